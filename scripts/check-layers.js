@@ -1,0 +1,67 @@
+// Checks that imports point down the layers, and that only the shells and *.node.ts files depend on Node.
+// Usage: node scripts/check-layers.js [root]
+import { readdirSync, readFileSync } from "node:fs";
+import { isBuiltin } from "node:module";
+import { join, posix } from "node:path";
+
+/** From the top down. Folders on one line may import each other. */
+const LAYERS = [
+  ["src/cli", "src/index.ts"],
+  ["src/experiment"],
+  ["src/io"],
+  ["src/filters"],
+  ["src/vectors"],
+  ["src/models", "src/observations"],
+  ["src/dynamics"],
+  ["src/linalg"],
+  ["src/scheduler"],
+  ["src/backend"],
+  ["shaders"],
+  ["src/stencil"],
+  ["src/support"],
+];
+
+/** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
+const FORBIDDEN = [
+  { from: /^src\/(filters|vectors)\//, to: /^src\/models\// },
+  { from: /^src\/(?!backend|cli)/, to: /^(shaders|src\/backend\/webgpu)\// },
+];
+
+const NODE_PACKAGES = ["webgpu", "koffi", "env-paths", "commander"];
+
+const root = process.argv[2] ?? ".";
+const depthOf = (path) =>
+  LAYERS.findIndex((names) => names.some((name) => `${path}/`.startsWith(`${name}/`)));
+const mayUseNode = (path) => depthOf(path) === 0 || path.endsWith(".node.ts");
+
+function faultOf(file, specifier) {
+  if (!specifier.startsWith(".")) {
+    const needsNode = isBuiltin(specifier) || NODE_PACKAGES.includes(specifier);
+    return needsNode && !mayUseNode(file)
+      ? "needs Node, which only shells and *.node.ts files may"
+      : undefined;
+  }
+  const target = posix.join(posix.dirname(file), specifier);
+  if (depthOf(target) < depthOf(file)) return "points up the layers";
+  if (FORBIDDEN.some(({ from, to }) => from.test(file) && to.test(target))) return "reaches past a contract";
+  return mayUseNode(target) && !mayUseNode(file) ? "brings Node into portable code" : undefined;
+}
+
+const files = ["src", "shaders"]
+  .flatMap((folder) =>
+    readdirSync(join(root, folder), { recursive: true }).map((name) => `${folder}/${name}`),
+  )
+  .map((path) => path.replaceAll("\\", "/"))
+  .filter((path) => path.endsWith(".ts"));
+const faults = files.flatMap((file) => {
+  if (depthOf(file) < 0) return [`${file}: belongs to no layer`];
+  const imports = readFileSync(join(root, file), "utf8").matchAll(/\b(?:from|import)\s*\(?\s*"([^"\s]+)"/g);
+  return [...imports].flatMap(([, specifier]) => {
+    const fault = faultOf(file, specifier);
+    return fault ? [`${file}: the import of "${specifier}" ${fault}`] : [];
+  });
+});
+console.log(
+  faults.length > 0 ? faults.join("\n") : `The imports of ${files.length} files respect the layers.`,
+);
+process.exitCode = faults.length > 0 ? 1 : 0;

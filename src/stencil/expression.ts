@@ -1,0 +1,289 @@
+import { remember } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
+import type { LinearOperator } from "./operators.ts";
+import { everywhere, type Region } from "./region.ts";
+
+const FUNCTIONS = {
+  negate: (value: number): number => -value,
+  sqrt: Math.sqrt,
+  exp: Math.exp,
+  log: Math.log,
+  sin: Math.sin,
+  cos: Math.cos,
+  tanh: Math.tanh,
+} as const;
+
+const OPERATIONS = {
+  "+": (left: number, right: number): number => left + right,
+  "-": (left: number, right: number): number => left - right,
+  "*": (left: number, right: number): number => left * right,
+  "/": (left: number, right: number): number => left / right,
+} as const;
+
+export type FunctionName = keyof typeof FUNCTIONS;
+export type OperationName = keyof typeof OPERATIONS;
+
+export interface Offset {
+  readonly dx: number;
+  readonly dy: number;
+}
+
+/** The top of an expression; what it acts on is in `Expression.operands`. */
+export type Term =
+  | { readonly kind: "constant"; readonly value: number }
+  | ({ readonly kind: "load"; readonly field: Field } & Offset)
+  | { readonly kind: "function"; readonly name: FunctionName }
+  | { readonly kind: "operation"; readonly name: OperationName }
+  /** The first operand if the node at this offset lies in the region, else the second. */
+  | ({ readonly kind: "where"; readonly region: Region } & Offset)
+  /** The second operand if the first is above zero, else the third. */
+  | { readonly kind: "ifPositive" };
+
+export type Definition =
+  | { readonly kind: "input" }
+  | { readonly kind: "stencil"; readonly expression: Expression }
+  | { readonly kind: "operator"; readonly operator: LinearOperator; readonly source: Field }
+  | { readonly kind: "coefficient"; readonly value: (i: number, j: number) => number }
+  /** One number for the whole grid, from the time at which the step begins. */
+  | { readonly kind: "signal"; readonly value: (time: number) => number };
+
+/** Values on every node. Calling it reads the neighbour at an offset: `u(1)`, `psi(0, -1)`, `q()`. */
+export interface Field {
+  (dx?: number, dy?: number): Expression;
+  readonly definition: Definition;
+}
+
+/** Wherever an expression is expected, a number or a field (read at the node itself) will do. */
+export type Value = Expression | Field | number;
+
+/** A formula for one node's value, the same at every node. Immutable. */
+export class Expression {
+  constructor(
+    readonly term: Term,
+    readonly operands: readonly Expression[] = [],
+  ) {}
+
+  add(other: Value): Expression {
+    return operate("+", this, expression(other));
+  }
+
+  sub(other: Value): Expression {
+    return operate("-", this, expression(other));
+  }
+
+  mul(other: Value): Expression {
+    return operate("*", this, expression(other));
+  }
+
+  div(other: Value): Expression {
+    return operate("/", this, expression(other));
+  }
+
+  neg(): Expression {
+    return apply("negate", this);
+  }
+
+  sqrt(): Expression {
+    return apply("sqrt", this);
+  }
+
+  exp(): Expression {
+    return apply("exp", this);
+  }
+
+  log(): Expression {
+    return apply("log", this);
+  }
+
+  sin(): Expression {
+    return apply("sin", this);
+  }
+
+  cos(): Expression {
+    return apply("cos", this);
+  }
+
+  tanh(): Expression {
+    return apply("tanh", this);
+  }
+
+  abs(): Expression {
+    return ifPositive(this, this, this.neg());
+  }
+
+  min(other: Value): Expression {
+    return ifPositive(this.sub(other), other, this);
+  }
+
+  max(other: Value): Expression {
+    return ifPositive(expression(other).sub(this), other, this);
+  }
+
+  /** A whole power is multiplied out, and so takes any base; other powers need a positive one. */
+  pow(exponent: number): Expression {
+    if (!Number.isInteger(exponent)) return this.log().mul(exponent).exp();
+    if (exponent < 0) return expression(1).div(this.pow(-exponent));
+    if (exponent === 0) return expression(1);
+    const half = this.pow(Math.floor(exponent / 2));
+    return half.mul(half).mul(exponent % 2 === 1 ? this : 1);
+  }
+
+  /** This expression's value at a neighbouring node: 0 beyond a wall, just as if it had been stored. */
+  shift(dx: number, dy = 0): Expression {
+    checkOffset(dx, dy);
+    if (dx === 0 && dy === 0) return this;
+    const moved = rewrite(this, ({ term }, operands) =>
+      "dx" in term ? new Expression({ ...term, dx: term.dx + dx, dy: term.dy + dy }, operands) : undefined,
+    );
+    return build({ kind: "where", region: everywhere, dx, dy }, [moved, expression(0)]);
+  }
+
+  /** `a + b` on expressions would otherwise become text or NaN without a word. */
+  valueOf(): never {
+    throw new InputError(
+      "Stencil expressions do not work with + - * / or Math. Use .add, .sub, .mul and .div.",
+    );
+  }
+}
+
+export function expression(value: Value): Expression {
+  if (value instanceof Expression) return value;
+  if (typeof value === "function" && "definition" in value) return value();
+  if (typeof value === "number" && Number.isFinite(Math.fround(value))) {
+    return new Expression({ kind: "constant", value });
+  }
+  throw new InputError(
+    `A stencil holds ${quote(value)}, which is not an expression, a field or a finite float32 number. ` +
+      "Check the model's parameters for a missing value or a division by zero.",
+  );
+}
+
+/** `inside` on the region's nodes and `outside` on all others. */
+export function where(region: Region, inside: Value, outside: Value = 0): Expression {
+  if (region === everywhere) return expression(inside);
+  return build({ kind: "where", region, dx: 0, dy: 0 }, [expression(inside), expression(outside)]);
+}
+
+/** A switch, as in upwind differences. Derivatives follow the branch taken. */
+export function ifPositive(test: Value, positive: Value, otherwise: Value): Expression {
+  return build({ kind: "ifPositive" }, [test, positive, otherwise].map(expression));
+}
+
+export function total(values: readonly Value[]): Expression {
+  // Pairwise, so that a long sum stays shallow for recursion and for rounding.
+  if (values.length <= 1) return expression(values[0] ?? 0);
+  const half = Math.ceil(values.length / 2);
+  return total(values.slice(0, half)).add(total(values.slice(half)));
+}
+
+export function defineField(definition: Definition): Field {
+  const self: Field = Object.assign(
+    (dx = 0, dy = 0): Expression => {
+      checkOffset(dx, dy);
+      return new Expression({ kind: "load", field: self, dx, dy });
+    },
+    { definition },
+  );
+  return self;
+}
+
+export function inputField(): Field {
+  return defineField({ kind: "input" });
+}
+
+/** Computes an expression once a node, so that later stencils can read it at their neighbours. */
+export function field(value: Value): Field {
+  if (typeof value === "function" && "definition" in value) return value;
+  return defineField({ kind: "stencil", expression: expression(value) });
+}
+
+/** A fixed field, evaluated on the host in float64 at node (i, j): wind, depth, a Coriolis parameter. */
+export function coefficient(value: (i: number, j: number) => number): Field {
+  return defineField({ kind: "coefficient", value });
+}
+
+export function isConstant({ term }: Expression, value: number): boolean {
+  return term.kind === "constant" && term.value === value;
+}
+
+/** Makes an expression, folding constants and dropping the zeros and ones that derivatives leave. */
+export function build(term: Term, operands: readonly Expression[]): Expression {
+  const [first, second, third] = operands;
+  if (term.kind === "function") return apply(term.name, first);
+  if (term.kind === "operation") return operate(term.name, first, second);
+  if (term.kind === "where" && areEqual(first, second)) return first;
+  if (term.kind === "ifPositive") {
+    if (first.term.kind === "constant") return first.term.value > 0 ? second : third;
+    if (areEqual(second, third)) return second;
+  }
+  return new Expression(term, operands);
+}
+
+/** Computes a value for each distinct subexpression, leaves first, and returns the root's. */
+export function fold<Result>(
+  root: Expression,
+  combine: (node: Expression, operands: Result[]) => Result,
+  results = new Map<Expression, Result>(),
+): Result {
+  const visit = (node: Expression): Result =>
+    remember(results, node, () => combine(node, node.operands.map(visit)));
+  return visit(root);
+}
+
+/** Rebuilds an expression from the leaves up, with the replacements that `replace` offers. */
+export function rewrite(
+  root: Expression,
+  replace: (node: Expression, operands: Expression[]) => Expression | undefined,
+): Expression {
+  return fold<Expression>(root, (node, operands) => {
+    const isUnchanged = operands.every((operand, index) => operand === node.operands[index]);
+    return replace(node, operands) ?? (isUnchanged ? node : build(node.term, operands));
+  });
+}
+
+/** The terms of every distinct subexpression, leaves first. */
+export function termsOf(roots: readonly Expression[]): Term[] {
+  const terms = new Map<Expression, Term>();
+  for (const root of roots) fold<Term>(root, (node) => node.term, terms);
+  return [...terms.values()];
+}
+
+export function fieldsOf(roots: readonly Expression[]): Field[] {
+  return [...new Set(termsOf(roots).flatMap((term) => (term.kind === "load" ? [term.field] : [])))];
+}
+
+function apply(name: FunctionName, operand: Expression): Expression {
+  if (operand.term.kind === "constant") return expression(FUNCTIONS[name](operand.term.value));
+  if (name === "negate" && operand.term.kind === "function" && operand.term.name === "negate") {
+    return operand.operands[0];
+  }
+  return new Expression({ kind: "function", name }, [operand]);
+}
+
+function operate(name: OperationName, left: Expression, right: Expression): Expression {
+  if (right.term.kind === "constant") {
+    const { value } = right.term;
+    if (left.term.kind === "constant") return expression(OPERATIONS[name](left.term.value, value));
+    if (name === "/") return operate("*", left, expression(1 / value));
+    if (value === 0) return name === "*" ? right : left;
+    if (name === "*" && Math.abs(value) === 1) return value === 1 ? left : left.neg();
+  } else if (left.term.kind === "constant") {
+    if (name === "+" || name === "*") return operate(name, right, left);
+    if (left.term.value === 0) return name === "-" ? right.neg() : left;
+  }
+  return new Expression({ kind: "operation", name }, [left, right]);
+}
+
+function areEqual(left: Expression, right: Expression): boolean {
+  return left === right || (left.term.kind === "constant" && isConstant(right, left.term.value));
+}
+
+function checkOffset(dx: number, dy: number): void {
+  if (![dx, dy].every((offset) => Number.isInteger(offset) && Math.abs(offset) < 2 ** 24)) {
+    throw new InputError(
+      `A stencil offset must be a whole number of nodes, not (${quote(dx)}, ${quote(dy)}). ` +
+        "On a staggered grid, store the point at i + 1/2 under index i.",
+    );
+  }
+}

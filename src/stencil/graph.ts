@@ -1,0 +1,31 @@
+import { type Field, fieldsOf } from "./expression.ts";
+
+/** A computation from fields to fields. The stages between are found through the outputs' definitions. */
+export interface Graph {
+  readonly inputs: readonly Field[];
+  readonly outputs: readonly Field[];
+}
+
+export function sourcesOf({ definition }: Field): Field[] {
+  if (definition.kind === "stencil") return fieldsOf([definition.expression]);
+  return definition.kind === "operator" ? [definition.source] : [];
+}
+
+/** Coefficients and signals come from the host and never depend on the state. */
+export function isFixed({ definition }: Field): boolean {
+  return definition.kind === "coefficient" || definition.kind === "signal";
+}
+
+/** Every field that the outputs need, other than the inputs, each after its sources. */
+export function fieldsInOrder(graph: Graph, sources: (field: Field) => Field[] = sourcesOf): Field[] {
+  const seen = new Set(graph.inputs);
+  const order: Field[] = [];
+  const visit = (field: Field): void => {
+    if (seen.has(field)) return;
+    seen.add(field);
+    sources(field).forEach(visit);
+    order.push(field);
+  };
+  graph.outputs.forEach(visit);
+  return order;
+}

@@ -1,0 +1,26 @@
+import type { AxisName } from "./grid.ts";
+
+/** One equation of a tridiagonal system: the weights of the previous node, its own and the next. */
+export type TridiagonalRow = readonly [lower: number, diagonal: number, upper: number];
+
+/** The orthonormal type-I sine transform of the nodes between two walls. It is its own inverse. */
+export interface SineTransform {
+  readonly kind: "sine";
+  readonly along: AxisName;
+}
+
+/** Solves one system on each line, over the nodes between its two walls. No pivoting is done. */
+export interface TridiagonalSolve {
+  readonly kind: "tridiagonal";
+  readonly along: AxisName;
+  /** The equation at a position on a line, or undefined on a line whose solution is to be 0. */
+  readonly row: (position: number, line: number) => TridiagonalRow | undefined;
+  readonly transposed: boolean;
+}
+
+/** A linear stage that is not local. Both kinds ignore the wall nodes of their axis and leave 0 there. */
+export type LinearOperator = SineTransform | TridiagonalSolve;
+
+export function transposeOperator(operator: LinearOperator): LinearOperator {
+  return operator.kind === "sine" ? operator : { ...operator, transposed: !operator.transposed };
+}

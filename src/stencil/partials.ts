@@ -1,0 +1,65 @@
+import { remember } from "../support/arrays.ts";
+import {
+  build,
+  type Expression,
+  expression,
+  type Field,
+  type FunctionName,
+  fold,
+  isConstant,
+  type Offset,
+} from "./expression.ts";
+
+/** The derivative of an expression with respect to one field at one offset. */
+export interface Partial extends Offset {
+  readonly field: Field;
+  readonly weight: Expression;
+}
+
+const ZERO = expression(0);
+
+const SLOPES: Record<FunctionName, (argument: Expression, result: Expression) => Expression> = {
+  negate: () => expression(-1),
+  sqrt: (_, result) => expression(0.5).div(result),
+  exp: (_, result) => result,
+  log: (argument) => expression(1).div(argument),
+  sin: (argument) => argument.cos(),
+  cos: (argument) => argument.sin().neg(),
+  tanh: (_, result) => expression(1).sub(result.mul(result)),
+};
+
+/**
+ * Differentiates from the leaves up. In that order a switch discards the derivative of the branch not
+ * taken, where going from the root down would multiply it by zero and keep its infinities.
+ */
+export function partialsOf(root: Expression, isActive: (field: Field) => boolean): Partial[] {
+  const numbers = new Map<Field, number>();
+  const partials = fold<Map<string, Partial>>(root, (node, operands) => {
+    const { term } = node;
+    const result = new Map<string, Partial>();
+    if (term.kind === "load" && isActive(term.field)) {
+      const { field, dx, dy } = term;
+      const number = remember(numbers, field, () => numbers.size);
+      result.set(`${number},${dx},${dy}`, { field, dx, dy, weight: expression(1) });
+    }
+    for (const [key, site] of operands.flatMap((operand) => [...operand])) {
+      if (result.has(key)) continue;
+      const weights = operands.map((operand) => operand.get(key)?.weight ?? ZERO);
+      result.set(key, { ...site, weight: chainRule(node, weights) });
+    }
+    return result;
+  });
+  return [...partials.values()].filter(({ weight }) => !isConstant(weight, 0));
+}
+
+function chainRule(node: Expression, derivatives: readonly Expression[]): Expression {
+  const { term } = node;
+  const [left, right] = node.operands;
+  const [first, second, third] = derivatives;
+  if (term.kind === "function") return first.mul(SLOPES[term.name](left, node));
+  if (term.kind === "ifPositive") return build(term, [left, second, third]);
+  if (term.kind === "operation" && term.name === "*") return first.mul(right).add(second.mul(left));
+  if (term.kind === "operation" && term.name === "/") return first.sub(second.mul(node)).div(right);
+  // Sums, differences and regions are linear.
+  return build(term, derivatives);
+}

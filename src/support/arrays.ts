@@ -1,0 +1,46 @@
+export function range(count: number): number[] {
+  return Array.from({ length: count }, (_, index) => index);
+}
+
+export function sum(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value;
+  return total;
+}
+
+export function product(values: readonly number[]): number {
+  return values.reduce((total, value) => total * value, 1);
+}
+
+/** The remainder with the sign of the divisor, for periodic indices. */
+export function modulo(value: number, divisor: number): number {
+  return ((value % divisor) + divisor) % divisor;
+}
+
+/** Transposes a row-major table. Files hold one member after another, the device one node after another. */
+export function transposeValues(values: ArrayLike<number>, rows: number, columns: number): Float32Array {
+  const result = new Float32Array(rows * columns);
+  const tile = 64;
+  for (let first = 0; first < columns; first += tile) {
+    const end = Math.min(columns, first + tile);
+    for (let row = 0; row < rows; row++) {
+      for (let column = first; column < end; column++)
+        result[column * rows + row] = values[row * columns + column];
+    }
+  }
+  return result;
+}
+
+/** The value under `key`, made on first request. */
+export function remember<Key, Value>(
+  table: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
+  key: Key,
+  make: () => Value,
+): Value {
+  let value = table.get(key);
+  if (value === undefined) {
+    value = make();
+    table.set(key, value);
+  }
+  return value;
+}

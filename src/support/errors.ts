@@ -1,0 +1,13 @@
+/** The request cannot be run as given. The message names the setting or file, and the remedy. */
+export class InputError extends Error {
+  override readonly name = "InputError";
+}
+
+/** A valid request failed on the way: no adapter, a lost device, a model that blew up. */
+export class RunError extends Error {
+  override readonly name = "RunError";
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
