@@ -1,0 +1,131 @@
+import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
+import { termsOf } from "../src/stencil/expression.ts";
+import { type Axis, type Grid, nodeCount } from "../src/stencil/grid.ts";
+import { everywhere, type Span } from "../src/stencil/region.ts";
+import type { Stencil } from "../src/stencil/stages.ts";
+import { modulo, range } from "../src/support/arrays.ts";
+import { Arithmetic, type Load, type Surroundings, type Where } from "./arithmetic.ts";
+import { at, groupCount, type Kernel, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
+
+export interface StencilInput {
+  readonly operand: Operand;
+  readonly sharedByMembers: boolean;
+  readonly sharedByNodes: boolean;
+}
+
+/** The nodes that one thread takes. Neighbouring nodes share most of their loads. */
+export interface Patch {
+  readonly width: number;
+  readonly height: number;
+}
+
+export interface StencilLayout {
+  readonly grid: Grid;
+  readonly stencil: Stencil;
+  readonly inputs: readonly StencilInput[];
+  readonly outputs: readonly Operand[];
+  readonly columns: number;
+  /** How many groups of members one thread may take, and so share its nodes' weights among. */
+  readonly groupsPerThread: number;
+  readonly largestPatch: Patch;
+}
+
+/** Smaller grids have too few nodes to spare threads, and larger stencils would compile too slowly. */
+const FEWEST_NODES_FOR_PATCHES = 1024;
+const MOST_TERMS_FOR_PATCHES = 1500;
+
+/** A thread takes a patch of nodes and some of their members. */
+export function stencilKernel(layout: StencilLayout): Kernel {
+  const { grid, stencil, outputs } = layout;
+  const { lanes } = outputs[0];
+  const groups = groupCount(layout.columns, outputs[0]);
+  const threadsPerPatch = Math.ceil(groups / layout.groupsPerThread);
+  const { width, height } = patchFor(layout);
+  const [across, down] = [Math.ceil(grid.x.size / width), Math.ceil(grid.y.size / height)];
+
+  const arithmetic = new Arithmetic(lanes);
+  const stores = range(width * height).map((index) => {
+    const [dx, dy] = [index % width, Math.floor(index / width)];
+    const values = arithmetic.evaluate(stencil.expressions, surroundingsOf(layout, dx, dy));
+    const node = `u32((j + ${dy}) * ${grid.x.size} + i + ${dx})`;
+    return wgsl`if ((i < ${grid.x.size - dx}) & (j < ${grid.y.size - dy})) {
+      ${values.map((value, output) => `${at(outputs[output], node, "group")} = ${value};`).join("\n")}
+    }`;
+  });
+
+  // Every load precedes every store, so an output may overwrite an input.
+  const body = wgsl`
+    let place = thread / ${threadsPerPatch}u;
+    let i = i32(place % ${across}u) * ${width};
+    let j = i32(place / ${across}u) * ${height};
+    ${arithmetic.shared.join("\n")}
+    #if ${threadsPerPatch < groups}
+    for (var group = thread % ${threadsPerPatch}u; group < ${groups}u; group += ${threadsPerPatch}u) {
+    #else
+    { let group = thread % ${threadsPerPatch}u;
+    #endif
+      ${arithmetic.varying.join("\n")}
+      ${stores.join("\n")}
+    }`;
+  const perGroup = arithmetic.cost.varying + stores.length * outputs.length * lanes * MEMORY_COST;
+  return {
+    body,
+    helpers: [...arithmetic.helpers].join("\n"),
+    threads: across * down * threadsPerPatch,
+    cost: arithmetic.cost.shared + (perGroup * groups) / threadsPerPatch,
+  };
+}
+
+function patchFor({ grid, stencil, largestPatch }: StencilLayout): Patch {
+  const terms = termsOf(stencil.expressions);
+  const isWorthwhile = nodeCount(grid) >= FEWEST_NODES_FOR_PATCHES && terms.length <= MOST_TERMS_FOR_PATCHES;
+  const reaches = (offset: "dx" | "dy"): boolean =>
+    isWorthwhile && terms.some((term) => term.kind === "load" && term[offset] !== 0);
+  return { width: reaches("dx") ? largestPatch.width : 1, height: reaches("dy") ? largestPatch.height : 1 };
+}
+
+/** For the node at (dx, dy) from the patch's corner (i, j). Equal loads get equal text, and so are made once. */
+function surroundingsOf(
+  { grid, stencil, inputs, outputs }: StencilLayout,
+  dx: number,
+  dy: number,
+): Surroundings {
+  const test = (term: Load | Where): string => {
+    const { x, y } = (term.kind === "where" ? term.region : everywhere)(grid);
+    return (
+      [...within(grid.x, "i", dx + term.dx, x), ...within(grid.y, "j", dy + term.dy, y)].join(" & ") || "true"
+    );
+  };
+  return {
+    test,
+    load: (term) => {
+      const { operand, sharedByMembers, sharedByNodes } = inputs[stencil.inputs.indexOf(term.field)];
+      const node = `u32(${onAxis(grid.y, "j", dy + term.dy)} * ${grid.x.size} + ${onAxis(grid.x, "i", dx + term.dx)})`;
+      const value = at(operand, sharedByNodes ? 0 : node, sharedByMembers ? 0 : "group");
+      const zero = `${vectorType(sharedByMembers ? 1 : outputs[0].lanes)}(0.0)`;
+      const isOnGrid = test(term);
+      return {
+        text: isOnGrid === "true" ? value : `select(${zero}, ${value}, ${isOnGrid})`,
+        varies: !sharedByMembers,
+      };
+    },
+  };
+}
+
+/** A neighbour's index, wrapped or clamped onto the axis. */
+function onAxis({ size, periodic }: Axis, index: string, offset: number): string {
+  if (offset === 0) return index;
+  return periodic
+    ? `i32(u32(${index} + ${modulo(offset, size)}) % ${size}u)`
+    : `clamp(${index} + (${offset}), 0, ${size - 1})`;
+}
+
+/** The conditions, if any are needed, for a neighbour to lie in a span. */
+function within(axis: Axis, index: string, offset: number, [first, last]: Span): string[] {
+  const reach = axis.periodic ? 0 : offset;
+  const neighbour = axis.periodic ? onAxis(axis, index, offset) : `${index} + (${offset})`;
+  return [
+    ...(reach < first ? [`(${neighbour} >= ${first})`] : []),
+    ...(axis.size - 1 + reach > last ? [`(${last} >= ${neighbour})`] : []),
+  ];
+}

@@ -1,0 +1,109 @@
+import type { AxisName, Grid } from "../stencil/grid.ts";
+import type { Stencil } from "../stencil/stages.ts";
+import type { Matrix } from "./matrix.ts";
+
+/**
+ * Evaluates a stencil at every node and member. An input with one column is shared by all members, and
+ * one with a single row by all nodes. An output may also be an input that is read at offset 0 only.
+ */
+export interface StencilOperation {
+  readonly kind: "stencil";
+  readonly grid: Grid;
+  readonly stencil: Stencil;
+  readonly inputs: readonly Matrix[];
+  readonly outputs: readonly Matrix[];
+}
+
+/** The orthonormal type-I sine transform of every line, between its walls. */
+export interface SineOperation {
+  readonly kind: "sine";
+  readonly grid: Grid;
+  readonly along: AxisName;
+  readonly source: Matrix;
+  readonly target: Matrix;
+}
+
+/**
+ * Solves a factorized tridiagonal system on every line, between its walls. With a node's factors
+ * (l, p, u), the sweeps are z(j) = source(j) - l z(j - 1) and then target(j) = p z(j) - u target(j + 1).
+ */
+export interface TridiagonalOperation {
+  readonly kind: "tridiagonal";
+  readonly grid: Grid;
+  readonly along: AxisName;
+  readonly factors: readonly [lower: Matrix, pivot: Matrix, upper: Matrix];
+  readonly source: Matrix;
+  readonly target: Matrix;
+}
+
+/**
+ * target = left right, or target += left right. If `right` stacks several matrices of `left.columns`
+ * rows, `left` and `target` stack as many, and each is multiplied by its own.
+ */
+export interface ProductOperation {
+  readonly kind: "product";
+  readonly left: Matrix;
+  readonly right: Matrix;
+  readonly target: Matrix;
+  readonly accumulate: boolean;
+}
+
+/** Stacks in `target` the product left' right of each block of `blockRows` rows; the last may be short. */
+export interface GramOperation {
+  readonly kind: "gram";
+  readonly left: Matrix;
+  readonly right: Matrix;
+  readonly target: Matrix;
+  readonly blockRows: number;
+}
+
+/** "largest" is the largest magnitude, and counts NaN and infinity as the largest finite number. */
+export type Reduction = "sum" | "sumOfSquares" | "largest";
+
+/** Combines into each row r of `target` the rows r, r + target.rows, r + 2 target.rows, ... of `source`. */
+export interface ReduceOperation {
+  readonly kind: "reduce";
+  readonly reduction: Reduction;
+  readonly source: Matrix;
+  readonly target: Matrix;
+}
+
+/**
+ * A sparse product. Each triple (r, first, end) down `ranges` sets row r of `target`, or adds to it, the sum of
+ * weights(e) source(indices(e)) over the entries first <= e < end. No two ranges name the same row, and
+ * none is longer than `longestRange`. An empty range adds nothing, whichever row it names.
+ */
+export interface GatherOperation {
+  readonly kind: "gather";
+  readonly ranges: Matrix;
+  readonly indices: Matrix;
+  readonly weights: Matrix;
+  readonly longestRange: number;
+  readonly source: Matrix;
+  readonly target: Matrix;
+  readonly accumulate: boolean;
+}
+
+/** Standard normal numbers, as `philox.ts` defines them. `key` is one row of four indices. */
+export interface RandomOperation {
+  readonly kind: "random";
+  readonly key: Matrix;
+  readonly target: Matrix;
+}
+
+/** The primitives of a back end. Apart from the stated cases, no output shares storage with an input. */
+export type Operation =
+  | StencilOperation
+  | SineOperation
+  | TridiagonalOperation
+  | ProductOperation
+  | GramOperation
+  | ReduceOperation
+  | GatherOperation
+  | RandomOperation;
+
+/**
+ * The most terms that one thread may sum in a Gram block or a reduction. It keeps rounding errors small,
+ * and loops far from the 65,535 trips at which llvmpipe silently ends them.
+ */
+export const LONGEST_SUM = 4096;

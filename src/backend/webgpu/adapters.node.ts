@@ -1,0 +1,106 @@
+/** Finds WebGPU adapters under Node, through Dawn. */
+import { existsSync } from "node:fs";
+import { InputError, messageOf, RunError } from "../../support/errors.ts";
+import { quote } from "../../support/words.ts";
+import type { AdapterDescription } from "../backend.ts";
+import { withoutDriverMessages } from "./quiet.node.ts";
+
+export interface FoundAdapter extends AdapterDescription {
+  /** The graphics interface that reaches it. */
+  readonly driver: string;
+  readonly adapter: GPUAdapter;
+  /** Dawn crashes if this is collected while its adapter is in use. */
+  readonly instance: GPU;
+}
+
+/** Software renderers do not all admit to being fallback adapters. */
+const SOFTWARE = /llvmpipe|lavapipe|softpipe|swiftshader|basic render|warp/i;
+
+const SWIFTSHADER_DRIVERS = [
+  "/usr/lib/chromium/vk_swiftshader_icd.json",
+  "/usr/lib/chromium-browser/vk_swiftshader_icd.json",
+  "/usr/lib64/chromium-browser/vk_swiftshader_icd.json",
+  "/opt/google/chrome/vk_swiftshader_icd.json",
+];
+
+export const INSTALL_ADVICE =
+  process.platform === "linux"
+    ? "With a GPU, install its Vulkan driver and loader (Debian and Ubuntu: libvulkan1 with mesa-vulkan-drivers " +
+      "or the vendor's driver). Without one, install Mesa's software adapter:\n" +
+      "  Debian, Ubuntu:  sudo apt-get install libegl1 libegl-mesa0 libgles2 libgl1-mesa-dri\n" +
+      "  Fedora, RHEL:    sudo dnf install mesa-libEGL libglvnd-gles mesa-dri-drivers"
+    : "Update the graphics driver: WebGPU needs Metal on macOS, and Direct3D 12 or Vulkan on Windows.";
+
+/** Every adapter, in order of preference: hardware first, then the fastest software. */
+export async function findAdapters(): Promise<FoundAdapter[]> {
+  const found: FoundAdapter[] = [];
+  for await (const adapter of probe()) found.push(adapter);
+  return found.sort((left, right) => preference(left) - preference(right));
+}
+
+/** `wanted` is "hardware", "software", a number from `gyre doctor`, or part of a name. */
+export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
+  if (wanted === "auto") {
+    // Probing a driver takes time, so stop at the first GPU.
+    const software: FoundAdapter[] = [];
+    for await (const adapter of probe()) {
+      if (adapter.kind === "hardware") return adapter;
+      software.push(adapter);
+    }
+    const [best] = software.sort((left, right) => preference(left) - preference(right));
+    if (best) return best;
+    throw new RunError(`No WebGPU adapter was found. ${INSTALL_ADVICE}`);
+  }
+  const found = await findAdapters();
+  const match = /^\d+$/.test(wanted)
+    ? found[Number(wanted)]
+    : found.find(({ name, kind }) => kind === wanted || name.toLowerCase().includes(wanted.toLowerCase()));
+  if (match) return match;
+  const list = found.map(({ name, kind }, index) => `\n  ${index}  ${name} (${kind})`).join("");
+  throw new InputError(
+    `No adapter matches ${quote(wanted)}. ${list ? `Give a number or part of a name:${list}` : INSTALL_ADVICE}`,
+  );
+}
+
+function preference({ kind, driver, name }: FoundAdapter): number {
+  if (kind === "hardware") return 0;
+  if (driver === "opengles") return 1;
+  return /swiftshader/i.test(name) ? 3 : 2;
+}
+
+async function* probe(): AsyncGenerator<FoundAdapter> {
+  const native = { darwin: ["metal"], win32: ["d3d12", "vulkan"] }[process.platform as string];
+  if (!native) offerSoftwareDrivers();
+  const { create } = await import("webgpu").catch((error) => {
+    throw new RunError(`The "webgpu" package does not load on this system: ${messageOf(error)}`);
+  });
+  const open = (flags: string[]): Promise<{ instance: GPU; adapter: GPUAdapter | null; refusal: string }> =>
+    withoutDriverMessages(async () => {
+      const instance = create(flags);
+      const options = { featureLevel: "compatibility", powerPreference: "high-performance" } as const;
+      try {
+        return { instance, adapter: await instance.requestAdapter(options), refusal: "" };
+      } catch (error) {
+        return { instance, adapter: null, refusal: messageOf(error) };
+      }
+    });
+  for (const driver of native ?? ["vulkan", "opengles"]) {
+    // Dawn lists its adapters only when asked for one that it lacks.
+    const { refusal } = await open([`backend=${driver}`, "adapter=\u0001"]);
+    const listed = [...refusal.matchAll(/^ \* backend: '(.*)', name: '(.*)'$/gm)];
+    for (const name of new Set(listed.filter((match) => match[1] === driver).map((match) => match[2]))) {
+      const { instance, adapter } = await open([`backend=${driver}`, `adapter=${name}`]);
+      if (!adapter) continue;
+      const kind = adapter.info.isFallbackAdapter || SOFTWARE.test(name) ? "software" : "hardware";
+      yield { name, kind, driver, adapter, instance };
+    }
+  }
+}
+
+/** Sets what the drivers read from the environment, unless the user has. */
+function offerSoftwareDrivers(): void {
+  // Mesa otherwise looks for a display server, and finds no adapter without one.
+  process.env.EGL_PLATFORM ??= "surfaceless";
+  const swiftShader = SWIFTSHADER_DRIVERS.find((path) => existsSync(path));
+  if (swiftShader) process.env.VK_ADD_DRIVER_FILES ??= swiftShader;
+}

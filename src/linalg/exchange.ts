@@ -1,0 +1,53 @@
+/** Passes that trade a small matrix with the host: all that crosses over while a method cycles. */
+import type { Matrix } from "../backend/matrix.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { RunError } from "../support/errors.ts";
+import { HostMatrix } from "./host.ts";
+
+export type Download = () => Promise<HostMatrix>;
+export type Upload = (values: HostMatrix) => Promise<void>;
+
+/** Records a pass that fills a small result. The function returned runs it and fetches the result. */
+export function download(
+  scheduler: Scheduler,
+  rows: number,
+  columns: number,
+  describe: (pass: Recorder, result: Matrix) => void,
+): Download {
+  const result = scheduler.matrix("small matrices", rows, columns);
+  const pass = scheduler.record((recorder) => describe(recorder, result));
+  return async () => {
+    await pass.run();
+    const values = await scheduler.read(result);
+    if (!values.every(Number.isFinite)) {
+      throw new RunError(
+        "Perturbations or errors have grown past the range of float32. Shorten the cycle " +
+          "(model.stepsPerCycle) or the time step, or scale the model's variables to be nearer 1.",
+      );
+    }
+    return HostMatrix.from1DArray(rows, columns, values);
+  };
+}
+
+/** Records a pass that reads a small matrix. The function returned sends that matrix and runs the pass. */
+export function upload(
+  scheduler: Scheduler,
+  rows: number,
+  columns: number,
+  describe: (pass: Recorder, given: Matrix) => void,
+): Upload {
+  const given = scheduler.matrix("small matrices", rows, columns);
+  const pass = scheduler.record((recorder) => describe(recorder, given));
+  return async (values) => {
+    await scheduler.write(given, values.to1DArray());
+    await pass.run();
+  };
+}
+
+/** target = source weights, for weights from the host. `target` may be `source`. */
+export function combination(scheduler: Scheduler, target: Matrix, source: Matrix): Upload {
+  return upload(scheduler, source.columns, target.columns, (pass, weights) =>
+    pass.multiply(target, source, weights),
+  );
+}

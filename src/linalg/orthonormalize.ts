@@ -1,0 +1,91 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { range } from "../support/arrays.ts";
+import { RunError } from "../support/errors.ts";
+import { combination } from "./exchange.ts";
+import { HostMatrix, inverseCholeskyFactor, tabulate } from "./host.ts";
+import { type RandomStream, withNoise } from "./random.ts";
+import { gram } from "./reductions.ts";
+
+/** A column of which less than this is independent of those before it holds only rounding error. */
+const LOST = 1e-6;
+
+/**
+ * That error still gives it a direction, against which later columns have been orthogonalized, so it stays.
+ * Only a column with no independent part at all can be replaced without changing their span.
+ */
+const EMPTY = 1e-12;
+
+/** A round multiplies the Gram matrix's rounding error by the square of its amplification. */
+const LARGEST_FINAL_AMPLIFICATION = 2;
+const LARGEST_USABLE_AMPLIFICATION = 500;
+
+const MOST_ROUNDS = 12;
+
+/**
+ * Records the orthonormalization of a tall matrix in place, in the order of its columns, by repeated
+ * Cholesky QR with a shift where needed (Fukaya et al., 2020). Zero or exactly dependent columns are
+ * refilled at random where `support` is not 0.
+ *
+ * The function returned gives R's diagonal: the length of each column's independent part, or 0 if lost.
+ */
+export function orthonormalizer(
+  scheduler: Scheduler,
+  vectors: Matrix,
+  support: Matrix,
+  stream: RandomStream,
+): () => Promise<number[]> {
+  const columns = range(vectors.columns);
+  const measure = gram(scheduler, vectors);
+  const transform = combination(scheduler, vectors, vectors);
+  const refillFlags = scheduler.matrix("small matrices", 1, vectors.columns);
+  const refill = withNoise(scheduler, stream, vectors, (pass, noise) =>
+    pass.assign(vectors, [vectors, noise, support, refillFlags], (old, fresh, isFree, isEmpty) =>
+      old.add(fresh.mul(isFree).mul(isEmpty)),
+    ),
+  );
+
+  return async () => {
+    const lengths = columns.map(() => 1);
+    const survivingShare = columns.map(() => 1);
+    const isNew = columns.map(() => true);
+    for (let round = 0; round < MOST_ROUNDS; round++) {
+      const products = await measure();
+      const norms = products.diag().map(Math.sqrt);
+      const { factor, isFinal } = factorizeCorrelations(products, norms);
+      for (const column of columns) {
+        const step = norms[column] / factor.get(column, column);
+        lengths[column] *= step;
+        survivingShare[column] = isNew[column] ? step / norms[column] : survivingShare[column] * step;
+        isNew[column] = !(survivingShare[column] > EMPTY);
+        if (!(survivingShare[column] > LOST)) lengths[column] = 0;
+        if (isNew[column]) factor.mulColumn(column, 0);
+      }
+
+      await transform(factor.divColumnVector(norms.map((norm) => norm || 1)));
+      if (isNew.includes(true)) {
+        await scheduler.write(refillFlags, isNew.map(Number));
+        await refill(round);
+      } else if (isFinal) return lengths;
+    }
+    throw new RunError(`${vectors.columns} independent vectors could not be found. Lower the rank.`);
+  };
+}
+
+/** Columns are scaled to length 1 first, so that only their angles, not their sizes, limit the accuracy. */
+function factorizeCorrelations(
+  products: HostMatrix,
+  norms: number[],
+): { factor: HostMatrix; isFinal: boolean } {
+  const size = norms.length;
+  const correlations = tabulate(size, size, (row, column) =>
+    row === column ? 1 : products.get(row, column) / (norms[row] * norms[column] || 1),
+  );
+  for (let shift = 0; ; shift = Math.max(10 * shift, 1e-5)) {
+    const factor = inverseCholeskyFactor(HostMatrix.eye(size, size, shift).add(correlations));
+    if (!factor) continue;
+    const amplification = Math.sqrt(Math.max(...HostMatrix.pow(factor, 2).sum("column")));
+    if (amplification > LARGEST_USABLE_AMPLIFICATION) continue;
+    return { factor, isFinal: shift === 0 && amplification <= LARGEST_FINAL_AMPLIFICATION };
+  }
+}

@@ -1,0 +1,81 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { Operation } from "../backend/operations.ts";
+import { type Expression, expression, inputField, type Value } from "../stencil/expression.ts";
+import { periodic } from "../stencil/grid.ts";
+import type { ScratchPool } from "./scratch.ts";
+
+/** What a pass may ask of its scheduler while it is recorded. */
+export interface Declarations {
+  matrix(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix;
+  constant<Value>(owner: object, make: () => Value): Value;
+}
+
+/** Collects the operations of one pass. */
+export class Recorder {
+  readonly operations: Operation[] = [];
+
+  constructor(
+    readonly declarations: Declarations,
+    readonly scratch: ScratchPool,
+  ) {}
+
+  add(operation: Operation): void {
+    this.operations.push(operation);
+  }
+
+  /** Lends a work array, whose contents are undefined, for the operations that `use` records. */
+  withScratch(rows: number, columns: number, use: (scratch: Matrix) => void): void {
+    const matrix = this.scratch.take(rows, columns);
+    use(matrix);
+    this.scratch.give(matrix);
+  }
+
+  /** Sets each element by a formula. An input of one row or column is repeated, and may be `target` itself. */
+  assign(target: Matrix, inputs: readonly Matrix[], formula: (...values: Expression[]) => Value): void {
+    for (const input of inputs) {
+      requireShapes(
+        [1, target.rows].includes(input.rows) && [1, target.columns].includes(input.columns),
+        input,
+        target,
+      );
+    }
+    const fields = inputs.map(inputField);
+    const stencil = { inputs: fields, expressions: [expression(formula(...fields.map((field) => field())))] };
+    this.add({ kind: "stencil", grid: periodic(target.rows), stencil, inputs, outputs: [target] });
+  }
+
+  copy(target: Matrix, source: Matrix): void {
+    if (target !== source) this.assign(target, [source], (value) => value);
+  }
+
+  /** target = left right; `target` may be `left`. See `ProductOperation` for batches. */
+  multiply(target: Matrix, left: Matrix, right: Matrix): void {
+    if (target.storage !== left.storage) {
+      this.product(target, left, right, false);
+      return;
+    }
+    this.withScratch(target.rows, target.columns, (result) => {
+      this.product(result, left, right, false);
+      this.copy(target, result);
+    });
+  }
+
+  /** target += left right. */
+  multiplyAdd(target: Matrix, left: Matrix, right: Matrix): void {
+    this.product(target, left, right, true);
+  }
+
+  private product(target: Matrix, left: Matrix, right: Matrix, accumulate: boolean): void {
+    const batches = right.rows / left.columns;
+    requireShapes(Number.isInteger(batches) && left.rows % batches === 0, left, right);
+    requireShapes(target.rows === left.rows && target.columns === right.columns, target, right);
+    this.add({ kind: "product", left, right, target, accumulate });
+  }
+}
+
+/** A kernel would read the wrong numbers rather than fail. */
+export function requireShapes(fit: boolean, ...matrices: Matrix[]): void {
+  if (fit) return;
+  const shapes = matrices.map(({ storage, rows, columns }) => `${storage.label} (${rows} x ${columns})`);
+  throw new RangeError(`The shapes of ${shapes.join(" and ")} do not fit.`);
+}

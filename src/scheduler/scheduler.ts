@@ -1,0 +1,139 @@
+import type { Backend, Device, Program } from "../backend/backend.ts";
+import { Matrix, type Storage, type Values } from "../backend/matrix.ts";
+import type { Operation } from "../backend/operations.ts";
+import { remember, sum } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { formatBytes } from "../support/words.ts";
+import { Recorder } from "./recorder.ts";
+import { ScratchPool } from "./scratch.ts";
+
+/** A chain of kernels, recorded once and replayed at will. */
+export interface Pass {
+  run(): Promise<void>;
+}
+
+interface Recording {
+  readonly operations: readonly Operation[];
+  program?: Program;
+}
+
+/**
+ * Owns one job's arrays and passes. Declaring and recording are only bookkeeping. The device is first
+ * touched when something runs, so the job's whole need is known, and checked, before any allocation.
+ */
+export class Scheduler {
+  private readonly storages: Storage[] = [];
+  private readonly recordings: Recording[] = [];
+  private readonly contents = new Map<Matrix, () => ArrayLike<number>>();
+  private readonly constants = new Map<object, unknown>();
+  private readonly scratch = new ScratchPool((rows, columns) => this.matrix("work arrays", rows, columns));
+  private allocated = 0;
+  private compiled = 0;
+
+  constructor(readonly backend: Backend) {}
+
+  /** Declares a matrix, which starts as zeros or as `contents` gives it. */
+  matrix(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix {
+    const matrix = this.declare({ label, rows, columns, type: "real" });
+    if (contents) this.contents.set(matrix, contents);
+    return matrix;
+  }
+
+  indices(label: string, rows: number, columns: number): Matrix {
+    return this.declare({ label, rows, columns, type: "index" });
+  }
+
+  /** Whatever belongs to `owner`, such as a coefficient's matrix, made once for all passes. */
+  constant<Value>(owner: object, make: () => Value): Value {
+    return remember(this.constants, owner, make) as Value;
+  }
+
+  record(describe: (pass: Recorder) => void): Pass {
+    const recorder = new Recorder(this, this.scratch);
+    describe(recorder);
+    const recording: Recording = { operations: recorder.operations };
+    this.recordings.push(recording);
+    return {
+      run: async () => {
+        await this.prepare();
+        await recording.program?.run();
+      },
+    };
+  }
+
+  async write(matrix: Matrix, values: ArrayLike<number>): Promise<void> {
+    await this.prepare();
+    this.backend.write(matrix, values);
+  }
+
+  async read(matrix: Matrix): Promise<Values> {
+    await this.prepare();
+    return this.backend.read(matrix);
+  }
+
+  /** Refuses what has been declared and recorded if it cannot fit, without touching the device. */
+  check(): void {
+    const storages = this.storages.slice(this.allocated);
+    this.checkMemory(storages);
+    this.backend.checkLimits(
+      storages,
+      this.recordings.slice(this.compiled).flatMap(({ operations }) => operations),
+    );
+  }
+
+  /** Allocates and compiles whatever has been declared and recorded since the last call. */
+  async prepare(): Promise<void> {
+    if (this.allocated === this.storages.length && this.compiled === this.recordings.length) return;
+    const storages = this.storages.slice(this.allocated);
+    const recordings = this.recordings.slice(this.compiled);
+    this.check();
+    await this.backend.allocate(storages);
+    this.allocated += storages.length;
+    for (const [matrix, contents] of this.contents) this.backend.write(matrix, contents());
+    this.contents.clear();
+    for (const recording of recordings) recording.program = await this.backend.compile(recording.operations);
+    this.compiled += recordings.length;
+  }
+
+  dispose(): void {
+    for (const { program } of this.recordings) program?.dispose();
+    this.backend.release(this.storages);
+  }
+
+  private declare(storage: Storage): Matrix {
+    this.storages.push(storage);
+    return new Matrix(storage);
+  }
+
+  private checkMemory(storages: readonly Storage[]): void {
+    const bytes = new Map<string, number>();
+    for (const storage of storages) {
+      bytes.set(storage.label, (bytes.get(storage.label) ?? 0) + this.backend.bytesFor(storage));
+    }
+    const needed = sum(bytes.values());
+    const available = this.backend.memoryLimit - this.backend.counters().liveBytes;
+    if (needed <= available) return;
+    const largest = [...bytes].sort(([, left], [, right]) => right - left).slice(0, 3);
+    throw new InputError(
+      `This job needs ${formatBytes(needed)} of memory and ${formatBytes(available)} is available. ` +
+        `The largest parts: ${largest.map(([label, size]) => `${label} ${formatBytes(size)}`).join(", ")}. ` +
+        "Lower the rank, the members or the grid size, or raise the limit with --memory (memoryLimit in the library).",
+    );
+  }
+}
+
+/** Runs a job with a scheduler of its own, and frees what it allocated however it ends. */
+export async function withScheduler<Result>(
+  device: Device,
+  job: (scheduler: Scheduler) => Promise<Result>,
+): Promise<Result> {
+  if (typeof (device as Partial<Backend> | undefined)?.compile !== "function") {
+    throw new InputError("The first argument must be a device: pass the result of `await openDevice()`.");
+  }
+  const scheduler = new Scheduler(device as Backend);
+  try {
+    return await job(scheduler);
+  } finally {
+    scheduler.dispose();
+  }
+}

@@ -1,0 +1,21 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { remember } from "../support/arrays.ts";
+
+/** Work arrays, lent while a pass is recorded. Passes run one after another, so they all share them. */
+export class ScratchPool {
+  private readonly idle = new Map<string, Matrix[]>();
+
+  constructor(private readonly declare: (rows: number, columns: number) => Matrix) {}
+
+  take(rows: number, columns: number): Matrix {
+    return this.shelf(rows, columns).pop() ?? this.declare(rows, columns);
+  }
+
+  give(matrix: Matrix): void {
+    this.shelf(matrix.rows, matrix.columns).push(matrix);
+  }
+
+  private shelf(rows: number, columns: number): Matrix[] {
+    return remember(this.idle, `${rows},${columns}`, () => []);
+  }
+}
