@@ -1,0 +1,63 @@
+import type { Progress } from "../support/progress.ts";
+
+export interface Terminal {
+  readonly isTTY?: boolean;
+  readonly columns?: number;
+  write(text: string): unknown;
+}
+
+/** A terminal's line is redrawn; a log gets a line now and then. */
+const MILLISECONDS_BETWEEN = { redraws: 100, lines: 5000 } as const;
+
+export function formatDuration(seconds: number): string {
+  const whole = Math.round(seconds);
+  if (whole < 60) return `${whole} s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
+}
+
+/** Shows each phase of a job with the time it has left, at its rate so far. */
+export class ProgressBar {
+  private origin: { phase: string; done: number; time: number } | undefined;
+  private drawnAt = Number.NEGATIVE_INFINITY;
+  private isOpen = false;
+
+  constructor(
+    private readonly terminal: Terminal,
+    private readonly now: () => number = () => performance.now(),
+  ) {}
+
+  update({ phase, done, total }: Progress, note = ""): void {
+    const time = this.now();
+    if (this.origin?.phase !== phase) {
+      this.close();
+      this.origin = { phase, done, time };
+      this.drawnAt = Number.NEGATIVE_INFINITY;
+    }
+    const { isTTY, columns } = this.terminal;
+    if (done < total && time - this.drawnAt < MILLISECONDS_BETWEEN[isTTY ? "redraws" : "lines"]) return;
+    this.drawnAt = time;
+
+    const elapsed = (time - this.origin.time) / 1000;
+    const left = formatDuration((elapsed * (total - done)) / (done - this.origin.done));
+    // An iteration's total is only its cap.
+    const estimate = done > this.origin.done ? `${phase === "iterating" ? "at most " : ""}${left} left` : "";
+    const filled = Math.floor((20 * done) / Math.max(total, 1));
+    const line = [
+      `${phase.padEnd(9)} [${"#".repeat(filled).padEnd(20, "-")}] ${done}/${total}`,
+      done === total ? `took ${formatDuration(elapsed)}` : estimate,
+      note,
+    ]
+      .filter(Boolean)
+      .join("  ");
+    // A line that wraps could not be redrawn.
+    this.terminal.write(isTTY ? `\r${line.slice(0, (columns || 80) - 1)}\u001b[K` : `${line}\n`);
+    this.isOpen = Boolean(isTTY);
+  }
+
+  /** Ends the line being redrawn, so that other text can follow. */
+  close(): void {
+    if (this.isOpen) this.terminal.write("\n");
+    this.isOpen = false;
+  }
+}

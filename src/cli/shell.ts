@@ -1,0 +1,110 @@
+/** What the commands share: their common options, the device, and the two output streams. */
+import { type Command, InvalidArgumentError } from "commander";
+import type { Device } from "../backend/backend.ts";
+import { openDevice } from "../backend/open.node.ts";
+import { InputError } from "../support/errors.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { choose, parseBytes } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
+import { ProgressBar } from "./progress-bar.ts";
+
+export interface JobFlags {
+  readonly set?: string[];
+  readonly backend: string;
+  readonly precision: string;
+  readonly adapter?: string;
+  readonly memory?: string;
+  readonly json?: boolean;
+}
+
+/** Adds a command that takes an experiment and runs on a device. */
+export function jobCommand(program: Command, name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument("<experiment>", "a preset's name, or a YAML or JSON file")
+    .optionsGroup("Common options:")
+    .option(
+      "--set <path=value>",
+      "replace one setting with a YAML value; repeatable",
+      (value, earlier: string[] = []) => [...earlier, value],
+    )
+    .option("--backend <name>", "auto or webgpu", "auto")
+    .option("--precision <name>", "f32", "f32")
+    .option("--adapter <which>", "hardware, software, a number from gyre doctor, or part of a name")
+    .option("--memory <size>", "refuse a job that needs more, such as 8GB (default: the machine's memory)")
+    .option("--json", "print one JSON object")
+    .optionsGroup("Options:");
+}
+
+export function numberOption(text: string): number {
+  if (text.trim() === "" || Number.isNaN(Number(text))) throw new InvalidArgumentError("Give a number.");
+  return Number(text);
+}
+
+export function warn(message: string): void {
+  process.stderr.write(`warning: ${message}\n`);
+}
+
+/** Opens the device, says which it is, and closes it however the job ends. */
+export async function withDevice<Result>(
+  flags: JobFlags,
+  work: (device: Device, job: JobOptions, bar: ProgressBar) => Promise<Result>,
+): Promise<Result> {
+  if (flags.backend === "cpu" || flags.precision === "f64") {
+    const asked = flags.backend === "cpu" ? "--backend cpu" : "--precision f64";
+    throw new InputError(
+      `${asked} is not available: Gyre runs on WebGPU, in f32, with or without a GPU. Leave it out.`,
+    );
+  }
+  choose({ auto: true, webgpu: true }, flags.backend, "--backend");
+  choose({ f32: true }, flags.precision, "--precision");
+  const memoryLimit = flags.memory === undefined ? undefined : parseBytes(flags.memory);
+  if (memoryLimit !== undefined && !(memoryLimit > 0)) {
+    throw new InputError(`--memory must be a size such as 8GB, not ${quote(flags.memory)}.`);
+  }
+  const device = await openDevice({ adapter: flags.adapter, memoryLimit });
+  const { name, kind } = device.adapter;
+  process.stderr.write(
+    `WebGPU on ${name}, ${kind === "software" ? "a software adapter (no GPU)" : "a hardware GPU"}\n`,
+  );
+  const bar = new ProgressBar(process.stderr);
+  const onWarning = (message: string): void => {
+    bar.close();
+    warn(message);
+  };
+  try {
+    return await work(device, { onProgress: (progress) => bar.update(progress), onWarning }, bar);
+  } finally {
+    bar.close();
+    device.dispose();
+  }
+}
+
+/** The fields with which every job's JSON says where it ran. */
+export function provenance({ backend, precision, adapter }: Device): Record<string, string> {
+  return { backend, precision, adapter: adapter.name, adapterKind: adapter.kind };
+}
+
+/** Seconds since the process began. */
+export function elapsedSeconds(): number {
+  return performance.now() / 1000;
+}
+
+export function printResult(flags: { readonly json?: boolean }, data: object, text: () => string): void {
+  process.stdout.write(`${flags.json ? JSON.stringify(data) : text()}\n`);
+}
+
+/** Aligns rows of text in columns. */
+export function formatTable(rows: readonly (readonly string[])[], indent = ""): string {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
+  return rows
+    .map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column])).join("  ")).trimEnd())
+    .join("\n");
+}
+
+export function formatNumber(value: number, digits = 3): string {
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-3 || size >= 1e6)) return value.toExponential(digits - 1);
+  return size >= 10 ** digits - 0.5 ? value.toFixed(0) : value.toPrecision(digits);
+}

@@ -1,0 +1,85 @@
+import { z } from "zod";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { InputError } from "../support/errors.ts";
+import {
+  isMapping,
+  nonNegativeNumber,
+  parseSettings,
+  positiveNumber,
+  wholeNumber,
+} from "../support/settings.ts";
+import { quote, suggest } from "../support/words.ts";
+
+/** A cycle is recorded in full, so its length is bounded by the host's memory for commands. */
+export const MOST_STEPS_PER_CYCLE = 10_000;
+
+/** Kernels index with 32 bits. */
+const LARGEST_STATE = 2 ** 28;
+
+const isFunction = (value: unknown): boolean => typeof value === "function";
+const isNames = (value: unknown): boolean =>
+  Array.isArray(value) &&
+  value.length > 0 &&
+  value.every((name) => typeof name === "string") &&
+  new Set(value).size === value.length;
+const hasFunctions = (value: unknown, ...keys: string[]): boolean =>
+  isMapping(value) && keys.every((key) => isFunction(value[key]));
+const areAll = (value: unknown, test: (item: unknown) => boolean): boolean =>
+  isMapping(value) && Object.values(value).every(test);
+
+const DEFINITION = z.strictObject({
+  name: z.string({ error: "text" }).optional(),
+  grid: z.custom<Grid>((value) => isMapping(value) && "dimensions" in value, "a grid, such as periodic(40)"),
+  state: z.custom<string[]>(isNames, "a list of different field names"),
+  stepped: z
+    .custom<{ fields: string[] }>(
+      (value) =>
+        hasFunctions(value, "fromState", "toState") && isNames((value as { fields: unknown }).fields),
+      "{ fields, fromState, toState }",
+    )
+    .optional(),
+  region: z
+    .custom((value) => isFunction(value) || areAll(value, isFunction), "a region, or one a field")
+    .optional(),
+  tendency: z.custom(isFunction, "a function").optional(),
+  stepper: z.custom((value) => hasFunctions(value, "advance"), "a stepper, such as rk4(0.01)").optional(),
+  map: z.custom(isFunction, "a function").optional(),
+  stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).optional(),
+  initial: z.custom((value) => areAll(value, isFunction), "a function of (i, j) for each field").optional(),
+  spinUp: nonNegativeNumber().optional(),
+  decorrelation: positiveNumber().optional(),
+  norms: z
+    .custom(
+      (value) => areAll(value, (norm) => hasFunctions(norm, "scale", "unscale")),
+      "{ scale, unscale } by name",
+    )
+    .optional(),
+});
+
+/** The checks that the types make, for callers who have none, and the limits. */
+export function checkDefinition(value: unknown): void {
+  const { grid, state, stepped, region, tendency, stepper, map, initial } = parseSettings(
+    DEFINITION,
+    value,
+    "model",
+  );
+  if (map ? tendency || stepper : !(tendency && stepper)) {
+    throw new InputError("A model needs either a tendency with a stepper, or a map alone.");
+  }
+  if (isMapping(region)) checkNames("the model's region", region, [...state, ...(stepped?.fields ?? [])]);
+  if (isMapping(initial)) checkNames("the model's initial values", initial, state);
+  const size = nodeCount(grid) * state.length;
+  if (size > LARGEST_STATE) {
+    throw new InputError(
+      `The model has ${size} unknowns, and the limit is ${LARGEST_STATE}. Use a smaller grid.`,
+    );
+  }
+}
+
+export function checkNames(place: string, table: object, names: readonly string[]): void {
+  const unknown = Object.keys(table).find((key) => !names.includes(key));
+  if (unknown === undefined) return;
+  throw new InputError(
+    `There is no field ${quote(unknown)}, which ${place} names. ${suggest(unknown, names)}`,
+  );
+}

@@ -1,0 +1,138 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { type RandomStream, withNoise } from "../linalg/random.ts";
+import { recordGraph } from "../scheduler/graphs.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Field } from "../stencil/expression.ts";
+import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
+import type { StagedGraph } from "../stencil/stages.ts";
+import { range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { Link } from "./link.ts";
+import { isFree, type Model, partsOf } from "./model.ts";
+
+/** One graph's turn in a sweep. */
+export interface Leg {
+  readonly graph: StagedGraph;
+  /** The step of the cycle, for signals. */
+  readonly step?: number;
+  /** What the graph reads besides the fields that the sweep carries. */
+  readonly saved?: readonly Matrix[];
+}
+
+/** A model on a device: records its sweeps, for a matrix of states of any width. */
+export class Dynamics {
+  readonly grid: Grid;
+  /** The links of one cycle, in order. */
+  readonly chain: readonly { readonly link: Link; readonly step?: number }[];
+  private readonly signals = new Map<Field, { table: Matrix; value: (time: number) => number }>();
+
+  constructor(
+    readonly scheduler: Scheduler,
+    readonly model: Model,
+  ) {
+    const { grid, begin, step, end } = partsOf(model);
+    const link = this.link(step);
+    this.grid = grid;
+    this.chain = [
+      { link: this.link(begin) },
+      ...range(model.stepsPerCycle).map((index) => ({ link, step: index })),
+      { link: this.link(end) },
+    ];
+    for (const field of fieldsInOrder(step)) {
+      if (field.definition.kind !== "signal") continue;
+      const table = scheduler.matrix("forcing", model.stepsPerCycle, 1);
+      this.signals.set(field, { table, value: field.definition.value });
+    }
+  }
+
+  /** 1 where the state is free and 0 where it is held. */
+  get support(): Matrix {
+    const { model, scheduler } = this;
+    return scheduler.constant(model, () =>
+      scheduler.matrix("coefficients", model.size, 1, () =>
+        Float32Array.from({ length: model.size }, (_, index) => Number(isFree(model, index))),
+      ),
+    );
+  }
+
+  link(graph: Graph): Link {
+    return new Link(graph, this.scheduler.backend.operandLimit);
+  }
+
+  states(label: string, columns = 1): Matrix {
+    return this.scheduler.matrix(label, this.model.size, columns);
+  }
+
+  fieldsOf(states: Matrix): Matrix[] {
+    const nodes = nodeCount(this.grid);
+    return range(this.model.fields.length).map((index) => states.slice(index * nodes, nodes));
+  }
+
+  /** Sets the clock for the sweeps that follow. Cycle 1 begins at time 0. */
+  async setCycle(cycle: number): Promise<void> {
+    const { dt, stepsPerCycle } = this.model;
+    for (const { table, value } of this.signals.values()) {
+      const values = range(stepsPerCycle).map((step) => value(((cycle - 1) * stepsPerCycle + step) * dt));
+      if (!values.map(Math.fround).every(Number.isFinite)) {
+        throw new InputError(
+          `A function given to the model's clock is not a finite number in cycle ${cycle}.`,
+        );
+      }
+      await this.scheduler.write(table, values);
+    }
+  }
+
+  /** Advances every column by one cycle. `target` may be `source`. */
+  recordForecast(pass: Recorder, target: Matrix, source: Matrix): void {
+    this.recordSweep(
+      pass,
+      target,
+      source,
+      this.chain.map(({ link, step }) => ({ graph: link.forward, step })),
+    );
+  }
+
+  /** Carries `source` through the legs. Each is taken only when the one before has been recorded. */
+  recordSweep(
+    pass: Recorder,
+    target: Matrix,
+    source: Matrix,
+    legs: Iterable<Leg>,
+    count = this.chain.length,
+  ): void {
+    let carried = this.fieldsOf(source);
+    let index = 0;
+    for (const leg of legs) {
+      const outputs =
+        index === count - 1
+          ? this.fieldsOf(target)
+          : leg.graph.outputs.map(() => pass.scratch.take(nodeCount(this.grid), source.columns));
+      this.recordLeg(pass, leg, outputs, carried);
+      if (index++ > 0) for (const matrix of carried) pass.scratch.give(matrix);
+      carried = outputs;
+    }
+  }
+
+  recordLeg(
+    pass: Recorder,
+    { graph, step, saved = [] }: Leg,
+    outputs: readonly Matrix[],
+    inputs: readonly Matrix[],
+  ): void {
+    const signal = (field: Field): Matrix | undefined =>
+      step === undefined ? undefined : this.signals.get(field)?.table.slice(step, 1);
+    recordGraph(pass, graph, { grid: this.grid, inputs: [...inputs, ...saved], outputs, signal });
+  }
+
+  /** Records the addition of white noise to the free part of each state; the function returned takes a draw. */
+  noise(states: Matrix, deviation: number, stream: RandomStream): (draw: number) => Promise<void> {
+    if (deviation === 0) return async () => undefined;
+    return withNoise(this.scheduler, stream, states, (pass, noise) =>
+      pass.assign(states, [states, noise, this.support], (value, error, free) =>
+        value.add(error.mul(free).mul(deviation)),
+      ),
+    );
+  }
+}

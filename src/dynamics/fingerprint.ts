@@ -1,0 +1,57 @@
+import { evaluateOnGrid } from "../scheduler/graphs.ts";
+import { type Expression, type Field, fold } from "../stencil/expression.ts";
+import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
+import { type Grid, linesAlong } from "../stencil/grid.ts";
+import type { LinearOperator } from "../stencil/operators.ts";
+import { type Model, partsOf } from "./model.ts";
+
+/**
+ * All that decides a model's free run: its formulas with their constants, its coefficients and its start.
+ * Every setting ends up in these, so they identify a user's model as surely as a built-in one. Undefined if
+ * the model reads the clock, since a function of time has no finite description.
+ */
+export function fingerprintOf(model: Model): (string | Float64Array)[] | undefined {
+  const { grid, begin, step, end, initial } = partsOf(model);
+  if (fieldsInOrder(step).some(({ definition }) => definition.kind === "signal")) return undefined;
+  return [
+    JSON.stringify([grid, model.stepsPerCycle]),
+    ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
+    ...initial.map((value) => evaluateOnGrid(grid, value, "An initial value")),
+  ];
+}
+
+function describeGraph(graph: Graph, grid: Grid): (string | Float64Array)[] {
+  const fields = [...graph.inputs, ...fieldsInOrder(graph)];
+  const parts = fields.map(({ definition }) => {
+    if (definition.kind === "stencil") return describeExpression(definition.expression, fields, grid);
+    if (definition.kind === "coefficient") return evaluateOnGrid(grid, definition.value, "A coefficient");
+    if (definition.kind === "operator")
+      return describeOperator(definition.operator, fields.indexOf(definition.source), grid);
+    return definition.kind;
+  });
+  return [...parts, graph.outputs.map((output) => fields.indexOf(output)).join()];
+}
+
+function describeExpression(root: Expression, fields: readonly Field[], grid: Grid): string {
+  const lines: unknown[] = [];
+  fold<number>(root, ({ term }, operands) => {
+    const field = term.kind === "load" ? fields.indexOf(term.field) : undefined;
+    const region = term.kind === "where" ? term.region(grid) : undefined;
+    return lines.push([{ ...term, field, region }, operands]);
+  });
+  return JSON.stringify(lines);
+}
+
+function describeOperator(operator: LinearOperator, source: number, grid: Grid): Float64Array {
+  const header = [source, Number(operator.along === "x")];
+  if (operator.kind === "sine") return Float64Array.from(header);
+  const { count, length } = linesAlong(grid, operator.along);
+  const values = new Float64Array(3 + 3 * count * length);
+  values.set([...header, Number(operator.transposed)]);
+  for (let line = 0; line < count; line++) {
+    for (let position = 1; position < length - 1; position++) {
+      values.set(operator.row(position, line) ?? [], 3 + 3 * (line * length + position));
+    }
+  }
+  return values;
+}

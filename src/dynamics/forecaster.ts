@@ -1,0 +1,64 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { download } from "../linalg/exchange.ts";
+import { recordReduction } from "../linalg/reductions.ts";
+import { RunError } from "../support/errors.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { type Model, partsOf } from "./model.ts";
+
+/** Past this size a sum of squares overflows float32, so nothing more could be done with the state. */
+export const BLOWN_UP = 1e15;
+
+/** What a matrix of states is, for messages. */
+export interface Subject {
+  /** Names a column, as in "member 3". */
+  readonly name: (column: number) => string;
+  /** A likely cause that is particular to it. */
+  readonly advice?: string;
+}
+
+export const MEMBERS: Subject = { name: (column) => `member ${column} (counting from 0)` };
+
+/** Records a test of every state. The function returned stops the job if one has blown up. */
+export function blowUpCheck(
+  dynamics: Dynamics,
+  states: Matrix,
+  subject: Subject,
+): (cycle: number) => Promise<void> {
+  const measure = download(dynamics.scheduler, 1, states.columns, (pass, result) =>
+    recordReduction(pass, "largest", result, states),
+  );
+  return async (cycle) => {
+    const failed = (await measure())
+      .getRow(0)
+      .flatMap((largest, column) => (largest > BLOWN_UP ? [column] : []));
+    if (failed.length === 0) return;
+    const others = failed.length > 1 ? `, and in ${failed.length - 1} more` : "";
+    throw new RunError(
+      `The model blew up in cycle ${cycle}, in ${subject.name(failed[0])}${others}. ` +
+        [likelyCause(dynamics.model), subject.advice].filter(Boolean).join(" "),
+    );
+  };
+}
+
+/** Records a checked forecast in place. The function returned runs the given cycle. */
+export function forecaster(
+  dynamics: Dynamics,
+  states: Matrix,
+  subject: Subject,
+): (cycle: number) => Promise<void> {
+  const forecast = dynamics.scheduler.record((pass) => dynamics.recordForecast(pass, states, states));
+  const check = blowUpCheck(dynamics, states, subject);
+  return async (cycle) => {
+    await dynamics.setCycle(cycle);
+    await forecast.run();
+    await check(cycle);
+  };
+}
+
+function likelyCause(model: Model): string {
+  return partsOf(model).isMap
+    ? "The likely cause is a state that has left the map's basin of attraction: start nearer the attractor, " +
+        "or use less noise."
+    : `The likely cause is a time step too long for this grid and state: lower model.dt (now ` +
+        `${Number(model.dt.toPrecision(4))}) and raise model.stepsPerCycle to match.`;
+}

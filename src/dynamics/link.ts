@@ -1,0 +1,46 @@
+import { linearize } from "../stencil/derivatives.ts";
+import type { Field } from "../stencil/expression.ts";
+import type { Graph } from "../stencil/graph.ts";
+import { type StagedGraph, stageGraph } from "../stencil/stages.ts";
+
+export interface LinkDerivatives {
+  /** The fields that the tangent and adjoint take after their own vectors. */
+  readonly saved: readonly Field[];
+  /** Those of them that are not inputs of the link, and so must be stored as it runs. */
+  readonly intermediates: readonly Field[];
+  /** The link itself, with the intermediates as further outputs. */
+  readonly recording: StagedGraph;
+  readonly tangent: StagedGraph;
+  readonly adjoint: StagedGraph;
+}
+
+/** One graph of a model, staged as kernels. Its derivatives are worked out only if they are asked for. */
+export class Link {
+  readonly forward: StagedGraph;
+  private derived: LinkDerivatives | undefined;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly operandLimit: number,
+  ) {
+    this.forward = stageGraph(graph, operandLimit);
+  }
+
+  get derivatives(): LinkDerivatives {
+    this.derived ??= this.derive();
+    return this.derived;
+  }
+
+  private derive(): LinkDerivatives {
+    const { inputs, outputs } = this.graph;
+    const { saved, tangent, adjoint } = linearize(this.graph);
+    const intermediates = saved.filter((field) => !inputs.includes(field));
+    return {
+      saved,
+      intermediates,
+      recording: stageGraph({ inputs, outputs: [...outputs, ...intermediates] }, this.operandLimit),
+      tangent: stageGraph(tangent, this.operandLimit),
+      adjoint: stageGraph(adjoint, this.operandLimit),
+    };
+  }
+}

@@ -1,0 +1,75 @@
+import type { Graph } from "../stencil/graph.ts";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { type Bounds, spanContains } from "../stencil/region.ts";
+import { range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+
+/** A norm, as the linear change of variables after which it is Euclidean, and the change back. */
+export interface NormGraphs {
+  readonly scale: Graph;
+  readonly unscale: Graph;
+}
+
+/** What the engine needs to run a model. Users make one with `defineModel` and need not look inside. */
+export interface ModelParts {
+  readonly grid: Grid;
+  /** Where each field of the state is free. Elsewhere it is 0. */
+  readonly bounds: readonly Bounds[];
+  /** A cycle is `begin`, then `step` repeated, then `end`. */
+  readonly begin: Graph;
+  readonly step: Graph;
+  readonly end: Graph;
+  readonly isMap: boolean;
+  readonly norms: Readonly<Record<string, NormGraphs>>;
+  /** Each field's value where a spin-up starts. */
+  readonly initial: readonly ((i: number, j: number) => number)[];
+  readonly spinUp: number;
+  readonly decorrelation: number;
+}
+
+/** A description of a dynamical system. It holds no device memory, and can be used for any number of jobs. */
+export interface Model {
+  readonly name: string;
+  readonly fields: readonly string[];
+  /** A state's shape as an array: the grid's, after an axis for the fields if there are several. */
+  readonly shape: readonly number[];
+  /** The numbers in a state, walls included. */
+  readonly size: number;
+  /** Those of them that are free to vary. */
+  readonly degreesOfFreedom: number;
+  readonly dt: number;
+  readonly stepsPerCycle: number;
+}
+
+const PARTS = new WeakMap<object, ModelParts>();
+
+export function sealModel(model: Model, parts: ModelParts): Model {
+  PARTS.set(model, parts);
+  return Object.freeze(model);
+}
+
+export function isModel(value: unknown): value is Model {
+  return PARTS.has(value as object);
+}
+
+export function partsOf(model: Model): ModelParts {
+  const parts = PARTS.get(model);
+  if (!parts) throw new InputError("A model must come from defineModel() or createModel().");
+  return parts;
+}
+
+export function cycleLength({ dt, stepsPerCycle }: Model): number {
+  return dt * stepsPerCycle;
+}
+
+/** Whether an element of the state may differ from 0. */
+export function isFree(model: Model, index: number): boolean {
+  const { grid, bounds } = partsOf(model);
+  const node = index % nodeCount(grid);
+  const { x, y } = bounds[Math.floor(index / nodeCount(grid))];
+  return spanContains(x, node % grid.x.size) && spanContains(y, Math.floor(node / grid.x.size));
+}
+
+export function freeIndices(model: Model): number[] {
+  return range(model.size).filter((index) => isFree(model, index));
+}

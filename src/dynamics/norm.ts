@@ -1,0 +1,83 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { coefficient, field, inputField } from "../stencil/expression.ts";
+import type { Graph } from "../stencil/graph.ts";
+import { nodeCount } from "../stencil/grid.ts";
+import type { StagedGraph } from "../stencil/stages.ts";
+import { InputError } from "../support/errors.ts";
+import { choose } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { isFree, type Model, type NormGraphs, partsOf } from "./model.ts";
+
+/** "euclidean", a norm that the model names, or a weight w for each element: |x|^2 = sum of (w x)^2. */
+export type NormChoice = string | ArrayLike<number>;
+
+/** Records target = A source, for a fixed linear A. `target` may be `source`. */
+export type LinearMap = (pass: Recorder, target: Matrix, source: Matrix) => void;
+
+/** The scaling W that makes a norm Euclidean (Ahanin, 2008, equation 2-1), its inverse, and their transposes. */
+export interface Norm {
+  readonly scale: LinearMap;
+  readonly unscale: LinearMap;
+  readonly scaleAdjoint: LinearMap;
+  readonly unscaleAdjoint: LinearMap;
+}
+
+/** The graphs of a norm, or undefined for the Euclidean. `setting` names the choice in messages. */
+export function resolveNorm(model: Model, choice: NormChoice, setting: string): NormGraphs | undefined {
+  if (typeof choice !== "string") return weightedNorm(model, choice, setting);
+  return choose<NormGraphs | undefined>({ euclidean: undefined, ...partsOf(model).norms }, choice, setting);
+}
+
+export function bindNorm(dynamics: Dynamics, graphs: NormGraphs | undefined): Norm {
+  const copy: LinearMap = (pass, target, source) => pass.copy(target, source);
+  if (!graphs) return { scale: copy, unscale: copy, scaleAdjoint: copy, unscaleAdjoint: copy };
+
+  const [scale, unscale] = [dynamics.link(graphs.scale), dynamics.link(graphs.unscale)];
+  if ([scale, unscale].some(({ derivatives }) => derivatives.saved.length > 0)) {
+    throw new InputError(
+      "A norm's scale and unscale must be linear in the state, with coefficients as their weights.",
+    );
+  }
+  const mapOf =
+    (graph: StagedGraph): LinearMap =>
+    (pass, target, source) =>
+      pass.withScratch(source.rows, source.columns, (result) => {
+        dynamics.recordLeg(pass, { graph }, dynamics.fieldsOf(result), dynamics.fieldsOf(source));
+        pass.copy(target, result);
+      });
+  return {
+    scale: mapOf(scale.derivatives.tangent),
+    unscale: mapOf(unscale.derivatives.tangent),
+    scaleAdjoint: mapOf(scale.derivatives.adjoint),
+    unscaleAdjoint: mapOf(unscale.derivatives.adjoint),
+  };
+}
+
+function weightedNorm(model: Model, weights: ArrayLike<number>, setting: string): NormGraphs {
+  if (weights?.length !== model.size) {
+    throw new InputError(
+      `${setting} must be a norm's name or ${model.size} weights, one for each element of the state.`,
+    );
+  }
+  for (let index = 0; index < model.size; index++) {
+    if (!isFree(model, index) || (weights[index] > 1e-15 && weights[index] < 1e15)) continue;
+    throw new InputError(
+      `${setting} has the weight ${quote(weights[index])} at element ${index}. Weights must be above 0.`,
+    );
+  }
+  const { grid } = partsOf(model);
+  const toPower = (power: number): Graph => {
+    const inputs = model.fields.map(inputField);
+    const outputs = inputs.map((input, index) => {
+      const weight = coefficient((i, j) => {
+        const element = index * nodeCount(grid) + j * grid.x.size + i;
+        return isFree(model, element) ? weights[element] ** power : 0;
+      });
+      return field(input().mul(weight));
+    });
+    return { inputs, outputs };
+  };
+  return { scale: toPower(1), unscale: toPower(-1) };
+}

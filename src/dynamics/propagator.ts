@@ -1,0 +1,72 @@
+import { z } from "zod";
+import type { Matrix } from "../backend/matrix.ts";
+import { recordReduction } from "../linalg/reductions.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { ifPositive } from "../stencil/expression.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { blowUpCheck, type Subject } from "./forecaster.ts";
+
+/** One cycle of a model, linearized about the forecast of a single state. */
+export interface Propagator {
+  /** That forecast, once `linearize` has run. */
+  readonly end: Matrix;
+  /** Forecasts the state as it is now. Later changes to it do not affect the propagator. */
+  linearize(cycle: number): Promise<void>;
+  /** target = F source; `target` may be `source`. */
+  recordTangent(pass: Recorder, target: Matrix, source: Matrix): void;
+}
+
+export interface AdjointPropagator extends Propagator {
+  /** target = F' source; `target` may be `source`. */
+  recordAdjoint(pass: Recorder, target: Matrix, source: Matrix): void;
+}
+
+/** Near the root of float32's rounding error, where that error and the nonlinear one are about equal. */
+const DIFFERENCE_STEP = 3e-4;
+
+/** The setting that replaces it. Below this range float32 would round the perturbation away. */
+export const RELATIVE_STEP: z.ZodNumber = z.number({ error: "a number from 1e-6 to 1" }).min(1e-6).max(1);
+
+/**
+ * Applies F by differences of nonlinear runs (Ahanin, 2008, equation 3-14), with no trajectory to store.
+ * Each perturbation is scaled to `relativeStep` times the length of the state.
+ */
+export function differencePropagator(
+  dynamics: Dynamics,
+  state: Matrix,
+  subject: Subject,
+  relativeStep = DIFFERENCE_STEP,
+): Propagator {
+  const { scheduler } = dynamics;
+  const start = dynamics.states("states");
+  const end = dynamics.states("states");
+  const squaredLengths = scheduler.matrix("small matrices", 2, 1);
+  const [before, after] = [squaredLengths.slice(0, 1), squaredLengths.slice(1, 1)];
+  const forecast = scheduler.record((pass) => {
+    pass.copy(start, state);
+    dynamics.recordForecast(pass, end, start);
+    recordReduction(pass, "sumOfSquares", before, start);
+    recordReduction(pass, "sumOfSquares", after, end);
+  });
+  const check = blowUpCheck(dynamics, end, subject);
+  return {
+    end,
+    async linearize(cycle) {
+      await dynamics.setCycle(cycle);
+      await forecast.run();
+      await check(cycle);
+    },
+    recordTangent: (pass, target, source) =>
+      pass.withScratch(1, source.columns, (steps) => {
+        recordReduction(pass, "sumOfSquares", steps, source);
+        pass.assign(steps, [steps, before, after], (own, first, last) => {
+          // A state at rest has no scale of its own.
+          const scale = ifPositive(first.max(last), first.max(last), 1);
+          return ifPositive(own, scale.div(own).sqrt().mul(relativeStep), 1);
+        });
+        pass.assign(target, [start, source, steps], (base, direction, step) => base.add(direction.mul(step)));
+        dynamics.recordForecast(pass, target, target);
+        pass.assign(target, [target, end, steps], (perturbed, base, step) => perturbed.sub(base).div(step));
+      }),
+  };
+}

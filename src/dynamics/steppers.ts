@@ -1,0 +1,48 @@
+import { type Field, field, total } from "../stencil/expression.ts";
+import { InputError } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
+
+/** The tendency of each field at a state, `elapsed` time units into the step. */
+export type Slope = (state: readonly Field[], elapsed: number) => Field[];
+
+/** A time scheme, written as stencils like the model itself, so that its adjoint is derived too. */
+export interface Stepper {
+  readonly dt: number;
+  advance(state: readonly Field[], slope: Slope): Field[];
+}
+
+export function euler(dt: number): Stepper {
+  return rungeKutta(dt, [[1]]);
+}
+
+export function midpoint(dt: number): Stepper {
+  return rungeKutta(dt, [[1 / 2], [0, 1]]);
+}
+
+export function rk4(dt: number): Stepper {
+  return rungeKutta(dt, [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]);
+}
+
+/** Each row weighs the slopes so far to give the next stage; the last gives the step's result. */
+function rungeKutta(dt: number, tableau: readonly (readonly number[])[]): Stepper {
+  if (!(dt > 0 && Number.isFinite(dt)))
+    throw new InputError(`The time step must be above 0, not ${quote(dt)}.`);
+  return {
+    dt,
+    advance(state, slope) {
+      const slopes: Field[][] = [];
+      let stage = [...state];
+      let elapsed = 0;
+      for (const weights of tableau) {
+        slopes.push(slope(stage, elapsed));
+        stage = state.map((start, index) =>
+          field(
+            start().add(total(weights.map((weight, earlier) => slopes[earlier][index]().mul(weight * dt)))),
+          ),
+        );
+        elapsed = dt * weights.reduce((sum, weight) => sum + weight);
+      }
+      return stage;
+    },
+  };
+}

@@ -1,0 +1,111 @@
+import { basinInUnits } from "../models/quasi-geostrophic.ts";
+import type { Experiment } from "./config.ts";
+
+export interface Preset {
+  readonly description: string;
+  readonly citation: string;
+  /** The range in which `rmse.analysis` should fall, as a median over seeds. Absent where none is known. */
+  readonly expectedRmse?: readonly [least: number, most: number];
+  readonly experiment: Experiment;
+}
+
+const AHANIN = "Ahanin (2008)";
+
+const THESIS_RING = {
+  cycles: 160,
+  burnIn: 80,
+  model: { name: "lorenz96", size: 144, forcing: 8, dt: 0.01, stepsPerCycle: 10 },
+  initialError: 1,
+  observations: { network: "random", sites: 108, std: 0.1 },
+  method: { name: "svkf", rank: 75 },
+} as const;
+
+function thesisOcean(sites: number): Experiment {
+  return {
+    cycles: 160,
+    burnIn: 30,
+    model: {
+      name: "qg",
+      nx: 129,
+      ny: 257,
+      // The thesis prints a stress of 0.05 / pi, under which the flow settles. Its time unit implies 0.05.
+      ...basinInUnits({ width: 2048e3, stress: 0.05 }),
+      dt: Math.PI / 10,
+      stepsPerCycle: 100,
+    },
+    climatology: { spinUp: 4000, spacing: 20 * Math.PI },
+    observations: { network: "most-variable", sites, relativeStd: 0.1 },
+    method: { name: "svkf", rank: 112 },
+  };
+}
+
+const PRESETS = {
+  "qg-small": {
+    description: "The thesis's ocean in a basin half as wide (65 x 129): a quick start",
+    citation: `after ${AHANIN}, chapter 4`,
+    expectedRmse: [9, 19],
+    experiment: {
+      cycles: 24,
+      burnIn: 16,
+      model: { name: "qg", nx: 65, ny: 129, dt: Math.PI / 8, stepsPerCycle: 40 },
+      climatology: { spinUp: 2500, spacing: 15 * Math.PI },
+      observations: { network: "most-variable", sites: 119, relativeStd: 0.1 },
+      method: { name: "svkf", rank: 48 },
+    },
+  },
+  "ahanin2008-qg": {
+    description: "A chaotic no-slip double gyre (129 x 257), observed at 235 sites",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: thesisOcean(235),
+  },
+  "ahanin2008-qg-119": {
+    description: "The same ocean, observed at 119 sites",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: thesisOcean(119),
+  },
+  "ahanin2008-qg-30": {
+    description: "The same ocean, observed at 30 sites",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: thesisOcean(30),
+  },
+  "ahanin2008-l96": {
+    description: "Lorenz-96 with 144 variables, 108 of them observed, and model error",
+    citation: `${AHANIN}, chapters 2 and 3`,
+    expectedRmse: [0.07, 0.092],
+    experiment: { ...THESIS_RING, modelError: 0.05 },
+  },
+  "ahanin2008-l96-perfect": {
+    description: "The same ring with a perfect model",
+    citation: `${AHANIN}, chapters 2 and 3`,
+    expectedRmse: [0.045, 0.075],
+    experiment: THESIS_RING,
+  },
+  "sakov2008-qg": {
+    description: "The field's benchmark ocean (129 x 129) under 300 moving sites; it names no method",
+    citation: "Sakov and Oke (2008)",
+    experiment: {
+      cycles: 300,
+      burnIn: 50,
+      model: {
+        name: "qg",
+        nx: 129,
+        ny: 129,
+        inertia: 1e-5,
+        viscosity: 0,
+        hyperviscosity: 2e-12,
+        froude: 1600,
+        wind: 2 * Math.PI,
+        walls: "slip",
+        state: "psi",
+        stepper: "rk4",
+        dt: 1.25,
+        stepsPerCycle: 4,
+      },
+      climatology: { spinUp: 3500, snapshots: 400, spacing: 50 },
+      observations: { network: "track", sites: 300, std: 2 },
+    },
+  },
+} as const satisfies Record<string, Preset>;
+
+/** The papers' experiments. Spread one to vary it: `{ ...presets["qg-small"].experiment, seed: 2 }`. */
+export const presets: Readonly<Record<keyof typeof PRESETS, Preset>> = PRESETS;

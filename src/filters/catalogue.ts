@@ -1,0 +1,38 @@
+import type { z } from "zod";
+import type { Model } from "../dynamics/model.ts";
+import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
+import { EKF_SETTINGS, ekf } from "./ekf.ts";
+import { ETKF_SETTINGS, etkf } from "./etkf.ts";
+import type { Method } from "./filter.ts";
+import { LFKF_SETTINGS, lfkf } from "./lfkf.ts";
+import { SVKF_SETTINGS, svkf } from "./svkf.ts";
+
+const METHODS = {
+  svkf: { schema: SVKF_SETTINGS, build: svkf },
+  lfkf: { schema: LFKF_SETTINGS, build: lfkf },
+  etkf: { schema: ETKF_SETTINGS, build: etkf },
+  ekf: { schema: EKF_SETTINGS, build: ekf },
+} as const;
+
+/** A method, as a config names it. */
+export type MethodSettings = {
+  [Name in keyof typeof METHODS]: { readonly name: Name } & z.input<(typeof METHODS)[Name]["schema"]>;
+}[keyof typeof METHODS];
+
+interface Entry {
+  readonly schema: z.ZodObject;
+  build(model: Model, settings: Mapping): Method;
+}
+
+/** Checks a config's `method` section against the model. */
+export function buildMethod(model: Model, section: unknown): Method {
+  const { name, ...given } = requireMapping(section, "method");
+  const { schema, build } = choose<Entry>(METHODS, name, "method.name");
+  const method = build(model, parseSettings(schema, given, "method"));
+  const modelError = method.settings.modelError as number | undefined;
+  return {
+    settings: { name, ...method.settings },
+    width: method.width,
+    create: (context) => method.create({ ...context, modelError: modelError ?? context.modelError }),
+  };
+}

@@ -1,0 +1,20 @@
+import type { z } from "zod";
+import type { Model } from "../dynamics/model.ts";
+import { Trajectory } from "../dynamics/trajectory.ts";
+import { singularSubspace } from "../vectors/subspace-iteration.ts";
+import type { Method } from "./filter.ts";
+import { iteratedSubspaceMethod, SUBSPACE_SETTINGS } from "./iterated-subspace.ts";
+import { ESTIMATE } from "./reduced-rank.ts";
+
+export const SVKF_SETTINGS = SUBSPACE_SETTINGS;
+
+/**
+ * The singular-vector Kalman filter (Ahanin, 2008, chapter 2). It propagates the errors that lie along the
+ * leading right singular vectors of each cycle: those that will grow most before the next analysis.
+ */
+export function svkf(model: Model, settings: z.output<typeof SVKF_SETTINGS>): Method {
+  return iteratedSubspaceMethod(model, settings, {
+    propagatorOf: ({ dynamics }, mean) => new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory),
+    subspaceOf: singularSubspace,
+  });
+}

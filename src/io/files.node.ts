@@ -1,0 +1,63 @@
+import { randomUUID } from "node:crypto";
+import { access, constants, open, readFile, rename, rm, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { formatBytes } from "../support/words.ts";
+
+const REASONS: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file or folder",
+  ENOTDIR: "part of the path is not a folder",
+  EACCES: "permission is denied",
+  EROFS: "the disk is read-only",
+  ENOSPC: "the disk is full",
+};
+
+export function reasonFor(error: unknown): string {
+  return REASONS[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
+}
+
+/** `label` names the file in messages, as in "--initial start.npy". */
+export async function readInput(path: string, label: string, largest: number): Promise<Uint8Array> {
+  const refuse = (reason: string): InputError => new InputError(`${label} cannot be read: ${reason}.`);
+  const fail = (error: unknown): never => {
+    throw refuse(reasonFor(error));
+  };
+  const status = await stat(path).catch(fail);
+  if (!status.isFile()) throw refuse("it is not a regular file");
+  if (status.size > largest)
+    throw refuse(`it is ${formatBytes(status.size)}, and the limit is ${formatBytes(largest)}`);
+  return readFile(path).catch(fail);
+}
+
+/** Finds out before the work, not after it, that a result could not be saved. */
+export async function checkOutput(path: string, label: string, overwrite: boolean): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (path === "" || /[\\/]$/.test(path) || (existing && !existing.isFile())) {
+    throw new InputError(`${label} is not a regular file. Give a file's name.`);
+  }
+  if (existing && !overwrite)
+    throw new InputError(`${label} already exists. Choose another name, or add --force.`);
+  await access(`${dirname(path)}/.`, constants.W_OK).catch((error) => {
+    throw new InputError(
+      `${label} cannot be written: ${reasonFor(error)}. Choose a folder that exists and is writable.`,
+    );
+  });
+}
+
+/** Readers see the old file or the whole new one, whenever the process or the disk fails. */
+export async function writeAtomically(path: string, bytes: Uint8Array): Promise<void> {
+  const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${randomUUID()}`);
+  try {
+    const file = await open(temporary, "wx");
+    try {
+      await file.writeFile(bytes);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => undefined);
+    throw new RunError(`${path} could not be written: ${reasonFor(error)}.`);
+  }
+}

@@ -1,0 +1,108 @@
+/** NumPy's .npy format, versions 1 to 3. */
+import { product } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { formatShape, quote } from "../support/words.ts";
+
+export interface NumericArray {
+  readonly shape: readonly number[];
+  /** In C order: the last axis is fastest. */
+  readonly values: Float32Array | Float64Array;
+}
+
+const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
+
+type Reader = (view: DataView, offset: number, isLittleEndian: boolean) => number;
+
+const READERS: Readonly<Record<string, Reader>> = {
+  f4: (view, offset, little) => view.getFloat32(offset, little),
+  f8: (view, offset, little) => view.getFloat64(offset, little),
+  i1: (view, offset) => view.getInt8(offset),
+  u1: (view, offset) => view.getUint8(offset),
+  i2: (view, offset, little) => view.getInt16(offset, little),
+  u2: (view, offset, little) => view.getUint16(offset, little),
+  i4: (view, offset, little) => view.getInt32(offset, little),
+  u4: (view, offset, little) => view.getUint32(offset, little),
+  i8: (view, offset, little) => Number(view.getBigInt64(offset, little)),
+  u8: (view, offset, little) => Number(view.getBigUint64(offset, little)),
+};
+
+/** Reads floats or integers of either byte order, in C or Fortran order. `name` stands for the file in messages. */
+export function parseNpy(bytes: Uint8Array, name = "The array"): NumericArray {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const { descriptor, isFortran, shape, start } = parseHeader(bytes, view, name);
+  const type = descriptor.slice(1);
+  if (!Object.hasOwn(READERS, type)) {
+    throw new InputError(
+      `${name} has the type ${quote(descriptor)}. Save it as float32 or float64, with .astype().`,
+    );
+  }
+  const [count, width] = [product(shape), Number(type.slice(1))];
+  if (bytes.length - start !== count * width) {
+    throw new InputError(
+      `${name} is ${bytes.length - start < count * width ? "truncated" : "too long"}: the shape ${formatShape(shape)} ` +
+        `takes ${count * width} bytes, and it has ${bytes.length - start}. Save or copy it again.`,
+    );
+  }
+  const values = type === "f4" ? new Float32Array(count) : new Float64Array(count);
+  const [read, isLittleEndian] = [READERS[type], descriptor[0] !== ">"];
+  for (let index = 0; index < count; index++) {
+    values[isFortran ? toCOrder(index, shape) : index] = read(view, start + index * width, isLittleEndian);
+  }
+  return { shape, values };
+}
+
+/** Writes version 1, little-endian and in C order, with the precision of the values. */
+export function formatNpy({ shape, values }: NumericArray): Uint8Array {
+  if (product(shape) !== values.length) {
+    throw new InputError(`${values.length} values do not have the shape ${formatShape(shape)}.`);
+  }
+  const width = values instanceof Float32Array ? 4 : 8;
+  const tuple = `(${shape.join(", ")}${shape.length === 1 ? "," : ""})`;
+  const dictionary = `{'descr': '<f${width}', 'fortran_order': False, 'shape': ${tuple}, }`;
+  const start = Math.ceil((dictionary.length + 11) / 64) * 64;
+  const bytes = new Uint8Array(start + values.length * width);
+  const view = new DataView(bytes.buffer);
+  bytes.set([...MAGIC, 1, 0]);
+  view.setUint16(8, start - 10, true);
+  bytes.set(new TextEncoder().encode(`${dictionary.padEnd(start - 11)}\n`), 10);
+  for (let index = 0; index < values.length; index++) {
+    if (width === 4) view.setFloat32(start + 4 * index, values[index], true);
+    else view.setFloat64(start + 8 * index, values[index], true);
+  }
+  return bytes;
+}
+
+interface Header {
+  readonly descriptor: string;
+  readonly isFortran: boolean;
+  readonly shape: number[];
+  readonly start: number;
+}
+
+function parseHeader(bytes: Uint8Array, view: DataView, name: string): Header {
+  if (bytes.length < 12 || MAGIC.some((byte, index) => bytes[index] !== byte)) {
+    const hint = bytes[0] === 0x50 && bytes[1] === 0x4b ? " It looks like an .npz archive." : "";
+    throw new InputError(`${name} is not a .npy file.${hint} Write one array with numpy.save.`);
+  }
+  const textStart = bytes[6] === 1 ? 10 : 12;
+  const start = textStart + (bytes[6] === 1 ? view.getUint16(8, true) : view.getUint32(8, true));
+  const text = new TextDecoder().decode(bytes.subarray(textStart, Math.min(start, 2 ** 16)));
+  const descriptor = /['"]descr['"]\s*:\s*['"]([<>|=]\w*)[^'"]*['"]/.exec(text)?.[1];
+  const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(text)?.[1];
+  const sizes = /['"]shape['"]\s*:\s*\(([\d\s,L]*)\)/.exec(text)?.[1];
+  if (start > bytes.length || !descriptor || !order || sizes === undefined) {
+    throw new InputError(
+      `${name} has a damaged header, or holds records. Write a plain array with numpy.save.`,
+    );
+  }
+  return { descriptor, isFortran: order === "True", shape: (sizes.match(/\d+/g) ?? []).map(Number), start };
+}
+
+function toCOrder(fortranIndex: number, shape: readonly number[]): number {
+  let [rest, index] = [fortranIndex, 0];
+  for (const size of shape) {
+    index = index * size + (rest % size);
+    rest = Math.floor(rest / size);
+  }
+  return index;
+}

@@ -1,0 +1,37 @@
+import type { z } from "zod";
+import { isModel, type Model } from "../dynamics/model.ts";
+import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
+import { HENON_SETTINGS, henon } from "./henon.ts";
+import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
+import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
+import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
+
+const MODELS = {
+  lorenz96: { schema: LORENZ96_SETTINGS, build: lorenz96 },
+  lorenz63: { schema: LORENZ63_SETTINGS, build: lorenz63 },
+  henon: { schema: HENON_SETTINGS, build: henon },
+  qg: { schema: QG_SETTINGS, build: quasiGeostrophic },
+} as const;
+
+/** A built-in model, as a config names it. */
+export type ModelSettings = {
+  [Name in keyof typeof MODELS]: { readonly name: Name } & z.input<(typeof MODELS)[Name]["schema"]>;
+}[keyof typeof MODELS];
+
+/** A built-in model from its settings, such as a preset's `experiment.model`. A model is returned as it is. */
+export function createModel(settings: ModelSettings | Model): Model {
+  return buildModel(settings).model;
+}
+
+/** Builds the model that a config's `model` section names, and gives its settings with the defaults filled in. */
+export function buildModel(section: unknown): { model: Model; settings: Mapping } {
+  if (isModel(section)) return { model: section, settings: { name: section.name } };
+  const { name, ...given } = requireMapping(section, "model");
+  const { schema, build } = choose<{ schema: z.ZodObject; build(settings: Mapping): Model }>(
+    MODELS,
+    name,
+    "model.name",
+  );
+  const settings = parseSettings(schema, given, "model");
+  return { model: build(settings), settings: { name, ...settings } };
+}

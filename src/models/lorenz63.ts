@@ -1,0 +1,32 @@
+import { z } from "zod";
+import { defineModel } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { point } from "../stencil/grid.ts";
+import { realNumber } from "../support/settings.ts";
+import { timeSettings, timeStepping } from "./settings.ts";
+
+export const LORENZ63_SETTINGS = z.strictObject({
+  sigma: realNumber().default(10),
+  rho: realNumber().default(28),
+  beta: realNumber().default(8 / 3),
+  ...timeSettings({ stepper: "rk4", dt: 0.01, stepsPerCycle: 25 }),
+});
+
+/** Lorenz (1963): three modes of convection. */
+export function lorenz63(settings: z.output<typeof LORENZ63_SETTINGS>): Model {
+  const { sigma, rho, beta, ...time } = settings;
+  return defineModel({
+    name: "lorenz63",
+    grid: point(),
+    state: ["x", "y", "z"],
+    tendency: ({ x, y, z }) => ({
+      x: y().sub(x).mul(sigma),
+      y: x().mul(rho).sub(y).sub(x().mul(z)),
+      z: x().mul(y).sub(z().mul(beta)),
+    }),
+    ...timeStepping(time),
+    initial: { x: () => 1.509, y: () => -1.531, z: () => 25.46 },
+    spinUp: 20,
+    decorrelation: 1,
+  });
+}

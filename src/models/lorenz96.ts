@@ -1,0 +1,26 @@
+import { z } from "zod";
+import { defineModel } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { periodic } from "../stencil/grid.ts";
+import { realNumber, wholeNumber } from "../support/settings.ts";
+import { timeSettings, timeStepping } from "./settings.ts";
+
+export const LORENZ96_SETTINGS = z.strictObject({
+  size: wholeNumber(4, 2 ** 28).default(40),
+  forcing: realNumber().default(8),
+  ...timeSettings({ stepper: "rk4", dt: 0.05, stepsPerCycle: 1 }),
+});
+
+/** Lorenz (1996): advection, damping and forcing on a ring. */
+export function lorenz96(settings: z.output<typeof LORENZ96_SETTINGS>): Model {
+  const { size, forcing, ...time } = settings;
+  return defineModel({
+    name: "lorenz96",
+    grid: periodic(size),
+    state: ["x"],
+    tendency: ({ x }) => ({ x: x(1).sub(x(-2)).mul(x(-1)).sub(x).add(forcing) }),
+    ...timeStepping(time),
+    spinUp: 20,
+    decorrelation: 1,
+  });
+}

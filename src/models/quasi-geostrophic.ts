@@ -1,0 +1,138 @@
+import { z } from "zod";
+import { defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { arakawaJacobian, laplacian } from "../stencil/differences.ts";
+import {
+  coefficient,
+  type Expression,
+  type Field,
+  field,
+  total,
+  type Value,
+  where,
+} from "../stencil/expression.ts";
+import { walled } from "../stencil/grid.ts";
+import { helmholtzInverse, helmholtzPower } from "../stencil/helmholtz.ts";
+import { box, interior } from "../stencil/region.ts";
+import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
+import { timeSettings, timeStepping } from "./settings.ts";
+
+/** The defaults are the small basin of the `qg-small` preset. */
+export const QG_SETTINGS = z.strictObject({
+  nx: wholeNumber(4, 4097).default(65),
+  ny: wholeNumber(4, 16385).default(129),
+  ...defaultsOf(basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI })),
+  hyperviscosity: nonNegativeNumber().default(0),
+  wind: realNumber().default(1),
+  walls: z.enum(["no-slip", "slip"]).default("no-slip"),
+  state: z.enum(["q", "psi"]).default("q"),
+  ...timeSettings({ stepper: "midpoint", dt: Math.PI / 8, stepsPerCycle: 40 }),
+});
+
+type BasinNumbers = Record<"inertia" | "viscosity" | "froude", number>;
+
+/**
+ * The model's numbers for a basin `width` metres wide under a wind stress of amplitude `stress` N/m^2, with
+ * the other constants of Ahanin (2008, section 4.4).
+ */
+export function basinInUnits({ width, stress }: { width: number; stress: number }): BasinNumbers {
+  const [density, depth, beta, eddyViscosity, deformationRadius] = [1000, 500, 2e-11, 100, 48e3];
+  return {
+    inertia: (Math.PI * stress) / (density * depth * width ** 3 * beta ** 2),
+    viscosity: eddyViscosity / (beta * width ** 3),
+    froude: (width / deformationRadius) ** 2,
+  };
+}
+
+/**
+ * A wind-driven double gyre in a basin one unit wide, with square cells:
+ *
+ *     q_t = -inertia J(psi, q) - psi_x + viscosity lap^2 psi - hyperviscosity lap^3 psi - wind sin(2 pi y / height)
+ *     q = lap psi - froude psi,   psi = 0 on the walls
+ */
+export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model {
+  const { nx, ny, inertia, viscosity, hyperviscosity, froude, wind, walls, state, ...time } = settings;
+  const grid = walled(nx, ny);
+  const spacing = 1 / (nx - 1);
+  const helmholtz = { spacing, screening: froude };
+  const invert = helmholtzInverse(grid, helmholtz);
+  const curl = coefficient((_, j) => -wind * Math.sin((2 * Math.PI * j) / (ny - 1)));
+
+  const tendency = ({ q }: Fields<"q">): Formulas<"q"> => {
+    const psi = invert(q);
+    const onWalls = walls === "no-slip" ? noSlipVorticity(psi, spacing) : 0;
+    const vorticity = field(where(interior, q().add(psi().mul(froude)), onWalls));
+    const diffusion = laplacian(vorticity, spacing);
+    return {
+      q: total([
+        curl,
+        psi(-1, 0)
+          .sub(psi(1, 0))
+          .div(2 * spacing),
+        // J(psi, q) = J(psi, vorticity), and only the vorticity is known on the walls.
+        arakawaJacobian(psi, vorticity, spacing).mul(-inertia),
+        diffusion.mul(viscosity),
+        laplacian(field(where(interior, diffusion)), spacing).mul(-hyperviscosity),
+      ]),
+    };
+  };
+
+  // Each norm is that of (froude - lap)^power psi. Energy is -psi q / 2, and enstrophy q^2 / 2.
+  const norm = (power: number): Record<"scale" | "unscale", (fields: Fields<string>) => Formulas<string>> => {
+    const relative = power - (state === "q" ? 1 : 0);
+    const [scale, unscale] = [relative, -relative].map((exponent) => {
+      const apply = exponent === 0 ? (value: Value) => value : helmholtzPower(grid, helmholtz, exponent);
+      return (fields: Fields<string>) => ({ [state]: apply(fields[state]) });
+    });
+    return { scale, unscale };
+  };
+
+  const shared = {
+    name: "qg",
+    grid,
+    region: interior,
+    tendency,
+    ...timeStepping(time),
+    norms: { streamfunction: norm(0), energy: norm(1 / 2), enstrophy: norm(1) },
+    spinUp: 4000,
+    decorrelation: 50,
+  };
+  // A single gyre as strong as the wind's two. From a weaker disturbance the flow stays symmetric about the
+  // middle of the basin, and off its attractor, for thousands of time units.
+  const gyre = (i: number, j: number): number =>
+    wind * Math.sin((Math.PI * i) / (nx - 1)) * Math.sin((Math.PI * j) / (ny - 1));
+  if (state === "q")
+    return defineModel({ ...shared, state: ["q"], initial: { q: (i, j) => (1 + froude) * gyre(i, j) } });
+  return defineModel({
+    ...shared,
+    state: ["psi"],
+    stepped: {
+      fields: ["q"],
+      fromState: ({ psi }) => ({ q: laplacian(psi, spacing).sub(psi().mul(froude)) }),
+      toState: ({ q }) => ({ psi: invert(q) }),
+    },
+    initial: { psi: (i, j) => -gyre(i, j) },
+  });
+}
+
+/** Thom's formula. It gives 0 in the corners, whose neighbours are on walls. */
+function noSlipVorticity(psi: Field, spacing: number): Expression {
+  return total([
+    where(box({ x: [0, 0] }), psi(1, 0)),
+    where(box({ x: [-1, -1] }), psi(-1, 0)),
+    where(box({ y: [0, 0] }), psi(0, 1)),
+    where(box({ y: [-1, -1] }), psi(0, -1)),
+  ]).mul(2 / spacing ** 2);
+}
+
+function defaultsOf({
+  inertia,
+  viscosity,
+  froude,
+}: BasinNumbers): Record<keyof BasinNumbers, z.ZodDefault<z.ZodNumber>> {
+  return {
+    inertia: nonNegativeNumber().default(inertia),
+    viscosity: nonNegativeNumber().default(viscosity),
+    froude: nonNegativeNumber().default(froude),
+  };
+}

@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { MOST_STEPS_PER_CYCLE } from "../dynamics/check-definition.ts";
+import { euler, midpoint, rk4, type Stepper } from "../dynamics/steppers.ts";
+import { positiveNumber, wholeNumber } from "../support/settings.ts";
+
+const STEPPERS = { euler, midpoint, rk4 } as const;
+type StepperName = keyof typeof STEPPERS;
+
+interface TimeSettings {
+  stepper: StepperName;
+  dt: number;
+  stepsPerCycle: number;
+}
+
+type TimeSchemas = {
+  [Key in keyof TimeSettings]: z.ZodDefault<z.ZodType<TimeSettings[Key], TimeSettings[Key]>>;
+};
+
+/** The settings that every model with a tendency has. */
+export function timeSettings(defaults: TimeSettings): TimeSchemas {
+  return {
+    stepper: z.enum(["euler", "midpoint", "rk4"]).default(defaults.stepper),
+    dt: positiveNumber().default(defaults.dt),
+    stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(defaults.stepsPerCycle),
+  };
+}
+
+export function timeStepping({ stepper, dt, stepsPerCycle }: TimeSettings): {
+  stepper: Stepper;
+  stepsPerCycle: number;
+} {
+  return { stepper: STEPPERS[stepper](dt), stepsPerCycle };
+}

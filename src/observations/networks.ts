@@ -1,0 +1,67 @@
+import { freeIndices, isFree, type Model, partsOf } from "../dynamics/model.ts";
+import type { RandomStream } from "../linalg/random.ts";
+import { type Axis, nodeCount } from "../stencil/grid.ts";
+import { modulo, range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+
+/** The sites of each cycle, as indices into the state. A fixed network returns the same array every time. */
+export type Network = (cycle: number) => readonly number[];
+
+export function fixedNetwork(sites: readonly number[]): Network {
+  return () => sites;
+}
+
+/** Drawn once, among the elements that are free to vary. */
+export function randomNetwork(model: Model, count: number, stream: RandomStream): Network {
+  const candidates = freeIndices(model);
+  return fixedNetwork(stream.sample(count, candidates.length, 0).map((index) => candidates[index]));
+}
+
+/** Evenly spaced through the state, and shifted at random each cycle, like a satellite's tracks (Sakov and Oke, 2008). */
+export function trackNetwork(model: Model, count: number, stream: RandomStream): Network {
+  return (cycle) => {
+    const offset = stream.below(Math.floor(model.size / count), cycle);
+    return range(count).map((index) => Math.floor((index * model.size) / count) + offset);
+  };
+}
+
+/** Takes the most variable element, bars those of its field under `separation` cells away, and repeats. */
+export function mostVariableNetwork(
+  model: Model,
+  count: number,
+  separation: number,
+  deviations: ArrayLike<number>,
+): Network {
+  const { grid } = partsOf(model);
+  const isBarred = new Uint8Array(model.size);
+  const sites: number[] = [];
+  for (const site of range(model.size).sort((left, right) => deviations[right] - deviations[left])) {
+    if (isBarred[site] || !isFree(model, site)) continue;
+    if (sites.push(site) === count) return fixedNetwork(sites);
+    const node = site % nodeCount(grid);
+    for (const [j, dy] of neighbours(grid.y, Math.floor(node / grid.x.size), separation)) {
+      for (const [i, dx] of neighbours(grid.x, node % grid.x.size, separation)) {
+        if (Math.hypot(dx, dy) < separation) isBarred[site - node + j * grid.x.size + i] = 1;
+      }
+    }
+  }
+  throw new InputError(
+    `Only ${sites.length} sites fit ${separation} cells apart, and observations.sites is ${count}. ` +
+      "Lower it, or lower observations.separation.",
+  );
+}
+
+/** The indices on an axis within `radius` of one, each with its offset. */
+function neighbours(
+  { size, periodic }: Axis,
+  centre: number,
+  radius: number,
+): [index: number, offset: number][] {
+  const reach = Math.min(Math.floor(radius), size - 1);
+  return range(2 * reach + 1)
+    .map((step): [number, number] => {
+      const offset = step - reach;
+      return [periodic ? modulo(centre + offset, size) : centre + offset, offset];
+    })
+    .filter(([index]) => index >= 0 && index < size);
+}

@@ -1,0 +1,45 @@
+import { EigenvalueDecomposition } from "ml-matrix";
+import { type HostMatrix, orthonormalColumns, symmetricEigensystem } from "../linalg/host.ts";
+import { range } from "../support/arrays.ts";
+
+/** The Schur decomposition of an operator's projection on a subspace, by decreasing modulus. */
+export interface RitzSystem {
+  readonly moduli: number[];
+  /** Orthonormal. Any leading set of them that splits no complex pair spans an invariant subspace. */
+  readonly vectors: HostMatrix;
+}
+
+/** Residuals are relative to an eigenvalue, but to no less than this share of the largest: float32's floor. */
+const SMALLEST_SCALE = 1e-3;
+
+export function symmetricRitzSystem(projection: HostMatrix): RitzSystem {
+  const { values, vectors } = symmetricEigensystem(projection);
+  return { moduli: values.map(Math.abs), vectors };
+}
+
+export function generalRitzSystem(projection: HostMatrix): RitzSystem {
+  const { realEigenvalues, imaginaryEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(
+    projection,
+  );
+  const modulus = (index: number): number => Math.hypot(realEigenvalues[index], imaginaryEigenvalues[index]);
+  // The sort is stable, so the real and imaginary parts of a complex eigenvector stay side by side.
+  const order = range(projection.rows).sort((left, right) => modulus(right) - modulus(left));
+  return {
+    moduli: order.map(modulus),
+    vectors: orthonormalColumns(eigenvectorMatrix.subMatrixColumn(order)),
+  };
+}
+
+/**
+ * How much of A v leaves the subspace, over |lambda|, at worst among the leading vectors v.
+ * `residualProducts` is the Gram matrix of A V - V (V' A V).
+ */
+export function largestResidual(
+  { moduli, vectors }: RitzSystem,
+  residualProducts: HostMatrix,
+  wanted: number,
+): number {
+  const squares = residualProducts.mmul(vectors).mul(vectors).sum("column");
+  const scaleOf = (index: number): number => Math.max(moduli[index], SMALLEST_SCALE * moduli[0]) || 1;
+  return Math.max(...range(wanted).map((index) => Math.sqrt(Math.max(squares[index], 0)) / scaleOf(index)));
+}

@@ -1,0 +1,81 @@
+/** Singular and Floquet vectors: those of one cycle's propagator. */
+import { differencePropagator } from "../dynamics/propagator.ts";
+import { Trajectory } from "../dynamics/trajectory.ts";
+import { combination } from "../linalg/exchange.ts";
+import { symmetricEigensystem } from "../linalg/host.ts";
+import { gram, squaredLengths } from "../linalg/reductions.ts";
+import { range } from "../support/arrays.ts";
+import { reportProgress } from "../support/progress.ts";
+import { type Findings, INITIAL_STATE, loadStart, type VectorsRequest, vectorsReader } from "./request.ts";
+import { generalRitzSystem } from "./ritz.ts";
+import { floquetSubspace, type SubspaceIteration, singularSubspace } from "./subspace-iteration.ts";
+
+export async function singularVectors(request: VectorsRequest): Promise<Findings> {
+  const { dynamics, state, rank } = request;
+  const { scheduler } = dynamics;
+  const propagator = new Trajectory(dynamics, state, INITIAL_STATE, request.trajectoryMemory);
+  const subspace = singularSubspace({ ...request, propagator, width: guardedWidth(request, 8) });
+  const leading = dynamics.states("vectors", rank);
+  const growth = gram(scheduler, subspace.evolved);
+  const selectEvolved = combination(scheduler, leading, subspace.evolved);
+  const measure = squaredLengths(scheduler, leading);
+  const select = combination(scheduler, leading, subspace.basis);
+  const read = vectorsReader(request, leading);
+
+  await propagator.linearize(1);
+  const convergence = await converge(request, subspace);
+  const rotation = symmetricEigensystem(await growth()).vectors.subMatrixColumn(range(rank));
+  // Lengths keep the small values that the Gram matrix's eigenvalues lose.
+  await selectEvolved(rotation);
+  const lengths = (await measure()).map(Math.sqrt);
+  const order = range(rank).sort((left, right) => lengths[right] - lengths[left]);
+  await select(rotation.subMatrixColumn(order));
+  return { ...convergence, values: order.map((index) => lengths[index]), vectors: await read() };
+}
+
+/** The values are the moduli of F's eigenvalues, and the vectors its ordered real Schur vectors. */
+export async function floquetVectors(
+  request: VectorsRequest,
+  useTangent: boolean,
+  step?: number,
+): Promise<Findings> {
+  const { dynamics, state, rank } = request;
+  const propagator = useTangent
+    ? new Trajectory(dynamics, state, INITIAL_STATE, request.trajectoryMemory)
+    : differencePropagator(dynamics, state, INITIAL_STATE, step);
+  const subspace = floquetSubspace({ ...request, propagator, width: guardedWidth(request, 20) });
+  const leading = dynamics.states("vectors", rank);
+  const projection = gram(dynamics.scheduler, subspace.basis, subspace.evolved);
+  const select = combination(dynamics.scheduler, leading, subspace.basis);
+  const read = vectorsReader(request, leading);
+
+  await propagator.linearize(1);
+  const convergence = await converge(request, subspace);
+  const { moduli, vectors } = generalRitzSystem(await projection());
+  await select(vectors.subMatrixColumn(range(rank)));
+  return { ...convergence, values: moduli.slice(0, rank), vectors: await read() };
+}
+
+/**
+ * Vectors converge at a rate set by the first value outside the subspace. These spectra are crowded, the
+ * eigenvalues' most of all, so spare columns beyond those asked for save more iterations than they cost.
+ */
+function guardedWidth({ dynamics, rank }: VectorsRequest, spare: number): number {
+  return Math.min(dynamics.model.degreesOfFreedom, 4 * Math.ceil((rank + Math.max(spare, rank / 4)) / 4));
+}
+
+async function converge(
+  request: VectorsRequest,
+  subspace: SubspaceIteration,
+): Promise<Pick<Findings, "iterations" | "error">> {
+  const { rank: wanted, tolerance, job } = request;
+  await loadStart(request, subspace.basis);
+  const { iterations, residual } = await subspace.refine({
+    iterations: request.iterations,
+    tolerance,
+    wanted,
+    onIteration: (done) => reportProgress(job, { phase: "iterating", done, total: request.iterations }),
+  });
+  const isCurrent = residual !== undefined && iterations < request.iterations;
+  return { iterations, error: isCurrent ? residual : await subspace.measureResidual(wanted) };
+}
