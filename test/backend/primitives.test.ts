@@ -1,0 +1,247 @@
+import { Matrix, solve } from "ml-matrix";
+import { describe, expect, test } from "vitest";
+import { gaussianAt, philox } from "../../src/backend/philox.ts";
+import { RandomStream, withNoise } from "../../src/linalg/random.ts";
+import { recordGram, recordReduction } from "../../src/linalg/reductions.ts";
+import { SparseOperator } from "../../src/linalg/sparse.ts";
+import { tridiagonalFactors } from "../../src/scheduler/tridiagonal-factors.ts";
+import { walled } from "../../src/stencil/grid.ts";
+import { range } from "../../src/support/arrays.ts";
+import { useDevice, VARIANTS } from "../support/device.ts";
+import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
+
+describe.each(VARIANTS)("primitives with %s", (_, options) => {
+  const { job } = useDevice(options);
+
+  /** Runs `describe` on device copies of the inputs. The result and its padding start as NaN. */
+  const compute = (rows, columns, inputs, describePass) =>
+    job(async (scheduler) => {
+      const result = scheduler.matrix("result", rows, columns, () =>
+        new Float32Array(rows * columns).fill(Number.NaN),
+      );
+      const matrices = inputs.map((input) => toDevice(scheduler, input));
+      await scheduler.record((pass) => describePass(pass, result, ...matrices)).run();
+      return toHost(scheduler, result);
+    });
+
+  test.each([
+    [1, 1, 1],
+    [37, 2, 3],
+    [1000, 33, 1],
+    [2500, 7, 21],
+  ])("a product of %i x %i by %i columns", async (rows, inner, columns) => {
+    const [left, right] = [randomMatrix(rows, inner, 1), randomMatrix(inner, columns, 2)];
+    const result = await compute(rows, columns, [left, right], (pass, target, a, b) => {
+      pass.multiply(target, a, b);
+      pass.multiplyAdd(target, a, b);
+    });
+    expect(relativeError(result, left.mmul(right).mul(2))).toBeLessThan(1e-6);
+  });
+
+  test("a batch of products", async () => {
+    const [batches, rows, inner, columns] = [150, 11, 13, 18];
+    const [left, right] = [randomMatrix(batches * rows, inner, 3), randomMatrix(batches * inner, columns, 4)];
+    const result = await compute(batches * rows, columns, [left, right], (pass, target, a, b) =>
+      pass.multiply(target, a, b),
+    );
+    const block = (matrix, batch, height) =>
+      matrix.subMatrix(batch * height, (batch + 1) * height - 1, 0, matrix.columns - 1);
+    const expected = range(batches).flatMap((batch) =>
+      block(left, batch, rows)
+        .mmul(block(right, batch, inner))
+        .to1DArray(),
+    );
+    expect(relativeError(result, expected)).toBeLessThan(1e-6);
+  });
+
+  test("the lanes that pad a row never reach a result", async () => {
+    const left = randomMatrix(50, 5, 5).abs().add(1);
+    const result = await compute(5, 5, [left], (pass, target, a) => {
+      // The padding holds 0, and so now infinity.
+      pass.assign(a, [a], (value) => value.pow(-1));
+      pass.withScratch(5, 5, (products) => {
+        recordGram(pass, products, a, a);
+        pass.multiply(target, a.slice(0, 5), products);
+      });
+    });
+    const inverted = left.clone().pow(-1);
+    expect(
+      relativeError(result, inverted.subMatrix(0, 4, 0, 4).mmul(inverted.transpose().mmul(inverted))),
+    ).toBeLessThan(1e-6);
+  });
+
+  test.each([
+    [3, 1, 1],
+    [700, 2, 9],
+    [9001, 13, 6],
+  ])("a Gram product of %i rows, %i by %i columns", async (rows, leftColumns, rightColumns) => {
+    const [left, right] = [randomMatrix(rows, leftColumns, 6), randomMatrix(rows, rightColumns, 7)];
+    const result = await compute(leftColumns, rightColumns, [left, right], recordGram);
+    expect(relativeError(result, left.transpose().mmul(right))).toBeLessThan(2e-6);
+  });
+
+  // Unrolled with and without an odd factor, and tabulated with and without a middle node.
+  test.each([3, 4, 25, 33, 102, 127])("the sine transform of %i nodes, along either axis", async (size) => {
+    const sines = new Matrix(
+      range(size).map((j) =>
+        range(size).map((k) => Math.sqrt(2 / (size - 1)) * Math.sin((Math.PI * j * k) / (size - 1))),
+      ),
+    );
+    for (const [along, grid, operator, columns] of [
+      ["x", walled(size, 7), Matrix.eye(7).kroneckerProduct(sines), 1],
+      ["y", walled(7, size), sines.kroneckerProduct(Matrix.eye(7)), 23],
+    ]) {
+      const values = randomMatrix(7 * size, columns, size);
+      const result = await compute(7 * size, columns, [values], (pass, target, source) =>
+        pass.add({ kind: "sine", grid, along, source, target }),
+      );
+      expect(relativeError(result, operator.mmul(values))).toBeLessThan(1e-6);
+    }
+  });
+
+  test.each([false, true])("batched tridiagonal systems, transposed: %s", async (transposed) => {
+    const [lines, size, columns] = [30, 40, 19];
+    const grid = walled(lines, size);
+    const row = (position, line) => [Math.sin(position + line), 3 + line / 10, Math.cos(position * line)];
+    const values = randomMatrix(lines * size, columns, 8);
+    const result = await compute(lines * size, columns, [values], (pass, target, source) => {
+      const factors = tridiagonalFactors(pass.declarations, grid, {
+        kind: "tridiagonal",
+        along: "y",
+        row,
+        transposed,
+      });
+      pass.add({ kind: "tridiagonal", grid, along: "y", factors, source, target });
+    });
+    const expected = Matrix.zeros(lines * size, columns);
+    for (const line of range(lines)) {
+      const system = new Matrix(
+        range(size - 2).map((j) => range(size - 2).map((k) => row(j + 1, line)[k - j + 1] ?? 0)),
+      );
+      const nodes = range(size - 2).map((j) => (j + 1) * lines + line);
+      const solution = solve(transposed ? system.transpose() : system, values.subMatrixRow(nodes));
+      for (const [j, node] of nodes.entries()) expected.setRow(node, solution.getRow(j));
+    }
+    expect(relativeError(result, expected)).toBeLessThan(1e-6);
+  });
+
+  test("reductions", async () => {
+    const values = randomMatrix(9000, 6, 9).add(0.5);
+    const result = await compute(3, 6, [values], (pass, target, source) => {
+      for (const [index, kind] of ["sum", "sumOfSquares", "largest"].entries()) {
+        recordReduction(pass, kind, target.slice(index, 1), source);
+      }
+    });
+    expect(relativeError(result.getRow(0), values.sum("column"))).toBeLessThan(1e-6);
+    expect(relativeError(result.getRow(1), Matrix.pow(values, 2).sum("column"))).toBeLessThan(1e-6);
+    expect(result.getRow(2)).toEqual(Matrix.abs(values).max("column").map(Math.fround));
+  });
+
+  test("the largest magnitude shows NaN and infinity, in their own columns only", async () => {
+    const values = Matrix.ones(500, 4)
+      .set(7, 0, Number.NaN)
+      .set(499, 2, Number.NEGATIVE_INFINITY)
+      .set(3, 3, -2);
+    const result = await compute(1, 4, [values], (pass, target, source) =>
+      recordReduction(pass, "largest", target, source),
+    );
+    expect(result.getRow(0)).toEqual([3.4028234663852886e38, 1, 3.4028234663852886e38, 2]);
+  });
+
+  test("a sparse gather and its adjoint, also after the entries change", () =>
+    job(async (scheduler) => {
+      const [rows, columns, members] = [40, 3000, 7];
+      const operator = new SparseOperator(scheduler, { rows, columns, entries: 200, longestLine: 200 });
+      const [states, values] = [randomMatrix(columns, members, 10), randomMatrix(rows, members, 11)];
+      const [source, weights] = [toDevice(scheduler, states), toDevice(scheduler, values)];
+      const [gathered, scattered] = [
+        scheduler.matrix("test", rows, members),
+        scheduler.matrix("test", columns, members),
+      ];
+      const apply = scheduler.record((pass) => {
+        operator.recordApply(pass, gathered, source);
+        pass.copy(scattered, source);
+        operator.recordAddAdjoint(pass, scattered, weights);
+      });
+      for (const count of [200, 15]) {
+        // Some rows stay empty, and several entries share a column.
+        const entries = Array.from(randomValues(count, count), (weight, index) => ({
+          row: (index * 7) % 35,
+          column: (index * index * count) % columns,
+          weight,
+        }));
+        const dense = Matrix.zeros(rows, columns);
+        for (const { row, column, weight } of entries)
+          dense.set(row, column, dense.get(row, column) + weight);
+        await operator.set(entries);
+        await apply.run();
+        expect(relativeError(await toHost(scheduler, gathered), dense.mmul(states))).toBeLessThan(1e-6);
+        expect(
+          relativeError(await toHost(scheduler, scattered), dense.transpose().mmul(values).add(states)),
+        ).toBeLessThan(1e-6);
+      }
+    }));
+
+  test.each([
+    [9000, 1],
+    [9000, 3],
+    [5000, 11],
+  ])("random numbers for %i x %i are the host's, whatever the layout", (rows, columns) =>
+    job(async (scheduler) => {
+      const stream = new RandomStream(2 ** 40 + 5, "basis");
+      const target = scheduler.matrix("test", rows, columns);
+      await withNoise(scheduler, stream, target, (pass, noise) => pass.copy(target, noise))(3);
+      const expected = range(rows * columns).map((index) =>
+        stream.gaussian(3, Math.floor(index / columns), index % columns),
+      );
+      expect(relativeError(await scheduler.read(target), expected)).toBeLessThan(2e-6);
+    }),
+  );
+});
+
+describe("the random stream", () => {
+  test("gives the published answers of Philox4x32-10", () => {
+    const ones = 0xffffffff;
+    expect(philox([0, 0, 0, 0], 0, 0)).toEqual([0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8]);
+    expect(philox([ones, ones, ones, ones], ones, ones)).toEqual([
+      0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd,
+    ]);
+    expect(philox([0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344], 0xa4093822, 0x299f31d0)).toEqual([
+      0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1,
+    ]);
+  });
+
+  test("is standard normal, and uncorrelated between columns, draws, purposes and seeds", () => {
+    const count = 40_000;
+    const keys = [
+      [1, 0, 1, 0],
+      [2, 0, 1, 0],
+      [1, 1, 1, 0],
+      [1, 0, 2, 0],
+      [1, 0, 1, 1],
+    ];
+    const samples = new Matrix(
+      range(count).map((row) => [
+        ...keys.map((key) => gaussianAt(key, row, 0)),
+        ...[1, 2, 3, 4].map((column) => gaussianAt(keys[0], row, column)),
+      ]),
+    );
+    // Five standard errors.
+    const margin = 5 / Math.sqrt(count);
+    expect(Math.max(...samples.mean("column").map(Math.abs))).toBeLessThan(margin);
+    expect(samples.transpose().mmul(samples).div(count).sub(Matrix.eye(9)).abs().max()).toBeLessThan(
+      margin * Math.SQRT2,
+    );
+    expect(Math.abs(Matrix.pow(samples, 4).mean() - 3)).toBeLessThan((margin * Math.sqrt(96)) / 3);
+  });
+
+  test("samples without replacement, evenly", () => {
+    const counts = new Array(10).fill(0);
+    for (const draw of range(3000)) {
+      const sample = new RandomStream(1, "sites").sample(3, 10, draw);
+      expect(new Set(sample).size).toBe(3);
+      for (const index of sample) counts[index]++;
+    }
+    for (const count of counts) expect(Math.abs(count - 900)).toBeLessThan(5 * Math.sqrt(3000 * 0.3 * 0.7));
+  });
+});

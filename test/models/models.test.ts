@@ -1,0 +1,72 @@
+import { expect, test } from "vitest";
+import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
+import { useDevice } from "../support/device.ts";
+import { fixture, relativeError } from "../support/numbers.ts";
+import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
+
+const holder = useDevice();
+const ocean = (name) => [name, presets[name].experiment.model, fixture(`${name}.start`)];
+
+test.each([
+  ["lorenz96", presets["ahanin2008-l96"].experiment.model],
+  ["lorenz63", { name: "lorenz63" }],
+  ["henon", { name: "henon", stepsPerCycle: 3 }],
+  ocean("qg-small"),
+  ocean("ahanin2008-qg"),
+  ocean("sakov2008-qg"),
+  [
+    "an odd-sized ocean with both frictions",
+    { name: "qg", nx: 40, ny: 27, viscosity: 2e-5, hyperviscosity: 1e-9, stepsPerCycle: 10 },
+  ],
+])(
+  "%s passes the adjoint identity, the Taylor test and batch against single",
+  async (_, settings, state = undefined) => {
+    const { adjoint, taylor, batch } = await verifyModel(holder.device, createModel(settings), { state });
+    expect(adjoint.error).toBeLessThan(1e-4);
+    expect(taylor.error).toBeLessThan(1e-3);
+    expect(batch.error).toBeLessThan(1e-5);
+    // The remainder falls as the step squared, here elevenfold, unless it is down to rounding already.
+    const [larger, smaller] = taylor.remainders;
+    expect(smaller.remainder).toBeLessThan(Math.max(larger.remainder / 8, 1e-4));
+  },
+);
+
+test.each([
+  [
+    { name: "lorenz96", size: 37, forcing: 10 },
+    lorenz96State(37),
+    integrate(lorenz96Tendency(10), { dt: 0.05, steps: 2 }),
+  ],
+  [{ name: "lorenz63" }, [1.5, -1.5, 25.5], integrate(lorenz63Tendency, { dt: 0.01, steps: 50 })],
+  [
+    { name: "henon" },
+    [0.5, 0.25],
+    ([x, y]) => [1.4 - (1.4 - x * x + 0.3 * y) ** 2 + 0.3 * x, 1.4 - x * x + 0.3 * y],
+  ],
+])("%o follows its equations", async (settings, state, reference) => {
+  expect(
+    relativeError(await forecast(holder.device, createModel(settings), state, 2), reference(state)),
+  ).toBeLessThan(1e-5);
+});
+
+test("a member that leaves the Hénon map's basin stops the forecast in that cycle", async () => {
+  const states = [0, 0, 0.1, 0, 0, 0.2, 3, 0, 0.3, 0];
+  let [x, y, lastCycle] = [3, 0, 0];
+  for (; Math.abs(x) <= 1e15; lastCycle++) [x, y] = [1.4 - x * x + 0.3 * y, x];
+  let finished = 0;
+  const attempt = forecast(holder.device, createModel({ name: "henon" }), states, 100, {
+    onProgress: ({ done }) => {
+      finished = done;
+    },
+  });
+  await expect(attempt).rejects.toThrow(RunError);
+  await expect(attempt).rejects.toThrow(new RegExp(`cycle ${lastCycle}, in member 3 .*basin of attraction`));
+  expect(finished).toBe(lastCycle - 1);
+});
+
+test("a time step that is too long is named as the likely cause", async () => {
+  const model = createModel({ name: "lorenz96", dt: 0.5, stepsPerCycle: 20 });
+  await expect(forecast(holder.device, model, lorenz96State(40), 5)).rejects.toThrow(
+    /cycle 1, in member 0 .*lower model.dt \(now 0.5\)/,
+  );
+});

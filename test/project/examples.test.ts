@@ -1,0 +1,49 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { GYRE, ROOT, runNode, useFolder } from "../support/processes.ts";
+
+const folder = useFolder();
+const numbersIn = (text) => text.match(/\d+\.?\d*/g).map(Number);
+
+const CHECKS = {
+  "new-model.ts": (stdout) => {
+    const [analysis, openLoop] = numbersIn(stdout);
+    expect(analysis).toBeLessThan(0.2);
+    expect(openLoop).toBeGreaterThan(1);
+  },
+  "growing-errors.ts": (stdout) => {
+    const [singular, , , exponent, unstable] = numbersIn(stdout);
+    // The 40-variable ring doubles errors in 0.42 time units, along 13 directions and one neutral.
+    expect(Math.abs(exponent - Math.LN2 / 0.42)).toBeLessThan(0.2);
+    expect(Math.abs(unstable - 13.5)).toBeLessThan(2);
+    expect(singular).toBeGreaterThan(Math.exp(0.2 * exponent));
+  },
+  "lorenz63.yaml": (stdout) => expect(stdout).toContain("below the observation noise"),
+};
+
+test.each(readdirSync(join(ROOT, "examples")))("examples/%s runs, and its answer is sound", async (name) => {
+  const command = name.endsWith(".ts") ? ["--import", "tsx"] : [GYRE, "run"];
+  const { code, stdout, stderr } = await runNode([...command, `examples/${name}`], {
+    env: { GYRE_CACHE: folder.path },
+  });
+  expect(code, stderr).toBe(0);
+  CHECKS[name](stdout);
+});
+
+test("the examples type-check against the built package", async () => {
+  const files = readdirSync(join(ROOT, "examples")).flatMap((name) =>
+    name.endsWith(".ts") ? [`examples/${name}`] : [],
+  );
+  const options = "--ignoreConfig --noEmit --strict --module nodenext --target es2022".split(" ");
+  expect(await runNode(["node_modules/typescript/bin/tsc", ...options, ...files])).toMatchObject({
+    code: 0,
+    stdout: "",
+  });
+});
+
+test("a new model with its filter takes under 30 lines", () => {
+  expect(readFileSync(join(ROOT, "examples/new-model.ts"), "utf8").trimEnd().split("\n").length).toBeLessThan(
+    30,
+  );
+});

@@ -1,0 +1,25 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { runNode, useFolder } from "../support/processes.ts";
+
+const folder = useFolder();
+
+test("the layer check reports each kind of fault, and only those", async () => {
+  const files = {
+    "shaders/fine.ts": 'import { a } from "../src/stencil/a.ts";',
+    "src/io/fine.node.ts": 'import "node:fs";',
+    "src/stencil/upward.ts": 'import type {\n  B,\n} from "../backend/b.ts";',
+    "src/filters/particular.ts": 'export * from "../models/c.ts";',
+    "src/linalg/native.ts": 'await import("fs");',
+    "src/experiment/indirect.ts": 'import "../io/fine.node.ts";',
+    "src/stray/file.ts": "",
+  };
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder.path, name)), { recursive: true });
+    writeFileSync(join(folder.path, name), text);
+  }
+  const { code, stdout } = await runNode(["scripts/check-layers.js", folder.path]);
+  expect(code).toBe(1);
+  expect(stdout.match(/^[^:\n]+/gm).sort()).toEqual(Object.keys(files).slice(2).sort());
+});
