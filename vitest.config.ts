@@ -2,17 +2,49 @@ import { defineConfig } from "vitest/config";
 
 const MINUTE = 60_000;
 
-// Dawn is a native addon with its own threads, so each file gets a process.
-const shared = { pool: "forks", hookTimeout: MINUTE } as const;
+/** These open no device, or choose their own. Every other test runs on each back end. */
+const ONCE = [
+  "test/{cli,io,project}/*.test.ts",
+  "test/backend/{device,cpu}.test.ts",
+  "test/linalg/host.test.ts",
+  "test/experiment/config.test.ts",
+];
+const KERNELS = ["test/backend/primitives.test.ts", "test/stencil/*.test.ts"];
+const SMALL_OCEAN = "test/experiment/small-ocean.test.ts";
+
+function project(name, device, include, exclude = [], minutes = 10) {
+  const env = { GYRE_TEST_DEVICE: JSON.stringify(device) };
+  // Dawn is a native addon with its own threads, so each file gets a process.
+  return {
+    test: { name, include, exclude, env, pool: "forks", hookTimeout: MINUTE, testTimeout: minutes * MINUTE },
+  };
+}
+
+const all = ["test/**/*.test.ts"];
+const webgpu = { backend: "webgpu", adapter: process.env.GYRE_TEST_ADAPTER };
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...shared, name: "test", include: ["test/**/*.test.ts"], testTimeout: 10 * MINUTE } },
-      {
-        test: { ...shared, name: "validate", include: ["test/**/*.validate.ts"], testTimeout: 180 * MINUTE },
-      },
+      project("test:once", {}, ONCE),
+      // The main job takes minutes on a software adapter, so there it is a validation.
+      project("test:webgpu", webgpu, all, [...ONCE, SMALL_OCEAN]),
+      project("test:cpu", { backend: "cpu" }, all, ONCE),
+      project("test:cpu-f64", { precision: "f64" }, all, [
+        ...ONCE,
+        SMALL_OCEAN,
+        "test/experiment/thesis-ring.test.ts",
+      ]),
+      project("swiftshader", { adapter: "swiftshader" }, KERNELS),
+      project("validate:auto", {}, ["test/validation/*.validate.ts"], [], 180),
+      project(
+        "validate:webgpu",
+        webgpu,
+        [SMALL_OCEAN, "test/validation/singular-values.validate.ts"],
+        [],
+        60,
+      ),
     ],
   },
 });

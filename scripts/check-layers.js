@@ -7,6 +7,7 @@ import { join, posix } from "node:path";
 /** From the top down. Folders on one line may import each other. */
 const LAYERS = [
   ["src/cli", "src/index.ts"],
+  ["src/benchmark"],
   ["src/experiment"],
   ["src/io"],
   ["src/filters"],
@@ -24,7 +25,7 @@ const LAYERS = [
 /** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
 const FORBIDDEN = [
   { from: /^src\/(filters|vectors)\//, to: /^src\/models\// },
-  { from: /^src\/(?!backend|cli)/, to: /^(shaders|src\/backend\/webgpu)\// },
+  { from: /^src\/(?!backend|cli)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
 ];
 
 const NODE_PACKAGES = ["webgpu", "koffi", "env-paths", "commander"];

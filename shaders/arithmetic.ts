@@ -40,6 +40,11 @@ export class Arithmetic {
     return roots.map((root) => this.widen(fold(root, combine, results), true));
   }
 
+  /** Loads something that all members share, once, and gives its name. */
+  share(text: string): string {
+    return this.name(text, false, MEMORY_COST).text;
+  }
+
   private translate(term: Term, operands: readonly Code[], surroundings: Surroundings): Code {
     const varies = operands.some((operand) => operand.varies);
     const [first, second, third] = operands;

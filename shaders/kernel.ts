@@ -15,8 +15,10 @@ export interface Binding {
  * every view of the same shape.
  */
 export interface Operand {
-  readonly index: number;
-  readonly binding: number;
+  /** Which of the kernel's starts is its own. Without one it starts where the binding does. */
+  readonly index?: number;
+  /** In workgroup memory, a row holds only the workgroup's own groups, and `ownGroup` counts among them. */
+  readonly binding: number | "workgroup";
   readonly lanes: Lanes;
   /** Groups from one row to the next. */
   readonly stride: number;
@@ -25,6 +27,8 @@ export interface Operand {
 export interface Kernel {
   /** Runs once for each `thread` below `threads`. */
   readonly body: string;
+  /** Set if the threads cooperate. The body then sees `workgroup` and `local`, and runs in whole workgroups. */
+  readonly workgroupSize?: number;
   readonly helpers?: string;
   readonly threads: number;
   /** Roughly the scalar operations of one thread, by which long work is cut into short submissions. */
@@ -36,6 +40,8 @@ export const MEMORY_COST = 16;
 
 /** The uniform block holds the dispatch's first and end thread, then each operand's first group. */
 export const HEADER_WORDS = 2;
+
+export const WORKGROUP_ARRAY = "localFields";
 
 export function assemble(
   kernel: Kernel,
@@ -51,9 +57,13 @@ export function assemble(
     ${kernel.helpers ?? ""}
 
     @compute @workgroup_size(${workgroupSize})
-    fn main(@builtin(global_invocation_id) invocation: vec3u) {
-      let thread = ${word(0)} + invocation.x;
+    fn main(@builtin(workgroup_id) dispatched: vec3u, @builtin(local_invocation_index) local: u32) {
+      #if ${kernel.workgroupSize !== undefined}
+      let workgroup = ${word(0)} / ${workgroupSize}u + dispatched.x;
+      #else
+      let thread = ${word(0)} + dispatched.x * ${workgroupSize}u + local;
       if (thread >= ${word(1)}) { return; }
+      #endif
       ${repeat(operandCount, (index) => `let start${index} = ${word(HEADER_WORDS + index)};`)}
       ${kernel.body}
     }`;
@@ -65,7 +75,10 @@ export function at(
   row: string | number,
   group: string | number = 0,
 ): string {
-  return `data${binding}[start${index} + (${row}) * ${stride}u + (${group})]`;
+  const place = `${index === undefined ? "" : `start${index} + `}(${row}) * ${stride}u`;
+  return binding === "workgroup"
+    ? `${WORKGROUP_ARRAY}[${place} + ownGroup]`
+    : `data${binding}[${place} + (${group})]`;
 }
 
 export function vectorType(lanes: Lanes, scalar: Binding["scalar"] = "f32"): string {

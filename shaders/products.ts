@@ -16,7 +16,7 @@ export interface RegisterBlock {
   readonly groups: number;
 }
 
-interface Factors {
+export interface Factors {
   readonly left: Operand;
   readonly right: Operand;
   readonly target: Operand;

@@ -1,9 +1,7 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
-import { inputField } from "../src/stencil/expression.ts";
 import type { Lines } from "../src/stencil/grid.ts";
-import { factorizedSineTransform } from "../src/stencil/sine-factorization.ts";
-import { range } from "../src/support/arrays.ts";
-import { Arithmetic, type Surroundings } from "./arithmetic.ts";
+import { type Place, type SinePass, type SinePlan, sineTableShape } from "../src/stencil/sine-plan.ts";
+import { Arithmetic } from "./arithmetic.ts";
 import {
   at,
   groupCount,
@@ -20,73 +18,111 @@ export interface SineLayout {
   readonly source: Operand;
   readonly target: Operand;
   readonly columns: number;
+  /** The plan's table, or with no plan the table of sines, as one run of groups of four. */
+  readonly table?: Operand;
 }
 
-/** For short lines: a thread loads a whole line, transforms it in O(n log n) and stores it. */
-export function factorizedSineKernel({ lines, source, target, columns }: SineLayout): Kernel {
-  const groups = groupCount(columns, target);
-  const node = (position: number): string => `first + ${position * lines.positionStep}u`;
-  const arithmetic = new Arithmetic(target.lanes);
-  const alongLine: Surroundings = {
-    load: ({ dx }) => ({ text: at(source, node(dx), "group"), varies: true }),
-    test: () => "true",
-  };
-  const line = inputField();
-  const zero = `${vectorType(target.lanes)}(0.0)`;
-  const transformed = factorizedSineTransform(range(lines.length - 2).map((index) => line(index + 1)));
-  const values = [zero, ...arithmetic.evaluate(transformed, alongLine), zero];
+/** A thread takes a whole line through the plan's passes, with no barrier. */
+export function sineByThreadKernel(layout: SineLayout, plan: SinePlan): Kernel {
+  const { lines, target } = layout;
+  const groups = groupCount(layout.columns, target);
+  const passes = plan.passes.map((pass) => ({
+    ...writePass(layout, pass, (index) => `work[${index}]`),
+    turns: pass.turns,
+  }));
   const body = wgsl`
     let first = thread / ${groups}u * ${lines.lineStep}u;
     let group = thread % ${groups}u;
-    ${arithmetic.shared.join("\n")}
-    ${arithmetic.varying.join("\n")}
-    ${repeat(lines.length, (position) => `${at(target, node(position), "group")} = ${values[position]};`)}`;
-  const cost = arithmetic.cost.varying + lines.length * target.lanes * MEMORY_COST;
-  return { body, threads: lines.count * groups, cost };
+    #if ${plan.workSize > 0}
+    var work: array<${vectorType(target.lanes)}, ${plan.workSize}>;
+    #endif
+    ${passes.map(({ code, turns }) => (turns > 1 ? `for (var turn = 0u; turn < ${turns}u; turn++) {${code}}` : `{ let turn = 0u; ${code}}`)).join("\n")}`;
+  return {
+    body,
+    threads: lines.count * groups,
+    cost: passes.reduce((total, { cost, turns }) => total + cost * turns, 0),
+  };
+}
+
+/**
+ * A thread takes one turn of each pass, and workgroup memory carries the line between them. A workgroup holds
+ * `items` lines or members, and neighbouring threads take neighbouring ones, so their accesses coalesce.
+ */
+export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items: number): Kernel {
+  const { lines, target } = layout;
+  const groups = groupCount(layout.columns, target);
+  const workgroupSize = items * Math.max(...plan.passes.map(({ turns }) => turns));
+  const passes = plan.passes.map((pass) => ({
+    ...writePass(layout, pass, (index) => `work[(${index}) * ${items}u + slot]`),
+    turns: pass.turns,
+  }));
+  const body = wgsl`
+    let slot = local % ${items}u;
+    let turn = local / ${items}u;
+    let item = workgroup * ${items}u + slot;
+    let first = item / ${groups}u * ${lines.lineStep}u;
+    let group = item % ${groups}u;
+    ${passes.map(({ code, turns }) => `if ((item < ${lines.count * groups}u) & (turn < ${turns}u)) {${code}}`).join("workgroupBarrier();")}`;
+  return {
+    body,
+    helpers: `var<workgroup> work: array<${vectorType(target.lanes)}, ${plan.workSize * items}>;`,
+    workgroupSize,
+    threads: Math.ceil((lines.count * groups) / items) * workgroupSize,
+    cost: passes.reduce((total, { cost }) => total + cost, 0),
+  };
+}
+
+function writePass(
+  layout: SineLayout,
+  pass: SinePass,
+  work: (index: string) => string,
+): { code: string; cost: number } {
+  const { lines, source, target, table } = layout;
+  const element = ({ array, offset, slope }: Place, line: Operand): string => {
+    const index = `${offset}u ${slope < 0 ? "-" : "+"} turn * ${Math.abs(slope)}u`;
+    return array === "work" ? work(index) : at(line, `first + (${index}) * ${lines.positionStep}u`, "group");
+  };
+  const arithmetic = new Arithmetic(target.lanes);
+  const values = arithmetic.evaluate(pass.expressions, {
+    test: () => "turn > 0u",
+    load: ({ field }) => {
+      const place = pass.places.get(field) as Place;
+      if (place.array !== "table") return { text: element(place, source), varies: true };
+      const four = arithmetic.share(
+        at(table as Operand, `${place.offset >> 2}u + turn * ${place.slope / 4}u`),
+      );
+      return { text: lane(four, 4, place.offset & 3), varies: false };
+    },
+  });
+  const stores = values.map((value, index) => `${element(pass.stores[index], target)} = ${value};`);
+  return {
+    code: [...arithmetic.shared, ...arithmetic.varying, ...stores].join("\n"),
+    cost: arithmetic.cost.shared + arithmetic.cost.varying + stores.length * target.lanes * MEMORY_COST,
+  };
 }
 
 /** The modes that one thread of the general kernel computes: two groups of four from the table. */
 const MODES = 8;
 
-/**
- * The table for `tabulatedSineKernel`: a row for each position from 1 to the line's middle, and a column
- * for each mode, the walls' included. The other half of the line follows by symmetry.
- */
-export function sineTableShape(length: number): { rows: number; columns: number } {
-  return { rows: Math.floor((length - 1) / 2), columns: Math.ceil(length / MODES) * MODES };
-}
-
-export function sineTable(length: number): Float32Array {
-  const intervals = length - 1;
-  const { rows, columns } = sineTableShape(length);
-  const values = new Float32Array(rows * columns);
-  for (let position = 1; 2 * position <= intervals; position++) {
-    // The middle node is its own mirror image, and so is counted twice.
-    const scale = Math.sqrt(2 / intervals) / (2 * position === intervals ? 2 : 1);
-    for (let mode = 1; mode < intervals; mode++) {
-      values[(position - 1) * columns + mode] = scale * Math.sin((Math.PI * position * mode) / intervals);
-    }
-  }
-  return values;
-}
-
-/** For lines of any length: a product with a table of sines. */
-export function tabulatedSineKernel({ lines, source, target, columns }: SineLayout, table: Operand): Kernel {
+/** For lines of any length: a product with the table of sines. */
+export function tabulatedSineKernel({ lines, source, target, columns, table }: SineLayout): Kernel {
   const groups = groupCount(columns, target);
-  const blocks = Math.ceil(lines.length / MODES);
-  const half = sineTableShape(lines.length).rows;
+  const shape = sineTableShape(lines.length);
+  const blocks = shape.columns / MODES;
   const node = (position: string): string => `first + (${position}) * ${lines.positionStep}u`;
+  const sines = (part: number): string =>
+    at(table as Operand, `((position - 1u) * ${blocks}u + block) * 2u + ${part}u`);
   const body = wgsl`
     let group = thread % ${groups}u;
     let block = thread / ${groups}u % ${blocks}u;
     let first = thread / ${groups * blocks}u * ${lines.lineStep}u;
     ${repeat(MODES, (mode) => `var sum${mode} = ${vectorType(target.lanes)}(0.0);`)}
-    for (var position = 1u; position <= ${half}u; position++) {
+    for (var position = 1u; position <= ${shape.rows}u; position++) {
       let near = ${at(source, node("position"), "group")};
       let far = ${at(source, node(`${lines.length - 1}u - position`), "group")};
       let odd = near + far;
       let even = near - far;
-      ${repeat(MODES / 4, (part) => `let sines${part} = ${at(table, "position - 1u", `block * ${MODES / 4}u + ${part}u`)};`)}
+      ${repeat(MODES / 4, (part) => `let sines${part} = ${sines(part)};`)}
       ${repeat(MODES, (mode) => `sum${mode} += ${mode % 2 ? "odd" : "even"} * ${lane(`sines${mode >> 2}`, 4, mode & 3)};`)}
     }
     let firstMode = block * ${MODES}u;
@@ -96,6 +132,6 @@ export function tabulatedSineKernel({ lines, source, target, columns }: SineLayo
         ${at(target, node(`firstMode + ${mode}u`), "group")} = sum${mode};
       }`,
     )}`;
-  const cost = half * target.lanes * (4 * MEMORY_COST + 2 * MODES);
+  const cost = shape.rows * target.lanes * (4 * MEMORY_COST + 2 * MODES);
   return { body, threads: lines.count * blocks * groups, cost };
 }

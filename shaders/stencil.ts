@@ -1,8 +1,9 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
 import { termsOf } from "../src/stencil/expression.ts";
 import { type Axis, type Grid, nodeCount } from "../src/stencil/grid.ts";
-import { everywhere, type Span } from "../src/stencil/region.ts";
+import type { Span } from "../src/stencil/region.ts";
 import type { Stencil } from "../src/stencil/stages.ts";
+import { reachOf } from "../src/stencil/zones.ts";
 import { modulo, range } from "../src/support/arrays.ts";
 import { Arithmetic, type Load, type Surroundings, type Where } from "./arithmetic.ts";
 import { at, groupCount, type Kernel, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
@@ -19,11 +20,14 @@ export interface Patch {
   readonly height: number;
 }
 
-export interface StencilLayout {
+export interface StencilShape {
   readonly grid: Grid;
   readonly stencil: Stencil;
   readonly inputs: readonly StencilInput[];
   readonly outputs: readonly Operand[];
+}
+
+export interface StencilLayout extends StencilShape {
   readonly columns: number;
   /** How many groups of members one thread may take, and so share its nodes' weights among. */
   readonly groupsPerThread: number;
@@ -36,43 +40,60 @@ const MOST_TERMS_FOR_PATCHES = 1500;
 
 /** A thread takes a patch of nodes and some of their members. */
 export function stencilKernel(layout: StencilLayout): Kernel {
-  const { grid, stencil, outputs } = layout;
-  const { lanes } = outputs[0];
-  const groups = groupCount(layout.columns, outputs[0]);
+  const { grid } = layout;
+  const groups = groupCount(layout.columns, layout.outputs[0]);
   const threadsPerPatch = Math.ceil(groups / layout.groupsPerThread);
   const { width, height } = patchFor(layout);
   const [across, down] = [Math.ceil(grid.x.size / width), Math.ceil(grid.y.size / height)];
-
-  const arithmetic = new Arithmetic(lanes);
-  const stores = range(width * height).map((index) => {
-    const [dx, dy] = [index % width, Math.floor(index / width)];
-    const values = arithmetic.evaluate(stencil.expressions, surroundingsOf(layout, dx, dy));
-    const node = `u32((j + ${dy}) * ${grid.x.size} + i + ${dx})`;
-    return wgsl`if ((i < ${grid.x.size - dx}) & (j < ${grid.y.size - dy})) {
-      ${values.map((value, output) => `${at(outputs[output], node, "group")} = ${value};`).join("\n")}
-    }`;
-  });
-
-  // Every load precedes every store, so an output may overwrite an input.
+  const { shared, varying, helpers, cost } = evaluatePatch(layout, { width, height });
   const body = wgsl`
     let place = thread / ${threadsPerPatch}u;
     let i = i32(place % ${across}u) * ${width};
     let j = i32(place / ${across}u) * ${height};
-    ${arithmetic.shared.join("\n")}
+    ${shared}
     #if ${threadsPerPatch < groups}
     for (var group = thread % ${threadsPerPatch}u; group < ${groups}u; group += ${threadsPerPatch}u) {
     #else
     { let group = thread % ${threadsPerPatch}u;
     #endif
-      ${arithmetic.varying.join("\n")}
-      ${stores.join("\n")}
+      ${varying}
     }`;
-  const perGroup = arithmetic.cost.varying + stores.length * outputs.length * lanes * MEMORY_COST;
   return {
     body,
-    helpers: [...arithmetic.helpers].join("\n"),
+    helpers: helpers.join("\n"),
     threads: across * down * threadsPerPatch,
-    cost: arithmetic.cost.shared + (perGroup * groups) / threadsPerPatch,
+    cost: cost.shared + (cost.varying * groups) / threadsPerPatch,
+  };
+}
+
+export interface PatchCode {
+  /** For the patch whose corner is (`i`, `j`): what all members share, and the rest, for one `group`. */
+  readonly shared: string;
+  readonly varying: string;
+  readonly helpers: readonly string[];
+  readonly cost: { readonly shared: number; readonly varying: number };
+}
+
+export function evaluatePatch(shape: StencilShape, { width, height }: Patch): PatchCode {
+  const { grid, stencil, outputs } = shape;
+  const { lanes } = outputs[0];
+  const arithmetic = new Arithmetic(lanes);
+  const stores = range(width * height).map((index) => {
+    const [dx, dy] = [index % width, Math.floor(index / width)];
+    const values = arithmetic.evaluate(stencil.expressions, surroundingsOf(shape, dx, dy));
+    const node = `u32((j + ${dy}) * ${grid.x.size} + i + ${dx})`;
+    const code = values
+      .map((value, output) => `${at(outputs[output], node, "group")} = ${value};`)
+      .join("\n");
+    return index === 0 ? code : `if ((i < ${grid.x.size - dx}) & (j < ${grid.y.size - dy})) {${code}}`;
+  });
+  const { shared, varying } = arithmetic.cost;
+  return {
+    shared: arithmetic.shared.join("\n"),
+    // Every load precedes every store, so an output may overwrite an input.
+    varying: [...arithmetic.varying, ...stores].join("\n"),
+    helpers: [...arithmetic.helpers],
+    cost: { shared, varying: varying + stores.length * outputs.length * lanes * MEMORY_COST },
   };
 }
 
@@ -86,12 +107,12 @@ function patchFor({ grid, stencil, largestPatch }: StencilLayout): Patch {
 
 /** For the node at (dx, dy) from the patch's corner (i, j). Equal loads get equal text, and so are made once. */
 function surroundingsOf(
-  { grid, stencil, inputs, outputs }: StencilLayout,
+  { grid, stencil, inputs, outputs }: StencilShape,
   dx: number,
   dy: number,
 ): Surroundings {
   const test = (term: Load | Where): string => {
-    const { x, y } = (term.kind === "where" ? term.region : everywhere)(grid);
+    const { x, y } = reachOf(grid, term);
     return (
       [...within(grid.x, "i", dx + term.dx, x), ...within(grid.y, "j", dy + term.dy, y)].join(" & ") || "true"
     );

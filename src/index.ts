@@ -31,6 +31,7 @@ export { channel, type Grid, periodic, point, walled } from "./stencil/grid.ts";
 export { helmholtzInverse } from "./stencil/helmholtz.ts";
 export { box, interior, type Region } from "./stencil/region.ts";
 export { InputError, RunError } from "./support/errors.ts";
+export type { Values } from "./support/precision.ts";
 export type { JobOptions, Progress } from "./support/progress.ts";
 export { computeVectors, type VectorsSettings } from "./vectors/compute-vectors.ts";
 export type { VectorsResult } from "./vectors/request.ts";

@@ -5,10 +5,9 @@ export interface Storage {
   readonly columns: number;
   /** Reals in the back end's precision, or unsigned 32-bit integers. */
   readonly type: "real" | "index";
+  /** Its contents matter only within one sweep, so a back end need hold only the members that it is working on. */
+  readonly transient?: boolean;
 }
-
-/** Row-major numbers on the host. */
-export type Values = Float32Array | Float64Array;
 
 /**
  * Consecutive rows of a storage. An ensemble, a block of vectors and a covariance root all have this

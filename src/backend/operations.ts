@@ -91,11 +91,23 @@ export interface RandomOperation {
   readonly target: Matrix;
 }
 
+export type MemberOperation = StencilOperation | SineOperation | TridiagonalOperation;
+
+/**
+ * A model's steps: operations on one grid in which no member depends on another, and nothing that the members
+ * share is written. A back end may take a block of members through all of them before it starts the next.
+ */
+export interface SweepOperation {
+  readonly kind: "sweep";
+  readonly nodes: number;
+  readonly columns: number;
+  readonly operations: readonly MemberOperation[];
+}
+
 /** The primitives of a back end. Apart from the stated cases, no output shares storage with an input. */
 export type Operation =
-  | StencilOperation
-  | SineOperation
-  | TridiagonalOperation
+  | MemberOperation
+  | SweepOperation
   | ProductOperation
   | GramOperation
   | ReduceOperation
@@ -107,3 +119,14 @@ export type Operation =
  * and loops far from the 65,535 trips at which llvmpipe silently ends them.
  */
 export const LONGEST_SUM = 4096;
+
+export function isMemberOperation(operation: Operation): operation is MemberOperation {
+  return operation.kind === "stencil" || operation.kind === "sine" || operation.kind === "tridiagonal";
+}
+
+/** The operations, with each sweep replaced by its own. */
+export function flattenSweeps(operations: readonly Operation[]): Exclude<Operation, SweepOperation>[] {
+  return operations.flatMap<Exclude<Operation, SweepOperation>>((operation) =>
+    operation.kind === "sweep" ? operation.operations : [operation],
+  );
+}

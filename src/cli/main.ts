@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { addBench } from "./commands/bench.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addForecast } from "./commands/forecast.ts";
 import { addPresets } from "./commands/presets.ts";
@@ -16,7 +17,7 @@ const { version, description } = createRequire(import.meta.url)("gyre-da/package
   string
 >;
 const program = new Command("gyre").description(description).version(version).exitOverride();
-for (const add of [addRun, addForecast, addVectors, addVerify, addPresets, addDoctor]) add(program);
+for (const add of [addRun, addForecast, addVectors, addVerify, addPresets, addDoctor, addBench]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 for (const stream of [process.stdout, process.stderr]) {

@@ -1,40 +1,45 @@
 /** What the commands share: their common options, the device, and the two output streams. */
 import { type Command, InvalidArgumentError } from "commander";
 import type { Device } from "../backend/backend.ts";
-import { openDevice } from "../backend/open.node.ts";
+import { type DeviceOptions, openDevice } from "../backend/open.node.ts";
 import { InputError } from "../support/errors.ts";
 import type { JobOptions } from "../support/progress.ts";
-import { choose, parseBytes } from "../support/settings.ts";
+import { parseBytes } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { ProgressBar } from "./progress-bar.ts";
 
-export interface JobFlags {
+export interface JobFlags extends Omit<DeviceOptions, "memoryLimit"> {
   readonly set?: string[];
-  readonly backend: string;
-  readonly precision: string;
-  readonly adapter?: string;
   readonly memory?: string;
   readonly json?: boolean;
 }
 
 /** Adds a command that takes an experiment and runs on a device. */
 export function jobCommand(program: Command, name: string, description: string): Command {
-  return program
+  const command = program
     .command(name)
     .description(description)
     .argument("<experiment>", "a preset's name, or a YAML or JSON file")
     .optionsGroup("Common options:")
-    .option(
-      "--set <path=value>",
-      "replace one setting with a YAML value; repeatable",
-      (value, earlier: string[] = []) => [...earlier, value],
-    )
-    .option("--backend <name>", "auto or webgpu", "auto")
-    .option("--precision <name>", "f32", "f32")
-    .option("--adapter <which>", "hardware, software, a number from gyre doctor, or part of a name")
+    .option("--set <path=value>", "replace one setting with a YAML value; repeatable", collect);
+  return addDeviceOptions(command);
+}
+
+export function addDeviceOptions(command: Command): Command {
+  return command
+    .optionsGroup("Common options:")
+    .option("--backend <name>", "auto (a GPU if there is one, else cpu), webgpu or cpu")
+    .option("--precision <name>", "f32, or on the cpu back end f64")
+    .option("--adapter <which>", "webgpu: hardware, software, a number from gyre doctor, or part of a name")
+    .option("--kernels <kind>", "webgpu: those made for hardware or for software adapters (default: its own)")
+    .option("--threads <count>", "cpu: how many (default: one for each core)", numberOption)
     .option("--memory <size>", "refuse a job that needs more, such as 8GB (default: the machine's memory)")
     .option("--json", "print one JSON object")
     .optionsGroup("Options:");
+}
+
+export function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
 }
 
 export function numberOption(text: string): number {
@@ -51,23 +56,12 @@ export async function withDevice<Result>(
   flags: JobFlags,
   work: (device: Device, job: JobOptions, bar: ProgressBar) => Promise<Result>,
 ): Promise<Result> {
-  if (flags.backend === "cpu" || flags.precision === "f64") {
-    const asked = flags.backend === "cpu" ? "--backend cpu" : "--precision f64";
-    throw new InputError(
-      `${asked} is not available: Gyre runs on WebGPU, in f32, with or without a GPU. Leave it out.`,
-    );
+  const { backend, precision, adapter, kernels, threads, memory } = flags;
+  if (memory !== undefined && !(parseBytes(memory) > 0)) {
+    throw new InputError(`--memory must be a size such as 8GB, not ${quote(memory)}.`);
   }
-  choose({ auto: true, webgpu: true }, flags.backend, "--backend");
-  choose({ f32: true }, flags.precision, "--precision");
-  const memoryLimit = flags.memory === undefined ? undefined : parseBytes(flags.memory);
-  if (memoryLimit !== undefined && !(memoryLimit > 0)) {
-    throw new InputError(`--memory must be a size such as 8GB, not ${quote(flags.memory)}.`);
-  }
-  const device = await openDevice({ adapter: flags.adapter, memoryLimit });
-  const { name, kind } = device.adapter;
-  process.stderr.write(
-    `WebGPU on ${name}, ${kind === "software" ? "a software adapter (no GPU)" : "a hardware GPU"}\n`,
-  );
+  const device = await openDevice({ backend, precision, adapter, kernels, threads, memoryLimit: memory });
+  process.stderr.write(`${describeDevice(device)}\n`);
   const bar = new ProgressBar(process.stderr);
   const onWarning = (message: string): void => {
     bar.close();
@@ -79,6 +73,12 @@ export async function withDevice<Result>(
     bar.close();
     device.dispose();
   }
+}
+
+export function describeDevice({ precision, adapter: { name, kind, threads } }: Device): string {
+  if (kind === "cpu")
+    return `The cpu back end in ${precision} on ${name}, ${threads} thread${threads === 1 ? "" : "s"}`;
+  return `WebGPU on ${name}, ${kind === "software" ? "a software adapter (no GPU)" : "a hardware GPU"}`;
 }
 
 /** The fields with which every job's JSON says where it ran. */

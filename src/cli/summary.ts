@@ -1,6 +1,7 @@
 import asciichart from "asciichart";
 import type { RunResult } from "../experiment/run.ts";
 import type { CycleScores } from "../experiment/scores.ts";
+import type { ProfileReport } from "../scheduler/profile.ts";
 import { range } from "../support/arrays.ts";
 import { formatDuration } from "./progress-bar.ts";
 import { formatNumber, formatTable } from "./shell.ts";
@@ -29,9 +30,24 @@ export function formatSummary(result: RunResult, useColour: boolean): string {
       ["observation noise", formatNumber(observationStd)],
       ...growing,
     ]),
+    ...(result.profile ? ["", formatProfile(result.profile)] : []),
     "",
     `${verdict(result)} The run took ${formatDuration(result.seconds)}.`,
   ].join("\n");
+}
+
+function formatProfile({ seconds, hostSeconds, passes }: ProfileReport): string {
+  const cost = (part: number): string[] => [formatNumber(part), `${((100 * part) / seconds).toFixed(1)}%`];
+  return formatTable([
+    ["Time by pass and kernel", "runs", "seconds", "share"],
+    ...passes.flatMap((pass) => [
+      [pass.name, `${pass.runs}`, ...cost(pass.seconds)],
+      ...(pass.kernels.length > 1
+        ? pass.kernels.map((kernel) => [`  ${kernel.name}`, "", ...cost(kernel.seconds)])
+        : []),
+    ]),
+    ["on the host, and transfers", "", ...cost(hostSeconds)],
+  ]);
 }
 
 function verdict({ rmse, observationStd }: RunResult): string {

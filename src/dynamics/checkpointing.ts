@@ -1,4 +1,4 @@
-import { sum } from "../support/arrays.ts";
+import { chunksOf, sum } from "../support/arrays.ts";
 
 /** The fields that one link needs kept: those it starts from, and those it computes on the way. */
 export interface LinkSize {
@@ -6,11 +6,18 @@ export interface LinkSize {
   readonly intermediates: number;
 }
 
+export interface SegmentPlan {
+  /** The links in a segment. */
+  readonly length: number;
+  /** The fields that are stored in all. */
+  readonly fields: number;
+}
+
 /**
  * Cuts a chain into segments, as few as keep at most `budget` fields stored: the inputs of every segment,
  * and all the fields of one. If nothing fits, it gives the plan that stores least.
  */
-export function planSegments(links: readonly LinkSize[], budget: number): { length: number; fields: number } {
+export function planSegments(links: readonly LinkSize[], budget: number): SegmentPlan {
   let smallest = { length: links.length, fields: Number.POSITIVE_INFINITY };
   const tried = new Set<number>();
   for (let segments = 1; segments <= links.length; segments++) {
@@ -24,14 +31,8 @@ export function planSegments(links: readonly LinkSize[], budget: number): { leng
   return smallest;
 }
 
-export function segmentsOf<Item>(items: readonly Item[], length: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / length) }, (_, index) =>
-    items.slice(index * length, (index + 1) * length),
-  );
-}
-
 function storedFields(links: readonly LinkSize[], length: number): number {
-  const segments = segmentsOf(links, length);
+  const segments = chunksOf(links, length);
   const checkpoints = sum(segments.map(([first]) => first.inputs));
   const working = segments.map(
     (segment) => sum(segment.map(({ inputs, intermediates }) => inputs + intermediates)) - segment[0].inputs,

@@ -57,7 +57,7 @@ export function taylorTest(context: CheckContext): () => Promise<Remainder[]> {
   const [ahead, behind] = range(2).map(() => dynamics.states("vectors", STEPS.length));
   const squares = scheduler.matrix("small matrices", 1, STEPS.length);
   const draw = directions(context, x, state, (pass) => propagator.recordTangent(pass, evolved, x));
-  const difference = upload(scheduler, 1, STEPS.length, (pass, steps) => {
+  const difference = upload(scheduler, "verification", 1, STEPS.length, (pass, steps) => {
     for (const [states, sign] of [
       [ahead, 1],
       [behind, -1],
@@ -98,8 +98,8 @@ export function batchTest(context: CheckContext): () => Promise<number> {
     propagator.recordTangent.bind(propagator),
     propagator.recordAdjoint.bind(propagator),
   ].map((sweep) => ({
-    batch: scheduler.record((pass) => sweep(pass, together, members)),
-    single: scheduler.record((pass) => sweep(pass, alone, alone)),
+    batch: scheduler.record("verification", (pass) => sweep(pass, together, members)),
+    single: scheduler.record("verification", (pass) => sweep(pass, alone, alone)),
   }));
   const [pickStart, pickResult] = [
     combination(scheduler, alone, members),

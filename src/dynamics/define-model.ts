@@ -10,7 +10,8 @@ import {
 } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
 import { type Grid, gridShape, nodeCount } from "../stencil/grid.ts";
-import { everywhere, type Region, spanLength } from "../stencil/region.ts";
+import { everywhere, type Region } from "../stencil/region.ts";
+import { areaOf } from "../stencil/zones.ts";
 import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
@@ -93,7 +94,7 @@ export function defineModel<const Name extends string, const Stepped extends str
   };
 
   const bounds = state.map((name) => regionOf(name)(grid));
-  const degreesOfFreedom = sum(bounds.map(({ x, y }) => spanLength(x) * spanLength(y)));
+  const degreesOfFreedom = sum(bounds.map(areaOf));
   if (degreesOfFreedom === 0) throw new InputError("The model's region holds no nodes. Use a larger grid.");
   const current = steppedNames.map(inputField);
   const dt = stepper?.dt ?? 1;

@@ -86,33 +86,28 @@ export class Dynamics {
 
   /** Advances every column by one cycle. `target` may be `source`. */
   recordForecast(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.recordSweep(
-      pass,
-      target,
-      source,
-      this.chain.map(({ link, step }) => ({ graph: link.forward, step })),
-    );
+    const legs = this.chain.map(({ link, step }) => ({ graph: link.forward, step }));
+    this.recordSweep(pass, this.fieldsOf(target), this.fieldsOf(source), legs);
   }
 
-  /** Carries `source` through the legs. Each is taken only when the one before has been recorded. */
+  /** Carries the `sources` through the legs, into the `targets`. With two legs or more they may be the same. */
   recordSweep(
     pass: Recorder,
-    target: Matrix,
-    source: Matrix,
-    legs: Iterable<Leg>,
-    count = this.chain.length,
+    targets: readonly Matrix[],
+    sources: readonly Matrix[],
+    legs: readonly Leg[],
   ): void {
-    let carried = this.fieldsOf(source);
-    let index = 0;
-    for (const leg of legs) {
-      const outputs =
-        index === count - 1
-          ? this.fieldsOf(target)
-          : leg.graph.outputs.map(() => pass.scratch.take(nodeCount(this.grid), source.columns));
-      this.recordLeg(pass, leg, outputs, carried);
-      if (index++ > 0) for (const matrix of carried) pass.scratch.give(matrix);
-      carried = outputs;
-    }
+    const [nodes, { columns }] = [nodeCount(this.grid), sources[0]];
+    pass.sweep(nodes, columns, (sweep) => {
+      let carried = sources;
+      for (const leg of legs) {
+        const outputs =
+          leg === legs.at(-1) ? targets : leg.graph.outputs.map(() => sweep.scratch.take(nodes, columns));
+        this.recordLeg(sweep, leg, outputs, carried);
+        if (carried !== sources) for (const matrix of carried) sweep.scratch.give(matrix);
+        carried = outputs;
+      }
+    });
   }
 
   recordLeg(
@@ -126,13 +121,18 @@ export class Dynamics {
     recordGraph(pass, graph, { grid: this.grid, inputs: [...inputs, ...saved], outputs, signal });
   }
 
-  /** Records the addition of white noise to the free part of each state; the function returned takes a draw. */
-  noise(states: Matrix, deviation: number, stream: RandomStream): (draw: number) => Promise<void> {
-    if (deviation === 0) return async () => undefined;
-    return withNoise(this.scheduler, stream, states, (pass, noise) =>
-      pass.assign(states, [states, noise, this.support], (value, error, free) =>
-        value.add(error.mul(free).mul(deviation)),
+  /** Records the addition of white noise to the free part of each state. */
+  noise(states: Matrix, stream: RandomStream): (draw: number, deviation: number) => Promise<void> {
+    const size = this.scheduler.matrix("small matrices", 1, 1);
+    const add = withNoise(this.scheduler, stream, states, (pass, noise) =>
+      pass.assign(states, [states, noise, this.support, size], (value, error, free, deviation) =>
+        value.add(error.mul(free.mul(deviation))),
       ),
     );
+    return async (draw, deviation) => {
+      if (deviation === 0) return;
+      await this.scheduler.write(size, [deviation]);
+      await add(draw);
+    };
   }
 }

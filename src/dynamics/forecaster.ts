@@ -24,7 +24,7 @@ export function blowUpCheck(
   states: Matrix,
   subject: Subject,
 ): (cycle: number) => Promise<void> {
-  const measure = download(dynamics.scheduler, 1, states.columns, (pass, result) =>
+  const measure = download(dynamics.scheduler, "blow-up check", 1, states.columns, (pass, result) =>
     recordReduction(pass, "largest", result, states),
   );
   return async (cycle) => {
@@ -46,7 +46,9 @@ export function forecaster(
   states: Matrix,
   subject: Subject,
 ): (cycle: number) => Promise<void> {
-  const forecast = dynamics.scheduler.record((pass) => dynamics.recordForecast(pass, states, states));
+  const forecast = dynamics.scheduler.record("forecast", (pass) =>
+    dynamics.recordForecast(pass, states, states),
+  );
   const check = blowUpCheck(dynamics, states, subject);
   return async (cycle) => {
     await dynamics.setCycle(cycle);

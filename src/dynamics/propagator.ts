@@ -3,6 +3,7 @@ import type { Matrix } from "../backend/matrix.ts";
 import { recordReduction } from "../linalg/reductions.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { ifPositive } from "../stencil/expression.ts";
+import { InputError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { blowUpCheck, type Subject } from "./forecaster.ts";
 
@@ -21,11 +22,13 @@ export interface AdjointPropagator extends Propagator {
   recordAdjoint(pass: Recorder, target: Matrix, source: Matrix): void;
 }
 
-/** Near the root of float32's rounding error, where that error and the nonlinear one are about equal. */
-const DIFFERENCE_STEP = 3e-4;
+/** Near the root of the rounding error, where that error and the nonlinear one are about equal: 3e-4 in float32. */
+export function differenceStep({ scheduler }: Dynamics): number {
+  return Number(Math.sqrt(scheduler.precision.epsilon).toPrecision(1));
+}
 
-/** The setting that replaces it. Below this range float32 would round the perturbation away. */
-export const RELATIVE_STEP: z.ZodNumber = z.number({ error: "a number from 1e-6 to 1" }).min(1e-6).max(1);
+/** The setting that replaces it. */
+export const RELATIVE_STEP: z.ZodNumber = z.number({ error: "a number from 1e-12 to 1" }).min(1e-12).max(1);
 
 /**
  * Applies F by differences of nonlinear runs (Ahanin, 2008, equation 3-14), with no trajectory to store.
@@ -35,14 +38,19 @@ export function differencePropagator(
   dynamics: Dynamics,
   state: Matrix,
   subject: Subject,
-  relativeStep = DIFFERENCE_STEP,
+  relativeStep = differenceStep(dynamics),
 ): Propagator {
   const { scheduler } = dynamics;
+  if (relativeStep < 8 * scheduler.precision.epsilon) {
+    throw new InputError(
+      `An amplitude of ${relativeStep} would be rounded away in f32. Raise it, or use --precision f64.`,
+    );
+  }
   const start = dynamics.states("states");
   const end = dynamics.states("states");
   const squaredLengths = scheduler.matrix("small matrices", 2, 1);
   const [before, after] = [squaredLengths.slice(0, 1), squaredLengths.slice(1, 1)];
-  const forecast = scheduler.record((pass) => {
+  const forecast = scheduler.record("forecast", (pass) => {
     pass.copy(start, state);
     dynamics.recordForecast(pass, end, start);
     recordReduction(pass, "sumOfSquares", before, start);

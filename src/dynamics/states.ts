@@ -1,8 +1,10 @@
 /** States on the host: one after another, each in the model's shape. */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { product, transposeValues } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { formatShape, quote } from "../support/words.ts";
 import { BLOWN_UP } from "./forecaster.ts";
@@ -49,11 +51,15 @@ export function warnOfHeldValues(model: Model, values: ArrayLike<number>, { onWa
 }
 
 export function writeStates(scheduler: Scheduler, states: Matrix, values: ArrayLike<number>): Promise<void> {
-  return scheduler.write(states, transposeValues(values, states.columns, states.rows));
+  return scheduler.write(
+    states,
+    transposeValues(values, states.columns, states.rows, scheduler.values(values.length)),
+  );
 }
 
-export async function readStates(scheduler: Scheduler, states: Matrix): Promise<Float32Array> {
-  return transposeValues(await scheduler.read(states), states.rows, states.columns);
+export async function readStates(scheduler: Scheduler, states: Matrix): Promise<Values> {
+  const { rows, columns } = states;
+  return transposeValues(await scheduler.read(states), rows, columns, scheduler.values(rows * columns));
 }
 
 export function requireRank(model: Model, rank: number, setting: string): void {

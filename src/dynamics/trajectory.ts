@@ -2,9 +2,10 @@ import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Pass } from "../scheduler/scheduler.ts";
 import { nodeCount } from "../stencil/grid.ts";
+import { chunksOf } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
-import { planSegments, segmentsOf } from "./checkpointing.ts";
+import { planSegments, type SegmentPlan } from "./checkpointing.ts";
 import type { Dynamics, Leg } from "./dynamics.ts";
 import { blowUpCheck, type Subject } from "./forecaster.ts";
 import type { Link } from "./link.ts";
@@ -12,6 +13,9 @@ import type { AdjointPropagator } from "./propagator.ts";
 
 /** Without a budget from the user: a quarter of the memory limit, and no more than a small GPU can spare. */
 const LARGEST_DEFAULT_BUDGET = 1e9;
+
+/** Small fields share matrices of up to this many rows, so that one kernel can bind a whole trajectory. */
+const SHARED_ROWS = 2 ** 20;
 
 /** A link of the cycle, with the places where its fields are kept. */
 interface StoredLink {
@@ -40,8 +44,8 @@ export class Trajectory implements AdjointPropagator {
   ) {
     const start = dynamics.states("trajectory");
     this.end = dynamics.states("states");
-    this.segments = this.layOut(start, this.segmentLength(budget));
-    this.forecast = dynamics.scheduler.record((pass) => {
+    this.segments = this.layOut(start, this.plan(budget));
+    this.forecast = dynamics.scheduler.record("forecast with trajectory", (pass) => {
       pass.copy(start, state);
       for (const segment of this.segments) this.recordSegment(pass, segment);
     });
@@ -55,43 +59,62 @@ export class Trajectory implements AdjointPropagator {
   }
 
   recordTangent(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.dynamics.recordSweep(pass, target, source, this.legs(pass, "tangent"));
+    this.recordLinearSweep(pass, "tangent", target, source);
   }
 
   recordAdjoint(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.dynamics.recordSweep(pass, target, source, this.legs(pass, "adjoint"));
+    this.recordLinearSweep(pass, "adjoint", target, source);
   }
 
-  private *legs(pass: Recorder, kind: "tangent" | "adjoint"): Generator<Leg> {
+  private recordLinearSweep(
+    pass: Recorder,
+    kind: "tangent" | "adjoint",
+    target: Matrix,
+    source: Matrix,
+  ): void {
+    const { dynamics, segments } = this;
     const inOrder = <Item>(items: readonly Item[]): readonly Item[] =>
       kind === "tangent" ? items : items.toReversed();
-    for (const segment of inOrder(this.segments)) {
-      if (this.segments.length > 1) this.recordSegment(pass, segment);
-      for (const { link, step, inputs, intermediates } of inOrder(segment)) {
-        const { derivatives, forward } = link;
-        const fields = [...forward.inputs, ...derivatives.intermediates];
-        const matrices = [...inputs, ...intermediates];
-        const saved = derivatives.saved.map((field) => matrices[fields.indexOf(field)]);
-        yield { graph: derivatives[kind], step, saved };
-      }
+    const legOf = ({ link: { derivatives, forward }, step, inputs, intermediates }: StoredLink): Leg => {
+      const fields = [...forward.inputs, ...derivatives.intermediates];
+      const matrices = [...inputs, ...intermediates];
+      return {
+        graph: derivatives[kind],
+        step,
+        saved: derivatives.saved.map((field) => matrices[fields.indexOf(field)]),
+      };
+    };
+    let carried = dynamics.fieldsOf(source);
+    for (const [index, segment] of inOrder(segments).entries()) {
+      if (segments.length > 1) this.recordSegment(pass, segment);
+      const legs = inOrder(segment).map(legOf);
+      const outputs =
+        index === segments.length - 1
+          ? dynamics.fieldsOf(target)
+          : legs[legs.length - 1].graph.outputs.map(() => pass.scratch.take(carried[0].rows, source.columns));
+      dynamics.recordSweep(pass, outputs, carried, legs);
+      if (index > 0) for (const matrix of carried) pass.scratch.give(matrix);
+      carried = outputs;
     }
   }
 
   private recordSegment(pass: Recorder, segment: readonly StoredLink[]): void {
-    for (const { link, step, inputs, intermediates, outputs } of segment) {
-      this.dynamics.recordLeg(
-        pass,
-        { graph: link.derivatives.recording, step },
-        [...outputs, ...intermediates],
-        inputs,
-      );
-    }
+    pass.sweep(nodeCount(this.dynamics.grid), 1, (sweep) => {
+      for (const { link, step, inputs, intermediates, outputs } of segment) {
+        this.dynamics.recordLeg(
+          sweep,
+          { graph: link.derivatives.recording, step },
+          [...outputs, ...intermediates],
+          inputs,
+        );
+      }
+    });
   }
 
-  private segmentLength(budget: number | undefined): number {
+  private plan(budget: number | undefined): SegmentPlan {
     const { chain, grid, scheduler } = this.dynamics;
     const { backend } = scheduler;
-    const fieldBytes = backend.bytesFor({ label: "field", rows: nodeCount(grid), columns: 1, type: "real" });
+    const fieldBytes = nodeCount(grid) * scheduler.precision.bytes;
     const sizes = chain.map(({ link }) => ({
       inputs: link.forward.inputs.length,
       intermediates: link.derivatives.intermediates.length,
@@ -104,16 +127,16 @@ export class Trajectory implements AdjointPropagator {
           `${formatBytes(fields * fieldBytes)}. Raise it, or lower model.stepsPerCycle.`,
       );
     }
-    return length;
+    return { length, fields };
   }
 
   /** Every segment has its own checkpoint, and reuses the same shelf for the rest. */
-  private layOut(start: Matrix, length: number): StoredLink[][] {
+  private layOut(start: Matrix, { length, fields }: SegmentPlan): StoredLink[][] {
     const { dynamics } = this;
-    const declare = (): Matrix => dynamics.scheduler.matrix("trajectory", nodeCount(dynamics.grid), 1);
+    const declare = fieldSupply(dynamics, fields - dynamics.model.fields.length);
     const shelf: Matrix[] = [];
     let inputs = dynamics.fieldsOf(start);
-    return segmentsOf(dynamics.chain, length).map((segment) => {
+    return chunksOf(dynamics.chain, length).map((segment) => {
       let used = 0;
       const fromShelf = (): Matrix => {
         shelf[used] ??= declare();
@@ -131,4 +154,20 @@ export class Trajectory implements AdjointPropagator {
       });
     });
   }
+}
+
+/** Declares room for `count` fields as they are asked for. */
+function fieldSupply({ scheduler, grid }: Dynamics, count: number): () => Matrix {
+  const nodes = nodeCount(grid);
+  const spare: Matrix[] = [];
+  let undeclared = count;
+  return () => {
+    if (spare.length === 0) {
+      const fields = Math.max(1, Math.min(undeclared, Math.floor(SHARED_ROWS / nodes)));
+      const matrix = scheduler.matrix("trajectory", fields * nodes, 1);
+      for (let index = fields - 1; index >= 0; index--) spare.push(matrix.slice(index * nodes, nodes));
+      undeclared -= fields;
+    }
+    return spare.pop() as Matrix;
+  };
 }

@@ -1,22 +1,23 @@
-import type { Matrix, Values } from "../backend/matrix.ts";
+import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { writeStates } from "../dynamics/states.ts";
 import { combination } from "../linalg/exchange.ts";
 import { symmetricEigensystem } from "../linalg/host.ts";
 import { gram, recordCentring, recordMean } from "../linalg/reductions.ts";
+import type { Values } from "../support/precision.ts";
 
 export interface Climatology {
   /** The empirical orthogonal functions, scaled to be a root of the sample's covariance, largest first. */
   readonly root: Matrix;
   /** Fills the root from the snapshots, and gives each element's standard deviation. */
-  compute(snapshots: Float32Array): Promise<Values>;
+  compute(snapshots: Values): Promise<Values>;
 }
 
 export function createClimatology(dynamics: Dynamics, count: number): Climatology {
   const { scheduler } = dynamics;
   const root = dynamics.states("climatology", count);
   const deviations = dynamics.states("climatology");
-  const centre = scheduler.record((pass) => {
+  const centre = scheduler.record("centring", (pass) => {
     recordCentring(pass, root, deviations);
     pass.withScratch(root.rows, count, (squares) => {
       pass.assign(squares, [root], (anomaly) => anomaly.pow(2));

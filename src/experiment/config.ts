@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type Model, partsOf } from "../dynamics/model.ts";
-import { buildMethod, type MethodSettings } from "../filters/catalogue.ts";
+import { buildMethod, type MethodSettings, parseMethod } from "../filters/catalogue.ts";
 import type { Method } from "../filters/filter.ts";
 import { LARGEST_DENSE } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
@@ -14,7 +14,12 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { cyclesIn } from "./free-run.ts";
-import { type ObservationSettings, type ObservingPlan, planObservations } from "./observing.ts";
+import {
+  type ObservationSettings,
+  type ObservingPlan,
+  parseObservations,
+  planObservations,
+} from "./observing.ts";
 
 export const MOST_CYCLES = 10_000_000;
 
@@ -61,9 +66,12 @@ export interface ResolvedExperiment {
   readonly settings: Mapping;
 }
 
-/** The model and seed alone, for jobs that assimilate nothing. Other sections may not suit a changed model. */
+/** The model and seed alone, for jobs that assimilate nothing. Other sections are checked, but need not suit the model. */
 export function resolveModel(experiment: unknown): { model: Model; seed: number } {
-  const { model, seed } = parseSettings(EXPERIMENT, experiment, "");
+  const { model, seed, method, observations, climatology } = parseSettings(EXPERIMENT, experiment, "");
+  if (method !== undefined) parseMethod(method);
+  parseObservations(observations ?? {});
+  parseSettings(CLIMATOLOGY, climatology ?? {}, "climatology");
   return { model: buildModel(model).model, seed };
 }
 
@@ -76,7 +84,7 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
       "method is missing. Give one, such as {name: svkf, rank: 20} or {name: etkf, members: 40}.",
     );
   }
-  const method = buildMethod(model, top.method);
+  const method = buildMethod(model, top.method, modelError);
   const observations = planObservations(model, top.observations ?? {});
   if (burnIn >= cycles) {
     throw new InputError(

@@ -5,6 +5,7 @@ import type { Model } from "../dynamics/model.ts";
 import { countStates, readStates, warnOfHeldValues, writeStates } from "../dynamics/states.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { quote } from "../support/words.ts";
 import { MOST_CYCLES } from "./config.ts";
@@ -21,7 +22,7 @@ export async function forecast(
   states: ArrayLike<number>,
   cycles: number,
   job: JobOptions = {},
-): Promise<Float32Array> {
+): Promise<Values> {
   checkCycles(cycles);
   const members = countStates(model, states, "The initial state");
   warnOfHeldValues(model, states, job);

@@ -6,6 +6,7 @@ import { type Cache, sha256 } from "../io/cache.ts";
 import { formatNpy, parseNpy } from "../io/npy.ts";
 import { evaluateOnGrid } from "../scheduler/graphs.ts";
 import { messageOf } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 
 /** Part of every key. Raise it when the stored form, or the way it is computed, changes. */
@@ -32,13 +33,13 @@ export function initialState(model: Model): Float64Array {
  */
 export function freeRun(
   dynamics: Dynamics,
-): (stops: readonly number[], cache: Cache | undefined, job: JobOptions) => Promise<Float32Array> {
+): (stops: readonly number[], cache: Cache | undefined, job: JobOptions) => Promise<Values> {
   const { model, scheduler } = dynamics;
   const state = dynamics.states("states");
   const advance = forecaster(dynamics, state, { name: () => "the spin-up" });
 
-  const compute = async (stops: readonly number[], job: JobOptions): Promise<Float32Array> => {
-    const states = new Float32Array(stops.length * model.size);
+  const compute = async (stops: readonly number[], job: JobOptions): Promise<Values> => {
+    const states = scheduler.values(stops.length * model.size);
     const total = stops[stops.length - 1];
     await scheduler.write(state, initialState(model));
     let done = 0;
@@ -57,7 +58,7 @@ export function freeRun(
     const key = cache && (await cacheKey(dynamics, stops));
     if (!cache || !key) return compute(stops, job);
     const stored = await cache.get(key);
-    if (stored) return parseNpy(stored, "The cached spin-up").values as Float32Array;
+    if (stored) return parseNpy(stored, "The cached spin-up").values;
     const values = await compute(stops, job);
     await cache
       .set(key, formatNpy({ shape: [stops.length, ...model.shape], values }))
@@ -78,7 +79,7 @@ async function cacheKey(
   const { backend, precision, adapter } = scheduler.backend;
   const encode = (part: string | Float64Array): Uint8Array =>
     typeof part === "string" ? new TextEncoder().encode(part) : new Uint8Array(part.buffer);
-  const parts = [JSON.stringify([backend, precision, adapter.name, stops]), ...fingerprint];
+  const parts = [JSON.stringify([backend, precision, adapter.name, adapter.kernels, stops]), ...fingerprint];
   const digests = await Promise.all(parts.map((part) => sha256(encode(part))));
   return `free-run-v${CACHE_VERSION}-${(await sha256(encode(digests.join()))).slice(0, 32)}`;
 }

@@ -1,6 +1,6 @@
 /** The `observations` section of a config: where a twin experiment measures, and how well. */
 import { z } from "zod";
-import { freeIndices, type Model } from "../dynamics/model.ts";
+import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
 import {
   fixedNetwork,
@@ -59,7 +59,7 @@ export interface ObservingPlan {
   ): { network: Network; deviationAt: (site: number) => number };
 }
 
-export function planObservations(model: Model, section: unknown): ObservingPlan {
+export function parseObservations(section: unknown): Parsed {
   const { network = "all", ...given } = requireMapping(section, "observations");
   const schema = choose<z.ZodObject>(NETWORKS, network, "observations.network");
   const parsed = { network, ...parseSettings(schema, given, "observations") } as Parsed;
@@ -68,14 +68,25 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
       "observations.std and observations.relativeStd are both set. Keep one; null removes a setting.",
     );
   }
-  const settings = parsed.std
-    ? parsed
-    : { ...parsed, relativeStd: parsed.relativeStd ?? DEFAULT_RELATIVE_STD };
+  return parsed.std ? parsed : { ...parsed, relativeStd: parsed.relativeStd ?? DEFAULT_RELATIVE_STD };
+}
+
+export function planObservations(model: Model, section: unknown): ObservingPlan {
+  const settings = parseObservations(section);
   const listed = settings.network === "listed" ? flattenSites(model, settings.at) : undefined;
   const count = "sites" in settings ? settings.sites : (listed?.length ?? model.degreesOfFreedom);
   if (count > model.degreesOfFreedom && !listed) {
     throw new InputError(
       `observations.sites is ${count}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
+    );
+  }
+
+  const meetsWalls =
+    listed?.some((site) => !isFree(model, site)) ??
+    (settings.network === "track" && model.degreesOfFreedom < model.size);
+  if (meetsWalls && !settings.std) {
+    throw new InputError(
+      "These sites include walls, which never vary, so an error relative to that is 0. Set observations.std.",
     );
   }
 

@@ -5,7 +5,8 @@ import type { Prior } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { type Observations, Observer } from "../observations/observations.ts";
-import { range } from "../support/arrays.ts";
+import { range, sum } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { createClimatology } from "./climatology.ts";
 import type { ResolvedExperiment } from "./config.ts";
@@ -38,28 +39,28 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
   const climatology = createClimatology(dynamics, snapshots);
 
   const truth = dynamics.states("states");
-  const advanceTruth = forecaster(dynamics, truth, { name: () => "the truth" });
-  const addModelError = dynamics.noise(
-    truth,
-    experiment.modelError,
-    new RandomStream(seed, "truthModelError"),
-  );
+  let isLeadingIn = true;
+  const advanceTruth = forecaster(dynamics, truth, {
+    name: () => (isLeadingIn ? "the truth's lead-in" : "the truth"),
+  });
+  const addModelError = dynamics.noise(truth, new RandomStream(seed, "truthModelError"));
   const observer = new Observer(scheduler, observations.count, model.size);
   const observeTruth = observer.observe(truth);
 
   const mean = dynamics.states("states");
-  const copyTruth = scheduler.record((pass) => pass.copy(mean, truth));
-  const addInitialError = dynamics.noise(mean, initialError ?? 0, new RandomStream(seed, "startError"));
+  const copyTruth = scheduler.record("copy", (pass) => pass.copy(mean, truth));
+  const addInitialError = dynamics.noise(mean, new RandomStream(seed, "startError"));
 
+  let typicalDeviation = 0;
   const start: Twin["start"] = async (cache, job) => {
     const sampleStops = range(snapshots).map((index) => spinUp + (index + 1) * spacing);
     const startStops = range(TRUTH_STARTS).map(
       (index) => sampleStops[snapshots - 1] + (index + 1) * START_SPACING * spacing,
     );
     const states = await runFreely([...sampleStops, ...startStops], cache, job);
-    const stateAt = (index: number): Float32Array =>
-      states.subarray(index * model.size, (index + 1) * model.size);
+    const stateAt = (index: number): Values => states.subarray(index * model.size, (index + 1) * model.size);
     const climate = await climatology.compute(states.subarray(0, snapshots * model.size));
+    typicalDeviation = Math.sqrt(sum(climate.map((deviation) => deviation ** 2)) / model.degreesOfFreedom);
     const { network, deviationAt } = observations.deploy(seed, climate);
 
     // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
@@ -72,22 +73,29 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
       truth,
       base.map((value, index) => value + nudge * (other[index] - value)),
     );
-    for (let cycle = 1 - LEAD_SPACINGS * spacing; cycle <= 0; cycle++) {
+    for (let cycle = 1; cycle <= LEAD_SPACINGS * spacing; cycle++) {
       job.signal?.throwIfAborted();
       await advanceTruth(cycle);
     }
+    isLeadingIn = false;
     if (initialError) {
       await copyTruth.run();
-      await addInitialError(0);
+      await addInitialError(0, initialError);
     } else {
-      await scheduler.write(mean, stateAt(choices.below(Math.ceil(snapshots / 2), 1)));
+      // A flow can come back close to where it has been, and such a start would flatter the filter.
+      const now = await scheduler.read(truth);
+      const distances = range(snapshots).map((index) =>
+        sum(stateAt(index).map((value, element) => (value - now[element]) ** 2)),
+      );
+      const farthest = range(snapshots).sort((left, right) => distances[right] - distances[left]);
+      await scheduler.write(mean, stateAt(farthest[choices.below(Math.ceil(snapshots / 2), 1)]));
     }
 
     const errors = new RandomStream(seed, "observationError");
     return async (cycle) => {
       if (cycle > 0) {
         await advanceTruth(cycle);
-        await addModelError(cycle);
+        await addModelError(cycle, experiment.modelError);
       }
       const sites = network(cycle);
       await observer.moveTo(sites);
@@ -97,8 +105,10 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
       return { sites, values, deviations };
     };
   };
-  const prior = initialError
-    ? { mean, whiteDeviation: initialError }
-    : { mean, root: climatology.root, whiteDeviation: 0 };
+  // A method with room for every direction would take those that the sample lacks for certain, and diverge.
+  const needsWhite = experiment.method.width >= model.degreesOfFreedom && snapshots <= model.degreesOfFreedom;
+  const prior: Prior = initialError
+    ? { mean, whiteDeviation: () => initialError }
+    : { mean, root: climatology.root, whiteDeviation: () => (needsWhite ? typicalDeviation : 0) };
   return { truth, prior, start };
 }

@@ -33,7 +33,10 @@ export interface VerifyOptions extends JobOptions {
   readonly seed?: number;
 }
 
-const TOLERANCES = { adjoint: 1e-4, taylor: 2e-3, batch: 1e-4 } as const;
+const TOLERANCES = {
+  f32: { adjoint: 1e-4, taylor: 2e-3, batch: 1e-4 },
+  f64: { adjoint: 1e-12, taylor: 1e-5, batch: 1e-12 },
+} as const;
 
 /** The checks need a state in which every term is active, not one on the attractor. */
 const LONGEST_SPIN_UP = 60;
@@ -70,10 +73,11 @@ export async function verifyModel(
       await advance(done + 1);
     }
     await trajectory.linearize(spinUp + 1);
-    const check = (name: keyof typeof TOLERANCES, error: number): Check => ({
+    const tolerances = TOLERANCES[device.precision];
+    const check = (name: keyof typeof tolerances, error: number): Check => ({
       error,
-      tolerance: TOLERANCES[name],
-      passed: error <= TOLERANCES[name],
+      tolerance: tolerances[name],
+      passed: error <= tolerances[name],
     });
     const adjoint = check("adjoint", await testAdjoint());
     const batch = check("batch", await testBatch());

@@ -24,15 +24,21 @@ interface Entry {
   build(model: Model, settings: Mapping): Method;
 }
 
-/** Checks a config's `method` section against the model. */
-export function buildMethod(model: Model, section: unknown): Method {
+/** Checks a config's `method` section by itself. */
+export function parseMethod(section: unknown): { name: unknown; build: Entry["build"]; settings: Mapping } {
   const { name, ...given } = requireMapping(section, "method");
   const { schema, build } = choose<Entry>(METHODS, name, "method.name");
-  const method = build(model, parseSettings(schema, given, "method"));
-  const modelError = method.settings.modelError as number | undefined;
+  return { name, build, settings: parseSettings(schema, given, "method") };
+}
+
+/** Checks it against the model too. `modelError` is the experiment's, which the method may override. */
+export function buildMethod(model: Model, section: unknown, modelError: number): Method {
+  const { name, build, settings } = parseMethod(section);
+  const assumed = (settings.modelError as number | undefined) ?? modelError;
+  const method = build(model, { ...settings, modelError: assumed });
   return {
     settings: { name, ...method.settings },
     width: method.width,
-    create: (context) => method.create({ ...context, modelError: modelError ?? context.modelError }),
+    create: (context) => method.create({ ...context, modelError: assumed }),
   };
 }

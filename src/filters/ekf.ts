@@ -29,7 +29,9 @@ export function ekf(model: Model, settings: z.output<typeof EKF_SETTINGS>): Meth
     const propagator = new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory);
     const basis = dynamics.scheduler.matrix("vectors", model.size, rank, unitVectors);
     const evolved = dynamics.states("vectors", rank);
-    const evolve = dynamics.scheduler.record((pass) => propagator.recordTangent(pass, evolved, basis));
+    const evolve = dynamics.scheduler.record("tangent", (pass) =>
+      propagator.recordTangent(pass, evolved, basis),
+    );
     return { propagator, norm: bindNorm(dynamics, undefined), basis, evolved, find: () => evolve.run() };
   };
   return {

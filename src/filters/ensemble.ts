@@ -29,19 +29,19 @@ export function createEnsemble(
     withNoise(scheduler, startStream, { rows: root.columns, columns: members }, (pass, weights) =>
       pass.multiply(anomalies, root, weights),
     );
-  const drawWhite = dynamics.noise(anomalies, prior.whiteDeviation, startStream);
+  const drawWhite = dynamics.noise(anomalies, startStream);
   const centre = (pass: Recorder): void => recordCentring(pass, anomalies, mean);
-  const centreOnPrior = scheduler.record((pass) => {
+  const centreOnPrior = scheduler.record("centring", (pass) => {
     centre(pass);
     pass.copy(mean, prior.mean);
   });
 
-  const assemble = scheduler.record((pass) =>
+  const assemble = scheduler.record("centring", (pass) =>
     pass.assign(anomalies, [anomalies, mean], (anomaly, middle) => anomaly.add(middle)),
   );
   const advance = forecaster(dynamics, anomalies, MEMBERS);
-  const addModelError = dynamics.noise(anomalies, modelError, new RandomStream(seed, "ensembleModelError"));
-  const separate = scheduler.record(centre);
+  const addModelError = dynamics.noise(anomalies, new RandomStream(seed, "ensembleModelError"));
+  const separate = scheduler.record("centring", centre);
   const lengths = squaredLengths(scheduler, anomalies);
 
   return {
@@ -49,13 +49,13 @@ export function createEnsemble(
     anomalies,
     async start() {
       await drawFromRoot?.(0);
-      await drawWhite(1);
+      await drawWhite(1, prior.whiteDeviation());
       await centreOnPrior.run();
     },
     async forecast(cycle) {
       await assemble.run();
       await advance(cycle);
-      await addModelError(cycle);
+      await addModelError(cycle, modelError);
       await separate.run();
       return undefined;
     },

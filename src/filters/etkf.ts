@@ -7,18 +7,22 @@ import { RandomStream } from "../linalg/random.ts";
 import { flag, wholeNumber } from "../support/settings.ts";
 import { createEnsemble } from "./ensemble.ts";
 import type { Filter, FilterContext, Method } from "./filter.ts";
-import { FILTER_SETTINGS } from "./settings.ts";
+import { FILTER_SETTINGS, OPTIONAL_INFLATION } from "./settings.ts";
 
 export const ETKF_SETTINGS = z.strictObject({
   members: wholeNumber(2, 2 ** 31),
   /** Mix the members at random after each analysis, keeping their mean and covariance. */
   rotate: flag().default(false),
   ...FILTER_SETTINGS,
+  inflation: OPTIONAL_INFLATION,
 });
+
+/** Sampling error shrinks an ensemble a little every cycle. With no model error to restore it, it diverges. */
+const PERFECT_MODEL_INFLATION = 1.04;
 
 /** The ensemble transform Kalman filter (Bishop et al., 2001), with the symmetric root, which keeps the mean. */
 export function etkf(_model: Model, settings: z.output<typeof ETKF_SETTINGS>): Method {
-  const { members, inflation, rotate } = settings;
+  const { members, rotate, inflation = settings.modelError ? 1 : PERFECT_MODEL_INFLATION } = settings;
   requireDenseSize(members, `method.members is ${members}`, "Lower it.");
 
   const create = (context: FilterContext): Filter => {
@@ -27,7 +31,7 @@ export function etkf(_model: Model, settings: z.output<typeof ETKF_SETTINGS>): M
     const { mean, anomalies } = ensemble;
     const observeMean = observer.observe(mean);
     const observeAnomalies = observer.observe(anomalies);
-    const shiftMean = upload(dynamics.scheduler, members, 1, (pass, weights) =>
+    const shiftMean = upload(dynamics.scheduler, "update", members, 1, (pass, weights) =>
       pass.multiplyAdd(mean, anomalies, weights),
     );
     const transformAnomalies = combination(dynamics.scheduler, anomalies, anomalies);
@@ -48,7 +52,7 @@ export function etkf(_model: Model, settings: z.output<typeof ETKF_SETTINGS>): M
       },
     };
   };
-  return { settings, width: members, create };
+  return { settings: { ...settings, inflation }, width: members, create };
 }
 
 /** (I + Y'Y)^(-1/2), from the eigensystem of whichever of Y'Y and YY' is smaller. */

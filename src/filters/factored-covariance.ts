@@ -38,14 +38,16 @@ export class FactoredCovariance {
     const { scheduler } = dynamics;
     const [mean, root] = [dynamics.states("states"), dynamics.states("covariance root", rank)];
     const addAtSites = (states: Matrix): Upload =>
-      upload(scheduler, observer.count, states.columns, (pass, values) =>
+      upload(scheduler, "update", observer.count, states.columns, (pass, values) =>
         observer.recordAddAdjoint(pass, states, values),
       );
     this.mean = mean;
     this.root = root;
     this.observeMean = observer.observe(mean);
     this.observeRoot = observer.observe(root);
-    this.shiftMean = upload(scheduler, rank, 1, (pass, weights) => pass.multiplyAdd(mean, root, weights));
+    this.shiftMean = upload(scheduler, "update", rank, 1, (pass, weights) =>
+      pass.multiplyAdd(mean, root, weights),
+    );
     this.transformRoot = combination(scheduler, root, root);
     this.correctMeanAtSites = addAtSites(mean);
     this.correctRootAtSites = addAtSites(root);

@@ -7,7 +7,7 @@ export interface Prior {
   readonly mean: Matrix;
   /** Its columns in order of decreasing variance. */
   readonly root?: Matrix;
-  readonly whiteDeviation: number;
+  whiteDeviation(): number;
 }
 
 export interface FilterContext {

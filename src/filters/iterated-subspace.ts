@@ -32,6 +32,8 @@ const COLD_ITERATIONS = 5;
 export interface SubspaceKind<Kind extends Propagator> {
   propagatorOf(context: FilterContext, mean: Matrix): Kind;
   subspaceOf(options: SubspaceOptions<Kind>): SubspaceIteration;
+  /** The better guess for a cycle's basis: the last one, or the root of the analysis covariance. */
+  readonly warmStartFrom: "basis" | "root";
 }
 
 export function iteratedSubspaceMethod<Kind extends Propagator>(
@@ -44,18 +46,20 @@ export function iteratedSubspaceMethod<Kind extends Propagator>(
   requireDenseSize(rank, `method.rank is ${rank}`, "Lower it.");
   const normGraphs = resolveNorm(model, settings.norm, "method.norm");
 
-  const reduce = (context: FilterContext, mean: Matrix): Reduction => {
+  const reduce = (context: FilterContext, mean: Matrix, root: Matrix): Reduction => {
     const { dynamics, seed } = context;
     const propagator = kind.propagatorOf(context, mean);
     const norm = bindNorm(dynamics, normGraphs);
     const subspace = kind.subspaceOf({ dynamics, propagator, norm, width: rank, seed });
     const { basis, evolved } = subspace;
-    const forget = warmStart
-      ? undefined
-      : dynamics.scheduler.record((pass) => pass.assign(basis, [], () => 0));
+    const guess = dynamics.scheduler.record("copy", (pass) => {
+      if (!warmStart) pass.assign(basis, [], () => 0);
+      else if (kind.warmStartFrom === "root") norm.scale(pass, basis, root);
+    });
     const find = async (cycle: number): Promise<void> => {
-      await forget?.run();
-      const allowed = warmStart && cycle === 1 ? Math.max(iterations, COLD_ITERATIONS) : iterations;
+      await guess.run();
+      const isCold = cycle === 1 && warmStart && kind.warmStartFrom === "basis";
+      const allowed = isCold ? Math.max(iterations, COLD_ITERATIONS) : iterations;
       // Any basis of the whole space is as good as another.
       await subspace.refine({ iterations: rank === model.degreesOfFreedom ? 0 : allowed, tolerance });
     };
@@ -64,6 +68,7 @@ export function iteratedSubspaceMethod<Kind extends Propagator>(
   return {
     settings,
     width: rank,
-    create: (context) => reducedRankFilter(context, { ...settings, reduce: (mean) => reduce(context, mean) }),
+    create: (context) =>
+      reducedRankFilter(context, { ...settings, reduce: (mean, root) => reduce(context, mean, root) }),
   };
 }

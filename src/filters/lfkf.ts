@@ -7,24 +7,41 @@ import { floquetSubspace } from "../vectors/subspace-iteration.ts";
 import type { Method } from "./filter.ts";
 import { iteratedSubspaceMethod, SUBSPACE_SETTINGS } from "./iterated-subspace.ts";
 import { ESTIMATE } from "./reduced-rank.ts";
+import { OPTIONAL_INFLATION } from "./settings.ts";
 
 export const LFKF_SETTINGS = SUBSPACE_SETTINGS.extend({
   /** Apply the tangent model in place of differences of nonlinear runs. */
   tangent: flag().default(false),
   /** The length of the differences' perturbations over the state's. */
   amplitude: RELATIVE_STEP.optional(),
+  inflation: OPTIONAL_INFLATION,
 });
+
+/**
+ * Unlike singular vectors, an invariant subspace is fed by the errors outside it. With no model error to stand
+ * for those, the spread falls to a tenth of the error and the filter stops heeding its observations.
+ */
+const TRUNCATION_INFLATION = 1.25;
 
 /**
  * The local Floquet-vector Kalman filter (Ahanin, 2008, chapter 3). It propagates the errors that lie in the
  * leading invariant subspace of each cycle, which takes only forward runs to find.
  */
 export function lfkf(model: Model, settings: z.output<typeof LFKF_SETTINGS>): Method {
-  return iteratedSubspaceMethod(model, settings, {
-    propagatorOf: ({ dynamics }, mean) =>
-      settings.tangent
-        ? new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory)
-        : differencePropagator(dynamics, mean, ESTIMATE, settings.amplitude),
-    subspaceOf: floquetSubspace,
-  });
+  const isTruncated = settings.rank < model.degreesOfFreedom && !settings.modelError;
+  const { inflation = isTruncated ? TRUNCATION_INFLATION : 1 } = settings;
+  return iteratedSubspaceMethod(
+    model,
+    { ...settings, inflation },
+    {
+      propagatorOf: ({ dynamics }, mean) =>
+        settings.tangent
+          ? new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory)
+          : differencePropagator(dynamics, mean, ESTIMATE, settings.amplitude),
+      subspaceOf: floquetSubspace,
+      // The root spans the last basis's image, and at first the prior's EOFs. From a random start the iteration
+      // finds slow modes far from the eddies, and the projection on them throws the prior away.
+      warmStartFrom: "root",
+    },
+  );
 }

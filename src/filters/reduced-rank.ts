@@ -3,7 +3,7 @@ import type { Subject } from "../dynamics/forecaster.ts";
 import type { Norm } from "../dynamics/norm.ts";
 import type { Propagator } from "../dynamics/propagator.ts";
 import { combination, upload } from "../linalg/exchange.ts";
-import { covarianceRoot, type HostMatrix, leadingColumns, symmetricEigensystem } from "../linalg/host.ts";
+import { countEigenvaluesAbove, covarianceRoot, type HostMatrix, leadingColumns } from "../linalg/host.ts";
 import { orthonormalizer } from "../linalg/orthonormalize.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { gram } from "../linalg/reductions.ts";
@@ -32,7 +32,7 @@ export interface ReducedRankOptions {
   readonly inflation: number;
   /** r: the deviation granted to what the root misses. By default the largest observation error (4-21). */
   readonly unresolvedStd?: number;
-  readonly reduce: (mean: Matrix) => Reduction;
+  readonly reduce: (mean: Matrix, root: Matrix) => Reduction;
 }
 
 /** The cycle that the filters of Ahanin (2008, section 4.3) share. At full rank it is the extended Kalman filter. */
@@ -42,22 +42,22 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const { rank, inflation } = options;
   const estimate = new FactoredCovariance(context, rank);
   const { mean, root } = estimate;
-  const { propagator, norm, basis, evolved, find } = options.reduce(mean);
+  const { propagator, norm, basis, evolved, find } = options.reduce(mean, root);
 
   // An error's coordinates in the basis are dual' error.
   const dual = dynamics.states("vectors", rank);
-  const findDual = scheduler.record((pass) => norm.scaleAdjoint(pass, dual, basis));
+  const findDual = scheduler.record("norm", (pass) => norm.scaleAdjoint(pass, dual, basis));
   const project = estimate.projector(dual);
   const isReduced = rank < dynamics.model.degreesOfFreedom;
-  const needsRepair = isReduced && (modelError === 0 || prior.whiteDeviation === 0);
+  const needsRepair = isReduced && (modelError === 0 || prior.root !== undefined);
   const projectOnRoot = needsRepair ? rootProjector(context, root, dual) : undefined;
   const measureGrowth = gram(scheduler, evolved);
-  const propagate = upload(scheduler, rank, rank, (pass, coordinates) => {
+  const propagate = upload(scheduler, "update", rank, rank, (pass, coordinates) => {
     pass.copy(mean, propagator.end);
     pass.multiply(root, evolved, coordinates);
     norm.unscale(pass, root, root);
   });
-  const copyPriorMean = scheduler.record((pass) => pass.copy(mean, prior.mean));
+  const copyPriorMean = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
   const takePriorRoot = prior.root && combination(scheduler, root, prior.root);
 
   let largestDeviation = 0;
@@ -68,7 +68,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     async start() {
       await copyPriorMean.run();
       await takePriorRoot?.(leadingColumns(prior.root?.columns ?? 0, rank));
-      estimate.resetDiagonal(prior.whiteDeviation);
+      estimate.resetDiagonal(prior.whiteDeviation());
     },
 
     async forecast(cycle) {
@@ -85,7 +85,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await propagate(covarianceRoot(covariance));
       estimate.resetDiagonal(modelError);
       pendingInflation = 1;
-      return symmetricEigensystem(await measureGrowth()).values.filter((value) => value > 1).length;
+      return countEigenvaluesAbove(await measureGrowth(), 1);
     },
 
     async analyse(observations) {

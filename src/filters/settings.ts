@@ -8,3 +8,6 @@ export const FILTER_SETTINGS = {
   /** The model error that the filter assumes, if not the experiment's. */
   modelError: nonNegativeNumber().optional(),
 };
+
+/** For a method whose default depends on its other settings. */
+export const OPTIONAL_INFLATION = FILTER_SETTINGS.inflation.unwrap().optional();

@@ -16,5 +16,6 @@ export function svkf(model: Model, settings: z.output<typeof SVKF_SETTINGS>): Me
   return iteratedSubspaceMethod(model, settings, {
     propagatorOf: ({ dynamics }, mean) => new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory),
     subspaceOf: singularSubspace,
+    warmStartFrom: "basis",
   });
 }

@@ -11,19 +11,21 @@ export type Upload = (values: HostMatrix) => Promise<void>;
 /** Records a pass that fills a small result. The function returned runs it and fetches the result. */
 export function download(
   scheduler: Scheduler,
+  name: string,
   rows: number,
   columns: number,
   describe: (pass: Recorder, result: Matrix) => void,
 ): Download {
   const result = scheduler.matrix("small matrices", rows, columns);
-  const pass = scheduler.record((recorder) => describe(recorder, result));
+  const pass = scheduler.record(name, (recorder) => describe(recorder, result));
   return async () => {
     await pass.run();
     const values = await scheduler.read(result);
     if (!values.every(Number.isFinite)) {
       throw new RunError(
-        "Perturbations or errors have grown past the range of float32. Shorten the cycle " +
-          "(model.stepsPerCycle) or the time step, or scale the model's variables to be nearer 1.",
+        "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
+          "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
+          "size, scale them alike, or use the tangent model in place of differences.",
       );
     }
     return HostMatrix.from1DArray(rows, columns, values);
@@ -33,12 +35,13 @@ export function download(
 /** Records a pass that reads a small matrix. The function returned sends that matrix and runs the pass. */
 export function upload(
   scheduler: Scheduler,
+  name: string,
   rows: number,
   columns: number,
   describe: (pass: Recorder, given: Matrix) => void,
 ): Upload {
   const given = scheduler.matrix("small matrices", rows, columns);
-  const pass = scheduler.record((recorder) => describe(recorder, given));
+  const pass = scheduler.record(name, (recorder) => describe(recorder, given));
   return async (values) => {
     await scheduler.write(given, values.to1DArray());
     await pass.run();
@@ -47,7 +50,7 @@ export function upload(
 
 /** target = source weights, for weights from the host. `target` may be `source`. */
 export function combination(scheduler: Scheduler, target: Matrix, source: Matrix): Upload {
-  return upload(scheduler, source.columns, target.columns, (pass, weights) =>
+  return upload(scheduler, "combination of columns", source.columns, target.columns, (pass, weights) =>
     pass.multiply(target, source, weights),
   );
 }

@@ -1,13 +1,11 @@
 /** Small dense algebra, in float64 on the host. */
-import {
-  CholeskyDecomposition,
-  EigenvalueDecomposition,
-  Matrix as HostMatrix,
-  QrDecomposition,
-} from "ml-matrix";
+import { EigenvalueDecomposition, Matrix as HostMatrix, QrDecomposition } from "ml-matrix";
 import { range } from "../support/arrays.ts";
 
 export { HostMatrix };
+
+// The factorizations that run every cycle are written out: the library has none of them, and its eigensolver,
+// which could stand in, is ten times dearer.
 
 export function tabulate(
   rows: number,
@@ -26,7 +24,7 @@ export function leadingColumns(available: number, wanted: number): HostMatrix {
   return HostMatrix.eye(available, wanted);
 }
 
-export function symmetrize(matrix: HostMatrix): HostMatrix {
+function symmetrize(matrix: HostMatrix): HostMatrix {
   return tabulate(
     matrix.rows,
     matrix.rows,
@@ -51,27 +49,68 @@ export function symmetricEigensystem(matrix: HostMatrix): SymmetricEigensystem {
   };
 }
 
-/** A root L of a covariance, with L L' = covariance. Eigenvalues that rounding made negative count as 0. */
+/** A root L with L L' = covariance, by Cholesky's method with pivoting, which also takes a singular one. */
 export function covarianceRoot(covariance: HostMatrix): HostMatrix {
-  const { values, vectors } = symmetricEigensystem(covariance);
-  return vectors.mulRowVector(values.map((value) => Math.sqrt(Math.max(value, 0))));
-}
-
-/** The upper triangular T with T' matrix T = I, or undefined if the matrix is not positive definite. */
-export function inverseCholeskyFactor(matrix: HostMatrix): HostMatrix | undefined {
-  const cholesky = new CholeskyDecomposition(symmetrize(matrix));
-  if (!cholesky.isPositiveDefinite()) return undefined;
-  const lower = cholesky.lowerTriangularMatrix;
-  const inverse = new HostMatrix(matrix.rows, matrix.rows);
-  for (let row = 0; row < matrix.rows; row++) {
-    for (let column = row; column < matrix.rows; column++) {
-      let value = row === column ? 1 : 0;
-      for (let inner = row; inner < column; inner++)
-        value -= inverse.get(row, inner) * lower.get(column, inner);
-      inverse.set(row, column, value / lower.get(column, column));
+  const size = covariance.rows;
+  const root = range(size).map(() => new Float64Array(size));
+  const remaining = covariance.diag();
+  const waiting = new Set(range(size));
+  const smallest = 1e-14 * Math.max(...remaining);
+  for (let column = 0; column < size; column++) {
+    const pivot = [...waiting].reduce((best, row) => (remaining[row] > remaining[best] ? row : best));
+    if (!(remaining[pivot] > smallest)) break;
+    const length = Math.sqrt(remaining[pivot]);
+    waiting.delete(pivot);
+    root[pivot][column] = length;
+    for (const row of waiting) {
+      const value = (covariance.get(row, pivot) - dot(root[row], root[pivot], column)) / length;
+      // Rounding can leave a covariance slightly indefinite, and no row may then get more than its variance.
+      const limit = Math.sqrt(Math.max(remaining[row], 0));
+      root[row][column] = Math.min(limit, Math.max(-limit, value));
+      remaining[row] -= root[row][column] ** 2;
     }
   }
-  return inverse;
+  return tabulate(size, size, (row, column) => root[row][column]);
+}
+
+/** The upper triangular T with T' matrix T = I, or undefined if the symmetric matrix is not positive definite. */
+export function inverseCholeskyFactor(matrix: HostMatrix): HostMatrix | undefined {
+  const size = matrix.rows;
+  const [lower, inverse] = [0, 1].map(() => range(size).map(() => new Float64Array(size)));
+  for (let row = 0; row < size; row++) {
+    for (let column = 0; column <= row; column++) {
+      const value = matrix.get(row, column) - dot(lower[row], lower[column], column);
+      if (column === row && !(value > 0)) return undefined;
+      lower[row][column] = column === row ? Math.sqrt(value) : value / lower[column][column];
+    }
+    for (let above = 0; above <= row; above++) {
+      inverse[above][row] =
+        (Number(above === row) - dot(inverse[above], lower[row], row, above)) / lower[row][row];
+    }
+  }
+  return tabulate(size, size, (row, column) => inverse[row][column]);
+}
+
+/** How many eigenvalues of a symmetric matrix exceed a bound: by Sylvester's law, the signs of an LDL' factorization. */
+export function countEigenvaluesAbove(matrix: HostMatrix, bound: number): number {
+  const size = matrix.rows;
+  const lower = range(size).map(() => new Float64Array(size));
+  const [pivots, scaled] = [new Float64Array(size), new Float64Array(size)];
+  for (let row = 0; row < size; row++) {
+    for (let column = 0; column < row; column++) {
+      scaled[column] = matrix.get(row, column) - dot(scaled, lower[column], column);
+      lower[row][column] = scaled[column] / pivots[column];
+    }
+    // An eigenvalue right at the bound does not exceed it.
+    pivots[row] = matrix.get(row, row) - bound - dot(scaled, lower[row], row) || -1e-14 * bound;
+  }
+  return pivots.filter((pivot) => pivot > 0).length;
+}
+
+function dot(left: Float64Array, right: Float64Array, end: number, first = 0): number {
+  let total = 0;
+  for (let index = first; index < end; index++) total += left[index] * right[index];
+  return total;
 }
 
 /** Q of the QR factorization in which R's diagonal is not negative: what Gram-Schmidt would give. */

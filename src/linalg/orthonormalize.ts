@@ -7,20 +7,20 @@ import { HostMatrix, inverseCholeskyFactor, tabulate } from "./host.ts";
 import { type RandomStream, withNoise } from "./random.ts";
 import { gram } from "./reductions.ts";
 
-/** A column of which less than this is independent of those before it holds only rounding error. */
-const LOST = 1e-6;
+/** A column of which less than this many epsilons is independent of those before it holds only rounding error. */
+const LOST = 8;
 
 /**
  * That error still gives it a direction, against which later columns have been orthogonalized, so it stays.
  * Only a column with no independent part at all can be replaced without changing their span.
  */
-const EMPTY = 1e-12;
+const EMPTY = 1e-5;
 
 /** A round multiplies the Gram matrix's rounding error by the square of its amplification. */
 const LARGEST_FINAL_AMPLIFICATION = 2;
 const LARGEST_USABLE_AMPLIFICATION = 500;
 
-const MOST_ROUNDS = 12;
+const MOST_ROUNDS = 20;
 
 /**
  * Records the orthonormalization of a tall matrix in place, in the order of its columns, by repeated
@@ -35,6 +35,7 @@ export function orthonormalizer(
   support: Matrix,
   stream: RandomStream,
 ): () => Promise<number[]> {
+  const { epsilon } = scheduler.precision;
   const columns = range(vectors.columns);
   const measure = gram(scheduler, vectors);
   const transform = combination(scheduler, vectors, vectors);
@@ -57,8 +58,8 @@ export function orthonormalizer(
         const step = norms[column] / factor.get(column, column);
         lengths[column] *= step;
         survivingShare[column] = isNew[column] ? step / norms[column] : survivingShare[column] * step;
-        isNew[column] = !(survivingShare[column] > EMPTY);
-        if (!(survivingShare[column] > LOST)) lengths[column] = 0;
+        isNew[column] = !(survivingShare[column] > EMPTY * epsilon);
+        if (!(survivingShare[column] > LOST * epsilon)) lengths[column] = 0;
         if (isNew[column]) factor.mulColumn(column, 0);
       }
 
@@ -84,7 +85,7 @@ function factorizeCorrelations(
   for (let shift = 0; ; shift = Math.max(10 * shift, 1e-5)) {
     const factor = inverseCholeskyFactor(HostMatrix.eye(size, size, shift).add(correlations));
     if (!factor) continue;
-    const amplification = Math.sqrt(Math.max(...HostMatrix.pow(factor, 2).sum("column")));
+    const amplification = Math.sqrt(Math.max(...factor.clone().mul(factor).sum("column")));
     if (amplification > LARGEST_USABLE_AMPLIFICATION) continue;
     return { factor, isFinal: shift === 0 && amplification <= LARGEST_FINAL_AMPLIFICATION };
   }

@@ -67,7 +67,7 @@ export function withNoise(
   describe: (pass: Recorder, noise: Matrix) => void,
 ): (draw: number) => Promise<void> {
   const key = scheduler.indices("random keys", 1, 4);
-  const pass = scheduler.record((recorder) =>
+  const pass = scheduler.record("noise", (recorder) =>
     recorder.withScratch(shape.rows, shape.columns, (noise) => {
       recorder.add({ kind: "random", key, target: noise });
       describe(recorder, noise);

@@ -34,7 +34,7 @@ export function recordGram(pass: Recorder, target: Matrix, left: Matrix, right: 
 }
 
 export function gram(scheduler: Scheduler, left: Matrix, right: Matrix = left): Download {
-  return download(scheduler, left.columns, right.columns, (pass, result) =>
+  return download(scheduler, "Gram product", left.columns, right.columns, (pass, result) =>
     recordGram(pass, result, left, right),
   );
 }
@@ -45,7 +45,7 @@ export function squaredLengths(
   source: Matrix,
   reference?: Matrix,
 ): () => Promise<number[]> {
-  const measure = download(scheduler, 1, source.columns, (pass, result) => {
+  const measure = download(scheduler, "lengths", 1, source.columns, (pass, result) => {
     if (!reference) {
       recordReduction(pass, "sumOfSquares", result, source);
       return;

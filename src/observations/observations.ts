@@ -37,7 +37,7 @@ export class Observer {
 
   /** Records H states, for the host. */
   observe(states: Matrix): Download {
-    return download(this.scheduler, this.count, states.columns, (pass, result) =>
+    return download(this.scheduler, "observation", this.count, states.columns, (pass, result) =>
       this.operator.recordApply(pass, result, states),
     );
   }

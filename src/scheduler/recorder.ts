@@ -1,5 +1,5 @@
 import type { Matrix } from "../backend/matrix.ts";
-import type { Operation } from "../backend/operations.ts";
+import { isMemberOperation, type Operation } from "../backend/operations.ts";
 import { type Expression, expression, inputField, type Value } from "../stencil/expression.ts";
 import { periodic } from "../stencil/grid.ts";
 import type { ScratchPool } from "./scratch.ts";
@@ -17,10 +17,20 @@ export class Recorder {
   constructor(
     readonly declarations: Declarations,
     readonly scratch: ScratchPool,
+    private readonly transients: ScratchPool,
   ) {}
 
   add(operation: Operation): void {
     this.operations.push(operation);
+  }
+
+  /** Records a `SweepOperation`. The work arrays that `describe` borrows last only as long as the sweep. */
+  sweep(nodes: number, columns: number, describe: (sweep: Recorder) => void): void {
+    const inner = new Recorder(this.declarations, this.transients, this.transients);
+    describe(inner);
+    const { operations } = inner;
+    if (!operations.every(isMemberOperation)) throw new TypeError("A sweep cannot combine its members.");
+    this.add({ kind: "sweep", nodes, columns, operations });
   }
 
   /** Lends a work array, whose contents are undefined, for the operations that `use` records. */

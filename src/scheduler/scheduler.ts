@@ -1,15 +1,20 @@
 import type { Backend, Device, Program } from "../backend/backend.ts";
-import { Matrix, type Storage, type Values } from "../backend/matrix.ts";
+import { Matrix, type Storage } from "../backend/matrix.ts";
 import type { Operation } from "../backend/operations.ts";
 import { remember, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { PRECISIONS, type PrecisionFacts, type Values } from "../support/precision.ts";
 import { formatBytes } from "../support/words.ts";
+import type { Profile } from "./profile.ts";
 import { Recorder } from "./recorder.ts";
 import { ScratchPool } from "./scratch.ts";
+import { workOf } from "./work.ts";
 
 /** A chain of kernels, recorded once and replayed at will. */
 export interface Pass {
   run(): Promise<void>;
+  /** Runs it to the end, and gives the seconds that took. */
+  time(): Promise<number>;
 }
 
 interface Recording {
@@ -27,6 +32,11 @@ export class Scheduler {
   private readonly contents = new Map<Matrix, () => ArrayLike<number>>();
   private readonly constants = new Map<object, unknown>();
   private readonly scratch = new ScratchPool((rows, columns) => this.matrix("work arrays", rows, columns));
+  private readonly transients = new ScratchPool((rows, columns) =>
+    this.declare({ label: "work arrays", rows, columns, type: "real", transient: true }),
+  );
+  /** While set, passes run one kernel at a time and report to it. */
+  profile: Profile | undefined;
   private allocated = 0;
   private compiled = 0;
 
@@ -48,20 +58,42 @@ export class Scheduler {
     return remember(this.constants, owner, make) as Value;
   }
 
-  record(describe: (pass: Recorder) => void): Pass {
-    const recorder = new Recorder(this, this.scratch);
+  /** `name` is for profiles. */
+  record(name: string, describe: (pass: Recorder) => void): Pass {
+    const recorder = new Recorder(this, this.scratch, this.transients);
     describe(recorder);
     const recording: Recording = { operations: recorder.operations };
     this.recordings.push(recording);
+    const { flops, numbersMoved } = workOf(recorder.operations);
+    const program = async (): Promise<Program> => {
+      await this.prepare();
+      this.backend.totals.flops += flops;
+      this.backend.totals.bytesMoved += numbersMoved * this.precision.bytes;
+      return recording.program as Program;
+    };
     return {
       run: async () => {
-        await this.prepare();
-        await recording.program?.run();
+        if (recording.operations.length === 0) return;
+        if (this.profile) this.profile.add(name, await (await program()).timeKernels());
+        else await (await program()).run();
       },
+      time: async () => (await program()).time(),
     };
   }
 
+  get precision(): PrecisionFacts {
+    return PRECISIONS[this.backend.precision];
+  }
+
+  /** Zeros on the host, in the device's precision. */
+  values(length: number): Values {
+    return new this.precision.Values(length);
+  }
+
   async write(matrix: Matrix, values: ArrayLike<number>): Promise<void> {
+    if (values.length !== matrix.rows * matrix.columns) {
+      throw new RangeError(`${values.length} values do not fill ${matrix.storage.label}.`);
+    }
     await this.prepare();
     this.backend.write(matrix, values);
   }
@@ -117,7 +149,7 @@ export class Scheduler {
     throw new InputError(
       `This job needs ${formatBytes(needed)} of memory and ${formatBytes(available)} is available. ` +
         `The largest parts: ${largest.map(([label, size]) => `${label} ${formatBytes(size)}`).join(", ")}. ` +
-        "Lower the rank, the members or the grid size, or raise the limit with --memory (memoryLimit in the library).",
+        `Lower the rank, the members or the grid size, or ${this.backend.memoryAdvice ?? "raise the limit with --memory"}.`,
     );
   }
 }

@@ -255,9 +255,7 @@ export function fieldsOf(roots: readonly Expression[]): Field[] {
 
 function apply(name: FunctionName, operand: Expression): Expression {
   if (operand.term.kind === "constant") return expression(FUNCTIONS[name](operand.term.value));
-  if (name === "negate" && operand.term.kind === "function" && operand.term.name === "negate") {
-    return operand.operands[0];
-  }
+  if (name === "negate" && isNegation(operand)) return operand.operands[0];
   return new Expression({ kind: "function", name }, [operand]);
 }
 
@@ -268,11 +266,31 @@ function operate(name: OperationName, left: Expression, right: Expression): Expr
     if (name === "/") return operate("*", left, expression(1 / value));
     if (value === 0) return name === "*" ? right : left;
     if (name === "*" && Math.abs(value) === 1) return value === 1 ? left : left.neg();
+    const scaled = name === "*" ? mergeFactors(left, value) : undefined;
+    if (scaled) return scaled;
   } else if (left.term.kind === "constant") {
     if (name === "+" || name === "*") return operate(name, right, left);
     if (left.term.value === 0) return name === "-" ? right.neg() : left;
   }
+  if (isNegation(right) && (name === "+" || name === "-")) {
+    return operate(name === "+" ? "-" : "+", left, right.operands[0]);
+  }
+  if (isNegation(left) && name === "+") return operate("-", right, left.operands[0]);
   return new Expression({ kind: "operation", name }, [left, right]);
+}
+
+/** The chain rule leaves runs of constant factors, which a compiler may not merge, since that changes the rounding. */
+function mergeFactors(product: Expression, factor: number): Expression | undefined {
+  const { term, operands } = product;
+  if (isNegation(product)) return operands[0].mul(-factor);
+  if (term.kind !== "operation" || term.name !== "*" || operands[1].term.kind !== "constant")
+    return undefined;
+  const merged = operands[1].term.value * factor;
+  return Math.abs(Math.log10(Math.abs(merged))) < 30 ? operands[0].mul(merged) : undefined;
+}
+
+function isNegation({ term }: Expression): boolean {
+  return term.kind === "function" && term.name === "negate";
 }
 
 function areEqual(left: Expression, right: Expression): boolean {

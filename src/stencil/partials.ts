@@ -56,10 +56,27 @@ function chainRule(node: Expression, derivatives: readonly Expression[]): Expres
   const { term } = node;
   const [left, right] = node.operands;
   const [first, second, third] = derivatives;
-  if (term.kind === "function") return first.mul(SLOPES[term.name](left, node));
+  if (term.kind === "function") return scale(first, (value) => value.mul(SLOPES[term.name](left, node)));
   if (term.kind === "ifPositive") return build(term, [left, second, third]);
-  if (term.kind === "operation" && term.name === "*") return first.mul(right).add(second.mul(left));
-  if (term.kind === "operation" && term.name === "/") return first.sub(second.mul(node)).div(right);
+  if (term.kind === "operation" && term.name === "*") {
+    return scale(first, (value) => value.mul(right)).add(scale(second, (value) => value.mul(left)));
+  }
+  if (term.kind === "operation" && term.name === "/") {
+    return scale(first.sub(scale(second, (value) => value.mul(node))), (value) => value.div(right));
+  }
   // Sums, differences and regions are linear.
   return build(term, derivatives);
+}
+
+/** Keeps the zero of a switch outermost. The root of a clamped value has slope 0 where it is clamped, not 0 x infinity. */
+function scale(derivative: Expression, by: (value: Expression) => Expression): Expression {
+  const { term, operands } = derivative;
+  const firstBranch = { where: 0, ifPositive: 1 }[term.kind as string];
+  if (firstBranch === undefined || !operands.slice(firstBranch).some((branch) => isConstant(branch, 0))) {
+    return isConstant(derivative, 0) ? derivative : by(derivative);
+  }
+  return build(
+    term,
+    operands.map((operand, index) => (index < firstBranch ? operand : scale(operand, by))),
+  );
 }

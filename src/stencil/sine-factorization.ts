@@ -1,7 +1,6 @@
 import { range } from "../support/arrays.ts";
 import { type Expression, total } from "./expression.ts";
-
-type Complex = readonly [real: Expression, imaginary: Expression];
+import { complexFourier, rotate, sinePi } from "./fourier.ts";
 
 /**
  * The orthonormal type-I sine transform of a list of expressions, as straight-line arithmetic. It halves
@@ -11,11 +10,6 @@ type Complex = readonly [real: Expression, imaginary: Expression];
 export function factorizedSineTransform(values: readonly Expression[]): Expression[] {
   const scale = Math.sqrt(2 / (values.length + 1));
   return typeOne(values).map((value) => value.mul(scale));
-}
-
-/** About how many operations that takes for each value. */
-export function factorizedSineCost(intervals: number): number {
-  return intervals % 2 === 0 ? 3 + factorizedSineCost(intervals / 2) : 2 * intervals;
 }
 
 /** X(k) = sum of x(j) sin(pi (j + 1)(k + 1) / (n + 1)). */
@@ -47,36 +41,10 @@ function typeFour(x: readonly Expression[]): Expression[] {
   const packed = range(count / 2).map((j) =>
     rotate([x[count - 1 - 2 * j], x[2 * j]], -(4 * j + 1) / (4 * count)),
   );
-  const spectrum = fourier(packed).map((value, k) => rotate(value, -k / count));
+  const spectrum = complexFourier(packed).map((value, k) => rotate(value, -k / count));
   return range(count).map((k) => (k % 2 === 0 ? spectrum[k / 2][0] : spectrum[(count - 1 - k) / 2][1]));
-}
-
-function fourier(x: readonly Complex[]): Complex[] {
-  const count = x.length;
-  if (count % 2 === 1) {
-    return range(count).map((k) => {
-      const terms = x.map((value, j) => rotate(value, (-2 * j * k) / count));
-      return [total(terms.map(([real]) => real)), total(terms.map(([, imaginary]) => imaginary))];
-    });
-  }
-  const even = fourier(x.filter((_, j) => j % 2 === 0));
-  const odd = fourier(x.filter((_, j) => j % 2 === 1)).map((value, k) => rotate(value, (-2 * k) / count));
-  return [
-    ...even.map(([real, imaginary], k): Complex => [real.add(odd[k][0]), imaginary.add(odd[k][1])]),
-    ...even.map(([real, imaginary], k): Complex => [real.sub(odd[k][0]), imaginary.sub(odd[k][1])]),
-  ];
 }
 
 function direct(x: readonly Expression[], halfTurns: (j: number, k: number) => number): Expression[] {
   return x.map((_, k) => total(x.map((value, j) => value.mul(sinePi(halfTurns(j, k))))));
-}
-
-function rotate([real, imaginary]: Complex, halfTurns: number): Complex {
-  const [cosine, sine] = [sinePi(halfTurns + 0.5), sinePi(halfTurns)];
-  return [real.mul(cosine).sub(imaginary.mul(sine)), real.mul(sine).add(imaginary.mul(cosine))];
-}
-
-/** Exactly 0 at whole numbers, so that those terms drop out. */
-function sinePi(halfTurns: number): number {
-  return Number.isInteger(halfTurns) ? 0 : Math.sin(Math.PI * halfTurns);
 }

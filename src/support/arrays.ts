@@ -1,3 +1,5 @@
+import type { Values } from "./precision.ts";
+
 export function range(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index);
 }
@@ -12,14 +14,24 @@ export function product(values: readonly number[]): number {
   return values.reduce((total, value) => total * value, 1);
 }
 
+export function chunksOf<Item>(items: readonly Item[], length: number): Item[][] {
+  return range(Math.ceil(items.length / length)).map((index) =>
+    items.slice(index * length, (index + 1) * length),
+  );
+}
+
 /** The remainder with the sign of the divisor, for periodic indices. */
 export function modulo(value: number, divisor: number): number {
   return ((value % divisor) + divisor) % divisor;
 }
 
 /** Transposes a row-major table. Files hold one member after another, the device one node after another. */
-export function transposeValues(values: ArrayLike<number>, rows: number, columns: number): Float32Array {
-  const result = new Float32Array(rows * columns);
+export function transposeValues(
+  values: ArrayLike<number>,
+  rows: number,
+  columns: number,
+  result: Values,
+): Values {
   const tile = 64;
   for (let first = 0; first < columns; first += tile) {
     const end = Math.min(columns, first + tile);

@@ -1,6 +1,6 @@
 /** How far one phase of a long job has come. */
 export interface Progress {
-  readonly phase: "spin-up" | "cycling" | "forecast" | "iterating";
+  readonly phase: "spin-up" | "cycling" | "forecast" | "iterating" | "measuring";
   readonly done: number;
   readonly total: number;
 }

@@ -25,12 +25,12 @@ export async function bredVectors(request: VectorsRequest, amplitude = 0.01): Pr
     dynamics.support,
     new RandomStream(seed, "basis"),
   );
-  const advance = scheduler.record((pass) => {
+  const advance = scheduler.record("forecast", (pass) => {
     recordEvolution(pass, { norm, propagator }, vectors, vectors);
     pass.copy(state, propagator.end);
   });
   const measure = squaredLengths(scheduler, vectors);
-  const divide = upload(scheduler, 1, rank, (pass, lengths) =>
+  const divide = upload(scheduler, "rescaling", 1, rank, (pass, lengths) =>
     pass.assign(vectors, [vectors, lengths], (vector, length) => vector.div(length)),
   );
   const reorder = combination(scheduler, vectors, vectors);

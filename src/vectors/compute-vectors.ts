@@ -50,9 +50,6 @@ const DEFAULTS = {
   bred: { iterations: 200, tolerance: 0.01 },
 } as const;
 
-/** A Gram matrix in float32 cannot tell apart directions that grow less than this share of the fastest. */
-const RESOLVED_SHARE = 3e-4;
-
 /** Checks a request without a device. */
 export function checkVectorsRequest(
   model: Model,
@@ -110,12 +107,14 @@ export async function computeVectors(
     if (!converged && tolerance > 0) {
       const reached = error === null ? "too few to judge the error" : `the error is ${error.toPrecision(2)}`;
       job.onWarning?.(
-        `Not converged to the tolerance of ${tolerance} after ${findings.iterations} iterations: ${reached}. Allow more.`,
+        `Not converged to the tolerance of ${tolerance} after ${findings.iterations} iterations: ${reached}.`,
       );
     }
-    if (kind !== "lyapunov" && values[values.length - 1] < RESOLVED_SHARE * values[0]) {
+    // A Gram matrix cannot tell apart directions that grow less than this.
+    const resolved = Math.sqrt(scheduler.precision.epsilon) * values[0];
+    if (kind !== "lyapunov" && values[values.length - 1] < resolved) {
       job.onWarning?.(
-        `Values below ${(RESOLVED_SHARE * values[0]).toPrecision(2)} are beyond float32's resolution here.`,
+        `Values below ${resolved.toPrecision(2)} are beyond the resolution of ${device.precision} here.`,
       );
     }
     return { ...findings, converged, state: await readStates(scheduler, request.state) };

@@ -14,7 +14,7 @@ export async function lyapunovVectors(request: VectorsRequest): Promise<Findings
   const propagator = new Trajectory(dynamics, state, INITIAL_STATE, request.trajectoryMemory);
   const basis = dynamics.states("vectors", rank);
   const orthonormalize = orthonormalizer(scheduler, basis, dynamics.support, new RandomStream(seed, "basis"));
-  const advance = scheduler.record((pass) => {
+  const advance = scheduler.record("tangent", (pass) => {
     recordEvolution(pass, { norm, propagator }, basis, basis);
     pass.copy(state, propagator.end);
   });

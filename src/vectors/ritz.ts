@@ -7,6 +7,8 @@ export interface RitzSystem {
   readonly moduli: number[];
   /** Orthonormal. Any leading set of them that splits no complex pair spans an invariant subspace. */
   readonly vectors: HostMatrix;
+  /** A residual counts against its eigenvalue, or against this if it is less. */
+  readonly spread: number;
 }
 
 /** Residuals are relative to an eigenvalue, but to no less than this share of the largest: float32's floor. */
@@ -14,7 +16,8 @@ const SMALLEST_SCALE = 1e-3;
 
 export function symmetricRitzSystem(projection: HostMatrix): RitzSystem {
   const { values, vectors } = symmetricEigensystem(projection);
-  return { moduli: values.map(Math.abs), vectors };
+  // Over a short cycle every value is near 1 and every residual small. Vectors mix by residual over gap.
+  return { moduli: values.map(Math.abs), vectors, spread: values[0] - values[values.length - 1] };
 }
 
 export function generalRitzSystem(projection: HostMatrix): RitzSystem {
@@ -27,6 +30,7 @@ export function generalRitzSystem(projection: HostMatrix): RitzSystem {
   return {
     moduli: order.map(modulus),
     vectors: orthonormalColumns(eigenvectorMatrix.subMatrixColumn(order)),
+    spread: Infinity,
   };
 }
 
@@ -35,11 +39,12 @@ export function generalRitzSystem(projection: HostMatrix): RitzSystem {
  * `residualProducts` is the Gram matrix of A V - V (V' A V).
  */
 export function largestResidual(
-  { moduli, vectors }: RitzSystem,
+  { moduli, vectors, spread }: RitzSystem,
   residualProducts: HostMatrix,
   wanted: number,
 ): number {
   const squares = residualProducts.mmul(vectors).mul(vectors).sum("column");
-  const scaleOf = (index: number): number => Math.max(moduli[index], SMALLEST_SCALE * moduli[0]) || 1;
+  const scaleOf = (index: number): number =>
+    Math.max(Math.min(moduli[index], spread), SMALLEST_SCALE * moduli[0]) || 1;
   return Math.max(...range(wanted).map((index) => Math.sqrt(Math.max(squares[index], 0)) / scaleOf(index)));
 }

@@ -98,10 +98,10 @@ export class SubspaceIteration implements Subspace {
       dynamics.support,
       new RandomStream(seed, "basis"),
     );
-    this.evolve = scheduler.record((pass) => recordEvolution(pass, options, evolved, basis));
-    this.complete = scheduler.record((pass) => recordReturn?.(pass, image, evolved));
-    this.adopt = scheduler.record((pass) => pass.copy(basis, image));
-    this.project = download(scheduler, 2 * width, width, (pass, result) =>
+    this.evolve = scheduler.record("tangent", (pass) => recordEvolution(pass, options, evolved, basis));
+    this.complete = scheduler.record("adjoint", (pass) => recordReturn?.(pass, image, evolved));
+    this.adopt = scheduler.record("copy", (pass) => pass.copy(basis, image));
+    this.project = download(scheduler, "residual", 2 * width, width, (pass, result) =>
       pass.withScratch(width, width, (projection) =>
         pass.withScratch(basis.rows, width, (residual) => {
           recordGram(pass, projection, basis, image);

@@ -1,14 +1,20 @@
 /** Singular and Floquet vectors: those of one cycle's propagator. */
-import { differencePropagator } from "../dynamics/propagator.ts";
+import type { Matrix } from "../backend/matrix.ts";
+import { differencePropagator, differenceStep, type Propagator } from "../dynamics/propagator.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { combination } from "../linalg/exchange.ts";
 import { symmetricEigensystem } from "../linalg/host.ts";
 import { gram, squaredLengths } from "../linalg/reductions.ts";
-import { range } from "../support/arrays.ts";
+import { range, sum } from "../support/arrays.ts";
 import { reportProgress } from "../support/progress.ts";
 import { type Findings, INITIAL_STATE, loadStart, type VectorsRequest, vectorsReader } from "./request.ts";
 import { generalRitzSystem } from "./ritz.ts";
-import { floquetSubspace, type SubspaceIteration, singularSubspace } from "./subspace-iteration.ts";
+import {
+  floquetSubspace,
+  recordEvolution,
+  type SubspaceIteration,
+  singularSubspace,
+} from "./subspace-iteration.ts";
 
 export async function singularVectors(request: VectorsRequest): Promise<Findings> {
   const { dynamics, state, rank } = request;
@@ -47,13 +53,52 @@ export async function floquetVectors(
   const leading = dynamics.states("vectors", rank);
   const projection = gram(dynamics.scheduler, subspace.basis, subspace.evolved);
   const select = combination(dynamics.scheduler, leading, subspace.basis);
+  const measureNonlinearity = useTangent ? undefined : nonlinearityTest(request, propagator, leading, step);
   const read = vectorsReader(request, leading);
 
   await propagator.linearize(1);
-  const convergence = await converge(request, subspace);
+  const { iterations, error } = await converge(request, subspace);
   const { moduli, vectors } = generalRitzSystem(await projection());
   await select(vectors.subMatrixColumn(range(rank)));
-  return { ...convergence, values: moduli.slice(0, rank), vectors: await read() };
+  const nonlinearity = (await measureNonlinearity?.()) ?? 0;
+  const isLinear = nonlinearity <= Math.max(LARGEST_NONLINEARITY, request.tolerance);
+  if (!isLinear) {
+    request.job.onWarning?.(
+      `The differences change by ${(100 * nonlinearity).toFixed(0)}% when their step is halved. Use the tangent ` +
+        "model, or another amplitude.",
+    );
+  }
+  return {
+    iterations,
+    error: isLinear ? error : nonlinearity,
+    values: moduli.slice(0, rank),
+    vectors: await read(),
+  };
+}
+
+/** Differences in float32 disagree by some tenths of a percent through rounding alone. */
+const LARGEST_NONLINEARITY = 0.01;
+
+/** A residual cannot show that differences are not linear. Records their repetition at half the step. */
+function nonlinearityTest(
+  { dynamics, state, norm }: VectorsRequest,
+  propagator: Propagator,
+  vectors: Matrix,
+  step = differenceStep(dynamics),
+): () => Promise<number> {
+  const { scheduler } = dynamics;
+  const halved = differencePropagator(dynamics, state, INITIAL_STATE, step / 2);
+  const [first, second] = range(2).map(() => dynamics.states("vectors", vectors.columns));
+  const evolve = scheduler.record("tangent", (pass) => {
+    recordEvolution(pass, { norm, propagator }, first, vectors);
+    recordEvolution(pass, { norm, propagator: halved }, second, vectors);
+  });
+  const [gaps, lengths] = [squaredLengths(scheduler, first, second), squaredLengths(scheduler, second)];
+  return async () => {
+    await halved.linearize(1);
+    await evolve.run();
+    return Math.sqrt(sum(await gaps()) / (sum(await lengths()) || 1));
+  };
 }
 
 /**

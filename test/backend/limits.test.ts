@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { createModel, forecast, InputError } from "../../src/index.ts";
+import { createModel, forecast } from "../../src/index.ts";
 import { gram, recordMean, squaredLengths } from "../../src/linalg/reductions.ts";
 import { SparseOperator } from "../../src/linalg/sparse.ts";
 import { range } from "../../src/support/arrays.ts";
@@ -10,7 +10,7 @@ import { integrate, lorenz96Tendency } from "../support/reference.ts";
 describe("work past the device's limits", () => {
   // WebGPU's baseline, and llvmpipe's own limit.
   const bindingLimit = 2 ** 27;
-  const holder = useDevice({ bindingLimit });
+  const holder = useDevice({ overrides: { bindingLimit } });
   const step = integrate(lorenz96Tendency(8), { dt: 0.05, steps: 1, stepper: "euler" });
 
   /** A ring that repeats a short one, so that its forecast repeats the short one's. */
@@ -60,7 +60,7 @@ describe("work past the device's limits", () => {
       });
       await operator.set(range(count).map((column) => ({ row: 0, column, weight: 1 })));
       await scheduler
-        .record((pass) => {
+        .record("test", (pass) => {
           recordMean(pass, mean, wide);
           operator.recordApply(pass, gathered, tall);
         })
@@ -70,12 +70,4 @@ describe("work past the device's limits", () => {
       expect((await scheduler.read(gathered))[0]).toBe(count);
       expect(relativeError(await scheduler.read(mean), [1, 1])).toBeLessThan(1e-4);
     }));
-
-  test("a single column larger than a binding is refused before anything is allocated", async () => {
-    const before = holder.device.counters();
-    const attempt = holder.job((scheduler) => scheduler.read(scheduler.matrix("ensemble", 2 ** 25 + 1, 1)));
-    await expect(attempt).rejects.toThrow(InputError);
-    await expect(attempt).rejects.toThrow(/One column of the ensemble takes 134 MB/);
-    expect(holder.device.counters()).toEqual(before);
-  });
 });

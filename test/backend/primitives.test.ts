@@ -7,7 +7,7 @@ import { SparseOperator } from "../../src/linalg/sparse.ts";
 import { tridiagonalFactors } from "../../src/scheduler/tridiagonal-factors.ts";
 import { walled } from "../../src/stencil/grid.ts";
 import { range } from "../../src/support/arrays.ts";
-import { useDevice, VARIANTS } from "../support/device.ts";
+import { rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
 
 describe.each(VARIANTS)("primitives with %s", (_, options) => {
@@ -20,7 +20,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
         new Float32Array(rows * columns).fill(Number.NaN),
       );
       const matrices = inputs.map((input) => toDevice(scheduler, input));
-      await scheduler.record((pass) => describePass(pass, result, ...matrices)).run();
+      await scheduler.record("test", (pass) => describePass(pass, result, ...matrices)).run();
       return toHost(scheduler, result);
     });
 
@@ -35,7 +35,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
       pass.multiply(target, a, b);
       pass.multiplyAdd(target, a, b);
     });
-    expect(relativeError(result, left.mmul(right).mul(2))).toBeLessThan(1e-6);
+    expect(relativeError(result, left.mmul(right).mul(2))).toBeLessThan(rounding(1e-6));
   });
 
   test("a batch of products", async () => {
@@ -51,7 +51,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
         .mmul(block(right, batch, inner))
         .to1DArray(),
     );
-    expect(relativeError(result, expected)).toBeLessThan(1e-6);
+    expect(relativeError(result, expected)).toBeLessThan(rounding(1e-6));
   });
 
   test("the lanes that pad a row never reach a result", async () => {
@@ -67,7 +67,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
     const inverted = left.clone().pow(-1);
     expect(
       relativeError(result, inverted.subMatrix(0, 4, 0, 4).mmul(inverted.transpose().mmul(inverted))),
-    ).toBeLessThan(1e-6);
+    ).toBeLessThan(rounding(1e-6));
   });
 
   test.each([
@@ -77,27 +77,32 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
   ])("a Gram product of %i rows, %i by %i columns", async (rows, leftColumns, rightColumns) => {
     const [left, right] = [randomMatrix(rows, leftColumns, 6), randomMatrix(rows, rightColumns, 7)];
     const result = await compute(leftColumns, rightColumns, [left, right], recordGram);
-    expect(relativeError(result, left.transpose().mmul(right))).toBeLessThan(2e-6);
+    expect(relativeError(result, left.transpose().mmul(right))).toBeLessThan(rounding(2e-6));
   });
 
-  // Unrolled with and without an odd factor, and tabulated with and without a middle node.
-  test.each([3, 4, 25, 33, 102, 127])("the sine transform of %i nodes, along either axis", async (size) => {
-    const sines = new Matrix(
-      range(size).map((j) =>
-        range(size).map((k) => Math.sqrt(2 / (size - 1)) * Math.sin((Math.PI * j * k) / (size - 1))),
-      ),
-    );
-    for (const [along, grid, operator, columns] of [
-      ["x", walled(size, 7), Matrix.eye(7).kroneckerProduct(sines), 1],
-      ["y", walled(7, size), sines.kroneckerProduct(Matrix.eye(7)), 23],
-    ]) {
-      const values = randomMatrix(7 * size, columns, size);
-      const result = await compute(7 * size, columns, [values], (pass, target, source) =>
-        pass.add({ kind: "sine", grid, along, source, target }),
+  // In one pass and in two, with and without odd factors, and tabulated with and without a middle node.
+  test.each([3, 4, 25, 33, 102, 119, 127, 257])(
+    "the sine transform of %i nodes, along either axis",
+    async (size) => {
+      const sines = new Matrix(
+        range(size).map((j) =>
+          range(size).map(
+            (k) => Math.sqrt(2 / (size - 1)) * Math.sin((Math.PI * ((j * k) % (2 * size - 2))) / (size - 1)),
+          ),
+        ),
       );
-      expect(relativeError(result, operator.mmul(values))).toBeLessThan(1e-6);
-    }
-  });
+      for (const [along, grid, operator, columns] of [
+        ["x", walled(size, 7), Matrix.eye(7).kroneckerProduct(sines), 1],
+        ["y", walled(7, size), sines.kroneckerProduct(Matrix.eye(7)), 23],
+      ]) {
+        const values = randomMatrix(7 * size, columns, size);
+        const result = await compute(7 * size, columns, [values], (pass, target, source) =>
+          pass.add({ kind: "sine", grid, along, source, target }),
+        );
+        expect(relativeError(result, operator.mmul(values))).toBeLessThan(rounding(1e-6));
+      }
+    },
+  );
 
   test.each([false, true])("batched tridiagonal systems, transposed: %s", async (transposed) => {
     const [lines, size, columns] = [30, 40, 19];
@@ -122,19 +127,24 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
       const solution = solve(transposed ? system.transpose() : system, values.subMatrixRow(nodes));
       for (const [j, node] of nodes.entries()) expected.setRow(node, solution.getRow(j));
     }
-    expect(relativeError(result, expected)).toBeLessThan(1e-6);
+    expect(relativeError(result, expected)).toBeLessThan(rounding(1e-6));
   });
 
   test("reductions", async () => {
-    const values = randomMatrix(9000, 6, 9).add(0.5);
+    const values = Matrix.abs(randomMatrix(9000, 6, 9)).mulColumn(1, -1);
     const result = await compute(3, 6, [values], (pass, target, source) => {
       for (const [index, kind] of ["sum", "sumOfSquares", "largest"].entries()) {
         recordReduction(pass, kind, target.slice(index, 1), source);
       }
     });
-    expect(relativeError(result.getRow(0), values.sum("column"))).toBeLessThan(1e-6);
-    expect(relativeError(result.getRow(1), Matrix.pow(values, 2).sum("column"))).toBeLessThan(1e-6);
-    expect(result.getRow(2)).toEqual(Matrix.abs(values).max("column").map(Math.fround));
+    const pairwise = (terms) =>
+      terms.length === 1
+        ? terms[0]
+        : pairwise(terms.slice(0, terms.length >> 1)) + pairwise(terms.slice(terms.length >> 1));
+    const sums = (matrix) => matrix.transpose().to2DArray().map(pairwise);
+    expect(relativeError(result.getRow(0), sums(values))).toBeLessThan(rounding(1e-6));
+    expect(relativeError(result.getRow(1), sums(Matrix.pow(values, 2)))).toBeLessThan(rounding(1e-6));
+    expect(result.getRow(2)).toEqual(Matrix.abs(values).max("column"));
   });
 
   test("the largest magnitude shows NaN and infinity, in their own columns only", async () => {
@@ -158,7 +168,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
         scheduler.matrix("test", rows, members),
         scheduler.matrix("test", columns, members),
       ];
-      const apply = scheduler.record((pass) => {
+      const apply = scheduler.record("test", (pass) => {
         operator.recordApply(pass, gathered, source);
         pass.copy(scattered, source);
         operator.recordAddAdjoint(pass, scattered, weights);
@@ -175,10 +185,12 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
           dense.set(row, column, dense.get(row, column) + weight);
         await operator.set(entries);
         await apply.run();
-        expect(relativeError(await toHost(scheduler, gathered), dense.mmul(states))).toBeLessThan(1e-6);
+        expect(relativeError(await toHost(scheduler, gathered), dense.mmul(states))).toBeLessThan(
+          rounding(1e-6),
+        );
         expect(
           relativeError(await toHost(scheduler, scattered), dense.transpose().mmul(values).add(states)),
-        ).toBeLessThan(1e-6);
+        ).toBeLessThan(rounding(1e-6));
       }
     }));
 
@@ -194,7 +206,7 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
       const expected = range(rows * columns).map((index) =>
         stream.gaussian(3, Math.floor(index / columns), index % columns),
       );
-      expect(relativeError(await scheduler.read(target), expected)).toBeLessThan(2e-6);
+      expect(relativeError(await scheduler.read(target), expected)).toBeLessThan(rounding(2e-6));
     }),
   );
 });

@@ -51,16 +51,16 @@ describe("run", () => {
     for (const line of rest) expect(line).toMatch(/^(spin-up|cycling) +\[/);
     expect(readdirSync(path("cache"))).toHaveLength(1);
 
-    const again = await gyre("run windows.yaml --json");
+    const again = await gyre("run windows.yaml --json --backend webgpu");
     expect(again.stderr).not.toContain("spin-up");
     expect(JSON.parse(again.stdout).curve).toEqual(result.curve);
   });
 
   test("closes with the error curve and the scores", async () => {
-    const { stdout } = await gyre("run ring.yaml --set cycles=40 --set burnIn=10");
+    const { stdout } = await gyre("run ring.yaml --set cycles=40 --set burnIn=10 --profile");
     expect(stdout).toMatch(/[─╮╯╰╭] +open loop\n[\s\S]*analysis\n[\s\S]*cycle 40/);
     expect(stdout).toMatch(
-      /Means over cycles 11 to 40[\s\S]*growing directions captured[\s\S]*below the observation noise/,
+      /Means over cycles 11 to 40[\s\S]*growing directions captured[\s\S]*\nadjoint +78 [\s\S]*below the observation noise/,
     );
   });
 
@@ -114,6 +114,21 @@ test("presets lists them all, and prints one as a config", async () => {
   expect((await gyre("verify printed.yaml")).code).toBe(0);
 });
 
+test("bench prints a table, and writes the same results as JSON and CSV", async () => {
+  const line =
+    "bench --cases forecast,gram --grid 9,17 --members 3 --rank 2 --repeats 1 --warm-up 0 --precision f64";
+  const { code, stdout } = await gyre(`${line} --out results.json --out results.csv`);
+  expect(code).toBe(0);
+  expect(stdout).toMatch(/Measured peaks.*\n\ncase +grid.*\nforecast +9 +3 /);
+  const report = JSON.parse(readFileSync(path("results.json"), "utf8"));
+  expect(report).toMatchObject({ format: "gyre-bench", version: 1, backend: "cpu", precision: "f64" });
+  const rows = readFileSync(path("results.csv"), "utf8").trimEnd().split("\n").slice(1);
+  expect(rows).toEqual(
+    report.results.map(({ medianSeconds }) => expect.stringContaining(`,${medianSeconds},`)),
+  );
+  expect(rows).toHaveLength(4);
+});
+
 describe("doctor", () => {
   test("lists the adapters with their limits, and tries each", async () => {
     const { code, stdout, stderr } = await gyre("doctor --json");
@@ -136,8 +151,9 @@ describe("doctor", () => {
     const advice = expect.stringMatching(
       process.platform === "linux" ? /apt-get install libegl1/ : /Update the graphics driver/,
     );
-    expect(await gyre("doctor", env)).toMatchObject({ code: 1, stdout: advice });
-    expect(await gyre("run ring.yaml", env)).toMatchObject({ code: 1, stderr: advice });
+    expect(await gyre("doctor", env)).toMatchObject({ code: 0, stdout: advice });
+    expect(await gyre("run ring.yaml --backend webgpu", env)).toMatchObject({ code: 1, stderr: advice });
+    expect(JSON.parse((await gyre("run ring.yaml --json", env)).stdout).backend).toBe("cpu");
   });
 });
 
@@ -154,6 +170,12 @@ test.each([
     "run qg-small --set model.nx=4097 --set model.ny=8000 --set method.rank=2000",
     /needs \d+(\.\d+)? TB of memory/,
   ],
+  ["run qg-small --backend webgpu --precision f64", /f64 needs the cpu back end/],
+  ["run qg-small --threads 0", /threads must be a whole number from 1/],
+  ["bench --cases forcast", /Did you mean "forecast"/],
+  ["bench --grid 65,2", /grid must be a whole number from 4/],
+  ["bench --out bad.npy", /must end in .json or .csv/],
+  ["verify ring.yaml --set method.rnak=3", /Did you mean "rank"/],
   ["run qg-small --jsno", /Did you mean --json/],
   ["rnu qg-small", /Did you mean run/],
   [

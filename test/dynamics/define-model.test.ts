@@ -147,3 +147,13 @@ describe("a faulty definition gets a message that names the fault", () => {
     );
   });
 });
+
+test("the power of a clamped value has slope 0 where it is clamped", async () => {
+  const model = defineModel({
+    grid: periodic(2),
+    state: ["x"],
+    map: ({ x }) => ({ x: x().max(0).pow(1.5).add(x().max(0).sqrt()) }),
+  });
+  const { tangent, adjoint } = await linearSweeps(holder.device, model, [-1, 4], Matrix.eye(2));
+  for (const sweep of [tangent, adjoint]) expect(relativeError(sweep, [0, 0, 0, 3.25])).toBeLessThan(1e-6);
+});

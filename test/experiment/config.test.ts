@@ -30,7 +30,13 @@ describe("layers", () => {
       "method.inflation=1.02",
       "modelError=null",
     );
-    expect(settings.method).toEqual({ name: "etkf", members: 40, inflation: 1.02, rotate: false });
+    expect(settings.method).toEqual({
+      name: "etkf",
+      members: 40,
+      inflation: 1.02,
+      rotate: false,
+      modelError: 0,
+    });
     expect(settings.modelError).toBe(0);
     expect(resolve().settings).toMatchObject({ modelError: 0.05, method: { name: "svkf", rank: 75 } });
   });
@@ -97,4 +103,20 @@ test.each([
 ])("%j is refused with the setting named", (assignments, message) => {
   expect(() => resolve(...assignments)).toThrow(InputError);
   expect(() => resolve(...assignments)).toThrow(message);
+});
+
+test.each([
+  [["method={name: etkf, members: 40}"], 1],
+  [["method={name: etkf, members: 40}", "modelError=0"], 1.04],
+  [["method.name=lfkf"], 1],
+  [["method.name=lfkf", "modelError=0"], 1.25],
+  [["method.name=lfkf", "modelError=0", "method.rank=144"], 1],
+  [["modelError=0"], 1],
+])("the default inflation for %j is %d", (assignments, inflation) => {
+  expect(resolve(...assignments).settings.method.inflation).toBe(inflation);
+});
+
+test("errors relative to the climatology are refused on walls, before the spin-up", () => {
+  const experiment = { ...presets["qg-small"].experiment, observations: { network: "track", sites: 20 } };
+  expect(() => resolveExperiment(experiment)).toThrow(/include walls.*Set observations.std/);
 });

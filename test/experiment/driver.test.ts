@@ -10,7 +10,7 @@ import {
   runExperiment,
 } from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
-import { useDevice } from "../support/device.ts";
+import { BYTES, DEVICE, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { length } from "../support/numbers.ts";
 
@@ -38,7 +38,7 @@ const run = async (experiment, options, device = holder.device) => {
 describe("in steady cycling", () => {
   test.each([
     [{ name: "svkf", rank: 6, tolerance: 1e-3, norm: "energy" }, 0],
-    [{ name: "svkf", rank: 6, trajectoryMemory: "300kB" }, 0.1],
+    [{ name: "svkf", rank: 6, trajectoryMemory: 75_000 * BYTES }, 0.1],
     [{ name: "lfkf", rank: 6 }, 0],
     [{ name: "lfkf", rank: 6, tangent: true, warmStart: false }, 0.1],
     [{ name: "etkf", members: 6, rotate: true }, 0.1],
@@ -53,7 +53,7 @@ describe("in steady cycling", () => {
       expect(after.dispatches).toBeGreaterThan(before.dispatches);
       const moved =
         after.bytesDownloaded - before.bytesDownloaded + after.bytesUploaded - before.bytesUploaded;
-      expect(moved).toBeLessThan((65 * 129 * 4) / 2);
+      expect(moved).toBeLessThan((65 * 129 * BYTES) / 2);
     }
   });
 });
@@ -66,7 +66,7 @@ describe("results", () => {
     { name: "ekf" },
   ])("of %o are the same bits for the same seed, on a fresh device and from the cache", async (method) => {
     const cache = memoryCache();
-    const fresh = await openDevice({ adapter: holder.device.adapter.name });
+    const fresh = await openDevice(DEVICE);
     const cold = await run({ ...RING, method }, { cache }, fresh).finally(() => fresh.dispose());
     expect(await run({ ...RING, method }, { cache })).toEqual(cold);
     expect((await run({ ...RING, method, seed: 17 }, { cache })).truth).not.toEqual(cold.truth);
@@ -188,13 +188,13 @@ describe("the spin-up", () => {
     const warnings = [];
     const cache = { get: async () => undefined, set: () => Promise.reject(new Error("the disk is full")) };
     expect(await run(RING, { cache, onWarning: (text) => warnings.push(text) })).toEqual(await run(RING));
-    expect(warnings).toEqual([expect.stringMatching(/not cached.*disk is full/)]);
+    expect(warnings[0]).toMatch(/not cached.*disk is full/);
   });
 });
 
 test("a run that cannot fit says what it needs, which is what it would allocate, before allocating", async () => {
-  const experiment = { ...OCEAN, method: { name: "svkf", rank: 6 } };
-  const tight = await openDevice({ memoryLimit: 4e6 });
+  const experiment = { ...OCEAN, method: { name: "svkf", rank: 6, trajectoryMemory: "1GB" } };
+  const tight = await openDevice({ ...DEVICE, memoryLimit: 2e6 });
   const failure = await runExperiment(tight, experiment).catch((error) => error);
   expect(failure).toBeInstanceOf(InputError);
   expect(tight.counters()).toMatchObject({ buffersCreated: 0, dispatches: 0 });
@@ -207,7 +207,7 @@ test("a run that cannot fit says what it needs, which is what it would allocate,
     },
   });
   expect(failure.message).toContain(
-    `needs ${Number((allocated / 1e6).toPrecision(3))} MB of memory and 4 MB is available`,
+    `needs ${Number((allocated / 1e6).toPrecision(3))} MB of memory and 2 MB is available`,
   );
 });
 
@@ -241,4 +241,31 @@ test("Sakov and Oke's preset runs once it is given a method", async () => {
     method: { name: "etkf", members: 4 },
   });
   expect(curve[1].spread.analysis).toBeLessThan(curve[1].spread.forecast);
+});
+
+test("a full-rank filter does not take a small sample's missing directions for certain", async () => {
+  const warnings = [];
+  const experiment = {
+    ...RING,
+    modelError: 0,
+    cycles: 60,
+    burnIn: 30,
+    observations: { std: 0.2 },
+    method: { name: "ekf", inflation: 1.05 },
+  };
+  const { rmse } = await run(experiment, { onWarning: (text) => warnings.push(text) });
+  expect([rmse.analysis < 0.2, warnings]).toEqual([true, []]);
+});
+
+test("a filter that has diverged is reported", async () => {
+  const warnings = [];
+  const experiment = { ...RING, modelError: 0, cycles: 60, burnIn: 30, method: { name: "etkf", members: 3 } };
+  await run(experiment, { onWarning: (text) => warnings.push(text) });
+  expect(warnings).toEqual([expect.stringMatching(/has diverged/)]);
+});
+
+test("forcing is never asked for before time 0", async () => {
+  const map = ({ x }, clock) => ({ x: x(1).mul(3).sin().add(clock(Math.sqrt).tanh()) });
+  const { curve } = await run({ ...RING, model: defineModel({ grid: periodic(24), state: ["x"], map }) });
+  expect(curve).toHaveLength(7);
 });

@@ -49,7 +49,7 @@ function createFilter(scheduler, model, settings, { mean, root, whiteDeviation, 
   const prior = {
     mean: toDevice(scheduler, Matrix.columnVector(mean)),
     root: root && toDevice(scheduler, root),
-    whiteDeviation,
+    whiteDeviation: () => whiteDeviation,
   };
   const context = {
     dynamics: new Dynamics(scheduler, model),
@@ -58,7 +58,7 @@ function createFilter(scheduler, model, settings, { mean, root, whiteDeviation, 
     modelError,
     seed: 1,
   };
-  return buildMethod(model, settings).create(context);
+  return buildMethod(model, settings, modelError).create(context);
 }
 
 /** The largest gaps in the analysis, relative to its spread, and in its variance. `reduce` alters Pa before it is propagated. */

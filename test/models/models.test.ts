@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
-import { useDevice } from "../support/device.ts";
+import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { fixture, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 
@@ -22,8 +22,8 @@ test.each([
   "%s passes the adjoint identity, the Taylor test and batch against single",
   async (_, settings, state = undefined) => {
     const { adjoint, taylor, batch } = await verifyModel(holder.device, createModel(settings), { state });
-    expect(adjoint.error).toBeLessThan(1e-4);
-    expect(taylor.error).toBeLessThan(1e-3);
+    expect(adjoint.error).toBeLessThan(IS_DOUBLE ? 1e-12 : 1e-4);
+    expect(taylor.error).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-3);
     expect(batch.error).toBeLessThan(1e-5);
     // The remainder falls as the step squared, here elevenfold, unless it is down to rounding already.
     const [larger, smaller] = taylor.remainders;

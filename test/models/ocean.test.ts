@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { useDevice } from "../support/device.ts";
+import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { fixture, length, relativeError } from "../support/numbers.ts";
 
 const holder = useDevice();
@@ -31,7 +31,8 @@ test.for(cases)(
       ),
     );
     await annotate(`largest relative error ${worst.toExponential(1)}`);
-    expect(worst).toBeLessThan(1e-4);
+    // The fixtures are rounded to float32, and that is all the error left in f64.
+    expect(worst).toBeLessThan(IS_DOUBLE ? 5e-8 : 1e-4);
   },
 );
 

@@ -10,6 +10,7 @@ test.each([
   [50, 23, 0],
   [49, 64, 30],
   [258, 40, 1600],
+  [1025, 20, 1600],
   [101, undefined, 400],
 ])(
   "inversion on %s x %s nodes with screening %s recovers a field from its Laplacian",
@@ -31,12 +32,6 @@ test.each([
   },
 );
 
-test("grids that it cannot invert are refused", async () => {
+test("a grid without walls is refused", () => {
   expect(() => helmholtzInverse(channel(8, 8), { spacing: 1 })).toThrow(/needs a walled grid/);
-  const grid = walled(20_000);
-  const invert = helmholtzInverse(grid, { spacing: 1 });
-  const model = defineModel({ grid, state: ["q"], map: ({ q }) => ({ q: invert(q) }) });
-  await expect(forecast(holder.device, model, new Float32Array(20_000), 1)).rejects.toThrow(
-    /at most 16385 nodes along x/,
-  );
 });

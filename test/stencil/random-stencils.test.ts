@@ -4,7 +4,7 @@ import { Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
-import { useDevice, VARIANTS } from "../support/device.ts";
+import { rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
 import { linearSweeps } from "../support/sweeps.ts";
 
@@ -36,7 +36,12 @@ const span = fc.tuple(fc.integer({ min: 0, max: 1 }), fc.integer({ min: -2, max:
 const region = fc.oneof(fc.constant("interior"), fc.record({ x: span, y: span }));
 
 const { tree } = fc.letrec((tie) => ({
-  load: fc.record({ kind: fc.constant("load"), name: fc.constantFrom(...NAMES), dx: offset, dy: offset }),
+  load: fc.record({
+    kind: fc.constant("load"),
+    name: fc.constantFrom(...NAMES),
+    dx: offset,
+    dy: offset,
+  }),
   leaf: fc.oneof(
     { weight: 6, arbitrary: tie("load") },
     fc.record({ kind: fc.constant("terrain"), dx: offset, dy: offset }),
@@ -45,7 +50,11 @@ const { tree } = fc.letrec((tie) => ({
   tree: fc.oneof(
     { maxDepth: 4, depthSize: "large" },
     tie("leaf"),
-    fc.record({ kind: fc.constant("unary"), name: fc.constantFrom(...Object.keys(UNARY)), a: tie("tree") }),
+    fc.record({
+      kind: fc.constant("unary"),
+      name: fc.constantFrom(...Object.keys(UNARY)),
+      a: tie("tree"),
+    }),
     {
       weight: 3,
       arbitrary: fc.record({
@@ -143,13 +152,15 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
         const { members, seed } = settings;
         const [model, interpret] = [modelOf(settings), interpreterOf(settings)];
         const states = range(members).map((member) => randomValues(model.size, seed + member));
+        // Nested powers can explode, and no tolerance would then mean anything.
+        fc.pre(states.flatMap(interpret).every((value) => Math.abs(value) < 100));
         const batch = await gyre.forecast(
           holder.device,
           model,
           states.flatMap((state) => [...state]),
           1,
         );
-        expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(1e-5);
+        expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(rounding(1e-5));
 
         const directions = randomMatrix(model.size, members, seed + 100);
         const { end, tangent, adjoint } = await linearSweeps(holder.device, model, states[0], directions);
@@ -168,7 +179,7 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
 
         // Held to the size of one term, not of their sum, so that one wrong node shows.
         const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
-        expect(Math.abs(gap)).toBeLessThan(1e-5 * length(tangent.getColumn(0)));
+        expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
 
         const alone = await linearSweeps(holder.device, model, states[0], Matrix.columnVector(y));
         expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);

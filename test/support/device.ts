@@ -3,22 +3,42 @@ import { openBackend } from "../../src/backend/open.node.ts";
 import { TUNINGS } from "../../src/backend/webgpu/tuning.ts";
 import { withScheduler } from "../../src/scheduler/scheduler.ts";
 
-/** A device for the enclosing suite. With no adapter the suite fails; it never skips. */
-export function useDevice(options = {}) {
+/** The options of the device on which this project of vitest.config.ts runs. */
+export const DEVICE = JSON.parse(process.env.GYRE_TEST_DEVICE ?? "{}");
+
+export const IS_DOUBLE = DEVICE.precision === "f64";
+export const BYTES = IS_DOUBLE ? 8 : 4;
+
+/** A tolerance for rounding: the one given for float32, or as many epsilons of float64. */
+export const rounding = (single) => (IS_DOUBLE ? single * 2 ** -29 : single);
+
+/** A device for the enclosing suite. If there is none the suite fails; it never skips. */
+export function useDevice({ options = {}, overrides = {} } = {}) {
   const holder = { device: undefined, job: (work) => withScheduler(holder.device, work) };
   beforeAll(async () => {
-    holder.device = await openBackend({ adapter: process.env.GYRE_TEST_ADAPTER, ...options });
+    holder.device = await openBackend({ ...DEVICE, ...options }, overrides);
   });
   afterAll(() => holder.device?.dispose());
   return holder;
 }
 
-/** Every way in which a kernel's work can be dealt out. The last cuts even small matrices into panels. */
-export const VARIANTS = [
-  ["software tuning", { tuning: TUNINGS.software }],
-  ["hardware tuning", { tuning: TUNINGS.hardware }],
-  [
-    "panels and short submissions",
-    { bindingLimit: 2 ** 16, tuning: { ...TUNINGS.software, submissionCost: 1e5 } },
-  ],
-];
+/** Every way in which this back end deals out a kernel's work. */
+export const VARIANTS =
+  DEVICE.backend === "cpu" || IS_DOUBLE
+    ? [
+        ["one thread", { options: { threads: 1 } }],
+        ["more threads than blocks", { options: { threads: 5 } }],
+      ]
+    : [
+        ["software kernels", { options: { kernels: "software" } }],
+        ["hardware kernels", { options: { kernels: "hardware" } }],
+        [
+          "panels and short submissions",
+          {
+            overrides: {
+              bindingLimit: 2 ** 16,
+              tuning: { ...TUNINGS.software, submissionCost: 1e5, mostFusedNodes: 0 },
+            },
+          },
+        ],
+      ];

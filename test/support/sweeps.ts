@@ -12,7 +12,7 @@ export function linearSweeps(device, model, state, directions, budget = undefine
     const trajectory = new Trajectory(dynamics, start, { name: () => "the test" }, budget);
     const source = toDevice(scheduler, directions);
     const [tangent, adjoint] = [0, 1].map(() => dynamics.states("test", directions.columns));
-    const sweep = scheduler.record((pass) => {
+    const sweep = scheduler.record("test", (pass) => {
       trajectory.recordAdjoint(pass, adjoint, source);
       trajectory.recordTangent(pass, tangent, source);
     });

@@ -122,6 +122,28 @@ describe("Floquet vectors", () => {
   });
 });
 
+test("differences that are far from linear are not called converged", async () => {
+  const warnings = [];
+  const model = createModel({ name: "lorenz96", size: 20, stepsPerCycle: 80 });
+  const settings = { kind: "floquet", rank: 3, amplitude: 1e-3 };
+  const result = await computeVectors(holder.device, model, lorenz96State(20), settings, {
+    onWarning: (text) => warnings.push(text),
+  });
+  expect(result.converged).toBe(false);
+  expect(warnings[0]).toMatch(/Use the tangent model/);
+});
+
+test("over a very short cycle, where every residual is small, a rough value is not called converged", async () => {
+  const model = createModel({ name: "lorenz96", size, dt: 0.0005 });
+  const { values, converged } = await computeVectors(holder.device, model, state, {
+    kind: "singular",
+    rank: 1,
+  });
+  const short = jacobian(integrate(lorenz96Tendency(8), { dt: 0.0005, steps: 1 }), state);
+  const [largest] = new SingularValueDecomposition(short).diagonal;
+  expect(converged).toBe(Math.abs((values[0] - 1) / (largest - 1) - 1) < 0.01);
+});
+
 describe("the iteration", () => {
   const request = { kind: "singular", rank: 8 };
 
@@ -136,11 +158,13 @@ describe("the iteration", () => {
     ];
     expect(warnings).toEqual([expect.stringMatching(/Not converged/)]);
     expect(loose.iterations).toBeLessThan(tight.iterations);
-    // The error that it reports is the true residual.
+    // The error that it reports is the true residual, over the eigenvalue or the smaller spread of them.
     const vectors = columnsOf(loose);
     const squares = loose.values.map((value) => value ** 2);
     const residuals = dense.transpose().mmul(dense.mmul(vectors)).divRowVector(squares).sub(vectors);
-    expect(Math.sqrt(Math.max(...residuals.pow(2).sum("column"))) / loose.error).toBeCloseTo(1, 2);
+    const ratio = loose.error / Math.sqrt(Math.max(...residuals.pow(2).sum("column")));
+    expect(ratio).toBeGreaterThan(0.999);
+    expect(ratio).toBeLessThan(squares[7] / (squares[0] - squares[7]) + 1);
   });
 
   test("has next to nothing to do from a warm start", async () => {

@@ -2,10 +2,11 @@
 import { existsSync } from "node:fs";
 import { InputError, messageOf, RunError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
-import type { AdapterDescription } from "../backend.ts";
 import { withoutDriverMessages } from "./quiet.node.ts";
 
-export interface FoundAdapter extends AdapterDescription {
+export interface FoundAdapter {
+  readonly name: string;
+  readonly kind: "hardware" | "software";
   /** The graphics interface that reaches it. */
   readonly driver: string;
   readonly adapter: GPUAdapter;
@@ -38,18 +39,22 @@ export async function findAdapters(): Promise<FoundAdapter[]> {
   return found.sort((left, right) => preference(left) - preference(right));
 }
 
+/** The first GPU. Where Dawn does not even load, there is none. */
+export async function findHardware(): Promise<FoundAdapter | undefined> {
+  try {
+    for await (const adapter of probe()) if (adapter.kind === "hardware") return adapter;
+  } catch (error) {
+    if (!(error instanceof RunError)) throw error;
+  }
+  return undefined;
+}
+
 /** `wanted` is "hardware", "software", a number from `gyre doctor`, or part of a name. */
 export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   if (wanted === "auto") {
-    // Probing a driver takes time, so stop at the first GPU.
-    const software: FoundAdapter[] = [];
-    for await (const adapter of probe()) {
-      if (adapter.kind === "hardware") return adapter;
-      software.push(adapter);
-    }
-    const [best] = software.sort((left, right) => preference(left) - preference(right));
+    const best = (await findHardware()) ?? (await findAdapters())[0];
     if (best) return best;
-    throw new RunError(`No WebGPU adapter was found. ${INSTALL_ADVICE}`);
+    throw new RunError(`No WebGPU adapter was found; --backend cpu needs none. ${INSTALL_ADVICE}`);
   }
   const found = await findAdapters();
   const match = /^\d+$/.test(wanted)
@@ -76,7 +81,8 @@ async function* probe(): AsyncGenerator<FoundAdapter> {
   });
   const open = (flags: string[]): Promise<{ instance: GPU; adapter: GPUAdapter | null; refusal: string }> =>
     withoutDriverMessages(async () => {
-      const instance = create(flags);
+      // Dawn otherwise rounds timestamps to 65 microseconds, as a browser must.
+      const instance = create([...flags, "disable-dawn-features=timestamp_quantization"]);
       const options = { featureLevel: "compatibility", powerPreference: "high-performance" } as const;
       try {
         return { instance, adapter: await instance.requestAdapter(options), refusal: "" };

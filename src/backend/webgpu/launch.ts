@@ -1,20 +1,24 @@
 import type { Binding, Kernel, Lanes, Operand } from "../../../shaders/kernel.ts";
 import type { Matrix } from "../matrix.ts";
+import { panelAt } from "../panels.ts";
 import type { Memory } from "./memory.ts";
-import { panelAt } from "./panels.ts";
 
 /** One kernel with the buffers it runs on. */
 export interface Launch {
+  readonly family: string;
   /** Equal for launches that share their code, so that it is generated once. */
   readonly signature: string;
   readonly generate: () => Kernel;
   readonly bindings: readonly BoundBuffer[];
   /** Each operand's first group in its buffer. */
   readonly starts: readonly number[];
+  /** The first of the columns that it writes. */
+  readonly firstColumn: number;
 }
 
 export interface BoundBuffer extends Binding {
-  readonly buffer: GPUBuffer;
+  /** Or the contents of a constant buffer that the program must make. */
+  readonly buffer: GPUBuffer | Uint32Array<ArrayBuffer>;
   writable: boolean;
 }
 
@@ -22,36 +26,57 @@ export interface BoundBuffer extends Binding {
 export class LaunchBuilder {
   private readonly bindings: BoundBuffer[] = [];
   private readonly starts: number[] = [];
+  private firstColumn = 0;
 
   constructor(private readonly memory: Memory) {}
 
-  reads(matrix: Matrix, lanes: Lanes, firstColumn = 0): Operand {
+  get bindingCount(): number {
+    return this.bindings.length;
+  }
+
+  reads(matrix: Matrix, lanes: Lanes, firstColumn = 0, writable = false): Operand {
+    const { start, ...place } = this.locate(matrix, lanes, firstColumn, writable);
+    return { ...place, lanes, index: this.starts.push(start) - 1 };
+  }
+
+  writes(matrix: Matrix, lanes: Lanes, firstColumn: number): Operand {
+    this.firstColumn = firstColumn;
+    return this.reads(matrix, lanes, firstColumn, true);
+  }
+
+  /** Binds a table of the launch's own, which starts where its buffer does. */
+  owns(words: Uint32Array<ArrayBuffer>): Operand {
+    return {
+      binding: this.bindings.push({ buffer: words, scalar: "u32", lanes: 1, writable: false }) - 1,
+      lanes: 1,
+      stride: 1,
+    };
+  }
+
+  /** Binds a matrix, and says where it lies in its binding, in groups. */
+  locate(
+    matrix: Matrix,
+    lanes: Lanes,
+    firstColumn: number,
+    writable: boolean,
+  ): { binding: number; stride: number; start: number } {
     const panel = panelAt(this.memory.panels(matrix), firstColumn);
     const { buffer } = panel;
     let binding = this.bindings.findIndex((bound) => bound.buffer === buffer && bound.lanes === lanes);
     if (binding < 0) {
       const scalar = matrix.storage.type === "index" ? "u32" : "f32";
-      binding = this.bindings.push({ buffer, scalar, lanes, writable: false }) - 1;
+      binding = this.bindings.push({ buffer, scalar, lanes, writable }) - 1;
     }
-    const index =
-      this.starts.push((matrix.firstRow * panel.stride + firstColumn - panel.firstColumn) / lanes) - 1;
-    return { index, binding, lanes, stride: panel.stride / lanes };
+    this.bindings[binding].writable ||= writable;
+    const start = (matrix.firstRow * panel.stride + firstColumn - panel.firstColumn) / lanes;
+    return { binding, stride: panel.stride / lanes, start };
   }
 
-  writes(matrix: Matrix, lanes: Lanes, firstColumn: number): Operand {
-    const operand = this.reads(matrix, lanes, firstColumn);
-    this.bindings[operand.binding].writable = true;
-    return operand;
-  }
-
-  /** `layout` must hold all that the code depends on, apart from what `family` names. */
-  finish<Layout>(family: string, layout: Layout, generate: (layout: Layout) => Kernel): Launch {
-    const access = this.bindings.map(({ scalar, lanes, writable }) => [scalar, lanes, writable]);
-    return {
-      signature: JSON.stringify([family, access, layout]),
-      generate: () => generate(layout),
-      bindings: this.bindings,
-      starts: this.starts,
-    };
+  /** `identity` must hold all that the code depends on. */
+  finish<Identity>(family: string, identity: Identity, generate: (identity: Identity) => Kernel): Launch {
+    const { bindings, starts, firstColumn } = this;
+    const access = bindings.map(({ scalar, lanes, writable }) => [scalar, lanes, writable]);
+    const signature = JSON.stringify([family, access, identity]);
+    return { family, signature, generate: () => generate(identity), bindings, starts, firstColumn };
   }
 }

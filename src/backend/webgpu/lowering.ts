@@ -2,19 +2,18 @@ import { gatherKernel } from "../../../shaders/gather.ts";
 import type { Lanes } from "../../../shaders/kernel.ts";
 import { gramKernel, productKernel } from "../../../shaders/products.ts";
 import { randomKernel } from "../../../shaders/random.ts";
-import { reduceKernel } from "../../../shaders/reduce.ts";
+import { reduceKernel, treeReduceKernel } from "../../../shaders/reduce.ts";
 import {
-  factorizedSineKernel,
-  sineTable,
-  sineTableShape,
+  sineByThreadKernel,
+  sineByWorkgroupKernel,
   tabulatedSineKernel,
 } from "../../../shaders/sine-transform.ts";
 import { stencilKernel } from "../../../shaders/stencil.ts";
+import { tiledGramKernel, tiledProductKernel } from "../../../shaders/tiled-products.ts";
 import { tridiagonalKernel } from "../../../shaders/tridiagonal.ts";
 import { linesAlong } from "../../stencil/grid.ts";
-import { factorizedSineCost } from "../../stencil/sine-factorization.ts";
-import type { Stencil } from "../../stencil/stages.ts";
-import { range, remember } from "../../support/arrays.ts";
+import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../stencil/sine-plan.ts";
+import { range } from "../../support/arrays.ts";
 import { Matrix } from "../matrix.ts";
 import {
   type GatherOperation,
@@ -26,36 +25,44 @@ import {
   type ReduceOperation,
   type SineOperation,
   type StencilOperation,
+  type SweepOperation,
   type TridiagonalOperation,
 } from "../operations.ts";
+import { slabsOf } from "../panels.ts";
+import { Signatures } from "../signatures.ts";
+import { fuseSweep } from "./fusion.ts";
 import { type Launch, LaunchBuilder } from "./launch.ts";
-import type { Memory } from "./memory.ts";
-import { type ColumnRange, columnRanges, commonLanes } from "./panels.ts";
+import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
 import type { Tuning } from "./tuning.ts";
 
-/** Past this many operations for a line, the unrolled sine transform takes too long to compile. */
-const LARGEST_UNROLLED_TRANSFORM = 3000;
+/** The most that every adapter allows. */
+const LARGEST_WORKGROUP = 128;
 
 /** Keeps a kernel's thread count within 32 bits and its loops over members short. */
 const WIDEST_LAUNCH = 2 ** 16;
 
-interface Slab extends ColumnRange {
-  readonly lanes: Lanes;
+interface SineMethod {
+  readonly plan?: SinePlan;
+  readonly table?: Matrix;
+  /** How many lines or members a workgroup transforms together, if its threads cooperate. */
+  readonly items?: number;
 }
 
 /** Turns operations into kernel launches, one for each range of columns that lies in a single panel. */
 export class Lowering {
-  private readonly sineTables = new Map<number, Matrix>();
-  private readonly stencilNumbers = new WeakMap<Stencil, number>();
-  private stencilCount = 0;
+  private readonly sines = new Map<number, SineMethod>();
+  private readonly signatures = new Signatures();
 
   constructor(
     private readonly memory: Memory,
     private readonly tuning: Tuning,
+    private readonly limits: GPUSupportedLimits,
   ) {}
 
   async lower(operation: Operation): Promise<Launch[]> {
     switch (operation.kind) {
+      case "sweep":
+        return this.sweep(operation);
       case "stencil":
         return this.stencil(operation);
       case "sine":
@@ -75,8 +82,21 @@ export class Lowering {
     }
   }
 
+  private async sweep(operation: SweepOperation): Promise<Launch[]> {
+    const { memory, tuning, limits, signatures } = this;
+    const fused = fuseSweep(operation, { memory, tuning, limits, signatures });
+    if (fused) return [fused];
+    // The work arrays hold one block of members at a time.
+    const blocks = memory.layOut({ rows: operation.nodes, columns: operation.columns, transient: true });
+    const launches = blocks.map((): Launch[] => []);
+    for (const step of operation.operations) {
+      for (const launch of await this.lower(step))
+        launches[Math.floor(launch.firstColumn / blocks[0].columns)].push(launch);
+    }
+    return launches.flat();
+  }
+
   private stencil({ grid, stencil, inputs, outputs }: StencilOperation): Launch[] {
-    const family = `stencil ${remember(this.stencilNumbers, stencil, () => this.stencilCount++)}`;
     const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
     return this.slabs([...outputs, ...inputs.filter((input) => !isShared(input))]).map(
       ({ first, count, lanes }) => {
@@ -93,27 +113,32 @@ export class Lowering {
           groupsPerThread: this.tuning.groupsPerThread,
           largestPatch: this.tuning.largestPatch,
         };
-        return launch.finish(family, layout, () => stencilKernel({ ...layout, stencil }));
+        return launch.finish("stencil", this.signatures.of(stencil, layout), () =>
+          stencilKernel({ ...layout, stencil }),
+        );
       },
     );
   }
 
   private async sine({ grid, along, source, target }: SineOperation): Promise<Launch[]> {
     const lines = linesAlong(grid, along);
-    const isShort = lines.length * factorizedSineCost(lines.length - 1) <= LARGEST_UNROLLED_TRANSFORM;
-    const table = isShort ? undefined : await this.sineTable(lines.length);
+    const method = this.sines.get(lines.length) ?? (await this.planSine(lines.length));
+    this.sines.set(lines.length, method);
+    const { plan, table, items } = method;
     return this.slabs([source, target]).map((slab) => {
-      const lanes = table ? slab.lanes : (Math.min(slab.lanes, this.tuning.sineLanes) as Lanes);
+      const lanes = items ? 1 : slab.lanes;
       const launch = new LaunchBuilder(this.memory);
       const layout = {
         lines,
         source: launch.reads(source, lanes, slab.first),
         target: launch.writes(target, lanes, slab.first),
+        table: table && launch.reads(table, 4),
         columns: slab.count,
       };
-      if (!table) return launch.finish("factorized sine", layout, factorizedSineKernel);
-      const sines = { ...launch.reads(table.matrix, 4), stride: table.stride };
-      return launch.finish("tabulated sine", layout, () => tabulatedSineKernel(layout, sines));
+      return launch.finish("sine transform", layout, () => {
+        if (!plan) return tabulatedSineKernel(layout);
+        return items ? sineByWorkgroupKernel(layout, plan, items) : sineByThreadKernel(layout, plan);
+      });
     });
   }
 
@@ -127,7 +152,7 @@ export class Lowering {
         target: launch.writes(target, lanes, first),
         columns: count,
       };
-      return launch.finish("tridiagonal", layout, tridiagonalKernel);
+      return launch.finish("tridiagonal solve", layout, tridiagonalKernel);
     });
   }
 
@@ -148,7 +173,7 @@ export class Lowering {
           block: this.tuning.registerBlock,
           accumulate: accumulate || inner.first > 0,
         };
-        return launch.finish("product", layout, productKernel);
+        return launch.finish("product", layout, this.tuning.cooperates ? tiledProductKernel : productKernel);
       }),
     );
   }
@@ -173,7 +198,7 @@ export class Lowering {
           targetRowsPerBatch: left.columns,
           block: this.tuning.registerBlock,
         };
-        return launch.finish("gram", layout, gramKernel);
+        return launch.finish("Gram product", layout, this.tuning.cooperates ? tiledGramKernel : gramKernel);
       }),
     );
   }
@@ -189,7 +214,7 @@ export class Lowering {
         targetRows: target.rows,
         columns: count,
       };
-      return launch.finish("reduce", layout, reduceKernel);
+      return launch.finish("reduction", layout, this.tuning.cooperates ? treeReduceKernel : reduceKernel);
     });
   }
 
@@ -226,28 +251,43 @@ export class Lowering {
         firstColumn: first,
         columns: count,
       };
-      return launch.finish("random", layout, randomKernel);
+      return launch.finish("random numbers", layout, randomKernel);
     });
   }
 
-  private slabs(matrices: readonly Matrix[], widest = WIDEST_LAUNCH): Slab[] {
-    const panels = matrices.map((matrix) => this.memory.panels(matrix));
-    return columnRanges(panels, widest).map((columns) => ({
-      ...columns,
-      lanes: commonLanes(panels, columns.first),
+  private slabs(
+    matrices: readonly Matrix[],
+    widest = WIDEST_LAUNCH,
+  ): { first: number; count: number; lanes: Lanes }[] {
+    const slabs = slabsOf(
+      matrices.map((matrix) => this.memory.panels(matrix)),
+      widest,
+    );
+    return slabs.map(({ first, count, narrowest }) => ({
+      first,
+      count,
+      lanes: Math.min(4, narrowest) as Lanes,
     }));
   }
 
-  /** Held as one tall run of groups, which no panel cuts. It lives as long as the device. */
-  private async sineTable(length: number): Promise<{ matrix: Matrix; stride: number }> {
-    const { rows, columns } = sineTableShape(length);
-    let matrix = this.sineTables.get(length);
-    if (!matrix) {
-      matrix = new Matrix({ label: "table of sines", rows: (rows * columns) / 4, columns: 4, type: "real" });
-      await this.memory.allocate([matrix.storage]);
-      this.memory.write(matrix, sineTable(length));
-      this.sineTables.set(length, matrix);
-    }
-    return { matrix, stride: columns / 4 };
+  /** The table is one tall run of groups, which no panel cuts. It lives as long as the device. */
+  private async planSine(length: number): Promise<SineMethod> {
+    const inTwo = twoPassPlan(length);
+    const items =
+      inTwo && this.tuning.cooperates
+        ? Math.floor(
+            Math.min(
+              this.limits.maxComputeWorkgroupStorageSize / (inTwo.workSize * BYTES_PER_NUMBER),
+              LARGEST_WORKGROUP / Math.max(...inTwo.passes.map(({ turns }) => turns)),
+            ),
+          )
+        : 0;
+    const plan = items > 0 ? inTwo : (singlePassPlan(length) ?? inTwo);
+    const values = plan?.table ?? sineTable(length);
+    if (values.length === 0) return { plan };
+    const table = new Matrix({ label: "table of sines", rows: values.length / 4, columns: 4, type: "real" });
+    await this.memory.allocate([table.storage]);
+    this.memory.write(table, values);
+    return { plan, table, items: items > 0 ? 2 ** Math.floor(Math.log2(items)) : undefined };
   }
 }

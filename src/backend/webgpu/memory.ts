@@ -1,8 +1,9 @@
 import { remember, sum } from "../../support/arrays.ts";
 import { RunError } from "../../support/errors.ts";
+import type { Values } from "../../support/precision.ts";
 import { formatBytes } from "../../support/words.ts";
-import type { Matrix, Storage, Values } from "../matrix.ts";
-import { BYTES_PER_NUMBER, type Panel, panelsOf } from "./panels.ts";
+import type { Matrix, Storage } from "../matrix.ts";
+import { copyRows, cutColumns, type Panel } from "../panels.ts";
 import type { Queue } from "./queue.ts";
 
 /** The specification's usage flags; Node has no global for them. */
@@ -12,11 +13,17 @@ export const USAGE = {
   copyTarget: 0x8,
   uniform: 0x40,
   storage: 0x80,
+  queryResolve: 0x200,
 } as const;
 const MAP_READ = 0x1;
 
 /** Transfers go in pieces of at most this many bytes, so that staging never doubles a large array. */
 const TRANSFER_BYTES = 2 ** 24;
+
+/** A sweep takes at most this much of each work array at a time, however much the adapter could bind. */
+const LARGEST_TRANSIENT = 2 ** 27;
+
+export const BYTES_PER_NUMBER = 4;
 
 export interface BufferPanel extends Panel {
   readonly buffer: GPUBuffer;
@@ -40,8 +47,17 @@ export class Memory {
     readonly bindingLimit: number,
   ) {}
 
+  /** One and two columns go unpadded, so that a single state wastes no lanes. */
+  layOut({ rows, columns, transient }: Pick<Storage, "rows" | "columns" | "transient">): Panel[] {
+    const limit = transient ? Math.min(this.bindingLimit, LARGEST_TRANSIENT) : this.bindingLimit;
+    return cutColumns(columns, limit / (rows * BYTES_PER_NUMBER), (count) =>
+      count <= 2 ? count : Math.ceil(count / 4) * 4,
+    );
+  }
+
   bytesFor(storage: Storage): number {
-    return sum(panelsOf(storage, this.bindingLimit).map(({ bytes }) => bytes));
+    const panels = this.layOut(storage).slice(0, storage.transient ? 1 : undefined);
+    return sum(panels.map(({ stride }) => stride * storage.rows * BYTES_PER_NUMBER));
   }
 
   panels({ storage }: Matrix): BufferPanel[] {
@@ -62,11 +78,15 @@ export class Memory {
     const shortage = this.queue.guard(() => {
       device.pushErrorScope("out-of-memory");
       for (const storage of storages) {
-        const withBuffer = (panel: Panel): BufferPanel => ({
-          ...panel,
-          buffer: this.createBuffer(panel.bytes, usage, storage.label),
-        });
-        this.allocations.set(storage, panelsOf(storage, this.bindingLimit).map(withBuffer));
+        const panels = this.layOut(storage);
+        const bufferFor = ({ stride }: Panel): GPUBuffer =>
+          this.createBuffer(stride * storage.rows * BYTES_PER_NUMBER, usage, storage.label);
+        // A transient's panels take turns in one buffer.
+        const shared = storage.transient ? bufferFor(panels[0]) : undefined;
+        this.allocations.set(
+          storage,
+          panels.map((panel) => ({ ...panel, buffer: shared ?? bufferFor(panel) })),
+        );
       }
       return device.popErrorScope();
     });
@@ -84,27 +104,20 @@ export class Memory {
 
   release(storages: readonly Storage[]): void {
     for (const storage of storages) {
-      for (const { buffer, bytes } of this.allocations.get(storage) ?? []) {
-        buffer.destroy();
-        this.queue.counters.liveBytes -= bytes;
-      }
+      const panels = this.allocations.get(storage);
+      if (!panels) continue;
+      for (const { buffer } of panels) buffer.destroy();
+      this.queue.counters.liveBytes -= this.bytesFor(storage);
       this.allocations.delete(storage);
     }
   }
 
   write(matrix: Matrix, values: ArrayLike<number>): void {
-    if (values.length !== matrix.rows * matrix.columns) {
-      throw new RangeError(`${values.length} values do not fill ${matrix.storage.label}.`);
-    }
     const Numbers = matrix.storage.type === "index" ? Uint32Array : Float32Array;
     for (const { panel, byteOffset, rows, hostStart } of this.piecesOf(matrix)) {
       const padded = new Numbers(rows * panel.stride);
-      for (let row = 0; row < rows; row++) {
-        const start = hostStart + row * matrix.columns;
-        for (let column = 0; column < panel.columns; column++) {
-          padded[row * panel.stride + column] = values[start + column];
-        }
-      }
+      const host = { values, start: hostStart, stride: matrix.columns };
+      copyRows({ values: padded, start: 0, stride: panel.stride }, host, rows, panel.columns);
       this.queue.guard(() => this.queue.device.queue.writeBuffer(panel.buffer, byteOffset, padded));
       this.queue.counters.bytesUploaded += padded.byteLength;
     }
@@ -113,24 +126,36 @@ export class Memory {
   async read(matrix: Matrix): Promise<Values> {
     const values = new Float32Array(matrix.rows * matrix.columns);
     for (const { panel, byteOffset, rows, hostStart } of this.piecesOf(matrix)) {
-      const bytes = rows * panel.stride * BYTES_PER_NUMBER;
-      const size = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
-      const idle = remember(this.idleStaging, size, () => []);
-      const staging = idle.pop() ?? this.createBuffer(size, USAGE.mapRead | USAGE.copyTarget, "staging");
-      this.queue.submit((encoder) => encoder.copyBufferToBuffer(panel.buffer, byteOffset, staging, 0, bytes));
-      await this.queue.settle(staging.mapAsync(MAP_READ, 0, bytes));
-      const padded = new Float32Array(staging.getMappedRange(0, bytes));
-      for (let row = 0; row < rows; row++) {
-        const start = hostStart + row * matrix.columns;
-        for (let column = 0; column < panel.columns; column++) {
-          values[start + column] = padded[row * panel.stride + column];
-        }
-      }
-      staging.unmap();
-      idle.push(staging);
-      this.queue.counters.bytesDownloaded += bytes;
+      const host = { values, start: hostStart, stride: matrix.columns };
+      await this.download(panel.buffer, byteOffset, rows * panel.stride * BYTES_PER_NUMBER, (bytes) =>
+        copyRows(
+          host,
+          { values: new Float32Array(bytes), start: 0, stride: panel.stride },
+          rows,
+          panel.columns,
+        ),
+      );
     }
     return values;
+  }
+
+  /** The bytes that `use` sees are gone when it returns. */
+  async download<Result>(
+    buffer: GPUBuffer,
+    offset: number,
+    bytes: number,
+    use: (bytes: ArrayBuffer) => Result,
+  ): Promise<Result> {
+    const size = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
+    const idle = remember(this.idleStaging, size, () => []);
+    const staging = idle.pop() ?? this.createBuffer(size, USAGE.mapRead | USAGE.copyTarget, "staging");
+    this.queue.submit((encoder) => encoder.copyBufferToBuffer(buffer, offset, staging, 0, bytes));
+    await this.queue.settle(staging.mapAsync(MAP_READ, 0, bytes));
+    const result = use(staging.getMappedRange(0, bytes));
+    staging.unmap();
+    idle.push(staging);
+    this.queue.counters.bytesDownloaded += bytes;
+    return result;
   }
 
   private *piecesOf(matrix: Matrix): Generator<Piece> {

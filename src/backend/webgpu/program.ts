@@ -1,9 +1,10 @@
 import { assemble, HEADER_WORDS } from "../../../shaders/kernel.ts";
 import { remember } from "../../support/arrays.ts";
 import type { Program } from "../backend.ts";
-import type { Launch } from "./launch.ts";
+import type { BoundBuffer, Launch } from "./launch.ts";
 import { type Memory, USAGE } from "./memory.ts";
 import type { Queue } from "./queue.ts";
+import type { Stopwatch, Work } from "./stopwatch.ts";
 import type { Tuning } from "./tuning.ts";
 
 const COMPUTE_STAGE = 0x4;
@@ -19,6 +20,7 @@ interface Pipeline {
 interface CompiledKernel extends Pipeline {
   readonly threads: number;
   readonly cost: number;
+  readonly workgroupSize: number;
 }
 
 /** A stretch of one launch's threads. */
@@ -31,6 +33,7 @@ interface Slice {
 }
 
 interface Dispatch {
+  readonly family: string;
   readonly pipeline: GPUComputePipeline;
   readonly bindGroup: GPUBindGroup;
   readonly workgroups: number;
@@ -45,17 +48,23 @@ export class Compiler {
     private readonly queue: Queue,
     private readonly memory: Memory,
     private readonly tuning: Tuning,
+    private readonly stopwatch: Stopwatch,
   ) {}
 
   compile(launches: readonly Launch[]): Program {
-    const { queue } = this;
+    const { queue, stopwatch } = this;
     const { slices, blocks } = this.slice(launches);
     const { uniforms, blockBytes } = this.upload(blocks);
+    const tables = new Map<Uint32Array<ArrayBuffer>, GPUBuffer>();
+    const bufferOf = ({ buffer }: BoundBuffer): GPUBuffer =>
+      buffer instanceof Uint32Array
+        ? remember(tables, buffer, () => this.constantBuffer(buffer, USAGE.storage))
+        : buffer;
     const submissions: Dispatch[][] = [];
     let cost = Number.POSITIVE_INFINITY;
     for (const { launch, kernel, threads, block } of slices) {
       const resources = [
-        ...launch.bindings.map(({ buffer }) => ({ buffer })),
+        ...launch.bindings.map((bound) => ({ buffer: bufferOf(bound) })),
         { buffer: uniforms, offset: block * blockBytes, size: blockBytes },
       ];
       const entries = resources.map((resource, binding) => ({ binding, resource }));
@@ -66,32 +75,54 @@ export class Compiler {
         cost = work;
       }
       submissions[submissions.length - 1].push({
+        family: launch.family,
         pipeline: kernel.pipeline,
         bindGroup: queue.device.createBindGroup({ layout: kernel.layout, entries }),
-        workgroups: Math.ceil(threads / this.tuning.workgroupSize),
+        workgroups: Math.ceil(threads / kernel.workgroupSize),
       });
     }
+    const workOf =
+      (dispatches: readonly Dispatch[]): Work =>
+      (pass) => {
+        queue.counters.dispatches += dispatches.length;
+        for (const { pipeline, bindGroup, workgroups } of dispatches) {
+          pass.setPipeline(pipeline);
+          pass.setBindGroup(0, bindGroup);
+          pass.dispatchWorkgroups(workgroups);
+        }
+      };
     return {
-      async run(): Promise<void> {
+      async run() {
         for (const dispatches of submissions) {
-          queue.submit((encoder) => encode(encoder, dispatches));
-          queue.counters.dispatches += dispatches.length;
+          queue.compute(workOf(dispatches));
           await queue.throttle();
         }
       },
-      dispose: () => uniforms.destroy(),
+      time: () => stopwatch.total(submissions.map(workOf)),
+      async timeKernels() {
+        const dispatches = submissions.flat();
+        const times = await stopwatch.each(dispatches.map((dispatch) => workOf([dispatch])));
+        const seconds = new Map<string, number>();
+        for (const [index, { family }] of dispatches.entries())
+          seconds.set(family, (seconds.get(family) ?? 0) + times[index]);
+        return seconds;
+      },
+      dispose() {
+        for (const buffer of [uniforms, ...tables.values()]) buffer.destroy();
+      },
     };
   }
 
   /** Cuts each launch to the device's limit on workgroups, and to the length of a submission. */
   private slice(launches: readonly Launch[]): { slices: Slice[]; blocks: number[][] } {
-    const { workgroupSize, submissionCost } = this.tuning;
+    const { submissionCost } = this.tuning;
     const kernels = new Map<string, CompiledKernel>();
     const blockNumbers = new Map<string, number>();
     const blocks: number[][] = [];
     const slices: Slice[] = [];
     for (const launch of launches) {
       const kernel = remember(kernels, launch.signature, () => this.build(launch));
+      const { workgroupSize } = kernel;
       const workgroups = Math.ceil(submissionCost / (kernel.cost * workgroupSize));
       const step =
         workgroupSize * Math.min(workgroups, this.queue.device.limits.maxComputeWorkgroupsPerDimension);
@@ -112,19 +143,20 @@ export class Compiler {
     const blockBytes = Math.ceil((longest * 4) / alignment) * alignment;
     const words = new Uint32Array((Math.max(1, blocks.length) * blockBytes) / 4);
     for (const [index, block] of blocks.entries()) words.set(block, (index * blockBytes) / 4);
-    const uniforms = this.memory.createBuffer(
-      words.byteLength,
-      USAGE.uniform | USAGE.copyTarget,
-      "parameters",
-    );
-    device.queue.writeBuffer(uniforms, 0, words);
-    return { uniforms, blockBytes };
+    return { uniforms: this.constantBuffer(words, USAGE.uniform), blockBytes };
+  }
+
+  private constantBuffer(words: Uint32Array<ArrayBuffer>, usage: number): GPUBuffer {
+    const buffer = this.memory.createBuffer(words.byteLength, usage | USAGE.copyTarget, "parameters");
+    this.queue.device.queue.writeBuffer(buffer, 0, words);
+    return buffer;
   }
 
   private build({ generate, bindings, starts }: Launch): CompiledKernel {
     const { device, counters } = this.queue;
     const kernel = generate();
-    const code = assemble(kernel, bindings, starts.length, this.tuning.workgroupSize);
+    const { threads, cost, workgroupSize = this.tuning.workgroupSize } = kernel;
+    const code = assemble(kernel, bindings, starts.length, workgroupSize);
     const pipeline = remember(this.pipelines, code, () => {
       counters.pipelinesCreated++;
       // Stated in full: an automatic layout would drop a buffer that the simplified code no longer reads.
@@ -146,16 +178,6 @@ export class Compiler {
         }),
       };
     });
-    return { ...pipeline, threads: kernel.threads, cost: kernel.cost };
+    return { ...pipeline, threads, cost, workgroupSize };
   }
-}
-
-function encode(encoder: GPUCommandEncoder, dispatches: readonly Dispatch[]): void {
-  const pass = encoder.beginComputePass();
-  for (const { pipeline, bindGroup, workgroups } of dispatches) {
-    pass.setPipeline(pipeline);
-    pass.setBindGroup(0, bindGroup);
-    pass.dispatchWorkgroups(workgroups);
-  }
-  pass.end();
 }

@@ -55,9 +55,24 @@ export class Queue {
     this.submitted++;
   }
 
+  compute(
+    work: (pass: GPUComputePassEncoder) => void,
+    timestampWrites?: GPUComputePassTimestampWrites,
+  ): void {
+    this.submit((encoder) => {
+      const pass = encoder.beginComputePass(timestampWrites && { timestampWrites });
+      work(pass);
+      pass.end();
+    });
+  }
+
+  drain(): Promise<void> {
+    return this.settle(this.device.queue.onSubmittedWorkDone());
+  }
+
   /** Waits for the device when the host has run far ahead of it. */
   async throttle(): Promise<void> {
-    if (this.submitted >= IN_FLIGHT) await this.settle(this.device.queue.onSubmittedWorkDone());
+    if (this.submitted >= IN_FLIGHT) await this.drain();
   }
 
   /** Waits for `work` and for the verdict on everything before it. */

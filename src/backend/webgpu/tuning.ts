@@ -1,36 +1,46 @@
-import type { Lanes } from "../../../shaders/kernel.ts";
 import type { RegisterBlock } from "../../../shaders/products.ts";
 import type { Patch } from "../../../shaders/stencil.ts";
-import type { AdapterDescription } from "../backend.ts";
+
+/** Which kind of adapter a set of kernels is made for. Either set runs on any adapter. */
+export type KernelVariant = "hardware" | "software";
 
 /** How work is dealt to threads. It changes speed and rounding, never the mathematics. */
 export interface Tuning {
+  /** Whether products, transforms and reductions share work through workgroup memory and barriers. */
+  readonly cooperates: boolean;
+  /** For the kernels that do not. */
   readonly workgroupSize: number;
   readonly groupsPerThread: number;
   readonly largestPatch: Patch;
   readonly registerBlock: RegisterBlock;
-  /** The members of a line that one thread of the factorized sine transform holds. */
-  readonly sineLanes: Lanes;
+  /** Sweeps on grids up to this size run in one dispatch, in workgroups of at most that size. */
+  readonly mostFusedNodes: number;
+  readonly fusedWorkgroupSize: number;
   /** Work, in the units of `Kernel.cost`, after which a submission ends, to stay clear of a driver's watchdog. */
   readonly submissionCost: number;
 }
 
-/** A software adapter pays for every load and thread; a GPU wants many light threads. */
-export const TUNINGS: Readonly<Record<AdapterDescription["kind"], Tuning>> = {
+/** A software adapter pays for every load, thread and barrier; a GPU wants many light threads. */
+export const TUNINGS: Readonly<Record<KernelVariant, Tuning>> = {
   hardware: {
+    cooperates: true,
     workgroupSize: 64,
     groupsPerThread: 2,
     largestPatch: { width: 1, height: 1 },
     registerBlock: { rows: 4, groups: 1 },
-    sineLanes: 1,
+    mostFusedNodes: 2048,
+    fusedWorkgroupSize: 128,
     submissionCost: 1e10,
   },
   software: {
+    cooperates: false,
     workgroupSize: 32,
     groupsPerThread: 32,
     largestPatch: { width: 2, height: 2 },
-    registerBlock: { rows: 8, groups: 2 },
-    sineLanes: 4,
+    registerBlock: { rows: 16, groups: 4 },
+    mostFusedNodes: 512,
+    // One SIMD vector of threads, for which a barrier costs next to nothing.
+    fusedWorkgroupSize: 8,
     submissionCost: 1e10,
   },
 };

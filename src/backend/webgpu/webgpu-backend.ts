@@ -1,15 +1,23 @@
 import { InputError } from "../../support/errors.ts";
+import type { Values } from "../../support/precision.ts";
 import { formatBytes } from "../../support/words.ts";
-import type { AdapterDescription, Backend, Counters, Program } from "../backend.ts";
-import type { Matrix, Storage, Values } from "../matrix.ts";
-import type { Operation } from "../operations.ts";
+import {
+  type AdapterDescription,
+  type Backend,
+  type Counters,
+  DISPOSED,
+  type Program,
+  zeroCounters,
+} from "../backend.ts";
+import type { Matrix, Storage } from "../matrix.ts";
+import { flattenSweeps, type Operation } from "../operations.ts";
 import type { Launch } from "./launch.ts";
 import { Lowering } from "./lowering.ts";
-import { Memory } from "./memory.ts";
-import { BYTES_PER_NUMBER } from "./panels.ts";
+import { BYTES_PER_NUMBER, Memory } from "./memory.ts";
 import { Compiler } from "./program.ts";
 import { Queue } from "./queue.ts";
-import { TUNINGS, type Tuning } from "./tuning.ts";
+import { Stopwatch } from "./stopwatch.ts";
+import type { Tuning } from "./tuning.ts";
 
 /** The table of sines must fit a binding, and a line's two sweeps must stay within a loop's 65,535 trips. */
 const LONGEST_LINE = { sine: 4097, tridiagonal: 16385 } as const;
@@ -20,8 +28,7 @@ const LARGEST_BINDING = 2 ** 30;
 export interface WebGpuOptions {
   readonly adapter: AdapterDescription;
   readonly memoryLimit: number;
-  /** Replaces the tuning for the adapter's kind. */
-  readonly tuning?: Tuning;
+  readonly tuning: Tuning;
   /** A binding limit, in bytes, below the device's own. */
   readonly bindingLimit?: number;
   /** Called once, when the back end is disposed of. */
@@ -33,7 +40,9 @@ export class WebGpuBackend implements Backend {
   readonly precision = "f32";
   readonly adapter: AdapterDescription;
   readonly memoryLimit: number;
+  readonly clock: Backend["clock"];
   readonly operandLimit: number;
+  readonly totals = zeroCounters();
   private readonly queue: Queue;
   private readonly memory: Memory;
   private readonly lowering: Lowering;
@@ -45,32 +54,25 @@ export class WebGpuBackend implements Backend {
     private readonly options: WebGpuOptions,
   ) {
     const { maxStorageBufferBindingSize, maxBufferSize, maxStorageBuffersPerShaderStage } = device.limits;
-    const tuning = options.tuning ?? TUNINGS[options.adapter.kind];
+    const { tuning } = options;
     this.adapter = options.adapter;
     this.memoryLimit = options.memoryLimit;
     this.operandLimit = maxStorageBuffersPerShaderStage;
-    this.queue = new Queue(device, {
-      pipelinesCreated: 0,
-      buffersCreated: 0,
-      dispatches: 0,
-      submissions: 0,
-      bytesUploaded: 0,
-      bytesDownloaded: 0,
-      liveBytes: 0,
-      peakBytes: 0,
-    });
+    this.queue = new Queue(device, this.totals);
     const bindingLimit = Math.min(
       maxStorageBufferBindingSize,
       maxBufferSize,
       options.bindingLimit ?? LARGEST_BINDING,
     );
     this.memory = new Memory(this.queue, bindingLimit);
-    this.lowering = new Lowering(this.memory, tuning);
-    this.compiler = new Compiler(this.queue, this.memory, tuning);
+    this.lowering = new Lowering(this.memory, tuning, device.limits);
+    const stopwatch = new Stopwatch(this.queue, this.memory);
+    this.clock = stopwatch.clock;
+    this.compiler = new Compiler(this.queue, this.memory, tuning, stopwatch);
   }
 
   counters(): Counters {
-    return { ...this.queue.counters };
+    return { ...this.totals };
   }
 
   bytesFor(storage: Storage): number {
@@ -86,13 +88,13 @@ export class WebGpuBackend implements Backend {
           `adapter binds at most ${formatBytes(bindingLimit)}. Use a smaller grid or another adapter.`,
       );
     }
-    for (const operation of operations) {
+    for (const operation of flattenSweeps(operations)) {
       if (operation.kind !== "sine" && operation.kind !== "tridiagonal") continue;
       const { grid, along, kind } = operation;
       if (grid[along].size <= LONGEST_LINE[kind]) continue;
       throw new InputError(
-        `Helmholtz inversion takes at most ${LONGEST_LINE[kind]} nodes along ${along}, and the grid has ` +
-          `${grid[along].size}. Use a coarser grid.`,
+        `On WebGPU, Helmholtz inversion takes at most ${LONGEST_LINE[kind]} nodes along ${along}, and the grid has ` +
+          `${grid[along].size}. Use a coarser grid, or --backend cpu.`,
       );
     }
   }
@@ -106,9 +108,9 @@ export class WebGpuBackend implements Backend {
   }
 
   async compile(operations: readonly Operation[]): Promise<Program> {
-    const launches: Launch[] = [];
-    for (const operation of operations) launches.push(...(await this.lowering.lower(operation)));
-    const program = this.queue.guard(() => this.compiler.compile(launches));
+    const launches: Launch[][] = [];
+    for (const operation of operations) launches.push(await this.lowering.lower(operation));
+    const program = this.queue.guard(() => this.compiler.compile(launches.flat()));
     await this.queue.settle();
     return program;
   }
@@ -124,7 +126,7 @@ export class WebGpuBackend implements Backend {
   dispose(): void {
     if (this.isDisposed) return;
     this.isDisposed = true;
-    this.queue.fail("The device has been disposed of. Open another with openDevice().");
+    this.queue.fail(DISPOSED);
     this.options.onDispose?.();
   }
 }

@@ -1,5 +1,7 @@
 import type { Command } from "commander";
-import { type AdapterReport, listAdapters, openDevice } from "../../backend/open.node.ts";
+import { CPU_MEMORY_LIMIT } from "../../backend/cpu/cpu-backend.ts";
+import { describeProcessor } from "../../backend/cpu/threads.node.ts";
+import { type AdapterReport, type DeviceOptions, listAdapters, openDevice } from "../../backend/open.node.ts";
 import { INSTALL_ADVICE } from "../../backend/webgpu/adapters.node.ts";
 import { verifyModel } from "../../experiment/verify.ts";
 import { defaultCacheDirectory } from "../../io/disk-cache.node.ts";
@@ -21,7 +23,7 @@ export function addDoctor(program: Command): void {
     .action(async (flags: { json?: boolean }) => {
       const adapters: Diagnosis[] = [];
       for (const [index, report] of (await listAdapters()).entries()) {
-        const problem = await tryAdapter(index).catch(messageOf);
+        const problem = await selfTest({ adapter: String(index) }).catch(messageOf);
         adapters.push({ ...report, works: problem === undefined, problem });
       }
       const system = {
@@ -29,39 +31,46 @@ export function addDoctor(program: Command): void {
         platform: `${process.platform} ${process.arch}`,
         cache: defaultCacheDirectory(),
       };
+      const cpu = {
+        ...describeProcessor(),
+        memoryLimit: CPU_MEMORY_LIMIT,
+        problem: await selfTest({ backend: "cpu" }).catch(messageOf),
+      };
       const advice = adviceFor(adapters);
-      printResult(flags, { ...system, adapters, advice }, () =>
+      printResult(flags, { ...system, adapters, cpu, advice }, () =>
         [
           `Node ${system.node} on ${system.platform}; spin-ups are cached in ${system.cache}`,
           ...adapters.map(describe),
+          `The cpu back end: ${cpu.name}\n${formatTable([["threads", `${cpu.cores}`], ["most memory", formatBytes(cpu.memoryLimit)], outcome(cpu.problem)], "  ")}`,
           advice,
         ]
           .filter(Boolean)
           .join("\n\n"),
       );
-      if (!adapters.some(({ works }) => works)) process.exitCode = 1;
+      if (cpu.problem && !adapters.some(({ works }) => works)) process.exitCode = 1;
     });
 }
 
 /** Gives what is wrong, if anything. */
-async function tryAdapter(index: number): Promise<string | undefined> {
-  const device = await openDevice({ adapter: String(index) });
+async function selfTest(options: DeviceOptions): Promise<string | undefined> {
+  const device = await openDevice(options);
   try {
     const state = [1.509, -1.531, 25.46];
     const { passed } = await verifyModel(device, createModel({ name: "lorenz63", stepsPerCycle: 2 }), {
       state,
     });
-    return passed ? undefined : "it computes wrong results; update its driver";
+    return passed ? undefined : "it computes wrong results";
   } finally {
     device.dispose();
   }
 }
 
 function adviceFor(adapters: readonly Diagnosis[]): string | undefined {
-  if (!adapters.some(({ works }) => works)) return `No working WebGPU adapter was found. ${INSTALL_ADVICE}`;
+  if (!adapters.some(({ works }) => works))
+    return `No working WebGPU adapter was found, so only the cpu back end can run. ${INSTALL_ADVICE}`;
   if (!adapters[0].works) return "The default adapter does not work. Choose another with --adapter.";
   if (adapters[0].kind === "hardware") return undefined;
-  return "No GPU was found, so kernels run on the CPU. If this machine has one, install or update its driver (on Linux, Vulkan's).";
+  return "No GPU was found, so jobs take the cpu back end. If this machine has one, install or update its driver (on Linux, Vulkan's).";
 }
 
 function describe({ name, kind, driver, description, limits, problem }: Diagnosis, index: number): string {
@@ -72,7 +81,11 @@ function describe({ name, kind, driver, description, limits, problem }: Diagnosi
     ["largest binding", formatBytes(limits.maxStorageBufferBindingSize)],
     ["buffers in a kernel", `${limits.maxStorageBuffersPerShaderStage}`],
     ["workgroups in a dispatch", `${limits.maxComputeWorkgroupsPerDimension}`],
-    ["self-test", problem ? `FAILED: ${problem}` : "passed"],
+    outcome(problem),
   ];
-  return `Adapter ${index}: ${name}${index === 0 ? " (the default)" : ""}\n${formatTable(rows, "  ")}`;
+  return `Adapter ${index}: ${name}${index === 0 ? " (the default for WebGPU)" : ""}\n${formatTable(rows, "  ")}`;
+}
+
+function outcome(problem: string | undefined): string[] {
+  return ["self-test", problem ? `FAILED: ${problem}` : "passed"];
 }

@@ -17,7 +17,8 @@ import { formatSummary } from "../summary.ts";
 export function addRun(program: Command): void {
   jobCommand(program, "run", "run a twin experiment and score it")
     .option("--no-cache", "compute the spin-up afresh, and do not store it")
-    .action(async (source: string, flags: JobFlags & { cache: boolean }) => {
+    .option("--profile", "give the time spent in each pass and kernel")
+    .action(async (source: string, flags: JobFlags & { cache: boolean; profile?: boolean }) => {
       const experiment = await loadExperiment(source, flags.set ?? [], warn);
       // Bad input is refused before a device is looked for.
       resolveExperiment(experiment);
@@ -26,6 +27,7 @@ export function addRun(program: Command): void {
         const result = await runExperiment(device, experiment as Experiment, {
           ...job,
           cache: flags.cache ? diskCache() : undefined,
+          profile: flags.profile,
           onCycle: ({ rmse }) => {
             note = `error ${formatNumber(rmse.analysis)}`;
           },

@@ -1,0 +1,63 @@
+/** Whole commands, each in a fresh process with empty caches: wall time and peak resident memory. */
+import { spawnSync } from "node:child_process";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { formatNpy } from "../src/index.ts";
+
+const GYRE = fileURLToPath(new URL("../dist/src/cli/main.js", import.meta.url));
+
+const REPORT_MEMORY =
+  'data:text/javascript,import{writeSync}from"node:fs";process.on("exit",()=>writeSync(3,String(process.resourceUsage().maxRSS)))';
+
+export interface Footprint {
+  readonly seconds: number;
+  readonly bytes: number;
+}
+
+/** `argumentsIn` may put input files in the folder in which the command runs. */
+export function footprintOf(argumentsIn: (folder: string) => string[]): Footprint {
+  const folder = mkdtempSync(join(tmpdir(), "gyre-bench-"));
+  try {
+    const command = ["--import", REPORT_MEMORY, GYRE, ...argumentsIn(folder)];
+    const env = { ...process.env, GYRE_CACHE: folder, MESA_SHADER_CACHE_DIR: folder };
+    const began = performance.now();
+    const { status, output } = spawnSync(process.execPath, command, {
+      cwd: folder,
+      env,
+      stdio: ["ignore", "pipe", "pipe", "pipe"],
+    });
+    if (status !== 0) throw new Error(`gyre failed: ${output[2]}`);
+    return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]) };
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/** One cycle of 64 members on 1025 x 1025 nodes, from a file to a file. */
+export function millionUnknowns(backend: string): Footprint {
+  return footprintOf((folder) => {
+    const [members, size] = [64, 1025];
+    const wave = Array.from({ length: size }, (_, index) =>
+      index % (size - 1) ? Math.sin((Math.PI * index) / (size - 1)) : 0,
+    );
+    const values = new Float32Array(members * size * size);
+    for (let row = 0; row < members * size; row++) {
+      for (let column = 0; column < size; column++)
+        values[row * size + column] = wave[row % size] * wave[column];
+    }
+    writeFileSync(join(folder, "in.npy"), formatNpy({ shape: [members, size, size], values }));
+    const model = [`nx=${size}`, `ny=${size}`, "dt=0.0003"].flatMap((setting) => [
+      "--set",
+      `model.${setting}`,
+    ]);
+    return [
+      "forecast",
+      "sakov2008-qg",
+      ...model,
+      ..."--initial in.npy --cycles 1 --out out.npy --backend".split(" "),
+      backend,
+    ];
+  });
+}

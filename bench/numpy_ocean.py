@@ -1,0 +1,80 @@
+"""Sakov and Oke's ocean in NumPy and SciPy, in float32, a member at a time on every core.
+
+Usage: numpy_ocean.py START.npy MEMBERS. For each line of standard input it forecasts the ensemble over one
+cycle, and prints the seconds that took and the length of the first member's result.
+"""
+
+import sys
+import time
+from multiprocessing import Pool
+
+import numpy as np
+from scipy.fft import dstn, idstn
+
+SIZE, FROUDE, DT, STEPS = 129, 1600.0, 1.25, 4
+SPACING = 1 / (SIZE - 1)
+POSITIONS = np.arange(1, SIZE - 1) * SPACING
+MODES = (2 * np.cos(np.pi * POSITIONS) - 2) / SPACING**2
+SYMBOL = (MODES[None, :] + MODES[:, None] - FROUDE).astype(np.float32)
+WIND = (-2 * np.pi * np.sin(2 * np.pi * POSITIONS))[:, None].astype(np.float32)
+
+
+def at(field, dx, dy):
+    return field[1 + dy : SIZE - 1 + dy, 1 + dx : SIZE - 1 + dx]
+
+
+def walled(inner):
+    field = np.zeros((SIZE, SIZE), np.float32)
+    field[1:-1, 1:-1] = inner
+    return field
+
+
+def laplacian(u):
+    return (at(u, 1, 0) + at(u, -1, 0) + at(u, 0, 1) + at(u, 0, -1) - 4 * at(u, 0, 0)) * SPACING**-2
+
+
+def jacobian(a, b):
+    """Arakawa's, in the same factored form as Gyre's."""
+    total = np.zeros((SIZE - 2, SIZE - 2), np.float32)
+    for x, y in ((1, 0), (0, 1), (-1, 0), (0, -1)):
+        total += at(a, x, y) * (at(b, -y, x) + at(b, x - y, x + y) - at(b, y, -x) - at(b, x + y, y - x))
+        total += at(a, x - y, x + y) * (at(b, -y, x) - at(b, x, y))
+    return total * (1 / (12 * SPACING**2))
+
+
+def invert(q):
+    return walled(idstn(dstn(q, 1) / SYMBOL, 1, overwrite_x=True))
+
+
+def tendency(q):
+    psi = invert(q)
+    vorticity = walled(q + FROUDE * at(psi, 0, 0))
+    beta_term = (at(psi, 1, 0) - at(psi, -1, 0)) * (0.5 / SPACING)
+    return WIND - beta_term - 1e-5 * jacobian(psi, vorticity) - 2e-12 * laplacian(walled(laplacian(vorticity)))
+
+
+def cycle(psi):
+    q = laplacian(psi) - FROUDE * at(psi, 0, 0)
+    for _ in range(STEPS):
+        a = tendency(q)
+        b = tendency(q + DT / 2 * a)
+        c = tendency(q + DT / 2 * b)
+        q = q + DT / 6 * (a + 2 * (b + c) + tendency(q + DT * c))
+    return invert(q)
+
+
+START = np.load(sys.argv[1]).astype(np.float32)
+MEMBERS = int(sys.argv[2])
+
+
+def forecast_member(member):
+    """Members are made where they run, so that no time goes to sending them."""
+    return float(np.linalg.norm(cycle(START * (1 - member / (2 * MEMBERS)))))
+
+
+if __name__ == "__main__":
+    with Pool() as pool:
+        for _ in sys.stdin:
+            began = time.perf_counter()
+            lengths = pool.map(forecast_member, range(MEMBERS))
+            print(time.perf_counter() - began, lengths[0], flush=True)

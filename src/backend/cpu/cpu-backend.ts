@@ -1,0 +1,92 @@
+import type { Precision, Values } from "../../support/precision.ts";
+import {
+  type AdapterDescription,
+  type Backend,
+  type Counters,
+  DISPOSED,
+  type Program,
+  zeroCounters,
+} from "../backend.ts";
+import type { Matrix, Storage } from "../matrix.ts";
+import type { Operation } from "../operations.ts";
+import { Crew, type Spawn, WORKSPACE_BYTES } from "./crew.ts";
+import { Memory } from "./memory.ts";
+import { Compiler } from "./program.ts";
+
+/** WebAssembly addresses 4.29 GB. The rest is for tables, arguments and the threads' workspaces. */
+export const CPU_MEMORY_LIMIT = 4e9;
+
+export interface CpuOptions {
+  readonly processor: string;
+  readonly precision: Precision;
+  readonly threads: number;
+  readonly memoryLimit: number;
+  readonly spawn: Spawn;
+}
+
+/** The same primitives as WebAssembly SIMD on worker threads. Its results do not depend on their number. */
+export class CpuBackend implements Backend {
+  readonly backend = "cpu";
+  readonly clock = "host";
+  readonly operandLimit = 64;
+  readonly precision: Precision;
+  readonly adapter: AdapterDescription;
+  readonly memoryLimit: number;
+  readonly memoryAdvice: string | undefined;
+  readonly totals = zeroCounters();
+  private readonly memory: Memory;
+  private readonly crew: Crew;
+  private readonly compiler: Compiler;
+
+  constructor({ processor, precision, threads, memoryLimit, spawn }: CpuOptions) {
+    this.precision = precision;
+    this.adapter = { name: processor, kind: "cpu", threads };
+    this.memoryLimit = Math.min(memoryLimit, CPU_MEMORY_LIMIT);
+    this.memoryAdvice =
+      memoryLimit > CPU_MEMORY_LIMIT
+        ? "use --backend webgpu: the cpu back end addresses at most 4 GB"
+        : undefined;
+    this.memory = new Memory(precision, threads, this.totals);
+    const { heap } = this.memory;
+    this.crew = new Crew(threads, heap.memory, heap.allocate(threads * WORKSPACE_BYTES), spawn);
+    this.compiler = new Compiler(precision, this.memory, this.crew, this.totals);
+  }
+
+  counters(): Counters {
+    return { ...this.totals };
+  }
+
+  bytesFor(storage: Storage): number {
+    return this.memory.bytesFor(storage);
+  }
+
+  /** Whatever fits its memory, it can run. */
+  checkLimits(): void {
+    this.crew.throwIfFailed();
+  }
+
+  async allocate(storages: readonly Storage[]): Promise<void> {
+    for (const storage of storages) this.memory.allocate(storage);
+  }
+
+  release(storages: readonly Storage[]): void {
+    for (const storage of storages) this.memory.release(storage);
+  }
+
+  compile(operations: readonly Operation[]): Promise<Program> {
+    return this.compiler.compile(operations);
+  }
+
+  write(matrix: Matrix, values: ArrayLike<number>): void {
+    this.memory.write(matrix, values);
+  }
+
+  async read(matrix: Matrix): Promise<Values> {
+    this.crew.throwIfFailed();
+    return this.memory.read(matrix);
+  }
+
+  dispose(): void {
+    this.crew.stop(DISPOSED);
+  }
+}

@@ -1,0 +1,261 @@
+import { linesAlong } from "../../stencil/grid.ts";
+import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../stencil/sine-plan.ts";
+import { chunksOf, remember } from "../../support/arrays.ts";
+import { Matrix } from "../matrix.ts";
+import {
+  type GatherOperation,
+  type GramOperation,
+  LONGEST_SUM,
+  type Operation,
+  type ProductOperation,
+  type RandomOperation,
+  type ReduceOperation,
+  type SineOperation,
+  type StencilOperation,
+  type SweepOperation,
+  type TridiagonalOperation,
+} from "../operations.ts";
+import { type Panel, panelAt, slabsOf } from "../panels.ts";
+import { Signatures } from "../signatures.ts";
+import { type Assembler, type Kernel, type Operand, VECTOR } from "./kernels/assembler.ts";
+import type { Width } from "./kernels/lanes.ts";
+import { BLOCK_GROUPS, gramKernel, type PanelRun, productKernel } from "./kernels/products.ts";
+import { randomKernel } from "./kernels/random.ts";
+import { sineKernel } from "./kernels/sine-transform.ts";
+import { stencilKernel } from "./kernels/stencil.ts";
+import { gatherKernel, reduceKernel } from "./kernels/sums.ts";
+import { tridiagonalKernel } from "./kernels/tridiagonal.ts";
+import type { Memory } from "./memory.ts";
+
+/** One kernel with the arrays that it runs on. */
+export interface Launch {
+  readonly family: string;
+  /** Equal for launches that share their code, so that it is generated once. */
+  readonly signature: string;
+  readonly generate: (code: Assembler) => Kernel;
+  /** An address and a distance between slots, for each operand. */
+  readonly arguments: readonly number[];
+  readonly firstColumn: number;
+}
+
+/** The code of a longer one outgrows the registers and the cache of decoded instructions: at 129, by half its speed. */
+const LONGEST_SINGLE_PASS = 33;
+
+/** Gives a matrix's operand at the launch's first column, or at another. */
+type Bind = (matrix: Matrix, column?: number) => Operand;
+
+/** Turns operations into launches, one for each slab of columns. */
+export class Lowering {
+  private readonly signatures = new Signatures();
+  private readonly sines = new Map<number, { plan?: SinePlan; table?: Matrix }>();
+
+  constructor(private readonly memory: Memory) {}
+
+  lower(operation: Exclude<Operation, SweepOperation>): Launch[] {
+    switch (operation.kind) {
+      case "stencil":
+        return this.stencil(operation);
+      case "sine":
+        return this.sine(operation);
+      case "tridiagonal":
+        return this.tridiagonal(operation);
+      case "product":
+        return this.product(operation);
+      case "gram":
+        return this.gram(operation);
+      case "reduce":
+        return this.reduce(operation);
+      case "gather":
+        return this.gather(operation);
+      case "random":
+        return this.random(operation);
+    }
+  }
+
+  private stencil({ grid, stencil, inputs, outputs }: StencilOperation): Launch[] {
+    const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
+    return this.launches(
+      {
+        family: "stencil",
+        owner: stencil,
+        matrices: [...outputs, ...inputs.filter((input) => !isShared(input))],
+      },
+      (bind) => ({
+        grid,
+        inputs: inputs.map((input) => ({
+          operand: isShared(input) ? bind(input, 0) : bind(input),
+          sharedByMembers: isShared(input),
+          sharedByNodes: input.rows === 1,
+        })),
+        outputs: outputs.map((output) => bind(output)),
+      }),
+      (code, layout) => stencilKernel(code, layout, stencil),
+    );
+  }
+
+  private sine({ grid, along, source, target }: SineOperation): Launch[] {
+    const lines = linesAlong(grid, along);
+    const { plan, table } = remember(this.sines, lines.length, () => this.planSine(lines.length));
+    return this.launches(
+      { family: "sine transform", matrices: [source, target] },
+      (bind) => ({ lines, source: bind(source), target: bind(target), table: table && bind(table, 0) }),
+      (code, layout) => sineKernel(code, layout, plan),
+    );
+  }
+
+  private tridiagonal({ grid, along, factors, source, target }: TridiagonalOperation): Launch[] {
+    const lines = linesAlong(grid, along);
+    return this.launches(
+      { family: "tridiagonal solve", matrices: [source, target] },
+      (bind) => ({
+        lines,
+        factors: factors.map((factor) => bind(factor, 0)),
+        source: bind(source),
+        target: bind(target),
+      }),
+      tridiagonalKernel,
+    );
+  }
+
+  /** A long sum is taken in stretches, to keep its rounding error small. */
+  private product({ left, right, target, accumulate }: ProductOperation): Launch[] {
+    const batches = right.rows / left.columns;
+    const all = this.memory.panels(left);
+    return chunksOf(all, Math.ceil(LONGEST_SUM / all[0].columns)).flatMap((panels, stretch) => {
+      const [first, last] = [panels[0], panels[panels.length - 1]];
+      const runOf = (bind: Bind, { firstColumn, columns }: Panel, count: number): PanelRun => ({
+        operand: bind(left, firstColumn),
+        panels: count,
+        columns,
+        distance: (panels[1] ?? first).address - first.address,
+      });
+      return this.launches(
+        { family: "product", matrices: [right, target], widest: this.blockColumns(target) },
+        (bind) => ({
+          left: [...(first === last ? [] : [runOf(bind, first, panels.length - 1)]), runOf(bind, last, 1)],
+          right: bind(right.slice(first.firstColumn, right.rows - first.firstColumn)),
+          target: bind(target),
+          batches,
+          rowsPerBatch: left.rows / batches,
+          rightRowsPerBatch: left.columns,
+          accumulate: accumulate || stretch > 0,
+        }),
+        productKernel,
+      );
+    });
+  }
+
+  private gram({ left, right, target, blockRows }: GramOperation): Launch[] {
+    const sizes = { rows: left.rows, blockRows, targetRowsPerBlock: left.columns };
+    return this.memory.panels(left).flatMap(({ firstColumn, columns: leftColumns }) => {
+      const part = target.slice(firstColumn, target.rows - firstColumn);
+      return this.launches(
+        { family: "Gram product", matrices: [right, target], widest: this.blockColumns(target) },
+        (bind) => ({
+          left: bind(left, firstColumn),
+          leftColumns,
+          right: bind(right),
+          target: bind(part),
+          ...sizes,
+        }),
+        gramKernel,
+      );
+    });
+  }
+
+  private reduce({ reduction, source, target }: ReduceOperation): Launch[] {
+    return this.launches(
+      { family: "reduction", matrices: [source, target] },
+      (bind) => ({
+        reduction,
+        source: bind(source),
+        target: bind(target),
+        sourceRows: source.rows,
+        targetRows: target.rows,
+      }),
+      reduceKernel,
+    );
+  }
+
+  private gather({
+    ranges,
+    indices,
+    weights,
+    source,
+    target,
+    longestRange,
+    accumulate,
+  }: GatherOperation): Launch[] {
+    return this.launches(
+      { family: "gather", matrices: [source, target] },
+      (bind) => ({
+        ranges: bind(ranges, 0),
+        indices: bind(indices, 0),
+        weights: bind(weights, 0),
+        source: bind(source),
+        target: bind(target),
+        rangeCount: ranges.rows / 3,
+        longestRange,
+        accumulate,
+      }),
+      gatherKernel,
+    );
+  }
+
+  private random({ key, target }: RandomOperation): Launch[] {
+    return this.launches(
+      { family: "random numbers", matrices: [target] },
+      (bind, firstColumn) => ({ key: bind(key, 0), target: bind(target), rows: target.rows, firstColumn }),
+      randomKernel,
+    );
+  }
+
+  /** The layout must hold all that the code depends on, apart from the `owner`. */
+  private launches<Layout>(
+    {
+      family,
+      owner,
+      matrices,
+      widest = Infinity,
+    }: { family: string; owner?: object; matrices: readonly Matrix[]; widest?: number },
+    describe: (bind: Bind, firstColumn: number) => Layout,
+    generate: (code: Assembler, layout: Layout & Width) => Kernel,
+  ): Launch[] {
+    const { memory } = this;
+    return slabsOf(
+      matrices.map((matrix) => memory.panels(matrix)),
+      widest,
+    ).map(({ first, count, narrowest }) => {
+      const words: number[] = [];
+      const bind: Bind = (matrix, column = first) => {
+        const { address, slotBytes, stride, firstColumn } = panelAt(memory.panels(matrix), column);
+        const bytes = memory.bytesPerNumber(matrix.storage);
+        words.push(address + (matrix.firstRow * stride + column - firstColumn) * bytes, slotBytes);
+        return { index: words.length / 2 - 1, rowBytes: stride * bytes };
+      };
+      const layout = { ...describe(bind, first), columns: count, isSingle: narrowest === 1 };
+      return {
+        family,
+        signature: this.signatures.of(owner, [family, layout]),
+        generate: (code) => generate(code, layout),
+        arguments: words,
+        firstColumn: first,
+      };
+    });
+  }
+
+  private blockColumns({ storage }: Matrix): number {
+    return (BLOCK_GROUPS * VECTOR) / this.memory.bytesPerNumber(storage);
+  }
+
+  /** The table lives as long as the device. */
+  private planSine(length: number): { plan?: SinePlan; table?: Matrix } {
+    const plan = (length > LONGEST_SINGLE_PASS ? twoPassPlan(length) : undefined) ?? singlePassPlan(length);
+    const values = plan?.table ?? sineTable(length);
+    if (values.length === 0) return { plan };
+    const table = new Matrix({ label: "table of sines", rows: values.length, columns: 1, type: "real" });
+    this.memory.allocate(table.storage);
+    this.memory.write(table, values);
+    return { plan, table };
+  }
+}

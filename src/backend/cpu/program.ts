@@ -1,0 +1,202 @@
+import { range, remember, sum } from "../../support/arrays.ts";
+import type { Precision } from "../../support/precision.ts";
+import type { Counters, Program } from "../backend.ts";
+import type { Operation, SweepOperation } from "../operations.ts";
+import type { Crew } from "./crew.ts";
+import { Assembler } from "./kernels/assembler.ts";
+import { type Launch, Lowering } from "./lowering.ts";
+import type { Memory } from "./memory.ts";
+import type { Schedule } from "./tasks.ts";
+
+/** In units of `Kernel.cost`, of which a core does some ten a nanosecond. */
+const SMALLEST_TASK = 1e5;
+const LONGEST_ON_CALLING_THREAD = 3e6;
+
+/** Tasks for each thread in one operation, so that a slow core does not hold up the rest. */
+const TASKS_PER_THREAD = 4;
+
+/** A product's task reads its rows once for each slab, and so takes only as many as stay in cache. */
+const LARGEST_PRODUCT_TASK = 2e7;
+
+interface CompiledKernel {
+  readonly number: number;
+  readonly units: number;
+  readonly cost: number;
+}
+
+interface Bound extends CompiledKernel {
+  readonly launch: Launch;
+}
+
+interface Call extends Bound {
+  readonly first: number;
+  readonly end: number;
+}
+
+/** Tasks that may run at once, each a list of calls for one thread. */
+type Phase = Call[][];
+
+/** Compiles operations to WebAssembly, and deals them out as tasks. */
+export class Compiler {
+  private readonly lowering: Lowering;
+  /** By text, so that a model built twice is compiled once. */
+  private readonly numbers = new Map<string, Promise<number>>();
+  private readonly families = new Map<number, string>();
+  private toBinary: Promise<(text: string) => Uint8Array> | undefined;
+
+  constructor(
+    private readonly precision: Precision,
+    private readonly memory: Memory,
+    private readonly crew: Crew,
+    private readonly counters: Counters,
+  ) {
+    this.lowering = new Lowering(memory);
+  }
+
+  async compile(operations: readonly Operation[]): Promise<Program> {
+    const { crew, counters, families } = this;
+    const kernels = new Map<string, CompiledKernel>();
+    const bind = async (operation: Exclude<Operation, SweepOperation>): Promise<Bound[]> => {
+      const bound: Bound[] = [];
+      for (const launch of this.lowering.lower(operation)) {
+        const kernel = kernels.get(launch.signature) ?? (await this.build(launch));
+        kernels.set(launch.signature, kernel);
+        bound.push({ ...kernel, launch });
+      }
+      return bound;
+    };
+    const phases: Phase[] = [];
+    for (const operation of operations) {
+      const steps: Bound[][] = [];
+      for (const step of operation.kind === "sweep" ? operation.operations : [operation])
+        steps.push(await bind(step));
+      const own =
+        operation.kind === "sweep"
+          ? this.sweepPhases(operation, steps)
+          : steps.map((step) => this.split(step));
+      for (const phase of own) phases.push(phase);
+    }
+
+    const { schedule, address } = this.tabulate(phases);
+    const cost = sum(phases.flat(2).map(costOf));
+    const widest = phases.reduce((most, { length }) => Math.max(most, length), 0);
+    const workers = cost <= LONGEST_ON_CALLING_THREAD ? 0 : Math.min(crew.size, widest);
+    const run = (timings?: Float64Array): Promise<void> => {
+      counters.submissions++;
+      counters.dispatches += schedule.calls.length / 4;
+      return crew.run(schedule, workers, timings);
+    };
+    const time = async (timings?: Float64Array): Promise<number> => {
+      const began = performance.now();
+      await run(timings);
+      return (performance.now() - began) / 1000;
+    };
+    return {
+      run: () => run(),
+      time: () => time(),
+      // Threads overlap, so the wall time is shared out in proportion to their time in each kernel.
+      async timeKernels() {
+        const count = crew.kernelCount;
+        const timings = new Float64Array(new SharedArrayBuffer(8 * count * crew.size));
+        const secondsPerUnit = (await time(timings)) / (sum(timings) || 1);
+        const seconds = new Map<string, number>();
+        for (const [index, value] of timings.entries()) {
+          const family = families.get(index % count) as string;
+          if (value > 0) seconds.set(family, (seconds.get(family) ?? 0) + value * secondsPerUnit);
+        }
+        return seconds;
+      },
+      dispose: () => this.memory.heap.release(address),
+    };
+  }
+
+  /** A thread takes a block of members through the whole sweep. If that would idle half of them, all share each step. */
+  private sweepPhases({ nodes, columns }: SweepOperation, steps: readonly Bound[][]): Phase[] {
+    const blocks = this.memory.layOut({ rows: nodes, columns, type: "real" });
+    const shared = 2 * blocks.length <= this.crew.size ? steps.map((step) => this.split(step)) : [];
+    if (shared.some((phase) => phase.length > blocks.length)) return shared;
+    const tasks = blocks.map((): Call[] => []);
+    for (const bound of steps.flat()) {
+      tasks[Math.floor(bound.launch.firstColumn / blocks[0].columns)].push({
+        ...bound,
+        first: 0,
+        end: bound.units,
+      });
+    }
+    return [tasks];
+  }
+
+  /** Each task takes the same share of the units of every launch. */
+  private split(launches: readonly Bound[]): Phase {
+    const cost = sum(launches.map(({ units, cost: each }) => units * each));
+    const forCache = /product/.test(launches[0].launch.family) ? cost / LARGEST_PRODUCT_TASK : 0;
+    const wanted = Math.max(forCache, Math.min(cost / SMALLEST_TASK, this.crew.size * TASKS_PER_THREAD));
+    const count = Math.max(1, Math.floor(Math.min(wanted, launches[0].units)));
+    return range(count).map((task) =>
+      launches
+        .map((bound) => {
+          const [first, end] = [task, task + 1].map((edge) => Math.floor((edge * bound.units) / count));
+          return { ...bound, first, end };
+        })
+        .filter(({ first, end }) => first < end),
+    );
+  }
+
+  private tabulate(phases: readonly Phase[]): { schedule: Schedule; address: number } {
+    const offsets = new Map<Launch, number>();
+    const words: number[] = [];
+    const [tasks, calls]: number[][] = [[], []];
+    for (const phase of phases) {
+      const earlier = tasks.length / 3;
+      for (const task of phase) {
+        tasks.push(calls.length / 4, calls.length / 4 + task.length, earlier);
+        for (const { number, launch, first, end } of task) {
+          const offset = remember(
+            offsets,
+            launch,
+            () => 4 * (words.push(...launch.arguments) - launch.arguments.length),
+          );
+          calls.push(number, offset, first, end);
+        }
+      }
+    }
+    const { heap } = this.memory;
+    const address = heap.allocate(4 * words.length);
+    new Uint32Array(heap.memory.buffer, address, words.length).set(words);
+    for (let index = 1; index < calls.length; index += 4) calls[index] += address;
+    return { schedule: { tasks: shareIntegers(tasks), calls: shareIntegers(calls) }, address };
+  }
+
+  private async build({ generate, family }: Launch): Promise<CompiledKernel> {
+    const { text, units, cost } = generate(new Assembler(this.precision));
+    const number = await remember(this.numbers, text, async () => {
+      this.counters.pipelinesCreated++;
+      this.toBinary ??= loadAssembler();
+      return this.crew.addKernel((await this.toBinary)(text));
+    });
+    this.families.set(number, family);
+    return { number, units, cost };
+  }
+}
+
+function costOf({ first, end, cost }: Call): number {
+  return (end - first) * cost;
+}
+
+function shareIntegers(values: readonly number[]): Int32Array {
+  const shared = new Int32Array(new SharedArrayBuffer(4 * values.length));
+  shared.set(values);
+  return shared;
+}
+
+async function loadAssembler(): Promise<(text: string) => Uint8Array> {
+  const wabt = await (await import("wabt")).default();
+  return (text) => {
+    const module = wabt.parseWat("kernel.wat", text, { simd: true, threads: true });
+    try {
+      return module.toBinary({}).buffer;
+    } finally {
+      module.destroy();
+    }
+  };
+}

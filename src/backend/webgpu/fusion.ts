@@ -1,0 +1,99 @@
+import { fusedSweepKernel } from "../../../shaders/fused-sweep.ts";
+import type { Lanes, Operand } from "../../../shaders/kernel.ts";
+import type { StencilShape } from "../../../shaders/stencil.ts";
+import { remember } from "../../support/arrays.ts";
+import type { Matrix, Storage } from "../matrix.ts";
+import type { StencilOperation, SweepOperation } from "../operations.ts";
+import type { Signatures } from "../signatures.ts";
+import { type Launch, LaunchBuilder } from "./launch.ts";
+import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
+import type { Tuning } from "./tuning.ts";
+
+/** Well short of the 65,535 at which llvmpipe ends a thread's loops. */
+const MOST_TRIPS = 50_000;
+
+/** Past this the one kernel would take too long to compile. */
+const MOST_STAGES = 48;
+
+export interface FusionContext {
+  readonly memory: Memory;
+  readonly tuning: Tuning;
+  readonly limits: GPUSupportedLimits;
+  readonly signatures: Signatures;
+}
+
+/** One launch for a whole sweep, if it is all stencils and its work arrays fit a workgroup's memory. */
+export function fuseSweep(
+  { nodes, columns, operations }: SweepOperation,
+  context: FusionContext,
+): Launch | undefined {
+  const { memory, tuning, limits, signatures } = context;
+  if (nodes > tuning.mostFusedNodes) return undefined;
+  if (!operations.every((operation): operation is StencilOperation => operation.kind === "stencil"))
+    return undefined;
+  const matrices = operations.flatMap(({ inputs, outputs }) => [...inputs, ...outputs]);
+  if (matrices.some((matrix) => memory.panels(matrix).length > 1)) return undefined;
+
+  const locals: Storage[] = [...new Set(matrices.map(({ storage }) => storage))].filter(
+    ({ transient }) => transient,
+  );
+  const room = Math.floor(
+    limits.maxComputeWorkgroupStorageSize / (Math.max(1, locals.length) * nodes * BYTES_PER_NUMBER),
+  );
+  const lanes = ([4, 2, 1] as const).find(
+    (count) => count <= room && count <= memory.panels(operations[0].outputs[0])[0].stride,
+  );
+  if (!lanes) return undefined;
+  const groups = Math.ceil(columns / lanes);
+  const fill = Math.max(1, Math.floor(tuning.fusedWorkgroupSize / nodes));
+  const groupsPerWorkgroup = Math.min(groups, fill, Math.floor(room / lanes));
+  const workgroupSize = Math.min(tuning.fusedWorkgroupSize, nodes * groupsPerWorkgroup);
+
+  const launch = new LaunchBuilder(memory);
+  const stageNumbers = new Map<string, number>();
+  const stages: StencilShape[] = [];
+  const script = operations.map(({ grid, stencil, inputs, outputs }) => {
+    const starts: number[] = [];
+    const bind = (matrix: Matrix, width: Lanes, writable: boolean): Operand => {
+      const { start, ...place } = matrix.storage.transient
+        ? {
+            binding: "workgroup" as const,
+            stride: groupsPerWorkgroup,
+            start: locals.indexOf(matrix.storage) * nodes * groupsPerWorkgroup,
+          }
+        : launch.locate(matrix, width, 0, writable);
+      return { ...place, lanes: width, index: starts.push(start) - 1 };
+    };
+    const shape = {
+      grid,
+      inputs: inputs.map((input) => ({
+        operand: bind(input, input.columns < columns ? 1 : lanes, false),
+        sharedByMembers: input.columns < columns,
+        sharedByNodes: input.rows === 1,
+      })),
+      outputs: outputs.map((output) => bind(output, lanes, true)),
+    };
+    return [
+      remember(stageNumbers, signatures.of(stencil, shape), () => stages.push({ ...shape, stencil }) - 1),
+      ...starts,
+    ];
+  });
+  // llvmpipe enters the loop of every stage once on each step, with no lane active.
+  const trips = script.length * (stages.length + Math.ceil((nodes * groupsPerWorkgroup) / workgroupSize) + 1);
+  if (
+    trips > MOST_TRIPS ||
+    stages.length > MOST_STAGES ||
+    launch.bindingCount >= limits.maxStorageBuffersPerShaderStage
+  ) {
+    return undefined;
+  }
+
+  const scriptWidth = script.reduce((widest, { length }) => Math.max(widest, length), 0);
+  const words = new Uint32Array(script.length * scriptWidth);
+  for (const [step, line] of script.entries()) words.set(line, step * scriptWidth);
+  const sizes = { nodes, lanes, groups, groupsPerWorkgroup, workgroupSize, localFields: locals.length };
+  const layout = { ...sizes, script: launch.owns(words), scriptWidth, steps: script.length };
+  return launch.finish("fused sweep", [layout, ...stageNumbers.keys()], () =>
+    fusedSweepKernel({ ...layout, stages }),
+  );
+}

@@ -1,0 +1,63 @@
+import { type Memory, USAGE } from "./memory.ts";
+import type { Queue } from "./queue.ts";
+
+/** WebGPU allows 4096 queries in a set, and a pass takes two. */
+const MOST_PASSES = 2048;
+
+export type Work = (pass: GPUComputePassEncoder) => void;
+
+/** Times compute passes: by the device's timestamps where it offers them, and otherwise from the host. */
+export class Stopwatch {
+  readonly clock: "device" | "host";
+  private queries: { set: GPUQuerySet; results: GPUBuffer } | undefined;
+
+  constructor(
+    private readonly queue: Queue,
+    private readonly memory: Memory,
+  ) {
+    this.clock = queue.device.features.has("timestamp-query") ? "device" : "host";
+  }
+
+  /** The seconds that all the passes take, one after another. */
+  async total(passes: readonly Work[]): Promise<number> {
+    if (this.clock === "device") return (await this.each(passes)).reduce((sum, seconds) => sum + seconds, 0);
+    await this.queue.drain();
+    const began = performance.now();
+    for (const work of passes) this.queue.compute(work);
+    await this.queue.drain();
+    return (performance.now() - began) / 1000;
+  }
+
+  /** The seconds of each. From the host, each includes a round trip to the device. */
+  async each(passes: readonly Work[]): Promise<number[]> {
+    const seconds: number[] = [];
+    if (this.clock === "host") for (const work of passes) seconds.push(await this.total([work]));
+    for (let first = seconds.length; first < passes.length; first += MOST_PASSES) {
+      seconds.push(...(await this.stamp(passes.slice(first, first + MOST_PASSES))));
+    }
+    return seconds;
+  }
+
+  private async stamp(passes: readonly Work[]): Promise<number[]> {
+    const { queue, memory } = this;
+    this.queries ??= {
+      set: queue.device.createQuerySet({ type: "timestamp", count: 2 * MOST_PASSES }),
+      results: memory.createBuffer(16 * MOST_PASSES, USAGE.queryResolve | USAGE.copySource, "timestamps"),
+    };
+    const { set, results } = this.queries;
+    for (const [index, work] of passes.entries()) {
+      queue.compute(work, {
+        querySet: set,
+        beginningOfPassWriteIndex: 2 * index,
+        endOfPassWriteIndex: 2 * index + 1,
+      });
+    }
+    queue.submit((encoder) => encoder.resolveQuerySet(set, 0, 2 * passes.length, results, 0));
+    return memory.download(results, 0, 16 * passes.length, (bytes) => {
+      const nanoseconds = new BigInt64Array(bytes);
+      return passes.map(
+        (_, index) => Math.max(0, Number(nanoseconds[2 * index + 1] - nanoseconds[2 * index])) / 1e9,
+      );
+    });
+  }
+}

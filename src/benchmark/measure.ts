@@ -1,0 +1,113 @@
+import type { Counters, Device } from "../backend/backend.ts";
+import type { Model } from "../dynamics/model.ts";
+import type { Experiment } from "../experiment/config.ts";
+import { runExperiment } from "../experiment/run.ts";
+import { type Scheduler, withScheduler } from "../scheduler/scheduler.ts";
+import type { Sample } from "./cases.ts";
+
+export interface Repetitions {
+  readonly warmUp: number;
+  readonly repeats: number;
+}
+
+/** Seconds for each repeat, and what one run of the work takes. */
+export interface Measurement {
+  readonly samples: readonly number[];
+  readonly dispatches: number;
+  readonly flops: number;
+  readonly bytesMoved: number;
+  /** To and from the host. */
+  readonly bytesTransferred: number;
+  /** All that the case holds on the device, which it allocates at the start. */
+  readonly peakBytes: number;
+}
+
+/** A warm-up runs its work this long, for clocks to rise and for the runtime to optimize hot kernels. */
+const WARM_UP_SECONDS = 0.15;
+
+/** Shorter work is repeated to this length and averaged, to be well above the clock's resolution. */
+const SAMPLE_SECONDS = 0.03;
+
+export function quantile(values: readonly number[], share: number): number {
+  const sorted = values.toSorted((left, right) => left - right);
+  const place = share * (sorted.length - 1);
+  return sorted[Math.floor(place)] + (place % 1) * (sorted[Math.ceil(place)] - sorted[Math.floor(place)]);
+}
+
+/** The mean seconds of as many runs as fill `wallSeconds`, and at least one. */
+export async function meanOver(sample: Sample, wallSeconds: number): Promise<number> {
+  const until = performance.now() + 1000 * wallSeconds;
+  let [total, runs] = [0, 0];
+  do {
+    total += await sample();
+    runs++;
+  } while (performance.now() < until);
+  return total / runs;
+}
+
+export function measure(
+  device: Device,
+  prepare: (scheduler: Scheduler) => Promise<Sample>,
+  { warmUp, repeats }: Repetitions,
+): Promise<Measurement> {
+  const held = device.counters().liveBytes;
+  return withScheduler(device, async (scheduler) => {
+    const sample = await prepare(scheduler);
+    await scheduler.prepare();
+    for (let round = 0; round < warmUp; round++) await meanOver(sample, WARM_UP_SECONDS);
+    const before = device.counters();
+    let runs = 0;
+    const counted: Sample = () => {
+      runs++;
+      return sample();
+    };
+    const samples: number[] = [];
+    while (samples.length < repeats) samples.push(await meanOver(counted, SAMPLE_SECONDS));
+    return { samples, ...costsBetween(before, device.counters(), runs, held) };
+  });
+}
+
+/** Whole cycles of a twin experiment, with its truth, open loop and scores, timed from the host. */
+export async function measureCycles(
+  device: Device,
+  model: Model,
+  method: NonNullable<Experiment["method"]>,
+  { warmUp, repeats }: Repetitions,
+): Promise<Measurement> {
+  const held = device.counters().liveBytes;
+  const marks: { time: number; counters: Counters }[] = [];
+  // The first cycle starts its vectors cold, and so is never typical.
+  const skipped = Math.max(1, warmUp);
+  const experiment: Experiment = {
+    model,
+    method,
+    cycles: skipped + repeats,
+    initialError: 1e-3,
+    climatology: { spinUp: 0, snapshots: 2, spacing: model.dt },
+    observations: { network: "track", sites: Math.min(300, Math.ceil(model.degreesOfFreedom / 2)), std: 0.1 },
+  };
+  await runExperiment(device, experiment, {
+    onCycle: () => marks.push({ time: performance.now(), counters: device.counters() }),
+  });
+  const timed = marks.slice(skipped);
+  return {
+    samples: timed.slice(1).map(({ time }, index) => (time - timed[index].time) / 1000),
+    ...costsBetween(timed[0].counters, timed[repeats].counters, repeats, held),
+  };
+}
+
+function costsBetween(
+  before: Counters,
+  after: Counters,
+  runs: number,
+  held: number,
+): Omit<Measurement, "samples"> {
+  const each = (key: keyof Counters): number => Math.round((after[key] - before[key]) / runs);
+  return {
+    dispatches: each("dispatches"),
+    flops: each("flops"),
+    bytesMoved: each("bytesMoved"),
+    bytesTransferred: each("bytesUploaded") + each("bytesDownloaded"),
+    peakBytes: after.liveBytes - held,
+  };
+}

@@ -1,0 +1,89 @@
+import type { Matrix } from "../backend/matrix.ts";
+import {
+  flattenSweeps,
+  type Operation,
+  type StencilOperation,
+  type SweepOperation,
+} from "../backend/operations.ts";
+import { type Expression, fold } from "../stencil/expression.ts";
+import type { Stencil } from "../stencil/stages.ts";
+import { remember, sum } from "../support/arrays.ts";
+
+export interface Work {
+  readonly flops: number;
+  /** Each operand of each operation, read or written once. */
+  readonly numbersMoved: number;
+}
+
+/** The nominal work of some operations, which is the same on every back end. */
+export function workOf(operations: readonly Operation[]): Work {
+  const perNode = new Map<Stencil, number>();
+  const parts = flattenSweeps(operations).map((operation) => describe(operation, perNode));
+  return {
+    flops: sum(parts.map(([flops]) => flops)),
+    numbersMoved: sum(parts.map(([, operands]) => sum(operands.map(sizeOf)))),
+  };
+}
+
+function describe(
+  operation: Exclude<Operation, SweepOperation>,
+  perNode: Map<Stencil, number>,
+): [flops: number, operands: readonly Matrix[]] {
+  if (operation.kind === "stencil") {
+    const { stencil, inputs, outputs } = operation;
+    return [
+      outputs[0].rows * remember(perNode, stencil, () => stencilFlops(operation)),
+      [...inputs, ...outputs],
+    ];
+  }
+  const { target } = operation;
+  switch (operation.kind) {
+    case "sine":
+      return [
+        2.5 * Math.log2(operation.grid[operation.along].size) * sizeOf(target),
+        [operation.source, target],
+      ];
+    case "tridiagonal":
+      return [5 * sizeOf(target), [...operation.factors, operation.source, target]];
+    case "product":
+      return [2 * operation.left.columns * sizeOf(target), [operation.left, operation.right, target]];
+    case "gram":
+      return [
+        2 * operation.left.columns * sizeOf(operation.right),
+        [...new Set([operation.left, operation.right]), target],
+      ];
+    case "reduce":
+      return [sizeOf(operation.source), [operation.source, target]];
+    case "gather": {
+      const gathered = operation.accumulate ? operation.source : target;
+      return [
+        2 * operation.weights.rows * target.columns,
+        [operation.indices, operation.weights, gathered, gathered],
+      ];
+    }
+    case "random":
+      return [0, [target]];
+  }
+}
+
+/** For one node: what all members share counts once. */
+function stencilFlops({ stencil, inputs }: StencilOperation): number {
+  const widths = new Map<Expression, number>();
+  for (const root of stencil.expressions) {
+    fold<number>(
+      root,
+      ({ term }, operands) =>
+        term.kind === "load" ? inputs[stencil.inputs.indexOf(term.field)].columns : Math.max(1, ...operands),
+      widths,
+    );
+  }
+  return sum(
+    [...widths].map(([{ term }, width]) =>
+      term.kind === "operation" || term.kind === "function" ? width : 0,
+    ),
+  );
+}
+
+function sizeOf({ rows, columns }: Matrix): number {
+  return rows * columns;
+}

@@ -1,0 +1,73 @@
+/** What the benchmark counts. What it times is not tested. */
+import { expect, test } from "vitest";
+import { CASE_NAMES, runBenchmark } from "../../src/benchmark/benchmark.ts";
+import { BENCHMARK_MODELS, sweepSample } from "../../src/benchmark/cases.ts";
+import { quantile } from "../../src/benchmark/measure.ts";
+import { formatBenchmarkCsv } from "../../src/benchmark/table.ts";
+import { runExperiment } from "../../src/index.ts";
+import { sum } from "../../src/support/arrays.ts";
+import { BYTES, useDevice } from "../support/device.ts";
+
+const holder = useDevice({ options: { memoryLimit: "100MB" } });
+
+test("every case is measured, and one that cannot run is recorded without losing the rest", async () => {
+  const settings = { model: "lorenz96", grid: [40], members: [5], rank: [6, 41], warmUp: 0, repeats: 2 };
+  const report = await runBenchmark(holder.device, settings);
+  expect(report.results.map((row) => row.case)).toEqual(CASE_NAMES);
+  expect(report.refused).toHaveLength(7);
+  expect(report.refused[0].reason).toMatch(/rank is 41/);
+  for (const row of report.results) {
+    expect(
+      Math.min(row.leastSeconds, row.dispatches, row.flops, row.bytesMoved, row.peakBytes),
+    ).toBeGreaterThan(0);
+    expect(row.arithmeticShare).toBeCloseTo(row.flops / row.medianSeconds / report.peaks.flopsPerSecond, 12);
+  }
+  expect(report.results.find((row) => row.case === "product")).toMatchObject({
+    flops: 2 * 40 * 6 * 6,
+    bytesMoved: (2 * 40 * 6 + 6 * 6) * BYTES,
+    bytesTransferred: expect.toSatisfy((bytes) => bytes <= 16),
+  });
+
+  const lines = formatBenchmarkCsv({ ...report, adapter: { name: '=GPU, "fast"', kind: "hardware" } })
+    .trimEnd()
+    .split("\n");
+  expect(lines).toHaveLength(1 + CASE_NAMES.length);
+  expect(lines[0]).toMatch(/^formatVersion,date,backend,precision,adapter,.*,medianSeconds,/);
+  expect(lines[1]).toContain(`,"'=GPU, ""fast""",hardware,`);
+});
+
+test("a sweep's work arrays do not grow with its members, once they fill a block for each thread", async () => {
+  const extraBytes = (members) =>
+    holder.job(async (scheduler) => {
+      const held = holder.device.counters().liveBytes;
+      await sweepSample(scheduler, BENCHMARK_MODELS.lorenz96(1000), "forecast", members);
+      return holder.device.counters().liveBytes - held - 2 * 1000 * members * BYTES;
+    });
+  expect((await extraBytes(400)) / 400).toBeLessThanOrEqual((await extraBytes(40)) / 40);
+});
+
+test("quantiles interpolate", () => {
+  expect([0, 0.25, 0.5, 1].map((share) => quantile([7, 1, 3, 5], share))).toEqual([1, 2.5, 4, 7]);
+});
+
+test("a profile counts each pass, accounts for the time, and changes no result", async () => {
+  const experiment = {
+    cycles: 4,
+    model: { name: "qg", nx: 17, ny: 17, stepsPerCycle: 2 },
+    climatology: { spinUp: 0, snapshots: 3, spacing: 1 },
+    observations: { network: "random", sites: 10, std: 1 },
+    method: { name: "svkf", rank: 4, iterations: 2 },
+  };
+  const { profile, curve } = await runExperiment(holder.device, experiment, { profile: true });
+  expect(curve).toEqual((await runExperiment(holder.device, experiment)).curve);
+  const pass = (name) => profile.passes.find((entry) => entry.name === name);
+  expect([pass("tangent").runs, pass("adjoint").runs]).toEqual([3 * 3, 3 * 2]);
+  expect(
+    pass("adjoint")
+      .kernels.map(({ name }) => name)
+      .sort(),
+  ).toEqual(["sine transform", "stencil", "tridiagonal solve"]);
+  expect(sum(pass("adjoint").kernels.map(({ seconds }) => seconds))).toBeCloseTo(pass("adjoint").seconds, 9);
+  expect(profile.hostSeconds).toBeGreaterThan(0);
+  expect(profile.hostSeconds).toBeLessThan(profile.seconds);
+});
