@@ -33,9 +33,10 @@ class BrowserWorker {
   }
 }
 
-export async function loadJax({ adapter }: FoundAdapter): Promise<typeof Jax> {
+export async function loadJax(found: FoundAdapter): Promise<typeof Jax> {
+  // Holding all of `found` keeps its Dawn instance from being collected.
   const navigator = {
-    gpu: { requestAdapter: async () => adapter },
+    gpu: { requestAdapter: async () => found.adapter },
     userAgent: "Node",
     hardwareConcurrency: availableParallelism(),
   };
@@ -110,7 +111,8 @@ export function jaxOcean(jax: typeof Jax, start: ArrayLike<number>, members: num
       [1, 1],
       [1, 1],
     ]);
-  const transform = (field: Array): Array => np.matmul(sines.ref, np.matmul(field, sines.ref));
+  const alongRows = (field: Array): Array => np.matmul(field, sines.ref).transpose([0, 2, 1]);
+  const transform = (field: Array): Array => alongRows(alongRows(field));
   const invert = jax.jit((q: Array) => walled(transform(transform(q).mul(inverseSymbol.ref))));
   const laplacian = (u: Array): Array =>
     at(u, 1, 0)

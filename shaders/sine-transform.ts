@@ -22,26 +22,17 @@ export interface SineLayout {
   readonly table?: Operand;
 }
 
-/** A thread takes a whole line through the plan's passes, with no barrier. */
-export function sineByThreadKernel(layout: SineLayout, plan: SinePlan): Kernel {
+/** For a plan of one pass: a thread holds a whole line in registers, and needs no barrier. */
+export function sineByThreadKernel(layout: SineLayout, { passes: [pass] }: SinePlan): Kernel {
   const { lines, target } = layout;
   const groups = groupCount(layout.columns, target);
-  const passes = plan.passes.map((pass) => ({
-    ...writePass(layout, pass, (index) => `work[${index}]`),
-    turns: pass.turns,
-  }));
+  const { code, cost } = writePass(layout, pass, 1);
   const body = wgsl`
     let first = thread / ${groups}u * ${lines.lineStep}u;
     let group = thread % ${groups}u;
-    #if ${plan.workSize > 0}
-    var work: array<${vectorType(target.lanes)}, ${plan.workSize}>;
-    #endif
-    ${passes.map(({ code, turns }) => (turns > 1 ? `for (var turn = 0u; turn < ${turns}u; turn++) {${code}}` : `{ let turn = 0u; ${code}}`)).join("\n")}`;
-  return {
-    body,
-    threads: lines.count * groups,
-    cost: passes.reduce((total, { cost, turns }) => total + cost * turns, 0),
-  };
+    let turn = 0u;
+    ${code}`;
+  return { body, threads: lines.count * groups, cost };
 }
 
 /**
@@ -53,7 +44,7 @@ export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items:
   const groups = groupCount(layout.columns, target);
   const workgroupSize = items * Math.max(...plan.passes.map(({ turns }) => turns));
   const passes = plan.passes.map((pass) => ({
-    ...writePass(layout, pass, (index) => `work[(${index}) * ${items}u + slot]`),
+    ...writePass(layout, pass, items),
     turns: pass.turns,
   }));
   const body = wgsl`
@@ -75,12 +66,12 @@ export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items:
 function writePass(
   layout: SineLayout,
   pass: SinePass,
-  work: (index: string) => string,
+  items: number,
 ): { code: string; cost: number } {
   const { lines, source, target, table } = layout;
   const element = ({ array, offset, slope }: Place, line: Operand): string => {
     const index = `${offset}u ${slope < 0 ? "-" : "+"} turn * ${Math.abs(slope)}u`;
-    return array === "work" ? work(index) : at(line, `first + (${index}) * ${lines.positionStep}u`, "group");
+    return array === "work" ? `work[(${index}) * ${items}u + slot]` : at(line, `first + (${index}) * ${lines.positionStep}u`, "group");
   };
   const arithmetic = new Arithmetic(target.lanes);
   const values = arithmetic.evaluate(pass.expressions, {

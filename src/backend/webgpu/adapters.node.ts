@@ -17,6 +17,9 @@ export interface FoundAdapter {
 /** Software renderers do not all admit to being fallback adapters. */
 const SOFTWARE = /llvmpipe|lavapipe|softpipe|swiftshader|basic render|warp/i;
 
+/** A browser must round timestamps and clear workgroup memory. Gyre's kernels never use what they have not written. */
+const DAWN_FLAGS = ["disable-dawn-features=timestamp_quantization", "enable-dawn-features=disable_workgroup_init"];
+
 const SWIFTSHADER_DRIVERS = [
   "/usr/lib/chromium/vk_swiftshader_icd.json",
   "/usr/lib/chromium-browser/vk_swiftshader_icd.json",
@@ -81,8 +84,7 @@ async function* probe(): AsyncGenerator<FoundAdapter> {
   });
   const open = (flags: string[]): Promise<{ instance: GPU; adapter: GPUAdapter | null; refusal: string }> =>
     withoutDriverMessages(async () => {
-      // Dawn otherwise rounds timestamps to 65 microseconds, as a browser must.
-      const instance = create([...flags, "disable-dawn-features=timestamp_quantization"]);
+      const instance = create([...flags, ...DAWN_FLAGS]);
       const options = { featureLevel: "compatibility", powerPreference: "high-performance" } as const;
       try {
         return { instance, adapter: await instance.requestAdapter(options), refusal: "" };

@@ -44,8 +44,6 @@ const WIDEST_LAUNCH = 2 ** 16;
 interface SineMethod {
   readonly plan?: SinePlan;
   readonly table?: Matrix;
-  /** How many lines or members a workgroup transforms together, if its threads cooperate. */
-  readonly items?: number;
 }
 
 /** Turns operations into kernel launches, one for each range of columns that lies in a single panel. */
@@ -124,9 +122,11 @@ export class Lowering {
     const lines = linesAlong(grid, along);
     const method = this.sines.get(lines.length) ?? (await this.planSine(lines.length));
     this.sines.set(lines.length, method);
-    const { plan, table, items } = method;
+    const { plan, table } = method;
     return this.slabs([source, target]).map((slab) => {
-      const lanes = items ? 1 : slab.lanes;
+      const room = plan?.workSize ? this.roomFor(plan) : 0;
+      // A GPU is better off with more threads than with wider ones.
+      const lanes = room > 0 && (this.tuning.cooperates || room < slab.lanes) ? 1 : slab.lanes;
       const launch = new LaunchBuilder(this.memory);
       const layout = {
         lines,
@@ -137,7 +137,9 @@ export class Lowering {
       };
       return launch.finish("sine transform", layout, () => {
         if (!plan) return tabulatedSineKernel(layout);
-        return items ? sineByWorkgroupKernel(layout, plan, items) : sineByThreadKernel(layout, plan);
+        if (room === 0) return sineByThreadKernel(layout, plan);
+        const items = Math.min(room / lanes, LARGEST_WORKGROUP / mostTurns(plan));
+        return sineByWorkgroupKernel(layout, plan, 2 ** Math.floor(Math.log2(items)));
       });
     });
   }
@@ -272,22 +274,23 @@ export class Lowering {
 
   /** The table is one tall run of groups, which no panel cuts. It lives as long as the device. */
   private async planSine(length: number): Promise<SineMethod> {
-    const inTwo = twoPassPlan(length);
-    const items =
-      inTwo && this.tuning.cooperates
-        ? Math.floor(
-            Math.min(
-              this.limits.maxComputeWorkgroupStorageSize / (inTwo.workSize * BYTES_PER_NUMBER),
-              LARGEST_WORKGROUP / Math.max(...inTwo.passes.map(({ turns }) => turns)),
-            ),
-          )
-        : 0;
-    const plan = items > 0 ? inTwo : (singlePassPlan(length) ?? inTwo);
+    const [inOne, inTwo] = [singlePassPlan(length), twoPassPlan(length)];
+    const shared = inTwo && this.roomFor(inTwo) > 0 && mostTurns(inTwo) <= LARGEST_WORKGROUP ? inTwo : undefined;
+    const plan = this.tuning.cooperates ? (shared ?? inOne) : (inOne ?? shared);
     const values = plan?.table ?? sineTable(length);
     if (values.length === 0) return { plan };
     const table = new Matrix({ label: "table of sines", rows: values.length / 4, columns: 4, type: "real" });
     await this.memory.allocate([table.storage]);
     this.memory.write(table, values);
-    return { plan, table, items: items > 0 ? 2 ** Math.floor(Math.log2(items)) : undefined };
+    return { plan, table };
   }
+
+  /** How many of the plan's work arrays fit a workgroup's memory. */
+  private roomFor({ workSize }: SinePlan): number {
+    return Math.floor(this.limits.maxComputeWorkgroupStorageSize / (workSize * BYTES_PER_NUMBER));
+  }
+}
+
+function mostTurns({ passes }: SinePlan): number {
+  return Math.max(...passes.map(({ turns }) => turns));
 }

@@ -37,7 +37,7 @@ export const TUNINGS: Readonly<Record<KernelVariant, Tuning>> = {
     workgroupSize: 32,
     groupsPerThread: 32,
     largestPatch: { width: 2, height: 2 },
-    registerBlock: { rows: 16, groups: 4 },
+    registerBlock: { rows: 8, groups: 4 },
     mostFusedNodes: 512,
     // One SIMD vector of threads, for which a barrier costs next to nothing.
     fusedWorkgroupSize: 8,
