@@ -18,7 +18,10 @@ export interface FoundAdapter {
 const SOFTWARE = /llvmpipe|lavapipe|softpipe|swiftshader|basic render|warp/i;
 
 /** A browser must round timestamps and clear workgroup memory. Gyre's kernels never use what they have not written. */
-const DAWN_FLAGS = ["disable-dawn-features=timestamp_quantization", "enable-dawn-features=disable_workgroup_init"];
+const DAWN_FLAGS = [
+  "disable-dawn-features=timestamp_quantization",
+  "enable-dawn-features=disable_workgroup_init",
+];
 
 const SWIFTSHADER_DRIVERS = [
   "/usr/lib/chromium/vk_swiftshader_icd.json",

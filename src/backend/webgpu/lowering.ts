@@ -275,7 +275,8 @@ export class Lowering {
   /** The table is one tall run of groups, which no panel cuts. It lives as long as the device. */
   private async planSine(length: number): Promise<SineMethod> {
     const [inOne, inTwo] = [singlePassPlan(length), twoPassPlan(length)];
-    const shared = inTwo && this.roomFor(inTwo) > 0 && mostTurns(inTwo) <= LARGEST_WORKGROUP ? inTwo : undefined;
+    const shared =
+      inTwo && this.roomFor(inTwo) > 0 && mostTurns(inTwo) <= LARGEST_WORKGROUP ? inTwo : undefined;
     const plan = this.tuning.cooperates ? (shared ?? inOne) : (inOne ?? shared);
     const values = plan?.table ?? sineTable(length);
     if (values.length === 0) return { plan };

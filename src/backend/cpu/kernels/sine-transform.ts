@@ -27,6 +27,11 @@ export interface SineLayout extends Width {
   readonly table?: Operand;
 }
 
+const CACHE_LINE = 64;
+
+/** Grids with shorter lines stay in cache. */
+const LONGEST_UNFETCHED_LINE = 129;
+
 /** A vector's worth of lines and members, from some position on. */
 interface Cursor {
   moved(positions: Integer): Cursor;
@@ -39,7 +44,7 @@ export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan |
   const { lines, isSingle } = layout;
   const groups = groupsIn(code, layout);
   let cost = 0;
-  code.loop(FIRST, END, 1, (unit) =>
+  const transform = (unit: string): void => {
     code.loop(0, groups, 1, (group) => {
       // Past the last line the lanes repeat it, which stores the same numbers twice.
       const lineNumbers = isSingle
@@ -57,9 +62,25 @@ export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan |
       const table = layout.table ? code.keep(code.row(layout.table, 0)) : "";
       if (!plan) cost = tabulatedTransform(code, lines.length, source, target, table);
       for (const pass of plan?.passes ?? []) cost += runPass(code, pass, source, target, table);
-    }),
-  );
+    });
+  };
+  code.loop(FIRST, END, 1, (unit) => {
+    if (!isSingle && lines.positionStep === 1 && lines.length > LONGEST_UNFETCHED_LINE)
+      fetchLine(code, layout, unit);
+    transform(unit);
+  });
   return code.finish(isSingle ? Math.ceil(lines.count / code.lanes) : lines.count, groups * cost);
+}
+
+/** The passes jump about a line, which defeats the processor's prefetching. Reading it in order first does not. */
+function fetchLine(code: Assembler, { lines, source, target }: SineLayout, line: string): void {
+  const seen = code.keep(0);
+  const starts = [source, target].map((operand) => code.keep(code.row(operand, times(line, lines.lineStep))));
+  code.loop(0, (lines.length - 1) * Math.min(source.rowBytes, target.rowBytes), CACHE_LINE, (offset) =>
+    code.set(seen, i32("or", seen, ...starts.map((start) => `(i32.load ${add(start, offset)})`))),
+  );
+  // Stored only so that the loads are not optimized away.
+  code.emit(`(i32.store ${WORKSPACE} ${seen})`);
 }
 
 /** With one address the lanes are side by side; otherwise each has its own. */
