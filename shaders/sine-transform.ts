@@ -63,15 +63,13 @@ export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items:
   };
 }
 
-function writePass(
-  layout: SineLayout,
-  pass: SinePass,
-  items: number,
-): { code: string; cost: number } {
+function writePass(layout: SineLayout, pass: SinePass, items: number): { code: string; cost: number } {
   const { lines, source, target, table } = layout;
   const element = ({ array, offset, slope }: Place, line: Operand): string => {
     const index = `${offset}u ${slope < 0 ? "-" : "+"} turn * ${Math.abs(slope)}u`;
-    return array === "work" ? `work[(${index}) * ${items}u + slot]` : at(line, `first + (${index}) * ${lines.positionStep}u`, "group");
+    return array === "work"
+      ? `work[(${index}) * ${items}u + slot]`
+      : at(line, `first + (${index}) * ${lines.positionStep}u`, "group");
   };
   const arithmetic = new Arithmetic(target.lanes);
   const values = arithmetic.evaluate(pass.expressions, {

@@ -47,3 +47,10 @@ test("a new model with its filter takes under 30 lines", () => {
     30,
   );
 });
+
+test("the README's program runs, and beats its observations", async () => {
+  const [, program] = /```js\n([^`]+)```/.exec(readFileSync(join(ROOT, "README.md"), "utf8"));
+  const { code, stdout, stderr } = await runNode(["--input-type=module", "--eval", program]);
+  expect(code, stderr).toBe(0);
+  expect(numbersIn(stdout)[0]).toBeLessThan(0.5);
+});

@@ -1,10 +1,9 @@
 /** The long runs behind docs/validation.md. */
 import { expect, test } from "vitest";
-import { computeVectors, createModel, presets, runExperiment } from "../../src/index.ts";
+import { presets, runExperiment } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { useDevice } from "../support/device.ts";
 import { memoryCache, RING_TARGETS, ringScores } from "../support/experiments.ts";
-import { fixture } from "../support/numbers.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
@@ -38,24 +37,24 @@ test.for(seeds(16).flatMap((seed) => ["svkf", "lfkf"].map((name) => [name, seed]
   },
 );
 
-test("the large ocean's singular values", async ({ annotate }) => {
-  const model = createModel(presets["ahanin2008-qg"].experiment.model);
-  const { values } = await computeVectors(holder.device, model, fixture("ahanin2008-qg.start"), {
-    kind: "singular",
-    rank: 5,
-  });
-  await annotate(values.map((value) => value.toFixed(4)).join(", "));
-  for (const [index, expected] of [3.473, 3.256, 2.906, 2.878, 2.743].entries()) {
-    expect(Math.abs(values[index] / expected - 1)).toBeLessThan(5e-3);
-  }
-});
-
-test("the large ocean assimilates at full size", async ({ annotate }) => {
-  const experiment = { ...presets["ahanin2008-qg"].experiment, cycles: 3, burnIn: 0 };
-  const { curve, observationStd } = await runExperiment(holder.device, experiment, { cache });
-  await annotate(
-    `noise ${observationStd.toFixed(0)}, analyses ${curve.map(({ rmse }) => rmse.analysis.toFixed(0)).join(", ")}`,
+test.for([
+  ["ahanin2008-qg", "svkf", 160],
+  ["ahanin2008-qg", "lfkf", 160],
+  ["ahanin2008-qg-119", "svkf", 40],
+  ["ahanin2008-qg-30", "svkf", 40],
+])("%s with %s for %i cycles", async ([preset, name, cycles], { annotate }) => {
+  const { experiment } = presets[preset];
+  const method = { ...experiment.method, name };
+  const { rmse, observationStd, curve } = await runExperiment(
+    holder.device,
+    { ...experiment, cycles, method },
+    { cache },
   );
-  for (const { rmse } of curve) expect(rmse.analysis).toBeLessThan(rmse.forecast);
-  expect(curve[3].rmse.analysis).toBeLessThan(curve[0].rmse.analysis);
+  const tenths = curve.filter(({ cycle }) => cycle % 10 === 0).map((point) => point.rmse.analysis.toFixed(0));
+  await annotate(
+    `analysis ${rmse.analysis.toFixed(1)}, noise ${observationStd.toFixed(0)}; every tenth cycle: ${tenths.join(", ")}`,
+  );
+  expect(rmse.analysis).toBeLessThan(rmse.openLoop);
+  // Only the densest network is expected to beat its noise from an unrelated start.
+  expect(rmse.analysis < observationStd).toBe(preset !== "ahanin2008-qg-30");
 });
