@@ -1,5 +1,6 @@
 import type { AxisName, Grid } from "../stencil/grid.ts";
 import type { Stencil } from "../stencil/stages.ts";
+import { InputError } from "../support/errors.ts";
 import type { Matrix } from "./matrix.ts";
 
 /**
@@ -129,4 +130,19 @@ export function flattenSweeps(operations: readonly Operation[]): Exclude<Operati
   return operations.flatMap<Exclude<Operation, SweepOperation>>((operation) =>
     operation.kind === "sweep" ? operation.operations : [operation],
   );
+}
+
+/** A table of sines must stay small beside the fields, and a line's two sweeps within a loop's 65,535 trips. */
+const LONGEST_LINE = { sine: 4097, tridiagonal: 16385 } as const;
+
+export function checkLineLengths(operations: readonly Operation[]): void {
+  for (const operation of flattenSweeps(operations)) {
+    if (operation.kind !== "sine" && operation.kind !== "tridiagonal") continue;
+    const { grid, along, kind } = operation;
+    if (grid[along].size <= LONGEST_LINE[kind]) continue;
+    throw new InputError(
+      `Helmholtz inversion takes at most ${LONGEST_LINE[kind]} nodes along ${along}, and the grid has ` +
+        `${grid[along].size}. Use a coarser grid.`,
+    );
+  }
 }

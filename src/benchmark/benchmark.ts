@@ -3,11 +3,12 @@ import type { AdapterDescription, Backend, Device } from "../backend/backend.ts"
 import type { Model } from "../dynamics/model.ts";
 import { requireRank } from "../dynamics/states.ts";
 import { LARGEST_DENSE } from "../linalg/limits.ts";
-import { InputError, RunError } from "../support/errors.ts";
+import { InputError, messageOf, OutOfMemoryError } from "../support/errors.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { choose, parseSettings, wholeNumber } from "../support/settings.ts";
 import {
   arithmeticSample,
+  BANDWIDTH_PROBE_BYTES,
   BENCHMARK_MODELS,
   bandwidthSample,
   gramSample,
@@ -119,6 +120,8 @@ export interface BenchmarkReport {
   readonly results: BenchmarkRow[];
   /** The cases that this device or model cannot take, each with the reason. */
   readonly refused: (Shape & { readonly reason: string })[];
+  /** Why it ended early, if it did. */
+  readonly failure?: string;
 }
 
 interface Planned {
@@ -153,8 +156,14 @@ export async function runBenchmark(
   const { plan, repetitions } = planBenchmark(settings);
   const total = plan.length + 1;
   reportProgress(job, { phase: "measuring", done: 0, total });
+  if (device.memoryLimit < BANDWIDTH_PROBE_BYTES) {
+    job.onWarning?.(
+      "Under this memory limit the bandwidth is measured on smaller arrays, and may be the cache's.",
+    );
+  }
   const peaks = await measurePeaks(device, repetitions);
   const [results, refused]: [BenchmarkReport["results"], BenchmarkReport["refused"]] = [[], []];
+  let failure: string | undefined;
   for (const [index, { shape, model }] of plan.entries()) {
     reportProgress(job, { phase: "measuring", done: index + 1, total });
     const { run, timing, over } = CASES[shape.case];
@@ -177,7 +186,10 @@ export async function runBenchmark(
       });
     } catch (error) {
       // A scaling study runs until the device is full, and must keep what it has measured by then.
-      if (!(error instanceof InputError || error instanceof RunError)) throw error;
+      if (!(error instanceof InputError || error instanceof OutOfMemoryError)) {
+        failure = messageOf(error);
+        break;
+      }
       refused.push({ ...shape, reason: error.message });
       job.onWarning?.(
         `${shape.case} on a grid of ${shape.grid} with ${shape.columns} columns: ${error.message}`,
@@ -196,6 +208,7 @@ export async function runBenchmark(
     peaks,
     results,
     refused,
+    failure,
   };
 }
 
@@ -208,7 +221,8 @@ async function measurePeaks(device: Device, repetitions: Repetitions): Promise<B
     const measurement = await measure(device, prepare, repetitions);
     return measurement[work] / quantile(measurement.samples, 0);
   };
-  const square = await best((scheduler) => productSample(scheduler, 512, 512), "flops");
+  const size = device.memoryLimit < 2e7 ? 64 : 512;
+  const square = await best((scheduler) => productSample(scheduler, size, size), "flops");
   return {
     bytesPerSecond: await best(bandwidthSample, "bytesMoved"),
     flopsPerSecond: Math.max(square, await best(arithmeticSample, "flops")),

@@ -98,9 +98,11 @@ export async function orthonormalizationSample(
   };
 }
 
+export const BANDWIDTH_PROBE_BYTES = 4e8;
+
 /** The sum of two arrays far larger than any cache. */
 export async function bandwidthSample(scheduler: Scheduler): Promise<Sample> {
-  const rows = Math.min(2 ** 21, Math.floor(scheduler.backend.memoryLimit / 400));
+  const rows = probeRows(scheduler, 3 * 8, BANDWIDTH_PROBE_BYTES / 2);
   const [left, right, target] = [0, 1, 2].map(() => scheduler.matrix("vectors", rows, 8));
   const add = scheduler.record("sum", (pass) => pass.assign(target, [left, right], (a, b) => a.add(b)));
   // Untouched pages would all read as the same page of zeros.
@@ -114,7 +116,7 @@ export async function bandwidthSample(scheduler: Scheduler): Promise<Sample> {
 
 /** Many independent multiplications and additions for each number loaded. */
 export async function arithmeticSample(scheduler: Scheduler): Promise<Sample> {
-  const [source, target] = [0, 1].map(() => scheduler.matrix("vectors", 2 ** 18, 4));
+  const [source, target] = [0, 1].map(() => scheduler.matrix("vectors", probeRows(scheduler, 2 * 4, 8e6), 4));
   const churn = scheduler.record("arithmetic", (pass) =>
     pass.assign(target, [source], (value) => {
       let values = Array.from({ length: 8 }, (_, index) => value.add((index + 1) / 20));
@@ -125,6 +127,10 @@ export async function arithmeticSample(scheduler: Scheduler): Promise<Sample> {
     }),
   );
   return churn.time;
+}
+
+function probeRows({ backend, precision }: Scheduler, columns: number, bytes: number): number {
+  return Math.ceil(Math.min(bytes, backend.memoryLimit / 2) / (columns * precision.bytes));
 }
 
 async function randomize(scheduler: Scheduler, ...matrices: Matrix[]): Promise<void> {

@@ -8,6 +8,9 @@ export class RunError extends Error {
   override readonly name = "RunError";
 }
 
+/** The device ran out in spite of the estimate. It is still usable for a smaller job. */
+export class OutOfMemoryError extends RunError {}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -116,3 +116,15 @@ test("the heap hands out zeroed blocks that never overlap, and joins what is giv
   for (const address of live.keys()) heap.release(address);
   expect(heap.allocate(1e8)).toBe(first);
 });
+
+test("a huge ensemble of a small model is a few wide panels, with the bits of narrow ones", () =>
+  on({ threads: 2 }, async (device) => {
+    const ring = createModel({ name: "lorenz96", size: 144 });
+    const states = randomValues(3001 * ring.size, 1);
+    const all = await forecast(device, ring, states, 1);
+    // Narrow panels would take 376 launches for each of six stages.
+    expect(device.counters().dispatches).toBeLessThan(1000);
+    expect(all.subarray(-9 * ring.size)).toEqual(
+      await forecast(device, ring, states.subarray(-9 * ring.size), 1),
+    );
+  }));

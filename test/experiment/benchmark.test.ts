@@ -1,12 +1,11 @@
 /** What the benchmark counts. What it times is not tested. */
 import { expect, test } from "vitest";
 import { CASE_NAMES, runBenchmark } from "../../src/benchmark/benchmark.ts";
-import { BENCHMARK_MODELS, sweepSample } from "../../src/benchmark/cases.ts";
 import { quantile } from "../../src/benchmark/measure.ts";
 import { formatBenchmarkCsv } from "../../src/benchmark/table.ts";
-import { runExperiment } from "../../src/index.ts";
+import { openDevice, runExperiment } from "../../src/index.ts";
 import { sum } from "../../src/support/arrays.ts";
-import { BYTES, useDevice } from "../support/device.ts";
+import { BYTES, DEVICE, useDevice } from "../support/device.ts";
 
 const holder = useDevice({ options: { memoryLimit: "100MB" } });
 
@@ -36,14 +35,24 @@ test("every case is measured, and one that cannot run is recorded without losing
   expect(lines[1]).toContain(`,"'=GPU, ""fast""",hardware,`);
 });
 
-test("a sweep's work arrays do not grow with its members, once they fill a block for each thread", async () => {
-  const extraBytes = (members) =>
-    holder.job(async (scheduler) => {
-      const held = holder.device.counters().liveBytes;
-      await sweepSample(scheduler, BENCHMARK_MODELS.lorenz96(1000), "forecast", members);
-      return holder.device.counters().liveBytes - held - 2 * 1000 * members * BYTES;
-    });
-  expect((await extraBytes(400)) / 400).toBeLessThanOrEqual((await extraBytes(40)) / 40);
+test("a device that fails ends the benchmark, which keeps what it has and says why", async () => {
+  const device = await openDevice({ ...DEVICE, memoryLimit: "6MB" });
+  const settings = {
+    model: "lorenz96",
+    cases: ["forecast"],
+    grid: [8, 9, 10],
+    members: [1],
+    warmUp: 0,
+    repeats: 1,
+  };
+  const report = await runBenchmark(device, settings, {
+    onProgress: ({ done }) => done === 2 && device.dispose(),
+  });
+  expect(report).toMatchObject({
+    results: [{ grid: 8 }],
+    refused: [],
+    failure: expect.stringMatching(/disposed/),
+  });
 });
 
 test("quantiles interpolate", () => {

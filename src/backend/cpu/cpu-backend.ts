@@ -8,7 +8,7 @@ import {
   zeroCounters,
 } from "../backend.ts";
 import type { Matrix, Storage } from "../matrix.ts";
-import type { Operation } from "../operations.ts";
+import { checkLineLengths, type Operation } from "../operations.ts";
 import { Crew, type Spawn, WORKSPACE_BYTES } from "./crew.ts";
 import { Memory } from "./memory.ts";
 import { Compiler } from "./program.ts";
@@ -60,8 +60,8 @@ export class CpuBackend implements Backend {
     return this.memory.bytesFor(storage);
   }
 
-  /** Whatever fits its memory, it can run. */
-  checkLimits(): void {
+  checkLimits(_storages: readonly Storage[], operations: readonly Operation[]): void {
+    checkLineLengths(operations);
     this.crew.throwIfFailed();
   }
 

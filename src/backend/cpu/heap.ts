@@ -1,4 +1,4 @@
-import { RunError } from "../../support/errors.ts";
+import { OutOfMemoryError, RunError } from "../../support/errors.ts";
 import { formatBytes } from "../../support/words.ts";
 
 const PAGE = 2 ** 16;
@@ -15,7 +15,7 @@ export function aligned(bytes: number): number {
 
 /** The memory that all threads share, dealt out first-fit. */
 export class Heap {
-  readonly memory = new WebAssembly.Memory({ initial: 1, maximum: HEAP_BYTES / PAGE, shared: true });
+  readonly memory = reserveMemory();
   /** In order of address. */
   private readonly gaps = [{ start: ALIGNMENT, end: HEAP_BYTES }];
   private readonly sizes = new Map<number, number>();
@@ -56,8 +56,19 @@ export class Heap {
   }
 }
 
+function reserveMemory(): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial: 1, maximum: HEAP_BYTES / PAGE, shared: true });
+  } catch {
+    throw new RunError(
+      "The cpu back end could not reserve its addresses. WebAssembly reserves over 20 GB of virtual memory, and " +
+        'uses only what a job needs: lift the limit on it ("ulimit -v unlimited"), or use --backend webgpu.',
+    );
+  }
+}
+
 function outOfMemory(bytes: number): RunError {
-  return new RunError(
+  return new OutOfMemoryError(
     `The cpu back end has no room for another ${formatBytes(bytes)}. Lower the rank, the members or the grid size.`,
   );
 }

@@ -19,6 +19,10 @@ const NARROWEST_PANEL_BYTES = 2 * VECTOR;
 /** The panels of a tiny grid are widened to about this size, so that a kernel's call has some work to do. */
 const SMALLEST_PANEL_BYTES = 4096;
 
+/** So are those of a huge ensemble, as far as the cache allows: every panel lengthens the programs. */
+const ENOUGH_PANELS = 64;
+const LARGEST_WIDENED_PANEL_BYTES = 2 ** 17;
+
 /** Matrices in the shared heap, and copies between them and the host. */
 export class Memory {
   readonly heap = new Heap();
@@ -37,7 +41,9 @@ export class Memory {
   layOut(storage: Pick<Storage, "rows" | "columns" | "type">): Panel[] {
     const bytes = this.bytesPerNumber(storage);
     const lanes = VECTOR / bytes;
-    const widest = Math.max(NARROWEST_PANEL_BYTES, SMALLEST_PANEL_BYTES / storage.rows) / bytes;
+    const share = (storage.columns * bytes) / Math.max(ENOUGH_PANELS, 4 * this.threads);
+    const cached = Math.min(share, LARGEST_WIDENED_PANEL_BYTES / storage.rows);
+    const widest = Math.max(NARROWEST_PANEL_BYTES, SMALLEST_PANEL_BYTES / storage.rows, cached) / bytes;
     return cutColumns(storage.columns, widest, (count) =>
       count === 1 ? 1 : Math.ceil(count / lanes) * lanes,
     );

@@ -19,16 +19,22 @@ const TASKS_PER_THREAD = 4;
 const LARGEST_PRODUCT_TASK = 2e7;
 
 interface CompiledKernel {
+  readonly family: string;
   readonly number: number;
   readonly units: number;
   readonly cost: number;
 }
 
-interface Bound extends CompiledKernel {
-  readonly launch: Launch;
+/** All that is kept of a launch, since a long sweep of many members has millions. */
+interface Bound {
+  readonly kernel: CompiledKernel;
+  /** Where its arguments lie among the program's, in bytes. */
+  readonly offset: number;
+  readonly firstColumn: number;
 }
 
-interface Call extends Bound {
+interface Call {
+  readonly bound: Bound;
   readonly first: number;
   readonly end: number;
 }
@@ -56,12 +62,14 @@ export class Compiler {
   async compile(operations: readonly Operation[]): Promise<Program> {
     const { crew, counters, families } = this;
     const kernels = new Map<string, CompiledKernel>();
+    const words: number[] = [];
     const bind = async (operation: Exclude<Operation, SweepOperation>): Promise<Bound[]> => {
       const bound: Bound[] = [];
       for (const launch of this.lowering.lower(operation)) {
         const kernel = kernels.get(launch.signature) ?? (await this.build(launch));
         kernels.set(launch.signature, kernel);
-        bound.push({ ...kernel, launch });
+        bound.push({ kernel, offset: 4 * words.length, firstColumn: launch.firstColumn });
+        words.push(...launch.arguments);
       }
       return bound;
     };
@@ -77,7 +85,7 @@ export class Compiler {
       for (const phase of own) phases.push(phase);
     }
 
-    const { schedule, address } = this.tabulate(phases);
+    const { schedule, address } = this.tabulate(phases, words);
     const cost = sum(phases.flat(2).map(costOf));
     const widest = phases.reduce((most, { length }) => Math.max(most, length), 0);
     const workers = cost <= LONGEST_ON_CALLING_THREAD ? 0 : Math.min(crew.size, widest);
@@ -117,10 +125,10 @@ export class Compiler {
     if (shared.some((phase) => phase.length > blocks.length)) return shared;
     const tasks = blocks.map((): Call[] => []);
     for (const bound of steps.flat()) {
-      tasks[Math.floor(bound.launch.firstColumn / blocks[0].columns)].push({
-        ...bound,
+      tasks[Math.floor(bound.firstColumn / blocks[0].columns)].push({
+        bound,
         first: 0,
-        end: bound.units,
+        end: bound.kernel.units,
       });
     }
     return [tasks];
@@ -128,42 +136,38 @@ export class Compiler {
 
   /** Each task takes the same share of the units of every launch. */
   private split(launches: readonly Bound[]): Phase {
-    const cost = sum(launches.map(({ units, cost: each }) => units * each));
-    const forCache = /product/.test(launches[0].launch.family) ? cost / LARGEST_PRODUCT_TASK : 0;
+    const cost = sum(launches.map(({ kernel }) => kernel.units * kernel.cost));
+    const forCache = /product/.test(launches[0].kernel.family) ? cost / LARGEST_PRODUCT_TASK : 0;
     const wanted = Math.max(forCache, Math.min(cost / SMALLEST_TASK, this.crew.size * TASKS_PER_THREAD));
-    const count = Math.max(1, Math.floor(Math.min(wanted, launches[0].units)));
+    const count = Math.max(1, Math.floor(Math.min(wanted, launches[0].kernel.units)));
     return range(count).map((task) =>
       launches
         .map((bound) => {
-          const [first, end] = [task, task + 1].map((edge) => Math.floor((edge * bound.units) / count));
-          return { ...bound, first, end };
+          const [first, end] = [task, task + 1].map((edge) =>
+            Math.floor((edge * bound.kernel.units) / count),
+          );
+          return { bound, first, end };
         })
         .filter(({ first, end }) => first < end),
     );
   }
 
-  private tabulate(phases: readonly Phase[]): { schedule: Schedule; address: number } {
-    const offsets = new Map<Launch, number>();
-    const words: number[] = [];
+  private tabulate(
+    phases: readonly Phase[],
+    words: readonly number[],
+  ): { schedule: Schedule; address: number } {
+    const { heap } = this.memory;
+    const address = heap.allocate(4 * words.length);
+    new Uint32Array(heap.memory.buffer, address, words.length).set(words);
     const [tasks, calls]: number[][] = [[], []];
     for (const phase of phases) {
       const earlier = tasks.length / 3;
       for (const task of phase) {
         tasks.push(calls.length / 4, calls.length / 4 + task.length, earlier);
-        for (const { number, launch, first, end } of task) {
-          const offset = remember(
-            offsets,
-            launch,
-            () => 4 * (words.push(...launch.arguments) - launch.arguments.length),
-          );
-          calls.push(number, offset, first, end);
-        }
+        for (const { bound, first, end } of task)
+          calls.push(bound.kernel.number, address + bound.offset, first, end);
       }
     }
-    const { heap } = this.memory;
-    const address = heap.allocate(4 * words.length);
-    new Uint32Array(heap.memory.buffer, address, words.length).set(words);
-    for (let index = 1; index < calls.length; index += 4) calls[index] += address;
     return { schedule: { tasks: shareIntegers(tasks), calls: shareIntegers(calls) }, address };
   }
 
@@ -175,12 +179,12 @@ export class Compiler {
       return this.crew.addKernel((await this.toBinary)(text));
     });
     this.families.set(number, family);
-    return { number, units, cost };
+    return { family, number, units, cost };
   }
 }
 
-function costOf({ first, end, cost }: Call): number {
-  return (end - first) * cost;
+function costOf({ bound, first, end }: Call): number {
+  return (end - first) * bound.kernel.cost;
 }
 
 function shareIntegers(values: readonly number[]): Int32Array {

@@ -1,5 +1,5 @@
 import { remember, sum } from "../../support/arrays.ts";
-import { RunError } from "../../support/errors.ts";
+import { OutOfMemoryError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
 import { formatBytes } from "../../support/words.ts";
 import type { Matrix, Storage } from "../matrix.ts";
@@ -94,7 +94,7 @@ export class Memory {
     await this.queue.settle(shortage);
     if (await shortage) {
       this.release(storages);
-      throw new RunError(
+      throw new OutOfMemoryError(
         `The adapter ran out of memory: this job needs ${formatBytes(bytes)}. ` +
           "Lower the rank, the members or the grid size, or use an adapter with more memory.",
       );

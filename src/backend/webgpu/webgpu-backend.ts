@@ -10,7 +10,7 @@ import {
   zeroCounters,
 } from "../backend.ts";
 import type { Matrix, Storage } from "../matrix.ts";
-import { flattenSweeps, type Operation } from "../operations.ts";
+import { checkLineLengths, type Operation } from "../operations.ts";
 import type { Launch } from "./launch.ts";
 import { Lowering } from "./lowering.ts";
 import { BYTES_PER_NUMBER, Memory } from "./memory.ts";
@@ -18,9 +18,6 @@ import { Compiler } from "./program.ts";
 import { Queue } from "./queue.ts";
 import { Stopwatch } from "./stopwatch.ts";
 import type { Tuning } from "./tuning.ts";
-
-/** The table of sines must fit a binding, and a line's two sweeps must stay within a loop's 65,535 trips. */
-const LONGEST_LINE = { sine: 4097, tridiagonal: 16385 } as const;
 
 /** Indices in kernels are 32-bit, and some drivers treat byte offsets as signed. */
 const LARGEST_BINDING = 2 ** 30;
@@ -88,15 +85,7 @@ export class WebGpuBackend implements Backend {
           `adapter binds at most ${formatBytes(bindingLimit)}. Use a smaller grid or another adapter.`,
       );
     }
-    for (const operation of flattenSweeps(operations)) {
-      if (operation.kind !== "sine" && operation.kind !== "tridiagonal") continue;
-      const { grid, along, kind } = operation;
-      if (grid[along].size <= LONGEST_LINE[kind]) continue;
-      throw new InputError(
-        `On WebGPU, Helmholtz inversion takes at most ${LONGEST_LINE[kind]} nodes along ${along}, and the grid has ` +
-          `${grid[along].size}. Use a coarser grid, or --backend cpu.`,
-      );
-    }
+    checkLineLengths(operations);
   }
 
   allocate(storages: readonly Storage[]): Promise<void> {

@@ -59,7 +59,8 @@ export function addBench(program: Command): void {
             : `${JSON.stringify(report, null, 2)}\n`;
           await writeAtomically(path, new TextEncoder().encode(text));
         }
-        if (report.results.length === 0) process.exitCode = 1;
+        if (report.failure) process.stderr.write(`error: The benchmark ended early. ${report.failure}\n`);
+        if (report.failure || report.results.length === 0) process.exitCode = 1;
       });
     });
 }
