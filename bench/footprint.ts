@@ -14,13 +14,15 @@ const REPORT_MEMORY =
 export interface Footprint {
   readonly seconds: number;
   readonly bytes: number;
+  /** For a run, what it scored: speed counts only with the right answer. */
+  readonly scores: string;
 }
 
 /** `argumentsIn` may put input files in the folder in which the command runs. */
 export function footprintOf(argumentsIn: (folder: string) => string[]): Footprint {
   const folder = mkdtempSync(join(tmpdir(), "gyre-bench-"));
   try {
-    const command = ["--import", REPORT_MEMORY, GYRE, ...argumentsIn(folder)];
+    const command = ["--import", REPORT_MEMORY, GYRE, ...argumentsIn(folder), "--json"];
     const env = { ...process.env, GYRE_CACHE: folder, MESA_SHADER_CACHE_DIR: folder };
     const began = performance.now();
     const { status, output } = spawnSync(process.execPath, command, {
@@ -29,7 +31,11 @@ export function footprintOf(argumentsIn: (folder: string) => string[]): Footprin
       stdio: ["ignore", "pipe", "pipe", "pipe"],
     });
     if (status !== 0) throw new Error(`gyre failed: ${output[2]}`);
-    return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]) };
+    const { rmse, observationStd } = JSON.parse(String(output[1]));
+    const scores = rmse
+      ? `error ${rmse.analysis.toFixed(1)}, noise ${observationStd.toFixed(1)}, open loop ${rmse.openLoop.toFixed(0)}`
+      : "";
+    return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]), scores };
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

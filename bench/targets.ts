@@ -173,9 +173,9 @@ const SECTIONS: Record<string, () => Promise<void>> = {
           ...footprintOf(() => ["run", "qg-small", "--backend", backend]),
         },
         { name: `1025 x 1025, 64 members on ${backend}`, ...millionUnknowns(backend) },
-      ].map(({ name, seconds, bytes }) => [name, seconds.toFixed(0), formatBytes(bytes)]),
+      ].map(({ name, seconds, bytes, scores }) => [name, seconds.toFixed(0), formatBytes(bytes), scores]),
     );
-    console.log(`\n${formatTable([["From cold", "seconds", "peak resident memory"], ...rows])}`);
+    console.log(`\n${formatTable([["From cold", "seconds", "peak resident memory", ""], ...rows])}`);
   },
 };
 
