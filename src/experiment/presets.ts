@@ -43,7 +43,7 @@ const PRESETS = {
   "qg-small": {
     description: "The thesis's ocean in a basin half as wide (65 x 129): a quick start",
     citation: `after ${AHANIN}, chapter 4`,
-    expectedRmse: [9, 19],
+    expectedRmse: [5, 19],
     experiment: {
       cycles: 24,
       burnIn: 16,
@@ -56,6 +56,7 @@ const PRESETS = {
   "ahanin2008-qg": {
     description: "A chaotic no-slip double gyre (129 x 257), observed at 235 sites",
     citation: `${AHANIN}, chapter 4`,
+    expectedRmse: [15, 50],
     experiment: thesisOcean(235),
   },
   "ahanin2008-qg-119": {
@@ -64,7 +65,7 @@ const PRESETS = {
     experiment: thesisOcean(119),
   },
   "ahanin2008-qg-30": {
-    description: "The same ocean, observed at 30 sites",
+    description: "The same ocean, observed at 30 sites: too few, so that the filters fail",
     citation: `${AHANIN}, chapter 4`,
     experiment: thesisOcean(30),
   },

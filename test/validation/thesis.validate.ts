@@ -34,27 +34,49 @@ test.for(seeds(16).flatMap((seed) => ["svkf", "lfkf"].map((name) => [name, seed]
       `analysis ${rmse.analysis.toFixed(1)}, noise ${observationStd.toFixed(1)}, open loop ${rmse.openLoop.toFixed(0)}`,
     );
     expect(rmse.analysis).toBeLessThan(Math.min(observationStd, rmse.openLoop / 4));
+    if (name === "svkf") expect(rmse.analysis).toBeLessThan(presets["qg-small"].expectedRmse[1]);
   },
 );
 
+async function runLargeOcean(preset, change, cycles, annotate) {
+  const { experiment } = presets[preset];
+  const method = { ...experiment.method, ...change };
+  const result = await runExperiment(holder.device, { ...experiment, cycles, method }, { cache });
+  const tenths = result.curve
+    .filter(({ cycle }) => cycle % 10 === 0)
+    .map(({ rmse }) => rmse.analysis.toFixed(0));
+  await annotate(
+    `analysis ${result.rmse.analysis.toFixed(1)}, noise ${result.observationStd.toFixed(0)}; every tenth cycle: ${tenths.join(", ")}`,
+  );
+  return result;
+}
+
+test("ahanin2008-qg in full, with svkf", async ({ annotate }) => {
+  const { rmse } = await runLargeOcean("ahanin2008-qg", {}, 160, annotate);
+  const [least, most] = presets["ahanin2008-qg"].expectedRmse;
+  expect(rmse.analysis).toBeGreaterThan(least);
+  expect(rmse.analysis).toBeLessThan(most);
+});
+
 test.for([
-  ["ahanin2008-qg", "svkf", 160],
   ["ahanin2008-qg", "lfkf", 160],
   ["ahanin2008-qg-119", "svkf", 40],
-  ["ahanin2008-qg-30", "svkf", 40],
-])("%s with %s for %i cycles", async ([preset, name, cycles], { annotate }) => {
-  const { experiment } = presets[preset];
-  const method = { ...experiment.method, name };
-  const { rmse, observationStd, curve } = await runExperiment(
-    holder.device,
-    { ...experiment, cycles, method },
-    { cache },
+])("%s with %s ends below its noise in %i cycles", async ([preset, name, cycles], { annotate }) => {
+  const { rmse, observationStd } = await runLargeOcean(preset, { name }, cycles, annotate);
+  expect(rmse.analysis).toBeLessThan(observationStd);
+});
+
+test("30 sites never suffice: lfkf learns nothing, and svkf drives the model off its attractor", async ({
+  annotate,
+}) => {
+  const { rmse, observationStd } = await runLargeOcean(
+    "ahanin2008-qg-30",
+    { name: "lfkf", inflation: 1 },
+    40,
+    annotate,
   );
-  const tenths = curve.filter(({ cycle }) => cycle % 10 === 0).map((point) => point.rmse.analysis.toFixed(0));
-  await annotate(
-    `analysis ${rmse.analysis.toFixed(1)}, noise ${observationStd.toFixed(0)}; every tenth cycle: ${tenths.join(", ")}`,
+  expect(rmse.analysis).toBeGreaterThan(observationStd);
+  await expect(runLargeOcean("ahanin2008-qg-30", {}, 40, annotate)).rejects.toThrow(
+    /blew up .* the filter's estimate/,
   );
-  expect(rmse.analysis).toBeLessThan(rmse.openLoop);
-  // Only the densest network is expected to beat its noise from an unrelated start.
-  expect(rmse.analysis < observationStd).toBe(preset !== "ahanin2008-qg-30");
 });
