@@ -32,7 +32,8 @@ export function formatSummary(result: RunResult, useColour: boolean): string {
     ]),
     ...(result.profile ? ["", formatProfile(result.profile)] : []),
     "",
-    `${verdict(result)} The run took ${formatDuration(result.seconds)}.`,
+    verdict(result),
+    `The run took ${formatDuration(result.seconds)}.`,
   ].join("\n");
 }
 
