@@ -20,7 +20,7 @@ function project(name, device, include, exclude = [], minutes = 10) {
   };
 }
 
-const all = ["test/**/*.test.ts"];
+const all = ["test/!(system)/*.test.ts"];
 const webgpu = { backend: "webgpu", adapter: process.env.GYRE_TEST_ADAPTER };
 
 export default defineConfig({
@@ -36,6 +36,7 @@ export default defineConfig({
         SMALL_OCEAN,
         "test/experiment/thesis-ring.test.ts",
       ]),
+      project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       project("validate:auto", {}, ["test/validation/*.validate.ts"], [], 180),
       project(

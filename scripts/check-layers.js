@@ -18,7 +18,7 @@ const LAYERS = [
   ["src/scheduler"],
   ["src/backend"],
   ["shaders"],
-  ["src/stencil"],
+  ["src/stencil", "src/batched"],
   ["src/support"],
 ];
 

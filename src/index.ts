@@ -5,16 +5,25 @@ export { type AdapterReport, type DeviceOptions, listAdapters, openDevice } from
 export { type Clock, defineModel, type Fields, type ModelDefinition } from "./dynamics/define-model.ts";
 export type { Model } from "./dynamics/model.ts";
 export { euler, midpoint, rk4, type Stepper } from "./dynamics/steppers.ts";
-export type { Experiment } from "./experiment/config.ts";
+export type { AnalysisReport } from "./experiment/analyse.ts";
+export { type AnalysisRequest, type AnalysisResult, analyseEnsemble } from "./experiment/analyse-ensemble.ts";
+export type { Assimilation, Experiment } from "./experiment/config.ts";
 export { forecast } from "./experiment/forecast.ts";
 export { type Preset, presets } from "./experiment/presets.ts";
-export { type RunOptions, type RunResult, runExperiment } from "./experiment/run.ts";
-export type { CycleScores } from "./experiment/scores.ts";
+export {
+  type AssimilationResult,
+  assimilate,
+  type RunOptions,
+  type RunResult,
+  runExperiment,
+} from "./experiment/run.ts";
+export type { CycleDiagnostics, CycleScores } from "./experiment/scores.ts";
 export { type Verification, type VerifyOptions, verifyModel } from "./experiment/verify.ts";
 export type { Cache } from "./io/cache.ts";
 export { diskCache } from "./io/disk-cache.node.ts";
 export { formatNpy, type NumericArray, parseNpy } from "./io/npy.ts";
 export { createModel, type ModelSettings } from "./models/catalogue.ts";
+export type { ObservationOperator } from "./observations/observations.ts";
 export { arakawaJacobian, laplacian } from "./stencil/differences.ts";
 export {
   coefficient,

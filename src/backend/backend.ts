@@ -74,6 +74,8 @@ export interface Backend extends Device {
   readonly clock: "device" | "host";
   /** What to do about a job past the memory limit, if raising it would not help. */
   readonly memoryAdvice?: string;
+  /** The matrix that holds the work arrays of a batch of small problems, each of `size` numbers. */
+  workShape(size: number, problems: number): { rows: number; columns: number };
   bytesFor(storage: Storage): number;
   /** Refuses, before allocating any of them, storages or operations past the device's limits. */
   checkLimits(storages: readonly Storage[], operations: readonly Operation[]): void;
@@ -87,3 +89,8 @@ export interface Backend extends Device {
 }
 
 export const DISPOSED = "The device has been disposed of. Open another with openDevice().";
+
+/** The fields with which every job's JSON says where it ran. */
+export function provenance({ backend, precision, adapter }: Device): Record<string, string> {
+  return { backend, precision, adapter: adapter.name, adapterKind: adapter.kind };
+}

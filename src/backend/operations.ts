@@ -1,3 +1,4 @@
+import type { LOCAL_TABLES, LocalProblem } from "../batched/local-problem.ts";
 import type { AxisName, Grid } from "../stencil/grid.ts";
 import type { Stencil } from "../stencil/stages.ts";
 import { InputError } from "../support/errors.ts";
@@ -92,6 +93,22 @@ export interface RandomOperation {
   readonly target: Matrix;
 }
 
+/**
+ * An ensemble's local analyses, as `local-problem.ts` defines them, in place. In the rows that it changes, it sets
+ * `increment` to the mean's and `reach` to 1. `sites` counts those that pad the quads, and
+ * `work` has the shape that the back end asks for.
+ */
+export interface LocalOperation {
+  readonly kind: "local";
+  readonly problem: LocalProblem;
+  readonly sites: number;
+  readonly tables: Readonly<Record<(typeof LOCAL_TABLES)[number], Matrix>>;
+  readonly work: Matrix;
+  readonly anomalies: Matrix;
+  readonly increment: Matrix;
+  readonly reach: Matrix;
+}
+
 export type MemberOperation = StencilOperation | SineOperation | TridiagonalOperation;
 
 /**
@@ -113,7 +130,8 @@ export type Operation =
   | GramOperation
   | ReduceOperation
   | GatherOperation
-  | RandomOperation;
+  | RandomOperation
+  | LocalOperation;
 
 /**
  * The most terms that one thread may sum in a Gram block or a reduction. It keeps rounding errors small,

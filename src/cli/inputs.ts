@@ -1,27 +1,31 @@
 /** The files that commands read. */
 import { existsSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import type { Model } from "../dynamics/model.ts";
-import { countStates } from "../dynamics/states.ts";
 import { layerExperiment, parseYaml } from "../experiment/overrides.ts";
 import { presets } from "../experiment/presets.ts";
+import { LARGEST_ARRAY_FILE } from "../io/datasets.ts";
 import { readInput } from "../io/files.node.ts";
-import { type NumericArray, parseNpy } from "../io/npy.ts";
+import { readStateFile, type StateFile } from "../io/state-files.ts";
+import { decodeText, type InputFile } from "../io/text.ts";
 import { InputError } from "../support/errors.ts";
-import { type Mapping, requireMapping } from "../support/settings.ts";
-import { formatShape, quote, suggest } from "../support/words.ts";
+import { isMapping, type Mapping, requireMapping } from "../support/settings.ts";
+import { quote, suggest } from "../support/words.ts";
+import { importModel } from "./model-module.ts";
 
 const LARGEST_CONFIG = 1e6;
 
-/** The most that Node reads at once. */
-const LARGEST_ARRAY_FILE = 2 ** 31 - 1;
+/** The settings that name files. In a config they are relative to the config, and on the command line to its folder. */
+const FILE_SETTINGS = { model: "module", observations: "file", initial: "file" } as const;
 
-/** `source` is a preset's name or a file's path. */
-export async function loadExperiment(
+/** `source` is a preset's name or a file's path. The files that it names are not read yet. */
+export async function loadConfig(
   source: string,
   assignments: readonly string[],
   onWarning?: (message: string) => void,
 ): Promise<Mapping> {
-  if (Object.hasOwn(presets, source)) return layerExperiment({ extends: source }, assignments, onWarning);
+  if (Object.hasOwn(presets, source))
+    return withFullPaths(layerExperiment({ extends: source }, assignments, onWarning), ".");
   const looksLikePath = /[./\\]/.test(source) || (existsSync(source) && statSync(source).isFile());
   if (!looksLikePath) {
     throw new InputError(
@@ -29,33 +33,43 @@ export async function loadExperiment(
     );
   }
   const label = `The config ${source}`;
-  const config = parseYaml(decodeText(await readInput(source, label, LARGEST_CONFIG)), label);
-  return layerExperiment(requireMapping(config, label), assignments, onWarning);
+  const config = requireMapping(
+    parseYaml(decodeText(await readInput(source, label, LARGEST_CONFIG)), label),
+    label,
+  );
+  return withFullPaths(layerExperiment(withFullPaths(config, dirname(source)), assignments, onWarning), ".");
+}
+
+function withFullPaths(config: Mapping, folder: string): Mapping {
+  const result =
+    typeof config.initial === "string" ? { ...config, initial: { file: config.initial } } : { ...config };
+  for (const [key, inner] of Object.entries(FILE_SETTINGS)) {
+    const section = (result as Mapping)[key];
+    if (!isMapping(section) || section[inner] === undefined || section[inner] === null) continue;
+    if (typeof section[inner] !== "string")
+      throw new InputError(`${key}.${inner} must be a file's path, not ${quote(section[inner])}.`);
+    (result as Mapping)[key] = { ...section, [inner]: resolve(folder, section[inner]) };
+  }
+  return result;
+}
+
+/** For jobs that assimilate nothing: the config, with its model's module imported if it names one. */
+export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
+  const config = await loadConfig(source, assignments);
+  return { ...config, model: (await importModel(config.model))?.model ?? config.model };
+}
+
+/** `name` stands for the file in messages. */
+export async function loadFile(path: string, name: string, largest = LARGEST_ARRAY_FILE): Promise<InputFile> {
+  return { name, bytes: await readInput(path, name, largest) };
 }
 
 /** Reads one state of the model's shape, or several along a leading axis. */
-export async function loadStates(model: Model, flag: string, path: string): Promise<NumericArray> {
-  const label = `${flag} ${path}`;
-  const array = parseNpy(await readInput(path, label, LARGEST_ARRAY_FILE), label);
-  const { shape } = array;
-  const trailing = shape.slice(shape.length > model.shape.length ? 1 : 0);
-  if (trailing.join() !== model.shape.join() || array.values.length === 0) {
-    const isTransposed = shape.toReversed().slice(-model.shape.length).join() === model.shape.join();
-    throw new InputError(
-      `${label} has the shape ${formatShape(shape)}, and this model needs ${formatShape(model.shape)} or ` +
-        `${formatShape(["members", ...model.shape])}. ` +
-        (isTransposed
-          ? "Its axes look reversed: transpose it."
-          : "Check the file, or the model's size in the experiment."),
-    );
-  }
-  countStates(model, array.values, label);
-  return array;
-}
-
-/** Windows editors and shells save text with a byte-order mark, often as UTF-16. */
-function decodeText(bytes: Uint8Array): string {
-  const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
-  const isBig = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
-  return new TextDecoder(isLittle ? "utf-16le" : isBig ? "utf-16be" : "utf-8").decode(bytes);
+export async function loadStates(
+  model: Model,
+  flag: string,
+  path: string,
+  variables?: readonly string[],
+): Promise<StateFile> {
+  return readStateFile(model, await loadFile(path, `${flag} ${path}`), variables);
 }

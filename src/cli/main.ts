@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { addAnalyse } from "./commands/analyse.ts";
 import { addBench } from "./commands/bench.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addForecast } from "./commands/forecast.ts";
@@ -9,6 +10,7 @@ import { addPresets } from "./commands/presets.ts";
 import { addRun } from "./commands/run.ts";
 import { addVectors } from "./commands/vectors.ts";
 import { addVerify } from "./commands/verify.ts";
+import { Interrupted } from "./interrupts.ts";
 
 const EXIT = { failed: 1, badInput: 2 } as const;
 
@@ -17,7 +19,8 @@ const { version, description } = createRequire(import.meta.url)("gyre-da/package
   string
 >;
 const program = new Command("gyre").description(description).version(version).exitOverride();
-for (const add of [addRun, addForecast, addVectors, addVerify, addPresets, addDoctor, addBench]) add(program);
+for (const add of [addRun, addAnalyse, addForecast, addVectors, addVerify, addPresets, addDoctor, addBench])
+  add(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 for (const stream of [process.stdout, process.stderr]) {
@@ -33,6 +36,12 @@ try {
 }
 
 function report(error: unknown): number {
+  if (error instanceof Interrupted) {
+    const message = `${error.message} ${error.advice()}`.trim();
+    process.stderr.write(`${message}\n`);
+    if (process.argv.includes("--json")) process.stdout.write(`${JSON.stringify({ error: message })}\n`);
+    return error.exitCode;
+  }
   const isCommander = error instanceof CommanderError;
   if (isCommander && error.exitCode === 0) return 0;
   const isExpected = isCommander || error instanceof InputError || error instanceof RunError;

@@ -81,11 +81,6 @@ export function describeDevice({ precision, adapter: { name, kind, threads } }: 
   return `WebGPU on ${name}, ${kind === "software" ? "a software adapter (no GPU)" : "a hardware GPU"}`;
 }
 
-/** The fields with which every job's JSON says where it ran. */
-export function provenance({ backend, precision, adapter }: Device): Record<string, string> {
-  return { backend, precision, adapter: adapter.name, adapterKind: adapter.kind };
-}
-
 /** Seconds since the process began. */
 export function elapsedSeconds(): number {
   return performance.now() / 1000;

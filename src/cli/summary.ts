@@ -1,8 +1,8 @@
 import asciichart from "asciichart";
-import type { RunResult } from "../experiment/run.ts";
-import type { CycleScores } from "../experiment/scores.ts";
+import type { Outcome, RunResult } from "../experiment/run.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
 import { range } from "../support/arrays.ts";
+import { drawHistogram, formatCounts, formatInnovations } from "./diagnostics.ts";
 import { formatDuration } from "./progress-bar.ts";
 import { formatNumber, formatTable } from "./shell.ts";
 
@@ -10,31 +10,94 @@ const LABEL_WIDTH = 9;
 const PLOT_WIDTH = 56;
 const PLOT_HEIGHT = 14;
 
-/** The closing summary of a run, with its error curve. */
-export function formatSummary(result: RunResult, useColour: boolean): string {
-  const { rmse, spread, observationStd, growingDirections, curve, config } = result;
+interface Line {
+  readonly name: string;
+  readonly colour: string;
+  readonly values: readonly number[];
+}
+
+/** The closing summary of a run, with its error curve, or without a truth that of its innovations. */
+export function formatSummary(result: Outcome, useColour: boolean, out?: string): string {
+  const { config, rmse, rankHistogram } = result;
   const method = config.method as { name: string; rank?: number; members?: number };
   const size = method.rank ? `, rank ${method.rank}` : method.members ? `, ${method.members} members` : "";
-  const growing =
-    growingDirections === null ? [] : [["growing directions captured", formatNumber(growingDirections)]];
-  return [
-    "",
-    `Root-mean-square error by cycle (${method.name}${size}, seed ${config.seed})`,
-    drawCurve(curve, useColour),
-    "",
-    formatTable([
-      [`Means over cycles ${Number(config.burnIn) + 1} to ${config.cycles}`, "RMSE", "spread"],
-      ["analysis", formatNumber(rmse.analysis), formatNumber(spread.analysis)],
-      ["forecast", formatNumber(rmse.forecast), formatNumber(spread.forecast)],
-      ["open loop (no assimilation)", formatNumber(rmse.openLoop)],
-      ["observation noise", formatNumber(observationStd)],
-      ...growing,
-    ]),
-    ...(result.profile ? ["", formatProfile(result.profile)] : []),
-    "",
-    verdict(result),
-    `The run took ${formatDuration(result.seconds)}.`,
-  ].join("\n");
+  const points = result.curve.filter((point) => rmse || point.innovations);
+  const title = `Root-mean-square ${rmse ? "error" : "innovation"} by cycle (${method.name}${size}, seed ${config.seed})`;
+  const sections = [
+    points.length > 1 &&
+      `${title}\n${drawCurve(linesOf(points), points[0].cycle, points[points.length - 1].cycle, useColour)}`,
+    formatMeans(result),
+    ...formatInnovations(result.innovations),
+    result.profile && formatProfile(result.profile),
+    [
+      formatCounts(result.observations),
+      ...(rankHistogram.some(Boolean)
+        ? [`Rank histogram (flat is right): |${drawHistogram(rankHistogram)}|`]
+        : []),
+      ...(rmse ? [verdict(result as RunResult)] : []),
+      `The run took ${formatDuration(result.seconds)}.${out === undefined ? "" : ` Its output is in ${out}.`}`,
+    ].join("\n"),
+  ];
+  return `\n${sections.filter(Boolean).join("\n\n")}`;
+}
+
+function formatMeans({
+  rmse,
+  spread,
+  crps,
+  observationStd,
+  growingDirections,
+  inflation,
+  config,
+}: Outcome): string {
+  const cell = (value: number | null | undefined): string =>
+    typeof value === "number" ? formatNumber(value) : "";
+  const isAdaptive = (config.method as { inflation: unknown }).inflation === "adaptive";
+  const single: [string, number | null | undefined][] = [
+    ["smoothed", rmse?.smoothed],
+    ["open loop (no assimilation)", rmse?.openLoop],
+    ["observation noise", observationStd],
+    ["growing directions captured", growingDirections],
+    ["adaptive inflation", isAdaptive ? inflation : null],
+  ];
+  const stages = (["analysis", "forecast"] as const).map((stage) => [
+    stage,
+    ...(rmse ? [cell(rmse[stage])] : []),
+    cell(spread[stage]),
+    cell(crps[stage]),
+  ]);
+  return formatTable([
+    [
+      `Means over cycles ${Number(config.burnIn) + 1} to ${config.cycles}`,
+      ...(rmse ? ["RMSE"] : []),
+      "spread",
+      "CRPS",
+    ],
+    ...stages,
+    ...single.map(([name, value]) => [name, cell(value)]).filter(([, value]) => value !== ""),
+  ]);
+}
+
+function linesOf(points: Outcome["curve"]): Line[] {
+  const line = (
+    name: string,
+    colour: string,
+    value: (point: Outcome["curve"][number]) => number | undefined,
+  ): Line => ({
+    name,
+    colour,
+    values: points.map((point) => value(point) ?? 0),
+  });
+  return "rmse" in points[0]
+    ? [
+        line("observation noise", asciichart.yellow, (point) => point.observationStd),
+        line("open loop", asciichart.red, (point) => point.rmse?.openLoop),
+        line("analysis", asciichart.green, (point) => point.rmse?.analysis),
+      ]
+    : [
+        line("expected", asciichart.yellow, (point) => point.innovations?.expectedRms),
+        line("found", asciichart.green, (point) => point.innovations?.forecast.rms),
+      ];
 }
 
 function formatProfile({ seconds, hostSeconds, passes }: ProfileReport): string {
@@ -58,16 +121,12 @@ function verdict({ rmse, observationStd }: RunResult): string {
 }
 
 /** On a logarithmic axis, since errors fall by orders of magnitude. */
-function drawCurve(curve: readonly CycleScores[], useColour: boolean): string {
-  const lines = [
-    {
-      name: "observation noise",
-      colour: asciichart.yellow,
-      values: curve.map((point) => point.observationStd),
-    },
-    { name: "open loop", colour: asciichart.red, values: curve.map((point) => point.rmse.openLoop) },
-    { name: "analysis", colour: asciichart.green, values: curve.map((point) => point.rmse.analysis) },
-  ];
+function drawCurve(
+  lines: readonly Line[],
+  firstCycle: number,
+  lastCycle: number,
+  useColour: boolean,
+): string {
   const floor = Math.min(...lines.flatMap(({ values }) => values.filter((value) => value > 0)));
   const series = lines.map(({ values }) =>
     resample(values.map((value) => Math.log10(Math.max(value, floor)))),
@@ -89,8 +148,11 @@ function drawCurve(curve: readonly CycleScores[], useColour: boolean): string {
       const ending = lines.filter((_, line) => heights[line].at(-1) === PLOT_HEIGHT - index);
       return `${row}${ending.map(({ name }) => name).join(", ")}`.trimEnd();
     });
-  const last = `cycle ${curve[curve.length - 1].cycle}`;
-  return [...rows, `${" ".repeat(LABEL_WIDTH)}0${last.padStart(PLOT_WIDTH - 1)}`].join("\n");
+  const first = String(firstCycle);
+  return [
+    ...rows,
+    `${" ".repeat(LABEL_WIDTH)}${first}${`cycle ${lastCycle}`.padStart(PLOT_WIDTH - first.length)}`,
+  ].join("\n");
 }
 
 function resample(values: readonly number[]): number[] {

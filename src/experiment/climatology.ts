@@ -9,8 +9,10 @@ import type { Values } from "../support/precision.ts";
 export interface Climatology {
   /** The empirical orthogonal functions, scaled to be a root of the sample's covariance, largest first. */
   readonly root: Matrix;
-  /** Fills the root from the snapshots, and gives each element's standard deviation. */
-  compute(snapshots: Values): Promise<Values>;
+  /** Each element's standard deviation. */
+  readonly deviations: Matrix;
+  /** Fills both from the snapshots, and gives the deviations. */
+  compute(snapshots: ArrayLike<number>): Promise<Values>;
 }
 
 export function createClimatology(dynamics: Dynamics, count: number): Climatology {
@@ -29,6 +31,7 @@ export function createClimatology(dynamics: Dynamics, count: number): Climatolog
   const rotate = combination(scheduler, root, root);
   return {
     root,
+    deviations,
     async compute(snapshots) {
       await writeStates(scheduler, root, snapshots);
       await centre.run();

@@ -1,10 +1,13 @@
 import { z } from "zod";
 import { type Model, partsOf } from "../dynamics/model.ts";
+import { countStates } from "../dynamics/states.ts";
 import { buildMethod, type MethodSettings, parseMethod } from "../filters/catalogue.ts";
 import type { Method } from "../filters/filter.ts";
-import { LARGEST_DENSE } from "../linalg/limits.ts";
+import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
 import { buildModel, type ModelSettings } from "../models/catalogue.ts";
+import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
+import type { Capacity } from "../observations/observations.ts";
 import { InputError } from "../support/errors.ts";
 import {
   type Mapping,
@@ -14,6 +17,7 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { cyclesIn } from "./free-run.ts";
+import { isRecord, type ObservationRecord, type RecordSettings, readRecord } from "./observation-record.ts";
 import {
   type ObservationSettings,
   type ObservingPlan,
@@ -30,10 +34,17 @@ const CLIMATOLOGY = z.strictObject({
   spacing: positiveNumber().optional(),
 });
 
+const OUTPUT = z.strictObject({
+  /** Write the fields of every so many cycles, and of the last. */
+  every: wholeNumber(1, MOST_CYCLES).default(1),
+});
+
+const DEFAULT_CYCLES = 100;
+
 const EXPERIMENT = z.strictObject({
   seed: SEED,
-  cycles: wholeNumber(1, MOST_CYCLES).default(100),
-  /** The cycles left out of the scores. By default the first half. */
+  cycles: wholeNumber(1, MOST_CYCLES).optional(),
+  /** The cycles left out of the scores. By default the first half of a twin experiment. */
   burnIn: wholeNumber(0, MOST_CYCLES).optional(),
   model: z.custom<ModelSettings | Model>((value) => value !== undefined, "a model, such as {name: lorenz96}"),
   /** The deviation of the white noise added to the truth once a cycle. */
@@ -43,15 +54,26 @@ const EXPERIMENT = z.strictObject({
   climatology: z.custom<z.input<typeof CLIMATOLOGY>>().optional(),
   observations: z.custom<ObservationSettings>().optional(),
   method: z.custom<MethodSettings>().optional(),
+  initial: z.custom<ArrayLike<number>>().optional(),
+  output: z.custom<z.input<typeof OUTPUT>>().optional(),
 });
 
 /** A twin experiment, as a config file or a preset states it. */
-export type Experiment = z.input<typeof EXPERIMENT>;
+export type Experiment = Omit<z.input<typeof EXPERIMENT>, "initial">;
+
+/** A run on real observations. It lasts until the last of them, unless `cycles` says otherwise. */
+export interface Assimilation extends Omit<Experiment, "observations"> {
+  /** One state, or an ensemble's one after another. */
+  readonly initial: ArrayLike<number>;
+  readonly observations: RecordSettings;
+}
 
 export const EXPERIMENT_KEYS: readonly string[] = Object.keys(EXPERIMENT.shape);
 
 /** An experiment that has been checked in full, with its parts built. Nothing has touched a device. */
-export interface ResolvedExperiment {
+export type ResolvedExperiment = TwinExperiment | RealExperiment;
+
+interface Resolved {
   readonly seed: number;
   readonly cycles: number;
   readonly burnIn: number;
@@ -60,63 +82,119 @@ export interface ResolvedExperiment {
   readonly initialError?: number;
   /** In cycles. */
   readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
-  readonly observations: ObservingPlan;
+  readonly capacity: Capacity;
+  readonly backgroundCheck?: number;
+  readonly outputEvery: number;
   readonly method: Method;
   /** The config with every default filled in. */
   readonly settings: Mapping;
+}
+
+export interface TwinExperiment extends Resolved {
+  readonly kind: "twin";
+  readonly observations: ObservingPlan;
+}
+
+export interface RealExperiment extends Resolved {
+  readonly kind: "real";
+  readonly initial: ArrayLike<number>;
+  readonly record: ObservationRecord;
 }
 
 /** The model and seed alone, for jobs that assimilate nothing. Other sections are checked, but need not suit the model. */
 export function resolveModel(experiment: unknown): { model: Model; seed: number } {
   const { model, seed, method, observations, climatology } = parseSettings(EXPERIMENT, experiment, "");
   if (method !== undefined) parseMethod(method);
-  parseObservations(observations ?? {});
+  if (!isRecord(observations)) parseObservations(observations ?? {});
   parseSettings(CLIMATOLOGY, climatology ?? {}, "climatology");
   return { model: buildModel(model).model, seed };
 }
 
 export function resolveExperiment(experiment: unknown): ResolvedExperiment {
   const top = parseSettings(EXPERIMENT, experiment, "");
-  const { seed, cycles, burnIn = Math.floor(cycles / 2), modelError, initialError } = top;
+  const { seed, modelError, initialError } = top;
   const { model, settings: modelSettings } = buildModel(top.model);
   if (top.method === undefined) {
     throw new InputError(
       "method is missing. Give one, such as {name: svkf, rank: 20} or {name: etkf, members: 40}.",
     );
   }
-  const method = buildMethod(model, top.method, modelError);
-  const observations = planObservations(model, top.observations ?? {});
+  parseMethod(top.method);
+  const world = resolveWorld(model, top);
+  const { capacity, kinds, settings: observing } = world.kind === "twin" ? world.observations : world.record;
+  const method = buildMethod(model, top.method, modelError, { observations: capacity.sites });
+  if (method.settings.radius !== undefined) checkRadiusCovers(method.settings.radius as Radius, kinds);
+
+  const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
+  const { burnIn = world.kind === "twin" ? Math.floor(cycles / 2) : 0 } = top;
+  if (cycles > MOST_CYCLES) {
+    throw new InputError(
+      `The last observation falls in cycle ${cycles}, and the limit is ${MOST_CYCLES}. Check the units of the table's times, or set cycles.`,
+    );
+  }
   if (burnIn >= cycles) {
     throw new InputError(
       `burnIn is ${burnIn} and cycles is ${cycles}, which leaves no cycle to score. Lower burnIn.`,
     );
   }
-  const given = parseSettings(CLIMATOLOGY, top.climatology ?? {}, "climatology");
+  const climatology = resolveClimatology(model, top.climatology ?? {});
+  const output = parseSettings(OUTPUT, top.output ?? {}, "output");
+  const plain = { seed, cycles, burnIn, modelError, initialError };
+  return {
+    ...plain,
+    ...world,
+    model,
+    climatology: climatology.inCycles,
+    capacity,
+    backgroundCheck: observing.backgroundCheck,
+    outputEvery: output.every,
+    method,
+    settings: {
+      ...plain,
+      model: modelSettings,
+      climatology: climatology.settings,
+      observations: observing,
+      method: method.settings,
+      output,
+    },
+  };
+}
+
+function resolveWorld(
+  model: Model,
+  { observations = {}, initial, cycles }: z.output<typeof EXPERIMENT>,
+): Omit<TwinExperiment, keyof Resolved> | Omit<RealExperiment, keyof Resolved> {
+  if (!isRecord(observations)) {
+    if (initial === undefined) return { kind: "twin", observations: planObservations(model, observations) };
+    throw new InputError(
+      "initial is the start of a run on real observations. Give those too (--observations), or leave it out: a twin experiment makes its own.",
+    );
+  }
+  if (initial === undefined)
+    throw new InputError(
+      "Real observations need a state or an ensemble to start from. Give it as initial (--initial).",
+    );
+  const states = countStates(model, initial, "initial");
+  requireDenseSize(states, `initial holds ${states} states`, "Give fewer.");
+  return { kind: "real", initial, record: readRecord(model, observations, cycles) };
+}
+
+function resolveClimatology(
+  model: Model,
+  section: unknown,
+): { settings: Mapping; inCycles: Resolved["climatology"] } {
+  const given = parseSettings(CLIMATOLOGY, section, "climatology");
   const { snapshots, spinUp = partsOf(model).spinUp, spacing = partsOf(model).decorrelation } = given;
-  const climatology = {
+  const inCycles = {
     spinUp: cyclesIn(model, spinUp),
     snapshots,
     spacing: Math.max(1, cyclesIn(model, spacing)),
   };
-  if (climatology.spinUp + snapshots * climatology.spacing > MOST_CYCLES) {
+  if (inCycles.spinUp + snapshots * inCycles.spacing > MOST_CYCLES) {
     throw new InputError(
       `The climatology would take more than ${MOST_CYCLES} cycles. Lower climatology.spinUp or climatology.spacing, ` +
         "or lengthen the cycle (model.dt times model.stepsPerCycle).",
     );
   }
-  const plain = { seed, cycles, burnIn, modelError, initialError };
-  return {
-    ...plain,
-    model,
-    climatology,
-    observations,
-    method,
-    settings: {
-      ...plain,
-      model: modelSettings,
-      climatology: { spinUp, snapshots, spacing },
-      observations: observations.settings,
-      method: method.settings,
-    },
-  };
+  return { settings: { spinUp, snapshots, spacing }, inCycles };
 }

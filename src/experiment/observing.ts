@@ -1,17 +1,31 @@
-/** The `observations` section of a config: where a twin experiment measures, and how well. */
+/** The `observations` section of a twin experiment: where and when it measures, and how well. */
 import { z } from "zod";
 import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
+import { BACKGROUND_CHECK } from "../observations/innovations.ts";
+import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
+import { type Layout, modelLayout } from "../observations/layout.ts";
 import {
   fixedNetwork,
   mostVariableNetwork,
   type Network,
   randomNetwork,
+  scatteredSites,
   trackNetwork,
 } from "../observations/networks.ts";
+import {
+  type Capacity,
+  capacityOf,
+  OPERATORS,
+  pointCapacity,
+  type Site,
+} from "../observations/observations.ts";
+import { largest, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import {
   choose,
+  flag,
+  names,
   nonNegativeNumber,
   parseSettings,
   positiveNumber,
@@ -20,10 +34,15 @@ import {
 } from "../support/settings.ts";
 import { formatShape, quote } from "../support/words.ts";
 
-const ERRORS = {
+const COMMON = {
   std: positiveNumber().optional(),
   /** In place of `std`: a share of each site's climatological deviation. */
   relativeStd: positiveNumber().optional(),
+  /** Observe only every so many cycles. */
+  every: wholeNumber(1, 2 ** 28).optional(),
+  /** The chance that any one observation is lost. */
+  missing: z.number({ error: "a share from 0 to 1" }).min(0).max(1).optional(),
+  backgroundCheck: BACKGROUND_CHECK.optional(),
 };
 const SITES = wholeNumber(1, 2 ** 28);
 const INDEX_LISTS = z.custom<readonly (readonly number[])[]>(
@@ -32,11 +51,20 @@ const INDEX_LISTS = z.custom<readonly (readonly number[])[]>(
 );
 
 const NETWORKS = {
-  all: z.strictObject(ERRORS),
-  random: z.strictObject({ sites: SITES, ...ERRORS }),
-  "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...ERRORS }),
-  track: z.strictObject({ sites: SITES, ...ERRORS }),
-  listed: z.strictObject({ at: INDEX_LISTS, ...ERRORS }),
+  all: z.strictObject(COMMON),
+  random: z.strictObject({ sites: SITES, ...COMMON }),
+  "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...COMMON }),
+  track: z.strictObject({ sites: SITES, ...COMMON }),
+  listed: z.strictObject({ at: INDEX_LISTS, ...COMMON }),
+  scattered: z.strictObject({
+    sites: SITES,
+    /** Drawn anew each cycle. */
+    moving: flag().default(false),
+    /** Fields or operators, which the sites take in turn. By default every field. */
+    variables: names().optional(),
+    operators: OPERATORS.optional(),
+    ...COMMON,
+  }),
 } as const;
 
 type Networks = typeof NETWORKS;
@@ -49,15 +77,25 @@ type Parsed = {
 
 const DEFAULT_RELATIVE_STD = 0.1;
 
+export interface Instrument extends Site {
+  readonly deviation: number;
+}
+
 export interface ObservingPlan {
   readonly settings: Parsed;
-  readonly count: number;
+  readonly capacity: Capacity;
+  /** What it may observe. */
+  readonly kinds: readonly Pick<Site, "variable">[];
   /** Places the network, given each element's climatological deviation. */
-  deploy(
-    seed: number,
-    climate: ArrayLike<number>,
-  ): { network: Network; deviationAt: (site: number) => number };
+  deploy(seed: number, climate: ArrayLike<number>): (cycle: number) => readonly Instrument[];
 }
+
+/** The sites of each cycle. A fixed network returns the same array every time. */
+type Placement = Pick<ObservingPlan, "capacity"> & {
+  readonly variables: readonly string[];
+  readonly meetsWalls: boolean;
+  place(stream: RandomStream, climate: ArrayLike<number>): (cycle: number) => readonly Site[];
+};
 
 export function parseObservations(section: unknown): Parsed {
   const { network = "all", ...given } = requireMapping(section, "observations");
@@ -73,61 +111,147 @@ export function parseObservations(section: unknown): Parsed {
 
 export function planObservations(model: Model, section: unknown): ObservingPlan {
   const settings = parseObservations(section);
-  const listed = settings.network === "listed" ? flattenSites(model, settings.at) : undefined;
-  const count = "sites" in settings ? settings.sites : (listed?.length ?? model.degreesOfFreedom);
-  if (count > model.degreesOfFreedom && !listed) {
-    throw new InputError(
-      `observations.sites is ${count}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
-    );
-  }
-
-  const meetsWalls =
-    listed?.some((site) => !isFree(model, site)) ??
-    (settings.network === "track" && model.degreesOfFreedom < model.size);
+  const layout = modelLayout(model);
+  const { capacity, variables, meetsWalls, place } =
+    settings.network === "listed"
+      ? placeListed(model, layout, settings.at)
+      : settings.network === "scattered"
+        ? placeScattered(layout, settings)
+        : placeOnNodes(model, layout, settings);
   if (meetsWalls && !settings.std) {
     throw new InputError(
       "These sites include walls, which never vary, so an error relative to that is 0. Set observations.std.",
     );
   }
+  return {
+    settings,
+    capacity,
+    kinds: variables.map((variable) => ({ variable })),
+    deploy(seed, climate) {
+      const sitesAt = place(new RandomStream(seed, "sites"), climate);
+      const equip = lastResultOf((sites: readonly Site[]) =>
+        sites.map((site) => ({ ...site, deviation: deviationAt(site, settings, climate) })),
+      );
+      return (cycle) => equip(sitesAt(cycle));
+    },
+  };
+}
 
-  const place = (stream: RandomStream, climate: ArrayLike<number>): Network => {
+function deviationAt(
+  { readings: [terms] }: Site,
+  { std, relativeStd = 0 }: Parsed,
+  climate: ArrayLike<number>,
+): number {
+  const deviation = std ?? relativeStd * sum(terms.map(([element, weight]) => weight * climate[element]));
+  if (deviation > 0) return deviation;
+  throw new InputError(
+    `observations.relativeStd gives no error at element ${terms[0][0]}, which never varies in the model's ` +
+      "climatology. Set observations.std instead, or observe elsewhere.",
+  );
+}
+
+function placeOnNodes(
+  model: Model,
+  layout: Layout,
+  settings: Exclude<Parsed, { network: "listed" | "scattered" }>,
+): Placement {
+  const count = "sites" in settings ? settings.sites : model.degreesOfFreedom;
+  if (count > model.degreesOfFreedom) {
+    throw new InputError(
+      `observations.sites is ${count}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
+    );
+  }
+  const networkFrom = (stream: RandomStream, climate: ArrayLike<number>): Network => {
     if (settings.network === "random") return randomNetwork(model, count, stream);
     if (settings.network === "track") return trackNetwork(model, count, stream);
     if (settings.network === "most-variable")
       return mostVariableNetwork(model, count, settings.separation, climate);
-    return fixedNetwork(listed ?? freeIndices(model));
+    return fixedNetwork(freeIndices(model));
   };
   return {
-    settings,
-    count,
-    deploy: (seed, climate) => ({
-      network: place(new RandomStream(seed, "sites"), climate),
-      deviationAt: (site) => {
-        const deviation = settings.std ?? (settings.relativeStd ?? 0) * climate[site];
-        if (deviation > 0) return deviation;
-        throw new InputError(
-          `observations.relativeStd gives no error at element ${site}, which never varies in the model's ` +
-            "climatology. Set observations.std instead, or observe elsewhere.",
-        );
-      },
-    }),
+    capacity: pointCapacity(count),
+    variables: model.fields,
+    meetsWalls: settings.network === "track" && model.degreesOfFreedom < model.size,
+    place(stream, climate) {
+      const network = networkFrom(stream, climate);
+      const sitesOf = lastResultOf((elements: readonly number[]) =>
+        elements.map((element) => elementSite(layout, element)),
+      );
+      return (cycle) => sitesOf(network(cycle));
+    },
   };
 }
 
-function flattenSites({ shape }: Model, sites: readonly (readonly number[])[]): number[] {
-  const seen = new Set<number>();
-  for (const site of sites) {
-    const fits = (index: number, axis: number): boolean =>
-      Number.isInteger(index) && index >= 0 && index < shape[axis];
-    if (site.length !== shape.length || !site.every(fits)) {
+/** Indices into the state's shape, which along the grid's axes may be fractions. */
+function placeListed(model: Model, layout: Layout, at: readonly (readonly number[])[]): Placement {
+  const observables = observablesOf(layout);
+  const { axes } = layout.variables[0];
+  const seen = new Set<string>();
+  const sites = at.map((indices) => {
+    const fits = indices.length === model.shape.length && indices.every((index) => typeof index === "number");
+    const [field, place] = indices.length > axes.length ? [indices[0], indices.slice(1)] : [0, indices];
+    const site =
+      fits && observables[field]
+        ? locate(layout, observables[field], (axis) => place[axes.indexOf(axis)])
+        : "outside";
+    if (typeof site === "string") {
       throw new InputError(
-        `observations.at holds ${quote(site)}, which is not an index, from 0, into the shape ${formatShape(shape)}.`,
+        `observations.at holds ${quote(indices)}, which is not an index, from 0, into the shape ${formatShape(model.shape)}.`,
       );
     }
-    const element = site.reduce((flat, index, axis) => flat * shape[axis] + index, 0);
-    if (seen.has(element))
-      throw new InputError(`observations.at holds ${quote(site)} twice. List each site once.`);
-    seen.add(element);
+    if (seen.has(indices.join()))
+      throw new InputError(`observations.at holds ${quote(indices)} twice. List each site once.`);
+    seen.add(indices.join());
+    return site;
+  });
+  return {
+    capacity: capacityOf([sites]),
+    variables: [...new Set(sites.map(({ variable }) => variable))],
+    meetsWalls: sites.some(({ readings: [terms] }) => !terms.some(([element]) => isFree(model, element))),
+    place: () => () => sites,
+  };
+}
+
+function placeScattered(
+  layout: Layout,
+  { sites, moving, variables, operators, std }: Extract<Parsed, { network: "scattered" }>,
+): Placement {
+  const known = Object.fromEntries(
+    observablesOf(layout, operators).map((observable) => [observable.name, observable]),
+  );
+  const chosen = (variables ?? layout.variables.map(({ name }) => name)).map((name) =>
+    choose<Observable>(known, name, "observations.variables entry"),
+  );
+  if (!std && chosen.some(({ operator }) => operator)) {
+    throw new InputError(
+      "An operator has no climatology for its error to be relative to. Set observations.std.",
+    );
   }
-  return [...seen];
+  const readings = largest(chosen.map((observable) => observable.variables.length));
+  const longestRow = readings * 2 ** layout.variables[0].axes.length;
+  return {
+    capacity: {
+      sites,
+      readings: sites * readings,
+      terms: sites * longestRow,
+      longestRow,
+      longestColumn: sites * longestRow,
+    },
+    variables: chosen.map(({ name }) => name),
+    meetsWalls: false,
+    place(stream) {
+      const draw = lastResultOf((cycle: number) => scatteredSites(layout, chosen, sites, stream, cycle));
+      return (cycle) => draw(moving ? cycle : 0);
+    },
+  };
+}
+
+function lastResultOf<Argument, Result>(
+  compute: (argument: Argument) => Result,
+): (argument: Argument) => Result {
+  let last: { argument: Argument; result: Result } | undefined;
+  return (argument) => {
+    if (!last || last.argument !== argument) last = { argument, result: compute(argument) };
+    return last.result;
+  };
 }

@@ -4,10 +4,11 @@ import { InputError, messageOf } from "../support/errors.ts";
 import { choose, isMapping, type Mapping } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
 import { EXPERIMENT_KEYS } from "./config.ts";
+import { isRecord, RECORD_KEYS } from "./observation-record.ts";
 import { presets } from "./presets.ts";
 
 /** The keys that say what kind of thing a section is, and so which other keys it may have. */
-const KIND_KEYS = ["name", "network"];
+const KIND_KEYS = ["name", "network", "module", "file", "table"];
 
 /** `source` names the text in messages. JSON is YAML too. */
 export function parseYaml(text: string, source: string): unknown {
@@ -46,12 +47,24 @@ export function layerExperiment(
         experiment = replaceAt(experiment, [key, inner], item);
   }
   const changes = assignments.map(parseAssignment);
-  for (const { path, value } of changes) experiment = replaceAt(experiment, path, value);
+  for (const { path, value } of changes) {
+    const { observations } = experiment;
+    if (path.join(".") === "observations.file" && isMapping(observations) && !isRecord(observations)) {
+      const kept = Object.entries(observations).filter(([key]) => RECORD_KEYS.includes(key));
+      experiment = { ...experiment, observations: Object.fromEntries(kept) };
+    }
+    experiment = replaceAt(experiment, path, value);
+  }
+  const isChosen = (key: string): boolean => key in own || changes.some(({ path }) => path[0] === key);
+  // A preset's length and first error describe its own twin, and not someone's observations.
+  if (isRecord(experiment.observations)) {
+    for (const key of ["cycles", "burnIn", "initialError"])
+      if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);
+  }
 
   const { cycles, burnIn } = experiment;
-  const choseBurnIn = "burnIn" in own || changes.some(({ path }) => path[0] === "burnIn");
   if (
-    choseBurnIn ||
+    isChosen("burnIn") ||
     !(typeof cycles === "number" && typeof burnIn === "number" && cycles >= 1 && burnIn >= cycles)
   ) {
     return experiment;

@@ -81,9 +81,36 @@ const PRESETS = {
     expectedRmse: [0.045, 0.075],
     experiment: THESIS_RING,
   },
-  "sakov2008-qg": {
-    description: "The field's benchmark ocean (129 x 129) under 300 moving sites; it names no method",
+  "sakov2008-l96": {
+    description: "The field's benchmark ring: Lorenz-96 with 40 variables, all observed",
     citation: "Sakov and Oke (2008)",
+    expectedRmse: [0.158, 0.202],
+    experiment: {
+      cycles: 1000,
+      burnIn: 400,
+      model: { name: "lorenz96", size: 40, forcing: 8, dt: 0.05, stepsPerCycle: 1 },
+      initialError: Math.sqrt(0.001),
+      observations: { network: "all", std: 1 },
+      method: { name: "etkf", members: 24, inflation: 1.013, rotate: true },
+    },
+  },
+  "sakov2012-l63": {
+    description: "Lorenz-63, observed so seldom that it is strongly nonlinear",
+    citation: "Sakov, Oliver and Bertino (2012)",
+    expectedRmse: [0.528, 0.672],
+    experiment: {
+      cycles: 1000,
+      burnIn: 64,
+      model: { name: "lorenz63", dt: 0.01, stepsPerCycle: 25 },
+      initialError: Math.SQRT2,
+      observations: { network: "all", std: Math.SQRT2 },
+      method: { name: "etkf", members: 10, inflation: 1.02, rotate: true },
+    },
+  },
+  "sakov2008-qg": {
+    description: "The field's benchmark ocean (129 x 129) under 300 moving sites",
+    citation: "Sakov and Oke (2008)",
+    expectedRmse: [0.563, 0.717],
     experiment: {
       cycles: 300,
       burnIn: 50,
@@ -104,6 +131,7 @@ const PRESETS = {
       },
       climatology: { spinUp: 3500, snapshots: 400, spacing: 50 },
       observations: { network: "track", sites: 300, std: 2 },
+      method: { name: "letkf", members: 25, radius: 36.4, inflation: 1.04 },
     },
   },
 } as const satisfies Record<string, Preset>;

@@ -1,36 +1,27 @@
 import type { Device } from "../backend/backend.ts";
-import type { Matrix } from "../backend/matrix.ts";
-import { Dynamics } from "../dynamics/dynamics.ts";
-import { forecaster } from "../dynamics/forecaster.ts";
-import { readStates } from "../dynamics/states.ts";
 import type { Cache } from "../io/cache.ts";
-import { squaredLengths } from "../linalg/reductions.ts";
-import { Observer } from "../observations/observations.ts";
+import { checkObservedValues } from "../observations/observations.ts";
 import { Profile, type ProfileReport } from "../scheduler/profile.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
-import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
-import { type JobOptions, reportProgress } from "../support/progress.ts";
-import { formatBytes } from "../support/words.ts";
-import { type Experiment, type ResolvedExperiment, resolveExperiment } from "./config.ts";
-import { type CycleScores, type MeanScores, ScoreKeeper } from "./scores.ts";
-import { createTwin } from "./twin.ts";
+import { breather, type JobOptions } from "../support/progress.ts";
+import { type Assimilation, type Experiment, type ResolvedExperiment, resolveExperiment } from "./config.ts";
+import { Cycling, type Snapshot } from "./cycling.ts";
+import type { CycleDiagnostics, CycleReport, CycleScores, RunDiagnostics, TwinErrors } from "./scores.ts";
 
-export interface RunOptions extends JobOptions {
+export interface RunOptions<Scores = CycleScores> extends JobOptions {
   /** Where to keep the spin-up and climatology, such as `diskCache()`. Without one they run every time. */
   readonly cache?: Cache;
   /** Time every kernel of the cycles. On WebGPU that slows the run. */
   readonly profile?: boolean;
-  readonly onCycle?: (scores: CycleScores) => void;
+  readonly onCycle?: (scores: Scores) => void;
 }
 
-/** The scores are means over the cycles after the burn-in. */
-export interface RunResult extends MeanScores {
-  readonly curve: CycleScores[];
-  /** The last analysis, and the truth at that time. */
+export interface AssimilationResult extends RunDiagnostics {
+  readonly curve: CycleDiagnostics[];
+  /** The last analysis. */
   readonly estimate: Values;
-  readonly truth: Values;
   /** The experiment with every default filled in. */
   readonly config: Record<string, unknown>;
   /** Wall time, set-up and spin-up included. */
@@ -39,11 +30,31 @@ export interface RunResult extends MeanScores {
   readonly profile?: ProfileReport;
 }
 
-/** The host holds the observed vectors, sites x width, in float64 and several times over. */
-const MOST_OBSERVED_VALUES = 20_000_000;
+/** The errors are means over the cycles after the burn-in. */
+export interface RunResult extends AssimilationResult, TwinErrors {
+  readonly curve: CycleScores[];
+  /** At the last analysis. */
+  readonly truth: Values;
+}
 
-/** An error this many times the spread is one that the filter no longer knows of. */
-const DIVERGED = 5;
+/** Of either kind of run. */
+export interface Outcome extends AssimilationResult, Partial<TwinErrors> {
+  readonly curve: CycleReport["scores"][];
+  readonly truth?: Values;
+}
+
+/** Whatever keeps a run's output and checkpoints. */
+export interface Archive {
+  /** Records the passes that it needs, before anything is allocated. */
+  attach(run: Cycling): void;
+  /** Called once the run is known to fit. Gives the point from which to resume, if there is one. */
+  open(): Promise<Snapshot | undefined>;
+  /** After each cycle. It must write a checkpoint if `isStopping`. */
+  add(scores: CycleDiagnostics, isStopping: boolean): Promise<void>;
+  finish(result: AssimilationResult): Promise<void>;
+  /** However the run ends. */
+  close(): Promise<void>;
+}
 
 /** Runs a twin experiment: a synthetic truth, noisy observations of it, and a method that must find it again. */
 export async function runExperiment(
@@ -51,76 +62,94 @@ export async function runExperiment(
   experiment: Experiment,
   options: RunOptions = {},
 ): Promise<RunResult> {
-  const began = performance.now();
   const resolved = resolveExperiment(experiment);
-  const { model, cycles, seed, modelError } = resolved;
+  if (resolved.kind !== "twin")
+    throw new InputError(
+      "A table of observations leaves no truth to score against. Call assimilate() with it.",
+    );
+  return (await runResolved(device, resolved, options as RunOptions<CycleDiagnostics>)) as RunResult;
+}
+
+/** Assimilates a table of observations from a given start. With no truth, the innovations tell how well it went. */
+export async function assimilate(
+  device: Device,
+  assimilation: Assimilation,
+  options: RunOptions<CycleDiagnostics> = {},
+): Promise<AssimilationResult> {
+  const resolved = resolveExperiment(assimilation);
+  if (resolved.kind === "twin")
+    throw new InputError(
+      "observations.table is missing. Give one, or call runExperiment() for a twin experiment.",
+    );
+  return runResolved(device, resolved, options);
+}
+
+export function runResolved(
+  device: Device,
+  experiment: ResolvedExperiment,
+  options: RunOptions<CycleDiagnostics>,
+  archive?: Archive,
+): Promise<Outcome> {
+  const began = performance.now();
+  const { cycles, capacity, method } = experiment;
   return withScheduler(device, async (scheduler) => {
-    const dynamics = new Dynamics(scheduler, model);
-    const twin = createTwin(dynamics, resolved);
-    const observer = new Observer(scheduler, resolved.observations.count, model.size);
-    const filter = resolved.method.create({ dynamics, observer, prior: twin.prior, modelError, seed });
-    const openLoop = dynamics.states("states");
-    const startOpenLoop = scheduler.record("copy", (pass) => pass.copy(openLoop, twin.prior.mean));
-    const advanceOpenLoop = forecaster(dynamics, openLoop, { name: () => "the open loop" });
-    const errorOf = (state: Matrix): (() => Promise<number>) => {
-      const measure = squaredLengths(scheduler, state, twin.truth);
-      return async () => Math.sqrt((await measure())[0] / model.size);
-    };
-    const [filterError, openLoopError] = [errorOf(filter.mean), errorOf(openLoop)];
-    const spread = async (): Promise<number> =>
-      Math.sqrt(Math.max(0, await filter.totalVariance()) / model.size);
-
+    const run = new Cycling(scheduler, experiment);
+    archive?.attach(run);
+    // The device's limit is the more useful to hear of first.
     scheduler.check();
-    checkObservedValues(resolved);
+    checkObservedValues(
+      capacity.readings,
+      method.width,
+      experiment.kind === "twin" ? "Lower observations.sites" : "Thin each cycle's observations",
+    );
     await scheduler.prepare();
-    const observe = await twin.start(options.cache, options);
-    await filter.start();
-    await startOpenLoop.run();
-
-    const keeper = new ScoreKeeper(resolved.burnIn);
-    for (let cycle = 0; cycle <= cycles; cycle++) {
-      if (options.profile && cycle === Math.min(2, cycles)) scheduler.profile = new Profile();
-      const observations = await observe(cycle);
-      const growing = cycle > 0 ? await filter.forecast(cycle) : undefined;
-      if (cycle > 0) await advanceOpenLoop(cycle);
-      const [forecast, forecastSpread] = [await filterError(), await spread()];
-      await filter.analyse(observations, cycle);
-      const { deviations } = observations;
-      const scores: CycleScores = {
-        cycle,
-        rmse: { analysis: await filterError(), forecast, openLoop: await openLoopError() },
-        spread: { analysis: await spread(), forecast: forecastSpread },
-        observationStd: Math.sqrt(sum(deviations.map((deviation) => deviation ** 2)) / deviations.length),
-        growingDirections: growing ?? null,
-      };
-      keeper.add(scores);
-      options.onCycle?.(scores);
-      reportProgress(options, { phase: "cycling", done: cycle, total: cycles });
+    for (const warning of experiment.kind === "real" ? experiment.record.warnings : [])
+      options.onWarning?.(warning);
+    try {
+      const saved = await archive?.open();
+      await (saved ? run.restore(saved) : run.start(options.cache, options));
+      const breathe = breather();
+      while (run.cycle < cycles) {
+        if (options.profile && run.cycle + 1 >= Math.min(2, cycles)) scheduler.profile ??= new Profile();
+        const scores = await run.step();
+        options.onCycle?.(scores);
+        options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
+        await breathe();
+        const isStopping = options.signal?.aborted ?? false;
+        await archive?.add(scores, isStopping || run.cycle === cycles);
+        if (isStopping) options.signal?.throwIfAborted();
+      }
+      const result = { ...(await resultOf(run, options)), seconds: (performance.now() - began) / 1000 };
+      await archive?.finish(result);
+      return result;
+    } finally {
+      await archive?.close();
     }
-    const means = keeper.means();
-    if (means.rmse.analysis > Math.max(means.observationStd, DIVERGED * means.spread.analysis)) {
-      options.onWarning?.(
-        `The filter has diverged: its error is ${(means.rmse.analysis / means.spread.analysis).toFixed(0)} times its ` +
-          "spread, and above the observations'. Raise its rank or members, or method.inflation.",
-      );
-    }
-    return {
-      ...means,
-      profile: scheduler.profile?.report(),
-      curve: keeper.curve(),
-      estimate: await readStates(scheduler, filter.mean),
-      truth: await readStates(scheduler, twin.truth),
-      config: resolved.settings,
-      seconds: (performance.now() - began) / 1000,
-    };
   });
 }
 
-function checkObservedValues({ observations, method }: ResolvedExperiment): void {
-  const values = observations.count * Math.max(method.width, 32);
-  if (values <= MOST_OBSERVED_VALUES) return;
-  throw new InputError(
-    `${observations.count} observations of ${method.width} vectors would need about ${formatBytes(64 * values)} of ` +
-      `the host's memory. Lower observations.sites to ${Math.floor(MOST_OBSERVED_VALUES / Math.max(method.width, 32))} or fewer.`,
-  );
+async function resultOf(
+  { keeper, scheduler, filter, world, experiment }: Cycling,
+  { onWarning }: JobOptions,
+): Promise<Omit<Outcome, "seconds">> {
+  const summary = keeper.summary();
+  const sign = keeper.divergence();
+  if (sign) {
+    const remedy = filter.anomalies
+      ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
+      : "Raise method.rank or method.inflation";
+    onWarning?.(
+      `The filter has diverged: ${sign}. ${remedy}${world.truth ? "" : ". Also check the observations' errors, and set modelError if the model has any"}.`,
+    );
+  }
+  if (summary.observations.used === 0)
+    onWarning?.("No observation was used, so the run is a plain forecast.");
+  return {
+    ...summary,
+    profile: scheduler.profile?.report(),
+    curve: keeper.curve(),
+    estimate: await scheduler.read(filter.mean),
+    ...(world.truth && { truth: await scheduler.read(world.truth) }),
+    config: experiment.settings,
+  };
 }

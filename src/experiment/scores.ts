@@ -1,59 +1,197 @@
-/** One cycle's scores. Each is a root mean square over the state, walls included, or over the network. */
-export interface CycleScores {
+import {
+  addSums,
+  areTooLarge,
+  type InnovationStatistics,
+  type InnovationSums,
+  statisticsByVariable,
+} from "../observations/innovations.ts";
+import { NO_OBSERVATIONS, type ObservationCounts } from "../observations/observations.ts";
+
+/** What any run can say of a cycle, with or without a truth. */
+export interface CycleDiagnostics {
   /** Cycle 0 is the analysis of the prior, before any forecast. */
   readonly cycle: number;
-  readonly rmse: { readonly analysis: number; readonly forecast: number; readonly openLoop: number };
-  /** The error that the filter believes it has. */
+  /** The error that the filter believes it has: a root mean square over the state, walls included. */
   readonly spread: { readonly analysis: number; readonly forecast: number };
-  readonly observationStd: number;
+  /** Against the truth. Without one, the forecast's is against the observations. */
+  readonly crps: { readonly analysis: number | null; readonly forecast: number | null };
   /** How many directions in the filter's subspace grew over the cycle; null if it has no subspace. */
   readonly growingDirections: number | null;
+  /** The factor on the spread; null if there was no analysis. */
+  readonly inflation: number | null;
+  readonly observations: ObservationCounts;
+  /** Over all variables; null if no observation was used. */
+  readonly innovations: InnovationStatistics | null;
 }
 
-export type MeanScores = Omit<CycleScores, "cycle">;
+/** What a twin experiment adds. Each is a root mean square over the state, walls included, or over the network. */
+export interface TwinErrors {
+  readonly rmse: {
+    readonly analysis: number;
+    readonly forecast: number;
+    readonly openLoop: number;
+    /** A smoother's, for the state `lag` cycles earlier; null until there is one. */
+    readonly smoothed?: number | null;
+  };
+  readonly observationStd: number;
+}
+
+export interface CycleScores extends CycleDiagnostics, TwinErrors {}
+
+/** A whole run. All but the counts leave out the burn-in. */
+export interface RunDiagnostics
+  extends Pick<CycleDiagnostics, "spread" | "crps" | "growingDirections" | "inflation" | "observations"> {
+  /** By variable. */
+  readonly innovations: Readonly<Record<string, InnovationStatistics>>;
+  /** How often the truth, or an observation, fell below all forecast members, above one, and so on. Flat is right. */
+  readonly rankHistogram: readonly number[];
+  /** Whether the errors or innovations are far larger than the filter believes. */
+  readonly diverged: boolean;
+}
+
+/** Everything that one cycle contributes. */
+export interface CycleReport {
+  readonly scores: CycleDiagnostics & Partial<TwinErrors>;
+  readonly innovations: ReadonlyMap<string, InnovationSums>;
+  readonly bins: readonly number[];
+}
 
 /** The curve keeps every cycle up to this many, and then every second, fourth, and so on. */
 const LONGEST_CURVE = 1024;
 
+const AVERAGED = ["rmse", "spread", "observationStd", "crps", "growingDirections", "inflation"] as const;
+
+/** An error this many times the spread is one that the filter no longer knows of. */
+const DIVERGED = 5;
+
+/** A filter can diverge too late to show in the means, so about this many of the last cycles are judged too. */
+const RECENT_CYCLES = 20;
+
+/** Gross errors are not this common. */
+const MOST_REJECTED = 1 / 3;
+
+/** Plain data, which a checkpoint holds as it is. */
+export interface Tally {
+  points: CycleReport["scores"][];
+  interval: number;
+  last?: CycleReport["scores"];
+  /** A sum and a count for each averaged score, by its path. */
+  totals: Record<string, [number, number]>;
+  observations: Record<keyof ObservationCounts, number>;
+  innovations: [string, InnovationSums][];
+  histogram: number[];
+  recent: { used: number; ratio: number; rejected: number };
+}
+
 /** Means after the burn-in and a curve of the whole run, in memory that does not grow with it. */
 export class ScoreKeeper {
-  private points: CycleScores[] = [];
-  private interval = 1;
-  private last: CycleScores | undefined;
-  private totals: number[] = [];
-  private counted = 0;
+  tally: Tally;
 
-  constructor(private readonly burnIn: number) {}
-
-  add(scores: CycleScores): void {
-    const { cycle, rmse, spread, observationStd, growingDirections } = scores;
-    this.last = scores;
-    if (this.points.length === LONGEST_CURVE) {
-      this.interval *= 2;
-      this.points = this.points.filter((point) => point.cycle % this.interval === 0);
-    }
-    if (cycle % this.interval === 0) this.points.push(scores);
-    if (cycle <= this.burnIn) return;
-    const values = [
-      ...[rmse.analysis, rmse.forecast, rmse.openLoop, spread.analysis, spread.forecast, observationStd],
-      growingDirections ?? Number.NaN,
-    ];
-    this.totals = values.map((value, index) => value + (this.totals[index] ?? 0));
-    this.counted++;
-  }
-
-  curve(): CycleScores[] {
-    return !this.last || this.last === this.points.at(-1) ? this.points : [...this.points, this.last];
-  }
-
-  means(): MeanScores {
-    const [analysis, forecast, openLoop, analysisSpread, forecastSpread, observationStd, growing] =
-      this.totals.map((total) => total / this.counted);
-    return {
-      rmse: { analysis, forecast, openLoop },
-      spread: { analysis: analysisSpread, forecast: forecastSpread },
-      observationStd,
-      growingDirections: Number.isNaN(growing) ? null : growing,
+  constructor(
+    private readonly burnIn: number,
+    bins: number,
+  ) {
+    const recent = { used: 0, ratio: 0, rejected: 0 };
+    this.tally = {
+      points: [],
+      interval: 1,
+      totals: {},
+      observations: { ...NO_OBSERVATIONS },
+      innovations: [],
+      histogram: new Array(bins).fill(0),
+      recent,
     };
   }
+
+  add({ scores, innovations, bins }: CycleReport): void {
+    const { tally } = this;
+    const { cycle, observations } = scores;
+    tally.last = scores;
+    if (tally.points.length === LONGEST_CURVE) {
+      tally.interval *= 2;
+      tally.points = tally.points.filter((point) => point.cycle % tally.interval === 0);
+    }
+    if (cycle % tally.interval === 0) tally.points.push(scores);
+    for (const key of Object.keys(observations) as (keyof ObservationCounts)[])
+      tally.observations[key] += observations[key];
+    if (cycle <= this.burnIn) return;
+
+    mapAveraged(scores, (path, value) => {
+      const [total, count] = tally.totals[path] ?? [0, 0];
+      if (value !== null) tally.totals[path] = [total + value, count + 1];
+      return value;
+    });
+    const sums = new Map(tally.innovations);
+    for (const [variable, own] of innovations)
+      sums.set(variable, addSums([sums.get(variable) ?? addSums([]), own]));
+    tally.innovations = [...sums];
+    for (const bin of bins) tally.histogram[bin]++;
+    const { used, rejected } = observations;
+    if (used + rejected === 0) return;
+    const kept = 1 - 1 / RECENT_CYCLES;
+    tally.recent = {
+      used: kept * tally.recent.used + used,
+      ratio: kept * tally.recent.ratio + used * (scores.innovations?.varianceRatio ?? 0),
+      rejected: kept * tally.recent.rejected + rejected,
+    };
+  }
+
+  curve(): CycleReport["scores"][] {
+    const { points, last } = this.tally;
+    return !last || last.cycle === points.at(-1)?.cycle ? points : [...points, last];
+  }
+
+  summary(): RunDiagnostics & Partial<TwinErrors> {
+    const { observations, innovations, histogram } = this.tally;
+    return {
+      ...this.means(),
+      observations: { ...observations },
+      innovations: statisticsByVariable(innovations),
+      rankHistogram: [...histogram],
+      diverged: this.divergence() !== undefined,
+    };
+  }
+
+  /** The sign that the filter has diverged, in words, if there is one. */
+  divergence(): string | undefined {
+    const { rmse, spread, observationStd = 0 } = this.means();
+    if (rmse && rmse.analysis > Math.max(observationStd, DIVERGED * spread.analysis)) {
+      return `its error is ${(rmse.analysis / spread.analysis).toFixed(0)} times its spread, and above the observations'`;
+    }
+    const { innovations, recent } = this.tally;
+    const { count, ratio } = addSums(innovations.map(([, sums]) => sums));
+    const spans = [
+      { words: "its innovations", count, varianceRatio: ratio / count },
+      { words: "its last innovations", count: recent.used, varianceRatio: recent.ratio / recent.used },
+    ];
+    const span = spans.find(areTooLarge);
+    if (span)
+      return `${span.words} are ${Math.sqrt(span.varianceRatio).toFixed(1)} times what its spread and the observations' errors explain`;
+    const share = recent.rejected / (recent.rejected + recent.used);
+    return share > MOST_REJECTED && recent.rejected > 10
+      ? `the background check rejects ${(100 * share).toFixed(0)}% of the last observations`
+      : undefined;
+  }
+
+  private means(): Pick<CycleDiagnostics, "spread" | "crps" | "growingDirections" | "inflation"> &
+    Partial<TwinErrors> {
+    const { totals, last } = this.tally;
+    return mapAveraged(last as CycleDiagnostics, (path) =>
+      totals[path] ? totals[path][0] / totals[path][1] : null,
+    ) as CycleDiagnostics;
+  }
+}
+
+/** The averaged scores, in their own shape, with each replaced. */
+function mapAveraged(
+  scores: CycleReport["scores"],
+  replace: (path: string, value: number | null) => number | null,
+): object {
+  const visit = (value: unknown, path: string): unknown =>
+    typeof value === "object" && value !== null
+      ? Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, visit(inner, `${path}.${key}`)]))
+      : replace(path, value as number | null);
+  return Object.fromEntries(
+    AVERAGED.filter((key) => scores[key] !== undefined).map((key) => [key, visit(scores[key], key)]),
+  );
 }

@@ -1,16 +1,15 @@
-import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
-import type { Prior } from "../filters/filter.ts";
-import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { type Observations, Observer } from "../observations/observations.ts";
+import { measure, NONE_DROPPED } from "../observations/observations.ts";
+import { Observer } from "../observations/observer.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
-import type { JobOptions } from "../support/progress.ts";
 import { createClimatology } from "./climatology.ts";
-import type { ResolvedExperiment } from "./config.ts";
+import type { TwinExperiment } from "./config.ts";
 import { freeRun } from "./free-run.ts";
+import type { Instrument } from "./observing.ts";
+import { type World, whiteBesideSample } from "./world.ts";
 
 /** The free run goes on past its snapshots, to states from which truths start. So no prior has seen its truth. */
 const TRUTH_STARTS = 16;
@@ -23,15 +22,7 @@ const NUDGE = 1e-3;
 const LEAD_SPACINGS = 8;
 
 /** The synthetic world of an experiment. It depends on the seed and never on the method. */
-export interface Twin {
-  readonly truth: Matrix;
-  /** Filled by `start`. */
-  readonly prior: Prior;
-  /** Gives a function for each cycle's observations, which moves the truth on to that cycle. */
-  start(cache: Cache | undefined, job: JobOptions): Promise<(cycle: number) => Promise<Observations>>;
-}
-
-export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): Twin {
+export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): World {
   const { scheduler, model } = dynamics;
   const { seed, initialError, observations } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
@@ -44,15 +35,15 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
     name: () => (isLeadingIn ? "the truth's lead-in" : "the truth"),
   });
   const addModelError = dynamics.noise(truth, new RandomStream(seed, "truthModelError"));
-  const observer = new Observer(scheduler, observations.count, model.size);
-  const observeTruth = observer.observe(truth);
+  const readTruth = new Observer(scheduler, observations.capacity, model.size).reader(truth);
 
   const mean = dynamics.states("states");
   const copyTruth = scheduler.record("copy", (pass) => pass.copy(mean, truth));
   const addInitialError = dynamics.noise(mean, new RandomStream(seed, "startError"));
 
-  let typicalDeviation = 0;
-  const start: Twin["start"] = async (cache, job) => {
+  let white = initialError ?? 0;
+  let network: (cycle: number) => readonly Instrument[];
+  const start: World["start"] = async (cache, job) => {
     const sampleStops = range(snapshots).map((index) => spinUp + (index + 1) * spacing);
     const startStops = range(TRUTH_STARTS).map(
       (index) => sampleStops[snapshots - 1] + (index + 1) * START_SPACING * spacing,
@@ -60,8 +51,8 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
     const states = await runFreely([...sampleStops, ...startStops], cache, job);
     const stateAt = (index: number): Values => states.subarray(index * model.size, (index + 1) * model.size);
     const climate = await climatology.compute(states.subarray(0, snapshots * model.size));
-    typicalDeviation = Math.sqrt(sum(climate.map((deviation) => deviation ** 2)) / model.degreesOfFreedom);
-    const { network, deviationAt } = observations.deploy(seed, climate);
+    white = initialError ?? whiteBesideSample(experiment, snapshots, climate);
+    network = observations.deploy(seed, climate);
 
     // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
     const choices = new RandomStream(seed, "startChoice");
@@ -90,25 +81,46 @@ export function createTwin(dynamics: Dynamics, experiment: ResolvedExperiment): 
       const farthest = range(snapshots).sort((left, right) => distances[right] - distances[left]);
       await scheduler.write(mean, stateAt(farthest[choices.below(Math.ceil(snapshots / 2), 1)]));
     }
-
-    const errors = new RandomStream(seed, "observationError");
-    return async (cycle) => {
-      if (cycle > 0) {
-        await advanceTruth(cycle);
-        await addModelError(cycle, experiment.modelError);
-      }
-      const sites = network(cycle);
-      await observer.moveTo(sites);
-      const deviations = sites.map(deviationAt);
-      const exact = (await observeTruth()).getColumn(0);
-      const values = exact.map((value, index) => value + deviations[index] * errors.gaussian(cycle, index));
-      return { sites, values, deviations };
-    };
   };
-  // A method with room for every direction would take those that the sample lacks for certain, and diverge.
-  const needsWhite = experiment.method.width >= model.degreesOfFreedom && snapshots <= model.degreesOfFreedom;
-  const prior: Prior = initialError
-    ? { mean, whiteDeviation: () => initialError }
-    : { mean, root: climatology.root, whiteDeviation: () => (needsWhite ? typicalDeviation : 0) };
-  return { truth, prior, start };
+
+  const [errors, gaps] = [new RandomStream(seed, "observationError"), new RandomStream(seed, "gaps")];
+  const { every = 1, missing: lossRate = 0 } = observations.settings;
+  const observe: World["observe"] = async (cycle) => {
+    if (cycle > 0) {
+      await advanceTruth(cycle);
+      await addModelError(cycle, experiment.modelError);
+    }
+    const instruments = network(cycle);
+    const active = cycle % every === 0 ? instruments : [];
+    const readings = await readTruth(active);
+    const made = active.flatMap((instrument, index) =>
+      lossRate > 0 && gaps.uniform(cycle, index) < lossRate
+        ? []
+        : {
+            ...instrument,
+            value:
+              measure(instrument, readings[index].flat()) +
+              instrument.deviation * errors.gaussian(cycle, index),
+          },
+    );
+    const networkStd = Math.sqrt(
+      sum(instruments.map(({ deviation }) => deviation ** 2)) / instruments.length,
+    );
+    return { ...NONE_DROPPED, missing: active.length - made.length, observations: made, networkStd };
+  };
+
+  return {
+    truth,
+    prior: { mean, root: initialError ? undefined : climatology.root, whiteDeviation: () => white },
+    state: {
+      matrices: { truth, climate: climatology.deviations },
+      save: () => null,
+      async restore() {
+        isLeadingIn = false;
+        network = observations.deploy(seed, await scheduler.read(climatology.deviations));
+      },
+    },
+    start,
+    observe,
+  };
 }

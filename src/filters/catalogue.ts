@@ -2,16 +2,21 @@ import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
 import { EKF_SETTINGS, ekf } from "./ekf.ts";
-import { ETKF_SETTINGS, etkf } from "./etkf.ts";
-import type { Method } from "./filter.ts";
+import { ENSEMBLE_SETTINGS, ensembleMethod, SMOOTHER_SETTINGS } from "./ensemble/method.ts";
+import type { Circumstances, Method } from "./filter.ts";
 import { LFKF_SETTINGS, lfkf } from "./lfkf.ts";
 import { SVKF_SETTINGS, svkf } from "./svkf.ts";
 
 const METHODS = {
   svkf: { schema: SVKF_SETTINGS, build: svkf },
   lfkf: { schema: LFKF_SETTINGS, build: lfkf },
-  etkf: { schema: ETKF_SETTINGS, build: etkf },
   ekf: { schema: EKF_SETTINGS, build: ekf },
+  enkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("enkf") },
+  denkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("denkf") },
+  etkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("etkf") },
+  eakf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("eakf") },
+  letkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("letkf") },
+  enks: { schema: SMOOTHER_SETTINGS, build: ensembleMethod("enks") },
 } as const;
 
 /** A method, as a config names it. */
@@ -21,7 +26,7 @@ export type MethodSettings = {
 
 interface Entry {
   readonly schema: z.ZodObject;
-  build(model: Model, settings: Mapping): Method;
+  build(model: Model, settings: Mapping, circumstances: Circumstances): Method;
 }
 
 /** Checks a config's `method` section by itself. */
@@ -32,10 +37,15 @@ export function parseMethod(section: unknown): { name: unknown; build: Entry["bu
 }
 
 /** Checks it against the model too. `modelError` is the experiment's, which the method may override. */
-export function buildMethod(model: Model, section: unknown, modelError: number): Method {
+export function buildMethod(
+  model: Model,
+  section: unknown,
+  modelError: number,
+  circumstances: Circumstances,
+): Method {
   const { name, build, settings } = parseMethod(section);
   const assumed = (settings.modelError as number | undefined) ?? modelError;
-  const method = build(model, { ...settings, modelError: assumed });
+  const method = build(model, { ...settings, modelError: assumed }, circumstances);
   return {
     settings: { name, ...method.settings },
     width: method.width,

@@ -7,8 +7,10 @@ import { countEigenvaluesAbove, covarianceRoot, type HostMatrix, leadingColumns 
 import { orthonormalizer } from "../linalg/orthonormalize.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { gram } from "../linalg/reductions.ts";
-import { FactoredCovariance } from "./factored-covariance.ts";
+import { largest } from "../support/arrays.ts";
+import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
 import type { Filter, FilterContext } from "./filter.ts";
+import { AdaptiveInflation, type Inflation } from "./inflation.ts";
 
 export const ESTIMATE: Subject = {
   name: () => "the filter's estimate",
@@ -29,10 +31,17 @@ export interface Reduction {
 
 export interface ReducedRankOptions {
   readonly rank: number;
-  readonly inflation: number;
+  readonly inflation: Inflation;
   /** r: the deviation granted to what the root misses. By default the largest observation error (4-21). */
   readonly unresolvedStd?: number;
   readonly reduce: (mean: Matrix, root: Matrix) => Reduction;
+}
+
+interface Saved {
+  readonly noise: SavedNoise;
+  readonly largestDeviation: number;
+  readonly pendingInflation: number;
+  readonly adaptive?: number;
 }
 
 /** The cycle that the filters of Ahanin (2008, section 4.3) share. At full rank it is the extended Kalman filter. */
@@ -62,8 +71,24 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
   let largestDeviation = 0;
   let pendingInflation = 1;
+  const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
   return {
     mean,
+
+    state: {
+      matrices: { mean, root, basis },
+      save: (): Saved => ({
+        noise: estimate.save(),
+        largestDeviation,
+        pendingInflation,
+        adaptive: adaptive?.factor,
+      }),
+      async restore(saved: Saved) {
+        ({ largestDeviation, pendingInflation } = saved);
+        if (adaptive) adaptive.factor = saved.adaptive as number;
+        await estimate.restore(saved.noise);
+      },
+    },
 
     async start() {
       await copyPriorMean.run();
@@ -88,13 +113,21 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       return countEigenvaluesAbove(await measureGrowth(), 1);
     },
 
+    async predict(sites) {
+      const { values, variances } = await estimate.predict(sites);
+      return { values, variances: variances.map((variance) => variance * pendingInflation ** 2) };
+    },
+
     async analyse(observations) {
-      await estimate.update(observations);
-      largestDeviation = observations.deviations.reduce(
-        (largest, deviation) => Math.max(largest, deviation),
-        0,
-      );
-      pendingInflation = inflation;
+      const before = await estimate.update(observations, adaptive);
+      largestDeviation = largest(observations.map(({ deviation }) => deviation));
+      pendingInflation = inflation === "adaptive" ? 1 : inflation;
+      return before * pendingInflation;
+    },
+
+    varianceField() {
+      const diagonal = estimate.diagonal();
+      return async () => (await diagonal()).map((variance) => variance * pendingInflation ** 2);
     },
 
     totalVariance: async () => (await estimate.trace()) * pendingInflation ** 2,

@@ -10,6 +10,8 @@ const REASONS: Readonly<Record<string, string>> = {
   EACCES: "permission is denied",
   EROFS: "the disk is read-only",
   ENOSPC: "the disk is full",
+  EDQUOT: "the disk quota is used up",
+  EFBIG: "the file would pass the size that the system allows",
 };
 
 export function reasonFor(error: unknown): string {
@@ -45,12 +47,12 @@ export async function checkOutput(path: string, label: string, overwrite: boolea
 }
 
 /** Readers see the old file or the whole new one, whenever the process or the disk fails. */
-export async function writeAtomically(path: string, bytes: Uint8Array): Promise<void> {
+export async function writeAtomically(path: string, ...parts: readonly Uint8Array[]): Promise<void> {
   const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${randomUUID()}`);
   try {
     const file = await open(temporary, "wx");
     try {
-      await file.writeFile(bytes);
+      for (const part of parts) await file.writeFile(part);
       await file.sync();
     } finally {
       await file.close();

@@ -14,6 +14,7 @@ const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
 type Reader = (view: DataView, offset: number, isLittleEndian: boolean) => number;
 
 const READERS: Readonly<Record<string, Reader>> = {
+  f2: (view, offset, little) => fromHalf(view.getUint16(offset, little)),
   f4: (view, offset, little) => view.getFloat32(offset, little),
   f8: (view, offset, little) => view.getFloat64(offset, little),
   i1: (view, offset) => view.getInt8(offset),
@@ -105,4 +106,10 @@ function toCOrder(fortranIndex: number, shape: readonly number[]): number {
     rest = Math.floor(rest / size);
   }
   return index;
+}
+
+function fromHalf(bits: number): number {
+  const [sign, exponent, fraction] = [bits >> 15 ? -1 : 1, (bits >> 10) & 31, (bits & 1023) / 1024];
+  if (exponent === 31) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
+  return sign * (exponent ? (1 + fraction) * 2 ** (exponent - 15) : fraction * 2 ** -14);
 }

@@ -5,7 +5,8 @@ import type { Scheduler } from "../scheduler/scheduler.ts";
 import { RunError } from "../support/errors.ts";
 import { HostMatrix } from "./host.ts";
 
-export type Download = () => Promise<HostMatrix>;
+/** Both can be kept to the leading rows. */
+export type Download = (rows?: number) => Promise<HostMatrix>;
 export type Upload = (values: HostMatrix) => Promise<void>;
 
 /** Records a pass that fills a small result. The function returned runs it and fetches the result. */
@@ -18,18 +19,22 @@ export function download(
 ): Download {
   const result = scheduler.matrix("small matrices", rows, columns);
   const pass = scheduler.record(name, (recorder) => describe(recorder, result));
-  return async () => {
+  return async (count = rows) => {
     await pass.run();
-    const values = await scheduler.read(result);
-    if (!values.every(Number.isFinite)) {
-      throw new RunError(
-        "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
-          "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
-          "size, scale them alike, or use the tangent model in place of differences.",
-      );
-    }
-    return HostMatrix.from1DArray(rows, columns, values);
+    return fetchMatrix(scheduler, result.slice(0, count));
   };
+}
+
+export async function fetchMatrix(scheduler: Scheduler, matrix: Matrix): Promise<HostMatrix> {
+  const values = await scheduler.read(matrix);
+  if (!values.every(Number.isFinite)) {
+    throw new RunError(
+      "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
+        "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
+        "size, scale them alike, or use the tangent model in place of differences.",
+    );
+  }
+  return HostMatrix.from1DArray(matrix.rows, matrix.columns, values);
 }
 
 /** Records a pass that reads a small matrix. The function returned sends that matrix and runs the pass. */
@@ -43,7 +48,7 @@ export function upload(
   const given = scheduler.matrix("small matrices", rows, columns);
   const pass = scheduler.record(name, (recorder) => describe(recorder, given));
   return async (values) => {
-    await scheduler.write(given, values.to1DArray());
+    await scheduler.write(given.slice(0, values.rows), values.to1DArray());
     await pass.run();
   };
 }

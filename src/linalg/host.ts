@@ -107,7 +107,7 @@ export function countEigenvaluesAbove(matrix: HostMatrix, bound: number): number
   return pivots.filter((pivot) => pivot > 0).length;
 }
 
-function dot(left: Float64Array, right: Float64Array, end: number, first = 0): number {
+export function dot(left: Float64Array, right: Float64Array, end: number, first = 0): number {
   let total = 0;
   for (let index = first; index < end; index++) total += left[index] * right[index];
   return total;

@@ -22,6 +22,11 @@ const PURPOSES = {
   verification: 10,
   restState: 11,
   rootRefill: 12,
+  perturbations: 13,
+  gaps: 14,
+  probes: 15,
+  probeNoise: 16,
+  sampleChoice: 17,
 } as const;
 
 export const SEED = wholeNumber(0, Number.MAX_SAFE_INTEGER).default(1);
@@ -41,9 +46,14 @@ export class RandomStream {
     return gaussianAt(this.key(draw), row, column);
   }
 
+  /** From 0 up to 1. */
+  uniform(draw: number, row: number): number {
+    return uniformAt(this.key(draw), row);
+  }
+
   /** A whole number from 0 to `bound` - 1. */
   below(bound: number, draw: number, row = 0): number {
-    return Math.floor(uniformAt(this.key(draw), row) * bound);
+    return Math.floor(this.uniform(draw, row) * bound);
   }
 
   /** `count` different whole numbers below `bound`, in order. */

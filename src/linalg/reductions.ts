@@ -2,6 +2,7 @@ import type { Matrix } from "../backend/matrix.ts";
 import { LONGEST_SUM, type Reduction } from "../backend/operations.ts";
 import { type Recorder, requireShapes } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Values } from "../support/precision.ts";
 import { type Download, download } from "./exchange.ts";
 
 /** Terms in one level of a sum. Shader compilers undo compensated summation; short sums are accurate anyway. */
@@ -64,6 +65,27 @@ export function recordMean(pass: Recorder, target: Matrix, source: Matrix): void
     pass.assign(weights, [], () => 1 / source.columns);
     pass.multiply(target, source, weights);
   });
+}
+
+/** Sets the one column of `target` to the sum of squares of each row of `source`. */
+export function recordRowSquares(pass: Recorder, target: Matrix, source: Matrix): void {
+  pass.withScratch(source.rows, source.columns, (squares) =>
+    pass.withScratch(source.columns, 1, (ones) => {
+      pass.assign(squares, [source], (value) => value.pow(2));
+      pass.assign(ones, [], () => 1);
+      pass.multiply(target, squares, ones);
+    }),
+  );
+}
+
+/** The same, fetched for output. */
+export function rowSquares(scheduler: Scheduler, source: Matrix): () => Promise<Values> {
+  const result = scheduler.matrix("states", source.rows, 1);
+  const measure = scheduler.record("variances", (pass) => recordRowSquares(pass, result, source));
+  return async () => {
+    await measure.run();
+    return scheduler.read(result);
+  };
 }
 
 /** Takes the mean of its columns out of `members`, and leaves it in `mean`. */

@@ -1,19 +1,35 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { type Recorder, requireShapes } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import { remember } from "../support/arrays.ts";
 
-export interface SparseEntry {
-  readonly row: number;
-  readonly column: number;
-  readonly weight: number;
-}
+export type Term = readonly [index: number, weight: number];
+
+export type SparseRow = readonly Term[];
 
 export interface SparseShape {
   readonly rows: number;
   readonly columns: number;
-  /** The most entries it will ever hold, in all and in any one row or column. */
+  /** The most entries it will ever hold: in all, in one row, and, if its adjoint is wanted, in one column. */
   readonly entries: number;
-  readonly longestLine: number;
+  readonly longestRow: number;
+  readonly longestColumn?: number;
+}
+
+interface Compressed {
+  readonly ranges: Matrix;
+  readonly indices: Matrix;
+  readonly weights: Matrix;
+  readonly longestRange: number;
+}
+
+/** The columns that have entries, each with its rows and their weights. */
+export function columnsOf(rows: readonly SparseRow[]): Map<number, Term[]> {
+  const columns = new Map<number, Term[]>();
+  for (const [row, terms] of rows.entries()) {
+    for (const [column, weight] of terms) remember(columns, column, () => []).push([row, weight]);
+  }
+  return columns;
 }
 
 /**
@@ -22,70 +38,71 @@ export interface SparseShape {
  */
 export class SparseOperator {
   private readonly forward: Compressed;
-  private readonly transposed: Compressed;
+  private readonly transposed: Compressed | undefined;
+  private held: readonly SparseRow[] | undefined;
 
   constructor(
     private readonly scheduler: Scheduler,
     private readonly shape: SparseShape,
   ) {
-    const declare = (lines: number): Compressed => ({
+    const declare = (lines: number, longestRange: number): Compressed => ({
       ranges: scheduler.indices("sparse operators", 3 * lines, 1),
       indices: scheduler.indices("sparse operators", shape.entries, 1),
       weights: scheduler.matrix("sparse operators", shape.entries, 1),
+      longestRange,
     });
-    this.forward = declare(shape.rows);
-    this.transposed = declare(Math.min(shape.entries, shape.columns));
+    this.forward = declare(shape.rows, shape.longestRow);
+    if (shape.longestColumn)
+      this.transposed = declare(Math.min(shape.entries, shape.columns), shape.longestColumn);
   }
 
-  async set(entries: readonly SparseEntry[]): Promise<void> {
-    const byRow = new Map(Array.from({ length: this.shape.rows }, (_, row): [number, Term[]] => [row, []]));
-    const byColumn = new Map<number, Term[]>();
-    for (const { row, column, weight } of entries) {
-      const terms = byRow.get(row);
-      if (!terms || !(column >= 0 && column < this.shape.columns)) {
-        throw new RangeError(`Entry (${row}, ${column}) lies outside the sparse operator.`);
-      }
-      terms.push([column, weight]);
-      if (!byColumn.get(column)?.push([row, weight])) byColumn.set(column, [[row, weight]]);
+  /** Rows past those given are empty. */
+  async set(rows: readonly SparseRow[]): Promise<void> {
+    const { held, shape } = this;
+    if (held?.length === rows.length && rows.every((row, index) => row === held[index])) return;
+    if (
+      rows.length > shape.rows ||
+      rows.some((row) => row.some(([column]) => !(column >= 0 && column < shape.columns)))
+    ) {
+      throw new RangeError("An entry lies outside the sparse operator.");
     }
-    await this.write(this.forward, byRow);
-    await this.write(this.transposed, byColumn);
+    await this.write(
+      this.forward,
+      Array.from({ length: shape.rows }, (_, row) => [row, rows[row] ?? []]),
+    );
+    if (this.transposed) await this.write(this.transposed, columnsOf(rows));
+    this.held = rows;
   }
 
   /** target = H source. */
   recordApply(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.gather(pass, this.forward, target, source, false);
+    this.requireFit(target, source);
+    pass.add({ kind: "gather", ...this.forward, source, target, accumulate: false });
   }
 
   /** target += H' source. */
   recordAddAdjoint(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.gather(pass, this.transposed, target, source, true);
+    if (!this.transposed) throw new TypeError("This sparse operator was made without its adjoint.");
+    this.requireFit(source, target);
+    pass.add({ kind: "gather", ...this.transposed, source, target, accumulate: true });
   }
 
-  private gather(
-    pass: Recorder,
-    side: Compressed,
-    target: Matrix,
-    source: Matrix,
-    accumulate: boolean,
-  ): void {
-    const [short, tall] = side === this.forward ? [target, source] : [source, target];
-    const { rows, columns, longestLine } = this.shape;
+  private requireFit(short: Matrix, tall: Matrix): void {
+    const { rows, columns } = this.shape;
     requireShapes(
       short.rows === rows && tall.rows === columns && short.columns === tall.columns,
-      target,
-      source,
+      short,
+      tall,
     );
-    pass.add({ kind: "gather", ...side, longestRange: longestLine, source, target, accumulate });
   }
 
-  private async write(side: Compressed, lines: ReadonlyMap<number, readonly Term[]>): Promise<void> {
+  private async write(side: Compressed, lines: Iterable<readonly [number, SparseRow]>): Promise<void> {
     const ranges = new Uint32Array(side.ranges.rows);
     const indices = new Uint32Array(this.shape.entries);
     const weights = new Float64Array(this.shape.entries);
     let [slot, next] = [0, 0];
     for (const [line, terms] of lines) {
-      if (terms.length > this.shape.longestLine || next + terms.length > this.shape.entries) {
+      if (terms.length > side.longestRange || next + terms.length > this.shape.entries) {
         throw new RangeError("The entries exceed the sparse operator's capacity.");
       }
       ranges.set([line, next, next + terms.length], 3 * slot++);
@@ -98,12 +115,4 @@ export class SparseOperator {
     await this.scheduler.write(side.indices, indices);
     await this.scheduler.write(side.weights, weights);
   }
-}
-
-type Term = readonly [index: number, weight: number];
-
-interface Compressed {
-  readonly ranges: Matrix;
-  readonly indices: Matrix;
-  readonly weights: Matrix;
 }

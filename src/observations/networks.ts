@@ -3,6 +3,9 @@ import type { RandomStream } from "../linalg/random.ts";
 import { type Axis, nodeCount } from "../stencil/grid.ts";
 import { modulo, range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { locate, type Observable } from "./interpolation.ts";
+import type { Layout } from "./layout.ts";
+import type { Site } from "./observations.ts";
 
 /** The sites of each cycle, as indices into the state. A fixed network returns the same array every time. */
 export type Network = (cycle: number) => readonly number[];
@@ -23,6 +26,24 @@ export function trackNetwork(model: Model, count: number, stream: RandomStream):
     const offset = stream.below(Math.floor(model.size / count), cycle);
     return range(count).map((index) => Math.floor((index * model.size) / count) + offset);
   };
+}
+
+/** Anywhere between the nodes, taking the observables in turn. */
+export function scatteredSites(
+  layout: Layout,
+  observables: readonly Observable[],
+  count: number,
+  stream: RandomStream,
+  draw: number,
+): Site[] {
+  return range(count).map(
+    (index) =>
+      locate(layout, observables[index % observables.length], ({ name, size, periodic }) => {
+        const place = stream.uniform(draw, 2 * index + Number(name === "y")) * (periodic ? size : size - 1);
+        // Not so near the seam that it would be rounded onto a node past the last.
+        return Math.min(place, size - 1e-3);
+      }) as Site,
+  );
 }
 
 /** Takes the most variable element, bars those of its field under `separation` cells away, and repeats. */

@@ -1,49 +1,138 @@
-import type { Matrix } from "../backend/matrix.ts";
-import { type Download, download } from "../linalg/exchange.ts";
-import { SparseOperator } from "../linalg/sparse.ts";
-import type { Recorder } from "../scheduler/recorder.ts";
-import type { Scheduler } from "../scheduler/scheduler.ts";
+import { z } from "zod";
+import { columnsOf, type SparseRow } from "../linalg/sparse.ts";
+import { largest, sum } from "../support/arrays.ts";
+import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { isMapping } from "../support/settings.ts";
+import { formatBytes, quote } from "../support/words.ts";
 
-/** One cycle's measurements, each of a different element of the state, with independent errors. */
-export interface Observations {
-  readonly sites: readonly number[];
-  readonly values: readonly number[];
-  readonly deviations: readonly number[];
+/** A quantity that is measured and is not a variable of the state, such as a speed or a radiance. */
+export interface ObservationOperator {
+  /** The variables that it depends on. */
+  readonly reads: readonly string[];
+  /** Gets their values at the site, in that order. It runs on the host, in float64. */
+  readonly value: (...values: number[]) => number;
 }
 
-/** The operator H that picks sites from a state. The sites can change from cycle to cycle; their number cannot. */
-export class Observer {
-  private readonly operator: SparseOperator;
-  private sites: readonly number[] | undefined;
+export type Operators = Readonly<Record<string, ObservationOperator>>;
 
-  constructor(
-    private readonly scheduler: Scheduler,
-    readonly count: number,
-    stateSize: number,
-  ) {
-    this.operator = new SparseOperator(scheduler, {
-      rows: count,
-      columns: stateSize,
-      entries: count,
-      longestLine: 1,
-    });
-  }
+const isOperator = (operator: unknown): boolean =>
+  isMapping(operator) &&
+  typeof operator.value === "function" &&
+  Array.isArray(operator.reads) &&
+  operator.reads.length > 0;
 
-  async moveTo(sites: readonly number[]): Promise<void> {
-    if (sites === this.sites) return;
-    await this.operator.set(sites.map((column, row) => ({ row, column, weight: 1 })));
-    this.sites = sites;
-  }
+export const OPERATORS: z.ZodType<Operators, Operators> = z.custom<Operators>(
+  (value) => isMapping(value) && Object.values(value).every(isOperator),
+  "{ reads: [variables], value: function } by name, which only a program or a model's module can give",
+);
 
-  /** Records H states, for the host. */
-  observe(states: Matrix): Download {
-    return download(this.scheduler, "observation", this.count, states.columns, (pass, result) =>
-      this.operator.recordApply(pass, result, states),
-    );
-  }
+/** What is measured, and where. */
+export interface Site {
+  /** A variable of the state, or an operator. */
+  readonly variable: string;
+  /** The user's own name for this kind of observation. */
+  readonly kind?: string;
+  /** Interpolations of the state: one, or one for each variable that the operator reads. */
+  readonly readings: readonly SparseRow[];
+  readonly operator?: ObservationOperator;
+  /** For localization. Absent if the variable has no horizontal extent. */
+  readonly position?: readonly number[];
+}
 
-  /** states += H' values. */
-  recordAddAdjoint(pass: Recorder, states: Matrix, values: Matrix): void {
-    this.operator.recordAddAdjoint(pass, states, values);
+/** Errors are independent. */
+export interface Observation extends Site {
+  readonly value: number;
+  readonly deviation: number;
+}
+
+/** Observations that never reached a method. */
+export interface Dropped {
+  readonly missing: number;
+  readonly outside: number;
+  readonly onLand: number;
+}
+
+export const NONE_DROPPED: Dropped = { missing: 0, outside: 0, onLand: 0 };
+
+export interface ObservationCounts extends Dropped {
+  readonly used: number;
+  /** By the background check. */
+  readonly rejected: number;
+}
+
+export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NONE_DROPPED };
+
+/** One of each. */
+export function kindsOf(sites: readonly Site[]): Pick<Site, "kind" | "variable">[] {
+  return [
+    ...new Map(sites.map(({ kind, variable }) => [`${kind}\n${variable}`, { kind, variable }])).values(),
+  ];
+}
+
+/** What one analysis gets. */
+export interface Batch extends Dropped {
+  readonly observations: readonly Observation[];
+}
+
+/** The most that any one cycle holds, by which the device's arrays are sized. */
+export interface Capacity {
+  readonly sites: number;
+  readonly readings: number;
+  /** Elements of the state read: in all, by one site, and the most readings of one element. */
+  readonly terms: number;
+  readonly longestRow: number;
+  readonly longestColumn: number;
+}
+
+/** For sites that each read a different element. */
+export function pointCapacity(sites: number): Capacity {
+  return { sites, readings: sites, terms: sites, longestRow: 1, longestColumn: 1 };
+}
+
+export function capacityOf(cycles: Iterable<readonly Site[]>): Capacity {
+  const capacity = { ...pointCapacity(1) };
+  for (const sites of cycles) {
+    const readings = sites.flatMap((site) => site.readings);
+    const lengths = sites.map((site) => sum(site.readings.map(({ length }) => length)));
+    const own: Capacity = {
+      sites: sites.length,
+      readings: readings.length,
+      terms: sum(lengths),
+      longestRow: largest(lengths),
+      longestColumn: largest(Array.from(columnsOf(readings).values(), ({ length }) => length)),
+    };
+    for (const key of Object.keys(own) as (keyof Capacity)[])
+      capacity[key] = Math.max(capacity[key], own[key]);
   }
+  return capacity;
+}
+
+/** The host holds the observed vectors, observations x width, in float64 and several times over. */
+const MOST_OBSERVED_VALUES = 20_000_000;
+
+/** `remedy` completes "... to 1000 or fewer." */
+export function checkObservedValues(count: number, width: number, remedy: string): void {
+  const most = Math.floor(MOST_OBSERVED_VALUES / Math.max(width, 32));
+  if (count <= most) return;
+  throw new InputError(
+    `${count} observations of ${width} vectors would need about ${formatBytes(64 * count * Math.max(width, 32))} ` +
+      `of the host's memory. ${remedy} to ${most} or fewer.`,
+  );
+}
+
+/** What a site would measure, given its readings. */
+export function measure({ operator, variable }: Site, readings: readonly number[]): number {
+  if (!operator) return readings[0];
+  let outcome: unknown;
+  try {
+    outcome = operator.value(...readings);
+    if (Number.isFinite(outcome)) return outcome as number;
+    outcome = `gives ${quote(outcome)}`;
+  } catch (error) {
+    outcome = `fails (${messageOf(error)})`;
+  }
+  throw new RunError(
+    `The observation operator ${quote(variable)} ${outcome} for ${quote(readings)}. It must give a finite number ` +
+      "for any state that a member may reach.",
+  );
 }

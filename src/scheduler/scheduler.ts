@@ -44,13 +44,11 @@ export class Scheduler {
 
   /** Declares a matrix, which starts as zeros or as `contents` gives it. */
   matrix(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix {
-    const matrix = this.declare({ label, rows, columns, type: "real" });
-    if (contents) this.contents.set(matrix, contents);
-    return matrix;
+    return this.declare({ label, rows, columns, type: "real" }, contents);
   }
 
-  indices(label: string, rows: number, columns: number): Matrix {
-    return this.declare({ label, rows, columns, type: "index" });
+  indices(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix {
+    return this.declare({ label, rows, columns, type: "index" }, contents);
   }
 
   /** Whatever belongs to `owner`, such as a coefficient's matrix, made once for all passes. */
@@ -132,9 +130,11 @@ export class Scheduler {
     this.backend.release(this.storages);
   }
 
-  private declare(storage: Storage): Matrix {
+  private declare(storage: Storage, contents?: () => ArrayLike<number>): Matrix {
+    const matrix = new Matrix(storage);
     this.storages.push(storage);
-    return new Matrix(storage);
+    if (contents) this.contents.set(matrix, contents);
+    return matrix;
   }
 
   private checkMemory(storages: readonly Storage[]): void {

@@ -36,6 +36,14 @@ function describe(
       [...inputs, ...outputs],
     ];
   }
+  if (operation.kind === "local") {
+    // The observations in reach are known only on the device, so this counts the factorizations and the rows alone.
+    const { sites, anomalies } = operation;
+    return [
+      (3 * sites * anomalies.columns + 4 * anomalies.rows) * anomalies.columns ** 2,
+      [anomalies, anomalies],
+    ];
+  }
   const { target } = operation;
   switch (operation.kind) {
     case "sine":

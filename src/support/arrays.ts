@@ -10,6 +10,13 @@ export function sum(values: Iterable<number>): number {
   return total;
 }
 
+/** 0 for none. */
+export function largest(values: Iterable<number>): number {
+  let most = 0;
+  for (const value of values) most = Math.max(most, value);
+  return most;
+}
+
 export function product(values: readonly number[]): number {
   return values.reduce((total, value) => total * value, 1);
 }

@@ -18,3 +18,13 @@ export function reportProgress(options: JobOptions, progress: Progress): void {
   options.signal?.throwIfAborted();
   options.onProgress?.(progress);
 }
+
+/** Small jobs on the cpu back end never wait, and would keep signals, timers and requests from being heard. */
+export function breather(): () => Promise<void> {
+  let last = performance.now();
+  return async () => {
+    if (performance.now() - last < 40) return;
+    await new Promise((resolve) => setTimeout(resolve));
+    last = performance.now();
+  };
+}

@@ -31,6 +31,24 @@ export function flag(): z.ZodBoolean {
   return z.boolean({ error: "true or false" });
 }
 
+export function names(): z.ZodType<readonly string[], readonly string[]> {
+  return listOf<string>((item) => typeof item === "string", "a list of names");
+}
+
+export function numbers(): z.ZodType<readonly number[], readonly number[]> {
+  return listOf<number>(Number.isFinite, "a list of numbers");
+}
+
+function listOf<Item>(
+  isItem: (item: unknown) => boolean,
+  description: string,
+): z.ZodType<readonly Item[], readonly Item[]> {
+  return z.custom<readonly Item[]>(
+    (value) => Array.isArray(value) && value.length > 0 && value.every(isItem),
+    description,
+  );
+}
+
 const BYTE_UNITS: Readonly<Record<string, number>> = { "": 0, k: 1, m: 2, g: 3, t: 4 };
 
 /** Reads "500MB", "2 GiB" or a plain number of bytes; NaN for anything else. */
@@ -61,17 +79,18 @@ export function choose<T>(table: Readonly<Record<string, T>>, name: unknown, pat
   throw new InputError(describeChoice(path, name, Object.keys(table)));
 }
 
-/** Validates one flat section of settings, and words every fault with the setting's full path. */
+/** Validates one flat section of settings, and words every fault with the setting's full path, or as `section` spells it. */
 export function parseSettings<Schema extends z.ZodObject>(
   schema: Schema,
   value: unknown,
-  section: string,
+  section: string | ((key: string) => string),
 ): z.output<Schema> {
-  const settings = requireMapping(value, section || "The settings");
+  const settings = requireMapping(value, (typeof section === "string" && section) || "The settings");
   const result = schema.safeParse(settings);
   if (result.success) return result.data;
 
-  const pathOf = (key: PropertyKey): string => [section, String(key)].filter(Boolean).join(".");
+  const pathOf = (key: PropertyKey): string =>
+    typeof section === "string" ? [section, String(key)].filter(Boolean).join(".") : section(String(key));
   // A misspelt key also leaves a required one missing; the misspelling is the cause.
   const unknown = result.error.issues.flatMap((issue) =>
     issue.code === "unrecognized_keys" ? issue.keys : [],

@@ -56,9 +56,9 @@ describe("work past the device's limits", () => {
         rows: 1,
         columns: count,
         entries: count,
-        longestLine: count,
+        longestRow: count,
       });
-      await operator.set(range(count).map((column) => ({ row: 0, column, weight: 1 })));
+      await operator.set([range(count).map((column) => [column, 1])]);
       await scheduler
         .record("test", (pass) => {
           recordMean(pass, mean, wide);

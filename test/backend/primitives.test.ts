@@ -161,7 +161,13 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
   test("a sparse gather and its adjoint, also after the entries change", () =>
     job(async (scheduler) => {
       const [rows, columns, members] = [40, 3000, 7];
-      const operator = new SparseOperator(scheduler, { rows, columns, entries: 200, longestLine: 200 });
+      const operator = new SparseOperator(scheduler, {
+        rows,
+        columns,
+        entries: 200,
+        longestRow: 200,
+        longestColumn: 200,
+      });
       const [states, values] = [randomMatrix(columns, members, 10), randomMatrix(rows, members, 11)];
       const [source, weights] = [toDevice(scheduler, states), toDevice(scheduler, values)];
       const [gathered, scattered] = [
@@ -183,7 +189,11 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
         const dense = Matrix.zeros(rows, columns);
         for (const { row, column, weight } of entries)
           dense.set(row, column, dense.get(row, column) + weight);
-        await operator.set(entries);
+        await operator.set(
+          range(35).map((own) =>
+            entries.filter(({ row }) => row === own).map(({ column, weight }) => [column, weight]),
+          ),
+        );
         await apply.run();
         expect(relativeError(await toHost(scheduler, gathered), dense.mmul(states))).toBeLessThan(
           rounding(1e-6),

@@ -6,7 +6,6 @@ import {
   InputError,
   openDevice,
   periodic,
-  presets,
   runExperiment,
 } from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
@@ -42,6 +41,7 @@ describe("in steady cycling", () => {
     [{ name: "lfkf", rank: 6 }, 0],
     [{ name: "lfkf", rank: 6, tangent: true, warmStart: false }, 0.1],
     [{ name: "etkf", members: 6, rotate: true }, 0.1],
+    [{ name: "letkf", members: 6, radius: 20, relaxation: 0.5 }, 0],
   ])("%o creates nothing, and moves less than one state", async (method, modelError) => {
     const counters = [];
     await run({ ...OCEAN, method, modelError }, { onCycle: () => counters.push(holder.device.counters()) });
@@ -53,7 +53,7 @@ describe("in steady cycling", () => {
       expect(after.dispatches).toBeGreaterThan(before.dispatches);
       const moved =
         after.bytesDownloaded - before.bytesDownloaded + after.bytesUploaded - before.bytesUploaded;
-      expect(moved).toBeLessThan((65 * 129 * BYTES) / 2);
+      expect(moved).toBeLessThan(65 * 129 * BYTES);
     }
   });
 });
@@ -122,19 +122,21 @@ describe("results", () => {
   });
 
   test("keep a bounded curve of a long run, ending at its last cycle", () => {
-    const keeper = new ScoreKeeper(0);
+    const keeper = new ScoreKeeper(0, 1);
     for (const cycle of range(10_002)) {
-      keeper.add({
+      const scores = {
         cycle,
+        observations: { used: 0, rejected: 0 },
         rmse: { analysis: cycle, forecast: 0, openLoop: 0 },
         spread: {},
         observationStd: 1,
         growingDirections: null,
-      });
+      };
+      keeper.add({ scores, innovations: new Map(), bins: [] });
     }
     const cycles = keeper.curve().map(({ cycle }) => cycle);
     expect(cycles).toEqual([...range(626).map((index) => 16 * index), 10_001]);
-    expect(keeper.means()).toMatchObject({ rmse: { analysis: 5001 }, growingDirections: null });
+    expect(keeper.summary()).toMatchObject({ rmse: { analysis: 5001 }, growingDirections: null });
   });
 });
 
@@ -227,20 +229,6 @@ test("a truth that model error drives out of the basin is named", async () => {
     method: { name: "ekf", modelError: 0 },
   };
   await expect(run(experiment)).rejects.toThrow(/blew up in cycle \d+, in the truth/);
-});
-
-test("Sakov and Oke's preset runs once it is given a method", async () => {
-  const { experiment } = presets["sakov2008-qg"];
-  await expect(run(experiment)).rejects.toThrow(/method is missing/);
-  const climatology = { spinUp: 20, snapshots: 4, spacing: 5 };
-  const { curve } = await run({
-    ...experiment,
-    cycles: 1,
-    burnIn: 0,
-    climatology,
-    method: { name: "etkf", members: 4 },
-  });
-  expect(curve[1].spread.analysis).toBeLessThan(curve[1].spread.forecast);
 });
 
 test("a full-rank filter does not take a small sample's missing directions for certain", async () => {

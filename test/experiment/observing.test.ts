@@ -11,8 +11,15 @@ import { randomMatrix, randomValues, relativeError, toHost } from "../support/nu
 const { job } = useDevice();
 const ring = createModel({ name: "lorenz96", size: 20 });
 const basin = createModel({ name: "qg", nx: 20, ny: 30 });
-const deploy = (model, settings, seed = 1, climate = new Array(model.size).fill(1)) =>
-  planObservations(model, settings).deploy(seed, climate);
+const elementOf = ({ readings }) => readings[0][0][0];
+function deploy(model, settings, seed = 1, climate = new Array(model.size).fill(1)) {
+  const instruments = planObservations(model, settings).deploy(seed, climate);
+  return {
+    instruments,
+    network: (cycle) => instruments(cycle).map(elementOf),
+    deviationAt: (element) => instruments(0).find((site) => elementOf(site) === element).deviation,
+  };
+}
 
 test("the climatology gives the sample's deviations and its EOFs in order", () =>
   job(async (scheduler) => {
@@ -54,8 +61,8 @@ test("separation reaches across a periodic seam, and too many sites are refused"
 
 test("a random network is drawn once a seed, off the walls", () => {
   const settings = { network: "random", sites: 18 * 28 - 5 };
-  const { network } = deploy(basin, settings);
-  expect(network(3)).toBe(network(4));
+  const { network, instruments } = deploy(basin, settings);
+  expect(instruments(3)).toBe(instruments(4));
   expect(network(0).filter((site) => (site % 20) % 19 > 0 && site > 20 && site < 580)).toHaveLength(
     settings.sites,
   );
@@ -80,4 +87,21 @@ test("listed sites are indices in the state's shape", () => {
       ],
     }).network(0),
   ).toEqual([43, 561]);
+});
+
+test("sites between nodes interpolate a plane exactly, and across a periodic seam", () => {
+  const plane = (element) => 3 * (element % 20) - 2 * Math.floor(element / 20);
+  const read = ({ readings: [terms] }, field) =>
+    terms.reduce((total, [element, weight]) => total + weight * field(element), 0);
+  const { instruments } = deploy(basin, { network: "scattered", sites: 50, moving: true, std: 1 });
+  for (const site of instruments(2))
+    expect(read(site, plane)).toBeCloseTo(3 * site.position[0] - 2 * site.position[1], 10);
+  expect(instruments(3)[0].position).not.toEqual(instruments(2)[0].position);
+  const [seam] = deploy(ring, { network: "listed", at: [[19.25]] }).instruments(0);
+  expect(seam.readings).toEqual([
+    [
+      [19, 0.75],
+      [0, 0.25],
+    ],
+  ]);
 });

@@ -3,12 +3,18 @@ import { Matrix, SingularValueDecomposition } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { buildMethod } from "../../src/filters/catalogue.ts";
-import { createModel, defineModel, interior, walled } from "../../src/index.ts";
-import { Observer } from "../../src/observations/observations.ts";
+import { createModel, defineModel, interior, periodic, walled } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { useDevice } from "../support/device.ts";
 import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
-import { integrate, jacobian, kalmanUpdate, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
+import {
+  integrate,
+  jacobian,
+  kalmanUpdate,
+  lorenz96State,
+  lorenz96Tendency,
+  observationAt,
+} from "../support/reference.ts";
 
 const { job } = useDevice();
 const size = 14;
@@ -33,16 +39,27 @@ const WALLED = {
   free: range(size).map((i) => Number(i % (size - 1) > 0)),
 };
 
-/** A network that moves, with unequal errors. */
-function observationsOf(truth, cycle) {
-  const sites = range(9).map((index) => (3 * index + cycle) % size);
-  const deviations = sites.map((_, index) => 0.1 + 0.02 * index);
-  const noise = randomValues(9, cycle);
-  return {
-    sites,
-    deviations,
-    values: sites.map((site, index) => truth[site] + deviations[index] * noise[index]),
-  };
+const CUBIC = { reads: ["x"], value: (x) => x + x ** 3 / 50, slope: (x) => 1 + (3 * x ** 2) / 50 };
+
+/** Networks that move, with unequal errors. */
+const NETWORKS = {
+  nodes: (cycle) => range(9).map((index) => ({ place: (3 * index + cycle) % size })),
+  // Neighbours share nodes, one site is measured twice, and some cycles have few observations or none.
+  between: (cycle) =>
+    range(cycle % 4 === 2 ? 0 : 12 - (cycle % 3)).map((index) => ({
+      place: (1.3 * Math.max(index, 1) + cycle) % size,
+    })),
+  nonlinear: (cycle) =>
+    NETWORKS.between(cycle).map((site, index) => ({ ...site, operator: index % 2 ? CUBIC : undefined })),
+};
+
+function observationsOf(truth, cycle, network = NETWORKS.nodes) {
+  const noise = randomValues(12, cycle);
+  return network(cycle).map(({ place, operator }, index) => {
+    const site = observationAt(place, size, 0, 0.1 + 0.02 * index);
+    const read = site.readings[0].reduce((total, [element, weight]) => total + weight * truth[element], 0);
+    return { ...site, operator, value: (operator?.value(read) ?? read) + site.deviation * noise[index] };
+  });
 }
 
 function createFilter(scheduler, model, settings, { mean, root, whiteDeviation, modelError }) {
@@ -53,19 +70,19 @@ function createFilter(scheduler, model, settings, { mean, root, whiteDeviation, 
   };
   const context = {
     dynamics: new Dynamics(scheduler, model),
-    observer: new Observer(scheduler, 9, size),
+    capacity: { sites: 14, readings: 14, terms: 24, longestRow: 2, longestColumn: 4 },
     prior,
     modelError,
     seed: 1,
   };
-  return buildMethod(model, settings, modelError).create(context);
+  return buildMethod(model, settings, modelError, { observations: 9 }).create(context);
 }
 
 /** The largest gaps in the analysis, relative to its spread, and in its variance. `reduce` alters Pa before it is propagated. */
 function compare(
   { model, advance, free },
   settings,
-  { modelError = 0, root, reduce = (covariance) => covariance },
+  { modelError = 0, root, network, reduce = (covariance) => covariance },
 ) {
   return job(async (scheduler) => {
     let truth = Array.from(lorenz96State(size), (value, index) => value * free[index]);
@@ -80,6 +97,8 @@ function compare(
     });
     let exact = { mean, covariance: root ? root.mmul(root.transpose()) : Matrix.diag(free).mul(0.25) };
     const gaps = { mean: 0, variance: 0 };
+    const variances = filter.varianceField();
+    const nodes = range(size).map((place) => observationAt(place, size));
     await filter.start();
     for (const cycle of range(CYCLES + 1)) {
       if (cycle > 0) {
@@ -95,15 +114,19 @@ function compare(
         };
         truth = advance(truth);
       }
-      const observations = observationsOf(truth, cycle);
-      await filter.analyse(observations, cycle);
-      exact = kalmanUpdate(exact, observations);
-      exact.covariance.mul((settings.inflation ?? 1) ** 2);
+      const observations = observationsOf(truth, cycle, network);
+      if (observations.length > 0) {
+        await filter.analyse(observations, cycle);
+        exact = kalmanUpdate(exact, observations);
+        exact.covariance.mul((settings.inflation ?? 1) ** 2);
+      }
       const gap = (await toHost(scheduler, filter.mean)).subColumnVector(exact.mean).norm();
       gaps.mean = Math.max(gaps.mean, gap / Math.sqrt(exact.covariance.trace()));
       gaps.variance = Math.max(
         gaps.variance,
         Math.abs((await filter.totalVariance()) / exact.covariance.trace() - 1),
+        relativeError(await variances(), exact.covariance.diag()),
+        relativeError((await filter.predict(nodes)).variances, exact.covariance.diag()),
       );
     }
     return Math.max(gaps.mean, gaps.variance);
@@ -124,6 +147,12 @@ describe.each([0, 0.05])("at full rank, with model error %s, the extended Kalman
     const gap = await compare(RING, settings, { modelError });
     await annotate(`gap ${gap.toExponential(1)}`);
     expect(gap).toBeLessThan(tolerance);
+  });
+
+  test.each(["between", "nonlinear"])("ekf with gaps and %s observations", async (name) => {
+    expect(
+      await compare(RING, { name: "ekf", inflation: 1.1 }, { modelError, network: NETWORKS[name] }),
+    ).toBeLessThan(1e-4);
   });
 
   test.each([{ name: "ekf" }, { name: "svkf", rank: size - 2 }])(
@@ -199,7 +228,10 @@ describe.each([5, 30])("etkf with %i members", (members) => {
 
   test("uses the symmetric root unless it rotates", async () => {
     const [plain, rotated] = [await analyse({}), await analyse({ rotate: true })];
-    const { sites, deviations } = plain.observations;
+    const [sites, deviations] = [
+      plain.observations.map(({ position }) => position[0]),
+      plain.observations.map(({ deviation }) => deviation),
+    ];
     const observed = plain.before.anomalies.subMatrixRow(sites).divColumnVector(deviations);
     const precision = observed
       .transpose()
@@ -212,3 +244,51 @@ describe.each([5, 30])("etkf with %i members", (members) => {
     expect(relativeError(rotated.after.anomalies, plain.after.anomalies)).toBeGreaterThan(0.5);
   });
 });
+
+test.each([{}, { radius: Number.POSITIVE_INFINITY, rotate: true }])(
+  "the ensemble smoother with %o is the Kalman filter of the stacked states",
+  (settings) =>
+    job(async (scheduler) => {
+      // A linear model, so that a stack of three times has an exact covariance.
+      const [lag, members] = [2, 20];
+      const model = defineModel({
+        grid: periodic(size),
+        state: ["x"],
+        map: ({ x }) => ({ x: x(-1).mul(0.9).add(x(1).mul(0.3)) }),
+      });
+      const shift = Matrix.zeros(3 * size, 3 * size).setSubMatrix(Matrix.eye(2 * size), size, 0);
+      for (const row of range(size))
+        shift.set(row, (row + size - 1) % size, 0.9).set(row, (row + 1) % size, 0.3);
+      const truth = Array.from(lorenz96State(size));
+      const filter = createFilter(
+        scheduler,
+        model,
+        { name: "enks", members, lag, inflation: 1, ...settings },
+        { mean: truth, whiteDeviation: 1, modelError: 0 },
+      );
+      await filter.start();
+      const anomalies = Matrix.zeros(3 * size, members).setSubMatrix(
+        await toHost(scheduler, filter.anomalies),
+        0,
+        0,
+      );
+      let exact = {
+        mean: [...truth, ...new Array(2 * size).fill(0)],
+        covariance: anomalies.mmul(anomalies.transpose()).div(members - 1),
+      };
+      for (const cycle of [1, 2, 3, 4, 5]) {
+        await filter.forecast(cycle);
+        const observations = observationsOf(truth, cycle).slice(0, 3);
+        await filter.analyse(observations, cycle);
+        const mean = shift.mmul(Matrix.columnVector(exact.mean)).getColumn(0);
+        exact = kalmanUpdate(
+          { mean, covariance: shift.mmul(exact.covariance).mmul(shift.transpose()) },
+          observations,
+        );
+      }
+      for (const back of [1, 2]) {
+        const smoothed = await scheduler.read(filter.smoother.means[(5 - back) % lag]);
+        expect(relativeError(smoothed, exact.mean.slice(back * size, (back + 1) * size))).toBeLessThan(1e-4);
+      }
+    }),
+);

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 
 test("the library exports these names and no others, since each is a promise", () => {
-  const promised = `InputError RunError arakawaJacobian box channel coefficient computeVectors createModel defineModel
+  const promised = `InputError RunError analyseEnsemble arakawaJacobian assimilate box channel coefficient computeVectors createModel defineModel
     diskCache euler expression field forecast formatNpy helmholtzInverse ifPositive interior laplacian listAdapters
     midpoint openDevice parseNpy periodic point presets rk4 runExperiment total verifyModel walled where`;
   expect(Object.keys(gyre).sort()).toEqual(promised.split(/\s+/));

@@ -8,6 +8,9 @@ import { afterAll, beforeAll } from "vitest";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const GYRE = join(ROOT, JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).bin.gyre);
 
+/** Debian's packages are installed for its own interpreter. */
+export const PYTHON = process.env.GYRE_PYTHON ?? "/usr/bin/python3";
+
 export function useFolder() {
   const folder = { path: "" };
   beforeAll(() => {

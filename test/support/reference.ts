@@ -45,14 +45,35 @@ export function jacobian(map, state, step = 1e-5) {
   return new Matrix(columns).transpose();
 }
 
-/** The textbook Kalman update, with dense matrices. */
-export function kalmanUpdate({ mean, covariance }, { sites, values, deviations }) {
-  const operator = new Matrix(sites.map((site) => mean.map((_, index) => Number(index === site))));
+/** An observation at a place on a ring or a line, as the filters take it. */
+export function observationAt(place, size, value, deviation) {
+  const [below, share] = [Math.floor(place), place % 1];
+  const terms = [
+    [below, 1 - share],
+    [(below + 1) % size, share],
+  ].filter(([, weight]) => weight > 0);
+  return { variable: "x", readings: [terms], position: [place, 0, 0], value, deviation };
+}
+
+/** The textbook Kalman update, with dense matrices. An operator brings its `slope`, and is linearized at the mean. */
+export function kalmanUpdate({ mean, covariance }, observations) {
+  const interpolation = Matrix.zeros(observations.length, mean.length);
+  for (const [row, { readings }] of observations.entries())
+    for (const [column, weight] of readings[0]) interpolation.set(row, column, weight);
+  const read = interpolation.mmul(Matrix.columnVector(mean)).getColumn(0);
+  const operator = interpolation.mulColumnVector(
+    observations.map((own, row) => own.operator?.slope(read[row]) ?? 1),
+  );
+  const deviations = observations.map(({ deviation }) => deviation);
   const crossed = covariance.mmul(operator.transpose());
   const gain = crossed.mmul(
     inverse(operator.mmul(crossed).add(Matrix.diag(deviations.map((value) => value ** 2)))),
   );
-  const increment = gain.mmul(Matrix.columnVector(values.map((value, index) => value - mean[sites[index]])));
+  const increment = gain.mmul(
+    Matrix.columnVector(
+      observations.map((own, row) => own.value - (own.operator?.value(read[row]) ?? read[row])),
+    ),
+  );
   return {
     mean: mean.map((value, index) => value + increment.get(index, 0)),
     covariance: Matrix.sub(covariance, gain.mmul(crossed.transpose())),

@@ -1,4 +1,4 @@
-import type { Precision, Values } from "../../support/precision.ts";
+import { PRECISIONS, type Precision, type Values } from "../../support/precision.ts";
 import {
   type AdapterDescription,
   type Backend,
@@ -10,6 +10,7 @@ import {
 import type { Matrix, Storage } from "../matrix.ts";
 import { checkLineLengths, type Operation } from "../operations.ts";
 import { Crew, type Spawn, WORKSPACE_BYTES } from "./crew.ts";
+import { VECTOR } from "./kernels/assembler.ts";
 import { Memory } from "./memory.ts";
 import { Compiler } from "./program.ts";
 
@@ -54,6 +55,10 @@ export class CpuBackend implements Backend {
 
   counters(): Counters {
     return { ...this.totals };
+  }
+
+  workShape(size: number): { rows: number; columns: number } {
+    return { rows: (this.crew.size * size * VECTOR) / PRECISIONS[this.precision].bytes, columns: 1 };
   }
 
   bytesFor(storage: Storage): number {

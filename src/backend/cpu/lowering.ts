@@ -1,3 +1,5 @@
+import { planLocalAnalyses } from "../../batched/local-plan.ts";
+import { placesOf } from "../../batched/local-problem.ts";
 import { linesAlong } from "../../stencil/grid.ts";
 import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../stencil/sine-plan.ts";
 import { chunksOf, remember } from "../../support/arrays.ts";
@@ -6,6 +8,7 @@ import {
   type GatherOperation,
   type GramOperation,
   LONGEST_SUM,
+  type LocalOperation,
   type Operation,
   type ProductOperation,
   type RandomOperation,
@@ -18,6 +21,7 @@ import {
 import { type Panel, panelAt, slabsOf } from "../panels.ts";
 import { Signatures } from "../signatures.ts";
 import { type Assembler, type Kernel, type Operand, VECTOR } from "./kernels/assembler.ts";
+import { batchedKernel } from "./kernels/batched.ts";
 import type { Width } from "./kernels/lanes.ts";
 import { BLOCK_GROUPS, gramKernel, type PanelRun, productKernel } from "./kernels/products.ts";
 import { randomKernel } from "./kernels/random.ts";
@@ -69,6 +73,8 @@ export class Lowering {
         return this.gather(operation);
       case "random":
         return this.random(operation);
+      case "local":
+        return this.local(operation);
     }
   }
 
@@ -207,6 +213,27 @@ export class Lowering {
       { family: "random numbers", matrices: [target] },
       (bind, firstColumn) => ({ key: bind(key, 0), target: bind(target), rows: target.rows, firstColumn }),
       randomKernel,
+    );
+  }
+
+  private local({ problem, sites, tables, work, anomalies, increment, reach }: LocalOperation): Launch[] {
+    const panels = this.memory
+      .panels(anomalies)
+      .map(({ firstColumn, columns }) => ({ table: `from ${firstColumn}`, firstColumn, columns }));
+    return this.launches(
+      { family: "local analyses", matrices: [increment] },
+      (bind) => ({
+        problem,
+        tables: Object.fromEntries([
+          ...Object.entries({ ...tables, increment, reach }).map(([name, matrix]) => [name, bind(matrix)]),
+          ...panels.map(({ table, firstColumn }) => [table, bind(anomalies, firstColumn)]),
+        ]),
+        work: bind(work),
+        size: placesOf(problem).size,
+        problems: sites,
+        levels: problem.mostLevels,
+      }),
+      (code, layout) => batchedKernel(code, layout, planLocalAnalyses(problem, panels)),
     );
   }
 

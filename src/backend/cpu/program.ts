@@ -15,11 +15,8 @@ const LONGEST_ON_CALLING_THREAD = 3e6;
 /** Tasks for each thread in one operation, so that a slow core does not hold up the rest. */
 const TASKS_PER_THREAD = 4;
 
-/** A product's task reads its rows once for each slab, and so takes only as many as stay in cache. */
-const LARGEST_PRODUCT_TASK = 2e7;
-
 interface CompiledKernel {
-  readonly family: string;
+  readonly largestTask: number;
   readonly number: number;
   readonly units: number;
   readonly cost: number;
@@ -137,7 +134,7 @@ export class Compiler {
   /** Each task takes the same share of the units of every launch. */
   private split(launches: readonly Bound[]): Phase {
     const cost = sum(launches.map(({ kernel }) => kernel.units * kernel.cost));
-    const forCache = /product/.test(launches[0].kernel.family) ? cost / LARGEST_PRODUCT_TASK : 0;
+    const forCache = cost / launches[0].kernel.largestTask;
     const wanted = Math.max(forCache, Math.min(cost / SMALLEST_TASK, this.crew.size * TASKS_PER_THREAD));
     const count = Math.max(1, Math.floor(Math.min(wanted, launches[0].kernel.units)));
     return range(count).map((task) =>
@@ -172,14 +169,19 @@ export class Compiler {
   }
 
   private async build({ generate, family }: Launch): Promise<CompiledKernel> {
-    const { text, units, cost } = generate(new Assembler(this.precision));
+    const {
+      text,
+      units,
+      cost,
+      largestTask = Number.POSITIVE_INFINITY,
+    } = generate(new Assembler(this.precision));
     const number = await remember(this.numbers, text, async () => {
       this.counters.pipelinesCreated++;
       this.toBinary ??= loadAssembler();
       return this.crew.addKernel((await this.toBinary)(text));
     });
     this.families.set(number, family);
-    return { family, number, units, cost };
+    return { number, units, cost, largestTask };
   }
 }
 

@@ -44,6 +44,11 @@ export class LaunchBuilder {
     return this.reads(matrix, lanes, firstColumn, true);
   }
 
+  /** A number that the kernel reads under the name returned, so that launches which differ in it share their code. */
+  parameter(value: number): string {
+    return `start${this.starts.push(value) - 1}`;
+  }
+
   /** Binds a table of the launch's own, which starts where its buffer does. */
   owns(words: Uint32Array<ArrayBuffer>): Operand {
     return {

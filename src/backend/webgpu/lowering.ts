@@ -32,6 +32,7 @@ import { slabsOf } from "../panels.ts";
 import { Signatures } from "../signatures.ts";
 import { fuseSweep } from "./fusion.ts";
 import { type Launch, LaunchBuilder } from "./launch.ts";
+import { lowerLocalAnalyses } from "./local-analyses.ts";
 import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
 import type { Tuning } from "./tuning.ts";
 
@@ -77,6 +78,8 @@ export class Lowering {
         return this.gather(operation);
       case "random":
         return this.random(operation);
+      case "local":
+        return lowerLocalAnalyses(operation, this.memory, this.tuning);
     }
   }
 

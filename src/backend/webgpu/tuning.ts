@@ -13,6 +13,8 @@ export interface Tuning {
   readonly groupsPerThread: number;
   readonly largestPatch: Patch;
   readonly registerBlock: RegisterBlock;
+  /** The small problems of a batch that one thread solves side by side. */
+  readonly problemsPerThread: 1 | 4;
   /** Sweeps on grids up to this size run in one dispatch, in workgroups of at most that size. */
   readonly mostFusedNodes: number;
   readonly fusedWorkgroupSize: number;
@@ -28,6 +30,7 @@ export const TUNINGS: Readonly<Record<KernelVariant, Tuning>> = {
     groupsPerThread: 2,
     largestPatch: { width: 1, height: 1 },
     registerBlock: { rows: 4, groups: 1 },
+    problemsPerThread: 1,
     mostFusedNodes: 2048,
     fusedWorkgroupSize: 128,
     submissionCost: 1e10,
@@ -38,6 +41,7 @@ export const TUNINGS: Readonly<Record<KernelVariant, Tuning>> = {
     groupsPerThread: 32,
     largestPatch: { width: 2, height: 2 },
     registerBlock: { rows: 8, groups: 4 },
+    problemsPerThread: 4,
     mostFusedNodes: 512,
     // One SIMD vector of threads, for which a barrier costs next to nothing.
     fusedWorkgroupSize: 8,

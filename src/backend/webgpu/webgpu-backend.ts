@@ -12,6 +12,7 @@ import {
 import type { Matrix, Storage } from "../matrix.ts";
 import { checkLineLengths, type Operation } from "../operations.ts";
 import type { Launch } from "./launch.ts";
+import { batchedWorkShape } from "./local-analyses.ts";
 import { Lowering } from "./lowering.ts";
 import { BYTES_PER_NUMBER, Memory } from "./memory.ts";
 import { Compiler } from "./program.ts";
@@ -70,6 +71,10 @@ export class WebGpuBackend implements Backend {
 
   counters(): Counters {
     return { ...this.totals };
+  }
+
+  workShape(size: number, problems: number): { rows: number; columns: number } {
+    return batchedWorkShape(this.options.tuning, this.memory.bindingLimit, size, problems);
   }
 
   bytesFor(storage: Storage): number {

@@ -1,22 +1,25 @@
 import type { Command } from "commander";
+import { provenance } from "../../backend/backend.ts";
 import { resolveModel } from "../../experiment/config.ts";
 import { checkCycles, forecast } from "../../experiment/forecast.ts";
+import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
-import { formatNpy } from "../../io/npy.ts";
 import { formatShape } from "../../support/words.ts";
 import { loadExperiment, loadStates } from "../inputs.ts";
+import { formatNamedBy, freshStates } from "../outputs.ts";
 import {
+  collect,
   elapsedSeconds,
   type JobFlags,
   jobCommand,
   numberOption,
   printResult,
-  provenance,
   withDevice,
 } from "../shell.ts";
 
 interface Flags extends JobFlags {
   readonly initial: string;
+  readonly variable?: string[];
   readonly cycles: number;
   readonly out: string;
   readonly force?: boolean;
@@ -24,21 +27,31 @@ interface Flags extends JobFlags {
 
 export function addForecast(program: Command): void {
   jobCommand(program, "forecast", "advance a state or an ensemble with the experiment's model")
-    .requiredOption("--initial <file>", "a .npy state, or several along a leading axis")
+    .requiredOption("--initial <file>", "a state, or several along a leading axis (.npy or NetCDF)")
     .requiredOption("--cycles <count>", "how many cycles to advance", numberOption)
-    .requiredOption("--out <file>", "where to write the forecast, as .npy in the input's shape")
+    .requiredOption("--out <file>", "where to write the forecast, in the input's shape")
+    .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
     .option("--force", "overwrite the output file")
     .action(async (source: string, flags: Flags) => {
       const { cycles, out } = flags;
       const { model } = resolveModel(await loadExperiment(source, flags.set ?? []));
       checkCycles(cycles);
-      const { shape, values } = await loadStates(model, "--initial", flags.initial);
+      const { shape, values, format, holding } = await loadStates(
+        model,
+        "--initial",
+        flags.initial,
+        flags.variable,
+      );
+      const given = format === "npy" ? "npy" : "netcdf";
+      const wanted = formatNamedBy(out) ?? given;
       await checkOutput(out, `--out ${out}`, flags.force ?? false);
       await withDevice(flags, async (device, job, bar) => {
-        await writeAtomically(
-          out,
-          formatNpy({ shape, values: await forecast(device, model, values, cycles, job) }),
-        );
+        const result = await forecast(device, model, values, cycles, job);
+        const dataset =
+          wanted === given
+            ? holding(result)
+            : freshStates(model, wanted === "netcdf", "forecast", { shape, values: result }, "member");
+        await writeAtomically(out, await writeDataset(dataset));
         bar.close();
         const members = values.length / model.size;
         printResult(

@@ -1,44 +1,85 @@
 import type { Command } from "commander";
-import { type Experiment, resolveExperiment } from "../../experiment/config.ts";
-import { runExperiment } from "../../experiment/run.ts";
+import { provenance } from "../../backend/backend.ts";
+import { RunFolder } from "../../experiment/output/run-folder.node.ts";
+import { runResolved } from "../../experiment/run.ts";
+import type { CycleReport } from "../../experiment/scores.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
-import { loadExperiment } from "../inputs.ts";
-import {
-  formatNumber,
-  type JobFlags,
-  jobCommand,
-  printResult,
-  provenance,
-  warn,
-  withDevice,
-} from "../shell.ts";
+import { InputError } from "../../support/errors.ts";
+import { loadConfig } from "../inputs.ts";
+import { catchInterrupts } from "../interrupts.ts";
+import { loadRunInputs } from "../run-inputs.ts";
+import { formatNumber, type JobFlags, jobCommand, printResult, warn, withDevice } from "../shell.ts";
 import { formatSummary } from "../summary.ts";
 
+interface Flags extends JobFlags {
+  readonly observations?: string;
+  readonly initial?: string;
+  readonly out?: string;
+  readonly resume?: boolean;
+  readonly force?: boolean;
+  readonly cache: boolean;
+  readonly profile?: boolean;
+}
+
 export function addRun(program: Command): void {
-  jobCommand(program, "run", "run a twin experiment and score it")
+  jobCommand(program, "run", "run a twin experiment and score it, or assimilate your own observations")
+    .option("--observations <file>", "a table of real observations, in place of a synthetic truth")
+    .option("--initial <file>", "with it, the state or ensemble to start from (.npy or NetCDF)")
+    .option("--out <folder>", "where to write scores, fields and checkpoints")
+    .option("--resume", "go on from the folder's checkpoint, if it has one")
+    .option("--force", "replace an earlier run in the folder")
     .option("--no-cache", "compute the spin-up afresh, and do not store it")
     .option("--profile", "give the time spent in each pass and kernel")
-    .action(async (source: string, flags: JobFlags & { cache: boolean; profile?: boolean }) => {
-      const experiment = await loadExperiment(source, flags.set ?? [], warn);
-      // Bad input is refused before a device is looked for.
-      resolveExperiment(experiment);
-      await withDevice(flags, async (device, job, bar) => {
-        let note = "";
-        const result = await runExperiment(device, experiment as Experiment, {
-          ...job,
-          cache: flags.cache ? diskCache() : undefined,
-          profile: flags.profile,
-          onCycle: ({ rmse }) => {
-            note = `error ${formatNumber(rmse.analysis)}`;
-          },
-          onProgress: (progress) => bar.update(progress, note),
-        });
-        bar.close();
-        const { estimate: _estimate, truth: _truth, ...scores } = result;
-        const useColour = process.stdout.isTTY && process.stdout.hasColors();
-        printResult(flags, { ...provenance(device), ...scores, counters: device.counters() }, () =>
-          formatSummary(result, useColour),
-        );
-      });
-    });
+    .action(run);
+}
+
+async function run(source: string, flags: Flags): Promise<void> {
+  const { out, resume, force } = flags;
+  if (resume && out === undefined)
+    throw new InputError("--resume needs --out, the folder of the run to go on with.");
+  const named = Object.entries({ "observations.file": flags.observations, "initial.file": flags.initial });
+  const assignments = [
+    ...named.flatMap(([path, file]) => (file === undefined ? [] : `${path}=${JSON.stringify(file)}`)),
+    ...(flags.set ?? []),
+  ];
+  const {
+    experiment,
+    config,
+    digests: inputs,
+  } = await loadRunInputs(await loadConfig(source, assignments, warn));
+  const folder =
+    out === undefined
+      ? undefined
+      : await RunFolder.inspect(out, { config, inputs, resume, force, onWarning: warn });
+  if (folder && folder.savedCycle >= 0)
+    process.stderr.write(`Resuming after cycle ${folder.savedCycle} of ${experiment.cycles}\n`);
+
+  await withDevice(flags, async (device, job, bar) => {
+    const interrupts = catchInterrupts(() => folder?.resumeAdvice() ?? "");
+    let note = "";
+    const options = {
+      ...job,
+      signal: interrupts.signal,
+      cache: flags.cache ? diskCache() : undefined,
+      profile: flags.profile,
+      onCycle: ({ rmse, innovations }: CycleReport["scores"]): void => {
+        // Until there is a cycle to save, an interrupt may as well end the process at once.
+        if (folder) interrupts.listen();
+        if (rmse) note = `error ${formatNumber(rmse.analysis)}`;
+        else if (innovations) note = `innovation ${formatNumber(innovations.forecast.rms)}`;
+      },
+    };
+    const result = await runResolved(
+      device,
+      experiment,
+      { ...options, onProgress: (progress) => bar.update(progress, note) },
+      folder,
+    ).finally(interrupts.release);
+    bar.close();
+    const { estimate: _estimate, truth: _truth, ...scores } = result;
+    const useColour = process.stdout.isTTY && process.stdout.hasColors();
+    printResult(flags, { ...provenance(device), ...scores, config, out, counters: device.counters() }, () =>
+      formatSummary(result, useColour, out),
+    );
+  });
 }

@@ -1,17 +1,10 @@
 import type { Command } from "commander";
+import { provenance } from "../../backend/backend.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { resolveModel } from "../../experiment/config.ts";
 import { type Check, type Verification, verifyModel } from "../../experiment/verify.ts";
 import { loadExperiment, loadStates } from "../inputs.ts";
-import {
-  elapsedSeconds,
-  formatTable,
-  type JobFlags,
-  jobCommand,
-  printResult,
-  provenance,
-  withDevice,
-} from "../shell.ts";
+import { elapsedSeconds, formatTable, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
 
 export function addVerify(program: Command): void {
   jobCommand(program, "verify", "test the model's tangent, adjoint and batches on this device")

@@ -13,6 +13,8 @@ export interface Kernel {
   readonly units: number;
   /** Roughly the instructions for one unit. */
   readonly cost: number;
+  /** The cost of the largest task whose data stay in cache, if that matters. */
+  readonly largestTask?: number;
 }
 
 /** The bytes of a vector. */

@@ -19,6 +19,9 @@ const BLOCK_ROWS = 4;
 /** The groups of columns that one launch of a product takes. */
 export const BLOCK_GROUPS = 2;
 
+/** A task reads its rows once for each slab, and so takes only as many as stay in cache. */
+const LARGEST_TASK = 2e7;
+
 /** Panels of the left factor that are alike, `distance` bytes apart. */
 export interface PanelRun {
   readonly operand: Operand;
@@ -76,7 +79,8 @@ export function productKernel(code: Assembler, layout: ProductLayout): Kernel {
     if (rest > 0) code.when(`(i32.eqz ${isWhole})`, () => multiply(batch, firstRow, rest));
   });
   const terms = sum(layout.left.map(({ panels, columns }) => panels * columns));
-  return code.finish(layout.batches * blocksPerBatch, 3 * terms * BLOCK_ROWS * groupsIn(code, layout));
+  const cost = 3 * terms * BLOCK_ROWS * groupsIn(code, layout);
+  return { ...code.finish(layout.batches * blocksPerBatch, cost), largestTask: LARGEST_TASK };
 }
 
 /** The units are the operation's blocks of rows. */
@@ -99,10 +103,8 @@ export function gramKernel(code: Assembler, layout: GramLayout): Kernel {
     const rest = code.loop(0, leftColumns, BLOCK_ROWS, (column) => multiply(column, BLOCK_ROWS));
     if (leftColumns % BLOCK_ROWS > 0) multiply(rest, leftColumns % BLOCK_ROWS);
   });
-  return code.finish(
-    Math.ceil(layout.rows / blockRows),
-    3 * blockRows * leftColumns * groupsIn(code, layout),
-  );
+  const cost = 3 * blockRows * leftColumns * groupsIn(code, layout);
+  return { ...code.finish(Math.ceil(layout.rows / blockRows), cost), largestTask: LARGEST_TASK };
 }
 
 class RegisterBlock {

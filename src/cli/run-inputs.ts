@@ -1,0 +1,62 @@
+/** Everything that `gyre run` reads before it opens a device. */
+import { z } from "zod";
+import { type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
+import { sha256 } from "../io/cache.ts";
+import { readStateFile } from "../io/state-files.ts";
+import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
+import { buildModel } from "../models/catalogue.ts";
+import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
+import { loadFile } from "./inputs.ts";
+import { importModel } from "./model-module.ts";
+
+const INITIAL_FILE = z.strictObject({
+  file: z.string({ error: "a file's path" }),
+  variables: names().optional(),
+});
+
+export interface RunInputs {
+  readonly experiment: ResolvedExperiment;
+  /** With every default filled in, and files by their paths, so that it can be run again. */
+  readonly config: Mapping;
+  /** The SHA-256 of each file, by the setting that names it. */
+  readonly digests: Readonly<Record<string, string>>;
+}
+
+export async function loadRunInputs(config: Mapping): Promise<RunInputs> {
+  const digests: Record<string, string> = {};
+  const [loaded, named]: Mapping[] = [{ ...config }, {}];
+
+  const imported = await importModel(config.model);
+  if (imported) {
+    digests["model.module"] = await sha256(imported.bytes);
+    [loaded.model, named.model] = [imported.model, config.model];
+  }
+  if (isMapping(config.initial)) {
+    const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
+    const file = await loadFile(path, `The start ${path}`);
+    digests["initial.file"] = await sha256(file.bytes);
+    [loaded.initial, named.initial] = [
+      (await readStateFile(buildModel(loaded.model).model, file, variables)).values,
+      config.initial,
+    ];
+  }
+  const { file: path, ...section } = isMapping(config.observations) ? config.observations : {};
+  const operators = imported?.operators ? { operators: imported.operators } : {};
+  if (typeof path === "string") {
+    const table = await loadFile(path, path, LARGEST_TABLE_BYTES);
+    digests["observations.file"] = await sha256(table.bytes);
+    loaded.observations = { ...section, ...operators, table };
+  } else if (section.network === "scattered") loaded.observations = { ...section, ...operators };
+
+  const experiment = resolveExperiment(loaded);
+  const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
+  const inline = {
+    initial: config.initial,
+    observations: { ...(path ? { file: path } : { table: section.table }), ...observations },
+  };
+  return {
+    experiment,
+    config: JSON.parse(JSON.stringify({ ...experiment.settings, ...inline, ...named })),
+    digests,
+  };
+}

@@ -1,0 +1,159 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { Dynamics } from "../dynamics/dynamics.ts";
+import { readStates } from "../dynamics/states.ts";
+import type { Filter } from "../filters/filter.ts";
+import type { Cache } from "../io/cache.ts";
+import { RandomStream } from "../linalg/random.ts";
+import {
+  addSums,
+  passingBackgroundCheck,
+  selectPredicted,
+  statisticsOf,
+  sumInnovations,
+} from "../observations/innovations.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { range } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "./calibration.ts";
+import type { ResolvedExperiment } from "./config.ts";
+import { createRealWorld } from "./real-world.ts";
+import { type CycleReport, ScoreKeeper, type Tally } from "./scores.ts";
+import { type TruthScores, truthScores } from "./truth-scores.ts";
+import { createTwin } from "./twin.ts";
+import type { World } from "./world.ts";
+
+/** A run between two cycles. Random numbers are addressed by the cycle, and so have no state of their own. */
+export interface Snapshot {
+  readonly cycle: number;
+  /** As the device holds them: row by row. */
+  readonly arrays: Readonly<Record<string, Values>>;
+  readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
+}
+
+/** One experiment on a device, a cycle at a time. Making it only declares its arrays and records its passes. */
+export class Cycling {
+  /** The last cycle done. */
+  cycle = -1;
+  readonly filter: Filter;
+  readonly world: World;
+  readonly keeper: ScoreKeeper;
+  private readonly truthScores: TruthScores | undefined;
+  private readonly matrices: Readonly<Record<string, Matrix>>;
+
+  constructor(
+    readonly scheduler: Scheduler,
+    readonly experiment: ResolvedExperiment,
+  ) {
+    const { model, method, modelError, seed, burnIn, capacity: own } = experiment;
+    const dynamics = new Dynamics(scheduler, model);
+    const world =
+      experiment.kind === "twin" ? createTwin(dynamics, experiment) : createRealWorld(dynamics, experiment);
+    // The probes ride along with the observations, so that the device is asked once for both.
+    const extra = world.truth ? PROBES : 0;
+    const capacity = {
+      ...own,
+      sites: own.sites + extra,
+      readings: own.readings + extra,
+      terms: own.terms + extra,
+    };
+    const filter = method.create({ dynamics, capacity, prior: world.prior, modelError, seed });
+    this.world = world;
+    this.filter = filter;
+    this.truthScores = world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, seed);
+    this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
+    this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
+  }
+
+  async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
+    await this.world.start(cache, job);
+    await this.filter.start();
+    await this.truthScores?.start();
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const arrays: Record<string, Values> = {};
+    for (const [name, matrix] of Object.entries(this.matrices))
+      arrays[name] = await this.scheduler.read(matrix);
+    return {
+      cycle: this.cycle,
+      arrays,
+      rest: { filter: this.filter.state.save(), world: this.world.state.save(), tally: this.keeper.tally },
+    };
+  }
+
+  /** In place of `start`. */
+  async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
+    for (const [name, matrix] of Object.entries(this.matrices))
+      await this.scheduler.write(matrix, arrays[name]);
+    await this.filter.state.restore(rest.filter);
+    await this.world.state.restore(rest.world);
+    this.keeper.tally = rest.tally;
+    this.cycle = cycle;
+  }
+
+  /** Forecasts to the next cycle and analyses its observations. With none to use, the forecast stands. */
+  async step(): Promise<CycleReport["scores"]> {
+    const { filter, truthScores: twin } = this;
+    const cycle = this.cycle + 1;
+    if (cycle > 0) await twin?.advance(cycle);
+    const { observations: offered, networkStd, ...dropped } = await this.world.observe(cycle);
+    const growing = cycle > 0 ? await filter.forecast(cycle) : undefined;
+    const [forecastError, forecastSpread] = [await twin?.filterError(), await this.spread()];
+
+    const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
+    const background = await filter.predict([...offered, ...probes.sites]);
+    const passed = passingBackgroundCheck(offered, background, this.experiment.backgroundCheck);
+    const used = passed.map((index) => offered[index]);
+    const inflation = used.length > 0 ? await filter.analyse(used, cycle) : null;
+    const analysis = await filter.predict([...used, ...probes.sites]);
+
+    const innovations = sumInnovations(used, selectPredicted(background, passed), analysis);
+    const truths = (first: number): Verifier[] =>
+      probes.values.map((value, index) => ({ site: first + index, value, deviation: 0 }));
+    const noise = new RandomStream(this.experiment.seed, "probeNoise");
+    const sample = twin ? [] : noise.sample(Math.min(PROBES, used.length), used.length, 2 * cycle);
+    const verifiers = twin
+      ? truths(offered.length)
+      : sample.map((index) => ({ ...used[index], site: passed[index] }));
+    const { crps, bins } = calibrate(background, verifiers, (row, member) =>
+      noise.gaussian(2 * cycle + 1, row, member),
+    );
+    const scores: CycleReport["scores"] = {
+      cycle,
+      ...(twin && {
+        rmse: {
+          analysis: await twin.filterError(),
+          forecast: forecastError as number,
+          ...(await twin.otherErrors(cycle)),
+        },
+        observationStd: networkStd,
+      }),
+      spread: { analysis: await this.spread(), forecast: forecastSpread },
+      crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
+      growingDirections: growing ?? null,
+      inflation,
+      observations: { used: used.length, rejected: offered.length - used.length, ...dropped },
+      innovations: statisticsOf(addSums(innovations.values())),
+    };
+    this.keeper.add({ scores, innovations, bins });
+    this.cycle = cycle;
+    return scores;
+  }
+
+  /** An ensemble's members, one after another. */
+  async members(): Promise<Values | undefined> {
+    const { mean, anomalies } = this.filter;
+    if (!anomalies) return undefined;
+    const [middle, members] = [await this.scheduler.read(mean), await readStates(this.scheduler, anomalies)];
+    for (const member of range(anomalies.columns)) {
+      for (let element = 0; element < middle.length; element++)
+        members[member * middle.length + element] += middle[element];
+    }
+    return members;
+  }
+
+  private async spread(): Promise<number> {
+    return Math.sqrt(Math.max(0, await this.filter.totalVariance()) / this.experiment.model.size);
+  }
+}

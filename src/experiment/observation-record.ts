@@ -1,0 +1,128 @@
+/** The `observations` section of a real run: a table of measurements, dealt out to the cycles. */
+import { z } from "zod";
+import { cycleLength, type Model } from "../dynamics/model.ts";
+import { cellFault, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
+import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
+import { type Entry, gatherBatch, readObservations, TIME_NAMES } from "../io/tables/observation-table.ts";
+import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
+import { BACKGROUND_CHECK } from "../observations/innovations.ts";
+import { modelLayout } from "../observations/layout.ts";
+import {
+  type Batch,
+  type Capacity,
+  capacityOf,
+  kindsOf,
+  OPERATORS,
+  type Site,
+} from "../observations/observations.ts";
+import { largest, remember } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
+
+const RECORD = z.strictObject({
+  table: z.custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file"),
+  /** For a table of dates: the date of cycle 0, and the time that a cycle stands for. */
+  start: z
+    .custom<string>((value) => !Number.isNaN(parseDate(String(value))), "a date, such as 2024-01-31T06:00")
+    .optional(),
+  interval: z
+    .custom<string>((value) => parseDuration(value) > 0, "a length of time, such as 6h or 1 day")
+    .optional(),
+  fillValues: numbers().optional(),
+  operators: OPERATORS.optional(),
+  backgroundCheck: BACKGROUND_CHECK.optional(),
+});
+
+export const RECORD_KEYS: readonly string[] = Object.keys(RECORD.shape);
+
+export type RecordSettings = z.input<typeof RECORD>;
+
+/** In milliseconds. */
+export interface Calendar {
+  readonly start: number;
+  readonly interval: number;
+}
+
+export interface ObservationRecord {
+  readonly settings: Mapping & { readonly backgroundCheck?: number };
+  readonly cycles: number;
+  readonly capacity: Capacity;
+  readonly kinds: readonly Pick<Site, "kind" | "variable">[];
+  readonly calendar?: Calendar;
+  readonly warnings: readonly string[];
+  batchAt(cycle: number): Batch;
+}
+
+/** An observation further than this from its cycle, in cycles, is worth a remark. */
+const ON_CYCLE = 0.01;
+
+export function isRecord(section: unknown): boolean {
+  return isMapping(section) && ("table" in section || "file" in section);
+}
+
+/** Each observation goes to the nearest cycle. Without `cycles`, the run ends at the last of them. */
+export function readRecord(model: Model, section: unknown, cycles: number | undefined): ObservationRecord {
+  const { table: source, operators, ...settings } = parseSettings(RECORD, section, "observations");
+  const { start, interval, fillValues } = settings;
+  if ((start === undefined) !== (interval === undefined)) {
+    throw new InputError(
+      "observations.start and observations.interval go together: the date of cycle 0, and a cycle's length.",
+    );
+  }
+  const calendar =
+    start === undefined ? undefined : { start: parseDate(String(start)), interval: parseDuration(interval) };
+  const table = readTable(source);
+  const entries = readObservations(table, modelLayout(model), { operators, fillValues });
+  const times = entries.length > 0 ? cyclesOf(table, cycleLength(model), calendar) : [];
+  const last = cycles ?? Math.max(1, Math.round(largest(times.filter(Number.isFinite))));
+
+  const byCycle = new Map<number, Entry[]>();
+  let displaced = 0;
+  for (const [row, time] of times.entries()) {
+    const cycle = Math.round(time);
+    const entry = Number.isNaN(time) ? "missing" : cycle < 0 || cycle > last ? "outside" : entries[row];
+    if (typeof entry !== "string" && Math.abs(time - cycle) > ON_CYCLE) displaced++;
+    remember(byCycle, Math.min(last, Math.max(0, cycle || 0)), () => []).push(entry);
+  }
+  const batches = new Map(Array.from(byCycle, ([cycle, own]) => [cycle, gatherBatch(own)]));
+  const observed = Array.from(batches.values(), ({ observations }) => observations);
+  return {
+    settings,
+    cycles: last,
+    capacity: capacityOf(observed),
+    kinds: kindsOf(observed.flat()),
+    calendar,
+    warnings:
+      displaced > 0 ? [`${displaced} observations fall between cycles, and are taken at the nearest.`] : [],
+    batchAt: (cycle) => batches.get(cycle) ?? gatherBatch([]),
+  };
+}
+
+/** Each row's time, in cycles. */
+function cyclesOf(table: Table, length: number, calendar: Calendar | undefined): number[] {
+  const counter = calendar ? undefined : findColumn(table, ["cycle"]);
+  const column =
+    counter ??
+    requireColumn(
+      table,
+      TIME_NAMES,
+      calendar
+        ? "each row's date"
+        : `each row's time in the model's units, in which a cycle is ${length} (a column "cycle" will also do)`,
+    );
+  if (calendar) {
+    const dateAt = dateReader(table, column);
+    return table.rows.map((_, row) => (dateAt(row) - calendar.start) / calendar.interval);
+  }
+  const read = numberReader(table);
+  return table.rows.map((_, row) => {
+    const time = read(row, column);
+    if (time !== undefined) return counter === undefined ? time / length : time;
+    throw cellFault(
+      table,
+      row,
+      column,
+      "is not a number. For dates, set observations.start and observations.interval, such as 2024-01-31 and 6h.",
+    );
+  });
+}

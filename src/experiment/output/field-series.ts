@@ -1,0 +1,101 @@
+/** A run's fields as CF NetCDF that grows by a record at a time. */
+import { cycleLength } from "../../dynamics/model.ts";
+import { writeClassic, writeRecord } from "../../io/netcdf/classic-writer.ts";
+import { attributesOf, type DataVariable, type PlainData } from "../../io/netcdf/dataset.ts";
+import { fieldOf, gridDataset } from "../../io/state-files.ts";
+import type { Values } from "../../support/precision.ts";
+import type { ResolvedExperiment } from "../config.ts";
+import type { Cycling } from "../cycling.ts";
+
+export interface FieldSeries {
+  readonly file: string;
+  /** The file with no records. */
+  readonly header: Uint8Array;
+  /** The record that falls due after the cycle just done, if one does. */
+  record(): Promise<Uint8Array | undefined>;
+}
+
+interface Source {
+  readonly suffix: string;
+  readonly description: string;
+  read(): Promise<Values>;
+}
+
+/** A cycle's time: in the model's units, or if the observations had dates, in milliseconds since 1970. */
+export function timeOf(experiment: ResolvedExperiment, cycle: number): { time: number; isDate: boolean } {
+  const calendar = experiment.kind === "real" ? experiment.record.calendar : undefined;
+  if (calendar) return { time: calendar.start + cycle * calendar.interval, isDate: true };
+  return { time: Number((cycle * cycleLength(experiment.model)).toPrecision(14)), isDate: false };
+}
+
+/** Records the passes for the analysis, its spread and the truth, and for a smoother's estimates in a file apart. */
+export function fieldSeriesOf(run: Cycling): FieldSeries[] {
+  const { scheduler, filter, world } = run;
+  const { truth } = world;
+  const { smoother } = filter;
+  const variances = filter.varianceField();
+  const present: Source[] = [
+    { suffix: "analysis", description: "analysis", read: () => scheduler.read(filter.mean) },
+    {
+      suffix: "spread",
+      description: "standard deviation of the analysis",
+      read: async () => (await variances()).map((variance) => Math.sqrt(Math.max(variance, 0))),
+    },
+    ...(truth ? [{ suffix: "truth", description: "truth", read: () => scheduler.read(truth) }] : []),
+  ];
+  if (!smoother) return [seriesOf(run, "fields.nc", present, 0)];
+  const smoothed = {
+    suffix: "smoothed",
+    description: `estimate from ${smoother.lag} further cycles`,
+    read: () => scheduler.read(smoother.means[run.cycle % smoother.lag]),
+  };
+  return [seriesOf(run, "fields.nc", present, 0), seriesOf(run, "smoothed.nc", [smoothed], smoother.lag)];
+}
+
+function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: number): FieldSeries {
+  const { experiment, scheduler } = run;
+  const { model, cycles, outputEvery, method } = experiment;
+  const dimension = { name: "time", size: 0, unlimited: true };
+  const clock = timeOf(experiment, 0).isDate
+    ? {
+        standard_name: "time",
+        units: "seconds since 1970-01-01 00:00:00",
+        calendar: "proleptic_gregorian",
+        axis: "T",
+      }
+    : { long_name: "time in the model's units", units: "1" };
+  const counters: DataVariable[] = [
+    {
+      name: "time",
+      dimensions: [dimension],
+      type: "f8",
+      attributes: attributesOf(clock),
+      read: () => new Float64Array(),
+    },
+    {
+      name: "cycle",
+      dimensions: [dimension],
+      type: "i4",
+      attributes: attributesOf({ long_name: "assimilation cycle", units: "1" }),
+      read: () => new Int32Array(),
+    },
+  ];
+  const quantities = sources.map((source) => ({ ...source, values: scheduler.values(0) }));
+  return {
+    file,
+    header: writeClassic(
+      gridDataset(model, `${method.settings.name} on ${model.name}`, quantities, dimension, counters),
+    ),
+    async record() {
+      const cycle = run.cycle - lag;
+      if (cycle < 0 || (cycle % outputEvery > 0 && run.cycle < cycles)) return undefined;
+      const { time, isDate } = timeOf(experiment, cycle);
+      const slabs: PlainData[] = [Float64Array.of(isDate ? time / 1000 : time), Int32Array.of(cycle)];
+      for (const { read } of sources) {
+        const values = await read();
+        slabs.push(...model.fields.map((_, field) => fieldOf(model, values, field) as PlainData));
+      }
+      return writeRecord(slabs);
+    },
+  };
+}

@@ -1,0 +1,35 @@
+import { stringify } from "csv-stringify/sync";
+import type { CycleDiagnostics, TwinErrors } from "../scores.ts";
+
+type Scores = CycleDiagnostics & Partial<TwinErrors>;
+
+/** Part of the output format: add to them, and never rename. A score that a run lacks is left empty. */
+const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undefined>> = {
+  rmse_forecast: ({ rmse }) => rmse?.forecast,
+  rmse_analysis: ({ rmse }) => rmse?.analysis,
+  rmse_open_loop: ({ rmse }) => rmse?.openLoop,
+  rmse_smoothed: ({ rmse }) => rmse?.smoothed,
+  spread_forecast: ({ spread }) => spread.forecast,
+  spread_analysis: ({ spread }) => spread.analysis,
+  crps_forecast: ({ crps }) => crps.forecast,
+  crps_analysis: ({ crps }) => crps.analysis,
+  inflation: ({ inflation }) => inflation,
+  growing_directions: ({ growingDirections }) => growingDirections,
+  observation_std: ({ observationStd, innovations }) => observationStd ?? innovations?.statedStd,
+  used: ({ observations }) => observations.used,
+  rejected: ({ observations }) => observations.rejected,
+  missing: ({ observations }) => observations.missing,
+  outside: ({ observations }) => observations.outside,
+  innovation_mean: ({ innovations }) => innovations?.forecast.mean,
+  innovation_rms: ({ innovations }) => innovations?.forecast.rms,
+  innovation_expected_rms: ({ innovations }) => innovations?.expectedRms,
+  innovation_variance_ratio: ({ innovations }) => innovations?.varianceRatio,
+  residual_mean: ({ innovations }) => innovations?.analysis.mean,
+  residual_rms: ({ innovations }) => innovations?.analysis.rms,
+};
+
+export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(COLUMNS)]]);
+
+export function scoreRow(scores: Scores, time: number | string): string {
+  return stringify([[scores.cycle, time, ...Object.values(COLUMNS).map((column) => column(scores))]]);
+}

@@ -1,0 +1,55 @@
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { warnOfHeldValues } from "../dynamics/states.ts";
+import { range } from "../support/arrays.ts";
+import { createClimatology } from "./climatology.ts";
+import type { RealExperiment } from "./config.ts";
+import { freeRun } from "./free-run.ts";
+import { type World, whiteBesideSample } from "./world.ts";
+
+/**
+ * A start and observations that the user brings. Several start states are an ensemble. One state's error is white
+ * if `initialError` says so, and otherwise that of the model's climatology.
+ */
+export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment): World {
+  const { scheduler, model } = dynamics;
+  const { initial, initialError, record } = experiment;
+  const { spinUp, snapshots, spacing } = experiment.climatology;
+  const given = initial.length / model.size;
+  const runFreely = given === 1 && !initialError ? freeRun(dynamics) : undefined;
+  const sampleSize = runFreely ? snapshots : given;
+  const covariance = sampleSize > 1 ? createClimatology(dynamics, sampleSize) : undefined;
+  const mean = dynamics.states("states");
+  const holdWalls = scheduler.record("copy", (pass) =>
+    pass.assign(mean, [mean, dynamics.support], (value, free) => value.mul(free)),
+  );
+
+  let white = initialError ?? 0;
+  return {
+    prior: {
+      mean,
+      root: covariance?.root,
+      whiteDeviation: () => white,
+      sample: (members) => (members === given ? initial : undefined),
+    },
+    state: { matrices: {}, save: () => null, restore: () => undefined },
+    async start(cache, job) {
+      warnOfHeldValues(model, initial, job);
+      const middle = new Float64Array(model.size);
+      for (let index = 0; index < initial.length; index++)
+        middle[index % model.size] += initial[index] / given;
+      await scheduler.write(mean, middle);
+      await holdWalls.run();
+      const sample = await runFreely?.(
+        range(snapshots).map((index) => spinUp + (index + 1) * spacing),
+        cache,
+        job,
+      );
+      const deviations = await covariance?.compute(sample ?? initial);
+      // An ensemble that is given its members takes them as they are.
+      const isTakenWhole = experiment.method.settings.members === given;
+      if (deviations && !initialError && !isTakenWhole)
+        white = whiteBesideSample(experiment, sampleSize, deviations);
+    },
+    observe: async (cycle) => record.batchAt(cycle),
+  };
+}

@@ -1,0 +1,63 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { forecaster } from "../dynamics/forecaster.ts";
+import type { Filter } from "../filters/filter.ts";
+import { squaredLengths } from "../linalg/reductions.ts";
+import { pointCapacity, type Site } from "../observations/observations.ts";
+import { Observer } from "../observations/observer.ts";
+import { PROBES, probeSites } from "./calibration.ts";
+
+/** What a twin experiment measures a filter by: the truth, and a forecast that assimilates nothing. */
+export interface TruthScores {
+  /** All that it carries from one cycle to the next. */
+  readonly matrices: Readonly<Record<string, Matrix>>;
+  start(): Promise<void>;
+  /** Call this before the truth moves on to the cycle. */
+  advance(cycle: number): Promise<void>;
+  filterError(): Promise<number>;
+  otherErrors(cycle: number): Promise<{ openLoop: number; smoothed?: number | null }>;
+  /** A sample of the state's elements, with their true values. */
+  probe(cycle: number): Promise<{ sites: readonly Site[]; values: number[] }>;
+}
+
+export function truthScores(
+  dynamics: Dynamics,
+  truth: Matrix,
+  priorMean: Matrix,
+  { mean, smoother }: Filter,
+  seed: number,
+): TruthScores {
+  const { scheduler, model } = dynamics;
+  const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
+    scheduler.record("copy", (pass) => pass.copy(target, source)).run;
+  const errorOf = (state: Matrix, reference: Matrix): (() => Promise<number>) => {
+    const measure = squaredLengths(scheduler, state, reference);
+    return async () => Math.sqrt((await measure())[0] / model.size);
+  };
+  const openLoop = dynamics.states("states");
+  const advanceOpenLoop = forecaster(dynamics, openLoop, { name: () => "the open loop" });
+  const openLoopError = errorOf(openLoop, truth);
+  const past = (smoother?.means ?? []).map((estimate) => {
+    const state = dynamics.states("states");
+    return { state, keep: copying(state, truth), error: errorOf(estimate, state) };
+  });
+  const probesAt = probeSites(model, seed);
+  const readTruth = new Observer(scheduler, pointCapacity(PROBES), model.size).reader(truth);
+  return {
+    matrices: { openLoop, ...Object.fromEntries(past.map(({ state }, slot) => [`pastTruth${slot}`, state])) },
+    start: copying(openLoop, priorMean),
+    async advance(cycle) {
+      await past[(cycle - 1) % past.length]?.keep();
+      await advanceOpenLoop(cycle);
+    },
+    filterError: errorOf(mean, truth),
+    otherErrors: async (cycle) => ({
+      openLoop: await openLoopError(),
+      ...(smoother && { smoothed: cycle < smoother.lag ? null : await past[cycle % smoother.lag].error() }),
+    }),
+    async probe(cycle) {
+      const sites = probesAt(cycle);
+      return { sites, values: (await readTruth(sites)).flat(2) };
+    },
+  };
+}

@@ -1,0 +1,16 @@
+import { HostMatrix } from "../../linalg/host.ts";
+import { ensembleGain } from "./gain.ts";
+import type { EnsembleScheme } from "./scheme.ts";
+
+/** The deterministic ensemble Kalman filter (Sakov and Oke, 2008): the anomalies take half the gain. */
+export const DENKF: EnsembleScheme = {
+  inflation: 1.04,
+  global({ observed, innovation }) {
+    const gain = ensembleGain(observed);
+    return {
+      weights: gain.apply(innovation),
+      transform: HostMatrix.eye(observed.columns).sub(gain.apply(observed).mul(0.5)),
+    };
+  },
+  local: "halfGain",
+};

@@ -1,0 +1,29 @@
+import { HostMatrix, tabulate } from "../../linalg/host.ts";
+import { ensembleGain } from "./gain.ts";
+import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
+
+/** The ensemble Kalman filter with perturbed observations (Burgers et al., 1998). */
+export const ENKF: EnsembleScheme = {
+  // The perturbations add sampling error of their own.
+  inflation: 1.08,
+  global(problem) {
+    const { observed, innovation } = problem;
+    const gain = ensembleGain(observed);
+    return {
+      weights: gain.apply(innovation),
+      transform: gain.apply(perturbationsOf(problem).sub(observed)).add(HostMatrix.eye(observed.columns)),
+    };
+  },
+  local: "perturbed",
+  tabulate: (problem) => [problem.observed, problem.innovation, perturbationsOf(problem)],
+};
+
+/** Centred, so that the mean gets exactly the Kalman update. */
+function perturbationsOf({
+  observed: { rows, columns },
+  random: { stream, draw },
+}: ScaledProblem): HostMatrix {
+  return tabulate(rows, columns, (row, column) => stream.gaussian(draw, row, column))
+    .center("row")
+    .div(Math.sqrt(columns - 1));
+}

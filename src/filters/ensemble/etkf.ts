@@ -1,0 +1,15 @@
+import { ensembleGain } from "./gain.ts";
+import type { EnsembleScheme } from "./scheme.ts";
+
+/**
+ * The ensemble transform Kalman filter (Bishop et al., 2001), with the symmetric root, which keeps the mean.
+ * Its local form is the LETKF (Hunt et al., 2007).
+ */
+export const ETKF: EnsembleScheme = {
+  inflation: 1.04,
+  global({ observed, innovation }) {
+    const gain = ensembleGain(observed);
+    return { weights: gain.apply(innovation), transform: gain.symmetricRoot() };
+  },
+  local: "transform",
+};

@@ -1,0 +1,53 @@
+import { SingularValueDecomposition } from "ml-matrix";
+import { HostMatrix, symmetricEigensystem } from "../../linalg/host.ts";
+
+/** Below this squared size of Y, the rounding of Y'Y is far below 1, and the cheaper eigensystem will do. */
+const LARGEST_SQUARED = 1e6;
+
+export interface EnsembleGain {
+  /** Y'(I + YY')^-1 times a matrix. */
+  apply(matrix: HostMatrix): HostMatrix;
+  /** (I + Y'Y)^(-1/2). */
+  symmetricRoot(): HostMatrix;
+}
+
+/** The Kalman gain in the space of the members, worked out on whichever side of Y is shorter. */
+export function ensembleGain(observed: HostMatrix): EnsembleGain {
+  const transposed = observed.transpose();
+  const isLarge = observed.norm() ** 2 > LARGEST_SQUARED;
+  const isUnit = !isLarge && observed.rows >= observed.columns;
+  // Y = U S V'. The directions are V if `isUnit`, and otherwise V S; `project` applies S U' or U' to match.
+  let squares: number[];
+  let directions: HostMatrix;
+  let project: (matrix: HostMatrix) => HostMatrix;
+  if (isLarge) {
+    const { leftSingularVectors, rightSingularVectors, diagonal } = new SingularValueDecomposition(observed, {
+      autoTranspose: true,
+    });
+    squares = diagonal.map((value) => value ** 2);
+    directions = rightSingularVectors.mulRowVector(diagonal);
+    project = (matrix) => leftSingularVectors.transpose().mmul(matrix);
+  } else {
+    const { values, vectors } = symmetricEigensystem(
+      isUnit ? transposed.mmul(observed) : observed.mmul(transposed),
+    );
+    squares = values.map((value) => Math.max(value, 0));
+    directions = isUnit ? vectors : transposed.mmul(vectors);
+    project = (matrix) => vectors.transpose().mmul(isUnit ? transposed.mmul(matrix) : matrix);
+  }
+  return {
+    apply: (matrix) => directions.mmul(project(matrix).divColumnVector(squares.map((square) => 1 + square))),
+    symmetricRoot() {
+      // (1 / root - 1) / square, written so that it holds at 0.
+      const shrinkage = squares.map((square) => {
+        const root = Math.sqrt(1 + square);
+        return (isUnit ? -square : -1) / (root * (1 + root));
+      });
+      return directions
+        .clone()
+        .mulRowVector(shrinkage)
+        .mmul(directions.transpose())
+        .add(HostMatrix.eye(observed.columns));
+    },
+  };
+}

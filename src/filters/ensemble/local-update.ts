@@ -1,0 +1,150 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import { inverseRootPoles, mostPoles } from "../../batched/inverse-root.ts";
+import { type LocalProblem, observedWidth, placesOf, type Taper } from "../../batched/local-problem.ts";
+import type { HostMatrix } from "../../linalg/host.ts";
+import { type AnalysisSites, largestRadius, type Radius, radiusOf } from "../../observations/localization.ts";
+import type { Observation } from "../../observations/observations.ts";
+import type { Pass, Scheduler } from "../../scheduler/scheduler.ts";
+import { largest, range, sum } from "../../support/arrays.ts";
+import { neighbourhoodsOf } from "./neighbourhoods.ts";
+import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
+import { listCandidates, tileSites } from "./tiling.ts";
+
+export interface LocalTargets {
+  /** One or more states deep. */
+  readonly anomalies: Matrix;
+  /** Receive the mean's increment, and 1 where any observation reached. */
+  readonly increment: Matrix;
+  readonly reach: Matrix;
+}
+
+export interface Localization {
+  readonly radius: Radius;
+  readonly taper: Taper;
+  readonly sites: AnalysisSites;
+  readonly mostObservations: number;
+}
+
+/** A pass with room for lists of this length, in all and for one tile. */
+interface Recorded {
+  readonly candidates: Matrix;
+  readonly offsets: Matrix;
+  readonly longest: number;
+  readonly pass: Pass;
+}
+
+/** Records an analysis at every site. The function returned lists the observations near each tile, and runs them. */
+export function localUpdate(
+  scheduler: Scheduler,
+  scheme: EnsembleScheme,
+  targets: LocalTargets,
+  { radius, taper, sites, mostObservations }: Localization,
+): (observations: readonly Observation[], scaled: ScaledProblem) => Promise<void> {
+  const { anomalies, increment, reach } = targets;
+  const { epsilon } = scheduler.precision;
+  const tiling = tileSites(
+    sites,
+    anomalies.rows / sites.siteOf.length,
+    largestRadius(radius),
+    mostObservations,
+  );
+  const shape = {
+    scheme: scheme.local,
+    members: anomalies.columns,
+    taper,
+    space: sites.space,
+    epsilon,
+    mostLevels: tiling.mostLevels,
+  };
+  const label = "local analyses";
+  const indices = (values: Uint32Array): Matrix => scheduler.indices(label, values.length, 1, () => values);
+  const tables = {
+    quads: indices(tiling.tables.quads),
+    rows: indices(tiling.tables.rows),
+    sites: scheduler.matrix(label, 3 * tiling.sites, 1, () => tiling.tables.sites),
+    ranges: scheduler.indices(label, tiling.index.tiles.length + 1, 1),
+    observed: scheduler.matrix("observed vectors", mostObservations * observedWidth(shape), 1),
+    poles: scheduler.matrix(label, 2 * mostPoles(epsilon), 1),
+    poleCount: scheduler.indices(label, 1, 1),
+  };
+  const { rows, columns } = scheduler.backend.workShape(placesOf(shape).size, tiling.sites);
+  const work = scheduler.matrix(label, rows, columns);
+
+  // How long the lists get is known only once the observations are, so room is made then, and with some to spare.
+  let recorded: Recorded | undefined;
+  const withRoomFor = (total: number, longest: number): Recorded => {
+    if (recorded && total <= recorded.candidates.rows && longest <= recorded.longest) return recorded;
+    const [length, mostCandidates] = [
+      Math.max(total, Math.min(Math.ceil(1.5 * total), 2 ** 23), recorded?.candidates.rows ?? 0),
+      Math.max(Math.min(Math.ceil(1.5 * longest), mostObservations), recorded?.longest ?? 0),
+    ];
+    const [candidates, offsets] =
+      recorded && total <= recorded.candidates.rows
+        ? [recorded.candidates, recorded.offsets]
+        : [scheduler.indices(label, length, 1), scheduler.matrix(label, 4 * length, 1)];
+    const problem: LocalProblem = { ...shape, mostCandidates };
+    const pass = scheduler.record(label, (recorder) =>
+      recorder.add({
+        kind: "local",
+        problem,
+        sites: tiling.sites,
+        tables: { ...tables, candidates, offsets },
+        work,
+        ...targets,
+      }),
+    );
+    recorded = { candidates, offsets, longest: mostCandidates, pass };
+    return recorded;
+  };
+  const clear = scheduler.record("copy", (pass) => {
+    for (const matrix of [increment, reach]) pass.assign(matrix, [], () => 0);
+  });
+  const fill = (table: Matrix, values: ArrayLike<number>): Promise<void> =>
+    scheduler.write(table.slice(0, values.length), values);
+
+  return async (observations, scaled) => {
+    await clear.run();
+    const reaches = observations.map((observation) => ({
+      position: observation.position as readonly number[],
+      radius: radiusOf(radius, observation),
+    }));
+    const { ranges, candidates, offsets } = listCandidates(sites, tiling, reaches);
+    if (candidates.length === 0) return;
+    const lists = range(ranges.length - 1).map((tile) => candidates.subarray(ranges[tile], ranges[tile + 1]));
+    const room = withRoomFor(candidates.length, largest(lists.map(({ length }) => length)));
+    const parts = scheme.tabulate?.(scaled, () => neighbourhoodsOf(sites.space, taper, reaches)) ?? [
+      scaled.observed,
+      scaled.innovation,
+    ];
+    await fill(tables.ranges, ranges);
+    await fill(room.candidates, candidates);
+    await fill(room.offsets, offsets);
+    await fill(tables.observed, sideBySide(parts));
+    if (scheme.local === "transform") {
+      // The trace bounds the eigenvalues of I + Y'WY, and the narrower their range, the fewer poles the root needs.
+      const squares = range(observations.length).map((row) =>
+        sum(scaled.observed.getRow(row).map((value) => value ** 2)),
+      );
+      const poles = inverseRootPoles(
+        1 + largest(lists.map((list) => list.reduce((trace, row) => trace + squares[row], 0))),
+        epsilon,
+      );
+      await fill(
+        tables.poles,
+        poles.flatMap(({ shift, weight }) => [shift, weight]),
+      );
+      await fill(tables.poleCount, [poles.length]);
+    }
+    await room.pass.run();
+  };
+}
+
+function sideBySide(parts: readonly HostMatrix[]): Float64Array {
+  const values = new Float64Array(sum(parts.map(({ size }) => size)));
+  let next = 0;
+  for (let row = 0; row < parts[0].rows; row++) {
+    for (const part of parts)
+      for (let column = 0; column < part.columns; column++) values[next++] = part.get(row, column);
+  }
+  return values;
+}

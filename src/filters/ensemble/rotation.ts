@@ -1,0 +1,12 @@
+import { type HostMatrix, orthonormalColumns, tabulate } from "../../linalg/host.ts";
+import type { RandomStream } from "../../linalg/random.ts";
+
+/** Takes one random orthonormal basis to another, both of which begin with the vector of ones. */
+export function meanPreservingRotation(size: number, stream: RandomStream, draw: number): HostMatrix {
+  const [from, to] = [0, size].map((firstRow) =>
+    orthonormalColumns(
+      tabulate(size, size, (row, column) => (column ? stream.gaussian(draw, firstRow + row, column) : 1)),
+    ),
+  );
+  return to.mmul(from.transpose());
+}

@@ -1,0 +1,102 @@
+import { InputError } from "../../support/errors.ts";
+import type { InputFile } from "../text.ts";
+import { isRecord, padded, recordBytes, slabBytes, TAGS, TYPES, VERSIONS } from "./classic-format.ts";
+import {
+  ARRAYS,
+  type Attribute,
+  bytesOf,
+  type Dataset,
+  lengthOf,
+  type PlainData,
+  type PlainType,
+  swapBytes,
+} from "./dataset.ts";
+
+/** Reads the header, and checks that the file holds all that it promises. Values are read when asked for. */
+export function readClassic({ name: file, bytes }: InputFile): Dataset {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  const damaged = (): never => {
+    throw new InputError(`${file} is truncated or damaged within its NetCDF header. Save or copy it again.`);
+  };
+  const version = bytes[3];
+  const format =
+    (Object.keys(VERSIONS) as (keyof typeof VERSIONS)[]).find((key) => VERSIONS[key] === version) ??
+    damaged();
+  let cursor = 4;
+  const take = (length: number): number => {
+    if (cursor + length > bytes.length) damaged();
+    cursor += length;
+    return cursor - length;
+  };
+  const word = (isLong = false): number =>
+    isLong ? Number(view.getBigUint64(take(8))) : view.getUint32(take(4));
+  const count = (): number => word(version === 5);
+  const type = (): PlainType => TYPES[word() - 1] ?? damaged();
+  const values = (kind: PlainType, length: number): PlainData => {
+    const size = length * ARRAYS[kind].BYTES_PER_ELEMENT;
+    return decode(bytes, kind, length, take(padded(size)), size, 0);
+  };
+  const name = (): string => new TextDecoder().decode(values("char", count()) as Uint8Array);
+  const repeat = <Item>(length: number, item: () => Item): Item[] =>
+    4 * length > bytes.length - cursor ? damaged() : Array.from({ length }, item);
+  const list = <Item>(tag: number, item: () => Item): Item[] =>
+    [0, tag].includes(word()) ? repeat(count(), item) : damaged();
+  const attributes = (): Map<string, Attribute> =>
+    new Map(
+      list(TAGS.attributes, () => {
+        const [key, kind] = [name(), type()];
+        return [key, { type: kind, data: values(kind, count()) }];
+      }),
+    );
+
+  const records = count();
+  const dimensions = list(TAGS.dimensions, () => {
+    const [key, size] = [name(), count()];
+    return { name: key, size: size || records, unlimited: size === 0 };
+  });
+  const global = attributes();
+  const headers = list(TAGS.variables, () => {
+    const header = {
+      name: name(),
+      dimensions: repeat(count(), () => dimensions[count()] ?? damaged()),
+      attributes: attributes(),
+      type: type(),
+    };
+    // The stored size overflows for large variables, and follows from the shape.
+    count();
+    if (header.dimensions.slice(1).some(({ unlimited }) => unlimited)) damaged();
+    return { header, begin: word(version > 1) };
+  });
+  const step = recordBytes(headers.map(({ header }) => header));
+  const variables = headers.map(({ header, begin }) => {
+    const slabs = isRecord(header) ? records : 1;
+    const end = begin + (slabs - 1) * step + slabBytes(header);
+    if (slabs > 0 && end > bytes.length) {
+      throw new InputError(
+        `${file} is truncated: its variable ${header.name} ends at byte ${end}, and the file has ${bytes.length}. Save or copy it again.`,
+      );
+    }
+    return {
+      ...header,
+      read: () => decode(bytes, header.type, lengthOf(header), begin, slabBytes(header), step),
+    };
+  });
+  return { format, dimensions, attributes: global, variables };
+}
+
+/** The values lie in slabs of `slab` bytes, `step` apart. */
+function decode(
+  bytes: Uint8Array,
+  type: PlainType,
+  length: number,
+  begin: number,
+  slab: number,
+  step: number,
+): PlainData {
+  const data = new ARRAYS[type](length);
+  const target = bytesOf(data);
+  for (let [from, to] = [begin, 0]; to < target.length; from += step, to += slab)
+    target.set(bytes.subarray(from, from + slab), to);
+  swapBytes(target, data.BYTES_PER_ELEMENT);
+  return data;
+}

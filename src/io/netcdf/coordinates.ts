@@ -1,0 +1,128 @@
+/** What a dataset's dimensions mean, by the CF conventions and the usual names. */
+import type { Axis, Variable } from "../../observations/layout.ts";
+import { range, remember } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { quote } from "../../support/words.ts";
+import { type Dataset, type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
+import { unpack } from "./packing.ts";
+
+const ROLES = {
+  latitude: { names: /^(lat|latitude|nav_lat|xlat|lat_rho)$/i, units: /^degrees?_?n(orth)?$/i },
+  longitude: { names: /^(lon|long|longitude|nav_lon|xlong|lon_rho)$/i, units: /^degrees?_?e(ast)?$/i },
+  time: { names: /^time$/i, units: / since /i },
+} as const;
+
+const VERTICAL = /^(depth\w?|lev|level|plev|height|altitude|layer|z)$/i;
+
+function roleOf({ name, attributes }: DataVariable): Axis["role"] {
+  const [units = "", standardName] = [textOf(attributes, "units"), textOf(attributes, "standard_name")];
+  const roles = Object.keys(ROLES) as (keyof typeof ROLES)[];
+  const isPlausible = (role: string): boolean => role === "time" || /^(deg|$)/i.test(units);
+  return (
+    roles.find((role) => ROLES[role].units.test(units) || standardName === role) ??
+    roles.find((role) => ROLES[role].names.test(name) && isPlausible(role))
+  );
+}
+
+export function coordinateOf({ variables }: Dataset, dimension: Dimension): DataVariable | undefined {
+  return variables.find(
+    (variable) => variable.name === dimension.name && variable.dimensions.length === 1 && isNumeric(variable),
+  );
+}
+
+/** The variables that describe others: coordinates, bounds, cell areas and the like. */
+export function describingNames({ variables, dimensions }: Dataset): Set<string> {
+  const mentions = ["coordinates", "bounds", "climatology", "grid_mapping", "cell_measures"];
+  return new Set(
+    variables.flatMap((variable) => [
+      ...mentions.flatMap((name) => textOf(variable.attributes, name)?.split(/\s+/) ?? []),
+      ...(dimensions.some(({ name }) => name === variable.name) ||
+      ["latitude", "longitude"].includes(roleOf(variable) ?? "")
+        ? [variable.name]
+        : []),
+    ]),
+  );
+}
+
+/** Gives each variable its axes and positions. `periodic` names the dimensions that wrap, besides a whole longitude. */
+export function geometryReader(
+  dataset: Dataset,
+  file: string,
+  periodic: readonly string[],
+): (variable: DataVariable, dimensions: readonly Dimension[]) => Omit<Variable, "first"> {
+  const axes = new Map<Dimension, Axis>();
+  const degreesByName = new Map<string, Variable["degrees"]>();
+  return (variable, dimensions) => {
+    const own = dimensions.map((dimension) =>
+      remember(axes, dimension, () => axisOf(dataset, dimension, file, periodic.includes(dimension.name))),
+    );
+    const described = { name: variable.name, axes: own };
+    const onSphere = own.filter(({ role }) => role === "latitude" || role === "longitude");
+    if (onSphere.length === 2 && onSphere[0].role !== onSphere[1].role)
+      return { ...described, horizontal: onSphere };
+
+    const named = textOf(variable.attributes, "coordinates")?.split(/\s+/);
+    const extended = (other: DataVariable): Dimension[] => other.dimensions.filter(({ size }) => size > 1);
+    const [latitude, longitude] = ["latitude", "longitude"].map((role) =>
+      dataset.variables.find(
+        (other) =>
+          roleOf(other) === role &&
+          (named?.includes(other.name) ?? true) &&
+          extended(other).length > 0 &&
+          extended(other).every((dimension) => dimensions.includes(dimension)),
+      ),
+    );
+    if (
+      latitude &&
+      longitude &&
+      extended(latitude).every((dimension, index) => dimension === extended(longitude)[index])
+    ) {
+      const degrees = remember(degreesByName, `${latitude.name} ${longitude.name}`, () => ({
+        latitudes: unpack(latitude),
+        longitudes: unpack(longitude),
+      }));
+      return {
+        ...described,
+        degrees,
+        horizontal: extended(latitude).map((dimension) => own[dimensions.indexOf(dimension)]),
+      };
+    }
+    const spatial = own.filter(({ role, size }) => role !== "time" && size > 1);
+    const flat = spatial.filter(({ name }) => !VERTICAL.test(name));
+    return { ...described, horizontal: (flat.length > 0 ? flat : spatial).slice(-2) };
+  };
+}
+
+function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic: boolean): Axis {
+  const { name, size } = dimension;
+  const variable = coordinateOf(dataset, dimension);
+  if (!variable) return { name, size, periodic: isPeriodic };
+  const [role, coordinates] = [roleOf(variable), unpack(variable)];
+  // An axis may run through the seam of its convention, as from 350 to 10.
+  if (role === "longitude") {
+    for (let index = 1; index < size; index++)
+      coordinates[index] -= 360 * Math.round((coordinates[index] - coordinates[index - 1]) / 360.001);
+  }
+  const steps = range(size - 1).map((index) => coordinates[index + 1] - coordinates[index]);
+  if (!steps.every((step) => step * steps[0] > 0)) {
+    throw new InputError(
+      `${file}: the coordinate ${quote(name)} must rise or fall throughout, with no missing value. Sort the file along it.`,
+    );
+  }
+  const gap = 360 - Math.abs(coordinates[size - 1] - coordinates[0]);
+  const wraps =
+    role === "longitude" &&
+    size > 2 &&
+    gap > 1e-4 &&
+    gap < 1.5 * Math.max(Math.abs(steps[0]), Math.abs(steps[size - 2]));
+  const [units, calendar] = [textOf(variable.attributes, "units"), textOf(variable.attributes, "calendar")];
+  return {
+    name,
+    size,
+    coordinates,
+    role,
+    periodic: role === "longitude" ? wraps : isPeriodic,
+    units,
+    calendar,
+  };
+}

@@ -1,0 +1,119 @@
+/** What an array file holds, whatever its format: NetCDF's model of dimensions, variables and attributes. */
+import { product } from "../../support/arrays.ts";
+
+export const ARRAYS = {
+  char: Uint8Array,
+  i1: Int8Array,
+  u1: Uint8Array,
+  i2: Int16Array,
+  u2: Uint16Array,
+  i4: Int32Array,
+  u4: Uint32Array,
+  i8: BigInt64Array,
+  u8: BigUint64Array,
+  f4: Float32Array,
+  f8: Float64Array,
+} as const;
+
+export type PlainType = keyof typeof ARRAYS;
+export type PlainData = InstanceType<(typeof ARRAYS)[PlainType]>;
+
+/** NetCDF-4 also has strings, and types of the user's own, which are left as they are and never read. */
+export type DataType = PlainType | "string" | "other";
+export type Data = PlainData | string[];
+
+export interface Attribute {
+  readonly type: DataType;
+  readonly data: Data;
+}
+
+export type Attributes = ReadonlyMap<string, Attribute>;
+
+export interface Dimension {
+  readonly name: string;
+  readonly size: number;
+  readonly unlimited?: boolean;
+}
+
+export interface DataVariable {
+  readonly name: string;
+  readonly dimensions: readonly Dimension[];
+  readonly type: DataType;
+  readonly attributes: Attributes;
+  /** As stored: still packed, with its fill values. */
+  read(): Data;
+}
+
+export interface Dataset {
+  readonly format: "npy" | "classic" | "64-bit offset" | "64-bit data" | "netcdf-4";
+  readonly dimensions: readonly Dimension[];
+  readonly attributes: Attributes;
+  readonly variables: readonly DataVariable[];
+  /** NetCDF-4: the file that this was read from, with all that the model leaves out, such as groups. */
+  readonly original?: {
+    readonly bytes: Uint8Array;
+    readonly variables: readonly DataVariable[];
+    readonly hasGroups: boolean;
+  };
+}
+
+/** Of the one variable that a bare array is. */
+export const BARE_NAME = "state";
+
+export function lengthOf({ dimensions }: Pick<DataVariable, "dimensions">): number {
+  return product(dimensions.map(({ size }) => size));
+}
+
+export function isNumeric({ type }: Pick<Attribute, "type">): boolean {
+  return type !== "char" && Object.hasOwn(ARRAYS, type);
+}
+
+export function textOf(attributes: Attributes, name: string): string | undefined {
+  const attribute = attributes.get(name);
+  if (attribute?.type === "char")
+    return new TextDecoder()
+      .decode(attribute.data as Uint8Array)
+      .replace(/\0+$/, "")
+      .trim();
+  return attribute?.type === "string" ? attribute.data.join(" ").trim() : undefined;
+}
+
+export function numbersOf(attributes: Attributes, name: string): number[] {
+  const attribute = attributes.get(name);
+  return attribute && isNumeric(attribute) ? Array.from(attribute.data as Float64Array, Number) : [];
+}
+
+/** Text becomes characters, and a number a double. */
+export function attributesOf(
+  values: Readonly<Record<string, string | number | undefined>>,
+): Map<string, Attribute> {
+  return new Map(
+    Object.entries(values).flatMap(([name, value]): [string, Attribute][] =>
+      value === undefined
+        ? []
+        : [
+            [
+              name,
+              typeof value === "string"
+                ? { type: "char", data: new TextEncoder().encode(value) }
+                : { type: "f8", data: Float64Array.of(value) },
+            ],
+          ],
+    ),
+  );
+}
+
+export function bytesOf(data: PlainData): Uint8Array {
+  return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+}
+
+/** Between big-endian and this machine's order, in place. */
+export function swapBytes(bytes: Uint8Array, width: number): void {
+  for (let first = 0; width > 1 && first < bytes.length; first += width) {
+    for (let low = first, high = first + width - 1; low < high; low++, high--) {
+      const byte = bytes[low];
+      bytes[low] = bytes[high];
+      bytes[high] = byte;
+    }
+  }
+}

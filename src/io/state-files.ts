@@ -1,0 +1,226 @@
+/** A model's states in files: a bare array in the model's shape, or NetCDF with a variable for each field. */
+import type { Model } from "../dynamics/model.ts";
+import { countStates } from "../dynamics/states.ts";
+import { modelLayout } from "../observations/layout.ts";
+import { product, range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
+import { formatShape, quote, suggest } from "../support/words.ts";
+import { arrayOf, datasetOf, readDataset, requireValueCount } from "./datasets.ts";
+import { describingNames } from "./netcdf/coordinates.ts";
+import {
+  attributesOf,
+  type Dataset,
+  type DataVariable,
+  type Dimension,
+  isNumeric,
+  lengthOf,
+  type PlainData,
+} from "./netcdf/dataset.ts";
+import { unpack, withValues } from "./netcdf/packing.ts";
+import type { InputFile } from "./text.ts";
+
+export interface StateFile {
+  readonly format: Dataset["format"];
+  /** As a bare array would have it. */
+  readonly shape: readonly number[];
+  /** One state after another. */
+  readonly values: Values;
+  /** The same file with other values. */
+  holding(values: Values): Dataset;
+}
+
+/** `variables` stand for the model's fields, in order. By default they have the fields' names. */
+export async function readStateFile(
+  model: Model,
+  file: InputFile,
+  variables?: readonly string[],
+): Promise<StateFile> {
+  const dataset = await readDataset(file);
+  const states =
+    dataset.format === "npy"
+      ? fromArray(model, file.name, dataset)
+      : fromVariables(model, file.name, dataset, variables);
+  countStates(model, states.values, file.name);
+  return states;
+}
+
+function fromArray(model: Model, label: string, dataset: Dataset): StateFile {
+  const { shape, values } = arrayOf(dataset);
+  const trailing = shape.slice(shape.length > model.shape.length ? 1 : 0);
+  if (trailing.join() !== model.shape.join() || values.length === 0)
+    throw shapeFault(label, shape, model.shape);
+  return { format: "npy", shape, values, holding: (fresh) => datasetOf({ shape, values: fresh }) };
+}
+
+function fromVariables(
+  model: Model,
+  label: string,
+  dataset: Dataset,
+  given: readonly string[] | undefined,
+): StateFile {
+  const grid = modelLayout(model).variables[0].axes;
+  const gridShape = grid.map(({ size }) => size);
+  const chosen = chooseFields(model, label, dataset, given);
+  const nodes = product(gridShape);
+  const count = lengthOf(chosen[0]) / nodes;
+  for (const variable of chosen) {
+    const shape = variable.dimensions.map(({ size }) => size);
+    const [leading, trailing] = [
+      shape.slice(0, shape.length - grid.length),
+      variable.dimensions.slice(shape.length - grid.length),
+    ];
+    const fits =
+      trailing.map(({ size }) => size).join() === gridShape.join() &&
+      leading.filter((size) => size !== 1).length <= 1;
+    if (!fits || count === 0 || lengthOf(variable) !== count * nodes)
+      throw shapeFault(`${label}: ${variable.name}`, shape, gridShape);
+    if (trailing.map(({ name }) => name.toLowerCase()).join() === "x,y") {
+      throw new InputError(
+        `${label}: ${variable.name} has the dimensions (x, y), and the model needs (y, x). Transpose it.`,
+      );
+    }
+  }
+  requireValueCount(count * model.size, label);
+  const values = new Float64Array(count * model.size);
+  for (const [field, variable] of chosen.entries()) {
+    const own = unpack(variable);
+    for (const state of range(count))
+      values.set(own.subarray(state * nodes, (state + 1) * nodes), state * model.size + field * nodes);
+  }
+  const holding = (fresh: Values): Dataset => ({
+    ...dataset,
+    variables: dataset.variables.map((variable) =>
+      chosen.includes(variable)
+        ? withValues(variable, () => fieldOf(model, fresh, chosen.indexOf(variable)))
+        : variable,
+    ),
+  });
+  return { format: dataset.format, shape: [...(count > 1 ? [count] : []), ...model.shape], values, holding };
+}
+
+function chooseFields(
+  { fields }: Model,
+  label: string,
+  dataset: Dataset,
+  given: readonly string[] | undefined,
+): DataVariable[] {
+  if (given && given.length !== fields.length) {
+    throw new InputError(
+      `--variable must be given once for each of the model's fields, in their order: ${fields.join(", ")}.`,
+    );
+  }
+  const describing = describingNames(dataset);
+  const candidates = dataset.variables.filter(
+    (variable) => isNumeric(variable) && !describing.has(variable.name),
+  );
+  const extended = candidates.filter(({ dimensions }) => dimensions.length > 0);
+  return (given ?? fields).map((name) => {
+    const named = (wanted: string): DataVariable | undefined =>
+      candidates.find((variable) => variable.name === wanted);
+    const found =
+      named(name) ??
+      (given
+        ? undefined
+        : (named(variableName(name, "state")) ??
+          (fields.length === 1 && extended.length === 1 ? extended[0] : undefined)));
+    if (found) return found;
+    throw new InputError(
+      `${label} has no variable ${quote(name)}. Name the one to read with --variable. ${suggest(
+        name,
+        candidates.map((variable) => variable.name),
+      )}`,
+    );
+  });
+}
+
+function shapeFault(label: string, shape: readonly number[], needed: readonly number[]): InputError {
+  const isTransposed = shape.toReversed().slice(-needed.length).join() === needed.join();
+  return new InputError(
+    `${label} has the shape ${formatShape(shape)}, and this model needs ${formatShape(needed)} or ` +
+      `${formatShape(["members", ...needed])}. ` +
+      (isTransposed
+        ? "Its axes look reversed: transpose it."
+        : "Check the file, or the model's size in the experiment."),
+  );
+}
+
+/** One field of every state. */
+export function fieldOf({ size, fields }: Model, states: Values, field: number): Values {
+  const nodes = size / fields.length;
+  const result = states.slice(0, states.length / fields.length);
+  for (const state of range(states.length / size))
+    result.set(
+      states.subarray(state * size + field * nodes, state * size + (field + 1) * nodes),
+      state * nodes,
+    );
+  return result;
+}
+
+/** A field may be called x, like a dimension, or anything else, so it gets a suffix and only what CF allows. */
+function variableName(field: string, suffix: string): string {
+  return `${field.replace(/\W/g, "_").replace(/^(?![a-z])/i, "v")}_${suffix}`;
+}
+
+export interface Quantity {
+  readonly suffix: string;
+  readonly description: string;
+  /** One state after another. */
+  readonly values: Values;
+}
+
+/** A CF file of quantities on the model's grid, each along `leading` if there is one. */
+export function gridDataset(
+  model: Model,
+  title: string,
+  quantities: readonly Quantity[],
+  leading?: Dimension,
+  extras: readonly DataVariable[] = [],
+): Dataset {
+  const grid = modelLayout(model).variables[0].axes.map(({ name, size }): Dimension => ({ name, size }));
+  const dimensions = [...(leading ? [leading] : []), ...grid];
+  const coordinates = grid.map(
+    (dimension): DataVariable => ({
+      name: dimension.name,
+      dimensions: [dimension],
+      type: "i4",
+      attributes: attributesOf({
+        long_name: `node index along ${dimension.name}`,
+        units: "1",
+        axis: dimension.name.toUpperCase(),
+      }),
+      read: () => Int32Array.from(range(dimension.size)),
+    }),
+  );
+  const areDistinct =
+    new Set(model.fields.map((field) => variableName(field, ""))).size === model.fields.length;
+  const fields = quantities.flatMap(({ suffix, description, values }) =>
+    model.fields.map(
+      (field, index): DataVariable => ({
+        name: variableName(areDistinct ? field : `field${index}`, suffix),
+        dimensions,
+        type: values instanceof Float32Array ? "f4" : "f8",
+        attributes: attributesOf({ long_name: `${description} of ${field}` }),
+        read: () => fieldOf(model, values, index) as PlainData,
+      }),
+    ),
+  );
+  const attributes = attributesOf({
+    Conventions: "CF-1.8",
+    title,
+    source: `Gyre, model ${model.name}`,
+    gyre_format_version: 1,
+  });
+  return {
+    format: "64-bit offset",
+    dimensions,
+    attributes,
+    variables: [...coordinates, ...extras, ...fields],
+  };
+}
+
+/** States in a new file, which `readStateFile` reads back. `counter` names the dimension that counts them. */
+export function stateDataset(model: Model, title: string, values: Values, counter?: string): Dataset {
+  const leading = counter === undefined ? undefined : { name: counter, size: values.length / model.size };
+  return gridDataset(model, title, [{ suffix: "state", description: title, values }], leading);
+}

@@ -1,0 +1,120 @@
+/** Finds a table's columns, and reads their cells as numbers. */
+import { remember } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { quote } from "../../support/words.ts";
+import { plainName, shortRow, type Table } from "./table.ts";
+
+const MISSING =
+  /^(|[-+]?nan|na|n\/a|n\.a\.?|#n\/a|#na|<na>|nat|null|none|nil|missing|\\n|[-\u2013\u2014]+|\?|\.|_)$/i;
+const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+/** Could be a thousand and more, or a little over one. */
+const AMBIGUOUS = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
+
+export function isMissing(cell: string): boolean {
+  return MISSING.test(cell);
+}
+
+/** The column with this very name, else with the first name in any spelling, else with one of the others. */
+export function findColumn(table: Table, names: readonly string[]): number | undefined {
+  const [first, ...others] = names.map(plainName);
+  const tests = [
+    (column: string) => column === names[0],
+    (column: string) => plainName(column) === first,
+    (column: string) => others.includes(plainName(column)),
+  ];
+  for (const test of tests) {
+    const matches = table.columns.flatMap((column, index) => (test(column) ? [index] : []));
+    if (matches.length === 1) return matches[0];
+    if (matches.length > 1) {
+      throw new InputError(
+        `${table.place(-1)}: the columns ${matches.map((index) => quote(table.columns[index])).join(" and ")} could each be ` +
+          `${quote(names[0])}. Rename all but one.`,
+      );
+    }
+  }
+  return undefined;
+}
+
+/** `meaning` says what the column holds. */
+export function requireColumn(table: Table, names: readonly string[], meaning: string): number {
+  const column = findColumn(table, names);
+  if (column !== undefined) return column;
+  throw new InputError(
+    `${table.place(-1)} has no column ${quote(names[0])}: ${meaning}. Add or rename one. ` +
+      `The header holds: ${table.columns.slice(0, 20).map(quote).join(", ")}.`,
+  );
+}
+
+export function cellAt(table: Table, row: number, column: number): string {
+  const cell = table.rows[row][column];
+  if (cell === undefined) throw shortRow(table, row);
+  return cell;
+}
+
+export function cellFault(table: Table, row: number, column: number, fault: string): InputError {
+  return new InputError(
+    `${table.place(row)}: the ${table.columns[column]} ${quote(table.rows[row][column])} ${fault}`,
+  );
+}
+
+/** A function that reads a cell: NaN if it is missing, and undefined if it is no number. */
+export function numberReader(table: Table): (row: number, column: number) => number | undefined {
+  const evidence = new Map<number, ReadonlySet<string>>();
+  /** The decimal marks that other cells show beyond doubt: in the same column if any do, else in the table. */
+  const marksFor = (column: number): ReadonlySet<string> =>
+    remember(evidence, column, () => {
+      const marks = new Set<string>();
+      for (const row of table.rows) {
+        for (const cell of column < 0 ? row : [row[column] ?? ""]) {
+          const mark = /^[-+\u2212]?[\d.,]*?\d([.,])\d+(e[-+]?\d+)?$/i.exec(cell)?.[1];
+          if (mark && !AMBIGUOUS.test(tidy(cell)) && cell.split(mark).length === 2) marks.add(mark);
+        }
+      }
+      return marks.size === 0 && column >= 0 ? marksFor(-1) : marks;
+    });
+
+  const isDecimalMark = (mark: string, row: number, column: number): boolean => {
+    const marks = marksFor(column);
+    if (
+      mark === "."
+        ? marks.has(".") || !marks.has(",")
+        : marks.size === 0
+          ? table.delimiter === ";"
+          : !marks.has(".")
+    )
+      return true;
+    if (mark === "," && table.delimiter !== ";" && marks.size === 1) return false;
+    throw cellFault(
+      table,
+      row,
+      column,
+      `is ambiguous: its "${mark}" may mark decimals or thousands. Write decimal points, and no thousands separators.`,
+    );
+  };
+
+  return (row, column) => {
+    const cell = cellAt(table, row, column);
+    const text = PLAIN.test(cell) ? cell : tidy(cell);
+    if (table.delimiter && AMBIGUOUS.test(text)) {
+      const mark = text[text.length - 4];
+      return Number(text.replace(mark, isDecimalMark(mark, row, column) ? "." : ""));
+    }
+    if (PLAIN.test(text)) return Number(text);
+    if (isMissing(cell)) return Number.NaN;
+    const [, sign, whole, , rest = ""] =
+      /^([-+]?)([1-9]\d{0,2}([.,'])\d{3}(?:\3\d{3})*)((?!\3)[.,]\d+)?$/.exec(text) ?? [];
+    const plain = whole
+      ? `${sign}${whole.replace(/\D/g, "")}${rest.replace(",", ".")}`
+      : text.replace(",", ".");
+    return PLAIN.test(plain) ? Number(plain) : undefined;
+  };
+}
+
+/** A typographic minus, Fortran's D exponent, and thousands set apart by spaces. */
+function tidy(cell: string): string {
+  return cell
+    .replace(/^[\u2212\u2013]/, "-")
+    .replace(/(?<=\d\.?)d(?=[-+]?\d+$)/i, "e")
+    .replace(/(?<=^[-+]?\d{1,3}(\s\d{3})*)\s(?=\d{3}(\D|$))/g, "");
+}

@@ -1,0 +1,121 @@
+/** Dates in their usual spellings, as milliseconds since 1970. Without a zone they are UTC. */
+import { remember } from "../../support/arrays.ts";
+import { cellAt, cellFault, findColumn, isMissing } from "./cells.ts";
+import type { Table } from "./table.ts";
+
+const MONTHS = "january february march april may june july august september october november december".split(
+  " ",
+);
+const CLOCK =
+  /(?:T|,?\s+)(\d{1,2})(?::(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?|(?<=T\d\d))\s*([ap]m)?\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d{1,2}):?(\d\d)?)?$/i;
+const DAY_AND_MONTH = /^(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)/;
+
+const MILLISECONDS = { second: 1e3, minute: 6e4, hour: 3.6e6, day: 8.64e7 } as const;
+
+/** `isDayFirst` settles dates such as 01/02/2024. NaN for anything that is no date. */
+export function parseDate(text: string, isDayFirst?: boolean): number {
+  const compact = /^(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)?(\d\d)?Z?)?$/.exec(text);
+  if (compact)
+    return parseDate(
+      `${compact.slice(1, 4).join("-")}T${compact
+        .slice(4)
+        .map((part) => part ?? "00")
+        .join(":")}`,
+    );
+  const clock = CLOCK.exec(text);
+  const [year, month, day] = calendarDay(text.slice(0, clock?.index).trim(), isDayFirst);
+  const date = new Date(0);
+  date.setUTCFullYear(year, month - 1, day);
+  if (date.getUTCMonth() !== month - 1) return Number.NaN;
+  if (!clock) return date.getTime();
+  const [, hours, minutes = "0", seconds = "0", half, sign, zoneHours = "0", zoneMinutes = "0"] = clock;
+  if (Number(hours) > (half ? 12 : 24) || Number(minutes) > 59 || Number.parseInt(seconds, 10) > 60)
+    return Number.NaN;
+  const hour = half ? (Number(hours) % 12) + (half.toLowerCase() === "pm" ? 12 : 0) : Number(hours);
+  const zone = (sign === "-" ? -1 : 1) * (60 * Number(zoneHours) + Number(zoneMinutes));
+  return (
+    date.getTime() +
+    (60 * hour + Number(minutes) - zone) * 6e4 +
+    Math.round(Number(seconds.replace(",", ".")) * 1e3)
+  );
+}
+
+function calendarDay(text: string, isDayFirst: boolean | undefined): number[] {
+  const yearFirst = /^(\d{4}|\d(?=-))([-/.])(\d{1,2})\2(\d{1,2})$/.exec(text);
+  if (yearFirst) return [yearFirst[1], yearFirst[3], yearFirst[4]].map(Number);
+  const numeric = DAY_AND_MONTH.exec(text);
+  if (numeric?.[0] === text) {
+    const [first, second, year] = [numeric[1], numeric[3], numeric[4]].map(Number);
+    const dayFirst = orderShownBy(text) ?? (first === second || isDayFirst);
+    return dayFirst === undefined ? [] : dayFirst ? [year, second, first] : [year, first, second];
+  }
+  const words =
+    text
+      .toLowerCase()
+      .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b/g, "")
+      .match(/[a-z]+|\d+/g) ?? [];
+  const month =
+    MONTHS.findIndex((name) => words.some((word) => word.length >= 3 && name.startsWith(word))) + 1;
+  const [year, day] = [/^\d{4}$/, /^\d{1,2}$/].map((pattern) =>
+    Number(words.find((word) => pattern.test(word))),
+  );
+  return words.length === 3 && month > 0 ? [year, month, day] : [];
+}
+
+/** Whether the day comes first, if this date leaves no doubt. Only such dates are written with points. */
+function orderShownBy(text: string): boolean | undefined {
+  const [, first, mark, second] = DAY_AND_MONTH.exec(text) ?? [];
+  return Number(first) > 12 || mark === "." ? true : Number(second) > 12 ? false : undefined;
+}
+
+/** A function that reads a column's dates: NaN where missing. A time of day may have a column of its own. */
+export function dateReader(table: Table, column: number): (row: number) => number {
+  const isClock = table.rows.some((row) => /^\d{1,2}:\d\d/.test(row[column] ?? ""));
+  const dates = isClock ? findColumn(table, ["date"]) : undefined;
+  const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[dates ?? column] ?? "") ?? []));
+  const parsed = new Map<string, number>();
+  return (row) => {
+    const cells = [...(dates === undefined ? [] : [dates]), column].map((index) => cellAt(table, row, index));
+    if (cells.some(isMissing)) return Number.NaN;
+    const text = cells.join(" ");
+    const date = remember(parsed, text, () =>
+      parseDate(text, orders.size === 1 ? orders.has(true) : undefined),
+    );
+    if (!Number.isNaN(date)) return date;
+    const isAmbiguous = !Number.isNaN(parseDate(text, true));
+    throw cellFault(
+      table,
+      row,
+      dates ?? column,
+      `${isAmbiguous ? "is ambiguous: nothing shows whether the day or the month comes first" : "is not a date"}. Write it as 2024-01-31 or 2024-01-31T06:00.`,
+    );
+  };
+}
+
+/** "6h", "30 min" or "1 day", in milliseconds; NaN for anything else. */
+export function parseDuration(text: unknown): number {
+  const [, count, unit] = /^(\d+\.?\d*) ?([a-z]+)$/i.exec(String(text).trim()) ?? [];
+  return Number(count) * unitLength(unit ?? "");
+}
+
+function unitLength(unit: string): number {
+  const stem = unit
+    .toLowerCase()
+    .replace(/(?<=.)s$/, "")
+    .replace(/^hr$/, "h");
+  const name = Object.keys(MILLISECONDS).find(
+    (known) => stem !== "" && stem !== "m" && known.startsWith(stem),
+  );
+  return name ? MILLISECONDS[name as keyof typeof MILLISECONDS] : Number.NaN;
+}
+
+/** From a date to a CF time coordinate, or undefined if the units or the calendar do not allow it. */
+export function dateConverter(units = "", calendar = "standard"): ((date: number) => number) | undefined {
+  const [, unit, since] = /^(\w+) since (.+)$/i.exec(units.trim()) ?? [];
+  const [length, origin] = [unitLength(unit ?? ""), parseDate(since ?? "")];
+  // Before 1582 the standard calendar is Julian.
+  const isGregorian =
+    /^proleptic_gregorian$/i.test(calendar) ||
+    (/^(standard|gregorian)$/i.test(calendar) && origin >= Date.UTC(1582, 9, 15));
+  return isGregorian && !Number.isNaN(length + origin) ? (date) => (date - origin) / length : undefined;
+}

@@ -1,0 +1,127 @@
+/** Observations against what a method expected of them: the background check, and the statistics that follow. */
+import { z } from "zod";
+import type { Observation } from "./observations.ts";
+import type { Prediction } from "./observer.ts";
+
+/** The setting: how many expected deviations an innovation may reach. */
+export const BACKGROUND_CHECK: z.ZodNumber = z
+  .number({ error: "a number of standard deviations, from 1 to 1000" })
+  .min(1)
+  .max(1000);
+
+/** The indices of the observations that pass. With no threshold, all do. */
+export function passingBackgroundCheck(
+  observations: readonly Observation[],
+  background: Prediction,
+  threshold = Number.POSITIVE_INFINITY,
+): number[] {
+  return observations.flatMap(({ value, deviation }, index) =>
+    Math.abs(value - background.values[index]) <=
+    threshold * Math.sqrt(background.variances[index] + deviation ** 2)
+      ? [index]
+      : [],
+  );
+}
+
+/** Of observation minus forecast, and of observation minus analysis, over the observations that were used. */
+export interface InnovationStatistics {
+  readonly count: number;
+  readonly forecast: { readonly mean: number; readonly rms: number };
+  readonly analysis: { readonly mean: number; readonly rms: number };
+  /** The forecast's RMS if its spread and the observations' errors were right. */
+  readonly expectedRms: number;
+  /** The mean of each squared innovation over its expected variance: near 1 for a healthy filter. */
+  readonly varianceRatio: number;
+  /** The observations' error as stated, and as the innovations imply it (Desroziers et al., 2005). */
+  readonly statedStd: number;
+  readonly diagnosedStd: number;
+}
+
+const SUMS = [
+  "count",
+  "before",
+  "beforeSquared",
+  "after",
+  "afterSquared",
+  "expected",
+  "ratio",
+  "stated",
+  "crossed",
+] as const;
+
+/** Plain numbers, so that cycles can be added up and a checkpoint can hold them. */
+export type InnovationSums = Record<(typeof SUMS)[number], number>;
+
+export function addSums(all: Iterable<InnovationSums>): InnovationSums {
+  const total = Object.fromEntries(SUMS.map((key) => [key, 0])) as InnovationSums;
+  for (const sums of all) for (const key of SUMS) total[key] += sums[key];
+  return total;
+}
+
+/** By variable, since variables differ in their units. */
+export function sumInnovations(
+  observations: readonly Observation[],
+  forecast: Prediction,
+  analysis: Pick<Prediction, "values">,
+): Map<string, InnovationSums> {
+  const byVariable = new Map<string, InnovationSums>();
+  for (const [index, { variable, value, deviation }] of observations.entries()) {
+    const sums = byVariable.get(variable) ?? addSums([]);
+    const [before, after] = [value - forecast.values[index], value - analysis.values[index]];
+    const expected = forecast.variances[index] + deviation ** 2;
+    sums.count++;
+    sums.before += before;
+    sums.beforeSquared += before ** 2;
+    sums.after += after;
+    sums.afterSquared += after ** 2;
+    sums.expected += expected;
+    sums.ratio += before ** 2 / expected;
+    sums.stated += deviation ** 2;
+    sums.crossed += before * after;
+    byVariable.set(variable, sums);
+  }
+  return byVariable;
+}
+
+export function statisticsOf(sums: InnovationSums): InnovationStatistics | null {
+  const { count } = sums;
+  if (count === 0) return null;
+  const root = (total: number): number => Math.sqrt(Math.max(total, 0) / count);
+  return {
+    count,
+    forecast: { mean: sums.before / count, rms: root(sums.beforeSquared) },
+    analysis: { mean: sums.after / count, rms: root(sums.afterSquared) },
+    expectedRms: root(sums.expected),
+    varianceRatio: sums.ratio / count,
+    statedStd: root(sums.stated),
+    diagnosedStd: root(sums.crossed),
+  };
+}
+
+export function statisticsByVariable(
+  sums: Iterable<readonly [string, InnovationSums]>,
+): Record<string, InnovationStatistics> {
+  return Object.fromEntries(
+    Array.from(sums, ([variable, own]) => [variable, statisticsOf(own) as InnovationStatistics]),
+  );
+}
+
+/** Innovations twice their expected size, and by more than chance would explain in so few. */
+export function areTooLarge({
+  count,
+  varianceRatio,
+}: Pick<InnovationStatistics, "count" | "varianceRatio">): boolean {
+  return varianceRatio > 4 + 20 / count;
+}
+
+/** The part of a prediction that concerns some of its sites. */
+export function selectPredicted<Kind extends Prediction>(prediction: Kind, indices: readonly number[]): Kind {
+  const { values, variances, anomalies } = prediction;
+  if (indices.length === values.length) return prediction;
+  return {
+    ...prediction,
+    values: indices.map((index) => values[index]),
+    variances: indices.map((index) => variances[index]),
+    anomalies: indices.length > 0 ? anomalies?.subMatrixRow(indices) : undefined,
+  };
+}

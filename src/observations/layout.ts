@@ -1,0 +1,104 @@
+/** Where each element of a state lies: on a model's grid, or on the coordinates of someone else's file. */
+import type { Space } from "../batched/local-problem.ts";
+import { type Model, partsOf } from "../dynamics/model.ts";
+import { nodeCount } from "../stencil/grid.ts";
+import { product } from "../support/arrays.ts";
+
+export interface Axis {
+  readonly name: string;
+  readonly size: number;
+  /** Rising or falling. Without them, the indices from 0. */
+  readonly coordinates?: ArrayLike<number>;
+  readonly role?: "latitude" | "longitude" | "time";
+  /** Whether the last node neighbours the first. */
+  readonly periodic?: boolean;
+  /** As CF gives them, for dates. */
+  readonly units?: string;
+  readonly calendar?: string;
+}
+
+export interface Variable {
+  readonly name: string;
+  /** Slowest first. */
+  readonly axes: readonly Axis[];
+  /** The index of its first element in the state. */
+  readonly first: number;
+  /** Those of its axes along which distance counts, slowest first. Every level of a column has one position. */
+  readonly horizontal: readonly Axis[];
+  /** On a curvilinear or unstructured grid: the degrees of each node of the horizontal axes. */
+  readonly degrees?: { readonly latitudes: ArrayLike<number>; readonly longitudes: ArrayLike<number> };
+}
+
+export interface Layout {
+  readonly variables: readonly Variable[];
+  readonly size: number;
+  /** 1 for the elements that hold no value, such as land in an ocean. */
+  readonly land?: Uint8Array;
+}
+
+/** The Earth's mean radius, in km. */
+export const EARTH_RADIUS = 6371;
+
+export function modelLayout(model: Model): Layout {
+  const { grid } = partsOf(model);
+  const axes = (["y", "x"] as const)
+    .slice(2 - grid.dimensions)
+    .map((name): Axis => ({ name, ...grid[name] }));
+  return {
+    variables: model.fields.map((name, index) => ({
+      name,
+      axes,
+      horizontal: axes,
+      first: index * nodeCount(grid),
+    })),
+    size: model.size,
+  };
+}
+
+export function sizeOf(axes: readonly Axis[]): number {
+  return product(axes.map(({ size }) => size));
+}
+
+export function isOnSphere({ horizontal, degrees }: Variable): boolean {
+  return (
+    degrees !== undefined ||
+    ["latitude", "longitude"].every((role) => horizontal.some((axis) => axis.role === role))
+  );
+}
+
+/** Distances are in km on the sphere, and otherwise in cells. */
+export function spaceOf(variable: Variable): Space {
+  if (isOnSphere(variable)) return { periods: [0, 0, 0], sphereRadius: EARTH_RADIUS };
+  const periods = variable.horizontal.map(({ size, periodic }) => (periodic ? size : 0)).reverse();
+  return { periods: [...periods, 0, 0, 0].slice(0, 3) };
+}
+
+export function onSphere(latitude: number, longitude: number): number[] {
+  const [north, east] = [(latitude * Math.PI) / 180, (longitude * Math.PI) / 180];
+  const across = EARTH_RADIUS * Math.cos(north);
+  return [across * Math.cos(east), across * Math.sin(east), EARTH_RADIUS * Math.sin(north)];
+}
+
+/** The position of a node, counted through the horizontal axes with the last fastest. */
+export function nodePosition(variable: Variable, node: number): number[] {
+  const { horizontal, degrees } = variable;
+  if (degrees) return onSphere(degrees.latitudes[node], degrees.longitudes[node]);
+  const fastest = horizontal[horizontal.length - 1].size;
+  const [x, y] = [node % fastest, Math.floor(node / fastest)];
+  if (!isOnSphere(variable)) return [x, y, 0];
+  const [slow, fast] = [y, x].map((index, axis) => horizontal[axis].coordinates?.[index] ?? index);
+  return horizontal[0].role === "latitude" ? onSphere(slow, fast) : onSphere(fast, slow);
+}
+
+/** A function from an element of the variable, counted from its first, to its horizontal node. */
+export function nodeFinder({ axes, horizontal }: Variable): (element: number) => number {
+  const strides = horizontal.map((axis) => sizeOf(axes.slice(axes.indexOf(axis) + 1)));
+  return (element) => {
+    let node = 0;
+    for (let index = 0; index < strides.length; index++) {
+      const { size } = horizontal[index];
+      node = node * size + (Math.floor(element / strides[index]) % size);
+    }
+    return node;
+  };
+}

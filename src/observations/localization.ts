@@ -1,0 +1,144 @@
+/** How far an observation reaches, and with what weight. The device's own taper is in `local-taper.ts`. */
+import { z } from "zod";
+import type { Space, Taper } from "../batched/local-problem.ts";
+import { EDGE_EPSILONS, INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
+import { InputError } from "../support/errors.ts";
+import { isMapping } from "../support/settings.ts";
+import { quote, suggest } from "../support/words.ts";
+import {
+  isOnSphere,
+  type Layout,
+  nodeFinder,
+  nodePosition,
+  sizeOf,
+  spaceOf,
+  type Variable,
+} from "./layout.ts";
+import type { Site } from "./observations.ts";
+import { offsetAlong } from "./spatial-index.ts";
+
+/** One for all observations, or one for each kind or variable, with "default" for the rest. */
+export type Radius = number | Readonly<Record<string, number>>;
+
+/** Stands for infinity, which JSON and float32 kernels cannot hold. */
+const UNBOUNDED = 1e30;
+
+const isDistance = (value: unknown): boolean => typeof value === "number" && value >= 1e-6;
+
+export const RADIUS: z.ZodType<Radius, Radius> = z
+  .custom<Radius>(
+    (value) =>
+      isDistance(value) ||
+      (isMapping(value) && Object.keys(value).length > 0 && Object.values(value).every(isDistance)),
+    "a distance above 0, or one for each kind of observation, as in {sst: 300, default: 800}",
+  )
+  .transform((radius) =>
+    typeof radius === "number"
+      ? Math.min(radius, UNBOUNDED)
+      : Object.fromEntries(Object.entries(radius).map(([kind, own]) => [kind, Math.min(own, UNBOUNDED)])),
+  );
+
+export const TAPER = z.enum(["gaspari-cohn", "uniform"]);
+
+export function radiusOf(radius: Radius, { kind, variable }: Pick<Site, "kind" | "variable">): number {
+  if (typeof radius === "number") return radius;
+  const key = [kind, variable, "default"].find((name) => name !== undefined && Object.hasOwn(radius, name));
+  if (key !== undefined) return radius[key];
+  throw new InputError(
+    `The radius has no entry for observations of ${quote(kind ?? variable)}. Add one, or one named "default".`,
+  );
+}
+
+/** Every kind must have a radius, and a radius that names no kind is a slip that a default would hide. */
+export function checkRadiusCovers(radius: Radius, kinds: readonly Pick<Site, "kind" | "variable">[]): void {
+  if (typeof radius === "number") return;
+  const known = [...new Set(kinds.flatMap(({ kind, variable }) => [kind ?? variable, variable]))];
+  const stray = Object.keys(radius).find((key) => key !== "default" && !known.includes(key));
+  if (stray !== undefined && known.length > 0) {
+    throw new InputError(
+      `The radius names ${quote(stray)}, and no observation is of that kind. ${suggest(stray, known.slice(0, 20))}`,
+    );
+  }
+  for (const kind of kinds) radiusOf(radius, kind);
+}
+
+export function largestRadius(radius: Radius): number {
+  return typeof radius === "number" ? radius : Math.max(...Object.values(radius));
+}
+
+export function distanceBetween(space: Space, from: readonly number[], to: readonly number[]): number {
+  let squared = 0;
+  for (let axis = 0; axis < 3; axis++) squared += offsetAlong(space, axis, from[axis], to[axis]) ** 2;
+  const { sphereRadius } = space;
+  return sphereRadius
+    ? 2 * sphereRadius * Math.asin(Math.min(1, Math.sqrt(squared) / (2 * sphereRadius)))
+    : Math.sqrt(squared);
+}
+
+/** The weight at this share of the radius. */
+export function taperAt(taper: Taper, share: number): number {
+  if (taper === "uniform") return Number(share < 1 + EDGE_EPSILONS * Number.EPSILON);
+  const z = Math.min(2 * share, 2);
+  const evaluate = (coefficients: readonly number[]): number =>
+    coefficients.reduceRight((higher, own) => higher * z + own, 0);
+  return z > 1 ? ((2 - z) ** 4 * evaluate(OUTER_TAPER)) / z : evaluate(INNER_TAPER);
+}
+
+/** The horizontal positions at which local analyses are made. */
+export interface AnalysisSites {
+  readonly space: Space;
+  readonly positions: Float64Array;
+  /** Each element's site, or -1 if it is not to be updated. */
+  readonly siteOf: Int32Array;
+}
+
+/** `setting` names the radius in messages. */
+export function requirePositions(variables: readonly Variable[], setting: string): void {
+  const sphere = variables.find(isOnSphere);
+  const lost = variables.find(
+    (variable) => variable.horizontal.length === 0 || (sphere && !isOnSphere(variable)),
+  );
+  if (!lost) return;
+  throw new InputError(
+    `${setting} needs positions, and ${quote(lost.name)} has ` +
+      `${sphere ? `no latitude and longitude, as ${quote(sphere.name)} has` : "no extent in space"}. ` +
+      "Use a global filter, such as etkf with no radius, or leave that variable out.",
+  );
+}
+
+/** Variables on the same horizontal axes share their sites, and so one factorization. */
+export function analysisSites(
+  { variables, size }: Layout,
+  isUpdated: (element: number) => boolean,
+): AnalysisSites {
+  const grids: { variable: Variable; first: number }[] = [];
+  const siteOf = new Int32Array(size).fill(-1);
+  let count = 0;
+  for (const variable of variables) {
+    const { horizontal, degrees, first, axes } = variable;
+    let grid = grids.find(
+      ({ variable: other }) =>
+        other.degrees === degrees &&
+        other.horizontal.length === horizontal.length &&
+        other.horizontal.every((axis, index) => axis === horizontal[index]),
+    );
+    if (!grid) {
+      grid = { variable, first: count };
+      grids.push(grid);
+      count += sizeOf(horizontal);
+    }
+    const [nodeOf, elements] = [nodeFinder(variable), sizeOf(axes)];
+    for (let element = 0; element < elements; element++) {
+      if (isUpdated(first + element)) siteOf[first + element] = grid.first + nodeOf(element);
+    }
+  }
+  const positions = new Float64Array(3 * count);
+  for (const { variable, first } of grids) {
+    const nodes = sizeOf(variable.horizontal);
+    for (let node = 0; node < nodes; node++) positions.set(nodePosition(variable, node), 3 * (first + node));
+  }
+  const widest = variables.reduce((best, next) =>
+    next.horizontal.length > best.horizontal.length ? next : best,
+  );
+  return { space: spaceOf(widest), positions, siteOf };
+}

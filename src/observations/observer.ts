@@ -1,0 +1,97 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { fetchMatrix } from "../linalg/exchange.ts";
+import { HostMatrix } from "../linalg/host.ts";
+import { SparseOperator } from "../linalg/sparse.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { type Capacity, measure, type Site } from "./observations.ts";
+
+/** What a method expects its sites to measure, without their errors. */
+export interface Prediction {
+  readonly values: readonly number[];
+  readonly variances: readonly number[];
+  /** From an ensemble: each member's departure from `values`, in a row for each site. */
+  readonly anomalies?: HostMatrix;
+}
+
+export interface EnsemblePrediction extends Prediction {
+  readonly anomalies: HostMatrix;
+}
+
+/** For each site, a row of numbers for each of its readings. */
+export type Readings = number[][][];
+
+/** Interpolates states on the device to sites, which may differ every time. */
+export class Observer {
+  private readonly operator: SparseOperator;
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly capacity: Capacity,
+    stateSize: number,
+  ) {
+    const { readings: rows, terms: entries, longestRow } = capacity;
+    this.operator = new SparseOperator(scheduler, { rows, columns: stateSize, entries, longestRow });
+  }
+
+  /** Records the reading of every column of `states`. */
+  reader(states: Matrix): (sites: readonly Site[]) => Promise<Readings> {
+    const { scheduler, operator } = this;
+    const result = scheduler.matrix("observed vectors", this.capacity.readings, states.columns);
+    const pass = scheduler.record("observation", (recorder) =>
+      operator.recordApply(recorder, result, states),
+    );
+    return async (sites) => {
+      if (sites.length === 0) return [];
+      const rows = sites.flatMap(({ readings }) => readings);
+      await operator.set(rows);
+      await pass.run();
+      const values = await fetchMatrix(scheduler, result.slice(0, rows.length));
+      let next = 0;
+      return sites.map(({ readings }) => readings.map(() => values.getRow(next++)));
+    };
+  }
+}
+
+/** From the readings of each member. An operator acts on the members, and not on their mean. */
+export function predictFromMembers(
+  sites: readonly Site[],
+  members: number,
+  readingOf: (site: number, reading: number, member: number) => number,
+): EnsemblePrediction {
+  const anomalies = new HostMatrix(sites.length, members);
+  const [values, variances]: number[][] = [[], []];
+  const measured = new Float64Array(members);
+  for (const [index, site] of sites.entries()) {
+    let [mean, squares] = [0, 0];
+    for (let member = 0; member < members; member++) {
+      measured[member] = site.operator
+        ? measure(
+            site,
+            site.readings.map((_, reading) => readingOf(index, reading, member)),
+          )
+        : readingOf(index, 0, member);
+      mean += measured[member] - measured[0];
+    }
+    mean = measured[0] + mean / members;
+    for (let member = 0; member < members; member++) {
+      anomalies.set(index, member, measured[member] - mean);
+      squares += (measured[member] - mean) ** 2;
+    }
+    values.push(mean);
+    variances.push(squares / (members - 1));
+  }
+  return { values, variances, anomalies };
+}
+
+/** The slope of a site's measurement in each of its readings. `scales` are their likely errors. */
+export function gradientAt(site: Site, readings: readonly number[], scales: readonly number[]): number[] {
+  if (!site.operator) return [1];
+  return readings.map((reading, index) => {
+    // The cube root of float64's epsilon balances a centred difference's two errors.
+    const step = 6e-6 * (Math.abs(reading) + scales[index]) || 6e-6;
+    const [above, below] = [step, -step].map((change) =>
+      measure(site, readings.with(index, reading + change)),
+    );
+    return (above - below) / (2 * step);
+  });
+}
