@@ -7,9 +7,10 @@ const ONCE = [
   "test/{cli,io,project}/*.test.ts",
   "test/backend/{device,cpu}.test.ts",
   "test/linalg/host.test.ts",
-  "test/experiment/config.test.ts",
+  "test/experiment/{config,calibration}.test.ts",
 ];
 const KERNELS = ["test/backend/primitives.test.ts", "test/stencil/*.test.ts"];
+const PUBLISHED = "test/experiment/published-scores.test.ts";
 const SMALL_OCEAN = "test/experiment/small-ocean.test.ts";
 
 function project(name, device, include, exclude = [], minutes = 10) {
@@ -28,12 +29,13 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       project("test:once", {}, ONCE),
-      // The main job takes minutes on a software adapter, so there it is a validation.
-      project("test:webgpu", webgpu, all, [...ONCE, SMALL_OCEAN]),
+      // Long runs take minutes on a software adapter, so there they are validations.
+      project("test:webgpu", webgpu, all, [...ONCE, SMALL_OCEAN, PUBLISHED]),
       project("test:cpu", { backend: "cpu" }, all, ONCE),
       project("test:cpu-f64", { precision: "f64" }, all, [
         ...ONCE,
         SMALL_OCEAN,
+        PUBLISHED,
         "test/experiment/thesis-ring.test.ts",
       ]),
       project("system", {}, ["test/system/*.test.ts"]),
@@ -42,7 +44,7 @@ export default defineConfig({
       project(
         "validate:webgpu",
         webgpu,
-        [SMALL_OCEAN, "test/validation/singular-values.validate.ts"],
+        [SMALL_OCEAN, PUBLISHED, "test/validation/singular-values.validate.ts"],
         [],
         60,
       ),

@@ -3,7 +3,7 @@ import type { Cache } from "../io/cache.ts";
 import { checkObservedValues } from "../observations/observations.ts";
 import { Profile, type ProfileReport } from "../scheduler/profile.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
-import { InputError } from "../support/errors.ts";
+import { InputError, RunError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { breather, type JobOptions } from "../support/progress.ts";
 import { type Assimilation, type Experiment, type ResolvedExperiment, resolveExperiment } from "./config.ts";
@@ -52,6 +52,8 @@ export interface Archive {
   /** After each cycle. It must write a checkpoint if `isStopping`. */
   add(scores: CycleDiagnostics, isStopping: boolean): Promise<void>;
   finish(result: AssimilationResult): Promise<void>;
+  /** What a user should know after a failure. */
+  resumeAdvice(): string;
   /** However the run ends. */
   close(): Promise<void>;
 }
@@ -122,6 +124,10 @@ export function runResolved(
       const result = { ...(await resultOf(run, options)), seconds: (performance.now() - began) / 1000 };
       await archive?.finish(result);
       return result;
+    } catch (error) {
+      if (archive && error instanceof RunError)
+        throw new RunError(`${error.message} ${archive.resumeAdvice()}`.trim());
+      throw error;
     } finally {
       await archive?.close();
     }

@@ -28,7 +28,7 @@ export const RING_TARGETS = [
 
 const cache = memoryCache();
 
-export async function ringScores(device, { preset, method }, seeds) {
+export async function scoresOf(device, { preset, method }, seeds) {
   const scores = [];
   for (const seed of seeds) {
     scores.push(
@@ -37,3 +37,16 @@ export async function ringScores(device, { preset, method }, seeds) {
   }
   return scores;
 }
+
+/** The analysis RMSE that DAPPER records for its reproductions of these papers' experiments. */
+export const PUBLISHED_SCORES = [
+  ["sakov2008-l96", { name: "enkf", members: 40, inflation: 1.06 }, 0.22],
+  ["sakov2008-l96", { name: "denkf", members: 40, inflation: 1.01 }, 0.18],
+  ["sakov2008-l96", presets["sakov2008-l96"].experiment.method, 0.18],
+  ["sakov2008-l96", { name: "eakf", members: 28, inflation: 1.02, rotate: true }, 0.18],
+  ["sakov2008-l96", { name: "letkf", members: 7, inflation: 1.04, rotate: true, radius: 14.6 }, 0.22],
+  // The covariance grows tenfold in a time unit, which is 20 cycles.
+  ["sakov2008-l96", { name: "ekf", inflation: 10 ** (1 / 40) }, 0.24],
+  ["sakov2012-l63", presets["sakov2012-l63"].experiment.method, 0.6],
+  ["sakov2012-l63", { name: "enkf", members: 100, inflation: 1.01 }, 0.56],
+];

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { useDevice } from "../support/device.ts";
-import { memoryCache, RING_TARGETS, ringScores } from "../support/experiments.ts";
+import { memoryCache, RING_TARGETS, scoresOf } from "../support/experiments.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
@@ -12,7 +12,7 @@ const seeds = (count) => range(count).map((index) => index + 1);
 test.for(RING_TARGETS)(
   "$preset with $method.name: the median of any three of ten seeds",
   async (target, { annotate }) => {
-    const scores = (await ringScores(holder.device, target, seeds(10))).sort((left, right) => left - right);
+    const scores = (await scoresOf(holder.device, target, seeds(10))).sort((left, right) => left - right);
     await annotate(scores.map((score) => score.toFixed(4)).join(", "));
     expect(scores[1]).toBeGreaterThan(target.range[0]);
     expect(scores.at(-2)).toBeLessThanOrEqual(target.range[1]);

@@ -7,7 +7,7 @@ import { writeDataset } from "../../io/datasets.ts";
 import { reasonFor, writeAtomically } from "../../io/files.node.ts";
 import { RECORD_COUNT_OFFSET } from "../../io/netcdf/classic-writer.ts";
 import { stateDataset } from "../../io/state-files.ts";
-import { InputError, RunError } from "../../support/errors.ts";
+import { InputError } from "../../support/errors.ts";
 import { isMapping } from "../../support/settings.ts";
 import { quote } from "../../support/words.ts";
 import type { Cycling, Snapshot } from "../cycling.ts";
@@ -128,25 +128,20 @@ export class RunFolder implements Archive {
   }
 
   async add(scores: CycleDiagnostics, isStopping: boolean): Promise<void> {
-    try {
-      const { time, isDate } = timeOf(this.run.experiment, scores.cycle);
-      await this.files
-        .get("scores.csv")
-        ?.append(Buffer.from(scoreRow(scores, isDate ? new Date(time).toISOString() : time)));
-      for (const { file, record } of this.series) {
-        const bytes = await record();
-        if (bytes) await this.files.get(file)?.append(bytes);
-      }
-      if (isStopping || performance.now() >= this.dueAt) await this.checkpoint();
-    } catch (error) {
-      throw error instanceof RunError && this.savedCycle >= 0
-        ? new RunError(`${error.message} ${this.resumeAdvice()}`)
-        : error;
+    const { time, isDate } = timeOf(this.run.experiment, scores.cycle);
+    await this.files
+      .get("scores.csv")
+      ?.append(Buffer.from(scoreRow(scores, isDate ? new Date(time).toISOString() : time)));
+    for (const { file, record } of this.series) {
+      const bytes = await record();
+      if (bytes) await this.files.get(file)?.append(bytes);
     }
+    if (isStopping || performance.now() >= this.dueAt) await this.checkpoint();
   }
 
   resumeAdvice(): string {
-    return `The checkpoint of cycle ${this.savedCycle} is whole: run the same command with --resume to go on.`;
+    if (this.savedCycle < 0) return "";
+    return `The checkpoint of cycle ${this.savedCycle} is whole, and --resume goes on from it.`;
   }
 
   async finish(result: AssimilationResult): Promise<void> {

@@ -2,18 +2,12 @@
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
-import { plainName, shortRow, type Table } from "./table.ts";
+import { isMissing, plainName, shortRow, type Table } from "./table.ts";
 
-const MISSING =
-  /^(|[-+]?nan|na|n\/a|n\.a\.?|#n\/a|#na|<na>|nat|null|none|nil|missing|\\n|[-\u2013\u2014]+|\?|\.|_)$/i;
 const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 /** Could be a thousand and more, or a little over one. */
 const AMBIGUOUS = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
-
-export function isMissing(cell: string): boolean {
-  return MISSING.test(cell);
-}
 
 /** The column with this very name, else with the first name in any spelling, else with one of the others. */
 export function findColumn(table: Table, names: readonly string[]): number | undefined {
@@ -114,6 +108,7 @@ export function numberReader(table: Table): (row: number, column: number) => num
 /** A typographic minus, Fortran's D exponent, and thousands set apart by spaces. */
 function tidy(cell: string): string {
   return cell
+    .normalize("NFKC")
     .replace(/^[\u2212\u2013]/, "-")
     .replace(/(?<=\d\.?)d(?=[-+]?\d+$)/i, "e")
     .replace(/(?<=^[-+]?\d{1,3}(\s\d{3})*)\s(?=\d{3}(\D|$))/g, "");

@@ -1,7 +1,7 @@
 /** Dates in their usual spellings, as milliseconds since 1970. Without a zone they are UTC. */
 import { remember } from "../../support/arrays.ts";
-import { cellAt, cellFault, findColumn, isMissing } from "./cells.ts";
-import type { Table } from "./table.ts";
+import { cellAt, cellFault, findColumn } from "./cells.ts";
+import { isMissing, type Table } from "./table.ts";
 
 const MONTHS = "january february march april may june july august september october november december".split(
   " ",

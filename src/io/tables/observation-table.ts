@@ -11,9 +11,9 @@ import {
 import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
-import { cellAt, cellFault, findColumn, isMissing, numberReader, requireColumn } from "./cells.ts";
+import { cellAt, cellFault, findColumn, numberReader, requireColumn } from "./cells.ts";
 import { dateConverter, dateReader } from "./dates.ts";
-import { DEVIATION_NAMES, plainName, type Table, VALUE_NAMES } from "./table.ts";
+import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
 
 export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];
 

@@ -27,6 +27,12 @@ export interface Table {
 export const VALUE_NAMES = ["value", "val", "observation", "obs"];
 export const DEVIATION_NAMES = ["std", "stddev", "stdev", "sd", "sigma", "standarddeviation"];
 
+export function isMissing(cell: string): boolean {
+  return /^(|[-+]?nan|na|n\/a|n\.a\.?|#n\/a|#na|<na>|nat|null|none|nil|missing|\\n|[-\u2013\u2014]+|\?|\.|_)$/i.test(
+    cell,
+  );
+}
+
 /** Without its case, spacing, punctuation or a unit in brackets. */
 export function plainName(name: string): string {
   return name
@@ -87,7 +93,13 @@ function parseTable({ name, bytes }: InputFile): Table {
   const keep = (cells: string[], { lines: line }: { lines: number }): null => {
     const row = cells.map((cell) => cell.trim());
     const isHeaderAgain = rows.length > 0 && row.every((cell, index) => cell === rows[0][index]);
-    if (row.every((cell) => cell === "") || isHeaderAgain || isComment(row, rows[0])) return null;
+    if (
+      row.every((cell) => cell === "") ||
+      isHeaderAgain ||
+      isComment(row, rows[0]) ||
+      (rows.length === 1 && isUnits(row, rows[0]))
+    )
+      return null;
     requireRows(name, rows.push(row) - 1);
     numbers.push(top + line);
     return null;
@@ -130,6 +142,12 @@ function isComment(row: readonly string[], header: readonly string[] | undefined
     row[0].startsWith("#") &&
     (row.length !== header.length || /^#(\s|$)/.test(row[0]))
   );
+}
+
+/** Some data servers put a row of units under the header. It has no number, and a word where the value should be. */
+function isUnits(row: readonly string[], header: readonly string[]): boolean {
+  const value = row[header.findIndex((name) => VALUE_NAMES.includes(plainName(name)))] ?? "";
+  return !row.some((cell) => /^[-+.]?\d/.test(cell)) && !isMissing(value);
 }
 
 /** The first line that names both the value and its error, or failing that the likeliest, for the message. */

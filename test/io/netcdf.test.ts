@@ -1,0 +1,147 @@
+/** NetCDF without the field's tools. test/system holds it against those. */
+import { NetCDFReader } from "netcdfjs";
+import { describe, expect, test } from "vitest";
+import { InputError } from "../../src/index.ts";
+import { datasetOf, readDataset, writeDataset } from "../../src/io/datasets.ts";
+import { readEnsemble } from "../../src/io/ensemble-files.ts";
+import { attributesOf } from "../../src/io/netcdf/dataset.ts";
+import { readObservations } from "../../src/io/tables/observation-table.ts";
+import { readTable } from "../../src/io/tables/table.ts";
+import { distanceBetween } from "../../src/observations/localization.ts";
+import { range } from "../../src/support/arrays.ts";
+
+const [member, y, x] = [
+  { name: "member", size: 2, unlimited: true },
+  { name: "y", size: 3, unlimited: false },
+  { name: "x", size: 3, unlimited: false },
+];
+const variable = (name, dimensions, type, data, attributes = {}) => ({
+  name,
+  dimensions,
+  type,
+  attributes: attributesOf(attributes),
+  read: () => data,
+});
+const packed = Int16Array.from(range(18), (index) => (index % 9 === 4 ? -1 : index));
+
+function sample(format, extras = []) {
+  const variables = [
+    variable("sst", [member, y, x], "i2", packed, {
+      scale_factor: 0.5,
+      add_offset: 100,
+      missing_value: -1,
+      units: "°C",
+    }),
+    variable("step", [member], "f8", Float64Array.of(0.1, 0.2)),
+    variable("sea", [x], "i1", Int8Array.of(1, 1, 0)),
+    ...extras,
+  ];
+  return { format, dimensions: [member, y, x], attributes: attributesOf({ title: "sample" }), variables };
+}
+const plain = ({ dimensions, attributes, variables }) => ({
+  dimensions,
+  attributes,
+  variables: variables.map(({ read, ...rest }) => ({ ...rest, data: read() })),
+});
+const ensembleOf = (dataset, choice = {}) => readEnsemble([{ name: "e.nc", dataset }], choice);
+const sitesIn = ({ layout }, rows) =>
+  readObservations(readTable(rows.map((row) => ({ ...row, value: 0, std: 1 }))), layout, {});
+
+test.each(["classic", "64-bit offset", "64-bit data", "netcdf-4"])(
+  "%s reads back as it was written",
+  async (format) => {
+    const dataset = await readDataset({ name: "e.nc", bytes: await writeDataset(sample(format)) });
+    expect([dataset.format, plain(dataset)]).toEqual([format, plain(sample(format))]);
+  },
+);
+
+test("another reader finds the same in a classic file", async () => {
+  const reader = new NetCDFReader(await writeDataset(sample("classic")));
+  expect(reader.getDataVariable("step")).toEqual([0.1, 0.2]);
+  expect(reader.getDataVariable("sst").map((record) => record.slice(0, 9))).toEqual([
+    [...packed.subarray(0, 9)],
+    [...packed.subarray(9)],
+  ]);
+});
+
+test("a classic file cut anywhere, or with any byte of its header spoilt, is read or refused clearly", async () => {
+  const bytes = await writeDataset(sample("classic"));
+  const outcome = (changed) => readDataset({ name: "e.nc", bytes: changed }).then(plain, (error) => error);
+  for (const length of range(bytes.length))
+    expect(await outcome(bytes.subarray(0, length))).toBeInstanceOf(InputError);
+  for (const index of range(bytes.length)) {
+    const result = await outcome(bytes.with(index, 0xf1));
+    expect(result instanceof InputError || "variables" in result).toBe(true);
+  }
+});
+
+describe("an ensemble", () => {
+  test("is unpacked, with its fill values and its mask as land, and written back as doubles", () => {
+    const ensemble = ensembleOf(sample("classic"), { mask: "sea" });
+    expect([...ensemble.values[0].subarray(2, 6)]).toEqual([101, 101.5, Number.NaN, 102.5]);
+    expect([...ensemble.layout.land]).toEqual([0, 0, 1, 0, 1, 1, 0, 0, 1]);
+    ensemble.values[0][0] = 1e6;
+    const [sst, step] = ensemble.rewritten()[0].variables;
+    expect([sst.type, [...sst.attributes.keys()], [...sst.read().subarray(0, 5)], step.read()[1]]).toEqual([
+      "f8",
+      ["missing_value", "units"],
+      [1e6, 100.5, 101, 101.5, -1],
+      0.2,
+    ]);
+  });
+
+  test("lets the nearest node decide whether a site is on land", () => {
+    const [coastal, ashore] = sitesIn(ensembleOf(sample("classic")), [
+      { y: 1, x: 0.25 },
+      { y: 1, x: 0.75 },
+    ]);
+    expect([coastal.readings, ashore]).toEqual([[[[3, 1]]], "onLand"]);
+  });
+
+  test("on a curvilinear grid measures distances on the sphere", () => {
+    const degrees = (name, at) => variable(name, [y, x], "f8", Float64Array.from(range(9), at));
+    const ensemble = ensembleOf(
+      sample("classic", [
+        degrees("nav_lat", (node) => 10 * Math.floor(node / 3)),
+        degrees("nav_lon", (node) => 175 + 5 * (node % 3)),
+      ]),
+    );
+    const [from, to] = sitesIn(ensemble, [
+      { y: 0, x: 0 },
+      { y: 0, x: 1.5 },
+    ]);
+    expect(distanceBetween({ periods: [], sphereRadius: 6371 }, from.position, to.position)).toBeCloseTo(
+      (7.5 * Math.PI * 6371) / 180,
+      6,
+    );
+  });
+
+  const bare = (shape, values = Float32Array.from(range(shape.reduce((left, right) => left * right)))) =>
+    datasetOf({ shape, values });
+  const huge = { ...member, size: 1e9 };
+  test.each([
+    [[sample("classic")], { memberDimension: "membre" }, /no dimension "membre".*Did you mean "member"/],
+    [[sample("classic")], { variables: ["SST"] }, /no variable "SST".*Did you mean "sst"/],
+    [[sample("classic")], { mask: "land" }, /no variable "land"/],
+    [[sample("classic")], { periodic: ["lon"] }, /--periodic names "lon"/],
+    [[sample("classic", [variable("x", [x], "f4", Float32Array.of(1, 3, 2))])], {}, /"x" must rise or fall/],
+    [
+      [{ ...sample("netcdf-4"), dimensions: [huge, y], variables: [variable("t", [huge, y], "f4")] }],
+      {},
+      /holds 3000000000 values, and the limit is/,
+    ],
+    [[bare([1, 4])], {}, /one member/],
+    [[bare([4])], {}, /has the shape \[4\]. An ensemble is/],
+    [[bare([2, 2], Float32Array.of(1, 2, Number.NaN, Number.NaN))], {}, /Member 1 .* has no values/],
+    [[bare([2, 2], Float32Array.of(1, 2, 3, 1 / 0))], {}, /infinite value/],
+    [[bare([3, 4]), bare([4, 3])], {}, /1.nc has the shape \[4, 3\], and 0.nc has \[3, 4\]/],
+    [[bare([3, 4]), sample("classic")], {}, /differ in format/],
+  ])("that will not do is refused (%#)", (datasets, choice, message) => {
+    expect(() =>
+      readEnsemble(
+        datasets.map((dataset, index) => ({ name: `${index}.nc`, dataset })),
+        choice,
+      ),
+    ).toThrow(message);
+  });
+});

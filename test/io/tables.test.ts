@@ -1,0 +1,180 @@
+import { describe, expect, test } from "vitest";
+import { InputError } from "../../src/index.ts";
+import { dateConverter, parseDate, parseDuration } from "../../src/io/tables/dates.ts";
+import { readObservations } from "../../src/io/tables/observation-table.ts";
+import { readTable } from "../../src/io/tables/table.ts";
+
+const axes = [
+  {
+    name: "time",
+    size: 3,
+    coordinates: [0, 24, 480],
+    role: "time",
+    units: "hours since 2024-02-01 00:00:0.0",
+  },
+  { name: "latitude", size: 3, coordinates: Float32Array.of(30.1, 20, 10), role: "latitude" },
+  { name: "longitude", size: 4, coordinates: [0, 90, 180, 270], role: "longitude", periodic: true },
+];
+const layout = { size: 36, variables: [{ name: "t", axes, horizontal: axes.slice(1), first: 0 }] };
+const read = (text) =>
+  readObservations(
+    readTable({ name: "obs.csv", bytes: typeof text === "string" ? Buffer.from(text) : text }),
+    layout,
+    {},
+  );
+
+const CLEAN =
+  "time,latitude,longitude,value,std\n2024-02-01,30.1,-45,-1234.5,0.25\n2024-02-21,12.5,90,7,1.5\n";
+const HEADER = "time,lat,lon,value,std\n";
+
+test("a clean table gives sites on and between the nodes", () => {
+  expect(read(CLEAN)).toMatchObject([
+    {
+      value: -1234.5,
+      deviation: 0.25,
+      readings: [
+        [
+          [3, 0.5],
+          [0, 0.5],
+        ],
+      ],
+    },
+    {
+      value: 7,
+      deviation: 1.5,
+      readings: [
+        [
+          [29, 0.25],
+          [33, 0.75],
+        ],
+      ],
+    },
+  ]);
+});
+
+const withStation = CLEAN.replace(/^(?=.)/gm, "Årø,");
+test.each(
+  Object.entries({
+    "a byte-order mark": `\ufeff${CLEAN}`,
+    "UTF-16": Buffer.from(`\ufeff${withStation}`, "utf16le"),
+    "big-endian UTF-16 with no mark": Buffer.from(CLEAN, "utf16le").swap16(),
+    "a legacy code page": Buffer.from(withStation, "latin1"),
+    "Windows line ends, and none at the end": CLEAN.trim().replaceAll("\n", "\r\n"),
+    "old Mac line ends": CLEAN.replaceAll("\n", "\r"),
+    tabs: CLEAN.replaceAll(",", "\t"),
+    "aligned columns under a commented header": `# ${CLEAN.replaceAll(",", "   ")}`,
+    "semicolons and decimal commas": `sep=;\n${CLEAN.replaceAll(",", ";").replaceAll(".", ",")}`,
+    "thousands separators": CLEAN.replace("-1234.5", '"-1,234.5"'),
+    "European thousands": CLEAN.replaceAll(",", ";").replaceAll(".", ",").replace("1234", "1.234"),
+    "a typographic minus and Fortran's exponent": CLEAN.replace("-1234.5", "\u22121.2345D+03"),
+    "other spellings of the names": CLEAN.replace(/.*/, " Date , LAT,Lon (°E),Value [K],Std. Dev."),
+    "a title": `The value and std of 2 buoys\nCruise 7, leg 2\n\n${CLEAN}`,
+    "empty rows and comments": CLEAN.replaceAll("\n", "\n\n,,,,\n# checked\n"),
+    "a row of units": CLEAN.replace("\n", "\nUTC,degrees_north,degrees_east,K,K\n"),
+    "quoted cells and extra columns": CLEAN.replace(/[^,\n]+/g, '"$&"').replaceAll("\n", ',"a, b"\n'),
+    "the header again": CLEAN.replace("\n2024-02-21", "\ntime,latitude,longitude,value,std\n2024-02-21"),
+    "days first": CLEAN.replace("2024-02-01", "01/02/2024").replace("2024-02-21", "21/02/2024"),
+    "months first": CLEAN.replace("2024-02-01", "2/1/2024").replace("2024-02-21", "2/21/2024 12:00 AM"),
+    "the file's own units": CLEAN.replace("2024-02-01", "0").replace("2024-02-21", "480"),
+    "compact dates": CLEAN.replaceAll("2024-02-", "202402"),
+    "a column for the time of day": CLEAN.replace("time", "date,time").replace(/-02-\d\d/g, "$&,00:00"),
+  }),
+)("%s gives the clean table's result", (_, text) => {
+  expect(read(text)).toEqual(read(CLEAN));
+});
+
+test.each([
+  "",
+  "NaN",
+  "nan",
+  "NA",
+  "n/a",
+  "#N/A",
+  "NULL",
+  "None",
+  "-",
+  "--",
+  "?",
+  "-999",
+  "-9999.0",
+  "1e20",
+  "9.96921e+36",
+])("%j is missing", (cell) => {
+  expect(
+    read(
+      `${HEADER}0,20,0,${cell},1\n0,20,0,1,${cell}\n0,${cell},0,1,1\n0,20,${cell},1,1\n0,20,0,${cell},0\n`,
+    ),
+  ).toEqual(new Array(5).fill("missing"));
+});
+
+test("99999 is a pressure, and a place beyond the axes is outside", () => {
+  expect(read(`${HEADER}0,20,0,99999,1\n0,31,0,1,1\n481,20,0,1,1\n`)).toMatchObject([
+    { value: 99999 },
+    "outside",
+    "outside",
+  ]);
+});
+
+test.each([
+  [`title\n${HEADER}0,20,0,1,1\n\n0,20,0,1,0\n`, /^obs.csv, line 5: the std "0" is not above 0/],
+  [`${HEADER}0,20,0,1,-2\n`, /line 2: the std "-2" is not above 0/],
+  [`${HEADER}0,20,0,warm,1\n`, /line 2: the value "warm" is not a finite number/],
+  [`${HEADER}0,120,0,1,1\n`, /line 2: the lat "120" .* swapped/],
+  ["time,lat,lon,value,error\n0,20,0,1,1\n", /^obs.csv, line 1 has no column "std".*"error"/],
+  ["time,lon,value,std\n0,0,1,1\n", /line 1 has no column "latitude"/],
+  ["0,20,0,1,1\n", /has no column "value"/],
+  ["time,lat,lon,value,value,std\n0,20,0,1,2,1\n", /"value" and "value" could each be/],
+  [`${HEADER}0,20,0,1,1\n0,20,0`, /line 3 has 3 of the header's 5 cells. The file looks truncated/],
+  [`${HEADER}0,20,0,1,"1`, /line 2: a quotation mark is never closed/],
+  [`${HEADER}0,20,0,1,5,0,5\n`, /line 2 has 7 cells.*decimal commas/],
+  [`${HEADER}01/02/2024,20,0,1,1\n`, /line 2: the time "01\/02\/2024" is ambiguous.*day or the month/],
+  [`${HEADER}2024-02-30,20,0,1,1\n`, /is not a date/],
+  [
+    "time;lat;lon;value;std\n0;20;0;1.234;0,5\n",
+    /line 2: the value "1.234" is ambiguous.*decimals or thousands/,
+  ],
+  [`${HEADER}0,20,0,"1,234",1\n`, /"1,234" is ambiguous/],
+  [
+    "variable,time,lat,lon,value,std\nu,0,20,0,1,1\n",
+    /line 2: the variable "u" is not among those of the state/,
+  ],
+  ["", /obs.csv is empty/],
+  ["PK\u0003\u0004xl/workbook", /not a text table.*save it as CSV/],
+])("%j is refused with its file and line", (text, message) => {
+  expect(() => read(text)).toThrow(InputError);
+  expect(() => read(text)).toThrow(message);
+});
+
+describe("dates", () => {
+  test.each([
+    "2024-03-05T18:30",
+    "2024-03-05 18:30:00.000Z",
+    "2024-03-05T20:30:00+02:00",
+    "2024-03-05 13:30 -0500",
+    "2024/3/5 6:30 PM",
+    "05.03.2024 18:30",
+    "5 March 2024 18:30 UTC",
+    "Mar 5th, 2024, 6:30 pm",
+    "Tue, 05-Mar-2024 18:30:00 GMT",
+    "202403051830",
+    "20240305T183000Z",
+  ])("%s", (text) => expect(parseDate(text)).toBe(Date.UTC(2024, 2, 5, 18, 30)));
+
+  test("convert only in calendars that are ours", () => {
+    expect(dateConverter("days since 1800-1-1 00:00:00", "gregorian")(Date.UTC(1801, 0, 1, 12))).toBe(365.5);
+    for (const [units, calendar] of [
+      ["days since 2000-01-01", "360_day"],
+      ["months since 2000-01-01"],
+      ["hours since 1-1-1"],
+    ])
+      expect(dateConverter(units, calendar)).toBeUndefined();
+    expect(["6h", "30 min", "1.5 days", "10 s", "2 m", "soon"].map(parseDuration)).toEqual([
+      216e5,
+      18e5,
+      1296e5,
+      1e4,
+      Number.NaN,
+      Number.NaN,
+    ]);
+  });
+});
