@@ -23,6 +23,7 @@ import { choose } from "../src/support/settings.ts";
 import { formatBytes } from "../src/support/words.ts";
 import { footprintOf, millionUnknowns } from "./footprint.ts";
 import { jaxOcean, jaxProduct, loadJax } from "./jax.ts";
+import { letkfSample } from "./letkf.ts";
 import { numpyOcean } from "./numpy.ts";
 import type { Peer } from "./peer.ts";
 
@@ -45,9 +46,14 @@ const [cpu, webgpu] = [
 ];
 
 /** Takes turns, so that a machine that slows down slows all alike. Each time is also given over the first's. */
-async function race(title: string, unit: string, contenders: readonly Contender[]): Promise<void> {
+async function race(
+  title: string,
+  unit: string,
+  contenders: readonly Contender[],
+  rounds = ROUNDS,
+): Promise<void> {
   const times = contenders.map((): number[] => []);
-  for (let round = 0; round <= ROUNDS; round++) {
+  for (let round = 0; round <= rounds; round++) {
     for (const [index, { sample, units }] of contenders.entries()) {
       const seconds = await meanOver(sample, round === 0 ? 0.5 : 0.2);
       if (round > 0) times[index].push(seconds / units);
@@ -163,6 +169,66 @@ const SECTIONS: Record<string, () => Promise<void>> = {
         ]);
       }
     }
+  },
+
+  async letkf() {
+    for (const [device, title, sizes] of [
+      [
+        cpu,
+        "nodes and observations together",
+        [
+          [250, 6250, 12],
+          [500, 25_000, 12],
+          [1000, 100_000, 12],
+        ],
+      ],
+      [
+        cpu,
+        "nodes, with 100,000 observations and the same number in reach",
+        [
+          [250, 100_000, 3],
+          [500, 100_000, 6],
+          [1000, 100_000, 12],
+        ],
+      ],
+      [
+        cpu,
+        "observations, with a million nodes",
+        [
+          [1000, 25_000, 12],
+          [1000, 50_000, 12],
+          [1000, 100_000, 12],
+        ],
+      ],
+      [
+        webgpu,
+        "nodes and observations together",
+        [
+          [250, 6250, 12],
+          [1000, 100_000, 12],
+        ],
+      ],
+    ] as const) {
+      const contenders = sizes.map(([side, observations, radius]) => ({
+        name: `${side} x ${side}, ${observations} observations, radius ${radius}`,
+        sample: letkfSample(device, side, observations, radius),
+        units: 1,
+        close: () => undefined,
+      }));
+      await race(
+        `LETKF of 20 members on ${device.backend}: ${title}`,
+        "seconds",
+        contenders,
+        device === cpu ? 3 : 1,
+      );
+    }
+  },
+
+  async ocean() {
+    const { seconds, bytes, scores } = footprintOf(() => ["run", "sakov2008-qg", "--backend", "cpu"]);
+    console.log(
+      `\nsakov2008-qg on cpu, from cold: ${seconds.toFixed(0)} s, ${formatBytes(bytes)}, ${scores}`,
+    );
   },
 
   async footprint() {

@@ -2,7 +2,9 @@
  * Both back ends cut a wide matrix between columns, since members are independent in all but the products:
  * WebGPU so that each piece fits a binding, the CPU so that it stays in cache.
  */
+
 import { range } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
 
 /** Consecutive columns of a storage, held together row by row. */
 export interface Panel {
@@ -45,14 +47,24 @@ export function slabsOf(matrices: readonly (readonly Panel[])[], widest: number)
 
 /** Copies rows between a panel's layout and the host's. */
 export function copyRows(
-  target: { values: { [index: number]: number }; start: number; stride: number },
+  target: { values: Values | Uint32Array; start: number; stride: number },
   source: { values: ArrayLike<number>; start: number; stride: number },
   rows: number,
   columns: number,
 ): void {
   const [to, from] = [target.values, source.values];
+  if (
+    target.stride === columns &&
+    source.stride === columns &&
+    source.start === 0 &&
+    from.length === rows * columns
+  ) {
+    to.set(from, target.start);
+    return;
+  }
   for (let row = 0; row < rows; row++) {
-    const [toStart, fromStart] = [target.start + row * target.stride, source.start + row * source.stride];
+    const toStart = target.start + row * target.stride;
+    const fromStart = source.start + row * source.stride;
     for (let column = 0; column < columns; column++) to[toStart + column] = from[fromStart + column];
   }
 }

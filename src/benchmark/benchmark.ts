@@ -41,14 +41,14 @@ const algebraCase = (sampleOf: typeof gramSample, timing?: "host"): Case => ({
     measure(device, (scheduler) => sampleOf(scheduler, model.size, columns), repetitions),
 });
 
-const cycleCase = (name: "svkf" | "lfkf" | "etkf"): Case => ({
-  over: name === "etkf" ? "members" : "rank",
+const cycleCase = (name: "svkf" | "lfkf" | "etkf" | "letkf"): Case => ({
+  over: name === "svkf" || name === "lfkf" ? "rank" : "members",
   timing: "host",
   run: (device, model, columns, repetitions) =>
     measureCycles(
       device,
       model,
-      name === "etkf" ? { name, members: columns } : { name, rank: columns },
+      name === "svkf" || name === "lfkf" ? { name, rank: columns } : { name, members: columns },
       repetitions,
     ),
 });
@@ -63,6 +63,7 @@ const CASES: Readonly<Record<string, Case>> = {
   svkf: cycleCase("svkf"),
   lfkf: cycleCase("lfkf"),
   etkf: cycleCase("etkf"),
+  letkf: cycleCase("letkf"),
 };
 
 export const CASE_NAMES: readonly string[] = Object.keys(CASES);

@@ -5,7 +5,6 @@ import { elementSite } from "../observations/interpolation.ts";
 import { modelLayout } from "../observations/layout.ts";
 import type { Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
-import { range } from "../support/arrays.ts";
 
 /** The points of the state, or the observations, that are scored in a cycle. Over a run they add up to plenty. */
 export const PROBES = 64;
@@ -48,6 +47,7 @@ export function calibrate(
   noise: (verifier: number, member: number) => number,
 ): Calibration {
   let total = 0;
+  const members = new Float64Array(anomalies?.columns ?? 0);
   const bins = verifiers.map(({ site, value, deviation }, index) => {
     const error = value - values[site];
     if (!anomalies) {
@@ -55,12 +55,13 @@ export function calibrate(
       total += gaussianCrps(error, spread);
       return Math.min(GAUSSIAN_BINS - 1, Math.floor(GAUSSIAN_BINS * normalProbability(error / spread || 0)));
     }
-    const members = Float64Array.from(
-      range(anomalies.columns),
-      (member) => anomalies.get(site, member) + (deviation && deviation * noise(index, member)),
-    ).sort();
-    total += ensembleCrps(error, members);
-    return members.filter((member) => member < error).length;
+    let rank = 0;
+    for (let member = 0; member < members.length; member++) {
+      members[member] = anomalies.get(site, member) + (deviation && deviation * noise(index, member));
+      if (members[member] < error) rank++;
+    }
+    total += ensembleCrps(error, members.sort());
+    return rank;
   });
   return { crps: verifiers.length > 0 ? total / verifiers.length : null, bins };
 }
@@ -68,11 +69,10 @@ export function calibrate(
 /** E|X - y| - E|X - X'| / 2, for sorted members. */
 function ensembleCrps(value: number, members: Float64Array): number {
   const count = members.length;
-  return members.reduce(
-    (total, member, rank) =>
-      total + Math.abs(member - value) / count - ((2 * rank + 1 - count) * member) / count ** 2,
-    0,
-  );
+  let total = 0;
+  for (let rank = 0; rank < count; rank++)
+    total += Math.abs(members[rank] - value) - ((2 * rank + 1 - count) * members[rank]) / count;
+  return total / count;
 }
 
 function gaussianCrps(error: number, spread: number): number {

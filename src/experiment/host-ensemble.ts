@@ -36,12 +36,18 @@ export class HostEnsemble {
   predict(sites: readonly Site[]): EnsemblePrediction {
     const { layout, members, values } = this.ensemble;
     const { variables } = layout;
-    return predictFromMembers(sites, members, (site, reading, member) => {
-      const terms = sites[site].readings[reading];
-      let index = variables.length - 1;
-      while (variables[index].first > terms[0][0]) index--;
-      const start = (member * values[index].length) / members - variables[index].first;
-      return terms.reduce((total, [element, weight]) => total + weight * values[index][start + element], 0);
+    return predictFromMembers(sites, members, (site, reading, into) => {
+      into.fill(0);
+      for (const [element, weight] of sites[site].readings[reading]) {
+        const index = variables.findLastIndex(({ first }) => first <= element);
+        const own = values[index];
+        for (
+          let member = 0, place = element - variables[index].first;
+          member < members;
+          member++, place += own.length / members
+        )
+          into[member] += weight * own[place];
+      }
     });
   }
 

@@ -4,7 +4,7 @@ import { forecaster } from "../dynamics/forecaster.ts";
 import type { Filter } from "../filters/filter.ts";
 import { squaredLengths } from "../linalg/reductions.ts";
 import { pointCapacity, type Site } from "../observations/observations.ts";
-import { Observer } from "../observations/observer.ts";
+import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { PROBES, probeSites } from "./calibration.ts";
 
 /** What a twin experiment measures a filter by: the truth, and a forecast that assimilates nothing. */
@@ -57,7 +57,7 @@ export function truthScores(
     }),
     async probe(cycle) {
       const sites = probesAt(cycle);
-      return { sites, values: (await readTruth(sites)).flat(2) };
+      return { sites, values: (await readTruth(sites)).flatMap(firstColumnOf) };
     },
   };
 }

@@ -2,7 +2,7 @@ import type { Dynamics } from "../dynamics/dynamics.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { measure, NONE_DROPPED } from "../observations/observations.ts";
-import { Observer } from "../observations/observer.ts";
+import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { createClimatology } from "./climatology.ts";
@@ -99,7 +99,7 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
         : {
             ...instrument,
             value:
-              measure(instrument, readings[index].flat()) +
+              measure(instrument, firstColumnOf(readings[index])) +
               instrument.deviation * errors.gaussian(cycle, index),
           },
     );

@@ -5,7 +5,13 @@ import { HostMatrix, inverseCholeskyFactor, tabulate } from "../linalg/host.ts";
 import { gram, rowSquares, squaredLengths } from "../linalg/reductions.ts";
 import { SparseOperator, type SparseRow, type Term } from "../linalg/sparse.ts";
 import { measure, type Observation, type Site } from "../observations/observations.ts";
-import { gradientAt, Observer, type Prediction, type Readings } from "../observations/observer.ts";
+import {
+  firstColumnOf,
+  gradientAt,
+  Observer,
+  type Prediction,
+  type Readings,
+} from "../observations/observer.ts";
 import { sum } from "../support/arrays.ts";
 import { RunError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
@@ -189,7 +195,7 @@ export class FactoredCovariance {
     sites: readonly Site[],
   ): Promise<{ values: number[]; observed: HostMatrix; rows: SparseRow[] }> {
     const { model } = this.context.dynamics;
-    const means = (await this.readMean(sites)).map((readings) => readings.flat());
+    const means = (await this.readMean(sites)).map(firstColumnOf);
     const roots = await this.readRoot(sites);
     const slopes = sites.map((site, index) =>
       site.operator
@@ -233,6 +239,8 @@ export class FactoredCovariance {
   }
 }
 
-function squaredLength(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value * value, 0);
+function squaredLength(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value * value;
+  return total;
 }

@@ -258,6 +258,12 @@ function eachRun(
   }
 }
 
+/** Runs are single values where the members are the fastest dimension, and a view of each would be dear. */
+function copyRun(target: Float64Array, to: number, source: Float64Array, from: number, length: number): void {
+  if (length === 1) target[to] = source[from];
+  else target.set(source.subarray(from, from + length), to);
+}
+
 function gatherMembers(parts: readonly Part[], files: readonly NamedDataset[]): Float64Array {
   const values = new Float64Array(sum(parts.map(({ variable }) => lengthOf(variable))));
   for (const [file, { variable }] of parts.entries()) {
@@ -267,9 +273,7 @@ function gatherMembers(parts: readonly Part[], files: readonly NamedDataset[]): 
         `${files[file].name} holds an infinite value in ${variable.name}. Leave that member out, or make the value NaN.`,
       );
     }
-    eachRun(parts, file, (from, to, length) => {
-      for (let index = 0; index < length; index++) values[to + index] = own[from + index];
-    });
+    eachRun(parts, file, (from, to, length) => copyRun(values, to, own, from, length));
   }
   return values;
 }
@@ -282,11 +286,15 @@ function scatterMembers(
 ): Float64Array {
   const { variable } = parts[file];
   const own = new Float64Array(lengthOf(variable));
-  eachRun(parts, file, (to, from, length) => {
-    for (let index = 0; index < length; index++) own[to + index] = values[from + index];
-  });
+  eachRun(parts, file, (to, from, length) => copyRun(own, to, values, from, length));
   const [least, most] = validRangeOf(variable);
-  if (isFloat(variable) && !isPacked(variable) && own.some((value) => value < least || value > most)) {
+  const isBounded = Number.isFinite(least) || Number.isFinite(most);
+  if (
+    isBounded &&
+    isFloat(variable) &&
+    !isPacked(variable) &&
+    own.some((value) => value < least || value > most)
+  ) {
     onWarning?.(
       `The analysis of ${variable.name} leaves its valid range of ${least} to ${most}, and readers will take those values as missing.`,
     );

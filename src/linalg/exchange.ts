@@ -3,6 +3,7 @@ import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { RunError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
 import { HostMatrix } from "./host.ts";
 
 /** Both can be kept to the leading rows. */
@@ -21,20 +22,22 @@ export function download(
   const pass = scheduler.record(name, (recorder) => describe(recorder, result));
   return async (count = rows) => {
     await pass.run();
-    return fetchMatrix(scheduler, result.slice(0, count));
+    return HostMatrix.from1DArray(count, columns, await readFinite(scheduler, result.slice(0, count)));
   };
 }
 
-export async function fetchMatrix(scheduler: Scheduler, matrix: Matrix): Promise<HostMatrix> {
+export async function readFinite(scheduler: Scheduler, matrix: Matrix): Promise<Values> {
   const values = await scheduler.read(matrix);
-  if (!values.every(Number.isFinite)) {
+  let probe = 0;
+  for (let index = 0; index < values.length; index++) probe += 0 * values[index];
+  if (Number.isNaN(probe)) {
     throw new RunError(
       "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
         "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
         "size, scale them alike, or use the tangent model in place of differences.",
     );
   }
-  return HostMatrix.from1DArray(matrix.rows, matrix.columns, values);
+  return values;
 }
 
 /** Records a pass that reads a small matrix. The function returned sends that matrix and runs the pass. */

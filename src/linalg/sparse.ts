@@ -105,7 +105,9 @@ export class SparseOperator {
       if (terms.length > side.longestRange || next + terms.length > this.shape.entries) {
         throw new RangeError("The entries exceed the sparse operator's capacity.");
       }
-      ranges.set([line, next, next + terms.length], 3 * slot++);
+      ranges[slot++] = line;
+      ranges[slot++] = next;
+      ranges[slot++] = next + terms.length;
       for (const [index, weight] of terms) {
         indices[next] = index;
         weights[next++] = weight;

@@ -1,8 +1,9 @@
 import type { Matrix } from "../backend/matrix.ts";
-import { fetchMatrix } from "../linalg/exchange.ts";
+import { readFinite } from "../linalg/exchange.ts";
 import { HostMatrix } from "../linalg/host.ts";
 import { SparseOperator } from "../linalg/sparse.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Values } from "../support/precision.ts";
 import { type Capacity, measure, type Site } from "./observations.ts";
 
 /** What a method expects its sites to measure, without their errors. */
@@ -18,7 +19,7 @@ export interface EnsemblePrediction extends Prediction {
 }
 
 /** For each site, a row of numbers for each of its readings. */
-export type Readings = number[][][];
+export type Readings = Values[][];
 
 /** Interpolates states on the device to sites, which may differ every time. */
 export class Observer {
@@ -45,33 +46,41 @@ export class Observer {
       const rows = sites.flatMap(({ readings }) => readings);
       await operator.set(rows);
       await pass.run();
-      const values = await fetchMatrix(scheduler, result.slice(0, rows.length));
+      const values = await readFinite(scheduler, result.slice(0, rows.length));
       let next = 0;
-      return sites.map(({ readings }) => readings.map(() => values.getRow(next++)));
+      return sites.map(({ readings }) =>
+        readings.map(() => values.subarray(next * states.columns, ++next * states.columns)),
+      );
     };
   }
 }
 
-/** From the readings of each member. An operator acts on the members, and not on their mean. */
+/** The readings of a single state. */
+export function firstColumnOf(readings: readonly Values[]): number[] {
+  return readings.map((row) => row[0]);
+}
+
+/** `read` fills in one reading for every member. An operator acts on the members, and not on their mean. */
 export function predictFromMembers(
   sites: readonly Site[],
   members: number,
-  readingOf: (site: number, reading: number, member: number) => number,
+  read: (site: number, reading: number, into: Float64Array) => void,
 ): EnsemblePrediction {
   const anomalies = new HostMatrix(sites.length, members);
   const [values, variances]: number[][] = [[], []];
   const measured = new Float64Array(members);
   for (const [index, site] of sites.entries()) {
+    if (site.operator) {
+      const readings = site.readings.map(() => new Float64Array(members));
+      for (const [reading, into] of readings.entries()) read(index, reading, into);
+      for (let member = 0; member < members; member++)
+        measured[member] = measure(
+          site,
+          readings.map((own) => own[member]),
+        );
+    } else read(index, 0, measured);
     let [mean, squares] = [0, 0];
-    for (let member = 0; member < members; member++) {
-      measured[member] = site.operator
-        ? measure(
-            site,
-            site.readings.map((_, reading) => readingOf(index, reading, member)),
-          )
-        : readingOf(index, 0, member);
-      mean += measured[member] - measured[0];
-    }
+    for (let member = 0; member < members; member++) mean += measured[member] - measured[0];
     mean = measured[0] + mean / members;
     for (let member = 0; member < members; member++) {
       anomalies.set(index, member, measured[member] - mean);

@@ -7,15 +7,16 @@ export interface Tile {
   readonly centre: readonly number[];
 }
 
-interface Box {
-  readonly centre: readonly number[];
-  readonly halfSides: readonly number[];
-  readonly content: Tile | readonly [Box, Box];
-}
+/**
+ * Boxes lie in one array, each before its halves, since a search is bound by memory. A box is its centre, its half
+ * sides, its tile or -1, and where the next box that is not inside it begins.
+ */
+const [HALF_SIDES, TILE, NEXT, BOX] = [3, 6, 7, 8];
 
 /** From `origin` to `target` along one axis, by the shorter way. */
 export function offsetAlong({ periods }: Space, axis: number, origin: number, target: number): number {
-  const [offset, period] = [target - origin, periods[axis]];
+  const offset = target - origin;
+  const period = periods[axis];
   return period ? offset - period * Math.round(offset / period) : offset;
 }
 
@@ -25,7 +26,7 @@ export function offsetAlong({ periods }: Space, axis: number, origin: number, ta
  */
 export class SpatialIndex {
   readonly tiles: Tile[] = [];
-  private readonly root: Box;
+  private readonly boxes: number[] = [];
 
   /** `positions` holds three coordinates a point. A tile is cut while it exceeds both the side and the count. */
   constructor(
@@ -34,25 +35,28 @@ export class SpatialIndex {
     points: Uint32Array,
     private readonly enough: { readonly side: number; readonly count: number },
   ) {
-    this.root = this.split(points);
+    this.split(points);
   }
 
   /** Visits every tile that may hold a point within `radius`. On a sphere a chord is shorter than its arc. */
-  near(position: readonly number[], radius: number, visit: (tile: Tile) => void, box = this.root): void {
-    let squared = 0;
-    for (let axis = 0; axis < 3; axis++) {
-      const gap =
-        Math.abs(offsetAlong(this.space, axis, box.centre[axis], position[axis])) - box.halfSides[axis];
-      if (gap > 0) squared += gap * gap;
+  near(position: readonly number[], radius: number, visit: (tile: Tile) => void): void {
+    const { space, boxes } = this;
+    const limit = radius * radius * (1 + 1e-5);
+    for (let box = 0; box < boxes.length; ) {
+      let squared = 0;
+      for (let axis = 0; axis < 3; axis++) {
+        const gap =
+          Math.abs(offsetAlong(space, axis, boxes[box + axis], position[axis])) -
+          boxes[box + HALF_SIDES + axis];
+        if (gap > 0) squared += gap * gap;
+      }
+      if (squared <= limit && boxes[box + TILE] >= 0) visit(this.tiles[boxes[box + TILE]]);
+      box = squared <= limit ? box + BOX : boxes[box + NEXT];
     }
-    if (squared > radius * radius * (1 + 1e-5)) return;
-    const { content } = box;
-    if ("points" in content) visit(content);
-    else for (const half of content) this.near(position, radius, visit, half);
   }
 
-  private split(points: Uint32Array): Box {
-    const { positions, enough } = this;
+  private split(points: Uint32Array): void {
+    const { positions, enough, boxes, tiles } = this;
     const [centre, halfSides]: number[][] = [[], []];
     for (let axis = 0; axis < 3; axis++) {
       let [low, high] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
@@ -61,28 +65,30 @@ export class SpatialIndex {
         if (value < low) low = value;
         if (value > high) high = value;
       }
-      centre.push((low + high) / 2);
-      halfSides.push((high - low) / 2);
+      centre[axis] = (low + high) / 2;
+      halfSides[axis] = (high - low) / 2;
     }
     const axis = halfSides.indexOf(Math.max(...halfSides));
-    if (points.length > enough.count && 2 * halfSides[axis] > enough.side) {
-      const upper = new Uint32Array(points.length);
-      let [below, above] = [0, 0];
-      for (let index = 0; index < points.length; index++) {
-        const point = points[index];
-        if (positions[3 * point + axis] <= centre[axis]) points[below++] = point;
-        else upper[above++] = point;
-      }
-      points.set(upper.subarray(0, above), below);
-      if (above > 0)
-        return {
-          centre,
-          halfSides,
-          content: [this.split(points.subarray(0, below)), this.split(points.subarray(below))],
-        };
+    const box = boxes.push(...centre, ...halfSides, -1, 0) - BOX;
+    const isLarge = points.length > enough.count && 2 * halfSides[axis] > enough.side;
+    const below = isLarge ? this.partition(points, axis, centre[axis]) : points.length;
+    if (below < points.length) {
+      this.split(points.subarray(0, below));
+      this.split(points.subarray(below));
+    } else boxes[box + TILE] = tiles.push({ index: tiles.length, points, centre }) - 1;
+    boxes[box + NEXT] = boxes.length;
+  }
+
+  /** Moves the points up to `middle` to the front, keeping their order, and counts them. */
+  private partition(points: Uint32Array, axis: number, middle: number): number {
+    const upper = new Uint32Array(points.length);
+    let [below, above] = [0, 0];
+    for (let index = 0; index < points.length; index++) {
+      const point = points[index];
+      if (this.positions[3 * point + axis] <= middle) points[below++] = point;
+      else upper[above++] = point;
     }
-    const tile = { index: this.tiles.length, points, centre };
-    this.tiles.push(tile);
-    return { centre, halfSides, content: tile };
+    points.set(upper.subarray(0, above), below);
+    return below;
   }
 }

@@ -1,7 +1,9 @@
 import type { Values } from "./precision.ts";
 
 export function range(count: number): number[] {
-  return Array.from({ length: count }, (_, index) => index);
+  const indices: number[] = [];
+  for (let index = 0; index + 1 <= count; index++) indices.push(index);
+  return indices;
 }
 
 export function sum(values: Iterable<number>): number {

@@ -53,12 +53,15 @@ test.each([
   { name: "enkf", members: 60 },
   { name: "letkf", members: 12 },
 ])("%o finds the truth, and its innovations are as it expects", async (method) => {
-  const { estimate, innovations, observations, config, warnings, rankHistogram } = await run({ method });
+  const { estimate, innovations, observations, config, warnings, rankHistogram } = await run({
+    method,
+    burnIn: 4,
+  });
   expect(
     length(estimate.map((value, index) => value - truths[cycles][index])) / Math.sqrt(size),
   ).toBeLessThan(0.2);
   expect([config.cycles, observations.used, warnings]).toEqual([cycles, table.length, []]);
-  // 250 innovations give their variance to 10%.
+  // 200 innovations give their variance to 10%.
   expect(Math.abs(Math.log(innovations.x.varianceRatio))).toBeLessThan(0.4);
   expect(Math.abs(innovations.x.diagnosedStd / 0.2 - 1)).toBeLessThan(0.2);
   expect(rankHistogram.reduce((total, count) => total + count)).toBe(innovations.x.count);

@@ -34,7 +34,7 @@ export function addBench(program: Command): void {
     .option("--cases <list>", `any of ${CASE_NAMES.join(",")} (default: all)`, words)
     .option("--model <name>", "ocean (the default) or lorenz96")
     .option("--grid <list>", "nodes along each side (default: 65,129)", numbers)
-    .option("--members <list>", "for forecast and etkf (default: 16,64)", numbers)
+    .option("--members <list>", "for forecast, etkf and letkf (default: 16,64)", numbers)
     .option("--rank <list>", "for the other cases (default: 16)", numbers)
     .option("--warm-up <count>", "untimed rounds (default: 2)", numberOption)
     .option("--repeats <count>", "timed rounds (default: 5)", numberOption)

@@ -61,11 +61,10 @@ export function ensembleFilter(
   const [readMean, readAnomalies] = [observer.reader(mean), observer.reader(anomalies)];
   const predict = async (sites: readonly Site[]): Promise<EnsemblePrediction> => {
     const [means, departures] = [await readMean(sites), await readAnomalies(sites)];
-    return predictFromMembers(
-      sites,
-      members,
-      (site, reading, member) => means[site][reading][0] + departures[site][reading][member],
-    );
+    return predictFromMembers(sites, members, (site, reading, into) => {
+      into.set(departures[site][reading]);
+      for (let member = 0; member < members; member++) into[member] += means[site][reading][0];
+    });
   };
   const adaptive =
     options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;

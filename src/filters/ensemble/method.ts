@@ -50,9 +50,10 @@ export function ensembleMethod(
   };
 }
 
-/** The radius of a neighbourhood that covers this share of the grid. */
+/** The radius of a neighbourhood that covers this share of the grid. Past half the grid it would hardly localize. */
 function radiusHolding(model: Model, share: number): number {
   const { grid } = partsOf(model);
   const nodes = share * nodeCount(grid);
-  return Number(Math.max(2, grid.dimensions === 2 ? Math.sqrt(nodes / Math.PI) : nodes / 2).toPrecision(3));
+  const radius = grid.dimensions === 2 ? Math.sqrt(nodes / Math.PI) : nodes / 2;
+  return Number(Math.max(2, Math.min(radius, Math.max(grid.x.size, grid.y.size) / 2)).toPrecision(3));
 }

@@ -30,8 +30,9 @@ export function tileSites(
   observations: number,
 ): Tiling {
   const levels = new Uint32Array(positions.length / 3);
-  for (const site of siteOf) if (site >= 0) levels[site] += copies;
-  const points = Uint32Array.from(levels.keys()).filter((site) => levels[site] > 0);
+  for (let element = 0; element < siteOf.length; element++)
+    if (siteOf[element] >= 0) levels[siteOf[element]] += copies;
+  const points = levels.map((_, site) => site).filter((site) => levels[site] > 0);
   const index = new SpatialIndex(space, positions, points, {
     side: radius,
     count: Math.max(SMALLEST_CUT, points.length / observations),

@@ -56,18 +56,21 @@ export function unpack(variable: DataVariable): Float64Array {
     numbersOf(attributes, "scale_factor"),
     numbersOf(attributes, "add_offset"),
   ];
-  const defaults = attributes.has("_FillValue") ? [] : [DEFAULT_FILLS[type]];
+  const defaults = attributes.has("_FillValue") ? [] : [DEFAULT_FILLS[type] ?? Number.NaN];
   const fills = [...fillValuesOf(variable), ...defaults].map(type === "f4" ? Math.fround : Number);
   const turn =
     type[0] === "i" && textOf(attributes, "_Unsigned") === "true" ? 256 ** stored.BYTES_PER_ELEMENT : 0;
   const unsigned = (value: number): number => (value < 0 && Number.isFinite(value) ? value + turn : value);
   const [least, most] = validRangeOf(variable).map(unsigned);
-  const values = new Float64Array(stored.length);
+  const values =
+    type.endsWith("8") && type !== "f8"
+      ? Float64Array.from(stored as BigInt64Array, Number)
+      : new Float64Array(stored as Float64Array);
   for (let index = 0; index < values.length; index++) {
-    const raw = Number(stored[index]);
-    const value = unsigned(raw);
-    values[index] =
-      value < least || value > most || fills.includes(raw) ? Number.NaN : value * scale + offset;
+    const value = turn ? unsigned(values[index]) : values[index];
+    let isMissing = value < least || value > most;
+    for (let fill = 0; fill < fills.length; fill++) isMissing ||= values[index] === fills[fill];
+    values[index] = isMissing ? Number.NaN : value * scale + offset;
   }
   return values;
 }
