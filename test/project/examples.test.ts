@@ -19,14 +19,22 @@ const CHECKS = {
     expect(Math.abs(unstable - 13.5)).toBeLessThan(2);
     expect(singular).toBeGreaterThan(Math.exp(0.2 * exponent));
   },
+  "analyse-ensemble.ts": (stdout) => {
+    const [before, after, spreadBefore, spreadAfter] = numbersIn(stdout);
+    expect([after < before / 10, spreadAfter < spreadBefore / 10]).toEqual([true, true]);
+  },
+  buoys: (stdout) => expect(stdout).toContain("94 used, 1 missing, 1 rejected"),
   "lorenz63.yaml": (stdout) => expect(stdout).toContain("below the observation noise"),
 };
 
 test.each(readdirSync(join(ROOT, "examples")))("examples/%s runs, and its answer is sound", async (name) => {
   const command = name.endsWith(".ts") ? ["--import", "tsx"] : [GYRE, "run"];
-  const { code, stdout, stderr } = await runNode([...command, `examples/${name}`], {
-    env: { GYRE_CACHE: folder.path },
-  });
+  const { code, stdout, stderr } = await runNode(
+    [...command, `examples/${name}${name.includes(".") ? "" : "/config.yaml"}`],
+    {
+      env: { GYRE_CACHE: folder.path },
+    },
+  );
   expect(code, stderr).toBe(0);
   CHECKS[name](stdout);
 });
