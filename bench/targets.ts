@@ -2,6 +2,7 @@
  * Gyre against its peers and against itself: the figures of docs/performance.md.
  * Usage: npm run bench [-- SECTION...], with the sections below. GYRE_BENCH_ADAPTER chooses the WebGPU adapter.
  */
+
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import type { Backend } from "../src/backend/backend.ts";
@@ -16,11 +17,11 @@ import {
   sweepSample,
 } from "../src/benchmark/cases.ts";
 import { meanOver, quantile } from "../src/benchmark/measure.ts";
-import { describeDevice, formatNumber, formatTable } from "../src/cli/shell.ts";
+import { describeDevice, formatTable } from "../src/cli/shell.ts";
 import { forecast, parseNpy } from "../src/index.ts";
 import { Scheduler } from "../src/scheduler/scheduler.ts";
 import { choose } from "../src/support/settings.ts";
-import { formatBytes } from "../src/support/words.ts";
+import { formatBytes, formatNumber } from "../src/support/words.ts";
 import { footprintOf, millionUnknowns } from "./footprint.ts";
 import { jaxOcean, jaxProduct, loadJax } from "./jax.ts";
 import { letkfSample } from "./letkf.ts";

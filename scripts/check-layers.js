@@ -7,6 +7,11 @@ import { join, posix } from "node:path";
 /** From the top down. Folders on one line may import each other. */
 const LAYERS = [
   ["src/cli", "src/index.ts"],
+  ["src/browser.ts", "src/library.ts"],
+  ["src/server"],
+  ["src/report"],
+  ["src/sweep"],
+  ["src/runner"],
   ["src/benchmark"],
   ["src/experiment"],
   ["src/io"],
@@ -25,15 +30,16 @@ const LAYERS = [
 /** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
 const FORBIDDEN = [
   { from: /^src\/(filters|vectors)\//, to: /^src\/models\// },
-  { from: /^src\/(?!backend|cli)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
+  { from: /^src\/(?!backend|cli|library)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
 ];
 
-const NODE_PACKAGES = ["webgpu", "koffi", "env-paths", "commander"];
+const NODE_PACKAGES = ["webgpu", "koffi", "env-paths", "commander", "bullmq", "ioredis", "@hono/node-server"];
 
 const root = process.argv[2] ?? ".";
 const depthOf = (path) =>
   LAYERS.findIndex((names) => names.some((name) => `${path}/`.startsWith(`${name}/`)));
-const mayUseNode = (path) => depthOf(path) === 0 || path.endsWith(".node.ts");
+const mayUseNode = (path) =>
+  /^src\/(cli|server|report|sweep|runner)\/|^src\/index\.ts$|\.node\.ts$/.test(path);
 
 function faultOf(file, specifier) {
   if (!specifier.startsWith(".")) {

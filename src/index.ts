@@ -1,46 +1,4 @@
-/** The library's whole public surface. */
-
-export type { AdapterDescription, Counters, Device } from "./backend/backend.ts";
-export { type AdapterReport, type DeviceOptions, listAdapters, openDevice } from "./backend/open.node.ts";
-export { type Clock, defineModel, type Fields, type ModelDefinition } from "./dynamics/define-model.ts";
-export type { Model } from "./dynamics/model.ts";
-export { euler, midpoint, rk4, type Stepper } from "./dynamics/steppers.ts";
-export type { AnalysisReport } from "./experiment/analyse.ts";
-export { type AnalysisRequest, type AnalysisResult, analyseEnsemble } from "./experiment/analyse-ensemble.ts";
-export type { Assimilation, Experiment } from "./experiment/config.ts";
-export { forecast } from "./experiment/forecast.ts";
-export { type Preset, presets } from "./experiment/presets.ts";
-export {
-  type AssimilationResult,
-  assimilate,
-  type RunOptions,
-  type RunResult,
-  runExperiment,
-} from "./experiment/run.ts";
-export type { CycleDiagnostics, CycleScores } from "./experiment/scores.ts";
-export { type Verification, type VerifyOptions, verifyModel } from "./experiment/verify.ts";
-export type { Cache } from "./io/cache.ts";
+/** The library under Node. */
+export { listAdapters, openDevice } from "./backend/open.node.ts";
 export { diskCache } from "./io/disk-cache.node.ts";
-export { formatNpy, type NumericArray, parseNpy } from "./io/npy.ts";
-export { createModel, type ModelSettings } from "./models/catalogue.ts";
-export type { ObservationOperator } from "./observations/observations.ts";
-export { arakawaJacobian, laplacian } from "./stencil/differences.ts";
-export {
-  coefficient,
-  type Expression,
-  expression,
-  type Field,
-  field,
-  ifPositive,
-  total,
-  type Value,
-  where,
-} from "./stencil/expression.ts";
-export { channel, type Grid, periodic, point, walled } from "./stencil/grid.ts";
-export { helmholtzInverse } from "./stencil/helmholtz.ts";
-export { box, interior, type Region } from "./stencil/region.ts";
-export { InputError, RunError } from "./support/errors.ts";
-export type { Values } from "./support/precision.ts";
-export type { JobOptions, Progress } from "./support/progress.ts";
-export { computeVectors, type VectorsSettings } from "./vectors/compute-vectors.ts";
-export type { VectorsResult } from "./vectors/request.ts";
+export * from "./library.ts";

@@ -1,3 +1,4 @@
+/// <reference types="@webgpu/types" preserve="true" />
 import type { Precision, Values } from "../support/precision.ts";
 import type { Matrix, Storage } from "./matrix.ts";
 import type { Operation } from "./operations.ts";
@@ -42,6 +43,13 @@ export function zeroCounters(): Counters {
   };
 }
 
+/** Bytes of a buffer that can be bound as storage, and copied from. */
+export interface BufferRange {
+  readonly buffer: GPUBuffer;
+  readonly offset: number;
+  readonly size: number;
+}
+
 /** An open device, as users of the library see it. */
 export interface Device {
   readonly backend: "webgpu" | "cpu";
@@ -49,6 +57,8 @@ export interface Device {
   readonly adapter: AdapterDescription;
   /** A job that needs more bytes than this is refused before it allocates. */
   readonly memoryLimit: number;
+  /** WebGPU: the device on which its buffers live. */
+  readonly gpu?: GPUDevice;
   counters(): Counters;
   dispose(): void;
 }
@@ -86,11 +96,20 @@ export interface Backend extends Device {
   write(matrix: Matrix, values: ArrayLike<number>): void;
   /** Waits for all queued work, and rejects if any of it failed. */
   read(matrix: Matrix): Promise<Values>;
+  /** WebGPU: where a matrix of one column lies. */
+  bufferOf?(matrix: Matrix): BufferRange;
 }
 
 export const DISPOSED = "The device has been disposed of. Open another with openDevice().";
 
 /** The fields with which every job's JSON says where it ran. */
-export function provenance({ backend, precision, adapter }: Device): Record<string, string> {
+export function provenance({
+  backend,
+  precision,
+  adapter,
+}: Pick<Device, "backend" | "precision" | "adapter">): Record<
+  "backend" | "precision" | "adapter" | "adapterKind",
+  string
+> {
   return { backend, precision, adapter: adapter.name, adapterKind: adapter.kind };
 }

@@ -1,8 +1,10 @@
 /** The lines on observations that a run's summary and an analysis's share. */
+
 import type { InnovationStatistics } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
 import { chunksOf, largest, sum } from "../support/arrays.ts";
-import { formatNumber, formatTable } from "./shell.ts";
+import { formatNumber } from "../support/words.ts";
+import { formatTable } from "./shell.ts";
 
 export function formatCounts({ used, missing, rejected, outside, onLand }: ObservationCounts): string {
   const rare = [outside > 0 && `${outside} outside the domain`, onLand > 0 && `${onLand} on land`].filter(

@@ -7,9 +7,13 @@ import { addBench } from "./commands/bench.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addForecast } from "./commands/forecast.ts";
 import { addPresets } from "./commands/presets.ts";
+import { addReport } from "./commands/report.ts";
 import { addRun } from "./commands/run.ts";
+import { addServe } from "./commands/serve.ts";
+import { addSweep } from "./commands/sweep.ts";
 import { addVectors } from "./commands/vectors.ts";
 import { addVerify } from "./commands/verify.ts";
+import { addWorker } from "./commands/worker.ts";
 import { Interrupted } from "./interrupts.ts";
 
 const EXIT = { failed: 1, badInput: 2 } as const;
@@ -19,7 +23,20 @@ const { version, description } = createRequire(import.meta.url)("gyre-da/package
   string
 >;
 const program = new Command("gyre").description(description).version(version).exitOverride();
-for (const add of [addRun, addAnalyse, addForecast, addVectors, addVerify, addPresets, addDoctor, addBench])
+for (const add of [
+  addRun,
+  addAnalyse,
+  addForecast,
+  addVectors,
+  addVerify,
+  addSweep,
+  addWorker,
+  addReport,
+  addServe,
+  addPresets,
+  addDoctor,
+  addBench,
+])
   add(program);
 
 // A reader that has seen enough, such as `head`, is no failure.

@@ -1,4 +1,5 @@
 import type { Progress } from "../support/progress.ts";
+import { formatDuration } from "../support/words.ts";
 
 export interface Terminal {
   readonly isTTY?: boolean;
@@ -8,13 +9,6 @@ export interface Terminal {
 
 /** A terminal's line is redrawn; a log gets a line now and then. */
 const MILLISECONDS_BETWEEN = { redraws: 100, lines: 5000 } as const;
-
-export function formatDuration(seconds: number): string {
-  const whole = Math.round(seconds);
-  if (whole < 60) return `${whole} s`;
-  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
-  return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
-}
 
 /** Shows each phase of a job with the time it has left, at its rate so far. */
 export class ProgressBar {

@@ -1,14 +1,15 @@
 /** What the commands share: their common options, the device, and the two output streams. */
 import { type Command, InvalidArgumentError } from "commander";
 import type { Device } from "../backend/backend.ts";
-import { type DeviceOptions, openDevice } from "../backend/open.node.ts";
+import { openDevice } from "../backend/open.node.ts";
+import type { DeviceOptions } from "../backend/options.ts";
 import { InputError } from "../support/errors.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { parseBytes } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { ProgressBar } from "./progress-bar.ts";
 
-export interface JobFlags extends Omit<DeviceOptions, "memoryLimit"> {
+export interface JobFlags extends Omit<DeviceOptions, "memoryLimit" | "device"> {
   readonly set?: string[];
   readonly memory?: string;
   readonly json?: boolean;
@@ -51,16 +52,31 @@ export function warn(message: string): void {
   process.stderr.write(`warning: ${message}\n`);
 }
 
+/** The flag that sets an option, for messages. */
+export function flagOf(key: string): string {
+  return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+export function deviceOptionsOf({
+  backend,
+  precision,
+  adapter,
+  kernels,
+  threads,
+  memory,
+}: JobFlags): DeviceOptions {
+  if (memory !== undefined && !(parseBytes(memory) > 0)) {
+    throw new InputError(`--memory must be a size such as 8GB, not ${quote(memory)}.`);
+  }
+  return { backend, precision, adapter, kernels, threads, memoryLimit: memory };
+}
+
 /** Opens the device, says which it is, and closes it however the job ends. */
 export async function withDevice<Result>(
   flags: JobFlags,
   work: (device: Device, job: JobOptions, bar: ProgressBar) => Promise<Result>,
 ): Promise<Result> {
-  const { backend, precision, adapter, kernels, threads, memory } = flags;
-  if (memory !== undefined && !(parseBytes(memory) > 0)) {
-    throw new InputError(`--memory must be a size such as 8GB, not ${quote(memory)}.`);
-  }
-  const device = await openDevice({ backend, precision, adapter, kernels, threads, memoryLimit: memory });
+  const device = await openDevice(deviceOptionsOf(flags));
   process.stderr.write(`${describeDevice(device)}\n`);
   const bar = new ProgressBar(process.stderr);
   const onWarning = (message: string): void => {
@@ -75,7 +91,10 @@ export async function withDevice<Result>(
   }
 }
 
-export function describeDevice({ precision, adapter: { name, kind, threads } }: Device): string {
+export function describeDevice({
+  precision,
+  adapter: { name, kind, threads },
+}: Pick<Device, "precision" | "adapter">): string {
   if (kind === "cpu")
     return `The cpu back end in ${precision} on ${name}, ${threads} thread${threads === 1 ? "" : "s"}`;
   return `WebGPU on ${name}, ${kind === "software" ? "a software adapter (no GPU)" : "a hardware GPU"}`;
@@ -96,10 +115,4 @@ export function formatTable(rows: readonly (readonly string[])[], indent = ""): 
   return rows
     .map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column])).join("  ")).trimEnd())
     .join("\n");
-}
-
-export function formatNumber(value: number, digits = 3): string {
-  const size = Math.abs(value);
-  if (size !== 0 && (size < 1e-3 || size >= 1e6)) return value.toExponential(digits - 1);
-  return size >= 10 ** digits - 0.5 ? value.toFixed(0) : value.toPrecision(digits);
 }

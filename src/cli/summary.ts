@@ -1,10 +1,12 @@
 import asciichart from "asciichart";
 import type { Outcome, RunResult } from "../experiment/run.ts";
+import { describeMethod } from "../filters/catalogue.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
 import { range } from "../support/arrays.ts";
+import type { Mapping } from "../support/settings.ts";
+import { formatDuration, formatNumber } from "../support/words.ts";
 import { drawHistogram, formatCounts, formatInnovations } from "./diagnostics.ts";
-import { formatDuration } from "./progress-bar.ts";
-import { formatNumber, formatTable } from "./shell.ts";
+import { formatTable } from "./shell.ts";
 
 const LABEL_WIDTH = 9;
 const PLOT_WIDTH = 56;
@@ -19,10 +21,8 @@ interface Line {
 /** The closing summary of a run, with its error curve, or without a truth that of its innovations. */
 export function formatSummary(result: Outcome, useColour: boolean, out?: string): string {
   const { config, rmse, rankHistogram } = result;
-  const method = config.method as { name: string; rank?: number; members?: number };
-  const size = method.rank ? `, rank ${method.rank}` : method.members ? `, ${method.members} members` : "";
   const points = result.curve.filter((point) => rmse || point.innovations);
-  const title = `Root-mean-square ${rmse ? "error" : "innovation"} by cycle (${method.name}${size}, seed ${config.seed})`;
+  const title = `Root-mean-square ${rmse ? "error" : "innovation"} by cycle (${describeMethod(config.method as Mapping)}, seed ${config.seed})`;
   const sections = [
     points.length > 1 &&
       `${title}\n${drawCurve(linesOf(points), points[0].cycle, points[points.length - 1].cycle, useColour)}`,

@@ -1,7 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
-import { RunError } from "../support/errors.ts";
+import { BreakdownError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { type Model, partsOf } from "./model.ts";
 
@@ -33,7 +33,7 @@ export function blowUpCheck(
       .flatMap((largest, column) => (largest > BLOWN_UP ? [column] : []));
     if (failed.length === 0) return;
     const others = failed.length > 1 ? `, and in ${failed.length - 1} more` : "";
-    throw new RunError(
+    throw new BreakdownError(
       `The model blew up in cycle ${cycle}, in ${subject.name(failed[0])}${others}. ` +
         [likelyCause(dynamics.model), subject.advice].filter(Boolean).join(" "),
     );

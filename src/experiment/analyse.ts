@@ -10,7 +10,8 @@ import {
 } from "../filters/ensemble/settings.ts";
 import { AdaptiveInflation } from "../filters/inflation.ts";
 import type { FileEnsemble } from "../io/ensemble-files.ts";
-import { gatherBatch, readObservations, TIME_NAMES } from "../io/tables/observation-table.ts";
+import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
+import { TIME_NAMES } from "../io/tables/places.ts";
 import { plainName, readTable, type Table, type TableSource } from "../io/tables/table.ts";
 import { SEED } from "../linalg/random.ts";
 import {
@@ -24,7 +25,7 @@ import {
   statisticsOf,
   sumInnovations,
 } from "../observations/innovations.ts";
-import { isOnSphere } from "../observations/layout.ts";
+import { isOnSphere, widestOf } from "../observations/layout.ts";
 import { analysisSites, checkRadiusCovers, requirePositions } from "../observations/localization.ts";
 import {
   type Batch,
@@ -59,7 +60,8 @@ export interface AnalysisReport {
   readonly members: number;
   /** The values in one member that are not on land. */
   readonly unknowns: number;
-  /** What a radius is measured in. */
+  /** What a radius is measured in, and along which dimensions. */
+  readonly horizontal: readonly string[];
   readonly distanceUnit: "km" | "cells";
   readonly observations: ObservationCounts;
   /** The factor on the spread; null if there was no analysis. */
@@ -98,17 +100,15 @@ export function prepareAnalysis(
   onWarning?: (message: string) => void,
 ): PreparedAnalysis {
   const { layout, members } = ensemble;
-  const { method, radius, operators, fillValues = [] } = settings;
+  const { method, radius, operators, fillValues } = settings;
   checkAnalysis({ ...settings, name: method, members }, spell, `The ensemble has ${members} members`);
   if (radius !== undefined) requirePositions(layout.variables, spell("radius"));
   const table = readTable(source);
-  const batch = gatherBatch(
-    readObservations(table, layout, { operators, fillValues: [...fillValues, ...ensemble.fillValues] }),
-  );
+  const batch = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning }));
   checkObservedValues(batch.observations.length, members, "Thin them");
   if (radius !== undefined) checkRadiusCovers(radius, kindsOf(batch.observations));
   const hasTimeAxis = layout.variables.some(({ axes }) =>
-    axes.some(({ role, name, size }) => size > 1 && (role === "time" || plainName(name) === "time")),
+    axes.some(({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time")),
   );
   if (!hasTimeAxis && hasSeveralTimes(table))
     onWarning?.(
@@ -204,6 +204,7 @@ export async function runAnalysis(
     settings: { ...plain, inflation, ...(radius === undefined ? {} : { taper }) },
     members,
     unknowns: layout.size - sum(layout.land ?? []),
+    horizontal: widestOf(layout.variables).horizontal.map(({ name }) => name),
     distanceUnit: layout.variables.some(isOnSphere) ? "km" : "cells",
     observations: { used: used.length, rejected: offered.length - used.length, ...dropped },
     inflation: factor,

@@ -10,6 +10,7 @@ import { checkRadiusCovers, type Radius } from "../observations/localization.ts"
 import type { Capacity } from "../observations/observations.ts";
 import { InputError } from "../support/errors.ts";
 import {
+  label,
   type Mapping,
   nonNegativeNumber,
   parseSettings,
@@ -27,21 +28,23 @@ import {
 
 export const MOST_CYCLES = 10_000_000;
 
-const CLIMATOLOGY = z.strictObject({
+export const CLIMATOLOGY = z.strictObject({
   /** In the model's time units, like `spacing`. */
   spinUp: nonNegativeNumber().optional(),
   snapshots: wholeNumber(2, LARGEST_DENSE).default(150),
   spacing: positiveNumber().optional(),
 });
 
-const OUTPUT = z.strictObject({
+export const OUTPUT = z.strictObject({
   /** Write the fields of every so many cycles, and of the last. */
   every: wholeNumber(1, MOST_CYCLES).default(1),
 });
 
 const DEFAULT_CYCLES = 100;
 
-const EXPERIMENT = z.strictObject({
+export const EXPERIMENT = z.strictObject({
+  /** For reports. */
+  title: label().optional(),
   seed: SEED,
   cycles: wholeNumber(1, MOST_CYCLES).optional(),
   /** The cycles left out of the scores. By default the first half of a twin experiment. */
@@ -150,6 +153,7 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     outputEvery: output.every,
     method,
     settings: {
+      title: top.title,
       ...plain,
       model: modelSettings,
       climatology: climatology.settings,

@@ -11,6 +11,7 @@ import {
   statisticsOf,
   sumInnovations,
 } from "../observations/innovations.ts";
+import { checkObservedValues, type Observation } from "../observations/observations.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { range } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
@@ -35,6 +36,8 @@ export interface Snapshot {
 export class Cycling {
   /** The last cycle done. */
   cycle = -1;
+  /** By its analysis. */
+  used: readonly Observation[] = [];
   readonly filter: Filter;
   readonly world: World;
   readonly keeper: ScoreKeeper;
@@ -63,6 +66,20 @@ export class Cycling {
     this.truthScores = world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, seed);
     this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
     this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
+  }
+
+  /** Refuses a run that cannot fit, and otherwise allocates and compiles it. */
+  async prepare({ onWarning }: JobOptions): Promise<void> {
+    const { scheduler, experiment } = this;
+    // The device's limit is the more useful to hear of first.
+    scheduler.check();
+    checkObservedValues(
+      experiment.capacity.readings,
+      experiment.method.width,
+      experiment.kind === "twin" ? "Lower observations.sites" : "Thin each cycle's observations",
+    );
+    await scheduler.prepare();
+    for (const warning of experiment.kind === "real" ? experiment.record.warnings : []) onWarning?.(warning);
   }
 
   async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
@@ -138,6 +155,7 @@ export class Cycling {
     };
     this.keeper.add({ scores, innovations, bins });
     this.cycle = cycle;
+    this.used = used;
     return scores;
   }
 

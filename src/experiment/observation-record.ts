@@ -3,7 +3,8 @@ import { z } from "zod";
 import { cycleLength, type Model } from "../dynamics/model.ts";
 import { cellFault, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
 import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
-import { type Entry, gatherBatch, readObservations, TIME_NAMES } from "../io/tables/observation-table.ts";
+import { type Entry, gatherBatch, readObservations } from "../io/tables/observation-table.ts";
+import { TIME_NAMES } from "../io/tables/places.ts";
 import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
 import { BACKGROUND_CHECK } from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
@@ -19,14 +20,18 @@ import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
 
-const RECORD = z.strictObject({
-  table: z.custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file"),
+export const RECORD = z.strictObject({
+  table: z
+    .custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file")
+    .meta({ type: "array", items: { type: "object" } }),
   /** For a table of dates: the date of cycle 0, and the time that a cycle stands for. */
   start: z
     .custom<string>((value) => !Number.isNaN(parseDate(String(value))), "a date, such as 2024-01-31T06:00")
+    .meta({ type: "string" })
     .optional(),
   interval: z
     .custom<string>((value) => parseDuration(value) > 0, "a length of time, such as 6h or 1 day")
+    .meta({ type: "string" })
     .optional(),
   fillValues: numbers().optional(),
   operators: OPERATORS.optional(),
@@ -72,7 +77,12 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
   const calendar =
     start === undefined ? undefined : { start: parseDate(String(start)), interval: parseDuration(interval) };
   const table = readTable(source);
-  const entries = readObservations(table, modelLayout(model), { operators, fillValues });
+  const warnings: string[] = [];
+  const entries = readObservations(table, modelLayout(model), {
+    operators,
+    fillValues,
+    onWarning: (message) => warnings.push(message),
+  });
   const times = entries.length > 0 ? cyclesOf(table, cycleLength(model), calendar) : [];
   const last = cycles ?? Math.max(1, Math.round(largest(times.filter(Number.isFinite))));
 
@@ -84,6 +94,8 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
     if (typeof entry !== "string" && Math.abs(time - cycle) > ON_CYCLE) displaced++;
     remember(byCycle, Math.min(last, Math.max(0, cycle || 0)), () => []).push(entry);
   }
+  if (displaced > 0)
+    warnings.push(`${displaced} observations fall between cycles, and are taken at the nearest.`);
   const batches = new Map(Array.from(byCycle, ([cycle, own]) => [cycle, gatherBatch(own)]));
   const observed = Array.from(batches.values(), ({ observations }) => observations);
   return {
@@ -92,8 +104,7 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
     capacity: capacityOf(observed),
     kinds: kindsOf(observed.flat()),
     calendar,
-    warnings:
-      displaced > 0 ? [`${displaced} observations fall between cycles, and are taken at the nearest.`] : [],
+    warnings,
     batchAt: (cycle) => batches.get(cycle) ?? gatherBatch([]),
   };
 }

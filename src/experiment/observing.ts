@@ -45,12 +45,12 @@ const COMMON = {
   backgroundCheck: BACKGROUND_CHECK.optional(),
 };
 const SITES = wholeNumber(1, 2 ** 28);
-const INDEX_LISTS = z.custom<readonly (readonly number[])[]>(
-  (value) => Array.isArray(value) && value.length > 0 && value.every(Array.isArray),
-  "a list of sites, each a list of indices, such as [[3, 5], [10, 2]]",
-);
+const LISTS = { error: "a list of sites, each a list of indices, such as [[3, 5], [10, 2]]" };
+const INDEX_LISTS: z.ZodType<readonly (readonly number[])[], readonly (readonly number[])[]> = z
+  .array(z.array(z.number(LISTS), LISTS), LISTS)
+  .min(1);
 
-const NETWORKS = {
+export const NETWORKS = {
   all: z.strictObject(COMMON),
   random: z.strictObject({ sites: SITES, ...COMMON }),
   "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...COMMON }),
@@ -188,7 +188,7 @@ function placeListed(model: Model, layout: Layout, at: readonly (readonly number
   const { axes } = layout.variables[0];
   const seen = new Set<string>();
   const sites = at.map((indices) => {
-    const fits = indices.length === model.shape.length && indices.every((index) => typeof index === "number");
+    const fits = indices.length === model.shape.length;
     const [field, place] = indices.length > axes.length ? [indices[0], indices.slice(1)] : [0, indices];
     const site =
       fits && observables[field]

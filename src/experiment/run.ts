@@ -1,11 +1,11 @@
 import type { Device } from "../backend/backend.ts";
+import type { Spectrum } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
-import { checkObservedValues } from "../observations/observations.ts";
 import { Profile, type ProfileReport } from "../scheduler/profile.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
-import { InputError, RunError } from "../support/errors.ts";
+import { BreakdownError, InputError, RunError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
-import { breather, type JobOptions } from "../support/progress.ts";
+import type { JobOptions } from "../support/progress.ts";
 import { type Assimilation, type Experiment, type ResolvedExperiment, resolveExperiment } from "./config.ts";
 import { Cycling, type Snapshot } from "./cycling.ts";
 import type { CycleDiagnostics, CycleReport, CycleScores, RunDiagnostics, TwinErrors } from "./scores.ts";
@@ -20,6 +20,8 @@ export interface RunOptions<Scores = CycleScores> extends JobOptions {
 
 export interface AssimilationResult extends RunDiagnostics {
   readonly curve: CycleDiagnostics[];
+  /** At the last cycle. */
+  readonly spectrum: Spectrum;
   /** The last analysis. */
   readonly estimate: Values;
   /** The experiment with every default filled in. */
@@ -93,30 +95,19 @@ export function runResolved(
   archive?: Archive,
 ): Promise<Outcome> {
   const began = performance.now();
-  const { cycles, capacity, method } = experiment;
+  const { cycles } = experiment;
   return withScheduler(device, async (scheduler) => {
     const run = new Cycling(scheduler, experiment);
     archive?.attach(run);
-    // The device's limit is the more useful to hear of first.
-    scheduler.check();
-    checkObservedValues(
-      capacity.readings,
-      method.width,
-      experiment.kind === "twin" ? "Lower observations.sites" : "Thin each cycle's observations",
-    );
-    await scheduler.prepare();
-    for (const warning of experiment.kind === "real" ? experiment.record.warnings : [])
-      options.onWarning?.(warning);
+    await run.prepare(options);
     try {
       const saved = await archive?.open();
       await (saved ? run.restore(saved) : run.start(options.cache, options));
-      const breathe = breather();
       while (run.cycle < cycles) {
         if (options.profile && run.cycle + 1 >= Math.min(2, cycles)) scheduler.profile ??= new Profile();
         const scores = await run.step();
         options.onCycle?.(scores);
         options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
-        await breathe();
         const isStopping = options.signal?.aborted ?? false;
         await archive?.add(scores, isStopping || run.cycle === cycles);
         if (isStopping) options.signal?.throwIfAborted();
@@ -125,7 +116,8 @@ export function runResolved(
       await archive?.finish(result);
       return result;
     } catch (error) {
-      if (archive && error instanceof RunError)
+      // A run that broke down would only do so again.
+      if (archive && error instanceof RunError && !(error instanceof BreakdownError))
         throw new RunError(`${error.message} ${archive.resumeAdvice()}`.trim());
       throw error;
     } finally {
@@ -134,7 +126,7 @@ export function runResolved(
   });
 }
 
-async function resultOf(
+export async function resultOf(
   { keeper, scheduler, filter, world, experiment }: Cycling,
   { onWarning }: JobOptions,
 ): Promise<Omit<Outcome, "seconds">> {
@@ -153,6 +145,7 @@ async function resultOf(
   return {
     ...summary,
     profile: scheduler.profile?.report(),
+    spectrum: await filter.spectrum(),
     curve: keeper.curve(),
     estimate: await scheduler.read(filter.mean),
     ...(world.truth && { truth: await scheduler.read(world.truth) }),

@@ -138,7 +138,7 @@ export class ScoreKeeper {
 
   curve(): CycleReport["scores"][] {
     const { points, last } = this.tally;
-    return !last || last.cycle === points.at(-1)?.cycle ? points : [...points, last];
+    return !last || last.cycle === points.at(-1)?.cycle ? [...points] : [...points, last];
   }
 
   summary(): RunDiagnostics & Partial<TwinErrors> {

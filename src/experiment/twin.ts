@@ -21,6 +21,9 @@ const START_SPACING = 3;
 const NUDGE = 1e-3;
 const LEAD_SPACINGS = 8;
 
+/** How far a twin runs beyond its snapshots before its first cycle. */
+export const LEAD_IN_SPACINGS = TRUTH_STARTS * START_SPACING + LEAD_SPACINGS;
+
 /** The synthetic world of an experiment. It depends on the seed and never on the method. */
 export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): World {
   const { scheduler, model } = dynamics;

@@ -19,6 +19,10 @@ const METHODS = {
   enks: { schema: SMOOTHER_SETTINGS, build: ensembleMethod("enks") },
 } as const;
 
+export const METHOD_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
+  Object.entries(METHODS).map(([name, { schema }]) => [name, schema]),
+);
+
 /** A method, as a config names it. */
 export type MethodSettings = {
   [Name in keyof typeof METHODS]: { readonly name: Name } & z.input<(typeof METHODS)[Name]["schema"]>;
@@ -51,4 +55,9 @@ export function buildMethod(
     width: method.width,
     create: (context) => method.create({ ...context, modelError: assumed }),
   };
+}
+
+/** As in "svkf, rank 48". */
+export function describeMethod({ name, rank, members }: Mapping): string {
+  return `${name}${rank ? `, rank ${rank}` : members ? `, ${members} members` : ""}`;
 }

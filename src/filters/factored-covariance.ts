@@ -13,7 +13,7 @@ import {
   type Readings,
 } from "../observations/observer.ts";
 import { sum } from "../support/arrays.ts";
-import { RunError } from "../support/errors.ts";
+import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import type { FilterContext } from "./filter.ts";
 import type { AdaptiveInflation } from "./inflation.ts";
@@ -125,7 +125,7 @@ export class FactoredCovariance {
     // With T'(I + Y'S^-1 Y)T = I, the analysis covariance of a is T T'.
     const weighted = noise.solve(observed).transpose();
     const transform = inverseCholeskyFactor(weighted.mmul(observed).add(HostMatrix.eye(observed.columns)));
-    if (!transform) throw new RunError(TOO_PRECISE);
+    if (!transform) throw new BreakdownError(TOO_PRECISE);
     const weights = transform.mmul(transform.transpose().mmul(weighted.mmul(innovation)));
     await this.shiftMean(weights.clone().mul(factor));
     await this.transformRoot(transform.clone().mul(factor));

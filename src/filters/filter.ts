@@ -33,6 +33,15 @@ export interface Resumable<Saved = unknown> {
   restore(saved: Saved): Promise<void> | void;
 }
 
+/**
+ * Singular values, largest first: of the last cycle's propagator within a filter's subspace, or of an ensemble's
+ * anomalies over sqrt(N - 1).
+ */
+export interface Spectrum {
+  readonly of: "propagator" | "ensemble";
+  readonly values: readonly number[];
+}
+
 /** A sequential method. Making one only declares its arrays and records its passes. */
 export interface Filter {
   /** The best estimate, after whichever step ran last. */
@@ -49,6 +58,7 @@ export interface Filter {
   predict(sites: readonly Site[]): Promise<Prediction>;
   /** Takes at least one observation. Gives the factor by which it inflated the spread. */
   analyse(observations: readonly Observation[], cycle: number): Promise<number>;
+  spectrum(): Promise<Spectrum>;
   /** The trace of the error covariance that the filter believes in. */
   totalVariance(): Promise<number>;
   /** Records its diagonal, for output. */

@@ -6,9 +6,11 @@ export type Inflation = number | "adaptive";
 
 export const INFLATION_FACTOR: z.ZodNumber = z.number({ error: "a number from 0.1 to 10" }).min(0.1).max(10);
 
-export const INFLATION: z.ZodType<Inflation, Inflation> = z.custom<Inflation>(
-  (value) => value === "adaptive" || INFLATION_FACTOR.safeParse(value).success,
-  'a number from 0.1 to 10, or "adaptive"',
+const EITHER = { error: 'a number from 0.1 to 10, or "adaptive"' };
+
+export const INFLATION: z.ZodType<Inflation, Inflation> = z.union(
+  [z.number(EITHER).min(0.1).max(10), z.literal("adaptive")],
+  EITHER,
 );
 
 /** How far the factor on the variance is thought to drift in a cycle. */

@@ -20,7 +20,10 @@ export const SUBSPACE_SETTINGS = z.strictObject({
   tolerance: nonNegativeNumber().default(0),
   /** Start from the last cycle's subspace, not a random one. */
   warmStart: flag().default(true),
-  norm: z.custom<NormChoice>().default("euclidean"),
+  norm: z
+    .custom<NormChoice>()
+    .meta({ anyOf: [{ type: "string" }, { type: "array", items: { type: "number" } }] })
+    .default("euclidean"),
   unresolvedStd: nonNegativeNumber().optional(),
   trajectoryMemory: byteSize().optional(),
   ...FILTER_SETTINGS,

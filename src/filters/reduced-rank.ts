@@ -3,7 +3,13 @@ import type { Subject } from "../dynamics/forecaster.ts";
 import type { Norm } from "../dynamics/norm.ts";
 import type { Propagator } from "../dynamics/propagator.ts";
 import { combination, upload } from "../linalg/exchange.ts";
-import { countEigenvaluesAbove, covarianceRoot, type HostMatrix, leadingColumns } from "../linalg/host.ts";
+import {
+  countEigenvaluesAbove,
+  covarianceRoot,
+  type HostMatrix,
+  leadingColumns,
+  singularValuesFrom,
+} from "../linalg/host.ts";
 import { orthonormalizer } from "../linalg/orthonormalize.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { gram } from "../linalg/reductions.ts";
@@ -76,7 +82,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     mean,
 
     state: {
-      matrices: { mean, root, basis },
+      matrices: { mean, root, basis, evolved },
       save: (): Saved => ({
         noise: estimate.save(),
         largestDeviation,
@@ -124,6 +130,8 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       pendingInflation = inflation === "adaptive" ? 1 : inflation;
       return before * pendingInflation;
     },
+
+    spectrum: async () => ({ of: "propagator", values: singularValuesFrom(await measureGrowth()) }),
 
     varianceField() {
       const diagonal = estimate.diagonal();

@@ -1,8 +1,8 @@
 import { HostMatrix, inverseCholeskyFactor } from "../linalg/host.ts";
 import { requireDenseSize } from "../linalg/limits.ts";
 import { columnsOf, type SparseRow } from "../linalg/sparse.ts";
-import { range, remember } from "../support/arrays.ts";
-import { RunError } from "../support/errors.ts";
+import { groupBy, range } from "../support/arrays.ts";
+import { BreakdownError } from "../support/errors.ts";
 
 export const TOO_PRECISE =
   "The observations are too precise for this forecast's spread to resolve. Raise their errors.";
@@ -80,7 +80,7 @@ export class ObservedWhiteNoise {
 function invert(matrix: HostMatrix): HostMatrix {
   if (matrix.rows === 1) return matrix.set(0, 0, 1 / matrix.get(0, 0));
   const factor = inverseCholeskyFactor(matrix);
-  if (!factor) throw new RunError(TOO_PRECISE);
+  if (!factor) throw new BreakdownError(TOO_PRECISE);
   return factor.mmul(factor.transpose());
 }
 
@@ -96,7 +96,5 @@ function linkedGroups(count: number, columns: Iterable<SparseRow>): number[][] {
     return root;
   };
   for (const terms of columns) for (const [row] of terms) parents[find(row)] = find(terms[0][0]);
-  const groups = new Map<number, number[]>();
-  for (const row of range(count)) remember(groups, find(row), () => []).push(row);
-  return [...groups.values()];
+  return [...groupBy(range(count), find).values()];
 }

@@ -1,10 +1,10 @@
 /** An ensemble from someone else's files, and the same files with other values. */
-import { type Layout, nodeFinder, sizeOf, type Variable } from "../observations/layout.ts";
+import { type Layout, nodeFinder, sizeOf, type Variable, widestOf } from "../observations/layout.ts";
 import { product, range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatShape, quote, suggest } from "../support/words.ts";
 import { requireValueCount } from "./datasets.ts";
-import { coordinateOf, describingNames, geometryReader } from "./netcdf/coordinates.ts";
+import { coordinateOf, describingNames, geometryReader, isGeographic } from "./netcdf/coordinates.ts";
 import {
   BARE_NAME,
   type Dataset,
@@ -39,8 +39,6 @@ export interface FileEnsemble {
   readonly memberDimension?: string;
   /** For each variable of the layout, its members one after another, with NaN where a value is missing. */
   readonly values: readonly Float64Array[];
-  /** Those that the files use, and that a table drawn from them might hold. */
-  readonly fillValues: readonly number[];
   /** The files, holding `values` as they are now. */
   rewritten(): Dataset[];
 }
@@ -61,7 +59,8 @@ export function readEnsemble(
 ): FileEnsemble {
   const [first] = files;
   const memberDimension = findMemberDimension(files, choice.memberDimension);
-  const names = chooseVariables(first, memberDimension, choice.variables);
+  const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
+  requireSamePlaces(files);
   const parts = names.map((name) => partsOf(files, name, memberDimension));
   const members = sum(parts[0].map(({ count }) => count));
   if (members < 2) {
@@ -86,23 +85,30 @@ export function readEnsemble(
     );
   const describe = geometryReader(first.dataset, first.name, choice.periodic ?? []);
   let size = 0;
-  const variables = chosen.map((own): Variable => {
-    const variable = { ...describe(own.parts[0].variable, dimensionsOf(own.parts)), first: size };
+  const described = chosen.map((own): Variable => {
+    const stored = own.parts[0].variable;
+    // A fill value of 0 or -1 is too likely to be a measurement as well.
+    const fillValues = isPacked(stored) ? [] : fillValuesOf(stored).filter((fill) => Math.abs(fill) >= 99);
+    const variable = { ...describe(stored, dimensionsOf(own.parts)), fillValues, first: size };
     size += sizeOf(variable.axes);
     return variable;
   });
+  // A variable that is stored transposed must still agree with the others on which axis is which.
+  const { horizontal } = widestOf(described);
+  const variables = described.map((variable) =>
+    variable.horizontal.length > 0 && horizontal.every((axis) => variable.horizontal.includes(axis))
+      ? { ...variable, horizontal }
+      : variable,
+  );
   const values = chosen.map((own) => own.values);
   const land = findLand(variables, values, members, onWarning);
-  if (choice.mask !== undefined) applyMask(land, first, choice.mask, variables);
+  if (choice.mask !== undefined) applyMask(land, first, choice.mask, variables, memberDimension);
 
   return {
     layout: { variables, size, land },
     members,
     memberDimension,
     values,
-    fillValues: chosen
-      .flatMap(({ parts: [{ variable }] }) => (isPacked(variable) ? [] : fillValuesOf(variable)))
-      .filter((fill) => Math.abs(fill) >= 99),
     rewritten: () =>
       files.map(({ dataset }, file) => ({
         ...dataset,
@@ -162,6 +168,7 @@ function chooseVariables(
   { name: file, dataset }: NamedDataset,
   memberDimension: string | undefined,
   given: readonly string[] | undefined,
+  onWarning?: (message: string) => void,
 ): string[] {
   const describing = describingNames(dataset);
   const candidates = dataset.variables.filter(
@@ -190,6 +197,11 @@ function chooseVariables(
       `${file} has the shape ${formatShape(dataset.dimensions.map(({ size }) => size))}. An ensemble is [members, x] or [members, y, x], or a file for each member.`,
     );
   }
+  const passed = given || memberDimension === undefined ? [] : names.filter((name) => !chosen.includes(name));
+  if (passed.length > 0)
+    onWarning?.(
+      `${passed.join(", ")}: scalars and whole numbers are copied as they are, unless --variable names them.`,
+    );
   if (chosen.length > 0) return chosen;
   throw new InputError(
     `${file} has no field of numbers${memberDimension ? ` along ${memberDimension}` : ""}${dataset.original?.hasGroups ? " outside its groups, which Gyre does not read" : ""}. Check the file and --member-dim.`,
@@ -222,12 +234,6 @@ function partsOf(files: readonly NamedDataset[], name: string, memberDimension: 
         files[0].dataset.format === "npy" ? dimension.size : `${dimension.name} ${dimension.size}`,
       ),
     );
-  const coordinates = (file: number): string[] =>
-    parts[file].dimensions.map((dimension) => {
-      const coordinate = dimension.size > 1 ? coordinateOf(files[file].dataset, dimension) : undefined;
-      return coordinate ? Float32Array.from(unpack(coordinate)).join() : "";
-    });
-  const expected = files.length > 1 ? coordinates(0) : [];
   for (const [file, part] of parts.entries()) {
     if (file === 0) continue;
     if (describe(part) !== describe(parts[0])) {
@@ -235,13 +241,32 @@ function partsOf(files: readonly NamedDataset[], name: string, memberDimension: 
         `${files[file].name} has the shape ${describe(part)}, and ${files[0].name} has ${describe(parts[0])}. All members need one grid.`,
       );
     }
-    const differing = coordinates(file).findIndex((own, axis) => own !== expected[axis]);
-    if (differing >= 0)
-      throw new InputError(
-        `${files[file].name} and ${files[0].name} differ in their ${part.dimensions[differing].name}. All members need one grid.`,
-      );
   }
   return parts;
+}
+
+/** Coordinates of one value, such as a member's number or its time, may differ. */
+function requireSamePlaces([first, ...others]: readonly NamedDataset[]): void {
+  const places = first.dataset.variables.filter(
+    (variable) =>
+      isNumeric(variable) &&
+      lengthOf(variable) > 1 &&
+      !MEMBER_NAMES.test(variable.name) &&
+      (isGeographic(variable) || variable.dimensions[0].name === variable.name),
+  );
+  for (const place of others.length > 0 ? places : []) {
+    const expected = Float32Array.from(unpack(place));
+    for (const { name, dataset } of others) {
+      const own = dataset.variables.find(
+        (variable) => variable.name === place.name && lengthOf(variable) === expected.length,
+      );
+      if (own && unpack(own).some((value, index) => !Object.is(Math.fround(value), expected[index]))) {
+        throw new InputError(
+          `${name} and ${first.name} differ in their ${place.name}. All members need one grid.`,
+        );
+      }
+    }
+  }
 }
 
 /** Visits each run of one member's values, with where it lies in the file and among the members. */
@@ -353,6 +378,7 @@ function applyMask(
   { name: file, dataset }: NamedDataset,
   name: string,
   variables: readonly Variable[],
+  memberDimension: string | undefined,
 ): void {
   const mask = dataset.variables.find((variable) => variable.name === name && isNumeric(variable));
   if (!mask)
@@ -362,7 +388,8 @@ function applyMask(
         dataset.variables.map((variable) => variable.name),
       )}`,
     );
-  const dimensions = mask.dimensions.filter(({ size }) => size > 1);
+  const parts = partsOf([{ name: file, dataset }], name, memberDimension);
+  const dimensions = parts[0].dimensions.filter(({ size }) => size > 1);
   const covered = variables.filter(({ axes }) =>
     dimensions.every((dimension) => axes.some((axis) => axis.name === dimension.name)),
   );
@@ -370,7 +397,8 @@ function applyMask(
     throw new InputError(
       `The mask ${quote(name)} has dimensions that no analysed variable has. Give one on the variables' grid.`,
     );
-  const values = unpack(mask);
+  // If each member has a copy, the first's is read.
+  const values = gatherMembers(parts, [{ name: file, dataset }]);
   for (const variable of covered) {
     const horizontal = dimensions.map(
       (dimension) => variable.axes.find((axis) => axis.name === dimension.name) as Variable["axes"][number],

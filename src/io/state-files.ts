@@ -7,7 +7,7 @@ import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { formatShape, quote, suggest } from "../support/words.ts";
 import { arrayOf, datasetOf, readDataset, requireValueCount } from "./datasets.ts";
-import { describingNames } from "./netcdf/coordinates.ts";
+import { coordinateOf, describingNames } from "./netcdf/coordinates.ts";
 import {
   attributesOf,
   type Dataset,
@@ -26,6 +26,8 @@ export interface StateFile {
   readonly shape: readonly number[];
   /** One state after another. */
   readonly values: Values;
+  /** Whether the states lie along a dimension of time, which a user may not have meant as an ensemble. */
+  readonly areTimes?: boolean;
   /** The same file with other values. */
   holding(values: Values): Dataset;
 }
@@ -75,6 +77,15 @@ function fromVariables(
       leading.filter((size) => size !== 1).length <= 1;
     if (!fits || count === 0 || lengthOf(variable) !== count * nodes)
       throw shapeFault(`${label}: ${variable.name}`, shape, gridShape);
+    const falling = trailing.find((dimension) => {
+      const coordinate = coordinateOf(dataset, dimension);
+      const [first, second] = coordinate ? unpack(coordinate) : [];
+      return second < first;
+    });
+    if (falling)
+      throw new InputError(
+        `${label}: the coordinate ${falling.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
+      );
     if (trailing.map(({ name }) => name.toLowerCase()).join() === "x,y") {
       throw new InputError(
         `${label}: ${variable.name} has the dimensions (x, y), and the model needs (y, x). Transpose it.`,
@@ -96,7 +107,13 @@ function fromVariables(
         : variable,
     ),
   });
-  return { format: dataset.format, shape: [...(count > 1 ? [count] : []), ...model.shape], values, holding };
+  return {
+    format: dataset.format,
+    shape: [...(count > 1 ? [count] : []), ...model.shape],
+    values,
+    holding,
+    areTimes: chosen[0].dimensions.some(({ name, size }) => size > 1 && /^time$/i.test(name)),
+  };
 }
 
 function chooseFields(

@@ -2,7 +2,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
-import { RunError } from "../support/errors.ts";
+import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { HostMatrix } from "./host.ts";
 
@@ -31,7 +31,7 @@ export async function readFinite(scheduler: Scheduler, matrix: Matrix): Promise<
   let probe = 0;
   for (let index = 0; index < values.length; index++) probe += 0 * values[index];
   if (Number.isNaN(probe)) {
-    throw new RunError(
+    throw new BreakdownError(
       "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
         "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
         "size, scale them alike, or use the tangent model in place of differences.",

@@ -118,3 +118,13 @@ export function orthonormalColumns(matrix: HostMatrix): HostMatrix {
   const { orthogonalMatrix, upperTriangularMatrix } = new QrDecomposition(matrix);
   return orthogonalMatrix.mulRowVector(upperTriangularMatrix.diag().map((value) => (value < 0 ? -1 : 1)));
 }
+
+/** An eigenproblem larger than this would add many seconds to a run, for the sake of a diagnostic. */
+const LARGEST_SPECTRUM = 512;
+
+/** Of a tall matrix, from its Gram matrix, largest first. None if there are very many. */
+export function singularValuesFrom(gram: HostMatrix): number[] {
+  return gram.rows > LARGEST_SPECTRUM
+    ? []
+    : symmetricEigensystem(gram).values.map((value) => Math.sqrt(Math.max(value, 0)));
+}

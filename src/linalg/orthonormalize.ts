@@ -1,7 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { range } from "../support/arrays.ts";
-import { RunError } from "../support/errors.ts";
+import { BreakdownError } from "../support/errors.ts";
 import { combination } from "./exchange.ts";
 import { HostMatrix, inverseCholeskyFactor, tabulate } from "./host.ts";
 import { type RandomStream, withNoise } from "./random.ts";
@@ -69,7 +69,7 @@ export function orthonormalizer(
         await refill(round);
       } else if (isFinal) return lengths;
     }
-    throw new RunError(`${vectors.columns} independent vectors could not be found. Lower the rank.`);
+    throw new BreakdownError(`${vectors.columns} independent vectors could not be found. Lower the rank.`);
   };
 }
 

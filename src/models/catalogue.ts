@@ -13,6 +13,10 @@ const MODELS = {
   qg: { schema: QG_SETTINGS, build: quasiGeostrophic },
 } as const;
 
+export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
+  Object.entries(MODELS).map(([name, { schema }]) => [name, schema]),
+);
+
 /** A built-in model, as a config names it. */
 export type ModelSettings = {
   [Name in keyof typeof MODELS]: { readonly name: Name } & z.input<(typeof MODELS)[Name]["schema"]>;

@@ -9,6 +9,10 @@ export interface Axis {
   readonly size: number;
   /** Rising or falling. Without them, the indices from 0. */
   readonly coordinates?: ArrayLike<number>;
+  /** In place of coordinates: names or numbers in no order, such as those of stations. */
+  readonly labels?: readonly string[];
+  /** Of the variable that holds the coordinates, if that is not the dimension's own. */
+  readonly coordinateName?: string;
   readonly role?: "latitude" | "longitude" | "time";
   /** Whether the last node neighbours the first. */
   readonly periodic?: boolean;
@@ -25,6 +29,8 @@ export interface Variable {
   readonly first: number;
   /** Those of its axes along which distance counts, slowest first. Every level of a column has one position. */
   readonly horizontal: readonly Axis[];
+  /** Those of its file, which a table drawn from that might hold. */
+  readonly fillValues?: readonly number[];
   /** On a curvilinear or unstructured grid: the degrees of each node of the horizontal axes. */
   readonly degrees?: { readonly latitudes: ArrayLike<number>; readonly longitudes: ArrayLike<number> };
 }
@@ -64,6 +70,11 @@ export function isOnSphere({ horizontal, degrees }: Variable): boolean {
     degrees !== undefined ||
     ["latitude", "longitude"].every((role) => horizontal.some((axis) => axis.role === role))
   );
+}
+
+/** The first of those with the most horizontal axes. */
+export function widestOf(variables: readonly Variable[]): Variable {
+  return variables.reduce((best, next) => (next.horizontal.length > best.horizontal.length ? next : best));
 }
 
 /** Distances are in km on the sphere, and otherwise in cells. */

@@ -4,8 +4,9 @@ import type { Space, Taper } from "../batched/local-problem.ts";
 import { EDGE_EPSILONS, INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
-import { quote, suggest } from "../support/words.ts";
+import { formatShape, quote, suggest } from "../support/words.ts";
 import {
+  type Axis,
   isOnSphere,
   type Layout,
   nodeFinder,
@@ -13,6 +14,7 @@ import {
   sizeOf,
   spaceOf,
   type Variable,
+  widestOf,
 } from "./layout.ts";
 import type { Site } from "./observations.ts";
 import { offsetAlong } from "./spatial-index.ts";
@@ -23,7 +25,9 @@ export type Radius = number | Readonly<Record<string, number>>;
 /** Stands for infinity, which JSON and float32 kernels cannot hold. */
 const UNBOUNDED = 1e30;
 
-const isDistance = (value: unknown): boolean => typeof value === "number" && value >= 1e-6;
+const DISTANCE = { type: "number", minimum: 1e-6 };
+
+const isDistance = (value: unknown): boolean => typeof value === "number" && value >= DISTANCE.minimum;
 
 export const RADIUS: z.ZodType<Radius, Radius> = z
   .custom<Radius>(
@@ -32,6 +36,7 @@ export const RADIUS: z.ZodType<Radius, Radius> = z
       (isMapping(value) && Object.keys(value).length > 0 && Object.values(value).every(isDistance)),
     "a distance above 0, or one for each kind of observation, as in {sst: 300, default: 800}",
   )
+  .meta({ anyOf: [DISTANCE, { type: "object", additionalProperties: DISTANCE, minProperties: 1 }] })
   .transform((radius) =>
     typeof radius === "number"
       ? Math.min(radius, UNBOUNDED)
@@ -94,16 +99,29 @@ export interface AnalysisSites {
 
 /** `setting` names the radius in messages. */
 export function requirePositions(variables: readonly Variable[], setting: string): void {
-  const sphere = variables.find(isOnSphere);
-  const lost = variables.find(
-    (variable) => variable.horizontal.length === 0 || (sphere && !isOnSphere(variable)),
-  );
-  if (!lost) return;
-  throw new InputError(
-    `${setting} needs positions, and ${quote(lost.name)} has ` +
-      `${sphere ? `no latitude and longitude, as ${quote(sphere.name)} has` : "no extent in space"}. ` +
-      "Use a global filter, such as etkf with no radius, or leave that variable out.",
-  );
+  const reference = variables.find(isOnSphere) ?? widestOf(variables);
+  const refuse = (variable: Variable, fault: string): InputError =>
+    new InputError(
+      `${setting} needs positions, and ${quote(variable.name)} ${fault}. Use a global filter, such as etkf with no radius, or leave that variable out.`,
+    );
+  const describe = ({ horizontal }: Variable): string =>
+    formatShape(horizontal.map(({ name, size }) => `${name} ${size}`));
+  for (const variable of variables) {
+    if (variable.horizontal.length === 0) throw refuse(variable, "has no extent in space");
+    if (isOnSphere(variable)) continue;
+    if (isOnSphere(reference))
+      throw refuse(variable, `has no latitude and longitude, as ${quote(reference.name)} has`);
+    // Cells mean the same on two grids only if they are one, or staggered.
+    const isAlike = (axis: Axis, index: number): boolean =>
+      axis === reference.horizontal[index] ||
+      (!reference.horizontal.includes(axis) && Math.abs(axis.size - reference.horizontal[index].size) <= 1);
+    if (variable.horizontal.length < reference.horizontal.length || !variable.horizontal.every(isAlike)) {
+      throw refuse(
+        variable,
+        `lies on ${describe(variable)}, whose cells are not those of ${describe(reference)}`,
+      );
+    }
+  }
 }
 
 /** Variables on the same horizontal axes share their sites, and so one factorization. */
@@ -137,8 +155,5 @@ export function analysisSites(
     const nodes = sizeOf(variable.horizontal);
     for (let node = 0; node < nodes; node++) positions.set(nodePosition(variable, node), 3 * (first + node));
   }
-  const widest = variables.reduce((best, next) =>
-    next.horizontal.length > best.horizontal.length ? next : best,
-  );
-  return { space: spaceOf(widest), positions, siteOf };
+  return { space: spaceOf(widestOf(variables)), positions, siteOf };
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { columnsOf, type SparseRow } from "../linalg/sparse.ts";
 import { largest, sum } from "../support/arrays.ts";
-import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { BreakdownError, InputError, messageOf } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import { formatBytes, quote } from "../support/words.ts";
 
@@ -131,7 +131,7 @@ export function measure({ operator, variable }: Site, readings: readonly number[
   } catch (error) {
     outcome = `fails (${messageOf(error)})`;
   }
-  throw new RunError(
+  throw new BreakdownError(
     `The observation operator ${quote(variable)} ${outcome} for ${quote(readings)}. It must give a finite number ` +
       "for any state that a member may reach.",
   );

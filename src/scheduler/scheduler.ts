@@ -154,15 +154,17 @@ export class Scheduler {
   }
 }
 
+export function toBackend(device: Device): Backend {
+  if (typeof (device as Partial<Backend> | undefined)?.compile === "function") return device as Backend;
+  throw new InputError("The first argument must be a device: pass the result of `await openDevice()`.");
+}
+
 /** Runs a job with a scheduler of its own, and frees what it allocated however it ends. */
 export async function withScheduler<Result>(
   device: Device,
   job: (scheduler: Scheduler) => Promise<Result>,
 ): Promise<Result> {
-  if (typeof (device as Partial<Backend> | undefined)?.compile !== "function") {
-    throw new InputError("The first argument must be a device: pass the result of `await openDevice()`.");
-  }
-  const scheduler = new Scheduler(device as Backend);
+  const scheduler = new Scheduler(toBackend(device));
   try {
     return await job(scheduler);
   } finally {

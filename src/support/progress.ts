@@ -1,6 +1,6 @@
 /** How far one phase of a long job has come. */
 export interface Progress {
-  readonly phase: "spin-up" | "cycling" | "forecast" | "iterating" | "measuring";
+  readonly phase: "spin-up" | "cycling" | "forecast" | "iterating" | "measuring" | "sweeping";
   readonly done: number;
   readonly total: number;
 }
@@ -17,14 +17,4 @@ export interface JobOptions {
 export function reportProgress(options: JobOptions, progress: Progress): void {
   options.signal?.throwIfAborted();
   options.onProgress?.(progress);
-}
-
-/** Small jobs on the cpu back end never wait, and would keep signals, timers and requests from being heard. */
-export function breather(): () => Promise<void> {
-  let last = performance.now();
-  return async () => {
-    if (performance.now() - last < 40) return;
-    await new Promise((resolve) => setTimeout(resolve));
-    last = performance.now();
-  };
 }

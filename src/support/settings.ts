@@ -32,21 +32,18 @@ export function flag(): z.ZodBoolean {
 }
 
 export function names(): z.ZodType<readonly string[], readonly string[]> {
-  return listOf<string>((item) => typeof item === "string", "a list of names");
+  const error = "a list of names";
+  return z.array(z.string({ error }), { error }).min(1);
 }
 
 export function numbers(): z.ZodType<readonly number[], readonly number[]> {
-  return listOf<number>(Number.isFinite, "a list of numbers");
+  const error = "a list of numbers";
+  return z.array(z.number({ error }), { error }).min(1);
 }
 
-function listOf<Item>(
-  isItem: (item: unknown) => boolean,
-  description: string,
-): z.ZodType<readonly Item[], readonly Item[]> {
-  return z.custom<readonly Item[]>(
-    (value) => Array.isArray(value) && value.length > 0 && value.every(isItem),
-    description,
-  );
+/** For headings and tables. */
+export function label(): z.ZodString {
+  return z.string({ error: "text of at most 200 characters" }).max(200);
 }
 
 const BYTE_UNITS: Readonly<Record<string, number>> = { "": 0, k: 1, m: 2, g: 3, t: 4 };
@@ -61,6 +58,7 @@ export function parseBytes(value: unknown): number {
 export function byteSize(): z.ZodType<number, number | string> {
   return z
     .custom<number | string>((value) => parseBytes(value) > 0, "a size such as 500MB")
+    .meta({ anyOf: [{ type: "number" }, { type: "string" }] })
     .transform(parseBytes);
 }
 
@@ -70,13 +68,16 @@ export function isMapping(value: unknown): value is Mapping {
 
 export function requireMapping(value: unknown, path: string): Mapping {
   if (isMapping(value)) return value;
-  throw new InputError(`${path} must be a mapping of settings, such as {key: value}, not ${quote(value)}.`);
+  throw new InputError(
+    `${path} must be a mapping of settings, such as {key: value}, not ${quote(value)}.`,
+    path,
+  );
 }
 
 /** Looks a name up in a table, as the setting at `path`. */
 export function choose<T>(table: Readonly<Record<string, T>>, name: unknown, path: string): T {
   if (typeof name === "string" && Object.hasOwn(table, name)) return table[name];
-  throw new InputError(describeChoice(path, name, Object.keys(table)));
+  throw new InputError(describeChoice(path, name, Object.keys(table)), path);
 }
 
 /** Validates one flat section of settings, and words every fault with the setting's full path, or as `section` spells it. */
@@ -108,7 +109,10 @@ export function parseSettings<Schema extends z.ZodObject>(
             ? `${path} is missing: give ${issue.message}.`
             : `${path} must be ${issue.message}, not ${quote(given)}.`;
         });
-  throw new InputError([...new Set(faults)].slice(0, 10).join("\n"));
+  throw new InputError(
+    [...new Set(faults)].slice(0, 10).join("\n"),
+    pathOf(unknown[0] ?? result.error.issues[0].path[0]),
+  );
 }
 
 function describeChoice(path: string, given: unknown, known: readonly string[]): string {

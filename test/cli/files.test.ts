@@ -40,6 +40,7 @@ beforeAll(() => {
       formatNpy({ shape: [5, 6], values: values.slice(30 * member, 30 * member + 30) }),
     );
   writeFileSync(at("obs.csv"), "y,x,value,std,kind\n1,2,0.5,0.3,ship\n4,5,-1,0.5,buoy\n9,9,1,1,ship\n");
+  writeFileSync(at("cycles.csv"), "cycle,x,value,std\n1,2,0.5,1\n");
   writeFileSync(at("start.npy"), formatNpy({ shape: [40], values: lorenz96State(40) }));
 });
 
@@ -213,6 +214,11 @@ describe("a run's folder", () => {
     expect(await refusal(`${RUN} --out copy --resume --precision f64`)).toMatch(
       /precision was f32 and is f64/,
     );
+    expect(
+      await refusal(
+        "run sakov2008-l96 --observations cycles.csv --initial copy/ensemble.nc --out copy --force",
+      ),
+    ).toMatch(/would replace .*ensemble.nc, which this run reads/);
     expectWhole("copy");
     const bytes = readFileSync(at("copy/checkpoint.gyre"));
     for (const [index, message] of [

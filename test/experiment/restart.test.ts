@@ -95,7 +95,7 @@ test("when the device is lost in mid-run the call rejects, and the checkpoint su
   const settings = { ...TWIN, method: { name: "etkf", members: 6 } };
   const doomed = await openDevice(DEVICE);
   // Dawn loses a device when it is destroyed, and the back end is not told.
-  const lose = () => (doomed.queue ? doomed.queue.device.destroy() : doomed.dispose());
+  const lose = () => (doomed.gpu ? doomed.gpu.destroy() : doomed.dispose());
   await expect(
     run("lost", settings, { onCycle: ({ cycle }) => cycle === 3 && lose() }, doomed),
   ).rejects.toThrow(/device (was lost|has been disposed).*checkpoint of cycle \d is whole/s);

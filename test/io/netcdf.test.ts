@@ -7,7 +7,7 @@ import { readEnsemble } from "../../src/io/ensemble-files.ts";
 import { attributesOf } from "../../src/io/netcdf/dataset.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
-import { distanceBetween } from "../../src/observations/localization.ts";
+import { distanceBetween, requirePositions } from "../../src/observations/localization.ts";
 import { range } from "../../src/support/arrays.ts";
 
 const [member, y, x] = [
@@ -34,6 +34,7 @@ function sample(format, extras = []) {
     }),
     variable("step", [member], "f8", Float64Array.of(0.1, 0.2)),
     variable("sea", [x], "i1", Int8Array.of(1, 1, 0)),
+    variable("note", [y], "char", new TextEncoder().encode("é!")),
     ...extras,
   ];
   return { format, dimensions: [member, y, x], attributes: attributesOf({ title: "sample" }), variables };
@@ -85,7 +86,7 @@ describe("an ensemble", () => {
     expect([sst.type, [...sst.attributes.keys()], [...sst.read().subarray(0, 5)], step.read()[1]]).toEqual([
       "f8",
       ["missing_value", "units"],
-      [1e6, 100.5, 101, 101.5, -1],
+      [1e6, 100.5, 101, 101.5, 9.969209968386869e36],
       0.2,
     ]);
   });
@@ -124,7 +125,11 @@ describe("an ensemble", () => {
     [[sample("classic")], { variables: ["SST"] }, /no variable "SST".*Did you mean "sst"/],
     [[sample("classic")], { mask: "land" }, /no variable "land"/],
     [[sample("classic")], { periodic: ["lon"] }, /--periodic names "lon"/],
-    [[sample("classic", [variable("x", [x], "f4", Float32Array.of(1, 3, 2))])], {}, /"x" must rise or fall/],
+    [
+      [sample("classic", [variable("x", [x], "f4", Float32Array.of(1, 3, 2), { units: "degrees_north" })])],
+      {},
+      /"x" must rise or fall/,
+    ],
     [
       [{ ...sample("netcdf-4"), dimensions: [huge, y], variables: [variable("t", [huge, y], "f4")] }],
       {},
@@ -143,5 +148,42 @@ describe("an ensemble", () => {
         choice,
       ),
     ).toThrow(message);
+  });
+});
+
+describe("places", () => {
+  const termsOf = (extras, row) => sitesIn(ensembleOf(sample("classic", extras)), [row])[0].readings?.[0];
+
+  test("may be given by latitudes and longitudes that are not their dimensions' own variables", () => {
+    const extras = [
+      variable("latitude", [y], "f8", Float64Array.of(10, 11, 12)),
+      variable("lon", [x], "f8", Float64Array.of(0, 5, 10)),
+    ];
+    expect(termsOf(extras, { lat: 12, lon: 5, y: 0, x: 0 })).toEqual([[7, 1]]);
+  });
+
+  test("may be labels, in any order", () => {
+    const extras = [
+      variable("y", [y], "string", ["104", "2", "1"]),
+      variable("x", [x], "i4", Int32Array.of(7, 3, 5)),
+    ];
+    expect([termsOf(extras, { y: "1", x: 3 }), termsOf(extras, { y: "1", x: 4 })]).toEqual([
+      [[7, 1]],
+      undefined,
+    ]);
+  });
+
+  test("agree between variables that are stored transposed, and other grids are refused a radius", () => {
+    const field = (name, dimensions) =>
+      variable(name, [member, ...dimensions], "f4", Float32Array.from(range(2 * 3 ** dimensions.length)));
+    const ensemble = ensembleOf(sample("classic", [field("turned", [x, y]), field("profile", [y])]));
+    const [straight, turned] = sitesIn(
+      ensemble,
+      ["sst", "turned"].map((name) => ({ variable: name, y: 0, x: 2 })),
+    );
+    expect(turned.position).toEqual(straight.position);
+    expect(() => requirePositions(ensemble.layout.variables, "radius")).toThrow(
+      /"profile" lies on \[y 3\], whose cells are not/,
+    );
   });
 });

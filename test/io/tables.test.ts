@@ -72,6 +72,10 @@ test.each(
     "empty rows and comments": CLEAN.replaceAll("\n", "\n\n,,,,\n# checked\n"),
     "a row of units": CLEAN.replace("\n", "\nUTC,degrees_north,degrees_east,K,K\n"),
     "quoted cells and extra columns": CLEAN.replace(/[^,\n]+/g, '"$&"').replaceAll("\n", ',"a, b"\n'),
+    "a row that is commented out": `${CLEAN}#0,20,0,5,1\n`,
+    "a column for the hour": CLEAN.replace("time", "date,hour")
+      .replace("02-01", "02-01,0")
+      .replace("02-21", "02-20,24"),
     "the header again": CLEAN.replace("\n2024-02-21", "\ntime,latitude,longitude,value,std\n2024-02-21"),
     "days first": CLEAN.replace("2024-02-01", "01/02/2024").replace("2024-02-21", "21/02/2024"),
     "months first": CLEAN.replace("2024-02-01", "2/1/2024").replace("2024-02-21", "2/21/2024 12:00 AM"),
@@ -138,6 +142,9 @@ test.each([
     "variable,time,lat,lon,value,std\nu,0,20,0,1,1\n",
     /line 2: the variable "u" is not among those of the state/,
   ],
+  ["var,time,lat,lon,value,std\nu,0,20,0,1,1\n", /the var "u" is not among/],
+  ["date,time,lat,lon,value,std\n2024-02-01,0600,20,0,1,1\n", /"0600" is ambiguous beside a date/],
+  ["time lat lon value std flag\n0 20 0 1 1\n0 20 0 1 1 1\n", /line 2 has 5 of the header's 6 cells/],
   ["", /obs.csv is empty/],
   ["PK\u0003\u0004xl/workbook", /not a text table.*save it as CSV/],
 ])("%j is refused with its file and line", (text, message) => {

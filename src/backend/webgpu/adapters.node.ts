@@ -2,20 +2,14 @@
 import { existsSync } from "node:fs";
 import { InputError, messageOf, RunError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
+import { type AdapterIdentity, kindOf } from "./devices.ts";
 import { withoutDriverMessages } from "./quiet.node.ts";
 
-export interface FoundAdapter {
-  readonly name: string;
-  readonly kind: "hardware" | "software";
-  /** The graphics interface that reaches it. */
-  readonly driver: string;
+export interface FoundAdapter extends AdapterIdentity {
   readonly adapter: GPUAdapter;
   /** Dawn crashes if this is collected while its adapter is in use. */
   readonly instance: GPU;
 }
-
-/** Software renderers do not all admit to being fallback adapters. */
-const SOFTWARE = /llvmpipe|lavapipe|softpipe|swiftshader|basic render|warp/i;
 
 /** A browser must round timestamps and clear workgroup memory. Gyre's kernels never use what they have not written. */
 const DAWN_FLAGS = [
@@ -39,9 +33,12 @@ export const INSTALL_ADVICE =
     : "Update the graphics driver: WebGPU needs Metal on macOS, and Direct3D 12 or Vulkan on Windows.";
 
 /** Every adapter, in order of preference: hardware first, then the fastest software. */
-export async function findAdapters(): Promise<FoundAdapter[]> {
+export async function findAdapters(isHardwareEnough = false): Promise<FoundAdapter[]> {
   const found: FoundAdapter[] = [];
-  for await (const adapter of probe()) found.push(adapter);
+  for await (const adapter of probe()) {
+    if (isHardwareEnough && adapter.kind === "hardware") return [adapter];
+    found.push(adapter);
+  }
   return found.sort((left, right) => preference(left) - preference(right));
 }
 
@@ -58,7 +55,7 @@ export async function findHardware(): Promise<FoundAdapter | undefined> {
 /** `wanted` is "hardware", "software", a number from `gyre doctor`, or part of a name. */
 export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   if (wanted === "auto") {
-    const best = (await findHardware()) ?? (await findAdapters())[0];
+    const [best] = await findAdapters(true);
     if (best) return best;
     throw new RunError(`No WebGPU adapter was found; --backend cpu needs none. ${INSTALL_ADVICE}`);
   }
@@ -102,8 +99,7 @@ async function* probe(): AsyncGenerator<FoundAdapter> {
     for (const name of new Set(listed.filter((match) => match[1] === driver).map((match) => match[2]))) {
       const { instance, adapter } = await open([`backend=${driver}`, `adapter=${name}`]);
       if (!adapter) continue;
-      const kind = adapter.info.isFallbackAdapter || SOFTWARE.test(name) ? "software" : "hardware";
-      yield { name, kind, driver, adapter, instance };
+      yield { name, kind: kindOf(adapter.info, name), driver, adapter, instance };
     }
   }
 }

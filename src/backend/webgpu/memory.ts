@@ -112,6 +112,13 @@ export class Memory {
     }
   }
 
+  /** A device that outlives its back end must not be left holding buffers. */
+  dispose(): void {
+    this.release([...this.allocations.keys()]);
+    for (const staging of [...this.idleStaging.values()].flat()) staging.destroy();
+    this.idleStaging.clear();
+  }
+
   write(matrix: Matrix, values: ArrayLike<number>): void {
     const Numbers = matrix.storage.type === "index" ? Uint32Array : Float32Array;
     for (const { panel, byteOffset, rows, hostStart } of this.piecesOf(matrix)) {

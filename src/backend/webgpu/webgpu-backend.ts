@@ -4,6 +4,7 @@ import { formatBytes } from "../../support/words.ts";
 import {
   type AdapterDescription,
   type Backend,
+  type BufferRange,
   type Counters,
   DISPOSED,
   type Program,
@@ -117,10 +118,20 @@ export class WebGpuBackend implements Backend {
     return this.memory.read(matrix);
   }
 
+  get gpu(): GPUDevice {
+    return this.queue.device;
+  }
+
+  bufferOf(matrix: Matrix): BufferRange {
+    const [{ buffer }] = this.memory.panels(matrix);
+    return { buffer, offset: matrix.firstRow * BYTES_PER_NUMBER, size: matrix.rows * BYTES_PER_NUMBER };
+  }
+
   dispose(): void {
     if (this.isDisposed) return;
     this.isDisposed = true;
     this.queue.fail(DISPOSED);
+    this.memory.dispose();
     this.options.onDispose?.();
   }
 }

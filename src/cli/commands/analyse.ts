@@ -8,20 +8,21 @@ import {
   prepareAnalysis,
   runAnalysis,
 } from "../../experiment/analyse.ts";
+import { loadFile } from "../../experiment/input/config-file.node.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
 import { type NamedDataset, readEnsemble } from "../../io/ensemble-files.ts";
 import { checkOutput, reasonFor, writeAtomically } from "../../io/files.node.ts";
 import { stackMembers } from "../../io/netcdf/stacking.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
 import { InputError } from "../../support/errors.ts";
+import { formatNumber } from "../../support/words.ts";
 import { formatCounts, formatInnovations, printable } from "../diagnostics.ts";
-import { loadFile } from "../inputs.ts";
 import { formatNamedBy, isFolder } from "../outputs.ts";
 import {
   addDeviceOptions,
   collect,
   elapsedSeconds,
-  formatNumber,
+  flagOf,
   formatTable,
   type JobFlags,
   numberOption,
@@ -85,8 +86,7 @@ export function addAnalyse(program: Command): void {
     .action(analyse);
 }
 
-const flagOf = (key: string): string =>
-  `--${key.replace("fillValues", "fillValue").replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+const spell = (key: string): string => flagOf(key.replace("fillValues", "fillValue"));
 
 /** What is no number stays text, for the message. */
 function numberIn(text: string): number | string {
@@ -116,7 +116,7 @@ async function analyse(flags: Flags): Promise<void> {
   };
   const settings = parseAnalysis(
     { method, taper, priorInflation, relaxation, rotate, seed, backgroundCheck, ...spelt },
-    flagOf,
+    spell,
   );
   const repeated = flags.ensemble.find(
     (path, index) => flags.ensemble.findIndex((other) => resolve(other) === resolve(path)) < index,
@@ -188,7 +188,7 @@ function describe(report: AnalysisReport, paths: readonly string[]): string {
   const radius =
     settings.radius === undefined
       ? ""
-      : `, radius ${JSON.stringify(settings.radius)} ${distanceUnit} (${settings.taper})`;
+      : `, radius ${JSON.stringify(settings.radius)} ${distanceUnit} along ${printable(report.horizontal.join(", "))} (${settings.taper})`;
   const rows = Object.entries(variables).map(([name, { increment, spread }]) => [
     printable(name),
     ...[increment, spread.forecast, spread.analysis].map((value) => formatNumber(value)),

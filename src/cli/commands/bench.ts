@@ -8,12 +8,11 @@ import {
 } from "../../benchmark/benchmark.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { InputError } from "../../support/errors.ts";
-import { formatBytes } from "../../support/words.ts";
+import { formatBytes, formatNumber } from "../../support/words.ts";
 import {
   addDeviceOptions,
   collect,
   describeDevice,
-  formatNumber,
   formatTable,
   type JobFlags,
   numberOption,

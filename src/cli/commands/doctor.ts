@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import { CPU_MEMORY_LIMIT } from "../../backend/cpu/cpu-backend.ts";
 import { describeProcessor } from "../../backend/cpu/threads.node.ts";
-import { type AdapterReport, type DeviceOptions, listAdapters, openDevice } from "../../backend/open.node.ts";
+import { listAdapters, openDevice } from "../../backend/open.node.ts";
+import type { DeviceOptions } from "../../backend/options.ts";
 import { INSTALL_ADVICE } from "../../backend/webgpu/adapters.node.ts";
+import type { AdapterReport } from "../../backend/webgpu/devices.ts";
 import { verifyModel } from "../../experiment/verify.ts";
 import { defaultCacheDirectory } from "../../io/disk-cache.node.ts";
 import { createModel } from "../../models/catalogue.ts";

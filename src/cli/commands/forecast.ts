@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
 import { resolveModel } from "../../experiment/config.ts";
 import { checkCycles, forecast } from "../../experiment/forecast.ts";
+import { loadExperiment, loadStates } from "../../experiment/input/config-file.node.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { formatShape } from "../../support/words.ts";
-import { loadExperiment, loadStates } from "../inputs.ts";
 import { formatNamedBy, freshStates } from "../outputs.ts";
 import {
   collect,

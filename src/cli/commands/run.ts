@@ -1,15 +1,18 @@
+import { resolve } from "node:path";
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
+import { loadConfig } from "../../experiment/input/config-file.node.ts";
+import { loadRunInputs } from "../../experiment/input/run-inputs.node.ts";
 import { RunFolder } from "../../experiment/output/run-folder.node.ts";
 import { runResolved } from "../../experiment/run.ts";
 import type { CycleReport } from "../../experiment/scores.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
 import { InputError } from "../../support/errors.ts";
-import { loadConfig } from "../inputs.ts";
+import { formatNumber } from "../../support/words.ts";
 import { catchInterrupts } from "../interrupts.ts";
-import { loadRunInputs } from "../run-inputs.ts";
-import { formatNumber, type JobFlags, jobCommand, printResult, warn, withDevice } from "../shell.ts";
+import { type JobFlags, jobCommand, printResult, warn, withDevice } from "../shell.ts";
 import { formatSummary } from "../summary.ts";
+import { writeReport } from "./report.ts";
 
 interface Flags extends JobFlags {
   readonly observations?: string;
@@ -17,6 +20,7 @@ interface Flags extends JobFlags {
   readonly out?: string;
   readonly resume?: boolean;
   readonly force?: boolean;
+  readonly report?: boolean;
   readonly cache: boolean;
   readonly profile?: boolean;
 }
@@ -28,6 +32,7 @@ export function addRun(program: Command): void {
     .option("--out <folder>", "where to write scores, fields and checkpoints")
     .option("--resume", "go on from the folder's checkpoint, if it has one")
     .option("--force", "replace an earlier run in the folder")
+    .option("--report", "draw the folder as report.html at the end")
     .option("--no-cache", "compute the spin-up afresh, and do not store it")
     .option("--profile", "give the time spent in each pass and kernel")
     .action(run);
@@ -35,8 +40,8 @@ export function addRun(program: Command): void {
 
 async function run(source: string, flags: Flags): Promise<void> {
   const { out, resume, force } = flags;
-  if (resume && out === undefined)
-    throw new InputError("--resume needs --out, the folder of the run to go on with.");
+  if ((resume || flags.report) && out === undefined)
+    throw new InputError(`--${resume ? "resume" : "report"} needs --out, the run's folder.`);
   const named = Object.entries({ "observations.file": flags.observations, "initial.file": flags.initial });
   const assignments = [
     ...named.flatMap(([path, file]) => (file === undefined ? [] : `${path}=${JSON.stringify(file)}`)),
@@ -46,7 +51,7 @@ async function run(source: string, flags: Flags): Promise<void> {
     experiment,
     config,
     digests: inputs,
-  } = await loadRunInputs(await loadConfig(source, assignments, warn));
+  } = await loadRunInputs(await loadConfig(source, assignments, warn), warn);
   const folder =
     out === undefined
       ? undefined
@@ -77,9 +82,12 @@ async function run(source: string, flags: Flags): Promise<void> {
     ).finally(interrupts.release);
     bar.close();
     const { estimate: _estimate, truth: _truth, ...scores } = result;
+    const report = flags.report && out !== undefined ? resolve(await writeReport([out], {})) : undefined;
     const useColour = process.stdout.isTTY && process.stdout.hasColors();
-    printResult(flags, { ...provenance(device), ...scores, config, out, counters: device.counters() }, () =>
-      formatSummary(result, useColour, out),
+    printResult(
+      flags,
+      { ...provenance(device), ...scores, config, out, report, counters: device.counters() },
+      () => `${formatSummary(result, useColour, out)}${report ? `\nIts report is ${report}` : ""}`,
     );
   });
 }

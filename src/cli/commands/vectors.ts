@@ -2,16 +2,16 @@ import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { resolveModel } from "../../experiment/config.ts";
+import { loadExperiment, loadStates } from "../../experiment/input/config-file.node.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
+import { formatNumber } from "../../support/words.ts";
 import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../vectors/compute-vectors.ts";
 import type { VectorsResult } from "../../vectors/request.ts";
-import { loadExperiment, loadStates } from "../inputs.ts";
 import { formatNamedBy, freshStates } from "../outputs.ts";
 import {
   collect,
   elapsedSeconds,
-  formatNumber,
   formatTable,
   type JobFlags,
   jobCommand,

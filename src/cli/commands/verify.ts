@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { resolveModel } from "../../experiment/config.ts";
+import { loadExperiment, loadStates } from "../../experiment/input/config-file.node.ts";
 import { type Check, type Verification, verifyModel } from "../../experiment/verify.ts";
-import { loadExperiment, loadStates } from "../inputs.ts";
 import { elapsedSeconds, formatTable, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
 
 export function addVerify(program: Command): void {

@@ -1,5 +1,5 @@
 /** A run's folder: its config, scores, fields and summary, and the checkpoint from which it can go on. */
-import { mkdir, readdir, rm } from "node:fs/promises";
+import { mkdir, readdir, realpath, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { provenance } from "../../backend/backend.ts";
@@ -19,7 +19,7 @@ import { type Extent, GrowingFile } from "./growing-file.node.ts";
 import { SCORE_HEADER, scoreRow } from "./score-table.node.ts";
 
 /** Of the folder as a whole. summary.json states it. */
-const VERSION = 1;
+export const FOLDER_VERSION = 1;
 
 const CHECKPOINT = "checkpoint.gyre";
 const RUN_FILES: readonly string[] = [
@@ -30,6 +30,7 @@ const RUN_FILES: readonly string[] = [
   "smoothed.nc",
   "ensemble.nc",
   "summary.json",
+  "report.html",
 ];
 
 /** Checkpoints come this often, unless that would take more than this share of the time. */
@@ -74,6 +75,15 @@ export class RunFolder implements Archive {
         `--out ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
           `${taken.includes(CHECKPOINT) ? ", add --resume to go on," : ""} or add --force to replace ${taken.length > 1 ? "them" : "it"}.`,
       );
+    }
+    for (const setting of Object.keys(options.inputs)) {
+      const [section, key] = setting.split(".");
+      const input = await realpath((options.config[section] as Record<string, string>)[key]);
+      const own = await Promise.all(taken.map((name) => realpath(join(path, name))));
+      if (own.includes(input))
+        throw new InputError(
+          `--out ${path} would replace ${input}, which this run reads as ${setting}. Choose another folder.`,
+        );
     }
     if (saved)
       requireSame(path, [
@@ -157,7 +167,7 @@ export class RunFolder implements Archive {
       );
     const summary = {
       format: "gyre-run",
-      version: VERSION,
+      version: FOLDER_VERSION,
       ...provenance(this.run.scheduler.backend),
       ...result,
       config: this.identity.config,

@@ -11,7 +11,7 @@ import type { Recorder } from "../../scheduler/recorder.ts";
 import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { ifPositive } from "../../stencil/expression.ts";
 import { largest } from "../../support/arrays.ts";
-import { RunError } from "../../support/errors.ts";
+import { BreakdownError } from "../../support/errors.ts";
 import type { AdaptiveInflation } from "../inflation.ts";
 import { localUpdate } from "./local-update.ts";
 import { meanPreservingRotation } from "./rotation.ts";
@@ -151,13 +151,13 @@ function requireResolved(
 ): void {
   const [spread, miss] = [Math.sqrt(largest(variances)), largest(innovations.map(Math.abs))];
   if (spread * epsilon > LARGEST_SPREAD_IN_EPSILONS) {
-    throw new RunError(
+    throw new BreakdownError(
       `An observation's error is ${spread.toExponential(1)} times smaller than the ensemble's spread there, which ` +
         `rounding would hide. Raise it${epsilon > Number.EPSILON ? ", or use --precision f64" : ""}.`,
     );
   }
   if (miss > 1e15) {
-    throw new RunError(
+    throw new BreakdownError(
       `An observation lies ${miss.toExponential(1)} times its error from the forecast. If it stands for a missing ` +
         "value, leave it out, or turn on the background check.",
     );

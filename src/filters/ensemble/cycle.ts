@@ -2,8 +2,9 @@ import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
 import { isFree } from "../../dynamics/model.ts";
 import { writeStates } from "../../dynamics/states.ts";
+import { singularValuesFrom } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
-import { recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
+import { gram, recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
 import { modelLayout } from "../../observations/layout.ts";
 import { analysisSites } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
@@ -55,6 +56,7 @@ export function ensembleFilter(
   const advance = forecaster(dynamics, anomalies, MEMBERS);
   const addModelError = dynamics.noise(anomalies, new RandomStream(seed, "ensembleModelError"));
   const separate = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
+  const overlaps = gram(scheduler, anomalies);
   const lengths = squaredLengths(scheduler, anomalies);
 
   const observer = new Observer(scheduler, capacity, model.size);
@@ -104,6 +106,10 @@ export function ensembleFilter(
     },
     predict,
     analyse: async (observations, cycle) => analyse(observations, await predict(observations), cycle),
+    spectrum: async () => ({
+      of: "ensemble",
+      values: singularValuesFrom((await overlaps()).div(members - 1)).slice(0, members - 1),
+    }),
     totalVariance: async () => sum(await lengths()) / (members - 1),
     varianceField() {
       const squares = rowSquares(scheduler, anomalies);

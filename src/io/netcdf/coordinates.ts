@@ -12,7 +12,7 @@ const ROLES = {
   time: { names: /^time$/i, units: / since /i },
 } as const;
 
-const VERTICAL = /^(depth\w?|lev|level|plev|height|altitude|layer|z)$/i;
+const VERTICAL = /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w)$/i;
 
 function roleOf({ name, attributes }: DataVariable): Axis["role"] {
   const [units = "", standardName] = [textOf(attributes, "units"), textOf(attributes, "standard_name")];
@@ -24,9 +24,36 @@ function roleOf({ name, attributes }: DataVariable): Axis["role"] {
   );
 }
 
+/** The variable of the dimension's own name, or else a latitude or a longitude that has the dimension to itself. */
 export function coordinateOf({ variables }: Dataset, dimension: Dimension): DataVariable | undefined {
-  return variables.find(
-    (variable) => variable.name === dimension.name && variable.dimensions.length === 1 && isNumeric(variable),
+  const along = variables.filter(
+    (variable) =>
+      variable.dimensions.length === 1 && variable.dimensions[0] === dimension && isNumeric(variable),
+  );
+  const geographic = along.filter(isGeographic);
+  return (
+    along.find(({ name }) => name === dimension.name) ?? (geographic.length === 1 ? geographic[0] : undefined)
+  );
+}
+
+export function isGeographic(variable: DataVariable): boolean {
+  const role = roleOf(variable);
+  return role === "latitude" || role === "longitude";
+}
+
+function labelsOf({ variables }: Dataset, dimension: Dimension): string[] | undefined {
+  const variable = variables.find(
+    ({ name, dimensions }) => name === dimension.name && dimensions[0] === dimension,
+  );
+  if (variable?.type !== "char")
+    return variable?.type === "string" ? (variable.read() as string[]) : undefined;
+  const bytes = variable.read() as Uint8Array;
+  const width = bytes.length / dimension.size;
+  return range(dimension.size).map((index) =>
+    new TextDecoder()
+      .decode(bytes.subarray(index * width, (index + 1) * width))
+      .replace(/\0+$/, "")
+      .trim(),
   );
 }
 
@@ -36,8 +63,7 @@ export function describingNames({ variables, dimensions }: Dataset): Set<string>
   return new Set(
     variables.flatMap((variable) => [
       ...mentions.flatMap((name) => textOf(variable.attributes, name)?.split(/\s+/) ?? []),
-      ...(dimensions.some(({ name }) => name === variable.name) ||
-      ["latitude", "longitude"].includes(roleOf(variable) ?? "")
+      ...(dimensions.some(({ name }) => name === variable.name) || isGeographic(variable)
         ? [variable.name]
         : []),
     ]),
@@ -88,7 +114,11 @@ export function geometryReader(
       };
     }
     const spatial = own.filter(({ role, size }) => role !== "time" && size > 1);
-    const flat = spatial.filter(({ name }) => !VERTICAL.test(name));
+    const isVertical = (axis: Axis): boolean => {
+      const { attributes = new Map() } = coordinateOf(dataset, dimensions[own.indexOf(axis)]) ?? {};
+      return VERTICAL.test(axis.name) || attributes.has("positive") || textOf(attributes, "axis") === "Z";
+    };
+    const flat = spatial.filter((axis) => !isVertical(axis));
     return { ...described, horizontal: (flat.length > 0 ? flat : spatial).slice(-2) };
   };
 }
@@ -96,7 +126,7 @@ export function geometryReader(
 function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic: boolean): Axis {
   const { name, size } = dimension;
   const variable = coordinateOf(dataset, dimension);
-  if (!variable) return { name, size, periodic: isPeriodic };
+  if (!variable) return { name, size, periodic: isPeriodic, labels: labelsOf(dataset, dimension) };
   const [role, coordinates] = [roleOf(variable), unpack(variable)];
   // An axis may run through the seam of its convention, as from 350 to 10.
   if (role === "longitude") {
@@ -105,6 +135,8 @@ function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic
   }
   const steps = range(size - 1).map((index) => coordinates[index + 1] - coordinates[index]);
   if (!steps.every((step) => step * steps[0] > 0)) {
+    if (!role && new Set(coordinates).size === size)
+      return { name, size, labels: Array.from(coordinates, String) };
     throw new InputError(
       `${file}: the coordinate ${quote(name)} must rise or fall throughout, with no missing value. Sort the file along it.`,
     );
@@ -120,6 +152,7 @@ function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic
     name,
     size,
     coordinates,
+    coordinateName: variable.name,
     role,
     periodic: role === "longitude" ? wraps : isPeriodic,
     units,

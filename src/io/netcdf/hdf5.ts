@@ -1,6 +1,6 @@
 /** NetCDF-4, which is HDF5 with conventions. The library is large, so this module is loaded on first use. */
 import h5wasm, { type Dataset as Hdf5Dataset, type File as Hdf5File, type Metadata } from "h5wasm";
-import { remember } from "../../support/arrays.ts";
+import { product, remember } from "../../support/arrays.ts";
 import { InputError, messageOf } from "../../support/errors.ts";
 import type { InputFile } from "../text.ts";
 import {
@@ -103,7 +103,12 @@ export function readNetcdf4({ name, bytes }: InputFile): Dataset {
       const header = { dimensions: dimensionsOf(key, entry), type: typeOf(entry.metadata) };
       if (entry.get_scale_name()?.startsWith(BARE_DIMENSION)) return [];
       const read = (): Data => {
-        const data = reading((again) => dataOf(header.type, (again.get(key) as Hdf5Dataset).value));
+        const data = reading((again) => {
+          const own = again.get(key) as Hdf5Dataset;
+          return header.type === "char"
+            ? transferBytes(own, "get_dataset_data", new Uint8Array(product(own.shape ?? [])))
+            : dataOf(header.type, own.value);
+        });
         if (data.length === lengthOf(header)) return data;
         throw new InputError(
           `${name}: the variable ${key} has not been written to the full length of its dimensions. Complete or remove it.`,
@@ -130,10 +135,24 @@ function typeOf({ type, size, signed, vlen }: Metadata): DataType {
   return type === 3 ? (vlen || size > 1 ? "string" : "char") : "other";
 }
 
+/** The library would take each character for UTF-8 by itself, and spoil all but ASCII. */
+function transferBytes(
+  { file_id: file, path }: Hdf5Dataset,
+  call: "get_dataset_data" | "set_dataset_data",
+  bytes: Uint8Array,
+): Uint8Array<ArrayBuffer> {
+  const address = library._malloc(bytes.length + 1);
+  try {
+    library.HEAPU8.set(bytes, address);
+    library[call](file, path, null, null, null, BigInt(address));
+    return library.HEAPU8.slice(address, address + bytes.length);
+  } finally {
+    library._free(address);
+  }
+}
+
 function dataOf(type: DataType, value: unknown): Data {
   const values = value === null ? [] : ArrayBuffer.isView(value) || Array.isArray(value) ? value : [value];
-  if (type === "char")
-    return Uint8Array.from(values as string[], (character) => character.charCodeAt(0) || 0);
   if (type === "string" || type === "other") return values as string[];
   return values instanceof ARRAYS[type]
     ? (values as PlainData)
@@ -193,9 +212,8 @@ function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset): 
       maxshape: own.map(({ size, unlimited }) => (unlimited ? null : size)),
       chunks: own.map(({ size }, axis) => (axis < own.length - 2 ? 1 : Math.max(size, 1))),
     };
-    const values =
-      type === "char" ? Array.from(data as Uint8Array, (code) => String.fromCharCode(code)) : data;
-    return file.create_dataset({
+    const values = type === "char" ? Array.from(data as Uint8Array, () => " ") : data;
+    const entry = file.create_dataset({
       name,
       shape,
       data: values,
@@ -203,6 +221,8 @@ function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset): 
       track_order: true,
       ...growth,
     });
+    if (type === "char") transferBytes(entry, "set_dataset_data", data as Uint8Array);
+    return entry;
   };
   const created = new Map<DataVariable, Hdf5Dataset>();
   for (const dimension of dimensions) {

@@ -89,15 +89,14 @@ export function withValues(variable: DataVariable, values: () => ArrayLike<numbe
     };
     return { ...variable, read };
   }
-  const [fill = Number.NaN] = fillValuesOf(variable);
+  // The old fill value was in packed units, and may well be a value now.
+  const fill = fillValuesOf(variable).length > 0 ? DEFAULT_FILLS.f8 : Number.NaN;
   const attributes = new Map<string, Attribute>();
   for (const [name, attribute] of variable.attributes) {
     if (PACKING_ATTRIBUTES.includes(name)) continue;
     attributes.set(
       name,
-      FILL_ATTRIBUTES.includes(name)
-        ? { type: "f8", data: Float64Array.from(numbersOf(variable.attributes, name)) }
-        : attribute,
+      FILL_ATTRIBUTES.includes(name) ? { type: "f8", data: Float64Array.of(fill) } : attribute,
     );
   }
   return {

@@ -113,3 +113,24 @@ function tidy(cell: string): string {
     .replace(/(?<=\d\.?)d(?=[-+]?\d+$)/i, "e")
     .replace(/(?<=^[-+]?\d{1,3}(\s\d{3})*)\s(?=\d{3}(\D|$))/g, "");
 }
+
+/** The same, but a cell that is no finite number is refused. */
+export function finiteReader(table: Table): (row: number, column: number) => number {
+  const read = numberReader(table);
+  return (row, column) => {
+    const value = read(row, column);
+    if (value !== undefined && Math.abs(value) !== Number.POSITIVE_INFINITY) return value;
+    throw cellFault(
+      table,
+      row,
+      column,
+      "is not a finite number. Correct it, or leave it empty if it is missing.",
+    );
+  };
+}
+
+/** -999 and its kin, 1e20, and NetCDF's defaults. Positive nines are left alone: 99999 is a pressure. */
+export function isUsualFill(value: number): boolean {
+  const isNegative = value <= -999 && /^-(9{3,}(\.9+)?|3276[78])$/.test(String(value));
+  return isNegative || Math.abs(Math.fround(value)) === Math.fround(1e20) || Math.abs(value) >= 1e30;
+}

@@ -68,16 +68,35 @@ function orderShownBy(text: string): boolean | undefined {
   return Number(first) > 12 || mark === "." ? true : Number(second) > 12 ? false : undefined;
 }
 
-/** A function that reads a column's dates: NaN where missing. A time of day may have a column of its own. */
+/** The columns of the date and of the time of day, if they are apart. */
+export function splitTimeColumns(table: Table): [dates: number, clocks: number] | undefined {
+  const [dates, hours, times] = ["date", "hour", "time"].map((name) => findColumn(table, [name]));
+  if (dates === undefined) return undefined;
+  if (hours !== undefined) return [dates, hours];
+  const first = times === undefined ? -1 : table.rows.findIndex((row) => !isMissing(row[times] ?? ""));
+  if (times === undefined || first < 0) return undefined;
+  if (/^\d+\.?\d*$/.test(table.rows[first][times])) {
+    throw cellFault(
+      table,
+      first,
+      times,
+      "is ambiguous beside a date. Write a time of day as 06:00, or remove one of the two columns.",
+    );
+  }
+  return /^\d{1,2}:\d\d/.test(table.rows[first][times]) ? [dates, times] : undefined;
+}
+
+/** A function that reads a column's dates: NaN where missing. */
 export function dateReader(table: Table, column: number): (row: number) => number {
-  const isClock = table.rows.some((row) => /^\d{1,2}:\d\d/.test(row[column] ?? ""));
-  const dates = isClock ? findColumn(table, ["date"]) : undefined;
-  const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[dates ?? column] ?? "") ?? []));
+  const columns = splitTimeColumns(table) ?? [column];
+  const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[columns[0]] ?? "") ?? []));
   const parsed = new Map<string, number>();
   return (row) => {
-    const cells = [...(dates === undefined ? [] : [dates]), column].map((index) => cellAt(table, row, index));
+    const cells = columns.map((index) => cellAt(table, row, index));
     if (cells.some(isMissing)) return Number.NaN;
-    const text = cells.join(" ");
+    const text = cells
+      .map((cell, index) => (index > 0 && /^\d{1,2}$/.test(cell) ? `${cell}:00` : cell))
+      .join(" ");
     const date = remember(parsed, text, () =>
       parseDate(text, orders.size === 1 ? orders.has(true) : undefined),
     );
@@ -86,7 +105,7 @@ export function dateReader(table: Table, column: number): (row: number) => numbe
     throw cellFault(
       table,
       row,
-      dates ?? column,
+      columns[0],
       `${isAmbiguous ? "is ambiguous: nothing shows whether the day or the month comes first" : "is not a date"}. Write it as 2024-01-31 or 2024-01-31T06:00.`,
     );
   };

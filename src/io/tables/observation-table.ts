@@ -11,13 +11,9 @@ import {
 import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
-import { cellAt, cellFault, findColumn, numberReader, requireColumn } from "./cells.ts";
-import { dateConverter, dateReader } from "./dates.ts";
+import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
+import { coordinateReader, onlyCoordinate } from "./places.ts";
 import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
-
-export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];
-
-const SYNONYMS = [["latitude", "lat"], ["longitude", "lon", "long", "lng"], TIME_NAMES, ["level", "lev"]];
 
 /** A row's observation, or why there is none. */
 export type Entry = Observation | keyof Dropped;
@@ -26,47 +22,34 @@ export interface TableOptions {
   readonly operators?: Operators;
   /** Numbers that stand for a missing value, besides the usual ones. */
   readonly fillValues?: readonly number[];
+  readonly onWarning?: (message: string) => void;
 }
 
-/** -999 and its kin, 1e20, and NetCDF's default. Positive nines are left alone: 99999 is a pressure. */
-function isUsualFill(value: number): boolean {
-  return (
-    (value <= -999 && /^-9{3,}(\.9+)?$/.test(String(value))) ||
-    Math.abs(Math.fround(value)) === Math.fround(1e20) ||
-    Math.abs(value) >= 1e30
-  );
+function isAmong(fills: readonly number[] | undefined, value: number): boolean {
+  return fills?.some((fill) => Math.fround(fill) === Math.fround(value)) ?? false;
 }
 
 export function readObservations(
   table: Table,
   layout: Layout,
-  { operators, fillValues = [] }: TableOptions,
+  { operators, fillValues = [], onWarning }: TableOptions,
 ): Entry[] {
   const values = requireColumn(table, VALUE_NAMES, "the observed value");
   const deviations = requireColumn(table, DEVIATION_NAMES, "the standard deviation of its error");
+  for (const warning of table.warnings ?? []) onWarning?.(warning);
   if (table.rows.length === 0) return [];
   const kinds = findColumn(table, ["kind"]);
   const observableAt = observableReader(table, observablesOf(layout, operators));
-  const read = numberReader(table);
-  const number = (row: number, column: number): number => {
-    const value = read(row, column);
-    if (value !== undefined && Math.abs(value) !== Number.POSITIVE_INFINITY) return value;
-    throw cellFault(
-      table,
-      row,
-      column,
-      "is not a finite number. Correct it, or leave it empty if it is missing.",
-    );
-  };
+  const number = finiteReader(table);
   const measured = (row: number, column: number): number => {
     const value = number(row, column);
-    return isUsualFill(value) || fillValues.some((fill) => Math.fround(fill) === Math.fround(value))
-      ? Number.NaN
-      : value;
+    return isUsualFill(value) || isAmong(fillValues, value) ? Number.NaN : value;
   };
   const readers = new Map<Axis, (row: number) => number>();
   const readerOf = (axis: Axis): ((row: number) => number) =>
-    remember(readers, axis, () => coordinateReader(table, axis, read, number));
+    remember(readers, axis, () =>
+      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis),
+    );
 
   return table.rows.map((_, row) => {
     const [value, deviation] = [measured(row, values), measured(row, deviations)];
@@ -81,6 +64,7 @@ export function readObservations(
     const observable = observableAt(row);
     if (
       !observable ||
+      (!observable.operator && isAmong(observable.variables[0].fillValues, value)) ||
       observable.variables.some(({ axes }) => axes.some((axis) => Number.isNaN(readerOf(axis)(row))))
     )
       return "missing";
@@ -113,9 +97,14 @@ function observableReader(
   const column =
     names.length > 1
       ? requireColumn(table, headings, `which of ${names.slice(0, 10).join(", ")} each row measures`)
-      : findColumn(table, headings.slice(0, 1));
-  // A bare array has no name to match.
-  if (column === undefined || names.join() === BARE_NAME) return () => observables[0];
+      : findColumn(table, headings);
+  // A bare array has no name to match, and a column "var" of numbers holds variances.
+  if (
+    column === undefined ||
+    names.join() === BARE_NAME ||
+    (names.length === 1 && /^\.?\d/.test(table.rows[0][column] ?? ""))
+  )
+    return () => observables[0];
   const found = new Map<string, Observable>();
   return (row) => {
     const cell = cellAt(table, row, column);
@@ -125,54 +114,12 @@ function observableReader(
         names.includes(cell) ? name === cell : plainName(name) === plainName(cell),
       );
       if (alike.length === 1) return alike[0];
-      throw cellFault(table, row, column, `is not among those of the state. ${suggest(cell, names)}`);
+      throw cellFault(
+        table,
+        row,
+        column,
+        `is not among those of the state, which leaves out fields that no member changes. Remove such rows, or add the variable to the state. ${suggest(cell, names)}`,
+      );
     });
-  };
-}
-
-function coordinateReader(
-  table: Table,
-  axis: Axis,
-  read: (row: number, column: number) => number | undefined,
-  number: (row: number, column: number) => number,
-): (row: number) => number {
-  const { name, role, size, coordinates } = axis;
-  if (size === 1) return () => coordinates?.[0] ?? 0;
-  const synonyms = SYNONYMS.find((names) => names.includes(role ?? plainName(name))) ?? [];
-  const meaning = coordinates
-    ? `its coordinate, from ${coordinates[0]} to ${coordinates[size - 1]}`
-    : `the index along it, from 0 to ${size - 1}`;
-  const column = requireColumn(
-    table,
-    [name, ...synonyms],
-    `the state has that dimension, and each row needs ${meaning}`,
-  );
-  if (role === "latitude") {
-    return (row) => {
-      const latitude = number(row, column);
-      if (!(Math.abs(latitude) > 90) || isUsualFill(latitude))
-        return isUsualFill(latitude) ? Number.NaN : latitude;
-      throw cellFault(table, row, column, "is not from -90 to 90. Are latitude and longitude swapped?");
-    };
-  }
-  // A longitude of -999 would otherwise wrap round to 81 east.
-  if (role === "longitude")
-    return (row) => (isUsualFill(number(row, column)) ? Number.NaN : number(row, column));
-  if (role !== "time") return (row) => number(row, column);
-  const [dateAt, convert] = [dateReader(table, column), dateConverter(axis.units, axis.calendar)];
-  return (row) => {
-    const plain = read(row, column);
-    // A number beyond the axis, such as 20240131, may yet be a date.
-    const isCompactDate =
-      /^(19|20)\d{6}(\d\d){0,3}$/.test(table.rows[row][column]) &&
-      !(Number(plain) <= Math.max(coordinates?.[0] ?? 0, coordinates?.[size - 1] ?? 0));
-    if (plain !== undefined && !(isCompactDate && convert)) return plain;
-    if (convert) return convert(dateAt(row));
-    throw cellFault(
-      table,
-      row,
-      column,
-      `must be a number in the file's units (${axis.units}), since its calendar or units do not convert from dates.`,
-    );
   };
 }

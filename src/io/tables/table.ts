@@ -20,6 +20,7 @@ export interface Table {
   /** Trimmed. A row may lack its last cells. */
   readonly rows: readonly (readonly string[])[];
   readonly delimiter?: string;
+  readonly warnings?: readonly string[];
   /** For messages, as in "obs.csv, line 5". Row -1 is the header. */
   place(row: number): string;
 }
@@ -89,14 +90,17 @@ function parseTable({ name, bytes }: InputFile): Table {
     .replace(/^\s*#+ */, "")
     .replaceAll("\u001a", "")
     .replaceAll("\ufeff", "");
-  const [rows, numbers]: [string[][], number[]] = [[], []];
+  const [rows, numbers, commented]: [string[][], number[], number[]] = [[], [], []];
   const keep = (cells: string[], { lines: line }: { lines: number }): null => {
     const row = cells.map((cell) => cell.trim());
     const isHeaderAgain = rows.length > 0 && row.every((cell, index) => cell === rows[0][index]);
+    const isComment = rows.length > 0 && row[0].startsWith("#") && !isMissing(row[0]);
+    if (isComment && row.length === rows[0].length && row.slice(1).some((cell) => /^[-+.]?\d/.test(cell)))
+      commented.push(top + line);
     if (
       row.every((cell) => cell === "") ||
       isHeaderAgain ||
-      isComment(row, rows[0]) ||
+      isComment ||
       (rows.length === 1 && isUnits(row, rows[0]))
     )
       return null;
@@ -129,19 +133,16 @@ function parseTable({ name, bytes }: InputFile): Table {
     columns,
     rows: data,
     delimiter,
+    warnings:
+      commented.length > 0
+        ? [
+            `${name}: ${commented.length} rows begin with "#", from line ${commented[0]} on, and are left out as comments.`,
+          ]
+        : [],
     place: (row) => `${name}, line ${numbers[row + 1]}`,
   };
   checkLengths(table, body.endsWith("\n"));
   return table;
-}
-
-/** A row that is as long as the header and begins with "#N/A" or "#12" is data. */
-function isComment(row: readonly string[], header: readonly string[] | undefined): boolean {
-  return (
-    header !== undefined &&
-    row[0].startsWith("#") &&
-    (row.length !== header.length || /^#(\s|$)/.test(row[0]))
-  );
 }
 
 /** Some data servers put a row of units under the header. It has no number, and a word where the value should be. */
@@ -188,7 +189,11 @@ function checkLengths({ columns, rows, delimiter, place }: Table, endsItsLine: b
           "Put quotation marks round a cell that holds the separator, or with decimal commas separate by semicolons.",
       );
     }
-    if (index === rows.length - 1 && !endsItsLine && row.length < columns.findLastIndex(Boolean) + 1)
+    // Between spaces there are no empty cells, so a gap would shift the rest.
+    if (
+      (delimiter === " " || (index === rows.length - 1 && !endsItsLine)) &&
+      row.length < columns.findLastIndex(Boolean) + 1
+    )
       throw shortRow({ columns, rows, place }, index);
   }
 }

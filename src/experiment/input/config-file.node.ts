@@ -1,43 +1,55 @@
 /** The files that commands read. */
 import { existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import type { Model } from "../dynamics/model.ts";
-import { layerExperiment, parseYaml } from "../experiment/overrides.ts";
-import { presets } from "../experiment/presets.ts";
-import { LARGEST_ARRAY_FILE } from "../io/datasets.ts";
-import { readInput } from "../io/files.node.ts";
-import { readStateFile, type StateFile } from "../io/state-files.ts";
-import { decodeText, type InputFile } from "../io/text.ts";
-import { InputError } from "../support/errors.ts";
-import { isMapping, type Mapping, requireMapping } from "../support/settings.ts";
-import { quote, suggest } from "../support/words.ts";
-import { importModel } from "./model-module.ts";
+import type { Model } from "../../dynamics/model.ts";
+import { LARGEST_ARRAY_FILE } from "../../io/datasets.ts";
+import { readInput } from "../../io/files.node.ts";
+import { readStateFile, type StateFile } from "../../io/state-files.ts";
+import { decodeText, type InputFile } from "../../io/text.ts";
+import { InputError } from "../../support/errors.ts";
+import { isMapping, type Mapping, requireMapping } from "../../support/settings.ts";
+import { quote, suggest } from "../../support/words.ts";
+import { layerExperiment, parseYaml } from "../overrides.ts";
+import { presets } from "../presets.ts";
+import { importModel } from "./model-module.node.ts";
 
 const LARGEST_CONFIG = 1e6;
 
-/** The settings that name files. In a config they are relative to the config, and on the command line to its folder. */
+/** The settings that name files. In a config they are relative to the config, and otherwise to the working folder. */
 const FILE_SETTINGS = { model: "module", observations: "file", initial: "file" } as const;
 
-/** `source` is a preset's name or a file's path. The files that it names are not read yet. */
-export async function loadConfig(
-  source: string,
-  assignments: readonly string[],
-  onWarning?: (message: string) => void,
-): Promise<Mapping> {
-  if (Object.hasOwn(presets, source))
-    return withFullPaths(layerExperiment({ extends: source }, assignments, onWarning), ".");
+export async function readYamlFile(path: string, label: string): Promise<Mapping> {
+  return requireMapping(parseYaml(decodeText(await readInput(path, label, LARGEST_CONFIG)), label), label);
+}
+
+/** `source` is a preset's name or a file's path. */
+export async function readConfig(source: string): Promise<Mapping> {
+  if (Object.hasOwn(presets, source)) return { extends: source };
   const looksLikePath = /[./\\]/.test(source) || (existsSync(source) && statSync(source).isFile());
   if (!looksLikePath) {
     throw new InputError(
       `No preset or file is named ${quote(source)}. ${suggest(source, Object.keys(presets))}`,
     );
   }
-  const label = `The config ${source}`;
-  const config = requireMapping(
-    parseYaml(decodeText(await readInput(source, label, LARGEST_CONFIG)), label),
-    label,
-  );
-  return withFullPaths(layerExperiment(withFullPaths(config, dirname(source)), assignments, onWarning), ".");
+  return withFullPaths(await readYamlFile(source, `The config ${source}`), dirname(source));
+}
+
+/** Lays the assignments over a config. Paths that are still relative are taken from `folder`. No file is read. */
+export function layerConfig(
+  config: Mapping,
+  folder: string,
+  assignments: readonly string[],
+  onWarning?: (message: string) => void,
+): Mapping {
+  return withFullPaths(layerExperiment(config, assignments, onWarning), folder);
+}
+
+export async function loadConfig(
+  source: string,
+  assignments: readonly string[],
+  onWarning?: (message: string) => void,
+): Promise<Mapping> {
+  return layerConfig(await readConfig(source), ".", assignments, onWarning);
 }
 
 function withFullPaths(config: Mapping, folder: string): Mapping {

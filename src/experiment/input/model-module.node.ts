@@ -2,10 +2,10 @@
 import { register } from "node:module";
 import { extname } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isModel, type Model } from "../dynamics/model.ts";
-import { readInput } from "../io/files.node.ts";
-import { InputError, messageOf } from "../support/errors.ts";
-import { isMapping } from "../support/settings.ts";
+import { isModel, type Model } from "../../dynamics/model.ts";
+import { readInput } from "../../io/files.node.ts";
+import { InputError, messageOf } from "../../support/errors.ts";
+import { isMapping } from "../../support/settings.ts";
 
 const LARGEST_MODULE = 1e8;
 
@@ -22,7 +22,7 @@ let isRegistered = false;
 function shareThisCopy(): void {
   if (isRegistered) return;
   isRegistered = true;
-  const library = new URL(`../index${extname(import.meta.url)}`, import.meta.url).href;
+  const library = new URL(`../../index${extname(import.meta.url)}`, import.meta.url).href;
   const hook = `export const resolve = (name, context, next) => next(name === "gyre-da" ? ${JSON.stringify(library)} : name, context);`;
   register(`data:text/javascript,${encodeURIComponent(hook)}`);
 }

@@ -1,13 +1,14 @@
 /** Everything that `gyre run` reads before it opens a device. */
 import { z } from "zod";
-import { type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
-import { sha256 } from "../io/cache.ts";
-import { readStateFile } from "../io/state-files.ts";
-import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
-import { buildModel } from "../models/catalogue.ts";
-import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
-import { loadFile } from "./inputs.ts";
-import { importModel } from "./model-module.ts";
+import { fingerprintOf } from "../../dynamics/fingerprint.ts";
+import { sha256 } from "../../io/cache.ts";
+import { readStateFile } from "../../io/state-files.ts";
+import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
+import { buildModel } from "../../models/catalogue.ts";
+import { isMapping, type Mapping, names, parseSettings } from "../../support/settings.ts";
+import { type ResolvedExperiment, resolveExperiment } from "../config.ts";
+import { loadFile } from "./config-file.node.ts";
+import { importModel } from "./model-module.node.ts";
 
 const INITIAL_FILE = z.strictObject({
   file: z.string({ error: "a file's path" }),
@@ -22,23 +23,32 @@ export interface RunInputs {
   readonly digests: Readonly<Record<string, string>>;
 }
 
-export async function loadRunInputs(config: Mapping): Promise<RunInputs> {
+export async function loadRunInputs(
+  config: Mapping,
+  onWarning?: (message: string) => void,
+): Promise<RunInputs> {
   const digests: Record<string, string> = {};
   const [loaded, named]: Mapping[] = [{ ...config }, {}];
 
   const imported = await importModel(config.model);
   if (imported) {
-    digests["model.module"] = await sha256(imported.bytes);
+    // The formulas count too, since the module may have imported their constants.
+    const parts = [
+      imported.bytes,
+      ...(fingerprintOf(imported.model) ?? []).map((part) =>
+        Buffer.from(typeof part === "string" ? part : new Uint8Array(part.buffer)),
+      ),
+    ];
+    digests["model.module"] = await sha256(Buffer.concat(parts));
     [loaded.model, named.model] = [imported.model, config.model];
   }
   if (isMapping(config.initial)) {
     const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
     const file = await loadFile(path, `The start ${path}`);
     digests["initial.file"] = await sha256(file.bytes);
-    [loaded.initial, named.initial] = [
-      (await readStateFile(buildModel(loaded.model).model, file, variables)).values,
-      config.initial,
-    ];
+    const { values, areTimes } = await readStateFile(buildModel(loaded.model).model, file, variables);
+    if (areTimes) onWarning?.(`${path} holds several times, which are taken as an ensemble's members.`);
+    [loaded.initial, named.initial] = [values, config.initial];
   }
   const { file: path, ...section } = isMapping(config.observations) ? config.observations : {};
   const operators = imported?.operators ? { operators: imported.operators } : {};

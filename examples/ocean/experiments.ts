@@ -1,0 +1,20 @@
+import { type Experiment, presets } from "gyre-da";
+
+const standard = presets["qg-small"].experiment;
+
+const OCEANS: Readonly<Record<string, Experiment>> = {
+  standard: { ...standard, climatology: { spinUp: 2500, snapshots: 100, spacing: 10 * Math.PI } },
+  // Half the resolution, with the viscosity that that needs, for a weak GPU or none.
+  coarse: {
+    model: { name: "qg", nx: 33, ny: 65, viscosity: 1.2e-5, dt: Math.PI / 4, stepsPerCycle: 20 },
+    climatology: { spinUp: 600, snapshots: 48, spacing: 5 * Math.PI },
+    observations: { network: "most-variable", sites: 60, separation: 3 },
+  },
+};
+
+export function experimentFor(ocean: string, name: string, size: number, seed: number): Experiment {
+  const method = (
+    name === "svkf" || name === "lfkf" ? { name, rank: size } : { name, members: size }
+  ) as Experiment["method"];
+  return { ...OCEANS[ocean], method, seed, cycles: 1_000_000, burnIn: 0 };
+}

@@ -1,0 +1,80 @@
+import * as Plot from "@observablehq/plot";
+import type { CycleScores, UsedObservation } from "gyre-da";
+
+const colours = Plot.scale({ color: { type: "linear", scheme: "BuRd", domain: [0, 255] } });
+const PALETTE = Array.from({ length: 256 }, (_, shade) => [
+  ...(String(colours.apply(shade)).match(/\d+/g) ?? []).map(Number),
+  255,
+]);
+
+/** The size that all but the most extreme half per cent stay within. Those are a thin boundary current. */
+export function reachOf(values: ArrayLike<number>, share = 0.995): number {
+  return Float32Array.from(values, Math.abs).sort()[Math.floor(share * (values.length - 1))] || 1;
+}
+
+/** Blue at -`reach`, red at `reach`, and north at the top. */
+export function drawField(
+  canvas: HTMLCanvasElement,
+  [rows, columns]: readonly number[],
+  values: ArrayLike<number>,
+  reach: number,
+  sites: readonly UsedObservation[] = [],
+): void {
+  const image = new ImageData(columns, rows);
+  for (let index = 0; index < values.length; index++) {
+    const shade = Math.max(0, Math.min(255, Math.round(127.5 * (1 + values[index] / reach))));
+    image.data.set(
+      PALETTE[shade],
+      4 * ((rows - 1 - Math.floor(index / columns)) * columns + (index % columns)),
+    );
+  }
+  const nodes = new OffscreenCanvas(columns, rows);
+  nodes.getContext("2d")?.putImageData(image, 0, 0);
+  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
+  canvas.height = 2 * canvas.width;
+  const context = canvas.getContext("2d") as CanvasRenderingContext2D;
+  context.imageSmoothingQuality = "high";
+  context.drawImage(nodes, 0, 0, canvas.width, canvas.height);
+  for (const {
+    at: [y, x],
+  } of sites) {
+    context.beginPath();
+    context.arc(
+      ((x + 0.5) / columns) * canvas.width,
+      (1 - (y + 0.5) / rows) * canvas.height,
+      1.6 * devicePixelRatio,
+      0,
+      2 * Math.PI,
+    );
+    context.fill();
+  }
+}
+
+const LINES: readonly (readonly [name: string, colour: string, value: (scores: CycleScores) => number])[] = [
+  ["no assimilation", "#d55e00", ({ rmse }) => rmse.openLoop],
+  ["observation noise", "#8a94a3", ({ observationStd }) => observationStd],
+  ["spread", "#009e73", ({ spread }) => spread.analysis],
+  ["error", "#2b8fd0", ({ rmse }) => rmse.analysis],
+];
+
+export function drawCurve(holder: HTMLElement, history: readonly CycleScores[]): void {
+  const points = LINES.flatMap(([name, , value]) =>
+    history.map((scores) => ({ name, cycle: scores.cycle, value: value(scores) })),
+  );
+  const first = history[0].cycle;
+  const chart = Plot.plot({
+    width: holder.clientWidth,
+    height: 220,
+    marginBottom: 36,
+    style: { fontSize: "12px" },
+    x: {
+      label: "cycle",
+      domain: [first, Math.max(first + 20, history[history.length - 1].cycle)],
+      tickFormat: "d",
+    },
+    y: { label: null, type: "log", grid: true, nice: true, ticks: 4, tickFormat: "~g" },
+    color: { domain: LINES.map(([name]) => name), range: LINES.map(([, colour]) => colour), legend: true },
+    marks: [Plot.line(points, { x: "cycle", y: "value", stroke: "name", strokeWidth: 2 })],
+  });
+  holder.replaceChildren(chart);
+}

@@ -1,0 +1,60 @@
+/** Devices in a browser or a web worker, where the platform chooses the adapter. */
+import { InputError, RunError } from "../support/errors.ts";
+import type { Device } from "./backend.ts";
+import { type DeviceOptions, parseDeviceOptions } from "./options.ts";
+import { type AdapterReport, backendOn, identify, reportOn, requestFrom } from "./webgpu/devices.ts";
+
+/** A page is told neither the GPU's memory nor, reliably, the machine's. */
+const DEFAULT_MEMORY_LIMIT = 4e9;
+
+async function findAdapter(forceFallbackAdapter = false): Promise<GPUAdapter | undefined> {
+  return (
+    (await globalThis.navigator?.gpu?.requestAdapter({
+      powerPreference: "high-performance",
+      forceFallbackAdapter,
+    })) ?? undefined
+  );
+}
+
+export async function listAdapters(): Promise<AdapterReport[]> {
+  const adapter = await findAdapter();
+  return adapter ? [reportOn(identify(adapter.info), adapter)] : [];
+}
+
+export async function openDevice(options: DeviceOptions = {}): Promise<Device> {
+  const {
+    needs,
+    adapter: wanted,
+    device,
+    kernels,
+    memoryLimit = DEFAULT_MEMORY_LIMIT,
+  } = parseDeviceOptions(options);
+  if (needs === "cpu")
+    throw new InputError(
+      "The cpu back end, and so f64, runs only under Node. In a browser, leave out backend, precision and threads.",
+    );
+  if (device) return backendOn(device, identify(device.adapterInfo), { kernels, memoryLimit, owns: false });
+  const adapter = await findAdapter(wanted === "software");
+  if (!adapter) throw new RunError(whyNoAdapter());
+  const identity = identify(adapter.info);
+  if (
+    wanted !== undefined &&
+    ![identity.kind, "auto", "0"].includes(wanted) &&
+    !identity.name.toLowerCase().includes(wanted.toLowerCase())
+  ) {
+    throw new InputError(`This browser offers only ${identity.name} (${identity.kind}). Leave adapter out.`);
+  }
+  return backendOn(await requestFrom(identity, adapter, "Restart the browser, or try another."), identity, {
+    kernels,
+    memoryLimit,
+    owns: true,
+  });
+}
+
+function whyNoAdapter(): string {
+  if (globalThis.isSecureContext === false)
+    return "WebGPU needs a secure page. Serve this one over HTTPS, or from localhost.";
+  return globalThis.navigator?.gpu
+    ? "This browser has WebGPU, but offers no adapter. Turn on its hardware acceleration, or update the graphics driver."
+    : "This browser has no WebGPU. Use a current Chrome, Edge, Firefox or Safari; on Linux it may need turning on in the browser's flags.";
+}

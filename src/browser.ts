@@ -1,0 +1,4 @@
+/** The library in a browser: the same names and types as under Node. */
+export { listAdapters, openDevice } from "./backend/open.web.ts";
+export { diskCache } from "./io/disk-cache.web.ts";
+export * from "./library.ts";

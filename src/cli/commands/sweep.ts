@@ -1,0 +1,138 @@
+import { createHash } from "node:crypto";
+import { hostname } from "node:os";
+import { basename, extname, join, resolve } from "node:path";
+import type { Command } from "commander";
+import { parseDeviceOptions } from "../../backend/options.ts";
+import { formatNumber } from "../../support/words.ts";
+import { SweepFolder } from "../../sweep/folder.ts";
+import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
+import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
+import type { SweepTable } from "../../sweep/table.ts";
+import { printable } from "../diagnostics.ts";
+import { ProgressBar } from "../progress-bar.ts";
+import {
+  addDeviceOptions,
+  collect,
+  describeDevice,
+  deviceOptionsOf,
+  elapsedSeconds,
+  formatTable,
+  type JobFlags,
+  printResult,
+  warn,
+} from "../shell.ts";
+
+interface Flags extends JobFlags {
+  readonly out?: string;
+  readonly shard?: string;
+  readonly queue?: string;
+  readonly name: string;
+  readonly cache: boolean;
+}
+
+const MOST_PRINTED_ROWS = 60;
+
+export function addSweep(program: Command): void {
+  const command = program
+    .command("sweep")
+    .description("run a grid of settings and seeds into one table")
+    .argument("<sweep>", "a YAML or JSON file");
+  addDeviceOptions(command)
+    .option("--set <path=value>", "replace one setting of the experiment; repeatable", collect)
+    .option("--out <folder>", "where results are kept (default: the file's name, and -results)")
+    .option("--shard <i/n>", "run only every n-th run, as one task of a job array")
+    .option("--queue <address>", "hand the runs to workers through Redis, as in redis://localhost:6379")
+    .option("--name <name>", "of the queue", "gyre")
+    .option("--no-cache", "keep no spin-ups on disk")
+    .action(sweep);
+}
+
+async function sweep(path: string, flags: Flags): Promise<void> {
+  const { queue: address, name, cache, out = `${basename(path, extname(path))}-results` } = flags;
+  const device = deviceOptionsOf(flags);
+  const { precision } = parseDeviceOptions(device);
+  const plan = await planSweep(path, flags.set ?? [], precision, warn);
+  const share = shardOf(plan.runs, flags.shard);
+  const folder = await SweepFolder.open(out, plan);
+  const waiting = share.filter(({ key }) => !folder.records.has(key));
+  if (waiting.length < share.length)
+    process.stderr.write(`${share.length - waiting.length} of ${share.length} runs are done already\n`);
+
+  const bar = new ProgressBar(process.stderr);
+  const onWarning = (message: string): void => {
+    bar.close();
+    warn(message);
+  };
+  const tally = { ran: 0, skipped: share.length - waiting.length, failed: 0, kernelsCompiled: 0, spinUps: 0 };
+  const show = (): void =>
+    bar.update({ phase: "sweeping", done: tally.ran + tally.failed, total: waiting.length });
+  const collector: Collector = {
+    async save(run, record) {
+      await folder.save(run.key, record, inputOf(run).config);
+      tally.ran++;
+      tally.kernelsCompiled += record.prepared.kernels;
+      tally.spinUps += record.prepared.spinUps;
+      show();
+    },
+    fail(run, message) {
+      tally.failed++;
+      onWarning(`${describeRun(run)} failed: ${printable(message)}`);
+      show();
+    },
+  };
+  const runner = sweepRunner({ device, cache });
+  try {
+    if (waiting.length > 0 && address !== undefined) {
+      const { runOnQueue } = await import("../../sweep/queue.ts");
+      const owner = createHash("sha256")
+        .update(`${hostname()} ${resolve(out)} ${flags.shard}`)
+        .digest("hex")
+        .slice(0, 12);
+      await runOnQueue(waiting, collector, { address, name, precision, owner, onWarning });
+    } else if (waiting.length > 0) {
+      process.stderr.write(`${describeDevice(await runner.run("open", null))}\n`);
+      show();
+      await runLocally(runner, waiting, collector);
+    }
+  } finally {
+    runner.close();
+    bar.close();
+  }
+  const table = await folder.writeTables();
+  printResult(flags, { ...table, ...tally, out, seconds: elapsedSeconds() }, () => describe(table, out));
+  if (tally.failed === 0) return;
+  process.stderr.write(`error: ${tally.failed} runs failed. The same command tries them again.\n`);
+  process.exitCode = 1;
+}
+
+function describeRun({ setting: { label, values }, seed }: PlannedRun): string {
+  return printable(`${label} with ${JSON.stringify(values)}, seed ${seed},`);
+}
+
+function describe({ rows, settings, runs }: SweepTable, out: string): string {
+  const columns = [
+    "label",
+    "size",
+    ...settings,
+    "runs",
+    "diverged",
+    "broke_down",
+    "err",
+    "err_se",
+    "aoi",
+    "seconds",
+  ].filter((column) => rows.some((row) => row[column]));
+  const spell = (cell: unknown, column: string): string =>
+    typeof cell === "number" && !Number.isInteger(cell) && !settings.includes(column)
+      ? formatNumber(cell)
+      : printable(String(cell ?? ""));
+  const shown = rows
+    .slice(0, MOST_PRINTED_ROWS)
+    .map((row) => columns.map((column) => spell(row[column], column)));
+  return [
+    formatTable([columns, ...shown]),
+    ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows`] : []),
+    "",
+    `${runs.done} of ${runs.planned} runs are done. The table is ${join(out, "table.csv")}; "gyre report ${out}" draws it.`,
+  ].join("\n");
+}

@@ -1,0 +1,184 @@
+/** Charts as SVG, drawn by Observable Plot on a document that no browser holds. */
+import * as Plot from "@observablehq/plot";
+import { parseHTML } from "linkedom";
+import { type Content, html, Markup } from "./page.ts";
+
+/** Okabe and Ito's, which colour-blind readers can tell apart, and then some darker ones. */
+const COLOURS = [
+  "#0072b2",
+  "#d55e00",
+  "#009e73",
+  "#cc79a7",
+  "#e69f00",
+  "#56b4e9",
+  "#000000",
+  "#7f3c8d",
+  "#8c510a",
+  "#808000",
+];
+export const GREY = "#8a94a3";
+
+export function draw(description: string, options: Plot.PlotOptions): Markup {
+  const { document } = parseHTML("<!doctype html><html><body></body></html>");
+  const frame = {
+    width: 520,
+    height: 300,
+    marginLeft: 52,
+    marginTop: 26,
+    marginBottom: 40,
+    style: { fontSize: "12px" },
+  };
+  return new Markup(
+    Plot.plot({ document: document as unknown as Document, ariaLabel: description, ...frame, ...options })
+      .outerHTML,
+  );
+}
+
+export interface Point {
+  readonly x: number;
+  readonly y: number;
+  /** Drawn as a bar to either side. */
+  readonly error?: number | null;
+}
+
+export interface Series {
+  readonly name: string;
+  readonly points: readonly Point[];
+  readonly colour?: string;
+  readonly isDashed?: boolean;
+}
+
+export interface Axis {
+  readonly label: string;
+  readonly isLogarithmic?: boolean;
+}
+
+/** A level that holds all along the chart. */
+export interface Level {
+  readonly name: string;
+  readonly y: number;
+  readonly colour?: string;
+}
+
+export function colourOf(index: number): string {
+  return COLOURS[index % COLOURS.length];
+}
+
+const tickText = (value: number): string =>
+  value !== 0 && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
+    ? value.toExponential().replace("+", "")
+    : String(Number(value.toPrecision(6)));
+
+function scaleOf({ label, isLogarithmic }: Axis, values: readonly number[]): Plot.ScaleOptions {
+  if (!isLogarithmic) {
+    const areFew = values.every(Number.isInteger) && Math.max(...values) - Math.min(...values) < 10;
+    return {
+      label,
+      grid: true,
+      tickFormat: tickText,
+
+      ticks: areFew ? [...new Set(values)] : undefined,
+    };
+  }
+  const [least, most] = [Math.min(...values) / 1.1, Math.max(...values) * 1.1];
+  const decades = Math.log10(most / least);
+  const steps = decades > 4 ? [1] : decades > 0.9 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9];
+  const ticks = [];
+  for (let power = Math.floor(Math.log10(least)); 10 ** power <= most; power += Math.ceil(decades / 8))
+    ticks.push(...steps.map((step) => Number(`${step}e${power}`)));
+  const shown = ticks.filter((tick) => tick >= least && tick <= most);
+  return {
+    label,
+    grid: true,
+    type: "log",
+    domain: [least, most],
+    ...(shown.length > 1 ? { ticks: shown } : { ticks: 4 }),
+    tickFormat: tickText,
+  };
+}
+
+/** Points that a logarithmic axis cannot show are left out. */
+export function lineChart(
+  x: Axis,
+  y: Axis,
+  all: readonly Series[],
+  {
+    levels = [],
+    dots = false,
+    lines = true,
+  }: { levels?: readonly Level[]; dots?: boolean; lines?: boolean } = {},
+): Content {
+  const fits = (value: number, { isLogarithmic }: Axis): boolean =>
+    Number.isFinite(value) && (!isLogarithmic || value > 0);
+  const series = all
+    .map((own, index) => ({
+      ...own,
+      colour: own.colour ?? colourOf(index),
+      points: own.points.filter((point) => fits(point.x, x) && fits(point.y, y)),
+    }))
+    .filter(({ points }) => points.length > 0);
+  if (series.length === 0) return html`<p>There is nothing to draw yet.</p>`;
+  const shown = levels.filter((level) => fits(level.y, y));
+  const low = ({ y: middle, error }: Point): number =>
+    Math.max(middle - (error ?? 0), y.isLogarithmic ? middle / 3 : Number.NEGATIVE_INFINITY);
+  const high = ({ y: middle, error }: Point): number => middle + (error ?? 0);
+  const points = series.flatMap((own) => own.points);
+  const marks = series.flatMap(({ points: own, colour: stroke, isDashed }) => [
+    Plot.line(lines ? own : [], {
+      x: "x",
+      y: "y",
+      stroke,
+      strokeWidth: own.length > 300 ? 1 : 1.8,
+      strokeDasharray: isDashed ? "5,3" : undefined,
+    }),
+    Plot.ruleX(
+      own.filter(({ error }) => error),
+      { x: "x", y1: low, y2: high, stroke },
+    ),
+    dots || own.length === 1 ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3 }) : null,
+  ]);
+  const keys = [
+    ...series,
+    ...shown.map((level) => ({ ...level, colour: level.colour ?? GREY, isDashed: true })),
+  ].map(({ name, colour, isDashed }) => {
+    const paint = isDashed
+      ? `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 4px 6px)`
+      : colour;
+    return html`<span><i style="background: ${paint}"></i>${name}</span>`;
+  });
+  const chart = draw(`${y.label} against ${x.label}`, {
+    x: scaleOf(
+      x,
+      points.map((point) => point.x),
+    ),
+    y: scaleOf(y, [
+      ...points.flatMap((point) => [low(point), high(point)]),
+      ...shown.map((level) => level.y),
+    ]),
+    marks: [
+      ...shown.map((level) =>
+        Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
+      ),
+      ...marks,
+    ],
+  });
+  return [html`<div class="legend">${keys}</div>`, chart];
+}
+
+/** As shares, with the level of a flat one. */
+export function histogram(label: string, counts: readonly number[]): Markup {
+  const total = counts.reduce((all, count) => all + count, 0);
+  return draw(`A histogram of ${label}`, {
+    x: { label, tickFormat: (value: number) => (Number.isInteger(value) ? String(value) : "") },
+    y: { label: "share", grid: true, tickFormat: tickText },
+    marks: [
+      Plot.rectY(counts, {
+        x1: (_, bin) => bin - 0.44,
+        x2: (_, bin) => bin + 0.44,
+        y: (count) => count / total,
+        fill: colourOf(0),
+      }),
+      Plot.ruleY([1 / counts.length], { strokeDasharray: "5,3" }),
+    ],
+  });
+}

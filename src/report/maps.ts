@@ -1,0 +1,112 @@
+/** Fields as pictures. Plot's own raster needs a canvas, so the pixels are a PNG that its axes frame. */
+import * as Plot from "@observablehq/plot";
+import { encode } from "fast-png";
+import { range } from "../support/arrays.ts";
+import { formatNumber } from "../support/words.ts";
+import { draw } from "./charts.ts";
+import type { Content } from "./page.ts";
+
+/** Rows from the bottom up. */
+export interface Raster {
+  readonly width: number;
+  readonly height: number;
+  readonly values: ArrayLike<number>;
+}
+
+export interface MapAxis {
+  readonly label: string;
+  readonly first: number;
+  readonly last: number;
+}
+
+/** From one end of the colours to the other. A range about 0 gets colours that diverge from it. */
+export type Range = readonly [least: number, most: number];
+
+const SHADES = 256;
+
+/** Leaves out the most extreme half per cent, which in an ocean is a thin boundary current that would pale the rest. */
+export function rangeOf(rasters: readonly Raster[], isSigned = false): Range {
+  const sorted = Float64Array.from(rasters.flatMap(({ values }) => Array.from(values))).sort();
+  const [least, most] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+  const reach = Math.max(-least, most) || 1;
+  return isSigned || (least < 0 && most > 0) ? [-reach, reach] : [least, most > least ? most : least + 1];
+}
+
+export function fieldMap(
+  description: string,
+  raster: Raster,
+  [least, most]: Range,
+  x: MapAxis,
+  y: MapAxis,
+  aspect: number,
+): Content {
+  const { apply } = Plot.scale({
+    color: { type: "linear", scheme: least === -most ? "BuRd" : "viridis", domain: [0, SHADES - 1] },
+  });
+  const shades = range(SHADES).map((shade) => apply(shade) as string);
+  const palette = shades.map((colour) =>
+    colour.startsWith("#")
+      ? [1, 3, 5].map((at) => Number.parseInt(colour.slice(at, at + 2), 16))
+      : (colour.match(/\d+/g) ?? []).map(Number),
+  );
+  const { width, height, values } = raster;
+  const data = Uint8Array.from(range(width * height), (pixel) => {
+    const value = values[(height - 1 - Math.floor(pixel / width)) * width + (pixel % width)];
+    return Math.max(0, Math.min(SHADES - 1, Math.round(((value - least) / (most - least)) * (SHADES - 1))));
+  });
+  const png = encode({
+    width,
+    height,
+    data,
+    channels: 1,
+    depth: 8,
+    palette: palette as [number, number, number][],
+  });
+  const source = `data:image/png;base64,${btoa(Array.from(png, (byte) => String.fromCharCode(byte)).join(""))}`;
+
+  const [across, margins] = [200, { marginLeft: 40, marginRight: 12, marginTop: 24, marginBottom: 36 }];
+  const up = Math.round(across * Math.min(2, Math.max(0.4, aspect)));
+  const sized = { width: across + margins.marginLeft + margins.marginRight, ...margins };
+  const picture = draw(description, {
+    ...sized,
+    height: up + margins.marginTop + margins.marginBottom,
+    x: { label: x.label, domain: [x.first, x.last], ticks: 4, tickFormat: "~s" },
+    y: { label: y.label, domain: [y.first, y.last], ticks: 5, tickFormat: "~s" },
+    marks: [
+      Plot.image([source], {
+        src: (own) => own,
+        frameAnchor: "middle",
+        width: across,
+        height: up,
+        preserveAspectRatio: "none",
+      }),
+      Plot.frame({ stroke: "#c5ccd6" }),
+    ],
+  });
+  const edge = (shade: number): number => least + (shade / SHADES) * (most - least);
+  const bar = draw(`The colours of ${description}`, {
+    ...sized,
+    height: 34,
+    marginTop: 2,
+    marginBottom: 22,
+    marginRight: 24,
+    x: {
+      label: null,
+      domain: [least, most],
+      ticks: [least, (least + most) / 2, most],
+      tickFormat: (value: number) => (value ? formatNumber(value) : "0"),
+    },
+    marks: [
+      Plot.rect(
+        range(SHADES / 8).map((step) => 8 * step),
+        {
+          x1: edge,
+          x2: (shade) => edge(shade + 8),
+          fill: (shade) => shades[shade + 4],
+          shapeRendering: "crispEdges",
+        },
+      ),
+    ],
+  });
+  return [picture, bar];
+}

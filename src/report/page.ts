@@ -1,0 +1,95 @@
+/** A page that needs nothing else: no scripts, no requests, and nothing of a user's that is not escaped. */
+import { formatNumber } from "../support/words.ts";
+
+/** Text that is already HTML. */
+export class Markup {
+  constructor(readonly text: string) {}
+}
+
+export type Content = Markup | string | number | false | null | undefined | readonly Content[];
+
+export const CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'";
+
+function render(content: Content): string {
+  if (content instanceof Markup) return content.text;
+  if (Array.isArray(content)) return content.map(render).join("");
+  return content || content === 0
+    ? String(content).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
+    : "";
+}
+
+/** A template whose values are escaped, unless they are `Markup`. */
+export function html(parts: TemplateStringsArray, ...values: readonly Content[]): Markup {
+  return new Markup(parts.map((part, index) => part + render(values[index])).join(""));
+}
+
+const STYLE = `
+body { margin: 0; background: #f5f6f8; color: #1c2430; font: 15px/1.45 system-ui, sans-serif; }
+main { max-width: 1120px; margin: 0 auto; padding: 28px 20px 48px; }
+h1 { margin: 0; font-size: 26px; overflow-wrap: anywhere; }
+h2 { margin: 30px 0 10px; font-size: 18px; overflow-wrap: anywhere; }
+p, figcaption span { color: #55606f; }
+p { margin: 4px 0 0; }
+summary { margin: 24px 0 8px; cursor: pointer; }
+.notice { margin-top: 14px; padding: 10px 14px; border-left: 4px solid #c2410c; background: #fff3ea; color: #7c2d12; }
+.tiles, .figures { display: grid; gap: 12px; margin-top: 12px; }
+.tiles { grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); margin-top: 18px; }
+.figures { grid-template-columns: repeat(auto-fit, minmax(min(100%, var(--least)), 1fr)); }
+.tiles div, figure, .table, pre { margin: 0; padding: 12px 14px; border: 1px solid #e0e4ea; border-radius: 8px; background: #fff; }
+.tiles b { display: block; font-size: 22px; }
+figcaption b, figcaption span { display: block; }
+figcaption span, .legend, .tiles div { font-size: 13px; }
+figure > svg { display: block; width: 100%; max-width: calc(var(--least) * 1.45); height: auto; margin: 0 auto; }
+.legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin: 6px 0; overflow-wrap: anywhere; }
+.legend i { display: inline-block; width: 16px; height: 3px; margin: 0 6px 3px 0; }
+.table, pre { overflow-x: auto; font-size: 13px; }
+table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: 4px 10px; border-bottom: 1px solid #edf0f4; text-align: right; white-space: nowrap; }
+th:first-child, td:first-child { text-align: left; }
+`;
+
+export function page(title: string, subtitle: string, body: Content): string {
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${CONTENT_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="Gyre">
+<title>${title}</title>
+<style>${new Markup(STYLE)}</style>
+</head>
+<body><main><h1>${title}</h1><p>${subtitle}</p>${body}</main></body>
+</html>
+`.text;
+}
+
+export function notice(text: string): Markup {
+  return html`<div class="notice">${text}</div>`;
+}
+
+/** Those without a value are left out. */
+export function tiles(
+  entries: readonly (readonly [name: string, value: number | string | null | undefined])[],
+): Markup {
+  const known = entries.filter(([, value]) => value !== null && value !== undefined);
+  return html`<div class="tiles">${known.map(([name, value]) => html`<div>${name}<b>${spell(value)}</b></div>`)}</div>`;
+}
+
+/** Side by side, as many as have `least` pixels each. */
+export function figures(least: number, contents: readonly Content[]): Markup {
+  return html`<div class="figures" style="--least: ${least}px">${contents}</div>`;
+}
+
+export function figure(title: string, note: string, content: Content): Markup {
+  return html`<figure><figcaption><b>${title}</b><span>${note}</span></figcaption>${content}</figure>`;
+}
+
+export function table(header: readonly string[], rows: readonly (readonly unknown[])[]): Markup {
+  const body = rows.map((row) => html`<tr>${row.map((cell) => html`<td>${spell(cell)}</td>`)}</tr>`);
+  return html`<div class="table"><table><thead><tr>${header.map((name) => html`<th>${name}</th>`)}</tr></thead><tbody>${body}</tbody></table></div>`;
+}
+
+function spell(value: unknown): string {
+  return typeof value === "number" && !Number.isInteger(value) ? formatNumber(value) : String(value ?? "");
+}

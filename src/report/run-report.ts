@@ -1,0 +1,146 @@
+import { join } from "node:path";
+import { stringify } from "yaml";
+import { readYamlFile } from "../experiment/input/config-file.node.ts";
+import {
+  readScores,
+  readSummary,
+  type ScoreRow,
+  type StoredSummary,
+  withFields,
+} from "../experiment/output/run-reader.node.ts";
+import { describeMethod } from "../filters/catalogue.ts";
+import type { Mapping } from "../support/settings.ts";
+import { formatDuration } from "../support/words.ts";
+import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
+import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
+import { runMaps } from "./run-maps.ts";
+
+/** A longer run is thinned to this many points a curve. */
+const MOST_POINTS = 1500;
+
+/** Of a run's folder, finished or not. */
+export async function runReport(folder: string, title?: string): Promise<string> {
+  const summary = await readSummary(folder);
+  const config =
+    summary?.config ?? (await readYamlFile(join(folder, "config.yaml"), join(folder, "config.yaml")));
+  const rows = await readScores(folder, {
+    stride: Math.ceil((Number(config.cycles) + 1) / MOST_POINTS) || 1,
+    most: MOST_POINTS,
+  });
+  const model = config.model as Mapping;
+  const name = `${describeMethod(config.method as Mapping)}, on ${model.name ?? String(model.module).replace(/.*[\\/]/, "")}`;
+  const device =
+    summary &&
+    ` It took ${formatDuration(summary.seconds)} in ${summary.precision} on ${summary.adapter} (${summary.adapterKind === "cpu" ? "the cpu back end" : `WebGPU, ${summary.adapterKind}`}).`;
+  const heading = title ?? (config.title as string | undefined);
+  return page(
+    heading ?? name,
+    `${heading ? `${name}. ` : ""}Seed ${config.seed}. Means are over cycles ${Number(config.burnIn) + 1} to ${config.cycles}.${device ?? ""}`,
+    [
+      summary
+        ? headline(summary)
+        : notice("This run has not finished. The page shows it as far as it has come."),
+      figures(420, curves(rows)),
+      await withFields(folder, async (fields) => fields && runMaps(fields)),
+      summary && diagnostics(summary),
+      html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
+    ],
+  );
+}
+
+function headline({ rmse, spread, observationStd, crps, observations, diverged }: StoredSummary): Content {
+  return [
+    diverged && notice("The filter has diverged: its errors or innovations are far larger than its spread."),
+    tiles([
+      ["Analysis error", rmse?.analysis],
+      ["Smoothed error", rmse?.smoothed],
+      ["Analysis spread", spread.analysis],
+      ["Observation noise", observationStd],
+      ["Open-loop error", rmse?.openLoop],
+      ["Forecast CRPS", crps.forecast],
+      ["Observations used", observations.used],
+      ["Left out", observations.missing + observations.rejected + observations.outside || null],
+    ]),
+  ];
+}
+
+function curves(rows: readonly ScoreRow[]): Content[] {
+  const series = (name: string, column: string, colour: string, isDashed = false): Series => ({
+    name,
+    colour,
+    isDashed,
+    points: rows.flatMap((row) =>
+      typeof row[column] === "number" ? { x: row.cycle as number, y: row[column] } : [],
+    ),
+  });
+  const chart = (...all: Series[]): Content =>
+    lineChart({ label: "cycle" }, { label: "root mean square", isLogarithmic: true }, all);
+  return [
+    figure(
+      "Error and spread",
+      "A healthy filter's spread follows its error.",
+      chart(
+        series("open loop", "rmse_open_loop", colourOf(1)),
+        series("observation noise", "observation_std", GREY, true),
+        series("analysis error", "rmse_analysis", colourOf(0)),
+        series("analysis spread", "spread_analysis", colourOf(2), true),
+      ),
+    ),
+    figure(
+      "Innovations",
+      "The observations against the forecast, and against the analysis.",
+      chart(
+        series("before", "innovation_rms", colourOf(0)),
+        series("expected", "innovation_expected_rms", colourOf(2), true),
+        series("after", "residual_rms", colourOf(4)),
+      ),
+    ),
+  ];
+}
+
+function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSummary): Content {
+  const isEnsemble = spectrum.of === "ensemble";
+  const points = spectrum.values
+    .map((y, index) => ({ x: index + 1, y }))
+    .filter(({ y }) => y > 1e-6 * spectrum.values[0]);
+  const rows = Object.entries(innovations).map(([name, own]) => [
+    name,
+    own.count,
+    own.forecast.mean,
+    own.forecast.rms,
+    own.expectedRms,
+    own.analysis.rms,
+    own.statedStd,
+    own.diagnosedStd,
+  ]);
+  return [
+    html`<h2>Diagnostics</h2>`,
+    figures(420, [
+      figure(
+        "Singular spectrum",
+        isEnsemble
+          ? "Of the last ensemble's anomalies: the deviation along each of its directions."
+          : "Of the last cycle's propagator in the filter's subspace. Errors grow above 1.",
+        lineChart(
+          { label: "index" },
+          { label: "singular value", isLogarithmic: true },
+          [{ name: "singular values", points }],
+          { dots: true, levels: isEnsemble ? [] : [{ name: "no growth", y: 1 }] },
+        ),
+      ),
+      rankHistogram.some(Boolean) &&
+        figure(
+          "Rank histogram",
+          `Where ${rmse ? "the truth" : "the observations"} fell in the forecast. Flat is right; a U means too little spread.`,
+          histogram(isEnsemble ? "members below" : "tenth of the Gaussian", rankHistogram),
+        ),
+    ]),
+    rows.length > 0 && [
+      html`<h2>Innovations</h2>`,
+      table(
+        ["variable", "count", "mean", "RMS", "expected RMS", "RMS after", "stated error", "implied error"],
+        rows,
+      ),
+    ],
+  ];
+}

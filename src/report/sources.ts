@@ -1,0 +1,135 @@
+/** Tells a run, a sweep and benchmark results apart, and makes the page for each. */
+import { readdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { parse } from "csv-parse/sync";
+import { z } from "zod";
+import { readInput } from "../io/files.node.ts";
+import { decodeText } from "../io/text.ts";
+import { groupBy } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { SweepTable } from "../sweep/table.ts";
+import { benchmarkReport, type Measured } from "./benchmark-report.ts";
+import { runReport } from "./run-report.ts";
+import { sweepReport } from "./sweep-report.ts";
+
+const LARGEST_FILE = 1e8;
+
+const RESULT = z.looseObject({
+  case: z.string(),
+  model: z.string(),
+  grid: z.number(),
+  unknowns: z.number(),
+  columns: z.number(),
+  medianSeconds: z.number(),
+  spreadSeconds: z.number(),
+});
+const BENCHMARK = z.looseObject({
+  version: z.literal(1),
+  date: z.string(),
+  adapter: z.looseObject({ name: z.coerce.string() }),
+  peaks: z.object({ bytesPerSecond: z.number(), flopsPerSecond: z.number() }),
+  results: z.array(RESULT),
+});
+const SWEEP = z.looseObject({
+  version: z.literal(1),
+  title: z.string(),
+  adapters: z.array(z.string()),
+  settings: z.array(z.string()),
+  runs: z.object({ planned: z.number(), done: z.number() }),
+  rows: z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()]))),
+});
+
+/** `folder` is where the page belongs, if the source is one. */
+export async function reportOn(
+  paths: readonly string[],
+  title?: string,
+): Promise<{ page: string; folder?: string }> {
+  const folder = ["sweep.json", "summary.json"].includes(basename(paths[0])) ? dirname(paths[0]) : paths[0];
+  const names = await readdir(folder).catch(() => undefined);
+  if (!names) return { page: benchmarkReport((await Promise.all(paths.map(readBenchmarks))).flat(), title) };
+  if (paths.length > 1)
+    throw new InputError(
+      "A report is of one run, one sweep, or any number of benchmark files. To compare runs, sweep them.",
+    );
+  if (names.includes("sweep.json")) {
+    const path = join(folder, "sweep.json");
+    return {
+      page: sweepReport(
+        checked(
+          SWEEP,
+          await readText(path),
+          JSON.parse,
+          `${path} is not a sweep's table`,
+        ) as unknown as SweepTable,
+        title,
+      ),
+      folder,
+    };
+  }
+  if (names.includes("checkpoint.gyre") || names.includes("scores.csv"))
+    return { page: await runReport(folder, title), folder };
+  throw new InputError(
+    `${folder} holds neither a run nor a sweep. Give the --out folder of gyre run or gyre sweep.`,
+  );
+}
+
+async function readText(path: string): Promise<string> {
+  return decodeText(await readInput(path, path, LARGEST_FILE));
+}
+
+function checked<Schema extends z.ZodType>(
+  schema: Schema,
+  text: string,
+  read: (text: string) => unknown,
+  fault: string,
+): z.output<Schema> {
+  try {
+    return schema.parse(read(text));
+  } catch {
+    throw new InputError(`${fault}, or is damaged, or is from a later Gyre.`);
+  }
+}
+
+async function readBenchmarks(path: string): Promise<Measured[]> {
+  const text = await readText(path);
+  const read = text.trimStart().startsWith("{") ? (own: string) => [JSON.parse(own)] : benchmarksInCsv;
+  return checked(
+    z.array(BENCHMARK).min(1),
+    text,
+    read,
+    `${path} is not a result of gyre bench --out`,
+  ) as unknown as Measured[];
+}
+
+/** Files may have been joined, headers and all. */
+function benchmarksInCsv(text: string): unknown[] {
+  const rows = (
+    parse(text, { columns: true, cast: true, skip_empty_lines: true }) as Record<string, unknown>[]
+  ).filter(({ date }) => date !== "date");
+  return Array.from(groupBy(rows, ({ date, adapter }) => `${date} ${adapter}`).values(), (results) => {
+    const [
+      {
+        formatVersion,
+        date,
+        backend,
+        precision,
+        adapter,
+        adapterKind,
+        kernels,
+        threads,
+        peakBytesPerSecond,
+        peakFlopsPerSecond,
+      },
+    ] = results;
+    const peaks = { bytesPerSecond: peakBytesPerSecond, flopsPerSecond: peakFlopsPerSecond };
+    return {
+      version: formatVersion,
+      date,
+      backend,
+      precision,
+      adapter: { name: adapter, kind: adapterKind, kernels, threads },
+      peaks,
+      results,
+    };
+  });
+}

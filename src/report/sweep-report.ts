@@ -1,0 +1,127 @@
+import { groupBy } from "../support/arrays.ts";
+import type { Row, SweepTable } from "../sweep/table.ts";
+import { colourOf, type Level, lineChart, type Series } from "./charts.ts";
+import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
+
+/** Past this many, the table has to do. */
+const MOST_PANELS = 12;
+
+export function sweepReport(sweep: SweepTable, title = sweep.title): string {
+  const { rows, runs, settings } = sweep;
+  const varies = (among: readonly Row[], column: string): boolean =>
+    new Set(among.map((row) => row[column]).filter((cell) => cell !== null)).size > 1;
+  const compared = rows.filter((row) => row.label !== "optimal");
+  const varying = settings.filter((column) => varies(compared, column));
+  // Along the size if any method has several, and otherwise along the first number that varies.
+  const along = [...groupBy(compared, (row) => row.label).values()].some((own) => varies(own, "size"))
+    ? "size"
+    : (varying.find((column) => compared.every((row) => typeof row[column] !== "string")) ?? "size");
+  const others = varying.filter((column) => column !== along);
+  const [ofMethod, ofWorld] = [true, false].map((wanted) =>
+    others.filter((column) => column.startsWith("method.") === wanted),
+  );
+  const nameBy = (row: Row, columns: readonly string[]): string[] =>
+    columns.flatMap((column) =>
+      row[column] === null ? [] : `${column.replace(/^method\./, "")} ${row[column]}`,
+    );
+  const panels = [...groupBy(rows, (row) => nameBy(row, ofWorld).join(", "))];
+  const seriesName = (row: Row): string => [row.label, ...nameBy(row, ofMethod)].join(", ");
+  const names = [...new Set(compared.map(seriesName))];
+  const columns = [
+    "label",
+    "size",
+    ...settings,
+    "runs",
+    "diverged",
+    "broke_down",
+    "err",
+    "err_se",
+    "aoi",
+    "spread_analysis",
+    "seconds",
+  ];
+  return page(
+    title,
+    `${runs.done} runs in ${sweep.precision}${runs.done > 0 ? `, on ${sweep.adapters.join(" and ")}` : ""}. Bars are standard errors over the seeds.`,
+    [
+      runs.done < runs.planned &&
+        notice(`${runs.planned - runs.done} of its ${runs.planned} runs are not done.`),
+      rows.some((row) => row.broke_down) &&
+        notice(
+          "Some runs broke down. They have no scores, so the means flatter their settings; the table counts them.",
+        ),
+      panels
+        .slice(0, MOST_PANELS)
+        .map(([name, own]) => [name && html`<h2>${name}</h2>`, panel(own, along, names, seriesName)]),
+      panels.length > MOST_PANELS &&
+        notice(`Only the first ${MOST_PANELS} of ${panels.length} experiments are drawn.`),
+      html`<h2>Table</h2>`,
+      table(
+        columns,
+        rows.map((row) =>
+          columns.map((column) => (settings.includes(column) ? String(row[column] ?? "") : row[column])),
+        ),
+      ),
+    ],
+  );
+}
+
+function panel(
+  rows: readonly Row[],
+  along: string,
+  names: readonly string[],
+  seriesName: (row: Row) => string,
+): Content {
+  const number = (row: Row, column: string): number =>
+    typeof row[column] === "number" ? row[column] : Number.NaN;
+  const sorted = rows.toSorted((left, right) => number(left, along) - number(right, along));
+  const groups = [...groupBy(sorted, seriesName)].map(([name, own]) => ({
+    name,
+    own,
+    colour: names.includes(name) ? colourOf(names.indexOf(name)) : "#000000",
+  }));
+  const series = (x: string, y: string): Series[] =>
+    groups.map(({ name, own, colour }) => ({
+      name,
+      colour,
+      points: own.map((row) => ({
+        x: number(row, x),
+        y: number(row, y),
+        error: number(row, `${y}_se`) || null,
+      })),
+    }));
+  // A method that has no place along the axis, such as the full filter, is a level across it.
+  const levels = (column: string): Level[] =>
+    groups.flatMap(({ name, own: [row], colour }) =>
+      row[along] === null ? { name, colour, y: number(row, column) } : [],
+    );
+  const openLoops = new Set(rows.map((row) => number(row, "rmse_open_loop")).filter(Number.isFinite));
+  const openLoop =
+    along === "size" || along.startsWith("method.") ? [{ name: "open loop", y: [...openLoops][0] }] : [];
+  const [x, error] = [
+    { label: along === "size" ? "rank or members" : along },
+    { label: "Err", isLogarithmic: true },
+  ];
+  const hasIndex = rows.some(({ aoi }) => aoi !== null);
+  return figures(hasIndex ? 340 : 420, [
+    figure(
+      `Error against ${along === "size" ? "rank" : along}`,
+      "The mean analysis error over the truths.",
+      lineChart(x, error, series(along, "err"), { dots: true, levels: [...levels("err"), ...openLoop] }),
+    ),
+    figure(
+      "Error against cost",
+      "The time of one run's cycles.",
+      lineChart({ label: "seconds", isLogarithmic: true }, error, series("seconds", "err"), {
+        dots: true,
+        lines: along === "size",
+      }),
+    ),
+    hasIndex &&
+      figure(
+        "Optimality",
+        "0 is the open loop, and 1 the optimal filter.",
+        lineChart(x, { label: "AOI" }, series(along, "aoi"), { dots: true, levels: levels("aoi") }),
+      ),
+  ]);
+}

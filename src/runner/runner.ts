@@ -1,0 +1,89 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { InputError, messageOf, RunError } from "../support/errors.ts";
+import type { Ending, Order, RunnerOptions, TaskEvent } from "./messages.ts";
+import type { COMMON_TASKS, Tasks } from "./tasks.ts";
+
+/** An aborted task gets this long to finish its cycle and save it. */
+const GRACE_MILLISECONDS = 10_000;
+
+export interface TaskOptions {
+  readonly signal?: AbortSignal;
+  /** In milliseconds from when its turn comes. Its process is ended then. */
+  readonly timeLimit?: number;
+  readonly onEvent?: (event: TaskEvent) => void;
+}
+
+type All<Own> = Own & typeof COMMON_TASKS;
+
+/**
+ * Runs tasks one at a time in a process of its own. The caller stays free to answer requests and renew leases, and
+ * a task that crashes a driver takes nothing else with it. The process starts when it is needed.
+ */
+export class Runner<Own extends Tasks> {
+  private child: ChildProcess | undefined;
+  private queue: Promise<unknown> = Promise.resolve();
+
+  /** `entry` is a module that calls `serveTasks`. */
+  constructor(
+    private readonly entry: URL,
+    private readonly options: RunnerOptions,
+  ) {}
+
+  run<Name extends keyof All<Own> & string>(
+    name: Name,
+    input: Parameters<All<Own>[Name]>[0],
+    options: TaskOptions = {},
+  ): Promise<Awaited<ReturnType<All<Own>[Name]>>> {
+    const result = this.queue.then(() => this.perform({ type: "task", name, input }, options));
+    this.queue = result.catch(() => undefined);
+    return result as Promise<Awaited<ReturnType<All<Own>[Name]>>>;
+  }
+
+  /** A task in hand fails. */
+  close(): void {
+    this.child?.kill("SIGKILL");
+    this.child = undefined;
+  }
+
+  private async perform(order: Order, { signal, timeLimit, onEvent }: TaskOptions): Promise<unknown> {
+    signal?.throwIfAborted();
+    if (!this.child?.connected) {
+      this.child = fork(fileURLToPath(this.entry), [JSON.stringify(this.options)], {
+        stdio: ["ignore", "ignore", "inherit", "ipc"],
+        execArgv: [],
+      });
+      // A failure to send is heard of as the process's end.
+      this.child.on("error", () => undefined);
+    }
+    const { child } = this;
+    let timer = timeLimit === undefined ? undefined : setTimeout(() => child.kill("SIGKILL"), timeLimit);
+    const abort = (): void => {
+      child.send({ type: "abort" } satisfies Order);
+      clearTimeout(timer);
+      timer = setTimeout(() => child.kill("SIGKILL"), GRACE_MILLISECONDS);
+    };
+    signal?.addEventListener("abort", abort);
+    const ending = await new Promise<Ending>((resolve) => {
+      const died = (cause: unknown): void =>
+        resolve({
+          type: "failed",
+          isInput: false,
+          isSpent: true,
+          message: `The job's process ended (${messageOf(cause)}). The usual causes are exhausted memory and a driver's crash.`,
+        });
+      child.on("message", (message: TaskEvent | Ending) =>
+        message.type === "done" || message.type === "failed" ? resolve(message) : onEvent?.(message),
+      );
+      child.on("exit", (code, killer) => died(killer ?? `code ${code}`));
+      child.send(order, (error) => error && died(error));
+    });
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", abort);
+    child.removeAllListeners("message").removeAllListeners("exit");
+    if (ending.isSpent) this.close();
+    if (ending.type === "done") return ending.result;
+    signal?.throwIfAborted();
+    throw ending.isInput ? new InputError(ending.message, ending.field) : new RunError(ending.message);
+  }
+}

@@ -1,0 +1,125 @@
+/** The inside of a runner's process: one device, kept with its kernels and spin-ups from task to task. */
+import type { AdapterDescription, Device } from "../backend/backend.ts";
+import { openDevice } from "../backend/open.node.ts";
+import type { Cache } from "../io/cache.ts";
+import { diskCache } from "../io/disk-cache.node.ts";
+import { sum } from "../support/arrays.ts";
+import { BreakdownError, InputError, messageOf } from "../support/errors.ts";
+import type { JobOptions } from "../support/progress.ts";
+import type { Ending, Order, RunnerOptions, TaskEvent } from "./messages.ts";
+
+export interface TaskContext {
+  /** Opened on first use. */
+  device(): Promise<Device>;
+  readonly job: JobOptions & { readonly cache: Cache };
+  emit(event: TaskEvent): void;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: each task has an input of its own, which `Runner.run` checks.
+export type Tasks = Readonly<Record<string, (input: any, context: TaskContext) => Promise<unknown>>>;
+
+/** Every runner has this one, by which a bad device is found before any job is. */
+export const COMMON_TASKS = {
+  async open(
+    _input: null,
+    context: TaskContext,
+  ): Promise<Pick<Device, "backend" | "precision"> & { adapter: AdapterDescription }> {
+    const { backend, precision, adapter } = await context.device();
+    return { backend, precision, adapter };
+  },
+};
+
+/** Kernels are never dropped, and neither is the heap of the cpu back end, so past these the process is replaced. */
+const MOST_KERNELS = 5000;
+const MOST_RESIDENT_BYTES = 2e9;
+
+const HELD_SPIN_UP_BYTES = 2e8;
+const PROGRESS_MILLISECONDS = 100;
+
+export function serveTasks(tasks: Tasks): void {
+  const options: RunnerOptions = JSON.parse(process.argv[2]);
+  const cache = holdingCache(options.cache ? diskCache() : undefined);
+  const send = (message: TaskEvent | Ending): void =>
+    void process.send?.(message, undefined, {}, () => undefined);
+  let device: Device | undefined;
+  let controller: AbortController | undefined;
+
+  const perform = async (name: string, input: unknown, signal: AbortSignal): Promise<Ending> => {
+    let reportedAt = 0;
+    const onProgress: JobOptions["onProgress"] = (data) => {
+      if (data.done > 0 && data.done < data.total && performance.now() - reportedAt < PROGRESS_MILLISECONDS)
+        return;
+      reportedAt = performance.now();
+      send({ type: "progress", data });
+    };
+    const context: TaskContext = {
+      async device() {
+        device ??= await openDevice(options.device);
+        return device;
+      },
+      job: {
+        cache,
+        signal,
+        onProgress,
+        onWarning: (message) => send({ type: "warning", data: { message } }),
+      },
+      emit: send,
+    };
+    const isWorn = (): boolean =>
+      (device?.counters().pipelinesCreated ?? 0) > MOST_KERNELS ||
+      process.memoryUsage.rss() > MOST_RESIDENT_BYTES;
+    try {
+      return {
+        type: "done",
+        result: await { ...COMMON_TASKS, ...tasks }[name as "open"](input as null, context),
+        isSpent: isWorn(),
+      };
+    } catch (error) {
+      const isInput = error instanceof InputError;
+      // After any other failure the device may be lost.
+      const isHarmless = isInput || error instanceof BreakdownError || signal.aborted;
+      return {
+        type: "failed",
+        isInput,
+        message: messageOf(error),
+        field: isInput ? error.field : undefined,
+        isSpent: !isHarmless || isWorn(),
+      };
+    }
+  };
+
+  process.on("message", (order: Order) => {
+    if (order.type === "abort") controller?.abort();
+    else {
+      controller = new AbortController();
+      void perform(order.name, order.input, controller.signal).then(send);
+    }
+  });
+  // A terminal or a batch system signals the whole group. The parent decides what then, and its death is ours.
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => undefined);
+  process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
+}
+
+/** Holds the latest entries in memory, so that a model is spun up once even where no disk will keep it. */
+function holdingCache(disk: Cache | undefined): Cache {
+  const held = new Map<string, Uint8Array>();
+  const hold = (key: string, bytes: Uint8Array): void => {
+    held.delete(key);
+    held.set(key, bytes);
+    for (const oldest of held.keys()) {
+      if (oldest !== key && sum(Array.from(held.values(), ({ length }) => length)) > HELD_SPIN_UP_BYTES)
+        held.delete(oldest);
+    }
+  };
+  return {
+    async get(key) {
+      const bytes = held.get(key) ?? (await disk?.get(key));
+      if (bytes) hold(key, bytes);
+      return bytes;
+    },
+    async set(key, bytes) {
+      hold(key, bytes);
+      await disk?.set(key, bytes);
+    },
+  };
+}

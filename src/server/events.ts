@@ -1,0 +1,43 @@
+import type { Context } from "hono";
+import { streamSSE } from "hono/streaming";
+import { hasEnded, type JobEvent, type JobQueue } from "./job-queue.ts";
+
+/** A client this far behind loses the oldest events. It can fetch the scores, and always gets the last status. */
+const LONGEST_BACKLOG = 2000;
+
+/** Proxies close a stream that stays silent. */
+const HEARTBEAT_MILLISECONDS = 15_000;
+
+/** The job's status now, then all that happens to it, until it ends. */
+export function streamEvents(context: Context, queue: JobQueue, id: string): Response {
+  const backlog: JobEvent[] = [{ type: "status", data: queue.get(id) }];
+  let wake = (): void => undefined;
+  const stop = queue.listen(id, (event) => {
+    if (backlog.push(event) > LONGEST_BACKLOG) backlog.shift();
+    wake();
+  });
+  // A HEAD request, or a client that is gone already, would never read the stream to its end.
+  context.req.raw.signal.addEventListener("abort", stop);
+  if (context.req.method === "HEAD" || context.req.raw.signal.aborted) stop();
+  return streamSSE(context, async (stream) => {
+    const heartbeat = setInterval(() => backlog.length === 0 && wake(), HEARTBEAT_MILLISECONDS).unref();
+    stream.onAbort(() => wake());
+    try {
+      while (!stream.aborted && context.req.method !== "HEAD") {
+        const event = backlog.shift();
+        if (event) {
+          await stream.writeSSE({ event: event.type, data: JSON.stringify(event.data) });
+          if (event.type === "status" && hasEnded(event.data)) return;
+          continue;
+        }
+        await new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+        if (backlog.length === 0) await stream.write(":\n\n");
+      }
+    } finally {
+      clearInterval(heartbeat);
+      stop();
+    }
+  });
+}

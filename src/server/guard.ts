@@ -1,0 +1,90 @@
+/** Who may speak to the service. */
+import { createHash, timingSafeEqual } from "node:crypto";
+import { isIP } from "node:net";
+import { hostname } from "node:os";
+import type { MiddlewareHandler } from "hono";
+import { cors } from "hono/cors";
+import { InputError } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
+import { Refusal } from "./refusal.ts";
+
+export interface Access {
+  /** The address that it listens on. */
+  readonly host: string;
+  readonly token?: string;
+  /** Further names by which it is reached, as behind a proxy. */
+  readonly hosts: readonly string[];
+  /** The pages that may call it. */
+  readonly origins: readonly string[];
+}
+
+const SHORTEST_TOKEN = 16;
+
+function isLoopback(name: string): boolean {
+  return name === "localhost" || name === "::1" || (isIP(name) === 4 && name.startsWith("127."));
+}
+
+export function checkAccess({ host, token, hosts, origins }: Access): void {
+  const remedy = "Set GYRE_TOKEN, or give --token-file; `openssl rand -hex 24` makes one.";
+  // A name that is not this machine's own means a proxy, and so callers from elsewhere.
+  const outward = [host, ...hosts].find((name) => !isLoopback(name));
+  if (token === undefined && outward !== undefined)
+    throw new InputError(
+      `${quote(outward)} can be reached from other machines, so the service needs a token. ${remedy}`,
+    );
+  if (token !== undefined && !new RegExp(`^[!-~]{${SHORTEST_TOKEN},}$`).test(token)) {
+    throw new InputError(
+      `The token must be at least ${SHORTEST_TOKEN} characters of ASCII, with no spaces. ${remedy}`,
+    );
+  }
+  const odd = origins.find((origin) => !URL.canParse(origin) || new URL(origin).origin !== origin);
+  if (odd !== undefined)
+    throw new InputError(
+      `--allow-origin must be an origin such as http://localhost:5173, with no path, not ${quote(odd)}.`,
+    );
+}
+
+/**
+ * Any page that a user visits can send requests to loopback, and by rebinding its own name read the answers. The
+ * checks of Origin and Host stop both.
+ */
+export function guards({ host, token, hosts, origins }: Access): MiddlewareHandler[] {
+  const names = [...hosts, ...(isLoopback(host) ? [] : [host, hostname()])].map((name) => name.toLowerCase());
+  const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+  return [
+    async (context, next) => {
+      const [address = "", origin] = [
+        context.req.header("host")?.toLowerCase(),
+        context.req.header("origin"),
+      ];
+      const name = address.replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1");
+      if (!(isLoopback(name) || names.includes(name) || (isIP(name) > 0 && !isLoopback(host)))) {
+        throw new Refusal(
+          403,
+          "The Host header is not a name of this service. Add it with --allow-host.",
+          "Host",
+        );
+      }
+      if (origin !== undefined && !origins.includes(origin))
+        throw new Refusal(403, "This Origin may not call the service. Add it with --allow-origin.", "Origin");
+      await next();
+    },
+    cors({
+      origin: [...origins],
+      allowHeaders: ["Authorization", "Content-Type"],
+      exposeHeaders: ["Location", "Retry-After"],
+      maxAge: 600,
+    }),
+    async (context, next) => {
+      const given = /^Bearer (.*)$/i.exec(context.req.header("authorization") ?? "")?.[1] ?? "";
+      if (token !== undefined && !timingSafeEqual(digest(given), digest(token))) {
+        throw new Refusal(
+          401,
+          'The service needs its token, as "Authorization: Bearer TOKEN".',
+          "Authorization",
+        );
+      }
+      await next();
+    },
+  ];
+}

@@ -1,0 +1,215 @@
+/** The service's jobs: taken in, kept on disk, and run one at a time in order. */
+import { randomUUID } from "node:crypto";
+import type { RunnerOptions, TaskEvent } from "../runner/messages.ts";
+import { Runner } from "../runner/runner.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+import type { JOB_TASKS } from "./job-tasks.ts";
+import { Refusal } from "./refusal.ts";
+import type { Job, Limits } from "./schemas.ts";
+import type { JobStore } from "./store.ts";
+
+export type JobEvent = TaskEvent | { readonly type: "status"; readonly data: Job };
+
+const MOST_WARNINGS = 20;
+
+/** Checking a request or drawing a report may take this long. */
+const CLERK_MILLISECONDS = 60_000;
+
+export function hasEnded({ status }: Job): boolean {
+  return status !== "queued" && status !== "running";
+}
+
+export class JobQueue {
+  /** Has the device. */
+  readonly runner: Runner<typeof JOB_TASKS>;
+  /** Reads requests and draws reports, so that a slow or hostile one holds up neither the answers nor the job. */
+  private readonly clerk: Runner<typeof JOB_TASKS>;
+  private readonly jobs = new Map<string, Job>();
+  private readonly listeners = new Set<{ readonly id: string; readonly hear: (event: JobEvent) => void }>();
+  private current:
+    | { readonly id: string; readonly controller: AbortController; readonly ended: Promise<void> }
+    | undefined;
+  private arriving = 0;
+  private lastSubmitted = 0;
+  private isClosing = false;
+  private saving: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly store: JobStore,
+    readonly limits: Limits,
+    options: RunnerOptions,
+    private readonly onWarning: (message: string) => void,
+  ) {
+    [this.runner, this.clerk] = [0, 1].map(
+      () => new Runner(new URL("./process.js", import.meta.url), options),
+    );
+  }
+
+  /** A job that was running goes on from its checkpoint. */
+  async resume(): Promise<void> {
+    for (const job of await this.store.load(this.onWarning))
+      this.jobs.set(job.id, job.status === "running" ? { ...job, status: "queued" } : job);
+    this.advance();
+  }
+
+  list(): Job[] {
+    return [...this.jobs.values()];
+  }
+
+  get(id: string): Job {
+    const job = this.jobs.get(id);
+    if (job) return job;
+    throw new Refusal(404, "There is no such job.", "id");
+  }
+
+  /** A place is taken before the body is read, and the job is on disk before it is acknowledged. */
+  async submit(kind: Job["kind"], body: ReadableStream<Uint8Array> | null): Promise<Job> {
+    const { queuedJobs, storedJobs, bodyBytes } = this.limits;
+    if (this.isClosing) throw new Refusal(503, "The service is stopping.");
+    if (this.list().filter((job) => !hasEnded(job)).length + this.arriving >= queuedJobs) {
+      throw new Refusal(429, `The queue is full, at ${queuedJobs} jobs. Try again when one has ended.`);
+    }
+    if (this.jobs.size + this.arriving >= storedJobs)
+      throw new Refusal(
+        429,
+        `The service holds its limit of ${storedJobs} jobs. Delete some that have ended.`,
+      );
+    const id = randomUUID();
+    this.arriving++;
+    try {
+      await this.store.receive(id, body, bodyBytes);
+      const { title } = await this.askClerk("check", {
+        folder: this.store.folderOf(id),
+        kind,
+        limits: this.limits,
+      });
+      // No two share a time, which is what keeps their order through a restart.
+      this.lastSubmitted = Math.max(Date.now(), this.lastSubmitted + 1);
+      const job: Job = {
+        id,
+        kind,
+        title,
+        status: "queued",
+        submitted: new Date(this.lastSubmitted).toISOString(),
+        warnings: [],
+      };
+      await this.store.save(job);
+      this.jobs.set(id, job);
+      this.advance();
+      return job;
+    } catch (error) {
+      await this.store.remove(id).catch(() => undefined);
+      throw error;
+    } finally {
+      this.arriving--;
+    }
+  }
+
+  report(id: string): Promise<string> {
+    return this.askClerk("report", this.store.folderOf(id));
+  }
+
+  /** Resolves once it has stopped. One that has ended already stays as it is. */
+  async cancel(id: string): Promise<Job> {
+    const { current } = this;
+    if (current?.id === id) {
+      current.controller.abort();
+      await current.ended;
+    } else if (!hasEnded(this.get(id)))
+      await this.change(id, { status: "cancelled", ended: new Date().toISOString() });
+    return this.get(id);
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.cancel(id);
+    this.jobs.delete(id);
+    await this.saving;
+    await this.store.remove(id);
+  }
+
+  /** Gives the function that stops listening. */
+  listen(id: string, hear: (event: JobEvent) => void): () => void {
+    if (this.listeners.size >= this.limits.streams)
+      throw new Refusal(429, `The service has its limit of ${this.limits.streams} event streams open.`);
+    const listener = { id, hear };
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  /** The job in hand writes a checkpoint, and stays to be resumed. */
+  async close(): Promise<void> {
+    this.isClosing = true;
+    this.current?.controller.abort();
+    await this.current?.ended;
+    await this.saving;
+    this.runner.close();
+    this.clerk.close();
+  }
+
+  private askClerk: Runner<typeof JOB_TASKS>["run"] = (name, input) =>
+    this.clerk.run(name, input, { timeLimit: CLERK_MILLISECONDS }).catch((error) => {
+      const message = this.withoutPaths(messageOf(error));
+      if (error instanceof InputError)
+        throw new Refusal(error.field === "body" ? 400 : 422, message, error.field);
+      throw new Refusal(422, `The request could not be read. ${message}`, "body");
+    });
+
+  private advance(): void {
+    const next =
+      this.current || this.isClosing ? undefined : this.list().find(({ status }) => status === "queued");
+    if (!next) return;
+    const controller = new AbortController();
+    const ended = this.perform(next, controller.signal).then(() => {
+      this.current = undefined;
+      this.advance();
+    });
+    this.current = { id: next.id, controller, ended };
+  }
+
+  private async perform(
+    { id, kind, started = new Date().toISOString() }: Job,
+    signal: AbortSignal,
+  ): Promise<void> {
+    await this.change(id, { status: "running", started });
+    const onEvent = (event: TaskEvent): void => {
+      const job = this.get(id);
+      if (event.type === "progress") this.jobs.set(id, { ...job, progress: event.data });
+      if (event.type === "warning") {
+        const message = this.withoutPaths(event.data.message);
+        this.jobs.set(id, {
+          ...job,
+          warnings: [...new Set([...job.warnings, message])].slice(-MOST_WARNINGS),
+        });
+        this.tell(id, { type: "warning", data: { message } });
+      } else this.tell(id, event);
+    };
+    const outcome = await this.runner.run(kind, this.store.folderOf(id), { signal, onEvent }).then(
+      (): Partial<Job> => ({ status: "succeeded" }),
+      (error): Partial<Job> =>
+        signal.aborted
+          ? { status: "cancelled" }
+          : { status: "failed", error: this.withoutPaths(messageOf(error)) },
+    );
+    if (!(this.isClosing && outcome.status === "cancelled"))
+      await this.change(id, { ...outcome, ended: new Date().toISOString() });
+  }
+
+  private async change(id: string, changes: Partial<Job>): Promise<void> {
+    const job = { ...this.get(id), ...changes };
+    this.jobs.set(id, job);
+    // In order, so that an older state never lands last. A disk that fails must not stop the other jobs.
+    this.saving = this.saving
+      .then(() => this.store.save(job))
+      .catch((error) => this.onWarning(messageOf(error)));
+    await this.saving;
+    this.tell(id, { type: "status", data: job });
+  }
+
+  private tell(id: string, event: JobEvent): void {
+    for (const listener of this.listeners) if (listener.id === id) listener.hear(event);
+  }
+
+  private withoutPaths(message: string): string {
+    return message.replaceAll(this.store.root, "jobs").replace(/ The checkpoint of cycle.*$/, "");
+  }
+}

@@ -1,0 +1,77 @@
+/** The tasks of the service's runners. Each takes a job's folder. */
+import { mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { provenance } from "../backend/backend.ts";
+import { runAnalysis } from "../experiment/analyse.ts";
+import { RunFolder } from "../experiment/output/run-folder.node.ts";
+import { runResolved } from "../experiment/run.ts";
+import { arrayOf, writeDataset } from "../io/datasets.ts";
+import { writeAtomically } from "../io/files.node.ts";
+import type { TaskContext } from "../runner/tasks.ts";
+import { readRequest, resolveAnalysis, resolveRun } from "./requests.ts";
+import type { Job, Limits } from "./schemas.ts";
+import { OUTPUT, REQUEST } from "./store.ts";
+
+async function check({
+  folder,
+  kind,
+  limits,
+}: {
+  folder: string;
+  kind: Job["kind"];
+  limits: Limits;
+}): Promise<{ title?: string }> {
+  const request = await readRequest(join(folder, REQUEST));
+  const { title } =
+    kind === "run" ? resolveRun(request, limits) : await resolveAnalysis(request, undefined, limits);
+  return { title };
+}
+
+async function run(folder: string, { device, job, emit }: TaskContext): Promise<void> {
+  const { experiment } = resolveRun(await readRequest(join(folder, REQUEST)));
+  const config = JSON.parse(JSON.stringify(experiment.settings));
+  const archive = await RunFolder.inspect(join(folder, OUTPUT), {
+    config,
+    inputs: {},
+    resume: true,
+    onWarning: job.onWarning,
+  });
+  await runResolved(
+    await device(),
+    experiment,
+    { ...job, onCycle: (data) => emit({ type: "cycle", data }) },
+    archive,
+  );
+}
+
+async function analysis(folder: string, { device: open, job }: TaskContext): Promise<void> {
+  const { prepared, isArray } = await resolveAnalysis(
+    await readRequest(join(folder, REQUEST)),
+    job.onWarning,
+  );
+  const device = await open();
+  const report = await runAnalysis(device, prepared, job);
+  const write = (name: string, content: Uint8Array | object): Promise<void> =>
+    writeAtomically(
+      join(folder, OUTPUT, name),
+      content instanceof Uint8Array ? content : Buffer.from(JSON.stringify(content)),
+    );
+  await mkdir(join(folder, OUTPUT), { recursive: true });
+  for (const [index, dataset] of prepared.ensemble.rewritten().entries()) {
+    if (isArray) {
+      const { shape, values } = arrayOf(dataset);
+      await write("analysis.json", { shape, values: Array.from(values) });
+    } else
+      await write(
+        `analysis-${index}.${dataset.format === "npy" ? "npy" : "nc"}`,
+        await writeDataset(dataset),
+      );
+  }
+  await write("summary.json", { format: "gyre-analysis", version: 1, ...provenance(device), ...report });
+}
+
+async function report(folder: string): Promise<string> {
+  return (await import("../report/run-report.ts")).runReport(join(folder, OUTPUT));
+}
+
+export const JOB_TASKS = { check, run, analysis, report };

@@ -1,0 +1,173 @@
+/** From a stored request to work. Nothing here can load a module or open a path that a request names. */
+import { readFile } from "node:fs/promises";
+import type { z } from "zod";
+import { type PreparedAnalysis, parseAnalysis, prepareAnalysis } from "../experiment/analyse.ts";
+import { type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
+import { layerExperiment } from "../experiment/overrides.ts";
+import { LEAD_IN_SPACINGS } from "../experiment/twin.ts";
+import { datasetOf, readDataset } from "../io/datasets.ts";
+import { type NamedDataset, readEnsemble } from "../io/ensemble-files.ts";
+import { lengthOf } from "../io/netcdf/dataset.ts";
+import type { InputFile } from "../io/text.ts";
+import { checkObservedValues } from "../observations/observations.ts";
+import { product, sum } from "../support/arrays.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
+import { ANALYSIS_REQUEST, type Limits, RUN_REQUEST } from "./schemas.ts";
+
+export async function readRequest(path: string): Promise<Mapping> {
+  const text = await readFile(path, "utf8");
+  let request: unknown;
+  try {
+    request = JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`The body is not JSON: ${messageOf(error)}.`, "body");
+  }
+  if (isMapping(request)) return request;
+  throw new InputError("The body must be a JSON object.", "body");
+}
+
+/** Says where in the request a fault lies, if the fault itself does not. */
+function within<Result>(field: string, action: () => Result, isPrefix = false): Result {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    throw new InputError(
+      error.message,
+      error.field ? (isPrefix ? `${field}.${error.field}` : error.field) : field,
+    );
+  }
+}
+
+function requireWithin(amount: number, limit: number, field: string, what: string, remedy: string): void {
+  const spell = (value: number): string => (value < 1e7 ? String(value) : value.toExponential(1));
+  if (amount > limit)
+    throw new InputError(
+      `The job has ${spell(amount)} ${what}, and this service takes at most ${spell(limit)}. ${remedy}`,
+      field,
+    );
+}
+
+export function resolveRun(
+  request: Mapping,
+  limits?: Limits,
+): { title?: string; experiment: ResolvedExperiment } {
+  const { title, experiment: given } = parseSettings(RUN_REQUEST, request, "");
+  const experiment = within(
+    "experiment",
+    () => {
+      const config = layerExperiment(typeof given === "string" ? { extends: given } : given, []);
+      const { model, observations, initial } = config;
+      const named = [
+        isMapping(model) && "module" in model && "model.module",
+        isMapping(observations) && "file" in observations && "observations.file",
+        initial !== undefined && !Array.isArray(initial) && "initial",
+      ].find(Boolean);
+      if (named)
+        throw new InputError(
+          `${named} cannot name a file on the server. Use a built-in model, and send observations.table as rows and initial as numbers.`,
+          named,
+        );
+      const resolved = resolveExperiment({ title, ...config });
+      if (limits) checkSize(resolved, limits);
+      return resolved;
+    },
+    true,
+  );
+  return { title: title ?? (experiment.settings.title as string | undefined), experiment };
+}
+
+function checkSize(
+  { model, method, cycles, climatology, outputEvery, capacity }: ResolvedExperiment,
+  limits: Limits,
+): void {
+  requireWithin(model.size, limits.unknowns, "model", "unknowns", "Use a smaller model.");
+  requireWithin(cycles, limits.cycles, "cycles", "cycles", "Lower cycles.");
+  within("observations", () => checkObservedValues(capacity.readings, method.width, "Lower their number"));
+  const sweeps = 2 * Number(method.settings.iterations ?? 0) + 1;
+  const spinUp = climatology.spinUp + (climatology.snapshots + LEAD_IN_SPACINGS) * climatology.spacing;
+  const work = model.size * model.stepsPerCycle * (method.width * sweeps * cycles + spinUp);
+  requireWithin(
+    work,
+    limits.work,
+    "cycles",
+    "steps of single unknowns to make",
+    "Lower cycles, the method's size or the climatology's length.",
+  );
+  requireWithin(
+    4 * 8 * model.size * (cycles / outputEvery + 2),
+    limits.outputBytes,
+    "output.every",
+    "bytes of fields to write",
+    "Raise output.every.",
+  );
+}
+
+export async function resolveAnalysis(
+  request: Mapping,
+  onWarning?: (message: string) => void,
+  limits?: Limits,
+): Promise<{ title?: string; prepared: PreparedAnalysis; isArray: boolean }> {
+  const {
+    title,
+    ensemble: source,
+    observations,
+    variables,
+    memberDimension,
+    mask,
+    periodic,
+    ...settings
+  } = parseSettings(ANALYSIS_REQUEST, request, "");
+  const files = await datasetsOf(source);
+  const values = sum(files.flatMap(({ dataset }) => dataset.variables.map(lengthOf)));
+  if (limits)
+    requireWithin(
+      values,
+      limits.ensembleValues,
+      "ensemble",
+      "values in its ensemble",
+      "Send fewer variables or members.",
+    );
+  const ensemble = within("ensemble", () =>
+    readEnsemble(files, { variables, memberDimension, mask, periodic }, onWarning),
+  );
+  const table = Array.isArray(observations) ? observations : decode(observations, "observations");
+  const prepared = within("observations", () =>
+    prepareAnalysis(ensemble, table, parseAnalysis(settings, String), String, onWarning),
+  );
+  return { title, prepared, isArray: !Array.isArray(source) };
+}
+
+function decode({ name, base64 }: { name: string; base64: string }, field: string): InputFile {
+  // Node would skip what is not base64, and the file would be wrong in some puzzling way.
+  if (/[^\w+/=\s-]/.test(base64)) throw new InputError(`${field}.base64 is not base64.`, `${field}.base64`);
+  return { name, bytes: Buffer.from(base64, "base64") };
+}
+
+async function datasetsOf(source: z.output<typeof ANALYSIS_REQUEST>["ensemble"]): Promise<NamedDataset[]> {
+  if (!Array.isArray(source)) {
+    const { shape, values } = source;
+    if (product(shape) !== values.length)
+      throw new InputError(
+        `ensemble.values has ${values.length} numbers, and its shape holds ${product(shape)}.`,
+        "ensemble.values",
+      );
+    return [
+      {
+        name: "ensemble",
+        dataset: datasetOf({ shape, values: Float64Array.from(values, (value) => value ?? Number.NaN) }),
+      },
+    ];
+  }
+  const files: NamedDataset[] = [];
+  for (const [index, file] of source.entries()) {
+    const dataset = await readDataset(decode(file, `ensemble.${index}`)).catch((error) =>
+      within(`ensemble.${index}`, () => {
+        throw error;
+      }),
+    );
+    files.push({ name: file.name, dataset });
+  }
+  return files;
+}

@@ -1,0 +1,289 @@
+/** The routes, as a table from which both the router and the OpenAPI document are made. */
+import { createReadStream } from "node:fs";
+import { extname, join } from "node:path";
+import { Readable } from "node:stream";
+import type { Context } from "hono";
+import { z } from "zod";
+import {
+  readScores,
+  readSummary,
+  type StoredFields,
+  withFields,
+} from "../experiment/output/run-reader.node.ts";
+import { presets } from "../experiment/presets.ts";
+import { experimentSchema } from "../experiment/schema.ts";
+import { formatNpy } from "../io/npy.ts";
+import { CONTENT_POLICY } from "../report/page.ts";
+import { InputError } from "../support/errors.ts";
+import { parseSettings } from "../support/settings.ts";
+import { suggest } from "../support/words.ts";
+import { streamEvents } from "./events.ts";
+import type { JobQueue } from "./job-queue.ts";
+import { Refusal } from "./refusal.ts";
+import {
+  ANALYSIS_REQUEST,
+  FIELD,
+  FIELD_QUERY,
+  JOB,
+  JOB_DETAIL,
+  type Job,
+  MOST_SCORE_ROWS,
+  RUN_REQUEST,
+  SCORES,
+  SCORES_QUERY,
+  SERVICE,
+} from "./schemas.ts";
+import { OUTPUT, tooLarge } from "./store.ts";
+
+export interface Route {
+  readonly name: string;
+  readonly method: "get" | "post" | "delete";
+  /** With its parameters in braces. */
+  readonly path: string;
+  readonly summary: string;
+  readonly query?: z.ZodObject;
+  readonly body?: z.ZodObject;
+  /** The schema of its JSON, or the media type of anything else. */
+  readonly answer?: z.ZodType | string;
+  readonly status?: 202 | 204;
+  handle(context: Context): Response | Promise<Response>;
+}
+
+const MEDIA_TYPES: Readonly<Record<string, string>> = {
+  ".json": "application/json",
+  ".csv": "text/csv; charset=utf-8",
+  ".yaml": "application/yaml",
+  ".nc": "application/x-netcdf",
+};
+
+/** A larger field would hold up other answers while it is spelt out. */
+const MOST_JSON_VALUES = 300_000;
+
+const ANYTHING = z.record(z.string(), z.unknown());
+
+export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Route[] {
+  const jobOf = (context: Context): Job => queue.get(context.req.param("id") as string);
+  const outputOf = ({ id }: Job): string => join(queue.store.folderOf(id), OUTPUT);
+  const runOf = (context: Context): Job => {
+    const job = jobOf(context);
+    if (job.kind !== "run")
+      throw new Refusal(404, "This job is an analysis. Its results are among its files.", "id");
+    return job;
+  };
+  const submit = async (context: Context, kind: Job["kind"]): Promise<Response> => {
+    if (!/^application\/json\s*(;|$)/i.test(context.req.header("content-type") ?? ""))
+      throw new Refusal(415, "Content-Type must be application/json.", "Content-Type");
+    if (Number(context.req.header("content-length")) > queue.limits.bodyBytes)
+      throw tooLarge(queue.limits.bodyBytes);
+    const job = await queue.submit(kind, context.req.raw.body);
+    return context.json(job, 202, { Location: `/v1/jobs/${job.id}` });
+  };
+  const schema = { $schema: "https://json-schema.org/draft/2020-12/schema", ...experimentSchema() };
+
+  return [
+    {
+      name: "describeService",
+      method: "get",
+      path: "/v1",
+      summary: "The version, the device and the limits",
+      answer: SERVICE,
+      handle: (context) => context.json(service),
+    },
+    {
+      name: "listPresets",
+      method: "get",
+      path: "/v1/presets",
+      summary: "The built-in experiments, by name",
+      answer: ANYTHING,
+      handle: (context) => context.json(presets as object),
+    },
+    {
+      name: "getExperimentSchema",
+      method: "get",
+      path: "/v1/experiment.schema.json",
+      summary: "The JSON Schema of a config",
+      answer: ANYTHING,
+      handle: (context) => context.json(schema),
+    },
+    {
+      name: "submitRun",
+      method: "post",
+      path: "/v1/runs",
+      summary: "Queue an experiment",
+      body: RUN_REQUEST,
+      answer: JOB,
+      status: 202,
+      handle: (context) => submit(context, "run"),
+    },
+    {
+      name: "submitAnalysis",
+      method: "post",
+      path: "/v1/analyses",
+      summary: "Queue one analysis of an ensemble",
+      body: ANALYSIS_REQUEST,
+      answer: JOB,
+      status: 202,
+      handle: (context) => submit(context, "analysis"),
+    },
+    {
+      name: "listJobs",
+      method: "get",
+      path: "/v1/jobs",
+      summary: "Every job, oldest first",
+      answer: z.object({ jobs: z.array(JOB) }),
+      handle: (context) => context.json({ jobs: queue.list() }),
+    },
+    {
+      name: "getJob",
+      method: "get",
+      path: "/v1/jobs/{id}",
+      summary: "A job's status, files and result",
+      answer: JOB_DETAIL,
+      async handle(context) {
+        const job = jobOf(context);
+        const result = job.status === "succeeded" ? await readSummary(outputOf(job)) : undefined;
+        return context.json({ ...job, files: await queue.store.filesOf(job.id), result } as object);
+      },
+    },
+    {
+      name: "deleteJob",
+      method: "delete",
+      path: "/v1/jobs/{id}",
+      summary: "Stop a job, and remove it with its files",
+      status: 204,
+      async handle(context) {
+        await queue.remove(jobOf(context).id);
+        return context.body(null, 204);
+      },
+    },
+    {
+      name: "cancelJob",
+      method: "post",
+      path: "/v1/jobs/{id}/cancel",
+      summary: "Stop a job, and keep what it has written",
+      answer: JOB,
+      handle: async (context) => context.json(await queue.cancel(jobOf(context).id)),
+    },
+    {
+      name: "followJob",
+      method: "get",
+      path: "/v1/jobs/{id}/events",
+      summary: "Server-sent events (status, progress, cycle, warning), until the job ends",
+      answer: "text/event-stream",
+      handle: (context) => streamEvents(context, queue, jobOf(context).id),
+    },
+    {
+      name: "getScores",
+      method: "get",
+      path: "/v1/jobs/{id}/scores",
+      summary: `A run's scores by cycle, up to ${MOST_SCORE_ROWS} rows at a time`,
+      query: SCORES_QUERY,
+      answer: SCORES,
+      handle: async (context) =>
+        context.json({
+          rows: await readScores(outputOf(runOf(context)), {
+            ...queryOf(context, SCORES_QUERY),
+            most: MOST_SCORE_ROWS,
+          }),
+        }),
+    },
+    {
+      name: "getField",
+      method: "get",
+      path: "/v1/jobs/{id}/fields/{name}",
+      summary: "One field of a run at one cycle, such as q_analysis, as JSON or .npy",
+      query: FIELD_QUERY,
+      answer: FIELD,
+      handle: (context) => withFields(outputOf(runOf(context)), (fields) => sendField(context, fields)),
+    },
+    {
+      name: "getFile",
+      method: "get",
+      path: "/v1/jobs/{id}/files/{name}",
+      summary: "One of a job's files",
+      answer: "application/octet-stream",
+      async handle(context) {
+        const job = jobOf(context);
+        const names = await queue.store.filesOf(job.id);
+        // The name is looked up among the files, and never joined to a path as it came.
+        const name = names.find((own) => own === context.req.param("name"));
+        if (!name) throw new Refusal(404, `The job has no such file. ${suggest("", names)}`.trim(), "name");
+        const headers = {
+          "Content-Type": MEDIA_TYPES[extname(name)] ?? "application/octet-stream",
+          "Content-Disposition": `attachment; filename="${name}"`,
+        };
+        if (context.req.method === "HEAD") return context.body(null, 200, headers);
+        return context.body(
+          Readable.toWeb(createReadStream(join(outputOf(job), name))) as ReadableStream,
+          200,
+          headers,
+        );
+      },
+    },
+    {
+      name: "getReport",
+      method: "get",
+      path: "/v1/jobs/{id}/report",
+      summary: "A run's report, as one HTML page",
+      answer: "text/html",
+      async handle(context) {
+        const { id } = runOf(context);
+        if (!(await queue.store.filesOf(id)).includes("scores.csv"))
+          throw new Refusal(409, "The run has not begun.", "id");
+        return context.html(await queue.report(id), 200, { "Content-Security-Policy": CONTENT_POLICY });
+      },
+    },
+  ];
+}
+
+function queryOf<Schema extends z.ZodObject>(context: Context, schema: Schema): z.output<Schema> {
+  const entries = Object.entries(context.req.query()).map(([key, text]) => [
+    key,
+    /^-?\d+$/.test(text) ? Number(text) : text,
+  ]);
+  try {
+    return parseSettings(schema, Object.fromEntries(entries), "");
+  } catch (error) {
+    throw error instanceof InputError ? new Refusal(400, error.message, error.field) : error;
+  }
+}
+
+async function sendField(context: Context, fields: StoredFields | undefined): Promise<Response> {
+  const { cycle: wanted, format } = queryOf(context, FIELD_QUERY);
+  if (!fields) throw new Refusal(409, "The run has written no fields yet.", "id");
+  const asked = context.req.param("name") as string;
+  const variable = fields.variables.find(({ name }) => name === asked);
+  if (!variable)
+    throw new Refusal(
+      404,
+      `The run has no such field. ${suggest(
+        asked,
+        fields.variables.map(({ name }) => name),
+      )}`,
+      "name",
+    );
+  const cycleOf = async (record: number): Promise<number> => (await fields.read("cycle", record))[0];
+  // Records are evenly spaced, but for the last.
+  const last = fields.records - 1;
+  const record =
+    wanted === undefined ? last : Math.min(last, Math.ceil(wanted / (last > 0 ? await cycleOf(1) : 1)));
+  const cycle = await cycleOf(record);
+  if (wanted !== undefined && cycle !== wanted)
+    throw new Refusal(
+      404,
+      `The run has no fields of cycle ${wanted}. The nearest are of cycle ${cycle}.`,
+      "cycle",
+    );
+  const values = await fields.read(variable.name, record);
+  if (format === "npy")
+    return context.body(formatNpy({ shape: variable.shape, values }) as Uint8Array<ArrayBuffer>, 200, {
+      "Content-Type": "application/octet-stream",
+    });
+  if (values.length > MOST_JSON_VALUES)
+    throw new Refusal(
+      422,
+      `A field of over ${MOST_JSON_VALUES} values is sent only with format=npy.`,
+      "format",
+    );
+  return context.json({ ...variable, cycle, values: Array.from(values) });
+}

@@ -1,0 +1,135 @@
+/** What the service takes and gives. The same schemas check requests and describe them in OpenAPI. */
+import { z } from "zod";
+import { ANALYSE_SETTINGS } from "../experiment/analyse.ts";
+import { isMapping, label, type Mapping, names, wholeNumber } from "../support/settings.ts";
+
+export const LIMITS = z.object({
+  bodyBytes: z.number(),
+  queuedJobs: z.number().describe("Those waiting or running"),
+  storedJobs: z.number(),
+  unknowns: z.number().describe("In a run's state"),
+  cycles: z.number(),
+  work: z.number().describe("Unknowns times model steps, over all members, sweeps and the spin-up"),
+  outputBytes: z.number().describe("Of a run's fields"),
+  ensembleValues: z.number().describe("In an analysis's files"),
+  streams: z.number().describe("Event streams open at once"),
+});
+
+export type Limits = z.output<typeof LIMITS>;
+
+export const DEFAULT_LIMITS: Limits = {
+  bodyBytes: 64e6,
+  queuedJobs: 100,
+  storedJobs: 1000,
+  unknowns: 5e6,
+  cycles: 1e5,
+  work: 1e12,
+  outputBytes: 2e9,
+  ensembleValues: 5e7,
+  streams: 200,
+};
+
+const TITLE = { title: label().optional() };
+
+export const RUN_REQUEST = z.strictObject({
+  ...TITLE,
+  experiment: z
+    .custom<string | Mapping>(
+      (value) => typeof value === "string" || isMapping(value),
+      "a preset's name, or a config",
+    )
+    .meta({
+      anyOf: [
+        { type: "string", description: "A preset's name" },
+        { $ref: "#/components/schemas/Experiment" },
+      ],
+    }),
+});
+
+const FILE = z.strictObject({ name: label().describe("For messages only"), base64: z.string() });
+const ARRAY = z.strictObject({
+  shape: z.array(z.number().int().min(0)).max(16),
+  values: z.array(z.number().nullable()).describe("In C order, with null for land"),
+});
+
+/** Whatever is wrong inside, the message says what the whole should be. */
+function either<Options extends readonly z.ZodType[]>(
+  options: Options,
+  description: string,
+): z.ZodType<z.output<Options[number]>> {
+  const union = z.union(options);
+  const { $schema: _dialect, ...schema } = z.toJSONSchema(union, { io: "input" });
+  return z
+    .custom<z.output<Options[number]>>((value) => union.safeParse(value).success, description)
+    .meta(schema as Mapping);
+}
+
+export const ANALYSIS_REQUEST = ANALYSE_SETTINGS.omit({ operators: true }).extend({
+  ...TITLE,
+  ensemble: either(
+    [ARRAY, z.array(FILE).min(1).max(2048)] as const,
+    "{shape, values}, or a list of files, each {name, base64}",
+  ),
+  observations: either(
+    [z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()]))), FILE] as const,
+    "a list of rows, or a file {name, base64}",
+  ),
+  variables: names().optional(),
+  memberDimension: label().optional(),
+  mask: label().optional(),
+  periodic: names().optional(),
+});
+
+export const JOB = z.object({
+  id: z.string(),
+  kind: z.enum(["run", "analysis"]),
+  title: z.string().optional(),
+  status: z.enum(["queued", "running", "succeeded", "failed", "cancelled"]),
+  submitted: z.iso.datetime(),
+  started: z.iso.datetime().optional(),
+  ended: z.iso.datetime().optional(),
+  progress: z.object({ phase: z.string(), done: z.number(), total: z.number() }).optional(),
+  warnings: z.array(z.string()),
+  error: z.string().optional(),
+});
+
+export type Job = z.output<typeof JOB>;
+
+export const JOB_DETAIL = JOB.extend({
+  files: z.array(z.string()),
+  result: z.record(z.string(), z.unknown()).optional().describe("Its summary.json, once it has succeeded"),
+});
+
+export const PROBLEM = z.object({
+  error: z.string(),
+  field: z.string().optional().describe("The path of the field at fault"),
+});
+
+export const SERVICE = z.object({
+  version: z.string(),
+  backend: z.string(),
+  precision: z.string(),
+  adapter: z.string(),
+  adapterKind: z.string(),
+  limits: LIMITS,
+});
+
+export const MOST_SCORE_ROWS = 2000;
+
+export const SCORES_QUERY = z.strictObject({
+  from: wholeNumber(0, 1e7).default(0).describe("The first cycle"),
+});
+export const SCORES = z.object({
+  rows: z.array(z.record(z.string(), z.union([z.number(), z.string(), z.null()]))),
+});
+
+export const FIELD_QUERY = z.strictObject({
+  cycle: wholeNumber(0, 1e7).optional().describe("By default the last that has been written"),
+  format: z.enum(["json", "npy"]).default("json"),
+});
+export const FIELD = z.object({
+  name: z.string(),
+  cycle: z.number(),
+  shape: z.array(z.number()),
+  values: z.array(z.number()),
+});

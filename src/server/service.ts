@@ -1,0 +1,114 @@
+import { once } from "node:events";
+import type { Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { createAdaptorServer } from "@hono/node-server";
+import { Hono } from "hono";
+import { type Device, provenance } from "../backend/backend.ts";
+import type { RunnerOptions } from "../runner/messages.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+import { type Access, checkAccess, guards } from "./guard.ts";
+import { JobQueue } from "./job-queue.ts";
+import { openApiOf } from "./openapi.ts";
+import { Refusal } from "./refusal.ts";
+import { type Route, routesOf } from "./routes.ts";
+import type { Limits } from "./schemas.ts";
+import { JobStore } from "./store.ts";
+
+export interface ServiceOptions extends Access, RunnerOptions {
+  /** 0 takes any that is free. */
+  readonly port: number;
+  readonly folder: string;
+  readonly limits: Limits;
+  readonly version: string;
+  readonly onWarning: (message: string) => void;
+}
+
+export interface Service {
+  readonly url: string;
+  readonly device: Pick<Device, "backend" | "precision" | "adapter">;
+  close(): Promise<void>;
+}
+
+export async function startService(options: ServiceOptions): Promise<Service> {
+  const { host, port, limits, version, onWarning } = options;
+  checkAccess(options);
+  const queue = new JobQueue(
+    new JobStore(options.folder),
+    limits,
+    { device: options.device, cache: options.cache },
+    onWarning,
+  );
+  let server: Server | undefined;
+  const close = async (): Promise<void> => {
+    server?.close();
+    await queue.close();
+    server?.closeAllConnections();
+  };
+  try {
+    const device = await queue.runner.run("open", null);
+    // No job is touched until the port is ours, and no request is answered until the jobs are known.
+    let release = (): void => undefined;
+    const ready = new Promise<void>((resolve) => {
+      release = resolve;
+    });
+    const app = appOf(routesOf(queue, { version, ...provenance(device), limits }), options);
+    server = createAdaptorServer({
+      fetch: (request, bindings) => ready.then(() => app.fetch(request, bindings)),
+    }) as Server;
+    await once(server.listen(port, host), "listening").catch((error) => {
+      throw new InputError(
+        `The service cannot listen on ${host}, port ${port} (${error.code ?? messageOf(error)}). Choose another --host or --port.`,
+      );
+    });
+    await queue.resume();
+    release();
+    return {
+      url: `http://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
+      device,
+      close,
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+function appOf(own: readonly Route[], options: ServiceOptions): Hono {
+  const routes: Route[] = [
+    ...own,
+    {
+      name: "getOpenApi",
+      method: "get",
+      path: "/v1/openapi.json",
+      summary: "This document",
+      answer: "application/json",
+      handle: (context) => context.json(document),
+    },
+  ];
+  const document: object = openApiOf(routes, options.version);
+  const app = new Hono();
+  app.use(
+    async (context, next) => {
+      context.header("X-Content-Type-Options", "nosniff");
+      context.header("Cache-Control", "no-store");
+      await next();
+    },
+    ...guards(options),
+  );
+  for (const { method, path, handle } of routes) app[method](path.replace(/\{(\w+)\}/g, ":$1"), handle);
+  app.notFound((context) =>
+    context.json({ error: "There is no such route for this method. GET /v1/openapi.json lists them." }, 404),
+  );
+  app.onError((error, context) => {
+    if (!(error instanceof Refusal)) {
+      options.onWarning(
+        `${context.req.method} ${JSON.stringify(context.req.path)} failed: ${messageOf(error)}`,
+      );
+      return context.json({ error: "The service failed, and its log says why. Is its disk full?" }, 500);
+    }
+    if (error.status === 401) context.header("WWW-Authenticate", "Bearer");
+    if (error.status === 429 || error.status === 503) context.header("Retry-After", "5");
+    return context.json({ error: error.message, field: error.field }, error.status);
+  });
+  return app;
+}

@@ -1,0 +1,96 @@
+/** Jobs on disk: a folder each, with the request as it came, the job's state and its output. */
+import { mkdir, open, readdir, readFile, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { reasonFor, writeAtomically } from "../io/files.node.ts";
+import { InputError } from "../support/errors.ts";
+import { formatBytes } from "../support/words.ts";
+import { Refusal } from "./refusal.ts";
+import { JOB, type Job } from "./schemas.ts";
+
+export const [REQUEST, OUTPUT] = ["request.json", "output"];
+
+/** A job exists once this file does. */
+const STATE = "job.json";
+const VERSION = 1;
+
+const ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+
+export class JobStore {
+  readonly root: string;
+
+  constructor(root: string) {
+    this.root = resolve(root);
+  }
+
+  folderOf(id: string): string {
+    return join(this.root, id);
+  }
+
+  /** Oldest first. What a crash left of a request that was never accepted is removed. */
+  async load(onWarning: (message: string) => void): Promise<Job[]> {
+    const names = await mkdir(this.root, { recursive: true })
+      .then(() => readdir(this.root))
+      .catch((error) => {
+        throw new InputError(`--jobs ${this.root} cannot be used: ${reasonFor(error)}. Give a folder.`);
+      });
+    const jobs: Job[] = [];
+    for (const id of names.filter((name) => ID.test(name))) {
+      const present = await readdir(this.folderOf(id)).catch(() => undefined);
+      if (present?.every((name) => name === REQUEST || name.startsWith(`.${STATE}`))) {
+        await this.remove(id);
+        continue;
+      }
+      const stored = await readFile(join(this.folderOf(id), STATE), "utf8")
+        .then(JSON.parse)
+        .catch(() => undefined);
+      const { data } = JOB.safeParse(stored);
+      if (data && stored.version <= VERSION) jobs.push({ ...data, id });
+      else onWarning(`${this.folderOf(id)} is damaged or from a later Gyre, and is left alone.`);
+    }
+    return jobs.sort((left, right) => left.submitted.localeCompare(right.submitted));
+  }
+
+  /** Straight to disk, so that many requests at once take no memory. */
+  async receive(id: string, body: ReadableStream<Uint8Array> | null, mostBytes: number): Promise<void> {
+    await mkdir(this.folderOf(id));
+    const file = await open(join(this.folderOf(id), REQUEST), "wx");
+    try {
+      const reader = body?.getReader();
+      for (let bytes = 0; reader; ) {
+        const { value } = await reader
+          .read()
+          .catch(() => Promise.reject(new Refusal(400, "The body ended early.", "body")));
+        if (!value) break;
+        bytes += value.length;
+        if (bytes > mostBytes) throw tooLarge(mostBytes);
+        await file.writeFile(value);
+      }
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+
+  save(job: Job): Promise<void> {
+    return writeAtomically(
+      join(this.folderOf(job.id), STATE),
+      Buffer.from(JSON.stringify({ format: "gyre-job", version: VERSION, ...job })),
+    );
+  }
+
+  /** Those that are whole, without the checkpoint. */
+  async filesOf(id: string): Promise<string[]> {
+    const names = await readdir(join(this.folderOf(id), OUTPUT)).catch(() => []);
+    return names.filter((name) => !name.startsWith(".") && !name.endsWith(".gyre"));
+  }
+
+  /** The state goes last, so that a crash leaves a job that can be deleted again. */
+  async remove(id: string): Promise<void> {
+    for (const path of [join(this.folderOf(id), OUTPUT), this.folderOf(id)])
+      await rm(path, { recursive: true, force: true });
+  }
+}
+
+export function tooLarge(mostBytes: number): Refusal {
+  return new Refusal(413, `The body is over this service's limit of ${formatBytes(mostBytes)}.`, "body");
+}

@@ -1,0 +1,77 @@
+/** A sweep's folder: a small file for each finished run, and the tables that are made from them. */
+import { mkdir, readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { stringify } from "csv-stringify/sync";
+import { reasonFor, writeAtomically } from "../io/files.node.ts";
+import { InputError } from "../support/errors.ts";
+import type { SweepPlan } from "./plan.ts";
+import { RECORD_VERSION, RUN_RECORD, type RunRecord } from "./records.ts";
+import { type Row, type SweepTable, tabulateSweep } from "./table.ts";
+
+const RESULTS = "results";
+const TABLES = ["table.csv", "runs.csv", "sweep.json"];
+
+export class SweepFolder {
+  readonly records = new Map<string, RunRecord>();
+
+  private constructor(
+    private readonly path: string,
+    private readonly plan: SweepPlan,
+  ) {}
+
+  static async open(path: string, plan: SweepPlan): Promise<SweepFolder> {
+    const present = await readdir(path).catch((): string[] => []);
+    const foreign = present.includes(RESULTS) ? undefined : TABLES.find((name) => present.includes(name));
+    if (foreign)
+      throw new InputError(`--out ${path} holds a ${foreign} that is not a sweep's. Choose another folder.`);
+    await mkdir(join(path, RESULTS), { recursive: true }).catch((error) => {
+      throw new InputError(`--out ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
+    });
+    const folder = new SweepFolder(path, plan);
+    await folder.refresh();
+    return folder;
+  }
+
+  async save(key: string, record: RunRecord, config: object): Promise<void> {
+    await writeAtomically(
+      join(this.path, RESULTS, `${key}.json`),
+      Buffer.from(`${JSON.stringify({ ...record, config })}\n`),
+    );
+    this.records.set(key, record);
+  }
+
+  /** Other shards may be finishing too, so it writes until the tables hold all that the folder does. */
+  async writeTables(): Promise<SweepTable> {
+    await this.refresh();
+    for (;;) {
+      const { table, runs } = tabulateSweep(this.plan, this.records);
+      const texts = [csvOf(table.rows), csvOf(runs), `${JSON.stringify(table, undefined, 1)}\n`];
+      for (const [index, name] of TABLES.entries())
+        await writeAtomically(join(this.path, name), Buffer.from(texts[index]));
+      if (!(await this.refresh())) return table;
+    }
+  }
+
+  /** Says whether there was anything new. A damaged result counts as not done. */
+  private async refresh(): Promise<boolean> {
+    const present = new Set(await readdir(join(this.path, RESULTS)));
+    const before = this.records.size;
+    for (const { key } of this.plan.runs) {
+      if (this.records.has(key) || !present.has(`${key}.json`)) continue;
+      const path = join(this.path, RESULTS, `${key}.json`);
+      const stored = await readFile(path, "utf8")
+        .then(JSON.parse)
+        .catch(() => undefined);
+      if (stored?.version > RECORD_VERSION)
+        throw new InputError(`${path} is from a later Gyre. Upgrade this one.`);
+      const { data } = RUN_RECORD.safeParse(stored);
+      if (data) this.records.set(key, data);
+    }
+    return this.records.size > before;
+  }
+}
+
+/** A label that a spreadsheet would take for a formula stays text. */
+function csvOf(rows: readonly Row[]): string {
+  return stringify([...rows], { header: true, escape_formulas: true });
+}

@@ -1,0 +1,209 @@
+/** From a sweep's file to its runs. Every setting is checked before any of them starts. */
+import { createHash } from "node:crypto";
+import { basename, dirname, extname, resolve } from "node:path";
+import { stringify } from "yaml";
+import { z } from "zod";
+import { layerConfig, readConfig, readYamlFile } from "../experiment/input/config-file.node.ts";
+import { loadRunInputs } from "../experiment/input/run-inputs.node.ts";
+import { product, range, sum } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { Precision } from "../support/precision.ts";
+import { isMapping, label, type Mapping, parseSettings } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
+
+const MOST_SETTINGS = 10_000;
+const MOST_RUNS = 100_000;
+
+const isSeed = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+
+const SWEEP = z.strictObject({
+  title: label().optional(),
+  experiment: z.custom<string | Mapping>(
+    (value) => typeof value === "string" || isMapping(value),
+    "a preset's name, a config's path, or a config",
+  ),
+  seeds: z
+    .custom<number | number[]>(
+      (value) =>
+        Array.isArray(value)
+          ? value.length > 0 && value.every(isSeed)
+          : isSeed(value) && (value as number) > 0,
+      "how many to run, or a list of them",
+    )
+    .default(1),
+  grid: z
+    .custom<Mapping | Mapping[]>(
+      (value) => [value].flat().length > 0 && [value].flat().every(isMapping),
+      "lists of values by setting, as in {method.rank: [10, 20]}, or several such",
+    )
+    .default({}),
+  /** The method whose error is the best there is, for the AOI. */
+  optimal: z.custom<Mapping>(isMapping, "a method, such as {name: ekf}").optional(),
+});
+
+/** One point of the grid. */
+export interface Setting {
+  readonly label: string;
+  /** What the grid set, by path. */
+  readonly values: Mapping;
+  readonly isOptimal: boolean;
+  /** Equal for settings that differ only in their method, and so share their truths. */
+  readonly world: string;
+  readonly config: Mapping;
+  readonly digests: Readonly<Record<string, string>>;
+}
+
+export interface PlannedRun {
+  /** Names its result: a hash of all that decides it, but the device. */
+  readonly key: string;
+  readonly setting: Setting;
+  readonly seed: number;
+}
+
+export interface SweepPlan {
+  readonly title: string;
+  readonly precision: Precision;
+  readonly settings: readonly Setting[];
+  readonly runs: readonly PlannedRun[];
+}
+
+/** `assignments` apply to the experiment before the grid does. */
+export async function planSweep(
+  path: string,
+  assignments: readonly string[],
+  precision: Precision,
+  onWarning: (message: string) => void,
+): Promise<SweepPlan> {
+  const folder = dirname(path);
+  const {
+    title = basename(path, extname(path)),
+    experiment,
+    grid,
+    optimal,
+    seeds: given,
+  } = parseSettings(SWEEP, await readYamlFile(path, `The sweep ${path}`), "");
+  const grids = [grid].flat().map(axesOf);
+  const count = sum(grids.map(({ axes }) => product(axes.map(([, values]) => values.length))));
+  const runs = count * (Array.isArray(given) ? given.length : given);
+  if (count > MOST_SETTINGS || runs > MOST_RUNS) {
+    throw new InputError(
+      `The sweep has ${count} settings and ${runs} runs, and the limits are ${MOST_SETTINGS} and ${MOST_RUNS}. Split it.`,
+    );
+  }
+  const seeds = Array.isArray(given) ? [...new Set(given)] : range(given).map((index) => index + 1);
+  const base = isMapping(experiment)
+    ? experiment
+    : await readConfig(/[./\\]/.test(experiment) ? resolve(folder, experiment) : experiment);
+  if (assignments.some((assignment) => /^\s*seed\s*=/.test(assignment)))
+    throw new InputError("A sweep sets the seed itself. List the seeds under seeds.");
+  const warned = new Set<string>();
+  const warnOnce = (message: string): void => {
+    if (!warned.has(message)) onWarning(message);
+    warned.add(message);
+  };
+
+  const settings = new Map<string, Setting>();
+  const add = async (name: string | undefined, values: Mapping, isOptimal: boolean): Promise<void> => {
+    const changes = Object.entries(values).map(
+      ([key, value]) => `${key}=${stringify(value, { collectionStyle: "flow" })}`,
+    );
+    try {
+      const inputs = await loadRunInputs(layerConfig(base, folder, [...assignments, ...changes], warnOnce));
+      if (inputs.experiment.kind !== "twin")
+        throw new InputError(
+          "A sweep scores twin experiments, and real observations leave no truth to score against.",
+        );
+      const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
+      const { method, ...world } = config;
+      const identity = hashOf([config, inputs.digests]);
+      const own = {
+        label: name ?? String((method as Mapping).name),
+        values,
+        isOptimal,
+        world: hashOf(world),
+        config,
+        digests: inputs.digests,
+      };
+      const earlier = settings.get(identity);
+      settings.set(identity, earlier ? { ...earlier, isOptimal: earlier.isOptimal || isOptimal } : own);
+    } catch (error) {
+      if (!(error instanceof InputError) || changes.length === 0) throw error;
+      throw new InputError(
+        `With ${changes.map((change) => change.trim()).join(", ")}: ${error.message}`,
+        error.field,
+      );
+    }
+  };
+  for (const { name, axes } of grids) {
+    const points = axes.reduce<Mapping[]>(
+      (all, [key, values]) => all.flatMap((point) => values.map((value) => ({ ...point, [key]: value }))),
+      [{}],
+    );
+    for (const point of points) await add(name, point, false);
+  }
+  const worlds = new Map(Array.from(settings.values(), ({ world, values }) => [world, values]));
+  for (const values of optimal ? worlds.values() : []) {
+    await add(
+      "optimal",
+      {
+        ...Object.fromEntries(Object.entries(values).filter(([key]) => !isMethodPath(key))),
+        method: optimal,
+      },
+      true,
+    );
+  }
+  return {
+    title,
+    precision,
+    settings: [...settings.values()],
+    runs: [...settings].flatMap(([identity, setting]) =>
+      seeds.map((seed) => ({ key: hashOf([identity, seed, precision]), setting, seed })),
+    ),
+  };
+}
+
+function isMethodPath(path: string): boolean {
+  return path.split(".")[0] === "method";
+}
+
+/** A value that is no list is the only one. Whole sections come first, so that they do not undo their own settings. */
+function axesOf({ label: name, ...grid }: Mapping): {
+  name: string | undefined;
+  axes: [string, unknown[]][];
+} {
+  if (name !== undefined && !label().safeParse(name).success)
+    throw new InputError(`A grid's label must be text of at most 200 characters, not ${quote(name)}.`);
+  const axes = Object.entries(grid).map(([key, value]): [string, unknown[]] => [
+    key,
+    Array.isArray(value) ? value : [value],
+  ]);
+  const [key] = axes.find(([own, values]) => own === "seed" || values.length === 0) ?? [];
+  if (key)
+    throw new InputError(
+      key === "seed"
+        ? "A sweep sets the seed itself. List the seeds under seeds."
+        : `The grid gives no value for ${key}.`,
+    );
+  return {
+    name: name as string | undefined,
+    axes: axes.sort(([left], [right]) => Number(left.includes(".")) - Number(right.includes("."))),
+  };
+}
+
+/** The order in which keys were written does not count. */
+function hashOf(value: unknown): string {
+  const sorted = (_key: string, own: unknown): unknown =>
+    isMapping(own)
+      ? Object.fromEntries(Object.entries(own).sort(([left], [right]) => (left < right ? -1 : 1)))
+      : own;
+  return createHash("sha256").update(JSON.stringify(value, sorted)).digest("hex").slice(0, 32);
+}
+
+/** Shards count from 1 to n or from 0 to n - 1, as a job array does: 0 and n are the same. */
+export function shardOf(runs: readonly PlannedRun[], shard: string | undefined): readonly PlannedRun[] {
+  if (shard === undefined) return runs;
+  const [index, count] = (/^(\d+)\/(\d+)$/.exec(shard) ?? []).slice(1).map(Number);
+  if (!(count >= 1 && index <= count))
+    throw new InputError(`--shard must be i/n, with i from 1 to n, such as 3/8, not ${quote(shard)}.`);
+  return runs.filter((_, place) => (place + 1) % count === index % count);
+}

@@ -1,0 +1,102 @@
+/** A sweep's runs on BullMQ. Results come back through Redis, so the workers need no folder in common. */
+import { setTimeout as pause } from "node:timers/promises";
+import { Queue } from "bullmq";
+import { chunksOf } from "../support/arrays.ts";
+import { RunError } from "../support/errors.ts";
+import type { Precision } from "../support/precision.ts";
+import { type Collector, inputOf } from "./local.ts";
+import type { PlannedRun } from "./plan.ts";
+import { RUN_RECORD } from "./records.ts";
+import { connect, queueName } from "./redis.ts";
+
+export interface QueueOptions {
+  readonly address: string;
+  readonly name: string;
+  readonly precision: Precision;
+  /** Tells this sweep's jobs from another's, and is the same when it is started again. */
+  readonly owner: string;
+  readonly onWarning: (message: string) => void;
+}
+
+const POLL_MILLISECONDS = 200;
+
+/** Jobs that Redis has lost, as in a restart, are added again this often. Those that it holds are not doubled. */
+const REFILL_MILLISECONDS = 30_000;
+
+/** How long Redis may stay silent, and how long before the lack of a worker is remarked on. */
+const PATIENCE_MILLISECONDS = 60_000;
+const WORKER_MILLISECONDS = 5000;
+
+export async function runOnQueue(
+  runs: readonly PlannedRun[],
+  collector: Collector,
+  { address, name, precision, owner, onWarning }: QueueOptions,
+): Promise<void> {
+  const title = queueName(name, precision);
+  const connection = await connect(address, onWarning);
+  const queue = new Queue(title, { connection });
+  queue.on("error", () => undefined);
+  const pending = new Map(runs.map((run) => [`${owner}-${run.key}`, run]));
+  const began = performance.now();
+  let [filledAt, hasLookedForWorkers] = [Number.NEGATIVE_INFINITY, false];
+  try {
+    while (pending.size > 0) {
+      if (performance.now() - filledAt > REFILL_MILLISECONDS) {
+        for (const chunk of chunksOf([...pending], 500)) {
+          await patiently(
+            queue.addBulk(
+              chunk.map(([jobId, run]) => ({
+                name: "score",
+                data: inputOf(run),
+                opts: { jobId, attempts: 3, backoff: 1000 },
+              })),
+            ),
+          );
+        }
+        filledAt = performance.now();
+      }
+      for (const id of await patiently(queue.getRanges(["completed", "failed"], 0, -1))) {
+        const run = pending.get(id);
+        const job = run && (await patiently(queue.getJob(id)));
+        if (!run || !job) continue;
+        // Saved before it is removed, so that a sweep killed in between finds it in one place or the other.
+        const { data } = RUN_RECORD.safeParse(job.returnvalue);
+        if (data) await collector.save(run, data);
+        else
+          collector.fail(
+            run,
+            job.failedReason ?? "A worker's answer is not a result. Is it the same version of Gyre?",
+          );
+        pending.delete(id);
+        await patiently(job.remove());
+      }
+      if (!hasLookedForWorkers && performance.now() - began > WORKER_MILLISECONDS) {
+        hasLookedForWorkers = true;
+        const workers = await patiently(queue.getWorkersCount().catch(() => 1));
+        if (workers === 0)
+          onWarning(
+            `No worker has joined yet. Start "gyre worker --queue ..." with the same --name and --precision on each machine.`,
+          );
+      }
+      if (pending.size > 0) await pause(POLL_MILLISECONDS);
+    }
+  } finally {
+    connection.disconnect();
+  }
+}
+
+async function patiently<Result>(request: Promise<Result>): Promise<Result> {
+  let timer: NodeJS.Timeout | undefined;
+  const silence = new Promise<never>((_, reject) => {
+    timer = setTimeout(
+      () =>
+        reject(
+          new RunError(
+            "Redis has not answered for a minute. Finished runs are kept: start the sweep again when it is back.",
+          ),
+        ),
+      PATIENCE_MILLISECONDS,
+    );
+  });
+  return Promise.race([request, silence]).finally(() => clearTimeout(timer));
+}

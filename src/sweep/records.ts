@@ -1,0 +1,32 @@
+/** A finished run of a sweep, as it is stored and sent. */
+import { z } from "zod";
+
+const score = z.number().nullable();
+
+export const RECORD_VERSION = 1;
+
+export const RUN_RECORD = z.object({
+  version: z.literal(RECORD_VERSION),
+  /** A run that broke down has no scores. One that diverged has. */
+  status: z.enum(["finished", "diverged", "broke down"]),
+  scores: z.object({
+    rmse_analysis: score,
+    rmse_forecast: score,
+    rmse_open_loop: score,
+    spread_analysis: score,
+    crps_analysis: score,
+    growing_directions: score,
+    /** Of the cycles alone, since only a worker's first run pays for compiling and the spin-up. */
+    seconds: score,
+    flops: score,
+  }),
+  backend: z.string(),
+  adapter: z.string(),
+  message: z.string(),
+  /** What this run had to prepare for itself. */
+  prepared: z.object({ kernels: z.number(), spinUps: z.number() }),
+});
+
+export type RunRecord = z.output<typeof RUN_RECORD>;
+
+export const SCORE_NAMES = Object.keys(RUN_RECORD.shape.scores.shape) as (keyof RunRecord["scores"])[];

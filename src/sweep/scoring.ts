@@ -1,0 +1,68 @@
+/** The task of a sweep's runner. */
+import { loadRunInputs } from "../experiment/input/run-inputs.node.ts";
+import { runResolved } from "../experiment/run.ts";
+import type { TaskContext } from "../runner/tasks.ts";
+import { BreakdownError, InputError } from "../support/errors.ts";
+import type { Mapping } from "../support/settings.ts";
+import { RECORD_VERSION, type RunRecord, SCORE_NAMES } from "./records.ts";
+
+export interface ScoringInput {
+  readonly config: Mapping;
+  readonly digests: Readonly<Record<string, string>>;
+}
+
+async function score({ config, digests }: ScoringInput, context: TaskContext): Promise<RunRecord> {
+  const inputs = await loadRunInputs(config);
+  if (JSON.stringify(inputs.digests) !== JSON.stringify(digests)) {
+    throw new InputError(
+      "The model's module is not the one that the sweep was planned with. Give every machine the same file, and start the workers again.",
+    );
+  }
+  const device = await context.device();
+  const kernels = device.counters().pipelinesCreated;
+  const warnings: string[] = [];
+  let spinUps = 0;
+  let first: { time: number; flops: number } | undefined;
+  let last = first;
+  const common = (): Omit<RunRecord, "status" | "scores"> => ({
+    version: RECORD_VERSION,
+    backend: device.backend,
+    adapter: device.adapter.name,
+    message: warnings.join(" "),
+    prepared: { kernels: device.counters().pipelinesCreated - kernels, spinUps },
+  });
+  try {
+    const { rmse, spread, crps, growingDirections, diverged } = await runResolved(device, inputs.experiment, {
+      ...context.job,
+      onWarning: (message) => warnings.push(message),
+      onProgress({ phase }) {
+        if (phase === "spin-up") spinUps = 1;
+      },
+      onCycle() {
+        last = { time: performance.now(), flops: device.counters().flops };
+        first ??= last;
+      },
+    });
+    const scores = {
+      rmse_analysis: rmse?.analysis ?? null,
+      rmse_forecast: rmse?.forecast ?? null,
+      rmse_open_loop: rmse?.openLoop ?? null,
+      spread_analysis: spread.analysis,
+      crps_analysis: crps.analysis,
+      growing_directions: growingDirections,
+      seconds: first && last ? (last.time - first.time) / 1000 : null,
+      flops: first && last ? Math.round(last.flops - first.flops) : null,
+    };
+    return { ...common(), status: diverged ? "diverged" : "finished", scores };
+  } catch (error) {
+    if (!(error instanceof BreakdownError)) throw error;
+    warnings.push(error.message);
+    return {
+      ...common(),
+      status: "broke down",
+      scores: Object.fromEntries(SCORE_NAMES.map((name) => [name, null])) as RunRecord["scores"],
+    };
+  }
+}
+
+export const SWEEP_TASKS = { score };

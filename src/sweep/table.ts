@@ -1,0 +1,135 @@
+/** A sweep's results as tables: a row for each setting, and a row for each run. */
+import { sum } from "../support/arrays.ts";
+import { isMapping, type Mapping } from "../support/settings.ts";
+import type { Setting, SweepPlan } from "./plan.ts";
+import { type RunRecord, SCORE_NAMES } from "./records.ts";
+
+export type Cell = string | number | null;
+export type Row = Readonly<Record<string, Cell>>;
+
+/** As sweep.json holds it. */
+export interface SweepTable {
+  readonly format: "gyre-sweep";
+  readonly version: 1;
+  readonly title: string;
+  readonly precision: string;
+  readonly adapters: readonly string[];
+  /** The columns that hold the grid's settings. */
+  readonly settings: readonly string[];
+  readonly runs: { readonly planned: number; readonly done: number };
+  readonly rows: readonly Row[];
+}
+
+/** A method's name and size have columns of their own, whichever setting gave them. */
+const OWN_COLUMNS = ["method.name", "method.rank", "method.members"];
+
+/** The means' columns. The thesis's Err(N) is the mean analysis error over the truths (Ahanin, 2008, 2-47). */
+const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_analysis: "err" };
+
+function valueAt(config: Mapping, path: string): unknown {
+  return path.split(".").reduce<unknown>((tree, key) => (tree as Mapping | undefined)?.[key], config);
+}
+
+/** Every path that the grid sets. A whole section counts by the settings that were given in it. */
+function settingColumns({ settings }: SweepPlan): string[] {
+  const paths = settings.flatMap(({ values }) =>
+    Object.entries(values).flatMap(([path, value]) =>
+      isMapping(value) && !path.includes(".") ? Object.keys(value).map((key) => `${path}.${key}`) : path,
+    ),
+  );
+  return [...new Set(paths)].filter((path) => !OWN_COLUMNS.includes(path));
+}
+
+function describe({ label, config }: Setting, columns: readonly string[]): Row {
+  const { name, rank, members } = config.method as { name: string; rank?: number; members?: number };
+  const cellOf = (value: unknown): Cell =>
+    value === undefined
+      ? null
+      : typeof value === "number" || typeof value === "string"
+        ? value
+        : JSON.stringify(value);
+  return {
+    label,
+    method: name,
+    size: rank ?? members ?? null,
+    ...Object.fromEntries(columns.map((path) => [path, cellOf(valueAt(config, path))])),
+  };
+}
+
+function meanAndError(values: readonly number[]): [mean: number | null, standardError: number | null] {
+  const count = values.length;
+  const mean = sum(values) / count;
+  return [
+    count > 0 ? mean : null,
+    count > 1 ? Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (count - 1) / count) : null,
+  ];
+}
+
+export function tabulateSweep(
+  plan: SweepPlan,
+  records: ReadonlyMap<string, RunRecord>,
+): { table: SweepTable; runs: Row[] } {
+  const columns = settingColumns(plan);
+  const done = new Map(plan.settings.map((setting) => [setting, new Map<number, RunRecord>()]));
+  const runs = plan.runs.flatMap(({ key, setting, seed }) => {
+    const record = records.get(key);
+    if (!record) return [];
+    done.get(setting)?.set(seed, record);
+    const { status, scores, backend, adapter, message } = record;
+    return { ...describe(setting, columns), seed, status, ...scores, backend, adapter, message };
+  });
+  const optimal = new Map(
+    plan.settings.filter(({ isOptimal }) => isOptimal).map((setting) => [setting.world, done.get(setting)]),
+  );
+  const rows = [...done].map(([setting, bySeed]) => {
+    const own = [...bySeed.values()];
+    const means = SCORE_NAMES.flatMap((name) => {
+      const [mean, error] = meanAndError(own.flatMap(({ scores }) => scores[name] ?? []));
+      const column = MEAN_NAMES[name] ?? name;
+      return [
+        [column, mean],
+        [`${column}_se`, error],
+      ];
+    });
+    const counted = (status: RunRecord["status"]): number =>
+      own.filter((record) => record.status === status).length;
+    const counts = { runs: own.length, diverged: counted("diverged"), broke_down: counted("broke down") };
+    return {
+      ...describe(setting, columns),
+      ...counts,
+      aoi: optimalityIndex(bySeed, optimal.get(setting.world)),
+      ...Object.fromEntries(means),
+    };
+  });
+  const adapters = [...new Set(runs.map(({ backend, adapter }) => `${adapter} (${backend})`))];
+  const { title, precision } = plan;
+  return {
+    table: {
+      format: "gyre-sweep",
+      version: 1,
+      title,
+      precision,
+      adapters,
+      settings: columns,
+      runs: { planned: plan.runs.length, done: runs.length },
+      rows,
+    },
+    runs,
+  };
+}
+
+/** The asymptotic optimality index (Ahanin, 2008, 2-48), over the truths that both have scores for. */
+function optimalityIndex(
+  own: ReadonlyMap<number, RunRecord>,
+  optimal: ReadonlyMap<number, RunRecord> | undefined,
+): number | null {
+  let [openLoop, error, best] = [0, 0, 0];
+  for (const [seed, { scores }] of own) {
+    const reference = optimal?.get(seed)?.scores.rmse_analysis;
+    if (!reference || scores.rmse_analysis === null) continue;
+    openLoop += scores.rmse_open_loop ?? 0;
+    error += scores.rmse_analysis;
+    best += reference;
+  }
+  return best > 0 && openLoop > best ? Math.log(openLoop / error) / Math.log(openLoop / best) : null;
+}

@@ -1,0 +1,86 @@
+/** Takes a queue's runs one at a time, for one device. */
+import { once } from "node:events";
+import { UnrecoverableError, Worker } from "bullmq";
+import { InputError, messageOf } from "../support/errors.ts";
+import { isMapping } from "../support/settings.ts";
+import type { SweepRunner } from "./local.ts";
+import type { QueueOptions } from "./queue.ts";
+import type { RunRecord } from "./records.ts";
+import { connect, queueName } from "./redis.ts";
+import type { ScoringInput } from "./scoring.ts";
+
+export interface WorkerOptions extends Omit<QueueOptions, "owner"> {
+  /** A worker that has been silent this long is taken for dead, and its run goes to another. */
+  readonly leaseSeconds: number;
+  /** Whether a job may name a module to load. Whoever can write to Redis could then run code here. */
+  readonly allowModules: boolean;
+  /** Ends the worker. Its run in hand goes back to the queue. */
+  readonly signal: AbortSignal;
+  /** Called once Redis has answered, and before any job is taken. */
+  onConnected(): Promise<void>;
+  log(line: string): void;
+}
+
+/** A run that has outlived this many workers is more likely their cause than their victim. */
+const MOST_LOST_WORKERS = 3;
+
+export async function work(runner: SweepRunner, options: WorkerOptions): Promise<void> {
+  const { address, name, precision, leaseSeconds, signal, log, onWarning } = options;
+  const title = queueName(name, precision);
+  const connection = await connect(address, onWarning);
+  try {
+    await options.onConnected();
+    let handingBack: Promise<unknown> = Promise.resolve();
+    const worker = new Worker<ScoringInput, RunRecord>(
+      title,
+      async (job, token) => {
+        const handBack = (): void => {
+          handingBack = job.moveToWait(token).catch(() => undefined);
+        };
+        signal.addEventListener("abort", handBack);
+        try {
+          checkJob(job.data, options.allowModules);
+          log(`Started ${job.id}`);
+          const record = await runner.run("score", job.data);
+          log(`Ended ${job.id}: ${record.status}`);
+          return record;
+        } catch (error) {
+          if (signal.aborted) return new Promise<never>(() => undefined);
+          onWarning(`${job.id} failed: ${messageOf(error)}`);
+          throw error instanceof InputError ? new UnrecoverableError(error.message) : error;
+        } finally {
+          signal.removeEventListener("abort", handBack);
+        }
+      },
+      {
+        connection,
+        lockDuration: 1000 * leaseSeconds,
+        stalledInterval: 500 * leaseSeconds,
+        maxStalledCount: MOST_LOST_WORKERS,
+      },
+    );
+    worker.on("error", () => undefined);
+    log(`Waiting for runs on ${title}`);
+    if (!signal.aborted) await once(signal, "abort");
+    const closing = worker.close(true);
+    await Promise.race([Promise.all([closing, handingBack]), once(AbortSignal.timeout(2000), "abort")]);
+  } finally {
+    connection.disconnect();
+  }
+}
+
+function checkJob(data: unknown, allowModules: boolean): void {
+  const config = isMapping(data) ? data.config : undefined;
+  if (
+    !isMapping(config) ||
+    "initial" in config ||
+    (isMapping(config.observations) && "file" in config.observations)
+  ) {
+    throw new InputError("This job is not a twin experiment from gyre sweep.");
+  }
+  if (isMapping(config.model) && "module" in config.model && !allowModules) {
+    throw new InputError(
+      "model.module would run code on the worker. If you trust all who can reach this Redis, start it with --allow-modules.",
+    );
+  }
+}
