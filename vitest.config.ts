@@ -9,9 +9,12 @@ const ONCE = [
   "test/linalg/host.test.ts",
   "test/experiment/{config,calibration}.test.ts",
 ];
-const KERNELS = ["test/backend/primitives.test.ts", "test/stencil/*.test.ts"];
-const PUBLISHED = "test/experiment/published-scores.test.ts";
-const SMALL_OCEAN = "test/experiment/small-ocean.test.ts";
+const KERNELS = [
+  "test/backend/primitives.test.ts",
+  "test/stencil/*.test.ts",
+  "test/filters/local-kernels.test.ts",
+];
+const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,published-scores}.test.ts"];
 
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = { GYRE_TEST_DEVICE: JSON.stringify(device) };
@@ -30,21 +33,16 @@ export default defineConfig({
     projects: [
       project("test:once", {}, ONCE),
       // Long runs take minutes on a software adapter, so there they are validations.
-      project("test:webgpu", webgpu, all, [...ONCE, SMALL_OCEAN, PUBLISHED]),
+      project("test:webgpu", webgpu, all, [...ONCE, ...LONG_RUNS]),
       project("test:cpu", { backend: "cpu" }, all, ONCE),
-      project("test:cpu-f64", { precision: "f64" }, all, [
-        ...ONCE,
-        SMALL_OCEAN,
-        PUBLISHED,
-        "test/experiment/thesis-ring.test.ts",
-      ]),
+      project("test:cpu-f64", { precision: "f64" }, all, [...ONCE, ...LONG_RUNS]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       project("validate:auto", {}, ["test/validation/*.validate.ts"], [], 180),
       project(
         "validate:webgpu",
         webgpu,
-        [SMALL_OCEAN, PUBLISHED, "test/validation/singular-values.validate.ts"],
+        [...LONG_RUNS, "test/validation/singular-values.validate.ts"],
         [],
         60,
       ),

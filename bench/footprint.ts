@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { formatNpy } from "../src/index.ts";
 
-const GYRE = fileURLToPath(new URL("../dist/src/cli/main.js", import.meta.url));
+export const GYRE = fileURLToPath(new URL("../dist/src/cli/main.js", import.meta.url));
 
 const REPORT_MEMORY =
   'data:text/javascript,import{writeSync}from"node:fs";process.on("exit",()=>writeSync(3,String(process.resourceUsage().maxRSS)))';

@@ -27,6 +27,7 @@ import { jaxOcean, jaxProduct, loadJax } from "./jax.ts";
 import { letkfSample } from "./letkf.ts";
 import { numpyOcean } from "./numpy.ts";
 import type { Peer } from "./peer.ts";
+import { measureService, measureSweep } from "./service.ts";
 
 interface Contender {
   readonly name: string;
@@ -231,6 +232,9 @@ const SECTIONS: Record<string, () => Promise<void>> = {
       `\nsakov2008-qg on cpu, from cold: ${seconds.toFixed(0)} s, ${formatBytes(bytes)}, ${scores}`,
     );
   },
+
+  service: measureService,
+  sweep: measureSweep,
 
   async footprint() {
     const rows = ["cpu", "webgpu"].flatMap((backend) =>

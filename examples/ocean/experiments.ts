@@ -4,11 +4,11 @@ const standard = presets["qg-small"].experiment;
 
 const OCEANS: Readonly<Record<string, Experiment>> = {
   standard: { ...standard, climatology: { spinUp: 2500, snapshots: 100, spacing: 10 * Math.PI } },
-  // Half the resolution, with the viscosity that that needs, for a weak GPU or none.
+  // Half the resolution, for a weak GPU or none. It needs more viscosity, and a stronger wind to stay chaotic.
   coarse: {
-    model: { name: "qg", nx: 33, ny: 65, viscosity: 1.2e-5, dt: Math.PI / 4, stepsPerCycle: 20 },
+    model: { name: "qg", nx: 33, ny: 65, viscosity: 8e-6, inertia: 7e-4, dt: Math.PI / 4, stepsPerCycle: 20 },
     climatology: { spinUp: 600, snapshots: 48, spacing: 5 * Math.PI },
-    observations: { network: "most-variable", sites: 60, separation: 3 },
+    observations: { network: "most-variable", sites: 100, separation: 2 },
   },
 };
 

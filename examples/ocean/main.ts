@@ -74,17 +74,14 @@ async function play(device: Device, signal: AbortSignal): Promise<void> {
       reach ||= reachOf(truth);
 
       const { shape } = run.model;
+      const error = estimate.map((value, index) => value - truth[index]);
       drawField(element("truth"), shape, truth, reach);
       drawField(element("estimate"), shape, estimate, reach, run.observations());
-      drawField(
-        element("error"),
-        shape,
-        estimate.map((value, index) => value - truth[index]),
-        reach / 5,
-      );
+      drawField(element("error"), shape, error, reachOf(error));
       drawField(element("vector"), shape, vector, reachOf(vector, 1));
       if (history.push(scores) > LONGEST_HISTORY) history.shift();
       drawCurve(element("curve"), history);
+      element("scale").textContent = `Enlarged ${(reach / reachOf(error)).toFixed(0)} times`;
       element("growth").textContent = `Grows ${values[0].toFixed(1)} times in a cycle`;
       status.textContent = `Cycle ${scores.cycle}: error ${scores.rmse.analysis.toFixed(1)}, against ${scores.rmse.openLoop.toFixed(1)} with no assimilation`;
       while (!signal.aborted && (isPaused || document.hidden || performance.now() < due))
@@ -111,7 +108,7 @@ function connect(device: Device): void {
   element("adapter").textContent =
     `WebGPU on ${name}${kind === "software" ? ", a software adapter: no GPU was found, so this is slow." : "."}`;
   control("ocean").value = kind === "software" ? "coarse" : "standard";
-  if (kind === "software") control("rank").value = "16";
+  if (kind === "software") control("rank").value = "24";
 
   let [controller, playing] = [new AbortController(), Promise.resolve()];
   const showRank = (): void => {

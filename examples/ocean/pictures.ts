@@ -57,10 +57,14 @@ const LINES: readonly (readonly [name: string, colour: string, value: (scores: C
   ["error", "#2b8fd0", ({ rmse }) => rmse.analysis],
 ];
 
+const TICKS = [0.01, 0.1, 1, 10, 100, 1000].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
+
 export function drawCurve(holder: HTMLElement, history: readonly CycleScores[]): void {
   const points = LINES.flatMap(([name, , value]) =>
     history.map((scores) => ({ name, cycle: scores.cycle, value: value(scores) })),
   );
+  const values = points.map(({ value }) => value);
+  const [least, most] = [Math.min(...values) / 1.3, Math.max(...values) * 1.3];
   const first = history[0].cycle;
   const chart = Plot.plot({
     width: holder.clientWidth,
@@ -72,7 +76,14 @@ export function drawCurve(holder: HTMLElement, history: readonly CycleScores[]):
       domain: [first, Math.max(first + 20, history[history.length - 1].cycle)],
       tickFormat: "d",
     },
-    y: { label: null, type: "log", grid: true, nice: true, ticks: 4, tickFormat: "~g" },
+    y: {
+      label: null,
+      type: "log",
+      grid: true,
+      domain: [least, most],
+      ticks: TICKS.filter((tick) => tick > least && tick < most),
+      tickFormat: "~g",
+    },
     color: { domain: LINES.map(([name]) => name), range: LINES.map(([, colour]) => colour), legend: true },
     marks: [Plot.line(points, { x: "cycle", y: "value", stroke: "name", strokeWidth: 2 })],
   });

@@ -1,4 +1,3 @@
-/// <reference types="@webgpu/types" preserve="true" />
 import type { Precision, Values } from "../support/precision.ts";
 import type { Matrix, Storage } from "./matrix.ts";
 import type { Operation } from "./operations.ts";

@@ -1,5 +1,6 @@
 /** The service's jobs: taken in, kept on disk, and run one at a time in order. */
 import { randomUUID } from "node:crypto";
+import type { Readable } from "node:stream";
 import type { RunnerOptions, TaskEvent } from "../runner/messages.ts";
 import { Runner } from "../runner/runner.ts";
 import { InputError, messageOf } from "../support/errors.ts";
@@ -63,7 +64,7 @@ export class JobQueue {
   }
 
   /** A place is taken before the body is read, and the job is on disk before it is acknowledged. */
-  async submit(kind: Job["kind"], body: ReadableStream<Uint8Array> | null): Promise<Job> {
+  async submit(kind: Job["kind"], body: Readable): Promise<Job> {
     const { queuedJobs, storedJobs, bodyBytes } = this.limits;
     if (this.isClosing) throw new Refusal(503, "The service is stopping.");
     if (this.list().filter((job) => !hasEnded(job)).length + this.arriving >= queuedJobs) {

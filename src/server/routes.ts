@@ -17,6 +17,7 @@ import { CONTENT_POLICY } from "../report/page.ts";
 import { InputError } from "../support/errors.ts";
 import { parseSettings } from "../support/settings.ts";
 import { suggest } from "../support/words.ts";
+import { incomingOf } from "./bodies.ts";
 import { streamEvents } from "./events.ts";
 import type { JobQueue } from "./job-queue.ts";
 import { Refusal } from "./refusal.ts";
@@ -75,7 +76,7 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       throw new Refusal(415, "Content-Type must be application/json.", "Content-Type");
     if (Number(context.req.header("content-length")) > queue.limits.bodyBytes)
       throw tooLarge(queue.limits.bodyBytes);
-    const job = await queue.submit(kind, context.req.raw.body);
+    const job = await queue.submit(kind, incomingOf(context));
     return context.json(job, 202, { Location: `/v1/jobs/${job.id}` });
   };
   const schema = { $schema: "https://json-schema.org/draft/2020-12/schema", ...experimentSchema() };

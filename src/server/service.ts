@@ -6,6 +6,7 @@ import { Hono } from "hono";
 import { type Device, provenance } from "../backend/backend.ts";
 import type { RunnerOptions } from "../runner/messages.ts";
 import { InputError, messageOf } from "../support/errors.ts";
+import { drain, incomingOf } from "./bodies.ts";
 import { type Access, checkAccess, guards } from "./guard.ts";
 import { JobQueue } from "./job-queue.ts";
 import { openApiOf } from "./openapi.ts";
@@ -99,13 +100,16 @@ function appOf(own: readonly Route[], options: ServiceOptions): Hono {
   app.notFound((context) =>
     context.json({ error: "There is no such route for this method. GET /v1/openapi.json lists them." }, 404),
   );
-  app.onError((error, context) => {
+  app.onError(async (error, context) => {
     if (!(error instanceof Refusal)) {
       options.onWarning(
         `${context.req.method} ${JSON.stringify(context.req.path)} failed: ${messageOf(error)}`,
       );
       return context.json({ error: "The service failed, and its log says why. Is its disk full?" }, 500);
     }
+    const isStranger = error.status === 401 || error.status === 403;
+    if (context.req.method === "POST" && (isStranger || !(await drain(incomingOf(context)))))
+      context.header("Connection", "close");
     if (error.status === 401) context.header("WWW-Authenticate", "Bearer");
     if (error.status === 429 || error.status === 503) context.header("Retry-After", "5");
     return context.json({ error: error.message, field: error.field }, error.status);

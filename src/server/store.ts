@@ -1,6 +1,7 @@
 /** Jobs on disk: a folder each, with the request as it came, the job's state and its output. */
 import { mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import type { Readable } from "node:stream";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
 import { InputError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
@@ -51,21 +52,19 @@ export class JobStore {
   }
 
   /** Straight to disk, so that many requests at once take no memory. */
-  async receive(id: string, body: ReadableStream<Uint8Array> | null, mostBytes: number): Promise<void> {
+  async receive(id: string, body: Readable, mostBytes: number): Promise<void> {
     await mkdir(this.folderOf(id));
     const file = await open(join(this.folderOf(id), REQUEST), "wx");
     try {
-      const reader = body?.getReader();
-      for (let bytes = 0; reader; ) {
-        const { value } = await reader
-          .read()
-          .catch(() => Promise.reject(new Refusal(400, "The body ended early.", "body")));
-        if (!value) break;
-        bytes += value.length;
+      let bytes = 0;
+      for await (const chunk of body.iterator({ destroyOnReturn: false })) {
+        bytes += chunk.length;
         if (bytes > mostBytes) throw tooLarge(mostBytes);
-        await file.writeFile(value);
+        await file.writeFile(chunk);
       }
       await file.sync();
+    } catch (error) {
+      throw body.errored ? new Refusal(400, "The body ended early.", "body") : error;
     } finally {
       await file.close();
     }

@@ -27,23 +27,32 @@ const CHECKS = {
   "lorenz63.yaml": (stdout) => expect(stdout).toContain("below the observation noise"),
 };
 
-test.each(readdirSync(join(ROOT, "examples")))("examples/%s runs, and its answer is sound", async (name) => {
-  const command = name.endsWith(".ts") ? ["--import", "tsx"] : [GYRE, "run"];
-  const { code, stdout, stderr } = await runNode(
-    [...command, `examples/${name}${name.includes(".") ? "" : "/config.yaml"}`],
-    {
-      env: { GYRE_CACHE: folder.path },
-    },
-  );
-  expect(code, stderr).toBe(0);
-  CHECKS[name](stdout);
-});
+/** These need more than Node, or minutes, and have tests of their own. */
+const ELSEWHERE = ["ocean", "service", "sweeps"];
+
+test.each(readdirSync(join(ROOT, "examples")).filter((name) => !ELSEWHERE.includes(name)))(
+  "examples/%s runs, and its answer is sound",
+  async (name) => {
+    const command = name.endsWith(".ts") ? ["--import", "tsx"] : [GYRE, "run"];
+    const { code, stdout, stderr } = await runNode(
+      [...command, `examples/${name}${name.includes(".") ? "" : "/config.yaml"}`],
+      {
+        env: { GYRE_CACHE: folder.path },
+      },
+    );
+    expect(code, stderr).toBe(0);
+    CHECKS[name](stdout);
+  },
+);
 
 test("the examples type-check against the built package", async () => {
-  const files = readdirSync(join(ROOT, "examples")).flatMap((name) =>
+  const files = readdirSync(join(ROOT, "examples"), { recursive: true }).flatMap((name) =>
     name.endsWith(".ts") ? [`examples/${name}`] : [],
   );
-  const options = "--ignoreConfig --noEmit --strict --module nodenext --target es2022".split(" ");
+  const options =
+    "--ignoreConfig --noEmit --strict --module nodenext --target es2023 --allowImportingTsExtensions --skipLibCheck".split(
+      " ",
+    );
   expect(await runNode(["node_modules/typescript/bin/tsc", ...options, ...files])).toMatchObject({
     code: 0,
     stdout: "",

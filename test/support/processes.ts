@@ -1,7 +1,10 @@
-import { execFile } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll } from "vitest";
 
@@ -31,4 +34,62 @@ export function runNode(args, { cwd = ROOT, env = {} } = {}) {
       (error, stdout, stderr) => resolve({ code: error ? error.code : 0, stdout, stderr }),
     );
   });
+}
+
+/** A process that goes on running, with all that it has printed so far. The test that starts it must `stop` it. */
+export function start(command, args, options = {}) {
+  const child = spawn(command, args, {
+    ...options,
+    env: { ...process.env, ...options.env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const running = {
+    child,
+    output: "",
+    ended: once(child, "exit"),
+    /** The match, once the output has one. */
+    async printed(pattern) {
+      await until(() => pattern.test(running.output) || child.exitCode !== null);
+      if (!pattern.test(running.output)) throw new Error(`${command} ended with: ${running.output}`);
+      return pattern.exec(running.output);
+    },
+    stop(signal = "SIGKILL") {
+      child.kill(signal);
+      return running.ended;
+    },
+  };
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (text) => {
+      running.output += text;
+    });
+  }
+  return running;
+}
+
+export async function until(condition) {
+  const deadline = performance.now() + 120_000;
+  while (!(await condition())) {
+    if (performance.now() > deadline) throw new Error(`Gave up waiting for ${condition}`);
+    await pause(10);
+  }
+}
+
+/** `gyre serve` on a free port of loopback. */
+export async function serve(folder, args = [], env = {}) {
+  const service = start(
+    process.execPath,
+    [GYRE, "serve", "--port", "0", "--backend", "cpu", "--no-cache", "--jobs", folder, ...args],
+    { env },
+  );
+  const [url] = await service.printed(/http:\S+\/v1/);
+  return Object.assign(service, { url });
+}
+
+/** A port of loopback that nothing listens on. */
+export async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
 }

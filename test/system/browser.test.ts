@@ -1,0 +1,117 @@
+/** The ocean page in headless Chromium, on SwiftShader. */
+import { join } from "node:path";
+import { chromium } from "playwright-core";
+import { build, createServer } from "vite";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { freePort, ROOT, useFolder } from "../support/processes.ts";
+
+const folder = useFolder();
+const root = join(ROOT, "examples/ocean");
+let [server, browser] = [];
+beforeAll(async () => {
+  // As `npm run demo` serves it.
+  server = await (
+    await createServer({
+      root,
+      configFile: false,
+      cacheDir: join(folder.path, "vite"),
+      logLevel: "silent",
+      server: { host: "127.0.0.1", port: await freePort() },
+    })
+  ).listen();
+  const args = [
+    "--enable-unsafe-webgpu",
+    "--use-webgpu-adapter=swiftshader",
+    "--disable-background-networking",
+  ];
+  browser = await chromium.launch({ executablePath: process.env.GYRE_CHROMIUM ?? "/usr/bin/chromium", args });
+});
+afterAll(async () => {
+  await browser?.close();
+  await server?.close();
+});
+
+async function visit(prepare) {
+  const page = await browser.newPage({ viewport: { width: 1100, height: 1100 } });
+  page.setDefaultTimeout(240_000);
+  const faults = [];
+  page.on("pageerror", (error) => faults.push(error.message));
+  page.on("console", (entry) => entry.type() === "error" && faults.push(entry.text()));
+  if (prepare) await page.addInitScript(prepare);
+  await page.goto(server.resolvedUrls.local[0]);
+  return { page, faults };
+}
+
+test("the whole library bundles with no part of Node, and its heavy parts load only when used", async () => {
+  const lib = { entry: join(ROOT, "dist/src/browser.js"), formats: ["es"] };
+  const [{ output }] = await build({
+    root,
+    configFile: false,
+    logLevel: "silent",
+    build: { write: false, lib },
+  });
+  const loadedAtOnce = (chunk) => [
+    chunk,
+    ...chunk.imports.flatMap((name) => loadedAtOnce(output.find(({ fileName }) => fileName === name))),
+  ];
+  const modulesOf = (chunks) => chunks.flatMap(({ moduleIds = [] }) => moduleIds);
+  expect(
+    modulesOf(output).filter((id) => /browser-external|\.node\.js|wabt|\/webgpu\/dist/.test(id)),
+  ).toEqual([]);
+  expect(
+    [loadedAtOnce(output[0]), output].map((chunks) => modulesOf(chunks).some((id) => id.includes("h5wasm"))),
+  ).toEqual([false, true]);
+});
+
+test("the page steers the ocean, draws it, and follows its controls", async () => {
+  const { page, faults } = await visit();
+  const reach = async (cycle) => {
+    await page.waitForFunction(
+      (wanted) =>
+        document.getElementById("status").textContent.startsWith(`Cycle ${wanted}:`) ||
+        !document.getElementById("message").hidden,
+      cycle,
+    );
+    expect(await page.textContent("#message")).toBe("");
+    return (await page.textContent("#status")).match(/\d+\.\d/g).map(Number);
+  };
+  const [error, openLoop] = await reach(3);
+  expect(error).toBeLessThan(openLoop / 2);
+  const pixels = (id) =>
+    page.$eval(`#${id}`, (canvas) =>
+      Array.from(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data),
+    );
+  for (const id of ["truth", "estimate", "error", "vector"])
+    expect(new Set(await pixels(id)).size, id).toBeGreaterThan(100);
+  // Only the observation sites are black.
+  const hasBlack = async (id) =>
+    (await pixels(id)).some(
+      (value, index, all) => index % 4 === 0 && value + all[index + 1] + all[index + 2] === 0,
+    );
+  expect([await hasBlack("truth"), await hasBlack("estimate")]).toEqual([false, true]);
+  expect(await page.locator('#curve [aria-label="line"] path').count()).toBe(4);
+  expect(Number(/[\d.]+/.exec(await page.textContent("#growth")))).toBeGreaterThan(1);
+  if (process.env.GYRE_SCREENSHOT)
+    await page.screenshot({ path: process.env.GYRE_SCREENSHOT, fullPage: true });
+
+  await page.selectOption("[name=method]", "letkf");
+  await page.fill("[name=rank]", "8");
+  await reach(0);
+  await page.click("#pause");
+  expect([await page.textContent("#rank-value"), await page.textContent("#pause"), faults]).toEqual([
+    "8",
+    "Resume",
+    [],
+  ]);
+  await page.close();
+});
+
+test("without WebGPU the page says so", async () => {
+  const { page, faults } = await visit(() => delete Navigator.prototype.gpu);
+  await page.waitForSelector("#message:not([hidden])");
+  expect([await page.textContent("#message"), await page.isVisible("#stage"), faults]).toEqual([
+    expect.stringMatching(/has no WebGPU/),
+    false,
+    [],
+  ]);
+});
