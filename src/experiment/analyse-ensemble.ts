@@ -1,7 +1,8 @@
 import type { z } from "zod";
 import type { Device } from "../backend/backend.ts";
 import { arrayOf, datasetOf, readDataset, writeDataset } from "../io/datasets.ts";
-import { type EnsembleChoice, type NamedDataset, readEnsemble } from "../io/ensemble-files.ts";
+import type { NamedDataset } from "../io/ensembles/choice.ts";
+import { type EnsembleChoice, readEnsemble } from "../io/ensembles/ensemble.ts";
 import type { NumericArray } from "../io/npy.ts";
 import { isTableSource, type TableSource } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";

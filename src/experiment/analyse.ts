@@ -9,7 +9,7 @@ import {
   SCHEMES,
 } from "../filters/ensemble/settings.ts";
 import { AdaptiveInflation } from "../filters/inflation.ts";
-import type { FileEnsemble } from "../io/ensemble-files.ts";
+import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
 import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { TIME_NAMES } from "../io/tables/places.ts";
 import { plainName, readTable, type Table, type TableSource } from "../io/tables/table.ts";

@@ -1,4 +1,4 @@
-import type { FileEnsemble } from "../io/ensemble-files.ts";
+import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
 import type { Site } from "../observations/observations.ts";
 import { type EnsemblePrediction, predictFromMembers } from "../observations/observer.ts";
 import { RunError } from "../support/errors.ts";

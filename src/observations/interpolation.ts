@@ -44,12 +44,12 @@ const ON_NODE = 1e-6;
 export function locate(
   layout: Layout,
   { name, variables, operator }: Observable,
-  coordinateOn: (axis: Axis) => number,
+  coordinateOn: (axis: Axis, variable: Variable) => number,
 ): Site | "outside" | "onLand" {
   const readings: SparseRow[] = [];
   let position: number[] | undefined;
   for (const variable of variables) {
-    const indices = variable.axes.map((axis) => indexOn(axis, coordinateOn(axis)));
+    const indices = variable.axes.map((axis) => indexOn(axis, coordinateOn(axis, variable)));
     if (indices.some(Number.isNaN)) return "outside";
     let terms = cornersOf(variable, indices);
     const { land } = layout;
@@ -61,7 +61,7 @@ export function locate(
       terms = terms.map(([element, weight]) => [element, weight / total]);
     }
     readings.push(terms);
-    position ??= positionOf(variable, indices, terms, coordinateOn);
+    position ??= positionOf(variable, indices, terms, (axis) => coordinateOn(axis, variable));
   }
   return { variable: name, readings, operator, position };
 }

@@ -6,7 +6,8 @@ import { type ResolvedExperiment, resolveExperiment } from "../experiment/config
 import { layerExperiment } from "../experiment/overrides.ts";
 import { LEAD_IN_SPACINGS } from "../experiment/twin.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
-import { type NamedDataset, readEnsemble } from "../io/ensemble-files.ts";
+import type { NamedDataset } from "../io/ensembles/choice.ts";
+import { readEnsemble } from "../io/ensembles/ensemble.ts";
 import { lengthOf } from "../io/netcdf/dataset.ts";
 import type { InputFile } from "../io/text.ts";
 import { checkObservedValues } from "../observations/observations.ts";

@@ -3,7 +3,7 @@ import { NetCDFReader } from "netcdfjs";
 import { describe, expect, test } from "vitest";
 import { InputError } from "../../src/index.ts";
 import { datasetOf, readDataset, writeDataset } from "../../src/io/datasets.ts";
-import { readEnsemble } from "../../src/io/ensemble-files.ts";
+import { readEnsemble } from "../../src/io/ensembles/ensemble.ts";
 import { attributesOf } from "../../src/io/netcdf/dataset.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
@@ -186,4 +186,53 @@ describe("places", () => {
       /"profile" lies on \[y 3\], whose cells are not/,
     );
   });
+});
+
+test("degrees find their cell on a turned and sheared grid across the date line, and their node in a list", () => {
+  const degreesAt = (row, column) => ({
+    lat: 60 + 0.1 * row + 0.04 * column,
+    lon: 179.9 + 0.2 * column - 0.15 * row,
+  });
+  const gridOf = (dimensions) =>
+    ["lat", "lon"].map((name) =>
+      variable(
+        `nav_${name}`,
+        dimensions,
+        "f8",
+        Float64Array.from(range(9), (node) => degreesAt(Math.floor(node / 3), node % 3)[name]),
+      ),
+    );
+  const rows = [
+    degreesAt(0.25, 1.5),
+    { ...degreesAt(2, 2), lon: -180 },
+    degreesAt(-0.2, 1),
+    { lat: -60, lon: 0 },
+    { lat: null, lon: 0 },
+  ];
+  const dataset = {
+    ...sample("classic"),
+    variables: [variable("t", [member, y, x], "f4", Float32Array.from(range(18))), ...gridOf([y, x])],
+  };
+  const [between, corner, ...rest] = sitesIn(ensembleOf(dataset), rows);
+  // The cells are bilinear in degrees, and so only nearly on the sphere.
+  expect(between.readings[0]).toEqual(
+    [
+      [1, 0.375],
+      [2, 0.375],
+      [4, 0.125],
+      [5, 0.125],
+    ].map(([element, weight]) => [element, expect.closeTo(weight, 2)]),
+  );
+  expect([corner.readings, rest]).toEqual([[[[8, 1]]], ["outside", "outside", "missing"]]);
+
+  const node = { name: "node", size: 9 };
+  const list = {
+    ...dataset,
+    dimensions: [member, node],
+    variables: [variable("t", [member, node], "f4", Float32Array.from(range(18))), ...gridOf([node])],
+  };
+  expect(sitesIn(ensembleOf(list), [degreesAt(0.9, 2.1), degreesAt(9, 9)])).toMatchObject([
+    { readings: [[[5, 1]]] },
+    "outside",
+  ]);
 });

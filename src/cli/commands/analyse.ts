@@ -10,7 +10,8 @@ import {
 } from "../../experiment/analyse.ts";
 import { loadFile } from "../../experiment/input/config-file.node.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
-import { type NamedDataset, readEnsemble } from "../../io/ensemble-files.ts";
+import type { NamedDataset } from "../../io/ensembles/choice.ts";
+import { readEnsemble } from "../../io/ensembles/ensemble.ts";
 import { checkOutput, reasonFor, writeAtomically } from "../../io/files.node.ts";
 import { stackMembers } from "../../io/netcdf/stacking.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";

@@ -1,6 +1,6 @@
 /** From a table's rows to observations of a state. */
 import { locate, type Observable, observablesOf } from "../../observations/interpolation.ts";
-import type { Axis, Layout } from "../../observations/layout.ts";
+import type { Layout } from "../../observations/layout.ts";
 import {
   type Batch,
   type Dropped,
@@ -12,7 +12,7 @@ import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
 import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
-import { coordinateReader, onlyCoordinate } from "./places.ts";
+import { placeReader } from "./places.ts";
 import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
 
 /** A row's observation, or why there is none. */
@@ -45,11 +45,7 @@ export function readObservations(
     const value = number(row, column);
     return isUsualFill(value) || isAmong(fillValues, value) ? Number.NaN : value;
   };
-  const readers = new Map<Axis, (row: number) => number>();
-  const readerOf = (axis: Axis): ((row: number) => number) =>
-    remember(readers, axis, () =>
-      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis),
-    );
+  const coordinateAt = placeReader(table, onWarning);
 
   return table.rows.map((_, row) => {
     const [value, deviation] = [measured(row, values), measured(row, deviations)];
@@ -65,10 +61,12 @@ export function readObservations(
     if (
       !observable ||
       (!observable.operator && isAmong(observable.variables[0].fillValues, value)) ||
-      observable.variables.some(({ axes }) => axes.some((axis) => Number.isNaN(readerOf(axis)(row))))
+      observable.variables.some((variable) =>
+        variable.axes.some((axis) => Number.isNaN(coordinateAt(row, axis, variable))),
+      )
     )
       return "missing";
-    const site = locate(layout, observable, (axis) => readerOf(axis)(row));
+    const site = locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable));
     if (typeof site === "string") return site;
     return {
       ...site,

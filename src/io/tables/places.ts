@@ -1,5 +1,7 @@
 /** A table's columns of coordinates. */
-import type { Axis } from "../../observations/layout.ts";
+import { gridLocator } from "../../observations/curvilinear.ts";
+import type { Axis, Variable } from "../../observations/layout.ts";
+import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import {
   cellAt,
@@ -21,8 +23,57 @@ function headingsOf({ name, coordinateName = name, role }: Axis): string[] {
   return [coordinateName, ...(SYNONYMS.find((names) => names.includes(role ?? plainName(name))) ?? [])];
 }
 
-/** A function that gives each row's coordinate along the axis: NaN where it is missing. */
-export function coordinateReader(table: Table, axis: Axis): (row: number) => number {
+/** A function that gives a row's coordinate along an axis of a variable: NaN where it is missing. */
+export function placeReader(
+  table: Table,
+  onWarning?: (message: string) => void,
+): (row: number, axis: Axis, variable: Variable) => number {
+  const byAxis = new Map<Axis, (row: number) => number>();
+  const byDegrees = new Map<unknown, ((row: number) => number[]) | null>();
+  return (row, axis, variable) => {
+    const { degrees, horizontal } = variable;
+    const placeOf =
+      degrees &&
+      horizontal.includes(axis) &&
+      remember(byDegrees, degrees, () => curvilinearReader(table, variable));
+    if (placeOf) return placeOf(row)[horizontal.indexOf(axis)];
+    return remember(byAxis, axis, () =>
+      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis),
+    )(row);
+  };
+}
+
+/** Null if the table gives the grid's own dimensions, which need no search. */
+function curvilinearReader(table: Table, variable: Variable): ((row: number) => number[]) | null {
+  const { horizontal } = variable;
+  if (horizontal.every((axis) => findColumn(table, headingsOf(axis)) !== undefined)) return null;
+  const [latitudeAt, longitudeAt] = (["latitude", "longitude"] as const).map((role) => {
+    const meaning = `the place in degrees, unless columns give the grid's ${horizontal.map(({ name }) => name).join(" and ")}`;
+    return degreesReader(
+      table,
+      role,
+      requireColumn(table, headingsOf({ name: role, role, size: 0 }), meaning),
+    );
+  });
+  const locate = gridLocator(variable);
+  let last = { row: -1, place: [0] };
+  return (row) => {
+    if (row === last.row) return last.place;
+    const [latitude, longitude] = [latitudeAt(row), longitudeAt(row)];
+    const indices = Number.isNaN(latitude + longitude)
+      ? [Number.NaN, Number.NaN]
+      : locate(latitude, longitude);
+    const place = horizontal.map(({ coordinates }, axis) => {
+      const index = indices?.[axis] ?? Number.POSITIVE_INFINITY;
+      if (!coordinates || !Number.isFinite(index)) return index;
+      return coordinates[Math.floor(index)] * (1 - (index % 1)) + coordinates[Math.ceil(index)] * (index % 1);
+    });
+    last = { row, place };
+    return place;
+  };
+}
+
+function coordinateReader(table: Table, axis: Axis): (row: number) => number {
   const { role, size, coordinates, labels } = axis;
   const span = coordinates
     ? `its coordinate, from ${coordinates[0]} to ${coordinates[size - 1]}`
@@ -40,8 +91,17 @@ export function coordinateReader(table: Table, axis: Axis): (row: number) => num
     };
   }
   if (role === "time") return timeReader(table, axis, column);
+  if (role) return degreesReader(table, role, column);
   const number = finiteReader(table);
-  if (!role) return (row) => number(row, column);
+  return (row) => number(row, column);
+}
+
+function degreesReader(
+  table: Table,
+  role: "latitude" | "longitude",
+  column: number,
+): (row: number) => number {
+  const number = finiteReader(table);
   return (row) => {
     const degrees = number(row, column);
     // A longitude of -999 would otherwise wrap round to 81 east.
@@ -80,11 +140,7 @@ function timeReader(
 }
 
 /** An axis of one node needs no column. Every row is taken as lying there, with a warning if the table says otherwise. */
-export function onlyCoordinate(
-  table: Table,
-  axis: Axis,
-  onWarning?: (message: string) => void,
-): () => number {
+function onlyCoordinate(table: Table, axis: Axis, onWarning?: (message: string) => void): () => number {
   const only = axis.coordinates?.[0];
   if (only !== undefined && findColumn(table, headingsOf(axis)) !== undefined) {
     const slack = axis.role === "time" ? 1e-6 : 1e-6 * Math.abs(only);

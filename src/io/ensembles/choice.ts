@@ -1,0 +1,122 @@
+import { InputError } from "../../support/errors.ts";
+import { formatShape, quote, suggest } from "../../support/words.ts";
+import { coordinateOf, describingNames, isGeographic } from "../netcdf/coordinates.ts";
+import { BARE_NAME, type Dataset, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
+import { isFloat, isPacked, unpack } from "../netcdf/packing.ts";
+
+const MEMBER_NAMES = /^(members?|mem|ens|nens|ensembles?|ens(emble)?_?members?|reali[sz]ations?|number)$/i;
+
+export interface NamedDataset {
+  readonly name: string;
+  readonly dataset: Dataset;
+}
+
+export function findMemberDimension(
+  [{ name: file, dataset }, ...others]: readonly NamedDataset[],
+  given: string | undefined,
+): string | undefined {
+  const names = dataset.dimensions.map(({ name }) => name);
+  const odd = others.find((other) => (other.dataset.format === "npy") !== (dataset.format === "npy"));
+  if (odd)
+    throw new InputError(
+      `${file} and ${odd.name} differ in format. Give all members as .npy, or all as NetCDF.`,
+    );
+  if (dataset.format === "npy") {
+    if (given === undefined) return others.length === 0 ? "0" : undefined;
+    const axis = /^-?\d+$/.test(given)
+      ? names.at(Number(given))
+      : MEMBER_NAMES.test(given)
+        ? names[0]
+        : undefined;
+    if (axis === undefined)
+      throw new InputError(
+        `--member-dim for a bare array is the number of an axis, from 0 to ${names.length - 1}, not ${quote(given)}.`,
+      );
+    return axis;
+  }
+  if (given !== undefined) {
+    if (names.includes(given)) return given;
+    throw new InputError(
+      `${file} has no dimension ${quote(given)}, which --member-dim names. ${suggest(given, names)}`,
+    );
+  }
+  const found = dataset.dimensions.filter((dimension) => {
+    const coordinate = coordinateOf(dataset, dimension);
+    return (
+      MEMBER_NAMES.test(dimension.name) ||
+      (coordinate && textOf(coordinate.attributes, "standard_name") === "realization")
+    );
+  });
+  if (found.length === 1 || (found.length === 0 && others.length > 0)) return found[0]?.name;
+  throw new InputError(
+    `${file}: which dimension counts the members? Name it with --member-dim, or give a file for each member. Choose from: ${names.join(", ")}.`,
+  );
+}
+
+export function chooseVariables(
+  { name: file, dataset }: NamedDataset,
+  memberDimension: string | undefined,
+  given: readonly string[] | undefined,
+  onWarning?: (message: string) => void,
+): string[] {
+  const describing = describingNames(dataset);
+  const candidates = dataset.variables.filter(
+    (variable) =>
+      isNumeric(variable) &&
+      (memberDimension === undefined || variable.dimensions.some(({ name }) => name === memberDimension)),
+  );
+  const names = candidates.filter(({ name }) => !describing.has(name)).map(({ name }) => name);
+  if (given?.some((name) => name !== BARE_NAME) && dataset.format === "npy")
+    throw new InputError(`${file} is a bare array, which has no variables. Leave --variable out.`);
+  const unknown = given?.find((name) => !candidates.some((variable) => variable.name === name));
+  if (unknown !== undefined) {
+    throw new InputError(
+      `${file} has no variable ${quote(unknown)}${memberDimension ? ` along ${memberDimension}` : ""}. ${suggest(unknown, names)}`,
+    );
+  }
+  const fields = candidates.filter(
+    (variable) =>
+      !describing.has(variable.name) &&
+      (isFloat(variable) || isPacked(variable)) &&
+      variable.dimensions.some(({ name, size }) => name !== memberDimension && size > 1),
+  );
+  const chosen = given ? [...new Set(given)] : fields.length > 0 ? fields.map(({ name }) => name) : names;
+  if (dataset.format === "npy" && dataset.dimensions.length === Number(memberDimension !== undefined)) {
+    throw new InputError(
+      `${file} has the shape ${formatShape(dataset.dimensions.map(({ size }) => size))}. An ensemble is [members, x] or [members, y, x], or a file for each member.`,
+    );
+  }
+  const passed = given || memberDimension === undefined ? [] : names.filter((name) => !chosen.includes(name));
+  if (passed.length > 0)
+    onWarning?.(
+      `${passed.join(", ")}: scalars and whole numbers are copied as they are, unless --variable names them.`,
+    );
+  if (chosen.length > 0) return chosen;
+  throw new InputError(
+    `${file} has no field of numbers${memberDimension ? ` along ${memberDimension}` : ""}${dataset.original?.hasGroups ? " outside its groups, which Gyre does not read" : ""}. Check the file and --member-dim.`,
+  );
+}
+
+/** Coordinates of one value, such as a member's number or its time, may differ. */
+export function requireSamePlaces([first, ...others]: readonly NamedDataset[]): void {
+  const places = first.dataset.variables.filter(
+    (variable) =>
+      isNumeric(variable) &&
+      lengthOf(variable) > 1 &&
+      !MEMBER_NAMES.test(variable.name) &&
+      (isGeographic(variable) || variable.dimensions[0].name === variable.name),
+  );
+  for (const place of others.length > 0 ? places : []) {
+    const expected = Float32Array.from(unpack(place));
+    for (const { name, dataset } of others) {
+      const own = dataset.variables.find(
+        (variable) => variable.name === place.name && lengthOf(variable) === expected.length,
+      );
+      if (own && unpack(own).some((value, index) => !Object.is(Math.fround(value), expected[index]))) {
+        throw new InputError(
+          `${name} and ${first.name} differ in their ${place.name}. All members need one grid.`,
+        );
+      }
+    }
+  }
+}

@@ -1,0 +1,116 @@
+/** An ensemble from someone else's files, and the same files with other values. */
+
+import { type Layout, sizeOf, type Variable, widestOf } from "../../observations/layout.ts";
+import { sum } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { quote, suggest } from "../../support/words.ts";
+import { requireValueCount } from "../datasets.ts";
+import { geometryReader } from "../netcdf/coordinates.ts";
+import { type Dataset, type Dimension, lengthOf } from "../netcdf/dataset.ts";
+import { fillValuesOf, isPacked, withValues } from "../netcdf/packing.ts";
+import { chooseVariables, findMemberDimension, type NamedDataset, requireSamePlaces } from "./choice.ts";
+import { applyMask, findLand } from "./land.ts";
+import { gatherMembers, type Part, partsOf, scatterMembers } from "./members.ts";
+
+export interface EnsembleChoice {
+  /** By default every field of real numbers that differs between the members. */
+  readonly variables?: readonly string[];
+  readonly memberDimension?: string;
+  /** A variable that is 0 or missing on land. */
+  readonly mask?: string;
+  readonly periodic?: readonly string[];
+}
+
+export interface FileEnsemble {
+  readonly layout: Layout;
+  readonly members: number;
+  /** Absent if each file is one member. */
+  readonly memberDimension?: string;
+  /** For each variable of the layout, its members one after another, with NaN where a value is missing. */
+  readonly values: readonly Float64Array[];
+  /** The files, holding `values` as they are now. */
+  rewritten(): Dataset[];
+}
+
+export function readEnsemble(
+  files: readonly NamedDataset[],
+  choice: EnsembleChoice,
+  onWarning?: (message: string) => void,
+): FileEnsemble {
+  const [first] = files;
+  const memberDimension = findMemberDimension(files, choice.memberDimension);
+  const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
+  requireSamePlaces(files);
+  const parts = names.map((name) => partsOf(files, name, memberDimension));
+  const members = sum(parts[0].map(({ count }) => count));
+  if (members < 2) {
+    throw new InputError(
+      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another --member-dim.`,
+    );
+  }
+  requireValueCount(sum(parts.flat().map(({ variable }) => lengthOf(variable))), "The ensemble");
+
+  const all = parts.map((own) => ({ parts: own, values: gatherMembers(own, files) }));
+  const varying = all.filter(({ values }) => varies(values, members));
+  if (varying.length === 0) onWarning?.("The members are all the same, so no observation can change them.");
+  const chosen = choice.variables || varying.length === 0 ? all : varying;
+
+  const bare = first.dataset.format === "npy" ? bareNames(chosen[0].parts[0].dimensions) : undefined;
+  const dimensionsOf = ([part]: readonly Part[]): readonly Dimension[] => bare ?? part.dimensions;
+  const known = [...new Set(chosen.flatMap((own) => dimensionsOf(own.parts).map(({ name }) => name)))];
+  const stray = choice.periodic?.find((name) => !known.includes(name));
+  if (stray !== undefined)
+    throw new InputError(
+      `--periodic names ${quote(stray)}, which is not a dimension of the state. ${suggest(stray, known)}`,
+    );
+  const describe = geometryReader(first.dataset, first.name, choice.periodic ?? []);
+  let size = 0;
+  const described = chosen.map((own): Variable => {
+    const stored = own.parts[0].variable;
+    // A fill value of 0 or -1 is too likely to be a measurement as well.
+    const fillValues = isPacked(stored) ? [] : fillValuesOf(stored).filter((fill) => Math.abs(fill) >= 99);
+    const variable = { ...describe(stored, dimensionsOf(own.parts)), fillValues, first: size };
+    size += sizeOf(variable.axes);
+    return variable;
+  });
+  // A variable that is stored transposed must still agree with the others on which axis is which.
+  const { horizontal } = widestOf(described);
+  const variables = described.map((variable) =>
+    variable.horizontal.length > 0 && horizontal.every((axis) => variable.horizontal.includes(axis))
+      ? { ...variable, horizontal }
+      : variable,
+  );
+  const values = chosen.map((own) => own.values);
+  const land = findLand(variables, values, members, onWarning);
+  if (choice.mask !== undefined) applyMask(land, first, choice.mask, variables, memberDimension);
+
+  return {
+    layout: { variables, size, land },
+    members,
+    memberDimension,
+    values,
+    rewritten: () =>
+      files.map(({ dataset }, file) => ({
+        ...dataset,
+        variables: dataset.variables.map((variable) => {
+          const own = chosen.find((candidate) => candidate.parts[file].variable === variable);
+          return own
+            ? withValues(variable, () => scatterMembers(own.parts, file, own.values, onWarning))
+            : variable;
+        }),
+      })),
+  };
+}
+
+function varies(values: Float64Array, members: number): boolean {
+  const size = values.length / members;
+  return values.some((value, index) => !Object.is(value, values[index % size]));
+}
+
+/** The last three are x, y and z. */
+function bareNames(dimensions: readonly Dimension[]): Dimension[] {
+  return dimensions.map(({ size }, axis) => ({
+    name: "xyz"[dimensions.length - 1 - axis] ?? `axis${axis}`,
+    size,
+  }));
+}

@@ -1,0 +1,96 @@
+/** From latitude and longitude to a place on a grid whose nodes each have their own. */
+import { range } from "../support/arrays.ts";
+import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
+import { SpatialIndex } from "./spatial-index.ts";
+
+/** A place this little outside a cell, in cells, is on its edge. Coordinates are often stored in float32. */
+const ON_EDGE = 1e-3;
+
+/** Newton's method on a cell that is at all convex is done in three. */
+const NEWTON_STEPS = 8;
+
+type Vector = ArrayLike<number>;
+
+const dot = (left: Vector, right: Vector): number =>
+  left[0] * right[0] + left[1] * right[1] + left[2] * right[2];
+
+/**
+ * The function returned gives fractional indices along the horizontal axes, or undefined outside the grid. Nodes in a
+ * plain list have no cells: there it gives the nearest, if that is no further away than its own nearest neighbour.
+ */
+export function gridLocator(
+  variable: Variable,
+): (latitude: number, longitude: number) => number[] | undefined {
+  const { horizontal } = variable;
+  const count = sizeOf(horizontal);
+  const positions = new Float64Array(3 * count);
+  for (let node = 0; node < count; node++) positions.set(nodePosition(variable, node), 3 * node);
+  const at = (node: number): Float64Array => positions.subarray(3 * node, 3 * node + 3);
+  const placed = Uint32Array.from(range(count)).filter((node) => !Number.isNaN(positions[3 * node]));
+  const index = new SpatialIndex(spaceOf(variable), positions, placed, { side: 0, count: 16 });
+
+  const nearest = (position: readonly number[], except?: number): { node: number; distance: number } => {
+    const best = { node: -1, distance: Number.POSITIVE_INFINITY };
+    for (let radius = 0.1; radius / 4 < Math.min(best.distance, 2 * EARTH_RADIUS); radius *= 4) {
+      index.near(position, radius, ({ points }) => {
+        for (const node of points) {
+          const distance = Math.hypot(
+            positions[3 * node] - position[0],
+            positions[3 * node + 1] - position[1],
+            positions[3 * node + 2] - position[2],
+          );
+          if (distance < best.distance && node !== except) Object.assign(best, { node, distance });
+        }
+      });
+    }
+    return best;
+  };
+
+  return (latitude, longitude) => {
+    const position = onSphere(latitude, longitude);
+    const { node, distance } = nearest(position);
+    if (node < 0) return undefined;
+    if (horizontal.length === 1)
+      return distance <= nearest([...at(node)], node).distance ? [node] : undefined;
+    const [rows, columns] = horizontal.map(({ size }) => size);
+    const [row, column] = [Math.floor(node / columns), node % columns];
+    // On a sheared grid the nearest node need not be a corner of the cell.
+    for (const down of [0, -1, 1, -2]) {
+      for (const across of [0, -1, 1, -2]) {
+        const [y, x] = [row + down, column + across];
+        if (y < 0 || x < 0 || y + 1 >= rows || x + 1 >= columns) continue;
+        const shares = placeInCell(
+          latitude,
+          longitude,
+          [0, 1, columns, columns + 1].map((step) => at(y * columns + x + step)),
+        );
+        if (shares) return [y + shares[1], x + shares[0]];
+      }
+    }
+    return undefined;
+  };
+}
+
+/** Inverts the bilinear map of a cell's corners, on the plane that touches the sphere at the place. */
+function placeInCell(latitude: number, longitude: number, corners: readonly Vector[]): number[] | undefined {
+  const [up, north, east] = [
+    onSphere(latitude, longitude),
+    onSphere(latitude + 90, longitude),
+    onSphere(0, longitude + 90),
+  ];
+  if (corners.some((corner) => dot(corner, up) <= 0)) return undefined;
+  const planes = [east, north].map((direction) => corners.map((corner) => dot(corner, direction)));
+  let [s, t] = [0.5, 0.5];
+  for (let step = 0; step < NEWTON_STEPS; step++) {
+    const [[u, us, ut], [v, vs, vt]] = planes.map(([a, b, c, d]) => {
+      const twist = a - b - c + d;
+      return [a + (b - a) * s + (c - a) * t + twist * s * t, b - a + twist * t, c - a + twist * s];
+    });
+    const determinant = us * vt - ut * vs;
+    [s, t] = [s - (u * vt - v * ut) / determinant, t - (v * us - u * vs) / determinant];
+  }
+  const shares = [s, t].map((share) =>
+    Math.abs(share) <= ON_EDGE ? 0 : Math.abs(share - 1) <= ON_EDGE ? 1 : share,
+  );
+  return shares.every((share) => share >= 0 && share <= 1) ? shares : undefined;
+}
