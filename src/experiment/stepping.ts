@@ -104,17 +104,20 @@ export async function startRun(
   };
   const dimensions = modelLayout(model).variables[0].axes.length;
 
+  let isDisposed = false;
   const stepped: Run<CycleDiagnostics, AssimilationResult> = {
     model,
     cycles,
     [Symbol.asyncIterator]: () => stepped,
     next: () =>
-      orEnd(async () => {
-        if (run.cycle === cycles) return { done: true, value: undefined };
-        const value = await run.step();
-        options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
-        return { done: false, value };
-      }),
+      isDisposed
+        ? Promise.resolve({ done: true, value: undefined })
+        : orEnd(async () => {
+            if (run.cycle === cycles) return { done: true, value: undefined };
+            const value = await run.step();
+            options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
+            return { done: false, value };
+          }),
     observations: () =>
       run.used.map(({ variable, position = [], value, deviation }) => ({
         variable,
@@ -138,7 +141,10 @@ export async function startRun(
           throw new InputError(`No cycle is past the burn-in of ${burnIn} yet. Run more, or lower burnIn.`);
         return { ...(await resultOf(run, options)), seconds: (performance.now() - began) / 1000 };
       }),
-    dispose: () => endInTurn(new InputError("The run has been disposed of. Start another with startRun().")),
+    dispose() {
+      isDisposed = true;
+      return endInTurn(new InputError("The run has been disposed of. Start another with startRun()."));
+    },
   };
   return stepped;
 }

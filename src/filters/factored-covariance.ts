@@ -1,7 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { isFree } from "../dynamics/model.ts";
 import { combination, download, type Upload, upload } from "../linalg/exchange.ts";
-import { HostMatrix, inverseCholeskyFactor, tabulate } from "../linalg/host.ts";
+import { HostMatrix, inverseCholeskyFactor, tabulate, times } from "../linalg/host.ts";
 import { gram, rowSquares, squaredLengths } from "../linalg/reductions.ts";
 import { SparseOperator, type SparseRow, type Term } from "../linalg/sparse.ts";
 import { measure, type Observation, type Site } from "../observations/observations.ts";
@@ -124,7 +124,7 @@ export class FactoredCovariance {
 
     // With T'(I + Y'S^-1 Y)T = I, the analysis covariance of a is T T'.
     const weighted = noise.solve(observed).transpose();
-    const transform = inverseCholeskyFactor(weighted.mmul(observed).add(HostMatrix.eye(observed.columns)));
+    const transform = inverseCholeskyFactor(times(weighted, observed).add(HostMatrix.eye(observed.columns)));
     if (!transform) throw new BreakdownError(TOO_PRECISE);
     const weights = transform.mmul(transform.transpose().mmul(weighted.mmul(innovation)));
     await this.shiftMean(weights.clone().mul(factor));
@@ -134,7 +134,7 @@ export class FactoredCovariance {
     this.noise = noise;
     await this.operator.set(rows);
     await this.correctMeanAtSites(noise.solve(innovation.sub(observed.mmul(weights))).mul(noise.variance));
-    await this.correctRootAtSites(noise.solve(observed.mmul(transform)).mul(-noise.variance));
+    await this.correctRootAtSites(noise.solve(times(observed, transform)).mul(-noise.variance));
     return factor;
   }
 
@@ -154,15 +154,10 @@ export class FactoredCovariance {
       const { noise } = this;
       const projected = await projectRoot();
       const overlaps = await measureOverlaps();
-      const covariance = projected.mmul(projected.transpose()).add(overlaps.clone().mul(noise.variance));
+      const covariance = times(projected, projected.transpose()).add(overlaps.clone().mul(noise.variance));
       if (noise.rows.length > 0) {
         const atSites = await observe(noise.rows.length);
-        covariance.sub(
-          atSites
-            .transpose()
-            .mmul(noise.solve(atSites))
-            .mul(noise.variance ** 2),
-        );
+        covariance.sub(times(atSites.transpose(), noise.solve(atSites)).mul(noise.variance ** 2));
       }
       return { covariance, overlaps };
     };

@@ -9,6 +9,7 @@ import {
   type HostMatrix,
   leadingColumns,
   singularValuesFrom,
+  times,
 } from "../linalg/host.ts";
 import { orthonormalizer } from "../linalg/orthonormalize.ts";
 import { RandomStream } from "../linalg/random.ts";
@@ -160,6 +161,6 @@ function rootProjector(
   return async () => {
     await orthonormalize();
     const overlaps = await measure();
-    return overlaps.mmul(overlaps.transpose());
+    return times(overlaps, overlaps.transpose());
   };
 }

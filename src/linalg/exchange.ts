@@ -4,7 +4,7 @@ import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
-import { HostMatrix } from "./host.ts";
+import { flatten, HostMatrix } from "./host.ts";
 
 /** Both can be kept to the leading rows. */
 export type Download = (rows?: number) => Promise<HostMatrix>;
@@ -51,7 +51,7 @@ export function upload(
   const given = scheduler.matrix("small matrices", rows, columns);
   const pass = scheduler.record(name, (recorder) => describe(recorder, given));
   return async (values) => {
-    await scheduler.write(given.slice(0, values.rows), values.to1DArray());
+    await scheduler.write(given.slice(0, values.rows), flatten(values));
     await pass.run();
   };
 }

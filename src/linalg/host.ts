@@ -128,3 +128,46 @@ export function singularValuesFrom(gram: HostMatrix): number[] {
     ? []
     : symmetricEigensystem(gram).values.map((value) => Math.sqrt(Math.max(value, 0)));
 }
+
+/** The library's product, in the same order of summation, and several times as fast for its eight sums at a time. */
+export function times(left: HostMatrix, right: HostMatrix): HostMatrix {
+  const [rows, inner, columns] = [left.rows, left.columns, right.columns];
+  if (inner !== right.rows)
+    throw new RangeError(`${rows} x ${inner} cannot multiply ${right.rows} x ${columns}.`);
+  if (columns < 4) return left.mmul(right);
+  const [a, b] = [flatten(left, inner), flatten(right, columns + 3)];
+  const result = new HostMatrix(rows, columns);
+  const sums = new Float64Array(8);
+  for (let row = 0; row < rows; row += 2) {
+    const [upper, lower] = [row * inner, Math.min(row + 1, rows - 1) * inner];
+    for (let column = 0; column < columns; column += 4) {
+      let [s0, s1, s2, s3, s4, s5, s6, s7] = [0, 0, 0, 0, 0, 0, 0, 0];
+      for (let term = 0, place = column; term < inner; term++, place += columns + 3) {
+        s0 += a[upper + term] * b[place];
+        s1 += a[upper + term] * b[place + 1];
+        s2 += a[upper + term] * b[place + 2];
+        s3 += a[upper + term] * b[place + 3];
+        s4 += a[lower + term] * b[place];
+        s5 += a[lower + term] * b[place + 1];
+        s6 += a[lower + term] * b[place + 2];
+        s7 += a[lower + term] * b[place + 3];
+      }
+      sums.set([s0, s1, s2, s3, s4, s5, s6, s7]);
+      for (let index = 0; index < 8; index++) {
+        if (row + (index >> 2) < rows && column + (index & 3) < columns)
+          result.set(row + (index >> 2), column + (index & 3), sums[index]);
+      }
+    }
+  }
+  return result;
+}
+
+/** Row by row, `stride` apart. The library's own would box every number. */
+export function flatten(matrix: HostMatrix, stride = matrix.columns): Float64Array {
+  const values = new Float64Array(matrix.rows * stride);
+  for (let row = 0; row < matrix.rows; row++) {
+    for (let column = 0; column < matrix.columns; column++)
+      values[row * stride + column] = matrix.get(row, column);
+  }
+  return values;
+}

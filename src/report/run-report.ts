@@ -9,43 +9,60 @@ import {
   withFields,
 } from "../experiment/output/run-reader.node.ts";
 import { describeMethod } from "../filters/catalogue.ts";
+import { remember } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";
 import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
 import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
-/** A longer run is thinned to this many points a curve. */
+/** A longer run is drawn by stretches of cycles, each with its root mean square. */
 const MOST_POINTS = 1500;
 
-/** Of a run's folder, finished or not. */
-export async function runReport(folder: string, title?: string): Promise<string> {
+/** Of a run's folder, finished or not. `failure` is what ended it, where that is known. */
+export async function runReport(folder: string, title?: string, failure?: string): Promise<string> {
   const summary = await readSummary(folder);
   const config =
     summary?.config ?? (await readYamlFile(join(folder, "config.yaml"), join(folder, "config.yaml")));
-  const rows = await readScores(folder, {
-    stride: Math.ceil((Number(config.cycles) + 1) / MOST_POINTS) || 1,
-    most: MOST_POINTS,
-  });
+  const rows = await condense(readScores(folder), Math.ceil((Number(config.cycles) + 1) / MOST_POINTS) || 1);
   const model = config.model as Mapping;
   const name = `${describeMethod(config.method as Mapping)}, on ${model.name ?? String(model.module).replace(/.*[\\/]/, "")}`;
   const device =
     summary &&
-    ` It took ${formatDuration(summary.seconds)} in ${summary.precision} on ${summary.adapter} (${summary.adapterKind === "cpu" ? "the cpu back end" : `WebGPU, ${summary.adapterKind}`}).`;
+    ` Means are over cycles ${Number(config.burnIn) + 1} to ${config.cycles}. It took ${formatDuration(summary.seconds)} in ${summary.precision} on ${summary.adapter} (${summary.adapterKind === "cpu" ? "the cpu back end" : `WebGPU, ${summary.adapterKind}`}).`;
   const heading = title ?? (config.title as string | undefined);
-  return page(
-    heading ?? name,
-    `${heading ? `${name}. ` : ""}Seed ${config.seed}. Means are over cycles ${Number(config.burnIn) + 1} to ${config.cycles}.${device ?? ""}`,
-    [
-      summary
-        ? headline(summary)
-        : notice("This run has not finished. The page shows it as far as it has come."),
-      figures(420, curves(rows)),
-      await withFields(folder, async (fields) => fields && runMaps(fields)),
-      summary && diagnostics(summary),
-      html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
-    ],
-  );
+  return page(heading ?? name, `${heading ? `${name}. ` : ""}Seed ${config.seed}.${device ?? ""}`, [
+    summary
+      ? headline(summary)
+      : notice(
+          failure ??
+            "This run is still going, or has stopped or failed. The page shows it as far as it came.",
+        ),
+    figures(420, curves(rows)),
+    await withFields(folder, async (fields) => fields && runMaps(fields)),
+    summary && diagnostics(summary),
+    html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
+  ]);
+}
+
+async function condense(rows: AsyncIterable<ScoreRow>, length: number): Promise<ScoreRow[]> {
+  const stretches: Map<string, { squares: number; count: number }>[] = [];
+  for await (const row of rows) {
+    const index = Math.floor(Number(row.cycle) / length);
+    stretches[index] ??= new Map();
+    for (const [column, value] of Object.entries(row)) {
+      if (typeof value !== "number") continue;
+      const sums = remember(stretches[index], column, () => ({ squares: 0, count: 0 }));
+      sums.squares += value ** 2;
+      sums.count++;
+    }
+  }
+  return stretches.map((stretch, index) => ({
+    ...Object.fromEntries(
+      Array.from(stretch, ([column, { squares, count }]) => [column, Math.sqrt(squares / count)]),
+    ),
+    cycle: index * length,
+  }));
 }
 
 function headline({ rmse, spread, observationStd, crps, observations, diverged }: StoredSummary): Content {

@@ -1,5 +1,5 @@
 import { groupBy } from "../support/arrays.ts";
-import type { Row, SweepTable } from "../sweep/table.ts";
+import { MIXED_DEVICES, type Row, type SweepTable, shownColumns } from "../sweep/table.ts";
 import { colourOf, type Level, lineChart, type Series } from "./charts.ts";
 import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
 
@@ -8,14 +8,26 @@ const MOST_PANELS = 12;
 
 export function sweepReport(sweep: SweepTable, title = sweep.title): string {
   const { rows, runs, settings } = sweep;
-  const varies = (among: readonly Row[], column: string): boolean =>
-    new Set(among.map((row) => row[column]).filter((cell) => cell !== null)).size > 1;
   const compared = rows.filter((row) => row.label !== "optimal");
-  const varying = settings.filter((column) => varies(compared, column));
+  const families = [...groupBy(compared, (row) => `${row.label} ${row.method}`).values()];
+  const varies = (among: readonly Row[], column: string): boolean =>
+    new Set(among.map((row) => row[column])).size > 1;
+  // A setting that one method has and another lacks does not vary. One that is on and off within a method does.
+  const varying = settings.filter(
+    (column) =>
+      families.some((own) => varies(own, column)) ||
+      varies(
+        compared.filter((row) => row[column] !== null),
+        column,
+      ),
+  );
   // Along the size if any method has several, and otherwise along the first number that varies.
-  const along = [...groupBy(compared, (row) => row.label).values()].some((own) => varies(own, "size"))
-    ? "size"
-    : (varying.find((column) => compared.every((row) => typeof row[column] !== "string")) ?? "size");
+  const isNumeric = (column: string): boolean =>
+    families.every(
+      (own) =>
+        own.every((row) => typeof row[column] === "number") || own.every((row) => row[column] === null),
+    );
+  const along = families.some((own) => varies(own, "size")) ? "size" : (varying.find(isNumeric) ?? "size");
   const others = varying.filter((column) => column !== along);
   const [ofMethod, ofWorld] = [true, false].map((wanted) =>
     others.filter((column) => column.startsWith("method.") === wanted),
@@ -24,28 +36,20 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
     columns.flatMap((column) =>
       row[column] === null ? [] : `${column.replace(/^method\./, "")} ${row[column]}`,
     );
-  const panels = [...groupBy(rows, (row) => nameBy(row, ofWorld).join(", "))];
-  const seriesName = (row: Row): string => [row.label, ...nameBy(row, ofMethod)].join(", ");
-  const names = [...new Set(compared.map(seriesName))];
-  const columns = [
-    "label",
-    "size",
-    ...settings,
-    "runs",
-    "diverged",
-    "broke_down",
-    "err",
-    "err_se",
-    "aoi",
-    "spread_analysis",
-    "seconds",
+  const panels = [
+    ...groupBy(rows, (row) => ofWorld.map((column) => `${column} ${row[column] ?? "not set"}`).join(", ")),
   ];
+  const seriesName = (row: Row): string =>
+    [...new Set([row.label, row.method]), ...nameBy(row, ofMethod)].join(", ");
+  const names = [...new Set(compared.map(seriesName))];
+  const columns = shownColumns(sweep);
   return page(
     title,
     `${runs.done} runs in ${sweep.precision}${runs.done > 0 ? `, on ${sweep.adapters.join(" and ")}` : ""}. Bars are standard errors over the seeds.`,
     [
       runs.done < runs.planned &&
         notice(`${runs.planned - runs.done} of its ${runs.planned} runs are not done.`),
+      sweep.adapters.length > 1 && notice(MIXED_DEVICES),
       rows.some((row) => row.broke_down) &&
         notice(
           "Some runs broke down. They have no scores, so the means flatter their settings; the table counts them.",

@@ -33,6 +33,7 @@ export class JobQueue {
   private arriving = 0;
   private lastSubmitted = 0;
   private isClosing = false;
+  private unlock: (() => Promise<void>) | undefined;
   private saving: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -48,6 +49,7 @@ export class JobQueue {
 
   /** A job that was running goes on from its checkpoint. */
   async resume(): Promise<void> {
+    this.unlock = await this.store.lock();
     for (const job of await this.store.load(this.onWarning))
       this.jobs.set(job.id, job.status === "running" ? { ...job, status: "queued" } : job);
     this.advance();
@@ -107,7 +109,10 @@ export class JobQueue {
   }
 
   report(id: string): Promise<string> {
-    return this.askClerk("report", this.store.folderOf(id));
+    // If it was deleted meanwhile, that is the better answer.
+    return this.askClerk("report", { folder: this.store.folderOf(id), error: this.get(id).error }).finally(
+      () => this.get(id),
+    );
   }
 
   /** Resolves once it has stopped. One that has ended already stays as it is. */
@@ -145,6 +150,7 @@ export class JobQueue {
     await this.saving;
     this.runner.close();
     this.clerk.close();
+    await this.unlock?.();
   }
 
   private askClerk: Runner<typeof JOB_TASKS>["run"] = (name, input) =>
@@ -152,7 +158,7 @@ export class JobQueue {
       const message = this.withoutPaths(messageOf(error));
       if (error instanceof InputError)
         throw new Refusal(error.field === "body" ? 400 : 422, message, error.field);
-      throw new Refusal(422, `The request could not be read. ${message}`, "body");
+      throw new Refusal(503, `The service could not deal with this request. ${message}`);
     });
 
   private advance(): void {

@@ -8,6 +8,7 @@ import { runResolved } from "../experiment/run.ts";
 import { arrayOf, writeDataset } from "../io/datasets.ts";
 import { writeAtomically } from "../io/files.node.ts";
 import type { TaskContext } from "../runner/tasks.ts";
+import { InputError } from "../support/errors.ts";
 import { readRequest, resolveAnalysis, resolveRun } from "./requests.ts";
 import type { Job, Limits } from "./schemas.ts";
 import { OUTPUT, REQUEST } from "./store.ts";
@@ -23,25 +24,36 @@ async function check({
 }): Promise<{ title?: string }> {
   const request = await readRequest(join(folder, REQUEST));
   const { title } =
-    kind === "run" ? resolveRun(request, limits) : await resolveAnalysis(request, undefined, limits);
+    kind === "run"
+      ? resolveRun(request, undefined, limits)
+      : await resolveAnalysis(request, undefined, limits);
   return { title };
 }
 
 async function run(folder: string, { device, job, emit }: TaskContext): Promise<void> {
-  const { experiment } = resolveRun(await readRequest(join(folder, REQUEST)));
-  const config = JSON.parse(JSON.stringify(experiment.settings));
-  const archive = await RunFolder.inspect(join(folder, OUTPUT), {
-    config,
-    inputs: {},
-    resume: true,
-    onWarning: job.onWarning,
+  const { experiment, config } = resolveRun(await readRequest(join(folder, REQUEST)), job.onWarning);
+  const attempt = async (resume: boolean): Promise<unknown> => {
+    const archive = await RunFolder.inspect(join(folder, OUTPUT), {
+      config,
+      inputs: {},
+      resume,
+      force: !resume,
+      onWarning: job.onWarning,
+    });
+    return runResolved(
+      await device(),
+      experiment,
+      { ...job, onCycle: (data) => emit({ type: "cycle", data }) },
+      archive,
+    );
+  };
+  await attempt(true).catch((error) => {
+    if (!(error instanceof InputError && error.field === "resume")) throw error;
+    job.onWarning?.(
+      "The run's checkpoint does not suit the service as it is now, so it starts again from cycle 0.",
+    );
+    return attempt(false);
   });
-  await runResolved(
-    await device(),
-    experiment,
-    { ...job, onCycle: (data) => emit({ type: "cycle", data }) },
-    archive,
-  );
 }
 
 async function analysis(folder: string, { device: open, job }: TaskContext): Promise<void> {
@@ -70,8 +82,8 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
   await write("summary.json", { format: "gyre-analysis", version: 1, ...provenance(device), ...report });
 }
 
-async function report(folder: string): Promise<string> {
-  return (await import("../report/run-report.ts")).runReport(join(folder, OUTPUT));
+async function report({ folder, error }: { folder: string; error?: string }): Promise<string> {
+  return (await import("../report/run-report.ts")).runReport(join(folder, OUTPUT), undefined, error);
 }
 
 export const JOB_TASKS = { check, run, analysis, report };

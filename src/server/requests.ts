@@ -2,7 +2,7 @@
 import { readFile } from "node:fs/promises";
 import type { z } from "zod";
 import { type PreparedAnalysis, parseAnalysis, prepareAnalysis } from "../experiment/analyse.ts";
-import { type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
+import { EXPERIMENT_KEYS, type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
 import { layerExperiment } from "../experiment/overrides.ts";
 import { LEAD_IN_SPACINGS } from "../experiment/twin.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
@@ -14,7 +14,7 @@ import { checkObservedValues } from "../observations/observations.ts";
 import { product, sum } from "../support/arrays.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
-import { ANALYSIS_REQUEST, type Limits, RUN_REQUEST } from "./schemas.ts";
+import { ANALYSIS_REQUEST, ARRAY, FILE, FILES, type Limits, ROWS, RUN_REQUEST } from "./schemas.ts";
 
 export async function readRequest(path: string): Promise<Mapping> {
   const text = await readFile(path, "utf8");
@@ -29,16 +29,36 @@ export async function readRequest(path: string): Promise<Mapping> {
 }
 
 /** Says where in the request a fault lies, if the fault itself does not. */
-function within<Result>(field: string, action: () => Result, isPrefix = false): Result {
+function within<Result>(field: string, action: () => Result): Result {
   try {
     return action();
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    throw new InputError(
-      error.message,
-      error.field ? (isPrefix ? `${field}.${error.field}` : error.field) : field,
-    );
+    throw error instanceof InputError ? new InputError(error.message, error.field ?? field) : error;
   }
+}
+
+/** A message about a config begins with the setting at fault. */
+function inExperiment(error: unknown): unknown {
+  if (!(error instanceof InputError)) return error;
+  const leading = /^\w+(\.\w+)*/.exec(error.message)?.[0] ?? "";
+  const setting =
+    error.field ??
+    (EXPERIMENT_KEYS.includes(leading.split(".")[0])
+      ? leading
+      : /^The observation table/.test(error.message) && "observations.table");
+  return new InputError(error.message, setting ? `experiment.${setting}` : "experiment");
+}
+
+/** Names the very element that is wrong. */
+function parsePart<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  field: string,
+): z.output<Schema> {
+  const { data, error } = schema.safeParse(value);
+  if (!error) return data;
+  const path = [field, ...error.issues[0].path].join(".");
+  throw new InputError(`${path} is not as the API describes it: ${error.issues[0].message}.`, path);
 }
 
 function requireWithin(amount: number, limit: number, field: string, what: string, remedy: string): void {
@@ -50,33 +70,41 @@ function requireWithin(amount: number, limit: number, field: string, what: strin
     );
 }
 
+/** `config` has every default filled in, and can be run again. */
 export function resolveRun(
   request: Mapping,
+  onWarning?: (message: string) => void,
   limits?: Limits,
-): { title?: string; experiment: ResolvedExperiment } {
+): { title?: string; experiment: ResolvedExperiment; config: Mapping } {
   const { title, experiment: given } = parseSettings(RUN_REQUEST, request, "");
-  const experiment = within(
-    "experiment",
-    () => {
-      const config = layerExperiment(typeof given === "string" ? { extends: given } : given, []);
-      const { model, observations, initial } = config;
-      const named = [
-        isMapping(model) && "module" in model && "model.module",
-        isMapping(observations) && "file" in observations && "observations.file",
-        initial !== undefined && !Array.isArray(initial) && "initial",
-      ].find(Boolean);
-      if (named)
-        throw new InputError(
-          `${named} cannot name a file on the server. Use a built-in model, and send observations.table as rows and initial as numbers.`,
-          named,
-        );
-      const resolved = resolveExperiment({ title, ...config });
-      if (limits) checkSize(resolved, limits);
-      return resolved;
-    },
-    true,
-  );
-  return { title: title ?? (experiment.settings.title as string | undefined), experiment };
+  try {
+    const layered = layerExperiment(typeof given === "string" ? { extends: given } : given, [], onWarning);
+    const { model, observations, initial } = layered;
+    const { table, file } = isMapping(observations) ? observations : ({} as Mapping);
+    const named = [
+      isMapping(model) && "module" in model && "model.module",
+      file !== undefined && "observations.file",
+      initial !== undefined && !Array.isArray(initial) && "initial",
+    ].find(Boolean);
+    if (named)
+      throw new InputError(
+        `${named} cannot name a file on the server. Use a built-in model, and send observations.table as rows and initial as numbers.`,
+      );
+    if (table !== undefined) parsePart(ROWS, table, "observations.table");
+    const experiment = resolveExperiment({ ...layered, title: title ?? layered.title });
+    if (limits) checkSize(experiment, limits);
+    const { settings } = experiment;
+    const config = JSON.parse(
+      JSON.stringify({
+        ...settings,
+        initial,
+        observations: { ...(settings.observations as Mapping), table },
+      }),
+    );
+    return { title: config.title, experiment, config };
+  } catch (error) {
+    throw inExperiment(error);
+  }
 }
 
 function checkSize(
@@ -133,7 +161,9 @@ export async function resolveAnalysis(
   const ensemble = within("ensemble", () =>
     readEnsemble(files, { variables, memberDimension, mask, periodic }, onWarning),
   );
-  const table = Array.isArray(observations) ? observations : decode(observations, "observations");
+  const table = Array.isArray(observations)
+    ? parsePart(ROWS, observations, "observations")
+    : decode(parsePart(FILE, observations, "observations"), "observations");
   const prepared = within("observations", () =>
     prepareAnalysis(ensemble, table, parseAnalysis(settings, String), String, onWarning),
   );
@@ -146,9 +176,9 @@ function decode({ name, base64 }: { name: string; base64: string }, field: strin
   return { name, bytes: Buffer.from(base64, "base64") };
 }
 
-async function datasetsOf(source: z.output<typeof ANALYSIS_REQUEST>["ensemble"]): Promise<NamedDataset[]> {
+async function datasetsOf(source: object): Promise<NamedDataset[]> {
   if (!Array.isArray(source)) {
-    const { shape, values } = source;
+    const { shape, values } = parsePart(ARRAY, source, "ensemble");
     if (product(shape) !== values.length)
       throw new InputError(
         `ensemble.values has ${values.length} numbers, and its shape holds ${product(shape)}.`,
@@ -162,7 +192,7 @@ async function datasetsOf(source: z.output<typeof ANALYSIS_REQUEST>["ensemble"])
     ];
   }
   const files: NamedDataset[] = [];
-  for (const [index, file] of source.entries()) {
+  for (const [index, file] of parsePart(FILES, source, "ensemble").entries()) {
     const dataset = await readDataset(decode(file, `ensemble.${index}`)).catch((error) =>
       within(`ensemble.${index}`, () => {
         throw error;

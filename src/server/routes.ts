@@ -180,13 +180,12 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       summary: `A run's scores by cycle, up to ${MOST_SCORE_ROWS} rows at a time`,
       query: SCORES_QUERY,
       answer: SCORES,
-      handle: async (context) =>
-        context.json({
-          rows: await readScores(outputOf(runOf(context)), {
-            ...queryOf(context, SCORES_QUERY),
-            most: MOST_SCORE_ROWS,
-          }),
-        }),
+      async handle(context) {
+        const rows = [];
+        for await (const row of readScores(outputOf(runOf(context)), queryOf(context, SCORES_QUERY).from))
+          if (rows.push(row) === MOST_SCORE_ROWS) break;
+        return context.json({ rows });
+      },
     },
     {
       name: "getField",

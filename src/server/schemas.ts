@@ -1,6 +1,7 @@
 /** What the service takes and gives. The same schemas check requests and describe them in OpenAPI. */
 import { z } from "zod";
 import { ANALYSE_SETTINGS } from "../experiment/analyse.ts";
+import { jsonSchemaOf } from "../experiment/schema.ts";
 import { isMapping, label, type Mapping, names, wholeNumber } from "../support/settings.ts";
 
 export const LIMITS = z.object({
@@ -46,34 +47,25 @@ export const RUN_REQUEST = z.strictObject({
     }),
 });
 
-const FILE = z.strictObject({ name: label().describe("For messages only"), base64: z.string() });
-const ARRAY = z.strictObject({
+export const FILE = z.strictObject({ name: label().describe("For messages only"), base64: z.string() });
+export const FILES = z.array(FILE).min(1).max(2048);
+export const ROWS = z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()])));
+export const ARRAY = z.strictObject({
   shape: z.array(z.number().int().min(0)).max(16),
   values: z.array(z.number().nullable()).describe("In C order, with null for land"),
 });
 
-/** Whatever is wrong inside, the message says what the whole should be. */
-function either<Options extends readonly z.ZodType[]>(
-  options: Options,
-  description: string,
-): z.ZodType<z.output<Options[number]>> {
-  const union = z.union(options);
-  const { $schema: _dialect, ...schema } = z.toJSONSchema(union, { io: "input" });
+/** Only its outline is checked here. The form that it has is checked by itself, so that a message can point inside. */
+function either(forms: readonly z.ZodType[], description: string): z.ZodType<object> {
   return z
-    .custom<z.output<Options[number]>>((value) => union.safeParse(value).success, description)
-    .meta(schema as Mapping);
+    .custom<object>((value) => typeof value === "object" && value !== null, description)
+    .meta(jsonSchemaOf(z.union(forms)));
 }
 
 export const ANALYSIS_REQUEST = ANALYSE_SETTINGS.omit({ operators: true }).extend({
   ...TITLE,
-  ensemble: either(
-    [ARRAY, z.array(FILE).min(1).max(2048)] as const,
-    "{shape, values}, or a list of files, each {name, base64}",
-  ),
-  observations: either(
-    [z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()]))), FILE] as const,
-    "a list of rows, or a file {name, base64}",
-  ),
+  ensemble: either([ARRAY, FILES], "{shape, values}, or a list of files, each {name, base64}"),
+  observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
   variables: names().optional(),
   memberDimension: label().optional(),
   mask: label().optional(),

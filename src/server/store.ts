@@ -3,6 +3,7 @@ import { mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Readable } from "node:stream";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
+import { lockFolder } from "../io/folder-lock.node.ts";
 import { InputError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
 import { Refusal } from "./refusal.ts";
@@ -27,13 +28,20 @@ export class JobStore {
     return join(this.root, id);
   }
 
+  /** Gives the function that unlocks it. */
+  async lock(): Promise<() => Promise<void>> {
+    await mkdir(this.root, { recursive: true }).catch((error) => {
+      throw new InputError(`--jobs ${this.root} cannot be used: ${reasonFor(error)}. Give a folder.`);
+    });
+    return lockFolder(
+      this.root,
+      `Another service keeps its jobs in ${this.root}. Give this one its own folder with --jobs.`,
+    );
+  }
+
   /** Oldest first. What a crash left of a request that was never accepted is removed. */
   async load(onWarning: (message: string) => void): Promise<Job[]> {
-    const names = await mkdir(this.root, { recursive: true })
-      .then(() => readdir(this.root))
-      .catch((error) => {
-        throw new InputError(`--jobs ${this.root} cannot be used: ${reasonFor(error)}. Give a folder.`);
-      });
+    const names = await readdir(this.root);
     const jobs: Job[] = [];
     for (const id of names.filter((name) => ID.test(name))) {
       const present = await readdir(this.folderOf(id)).catch(() => undefined);

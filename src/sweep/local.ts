@@ -25,11 +25,13 @@ export async function runLocally(
   runner: SweepRunner,
   runs: readonly PlannedRun[],
   collector: Collector,
+  signal: AbortSignal,
 ): Promise<void> {
   for (const run of runs) {
-    const record = await runner
-      .run("score", inputOf(run))
-      .catch((error) => collector.fail(run, messageOf(error)));
+    const record = await runner.run("score", inputOf(run), { signal }).catch((error) => {
+      signal.throwIfAborted();
+      collector.fail(run, messageOf(error));
+    });
     if (record) await collector.save(run, record);
   }
 }

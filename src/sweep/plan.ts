@@ -43,6 +43,8 @@ const SWEEP = z.strictObject({
 
 /** One point of the grid. */
 export interface Setting {
+  /** A hash of its config. Settings that differ only in their label share it, and so their runs. */
+  readonly identity: string;
   readonly label: string;
   /** What the grid set, by path. */
   readonly values: Mapping;
@@ -96,6 +98,13 @@ export async function planSweep(
     : await readConfig(/[./\\]/.test(experiment) ? resolve(folder, experiment) : experiment);
   if (assignments.some((assignment) => /^\s*seed\s*=/.test(assignment)))
     throw new InputError("A sweep sets the seed itself. List the seeds under seeds.");
+  const overruled = assignments
+    .map((assignment) => assignment.split("=")[0].trim())
+    .find((own) => grids.some(({ axes }) => axes.some(([key]) => `${own}.`.startsWith(`${key}.`))));
+  if (overruled)
+    throw new InputError(
+      `--set ${overruled} would be undone by the grid, which sets it too. Change the sweep's file.`,
+    );
   const warned = new Set<string>();
   const warnOnce = (message: string): void => {
     if (!warned.has(message)) onWarning(message);
@@ -115,17 +124,21 @@ export async function planSweep(
         );
       const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
       const { method, ...world } = config;
-      const identity = hashOf([config, inputs.digests]);
-      const own = {
-        label: name ?? String((method as Mapping).name),
+      // A module counts by its digest, and so may move.
+      const identity = hashOf([
+        { ...config, model: { ...(config.model as Mapping), module: undefined } },
+        inputs.digests,
+      ]);
+      const own = name ?? String((method as Mapping).name);
+      settings.set(`${identity} ${own}`, {
+        identity,
+        label: own,
         values,
         isOptimal,
         world: hashOf(world),
         config,
         digests: inputs.digests,
-      };
-      const earlier = settings.get(identity);
-      settings.set(identity, earlier ? { ...earlier, isOptimal: earlier.isOptimal || isOptimal } : own);
+      });
     } catch (error) {
       if (!(error instanceof InputError) || changes.length === 0) throw error;
       throw new InputError(
@@ -156,8 +169,8 @@ export async function planSweep(
     title,
     precision,
     settings: [...settings.values()],
-    runs: [...settings].flatMap(([identity, setting]) =>
-      seeds.map((seed) => ({ key: hashOf([identity, seed, precision]), setting, seed })),
+    runs: [...settings.values()].flatMap((setting) =>
+      seeds.map((seed) => ({ key: hashOf([setting.identity, seed, precision]), setting, seed })),
     ),
   };
 }

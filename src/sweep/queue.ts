@@ -1,6 +1,6 @@
 /** A sweep's runs on BullMQ. Results come back through Redis, so the workers need no folder in common. */
 import { setTimeout as pause } from "node:timers/promises";
-import { Queue } from "bullmq";
+import { type JobType, Queue } from "bullmq";
 import { chunksOf } from "../support/arrays.ts";
 import { RunError } from "../support/errors.ts";
 import type { Precision } from "../support/precision.ts";
@@ -15,6 +15,8 @@ export interface QueueOptions {
   readonly precision: Precision;
   /** Tells this sweep's jobs from another's, and is the same when it is started again. */
   readonly owner: string;
+  /** Withdraws the runs that no worker has begun. */
+  readonly signal: AbortSignal;
   readonly onWarning: (message: string) => void;
 }
 
@@ -30,7 +32,7 @@ const WORKER_MILLISECONDS = 5000;
 export async function runOnQueue(
   runs: readonly PlannedRun[],
   collector: Collector,
-  { address, name, precision, owner, onWarning }: QueueOptions,
+  { address, name, precision, owner, signal, onWarning }: QueueOptions,
 ): Promise<void> {
   const title = queueName(name, precision);
   const connection = await connect(address, onWarning);
@@ -39,8 +41,22 @@ export async function runOnQueue(
   const pending = new Map(runs.map((run) => [`${owner}-${run.key}`, run]));
   const began = performance.now();
   let [filledAt, hasLookedForWorkers] = [Number.NEGATIVE_INFINITY, false];
+  const withdraw = async (
+    states: JobType[],
+    isUnwanted: (id: string) => boolean = () => true,
+  ): Promise<void> => {
+    const ids = (await patiently(queue.getRanges(states, 0, -1))).filter(
+      (id) => id.startsWith(`${owner}-`) && isUnwanted(id),
+    );
+    for (const chunk of chunksOf(ids, 500)) await patiently(Promise.all(chunk.map((id) => queue.remove(id))));
+  };
   try {
+    // What an earlier start left: failures are to be tried again, and runs that the sweep no longer has are in the way.
+    await withdraw(["failed"]);
+    await withdraw(["waiting", "delayed", "completed"], (id) => !pending.has(id));
     while (pending.size > 0) {
+      if (signal.aborted) await withdraw(["waiting", "delayed"]);
+      signal.throwIfAborted();
       if (performance.now() - filledAt > REFILL_MILLISECONDS) {
         for (const chunk of chunksOf([...pending], 500)) {
           await patiently(
@@ -48,7 +64,7 @@ export async function runOnQueue(
               chunk.map(([jobId, run]) => ({
                 name: "score",
                 data: inputOf(run),
-                opts: { jobId, attempts: 3, backoff: 1000 },
+                opts: { jobId, attempts: 3 },
               })),
             ),
           );

@@ -26,6 +26,23 @@ const OWN_COLUMNS = ["method.name", "method.rank", "method.members"];
 /** The means' columns. The thesis's Err(N) is the mean analysis error over the truths (Ahanin, 2008, 2-47). */
 const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_analysis: "err" };
 
+export const MIXED_DEVICES =
+  "These runs are from more than one kind of device, on which the same seed gives different truths.";
+
+/** Those for a reader, without any that are empty. */
+export function shownColumns({ rows, settings }: SweepTable): string[] {
+  const method = rows.some((row) => row.label !== row.method) ? ["method"] : [];
+  const scores = ["diverged", "broke_down", "err", "err_se", "aoi", "spread_analysis", "seconds"];
+  return [
+    "label",
+    ...method,
+    "size",
+    ...settings,
+    "runs",
+    ...scores.filter((column) => rows.some((row) => row[column])),
+  ];
+}
+
 function valueAt(config: Mapping, path: string): unknown {
   return path.split(".").reduce<unknown>((tree, key) => (tree as Mapping | undefined)?.[key], config);
 }
@@ -111,7 +128,7 @@ export function tabulateSweep(
       precision,
       adapters,
       settings: columns,
-      runs: { planned: plan.runs.length, done: runs.length },
+      runs: { planned: new Set(plan.runs.map(({ key }) => key)).size, done: records.size },
       rows,
     },
     runs,

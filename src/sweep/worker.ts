@@ -1,6 +1,6 @@
 /** Takes a queue's runs one at a time, for one device. */
 import { once } from "node:events";
-import { UnrecoverableError, Worker } from "bullmq";
+import { Worker } from "bullmq";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import type { SweepRunner } from "./local.ts";
@@ -9,7 +9,7 @@ import type { RunRecord } from "./records.ts";
 import { connect, queueName } from "./redis.ts";
 import type { ScoringInput } from "./scoring.ts";
 
-export interface WorkerOptions extends Omit<QueueOptions, "owner"> {
+export interface WorkerOptions extends Omit<QueueOptions, "owner" | "signal"> {
   /** A worker that has been silent this long is taken for dead, and its run goes to another. */
   readonly leaseSeconds: number;
   /** Whether a job may name a module to load. Whoever can write to Redis could then run code here. */
@@ -24,6 +24,8 @@ export interface WorkerOptions extends Omit<QueueOptions, "owner"> {
 /** A run that has outlived this many workers is more likely their cause than their victim. */
 const MOST_LOST_WORKERS = 3;
 
+const LONGEST_REST_MILLISECONDS = 60_000;
+
 export async function work(runner: SweepRunner, options: WorkerOptions): Promise<void> {
   const { address, name, precision, leaseSeconds, signal, log, onWarning } = options;
   const title = queueName(name, precision);
@@ -31,7 +33,8 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
   try {
     await options.onConnected();
     let handingBack: Promise<unknown> = Promise.resolve();
-    const worker = new Worker<ScoringInput, RunRecord>(
+    let failures = 0;
+    const worker: Worker<ScoringInput, RunRecord> = new Worker<ScoringInput, RunRecord>(
       title,
       async (job, token) => {
         const handBack = (): void => {
@@ -43,11 +46,18 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
           log(`Started ${job.id}`);
           const record = await runner.run("score", job.data);
           log(`Ended ${job.id}: ${record.status}`);
+          failures = 0;
           return record;
         } catch (error) {
           if (signal.aborted) return new Promise<never>(() => undefined);
           onWarning(`${job.id} failed: ${messageOf(error)}`);
-          throw error instanceof InputError ? new UnrecoverableError(error.message) : error;
+          // The fault may be this worker's own. It then must not race through the queue, failing what others could do.
+          await worker.pause(true);
+          setTimeout(
+            () => signal.aborted || worker.resume(),
+            Math.min(1000 * 2 ** failures++, LONGEST_REST_MILLISECONDS),
+          ).unref();
+          throw error;
         } finally {
           signal.removeEventListener("abort", handBack);
         }

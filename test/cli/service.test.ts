@@ -166,6 +166,16 @@ describe("the service", () => {
     [run({ observations: { file: "obs.csv" } }), 422, "experiment.observations.file"],
     [run({ initial: "start.npy" }), 422, "experiment.initial"],
     [run({ model: { name: "lorenz96", size: 1e8 } }), 422, "experiment.model"],
+    [run({ burnIn: 6 }), 422, "experiment.burnIn"],
+    [
+      run({
+        initial: new Array(40).fill(1),
+        observations: { table: [{ cycle: 1, x: 0, value: 1, std: 0 }] },
+      }),
+      422,
+      "experiment.observations.table",
+    ],
+    [analysis({ ensemble: { shape: [2, 1], values: [1, "2"] } }), 422, "ensemble.values.1"],
     [run({ cycles: 1e6 }), 422, "experiment.cycles"],
     [run({ cycles: 1e5, model: { name: "lorenz96", size: 1e4 } }), 422, "experiment.output.every"],
     [analysis({ ensemble: "forecast.nc" }), 422, "ensemble"],
@@ -298,6 +308,21 @@ describe("another service", () => {
       expected.rmse,
       "succeeded",
     ]);
+  });
+
+  test("is kept out of a folder in use, and starts a job again if its precision has changed", async () => {
+    const jobs = join(folder.path, "shared");
+    const first = await open(jobs);
+    const job = await clientOf(first).submit(LONG);
+    await clientOf(first).underWay(job);
+    await expect(open(jobs)).rejects.toThrow(/Another service keeps its jobs/);
+    await first.stop("SIGTERM");
+    const { call } = clientOf(await open(jobs, ["--precision", "f64"]));
+    await until(async () => (await call(job)).body.warnings.length > 0);
+    expect((await call(job)).body).toMatchObject({
+      status: "running",
+      warnings: [expect.stringMatching(/starts again from cycle 0/)],
+    });
   });
 
   test("with a token answers only those who bear it", async () => {

@@ -1,5 +1,5 @@
 /** `gyre sweep` on one machine, and `gyre report`. */
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "csv-parse/sync";
 import { decode } from "fast-png";
@@ -8,7 +8,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { openDevice, presets, runExperiment } from "../../src/index.ts";
 import { fieldMap } from "../../src/report/maps.ts";
 import { planSweep, shardOf } from "../../src/sweep/plan.ts";
-import { freePort, GYRE, ROOT, runNode, useFolder } from "../support/processes.ts";
+import { freePort, GYRE, ROOT, runNode, start, until, useFolder } from "../support/processes.ts";
 
 const folder = useFolder();
 const at = (name) => join(folder.path, name);
@@ -108,6 +108,39 @@ describe("a sweep", () => {
       expect(rowsOf(`sharded/${name}`)).toEqual(rowsOf(`study-results/${name}`));
     expect([shardOf([1, 2, 3, 4], "0/3"), shardOf([1, 2, 3, 4], "1/3")]).toEqual([[3], [1, 4]]);
     expect(() => shardOf([], "4/3")).toThrow(/--shard must be i\/n/);
+  });
+
+  test("keeps a row for each label that shares a point, and is tabulated and drawn when interrupted", async () => {
+    const grid = [
+      {
+        label: "mine",
+        method: [
+          { name: "etkf", members: 4 },
+          { name: "denkf", members: 4 },
+        ],
+        "observations.backgroundCheck": [null, 9],
+      },
+      { label: "baseline", method: { name: "etkf", members: 4 } },
+      { label: "endless", cycles: 1e6 },
+    ];
+    writeFileSync(at("shared.json"), JSON.stringify({ experiment: SWEEP.experiment, grid }));
+    const running = start(
+      process.execPath,
+      [GYRE, "sweep", "shared.json", "--backend", "cpu", "--no-cache"],
+      { cwd: folder.path },
+    );
+    await until(
+      () =>
+        existsSync(at("shared-results/results")) &&
+        readdirSync(at("shared-results/results")).filter((name) => name.endsWith(".json")).length === 4,
+    );
+    expect(await running.stop("SIGINT")).toEqual([130, null]);
+    const rows = rowsOf("shared-results/table.csv");
+    expect([rows.map(({ runs }) => runs), rows[4].err]).toEqual([[1, 1, 1, 1, 1, 0], rows[0].err]);
+    await gyre("report", "shared-results");
+    expect(readFileSync(at("shared-results/report.html"), "utf8")).toMatch(
+      /1 of its 5 runs are not done.*backgroundCheck not set.*mine, etkf.*mine, denkf.*backgroundCheck 9/s,
+    );
   });
 
   test.each([

@@ -51,7 +51,8 @@ test("a run that is stepped, paused and read gives what runExperiment does", asy
   await expect(run.read("truths")).rejects.toThrow(/Did you mean "truth"/);
   await run.dispose();
   expect(holder.device.counters().liveBytes).toBe(held);
-  await expect(run.next()).rejects.toThrow(/has been disposed of/);
+  expect((await run.next()).done).toBe(true);
+  await expect(run.read("estimate")).rejects.toThrow(/has been disposed of/);
 });
 
 test("an aborted run rejects with the reason and frees itself, whenever it is aborted", async () => {

@@ -1,6 +1,11 @@
 import { EigenvalueDecomposition, Matrix } from "ml-matrix";
 import { expect, test } from "vitest";
-import { countEigenvaluesAbove, covarianceRoot, inverseCholeskyFactor } from "../../src/linalg/host.ts";
+import {
+  countEigenvaluesAbove,
+  covarianceRoot,
+  inverseCholeskyFactor,
+  times,
+} from "../../src/linalg/host.ts";
 import { randomMatrix, relativeError } from "../support/numbers.ts";
 
 const square = (root) => root.mmul(root.transpose());
@@ -53,4 +58,14 @@ test("eigenvalues above a bound are counted as an eigensolver counts them", () =
       1,
     ),
   ).toBe(1);
+});
+
+test.each([
+  [1, 1, 4],
+  [5, 3, 7],
+  [6, 11, 8],
+  [3, 2, 2],
+])("the product of %i x %i by %i columns has the library's bits", (rows, inner, columns) => {
+  const [left, right] = [randomMatrix(rows, inner, 1), randomMatrix(inner, columns, 2)];
+  expect(times(left, right).to2DArray()).toEqual(left.mmul(right).to2DArray());
 });

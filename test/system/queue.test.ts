@@ -1,9 +1,12 @@
 /** Sweeps on a real Redis, which this file starts on loopback. */
+
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { parse } from "csv-parse/sync";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
-import { freePort, GYRE, ROOT, runNode, start, useFolder } from "../support/processes.ts";
+import { freePort, GYRE, ROOT, runNode, start, until, useFolder } from "../support/processes.ts";
 
 const folder = useFolder();
 const started = [];
@@ -93,4 +96,45 @@ test("a worker loads a job's module only if it is allowed to", async () => {
     [0, null],
   ]);
   expect(refused.output).toMatch(/--allow-modules/);
+});
+
+test("a faulty worker leaves the queue to a sound one, which sees a module that has been edited", async () => {
+  const experimentWith = (factor) => {
+    const source = `export { default } from ${JSON.stringify(pathToFileURL(join(ROOT, "examples/buoys/model.mjs")))};
+      export const operators = { scaled: { reads: ["c"], value: (c) => ${factor} * c } };`;
+    writeFileSync(join(folder.path, "edited.mjs"), source);
+    const observations = { network: "scattered", sites: 30, variables: ["scaled"], std: 1 };
+    write("edited.json", {
+      seeds: 6,
+      experiment: {
+        model: { module: "edited.mjs" },
+        cycles: 20,
+        initialError: 1,
+        observations,
+        method: { name: "ekf" },
+      },
+    });
+  };
+  await Promise.all(
+    [[], ["--allow-modules"]].map((flags) =>
+      launch("worker", "--name", "mixed", ...flags).printed(/Waiting/),
+    ),
+  );
+  const spreads = [];
+  for (const factor of [1, 100]) {
+    experimentWith(factor);
+    const sweep = launch("sweep", "edited.json", "--name", "mixed");
+    expect(await sweep.ended, sweep.output).toEqual([0, null]);
+    spreads.push(Number(rowsOf("edited-results/table.csv")[0].spread_analysis));
+  }
+  expect(spreads[1]).toBeLessThan(spreads[0] / 10);
+});
+
+test("Ctrl-C withdraws the runs that have not begun", async () => {
+  write("regretted.json", { experiment, seeds: 5 });
+  const waiting = () =>
+    Number(execFileSync("redis-cli", ["-u", queue[1], "llen", "bull:regretted-v1-f32:wait"]));
+  const sweep = launch("sweep", "regretted.json", "--name", "regretted");
+  await until(() => waiting() === 5);
+  expect([await sweep.stop("SIGINT"), waiting()]).toEqual([[130, null], 0]);
 });

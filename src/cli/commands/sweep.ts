@@ -7,8 +7,9 @@ import { formatNumber } from "../../support/words.ts";
 import { SweepFolder } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
-import type { SweepTable } from "../../sweep/table.ts";
+import { MIXED_DEVICES, type SweepTable, shownColumns } from "../../sweep/table.ts";
 import { printable } from "../diagnostics.ts";
+import { catchInterrupts } from "../interrupts.ts";
 import { ProgressBar } from "../progress-bar.ts";
 import {
   addDeviceOptions,
@@ -32,6 +33,9 @@ interface Flags extends JobFlags {
 
 const MOST_PRINTED_ROWS = 60;
 
+/** So that a sweep can be looked at while it runs, or after it was killed. */
+const TABLE_MILLISECONDS = 60_000;
+
 export function addSweep(program: Command): void {
   const command = program
     .command("sweep")
@@ -52,7 +56,7 @@ async function sweep(path: string, flags: Flags): Promise<void> {
   const device = deviceOptionsOf(flags);
   const { precision } = parseDeviceOptions(device);
   const plan = await planSweep(path, flags.set ?? [], precision, warn);
-  const share = shardOf(plan.runs, flags.shard);
+  const share = shardOf([...new Map(plan.runs.map((run) => [run.key, run])).values()], flags.shard);
   const folder = await SweepFolder.open(out, plan);
   const waiting = share.filter(({ key }) => !folder.records.has(key));
   if (waiting.length < share.length)
@@ -66,6 +70,8 @@ async function sweep(path: string, flags: Flags): Promise<void> {
   const tally = { ran: 0, skipped: share.length - waiting.length, failed: 0, kernelsCompiled: 0, spinUps: 0 };
   const show = (): void =>
     bar.update({ phase: "sweeping", done: tally.ran + tally.failed, total: waiting.length });
+  await folder.writeTables();
+  let tabulatedAt = performance.now();
   const collector: Collector = {
     async save(run, record) {
       await folder.save(run.key, record, inputOf(run).config);
@@ -73,6 +79,9 @@ async function sweep(path: string, flags: Flags): Promise<void> {
       tally.kernelsCompiled += record.prepared.kernels;
       tally.spinUps += record.prepared.spinUps;
       show();
+      if (performance.now() - tabulatedAt < TABLE_MILLISECONDS) return;
+      await folder.writeTables();
+      tabulatedAt = performance.now();
     },
     fail(run, message) {
       tally.failed++;
@@ -81,6 +90,10 @@ async function sweep(path: string, flags: Flags): Promise<void> {
     },
   };
   const runner = sweepRunner({ device, cache });
+  const { signal, listen, release } = catchInterrupts(
+    () => "Finished runs are kept, and the same command goes on with the rest.",
+  );
+  listen();
   try {
     if (waiting.length > 0 && address !== undefined) {
       const { runOnQueue } = await import("../../sweep/queue.ts");
@@ -88,17 +101,22 @@ async function sweep(path: string, flags: Flags): Promise<void> {
         .update(`${hostname()} ${resolve(out)} ${flags.shard}`)
         .digest("hex")
         .slice(0, 12);
-      await runOnQueue(waiting, collector, { address, name, precision, owner, onWarning });
+      await runOnQueue(waiting, collector, { address, name, precision, owner, signal, onWarning });
     } else if (waiting.length > 0) {
       process.stderr.write(`${describeDevice(await runner.run("open", null))}\n`);
       show();
-      await runLocally(runner, waiting, collector);
+      await runLocally(runner, waiting, collector, signal);
     }
+  } catch (error) {
+    await folder.writeTables().catch(() => undefined);
+    throw error;
   } finally {
+    release();
     runner.close();
     bar.close();
   }
   const table = await folder.writeTables();
+  if (table.adapters.length > 1) warn(MIXED_DEVICES);
   printResult(flags, { ...table, ...tally, out, seconds: elapsedSeconds() }, () => describe(table, out));
   if (tally.failed === 0) return;
   process.stderr.write(`error: ${tally.failed} runs failed. The same command tries them again.\n`);
@@ -109,19 +127,9 @@ function describeRun({ setting: { label, values }, seed }: PlannedRun): string {
   return printable(`${label} with ${JSON.stringify(values)}, seed ${seed},`);
 }
 
-function describe({ rows, settings, runs }: SweepTable, out: string): string {
-  const columns = [
-    "label",
-    "size",
-    ...settings,
-    "runs",
-    "diverged",
-    "broke_down",
-    "err",
-    "err_se",
-    "aoi",
-    "seconds",
-  ].filter((column) => rows.some((row) => row[column]));
+function describe(table: SweepTable, out: string): string {
+  const { rows, settings, runs } = table;
+  const columns = shownColumns(table);
   const spell = (cell: unknown, column: string): string =>
     typeof cell === "number" && !Number.isInteger(cell) && !settings.includes(column)
       ? formatNumber(cell)

@@ -3,6 +3,7 @@ import { register } from "node:module";
 import { extname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isModel, type Model } from "../../dynamics/model.ts";
+import { sha256 } from "../../io/cache.ts";
 import { readInput } from "../../io/files.node.ts";
 import { InputError, messageOf } from "../../support/errors.ts";
 import { isMapping } from "../../support/settings.ts";
@@ -34,6 +35,8 @@ export async function importModel(section: unknown): Promise<ImportedModel | und
   const label = `model.module ${path}`;
   const bytes = await readInput(path, label, LARGEST_MODULE);
   shareThisCopy();
+  // Node keeps a module by its address, and a worker must not go on running one that has been edited.
+  const address = `${pathToFileURL(path).href}?${await sha256(bytes)}`;
   const attempt = async <Result>(what: string, action: () => Result): Promise<Awaited<Result>> => {
     try {
       return await action();
@@ -47,10 +50,7 @@ export async function importModel(section: unknown): Promise<ImportedModel | und
       );
     }
   };
-  const { default: exported, operators } = await attempt(
-    "did not load",
-    () => import(pathToFileURL(path).href),
-  );
+  const { default: exported, operators } = await attempt("did not load", () => import(address));
   const model =
     typeof exported === "function"
       ? await attempt("did not make its model", () => exported(settings))

@@ -32,10 +32,13 @@ export async function loadRunInputs(
 
   const imported = await importModel(config.model);
   if (imported) {
-    // The formulas count too, since the module may have imported their constants.
+    const sources = JSON.stringify(imported.operators ?? null, (_key, value) =>
+      typeof value === "function" ? String(value) : value,
+    );
+    // The formulas count too, since the module may have imported them.
     const parts = [
       imported.bytes,
-      ...(fingerprintOf(imported.model) ?? []).map((part) =>
+      ...[...(fingerprintOf(imported.model) ?? []), sources].map((part) =>
         Buffer.from(typeof part === "string" ? part : new Uint8Array(part.buffer)),
       ),
     ];

@@ -69,6 +69,7 @@ export async function readCheckpoint(path: string): Promise<Checkpoint | undefin
     if (error instanceof InputError) throw error;
     throw new InputError(
       `${path} is damaged, or is not a checkpoint. Restore it, or start again with --force in place of --resume.`,
+      "resume",
     );
   } finally {
     await file.close();

@@ -35,6 +35,7 @@ export class GrowingFile {
     const refuse = (reason: string): InputError =>
       new InputError(
         `The run cannot resume, since ${path} ${reason}. Restore the file, or start again with --force in place of --resume.`,
+        "resume",
       );
     const handle = await open(path, from ? "r+" : "w").catch((error) => {
       throw from ? refuse(`cannot be opened (${reasonFor(error)})`) : failure(path, error);

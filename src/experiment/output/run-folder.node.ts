@@ -5,6 +5,7 @@ import { stringify } from "yaml";
 import { provenance } from "../../backend/backend.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { reasonFor, writeAtomically } from "../../io/files.node.ts";
+import { lockFolder } from "../../io/folder-lock.node.ts";
 import { RECORD_COUNT_OFFSET } from "../../io/netcdf/classic-writer.ts";
 import { stateDataset } from "../../io/state-files.ts";
 import { InputError } from "../../support/errors.ts";
@@ -51,6 +52,7 @@ export class RunFolder implements Archive {
   private series: FieldSeries[] = [];
   private readonly files = new Map<string, GrowingFile>();
   private dueAt = 0;
+  private unlock: (() => Promise<void>) | undefined;
 
   private constructor(
     private readonly path: string,
@@ -116,6 +118,10 @@ export class RunFolder implements Archive {
     await mkdir(this.path, { recursive: true }).catch((error) => {
       throw new InputError(`--out ${this.path} cannot be made: ${reasonFor(error)}. Choose another folder.`);
     });
+    this.unlock = await lockFolder(
+      this.path,
+      `Another run is writing ${this.path}. Wait for it to end, or choose another folder.`,
+    );
     // The checkpoint comes first, so that a run killed at any moment can be told from someone else's files.
     if (!progress) await writeCheckpoint(this.at(CHECKPOINT), this.identity);
     const isStale = (name: string): boolean =>
@@ -181,6 +187,7 @@ export class RunFolder implements Archive {
   async close(): Promise<void> {
     for (const file of this.files.values()) await file.close();
     this.files.clear();
+    await this.unlock?.();
   }
 
   private async checkpoint(): Promise<void> {
@@ -210,6 +217,7 @@ function requireSame(path: string, changes: readonly string[]): void {
   throw new InputError(
     `The run in ${path} cannot resume with other settings: ${changes.slice(0, 8).join("; ")}. ` +
       "Restore them, choose another folder, or start again with --force in place of --resume.",
+    "resume",
   );
 }
 

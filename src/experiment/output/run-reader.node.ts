@@ -38,13 +38,9 @@ export async function readSummary(folder: string): Promise<StoredSummary | undef
   return summary;
 }
 
-/** The rows of the cycles from `from` on, every `stride`, up to `most` of them. */
-export async function readScores(
-  folder: string,
-  { from = 0, stride = 1, most }: { from?: number; stride?: number; most: number },
-): Promise<ScoreRow[]> {
+/** The rows of the cycles from `from` on. */
+export async function* readScores(folder: string, from = 0): AsyncGenerator<ScoreRow> {
   const file = await openIfPresent(join(folder, "scores.csv"));
-  const rows: ScoreRow[] = [];
   let [columns, rest, cycle]: [string[] | undefined, string, number] = [undefined, "", -1];
   // Gyre wrote these, and no cell needs quoting. A last line with no end is still being written.
   for await (const chunk of file?.createReadStream({ encoding: "utf8" }) ?? []) {
@@ -52,19 +48,13 @@ export async function readScores(
     rest = lines.pop() as string;
     for (const line of lines) {
       columns ??= line.split(",");
-      if (cycle >= from && (cycle - from) % stride === 0) {
-        const cells = line
-          .split(",")
-          .map((cell) => (cell === "" ? null : Number.isNaN(Number(cell)) ? cell : Number(cell)));
-        if (
-          rows.push(Object.fromEntries(columns.map((name, index) => [name, cells[index] ?? null]))) === most
-        )
-          return rows;
-      }
-      cycle++;
+      if (cycle++ < from) continue;
+      const cells = line
+        .split(",")
+        .map((cell) => (cell === "" ? null : Number.isNaN(Number(cell)) ? cell : Number(cell)));
+      yield Object.fromEntries(columns.map((name, index) => [name, cells[index] ?? null]));
     }
   }
-  return rows;
 }
 
 export interface StoredFields {

@@ -1,7 +1,7 @@
 /** One analysis of an ensemble, wherever the ensemble came from: inflation, the update, relaxation and rotation. */
 import type { Matrix } from "../../backend/matrix.ts";
 import { combination, upload } from "../../linalg/exchange.ts";
-import { HostMatrix } from "../../linalg/host.ts";
+import { HostMatrix, times } from "../../linalg/host.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
 import type { AnalysisSites } from "../../observations/localization.ts";
@@ -102,7 +102,7 @@ export function ensembleAnalysis(
     } else {
       const update = scheme.global(problem);
       await findIncrement?.(update.weights);
-      await transform?.(rotation ? update.transform.mmul(rotation) : update.transform);
+      await transform?.(rotation ? times(update.transform, rotation) : update.transform);
     }
     await finish(HostMatrix.columnVector([before, before * after]));
     return before * after;

@@ -1,5 +1,5 @@
 import { SingularValueDecomposition } from "ml-matrix";
-import { HostMatrix, symmetricEigensystem } from "../../linalg/host.ts";
+import { HostMatrix, symmetricEigensystem, times } from "../../linalg/host.ts";
 
 /** Below this squared size of Y, the rounding of Y'Y is far below 1, and the cheaper eigensystem will do. */
 const LARGEST_SQUARED = 1e6;
@@ -26,28 +26,27 @@ export function ensembleGain(observed: HostMatrix): EnsembleGain {
     });
     squares = diagonal.map((value) => value ** 2);
     directions = rightSingularVectors.mulRowVector(diagonal);
-    project = (matrix) => leftSingularVectors.transpose().mmul(matrix);
+    project = (matrix) => times(leftSingularVectors.transpose(), matrix);
   } else {
     const { values, vectors } = symmetricEigensystem(
-      isUnit ? transposed.mmul(observed) : observed.mmul(transposed),
+      isUnit ? times(transposed, observed) : times(observed, transposed),
     );
     squares = values.map((value) => Math.max(value, 0));
-    directions = isUnit ? vectors : transposed.mmul(vectors);
-    project = (matrix) => vectors.transpose().mmul(isUnit ? transposed.mmul(matrix) : matrix);
+    directions = isUnit ? vectors : times(transposed, vectors);
+    project = (matrix) => times(vectors.transpose(), isUnit ? times(transposed, matrix) : matrix);
   }
   return {
-    apply: (matrix) => directions.mmul(project(matrix).divColumnVector(squares.map((square) => 1 + square))),
+    apply: (matrix) =>
+      times(directions, project(matrix).divColumnVector(squares.map((square) => 1 + square))),
     symmetricRoot() {
       // (1 / root - 1) / square, written so that it holds at 0.
       const shrinkage = squares.map((square) => {
         const root = Math.sqrt(1 + square);
         return (isUnit ? -square : -1) / (root * (1 + root));
       });
-      return directions
-        .clone()
-        .mulRowVector(shrinkage)
-        .mmul(directions.transpose())
-        .add(HostMatrix.eye(observed.columns));
+      return times(directions.clone().mulRowVector(shrinkage), directions.transpose()).add(
+        HostMatrix.eye(observed.columns),
+      );
     },
   };
 }

@@ -1,4 +1,4 @@
-import { type HostMatrix, orthonormalColumns, tabulate } from "../../linalg/host.ts";
+import { type HostMatrix, orthonormalColumns, tabulate, times } from "../../linalg/host.ts";
 import type { RandomStream } from "../../linalg/random.ts";
 
 /** Takes one random orthonormal basis to another, both of which begin with the vector of ones. */
@@ -8,5 +8,5 @@ export function meanPreservingRotation(size: number, stream: RandomStream, draw:
       tabulate(size, size, (row, column) => (column ? stream.gaussian(draw, firstRow + row, column) : 1)),
     ),
   );
-  return to.mmul(from.transpose());
+  return times(to, from.transpose());
 }
