@@ -21,18 +21,21 @@ export function benchmarkReport(reports: readonly Measured[], title = "Gyre's sp
     results: own.flatMap(({ results }) => results),
   }));
   const caseOf = (row: BenchmarkRow): string => `${row.case}, ${row.model}`;
-  const cases = [...new Set(devices.flatMap(({ results }) => results.map(caseOf)))];
-  const scaling = cases.map((name) => {
-    const series = devices.flatMap(({ name: device, colour, results }) => {
-      // A line for each grid would be clutter. Where the cost is linear, all sizes fall on one.
-      const rows = results
-        .filter((row) => caseOf(row) === name)
-        .sort((left, right) => left.unknowns * left.columns - right.unknowns * right.columns);
+  const all = devices.flatMap(({ results }) => results);
+  // Against the grid for each number of columns, or if there is one grid, against the columns.
+  const along = new Set(all.map(({ unknowns }) => unknowns)).size > 1 ? "unknowns" : "columns";
+  const panelOf = (row: BenchmarkRow): string =>
+    `${caseOf(row)}, ${along === "unknowns" ? `${row.columns} columns` : `grid ${row.grid}`}`;
+  const scaling = Array.from(groupBy(all, panelOf), ([name, rows]) => {
+    const series = devices.map(({ name: device, colour, results }) => {
+      const own = rows
+        .filter((row) => results.includes(row))
+        .sort((left, right) => left[along] - right[along]);
       return {
         name: device,
         colour,
-        points: rows.map((row) => ({
-          x: row.unknowns * row.columns,
+        points: own.map((row) => ({
+          x: row[along],
           y: 1000 * row.medianSeconds,
           error: 500 * row.spreadSeconds,
         })),
@@ -42,17 +45,14 @@ export function benchmarkReport(reports: readonly Measured[], title = "Gyre's sp
       name,
       "",
       lineChart(
-        { label: "unknowns x columns", isLogarithmic: true },
+        { label: along, isLogarithmic: true },
         { label: "milliseconds", isLogarithmic: true },
         series,
         { dots: true },
       ),
     );
   });
-  const sizes = groupBy(
-    devices.flatMap(({ results }) => results),
-    (row) => `${caseOf(row)} ${row.grid} ${row.columns}`,
-  );
+  const sizes = groupBy(all, (row) => `${caseOf(row)} ${row.grid} ${row.columns}`);
   const rows = Array.from(sizes.values(), (own) => [
     caseOf(own[0]),
     own[0].grid,

@@ -64,36 +64,34 @@ export function colourOf(index: number): string {
   return COLOURS[index % COLOURS.length];
 }
 
-const tickText = (value: number): string =>
+export const tickText = (value: number): string =>
   value !== 0 && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
     ? value.toExponential().replace("+", "")
     : String(Number(value.toPrecision(6)));
 
-function scaleOf({ label, isLogarithmic }: Axis, values: readonly number[]): Plot.ScaleOptions {
+/** `ticks` is left out where Plot's own will do. */
+function scaleOf(
+  { label, isLogarithmic }: Axis,
+  values: readonly number[],
+): { scale: Plot.ScaleOptions; ticks?: number[] } {
+  const [least, most] = [Math.min(...values), Math.max(...values)];
   if (!isLogarithmic) {
-    const areFew = values.every(Number.isInteger) && Math.max(...values) - Math.min(...values) < 10;
-    return {
-      label,
-      grid: true,
-      tickFormat: tickText,
-
-      ticks: areFew ? [...new Set(values)] : undefined,
-    };
+    const areFew = values.every(Number.isInteger) && most - least < 10;
+    return { scale: { label }, ticks: areFew ? [...new Set(values)] : undefined };
   }
-  const [least, most] = [Math.min(...values) / 1.1, Math.max(...values) * 1.1];
-  const decades = Math.log10(most / least);
-  const steps = decades > 4 ? [1] : decades > 0.9 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9];
+  const domain = [least / 1.1, most * 1.1];
+  const decades = Math.log10(domain[1] / domain[0]);
+  const steps = decades > 3.5 ? [1] : decades > 0.9 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9];
   const ticks = [];
-  for (let power = Math.floor(Math.log10(least)); 10 ** power <= most; power += Math.ceil(decades / 8))
+  for (
+    let power = Math.floor(Math.log10(domain[0]));
+    10 ** power <= domain[1];
+    power += Math.ceil(decades / 8)
+  )
     ticks.push(...steps.map((step) => Number(`${step}e${power}`)));
-  const shown = ticks.filter((tick) => tick >= least && tick <= most);
   return {
-    label,
-    grid: true,
-    type: "log",
-    domain: [least, most],
-    ...(shown.length > 1 ? { ticks: shown } : { ticks: 4 }),
-    tickFormat: tickText,
+    scale: { label, type: "log", domain },
+    ticks: ticks.filter((tick) => tick >= domain[0] && tick <= domain[1]),
   };
 }
 
@@ -128,7 +126,7 @@ export function lineChart(
       x: "x",
       y: "y",
       stroke,
-      strokeWidth: own.length > 300 ? 1 : 1.8,
+      strokeWidth: own.length > 100 ? 1.2 : 1.8,
       strokeDasharray: isDashed ? "5,3" : undefined,
     }),
     Plot.ruleX(
@@ -146,16 +144,23 @@ export function lineChart(
       : colour;
     return html`<span><i style="background: ${paint}"></i>${name}</span>`;
   });
+  const across = scaleOf(
+    x,
+    points.map((point) => point.x),
+  );
+  const up = scaleOf(y, [
+    ...points.flatMap((point) => [low(point), high(point)]),
+    ...shown.map((level) => level.y),
+  ]);
   const chart = draw(`${y.label} against ${x.label}`, {
-    x: scaleOf(
-      x,
-      points.map((point) => point.x),
-    ),
-    y: scaleOf(y, [
-      ...points.flatMap((point) => [low(point), high(point)]),
-      ...shown.map((level) => level.y),
-    ]),
+    x: across.scale,
+    y: up.scale,
     marks: [
+      Plot.gridX({ ticks: across.ticks }),
+      Plot.gridY({ ticks: up.ticks }),
+      // As text, since a logarithmic scale's own format leaves some ticks blank.
+      Plot.axisX({ ticks: across.ticks, text: tickText }),
+      Plot.axisY({ ticks: up.ticks, text: tickText }),
       ...shown.map((level) =>
         Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
       ),

@@ -3,7 +3,7 @@ import * as Plot from "@observablehq/plot";
 import { encode } from "fast-png";
 import { range } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
-import { draw } from "./charts.ts";
+import { draw, tickText } from "./charts.ts";
 import type { Content } from "./page.ts";
 
 /** Rows from the bottom up. */
@@ -64,14 +64,24 @@ export function fieldMap(
   });
   const source = `data:image/png;base64,${btoa(Array.from(png, (byte) => String.fromCharCode(byte)).join(""))}`;
 
-  const [across, margins] = [200, { marginLeft: 40, marginRight: 12, marginTop: 24, marginBottom: 36 }];
+  const [across, margins] = [200, { marginLeft: 46, marginRight: 12, marginTop: 24, marginBottom: 36 }];
   const up = Math.round(across * Math.min(2, Math.max(0.4, aspect)));
   const sized = { width: across + margins.marginLeft + margins.marginRight, ...margins };
   const picture = draw(description, {
     ...sized,
     height: up + margins.marginTop + margins.marginBottom,
-    x: { label: x.label, domain: [x.first, x.last], ticks: 4, tickFormat: "~s" },
-    y: { label: y.label, domain: [y.first, y.last], ticks: 5, tickFormat: "~s" },
+    x: {
+      label: x.label,
+      domain: [x.first, x.last],
+      ticks: 4,
+      tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+    },
+    y: {
+      label: y.label,
+      domain: [y.first, y.last],
+      ticks: 5,
+      tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+    },
     marks: [
       Plot.image([source], {
         src: (own) => own,

@@ -17,14 +17,15 @@ import { type Content, figure, figures, html, notice, page, table, tiles } from 
 import { runMaps } from "./run-maps.ts";
 
 /** A longer run is drawn by stretches of cycles, each with its root mean square. */
-const MOST_POINTS = 1500;
+const MOST_POINTS = 250;
 
 /** Of a run's folder, finished or not. `failure` is what ended it, where that is known. */
 export async function runReport(folder: string, title?: string, failure?: string): Promise<string> {
   const summary = await readSummary(folder);
   const config =
     summary?.config ?? (await readYamlFile(join(folder, "config.yaml"), join(folder, "config.yaml")));
-  const rows = await condense(readScores(folder), Math.ceil((Number(config.cycles) + 1) / MOST_POINTS) || 1);
+  const stretch = Math.ceil((Number(config.cycles) + 1) / MOST_POINTS) || 1;
+  const rows = await condense(readScores(folder), stretch);
   const model = config.model as Mapping;
   const name = `${describeMethod(config.method as Mapping)}, on ${model.name ?? String(model.module).replace(/.*[\\/]/, "")}`;
   const device =
@@ -38,7 +39,7 @@ export async function runReport(folder: string, title?: string, failure?: string
           failure ??
             "This run is still going, or has stopped or failed. The page shows it as far as it came.",
         ),
-    figures(420, curves(rows)),
+    figures(420, curves(rows, stretch)),
     await withFields(folder, async (fields) => fields && runMaps(fields)),
     summary && diagnostics(summary),
     html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
@@ -81,7 +82,7 @@ function headline({ rmse, spread, observationStd, crps, observations, diverged }
   ];
 }
 
-function curves(rows: readonly ScoreRow[]): Content[] {
+function curves(rows: readonly ScoreRow[], stretch: number): Content[] {
   const series = (name: string, column: string, colour: string, isDashed = false): Series => ({
     name,
     colour,
@@ -91,7 +92,11 @@ function curves(rows: readonly ScoreRow[]): Content[] {
     ),
   });
   const chart = (...all: Series[]): Content =>
-    lineChart({ label: "cycle" }, { label: "root mean square", isLogarithmic: true }, all);
+    lineChart(
+      { label: "cycle" },
+      { label: `root mean square${stretch > 1 ? `, over ${stretch} cycles` : ""}`, isLogarithmic: true },
+      all,
+    );
   return [
     figure(
       "Error and spread",

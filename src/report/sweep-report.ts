@@ -1,5 +1,12 @@
 import { groupBy } from "../support/arrays.ts";
-import { MIXED_DEVICES, type Row, type SweepTable, shownColumns } from "../sweep/table.ts";
+import {
+  MIXED_DEVICES,
+  type Row,
+  type SweepTable,
+  shownColumns,
+  varies,
+  variesWithinMethod,
+} from "../sweep/table.ts";
 import { colourOf, type Level, lineChart, type Series } from "./charts.ts";
 import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
 
@@ -9,25 +16,12 @@ const MOST_PANELS = 12;
 export function sweepReport(sweep: SweepTable, title = sweep.title): string {
   const { rows, runs, settings } = sweep;
   const compared = rows.filter((row) => row.label !== "optimal");
-  const families = [...groupBy(compared, (row) => `${row.label} ${row.method}`).values()];
-  const varies = (among: readonly Row[], column: string): boolean =>
-    new Set(among.map((row) => row[column])).size > 1;
-  // A setting that one method has and another lacks does not vary. One that is on and off within a method does.
-  const varying = settings.filter(
-    (column) =>
-      families.some((own) => varies(own, column)) ||
-      varies(
-        compared.filter((row) => row[column] !== null),
-        column,
-      ),
-  );
+  const varying = settings.filter((column) => varies(compared, column));
   // Along the size if any method has several, and otherwise along the first number that varies.
+  const kinds = (column: string): Row[] => compared.map((row) => ({ ...row, [column]: typeof row[column] }));
   const isNumeric = (column: string): boolean =>
-    families.every(
-      (own) =>
-        own.every((row) => typeof row[column] === "number") || own.every((row) => row[column] === null),
-    );
-  const along = families.some((own) => varies(own, "size")) ? "size" : (varying.find(isNumeric) ?? "size");
+    compared.every((row) => typeof row[column] !== "string") && !variesWithinMethod(kinds(column), column);
+  const along = variesWithinMethod(compared, "size") ? "size" : (varying.find(isNumeric) ?? "size");
   const others = varying.filter((column) => column !== along);
   const [ofMethod, ofWorld] = [true, false].map((wanted) =>
     others.filter((column) => column.startsWith("method.") === wanted),
@@ -107,7 +101,7 @@ function panel(
     { label: "Err", isLogarithmic: true },
   ];
   const hasIndex = rows.some(({ aoi }) => aoi !== null);
-  return figures(hasIndex ? 340 : 420, [
+  return figures(420, [
     figure(
       `Error against ${along === "size" ? "rank" : along}`,
       "The mean analysis error over the truths.",

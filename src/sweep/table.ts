@@ -1,5 +1,5 @@
 /** A sweep's results as tables: a row for each setting, and a row for each run. */
-import { sum } from "../support/arrays.ts";
+import { groupBy, sum } from "../support/arrays.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
 import type { Setting, SweepPlan } from "./plan.ts";
 import { type RunRecord, SCORE_NAMES } from "./records.ts";
@@ -29,6 +29,27 @@ const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_an
 export const MIXED_DEVICES =
   "These runs are from more than one kind of device, on which the same seed gives different truths.";
 
+function differ(rows: readonly Row[], column: string): boolean {
+  return new Set(rows.map((row) => row[column])).size > 1;
+}
+
+export function variesWithinMethod(rows: readonly Row[], column: string): boolean {
+  return [...groupBy(rows, (row) => `${row.label} ${row.method}`).values()].some((own) =>
+    differ(own, column),
+  );
+}
+
+/** A setting that one method has and another lacks does not vary. One that is on and off within a method does. */
+export function varies(rows: readonly Row[], column: string): boolean {
+  return (
+    variesWithinMethod(rows, column) ||
+    differ(
+      rows.filter((row) => row[column] !== null),
+      column,
+    )
+  );
+}
+
 /** Those for a reader, without any that are empty. */
 export function shownColumns({ rows, settings }: SweepTable): string[] {
   const method = rows.some((row) => row.label !== row.method) ? ["method"] : [];
@@ -37,7 +58,7 @@ export function shownColumns({ rows, settings }: SweepTable): string[] {
     "label",
     ...method,
     "size",
-    ...settings,
+    ...settings.filter((column) => varies(rows, column)),
     "runs",
     ...scores.filter((column) => rows.some((row) => row[column])),
   ];
