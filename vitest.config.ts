@@ -14,10 +14,13 @@ const KERNELS = [
   "test/stencil/*.test.ts",
   "test/filters/local-kernels.test.ts",
 ];
-const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,published-scores}.test.ts"];
+const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,ensemble-ring}.test.ts"];
 
 function project(name, device, include, exclude = [], minutes = 10) {
-  const env = { GYRE_TEST_DEVICE: JSON.stringify(device) };
+  const env = {
+    GYRE_TEST_DEVICE: JSON.stringify(device),
+    GYRE_TEST_LONG: name.startsWith("validate") ? "yes" : "no",
+  };
   // Dawn is a native addon with its own threads, so each file gets a process.
   return {
     test: { name, include, exclude, env, pool: "forks", hookTimeout: MINUTE, testTimeout: minutes * MINUTE },
@@ -42,7 +45,11 @@ export default defineConfig({
       project(
         "validate:webgpu",
         webgpu,
-        [...LONG_RUNS, "test/validation/singular-values.validate.ts"],
+        [
+          ...LONG_RUNS,
+          "test/models/*.test.ts",
+          "test/validation/{singular-values,published-scores}.validate.ts",
+        ],
         [],
         60,
       ),

@@ -139,7 +139,8 @@ test("a config runs a user's own model and operator on real observations, and it
 });
 
 describe("a run's folder", () => {
-  const RUN = "run sakov2008-l96 --set cycles=1500 --set method.members=8 --set method.name=letkf";
+  const RUN =
+    "run sakov2008-l96 --set cycles=300 --set burnIn=100 --set model.size=200 --set climatology.snapshots=2 --set method.members=8 --set method.name=letkf";
   const RESULTS = ["config.yaml", "scores.csv", "fields.nc", "ensemble.nc", "checkpoint.gyre"];
   const expectWhole = (name) => {
     expect(readdirSync(at(name)).sort()).toEqual([...RESULTS, "summary.json"].sort());
@@ -162,9 +163,9 @@ describe("a run's folder", () => {
       .trim()
       .split("\n")
       .map((line) => line.split(","));
-    const errors = rows.slice(401).map((row) => Number(row[header.indexOf("rmse_analysis")]));
-    expect([rows.length, errors.reduce((total, error) => total + error) / 1100]).toEqual([
-      1501,
+    const errors = rows.slice(101).map((row) => Number(row[header.indexOf("rmse_analysis")]));
+    expect([rows.length, errors.reduce((total, error) => total + error) / 200]).toEqual([
+      301,
       expect.closeTo(whole.rmse.analysis, 10),
     ]);
   });
@@ -216,7 +217,7 @@ describe("a run's folder", () => {
     );
     expect(
       await refusal(
-        "run sakov2008-l96 --observations cycles.csv --initial copy/ensemble.nc --out copy --force",
+        "run sakov2008-l96 --set model.size=200 --observations cycles.csv --initial copy/ensemble.nc --out copy --force",
       ),
     ).toMatch(/would replace .*ensemble.nc, which this run reads/);
     expectWhole("copy");

@@ -293,7 +293,7 @@ describe("another service", () => {
   afterEach(() => Promise.all(started.splice(0).map((service) => service.stop())));
 
   test.each(["SIGKILL", "SIGTERM"])("resumes its jobs after %s, to the same result", async (signal) => {
-    const experiment = { ...SHORT, cycles: 1500 };
+    const experiment = { ...SHORT, cycles: 800 };
     const first = await open(join(folder.path, signal));
     const before = clientOf(first);
     const jobs = [await before.submit(experiment), await before.submit(SHORT)];

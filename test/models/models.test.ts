@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
-import { IS_DOUBLE, useDevice } from "../support/device.ts";
+import { HAS_TIME, IS_DOUBLE, useDevice } from "../support/device.ts";
 import { fixture, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 
@@ -12,7 +12,7 @@ test.each([
   ["lorenz63", { name: "lorenz63" }],
   ["henon", { name: "henon", stepsPerCycle: 3 }],
   ocean("qg-small"),
-  ocean("ahanin2008-qg"),
+  ...(HAS_TIME ? [ocean("ahanin2008-qg")] : []),
   ocean("sakov2008-qg"),
   [
     "an odd-sized ocean with both frictions",

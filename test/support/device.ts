@@ -42,3 +42,6 @@ export const VARIANTS =
           },
         ],
       ];
+
+/** The largest cases take most of a minute each on a software adapter, so on WebGPU `npm run validate` has them. */
+export const HAS_TIME = DEVICE.backend !== "webgpu" || process.env.GYRE_TEST_LONG === "yes";

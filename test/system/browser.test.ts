@@ -75,20 +75,23 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
     expect(await page.textContent("#message")).toBe("");
     return (await page.textContent("#status")).match(/\d+\.\d/g).map(Number);
   };
-  const [error, openLoop] = await reach(3);
+  const [error, openLoop] = await reach(1);
   expect(error).toBeLessThan(openLoop / 2);
-  const pixels = (id) =>
-    page.$eval(`#${id}`, (canvas) =>
-      Array.from(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data),
-    );
-  for (const id of ["truth", "estimate", "error", "vector"])
-    expect(new Set(await pixels(id)).size, id).toBeGreaterThan(100);
+  const looks = await page.$$eval("canvas", (canvases) =>
+    canvases.map((canvas) => {
+      const colours = new Set(
+        new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer),
+      );
+      return [canvas.id, colours.size > 100, colours.has(0xff000000)];
+    }),
+  );
   // Only the observation sites are black.
-  const hasBlack = async (id) =>
-    (await pixels(id)).some(
-      (value, index, all) => index % 4 === 0 && value + all[index + 1] + all[index + 2] === 0,
-    );
-  expect([await hasBlack("truth"), await hasBlack("estimate")]).toEqual([false, true]);
+  expect(looks).toEqual([
+    ["truth", true, false],
+    ["estimate", true, true],
+    ["error", true, false],
+    ["vector", true, false],
+  ]);
   expect(await page.locator('#curve [aria-label="line"] path').count()).toBe(4);
   expect(Number(/[\d.]+/.exec(await page.textContent("#growth")))).toBeGreaterThan(1);
   if (process.env.GYRE_SCREENSHOT)

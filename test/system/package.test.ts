@@ -55,7 +55,7 @@ async function copyOfCheckout(name) {
   return join(folder.path, name);
 }
 
-/** The main job, cut short: a software adapter takes minutes over the whole of it. */
+/** The main job, cut short: a software adapter takes minutes over the whole of it. The other suites run that. */
 const SHORT = {
   cycles: 1,
   burnIn: 0,

@@ -6,7 +6,8 @@ import { median } from "../support/numbers.ts";
 
 const holder = useDevice();
 
-test.for(PUBLISHED_SCORES)(
+// The quick ones. `npm run validate` has them all.
+test.for(PUBLISHED_SCORES.filter(([, { name, members }]) => name !== "ekf" && members <= 10))(
   "%s with %o scores within 12% of %d",
   async ([preset, method, published], { annotate }) => {
     const scores = await scoresOf(holder.device, { preset, method }, [1, 2, 3]);
