@@ -2,7 +2,7 @@
 import json
 import os
 import sys
-from urllib.error import HTTPError
+from urllib.error import HTTPError, URLError
 from urllib.request import Request, urlopen
 
 BASE = (sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:8642") + "/v1"
@@ -14,6 +14,8 @@ def call(path, body=None):
         return urlopen(Request(BASE + path, body and json.dumps(body).encode(), HEADERS))
     except HTTPError as refusal:
         sys.exit(json.load(refusal)["error"])
+    except URLError as failure:
+        sys.exit(f"No service at {BASE} ({failure.reason}). Start one with `npx gyre serve`.")
 
 
 experiment = {"extends": "sakov2008-l96", "cycles": 200, "burnIn": 50, "method": {"name": "letkf", "members": 8}}
