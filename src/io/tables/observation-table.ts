@@ -100,7 +100,9 @@ function observableReader(
   if (
     column === undefined ||
     names.join() === BARE_NAME ||
-    (names.length === 1 && /^\.?\d/.test(table.rows[0][column] ?? ""))
+    (names.length === 1 &&
+      plainName(table.columns[column]) === "var" &&
+      /^\.?\d/.test(table.rows[0][column] ?? ""))
   )
     return () => observables[0];
   const found = new Map<string, Observable>();
