@@ -15,7 +15,8 @@ const LAYERS = [
   ["src/benchmark"],
   ["src/experiment"],
   ["src/io"],
-  ["src/filters"],
+  ["src/filters", "src/variational"],
+  ["src/covariances"],
   ["src/vectors"],
   ["src/models", "src/observations"],
   ["src/dynamics"],
@@ -29,7 +30,7 @@ const LAYERS = [
 
 /** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
 const FORBIDDEN = [
-  { from: /^src\/(filters|vectors)\//, to: /^src\/models\// },
+  { from: /^src\/(filters|variational|covariances|vectors)\//, to: /^src\/models\// },
   { from: /^src\/(?!backend|cli|library)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
 ];
 

@@ -1,5 +1,6 @@
 import type { LOCAL_TABLES, LocalProblem } from "../batched/local-problem.ts";
 import type { AxisName, Grid } from "../stencil/grid.ts";
+import type { LineShape } from "../stencil/line-maps.ts";
 import type { Stencil } from "../stencil/stages.ts";
 import { InputError } from "../support/errors.ts";
 import type { Matrix } from "./matrix.ts";
@@ -36,6 +37,24 @@ export interface TridiagonalOperation {
   readonly factors: readonly [lower: Matrix, pivot: Matrix, upper: Matrix];
   readonly source: Matrix;
   readonly target: Matrix;
+}
+
+/** Applies a `LineMap`, whose tables these are, to every line. */
+export interface LineOperation {
+  readonly kind: "line";
+  readonly shape: LineShape;
+  readonly weights: Matrix;
+  readonly indices?: Matrix;
+  readonly source: Matrix;
+  readonly target: Matrix;
+}
+
+/** Copies to or from `stacked`, a single column that holds the columns of `wide` one below another. */
+export interface RestackOperation {
+  readonly kind: "restack";
+  readonly stacked: Matrix;
+  readonly wide: Matrix;
+  readonly toColumns: boolean;
 }
 
 /**
@@ -109,7 +128,7 @@ export interface LocalOperation {
   readonly reach: Matrix;
 }
 
-export type MemberOperation = StencilOperation | SineOperation | TridiagonalOperation;
+export type MemberOperation = StencilOperation | SineOperation | TridiagonalOperation | LineOperation;
 
 /**
  * A model's steps: operations on one grid in which no member depends on another, and nothing that the members
@@ -131,6 +150,7 @@ export type Operation =
   | ReduceOperation
   | GatherOperation
   | RandomOperation
+  | RestackOperation
   | LocalOperation;
 
 /**
@@ -140,7 +160,7 @@ export type Operation =
 export const LONGEST_SUM = 4096;
 
 export function isMemberOperation(operation: Operation): operation is MemberOperation {
-  return operation.kind === "stencil" || operation.kind === "sine" || operation.kind === "tridiagonal";
+  return ["stencil", "sine", "tridiagonal", "line"].includes(operation.kind);
 }
 
 /** The operations, with each sweep replaced by its own. */

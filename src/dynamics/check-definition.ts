@@ -44,6 +44,8 @@ const DEFINITION = z.strictObject({
   tendency: z.custom(isFunction, "a function").optional(),
   stepper: z.custom((value) => hasFunctions(value, "advance"), "a stepper, such as rk4(0.01)").optional(),
   map: z.custom(isFunction, "a function").optional(),
+  afterStep: z.custom(isFunction, "a function").optional(),
+  imbalance: z.custom(isFunction, "a function").optional(),
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).optional(),
   initial: z.custom((value) => areAll(value, isFunction), "a function of (i, j) for each field").optional(),
   spinUp: nonNegativeNumber().optional(),

@@ -2,6 +2,7 @@ import { RandomStream } from "../linalg/random.ts";
 import {
   defineField,
   type Expression,
+  expression,
   type Field,
   field,
   inputField,
@@ -18,7 +19,7 @@ import { isMapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { checkDefinition, checkNames } from "./check-definition.ts";
 import { type Model, sealModel } from "./model.ts";
-import type { Stepper } from "./steppers.ts";
+import type { Slope, Stepper } from "./steppers.ts";
 
 export type Fields<Name extends string> = Readonly<Record<Name, Field>>;
 export type Formulas<Name extends string> = Readonly<Record<Name, Value>>;
@@ -28,6 +29,11 @@ export type Clock = (value: (time: number) => number) => Expression;
 
 type Rule<From extends string, To extends string> = (fields: Fields<From>) => Formulas<To>;
 type Evolution<Name extends string> = (fields: Fields<Name>, clock: Clock) => Formulas<Name>;
+type Tendency<Name extends string> = (
+  fields: Fields<Name>,
+  clock: Clock,
+  dissipation: number,
+) => Formulas<Name>;
 
 export interface ModelDefinition<Name extends string, Stepped extends string = Name> {
   readonly name?: string;
@@ -42,9 +48,14 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
   };
   /** Where the fields are free, for all or for each. They are held at 0 elsewhere. By default everywhere. */
   readonly region?: Region | NoInfer<Readonly<Partial<Record<Name | Stepped, Region>>>>;
-  /** The time derivative, for `stepper` to integrate. */
-  readonly tendency?: NoInfer<Evolution<Stepped>>;
+  /**
+   * The time derivative, for `stepper` to integrate. Multiply friction and diffusion by `dissipation`: it is 1, but 0
+   * in the runs of a digital filter, which go back in time.
+   */
+  readonly tendency?: NoInfer<Tendency<Stepped>>;
   readonly stepper?: Stepper;
+  /** Changes the fields at the end of each step, as a relaxation to boundary values does. */
+  readonly afterStep?: NoInfer<Evolution<Stepped>>;
   /** In place of a tendency: the fields one step, and one time unit, later. */
   readonly map?: NoInfer<Evolution<Stepped>>;
   /** Steps from one analysis to the next. By default 1. */
@@ -55,6 +66,8 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
   readonly spinUp?: number;
   /** The time between snapshots for a climatology. By default 10 cycles. */
   readonly decorrelation?: number;
+  /** A field that fast waves make large, such as the tendency of the surface. A run scores its mean magnitude. */
+  readonly imbalance?: NoInfer<(fields: Fields<Name>) => Value>;
   /** Norms besides the Euclidean, each a linear change of variables and its inverse. */
   readonly norms?: NoInfer<Readonly<Record<string, { scale: Rule<Name, Name>; unscale: Rule<Name, Name> }>>>;
 }
@@ -86,18 +99,36 @@ export function defineModel<const Name extends string, const Stepped extends str
       outputs: rule ? confine(to, inOrder(what, to, rule(byName(from, confined)))) : confined,
     };
   };
-  const evolve = (fields: readonly Field[], elapsed: number): Field[] => {
-    const clock: Clock = (value) => defineField({ kind: "signal", value: (time) => value(time + elapsed) })();
-    const evolution = (definition.tendency ?? definition.map) as Evolution<string>;
-    const formulas = evolution(byName(steppedNames, fields), clock);
-    return confine(steppedNames, inOrder(stepper ? "tendency" : "map", steppedNames, formulas));
+  const dt = stepper?.dt ?? 1;
+  const stepGraph = (direction: 1 | -1, dissipation: number): Graph => {
+    const evaluate = (
+      key: "tendency" | "map" | "afterStep",
+      fields: readonly Field[],
+      elapsed: number,
+    ): Field[] => {
+      const clock: Clock = (value) =>
+        defineField({ kind: "signal", value: (time) => value(time + direction * elapsed) })();
+      const formulas = (definition[key] as Tendency<string>)(
+        byName(steppedNames, fields),
+        clock,
+        dissipation,
+      );
+      return confine(steppedNames, inOrder(key, steppedNames, formulas));
+    };
+    const slope: Slope = (fields, elapsed) =>
+      evaluate("tendency", fields, elapsed).map((own) => (direction > 0 ? own : field(own().neg())));
+    const inputs = steppedNames.map(inputField);
+    const advanced = stepper ? stepper.advance(inputs, slope) : evaluate("map", inputs, 0);
+    return { inputs, outputs: definition.afterStep ? evaluate("afterStep", advanced, dt) : advanced };
+  };
+  const imbalanceGraph = (rule: (fields: Fields<string>) => Value): Graph => {
+    const inputs = state.map(inputField);
+    return { inputs, outputs: [field(expression(rule(byName(state, inputs))).abs())] };
   };
 
   const bounds = state.map((name) => regionOf(name)(grid));
   const degreesOfFreedom = sum(bounds.map(areaOf));
   if (degreesOfFreedom === 0) throw new InputError("The model's region holds no nodes. Use a larger grid.");
-  const current = steppedNames.map(inputField);
-  const dt = stepper?.dt ?? 1;
   const shape = [...(state.length > 1 || grid.dimensions === 0 ? [state.length] : []), ...gridShape(grid)];
   const noise = new RandomStream(0, "restState");
   const norms = Object.entries(definition.norms ?? {}).map(([name, { scale, unscale }]) => [
@@ -119,9 +150,11 @@ export function defineModel<const Name extends string, const Stepped extends str
       grid,
       bounds,
       begin: graphOf("fromState", state, steppedNames, stepped?.fromState),
-      step: { inputs: current, outputs: stepper ? stepper.advance(current, evolve) : evolve(current, 0) },
+      step: stepGraph(1, 1),
       end: graphOf("toState", steppedNames, state, stepped?.toState),
       isMap: !stepper,
+      adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
+      imbalance: definition.imbalance && imbalanceGraph(definition.imbalance),
       norms: Object.fromEntries(norms),
       initial: state.map(
         (name, index) => definition.initial?.[name] ?? ((i, j) => 0.01 * noise.gaussian(index, j, i)),

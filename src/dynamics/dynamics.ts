@@ -26,11 +26,16 @@ export class Dynamics {
   readonly grid: Grid;
   /** The links of one cycle, in order. */
   readonly chain: readonly { readonly link: Link; readonly step?: number }[];
-  private readonly signals = new Map<Field, { table: Matrix; value: (time: number) => number }>();
+  private readonly signals = new Map<
+    Field,
+    { table: Matrix; value: (time: number, step: number) => number }
+  >();
 
+  /** With several `clocks`, every sweep has as many columns, each a cycle later than the one before. */
   constructor(
     readonly scheduler: Scheduler,
     readonly model: Model,
+    private readonly clocks = 1,
   ) {
     const { grid, begin, step, end } = partsOf(model);
     const link = this.link(step);
@@ -42,7 +47,7 @@ export class Dynamics {
     ];
     for (const field of fieldsInOrder(step)) {
       if (field.definition.kind !== "signal") continue;
-      const table = scheduler.matrix("forcing", model.stepsPerCycle, 1);
+      const table = scheduler.matrix("forcing", model.stepsPerCycle, clocks);
       this.signals.set(field, { table, value: field.definition.value });
     }
   }
@@ -71,10 +76,17 @@ export class Dynamics {
   }
 
   /** Sets the clock for the sweeps that follow. Cycle 1 begins at time 0. */
-  async setCycle(cycle: number): Promise<void> {
+  setCycle(cycle: number): Promise<void> {
     const { dt, stepsPerCycle } = this.model;
+    return this.setTimes(cycle, (step, column) => ((cycle + column - 1) * stepsPerCycle + step) * dt);
+  }
+
+  /** For steps that do not follow the cycles. `cycle` is for messages. */
+  async setTimes(cycle: number, timeOf: (step: number, column: number) => number): Promise<void> {
     for (const { table, value } of this.signals.values()) {
-      const values = range(stepsPerCycle).map((step) => value(((cycle - 1) * stepsPerCycle + step) * dt));
+      const values = range(table.rows).flatMap((step) =>
+        range(this.clocks).map((column) => value(timeOf(step, column), step)),
+      );
       if (!values.map(Math.fround).every(Number.isFinite)) {
         throw new InputError(
           `A function given to the model's clock is not a finite number in cycle ${cycle}.`,

@@ -45,6 +45,8 @@ function describeExpression(root: Expression, fields: readonly Field[], grid: Gr
 function describeOperator(operator: LinearOperator, source: number, grid: Grid): Float64Array {
   const header = [source, Number(operator.along === "x")];
   if (operator.kind === "sine") return Float64Array.from(header);
+  if (operator.kind === "line")
+    return Float64Array.from([...header, ...operator.map.weights, ...(operator.map.indices ?? [])]);
   const { count, length } = linesAlong(grid, operator.along);
   const values = new Float64Array(3 + 3 * count * length);
   values.set([...header, Number(operator.transposed)]);

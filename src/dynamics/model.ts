@@ -20,6 +20,10 @@ export interface ModelParts {
   readonly step: Graph;
   readonly end: Graph;
   readonly isMap: boolean;
+  /** The step without dissipation, forward or back in time. A map has none. */
+  readonly adiabaticStep?: (direction: 1 | -1) => Graph;
+  /** From a state to one field, which is large where the state holds fast waves. */
+  readonly imbalance?: Graph;
   readonly norms: Readonly<Record<string, NormGraphs>>;
   /** Each field's value where a spin-up starts. */
   readonly initial: readonly ((i: number, j: number) => number)[];

@@ -5,7 +5,7 @@ import { nodeCount } from "../stencil/grid.ts";
 import { chunksOf } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
-import { planSegments, type SegmentPlan } from "./checkpointing.ts";
+import { type LinkSize, planSegments, type SegmentPlan } from "./checkpointing.ts";
 import type { Dynamics, Leg } from "./dynamics.ts";
 import { blowUpCheck, type Subject } from "./forecaster.ts";
 import type { Link } from "./link.ts";
@@ -29,6 +29,7 @@ interface StoredLink {
 /**
  * A forecast that keeps what its tangent and adjoint need. Within the budget (in bytes) it keeps all of it.
  * Otherwise it keeps checkpoints, and each sweep recomputes one segment at a time, to the same bits.
+ * A state of several columns is as many forecasts, and each column of a sweep then follows its own.
  */
 export class Trajectory implements AdjointPropagator {
   readonly end: Matrix;
@@ -42,8 +43,8 @@ export class Trajectory implements AdjointPropagator {
     subject: Subject,
     budget?: number,
   ) {
-    const start = dynamics.states("trajectory");
-    this.end = dynamics.states("states");
+    const start = dynamics.states("trajectory", state.columns);
+    this.end = dynamics.states("states", state.columns);
     this.segments = this.layOut(start, this.plan(budget));
     this.forecast = dynamics.scheduler.record("forecast with trajectory", (pass) => {
       pass.copy(start, state);
@@ -99,7 +100,7 @@ export class Trajectory implements AdjointPropagator {
   }
 
   private recordSegment(pass: Recorder, segment: readonly StoredLink[]): void {
-    pass.sweep(nodeCount(this.dynamics.grid), 1, (sweep) => {
+    pass.sweep(nodeCount(this.dynamics.grid), this.end.columns, (sweep) => {
       for (const { link, step, inputs, intermediates, outputs } of segment) {
         this.dynamics.recordLeg(
           sweep,
@@ -112,15 +113,11 @@ export class Trajectory implements AdjointPropagator {
   }
 
   private plan(budget: number | undefined): SegmentPlan {
-    const { chain, grid, scheduler } = this.dynamics;
-    const { backend } = scheduler;
-    const fieldBytes = nodeCount(grid) * scheduler.precision.bytes;
-    const sizes = chain.map(({ link }) => ({
-      inputs: link.forward.inputs.length,
-      intermediates: link.derivatives.intermediates.length,
-    }));
-    const allowed = budget ?? Math.min(backend.memoryLimit / 4, LARGEST_DEFAULT_BUDGET);
-    const { length, fields } = planSegments(sizes, allowed / fieldBytes);
+    const fieldBytes = bytesOfField(this.dynamics) * this.end.columns;
+    const { length, fields } = planSegments(
+      linkSizes(this.dynamics),
+      (budget ?? defaultBudget(this.dynamics)) / fieldBytes,
+    );
     if (budget !== undefined && fields * fieldBytes > budget) {
       throw new InputError(
         `trajectoryMemory is ${formatBytes(budget)}, and even with checkpoints one cycle's trajectory needs ` +
@@ -133,7 +130,7 @@ export class Trajectory implements AdjointPropagator {
   /** Every segment has its own checkpoint, and reuses the same shelf for the rest. */
   private layOut(start: Matrix, { length, fields }: SegmentPlan): StoredLink[][] {
     const { dynamics } = this;
-    const declare = fieldSupply(dynamics, fields - dynamics.model.fields.length);
+    const declare = fieldSupply(dynamics, fields - dynamics.model.fields.length, start.columns);
     const shelf: Matrix[] = [];
     let inputs = dynamics.fieldsOf(start);
     return chunksOf(dynamics.chain, length).map((segment) => {
@@ -156,15 +153,36 @@ export class Trajectory implements AdjointPropagator {
   }
 }
 
+export function defaultBudget({ scheduler }: Dynamics): number {
+  return Math.min(scheduler.backend.memoryLimit / 4, LARGEST_DEFAULT_BUDGET);
+}
+
+/** The bytes that one state's trajectory takes within a budget, or the least that it can take. */
+export function trajectoryBytes(dynamics: Dynamics, budget: number): number {
+  const fieldBytes = bytesOfField(dynamics);
+  return planSegments(linkSizes(dynamics), budget / fieldBytes).fields * fieldBytes;
+}
+
+function bytesOfField({ grid, scheduler }: Dynamics): number {
+  return nodeCount(grid) * scheduler.precision.bytes;
+}
+
+function linkSizes({ chain }: Dynamics): LinkSize[] {
+  return chain.map(({ link }) => ({
+    inputs: link.forward.inputs.length,
+    intermediates: link.derivatives.intermediates.length,
+  }));
+}
+
 /** Declares room for `count` fields as they are asked for. */
-function fieldSupply({ scheduler, grid }: Dynamics, count: number): () => Matrix {
+function fieldSupply({ scheduler, grid }: Dynamics, count: number, columns: number): () => Matrix {
   const nodes = nodeCount(grid);
   const spare: Matrix[] = [];
   let undeclared = count;
   return () => {
     if (spare.length === 0) {
       const fields = Math.max(1, Math.min(undeclared, Math.floor(SHARED_ROWS / nodes)));
-      const matrix = scheduler.matrix("trajectory", fields * nodes, 1);
+      const matrix = scheduler.matrix("trajectory", fields * nodes, columns);
       for (let index = fields - 1; index >= 0; index--) spare.push(matrix.slice(index * nodes, nodes));
       undeclared -= fields;
     }

@@ -1,5 +1,10 @@
 import { z } from "zod";
-import { type Model, partsOf } from "../dynamics/model.ts";
+import {
+  type INITIALIZATION,
+  type InitializationPlan,
+  planInitialization,
+} from "../dynamics/initialization.ts";
+import { isModel, type Model, partsOf } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
 import { buildMethod, type MethodSettings, parseMethod } from "../filters/catalogue.ts";
 import type { Method } from "../filters/filter.ts";
@@ -7,7 +12,8 @@ import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
 import { buildModel, type ModelSettings } from "../models/catalogue.ts";
 import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
-import type { Capacity } from "../observations/observations.ts";
+import type { Capacity, Operators } from "../observations/observations.ts";
+import type { Screening } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
 import {
   label,
@@ -54,9 +60,13 @@ export const EXPERIMENT = z.strictObject({
   modelError: nonNegativeNumber().default(0),
   /** The first estimate is the truth plus white noise of this deviation. Without it, an unrelated state. */
   initialError: positiveNumber().optional(),
+  /** Where a twin's truth starts: by default on the attractor, or else at the model's initial state. */
+  truthStart: z.enum(["attractor", "initial"]).optional(),
   climatology: z.custom<z.input<typeof CLIMATOLOGY>>().optional(),
   observations: z.custom<ObservationSettings>().optional(),
   method: z.custom<MethodSettings>().optional(),
+  /** A digital filter after each analysis. */
+  initialization: z.custom<z.input<typeof INITIALIZATION>>().optional(),
   initial: z.custom<ArrayLike<number>>().optional(),
   output: z.custom<z.input<typeof OUTPUT>>().optional(),
 });
@@ -86,7 +96,10 @@ interface Resolved {
   /** In cycles. */
   readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
   readonly capacity: Capacity;
-  readonly backgroundCheck?: number;
+  readonly truthStart?: "attractor" | "initial";
+  readonly screening: Screening;
+  readonly operators?: Operators;
+  readonly initialization?: InitializationPlan;
   readonly outputEvery: number;
   readonly method: Method;
   /** The config with every default filled in. */
@@ -115,7 +128,7 @@ export function resolveModel(experiment: unknown): { model: Model; seed: number 
 
 export function resolveExperiment(experiment: unknown): ResolvedExperiment {
   const top = parseSettings(EXPERIMENT, experiment, "");
-  const { seed, modelError, initialError } = top;
+  const { seed, modelError, initialError, truthStart } = top;
   const { model, settings: modelSettings } = buildModel(top.model);
   if (top.method === undefined) {
     throw new InputError(
@@ -124,8 +137,23 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
   }
   parseMethod(top.method);
   const world = resolveWorld(model, top);
-  const { capacity, kinds, settings: observing } = world.kind === "twin" ? world.observations : world.record;
-  const method = buildMethod(model, top.method, modelError, { observations: capacity.sites });
+  const {
+    capacity,
+    kinds,
+    operators,
+    settings: observing,
+  } = world.kind === "twin" ? world.observations : world.record;
+  const climatology = resolveClimatology(model, top.climatology ?? {});
+  const variables = [...new Set(kinds.map(({ variable }) => variable))];
+  const method = buildMethod(model, top.method, modelError, {
+    observations: capacity.sites,
+    variables,
+    operators: variables.some((name) => !model.fields.includes(name)) ? operators : undefined,
+    snapshots: climatology.inCycles.snapshots,
+    variant: (changes, setting) => variantOf(top.model, changes, setting),
+  });
+  const initialization =
+    top.initialization === undefined ? undefined : planInitialization(model, top.initialization);
   if (method.settings.radius !== undefined) checkRadiusCovers(method.settings.radius as Radius, kinds);
 
   const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
@@ -140,16 +168,17 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
       `burnIn is ${burnIn} and cycles is ${cycles}, which leaves no cycle to score. Lower burnIn.`,
     );
   }
-  const climatology = resolveClimatology(model, top.climatology ?? {});
   const output = parseSettings(OUTPUT, top.output ?? {}, "output");
-  const plain = { seed, cycles, burnIn, modelError, initialError };
+  const plain = { seed, cycles, burnIn, modelError, initialError, truthStart };
   return {
     ...plain,
     ...world,
     model,
     climatology: climatology.inCycles,
     capacity,
-    backgroundCheck: observing.backgroundCheck,
+    screening: observing,
+    operators,
+    initialization,
     outputEvery: output.every,
     method,
     settings: {
@@ -159,9 +188,22 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
       climatology: climatology.settings,
       observations: observing,
       method: method.settings,
+      initialization: initialization?.settings,
       output,
     },
   };
+}
+
+function variantOf(section: ModelSettings | Model, changes: Mapping, setting: string): Model {
+  if (isModel(section))
+    throw new InputError(`${setting} must be a model from defineModel(), as model is, and not settings.`);
+  try {
+    return buildModel({ ...section, ...changes }).model;
+  } catch (error) {
+    throw error instanceof InputError
+      ? new InputError(error.message.replaceAll(/\bmodel\.(?=\w)/g, `${setting}.`), setting)
+      : error;
+  }
 }
 
 function resolveWorld(

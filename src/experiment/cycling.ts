@@ -1,17 +1,16 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
+import { imbalanceMeter } from "../dynamics/imbalance.ts";
+import { type Initializer, initializer } from "../dynamics/initialization.ts";
 import { readStates } from "../dynamics/states.ts";
 import type { Filter } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
-import {
-  addSums,
-  passingBackgroundCheck,
-  selectPredicted,
-  statisticsOf,
-  sumInnovations,
-} from "../observations/innovations.ts";
+import { addSums, selectPredicted, statisticsOf, sumInnovations } from "../observations/innovations.ts";
+import { modelLayout } from "../observations/layout.ts";
 import { checkObservedValues, type Observation } from "../observations/observations.ts";
+import type { Prediction } from "../observations/observer.ts";
+import { type Screened, screen } from "../observations/screening.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { range } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
@@ -42,13 +41,15 @@ export class Cycling {
   readonly world: World;
   readonly keeper: ScoreKeeper;
   private readonly truthScores: TruthScores | undefined;
+  private readonly initializer: Initializer | undefined;
+  private readonly imbalance: (() => Promise<number>) | undefined;
   private readonly matrices: Readonly<Record<string, Matrix>>;
 
   constructor(
     readonly scheduler: Scheduler,
     readonly experiment: ResolvedExperiment,
   ) {
-    const { model, method, modelError, seed, burnIn, capacity: own } = experiment;
+    const { model, method, modelError, seed, burnIn, operators, initialization, capacity: own } = experiment;
     const dynamics = new Dynamics(scheduler, model);
     const world =
       experiment.kind === "twin" ? createTwin(dynamics, experiment) : createRealWorld(dynamics, experiment);
@@ -60,7 +61,18 @@ export class Cycling {
       readings: own.readings + extra,
       terms: own.terms + extra,
     };
-    const filter = method.create({ dynamics, capacity, prior: world.prior, modelError, seed });
+    const filter = method.create({
+      dynamics,
+      capacity,
+      prior: world.prior,
+      modelError,
+      seed,
+      operators,
+      initialization,
+    });
+    this.initializer =
+      initialization && initializer(scheduler, model, initialization, filter.mean, filter.anomalies);
+    this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
     this.filter = filter;
     this.truthScores = world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, seed);
@@ -120,9 +132,12 @@ export class Cycling {
 
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
     const background = await filter.predict([...offered, ...probes.sites]);
-    const passed = passingBackgroundCheck(offered, background, this.experiment.backgroundCheck);
+    const { passed, counts, inflation, minimization, imbalance } = await this.analyse(
+      offered,
+      background,
+      cycle,
+    );
     const used = passed.map((index) => offered[index]);
-    const inflation = used.length > 0 ? await filter.analyse(used, cycle) : null;
     const analysis = await filter.predict([...used, ...probes.sites]);
 
     const innovations = sumInnovations(used, selectPredicted(background, passed), analysis);
@@ -150,10 +165,12 @@ export class Cycling {
       crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
       growingDirections: growing ?? null,
       inflation,
-      observations: { used: used.length, rejected: offered.length - used.length, ...dropped },
+      ...(filter.minimize && { cost: minimization?.cost ?? { initial: null, final: null } }),
+      ...(imbalance && { imbalance }),
+      observations: { used: used.length, ...counts, ...dropped },
       innovations: statisticsOf(addSums(innovations.values())),
     };
-    this.keeper.add({ scores, innovations, bins });
+    this.keeper.add({ scores, innovations, bins, minimization });
     this.cycle = cycle;
     this.used = used;
     return scores;
@@ -169,6 +186,46 @@ export class Cycling {
         members[member * middle.length + element] += middle[element];
     }
     return members;
+  }
+
+  /** Screening, the analysis and its initialization. Gives the indices of the observations that counted in the end. */
+  private async analyse(
+    offered: readonly Observation[],
+    background: Prediction,
+    cycle: number,
+  ): Promise<
+    Screened & Pick<CycleReport, "minimization"> & Pick<CycleReport["scores"], "inflation" | "imbalance">
+  > {
+    const { filter, initializer, experiment } = this;
+    const screened = screen(offered, background, experiment.screening, modelLayout(experiment.model));
+    let { passed } = screened;
+    const chosen = (): Observation[] => passed.map((index) => offered[index]);
+    if (filter.screen && passed.length > 0)
+      passed = (await filter.screen(chosen())).map((place) => passed[place]);
+
+    const forecast = await this.imbalance?.();
+    await initializer?.keep();
+    const inflation = passed.length > 0 ? await filter.analyse(chosen(), cycle) : null;
+    const minimization = await filter.minimize?.(cycle, cycle === experiment.cycles);
+    const analysis = await this.imbalance?.();
+    if (filter.minimize ? minimization : passed.length > 0) await initializer?.apply(cycle);
+    const initialized = initializer && (await this.imbalance?.());
+
+    const doubted = new Set(minimization?.rejectedNow);
+    passed = passed.filter((_, place) => !doubted.has(place));
+    return {
+      passed,
+      counts: {
+        ...screened.counts,
+        rejected: screened.counts.rejected + screened.passed.length - passed.length,
+      },
+      inflation,
+      minimization,
+      imbalance:
+        forecast === undefined
+          ? undefined
+          : { forecast, analysis: analysis as number, initialized: initialized ?? null },
+    };
   }
 
   private async spread(): Promise<number> {

@@ -6,7 +6,6 @@ import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
 import { type Entry, gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { TIME_NAMES } from "../io/tables/places.ts";
 import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
-import { BACKGROUND_CHECK } from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
 import {
   type Batch,
@@ -14,8 +13,10 @@ import {
   capacityOf,
   kindsOf,
   OPERATORS,
+  type Operators,
   type Site,
 } from "../observations/observations.ts";
+import { SCREENING, type Screening, strayNames } from "../observations/screening.ts";
 import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
@@ -35,7 +36,7 @@ export const RECORD = z.strictObject({
     .optional(),
   fillValues: numbers().optional(),
   operators: OPERATORS.optional(),
-  backgroundCheck: BACKGROUND_CHECK.optional(),
+  ...SCREENING,
 });
 
 export const RECORD_KEYS: readonly string[] = Object.keys(RECORD.shape);
@@ -49,7 +50,8 @@ export interface Calendar {
 }
 
 export interface ObservationRecord {
-  readonly settings: Mapping & { readonly backgroundCheck?: number };
+  readonly settings: Mapping & Screening;
+  readonly operators?: Operators;
   readonly cycles: number;
   readonly capacity: Capacity;
   readonly kinds: readonly Pick<Site, "kind" | "variable">[];
@@ -98,8 +100,10 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
     warnings.push(`${displaced} observations fall between cycles, and are taken at the nearest.`);
   const batches = new Map(Array.from(byCycle, ([cycle, own]) => [cycle, gatherBatch(own)]));
   const observed = Array.from(batches.values(), ({ observations }) => observations);
+  warnings.push(...strayNames(settings, observed.flat()));
   return {
     settings,
+    operators,
     cycles: last,
     capacity: capacityOf(observed),
     kinds: kindsOf(observed.flat()),

@@ -2,7 +2,6 @@
 import { z } from "zod";
 import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { BACKGROUND_CHECK } from "../observations/innovations.ts";
 import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
 import { type Layout, modelLayout } from "../observations/layout.ts";
 import {
@@ -17,9 +16,11 @@ import {
   type Capacity,
   capacityOf,
   OPERATORS,
+  type Operators,
   pointCapacity,
   type Site,
 } from "../observations/observations.ts";
+import { SCREENING } from "../observations/screening.ts";
 import { largest, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import {
@@ -42,7 +43,17 @@ const COMMON = {
   every: wholeNumber(1, 2 ** 28).optional(),
   /** The chance that any one observation is lost. */
   missing: z.number({ error: "a share from 0 to 1" }).min(0).max(1).optional(),
-  backgroundCheck: BACKGROUND_CHECK.optional(),
+  /** Nothing is observed before this cycle. */
+  firstCycle: wholeNumber(0, 2 ** 28).optional(),
+  /** The chance that an observation has a gross error too: one that is flat out to `grossSize` deviations. */
+  grossErrors: z.number({ error: "a share from 0 to 1" }).min(0).max(1).optional(),
+  grossSize: positiveNumber().optional(),
+  /** The errors that the method is told, if not the true ones: from the first site's to the last's, in equal ratios. */
+  statedStd: z
+    .tuple([positiveNumber(), positiveNumber()], { error: "two numbers above 0, as in [0.1, 1]" })
+    .readonly()
+    .optional(),
+  ...SCREENING,
 };
 const SITES = wholeNumber(1, 2 ** 28);
 const LISTS = { error: "a list of sites, each a list of indices, such as [[3, 5], [10, 2]]" };
@@ -52,7 +63,7 @@ const INDEX_LISTS: z.ZodType<readonly (readonly number[])[], readonly (readonly 
 
 export const NETWORKS = {
   all: z.strictObject(COMMON),
-  random: z.strictObject({ sites: SITES, ...COMMON }),
+  random: z.strictObject({ sites: SITES, moving: flag().optional(), ...COMMON }),
   "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...COMMON }),
   track: z.strictObject({ sites: SITES, ...COMMON }),
   listed: z.strictObject({ at: INDEX_LISTS, ...COMMON }),
@@ -86,6 +97,7 @@ export interface ObservingPlan {
   readonly capacity: Capacity;
   /** What it may observe. */
   readonly kinds: readonly Pick<Site, "variable">[];
+  readonly operators?: Operators;
   /** Places the network, given each element's climatological deviation. */
   deploy(seed: number, climate: ArrayLike<number>): (cycle: number) => readonly Instrument[];
 }
@@ -123,10 +135,13 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
       "These sites include walls, which never vary, so an error relative to that is 0. Set observations.std.",
     );
   }
+  for (const name of settings.blacklist ?? [])
+    choose(Object.fromEntries(variables.map((own) => [own, true])), name, "observations.blacklist entry");
   return {
     settings,
     capacity,
     kinds: variables.map((variable) => ({ variable })),
+    operators: settings.network === "scattered" ? settings.operators : undefined,
     deploy(seed, climate) {
       const sitesAt = place(new RandomStream(seed, "sites"), climate);
       const equip = lastResultOf((sites: readonly Site[]) =>
@@ -162,7 +177,7 @@ function placeOnNodes(
     );
   }
   const networkFrom = (stream: RandomStream, climate: ArrayLike<number>): Network => {
-    if (settings.network === "random") return randomNetwork(model, count, stream);
+    if (settings.network === "random") return randomNetwork(model, count, stream, settings.moving);
     if (settings.network === "track") return trackNetwork(model, count, stream);
     if (settings.network === "most-variable")
       return mostVariableNetwork(model, count, settings.separation, climate);

@@ -134,6 +134,63 @@ const PRESETS = {
       method: { name: "letkf", members: 25, radius: 36.4, inflation: 1.04 },
     },
   },
+  "gratton2017-burgers": {
+    description: "Weak-constraint 4D-Var on Burgers' equation, in one window of 50 cycles",
+    citation: "Gratton, Gürol, Simon and Toint (2017)",
+    experiment: {
+      cycles: 50,
+      burnIn: 49,
+      model: { name: "burgers" },
+      truthStart: "initial",
+      modelError: Math.sqrt(6e-8),
+      initialError: 0.1,
+      observations: {
+        network: "random",
+        sites: 20,
+        moving: true,
+        firstCycle: 1,
+        std: Math.sqrt(1e-3),
+        statedStd: [Math.sqrt(1e-3), 1],
+      },
+      // The paper's correlations are exp(-d^2 / L^2), with L of 25 and 5 cells.
+      method: {
+        name: "4dvar",
+        window: 50,
+        shift: 50,
+        outerLoops: 10,
+        backgroundStd: 0.1,
+        length: 25 / Math.SQRT2,
+        nugget: 0.001,
+        modelErrorLength: 5 / Math.SQRT2,
+        modelErrorNugget: 0.01,
+        firstGuessNoise: Math.sqrt(6e-8),
+      },
+    },
+  },
+  "qg-channel": {
+    description: "Baroclinic waves in a two-layer channel (48 x 25), under 4D-Var",
+    citation: "after Gratton, Gürol, Simon and Toint (2017)",
+    experiment: {
+      cycles: 40,
+      burnIn: 20,
+      model: { name: "qg-channel" },
+      observations: { network: "scattered", sites: 100, moving: true, std: 0.4 },
+      method: { name: "4dvar", window: 2, length: 3, balance: true },
+    },
+  },
+  "shallow-water": {
+    description:
+      "Jets on an f-plane (40 x 40): 3D-Var excites gravity waves, and a digital filter removes them",
+    citation: "after the HIRLAM 2.5 manual",
+    experiment: {
+      cycles: 24,
+      burnIn: 12,
+      model: { name: "shallow-water" },
+      observations: { network: "random", sites: 400, moving: true, relativeStd: 0.2 },
+      method: { name: "3dvar", length: 2, backgroundScale: 0.1 },
+      initialization: { filter: "dolph-chebyshev", cutoff: 43_200 },
+    },
+  },
 } as const satisfies Record<string, Preset>;
 
 /** The papers' experiments. Spread one to vary it: `{ ...presets["qg-small"].experiment, seed: 2 }`. */

@@ -4,6 +4,7 @@ import { range } from "../support/arrays.ts";
 import { createClimatology } from "./climatology.ts";
 import type { RealExperiment } from "./config.ts";
 import { freeRun } from "./free-run.ts";
+import { longClimatology } from "./long-climatology.ts";
 import { type World, whiteBesideSample } from "./world.ts";
 
 /**
@@ -15,9 +16,12 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
   const { initial, initialError, record } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
   const given = initial.length / model.size;
-  const runFreely = given === 1 && !initialError ? freeRun(dynamics) : undefined;
-  const sampleSize = runFreely ? snapshots : given;
-  const covariance = sampleSize > 1 ? createClimatology(dynamics, sampleSize) : undefined;
+  const lacksErrors = given === 1 && !initialError;
+  const longer = longClimatology(dynamics, experiment);
+  const runFreely =
+    lacksErrors || (experiment.method.needsClimatology && !longer) ? freeRun(dynamics) : undefined;
+  const climatology = runFreely && createClimatology(dynamics, snapshots);
+  const ensemble = given > 1 ? createClimatology(dynamics, given) : undefined;
   const mean = dynamics.states("states");
   const holdWalls = scheduler.record("copy", (pass) =>
     pass.assign(mean, [mean, dynamics.support], (value, free) => value.mul(free)),
@@ -27,7 +31,8 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
   return {
     prior: {
       mean,
-      root: covariance?.root,
+      root: (lacksErrors ? climatology : ensemble)?.root,
+      climatology: longer ?? climatology,
       whiteDeviation: () => white,
       sample: (members) => (members === given ? initial : undefined),
     },
@@ -39,16 +44,18 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
         middle[index % model.size] += initial[index] / given;
       await scheduler.write(mean, middle);
       await holdWalls.run();
+      await longer?.fill(cache, job);
       const sample = await runFreely?.(
         range(snapshots).map((index) => spinUp + (index + 1) * spacing),
         cache,
         job,
       );
-      const deviations = await covariance?.compute(sample ?? initial);
+      const climate = sample && (await climatology?.compute(sample));
+      const deviations = lacksErrors ? climate : await ensemble?.compute(initial);
       // An ensemble that is given its members takes them as they are.
       const isTakenWhole = experiment.method.settings.members === given;
       if (deviations && !initialError && !isTakenWhole)
-        white = whiteBesideSample(experiment, sampleSize, deviations);
+        white = whiteBesideSample(experiment, lacksErrors ? snapshots : given, deviations);
     },
     observe: async (cycle) => record.batchAt(cycle),
   };

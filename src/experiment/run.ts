@@ -6,6 +6,7 @@ import { withScheduler } from "../scheduler/scheduler.ts";
 import { BreakdownError, InputError, RunError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
+import { minimizationWarnings } from "../variational/warnings.ts";
 import { type Assimilation, type Experiment, type ResolvedExperiment, resolveExperiment } from "./config.ts";
 import { Cycling, type Snapshot } from "./cycling.ts";
 import type { CycleDiagnostics, CycleReport, CycleScores, RunDiagnostics, TwinErrors } from "./scores.ts";
@@ -133,13 +134,19 @@ export async function resultOf(
   const summary = keeper.summary();
   const sign = keeper.divergence();
   if (sign) {
-    const remedy = filter.anomalies
-      ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
-      : "Raise method.rank or method.inflation";
+    const remedy =
+      filter.remedy ??
+      (filter.anomalies
+        ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
+        : "Raise method.rank or method.inflation");
     onWarning?.(
       `The filter has diverged: ${sign}. ${remedy}${world.truth ? "" : ". Also check the observations' errors, and set modelError if the model has any"}.`,
     );
   }
+  for (const message of summary.minimizations
+    ? minimizationWarnings(summary.minimizations, experiment.method.settings)
+    : [])
+    onWarning?.(message);
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
   return {

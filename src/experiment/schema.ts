@@ -1,5 +1,6 @@
 /** The config's JSON Schema, drawn from the schemas that check it. What depends on several settings is not in it. */
 import { z } from "zod";
+import { INITIALIZATION } from "../dynamics/initialization.ts";
 import { METHOD_SCHEMAS } from "../filters/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
 import type { Mapping } from "../support/settings.ts";
@@ -34,6 +35,7 @@ export function experimentSchema(): Mapping {
     method: kinds(METHOD_SCHEMAS, "name"),
     observations: [...kinds(NETWORKS, "network", "all"), RECORD.omit({ operators: true })],
     climatology: [CLIMATOLOGY],
+    initialization: [INITIALIZATION],
     output: [OUTPUT],
   };
   const settings = (change: (branch: z.ZodObject) => z.ZodObject): z.ZodObject =>

@@ -1,3 +1,4 @@
+import type { Convergence, Minimization } from "../filters/filter.ts";
 import {
   addSums,
   areTooLarge,
@@ -19,6 +20,14 @@ export interface CycleDiagnostics {
   readonly growingDirections: number | null;
   /** The factor on the spread; null if there was no analysis. */
   readonly inflation: number | null;
+  /** A variational method's, before and after its minimization; null in a cycle without one. */
+  readonly cost?: { readonly initial: number | null; readonly final: number | null };
+  /** The model's measure of fast waves in the estimate, if it has one. The last is null without initialization. */
+  readonly imbalance?: {
+    readonly forecast: number;
+    readonly analysis: number;
+    readonly initialized: number | null;
+  };
   readonly observations: ObservationCounts;
   /** Over all variables; null if no observation was used. */
   readonly innovations: InnovationStatistics | null;
@@ -40,13 +49,26 @@ export interface CycleScores extends CycleDiagnostics, TwinErrors {}
 
 /** A whole run. All but the counts leave out the burn-in. */
 export interface RunDiagnostics
-  extends Pick<CycleDiagnostics, "spread" | "crps" | "growingDirections" | "inflation" | "observations"> {
+  extends Pick<
+    CycleDiagnostics,
+    "spread" | "crps" | "growingDirections" | "inflation" | "cost" | "imbalance" | "observations"
+  > {
   /** By variable. */
   readonly innovations: Readonly<Record<string, InnovationStatistics>>;
   /** How often the truth, or an observation, fell below all forecast members, above one, and so on. Flat is right. */
   readonly rankHistogram: readonly number[];
   /** Whether the errors or innovations are far larger than the filter believes. */
   readonly diverged: boolean;
+  /** A variational method's. */
+  readonly minimizations?: Minimizations;
+}
+
+/** Counts over the whole run, by how they ended, and the course of the last. */
+export interface Minimizations extends Record<Minimization["outcome"], number> {
+  /** Inner iterations, and observations that quality control rejected. */
+  iterations: number;
+  rejected: number;
+  last: Convergence;
 }
 
 /** Everything that one cycle contributes. */
@@ -54,12 +76,22 @@ export interface CycleReport {
   readonly scores: CycleDiagnostics & Partial<TwinErrors>;
   readonly innovations: ReadonlyMap<string, InnovationSums>;
   readonly bins: readonly number[];
+  readonly minimization?: Minimization;
 }
 
 /** The curve keeps every cycle up to this many, and then every second, fourth, and so on. */
 const LONGEST_CURVE = 1024;
 
-const AVERAGED = ["rmse", "spread", "observationStd", "crps", "growingDirections", "inflation"] as const;
+const AVERAGED = [
+  "rmse",
+  "spread",
+  "observationStd",
+  "crps",
+  "growingDirections",
+  "inflation",
+  "cost",
+  "imbalance",
+] as const;
 
 /** An error this many times the spread is one that the filter no longer knows of. */
 const DIVERGED = 5;
@@ -77,7 +109,8 @@ export interface Tally {
   last?: CycleReport["scores"];
   /** A sum and a count for each averaged score, by its path. */
   totals: Record<string, [number, number]>;
-  observations: Record<keyof ObservationCounts, number>;
+  observations: { -readonly [Key in keyof ObservationCounts]: number };
+  minimizations?: Minimizations;
   innovations: [string, InnovationSums][];
   histogram: number[];
   recent: { used: number; ratio: number; rejected: number };
@@ -103,7 +136,7 @@ export class ScoreKeeper {
     };
   }
 
-  add({ scores, innovations, bins }: CycleReport): void {
+  add({ scores, innovations, bins, minimization }: CycleReport): void {
     const { tally } = this;
     const { cycle, observations } = scores;
     tally.last = scores;
@@ -113,7 +146,26 @@ export class ScoreKeeper {
     }
     if (cycle % tally.interval === 0) tally.points.push(scores);
     for (const key of Object.keys(observations) as (keyof ObservationCounts)[])
-      tally.observations[key] += observations[key];
+      tally.observations[key] = (tally.observations[key] ?? 0) + (observations[key] ?? 0);
+    if (minimization) {
+      const { outcome, convergence: last, rejected } = minimization;
+      const counts = tally.minimizations ?? {
+        converged: 0,
+        unconverged: 0,
+        stalled: 0,
+        rounded: 0,
+        iterations: 0,
+        rejected: 0,
+      };
+      const iterations = counts.iterations + last.inner.length;
+      tally.minimizations = {
+        ...counts,
+        [outcome]: counts[outcome] + 1,
+        iterations,
+        rejected: counts.rejected + rejected,
+        last,
+      };
+    }
     if (cycle <= this.burnIn) return;
 
     mapAveraged(scores, (path, value) => {
@@ -142,13 +194,14 @@ export class ScoreKeeper {
   }
 
   summary(): RunDiagnostics & Partial<TwinErrors> {
-    const { observations, innovations, histogram } = this.tally;
+    const { observations, innovations, histogram, minimizations } = this.tally;
     return {
       ...this.means(),
       observations: { ...observations },
       innovations: statisticsByVariable(innovations),
       rankHistogram: [...histogram],
       diverged: this.divergence() !== undefined,
+      ...(minimizations && { minimizations }),
     };
   }
 

@@ -1,5 +1,6 @@
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
+import { isFree } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { measure, NONE_DROPPED } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
@@ -7,7 +8,8 @@ import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { createClimatology } from "./climatology.ts";
 import type { TwinExperiment } from "./config.ts";
-import { freeRun } from "./free-run.ts";
+import { freeRun, initialState } from "./free-run.ts";
+import { longClimatology } from "./long-climatology.ts";
 import type { Instrument } from "./observing.ts";
 import { type World, whiteBesideSample } from "./world.ts";
 
@@ -21,6 +23,8 @@ const START_SPACING = 3;
 const NUDGE = 1e-3;
 const LEAD_SPACINGS = 8;
 
+const DEFAULT_GROSS_SIZE = 20;
+
 /** How far a twin runs beyond its snapshots before its first cycle. */
 export const LEAD_IN_SPACINGS = TRUTH_STARTS * START_SPACING + LEAD_SPACINGS;
 
@@ -31,6 +35,8 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
   const { spinUp, snapshots, spacing } = experiment.climatology;
   const runFreely = freeRun(dynamics);
   const climatology = createClimatology(dynamics, snapshots);
+
+  const longer = longClimatology(dynamics, experiment);
 
   const truth = dynamics.states("states");
   let isLeadingIn = true;
@@ -44,6 +50,7 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
   const copyTruth = scheduler.record("copy", (pass) => pass.copy(mean, truth));
   const addInitialError = dynamics.noise(mean, new RandomStream(seed, "startError"));
 
+  const choices = new RandomStream(seed, "startChoice");
   let white = initialError ?? 0;
   let network: (cycle: number) => readonly Instrument[];
   const start: World["start"] = async (cache, job) => {
@@ -56,20 +63,27 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
     const climate = await climatology.compute(states.subarray(0, snapshots * model.size));
     white = initialError ?? whiteBesideSample(experiment, snapshots, climate);
     network = observations.deploy(seed, climate);
+    await longer?.fill(cache, job);
 
-    // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
-    const choices = new RandomStream(seed, "startChoice");
-    const [base, other] = [seed, seed + TRUTH_STARTS / 2].map((index) =>
-      stateAt(snapshots + (index % TRUTH_STARTS)),
-    );
-    const nudge = NUDGE * choices.gaussian(0, 0);
-    await scheduler.write(
-      truth,
-      base.map((value, index) => value + nudge * (other[index] - value)),
-    );
-    for (let cycle = 1; cycle <= LEAD_SPACINGS * spacing; cycle++) {
-      job.signal?.throwIfAborted();
-      await advanceTruth(cycle);
+    if (experiment.truthStart === "initial") {
+      await scheduler.write(
+        truth,
+        initialState(model).map((value, element) => (isFree(model, element) ? value : 0)),
+      );
+    } else {
+      // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
+      const [base, other] = [seed, seed + TRUTH_STARTS / 2].map((index) =>
+        stateAt(snapshots + (index % TRUTH_STARTS)),
+      );
+      const nudge = NUDGE * choices.gaussian(0, 0);
+      await scheduler.write(
+        truth,
+        base.map((value, index) => value + nudge * (other[index] - value)),
+      );
+      for (let cycle = 1; cycle <= LEAD_SPACINGS * spacing; cycle++) {
+        job.signal?.throwIfAborted();
+        await advanceTruth(cycle);
+      }
     }
     isLeadingIn = false;
     if (initialError) {
@@ -87,14 +101,27 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
   };
 
   const [errors, gaps] = [new RandomStream(seed, "observationError"), new RandomStream(seed, "gaps")];
-  const { every = 1, missing: lossRate = 0 } = observations.settings;
+  const {
+    every = 1,
+    firstCycle = 0,
+    missing: lossRate = 0,
+    grossErrors = 0,
+    grossSize = DEFAULT_GROSS_SIZE,
+    statedStd,
+  } = observations.settings;
+  const blunders = new RandomStream(seed, "grossErrors");
+  const errorOf = (cycle: number, site: number): number =>
+    errors.gaussian(cycle, site) +
+    (grossErrors > 0 && blunders.uniform(cycle, 2 * site) < grossErrors
+      ? grossSize * (2 * blunders.uniform(cycle, 2 * site + 1) - 1)
+      : 0);
   const observe: World["observe"] = async (cycle) => {
     if (cycle > 0) {
       await advanceTruth(cycle);
       await addModelError(cycle, experiment.modelError);
     }
     const instruments = network(cycle);
-    const active = cycle % every === 0 ? instruments : [];
+    const active = cycle % every === 0 && cycle >= firstCycle ? instruments : [];
     const readings = await readTruth(active);
     const made = active.flatMap((instrument, index) =>
       lossRate > 0 && gaps.uniform(cycle, index) < lossRate
@@ -103,7 +130,11 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
             ...instrument,
             value:
               measure(instrument, firstColumnOf(readings[index])) +
-              instrument.deviation * errors.gaussian(cycle, index),
+              instrument.deviation * errorOf(cycle, index),
+            ...(statedStd && {
+              deviation:
+                statedStd[0] * (statedStd[1] / statedStd[0]) ** (index / Math.max(1, active.length - 1)),
+            }),
           },
     );
     const networkStd = Math.sqrt(
@@ -114,7 +145,12 @@ export function createTwin(dynamics: Dynamics, experiment: TwinExperiment): Worl
 
   return {
     truth,
-    prior: { mean, root: initialError ? undefined : climatology.root, whiteDeviation: () => white },
+    prior: {
+      mean,
+      root: initialError ? undefined : climatology.root,
+      whiteDeviation: () => white,
+      climatology: longer ?? climatology,
+    },
     state: {
       matrices: { truth, climate: climatology.deviations },
       save: () => null,

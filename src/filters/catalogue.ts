@@ -1,6 +1,14 @@
 import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
+import {
+  CRESSMAN_SETTINGS,
+  cressmanMethod,
+  OI_SETTINGS,
+  optimalInterpolationMethod,
+} from "../variational/interpolation-methods.ts";
+import { variationalMethod } from "../variational/method.ts";
+import { FOUR_D_SETTINGS, REDUCED_RANK_SETTINGS, THREE_D_SETTINGS } from "../variational/settings.ts";
 import { EKF_SETTINGS, ekf } from "./ekf.ts";
 import { ENSEMBLE_SETTINGS, ensembleMethod, SMOOTHER_SETTINGS } from "./ensemble/method.ts";
 import type { Circumstances, Method } from "./filter.ts";
@@ -17,6 +25,11 @@ const METHODS = {
   eakf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("eakf") },
   letkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("letkf") },
   enks: { schema: SMOOTHER_SETTINGS, build: ensembleMethod("enks") },
+  "3dvar": { schema: THREE_D_SETTINGS, build: variationalMethod("3dvar") },
+  "4dvar": { schema: FOUR_D_SETTINGS, build: variationalMethod("4dvar") },
+  "ecmwf-rrkf": { schema: REDUCED_RANK_SETTINGS, build: variationalMethod("ecmwf-rrkf") },
+  oi: { schema: OI_SETTINGS, build: optimalInterpolationMethod },
+  cressman: { schema: CRESSMAN_SETTINGS, build: cressmanMethod },
 } as const;
 
 export const METHOD_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
@@ -51,13 +64,13 @@ export function buildMethod(
   const assumed = (settings.modelError as number | undefined) ?? modelError;
   const method = build(model, { ...settings, modelError: assumed }, circumstances);
   return {
+    ...method,
     settings: { name, ...method.settings },
-    width: method.width,
     create: (context) => method.create({ ...context, modelError: assumed }),
   };
 }
 
 /** As in "svkf, rank 48". */
-export function describeMethod({ name, rank, members }: Mapping): string {
-  return `${name}${rank ? `, rank ${rank}` : members ? `, ${members} members` : ""}`;
+export function describeMethod({ name, rank, members, window }: Mapping): string {
+  return `${name}${rank ? `, rank ${rank}` : members ? `, ${members} members` : ""}${window ? `, window ${window}` : ""}`;
 }

@@ -27,6 +27,11 @@ const PURPOSES = {
   probes: 15,
   probeNoise: 16,
   sampleChoice: 17,
+  errorSamples: 18,
+  sampleForecast: 19,
+  calibration: 20,
+  firstGuess: 21,
+  grossErrors: 22,
 } as const;
 
 export const SEED = wholeNumber(0, Number.MAX_SAFE_INTEGER).default(1);

@@ -1,16 +1,22 @@
 import type { z } from "zod";
 import { isModel, type Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
+import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
 import { HENON_SETTINGS, henon } from "./henon.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
 import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
 import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
+import { SHALLOW_WATER_SETTINGS, shallowWater } from "./shallow-water.ts";
+import { TWO_LAYER_SETTINGS, twoLayerChannel } from "./two-layer-channel.ts";
 
 const MODELS = {
   lorenz96: { schema: LORENZ96_SETTINGS, build: lorenz96 },
   lorenz63: { schema: LORENZ63_SETTINGS, build: lorenz63 },
   henon: { schema: HENON_SETTINGS, build: henon },
   qg: { schema: QG_SETTINGS, build: quasiGeostrophic },
+  burgers: { schema: BURGERS_SETTINGS, build: burgers },
+  "qg-channel": { schema: TWO_LAYER_SETTINGS, build: twoLayerChannel },
+  "shallow-water": { schema: SHALLOW_WATER_SETTINGS, build: shallowWater },
 } as const;
 
 export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(

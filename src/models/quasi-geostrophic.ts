@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
+import { type Clock, defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
 import { arakawaJacobian, laplacian } from "../stencil/differences.ts";
 import {
@@ -58,7 +58,7 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
   const invert = helmholtzInverse(grid, helmholtz);
   const curl = coefficient((_, j) => -wind * Math.sin((2 * Math.PI * j) / (ny - 1)));
 
-  const tendency = ({ q }: Fields<"q">): Formulas<"q"> => {
+  const tendency = ({ q }: Fields<"q">, _clock: Clock, dissipation: number): Formulas<"q"> => {
     const psi = invert(q);
     const onWalls = walls === "no-slip" ? noSlipVorticity(psi, spacing) : 0;
     const vorticity = field(where(interior, q().add(psi().mul(froude)), onWalls));
@@ -71,8 +71,8 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
           .div(2 * spacing),
         // J(psi, q) = J(psi, vorticity), and only the vorticity is known on the walls.
         arakawaJacobian(psi, vorticity, spacing).mul(-inertia),
-        diffusion.mul(viscosity),
-        laplacian(field(where(interior, diffusion)), spacing).mul(-hyperviscosity),
+        diffusion.mul(viscosity * dissipation),
+        laplacian(field(where(interior, diffusion)), spacing).mul(-hyperviscosity * dissipation),
       ]),
     };
   };

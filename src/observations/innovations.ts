@@ -117,7 +117,7 @@ export function areTooLarge({
 /** The part of a prediction that concerns some of its sites. */
 export function selectPredicted<Kind extends Prediction>(prediction: Kind, indices: readonly number[]): Kind {
   const { values, variances, anomalies } = prediction;
-  if (indices.length === values.length) return prediction;
+  if (indices.length === values.length && indices.every((index, place) => index === place)) return prediction;
   return {
     ...prediction,
     values: indices.map((index) => values[index]),

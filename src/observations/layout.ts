@@ -94,6 +94,7 @@ export function onSphere(latitude: number, longitude: number): number[] {
 export function nodePosition(variable: Variable, node: number): number[] {
   const { horizontal, degrees } = variable;
   if (degrees) return onSphere(degrees.latitudes[node], degrees.longitudes[node]);
+  if (horizontal.length === 0) return [0, 0, 0];
   const fastest = horizontal[horizontal.length - 1].size;
   const [x, y] = [node % fastest, Math.floor(node / fastest)];
   if (!isOnSphere(variable)) return [x, y, 0];
@@ -111,5 +112,19 @@ export function nodeFinder({ axes, horizontal }: Variable): (element: number) =>
       node = node * size + (Math.floor(element / strides[index]) % size);
     }
     return node;
+  };
+}
+
+/** A function from an element of the state to its sheet: a number that one level of one variable shares. */
+export function sheetFinder({ variables }: Layout): (element: number) => number {
+  const levelOf = variables.map((variable) =>
+    nodeFinder({
+      ...variable,
+      horizontal: variable.axes.filter((axis) => !variable.horizontal.includes(axis)),
+    }),
+  );
+  return (element) => {
+    const index = variables.findLastIndex(({ first }) => first <= element);
+    return variables[index].first + levelOf[index](element - variables[index].first);
   };
 }

@@ -14,10 +14,12 @@ export function fixedNetwork(sites: readonly number[]): Network {
   return () => sites;
 }
 
-/** Drawn once, among the elements that are free to vary. */
-export function randomNetwork(model: Model, count: number, stream: RandomStream): Network {
+/** Drawn once, or if `isMoving` each cycle, among the elements that are free to vary. */
+export function randomNetwork(model: Model, count: number, stream: RandomStream, isMoving = false): Network {
   const candidates = freeIndices(model);
-  return fixedNetwork(stream.sample(count, candidates.length, 0).map((index) => candidates[index]));
+  const draw: Network = (cycle) =>
+    stream.sample(count, candidates.length, cycle).map((index) => candidates[index]);
+  return isMoving ? draw : fixedNetwork(draw(0));
 }
 
 /** Evenly spaced through the state, and shifted at random each cycle, like a satellite's tracks (Sakov and Oke, 2008). */

@@ -32,6 +32,8 @@ export interface Site {
   readonly variable: string;
   /** The user's own name for this kind of observation. */
   readonly kind?: string;
+  /** And for whatever made it, by which a blacklist knows it. */
+  readonly station?: string;
   /** Interpolations of the state: one, or one for each variable that the operator reads. */
   readonly readings: readonly SparseRow[];
   readonly operator?: ObservationOperator;
@@ -56,8 +58,12 @@ export const NONE_DROPPED: Dropped = { missing: 0, outside: 0, onLand: 0 };
 
 export interface ObservationCounts extends Dropped {
   readonly used: number;
-  /** By the background check. */
+  /** By the background check, or by the method's own quality control. */
   readonly rejected: number;
+  /** Each is present if its screening is on. */
+  readonly blacklisted?: number;
+  readonly duplicates?: number;
+  readonly thinned?: number;
 }
 
 export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NONE_DROPPED };

@@ -1,8 +1,9 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Field } from "../stencil/expression.ts";
-import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { type Grid, linesAlong, nodeCount } from "../stencil/grid.ts";
 import type { Stage, StagedGraph } from "../stencil/stages.ts";
 import { InputError } from "../support/errors.ts";
+import { recordLineSteps } from "./lines.ts";
 import type { Recorder } from "./recorder.ts";
 import { tridiagonalFactors } from "./tridiagonal-factors.ts";
 
@@ -67,6 +68,10 @@ function recordStage(pass: Recorder, stage: Stage, grid: Grid, inputs: Matrix[],
   const apply = (source: Matrix): void => {
     const line = { grid, along: operator.along, source, target };
     if (operator.kind === "sine") pass.add({ kind: "sine", ...line });
+    else if (operator.kind === "line")
+      recordLineSteps(pass, target, source, [
+        { map: operator.map, inner: linesAlong(grid, operator.along).positionStep },
+      ]);
     else
       pass.add({
         kind: "tridiagonal",

@@ -7,6 +7,7 @@ import type { ScratchPool } from "./scratch.ts";
 /** What a pass may ask of its scheduler while it is recorded. */
 export interface Declarations {
   matrix(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix;
+  indices(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix;
   constant<Value>(owner: object, make: () => Value): Value;
 }
 
@@ -56,6 +57,14 @@ export class Recorder {
 
   copy(target: Matrix, source: Matrix): void {
     if (target !== source) this.assign(target, [source], (value) => value);
+  }
+
+  /** Between a matrix and a single column that holds its columns one below another, in either direction. */
+  restack(target: Matrix, source: Matrix): void {
+    const toColumns = source.columns === 1;
+    const [stacked, wide] = toColumns ? [source, target] : [target, source];
+    requireShapes(stacked.columns === 1 && stacked.rows === wide.rows * wide.columns, stacked, wide);
+    this.add({ kind: "restack", stacked, wide, toColumns });
   }
 
   /** target = left right; `target` may be `left`. See `ProductOperation` for batches. */

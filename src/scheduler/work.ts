@@ -44,6 +44,7 @@ function describe(
       [anomalies, anomalies],
     ];
   }
+  if (operation.kind === "restack") return [0, [operation.stacked, operation.wide]];
   const { target } = operation;
   switch (operation.kind) {
     case "sine":
@@ -53,6 +54,8 @@ function describe(
       ];
     case "tridiagonal":
       return [5 * sizeOf(target), [...operation.factors, operation.source, target]];
+    case "line":
+      return [2 * operation.shape.width * sizeOf(target), [operation.weights, operation.source, target]];
     case "product":
       return [2 * operation.left.columns * sizeOf(target), [operation.left, operation.right, target]];
     case "gram":

@@ -114,9 +114,9 @@ function checkSize(
   requireWithin(model.size, limits.unknowns, "model", "unknowns", "Use a smaller model.");
   requireWithin(cycles, limits.cycles, "cycles", "cycles", "Lower cycles.");
   within("observations", () => checkObservedValues(capacity.readings, method.width, "Lower their number"));
-  const sweeps = 2 * Number(method.settings.iterations ?? 0) + 1;
+  const { sweeps = method.width * (2 * Number(method.settings.iterations ?? 0) + 1) } = method;
   const spinUp = climatology.spinUp + (climatology.snapshots + LEAD_IN_SPACINGS) * climatology.spacing;
-  const work = model.size * model.stepsPerCycle * (method.width * sweeps * cycles + spinUp);
+  const work = model.size * model.stepsPerCycle * (sweeps * cycles + spinUp);
   requireWithin(
     work,
     limits.work,

@@ -45,8 +45,8 @@ export type Definition =
   | { readonly kind: "stencil"; readonly expression: Expression }
   | { readonly kind: "operator"; readonly operator: LinearOperator; readonly source: Field }
   | { readonly kind: "coefficient"; readonly value: (i: number, j: number) => number }
-  /** One number for the whole grid, from the time at which the step begins. */
-  | { readonly kind: "signal"; readonly value: (time: number) => number };
+  /** One number for the whole grid, from the time at which the step begins and its place in the cycle. */
+  | { readonly kind: "signal"; readonly value: (time: number, step: number) => number };
 
 /** Values on every node. Calling it reads the neighbour at an offset: `u(1)`, `psi(0, -1)`, `q()`. */
 export interface Field {

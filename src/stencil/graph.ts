@@ -1,4 +1,4 @@
-import { type Field, fieldsOf } from "./expression.ts";
+import { defineField, type Field, field, fieldsOf, rewrite } from "./expression.ts";
 
 /** A computation from fields to fields. The stages between are found through the outputs' definitions. */
 export interface Graph {
@@ -28,4 +28,25 @@ export function fieldsInOrder(graph: Graph, sources: (field: Field) => Field[] =
   };
   graph.outputs.forEach(visit);
   return order;
+}
+
+/** The graph's outputs, computed from other fields. */
+export function applyGraph(graph: Graph, inputs: readonly Field[]): Field[] {
+  const copies = new Map(graph.inputs.map((input, index) => [input, inputs[index]]));
+  const copyOf = (node: Field): Field => copies.get(node) ?? node;
+  for (const node of fieldsInOrder(graph)) {
+    const { definition } = node;
+    if (definition.kind === "operator")
+      copies.set(node, defineField({ ...definition, source: copyOf(definition.source) }));
+    if (definition.kind !== "stencil") continue;
+    copies.set(
+      node,
+      field(
+        rewrite(definition.expression, ({ term }) =>
+          term.kind === "load" ? copyOf(term.field)(term.dx, term.dy) : undefined,
+        ),
+      ),
+    );
+  }
+  return graph.outputs.map(copyOf);
 }

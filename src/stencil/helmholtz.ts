@@ -1,6 +1,7 @@
 import { InputError } from "../support/errors.ts";
 import { coefficient, defineField, type Field, field, type Value } from "./expression.ts";
-import type { AxisName, Grid } from "./grid.ts";
+import type { Axis, AxisName, Grid } from "./grid.ts";
+import { hartleyMaps } from "./hartley.ts";
 import type { LinearOperator, TridiagonalRow } from "./operators.ts";
 
 export interface HelmholtzOptions {
@@ -11,27 +12,37 @@ export interface HelmholtzOptions {
 }
 
 /**
- * The exact inverse of the five-point (Laplacian - screening), with 0 on the walls: a sine transform
- * in x turns it into one tridiagonal system in y for each wavenumber.
+ * The exact inverse of the five-point (Laplacian - screening), with 0 on the walls. A sine or Hartley transform in x
+ * turns it into one tridiagonal system in y for each wavenumber. With no walls and no screening, the mean is dropped.
  */
 export function helmholtzInverse(grid: Grid, options: HelmholtzOptions): (source: Value) => Field {
   const { spacing, screening = 0 } = options;
-  requireWalls(grid, options);
+  requireSolvable(grid, options);
   const neighbour = 1 / spacing ** 2;
   const equation = (shift: number): TridiagonalRow => [
     neighbour,
     shift - 2 * neighbour - screening,
     neighbour,
   ];
-  if (grid.dimensions === 1) {
+  if (grid.dimensions === 1 && !grid.x.periodic) {
     const row = (): TridiagonalRow => equation(0);
     return (source) => operate({ kind: "tridiagonal", along: "x", row, transposed: false }, source);
   }
-  const { size } = grid.x;
+  const acrossX = transformAlong(grid, "x");
+  if (grid.y.periodic) {
+    const acrossY = transformAlong(grid, "y");
+    const symbol = coefficient((i, j) => {
+      const own = (secondDifference(i, grid.x) + secondDifference(j, grid.y)) * neighbour - screening;
+      return own === 0 ? 0 : 1 / own;
+    });
+    return (source) => acrossX(acrossY(symbol().mul(acrossY(acrossX(source)))));
+  }
   const row = (_position: number, mode: number): TridiagonalRow | undefined =>
-    mode > 0 && mode < size - 1 ? equation(secondDifference(mode, size) * neighbour) : undefined;
+    grid.x.periodic || (mode > 0 && mode < grid.x.size - 1)
+      ? equation(secondDifference(mode, grid.x) * neighbour)
+      : undefined;
   return (source) =>
-    sine("x", operate({ kind: "tridiagonal", along: "y", row, transposed: false }, sine("x", source)));
+    acrossX(operate({ kind: "tridiagonal", along: "y", row, transposed: false }, acrossX(source)));
 }
 
 /** (screening - Laplacian) to any power, on a two-dimensional basin with 0 on the walls. */
@@ -41,18 +52,26 @@ export function helmholtzPower(
   power: number,
 ): (source: Value) => Field {
   const { spacing, screening = 0 } = options;
-  requireWalls(grid, options);
+  requireSolvable(grid, options);
   const symbol = coefficient((i, j) => {
     if (i === 0 || j === 0) return 0;
-    const laplacian = (secondDifference(i, grid.x.size) + secondDifference(j, grid.y.size)) / spacing ** 2;
+    const laplacian = (secondDifference(i, grid.x) + secondDifference(j, grid.y)) / spacing ** 2;
     return (screening - laplacian) ** power;
   });
   return (source) => sine("x", sine("y", symbol().mul(sine("y", sine("x", source)))));
 }
 
-/** The eigenvalue of u(-1) - 2u + u(1) for a sine mode. */
-function secondDifference(mode: number, size: number): number {
-  return -4 * Math.sin((Math.PI * mode) / (2 * (size - 1))) ** 2;
+/** The eigenvalue of u(-1) - 2u + u(1) for a mode of `transformAlong`. */
+function secondDifference(mode: number, { size, periodic }: Axis): number {
+  return -4 * Math.sin((Math.PI * mode) / (periodic ? size : 2 * (size - 1))) ** 2;
+}
+
+/** To the modes of the second difference. It is its own inverse. */
+function transformAlong(grid: Grid, along: AxisName): (source: Value) => Field {
+  const { size, periodic } = grid[along];
+  if (!periodic) return (source) => sine(along, source);
+  const maps = size > 1 ? hartleyMaps(size) : [];
+  return (source) => maps.reduce((value, map) => operate({ kind: "line", along, map }, value), field(source));
 }
 
 function sine(along: AxisName, source: Value): Field {
@@ -63,10 +82,10 @@ function operate(operator: LinearOperator, source: Value): Field {
   return defineField({ kind: "operator", operator, source: field(source) });
 }
 
-function requireWalls(grid: Grid, { spacing, screening = 0 }: HelmholtzOptions): void {
+function requireSolvable(grid: Grid, { spacing, screening = 0 }: HelmholtzOptions): void {
   const axes = [grid.x, grid.y].slice(0, Math.max(1, grid.dimensions));
-  if (axes.some((axis) => axis.periodic || axis.size < 3)) {
-    throw new InputError("Helmholtz inversion needs a walled grid with at least 3 nodes along each axis.");
+  if (axes.some((axis) => axis.size < 3)) {
+    throw new InputError("Helmholtz inversion needs a grid with at least 3 nodes along each axis.");
   }
   if (!(spacing > 0 && screening >= 0 && Number.isFinite(spacing + screening))) {
     throw new InputError("Helmholtz inversion needs a spacing above 0 and a screening of at least 0.");

@@ -1,4 +1,5 @@
 import type { AxisName } from "./grid.ts";
+import { type LineMap, transposeMap } from "./line-maps.ts";
 
 /** One equation of a tridiagonal system: the weights of the previous node, its own and the next. */
 export type TridiagonalRow = readonly [lower: number, diagonal: number, upper: number];
@@ -18,9 +19,17 @@ export interface TridiagonalSolve {
   readonly transposed: boolean;
 }
 
-/** A linear stage that is not local. Both kinds ignore the wall nodes of their axis and leave 0 there. */
-export type LinearOperator = SineTransform | TridiagonalSolve;
+/** The same square map on every line, walls included. */
+export interface LineTransform {
+  readonly kind: "line";
+  readonly along: AxisName;
+  readonly map: LineMap;
+}
+
+/** A linear stage that is not local. The first two kinds ignore the wall nodes of their axis and leave 0 there. */
+export type LinearOperator = SineTransform | TridiagonalSolve | LineTransform;
 
 export function transposeOperator(operator: LinearOperator): LinearOperator {
+  if (operator.kind === "line") return { ...operator, map: transposeMap(operator.map) };
   return operator.kind === "sine" ? operator : { ...operator, transposed: !operator.transposed };
 }

@@ -7,12 +7,14 @@ import { Matrix } from "../matrix.ts";
 import {
   type GatherOperation,
   type GramOperation,
+  type LineOperation,
   LONGEST_SUM,
   type LocalOperation,
   type Operation,
   type ProductOperation,
   type RandomOperation,
   type ReduceOperation,
+  type RestackOperation,
   type SineOperation,
   type StencilOperation,
   type SweepOperation,
@@ -23,6 +25,7 @@ import { Signatures } from "../signatures.ts";
 import { type Assembler, type Kernel, type Operand, VECTOR } from "./kernels/assembler.ts";
 import { batchedKernel } from "./kernels/batched.ts";
 import type { Width } from "./kernels/lanes.ts";
+import { lineKernel, restackKernel } from "./kernels/lines.ts";
 import { BLOCK_GROUPS, gramKernel, type PanelRun, productKernel } from "./kernels/products.ts";
 import { randomKernel } from "./kernels/random.ts";
 import { sineKernel } from "./kernels/sine-transform.ts";
@@ -63,6 +66,10 @@ export class Lowering {
         return this.sine(operation);
       case "tridiagonal":
         return this.tridiagonal(operation);
+      case "line":
+        return this.line(operation);
+      case "restack":
+        return this.restack(operation);
       case "product":
         return this.product(operation);
       case "gram":
@@ -120,6 +127,35 @@ export class Lowering {
         target: bind(target),
       }),
       tridiagonalKernel,
+    );
+  }
+
+  private line({ shape, weights, indices, source, target }: LineOperation): Launch[] {
+    return this.launches(
+      { family: "line transform", matrices: [source, target] },
+      (bind) => ({
+        shape,
+        weights: bind(weights, 0),
+        indices: indices && bind(indices, 0),
+        source: bind(source),
+        target: bind(target),
+        rows: target.rows,
+      }),
+      lineKernel,
+    );
+  }
+
+  private restack({ stacked, wide, toColumns }: RestackOperation): Launch[] {
+    const { rows } = wide;
+    return this.launches(
+      { family: "restacking", matrices: [wide] },
+      (bind, first) => ({
+        stacked: bind(stacked.slice(first * rows, rows), 0),
+        wide: bind(wide),
+        toColumns,
+        rows,
+      }),
+      restackKernel,
     );
   }
 

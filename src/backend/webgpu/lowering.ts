@@ -1,5 +1,6 @@
 import { gatherKernel } from "../../../shaders/gather.ts";
 import type { Lanes } from "../../../shaders/kernel.ts";
+import { lineKernel, restackKernel } from "../../../shaders/lines.ts";
 import { gramKernel, productKernel } from "../../../shaders/products.ts";
 import { randomKernel } from "../../../shaders/random.ts";
 import { reduceKernel, treeReduceKernel } from "../../../shaders/reduce.ts";
@@ -18,11 +19,13 @@ import { Matrix } from "../matrix.ts";
 import {
   type GatherOperation,
   type GramOperation,
+  type LineOperation,
   LONGEST_SUM,
   type Operation,
   type ProductOperation,
   type RandomOperation,
   type ReduceOperation,
+  type RestackOperation,
   type SineOperation,
   type StencilOperation,
   type SweepOperation,
@@ -68,6 +71,10 @@ export class Lowering {
         return this.sine(operation);
       case "tridiagonal":
         return this.tridiagonal(operation);
+      case "line":
+        return this.line(operation);
+      case "restack":
+        return this.restack(operation);
       case "product":
         return this.product(operation);
       case "gram":
@@ -158,6 +165,38 @@ export class Lowering {
         columns: count,
       };
       return launch.finish("tridiagonal solve", layout, tridiagonalKernel);
+    });
+  }
+
+  private line({ shape, weights, indices, source, target }: LineOperation): Launch[] {
+    return this.slabs([source, target]).map(({ first, count, lanes }) => {
+      const launch = new LaunchBuilder(this.memory);
+      const layout = {
+        shape,
+        weights: launch.reads(weights, 1),
+        indices: indices && launch.reads(indices, 1),
+        source: launch.reads(source, lanes, first),
+        target: launch.writes(target, lanes, first),
+        rows: target.rows,
+        columns: count,
+        block: this.tuning.cooperates ? 1 : 8,
+      };
+      return launch.finish("line transform", layout, lineKernel);
+    });
+  }
+
+  private restack({ stacked, wide, toColumns }: RestackOperation): Launch[] {
+    const { rows } = wide;
+    return this.slabs([wide]).map(({ first, count }) => {
+      const launch = new LaunchBuilder(this.memory);
+      const layout = {
+        stacked: launch.reads(stacked.slice(first * rows, count * rows), 1, 0, !toColumns),
+        wide: launch.reads(wide, 1, first, toColumns),
+        toColumns,
+        rows,
+        columns: count,
+      };
+      return launch.finish("restacking", layout, restackKernel);
     });
   }
 

@@ -45,6 +45,10 @@ export async function loadRunInputs(
     digests["model.module"] = await sha256(Buffer.concat(parts));
     [loaded.model, named.model] = [imported.model, config.model];
   }
+  const { innerModel } = isMapping(config.method) ? config.method : ({} as Mapping);
+  const coarse =
+    imported && isMapping(innerModel) && (await importModel({ ...(config.model as Mapping), ...innerModel }));
+  if (coarse) loaded.method = { ...(config.method as Mapping), innerModel: coarse.model };
   if (isMapping(config.initial)) {
     const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
     const file = await loadFile(path, `The start ${path}`);
@@ -63,6 +67,7 @@ export async function loadRunInputs(
 
   const experiment = resolveExperiment(loaded);
   const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
+  if (coarse) named.method = { ...experiment.method.settings, innerModel };
   const inline = {
     initial: config.initial,
     observations: { ...(path ? { file: path } : { table: section.table }), ...observations },

@@ -26,6 +26,13 @@ const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undef
   innovation_variance_ratio: ({ innovations }) => innovations?.varianceRatio,
   residual_mean: ({ innovations }) => innovations?.analysis.mean,
   residual_rms: ({ innovations }) => innovations?.analysis.rms,
+  cost_initial: ({ cost }) => cost?.initial,
+  cost_final: ({ cost }) => cost?.final,
+  imbalance_forecast: ({ imbalance }) => imbalance?.forecast,
+  imbalance_analysis: ({ imbalance }) => imbalance?.analysis,
+  imbalance_initialized: ({ imbalance }) => imbalance?.initialized,
+  screened: ({ observations: { blacklisted = 0, duplicates = 0, thinned = 0 } }) =>
+    blacklisted + duplicates + thinned,
 };
 
 export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(COLUMNS)]]);

@@ -87,7 +87,10 @@ export function ensembleFilter(
   return {
     mean,
     anomalies,
-    smoother: lag > 0 ? { lag, means: past.map((slot) => slot.mean) } : undefined,
+    smoother:
+      lag > 0
+        ? { lag, means: past.map((slot) => slot.mean), anomalies: past.map((slot) => slot.anomalies) }
+        : undefined,
     state: {
       matrices: stack,
       save: () => ({ inflation: adaptive?.factor }),

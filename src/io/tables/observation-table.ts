@@ -25,6 +25,9 @@ export interface TableOptions {
   readonly onWarning?: (message: string) => void;
 }
 
+/** The first of these that a table has is taken. */
+const STATION_NAMES = ["station", "stationid", "platform", "id"];
+
 function isAmong(fills: readonly number[] | undefined, value: number): boolean {
   return fills?.some((fill) => Math.fround(fill) === Math.fround(value)) ?? false;
 }
@@ -39,6 +42,9 @@ export function readObservations(
   for (const warning of table.warnings ?? []) onWarning?.(warning);
   if (table.rows.length === 0) return [];
   const kinds = findColumn(table, ["kind"]);
+  const stations = STATION_NAMES.map((name) =>
+    table.columns.findIndex((column) => plainName(column) === name),
+  ).find((column) => column >= 0);
   const observableAt = observableReader(table, observablesOf(layout, operators));
   const number = finiteReader(table);
   const measured = (row: number, column: number): number => {
@@ -71,6 +77,7 @@ export function readObservations(
     return {
       ...site,
       kind: (kinds === undefined ? undefined : table.rows[row][kinds]) || undefined,
+      ...(stations !== undefined && { station: table.rows[row][stations] }),
       value,
       deviation,
     };

@@ -69,7 +69,7 @@ export function gatherKernel(code: Assembler, layout: GatherLayout): Kernel {
 type Include = (sourceRow: string, combine: (result: string, value: string) => string) => void;
 
 /** Sets one row of the target, or adds to it, from the source's rows that `visit` includes. */
-function sumInto(
+export function sumInto(
   code: Assembler,
   layout: Sums,
   row: string,

@@ -1,0 +1,127 @@
+/** Kernels that map every line of an axis, and that turn stacked vectors into columns and back. */
+import type { LineShape } from "../../../stencil/line-maps.ts";
+import { range } from "../../../support/arrays.ts";
+import {
+  type Assembler,
+  add,
+  END,
+  FIRST,
+  type Integer,
+  i32,
+  type Kernel,
+  least,
+  type Operand,
+  times,
+  VECTOR,
+} from "./assembler.ts";
+import { groupsIn, type Width } from "./lanes.ts";
+import { sumInto } from "./sums.ts";
+
+export interface LineLayout extends Width {
+  readonly shape: LineShape;
+  readonly weights: Operand;
+  readonly indices?: Operand;
+  readonly source: Operand;
+  readonly target: Operand;
+  readonly rows: number;
+}
+
+/** Enough sums at once that none waits for its last addition. */
+const MOST_SUMS = 8;
+
+/** Members fill the lanes. A single one fills them with neighbouring lines, or else with a dense map's results. */
+export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
+  const { shape, weights, indices, source, target, rows, isSingle } = layout;
+  const { length, sourceLength, width, inner } = shape;
+  const entry = (term: Integer, position: Integer): string => add(times(term, length), position);
+  const weightAt = (term: Integer, position: Integer): string => code.row(weights, entry(term, position));
+  const sourceRow = (line: Integer, term: Integer): string => {
+    const index = indices ? `(i32.load ${code.row(indices, entry(term, i32("rem_u", line, length)))})` : term;
+    return times(add(times(i32("div_u", line, length), sourceLength), index), inner);
+  };
+
+  /** A run of adjacent results. Its last block overlaps the one before, so that none is partial. */
+  const sumRun = (
+    first: Integer,
+    count: number,
+    operands: (term: string) => [shared: string, whole: string],
+  ): void => {
+    const sums = Math.min(MOST_SUMS, Math.floor(count / code.lanes));
+    const size = sums * code.lanes;
+    code.loop(0, count + size - 1, size, (next) => {
+      const start = code.keep(least(next, count - size));
+      const results = range(sums).map(() => code.vector(code.constant(0)));
+      code.loop(0, width, 1, (term) => {
+        const [shared, whole] = operands(term);
+        const [factor, address] = [
+          code.vector(code.load(shared, 0, false)),
+          code.keep(add(whole, times(start, code.bytes))),
+        ];
+        for (const [own, result] of results.entries())
+          code.set(
+            result,
+            code.real("add", result, code.real("mul", factor, code.load(address, own * VECTOR, true))),
+          );
+      });
+      for (const [own, result] of results.entries())
+        code.store(code.row(target, add(first, start)), own * VECTOR, result);
+    });
+  };
+
+  const areAdjacent = isSingle && [source, target].every(({ rowBytes }) => rowBytes === code.bytes);
+  if (areAdjacent && inner >= code.lanes) {
+    code.loop(FIRST, END, 1, (line) =>
+      sumRun(times(line, inner), inner, (term) => [
+        weightAt(term, i32("rem_u", line, length)),
+        code.row(source, sourceRow(line, term)),
+      ]),
+    );
+    return code.finish(rows / inner, (4 * width * inner) / code.lanes);
+  }
+  if (areAdjacent && inner === 1 && !indices && length >= code.lanes) {
+    code.loop(FIRST, END, 1, (outer) =>
+      sumRun(times(outer, length), length, (term) => [
+        code.row(source, add(times(outer, sourceLength), term)),
+        weightAt(term, 0),
+      ]),
+    );
+    return code.finish(rows / length, (4 * width * length) / code.lanes);
+  }
+  code.loop(FIRST, END, 1, (row) => {
+    const [line, across] = [code.keep(i32("div_u", row, inner)), code.keep(i32("rem_u", row, inner))];
+    const position = code.keep(i32("rem_u", line, length));
+    sumInto(code, layout, row, false, (include) =>
+      code.loop(0, width, 1, (term) =>
+        include(add(sourceRow(line, term), across), (result, value) =>
+          code.real("add", result, code.real("mul", code.load(weightAt(term, position), 0, false), value)),
+        ),
+      ),
+    );
+  });
+  return code.finish(rows, 8 * (width + 2) * groupsIn(code, layout));
+}
+
+export interface RestackLayout extends Width {
+  readonly stacked: Operand;
+  readonly wide: Operand;
+  readonly toColumns: boolean;
+  readonly rows: number;
+}
+
+/** The units are the wide matrix's rows. */
+export function restackKernel(
+  code: Assembler,
+  { stacked, wide, toColumns, rows, columns }: RestackLayout,
+): Kernel {
+  code.loop(FIRST, END, 1, (row) =>
+    code.loop(0, columns, 1, (column) => {
+      const places = [
+        add(code.row(wide, row), times(column, code.bytes)),
+        code.row(stacked, add(times(column, rows), row)),
+      ];
+      const [to, from] = toColumns ? places : places.reverse();
+      code.store(to, 0, code.load(from, 0, false), 0);
+    }),
+  );
+  return code.finish(rows, 10 * columns);
+}

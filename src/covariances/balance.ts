@@ -1,0 +1,163 @@
+/**
+ * A linear balance K: each field is its own unbalanced part, plus a 3 x 3 stencil of every field before it. That is a
+ * regression for each wavenumber with a smooth response, which also holds beside walls and on staggered grids.
+ */
+import type { Matrix } from "../backend/matrix.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { combination, download } from "../linalg/exchange.ts";
+import { HostMatrix, inverseCholeskyFactor, tabulate } from "../linalg/host.ts";
+import { recordGram } from "../linalg/reductions.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { expression, type Field, inputField, total, type Value, where } from "../stencil/expression.ts";
+import { type Axis, type Grid, nodeCount } from "../stencil/grid.ts";
+import type { Region, Span } from "../stencil/region.ts";
+import { chunksOf, range } from "../support/arrays.ts";
+import type { Covariance, Operator } from "./covariance.ts";
+import { compose } from "./covariance.ts";
+
+/** Neighbours of a smooth field are nearly collinear. This share of their variance keeps their weights small. */
+const RIDGE = 1e-4;
+
+export interface Balance {
+  readonly coefficients: Matrix;
+  readonly operator: Operator;
+  readonly inverse: Operator;
+  /** Records the regression on the columns of a matrix. The function gives the share of each field's variance that is left. */
+  calibration(differences: Matrix): () => Promise<number[]>;
+}
+
+/** `order` lists the fields by index, each balanced by those before it. */
+export function createBalance(dynamics: Dynamics, order: readonly number[]): Balance {
+  const { scheduler, grid, model } = dynamics;
+  const along = ({ size }: Axis): number[] => (size >= 3 ? [-1, 0, 1] : [0]);
+  const offsets = along(grid.y).flatMap((dy) => along(grid.x).map((dx) => [dx, dy] as const));
+  const links = order.flatMap((to, place) => order.slice(0, place).map((from) => ({ to, from })));
+  const coefficients = scheduler.matrix("covariances", links.length * offsets.length, 1);
+  const support = dynamics.fieldsOf(dynamics.support);
+
+  /** In place, a link at a time. The inverse undoes them from the last, and the transpose turns each one round. */
+  const sweep =
+    (sign: 1 | -1, isTransposed: boolean): Operator["apply"] =>
+    (pass, target, source) => {
+      pass.assign(target, [source, dynamics.support], (value, free) => value.mul(free));
+      const fields = dynamics.fieldsOf(target);
+      const indexed = [...links.entries()];
+      for (const [link, { to, from }] of sign > 0 === isTransposed ? indexed.reverse() : indexed) {
+        const [changed, read] = isTransposed ? [from, to] : [to, from];
+        const turn = isTransposed ? -1 : 1;
+        // Three weights at a time stay within every device's bindings.
+        for (const terms of chunksOf(range(offsets.length), 3)) {
+          const weights = terms.map((term) => coefficients.slice(link * offsets.length + term, 1));
+          recordStencil(
+            pass,
+            grid,
+            fields[changed],
+            [fields[changed], fields[read], support[changed], ...weights],
+            (own, other, free, ...shares) =>
+              total(
+                terms.map((term, index) =>
+                  other(turn * offsets[term][0], turn * offsets[term][1]).mul(shares[index]),
+                ),
+              )
+                .mul(free().mul(sign))
+                .add(own),
+          );
+        }
+      }
+    };
+
+  const calibration: Balance["calibration"] = (differences) => {
+    const nodes = nodeCount(grid);
+    const width = order.length * offsets.length;
+    const sample = dynamics.states("states");
+    const pick = combination(scheduler, sample, differences);
+    const measure = download(scheduler, "calibration", width, width, (pass, result) =>
+      pass.withScratch(width * nodes, 1, (stacked) =>
+        pass.withScratch(nodes, width, (predictors) => {
+          for (const column of range(width)) {
+            const field = dynamics.fieldsOf(sample)[order[Math.floor(column / offsets.length)]];
+            recordStencil(pass, grid, stacked.slice(column * nodes, nodes), [field], (own) =>
+              where(awayFromWalls, own(...offsets[column % offsets.length])),
+            );
+          }
+          pass.restack(predictors, stacked);
+          recordGram(pass, result, predictors, predictors);
+        }),
+      ),
+    );
+    return async () => {
+      const products = HostMatrix.zeros(width, width);
+      for (const member of range(differences.columns)) {
+        await pick(tabulate(differences.columns, 1, (row) => Number(row === member)));
+        products.add(await measure());
+      }
+      const fits = order.map((_, place) =>
+        regress(products, place * offsets.length, (offsets.length - 1) / 2),
+      );
+      await scheduler.write(
+        coefficients,
+        fits.flatMap(({ weights }) => weights),
+      );
+      return model.fields.map((_, field) => fits[order.indexOf(field)]?.left ?? 1);
+    };
+  };
+
+  return {
+    coefficients,
+    operator: { apply: sweep(1, false), adjoint: sweep(1, true) },
+    inverse: { apply: sweep(-1, false), adjoint: sweep(-1, true) },
+    calibration,
+  };
+}
+
+/** K B K', for the covariance B of the unbalanced parts. */
+export function balancedCovariance(
+  { controls, root, inverse }: Covariance,
+  balance: Balance,
+  size: number,
+): Covariance {
+  return {
+    controls,
+    root: compose(balance.operator, root, size),
+    inverse: inverse && compose(inverse, balance.inverse, size),
+  };
+}
+
+/** Of the column `count + centre` on the first `count`. */
+function regress(products: HostMatrix, count: number, centre: number): { weights: number[]; left: number } {
+  const target = count + centre;
+  if (count === 0 || products.get(target, target) === 0)
+    return { weights: range(count).map(() => 0), left: 1 };
+  const factor = inverseCholeskyFactor(
+    tabulate(count, count, (row, column) =>
+      row === column ? products.get(row, row) * (1 + RIDGE) || 1 : products.get(row, column),
+    ),
+  ) as HostMatrix;
+  const explained = factor.transpose().mmul(tabulate(count, 1, (row) => products.get(row, target)));
+  return {
+    weights: factor.mmul(explained).getColumn(0),
+    left: Math.max(RIDGE, 1 - explained.norm() ** 2 / products.get(target, target)),
+  };
+}
+
+const awayFromWalls: Region = (grid) => {
+  const inside = ({ size, periodic }: Axis): Span => (periodic || size < 5 ? [0, size - 1] : [2, size - 3]);
+  return { x: inside(grid.x), y: inside(grid.y) };
+};
+
+function recordStencil(
+  pass: Recorder,
+  grid: Grid,
+  target: Matrix,
+  inputs: readonly Matrix[],
+  formula: (...fields: Field[]) => Value,
+): void {
+  const fields = inputs.map(inputField);
+  pass.add({
+    kind: "stencil",
+    grid,
+    stencil: { inputs: fields, expressions: [expression(formula(...fields))] },
+    inputs,
+    outputs: [target],
+  });
+}

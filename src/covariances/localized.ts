@@ -1,0 +1,72 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { recordRowSquares } from "../linalg/reductions.ts";
+import { modelLayout, type Variable } from "../observations/layout.ts";
+import { recordLineSteps } from "../scheduler/lines.ts";
+import type { Pass } from "../scheduler/scheduler.ts";
+import { nodeCount } from "../stencil/grid.ts";
+import { denseMap, transposeMap } from "../stencil/line-maps.ts";
+import type { Covariance } from "./covariance.ts";
+import { spectralCovariance } from "./spectral.ts";
+
+/**
+ * A sample's covariance times a Gaspari-Cohn taper, element by element. The control vector holds a field for each
+ * column, smoothed by the taper's root, which weighs that column from place to place (Lorenc, 2003). `refresh` must
+ * run whenever the columns have changed.
+ */
+export function localizedCovariance(
+  dynamics: Dynamics,
+  columns: Matrix,
+  radius: number,
+): Covariance & { refresh: Pass } {
+  const { scheduler, model } = dynamics;
+  const [nodes, count] = [nodeCount(dynamics.grid), columns.columns];
+  const controls = count * nodes;
+  const [{ axes, horizontal }] = modelLayout(model).variables;
+  const weights: Variable = {
+    name: "weights",
+    axes: [{ name: "column", size: count }, ...axes],
+    horizontal,
+    first: 0,
+  };
+  const taper = spectralCovariance(scheduler, {
+    layout: { variables: [weights], size: controls },
+    correlation: { radius },
+    names: { length: "method.radius" },
+  }).root;
+  const stacked = model.fields.map(() => scheduler.matrix("covariances", controls, 1));
+  const summing = denseMap(1, count, () => 1);
+  const [add, repeat] = [summing, transposeMap(summing)].map((map) => [{ map, inner: nodes }]);
+  return {
+    controls,
+    refresh: scheduler.record("copy", (pass) => {
+      for (const [index, field] of dynamics.fieldsOf(columns).entries()) pass.restack(stacked[index], field);
+    }),
+    root: {
+      apply: (pass, target, source) =>
+        pass.withScratch(controls, source.columns, (smooth) =>
+          pass.withScratch(controls, source.columns, (terms) => {
+            taper.apply(pass, smooth, source);
+            for (const [index, field] of dynamics.fieldsOf(target).entries()) {
+              pass.assign(terms, [smooth, stacked[index]], (weight, anomaly) => weight.mul(anomaly));
+              recordLineSteps(pass, field, terms, add);
+            }
+          }),
+        ),
+      adjoint: (pass, target, source) =>
+        pass.withScratch(controls, source.columns, (smooth) =>
+          pass.withScratch(controls, source.columns, (terms) => {
+            pass.assign(smooth, [], () => 0);
+            for (const [index, field] of dynamics.fieldsOf(source).entries()) {
+              recordLineSteps(pass, terms, field, repeat);
+              pass.assign(smooth, [smooth, terms, stacked[index]], (all, value, anomaly) =>
+                all.add(value.mul(anomaly)),
+              );
+            }
+            taper.adjoint(pass, target, smooth);
+          }),
+        ),
+    },
+    recordVariances: (pass, target) => recordRowSquares(pass, target, columns),
+  };
+}

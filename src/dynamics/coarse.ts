@@ -1,0 +1,120 @@
+/** The tangent and adjoint of a model on a coarser grid, between spectral truncation and its inverse. */
+import type { Matrix } from "../backend/matrix.ts";
+import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import type { Axis } from "../stencil/grid.ts";
+import { denseMap, type LineMap, LONGEST_DENSE_LINE, transposeMap } from "../stencil/line-maps.ts";
+import { remember } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { blowUpCheck, type Subject } from "./forecaster.ts";
+import { cycleLength, type Model, partsOf } from "./model.ts";
+import type { LinearMap } from "./norm.ts";
+import type { AdjointPropagator } from "./propagator.ts";
+import { Trajectory } from "./trajectory.ts";
+
+/** `setting` names the coarse model in messages. */
+export function checkCoarseModel(fine: Model, coarse: Model, setting: string): void {
+  const [large, small] = [partsOf(fine).grid, partsOf(coarse).grid];
+  const axes = (["x", "y"] as const).map((name) => [large[name], small[name]]);
+  const faults: [boolean, string][] = [
+    [fine.fields.join() !== coarse.fields.join(), "has other fields than the model"],
+    [axes.some(([own, other]) => own.periodic !== other.periodic), "has other edges than the model"],
+    [axes.some(([own, other]) => other.size > own.size), "has a finer grid than the model"],
+    [
+      axes.some(([own, other]) => other.size < own.size && own.size > LONGEST_DENSE_LINE),
+      `coarsens an axis of more than ${LONGEST_DENSE_LINE} nodes`,
+    ],
+    [
+      Math.abs(cycleLength(coarse) / cycleLength(fine) - 1) > 1e-6,
+      `has a cycle of ${cycleLength(coarse)}, and the model one of ${cycleLength(fine)}`,
+    ],
+  ];
+  const fault = faults.find(([isSo]) => isSo);
+  if (fault)
+    throw new InputError(
+      `${setting} ${fault[1]}. It must be the same model over the same domain and cycle, with fewer nodes.`,
+    );
+}
+
+/** The forecast is the fine model's. The coarse one is linearized about its own forecast of the truncated state. */
+export function coarsePropagator(
+  fine: Dynamics,
+  coarse: Dynamics,
+  state: Matrix,
+  subject: Subject,
+  budget: number,
+): AdjointPropagator {
+  const { scheduler } = fine;
+  const [restrict, prolong] = scheduler.constant(coarse, () => [
+    resampling(fine, coarse),
+    resampling(coarse, fine),
+  ]);
+  const [end, truncated] = [fine.states("states"), coarse.states("states")];
+  const trajectory = new Trajectory(coarse, truncated, subject, budget);
+  const forecast = scheduler.record("forecast", (pass) => {
+    fine.recordForecast(pass, end, state);
+    restrict.apply(pass, truncated, state);
+  });
+  const check = blowUpCheck(fine, end, subject);
+  const between =
+    (first: LinearMap, kind: "recordTangent" | "recordAdjoint", last: LinearMap): LinearMap =>
+    (pass, target, source) =>
+      pass.withScratch(coarse.model.size, source.columns, (small) => {
+        first(pass, small, source);
+        trajectory[kind](pass, small, small);
+        last(pass, target, small);
+      });
+  return {
+    end,
+    async linearize(cycle) {
+      await fine.setCycle(cycle);
+      await forecast.run();
+      await check(cycle);
+      await trajectory.linearize(cycle);
+    },
+    recordTangent: between(restrict.apply, "recordTangent", prolong.apply),
+    recordAdjoint: between(prolong.adjoint, "recordAdjoint", restrict.adjoint),
+  };
+}
+
+function resampling(from: Dynamics, to: Dynamics): { apply: LinearMap; adjoint: LinearMap } {
+  const maps = new Map<string, LineMap>();
+  const steps = partsOf(from.model).bounds.map((bounds) =>
+    (["x", "y"] as const).flatMap((name): LineStep[] => {
+      const [source, target] = [from.grid[name], to.grid[name]];
+      if (source.size === target.size) return [];
+      const isHeld = bounds[name][0] > 0 && bounds[name][1] < source.size - 1;
+      const map = remember(maps, `${name}${isHeld}`, () => resamplingMap(source, target.size, isHeld));
+      return [{ map, inner: name === "x" ? 1 : to.grid.x.size }];
+    }),
+  );
+  const eachField = (pass: Recorder, targets: Matrix[], sources: Matrix[], all: LineStep[][]): void => {
+    for (const [index, own] of all.entries()) recordLineSteps(pass, targets[index], sources[index], own);
+  };
+  const transposed = steps.map((own) =>
+    own.map(({ map, inner }) => ({ map: transposeMap(map), inner })).reverse(),
+  );
+  return {
+    apply: (pass, target, source) => eachField(pass, to.fieldsOf(target), from.fieldsOf(source), steps),
+    adjoint: (pass, target, source) =>
+      eachField(pass, from.fieldsOf(target), to.fieldsOf(source), transposed),
+  };
+}
+
+/** Keeps the waves that both grids hold: Fourier modes on a ring, and between walls sines if the field is held at 0 there, or else cosines. */
+function resamplingMap({ size, periodic }: Axis, length: number, isHeld: boolean): LineMap {
+  const [from, to] = periodic ? [size, length] : [2 * (size - 1), 2 * (length - 1)];
+  const waves = Math.floor((Math.min(from, to) - 1) / 2);
+  // The Dirichlet kernel. A wall is a mirror.
+  const kernel = (turns: number): number =>
+    Math.abs(turns - Math.round(turns)) < 1e-12
+      ? (2 * waves + 1) / from
+      : Math.sin((2 * waves + 1) * Math.PI * turns) / (from * Math.sin(Math.PI * turns));
+  return denseMap(length, size, (row, column) => {
+    const [direct, mirrored] = [-1, 1].map((sign) => kernel(row / to + (sign * column) / from));
+    if (periodic) return direct;
+    if (isHeld) return row % (length - 1) === 0 ? 0 : direct - mirrored;
+    return column % (size - 1) === 0 ? direct : direct + mirrored;
+  });
+}

@@ -1,0 +1,25 @@
+import type { Matrix } from "../backend/matrix.ts";
+import { download } from "../linalg/exchange.ts";
+import { recordReduction } from "../linalg/reductions.ts";
+import { nodeCount } from "../stencil/grid.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { partsOf } from "./model.ts";
+
+/** Records the mean magnitude of a state's imbalance, if its model defines one. */
+export function imbalanceMeter(dynamics: Dynamics, state: Matrix): (() => Promise<number>) | undefined {
+  const { imbalance } = partsOf(dynamics.model);
+  if (!imbalance) return undefined;
+  const nodes = nodeCount(dynamics.grid);
+  const measure = download(dynamics.scheduler, "imbalance", 1, 1, (pass, result) =>
+    pass.withScratch(nodes, 1, (magnitudes) => {
+      dynamics.recordLeg(
+        pass,
+        { graph: dynamics.link(imbalance).forward },
+        [magnitudes],
+        dynamics.fieldsOf(state),
+      );
+      recordReduction(pass, "sum", result, magnitudes);
+    }),
+  );
+  return async () => (await measure()).get(0, 0) / nodes;
+}

@@ -1,0 +1,153 @@
+/** Digital-filter initialization: short runs either way from an analysis, filtered in time to take out its fast waves. */
+import { z } from "zod";
+import type { Matrix } from "../backend/matrix.ts";
+import { recordCentring } from "../linalg/reductions.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { InputError } from "../support/errors.ts";
+import { flag, type Mapping, parseSettings, positiveNumber } from "../support/settings.ts";
+import { MOST_STEPS_PER_CYCLE } from "./check-definition.ts";
+import { dolphChebyshevFilter, lanczosFilter, recursiveFilter, type TimeFilter } from "./digital-filters.ts";
+import { Dynamics } from "./dynamics.ts";
+import { blowUpCheck, type Subject } from "./forecaster.ts";
+import { cycleLength, type Model, partsOf } from "./model.ts";
+import { withRunningSum } from "./running-sum.ts";
+
+export const INITIALIZATION = z.strictObject({
+  filter: z.enum(["lanczos", "dolph-chebyshev", "recursive"]).default("dolph-chebyshev"),
+  /** The period below which waves are removed, in the model's time units. */
+  cutoff: positiveNumber(),
+  /** The time that the filter covers. By default the cutoff. */
+  span: positiveNumber().optional(),
+  /** Filter only the analysis's change, and leave the forecast's own fast motions. */
+  incremental: flag().default(true),
+});
+
+export interface InitializationPlan extends TimeFilter {
+  readonly incremental: boolean;
+  readonly settings: Mapping;
+}
+
+export interface Initializer {
+  /** Notes the states as they are before an analysis. */
+  keep(): Promise<void>;
+  /** Filters them, as the states of this cycle. */
+  apply(cycle: number): Promise<void>;
+}
+
+export function planInitialization(model: Model, section: unknown): InitializationPlan {
+  const given = parseSettings(INITIALIZATION, section, "initialization");
+  const { filter, cutoff, span = cutoff, incremental } = given;
+  if (partsOf(model).isMap)
+    throw new InputError("initialization runs the model back in time, which a map cannot do. Leave it out.");
+  const [period, steps] = [cutoff / model.dt, Math.round(span / model.dt)];
+  for (const [key, count] of [
+    ["cutoff", period],
+    ["span", steps],
+  ] as const) {
+    if (count >= 4 && count <= MOST_STEPS_PER_CYCLE) continue;
+    throw new InputError(
+      `initialization.${key} is ${Number(count.toPrecision(3))} time steps of ${model.dt}, and must be from 4 to ` +
+        `${MOST_STEPS_PER_CYCLE}. Give it in the model's units of time.`,
+    );
+  }
+  const reach = Math.round(steps / 2);
+  const weights =
+    filter === "recursive"
+      ? recursiveFilter(steps, period)
+      : (filter === "lanczos" ? lanczosFilter : dolphChebyshevFilter)(reach, period);
+  return { ...weights, incremental, settings: { ...given, span } };
+}
+
+const FILTER_RUN: Subject = {
+  name: () => "a run of the digital filter",
+  advice:
+    "Those runs go back in time too, where friction amplifies: shorten initialization.span, or multiply the model's friction by its tendency's third argument.",
+};
+
+/** For one state, or for every member of an ensemble that is held as a mean and anomalies. */
+export function initializer(
+  scheduler: Scheduler,
+  model: Model,
+  plan: InitializationPlan,
+  mean: Matrix,
+  anomalies?: Matrix,
+): Initializer {
+  const { size } = model;
+  const columns = anomalies?.columns ?? 1;
+  const states = scheduler.matrix("initialization", size, columns);
+  const filter = timeFiltering(scheduler, model, plan, states);
+  const take = scheduler.record("initialization", (pass) =>
+    anomalies
+      ? pass.assign(states, [mean, anomalies], (middle, anomaly) => middle.add(anomaly))
+      : pass.copy(states, mean),
+  );
+  // The incremental form adds back what the filter would have taken from the background.
+  const kept = plan.incremental ? scheduler.matrix("initialization", size, columns) : undefined;
+  const keep = scheduler.record("initialization", (pass) => kept && pass.copy(kept, states));
+  const recall = scheduler.record("initialization", (pass) => kept && pass.copy(states, kept));
+  const subtract = scheduler.record(
+    "initialization",
+    (pass) => kept && pass.assign(kept, [kept, states], (whole, slow) => whole.sub(slow)),
+  );
+  const give = scheduler.record("initialization", (pass) => {
+    if (kept) pass.assign(states, [states, kept], (slow, fast) => slow.add(fast));
+    pass.copy(anomalies ?? mean, states);
+    if (anomalies) recordCentring(pass, anomalies, mean);
+  });
+  return {
+    async keep() {
+      if (!kept) return;
+      await take.run();
+      await keep.run();
+    },
+    async apply(cycle) {
+      if (kept) {
+        await recall.run();
+        await filter(cycle);
+        await subtract.run();
+      }
+      await take.run();
+      await filter(cycle);
+      await give.run();
+    },
+  };
+}
+
+/** Records the replacement of each state by the weighted sum of the states before and after it. */
+function timeFiltering(
+  scheduler: Scheduler,
+  model: Model,
+  { weights, before }: TimeFilter,
+  states: Matrix,
+): (cycle: number) => Promise<void> {
+  const carried = scheduler.matrix("initialization", 2 * model.size, states.columns);
+  const [running, sums] = [carried.slice(0, model.size), carried.slice(model.size, model.size)];
+  const legs = ([-1, 1] as const).map((direction) => {
+    const dynamics = new Dynamics(
+      scheduler,
+      withRunningSum(
+        model,
+        (_time, step) => (direction < 0 && step === 0 ? 0 : weights[before + direction * step]),
+        {
+          step: partsOf(model).adiabaticStep?.(direction),
+          stepsPerCycle: direction < 0 ? before + 1 : weights.length - before,
+        },
+      ),
+    );
+    const pass = scheduler.record("digital filter", (recorder) => {
+      recorder.copy(running, states);
+      if (direction < 0) recorder.assign(sums, [], () => 0);
+      dynamics.recordForecast(recorder, carried, carried);
+      if (direction > 0) recorder.copy(states, sums);
+    });
+    return { direction, dynamics, pass };
+  });
+  const check = blowUpCheck(legs[0].dynamics, states, FILTER_RUN);
+  return async (cycle) => {
+    for (const { direction, dynamics, pass } of legs) {
+      await dynamics.setTimes(cycle, (step) => cycle * cycleLength(model) + direction * step * model.dt);
+      await pass.run();
+    }
+    await check(cycle);
+  };
+}

@@ -1,0 +1,75 @@
+/** Linear maps that act alike on every line of nodes along an axis: transforms, interpolations and sums. */
+import { largest, range, remember } from "../support/arrays.ts";
+
+/** Entry i of the result is the sum over k < width of weights[k length + i] source[indices[k length + i]]. */
+export interface LineMap {
+  readonly length: number;
+  readonly sourceLength: number;
+  readonly width: number;
+  readonly weights: Float64Array;
+  /** Absent if the map is dense, and the index is k itself. */
+  readonly indices?: Uint32Array;
+}
+
+/** What a kernel's code depends on. Rows are numbered (outer length + position) inner + across. */
+export interface LineShape extends Pick<LineMap, "length" | "sourceLength" | "width"> {
+  readonly inner: number;
+}
+
+/** A dense map's table holds the square of this, and one thread sums as many terms. */
+export const LONGEST_DENSE_LINE = 2048;
+
+type Entry = readonly [index: number, weight: number];
+
+export function denseMap(
+  length: number,
+  sourceLength: number,
+  weight: (row: number, column: number) => number,
+): LineMap {
+  const weights = new Float64Array(length * sourceLength);
+  for (let column = 0; column < sourceLength; column++)
+    for (let row = 0; row < length; row++) weights[column * length + row] = weight(row, column);
+  return { length, sourceLength, width: sourceLength, weights };
+}
+
+export function sparseMap(sourceLength: number, rows: readonly (readonly Entry[])[]): LineMap {
+  const [length, width] = [rows.length, Math.max(1, largest(rows.map((row) => row.length)))];
+  const [weights, indices] = [new Float64Array(length * width), new Uint32Array(length * width)];
+  for (const [row, entries] of rows.entries()) {
+    for (const [term, [index, weight]] of entries.entries()) {
+      indices[term * length + row] = index;
+      weights[term * length + row] = weight;
+    }
+  }
+  return { length, sourceLength, width, weights, indices };
+}
+
+const TRANSPOSES = new WeakMap<LineMap, LineMap>();
+
+/** The same object every time, so that a job holds its tables once. */
+export function transposeMap(map: LineMap): LineMap {
+  return remember(TRANSPOSES, map, () => {
+    const { length, sourceLength, weights, indices } = map;
+    if (!indices) return denseMap(sourceLength, length, (row, column) => weights[row * length + column]);
+    const rows = range(sourceLength).map((): Entry[] => []);
+    for (const [place, weight] of weights.entries())
+      if (weight !== 0) rows[indices[place]].push([place % length, weight]);
+    return sparseMap(length, rows);
+  });
+}
+
+/** Of maps applied one after another. */
+export function transposeMaps(maps: readonly LineMap[]): LineMap[] {
+  return maps.map(transposeMap).reverse();
+}
+
+export function applyMap(
+  { length, width, weights, indices }: LineMap,
+  source: ArrayLike<number>,
+): Float64Array {
+  const result = new Float64Array(length);
+  for (let term = 0, place = 0; term < width; term++)
+    for (let row = 0; row < length; row++, place++)
+      result[row] += weights[place] * source[indices ? indices[place] : term];
+  return result;
+}

@@ -1,0 +1,126 @@
+/** The quadratic inner loop, whose Lanczos form also gives the Hessian's leading eigenpairs. */
+import type { Matrix } from "../backend/matrix.ts";
+import { lowRankUpdate } from "../covariances/covariance.ts";
+import { Arnoldi } from "../linalg/arnoldi.ts";
+import { Lanczos } from "../linalg/krylov.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { range } from "../support/arrays.ts";
+import type { WindowCost } from "./cost.ts";
+import { hasFallenEnough, type InnerResult, type Note } from "./outer-loops.ts";
+import type { WindowSweeps } from "./sweeps.ts";
+
+export interface InnerSettings {
+  readonly iterations: number;
+  /** For the gradient's length over its first. */
+  readonly tolerance: number;
+  /** With it, the safeguarded rule may end the loop sooner. */
+  readonly checkEvery?: number;
+}
+
+/** Of the Hessian in the first outer loop. Columns past the values are 0. */
+export interface RitzPairs {
+  readonly vectors: Matrix;
+  values: number[];
+}
+
+export interface QuadraticSolver {
+  readonly pairs?: RitzPairs;
+  solve(loop: number, cost: number, note: Note): Promise<InnerResult>;
+}
+
+const MOST_PAIRS = 100;
+
+/** A Ritz pair with a smaller residual counts as converged. */
+const RITZ_RESIDUAL = 0.1;
+
+/** The pairs belong to an earlier linearization, and a bolder preconditioner would trust them too far. */
+const LARGEST_PRECONDITIONED = 10;
+
+/** Leaves its result in `step`. With `preconditions`, the first outer loop's pairs precondition the later ones. */
+export function conjugateGradients(
+  cost: WindowCost,
+  sweeps: WindowSweeps,
+  step: Matrix,
+  settings: InnerSettings & { readonly preconditions: boolean; readonly keepsPairs: boolean },
+): QuadraticSolver {
+  const { scheduler } = cost.parts;
+  const { input, output, residual } = sweeps;
+  const { tolerance, checkEvery, preconditions } = settings;
+  const arnoldi = new Arnoldi(scheduler, step.rows, Math.min(settings.iterations, step.rows));
+  const { vector, image, capacity } = arnoldi;
+  const width = Math.min(capacity, MOST_PAIRS);
+  const pairs: RitzPairs | undefined =
+    preconditions || settings.keepsPairs
+      ? { vectors: scheduler.matrix("Krylov vectors", step.rows, width), values: [] }
+      : undefined;
+  const [findStep, findPairs] = [arnoldi.combination(step), pairs && arnoldi.combination(pairs.vectors)];
+  const factors = scheduler.matrix("small matrices", width, 1);
+
+  const excite = scheduler.record("copy", (pass) => pass.copy(residual, cost.departures));
+  const variants = (preconditions ? [false, true] : [false]).map((isPreconditioned) => {
+    // P^(-1/2), with P = I + sum of (mu - 1) w w'.
+    const soften = (pass: Recorder, target: Matrix, source: Matrix): void =>
+      isPreconditioned && pairs
+        ? lowRankUpdate(pairs.vectors, pairs.vectors, factors).apply(pass, target, source)
+        : pass.copy(target, source);
+    const gather = (other: Matrix, sign: number): (() => Promise<void>) =>
+      scheduler.record("inner iteration", (pass) => {
+        pass.assign(image, [output, other], (pull, own) => pull.add(own.mul(sign)));
+        soften(pass, image, image);
+      }).run;
+    return {
+      begin: gather(cost.control, -1),
+      enter: scheduler.record("inner iteration", (pass) => soften(pass, input, vector)).run,
+      leave: gather(input, 1),
+      end: scheduler.record("inner iteration", (pass) => soften(pass, step, step)).run,
+    };
+  });
+
+  return {
+    pairs,
+    async solve(loop, value, note) {
+      const { begin, enter, leave, end } = variants[Math.min(loop, variants.length - 1)];
+      await excite.run();
+      await sweeps.backward();
+      await begin();
+      const gradient = await arnoldi.start();
+      const lanczos = new Lanczos(gradient);
+      // Past this the basis would be made of rounding errors.
+      const enough = gradient * Math.max(tolerance, scheduler.precision.epsilon);
+      let ending: InnerResult["ending"] = "stopped";
+      for (let iteration = 1; iteration <= capacity && lanczos.residual > enough; iteration++) {
+        await enter();
+        await sweeps.forward();
+        await sweeps.backward();
+        await leave();
+        if (!lanczos.add(await arnoldi.step())) {
+          ending = "broken";
+          break;
+        }
+        const { decrease } = lanczos;
+        note(decrease, lanczos.residual / gradient);
+        const isDue = checkEvery !== undefined && iteration % checkEvery === 0;
+        if (
+          isDue &&
+          hasFallenEnough({ ...settings, checkEvery }, iteration, { cost: value, decrease, gradient })
+        )
+          break;
+      }
+      await findStep(lanczos.solution());
+      await end();
+      if (pairs && loop === 0) {
+        const { values, vectors } = lanczos.pairs(RITZ_RESIDUAL);
+        pairs.values = values.slice(0, width).map((own) => Math.max(own, 1));
+        await findPairs?.(vectors);
+        await scheduler.write(
+          factors,
+          range(width).map((index) => Math.min(pairs.values[index] ?? 1, LARGEST_PRECONDITIONED) ** -0.5 - 1),
+        );
+      }
+      // The Hessian is at least I, so half the residual's square bounds what is left.
+      const isSolved =
+        lanczos.residual <= enough || lanczos.residual ** 2 / 2 <= 1e-3 * (value - lanczos.decrease);
+      return { decrease: lanczos.decrease, ending: ending === "stopped" && isSolved ? "solved" : ending };
+    },
+  };
+}

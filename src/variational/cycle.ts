@@ -1,0 +1,218 @@
+/**
+ * The cycle of the variational methods. Every `shift` cycles a window that ends now is minimized, over the observations
+ * that no earlier window has used, and the next window takes its background from that analysis. 3D-Var's window is empty.
+ */
+import type { Matrix } from "../backend/matrix.ts";
+import { initializer } from "../dynamics/initialization.ts";
+import { bindNorm, resolveNorm } from "../dynamics/norm.ts";
+import { createWindow } from "../dynamics/window.ts";
+import type { Filter, FilterContext, Minimization } from "../filters/filter.ts";
+import type { Observation } from "../observations/observations.ts";
+import { range } from "../support/arrays.ts";
+import { SINGLE_ESTIMATE, singleEstimate } from "./estimate.ts";
+import { hessianSolver } from "./hessian-vectors.ts";
+import { minimize } from "./outer-loops.ts";
+import { buildProblem, type Problem } from "./problem.ts";
+import { LEAST_WEIGHT } from "./quality-control.ts";
+import type { VariationalPlan } from "./settings.ts";
+import { trackSpread } from "./spread.ts";
+
+interface Saved {
+  /** The cycle at which the next window starts. */
+  readonly start: number;
+  /** The observations that wait for it, by cycle. Their operators are found again by name. */
+  readonly waiting: readonly (readonly [cycle: number, observations: readonly Observation[]])[];
+  readonly spectrum: readonly number[];
+  readonly ensemble?: unknown;
+}
+
+/** A cost of which rounding makes up more than this share cannot be trusted. */
+const MOST_ROUNDING = 0.01;
+
+const VECTOR_TOLERANCE = 0.05;
+
+export function variationalFilter(context: FilterContext, plan: VariationalPlan): Filter {
+  const { dynamics, prior, operators, initialization } = context;
+  const { scheduler, model } = dynamics;
+  const { window: cycles, shift, settings } = plan;
+  const mean = dynamics.states("states");
+  const problem = buildProblem(context, plan, mean);
+  const { cost, form, parallel, fixed, ensemble, modified } = problem;
+  const { window, background, law, capacity } = cost.parts;
+  const spread = trackSpread(context, plan, problem, mean);
+  const adapt = modified && covarianceAdapter(context, plan, problem);
+
+  const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
+    scheduler.record("copy", (pass) => pass.copy(target, source)).run;
+  const [takePrior, startFromMean] = [copying(mean, prior.mean), copying(background, mean)];
+  const takeEnd = range(cycles + 1).map((index) => copying(mean, cost.stateAt(index)));
+  // Windows that overlap start inside the one before.
+  const inner = shift < cycles ? dynamics.states("states") : undefined;
+  const takeInner = inner ? range(shift + 1).map((index) => copying(inner, cost.stateAt(index))) : [];
+  const startFromInner = inner && copying(background, inner);
+  const balance = inner && initialization && initializer(scheduler, model, initialization, inner);
+  const smoothed = cycles > 0 && shift === 1 ? dynamics.states("states") : undefined;
+  const keepSmoothed = smoothed && copying(smoothed, cost.stateAt(0));
+
+  let start = 0;
+  let waiting = new Map<number, readonly Observation[]>();
+  let spectrum: readonly number[] = [];
+  const takeEnsemble = async (now: number): Promise<void> => {
+    if (!ensemble) return;
+    await ensemble.take(start, now);
+    await problem.refresh();
+  };
+
+  const analyseWindow = async (cycle: number): Promise<Minimization> => {
+    const result = await minimize(form, settings, scheduler.precision.epsilon);
+    const isRounded =
+      parallel &&
+      scheduler.backend.precision === "f32" &&
+      (result.outcome === "stalled" ||
+        (await parallel.rounding()) > MOST_ROUNDING * Math.max(result.cost.final, 1));
+    spectrum = form.pairs?.values ?? [];
+    await takeEnd[cost.length]();
+    await spread.afterAnalysis(cycle);
+    const rejected = cost.batches.map((batch, slot) =>
+      [...batch.keys()].filter(
+        (index) => law.weight(cost.misfits[slot * capacity.sites + index]) < LEAST_WEIGHT,
+      ),
+    );
+    return {
+      ...result,
+      outcome: isRounded ? "rounded" : result.outcome,
+      rejected: rejected.flat().length,
+      rejectedNow: rejected[0],
+    };
+  };
+
+  /** Analyses the window if it has observations, and leaves the next one's background if that lies inside it. */
+  const closeWindow = async (cycle: number, next: number): Promise<Minimization | undefined> => {
+    if (start === cycle) await startFromMean();
+    window.start = start;
+    cost.length = cycle - start;
+    cost.batches = range(Math.min(shift, cost.length + 1)).map((slot) => waiting.get(cycle - slot) ?? []);
+    const isInside = next < cycle;
+    if (waiting.size === 0 && !isInside && !smoothed && !adapt) return undefined;
+    await problem.guess(cycle);
+    if (isInside && balance) await takeInner[next - start]().then(balance.keep);
+    const result = waiting.size > 0 ? await analyseWindow(cycle) : undefined;
+    await keepSmoothed?.();
+    if (isInside) {
+      await takeInner[next - start]();
+      if (result) await balance?.apply(next);
+      await startFromInner?.();
+    }
+    return result;
+  };
+
+  return {
+    ...singleEstimate(context, mean, spread.variances),
+    smoother: smoothed && { lag: cycles, means: range(cycles).map(() => smoothed) },
+    state: {
+      matrices: {
+        ...Object.fromEntries(
+          Object.entries(ensemble?.filter.state.matrices ?? {}).map(([name, matrix]) => [
+            `ensemble ${name}`,
+            matrix,
+          ]),
+        ),
+        ...(ensemble && { ensembleRoot: ensemble.root }),
+        ...fixed?.matrices,
+        ...modified?.matrices,
+        ...spread.matrices,
+        mean,
+        background,
+      },
+      save: (): Saved => ({
+        start,
+        waiting: Array.from(waiting, ([cycle, batch]) => [
+          cycle,
+          batch.map((own) => ({ ...own, operator: undefined })),
+        ]),
+        spectrum,
+        ensemble: ensemble?.filter.state.save(),
+      }),
+      async restore(saved: Saved) {
+        ({ start, spectrum } = saved);
+        const operatorOf = new Map(Object.entries(operators ?? {}));
+        waiting = new Map(
+          saved.waiting.map(([cycle, batch]) => [
+            cycle,
+            batch.map((own) => ({ ...own, operator: operatorOf.get(own.variable) })),
+          ]),
+        );
+        await fixed?.restore?.();
+        await ensemble?.filter.state.restore(saved.ensemble);
+        await ensemble?.restore();
+        await problem.refresh();
+      },
+    },
+
+    async start() {
+      await takePrior();
+      await fixed?.start();
+      await ensemble?.filter.start();
+      await ensemble?.take(0, 0);
+      await problem.refresh();
+      await spread.start();
+    },
+
+    async forecast(cycle) {
+      if (start === cycle - 1) await startFromMean();
+      await ensemble?.recentre();
+      await ensemble?.filter.forecast(cycle);
+      if (start === cycle) await takeEnsemble(cycle);
+      await spread.advance(cycle);
+      await spread.afterForecast();
+      return undefined;
+    },
+
+    async analyse(observations, cycle) {
+      waiting.set(cycle, observations);
+      return 1;
+    },
+
+    async minimize(cycle, isLast) {
+      const isDue = cycle % shift === 0 || isLast;
+      const next = isLast ? cycle : Math.max(0, cycle + shift - cycles);
+      const result = isDue ? await closeWindow(cycle, next) : undefined;
+      const doubted = new Set(result?.rejectedNow);
+      const trusted = waiting.get(cycle)?.filter((_, index) => !doubted.has(index)) ?? [];
+      if (trusted.length > 0) await ensemble?.filter.analyse(trusted, cycle);
+      if (!isDue) return undefined;
+      if (!isLast) await adapt?.(cycle);
+      [start, waiting] = [next, new Map()];
+      if (start <= cycle) await takeEnsemble(cycle);
+      return result;
+    },
+
+    spectrum: async () => ({ of: "hessian", values: spectrum }),
+  };
+}
+
+/** Records the change of B, after an analysis, to agree with that analysis's Hessian singular vectors. */
+function covarianceAdapter(
+  { dynamics, seed }: FilterContext,
+  { settings, window }: VariationalPlan,
+  problem: Problem,
+): (cycle: number) => Promise<void> {
+  const {
+    rank: width = 1,
+    horizon = 1,
+    vectorIterations: iterations = 1,
+    trajectoryMemory: budget,
+  } = settings;
+  const gap = Number(window === 0);
+  const beyond = createWindow(dynamics, { cycles: gap + horizon, subject: SINGLE_ESTIMATE, budget });
+  const norm = bindNorm(dynamics, resolveNorm(dynamics.model, settings.norm ?? "euclidean", "method.norm"));
+  const solver = hessianSolver(problem.cost, { width, beyond, gap, norm, seed });
+  const update = problem.modified?.updater(solver);
+  return async (cycle) => {
+    await problem.cost.observe();
+    const { values } = await solver.find({ draw: cycle, iterations, tolerance: VECTOR_TOLERANCE });
+    await solver.evolve();
+    await update?.(values);
+    await problem.refresh();
+  };
+}

@@ -1,0 +1,211 @@
+/** Optimal interpolation and successive correction as methods of a run: a forecast, and an analysis with fixed errors. */
+import { z } from "zod";
+import type { Matrix } from "../backend/matrix.ts";
+import { MOST_LOCAL_MEMBERS } from "../batched/local-problem.ts";
+import type { Correlation } from "../covariances/correlation.ts";
+import { forecaster } from "../dynamics/forecaster.ts";
+import { type Model, partsOf } from "../dynamics/model.ts";
+import type { Circumstances, Filter, FilterContext, Method } from "../filters/filter.ts";
+import { BACKGROUND_CHECK } from "../observations/innovations.ts";
+import { modelLayout } from "../observations/layout.ts";
+import type { Observation } from "../observations/observations.ts";
+import { firstColumnOf, Observer } from "../observations/observer.ts";
+import { nodeCount } from "../stencil/grid.ts";
+import { nonNegativeNumber, wholeNumber } from "../support/settings.ts";
+import { type BackgroundPlan, DISTANCE, planBackground, STATIC_SETTINGS } from "./background-settings.ts";
+import { CORRECTION_SETTINGS, cressman, requireDirect } from "./cressman.ts";
+import { SINGLE_ESTIMATE, singleEstimate } from "./estimate.ts";
+import { type Innovations, passingLeaveOneOut } from "./leave-one-out.ts";
+import { optimalInterpolation } from "./optimal-interpolation.ts";
+import { sampledInterpolation } from "./sampled-interpolation.ts";
+import { deviationsOf, type Filled } from "./static-background.ts";
+
+export const NEIGHBOUR_SETTINGS = {
+  /** The most observations that a box, or a check, takes. */
+  neighbours: wholeNumber(1, 1024).optional(),
+  /** Reject an observation that misses its neighbours' analysis by this many deviations. */
+  leaveOneOut: BACKGROUND_CHECK.optional(),
+};
+
+export const DEFAULT_NEIGHBOURS = 50;
+
+/** It has no effect on these methods, but every method takes it. */
+const MODEL_ERROR = { modelError: nonNegativeNumber().optional() };
+
+export const OI_SETTINGS = z.strictObject({ ...STATIC_SETTINGS, ...NEIGHBOUR_SETTINGS, ...MODEL_ERROR });
+
+export const CRESSMAN_SETTINGS = z.strictObject({
+  radius: DISTANCE.optional(),
+  ...CORRECTION_SETTINGS,
+  /** These two set only the spread that it reports, which the background check reads. */
+  backgroundScale: STATIC_SETTINGS.backgroundScale,
+  backgroundStd: STATIC_SETTINGS.backgroundStd,
+  ...MODEL_ERROR,
+});
+
+type Readings = readonly (readonly number[])[];
+
+/** One analysis of `mean`, in place. */
+export interface StaticAnalysis extends Filled {
+  /** Sets the variances to the background's. */
+  reset(): Promise<void>;
+  innovations?(observations: readonly Observation[], readings: Readings): Promise<Innovations>;
+  analyse(observations: readonly Observation[], readings: Readings): Promise<void>;
+}
+
+export function optimalInterpolationMethod(
+  model: Model,
+  given: z.output<typeof OI_SETTINGS>,
+  circumstances: Circumstances,
+): Method {
+  const plan = planBackground(model, given, circumstances, { defaultScale: 1 });
+  const part = plan.part as NonNullable<BackgroundPlan["part"]>;
+  const settings = { ...given, ...plan.settings, neighbours: given.neighbours ?? DEFAULT_NEIGHBOURS };
+  const width =
+    part.kind === "climatology"
+      ? Math.max(2, Math.min(part.rank, part.radius ? MOST_LOCAL_MEMBERS : part.rank))
+      : 1;
+  return {
+    settings,
+    width,
+    sweeps: 1,
+    needsClimatology: plan.needsClimatology,
+    create: (context) =>
+      staticFilter(context, settings, (mean, variances) =>
+        part.kind === "climatology"
+          ? sampledInterpolation(context, { ...part, rank: width }, mean, variances)
+          : correlatedInterpolation(context, { ...part, neighbours: settings.neighbours }, mean, variances),
+      ),
+  };
+}
+
+export function cressmanMethod(
+  model: Model,
+  given: z.output<typeof CRESSMAN_SETTINGS>,
+  circumstances: Circumstances,
+): Method {
+  requireDirect(circumstances.variables, model.fields);
+  const { backgroundStd, backgroundScale = backgroundStd ? 1 : 0.1 } = given;
+  planBackground(model, { backgroundStd }, circumstances, { defaultScale: 1 });
+  const { grid } = partsOf(model);
+  const each = (nodeCount(grid) * new Set(circumstances.variables).size) / circumstances.observations;
+  const spacing = grid.dimensions === 2 ? 1.5 * Math.sqrt(each) : each;
+  const { radius = Number(Math.max(1, spacing).toPrecision(3)), passes = 1, backgroundWeight = 1 } = given;
+  const settings = { ...given, radius, passes, backgroundWeight, backgroundScale };
+  const build = (context: FilterContext, mean: Matrix, variances: Matrix): StaticAnalysis => {
+    const { dynamics, capacity } = context;
+    const { increment, analyse } = cressman(dynamics.scheduler, modelLayout(model), capacity, settings);
+    const add = dynamics.scheduler.record("update", (pass) =>
+      pass.assign(mean, [mean, increment, dynamics.support], (value, change, free) =>
+        value.add(change.mul(free)),
+      ),
+    );
+    return {
+      ...fixedDeviations(context, { scale: backgroundScale, deviations: backgroundStd }, variances),
+      analyse: (observations, readings) => analyse(observations, readings.flat()).then(add.run),
+    };
+  };
+  return {
+    settings,
+    width: 1,
+    sweeps: 1,
+    needsClimatology: !backgroundStd,
+    create: (context) => staticFilter(context, {}, build.bind(undefined, context)),
+  };
+}
+
+type Scaled = { readonly scale: number; readonly deviations?: Parameters<typeof deviationsOf>[2] };
+
+function fixedDeviations(
+  context: FilterContext,
+  part: Scaled,
+  variances: Matrix,
+): Omit<StaticAnalysis, "analyse"> & { deviations: Matrix } {
+  const { scheduler } = context.dynamics;
+  const deviations = context.dynamics.states("covariances");
+  return {
+    deviations,
+    matrices: { backgroundDeviations: deviations },
+    start: async () => scheduler.write(deviations, await deviationsOf(context, part.scale, part.deviations)),
+    reset: scheduler.record("variances", (pass) => pass.assign(variances, [deviations], (own) => own.pow(2)))
+      .run,
+  };
+}
+
+function correlatedInterpolation(
+  context: FilterContext,
+  part: Scaled & { readonly correlation: Correlation; readonly neighbours: number },
+  mean: Matrix,
+  variances: Matrix,
+): StaticAnalysis {
+  const { scheduler, model } = context.dynamics;
+  const fixed = fixedDeviations(context, part, variances);
+  const interpolation = optimalInterpolation(scheduler, modelLayout(model), {
+    ...part,
+    observations: context.capacity.sites,
+  });
+  const add = scheduler.record("update", (pass) => {
+    pass.assign(mean, [mean, interpolation.increment, fixed.deviations], (value, change, unit) =>
+      value.add(change.mul(unit)),
+    );
+    pass.assign(variances, [variances, interpolation.explained], (own, share) => own.sub(own.mul(share)));
+  });
+  let deviations: ArrayLike<number> | undefined;
+  const innovations: StaticAnalysis["innovations"] = async (observations, readings) => {
+    deviations ??= await scheduler.read(fixed.deviations);
+    return interpolation.innovations(observations, readings, deviations);
+  };
+  return {
+    ...fixed,
+    innovations,
+    analyse: (...given) =>
+      innovations(...given)
+        .then(interpolation.analyse)
+        .then(add.run),
+  };
+}
+
+function staticFilter(
+  context: FilterContext,
+  { leaveOneOut, neighbours = DEFAULT_NEIGHBOURS }: { leaveOneOut?: number; neighbours?: number },
+  build: (mean: Matrix, variances: Matrix) => StaticAnalysis,
+): Filter {
+  const { dynamics, prior, capacity } = context;
+  const { scheduler } = dynamics;
+  const [mean, variances] = [dynamics.states("states"), dynamics.states("states")];
+  const analysis = build(mean, variances);
+  const takePrior = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const advance = forecaster(dynamics, mean, SINGLE_ESTIMATE);
+  const read = new Observer(scheduler, capacity, mean.rows).reader(mean);
+  const readingsOf = async (observations: readonly Observation[]): Promise<Readings> =>
+    (await read(observations)).map(firstColumnOf);
+  const { innovations } = analysis;
+  return {
+    ...singleEstimate(context, mean, variances),
+    state: { matrices: { mean, ...analysis.matrices }, save: () => null, restore: () => undefined },
+    async start() {
+      await takePrior.run();
+      await analysis.start();
+      await analysis.reset();
+    },
+    async forecast(cycle) {
+      await advance(cycle);
+      await analysis.reset();
+      return undefined;
+    },
+    screen:
+      leaveOneOut && innovations
+        ? async (observations) =>
+            passingLeaveOneOut(
+              await innovations(observations, await readingsOf(observations)),
+              leaveOneOut,
+              neighbours,
+            )
+        : undefined,
+    async analyse(observations) {
+      await analysis.analyse(observations, await readingsOf(observations));
+      return 1;
+    },
+    spectrum: async () => ({ of: "hessian", values: [] }),
+  };
+}

@@ -1,0 +1,123 @@
+/** Local optimal interpolation: each box takes the best linear estimate from the observations nearest to it. */
+import type { Matrix } from "../backend/matrix.ts";
+import {
+  type Correlation,
+  correlationFormula,
+  correlationFunction,
+  reachOf,
+} from "../covariances/correlation.ts";
+import type { HostMatrix } from "../linalg/host.ts";
+import { type Layout, sheetFinder } from "../observations/layout.ts";
+import { linearizeObservation } from "../observations/linearized.ts";
+import type { Observation } from "../observations/observations.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { remember, sum } from "../support/arrays.ts";
+import { Boxes, type WeightedPoint } from "./boxes.ts";
+import { type Innovations, inverseFactor } from "./leave-one-out.ts";
+import { chordBetween, footingOf, Neighbours } from "./neighbours.ts";
+
+export interface OptimalInterpolation {
+  /** After `analyse`: the increment in units of the background's deviation, and the share of its variance removed. */
+  readonly increment: Matrix;
+  readonly explained: Matrix;
+  /** `readings` are the background's, and `deviations` those of its errors in each element. */
+  innovations(
+    observations: readonly Observation[],
+    readings: readonly (readonly number[])[],
+    deviations: ArrayLike<number>,
+  ): Innovations;
+  analyse(innovations: Innovations): Promise<void>;
+}
+
+/** Neighbouring boxes often choose the same observations, so this many solutions are kept. */
+const REMEMBERED = 256;
+
+export function optimalInterpolation(
+  scheduler: Scheduler,
+  layout: Layout,
+  {
+    correlation,
+    neighbours: count,
+    observations,
+  }: { correlation: Correlation; neighbours: number; observations: number },
+): OptimalInterpolation {
+  const scale = Math.min(
+    correlation.length ?? Number.POSITIVE_INFINITY,
+    (correlation.radius ?? Number.POSITIVE_INFINITY) / 4,
+  );
+  const boxes = new Boxes(scheduler, layout, {
+    side: scale / 2,
+    observations,
+    width: Math.min(count, observations, 64),
+  });
+  const { space } = boxes;
+  const [at, reach, sheetOf] = [
+    correlationFunction(space, correlation),
+    reachOf(space, correlation),
+    sheetFinder(layout),
+  ];
+  const [increment, explained] = [0, 1].map(() => scheduler.matrix("states", layout.size, 1));
+  const spread = boxes.summation(increment, (square) => correlationFormula(space, correlation, square));
+  const paint = boxes.painting(explained);
+  return {
+    increment,
+    explained,
+    innovations(given, readings, deviations) {
+      const linear = given.map((observation, index) => linearizeObservation(observation, readings[index]));
+      const footings = linear.map(({ row }, index) =>
+        footingOf(given[index].position, row, sheetOf, deviations),
+      );
+      const covariance = (left: number, right: number): number => {
+        let shared = 0;
+        for (const [sheet, weight] of footings[left].sheets)
+          shared += weight * (footings[right].sheets.get(sheet) ?? 0);
+        return shared && shared * at(chordBetween(space, footings[left].position, footings[right].position));
+      };
+      return { space, reach, footings, covariance, departures: linear.map(({ departure }) => departure) };
+    },
+    async analyse(innovations) {
+      const { footings, departures } = innovations;
+      const neighbours = new Neighbours(space, footings);
+      const solutions = new Map<string, { factor: HostMatrix; weights: number[] }>();
+      const shares = new Float64Array(boxes.all.length);
+      const lists = boxes.all.map(({ sheet, centre, extent }, box): WeightedPoint[] => {
+        const chosen = neighbours.nearest(sheet, centre, reach + extent, count);
+        if (chosen.length === 0) return [];
+        if (solutions.size > REMEMBERED) solutions.clear();
+        const { factor, weights } = remember(solutions, chosen.join(), () => {
+          const own = inverseFactor(innovations, chosen);
+          const whitened = transposeTimes(
+            own,
+            chosen.map((index) => departures[index]),
+          );
+          return {
+            factor: own,
+            weights: chosen.map((_, row) =>
+              sum(whitened.map((value, column) => own.get(row, column) * value)),
+            ),
+          };
+        });
+        const points = chosen.map((index) => ({
+          position: footings[index].position,
+          weight: footings[index].sheets.get(sheet) as number,
+        }));
+        const toCentre = points.map(
+          ({ position, weight }) => weight * at(chordBetween(space, centre, position)),
+        );
+        shares[box] = Math.min(1, sum(transposeTimes(factor, toCentre).map((value) => value ** 2)));
+        return points.map(({ position, weight }, place) => ({ position, weight: weight * weights[place] }));
+      });
+      await spread(lists);
+      await paint(shares);
+    },
+  };
+}
+
+/** For an upper triangular matrix. */
+function transposeTimes(factor: HostMatrix, values: readonly number[]): number[] {
+  return values.map((_, column) => {
+    let total = 0;
+    for (let row = 0; row <= column; row++) total += factor.get(row, column) * values[row];
+    return total;
+  });
+}
