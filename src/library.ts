@@ -10,6 +10,7 @@ export type { AnalysisReport } from "./experiment/analyse.ts";
 export { type AnalysisRequest, type AnalysisResult, analyseEnsemble } from "./experiment/analyse-ensemble.ts";
 export type { Assimilation, Experiment } from "./experiment/config.ts";
 export { forecast } from "./experiment/forecast.ts";
+export { type HessianSettings, hessianVectors } from "./experiment/hessian.ts";
 export { type Preset, presets } from "./experiment/presets.ts";
 export {
   type AssimilationResult,

@@ -6,9 +6,17 @@ import { chunksOf, largest, sum } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
 import { formatTable } from "./shell.ts";
 
-export function formatCounts({ used, missing, rejected, outside, onLand }: ObservationCounts): string {
-  const rare = [outside > 0 && `${outside} outside the domain`, onLand > 0 && `${onLand} on land`].filter(
-    Boolean,
+const RARE = {
+  blacklisted: "blacklisted",
+  duplicates: "duplicates",
+  thinned: "thinned out",
+  outside: "outside the domain",
+  onLand: "on land",
+} as const;
+
+export function formatCounts({ used, missing, rejected, ...others }: ObservationCounts): string {
+  const rare = (Object.keys(RARE) as (keyof typeof RARE)[]).flatMap((key) =>
+    others[key] ? `${others[key]} ${RARE[key]}` : [],
   );
   return `Observations: ${[`${used} used`, `${missing} missing`, `${rejected} rejected`, ...rare].join(", ")}.`;
 }

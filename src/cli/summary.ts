@@ -1,5 +1,6 @@
 import asciichart from "asciichart";
 import type { Outcome, RunResult } from "../experiment/run.ts";
+import type { Minimizations } from "../experiment/scores.ts";
 import { describeMethod } from "../filters/catalogue.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
 import { range } from "../support/arrays.ts";
@@ -31,6 +32,7 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
     result.profile && formatProfile(result.profile),
     [
       formatCounts(result.observations),
+      ...(result.minimizations ? [formatMinimizations(result.minimizations)] : []),
       ...(rankHistogram.some(Boolean)
         ? [`Rank histogram (flat is right): |${drawHistogram(rankHistogram)}|`]
         : []),
@@ -48,6 +50,8 @@ function formatMeans({
   observationStd,
   growingDirections,
   inflation,
+  cost,
+  imbalance,
   config,
 }: Outcome): string {
   const cell = (value: number | null | undefined): string =>
@@ -59,6 +63,11 @@ function formatMeans({
     ["observation noise", observationStd],
     ["growing directions captured", growingDirections],
     ["adaptive inflation", isAdaptive ? inflation : null],
+    ["cost before minimizing", cost?.initial],
+    ["cost after", cost?.final],
+    ["imbalance of the forecast", imbalance?.forecast],
+    ["imbalance of the analysis", imbalance?.analysis],
+    ["imbalance once initialized", imbalance?.initialized],
   ];
   const stages = (["analysis", "forecast"] as const).map((stage) => [
     stage,
@@ -76,6 +85,19 @@ function formatMeans({
     ...stages,
     ...single.map(([name, value]) => [name, cell(value)]).filter(([, value]) => value !== ""),
   ]);
+}
+
+function formatMinimizations({
+  converged,
+  unconverged,
+  stalled,
+  rounded,
+  iterations,
+  rejected,
+}: Minimizations): string {
+  const count = converged + unconverged + stalled + rounded;
+  const control = rejected > 0 ? ` Quality control rejected ${rejected} observations.` : "";
+  return `Minimizations: ${converged} of ${count} converged, in ${formatNumber(iterations / count)} inner iterations each.${control}`;
 }
 
 function linesOf(points: Outcome["curve"]): Line[] {

@@ -3,6 +3,8 @@ import type { LinearMap } from "../dynamics/norm.ts";
 import { recordGram, recordRowSquares } from "../linalg/reductions.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 
+import { ifPositive } from "../stencil/expression.ts";
+
 /** A linear map and its transpose, for any number of columns. Targets and sources must differ. */
 export interface Operator {
   readonly apply: LinearMap;
@@ -30,6 +32,18 @@ export function sampledCovariance(columns: Matrix, inverseSquares?: Matrix): Cov
     root,
     inverse: inverseSquares && compose(scaling(inverseSquares), transpose(root), columns.columns),
     recordVariances: (pass, target) => recordRowSquares(pass, target, columns),
+  };
+}
+
+/** No element is correlated with another. Those of no deviation are held. */
+export function whiteCovariance(deviations: Matrix): Covariance {
+  const undo: LinearMap = (pass, target, source) =>
+    pass.assign(target, [source, deviations], (value, own) => ifPositive(own, value.div(own), 0));
+  return {
+    controls: deviations.rows,
+    root: scaling(deviations),
+    inverse: { apply: undo, adjoint: undo },
+    recordVariances: (pass, target) => pass.assign(target, [deviations], (own) => own.pow(2)),
   };
 }
 

@@ -8,7 +8,7 @@ import type { Span } from "../stencil/region.ts";
 import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Correlation } from "./correlation.ts";
-import type { Covariance, Operator } from "./covariance.ts";
+import { type Covariance, type Operator, whiteCovariance } from "./covariance.ts";
 import { type Spectrum, spectrumOf } from "./spectrum.ts";
 
 export interface SpectralOptions {
@@ -99,8 +99,7 @@ export function spectralCovariance(scheduler: Scheduler, options: SpectralOption
     controls: layout.size,
     root: { apply: chain(true, false), adjoint: chain(false, false) },
     inverse: names.nugget ? { apply: chain(false, true), adjoint: chain(true, true) } : undefined,
-    recordVariances:
-      deviations && ((pass, target) => pass.assign(target, [deviations], (deviation) => deviation.pow(2))),
+    recordVariances: deviations && whiteCovariance(deviations).recordVariances,
   };
 }
 

@@ -10,13 +10,8 @@ import { product } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { isMapping, requireMapping } from "../support/settings.ts";
-import {
-  type ANALYSE_SETTINGS,
-  type AnalysisReport,
-  parseAnalysis,
-  prepareAnalysis,
-  runAnalysis,
-} from "./analyse.ts";
+import { type AnalysisReport, prepareAnalysis, runAnalysis } from "./analyse.ts";
+import { type ANALYSE_SETTINGS, parseAnalysis, singleness } from "./analysis-settings.ts";
 
 /** An array whose first axis counts the members, or files: one with all members, or one for each. */
 export type EnsembleSource = NumericArray | readonly InputFile[];
@@ -29,7 +24,7 @@ export interface AnalysisResult<Source extends EnsembleSource> extends AnalysisR
   readonly ensemble: Source extends NumericArray ? NumericArray : InputFile[];
 }
 
-/** Updates an ensemble from any model with one set of observations. */
+/** Updates an ensemble from any model with one set of observations. For 3dvar, oi and cressman it may be a single state. */
 export async function analyseEnsemble<Source extends EnsembleSource>(
   device: Device,
   request: AnalysisRequest<Source>,
@@ -41,7 +36,11 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
   if (!isTableSource(observations))
     throw new InputError("observations must be a list of rows, or { name, bytes } of a text file.");
   const files = await datasetsOf(source);
-  const ensemble = readEnsemble(files, { variables, memberDimension, mask, periodic }, job.onWarning);
+  const ensemble = readEnsemble(
+    files,
+    { variables, memberDimension, mask, periodic, single: singleness(settings) },
+    job.onWarning,
+  );
   const report = await runAnalysis(
     device,
     prepareAnalysis(ensemble, observations, settings, String, job.onWarning),

@@ -1,60 +1,42 @@
-/** One analysis of an ensemble from any outside model. */
-import { z } from "zod";
+/** One analysis of an ensemble, or a single state, from any outside model. */
 import type { Device } from "../backend/backend.ts";
-import { ensembleAnalysis } from "../filters/ensemble/analysis.ts";
-import {
-  ANALYSIS_SETTINGS,
-  type AnalysisSettings,
-  checkAnalysis,
-  SCHEMES,
-} from "../filters/ensemble/settings.ts";
-import { AdaptiveInflation } from "../filters/inflation.ts";
+import { requireRegular } from "../covariances/spectrum.ts";
+import { checkAnalysis } from "../filters/ensemble/settings.ts";
+import type { Minimization } from "../filters/filter.ts";
 import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
 import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { TIME_NAMES } from "../io/tables/places.ts";
 import { plainName, readTable, type Table, type TableSource } from "../io/tables/table.ts";
-import { SEED } from "../linalg/random.ts";
 import {
   addSums,
   areTooLarge,
-  BACKGROUND_CHECK,
   type InnovationStatistics,
-  passingBackgroundCheck,
   selectPredicted,
   statisticsByVariable,
   statisticsOf,
   sumInnovations,
 } from "../observations/innovations.ts";
 import { isOnSphere, widestOf } from "../observations/layout.ts";
-import { analysisSites, checkRadiusCovers, requirePositions } from "../observations/localization.ts";
+import { checkRadiusCovers, requirePositions } from "../observations/localization.ts";
 import {
   type Batch,
   checkObservedValues,
   kindsOf,
-  type Observation,
   type ObservationCounts,
-  OPERATORS,
 } from "../observations/observations.ts";
-import { withScheduler } from "../scheduler/scheduler.ts";
-import { largest, sum } from "../support/arrays.ts";
-import { PRECISIONS } from "../support/precision.ts";
+import type { Prediction } from "../observations/observer.ts";
+import { screen, strayNames } from "../observations/screening.ts";
+import { sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
-import { type Mapping, numbers, parseSettings } from "../support/settings.ts";
-import { HostEnsemble } from "./host-ensemble.ts";
+import type { Mapping } from "../support/settings.ts";
+import { requireDeviations } from "../variational/background-settings.ts";
+import { requireDirect } from "../variational/cressman.ts";
+import { backgroundAnalyser } from "./analyse-background.ts";
+import { memberAnalyser } from "./analyse-members.ts";
+import { type AnalyseSettings, needsOneState } from "./analysis-settings.ts";
 
-export const ANALYSE_SETTINGS = z.strictObject({
-  method: z.enum(Object.keys(SCHEMES) as (keyof typeof SCHEMES)[]),
-  ...ANALYSIS_SETTINGS,
-  seed: SEED,
-  backgroundCheck: BACKGROUND_CHECK.optional(),
-  /** Numbers in the table that stand for a missing value, besides the usual ones. */
-  fillValues: numbers().optional(),
-  operators: OPERATORS.optional(),
-});
-
-type Settings = z.output<typeof ANALYSE_SETTINGS>;
-
-export interface AnalysisReport {
+/** `cost` and `convergence` are 3D-Var's. */
+export interface AnalysisReport extends Partial<Pick<Minimization, "cost" | "convergence">> {
   /** With the defaults filled in. */
   readonly settings: Mapping;
   readonly members: number;
@@ -84,29 +66,58 @@ export interface AnalysisReport {
 export interface PreparedAnalysis {
   readonly ensemble: FileEnsemble;
   readonly batch: Batch;
-  readonly settings: Settings;
+  readonly settings: AnalyseSettings;
+  /** Turns a setting's name into the one that the user typed. */
+  spell(key: string): string;
 }
 
-/** `spell` turns a setting's name into the one that the user typed. */
-export function parseAnalysis(given: unknown, spell: (key: string) => string): Settings {
-  return parseSettings(ANALYSE_SETTINGS, given, spell);
+/** One kind of method. */
+export interface Analyser {
+  /** For every observation of the batch. */
+  readonly background: Prediction;
+  /** For innovations that are too large. */
+  readonly remedy: string;
+  /** Takes the indices that passed the screening. Gives those that it used, and the analysis's values there. */
+  analyse(passed: readonly number[]): Promise<
+    Pick<AnalysisReport, "settings" | "inflation" | "variables" | "cost" | "convergence"> & {
+      readonly passed: readonly number[];
+      readonly values: readonly number[];
+    }
+  >;
 }
 
 export function prepareAnalysis(
   ensemble: FileEnsemble,
   source: TableSource,
-  settings: Settings,
+  settings: AnalyseSettings,
   spell: (key: string) => string,
   onWarning?: (message: string) => void,
 ): PreparedAnalysis {
   const { layout, members } = ensemble;
   const { method, radius, operators, fillValues } = settings;
-  checkAnalysis({ ...settings, name: method, members }, spell, `The ensemble has ${members} members`);
-  if (radius !== undefined) requirePositions(layout.variables, spell("radius"));
+  const isSingle = needsOneState(settings);
+  if (!isSingle)
+    checkAnalysis({ ...settings, name: method, members }, spell, `The ensemble has ${members} members`);
+  if (radius !== undefined || isSingle)
+    requirePositions(layout.variables, isSingle ? method : spell("radius"));
+  if (method === "3dvar") layout.variables.forEach(requireRegular);
   const table = readTable(source);
   const batch = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning }));
   checkObservedValues(batch.observations.length, members, "Thin them");
   if (radius !== undefined) checkRadiusCovers(radius, kindsOf(batch.observations));
+  for (const remark of strayNames(settings, batch.observations)) onWarning?.(remark);
+  const [names, observed] = [
+    layout.variables.map(({ name }) => name),
+    kindsOf(batch.observations).map(({ variable }) => variable),
+  ];
+  if (method === "cressman") requireDirect(observed, names);
+  if (typeof settings.backgroundStd === "object")
+    requireDeviations(
+      settings.backgroundStd,
+      names,
+      spell("backgroundStd"),
+      observed.flatMap((name) => operators?.[name]?.reads ?? name),
+    );
   const hasTimeAxis = layout.variables.some(({ axes }) =>
     axes.some(({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time")),
   );
@@ -114,7 +125,7 @@ export function prepareAnalysis(
     onWarning?.(
       `${table.name} holds several times, and the ensemble one. All its rows are taken as observations of that.`,
     );
-  return { ensemble, batch, settings };
+  return { ensemble, batch, settings, spell };
 }
 
 function hasSeveralTimes({ columns, rows }: Table): boolean {
@@ -124,91 +135,47 @@ function hasSeveralTimes({ columns, rows }: Table): boolean {
   );
 }
 
-/** From one analysis alone, the factor is known only as well as its own innovations tell. */
-const FIRST_DOUBT = 1;
-
-/** Two precise observations of one node that contradict each other give an error of about a fortieth of this. */
-const LARGEST_EXPOSURE = 0.04;
-
 /** Leaves the analysis in the ensemble's `values`. */
 export async function runAnalysis(
   device: Device,
-  { ensemble, batch, settings }: PreparedAnalysis,
+  prepared: PreparedAnalysis,
   job: JobOptions = {},
 ): Promise<AnalysisReport> {
+  const { ensemble, batch, settings } = prepared;
   const { layout, members } = ensemble;
   const { observations: offered, ...dropped } = batch;
   const { operators: _operators, ...plain } = settings;
-  const { inflation = 1, taper = "gaspari-cohn", radius } = settings;
-  const host = new HostEnsemble(ensemble);
-  const [before, background] = [host.moments(), host.predict(offered)];
-  const passed = passingBackgroundCheck(offered, background, settings.backgroundCheck);
-  const used = passed.map((index) => offered[index]);
-  const forecast = selectPredicted(background, passed);
-
-  const update = (observations: readonly Observation[], own: AnalysisSettings): Promise<number> =>
-    withScheduler(device, async (scheduler) => {
-      const [mean, anomalies] = [
-        scheduler.matrix("states", layout.size, 1),
-        scheduler.matrix("ensemble", layout.size, members),
-      ];
-      const analyse = ensembleAnalysis(
-        {
-          scheduler,
-          mean,
-          anomalies,
-          stateSize: layout.size,
-          mostObservations: observations.length,
-          seed: settings.seed,
-          adaptive: inflation === "adaptive" ? new AdaptiveInflation(1, FIRST_DOUBT) : undefined,
-          sites: () => analysisSites(layout, (element) => before.deviations[element] > 0),
-        },
-        SCHEMES[settings.method],
-        own,
-      );
-      await scheduler.prepare();
-      const sent = host.scaledAnomalies(before, scheduler.values(layout.size * members));
-      await scheduler.write(anomalies, sent);
-      job.signal?.throwIfAborted();
-      const factor = await analyse(observations, forecast, 0);
-      host.addChange(before, await scheduler.read(mean), sent, await scheduler.read(anomalies));
-      return factor;
-    });
-  const canChange = used.length > 0 && before.deviations.some((deviation) => deviation > 0);
-  const factor = canChange ? await update(used, { ...settings, inflation, taper }) : null;
-
-  const analysis = host.predict(used);
-  // Rounding turns a little of the misfit that the members cannot explain into an increment.
-  const exposure = largest(
-    used.map(
-      ({ value, deviation }, index) =>
-        (Math.sqrt(forecast.variances[index]) * Math.abs(value - analysis.values[index])) / deviation ** 2,
-    ),
+  const { background, remedy, analyse } = (needsOneState(settings) ? backgroundAnalyser : memberAnalyser)(
+    device,
+    prepared,
+    job,
   );
-  if (radius !== undefined && exposure * PRECISIONS[device.precision].epsilon > LARGEST_EXPOSURE) {
-    job.onWarning?.(
-      "Some observations are far more precise than the ensemble, and still miss the analysis by far more than their " +
-        "errors. Rounding may then reach 0.1% of the increments, or much more. Raise their errors, or use --precision f64.",
-    );
-  }
-  const innovations = sumInnovations(used, forecast, analysis);
+  const screened = screen(offered, background, settings, layout);
+  const { passed, values, ...found } = await analyse(screened.passed);
+
+  const innovations = sumInnovations(
+    passed.map((index) => offered[index]),
+    selectPredicted(background, passed),
+    { values },
+  );
   const overall = statisticsOf(addSums(innovations.values()));
-  if (!overall) job.onWarning?.("No observation could be used, so the analysis is the ensemble as it was.");
+  const subject = members > 1 ? "ensemble" : "background";
+  if (!overall) job.onWarning?.(`No observation could be used, so the analysis is the ${subject} as it was.`);
   else if (areTooLarge(overall)) {
     job.onWarning?.(
-      `The innovations are ${Math.sqrt(overall.varianceRatio).toFixed(1)} times what the ensemble's spread and the observations' errors explain, ` +
-        "as when a filter has diverged. Check the observations' units and errors, inflate the prior, or turn on the background check.",
+      `The innovations are ${Math.sqrt(overall.varianceRatio).toFixed(1)} times what the ${subject}'s spread and the observations' errors explain, ` +
+        `as when a filter has diverged. Check the observations' units and errors, ${remedy}, or turn on the background check.`,
     );
   }
+  const rejected = screened.counts.rejected + screened.passed.length - passed.length;
   return {
-    settings: { ...plain, inflation, ...(radius === undefined ? {} : { taper }) },
+    ...found,
+    settings: { ...plain, ...found.settings },
     members,
     unknowns: layout.size - sum(layout.land ?? []),
     horizontal: widestOf(layout.variables).horizontal.map(({ name }) => name),
     distanceUnit: layout.variables.some(isOnSphere) ? "km" : "cells",
-    observations: { used: used.length, rejected: offered.length - used.length, ...dropped },
-    inflation: factor,
+    observations: { used: passed.length, ...screened.counts, rejected, ...dropped },
     innovations: statisticsByVariable(innovations),
-    variables: host.compare(before),
   };
 }

@@ -28,7 +28,7 @@ export class HostEnsemble {
       means[element] = values[first] + total / members;
       for (let member = 0; member < members; member++)
         squares += (values[first + member * step] - means[element]) ** 2;
-      deviations[element] = Math.sqrt(squares / (members - 1));
+      deviations[element] = Math.sqrt(squares / Math.max(members - 1, 1));
     });
     return { means, deviations };
   }
@@ -67,23 +67,28 @@ export class HostEnsemble {
     this.eachElement((element, values, first, step) => {
       for (let member = 0; deviations[element] > 0 && member < members; member++) {
         const place = element * members + member;
-        const change = deviations[element] * (increment[element] + (received[place] - sent[place]));
-        if (!Number.isFinite(change))
-          throw new RunError(
-            "The analysis is not a finite number. Check the ensemble and the observations for extreme values.",
-          );
-        values[first + member * step] += change;
+        values[first + member * step] += finite(
+          deviations[element] * (increment[element] + (received[place] - sent[place])),
+        );
       }
     });
   }
 
-  compare(before: Moments): AnalysisReport["variables"] {
+  /** Moves every member alike. */
+  shift(increment: ArrayLike<number>): void {
+    this.eachElement((element, values, first, step) => {
+      for (let member = 0; member < this.ensemble.members; member++)
+        values[first + member * step] += finite(increment[element]);
+    });
+  }
+
+  compare(before: Moments, after: Moments): AnalysisReport["variables"] {
     const { layout, members, values } = this.ensemble;
-    const after = this.moments();
     const entries = layout.variables.map(({ name, first }, index) => {
       let [count, increment, forecast, analysis] = [0, 0, 0, 0];
       for (let element = first; element < first + values[index].length / members; element++) {
-        count += Number(!layout.land?.[element]);
+        if (layout.land?.[element]) continue;
+        count++;
         increment += (after.means[element] - before.means[element]) ** 2;
         forecast += before.deviations[element] ** 2;
         analysis += after.deviations[element] ** 2;
@@ -108,4 +113,11 @@ export class HostEnsemble {
         if (!layout.land?.[first + own]) visit(first + own, values[index], own, size);
     }
   }
+}
+
+function finite(change: number): number {
+  if (Number.isFinite(change)) return change;
+  throw new RunError(
+    "The analysis is not a finite number. Check the ensemble and the observations for extreme values.",
+  );
 }

@@ -122,5 +122,7 @@ export interface Method {
   /** About the most sweeps of one vector in a cycle, if its width and iterations do not tell. */
   readonly sweeps?: number;
   readonly needsClimatology?: boolean;
+  /** A variational method's own account of itself, for jobs that need its cost and not its cycle. */
+  readonly plan?: unknown;
   create(context: FilterContext): Filter;
 }

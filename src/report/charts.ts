@@ -46,6 +46,8 @@ export interface Series {
   readonly points: readonly Point[];
   readonly colour?: string;
   readonly isDashed?: boolean;
+  /** Dots alone, with no line. */
+  readonly isDotted?: boolean;
 }
 
 export interface Axis {
@@ -121,8 +123,8 @@ export function lineChart(
     Math.max(middle - (error ?? 0), y.isLogarithmic ? middle / 3 : Number.NEGATIVE_INFINITY);
   const high = ({ y: middle, error }: Point): number => middle + (error ?? 0);
   const points = series.flatMap((own) => own.points);
-  const marks = series.flatMap(({ points: own, colour: stroke, isDashed }) => [
-    Plot.line(lines ? own : [], {
+  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted }) => [
+    Plot.line(lines && !isDotted ? own : [], {
       x: "x",
       y: "y",
       stroke,
@@ -133,7 +135,7 @@ export function lineChart(
       own.filter(({ error }) => error),
       { x: "x", y1: low, y2: high, stroke },
     ),
-    dots || own.length === 1 ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3 }) : null,
+    dots || isDotted || own.length === 1 ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3 }) : null,
   ]);
   const keys = [
     ...series,

@@ -13,6 +13,7 @@ import { remember } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";
 import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
+import { convergenceSection } from "./convergence.ts";
 import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
@@ -40,6 +41,7 @@ export async function runReport(folder: string, title?: string, failure?: string
             "This run is still going, or has stopped or failed. The page shows it as far as it came.",
         ),
     figures(420, curves(rows, stretch)),
+    summary?.minimizations && convergenceSection(summary.minimizations, rows),
     await withFields(folder, async (fields) => fields && runMaps(fields)),
     summary && diagnostics(summary),
     html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
@@ -66,7 +68,15 @@ async function condense(rows: AsyncIterable<ScoreRow>, length: number): Promise<
   }));
 }
 
-function headline({ rmse, spread, observationStd, crps, observations, diverged }: StoredSummary): Content {
+function headline({
+  rmse,
+  spread,
+  observationStd,
+  crps,
+  cost,
+  observations,
+  diverged,
+}: StoredSummary): Content {
   return [
     diverged && notice("The filter has diverged: its errors or innovations are far larger than its spread."),
     tiles([
@@ -76,6 +86,8 @@ function headline({ rmse, spread, observationStd, crps, observations, diverged }
       ["Observation noise", observationStd],
       ["Open-loop error", rmse?.openLoop],
       ["Forecast CRPS", crps.forecast],
+      ["Cost before", cost?.initial],
+      ["Cost after", cost?.final],
       ["Observations used", observations.used],
       ["Left out", observations.missing + observations.rejected + observations.outside || null],
     ]),
@@ -117,8 +129,37 @@ function curves(rows: readonly ScoreRow[], stretch: number): Content[] {
         series("after", "residual_rms", colourOf(4)),
       ),
     ),
+    rows.some((row) => row.imbalance_analysis) &&
+      figure(
+        "Gravity-wave noise",
+        "The model's measure of imbalance in the estimate. An analysis raises it, and initialization brings it back.",
+        lineChart({ label: "cycle" }, { label: "mean magnitude", isLogarithmic: true }, [
+          series("analysis", "imbalance_analysis", colourOf(1)),
+          series("initialized", "imbalance_initialized", colourOf(0)),
+          series("forecast", "imbalance_forecast", colourOf(2), true),
+        ]),
+      ),
   ];
 }
+
+const SPECTRA = {
+  ensemble: {
+    title: "Singular spectrum",
+    value: "singular value",
+    caption: "Of the last ensemble's anomalies: the deviation along each of its directions.",
+  },
+  propagator: {
+    title: "Singular spectrum",
+    value: "singular value",
+    caption: "Of the last cycle's propagator in the filter's subspace. Errors grow above 1.",
+  },
+  hessian: {
+    title: "The Hessian's spectrum",
+    value: "eigenvalue",
+    caption:
+      "Those that the last minimization found. The observations divide a direction's variance by this.",
+  },
+} as const;
 
 function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSummary): Content {
   const isEnsemble = spectrum.of === "ensemble";
@@ -138,18 +179,17 @@ function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSumma
   return [
     html`<h2>Diagnostics</h2>`,
     figures(420, [
-      figure(
-        "Singular spectrum",
-        isEnsemble
-          ? "Of the last ensemble's anomalies: the deviation along each of its directions."
-          : "Of the last cycle's propagator in the filter's subspace. Errors grow above 1.",
-        lineChart(
-          { label: "index" },
-          { label: "singular value", isLogarithmic: true },
-          [{ name: "singular values", points }],
-          { dots: true, levels: isEnsemble ? [] : [{ name: "no growth", y: 1 }] },
+      points.length > 0 &&
+        figure(
+          SPECTRA[spectrum.of].title,
+          SPECTRA[spectrum.of].caption,
+          lineChart(
+            { label: "index" },
+            { label: SPECTRA[spectrum.of].value, isLogarithmic: true },
+            [{ name: `${SPECTRA[spectrum.of].value}s`, points }],
+            { dots: true, levels: spectrum.of === "propagator" ? [{ name: "no growth", y: 1 }] : [] },
+          ),
         ),
-      ),
       rankHistogram.some(Boolean) &&
         figure(
           "Rank histogram",

@@ -1,7 +1,8 @@
 /** From a stored request to work. Nothing here can load a module or open a path that a request names. */
 import { readFile } from "node:fs/promises";
 import type { z } from "zod";
-import { type PreparedAnalysis, parseAnalysis, prepareAnalysis } from "../experiment/analyse.ts";
+import { type PreparedAnalysis, prepareAnalysis } from "../experiment/analyse.ts";
+import { parseAnalysis, singleness } from "../experiment/analysis-settings.ts";
 import { EXPERIMENT_KEYS, type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
 import { layerExperiment } from "../experiment/overrides.ts";
 import { LEAD_IN_SPACINGS } from "../experiment/twin.ts";
@@ -159,7 +160,11 @@ export async function resolveAnalysis(
       "Send fewer variables or members.",
     );
   const ensemble = within("ensemble", () =>
-    readEnsemble(files, { variables, memberDimension, mask, periodic }, onWarning),
+    readEnsemble(
+      files,
+      { variables, memberDimension, mask, periodic, single: singleness(settings) },
+      onWarning,
+    ),
   );
   const table = Array.isArray(observations)
     ? parsePart(ROWS, observations, "observations")

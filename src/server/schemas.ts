@@ -1,6 +1,6 @@
 /** What the service takes and gives. The same schemas check requests and describe them in OpenAPI. */
 import { z } from "zod";
-import { ANALYSE_SETTINGS } from "../experiment/analyse.ts";
+import { ANALYSE_SETTINGS } from "../experiment/analysis-settings.ts";
 import { jsonSchemaOf } from "../experiment/schema.ts";
 import { isMapping, label, type Mapping, names, wholeNumber } from "../support/settings.ts";
 

@@ -44,7 +44,7 @@ export const STATIC_SETTINGS = {
 
 export const BACKGROUND_SETTINGS = {
   ...STATIC_SETTINGS,
-  background: z.enum([...STATIC_KINDS, "ensemble", "hybrid"]).optional(),
+  background: z.enum([...STATIC_KINDS, "white", "ensemble", "hybrid"]).optional(),
   nugget: NUGGET.optional(),
   /** The fields in order, each balanced by those before it. True for all, in the state's order. */
   balance: z.union([z.boolean(), names()], { error: "true, or a list of fields" }).optional(),
@@ -100,12 +100,14 @@ export function planBackground(
   const hasEnsemble = background === "ensemble" || background === "hybrid";
   const kind = background === "hybrid" ? implied : background;
   const isSpectral = kind === "gaussian" || kind === "matern";
+  refuseUnless(isSpectral, given, ["length", "nugget"], "a gaussian or matern background");
   refuseUnless(
-    isSpectral,
+    isSpectral || kind === "white",
     given,
-    ["length", "backgroundStd", "nugget", "balance"],
-    "a gaussian or matern background",
+    ["backgroundStd", "balance"],
+    "a gaussian, matern or white background",
   );
+  refuseUnless(kind !== "white", given, ["radius"], "a background with correlations");
   refuseUnless(kind === "matern", given, ["smoothness"], "a matern background");
   refuseUnless(hasEnsemble, given, ["members", "inflation"], "an ensemble or hybrid background");
   refuseUnless(background === "hybrid", given, ["ensembleWeight"], "a hybrid background");
@@ -145,20 +147,21 @@ export function planBackground(
   };
   const { length, smoothness, nugget, backgroundScale = 0, ensembleWeight = 0 } = settings;
   const scale = backgroundScale * (1 - ensembleWeight);
-  const part: BackgroundPlan["part"] = isSpectral
-    ? {
-        kind: "spectral",
-        scale,
-        correlation: { length, smoothness, nugget, radius: ownRadius },
-        deviations: backgroundStd,
-        balance: balance ? balanceOrder(model, balance) : undefined,
-      }
-    : {
-        kind: "climatology",
-        scale,
-        rank: Math.min(snapshots - 1, model.degreesOfFreedom),
-        radius: ownRadius,
-      };
+  const part: BackgroundPlan["part"] =
+    isSpectral || kind === "white"
+      ? {
+          kind: "spectral",
+          scale,
+          correlation: { length, smoothness, nugget: isSpectral ? nugget : 1, radius: ownRadius },
+          deviations: backgroundStd,
+          balance: balance ? balanceOrder(model, balance) : undefined,
+        }
+      : {
+          kind: "climatology",
+          scale,
+          rank: Math.min(snapshots - 1, model.degreesOfFreedom),
+          radius: ownRadius,
+        };
   return {
     settings,
     part: kind === "ensemble" ? undefined : part,

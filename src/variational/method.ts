@@ -22,6 +22,7 @@ export function variationalMethod(
     const solves = outerLoops * mostIterations + samples * (variances === "randomization" ? iterations : 1);
     return {
       settings,
+      plan,
       width: members,
       sweeps:
         members + (2 * Math.max(window, 1) * (solves + rank * vectorIterations * (12 + horizon))) / shift,

@@ -68,7 +68,7 @@ export async function minimize(
   }
   if (form.remaining) {
     if ((await form.remaining()) <= SETTLED * Math.max(cost, 1)) outcome = "converged";
-    else if (outcome === "converged") outcome = "unconverged";
+    else if (outcome === "converged") outcome = "stalled";
   }
   return { cost: { initial: outer[0].cost, final: cost }, outcome, convergence };
 }

@@ -1,8 +1,8 @@
 /** Puts together what a plan asks for: the covariances, the window, the cost and the form that minimizes it. */
 import type { Matrix } from "../backend/matrix.ts";
-import { type Covariance, type Operator, scaling, sumOfCovariances } from "../covariances/covariance.ts";
+import { type Covariance, scaling, sumOfCovariances } from "../covariances/covariance.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
-import type { Model } from "../dynamics/model.ts";
+import { isFree, type Model } from "../dynamics/model.ts";
 import { createWindow } from "../dynamics/window.ts";
 import type { FilterContext } from "../filters/filter.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
@@ -120,22 +120,14 @@ function modelErrorCovariance(
 ): Covariance {
   const { scheduler, model } = dynamics;
   const { modelErrorLength: length, modelErrorNugget: nugget, form, firstGuessNoise } = settings;
-  if (length) {
-    const deviations = scheduler.matrix("covariances", model.size, 1, () =>
-      new Float64Array(model.size).fill(modelError),
-    );
-    const names = {
-      length: "method.modelErrorLength",
-      nugget: form !== "forcing" || firstGuessNoise ? "method.modelErrorNugget" : undefined,
-    };
-    return modelCovariance(dynamics, { length, nugget }, deviations, names);
-  }
-  const times = (factor: number): Operator => {
-    const apply: Operator["apply"] = (pass, target, source) =>
-      pass.assign(target, [source, dynamics.support], (value, free) => value.mul(free.mul(factor)));
-    return { apply, adjoint: apply };
+  const deviations = scheduler.matrix("covariances", model.size, 1, () =>
+    Float64Array.from({ length: model.size }, (_, element) => (isFree(model, element) ? modelError : 0)),
+  );
+  const names = {
+    length: "method.modelErrorLength",
+    nugget: form !== "forcing" || firstGuessNoise ? "method.modelErrorNugget" : undefined,
   };
-  return { controls: model.size, root: times(modelError), inverse: times(1 / modelError) };
+  return modelCovariance(dynamics, { length, nugget: length ? nugget : 1 }, deviations, names);
 }
 
 /** Records white noise in each cycle of the first guess, as the model errors that would explain it. */

@@ -1,7 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { Arnoldi } from "../linalg/arnoldi.ts";
 import { Gmres } from "../linalg/krylov.ts";
-import { squaredLengths } from "../linalg/reductions.ts";
+import { gram, squaredLengths } from "../linalg/reductions.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { type Formulation, hasFallenEnough, type InnerResult } from "./outer-loops.ts";
 import type { ParallelSettings } from "./state-form.ts";
@@ -9,6 +9,8 @@ import type { TimeParallel } from "./time-parallel.ts";
 
 /** The paper's P_M, P_B and P_T. */
 export type SaddlePreconditioner = "constraint" | "block-diagonal" | "triangular";
+
+const AGREEMENT = 1e-3;
 
 /**
  * The saddle form (Gratton et al., 2017, algorithm 4.1): left-preconditioned GMRES on
@@ -43,10 +45,13 @@ export function saddleForm(
   const addTo = (pass: Recorder, target: Matrix, other: Matrix, sign = 1): void =>
     pass.assign(target, [target, other], (own, added) => own.add(added.mul(sign)));
 
+  const descent = scheduler.matrix("vectors", states, 1);
+  const slope = gram(scheduler, descent, step);
   const descend = scheduler.record("inner iteration", (pass) => {
     precision(pass, step, defects);
     links.adjoint(pass, work, step);
     operator.recordAddAdjoint(pass, work, cost.departures);
+    pass.copy(descent, work);
     pass.copy(a, defects);
     pass.copy(c, cost.departures);
     pass.assign(e, [], () => 0);
@@ -100,7 +105,7 @@ export function saddleForm(
       await precondition();
       const first = await arnoldi.start();
       const gmres = new Gmres(first);
-      const enough = first * Math.max(settings.tolerance, scheduler.precision.epsilon);
+      const [small, least] = [settings.tolerance, scheduler.precision.epsilon].map((share) => share * first);
       let best = { decrease: Number.NEGATIVE_INFINITY, weights: gmres.solution() };
       const tryStep = async (weights = gmres.solution()): Promise<number> => {
         await combine(weights);
@@ -110,20 +115,26 @@ export function saddleForm(
         return decrease;
       };
       let ending: InnerResult["ending"] = "stopped";
-      for (let iteration = 1; iteration <= arnoldi.capacity && gmres.residual > enough; iteration++) {
+      for (let iteration = 1; iteration <= arnoldi.capacity && gmres.residual > least; iteration++) {
         await multiply.run();
         await precondition();
         if (!gmres.add(await arnoldi.step())) {
           ending = "broken";
           break;
         }
-        const decrease = iteration % settings.checkEvery === 0 ? await tryStep() : null;
+        const [isDue, isSmall] = [iteration % settings.checkEvery === 0, gmres.residual <= small];
+        const decrease = isDue || isSmall ? await tryStep() : null;
         note(decrease, gmres.residual / first);
-        if (decrease !== null && hasFallenEnough(settings, iteration, { cost: value, decrease, gradient }))
+        if (decrease === null) continue;
+        // The multipliers can dwarf dx in the residual. At a true solution the cost falls by half the slope along dx.
+        if (isSmall && Math.abs(2 * decrease - (await slope()).get(0, 0)) < AGREEMENT * decrease) {
+          ending = "solved";
           break;
+        }
+        if (isDue && hasFallenEnough(settings, iteration, { cost: value, decrease, gradient })) break;
       }
       await tryStep();
-      return { decrease: await tryStep(best.weights), ending: gmres.residual <= enough ? "solved" : ending };
+      return { decrease: await tryStep(best.weights), ending: gmres.residual <= least ? "solved" : ending };
     },
   };
 }

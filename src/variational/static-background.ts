@@ -2,7 +2,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { type Balance, balancedCovariance, createBalance } from "../covariances/balance.ts";
 import type { Correlation } from "../covariances/correlation.ts";
-import { type Covariance, sampledCovariance } from "../covariances/covariance.ts";
+import { type Covariance, sampledCovariance, whiteCovariance } from "../covariances/covariance.ts";
 import { localizedCovariance } from "../covariances/localized.ts";
 import { type SpectralOptions, spectralCovariance } from "../covariances/spectral.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -106,6 +106,7 @@ export function modelCovariance(
   names: SpectralOptions["names"],
 ): Covariance {
   const { scheduler, model } = dynamics;
+  if (correlation.nugget === 1) return whiteCovariance(deviations);
   const spanOf: SpectralOptions["spanOf"] = (field, { name }) =>
     partsOf(model).bounds[field][name as AxisName];
   return spectralCovariance(scheduler, {

@@ -2,12 +2,13 @@ import { mkdir } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
+import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../../experiment/analyse.ts";
 import {
-  type AnalysisReport,
+  ANALYSE_SETTINGS,
+  needsOneState,
   parseAnalysis,
-  prepareAnalysis,
-  runAnalysis,
-} from "../../experiment/analyse.ts";
+  singleness,
+} from "../../experiment/analysis-settings.ts";
 import { loadFile } from "../../experiment/input/config-file.node.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
 import type { NamedDataset } from "../../io/ensembles/choice.ts";
@@ -33,7 +34,8 @@ import {
 } from "../shell.ts";
 
 interface Flags extends JobFlags {
-  readonly ensemble: string[];
+  readonly ensemble?: string[];
+  readonly background?: string;
   readonly observations: string;
   readonly method: string;
   readonly out: string;
@@ -43,13 +45,8 @@ interface Flags extends JobFlags {
   readonly mask?: string;
   readonly periodic?: string[];
   readonly radius?: string[];
-  readonly taper?: string;
+  readonly backgroundStd?: string[];
   readonly inflation?: string;
-  readonly priorInflation?: number;
-  readonly relaxation?: number;
-  readonly rotate?: boolean;
-  readonly seed?: number;
-  readonly backgroundCheck?: number;
   readonly fillValue?: string[];
 }
 
@@ -57,11 +54,12 @@ export function addAnalyse(program: Command): void {
   const command = program
     .command("analyse")
     .alias("analyze")
-    .description("update an ensemble from any model with one table of observations");
+    .description("update an ensemble, or one state, from any model with one table of observations");
   addDeviceOptions(command)
-    .requiredOption("--ensemble <file...>", ".npy or NetCDF: one file with all members, or one for each")
+    .option("--ensemble <file...>", ".npy or NetCDF: one file with all members, or one for each")
+    .option("--background <file>", "in its place, a single state for 3dvar, oi or cressman")
     .requiredOption("--observations <file>", "a table with the state's coordinates, value and std")
-    .requiredOption("--method <name>", "etkf, letkf, enkf, denkf or eakf")
+    .requiredOption("--method <name>", "etkf, letkf, enkf, denkf, eakf, 3dvar, oi or cressman")
     .requiredOption(
       "--out <file>",
       "the analysis, in the input's format; a folder gets a file for each input",
@@ -81,6 +79,40 @@ export function addAnalyse(program: Command): void {
     .option("--prior-inflation <factor>", "multiply them before it", numberOption)
     .option("--relaxation <weight>", "relax the spread this far back to the prior's", numberOption)
     .option("--rotate", "mix the members at random, keeping mean and covariance")
+    .option(
+      "--background-std <deviation>",
+      "3dvar, oi: the background's error, or VARIABLE=DEVIATION, repeated (default: estimated)",
+      collect,
+    )
+    .option("--length <distance>", "3dvar, oi: the scale of its Gaussian correlation", numberOption)
+    .option("--smoothness <nu>", "make that a Matérn correlation: 0.5, 1.5 or 2.5", numberOption)
+    .option("--iterations <count>", "3dvar: the most (default: 300)", numberOption)
+    .option(
+      "--tolerance <share>",
+      "3dvar: stop when the gradient has shrunk so far (default: 1e-6)",
+      numberOption,
+    )
+    .option("--outer-loops <count>", "3dvar: start again so many times in all (default: 1)", numberOption)
+    .option("--quality-control", "3dvar: let gross errors lose their weight")
+    .option("--neighbours <count>", "oi: the most observations for a node (default: 50)", numberOption)
+    .option(
+      "--leave-one-out <deviations>",
+      "oi: reject observations this far from their neighbours' analysis",
+      numberOption,
+    )
+    .option("--passes <count>", "cressman: each with half the radius (default: 1)", numberOption)
+    .option(
+      "--background-weight <weight>",
+      "cressman: added to the sum of the weights (default: 0)",
+      numberOption,
+    )
+    .option("--blacklist <name>", "a station, kind or variable to leave out; repeatable", collect)
+    .option("--drop-duplicates", "keep one of the observations that agree in variable, place and value")
+    .option(
+      "--thinning <distance>",
+      "keep observations of one kind this far apart, the best first",
+      numberOption,
+    )
     .option("--background-check <deviations>", "reject observations this far from the ensemble", numberOption)
     .option("--fill-value <number>", "a further number that means missing in the table; repeatable", collect)
     .option("--seed <number>", "for enkf and --rotate (default: 1)", numberOption)
@@ -95,7 +127,8 @@ function numberIn(text: string): number | string {
   return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
 }
 
-function parseRadius(given: readonly string[]): unknown {
+/** One number, or a mapping from each NAME=NUMBER. */
+function parseByName(given: readonly string[]): unknown {
   const entries = given.map(
     (text) =>
       [
@@ -109,30 +142,33 @@ function parseRadius(given: readonly string[]): unknown {
 }
 
 async function analyse(flags: Flags): Promise<void> {
-  const { method, taper, priorInflation, relaxation, rotate, seed, backgroundCheck, out } = flags;
+  const { method, out, background } = flags;
   const spelt = {
-    radius: flags.radius && parseRadius(flags.radius),
+    radius: flags.radius && parseByName(flags.radius),
+    backgroundStd: flags.backgroundStd && parseByName(flags.backgroundStd),
     inflation: flags.inflation && numberIn(flags.inflation),
     fillValues: flags.fillValue?.map(numberIn),
   };
-  const settings = parseAnalysis(
-    { method, taper, priorInflation, relaxation, rotate, seed, backgroundCheck, ...spelt },
-    spell,
-  );
-  const repeated = flags.ensemble.find(
-    (path, index) => flags.ensemble.findIndex((other) => resolve(other) === resolve(path)) < index,
-  );
-  if (repeated) throw new InputError(`--ensemble names ${repeated} twice. Give each member once.`);
+  const plain = Object.entries(flags).filter(([key]) => key in ANALYSE_SETTINGS.shape);
+  const settings = parseAnalysis({ ...Object.fromEntries(plain), ...spelt }, spell);
+  const inputs = inputPaths(flags, needsOneState(settings));
   const files: NamedDataset[] = [];
-  for (const path of flags.ensemble)
-    files.push({ name: path, dataset: await readDataset(await loadFile(path, `--ensemble ${path}`)) });
+  for (const path of inputs)
+    files.push({
+      name: path,
+      dataset: await readDataset(await loadFile(path, `--${background ? "background" : "ensemble"} ${path}`)),
+    });
   const choice = {
     variables: flags.variable,
     memberDimension: flags.memberDim,
     mask: flags.mask,
     periodic: flags.periodic,
   };
-  const ensemble = readEnsemble(files, choice, warn);
+  const ensemble = readEnsemble(
+    files,
+    { ...choice, single: background ? "always" : singleness(settings) },
+    warn,
+  );
   const prepared = prepareAnalysis(
     ensemble,
     await loadFile(flags.observations, flags.observations, LARGEST_TABLE_BYTES),
@@ -140,7 +176,7 @@ async function analyse(flags: Flags): Promise<void> {
     flagOf,
     warn,
   );
-  const paths = await outputPaths(flags, files[0].dataset.format === "npy" ? "npy" : "netcdf");
+  const paths = await outputPaths(flags, inputs, files[0].dataset.format === "npy" ? "npy" : "netcdf");
   const analysed = ensemble.layout.variables.map(({ name }) => name);
   const outputs =
     paths.length === files.length
@@ -159,8 +195,29 @@ async function analyse(flags: Flags): Promise<void> {
   });
 }
 
+function inputPaths({ ensemble, background, memberDim, method }: Flags, takesOne: boolean): string[] {
+  if (background !== undefined) {
+    if (ensemble || memberDim)
+      throw new InputError(
+        `--background is a single state. Leave out ${ensemble ? "--ensemble" : "--member-dim"}.`,
+      );
+    if (takesOne) return [background];
+    throw new InputError(`${method} needs --ensemble. For a single --background, use 3dvar, oi or cressman.`);
+  }
+  if (!ensemble)
+    throw new InputError(
+      `Give ${takesOne ? "--background, the state" : "--ensemble, the members"} to analyse.`,
+    );
+  const repeated = ensemble.find(
+    (path, index) => ensemble.findIndex((other) => resolve(other) === resolve(path)) < index,
+  );
+  if (repeated) throw new InputError(`--ensemble names ${repeated} twice. Give each member once.`);
+  return ensemble;
+}
+
 async function outputPaths(
-  { out, ensemble, force = false }: Flags,
+  { out, force = false }: Flags,
+  ensemble: readonly string[],
   format: "npy" | "netcdf",
 ): Promise<string[]> {
   const toFolder = await isFolder(out);
@@ -186,16 +243,24 @@ async function outputPaths(
 function describe(report: AnalysisReport, paths: readonly string[]): string {
   const { settings, members, unknowns, distanceUnit, variables, observations, innovations, inflation } =
     report;
-  const radius =
-    settings.radius === undefined
+  const distances = ["length", "radius"]
+    .filter((key) => settings[key] !== undefined)
+    .map((key) => `${key} ${JSON.stringify(settings[key])}`);
+  const reach =
+    distances.length === 0
       ? ""
-      : `, radius ${JSON.stringify(settings.radius)} ${distanceUnit} along ${printable(report.horizontal.join(", "))} (${settings.taper})`;
+      : `, ${distances.join(" and ")} ${distanceUnit} along ${printable(report.horizontal.join(", "))}${settings.taper ? ` (${settings.taper})` : ""}`;
   const rows = Object.entries(variables).map(([name, { increment, spread }]) => [
     printable(name),
     ...[increment, spread.forecast, spread.analysis].map((value) => formatNumber(value)),
   ]);
   return [
-    `${settings.method} on ${members} members of ${unknowns} values${radius}${(inflation ?? 1) === 1 ? "" : `, inflated by ${formatNumber(inflation as number)}`}.`,
+    `${settings.method} on ${members > 1 ? `${members} members` : "one state"} of ${unknowns} values${reach}${(inflation ?? 1) === 1 ? "" : `, inflated by ${formatNumber(inflation as number)}`}.`,
+    ...(report.cost
+      ? [
+          `The cost fell from ${formatNumber(report.cost.initial, 4)} to ${formatNumber(report.cost.final, 4)} in ${report.convergence?.inner.length} iterations.`,
+        ]
+      : []),
     formatCounts(observations),
     ...formatInnovations(innovations),
     formatTable([["State (RMS)", "change of the mean", "spread before", "spread after"], ...rows]),

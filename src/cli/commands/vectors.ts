@@ -1,10 +1,13 @@
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
 import { requireOneState } from "../../dynamics/states.ts";
-import { resolveModel } from "../../experiment/config.ts";
+import { type Experiment, resolveModel } from "../../experiment/config.ts";
+import { checkHessianRequest, hessianVectors } from "../../experiment/hessian.ts";
 import { loadExperiment, loadStates } from "../../experiment/input/config-file.node.ts";
 import { writeDataset } from "../../io/datasets.ts";
+import { diskCache } from "../../io/disk-cache.node.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
+import { choose } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
 import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../vectors/compute-vectors.ts";
 import type { VectorsResult } from "../../vectors/request.ts";
@@ -20,7 +23,8 @@ import {
   withDevice,
 } from "../shell.ts";
 
-interface Flags extends JobFlags, Omit<VectorsSettings, "norm" | "start" | "seed"> {
+interface Flags extends JobFlags, Omit<VectorsSettings, "kind" | "norm" | "start" | "seed"> {
+  readonly kind: keyof typeof HEADINGS;
   readonly initial: string;
   readonly variable?: string[];
   readonly norm?: string;
@@ -34,13 +38,14 @@ const HEADINGS = {
   floquet: "modulus of eigenvalue",
   lyapunov: "exponent (per unit of time)",
   bred: "mean growth in a cycle",
+  hessian: "size, a cycle later, of an analysis error of one deviation",
 } as const;
 
 export function addVectors(program: Command): void {
   jobCommand(program, "vectors", "find the directions in which errors grow")
     .requiredOption("--initial <file>", "a state (.npy or NetCDF)")
     .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
-    .requiredOption("--kind <kind>", "singular, floquet, lyapunov or bred")
+    .requiredOption("--kind <kind>", "singular, floquet, lyapunov, bred or hessian")
     .requiredOption("--rank <count>", "how many vectors", numberOption)
     .option("--iterations <count>", "the most iterations; for lyapunov and bred, cycles", numberOption)
     .option("--tolerance <error>", "stop at this error; 0 runs every iteration", numberOption)
@@ -53,30 +58,27 @@ export function addVectors(program: Command): void {
     .option("--force", "overwrite the output file")
     .action(async (source: string, flags: Flags) => {
       const { kind, rank, iterations, tolerance, tangent, amplitude, trajectoryMemory, out } = flags;
-      const { model, seed } = resolveModel(await loadExperiment(source, flags.set ?? []));
+      const experiment = await loadExperiment(source, flags.set ?? []);
+      const { model, seed } = resolveModel(experiment);
+      choose(HEADINGS, kind, "kind");
       const load = async (flag: string, path: string): Promise<ArrayLike<number>> =>
         (await loadStates(model, flag, path)).values;
       const { values: state, format } = await loadStates(model, "--initial", flags.initial, flags.variable);
       requireOneState(model, state, `--initial ${flags.initial}`);
       const norm = flags.norm && formatNamedBy(flags.norm) ? await load("--norm", flags.norm) : flags.norm;
       const start = flags.start === undefined ? undefined : await load("--start", flags.start);
-      const settings = {
-        kind,
-        rank,
-        iterations,
-        tolerance,
-        tangent,
-        amplitude,
-        trajectoryMemory,
-        norm,
-        start,
-        seed,
-      };
-      checkVectorsRequest(model, state, settings);
+      const settings = { rank, iterations, tolerance, tangent, amplitude, trajectoryMemory, norm, start };
+      const given = Object.fromEntries(
+        Object.entries(settings).filter(([, value]) => value !== undefined),
+      ) as typeof settings;
+      if (kind === "hessian") checkHessianRequest(experiment as Experiment, state, given);
+      else checkVectorsRequest(model, state, { ...given, kind, seed });
       if (out !== undefined) await checkOutput(out, `--out ${out}`, flags.force ?? false);
 
       await withDevice(flags, async (device, job, bar) => {
-        const result = await computeVectors(device, model, state, settings, job);
+        const result = await (kind === "hessian"
+          ? hessianVectors(device, experiment as Experiment, state, given, { ...job, cache: diskCache() })
+          : computeVectors(device, model, state, { ...given, kind, seed }, job));
         bar.close();
         const { vectors, state: _state, ...findings } = result;
         if (out) {

@@ -14,6 +14,7 @@ export interface NamedDataset {
 export function findMemberDimension(
   [{ name: file, dataset }, ...others]: readonly NamedDataset[],
   given: string | undefined,
+  mayBeSingle: boolean,
 ): string | undefined {
   const names = dataset.dimensions.map(({ name }) => name);
   const odd = others.find((other) => (other.dataset.format === "npy") !== (dataset.format === "npy"));
@@ -22,7 +23,7 @@ export function findMemberDimension(
       `${file} and ${odd.name} differ in format. Give all members as .npy, or all as NetCDF.`,
     );
   if (dataset.format === "npy") {
-    if (given === undefined) return others.length === 0 ? "0" : undefined;
+    if (given === undefined) return others.length > 0 || (mayBeSingle && names.length <= 2) ? undefined : "0";
     const axis = /^-?\d+$/.test(given)
       ? names.at(Number(given))
       : MEMBER_NAMES.test(given)
@@ -47,7 +48,7 @@ export function findMemberDimension(
       (coordinate && textOf(coordinate.attributes, "standard_name") === "realization")
     );
   });
-  if (found.length === 1 || (found.length === 0 && others.length > 0)) return found[0]?.name;
+  if (found.length === 1 || (found.length === 0 && (others.length > 0 || mayBeSingle))) return found[0]?.name;
   throw new InputError(
     `${file}: which dimension counts the members? Name it with --member-dim, or give a file for each member. Choose from: ${names.join(", ")}.`,
   );

@@ -32,27 +32,32 @@ export interface FileEnsemble {
   rewritten(): Dataset[];
 }
 
+/** `single` is for methods that take one state: whether a file with no sign of members is one, or any file is. */
 export function readEnsemble(
   files: readonly NamedDataset[],
-  choice: EnsembleChoice,
+  choice: EnsembleChoice & { readonly single?: "unless members" | "always" },
   onWarning?: (message: string) => void,
 ): FileEnsemble {
   const [first] = files;
-  const memberDimension = findMemberDimension(files, choice.memberDimension);
+  const memberDimension =
+    choice.single === "always"
+      ? undefined
+      : findMemberDimension(files, choice.memberDimension, choice.single !== undefined);
   const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
   requireSamePlaces(files);
   const parts = names.map((name) => partsOf(files, name, memberDimension));
   const members = sum(parts[0].map(({ count }) => count));
-  if (members < 2) {
+  if (members < (choice.single ? 1 : 2)) {
     throw new InputError(
-      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another --member-dim.`,
+      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another --member-dim. A single state takes 3dvar, oi or cressman.`,
     );
   }
   requireValueCount(sum(parts.flat().map(({ variable }) => lengthOf(variable))), "The ensemble");
 
   const all = parts.map((own) => ({ parts: own, values: gatherMembers(own, files) }));
   const varying = all.filter(({ values }) => varies(values, members));
-  if (varying.length === 0) onWarning?.("The members are all the same, so no observation can change them.");
+  if (varying.length === 0 && !choice.single)
+    onWarning?.("The members are all the same, so no observation can change them.");
   const chosen = choice.variables || varying.length === 0 ? all : varying;
 
   const bare = first.dataset.format === "npy" ? bareNames(chosen[0].parts[0].dimensions) : undefined;
