@@ -28,6 +28,7 @@ import { letkfSample } from "./letkf.ts";
 import { numpyOcean } from "./numpy.ts";
 import type { Peer } from "./peer.ts";
 import { measureService, measureSweep } from "./service.ts";
+import { windowSamples } from "./variational.ts";
 
 interface Contender {
   readonly name: string;
@@ -231,6 +232,47 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     console.log(
       `\nsakov2008-qg on cpu, from cold: ${seconds.toFixed(0)} s, ${formatBytes(bytes)}, ${scores}`,
     );
+  },
+
+  async variational() {
+    for (const device of [cpu, webgpu]) {
+      for (const background of ["climatology", "gaussian"]) {
+        for (const window of device === cpu ? [1, 4] : [1]) {
+          const { sweeps, iteration, close } = await windowSamples(device, { background, window });
+          const contenders = [
+            { name: "tangent and adjoint sweeps", sample: sweeps, units: 1e-3, close: () => undefined },
+            { name: "an inner iteration", sample: iteration, units: 1e-3, close },
+          ];
+          await race(
+            `4D-Var on qg-small, ${device.backend}, ${background}, window ${window}`,
+            "ms",
+            contenders,
+            device === cpu ? 9 : 3,
+          );
+        }
+      }
+    }
+  },
+
+  async window() {
+    for (const device of [cpu, webgpu]) {
+      const contenders: Contender[] = [];
+      for (const window of [4, 40]) {
+        const { iteration, windowBytes, allBytes, close } = await windowSamples(device, {
+          window,
+          iterations: 2,
+          trajectoryMemory: "40MB",
+        });
+        const note = `the window holds ${formatBytes(windowBytes)}, and the whole job ${formatBytes(allBytes)}`;
+        contenders.push({ name: `${window} cycles`, sample: iteration, units: 1e-3 * window, note, close });
+      }
+      await race(
+        `4D-Var on qg-small in 40 MB, ${device.backend}`,
+        "ms an iteration and cycle",
+        contenders,
+        device === cpu ? 3 : 1,
+      );
+    }
   },
 
   service: measureService,

@@ -18,6 +18,9 @@ import { compose } from "./covariance.ts";
 /** Neighbours of a smooth field are nearly collinear. This share of their variance keeps their weights small. */
 const RIDGE = 1e-4;
 
+/** Of the variance still unexplained. Weights that gain less fit the sample's noise, and would unbalance the short waves. */
+const LEAST_GAIN = 0.2;
+
 export interface Balance {
   readonly coefficients: Matrix;
   readonly operator: Operator;
@@ -91,9 +94,7 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
         await pick(tabulate(differences.columns, 1, (row) => Number(row === member)));
         products.add(await measure());
       }
-      const fits = order.map((_, place) =>
-        regress(products, place * offsets.length, (offsets.length - 1) / 2),
-      );
+      const fits = order.map((_, place) => regress(products, place, offsets.length));
       await scheduler.write(
         coefficients,
         fits.flatMap(({ weights }) => weights),
@@ -123,20 +124,29 @@ export function balancedCovariance(
   };
 }
 
-/** Of the column `count + centre` on the first `count`. */
-function regress(products: HostMatrix, count: number, centre: number): { weights: number[]; left: number } {
-  const target = count + centre;
-  if (count === 0 || products.get(target, target) === 0)
-    return { weights: range(count).map(() => 0), left: 1 };
-  const factor = inverseCholeskyFactor(
-    tabulate(count, count, (row, column) =>
-      row === column ? products.get(row, row) * (1 + RIDGE) || 1 : products.get(row, column),
-    ),
-  ) as HostMatrix;
-  const explained = factor.transpose().mmul(tabulate(count, 1, (row) => products.get(row, target)));
+/** Of one field on those before it, each of which has `size` columns. A field that explains little is left out. */
+function regress(products: HostMatrix, place: number, size: number): { weights: number[]; left: number } {
+  const target = place * size + (size - 1) / 2;
+  let best = { columns: [] as number[], weights: [] as number[], left: 1 };
+  for (const earlier of range(products.get(target, target) > 0 ? place : 0)) {
+    const columns = [...best.columns, ...range(size).map((offset) => earlier * size + offset)];
+    const factor = inverseCholeskyFactor(
+      tabulate(columns.length, columns.length, (row, column) =>
+        row === column
+          ? products.get(columns[row], columns[row]) * (1 + RIDGE) || 1
+          : products.get(columns[row], columns[column]),
+      ),
+    ) as HostMatrix;
+    const explained = factor
+      .transpose()
+      .mmul(HostMatrix.columnVector(columns.map((column) => products.get(column, target))));
+    const left = Math.max(RIDGE, 1 - explained.norm() ** 2 / products.get(target, target));
+    if (left < (1 - LEAST_GAIN) * best.left)
+      best = { columns, weights: factor.mmul(explained).getColumn(0), left };
+  }
   return {
-    weights: factor.mmul(explained).getColumn(0),
-    left: Math.max(RIDGE, 1 - explained.norm() ** 2 / products.get(target, target)),
+    weights: range(place * size).map((column) => best.weights[best.columns.indexOf(column)] ?? 0),
+    left: best.left,
   };
 }
 

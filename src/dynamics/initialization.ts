@@ -13,10 +13,10 @@ import { cycleLength, type Model, partsOf } from "./model.ts";
 import { withRunningSum } from "./running-sum.ts";
 
 export const INITIALIZATION = z.strictObject({
-  filter: z.enum(["lanczos", "dolph-chebyshev", "recursive"]).default("dolph-chebyshev"),
+  filter: z.enum(["lanczos", "dolph-chebyshev", "recursive"]).default("lanczos"),
   /** The period below which waves are removed, in the model's time units. */
   cutoff: positiveNumber(),
-  /** The time that the filter covers. By default the cutoff. */
+  /** The time that the filter covers. By default the cutoff, or twice that for Dolph and Chebyshev's, whose ripple is then 0.4%. */
   span: positiveNumber().optional(),
   /** Filter only the analysis's change, and leave the forecast's own fast motions. */
   incremental: flag().default(true),
@@ -36,7 +36,7 @@ export interface Initializer {
 
 export function planInitialization(model: Model, section: unknown): InitializationPlan {
   const given = parseSettings(INITIALIZATION, section, "initialization");
-  const { filter, cutoff, span = cutoff, incremental } = given;
+  const { filter, cutoff, span = filter === "dolph-chebyshev" ? 2 * cutoff : cutoff, incremental } = given;
   if (partsOf(model).isMap)
     throw new InputError("initialization runs the model back in time, which a map cannot do. Leave it out.");
   const [period, steps] = [cutoff / model.dt, Math.round(span / model.dt)];

@@ -175,7 +175,7 @@ const PRESETS = {
       burnIn: 20,
       model: { name: "qg-channel" },
       observations: { network: "scattered", sites: 100, moving: true, std: 0.4 },
-      method: { name: "4dvar", window: 2, length: 3, balance: true },
+      method: { name: "4dvar", window: 2, length: 3 },
     },
   },
   "shallow-water": {
@@ -186,9 +186,9 @@ const PRESETS = {
       cycles: 24,
       burnIn: 12,
       model: { name: "shallow-water" },
-      observations: { network: "random", sites: 400, moving: true, relativeStd: 0.2 },
+      observations: { network: "random", sites: 400, moving: true, std: 3 },
       method: { name: "3dvar", length: 2, backgroundScale: 0.1 },
-      initialization: { filter: "dolph-chebyshev", cutoff: 43_200 },
+      initialization: { filter: "lanczos", cutoff: 43_200 },
     },
   },
 } as const satisfies Record<string, Preset>;

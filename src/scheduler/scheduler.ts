@@ -125,6 +125,14 @@ export class Scheduler {
     this.compiled += recordings.length;
   }
 
+  bytesByLabel(storages: readonly Storage[] = this.storages): Map<string, number> {
+    const bytes = new Map<string, number>();
+    for (const storage of storages) {
+      bytes.set(storage.label, (bytes.get(storage.label) ?? 0) + this.backend.bytesFor(storage));
+    }
+    return bytes;
+  }
+
   dispose(): void {
     for (const { program } of this.recordings) program?.dispose();
     this.backend.release(this.storages);
@@ -138,10 +146,7 @@ export class Scheduler {
   }
 
   private checkMemory(storages: readonly Storage[]): void {
-    const bytes = new Map<string, number>();
-    for (const storage of storages) {
-      bytes.set(storage.label, (bytes.get(storage.label) ?? 0) + this.backend.bytesFor(storage));
-    }
+    const bytes = this.bytesByLabel(storages);
     const needed = sum(bytes.values());
     const available = this.backend.memoryLimit - this.backend.counters().liveBytes;
     if (needed <= available) return;

@@ -1,0 +1,82 @@
+/** 4D-Var on the small ocean: an inner iteration against its sweeps, and the memory of a long window. */
+import type { Backend } from "../src/backend/backend.ts";
+import type { Sample } from "../src/benchmark/cases.ts";
+import { Dynamics } from "../src/dynamics/dynamics.ts";
+import { resolveExperiment, type TwinExperiment } from "../src/experiment/config.ts";
+import { createTwin } from "../src/experiment/twin.ts";
+import { diskCache, presets } from "../src/index.ts";
+import { Scheduler } from "../src/scheduler/scheduler.ts";
+import { range } from "../src/support/arrays.ts";
+import { buildProblem } from "../src/variational/problem.ts";
+import type { VariationalPlan } from "../src/variational/settings.ts";
+
+export interface WindowSamples {
+  /** One tangent and one adjoint sweep through the window, and nothing else. */
+  readonly sweeps: Sample;
+  /** A whole inner loop, with its first gradient, Ritz pairs and step, over its iterations and that gradient. */
+  readonly iteration: Sample;
+  /** Of the arrays that the window itself holds. */
+  readonly windowBytes: number;
+  readonly allBytes: number;
+  close(): void;
+}
+
+export async function windowSamples(
+  device: Backend,
+  method: Record<string, unknown>,
+): Promise<WindowSamples> {
+  const settings = { ...presets["qg-small"].experiment, method: { name: "4dvar", tolerance: 0, ...method } };
+  const experiment = resolveExperiment(settings) as TwinExperiment;
+  const { model, capacity, seed } = experiment;
+  const plan = experiment.method.plan as VariationalPlan;
+  const held = device.counters().liveBytes;
+  const scheduler = new Scheduler(device);
+  const dynamics = new Dynamics(scheduler, model);
+  const world = createTwin(dynamics, experiment);
+  const { prior } = world;
+  const { cost, form, fixed, guess } = buildProblem(
+    { dynamics, capacity, prior, modelError: 0, seed },
+    plan,
+    prior.mean,
+  );
+  const vector = dynamics.states("vectors");
+  const bare = cost.parts.window.sweeps(vector);
+  const load = scheduler.record("copy", (pass) => {
+    for (const target of [vector, cost.parts.background]) pass.copy(target, prior.mean);
+  });
+
+  await world.start(diskCache(), {});
+  await fixed?.start();
+  await load.run();
+  for (const cycle of range(plan.window + 1)) cost.batches = [(await world.observe(cycle)).observations];
+  cost.length = plan.window;
+  await guess(0);
+  const value = await form.evaluate();
+  const timed =
+    (work: () => Promise<number>): Sample =>
+    async () => {
+      await scheduler.read(vector.slice(0, 1));
+      const began = performance.now();
+      const count = await work();
+      await scheduler.read(vector.slice(0, 1));
+      return (performance.now() - began) / 1000 / count;
+    };
+  const cycles = range(plan.window);
+  return {
+    sweeps: timed(async () => {
+      await load.run();
+      for (const index of cycles) await bare.tangent(index);
+      for (const index of cycles.toReversed()) await bare.adjoint(index);
+      return 1;
+    }),
+    iteration: timed(async () => {
+      // The first gradient is an adjoint sweep alone.
+      let iterations = 0.5;
+      await form.solve(0, value, () => iterations++);
+      return iterations;
+    }),
+    windowBytes: scheduler.bytesByLabel().get("trajectory") ?? 0,
+    allBytes: device.counters().liveBytes - held,
+    close: () => scheduler.dispose(),
+  };
+}
