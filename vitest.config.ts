@@ -7,6 +7,7 @@ const ONCE = [
   "test/{cli,io,project}/*.test.ts",
   "test/backend/{device,cpu}.test.ts",
   "test/linalg/host.test.ts",
+  "test/variational/quality.test.ts",
   "test/experiment/{config,calibration}.test.ts",
 ];
 const KERNELS = [
@@ -14,7 +15,7 @@ const KERNELS = [
   "test/stencil/*.test.ts",
   "test/filters/local-kernels.test.ts",
 ];
-const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,ensemble-ring}.test.ts"];
+const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,ensemble-ring,variational-scores}.test.ts"];
 
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {

@@ -98,8 +98,10 @@ export function prepareAnalysis(
   const isSingle = needsOneState(settings);
   if (!isSingle)
     checkAnalysis({ ...settings, name: method, members }, spell, `The ensemble has ${members} members`);
-  if (radius !== undefined || isSingle)
-    requirePositions(layout.variables, isSingle ? method : spell("radius"));
+  // A variable with no extent is a sheet of one node to the methods that correlate no two variables.
+  const placed = layout.variables.filter(({ horizontal }) => !isSingle || horizontal.length > 0);
+  if ((radius !== undefined || isSingle) && placed.length > 0)
+    requirePositions(placed, isSingle ? method : spell("radius"));
   if (method === "3dvar") layout.variables.forEach(requireRegular);
   const table = readTable(source);
   const batch = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning }));

@@ -32,6 +32,7 @@ export function chordBetween(space: Space, from: readonly number[], to: readonly
 /** Finds the observations of a sheet by their straight distance from a point. */
 export class Neighbours {
   readonly indices = new Map<number, SpatialIndex>();
+  private readonly counts = new Map<number, number>();
 
   constructor(
     private readonly space: Space,
@@ -42,11 +43,13 @@ export class Neighbours {
     const members = new Map<number, number[]>();
     for (const [index, { sheets }] of footings.entries())
       for (const sheet of sheets.keys()) remember(members, sheet, () => []).push(index);
-    for (const [sheet, own] of members)
+    for (const [sheet, own] of members) {
       this.indices.set(
         sheet,
         new SpatialIndex(space, positions, Uint32Array.from(own), { side: 0, count: tileSize }),
       );
+      this.counts.set(sheet, own.length);
+    }
   }
 
   within(sheet: number, centre: readonly number[], reach: number): { index: number; distance: number }[] {
@@ -60,10 +63,24 @@ export class Neighbours {
     return found;
   }
 
-  /** At most `count`, in the order of their indices. A tie goes by place, so that the table's order does not matter. */
-  nearest(sheet: number, centre: readonly number[], reach: number, count: number): number[] {
+  /**
+   * At most `count`, in the order of their indices; none if none is within reach. Others act through those, and are
+   * taken too unless `isBounded`. A tie goes by place, so that the table's order does not matter.
+   */
+  nearest(
+    sheet: number,
+    centre: readonly number[],
+    reach: number,
+    count: number,
+    isBounded = true,
+  ): number[] {
+    const wanted = Math.min(count, this.counts.get(sheet) ?? 0);
     let found = this.within(sheet, centre, reach / 16);
-    for (let share = 1 / 8; share <= 1 && found.length < count; share *= 2)
+    for (
+      let share = 1 / 8;
+      found.length < wanted && (share <= 1 || (!isBounded && found.length > 0));
+      share *= 2
+    )
       found = this.within(sheet, centre, share * reach);
     const byPlace = (left: number, right: number): number =>
       this.footings[left].position

@@ -81,7 +81,13 @@ export function optimalInterpolation(
       const solutions = new Map<string, { factor: HostMatrix; weights: number[] }>();
       const shares = new Float64Array(boxes.all.length);
       const lists = boxes.all.map(({ sheet, centre, extent }, box): WeightedPoint[] => {
-        const chosen = neighbours.nearest(sheet, centre, reach + extent, count);
+        const chosen = neighbours.nearest(
+          sheet,
+          centre,
+          reach + extent,
+          count,
+          correlation.radius !== undefined,
+        );
         if (chosen.length === 0) return [];
         if (solutions.size > REMEMBERED) solutions.clear();
         const { factor, weights } = remember(solutions, chosen.join(), () => {

@@ -4,8 +4,10 @@ import { gaussianAt, philox } from "../../src/backend/philox.ts";
 import { RandomStream, withNoise } from "../../src/linalg/random.ts";
 import { recordGram, recordReduction } from "../../src/linalg/reductions.ts";
 import { SparseOperator } from "../../src/linalg/sparse.ts";
+import { recordLineSteps } from "../../src/scheduler/lines.ts";
 import { tridiagonalFactors } from "../../src/scheduler/tridiagonal-factors.ts";
 import { walled } from "../../src/stencil/grid.ts";
+import { denseMap, sparseMap, transposeMap } from "../../src/stencil/line-maps.ts";
 import { range } from "../../src/support/arrays.ts";
 import { rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
@@ -36,6 +38,54 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
       pass.multiplyAdd(target, a, b);
     });
     expect(relativeError(result, left.mmul(right).mul(2))).toBeLessThan(rounding(1e-6));
+  });
+
+  test.each([
+    [37, 21, 1, 1, true],
+    [6, 9, 35, 1, true],
+    [40, 11, 3, 1, false],
+    [7, 12, 6, 1, false],
+    [9, 5, 2, 70, true],
+    [13, 13, 5, 6, false],
+  ])(
+    "a map to %i from %i along lines %i apart, in %i columns (dense: %s), and its transpose",
+    async (length, from, inner, columns, isDense) => {
+      const weights = randomMatrix(length, from, 1);
+      const isKept = (row, column) => isDense || (row + 2 * column) % 5 === 0;
+      const entries = range(length).map((row) =>
+        range(from).flatMap((column) => (isKept(row, column) ? [[column, weights.get(row, column)]] : [])),
+      );
+      const map = isDense
+        ? denseMap(length, from, (row, column) => weights.get(row, column))
+        : sparseMap(from, entries);
+      const line = new Matrix(
+        range(length).map((row) =>
+          range(from).map((column) => isKept(row, column) * weights.get(row, column)),
+        ),
+      );
+      const whole = Matrix.eye(3).kroneckerProduct(line).kroneckerProduct(Matrix.eye(inner));
+      for (const [own, matrix] of [
+        [map, whole],
+        [transposeMap(map), whole.transpose()],
+      ]) {
+        const source = randomMatrix(matrix.columns, columns, 2);
+        const result = await compute(matrix.rows, columns, [source], (pass, target, given) =>
+          recordLineSteps(pass, target, given, [{ map: own, inner }]),
+        );
+        expect(relativeError(result, matrix.mmul(source))).toBeLessThan(rounding(1e-6));
+      }
+    },
+  );
+
+  test("columns are stacked, and a stack is cut into columns", async () => {
+    const wide = randomMatrix(300, 53, 1);
+    const stacked = Matrix.columnVector(wide.transpose().to1DArray());
+    expect(
+      await compute(stacked.rows, 1, [wide], (pass, target, source) => pass.restack(target, source)),
+    ).toEqual(stacked);
+    expect(await compute(300, 53, [stacked], (pass, target, source) => pass.restack(target, source))).toEqual(
+      wide,
+    );
   });
 
   test("a batch of products", async () => {

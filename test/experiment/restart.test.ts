@@ -66,6 +66,26 @@ test.each([
   [{ name: "eakf", members: 6, radius: 4 }],
   [{ name: "letkf", members: 6 }],
   [{ name: "enks", members: 6, lag: 2 }],
+  [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
+  [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],
+  [
+    { name: "4dvar", window: 4, shift: 4, form: "saddle", outerLoops: 2 },
+    {
+      observations: {
+        ...TWIN.observations,
+        std: 1,
+        variables: ["x", "size"],
+        operators: { size: { reads: ["x"], value: (x) => Math.hypot(x, 1) } },
+      },
+    },
+  ],
+  [{ name: "ecmwf-rrkf", rank: 3, vectorIterations: 2 }],
+  [{ name: "oi", radius: 4, leaveOneOut: 2 }],
+  [{ name: "oi", length: 1, leaveOneOut: 2 }],
+  [
+    { name: "cressman", passes: 2 },
+    { initial: lorenz96State(12), observations: { table, thinning: 1 } },
+  ],
 ])("%o, stopped twice and resumed, gives the bits of an unbroken run", async (method, changes) => {
   const [whole, broken] = [`whole${count}`, `broken${count++}`];
   const settings = { ...TWIN, ...changes, method };

@@ -1,0 +1,102 @@
+import { expect, test } from "vitest";
+import { presets, runExperiment } from "../../src/index.ts";
+import { useDevice } from "../support/device.ts";
+import { memoryCache } from "../support/experiments.ts";
+import { median } from "../support/numbers.ts";
+
+const holder = useDevice();
+const cache = memoryCache();
+const run = (preset, changes) =>
+  runExperiment(holder.device, { ...presets[preset].experiment, ...changes }, { cache });
+async function medianOf(preset, changes) {
+  const scores = [];
+  for (const seed of [1, 2, 3]) scores.push((await run(preset, { ...changes, seed })).rmse.analysis);
+  return median(scores);
+}
+
+test.each([
+  [{ name: "3dvar", backgroundScale: 0.02 }, 0.41],
+  [{ name: "oi" }, 0.95],
+])("%o on the benchmark ring scores within a tenth of %s", async (method, published) => {
+  const score = await medianOf("sakov2008-l96", { method });
+  expect(Math.abs(score / published - 1)).toBeLessThan(0.1);
+});
+
+// The published scores are those of these multiples of the identity. The climatology's variance is 13 times as much.
+test.each([
+  [1, 0.2, 0.46],
+  [2, 0.1, 0.39],
+  [4, 0.02, 0.37],
+])(
+  "4dvar with a sliding window of %i and B = %s I scores within 15 percent of %s",
+  async (window, backgroundScale, published) => {
+    const model = { ...presets["sakov2008-l96"].experiment.model, stepsPerCycle: 4 };
+    const method = {
+      name: "4dvar",
+      window,
+      background: "white",
+      backgroundStd: 1,
+      backgroundScale,
+      variances: "none",
+    };
+    expect(
+      Math.abs(
+        (await medianOf("sakov2008-l96", { model, method, cycles: 500, burnIn: 100 })) / published - 1,
+      ),
+    ).toBeLessThan(0.15);
+  },
+);
+
+test.each(["3dvar", "4dvar"])(
+  "with one gross error in twenty, quality control keeps %s within a fifth of the clean run",
+  async (name) => {
+    const score = async (method, grossErrors) =>
+      (
+        await run("sakov2008-l96", {
+          cycles: 500,
+          burnIn: 100,
+          method: { name, ...method },
+          observations: { std: 1, grossErrors },
+        })
+      ).rmse.analysis;
+    const clean = await score({}, 0);
+    expect(await score({ qualityControl: true }, 0.05)).toBeLessThan(1.2 * clean);
+    expect(await score({}, 0.05)).toBeGreaterThan(1.8 * clean);
+  },
+);
+
+test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
+  for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
+    const score = async (more) =>
+      (await run("sakov2008-l96", { cycles: 400, burnIn: 100, method: { ...method, ...more } })).rmse
+        .analysis;
+    const [fixed, hybrid, ensemble] = [
+      await score({}),
+      await score({ background: "hybrid" }),
+      await score({ background: "ensemble" }),
+    ];
+    expect(hybrid).toBeLessThan(0.9 * fixed);
+    expect(ensemble).toBeLessThan(0.75 * fixed);
+  }
+});
+
+test("on the small ocean 4dvar beats 3dvar, even with a coarse inner loop", async () => {
+  const score = async (method) =>
+    (await run("qg-small", { method: { ...method, variances: "none" } })).rmse.analysis;
+  const still = await score({ name: "3dvar" });
+  expect(await score({ name: "4dvar" })).toBeLessThan(still);
+  expect(await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } })).toBeLessThan(still);
+});
+
+test("initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with", async () => {
+  const { method } = presets["shallow-water"].experiment;
+  const [filtered, raw] = [
+    await run("shallow-water"),
+    await run("shallow-water", { initialization: undefined }),
+  ];
+  expect(filtered.imbalance.initialized).toBeLessThan(filtered.imbalance.analysis / 5);
+  expect(filtered.imbalance.initialized).toBeLessThan(raw.imbalance.analysis / 5);
+  expect(filtered.rmse.forecast).toBeLessThan(raw.rmse.forecast);
+  const balanced = await run("shallow-water", { method: { ...method, balance: true } });
+  expect(balanced.imbalance.analysis).toBeLessThan(filtered.imbalance.analysis / 1.5);
+});
