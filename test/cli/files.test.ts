@@ -47,6 +47,30 @@ beforeAll(() => {
 describe("analyse", () => {
   const ANALYSE = "analyse --observations obs.csv --method letkf";
 
+  test("corrects a single background, screened, and names what each method lacks", async () => {
+    const single = "analyse --observations obs.csv --background m0.npy";
+    const oi = await json(
+      `${single} --method oi --length 1 --background-std 0.4 --blacklist buoy --out oi.npy`,
+    );
+    expect([oi.members, oi.observations]).toEqual([
+      1,
+      expect.objectContaining({ used: 1, blacklisted: 1, outside: 1 }),
+    ]);
+    const before = array("m0.npy").values[8];
+    expect(array("oi.npy").values[8]).toBeCloseTo(before + (0.16 / 0.25) * (0.5 - before), 5);
+    const { stdout } = await gyre(
+      "analyse --observations obs.csv --ensemble m0.npy --method 3dvar --radius 3 --out var.npy",
+    );
+    expect(stdout).toMatch(/3dvar on one state of 30 values, radius 3 cells.*The cost fell from/s);
+    expect(array("var.npy").shape).toEqual([5, 6]);
+    expect(await refusal(`${single} --method letkf --radius 2 --out x.npy`)).toMatch(
+      /needs --ensemble.*use 3dvar, oi or cressman/,
+    );
+    expect(await refusal(`${single} --method cressman --radius 2 --leave-one-out 4 --out x.npy`)).toMatch(
+      /--leave-one-out is for oi/,
+    );
+  });
+
   test("takes one file or one a member, and writes one file or a folder", async () => {
     const settings = `${ANALYSE} --radius ship=3 --radius 5`;
     const report = await json(`${settings} --ensemble ensemble.npy --out one.npy`);
@@ -246,4 +270,20 @@ describe("a run's folder", () => {
     const [resumed, fresh] = [JSON.parse(stdout), await json("run stored/config.yaml")];
     expect(resumed.rmse.analysis).toBeCloseTo(fresh.rmse.analysis, 4);
   });
+});
+
+test("a variational run gives its cost and draws its convergence, and its Hessian vectors can be had", async () => {
+  const settings =
+    "sakov2008-l96 --set method={name:\t4dvar,\twindow:\t2,\tbackgroundStd:\t0.5} --set cycles=6 --set burnIn=1";
+  const { cost, minimizations, report } = await json(`run ${settings} --out var --report`);
+  expect(cost.final).toBeLessThan(cost.initial);
+  expect(minimizations.converged).toBe(7);
+  expect(readFileSync(report, "utf8")).toMatch(
+    /<h2>Convergence<\/h2>.*aria-label="cost against inner iteration"/s,
+  );
+  const { values, converged } = await json(
+    `vectors ${settings} --initial start.npy --kind hessian --rank 3 --out hessian.npy`,
+  );
+  expect([converged, array("hessian.npy").shape]).toEqual([true, [3, 40]]);
+  expect(values).toEqual(values.toSorted((left, right) => right - left));
 });
