@@ -1,6 +1,7 @@
 /** 4D-Var on the small ocean: an inner iteration against its sweeps, and the memory of a long window. */
 import type { Backend } from "../src/backend/backend.ts";
 import type { Sample } from "../src/benchmark/cases.ts";
+import { Errors } from "../src/covariances/errors.ts";
 import { Dynamics } from "../src/dynamics/dynamics.ts";
 import { resolveExperiment, type TwinExperiment } from "../src/experiment/config.ts";
 import { createTwin } from "../src/experiment/twin.ts";
@@ -35,7 +36,7 @@ export async function windowSamples(
   const world = createTwin(dynamics, experiment);
   const { prior } = world;
   const { cost, form, fixed, guess } = buildProblem(
-    { dynamics, capacity, prior, modelError: 0, seed },
+    { dynamics, capacity, prior, modelError: 0, errors: new Errors(dynamics), seed },
     plan,
     prior.mean,
   );

@@ -42,12 +42,14 @@ export interface RestackLayout {
   readonly stacked: Operand;
   readonly wide: Operand;
   readonly toColumns: boolean;
+  /** In the stack. */
+  readonly steps: { readonly row: number; readonly column: number };
   readonly rows: number;
   readonly columns: number;
 }
 
-export function restackKernel({ stacked, wide, toColumns, rows, columns }: RestackLayout): Kernel {
-  const places = [at(wide, "row", "column"), at(stacked, `column * ${rows}u + row`)];
+export function restackKernel({ stacked, wide, toColumns, steps, rows, columns }: RestackLayout): Kernel {
+  const places = [at(wide, "row", "column"), at(stacked, `column * ${steps.column}u + row * ${steps.row}u`)];
   const body = wgsl`
     let row = thread / ${columns}u;
     let column = thread % ${columns}u;

@@ -49,12 +49,13 @@ export interface LineOperation {
   readonly target: Matrix;
 }
 
-/** Copies to or from `stacked`, a single column that holds the columns of `wide` one below another. */
+/** Copies to or from `stacked`, a single column that holds the columns of `wide` one below another, or its rows. */
 export interface RestackOperation {
   readonly kind: "restack";
   readonly stacked: Matrix;
   readonly wide: Matrix;
   readonly toColumns: boolean;
+  readonly byRows: boolean;
 }
 
 /**

@@ -32,6 +32,9 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
     result.profile && formatProfile(result.profile),
     [
       formatCounts(result.observations),
+      ...(result.logLikelihood === undefined
+        ? []
+        : [`The log-likelihood of the observations is ${result.logLikelihood.toFixed(2)}.`]),
       ...(result.minimizations ? [formatMinimizations(result.minimizations)] : []),
       ...(rankHistogram.some(Boolean)
         ? [`Rank histogram (flat is right): |${drawHistogram(rankHistogram)}|`]
@@ -52,6 +55,7 @@ function formatMeans({
   inflation,
   cost,
   imbalance,
+  visibility,
   config,
 }: Outcome): string {
   const cell = (value: number | null | undefined): string =>
@@ -63,6 +67,7 @@ function formatMeans({
     ["observation noise", observationStd],
     ["growing directions captured", growingDirections],
     ["adaptive inflation", isAdaptive ? inflation : null],
+    ["visibility of growing errors", visibility],
     ["cost before minimizing", cost?.initial],
     ["cost after", cost?.final],
     ["imbalance of the forecast", imbalance?.forecast],

@@ -46,6 +46,8 @@ const DEFINITION = z.strictObject({
   map: z.custom(isFunction, "a function").optional(),
   afterStep: z.custom(isFunction, "a function").optional(),
   imbalance: z.custom(isFunction, "a function").optional(),
+  randomState: z.custom(isFunction, "a function").optional(),
+  spacing: positiveNumber().optional(),
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).optional(),
   initial: z.custom((value) => areAll(value, isFunction), "a function of (i, j) for each field").optional(),
   spinUp: nonNegativeNumber().optional(),

@@ -38,6 +38,8 @@ type Tendency<Name extends string> = (
 export interface ModelDefinition<Name extends string, Stepped extends string = Name> {
   readonly name?: string;
   readonly grid: Grid;
+  /** From one node to the next, for the length of `errorCorrelation` and of rays. By default 1. */
+  readonly spacing?: number;
   /** The fields of the state, in the order in which they are stored. */
   readonly state: readonly Name[];
   /** For a model that steps other variables than its state: their names, and the changes to and fro. */
@@ -62,6 +64,10 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
   readonly stepsPerCycle?: number;
   /** Where a spin-up starts. By default small noise, which breaks any symmetry. */
   readonly initial?: NoInfer<Readonly<Partial<Record<Name, (i: number, j: number) => number>>>>;
+  /** For a model with no attractor: a state at random, from numbers between 0 and 1. Such draws are its climatology and its truths. */
+  readonly randomState?: NoInfer<
+    (uniform: () => number) => Readonly<Record<Name, (i: number, j: number) => number>>
+  >;
   /** The time from there to the attractor. By default 200 cycles. */
   readonly spinUp?: number;
   /** The time between snapshots for a climatology. By default 10 cycles. */
@@ -78,7 +84,7 @@ export function defineModel<const Name extends string, const Stepped extends str
 ): Model {
   const definition = typed as unknown as ModelDefinition<string>;
   checkDefinition(definition);
-  const { grid, state, stepped, region, stepper, stepsPerCycle = 1 } = definition;
+  const { grid, state, stepped, region, stepper, randomState, stepsPerCycle = 1 } = definition;
   const steppedNames = stepped?.fields ?? state;
   const regionOf = (name: string): Region =>
     typeof region === "function" ? region : (region?.[name] ?? everywhere);
@@ -100,26 +106,31 @@ export function defineModel<const Name extends string, const Stepped extends str
     };
   };
   const dt = stepper?.dt ?? 1;
+  const evaluate = (
+    key: "tendency" | "map" | "afterStep",
+    fields: readonly Field[],
+    later: number,
+    dissipation: number,
+  ): Field[] => {
+    const clock: Clock = (value) => defineField({ kind: "signal", value: (time) => value(time + later) })();
+    const formulas = (definition[key] as Tendency<string>)(byName(steppedNames, fields), clock, dissipation);
+    return confine(steppedNames, inOrder(key, steppedNames, formulas));
+  };
   const stepGraph = (direction: 1 | -1, dissipation: number): Graph => {
-    const evaluate = (
-      key: "tendency" | "map" | "afterStep",
-      fields: readonly Field[],
-      elapsed: number,
-    ): Field[] => {
-      const clock: Clock = (value) =>
-        defineField({ kind: "signal", value: (time) => value(time + direction * elapsed) })();
-      const formulas = (definition[key] as Tendency<string>)(
-        byName(steppedNames, fields),
-        clock,
-        dissipation,
-      );
-      return confine(steppedNames, inOrder(key, steppedNames, formulas));
-    };
     const slope: Slope = (fields, elapsed) =>
-      evaluate("tendency", fields, elapsed).map((own) => (direction > 0 ? own : field(own().neg())));
+      evaluate("tendency", fields, direction * elapsed, dissipation).map((own) =>
+        direction > 0 ? own : field(own().neg()),
+      );
     const inputs = steppedNames.map(inputField);
-    const advanced = stepper ? stepper.advance(inputs, slope) : evaluate("map", inputs, 0);
-    return { inputs, outputs: definition.afterStep ? evaluate("afterStep", advanced, dt) : advanced };
+    const advanced = stepper ? stepper.advance(inputs, slope) : evaluate("map", inputs, 0, 1);
+    return {
+      inputs,
+      outputs: definition.afterStep ? evaluate("afterStep", advanced, direction * dt, dissipation) : advanced,
+    };
+  };
+  const tendencyGraph = (): Graph => {
+    const inputs = state.map(inputField);
+    return { inputs, outputs: evaluate("tendency", inputs, 0, 1) };
   };
   const imbalanceGraph = (rule: (fields: Fields<string>) => Value): Graph => {
     const inputs = state.map(inputField);
@@ -153,6 +164,9 @@ export function defineModel<const Name extends string, const Stepped extends str
       step: stepGraph(1, 1),
       end: graphOf("toState", steppedNames, state, stepped?.toState),
       isMap: !stepper,
+      tendency: stepper && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
+      spacing: definition.spacing ?? 1,
+      randomState: randomState && ((uniform) => inOrder("randomState", state, randomState(uniform))),
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
       imbalance: definition.imbalance && imbalanceGraph(definition.imbalance),
       norms: Object.fromEntries(norms),
@@ -169,7 +183,11 @@ function byName(names: readonly string[], fields: readonly Field[]): Fields<stri
   return Object.fromEntries(names.map((name, index) => [name, fields[index]]));
 }
 
-function inOrder(what: string, names: readonly string[], formulas: Formulas<string>): Value[] {
+function inOrder<Item>(
+  what: string,
+  names: readonly string[],
+  formulas: Readonly<Record<string, Item>>,
+): Item[] {
   const missing = names.find((name) => !isMapping(formulas) || formulas[name] === undefined);
   if (missing !== undefined) {
     throw new InputError(

@@ -1,5 +1,4 @@
 import type { Matrix } from "../backend/matrix.ts";
-import { type RandomStream, withNoise } from "../linalg/random.ts";
 import { recordGraph } from "../scheduler/graphs.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
@@ -37,7 +36,7 @@ export class Dynamics {
     readonly model: Model,
     private readonly clocks = 1,
   ) {
-    const { grid, begin, step, end } = partsOf(model);
+    const { grid, begin, step, end, tendency } = partsOf(model);
     const link = this.link(step);
     this.grid = grid;
     this.chain = [
@@ -45,7 +44,7 @@ export class Dynamics {
       ...range(model.stepsPerCycle).map((index) => ({ link, step: index })),
       { link: this.link(end) },
     ];
-    for (const field of fieldsInOrder(step)) {
+    for (const field of [step, tendency].flatMap((graph) => (graph ? fieldsInOrder(graph) : []))) {
       if (field.definition.kind !== "signal") continue;
       const table = scheduler.matrix("forcing", model.stepsPerCycle, clocks);
       this.signals.set(field, { table, value: field.definition.value });
@@ -131,20 +130,5 @@ export class Dynamics {
     const signal = (field: Field): Matrix | undefined =>
       step === undefined ? undefined : this.signals.get(field)?.table.slice(step, 1);
     recordGraph(pass, graph, { grid: this.grid, inputs: [...inputs, ...saved], outputs, signal });
-  }
-
-  /** Records the addition of white noise to the free part of each state. */
-  noise(states: Matrix, stream: RandomStream): (draw: number, deviation: number) => Promise<void> {
-    const size = this.scheduler.matrix("small matrices", 1, 1);
-    const add = withNoise(this.scheduler, stream, states, (pass, noise) =>
-      pass.assign(states, [states, noise, this.support, size], (value, error, free, deviation) =>
-        value.add(error.mul(free.mul(deviation))),
-      ),
-    );
-    return async (draw, deviation) => {
-      if (deviation === 0) return;
-      await this.scheduler.write(size, [deviation]);
-      await add(draw);
-    };
   }
 }

@@ -3,6 +3,7 @@ import { type Expression, type Field, fold } from "../stencil/expression.ts";
 import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
 import { type Grid, linesAlong } from "../stencil/grid.ts";
 import type { LinearOperator } from "../stencil/operators.ts";
+import { readsClock } from "./linear.ts";
 import { type Model, partsOf } from "./model.ts";
 
 /**
@@ -12,7 +13,7 @@ import { type Model, partsOf } from "./model.ts";
  */
 export function fingerprintOf(model: Model): (string | Float64Array)[] | undefined {
   const { grid, begin, step, end, initial } = partsOf(model);
-  if (fieldsInOrder(step).some(({ definition }) => definition.kind === "signal")) return undefined;
+  if (readsClock(model)) return undefined;
   return [
     JSON.stringify([grid, model.stepsPerCycle]),
     ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),

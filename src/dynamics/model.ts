@@ -22,6 +22,11 @@ export interface ModelParts {
   readonly isMap: boolean;
   /** The step without dissipation, forward or back in time. A map has none. */
   readonly adiabaticStep?: (direction: 1 | -1) => Graph;
+  /** The time derivative at the start of a step, if the state itself is what is stepped. */
+  readonly tendency?: Graph;
+  /** From one node to the next, in the model's units of length. */
+  readonly spacing: number;
+  readonly randomState?: (uniform: () => number) => readonly ((i: number, j: number) => number)[];
   /** From a state to one field, which is large where the state holds fast waves. */
   readonly imbalance?: Graph;
   readonly norms: Readonly<Record<string, NormGraphs>>;
@@ -76,4 +81,11 @@ export function isFree(model: Model, index: number): boolean {
 
 export function freeIndices(model: Model): number[] {
   return range(model.size).filter((index) => isFree(model, index));
+}
+
+/** As the columns of a matrix, row by row. */
+export function unitVectors(model: Model): Float32Array {
+  const values = new Float32Array(model.size * model.degreesOfFreedom);
+  for (const [column, row] of freeIndices(model).entries()) values[row * model.degreesOfFreedom + column] = 1;
+  return values;
 }

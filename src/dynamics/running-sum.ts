@@ -33,6 +33,7 @@ export function withRunningSum(
     },
     {
       ...parts,
+      tendency: undefined,
       bounds: [...parts.bounds, ...parts.bounds],
       begin: carrying(parts.begin),
       step: { inputs: [...step.inputs, ...sums], outputs: [...step.outputs, ...added] },

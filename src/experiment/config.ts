@@ -1,10 +1,11 @@
 import { z } from "zod";
+import { type ERROR_CORRELATION, type ErrorLaws, planErrors } from "../covariances/errors.ts";
 import {
   type INITIALIZATION,
   type InitializationPlan,
   planInitialization,
 } from "../dynamics/initialization.ts";
-import { isModel, type Model, partsOf } from "../dynamics/model.ts";
+import { cycleLength, isModel, type Model, partsOf } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
 import { buildMethod, type MethodSettings, parseMethod } from "../filters/catalogue.ts";
 import type { Method } from "../filters/filter.ts";
@@ -13,9 +14,10 @@ import { SEED } from "../linalg/random.ts";
 import { buildModel, type ModelSettings } from "../models/catalogue.ts";
 import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
 import type { Capacity, Operators } from "../observations/observations.ts";
-import type { Screening } from "../observations/screening.ts";
+import { SCREENING, type Screening } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
 import {
+  isMapping,
   label,
   type Mapping,
   nonNegativeNumber,
@@ -56,12 +58,23 @@ export const EXPERIMENT = z.strictObject({
   /** The cycles left out of the scores. By default the first half of a twin experiment. */
   burnIn: wholeNumber(0, MOST_CYCLES).optional(),
   model: z.custom<ModelSettings | Model>((value) => value !== undefined, "a model, such as {name: lorenz96}"),
-  /** The deviation of the white noise added to the truth once a cycle. */
+  /** A twin's truth follows this model, with no noise: the settings in which it differs, or a model. */
+  truthModel: z
+    .custom<Mapping | Model>(
+      isMapping,
+      "the settings in which the truth's model differs, such as {forcing: 8.5}",
+    )
+    .meta({ type: "object" })
+    .optional(),
+  /** The deviation of the noise added to the truth in a cycle. */
   modelError: nonNegativeNumber().default(0),
-  /** The first estimate is the truth plus white noise of this deviation. Without it, an unrelated state. */
-  initialError: positiveNumber().optional(),
-  /** Where a twin's truth starts: by default on the attractor, or else at the model's initial state. */
-  truthStart: z.enum(["attractor", "initial"]).optional(),
+  /** The first estimate is the truth plus noise of this deviation. Without it, an unrelated state. */
+  initialError: nonNegativeNumber().optional(),
+  /** Of both those errors, which are otherwise white. */
+  errorCorrelation: z.custom<z.input<typeof ERROR_CORRELATION>>().optional(),
+  modelErrorTiming: z.enum(["cycle", "continuous"]).optional(),
+  /** Where a twin's truth starts: by default on the attractor, at the model's initial state, or `initialError` away from that. */
+  truthStart: z.enum(["attractor", "initial", "drawn"]).optional(),
   climatology: z.custom<z.input<typeof CLIMATOLOGY>>().optional(),
   observations: z.custom<ObservationSettings>().optional(),
   method: z.custom<MethodSettings>().optional(),
@@ -96,7 +109,9 @@ interface Resolved {
   /** In cycles. */
   readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
   readonly capacity: Capacity;
-  readonly truthStart?: "attractor" | "initial";
+  readonly truthStart?: "attractor" | "initial" | "drawn";
+  readonly truthModel?: Model;
+  readonly errors: ErrorLaws;
   readonly screening: Screening;
   readonly operators?: Operators;
   readonly initialization?: InitializationPlan;
@@ -141,14 +156,28 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     capacity,
     kinds,
     operators,
+    hasFootprints,
+    isFixed,
     settings: observing,
   } = world.kind === "twin" ? world.observations : world.record;
   const climatology = resolveClimatology(model, top.climatology ?? {});
+  const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
+  const errors = planErrors(model, top.errorCorrelation, top.modelErrorTiming);
+  const truthModel = resolveTruth(model, top, world.kind);
   const variables = [...new Set(kinds.map(({ variable }) => variable))];
+  const isNonlinear = variables.some((name) => operators && Object.hasOwn(operators, name));
+  const isScreened = Object.keys(SCREENING).some((key) => (observing as Mapping)[key]);
   const method = buildMethod(model, top.method, modelError, {
     observations: capacity.sites,
     variables,
-    operators: variables.some((name) => !model.fields.includes(name)) ? operators : undefined,
+    operators: isNonlinear ? operators : undefined,
+    get isNetworkFixed() {
+      return !isNonlinear && !isScreened && isFixed();
+    },
+    hasFootprints,
+    isStartStated:
+      initialError !== undefined && (world.kind === "twin" || world.initial.length === model.size),
+    cycles,
     snapshots: climatology.inCycles.snapshots,
     variant: (changes, setting) => variantOf(top.model, changes, setting),
   });
@@ -156,7 +185,6 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     top.initialization === undefined ? undefined : planInitialization(model, top.initialization);
   if (method.settings.radius !== undefined) checkRadiusCovers(method.settings.radius as Radius, kinds);
 
-  const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
   const { burnIn = world.kind === "twin" ? Math.floor(cycles / 2) : 0 } = top;
   if (cycles > MOST_CYCLES) {
     throw new InputError(
@@ -176,6 +204,8 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     model,
     climatology: climatology.inCycles,
     capacity,
+    truthModel,
+    errors,
     screening: observing,
     operators,
     initialization,
@@ -184,7 +214,10 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     settings: {
       title: top.title,
       ...plain,
+      errorCorrelation: errors.correlation,
+      modelErrorTiming: top.modelErrorTiming,
       model: modelSettings,
+      truthModel: isModel(top.truthModel) ? { name: top.truthModel.name } : top.truthModel,
       climatology: climatology.settings,
       observations: observing,
       method: method.settings,
@@ -194,11 +227,36 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
   };
 }
 
-function variantOf(section: ModelSettings | Model, changes: Mapping, setting: string): Model {
-  if (isModel(section))
-    throw new InputError(`${setting} must be a model from defineModel(), as model is, and not settings.`);
+function resolveTruth(
+  model: Model,
+  top: z.output<typeof EXPERIMENT>,
+  kind: "twin" | "real",
+): Model | undefined {
+  const stray = (["truthModel", "truthStart"] as const).find((key) => top[key] !== undefined);
+  if (stray && kind === "real")
+    throw new InputError(`${stray} describes a twin's truth, and real observations have none. Leave it out.`);
+  if (top.truthStart === "drawn" && !top.initialError)
+    throw new InputError("truthStart: drawn needs initialError, the deviation of the draw. Set it above 0.");
+  const truth = top.truthModel && variantOf(top.model, top.truthModel, "truthModel");
+  if (
+    truth &&
+    (truth.shape.join() !== model.shape.join() ||
+      Math.abs(cycleLength(truth) / cycleLength(model) - 1) > 1e-6)
+  )
+    throw new InputError(
+      "truthModel must have the model's shape, and its length of a cycle (dt times stepsPerCycle). Change it to match.",
+    );
+  return truth;
+}
+
+function variantOf(section: ModelSettings | Model, changes: Mapping | Model, setting: string): Model {
+  if (isModel(changes)) return changes;
+  if (isModel(section) && changes.name === undefined)
+    throw new InputError(
+      `${setting} must be a model from defineModel(), as model is, or name a built-in one.`,
+    );
   try {
-    return buildModel({ ...section, ...changes }).model;
+    return buildModel({ ...(!isModel(section) && section), ...changes }).model;
   } catch (error) {
     throw error instanceof InputError
       ? new InputError(error.message.replaceAll(/\bmodel\.(?=\w)/g, `${setting}.`), setting)

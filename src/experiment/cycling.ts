@@ -1,9 +1,10 @@
 import type { Matrix } from "../backend/matrix.ts";
+import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { imbalanceMeter } from "../dynamics/imbalance.ts";
 import { type Initializer, initializer } from "../dynamics/initialization.ts";
 import { readStates } from "../dynamics/states.ts";
-import type { Filter } from "../filters/filter.ts";
+import type { Filter, Smoothed } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { addSums, selectPredicted, statisticsOf, sumInnovations } from "../observations/innovations.ts";
@@ -51,8 +52,11 @@ export class Cycling {
   ) {
     const { model, method, modelError, seed, burnIn, operators, initialization, capacity: own } = experiment;
     const dynamics = new Dynamics(scheduler, model);
+    const errors = new Errors(dynamics, experiment.errors);
     const world =
-      experiment.kind === "twin" ? createTwin(dynamics, experiment) : createRealWorld(dynamics, experiment);
+      experiment.kind === "twin"
+        ? createTwin(dynamics, experiment, errors)
+        : createRealWorld(dynamics, experiment);
     // The probes ride along with the observations, so that the device is asked once for both.
     const extra = world.truth ? PROBES : 0;
     const capacity = {
@@ -66,6 +70,7 @@ export class Cycling {
       capacity,
       prior: world.prior,
       modelError,
+      errors,
       seed,
       operators,
       initialization,
@@ -75,7 +80,8 @@ export class Cycling {
     this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
     this.filter = filter;
-    this.truthScores = world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, seed);
+    this.truthScores =
+      world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, experiment);
     this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
     this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
   }
@@ -126,7 +132,7 @@ export class Cycling {
     const { filter, truthScores: twin } = this;
     const cycle = this.cycle + 1;
     if (cycle > 0) await twin?.advance(cycle);
-    const { observations: offered, networkStd, ...dropped } = await this.world.observe(cycle);
+    const { observations: offered, networkStd, visibility, ...dropped } = await this.world.observe(cycle);
     const growing = cycle > 0 ? await filter.forecast(cycle) : undefined;
     const [forecastError, forecastSpread] = [await twin?.filterError(), await this.spread()];
 
@@ -137,6 +143,8 @@ export class Cycling {
       background,
       cycle,
     );
+    await filter.close?.(cycle);
+    await twin?.close(cycle);
     const used = passed.map((index) => offered[index]);
     const analysis = await filter.predict([...used, ...probes.sites]);
 
@@ -160,6 +168,7 @@ export class Cycling {
           ...(await twin.otherErrors(cycle)),
         },
         observationStd: networkStd,
+        ...(visibility !== undefined && { visibility }),
       }),
       spread: { analysis: await this.spread(), forecast: forecastSpread },
       crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
@@ -167,6 +176,7 @@ export class Cycling {
       inflation,
       ...(filter.minimize && { cost: minimization?.cost ?? { initial: null, final: null } }),
       ...(imbalance && { imbalance }),
+      ...filter.evidence?.(),
       observations: { used: used.length, ...counts, ...dropped },
       innovations: statisticsOf(addSums(innovations.values())),
     };
@@ -174,6 +184,17 @@ export class Cycling {
     this.cycle = cycle;
     this.used = used;
     return scores;
+  }
+
+  /** A smoother's estimates of every cycle so far, and in a twin their mean error after the burn-in. */
+  async smoothed(): Promise<{ smoothed: Smoothed; error?: number } | undefined> {
+    const smoothed = await this.filter.smooth?.(this.cycle);
+    return (
+      smoothed && {
+        smoothed,
+        error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1),
+      }
+    );
   }
 
   /** An ensemble's members, one after another. */

@@ -1,9 +1,10 @@
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { fingerprintOf } from "../dynamics/fingerprint.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
-import { cycleLength, type Model, partsOf } from "../dynamics/model.ts";
+import { cycleLength, isFree, type Model, partsOf } from "../dynamics/model.ts";
 import { type Cache, sha256 } from "../io/cache.ts";
 import { formatNpy, parseNpy } from "../io/npy.ts";
+import { RandomStream } from "../linalg/random.ts";
 import { evaluateOnGrid } from "../scheduler/graphs.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
@@ -18,10 +19,20 @@ export function cyclesIn(model: Model, time: number): number {
 
 /** Where a spin-up starts. */
 export function initialState(model: Model): Float64Array {
-  const { grid, initial } = partsOf(model);
+  return stateFrom(model, partsOf(model).initial);
+}
+
+/** One draw, for a model that says how its states are drawn. */
+export function randomState(model: Model, stream: RandomStream, draw: number): Float64Array {
+  let taken = 0;
+  const state = stateFrom(model, partsOf(model).randomState?.(() => stream.uniform(draw, taken++)) ?? []);
+  return state.map((value, element) => (isFree(model, element) ? value : 0));
+}
+
+function stateFrom(model: Model, fields: readonly ((i: number, j: number) => number)[]): Float64Array {
   const state = new Float64Array(model.size);
-  for (const [index, value] of initial.entries()) {
-    const field = evaluateOnGrid(grid, value, "An initial value");
+  for (const [index, value] of fields.entries()) {
+    const field = evaluateOnGrid(partsOf(model).grid, value, "An initial value");
     state.set(field, index * field.length);
   }
   return state;
@@ -29,7 +40,7 @@ export function initialState(model: Model): Float64Array {
 
 /**
  * Records a run from the model's initial state. The function returned gives the states at the given cycles,
- * one after another, from the cache if it has them.
+ * one after another, from the cache if it has them. A model whose states are drawn at random gives as many draws.
  */
 export function freeRun(
   dynamics: Dynamics,
@@ -55,6 +66,14 @@ export function freeRun(
   };
 
   return async (stops, cache, job) => {
+    if (partsOf(model).randomState) {
+      const states = scheduler.values(stops.length * model.size);
+      for (const index of stops.keys()) {
+        reportProgress(job, { phase: "spin-up", done: index, total: stops.length });
+        states.set(randomState(model, new RandomStream(0, "restState"), index), index * model.size);
+      }
+      return states;
+    }
     const key = cache && (await cacheKey(dynamics, stops));
     if (!cache || !key) return compute(stops, job);
     const stored = await cache.get(key);

@@ -1,6 +1,7 @@
 /** Hessian singular vectors at a state, for an experiment's background covariance and observations. */
 import { z } from "zod";
 import type { Device } from "../backend/backend.ts";
+import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { bindNorm, type NormChoice, resolveNorm } from "../dynamics/norm.ts";
 import { readStates, requireOneState, requireRank, warnOfHeldValues } from "../dynamics/states.ts";
@@ -85,7 +86,7 @@ export async function hessianVectors(
     const world = createTwin(dynamics, experiment);
     const { prior } = world;
     const { cost, fixed, guess } = buildProblem(
-      { dynamics, capacity, prior, modelError: 0, seed },
+      { dynamics, capacity, prior, modelError: 0, errors: new Errors(dynamics), seed },
       method.plan as VariationalPlan,
       prior.mean,
     );

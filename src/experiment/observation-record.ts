@@ -3,6 +3,7 @@ import { z } from "zod";
 import { cycleLength, type Model } from "../dynamics/model.ts";
 import { cellFault, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
 import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
+import { readFootprints } from "../io/tables/footprint-table.ts";
 import { type Entry, gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { TIME_NAMES } from "../io/tables/places.ts";
 import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
@@ -12,6 +13,7 @@ import {
   type Capacity,
   capacityOf,
   kindsOf,
+  type Observation,
   OPERATORS,
   type Operators,
   type Site,
@@ -21,10 +23,14 @@ import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
 
+export const TABLE = z
+  .custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file")
+  .meta({ type: "array", items: { type: "object" } });
+
 export const RECORD = z.strictObject({
-  table: z
-    .custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file")
-    .meta({ type: "array", items: { type: "object" } }),
+  table: TABLE,
+  /** The entries of a sparse operator, whose rows the table names. */
+  footprints: TABLE.optional(),
   /** For a table of dates: the date of cycle 0, and the time that a cycle stands for. */
   start: z
     .custom<string>((value) => !Number.isNaN(parseDate(String(value))), "a date, such as 2024-01-31T06:00")
@@ -55,6 +61,9 @@ export interface ObservationRecord {
   readonly cycles: number;
   readonly capacity: Capacity;
   readonly kinds: readonly Pick<Site, "kind" | "variable">[];
+  /** Whether every cycle that has observations has the same linear ones. */
+  isFixed(): boolean;
+  readonly hasFootprints: boolean;
   readonly calendar?: Calendar;
   readonly warnings: readonly string[];
   batchAt(cycle: number): Batch;
@@ -69,7 +78,12 @@ export function isRecord(section: unknown): boolean {
 
 /** Each observation goes to the nearest cycle. Without `cycles`, the run ends at the last of them. */
 export function readRecord(model: Model, section: unknown, cycles: number | undefined): ObservationRecord {
-  const { table: source, operators, ...settings } = parseSettings(RECORD, section, "observations");
+  const {
+    table: source,
+    footprints,
+    operators,
+    ...settings
+  } = parseSettings(RECORD, section, "observations");
   const { start, interval, fillValues } = settings;
   if ((start === undefined) !== (interval === undefined)) {
     throw new InputError(
@@ -82,6 +96,7 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
   const warnings: string[] = [];
   const entries = readObservations(table, modelLayout(model), {
     operators,
+    footprints: footprints && readFootprints(footprints, modelLayout(model)),
     fillValues,
     onWarning: (message) => warnings.push(message),
   });
@@ -107,6 +122,16 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
     cycles: last,
     capacity: capacityOf(observed),
     kinds: kindsOf(observed.flat()),
+    isFixed() {
+      const [first, ...others] = observed.filter(({ length }) => length > 0);
+      const describe = ({ readings, deviation }: Observation): string =>
+        JSON.stringify([readings, deviation]);
+      const isSame = (own: Observation, index: number): boolean =>
+        (own.readings === first[index].readings && own.deviation === first[index].deviation) ||
+        describe(own) === describe(first[index]);
+      return others.every((own) => own.length === first.length && own.every(isSame));
+    },
+    hasFootprints: footprints !== undefined,
     calendar,
     warnings,
     batchAt: (cycle) => batches.get(cycle) ?? gatherBatch([]),

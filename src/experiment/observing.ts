@@ -1,7 +1,10 @@
 /** The `observations` section of a twin experiment: where and when it measures, and how well. */
 import { z } from "zod";
 import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
+import { requireRank } from "../dynamics/states.ts";
+import { readFootprints } from "../io/tables/footprint-table.ts";
 import { RandomStream } from "../linalg/random.ts";
+import { boxCox, crosswellRays, footprintSite } from "../observations/footprints.ts";
 import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
 import { type Layout, modelLayout } from "../observations/layout.ts";
 import {
@@ -34,6 +37,7 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { formatShape, quote } from "../support/words.ts";
+import { TABLE } from "./observation-record.ts";
 
 const COMMON = {
   std: positiveNumber().optional(),
@@ -53,6 +57,9 @@ const COMMON = {
     .tuple([positiveNumber(), positiveNumber()], { error: "two numbers above 0, as in [0.1, 1]" })
     .readonly()
     .optional(),
+  /** Score how well the sites see the truth's leading singular vectors, and how many of those count. */
+  visibility: flag().optional(),
+  directions: wholeNumber(1, 512).optional(),
   ...SCREENING,
 };
 const SITES = wholeNumber(1, 2 ** 28);
@@ -66,6 +73,14 @@ export const NETWORKS = {
   random: z.strictObject({ sites: SITES, moving: flag().optional(), ...COMMON }),
   "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...COMMON }),
   track: z.strictObject({ sites: SITES, ...COMMON }),
+  targeted: z.strictObject({ sites: SITES, moving: flag().default(false), ...COMMON }),
+  rays: z.strictObject({
+    sources: wholeNumber(1, 2048),
+    receivers: wholeNumber(1, 2048),
+    boxCox: z.number({ error: "a number from 1 to 100" }).min(1).max(100).optional(),
+    ...COMMON,
+  }),
+  footprints: z.strictObject({ footprints: TABLE, ...COMMON }),
   listed: z.strictObject({ at: INDEX_LISTS, ...COMMON }),
   scattered: z.strictObject({
     sites: SITES,
@@ -87,6 +102,10 @@ type Parsed = {
 }[keyof Networks];
 
 const DEFAULT_RELATIVE_STD = 0.1;
+const DEFAULT_DIRECTIONS = 20;
+
+/** Elements are counted in float32, and all the rays' entries are listed on the host. */
+const [MOST_TARGETED, MOST_RAY_ENTRIES] = [2 ** 24, 2e7];
 
 export interface Instrument extends Site {
   readonly deviation: number;
@@ -98,15 +117,28 @@ export interface ObservingPlan {
   /** What it may observe. */
   readonly kinds: readonly Pick<Site, "variable">[];
   readonly operators?: Operators;
-  /** Places the network, given each element's climatological deviation. */
-  deploy(seed: number, climate: ArrayLike<number>): (cycle: number) => readonly Instrument[];
+  /** Whether every cycle that is observed has the same sites. */
+  isFixed(): boolean;
+  readonly hasFootprints: boolean;
+  readonly needsClimatology: boolean;
+  /** Places the network, given each element's climatological deviation, and for a targeted one the elements chosen. */
+  deploy(
+    seed: number,
+    climate: ArrayLike<number>,
+    chosen?: Network,
+  ): (cycle: number) => readonly Instrument[];
 }
 
 /** The sites of each cycle. A fixed network returns the same array every time. */
 type Placement = Pick<ObservingPlan, "capacity"> & {
   readonly variables: readonly string[];
   readonly meetsWalls: boolean;
-  place(stream: RandomStream, climate: ArrayLike<number>): (cycle: number) => readonly Site[];
+  readonly operators?: Operators;
+  place(
+    stream: RandomStream,
+    climate: ArrayLike<number>,
+    chosen?: Network,
+  ): (cycle: number) => readonly Site[];
 };
 
 export function parseObservations(section: unknown): Parsed {
@@ -122,14 +154,30 @@ export function parseObservations(section: unknown): Parsed {
 }
 
 export function planObservations(model: Model, section: unknown): ObservingPlan {
-  const settings = parseObservations(section);
+  const given = parseObservations(section);
+  const { network, visibility } = given;
+  const isDirected = visibility || network === "targeted";
+  if (given.directions && !isDirected)
+    throw new InputError(
+      "observations.directions applies only to a targeted network, or with observations.visibility. Leave it out.",
+    );
+  const settings = isDirected
+    ? { ...given, directions: given.directions ?? Math.min(DEFAULT_DIRECTIONS, model.degreesOfFreedom) }
+    : given;
+  requireRank(model, settings.directions ?? 1, "observations.directions");
+  if (network === "targeted" && model.size > MOST_TARGETED)
+    throw new InputError(`A targeted network takes at most ${MOST_TARGETED} unknowns. Use most-variable.`);
+  const hasFootprints = network === "rays" || network === "footprints";
+  const isMoving = network === "track" || ("moving" in settings && settings.moving);
   const layout = modelLayout(model);
-  const { capacity, variables, meetsWalls, place } =
+  const { capacity, variables, meetsWalls, operators, place } =
     settings.network === "listed"
       ? placeListed(model, layout, settings.at)
       : settings.network === "scattered"
         ? placeScattered(layout, settings)
-        : placeOnNodes(model, layout, settings);
+        : settings.network === "rays" || settings.network === "footprints"
+          ? placeFootprints(model, layout, settings)
+          : placeOnNodes(model, layout, settings);
   if (meetsWalls && !settings.std) {
     throw new InputError(
       "These sites include walls, which never vary, so an error relative to that is 0. Set observations.std.",
@@ -141,9 +189,12 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
     settings,
     capacity,
     kinds: variables.map((variable) => ({ variable })),
-    operators: settings.network === "scattered" ? settings.operators : undefined,
-    deploy(seed, climate) {
-      const sitesAt = place(new RandomStream(seed, "sites"), climate);
+    operators,
+    isFixed: () => !isMoving && !settings.missing,
+    hasFootprints,
+    needsClimatology: !settings.std || network === "most-variable" || (network === "targeted" && !isMoving),
+    deploy(seed, climate, chosen) {
+      const sitesAt = place(new RandomStream(seed, "sites"), climate, chosen);
       const equip = lastResultOf((sites: readonly Site[]) =>
         sites.map((site) => ({ ...site, deviation: deviationAt(site, settings, climate) })),
       );
@@ -168,7 +219,7 @@ function deviationAt(
 function placeOnNodes(
   model: Model,
   layout: Layout,
-  settings: Exclude<Parsed, { network: "listed" | "scattered" }>,
+  settings: Exclude<Parsed, { network: "listed" | "scattered" | "rays" | "footprints" }>,
 ): Placement {
   const count = "sites" in settings ? settings.sites : model.degreesOfFreedom;
   if (count > model.degreesOfFreedom) {
@@ -187,8 +238,8 @@ function placeOnNodes(
     capacity: pointCapacity(count),
     variables: model.fields,
     meetsWalls: settings.network === "track" && model.degreesOfFreedom < model.size,
-    place(stream, climate) {
-      const network = networkFrom(stream, climate);
+    place(stream, climate, chosen) {
+      const network = settings.network === "targeted" && chosen ? chosen : networkFrom(stream, climate);
       const sitesOf = lastResultOf((elements: readonly number[]) =>
         elements.map((element) => elementSite(layout, element)),
       );
@@ -254,11 +305,46 @@ function placeScattered(
     },
     variables: chosen.map(({ name }) => name),
     meetsWalls: false,
+    operators,
     place(stream) {
       const draw = lastResultOf((cycle: number) => scatteredSites(layout, chosen, sites, stream, cycle));
       return (cycle) => draw(moving ? cycle : 0);
     },
   };
+}
+
+function placeFootprints(
+  model: Model,
+  layout: Layout,
+  settings: Extract<Parsed, { network: "rays" | "footprints" }>,
+): Placement {
+  if (!settings.std)
+    throw new InputError(
+      "A sum over many nodes has no climatology for its error to be relative to. Set observations.std.",
+    );
+  const placed = (sites: readonly Site[], operators?: Operators): Placement => ({
+    capacity: capacityOf([sites]),
+    variables: [sites[0].variable],
+    meetsWalls: false,
+    operators,
+    place: () => () => sites,
+  });
+  if (settings.network === "footprints")
+    return placed([...readFootprints(settings.footprints, layout).values()]);
+  const { sources, receivers } = settings;
+  if (layout.variables[0].axes.length < 2)
+    throw new InputError(
+      `Rays need a grid of two dimensions, which ${model.name} does not have. Choose another network.`,
+    );
+  if (sources * receivers * sum(layout.variables[0].axes.map(({ size }) => size)) > MOST_RAY_ENTRIES)
+    throw new InputError(
+      `The rays would cross more than ${MOST_RAY_ENTRIES} cells in all. Lower observations.sources or observations.receivers.`,
+    );
+  const operator = settings.boxCox ? boxCox(model.fields[0], settings.boxCox) : undefined;
+  return placed(
+    crosswellRays(model, sources, receivers).map((row) => footprintSite(layout, "ray", row, operator)),
+    operator && { ray: operator },
+  );
 }
 
 function lastResultOf<Argument, Result>(

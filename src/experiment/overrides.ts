@@ -58,7 +58,7 @@ export function layerExperiment(
   const isChosen = (key: string): boolean => key in own || changes.some(({ path }) => path[0] === key);
   // A preset's length and first error describe its own twin, and not someone's observations.
   if (isRecord(experiment.observations)) {
-    for (const key of ["cycles", "burnIn", "initialError", "truthStart"])
+    for (const key of ["cycles", "burnIn", "initialError", "truthStart", "truthModel"])
       if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);
   }
 

@@ -1,4 +1,5 @@
 import { basinInUnits } from "../models/quasi-geostrophic.ts";
+import { range } from "../support/arrays.ts";
 import type { Experiment } from "./config.ts";
 
 export interface Preset {
@@ -9,6 +10,7 @@ export interface Preset {
   readonly experiment: Experiment;
 }
 
+const SCHMIDT = "Schmidt, Hennig, Nick and Tronarp (2023)";
 const AHANIN = "Ahanin (2008)";
 
 const THESIS_RING = {
@@ -189,6 +191,69 @@ const PRESETS = {
       observations: { network: "random", sites: 400, moving: true, std: 3 },
       method: { name: "3dvar", length: 2, backgroundScale: 0.1 },
       initialization: { filter: "lanczos", cutoff: 43_200 },
+    },
+  },
+  "solonen2016-lorenz2": {
+    description: "Lorenz's model II (240 variables, K = 33), filtered in 20 fixed directions",
+    citation: "Solonen, Cui, Hakkarainen and Marzouk (2016)",
+    expectedRmse: [0.15, 0.26],
+    experiment: {
+      cycles: 400,
+      burnIn: 100,
+      model: { name: "lorenz2" },
+      truthModel: { forcingSpread: 0.01 },
+      modelError: 0.1,
+      observations: { network: "listed", at: range(24).map((site) => [10 * site]), std: 1 },
+      method: { name: "subspace-ekf", rank: 20 },
+    },
+  },
+  "schmidt2023-advection": {
+    description: "Linear advection of 1024 cells, whose states have rank 51",
+    citation: SCHMIDT,
+    experiment: {
+      cycles: 160,
+      burnIn: 80,
+      model: { name: "advection" },
+      climatology: { snapshots: 256 },
+      observations: {
+        network: "listed",
+        at: range(10).map((site) => [Math.round(102.4 * site)]),
+        std: Math.sqrt(0.1),
+      },
+      method: { name: "rrkf", rank: 51 },
+    },
+  },
+  "schmidt2023-matern": {
+    description: "A Matérn field in space and time (21 x 21), filtered and smoothed",
+    citation: SCHMIDT,
+    experiment: {
+      cycles: 100,
+      burnIn: 20,
+      model: { name: "decay" },
+      truthStart: "drawn",
+      initialError: 1,
+      // Twice the cycle over the timescale keeps the variance at 1.
+      modelError: Math.sqrt(0.2),
+      modelErrorTiming: "continuous",
+      errorCorrelation: { length: 1, smoothness: 1.5 },
+      observations: { network: "random", sites: 220, moving: true, std: Math.SQRT2 },
+      method: { name: "rrkf", rank: 50, smooth: true },
+    },
+  },
+  "li2014-crosswell": {
+    description: "A plume between two wells (234 x 217), seen by 288 rays in 41 surveys",
+    citation: "Li, Ambikasaran, Darve and Kitanidis (2014); Saibaba, Miller and Kitanidis (2015)",
+    experiment: {
+      cycles: 41,
+      burnIn: 20,
+      model: { name: "random-walk", nx: 234, ny: 217, width: 30 },
+      truthModel: { name: "plume" },
+      truthStart: "initial",
+      initialError: 0,
+      modelError: 0.01,
+      errorCorrelation: { length: 10, power: 0.5 },
+      observations: { network: "rays", sources: 6, receivers: 48, firstCycle: 1, std: Math.sqrt(2e-4) },
+      method: { name: "fkf" },
     },
   },
 } as const satisfies Record<string, Preset>;

@@ -16,7 +16,7 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
   const { initial, initialError, record } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
   const given = initial.length / model.size;
-  const lacksErrors = given === 1 && !initialError;
+  const lacksErrors = given === 1 && initialError === undefined;
   const longer = longClimatology(dynamics, experiment);
   const runFreely =
     lacksErrors || (experiment.method.needsClimatology && !longer) ? freeRun(dynamics) : undefined;
@@ -54,7 +54,7 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
       const deviations = lacksErrors ? climate : await ensemble?.compute(initial);
       // An ensemble that is given its members takes them as they are.
       const isTakenWhole = experiment.method.settings.members === given;
-      if (deviations && !initialError && !isTakenWhole)
+      if (deviations && initialError === undefined && !isTakenWhole)
         white = whiteBesideSample(experiment, lacksErrors ? snapshots : given, deviations);
     },
     observe: async (cycle) => record.batchAt(cycle),

@@ -1,5 +1,5 @@
 import type { Device } from "../backend/backend.ts";
-import type { Spectrum } from "../filters/filter.ts";
+import type { Smoothed, Spectrum } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import { Profile, type ProfileReport } from "../scheduler/profile.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
@@ -25,6 +25,9 @@ export interface AssimilationResult extends RunDiagnostics {
   readonly spectrum: Spectrum;
   /** The last analysis. */
   readonly estimate: Values;
+  /** If the method was asked for them: draws from it, one after another, and the estimates of all cycles from all observations. */
+  readonly samples?: Values;
+  readonly smoothed?: Smoothed;
   /** The experiment with every default filled in. */
   readonly config: Record<string, unknown>;
   /** Wall time, set-up and spin-up included. */
@@ -44,6 +47,20 @@ export interface RunResult extends AssimilationResult, TwinErrors {
 export interface Outcome extends AssimilationResult, Partial<TwinErrors> {
   readonly curve: CycleReport["scores"][];
   readonly truth?: Values;
+}
+
+/** What can be printed: a result without its arrays. */
+export function withoutFields<Result extends AssimilationResult>(
+  result: Result,
+): Omit<Result, "estimate" | "truth" | "samples" | "smoothed"> {
+  const {
+    estimate: _estimate,
+    truth: _truth,
+    samples: _samples,
+    smoothed: _smoothed,
+    ...rest
+  } = result as Result & Pick<Outcome, "truth">;
+  return rest;
 }
 
 /** Whatever keeps a run's output and checkpoints. */
@@ -127,10 +144,8 @@ export function runResolved(
   });
 }
 
-export async function resultOf(
-  { keeper, scheduler, filter, world, experiment }: Cycling,
-  { onWarning }: JobOptions,
-): Promise<Omit<Outcome, "seconds">> {
+export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise<Omit<Outcome, "seconds">> {
+  const { keeper, scheduler, filter, world, experiment } = run;
   const summary = keeper.summary();
   const sign = keeper.divergence();
   if (sign) {
@@ -149,10 +164,14 @@ export async function resultOf(
     onWarning?.(message);
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
+  const { smoothed, error } = (await run.smoothed()) ?? {};
   return {
     ...summary,
+    ...(smoothed && { smoothed }),
+    ...(summary.rmse && error !== undefined && { rmse: { ...summary.rmse, smoothed: error } }),
+    ...(filter.sample && { samples: await filter.sample(run.cycle) }),
     profile: scheduler.profile?.report(),
-    spectrum: await filter.spectrum(),
+    spectrum: (await filter.spectrum?.()) ?? { of: "covariance", values: [] },
     curve: keeper.curve(),
     estimate: await scheduler.read(filter.mean),
     ...(world.truth && { truth: await scheduler.read(world.truth) }),

@@ -1,5 +1,6 @@
 /** The config's JSON Schema, drawn from the schemas that check it. What depends on several settings is not in it. */
 import { z } from "zod";
+import { ERROR_CORRELATION } from "../covariances/errors.ts";
 import { INITIALIZATION } from "../dynamics/initialization.ts";
 import { METHOD_SCHEMAS } from "../filters/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
@@ -36,6 +37,7 @@ export function experimentSchema(): Mapping {
     observations: [...kinds(NETWORKS, "network", "all"), RECORD.omit({ operators: true })],
     climatology: [CLIMATOLOGY],
     initialization: [INITIALIZATION],
+    errorCorrelation: [ERROR_CORRELATION],
     output: [OUTPUT],
   };
   const settings = (change: (branch: z.ZodObject) => z.ZodObject): z.ZodObject =>

@@ -1,4 +1,4 @@
-import type { Convergence, Minimization } from "../filters/filter.ts";
+import type { Convergence, Evidence, Minimization } from "../filters/filter.ts";
 import {
   addSums,
   areTooLarge,
@@ -9,7 +9,7 @@ import {
 import { NO_OBSERVATIONS, type ObservationCounts } from "../observations/observations.ts";
 
 /** What any run can say of a cycle, with or without a truth. */
-export interface CycleDiagnostics {
+export interface CycleDiagnostics extends Partial<Evidence> {
   /** Cycle 0 is the analysis of the prior, before any forecast. */
   readonly cycle: number;
   /** The error that the filter believes it has: a root mean square over the state, walls included. */
@@ -39,10 +39,12 @@ export interface TwinErrors {
     readonly analysis: number;
     readonly forecast: number;
     readonly openLoop: number;
-    /** A smoother's, for the state `lag` cycles earlier; null until there is one. */
+    /** A smoother's, for the state `lag` cycles earlier; null until there is one. Or, in a run's result, from all its observations. */
     readonly smoothed?: number | null;
   };
   readonly observationStd: number;
+  /** If asked for: the share of the growing errors that the network could remove; null in a cycle that it does not observe. */
+  readonly visibility?: number | null;
 }
 
 export interface CycleScores extends CycleDiagnostics, TwinErrors {}
@@ -59,6 +61,9 @@ export interface RunDiagnostics
   readonly rankHistogram: readonly number[];
   /** Whether the errors or innovations are far larger than the filter believes. */
   readonly diverged: boolean;
+  /** An exact linear filter's: of all the observations, the burn-in's too; and the entropy at the last cycle. */
+  readonly logLikelihood?: number;
+  readonly entropy?: number | null;
   /** A variational method's. */
   readonly minimizations?: Minimizations;
 }
@@ -91,6 +96,7 @@ const AVERAGED = [
   "inflation",
   "cost",
   "imbalance",
+  "visibility",
 ] as const;
 
 /** An error this many times the spread is one that the filter no longer knows of. */
@@ -111,6 +117,7 @@ export interface Tally {
   totals: Record<string, [number, number]>;
   observations: { -readonly [Key in keyof ObservationCounts]: number };
   minimizations?: Minimizations;
+  logLikelihood?: number;
   innovations: [string, InnovationSums][];
   histogram: number[];
   recent: { used: number; ratio: number; rejected: number };
@@ -147,6 +154,8 @@ export class ScoreKeeper {
     if (cycle % tally.interval === 0) tally.points.push(scores);
     for (const key of Object.keys(observations) as (keyof ObservationCounts)[])
       tally.observations[key] = (tally.observations[key] ?? 0) + (observations[key] ?? 0);
+    if (scores.logLikelihood !== undefined)
+      tally.logLikelihood = (tally.logLikelihood ?? 0) + scores.logLikelihood;
     if (minimization) {
       const { outcome, convergence: last, rejected } = minimization;
       const counts = tally.minimizations ?? {
@@ -194,7 +203,7 @@ export class ScoreKeeper {
   }
 
   summary(): RunDiagnostics & Partial<TwinErrors> {
-    const { observations, innovations, histogram, minimizations } = this.tally;
+    const { observations, innovations, histogram, minimizations, logLikelihood, last } = this.tally;
     return {
       ...this.means(),
       observations: { ...observations },
@@ -202,6 +211,8 @@ export class ScoreKeeper {
       rankHistogram: [...histogram],
       diverged: this.divergence() !== undefined,
       ...(minimizations && { minimizations }),
+      ...(logLikelihood !== undefined && { logLikelihood }),
+      ...(last?.entropy !== undefined && { entropy: last.entropy }),
     };
   }
 

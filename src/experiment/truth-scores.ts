@@ -5,6 +5,8 @@ import type { Filter } from "../filters/filter.ts";
 import { squaredLengths } from "../linalg/reductions.ts";
 import { pointCapacity, type Site } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
+import { range, sum } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
 
 /** What a twin experiment measures a filter by: the truth, and a forecast that assimilates nothing. */
@@ -14,7 +16,11 @@ export interface TruthScores {
   start(): Promise<void>;
   /** Call this before the truth moves on to the cycle. */
   advance(cycle: number): Promise<void>;
+  /** Call this at the end of each cycle. */
+  close(cycle: number): Promise<void>;
   filterError(): Promise<number>;
+  /** The mean error of a smoother's states, one for each cycle so far, from this one on. */
+  pathError(path: Values, first: number): Promise<number>;
   otherErrors(cycle: number): Promise<{ openLoop: number; smoothed?: number | null }>;
   /** A sample of the state's elements, with their true values. */
   probe(cycle: number): Promise<{ sites: readonly Site[]; values: number[] }>;
@@ -24,8 +30,8 @@ export function truthScores(
   dynamics: Dynamics,
   truth: Matrix,
   priorMean: Matrix,
-  { mean, smoother }: Filter,
-  seed: number,
+  { mean, smoother, smooth }: Filter,
+  { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
   const { scheduler, model } = dynamics;
   const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
@@ -41,10 +47,32 @@ export function truthScores(
     const state = dynamics.states("states");
     return { state, keep: copying(state, truth), error: errorOf(estimate, state) };
   });
+  const history = range(smooth ? cycles + 1 : 0).map(() => {
+    const state = dynamics.states("smoother");
+    return { state, keep: copying(state, truth) };
+  });
   const probesAt = probeSites(model, seed);
   const readTruth = new Observer(scheduler, pointCapacity(PROBES), model.size).reader(truth);
   return {
-    matrices: { openLoop, ...Object.fromEntries(past.map(({ state }, slot) => [`pastTruth${slot}`, state])) },
+    matrices: {
+      openLoop,
+      ...Object.fromEntries([...past, ...history].map(({ state }, slot) => [`pastTruth${slot}`, state])),
+    },
+    close: async (cycle) => history[cycle]?.keep(),
+    async pathError(path, first) {
+      const errors = [];
+      for (let cycle = first; cycle < path.length / model.size; cycle++) {
+        const own = await scheduler.read(history[cycle].state);
+        errors.push(
+          Math.sqrt(
+            sum(
+              Float64Array.from(own, (value, element) => (value - path[cycle * model.size + element]) ** 2),
+            ) / model.size,
+          ),
+        );
+      }
+      return sum(errors) / errors.length;
+    },
     start: copying(openLoop, priorMean),
     async advance(cycle) {
       await past[(cycle - 1) % past.length]?.keep();

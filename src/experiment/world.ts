@@ -1,4 +1,5 @@
 import type { Matrix } from "../backend/matrix.ts";
+import { partsOf } from "../dynamics/model.ts";
 import type { Prior, Resumable } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import type { Batch } from "../observations/observations.ts";
@@ -16,7 +17,9 @@ export interface World {
   /** Not called when a run resumes. */
   start(cache: Cache | undefined, job: JobOptions): Promise<void>;
   /** Moves the truth on to this cycle. A twin also gives the RMS error of its whole network, gaps or no gaps. */
-  observe(cycle: number): Promise<Batch & { readonly networkStd?: number }>;
+  observe(
+    cycle: number,
+  ): Promise<Batch & { readonly networkStd?: number; readonly visibility?: number | null }>;
 }
 
 /**
@@ -28,6 +31,8 @@ export function whiteBesideSample(
   states: number,
   deviations: ArrayLike<number>,
 ): number {
-  if (method.width < model.degreesOfFreedom || states > model.degreesOfFreedom) return 0;
+  // States that are drawn at random have the rank that their sample shows.
+  if (partsOf(model).randomState || method.width < model.degreesOfFreedom || states > model.degreesOfFreedom)
+    return 0;
   return Math.sqrt(sum(Array.from(deviations, (deviation) => deviation ** 2)) / model.degreesOfFreedom);
 }

@@ -13,6 +13,11 @@ import { EKF_SETTINGS, ekf } from "./ekf.ts";
 import { ENSEMBLE_SETTINGS, ensembleMethod, SMOOTHER_SETTINGS } from "./ensemble/method.ts";
 import type { Circumstances, Method } from "./filter.ts";
 import { LFKF_SETTINGS, lfkf } from "./lfkf.ts";
+import { FKF_SETTINGS, fkf } from "./linear/fkf.ts";
+import { HIKF_SETTINGS, hikf } from "./linear/hikf.ts";
+import { KALMAN_SETTINGS, kalman } from "./linear/kalman.ts";
+import { RRKF_SETTINGS, rrkf } from "./linear/rrkf.ts";
+import { SUBSPACE_EKF_SETTINGS, SUBSPACE_ENKF_SETTINGS, subspaceMethod } from "./subspace/filter.ts";
 import { SVKF_SETTINGS, svkf } from "./svkf.ts";
 
 const METHODS = {
@@ -30,6 +35,12 @@ const METHODS = {
   "ecmwf-rrkf": { schema: REDUCED_RANK_SETTINGS, build: variationalMethod("ecmwf-rrkf") },
   oi: { schema: OI_SETTINGS, build: optimalInterpolationMethod },
   cressman: { schema: CRESSMAN_SETTINGS, build: cressmanMethod },
+  "subspace-ekf": { schema: SUBSPACE_EKF_SETTINGS, build: subspaceMethod },
+  "subspace-enkf": { schema: SUBSPACE_ENKF_SETTINGS, build: subspaceMethod },
+  kalman: { schema: KALMAN_SETTINGS, build: kalman },
+  rrkf: { schema: RRKF_SETTINGS, build: rrkf },
+  fkf: { schema: FKF_SETTINGS, build: fkf },
+  hikf: { schema: HIKF_SETTINGS, build: hikf },
 } as const;
 
 export const METHOD_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(

@@ -1,12 +1,12 @@
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
-import { freeIndices, type Model } from "../dynamics/model.ts";
+import { type Model, unitVectors } from "../dynamics/model.ts";
 import { bindNorm } from "../dynamics/norm.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { requireDenseSize } from "../linalg/limits.ts";
 import { byteSize } from "../support/settings.ts";
-import type { FilterContext, Method } from "./filter.ts";
-import { ESTIMATE, type Reduction, reducedRankFilter } from "./reduced-rank.ts";
+import { ESTIMATE, type FilterContext, type Method } from "./filter.ts";
+import { type Reduction, reducedRankFilter } from "./reduced-rank.ts";
 import { FILTER_SETTINGS } from "./settings.ts";
 
 export const EKF_SETTINGS = z.strictObject({ trajectoryMemory: byteSize().optional(), ...FILTER_SETTINGS });
@@ -20,14 +20,9 @@ export function ekf(model: Model, settings: z.output<typeof EKF_SETTINGS>): Meth
     "Use svkf or lfkf, which keep a low rank.",
   );
 
-  const unitVectors = (): Float32Array => {
-    const values = new Float32Array(model.size * rank);
-    for (const [column, row] of freeIndices(model).entries()) values[row * rank + column] = 1;
-    return values;
-  };
   const reduce = ({ dynamics }: FilterContext, mean: Matrix): Reduction => {
     const propagator = new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory);
-    const basis = dynamics.scheduler.matrix("vectors", model.size, rank, unitVectors);
+    const basis = dynamics.scheduler.matrix("vectors", model.size, rank, () => unitVectors(model));
     const evolved = dynamics.states("vectors", rank);
     const evolve = dynamics.scheduler.record("tangent", (pass) =>
       propagator.recordTangent(pass, evolved, basis),

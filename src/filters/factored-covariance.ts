@@ -4,6 +4,7 @@ import { combination, download, type Upload, upload } from "../linalg/exchange.t
 import { HostMatrix, inverseCholeskyFactor, tabulate, times } from "../linalg/host.ts";
 import { gram, rowSquares, squaredLengths } from "../linalg/reductions.ts";
 import { SparseOperator, type SparseRow, type Term } from "../linalg/sparse.ts";
+import { logLikelihoodOf } from "../observations/innovations.ts";
 import { measure, type Observation, type Site } from "../observations/observations.ts";
 import {
   firstColumnOf,
@@ -15,7 +16,7 @@ import {
 import { sum } from "../support/arrays.ts";
 import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
-import type { FilterContext } from "./filter.ts";
+import type { Filter, FilterContext } from "./filter.ts";
 import type { AdaptiveInflation } from "./inflation.ts";
 import { ObservedWhiteNoise, TOO_PRECISE } from "./white-covariance.ts";
 
@@ -24,6 +25,16 @@ export interface SavedNoise {
   readonly variance: number;
   readonly rows: readonly SparseRow[];
   readonly deviations: readonly number[];
+}
+
+export interface Update {
+  /** By which `adaptive` scaled L first. */
+  readonly factor: number;
+  /** The mean gained L weights, and L became L transform. */
+  readonly weights: HostMatrix;
+  readonly transform: HostMatrix;
+  /** It holds only where D is 0. */
+  readonly logLikelihood: number;
 }
 
 /**
@@ -110,8 +121,17 @@ export class FactoredCovariance {
     };
   }
 
-  /** Gives the factor by which `adaptive` scaled L first. */
-  async update(observations: readonly Observation[], adaptive?: AdaptiveInflation): Promise<number> {
+  /** For a filter that adds nothing of its own to these. */
+  asFilter(): Pick<Filter, "mean" | "predict" | "totalVariance" | "varianceField"> {
+    return {
+      mean: this.mean,
+      predict: (sites) => this.predict(sites),
+      totalVariance: () => this.trace(),
+      varianceField: () => this.diagonal(),
+    };
+  }
+
+  async update(observations: readonly Observation[], adaptive?: AdaptiveInflation): Promise<Update> {
     const { values, observed, rows } = await this.linearize(observations);
     const innovation = HostMatrix.columnVector(observations.map(({ value }, index) => value - values[index]));
     const noise = new ObservedWhiteNoise(
@@ -129,13 +149,24 @@ export class FactoredCovariance {
     const weights = transform.mmul(transform.transpose().mmul(weighted.mmul(innovation)));
     await this.shiftMean(weights.clone().mul(factor));
     await this.transformRoot(transform.clone().mul(factor));
-    if (!this.hasDiagonal) return factor;
+    const residual = innovation.sub(observed.mmul(weights));
+    // A sum of squares, where d'd less what is explained would cancel.
+    const square =
+      squaredLength(observations.map(({ deviation }, index) => residual.get(index, 0) / deviation)) +
+      weights.norm() ** 2;
+    const update = {
+      factor,
+      transform,
+      weights,
+      logLikelihood: logLikelihoodOf(observations, -2 * sum(transform.diag().map(Math.log)), square),
+    };
+    if (!this.hasDiagonal) return update;
 
     this.noise = noise;
     await this.operator.set(rows);
-    await this.correctMeanAtSites(noise.solve(innovation.sub(observed.mmul(weights))).mul(noise.variance));
+    await this.correctMeanAtSites(noise.solve(residual).mul(noise.variance));
     await this.correctRootAtSites(noise.solve(times(observed, transform)).mul(-noise.variance));
-    return factor;
+    return update;
   }
 
   /** Records Z'PZ for a tall Z. The function returned also gives Z'Z. */

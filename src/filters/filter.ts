@@ -1,12 +1,14 @@
 import type { Matrix } from "../backend/matrix.ts";
+import type { Errors } from "../covariances/errors.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
+import type { Subject } from "../dynamics/forecaster.ts";
 import type { InitializationPlan } from "../dynamics/initialization.ts";
 import type { Model } from "../dynamics/model.ts";
 import type { Capacity, Observation, Operators, Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
 import type { Values } from "../support/precision.ts";
 
-/** What is known before the first observation: covariance = root root' + whiteDeviation^2 I. */
+/** What is known before the first observation: covariance = root root' + whiteDeviation^2 C, with C the errors' correlation. */
 export interface Prior {
   readonly mean: Matrix;
   /** Its columns in order of decreasing variance. */
@@ -18,13 +20,25 @@ export interface Prior {
   sample?(members: number): ArrayLike<number> | undefined;
 }
 
+export function climatologyOf({ climatology }: Prior): NonNullable<Prior["climatology"]> {
+  if (!climatology) throw new TypeError("The method did not ask for a climatology.");
+  return climatology;
+}
+
+export const ESTIMATE: Subject = {
+  name: () => "the filter's estimate",
+  advice:
+    "If the truth is stable, the analysis may have pushed the estimate off the attractor: raise the rank.",
+};
+
 export interface FilterContext {
   readonly dynamics: Dynamics;
   /** For the sites of any one call. */
   readonly capacity: Capacity;
   readonly prior: Prior;
-  /** The deviation of the white noise that the model gains each cycle. */
+  /** The deviation of the noise that the model gains each cycle, and the law of that and of the prior's. */
   readonly modelError: number;
+  readonly errors: Errors;
   readonly seed: number;
   readonly operators?: Operators;
   /** The driver applies it to `mean` or the members. A method that restarts from another state applies it to that. */
@@ -42,10 +56,10 @@ export interface Resumable<Saved = unknown> {
 
 /**
  * Singular values, largest first: of the last cycle's propagator within a filter's subspace, or of an ensemble's
- * anomalies over sqrt(N - 1). For a variational method, the eigenvalues of its Hessian that the minimization found.
+ * anomalies over sqrt(N - 1), or of another covariance's root. For a variational method, the eigenvalues of its Hessian that the minimization found.
  */
 export interface Spectrum {
-  readonly of: "propagator" | "ensemble" | "hessian";
+  readonly of: "propagator" | "ensemble" | "covariance" | "hessian";
   readonly values: readonly number[];
 }
 
@@ -65,6 +79,22 @@ export interface Minimization {
   /** By variational quality control: how many in the window, and which of this cycle's. */
   readonly rejected: number;
   readonly rejectedNow: readonly number[];
+}
+
+/** Of every cycle from 0, one after another. */
+export interface Smoothed {
+  readonly mean: Values;
+  readonly spread: Values;
+  /** Whole paths, drawn from the posterior. */
+  readonly samples: readonly Values[];
+}
+
+/** What an exact linear filter knows of a cycle. */
+export interface Evidence {
+  /** Of its observations, given all before them. */
+  readonly logLikelihood: number;
+  /** Half the log-determinant of its covariance over Q's; null while that is singular. */
+  readonly entropy?: number | null;
 }
 
 /** A sequential method. Making one only declares its arrays and records its passes. */
@@ -93,7 +123,14 @@ export interface Filter {
   analyse(observations: readonly Observation[], cycle: number): Promise<number>;
   /** A variational method only collects observations in `analyse`. This follows in every cycle, and acts when a window ends. */
   minimize?(cycle: number, isLast: boolean): Promise<Minimization | undefined>;
-  spectrum(): Promise<Spectrum>;
+  /** At the end of each cycle. */
+  close?(cycle: number): Promise<void>;
+  evidence?(): Evidence;
+  /** From all the observations up to this cycle, the present one. */
+  smooth?(cycle: number): Promise<Smoothed>;
+  /** Draws from the present analysis, one after another. */
+  sample?(cycle: number): Promise<Values>;
+  spectrum?(): Promise<Spectrum>;
   /** The trace of the error covariance that the filter believes in. */
   totalVariance(): Promise<number>;
   /** Records its diagonal, for output. */
@@ -107,10 +144,16 @@ export interface Circumstances {
   /** What they measure, and the operators among that if there are any. */
   readonly variables: readonly string[];
   readonly operators?: Operators;
+  /** Whether every analysis has the same linear ones with the same errors, and whether any sums over many nodes. */
+  readonly isNetworkFixed: boolean;
+  readonly hasFootprints: boolean;
+  /** Whether the prior's covariance is `initialError`'s alone. */
+  readonly isStartStated: boolean;
+  readonly cycles: number;
   /** In the climatology. */
   readonly snapshots: number;
   /** The model with some of its settings changed. `setting` names them in messages. */
-  variant(changes: Readonly<Record<string, unknown>>, setting: string): Model;
+  variant(changes: Readonly<Record<string, unknown>> | Model, setting: string): Model;
 }
 
 /** A method whose settings have been checked. */

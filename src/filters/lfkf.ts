@@ -4,9 +4,8 @@ import { differencePropagator, RELATIVE_STEP } from "../dynamics/propagator.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { flag } from "../support/settings.ts";
 import { floquetSubspace } from "../vectors/subspace-iteration.ts";
-import type { Method } from "./filter.ts";
+import { ESTIMATE, type Method } from "./filter.ts";
 import { iteratedSubspaceMethod, SUBSPACE_SETTINGS } from "./iterated-subspace.ts";
-import { ESTIMATE } from "./reduced-rank.ts";
 import { OPTIONAL_INFLATION } from "./settings.ts";
 
 export const LFKF_SETTINGS = SUBSPACE_SETTINGS.extend({

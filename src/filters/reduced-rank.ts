@@ -1,5 +1,4 @@
 import type { Matrix } from "../backend/matrix.ts";
-import type { Subject } from "../dynamics/forecaster.ts";
 import type { Norm } from "../dynamics/norm.ts";
 import type { Propagator } from "../dynamics/propagator.ts";
 import { combination, upload } from "../linalg/exchange.ts";
@@ -18,12 +17,6 @@ import { largest } from "../support/arrays.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
 import type { Filter, FilterContext } from "./filter.ts";
 import { AdaptiveInflation, type Inflation } from "./inflation.ts";
-
-export const ESTIMATE: Subject = {
-  name: () => "the filter's estimate",
-  advice:
-    "If the truth is stable, the analysis may have pushed the estimate off the attractor: raise the rank.",
-};
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
 export interface Reduction {
@@ -126,7 +119,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     },
 
     async analyse(observations) {
-      const before = await estimate.update(observations, adaptive);
+      const { factor: before } = await estimate.update(observations, adaptive);
       largestDeviation = largest(observations.map(({ deviation }) => deviation));
       pendingInflation = inflation === "adaptive" ? 1 : inflation;
       return before * pendingInflation;

@@ -2,9 +2,8 @@ import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { singularSubspace } from "../vectors/subspace-iteration.ts";
-import type { Method } from "./filter.ts";
+import { ESTIMATE, type Method } from "./filter.ts";
 import { iteratedSubspaceMethod, SUBSPACE_SETTINGS } from "./iterated-subspace.ts";
-import { ESTIMATE } from "./reduced-rank.ts";
 
 export const SVKF_SETTINGS = SUBSPACE_SETTINGS;
 

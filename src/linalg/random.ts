@@ -32,6 +32,8 @@ const PURPOSES = {
   calibration: 20,
   firstGuess: 21,
   grossErrors: 22,
+  posterior: 23,
+  smoothedPaths: 24,
 } as const;
 
 export const SEED = wholeNumber(0, Number.MAX_SAFE_INTEGER).default(1);

@@ -67,15 +67,15 @@ export function recordMean(pass: Recorder, target: Matrix, source: Matrix): void
   });
 }
 
-/** Sets the one column of `target` to the sum of squares of each row of `source`. */
-export function recordRowSquares(pass: Recorder, target: Matrix, source: Matrix): void {
-  pass.withScratch(source.rows, source.columns, (squares) =>
-    pass.withScratch(source.columns, 1, (ones) => {
-      pass.assign(squares, [source], (value) => value.pow(2));
-      pass.assign(ones, [], () => 1);
-      pass.multiply(target, squares, ones);
-    }),
-  );
+/** Sets the one column of `target` to the sum of squares of each row of `source`. One that `isSpare` is overwritten, to save a work array. */
+export function recordRowSquares(pass: Recorder, target: Matrix, source: Matrix, isSpare = false): void {
+  const squares = isSpare ? source : pass.scratch.take(source.rows, source.columns);
+  pass.withScratch(source.columns, 1, (ones) => {
+    pass.assign(squares, [source], (value) => value.pow(2));
+    pass.assign(ones, [], () => 1);
+    pass.multiply(target, squares, ones);
+  });
+  if (!isSpare) pass.scratch.give(squares);
 }
 
 /** The same, fetched for output. */

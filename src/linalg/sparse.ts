@@ -62,7 +62,7 @@ export class SparseOperator {
     if (held?.length === rows.length && rows.every((row, index) => row === held[index])) return;
     if (
       rows.length > shape.rows ||
-      rows.some((row) => row.some(([column]) => !(column >= 0 && column < shape.columns)))
+      rows.some((row) => row.some((term) => !(term[0] >= 0 && term[0] < shape.columns)))
     ) {
       throw new RangeError("An entry lies outside the sparse operator.");
     }
@@ -108,9 +108,9 @@ export class SparseOperator {
       ranges[slot++] = line;
       ranges[slot++] = next;
       ranges[slot++] = next + terms.length;
-      for (const [index, weight] of terms) {
-        indices[next] = index;
-        weights[next++] = weight;
+      for (const term of terms) {
+        indices[next] = term[0];
+        weights[next++] = term[1];
       }
     }
     await this.scheduler.write(side.ranges, ranges);

@@ -1,8 +1,11 @@
 import type { z } from "zod";
 import { isModel, type Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
+import { ADVECTION_SETTINGS, advection } from "./advection.ts";
 import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
+import { DECAY_SETTINGS, decay, plume, randomWalk, WALK_SETTINGS } from "./fields.ts";
 import { HENON_SETTINGS, henon } from "./henon.ts";
+import { LORENZ2_SETTINGS, lorenz2 } from "./lorenz2.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
 import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
 import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
@@ -17,6 +20,11 @@ const MODELS = {
   burgers: { schema: BURGERS_SETTINGS, build: burgers },
   "qg-channel": { schema: TWO_LAYER_SETTINGS, build: twoLayerChannel },
   "shallow-water": { schema: SHALLOW_WATER_SETTINGS, build: shallowWater },
+  lorenz2: { schema: LORENZ2_SETTINGS, build: lorenz2 },
+  advection: { schema: ADVECTION_SETTINGS, build: advection },
+  decay: { schema: DECAY_SETTINGS, build: decay },
+  "random-walk": { schema: WALK_SETTINGS, build: randomWalk },
+  plume: { schema: WALK_SETTINGS, build: plume },
 } as const;
 
 export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(

@@ -1,5 +1,6 @@
 /** Observations against what a method expected of them: the background check, and the statistics that follow. */
 import { z } from "zod";
+import { sum } from "../support/arrays.ts";
 import type { Observation } from "./observations.ts";
 import type { Prediction } from "./observer.ts";
 
@@ -124,4 +125,19 @@ export function selectPredicted<Kind extends Prediction>(prediction: Kind, indic
     variances: indices.map((index) => variances[index]),
     anomalies: indices.length > 0 ? anomalies?.subMatrixRow(indices) : undefined,
   };
+}
+
+/** From the log-determinant of the innovations' covariance, and their square in its inverse, both in units of the errors. */
+export function logLikelihoodOf(
+  observations: readonly Observation[],
+  logDeterminant: number,
+  square: number,
+): number {
+  return (
+    -(
+      sum(observations.map(({ deviation }) => Math.log(2 * Math.PI * deviation ** 2))) +
+      logDeterminant +
+      square
+    ) / 2
+  );
 }

@@ -1,6 +1,6 @@
 import type { SparseRow } from "../linalg/sparse.ts";
 import { BreakdownError } from "../support/errors.ts";
-import { measure, type Observation } from "./observations.ts";
+import { measure, type Observation, type Site } from "./observations.ts";
 import { gradientAt } from "./observer.ts";
 
 /** An observation about a state, in units of its error. */
@@ -14,26 +14,37 @@ export interface Linearized {
 /** Squares of larger departures would overflow float32 in a sum. */
 const LARGEST_DEPARTURE = 1e12;
 
-export function linearizeObservation(observation: Observation, readings: readonly number[]): Linearized {
-  const { value, deviation } = observation;
+/** What a site would measure, and its slope in each element. `scale` is the readings' likely error. */
+export function linearizeSite(
+  site: Site,
+  readings: readonly number[],
+  scale: number,
+): { value: number; row: SparseRow } {
+  if (!site.operator) return { value: readings[0], row: site.readings[0] };
   const slopes = gradientAt(
-    observation,
+    site,
     readings,
-    readings.map(() => deviation),
+    readings.map(() => scale),
   );
-  const departure = (value - measure(observation, readings)) / deviation;
+  return {
+    value: measure(site, readings),
+    row: site.readings.flatMap((terms, reading) =>
+      terms.map(([element, weight]) => [element, weight * slopes[reading]] as const),
+    ),
+  };
+}
+
+export function linearizeObservation(observation: Observation, readings: readonly number[]): Linearized {
+  const { deviation } = observation;
+  const { value, row } = linearizeSite(observation, readings, deviation);
+  const departure = (observation.value - value) / deviation;
   if (Math.abs(departure) > LARGEST_DEPARTURE) {
     throw new BreakdownError(
       `An observation lies ${Math.abs(departure).toExponential(1)} times its error from the forecast. If it stands for a missing ` +
         "value, leave it out, or turn on the background check.",
     );
   }
-  return {
-    departure,
-    row: observation.readings.flatMap((terms, reading) =>
-      terms.map(([element, weight]) => [element, (weight * slopes[reading]) / deviation] as const),
-    ),
-  };
+  return { departure, row: row.map(([element, weight]) => [element, weight / deviation]) };
 }
 
 /** The same terms in a state that lies `first` rows down a stack. */

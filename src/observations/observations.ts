@@ -37,6 +37,8 @@ export interface Site {
   /** Interpolations of the state: one, or one for each variable that the operator reads. */
   readonly readings: readonly SparseRow[];
   readonly operator?: ObservationOperator;
+  /** If present, the operator acts on each reading, and the site measures the sum with these weights. */
+  readonly summed?: readonly number[];
   /** For localization. Absent if the variable has no horizontal extent. */
   readonly position?: readonly number[];
 }
@@ -127,8 +129,13 @@ export function checkObservedValues(count: number, width: number, remedy: string
 }
 
 /** What a site would measure, given its readings. */
-export function measure({ operator, variable }: Site, readings: readonly number[]): number {
+export function measure(
+  { operator, variable, summed }: Pick<Site, "operator" | "variable" | "summed">,
+  readings: readonly number[],
+): number {
   if (!operator) return readings[0];
+  if (summed)
+    return sum(readings.map((reading, index) => summed[index] * measure({ operator, variable }, [reading])));
   let outcome: unknown;
   try {
     outcome = operator.value(...readings);

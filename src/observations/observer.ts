@@ -93,8 +93,17 @@ export function predictFromMembers(
 }
 
 /** The slope of a site's measurement in each of its readings. `scales` are their likely errors. */
-export function gradientAt(site: Site, readings: readonly number[], scales: readonly number[]): number[] {
-  if (!site.operator) return [1];
+export function gradientAt(
+  site: Parameters<typeof measure>[0],
+  readings: readonly number[],
+  scales: readonly number[],
+): number[] {
+  const { operator, variable, summed } = site;
+  if (!operator) return [1];
+  if (summed)
+    return readings.map(
+      (reading, index) => summed[index] * gradientAt({ operator, variable }, [reading], [scales[index]])[0],
+    );
   return readings.map((reading, index) => {
     // The cube root of float64's epsilon balances a centred difference's two errors.
     const step = 6e-6 * (Math.abs(reading) + scales[index]) || 6e-6;

@@ -153,6 +153,11 @@ const SPECTRA = {
     value: "singular value",
     caption: "Of the last cycle's propagator in the filter's subspace. Errors grow above 1.",
   },
+  covariance: {
+    title: "Singular spectrum",
+    value: "singular value",
+    caption: "Of the last analysis covariance's root: the deviation along each of its directions.",
+  },
   hessian: {
     title: "The Hessian's spectrum",
     value: "eigenvalue",

@@ -8,27 +8,28 @@ export interface LineStep {
   readonly inner: number;
 }
 
-/** Applies the steps in turn to every line. With more than one, `target` may be `source`. */
+/** Applies the steps in turn to every line. `target` may be `source`. */
 export function recordLineSteps(
   pass: Recorder,
   target: Matrix,
   source: Matrix,
-  [step, ...rest]: readonly LineStep[],
+  steps: readonly LineStep[],
 ): void {
-  if (!step) {
-    pass.copy(target, source);
-    return;
+  let from = source;
+  for (const step of steps) {
+    const rows = (from.rows / step.map.sourceLength) * step.map.length;
+    const isDirect = step === steps.at(-1) && from.storage !== target.storage;
+    const to = isDirect ? target : pass.scratch.take(rows, source.columns);
+    requireShapes(from.rows % (step.map.sourceLength * step.inner) === 0 && to.rows === rows, from, to);
+    recordLineStep(pass, to, from, step);
+    if (from !== source) pass.scratch.give(from);
+    from = to;
   }
-  const { map, inner } = step;
-  const rows = (source.rows / map.sourceLength) * map.length;
-  if (rest.length > 0 || target.storage === source.storage) {
-    pass.withScratch(rows, source.columns, (result) => {
-      recordLineSteps(pass, result, source, [step]);
-      recordLineSteps(pass, target, result, rest);
-    });
-    return;
-  }
-  requireShapes(source.rows % (map.sourceLength * inner) === 0 && target.rows === rows, source, target);
+  pass.copy(target, from);
+  if (from !== source && from !== target) pass.scratch.give(from);
+}
+
+function recordLineStep(pass: Recorder, target: Matrix, source: Matrix, { map, inner }: LineStep): void {
   const { declarations } = pass;
   const { length, sourceLength, width, weights, indices } = map;
   const tables = declarations.constant(map, () => ({

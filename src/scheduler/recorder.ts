@@ -60,11 +60,20 @@ export class Recorder {
   }
 
   /** Between a matrix and a single column that holds its columns one below another, in either direction. */
-  restack(target: Matrix, source: Matrix): void {
+  restack(target: Matrix, source: Matrix, byRows = false): void {
     const toColumns = source.columns === 1;
     const [stacked, wide] = toColumns ? [source, target] : [target, source];
     requireShapes(stacked.columns === 1 && stacked.rows === wide.rows * wide.columns, stacked, wide);
-    this.add({ kind: "restack", stacked, wide, toColumns });
+    this.add({ kind: "restack", stacked, wide, toColumns, byRows });
+  }
+
+  /** For matrices small enough that one column can hold them. */
+  transpose(target: Matrix, source: Matrix): void {
+    requireShapes(target.rows === source.columns && target.columns === source.rows, target, source);
+    this.withScratch(source.rows * source.columns, 1, (stacked) => {
+      this.restack(stacked, source);
+      this.restack(target, stacked, true);
+    });
   }
 
   /** target = left right; `target` may be `left`. See `ProductOperation` for batches. */

@@ -5,7 +5,7 @@ import { type PreparedAnalysis, prepareAnalysis } from "../experiment/analyse.ts
 import { parseAnalysis, singleness } from "../experiment/analysis-settings.ts";
 import { EXPERIMENT_KEYS, type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
 import { layerExperiment } from "../experiment/overrides.ts";
-import { LEAD_IN_SPACINGS } from "../experiment/twin.ts";
+import { LEAD_IN_SPACINGS } from "../experiment/twin-start.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
 import type { NamedDataset } from "../io/ensembles/choice.ts";
 import { readEnsemble } from "../io/ensembles/ensemble.ts";
@@ -80,18 +80,21 @@ export function resolveRun(
   const { title, experiment: given } = parseSettings(RUN_REQUEST, request, "");
   try {
     const layered = layerExperiment(typeof given === "string" ? { extends: given } : given, [], onWarning);
-    const { model, observations, initial } = layered;
-    const { table, file } = isMapping(observations) ? observations : ({} as Mapping);
+    const { model, truthModel, observations, initial } = layered;
+    const { table, file, footprints } = isMapping(observations) ? observations : ({} as Mapping);
     const named = [
       isMapping(model) && "module" in model && "model.module",
+      isMapping(truthModel) && "module" in truthModel && "truthModel.module",
       file !== undefined && "observations.file",
+      typeof footprints === "string" && "observations.footprints",
       initial !== undefined && !Array.isArray(initial) && "initial",
     ].find(Boolean);
     if (named)
       throw new InputError(
-        `${named} cannot name a file on the server. Use a built-in model, and send observations.table as rows and initial as numbers.`,
+        `${named} cannot name a file on the server. Use a built-in model, and send tables as rows and initial as numbers.`,
       );
     if (table !== undefined) parsePart(ROWS, table, "observations.table");
+    if (footprints !== undefined) parsePart(ROWS, footprints, "observations.footprints");
     const experiment = resolveExperiment({ ...layered, title: title ?? layered.title });
     if (limits) checkSize(experiment, limits);
     const { settings } = experiment;
@@ -99,7 +102,7 @@ export function resolveRun(
       JSON.stringify({
         ...settings,
         initial,
-        observations: { ...(settings.observations as Mapping), table },
+        observations: { ...(settings.observations as Mapping), table, footprints },
       }),
     );
     return { title: config.title, experiment, config };

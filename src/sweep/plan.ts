@@ -16,12 +16,15 @@ const MOST_RUNS = 100_000;
 
 const isSeed = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 
+const EXPERIMENT = z.custom<string | Mapping>(
+  (value) => typeof value === "string" || isMapping(value),
+  "a preset's name, a config's path, or a config",
+);
+
 const SWEEP = z.strictObject({
   title: label().optional(),
-  experiment: z.custom<string | Mapping>(
-    (value) => typeof value === "string" || isMapping(value),
-    "a preset's name, a config's path, or a config",
-  ),
+  /** For the grids that name none. */
+  experiment: EXPERIMENT.optional(),
   seeds: z
     .custom<number | number[]>(
       (value) =>
@@ -93,9 +96,13 @@ export async function planSweep(
     );
   }
   const seeds = Array.isArray(given) ? [...new Set(given)] : range(given).map((index) => index + 1);
-  const base = isMapping(experiment)
-    ? experiment
-    : await readConfig(/[./\\]/.test(experiment) ? resolve(folder, experiment) : experiment);
+  const baseOf = async (given: unknown): Promise<Mapping> => {
+    const own = parseSettings(z.object({ experiment: EXPERIMENT }), { experiment: given }, "").experiment;
+    return isMapping(own) ? own : readConfig(/[./\\]/.test(own) ? resolve(folder, own) : own);
+  };
+  const usual = grids.every(({ axes }) => axes.some(([key]) => key === "experiment"))
+    ? {}
+    : await baseOf(experiment);
   if (assignments.some((assignment) => /^\s*seed\s*=/.test(assignment)))
     throw new InputError("A sweep sets the seed itself. List the seeds under seeds.");
   const overruled = assignments
@@ -113,7 +120,9 @@ export async function planSweep(
 
   const settings = new Map<string, Setting>();
   const add = async (name: string | undefined, values: Mapping, isOptimal: boolean): Promise<void> => {
-    const changes = Object.entries(values).map(
+    const { experiment: chosen, ...rest } = values;
+    const base = chosen === undefined ? usual : await baseOf(chosen);
+    const changes = Object.entries(rest).map(
       ([key, value]) => `${key}=${stringify(value, { collectionStyle: "flow" })}`,
     );
     try {

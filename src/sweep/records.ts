@@ -19,6 +19,8 @@ export const RUN_RECORD = z.object({
     /** Of the cycles alone, since only a worker's first run pays for compiling and the spin-up. */
     seconds: score,
     flops: score,
+    /** What its arrays take on the device. */
+    bytes: score,
   }),
   backend: z.string(),
   adapter: z.string(),

@@ -15,7 +15,7 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
   const inputs = await loadRunInputs(config);
   if (JSON.stringify(inputs.digests) !== JSON.stringify(digests)) {
     throw new InputError(
-      "The model's module is not the one that the sweep was planned with. Give every machine the same file, and start the workers again.",
+      "A model's module or a table is not the one that the sweep was planned with. Give every machine the same file, and start the workers again.",
     );
   }
   const device = await context.device();
@@ -24,6 +24,7 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
   let spinUps = 0;
   let first: { time: number; flops: number } | undefined;
   let last = first;
+  let bytes: number | null = null;
   const common = (): Omit<RunRecord, "status" | "scores"> => ({
     version: RECORD_VERSION,
     backend: device.backend,
@@ -41,6 +42,7 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
       onCycle() {
         last = { time: performance.now(), flops: device.counters().flops };
         first ??= last;
+        bytes = device.counters().liveBytes;
       },
     });
     const scores = {
@@ -52,6 +54,7 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
       growing_directions: growingDirections,
       seconds: first && last ? (last.time - first.time) / 1000 : null,
       flops: first && last ? Math.round(last.flops - first.flops) : null,
+      bytes,
     };
     return { ...common(), status: diverged ? "diverged" : "finished", scores };
   } catch (error) {

@@ -53,7 +53,7 @@ export function varies(rows: readonly Row[], column: string): boolean {
 /** Those for a reader, without any that are empty. */
 export function shownColumns({ rows, settings }: SweepTable): string[] {
   const method = rows.some((row) => row.label !== row.method) ? ["method"] : [];
-  const scores = ["diverged", "broke_down", "err", "err_se", "aoi", "spread_analysis", "seconds"];
+  const scores = ["diverged", "broke_down", "err", "err_se", "aoi", "spread_analysis", "seconds", "bytes"];
   return [
     "label",
     ...method,
@@ -72,13 +72,15 @@ function valueAt(config: Mapping, path: string): unknown {
 function settingColumns({ settings }: SweepPlan): string[] {
   const paths = settings.flatMap(({ values }) =>
     Object.entries(values).flatMap(([path, value]) =>
-      isMapping(value) && !path.includes(".") ? Object.keys(value).map((key) => `${path}.${key}`) : path,
+      isMapping(value) && !path.includes(".") && path !== "experiment"
+        ? Object.keys(value).map((key) => `${path}.${key}`)
+        : path,
     ),
   );
   return [...new Set(paths)].filter((path) => !OWN_COLUMNS.includes(path));
 }
 
-function describe({ label, config }: Setting, columns: readonly string[]): Row {
+function describe({ label, config, values }: Setting, columns: readonly string[]): Row {
   const { name, rank, members } = config.method as { name: string; rank?: number; members?: number };
   const cellOf = (value: unknown): Cell =>
     value === undefined
@@ -86,11 +88,13 @@ function describe({ label, config }: Setting, columns: readonly string[]): Row {
       : typeof value === "number" || typeof value === "string"
         ? value
         : JSON.stringify(value);
+  const { experiment } = values;
+  const named = { ...config, experiment: (isMapping(experiment) && experiment.title) || experiment };
   return {
     label,
     method: name,
     size: rank ?? members ?? null,
-    ...Object.fromEntries(columns.map((path) => [path, cellOf(valueAt(config, path))])),
+    ...Object.fromEntries(columns.map((path) => [path, cellOf(valueAt(named, path))])),
   };
 }
 

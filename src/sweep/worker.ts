@@ -88,9 +88,13 @@ function checkJob(data: unknown, allowModules: boolean): void {
   ) {
     throw new InputError("This job is not a twin experiment from gyre sweep.");
   }
-  if (isMapping(config.model) && "module" in config.model && !allowModules) {
+  const named = ["model.module", "truthModel.module", "observations.footprints"].find((path) => {
+    const [section, key] = path.split(".");
+    return isMapping(config[section]) && typeof config[section][key] === "string";
+  });
+  if (named && !allowModules) {
     throw new InputError(
-      "model.module would run code on the worker. If you trust all who can reach this Redis, start it with --allow-modules.",
+      `${named} would ${named.endsWith("module") ? "run code" : "read a file"} on the worker. If you trust all who can reach this Redis, start it with --allow-modules.`,
     );
   }
 }

@@ -1,6 +1,6 @@
 /** The settings that choose a background covariance, and their defaults. */
 import { z } from "zod";
-import type { Correlation } from "../covariances/correlation.ts";
+import { type Correlation, DISTANCE, SMOOTHNESS } from "../covariances/correlation.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
 import type { Circumstances } from "../filters/filter.ts";
 import { modelLayout } from "../observations/layout.ts";
@@ -25,14 +25,9 @@ export const CORRELATION_SETTINGS = {
     )
     .meta({ anyOf: [{ type: "number" }, { type: "object", additionalProperties: { type: "number" } }] })
     .optional(),
-  length: z.number({ error: "a distance from 1e-6 to 1e12" }).min(1e-6).max(1e12).optional(),
-  smoothness: z.literal([0.5, 1.5, 2.5]).optional(),
+  length: DISTANCE.optional(),
+  smoothness: SMOOTHNESS.optional(),
 };
-
-export const DISTANCE: z.ZodNumber = z
-  .number({ error: "one distance, from 1e-6 to 1e12" })
-  .min(1e-6)
-  .max(1e12);
 
 export const STATIC_SETTINGS = {
   background: z.enum(STATIC_KINDS).optional(),

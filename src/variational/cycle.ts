@@ -6,16 +6,17 @@ import type { Matrix } from "../backend/matrix.ts";
 import { initializer } from "../dynamics/initialization.ts";
 import { bindNorm, resolveNorm } from "../dynamics/norm.ts";
 import { createWindow } from "../dynamics/window.ts";
+import { singleEstimate } from "../filters/estimate.ts";
 import type { Filter, FilterContext, Minimization } from "../filters/filter.ts";
 import type { Observation } from "../observations/observations.ts";
 import { range } from "../support/arrays.ts";
-import { SINGLE_ESTIMATE, singleEstimate } from "./estimate.ts";
 import { hessianSolver } from "./hessian-vectors.ts";
 import { minimize } from "./outer-loops.ts";
 import { buildProblem, type Problem } from "./problem.ts";
 import { LEAST_WEIGHT } from "./quality-control.ts";
 import type { VariationalPlan } from "./settings.ts";
 import { trackSpread } from "./spread.ts";
+import { BACKGROUND_REMEDY, SINGLE_ESTIMATE } from "./warnings.ts";
 
 interface Saved {
   /** The cycle at which the next window starts. */
@@ -108,6 +109,7 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
 
   return {
     ...singleEstimate(context, mean, spread.variances),
+    remedy: BACKGROUND_REMEDY,
     smoother: smoothed && { lag: cycles, means: range(cycles).map(() => smoothed) },
     state: {
       matrices: {

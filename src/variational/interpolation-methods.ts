@@ -3,22 +3,26 @@ import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import { MOST_LOCAL_MEMBERS } from "../batched/local-problem.ts";
 import type { Correlation } from "../covariances/correlation.ts";
+import { DISTANCE } from "../covariances/correlation.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
+import { singleEstimate } from "../filters/estimate.ts";
 import type { Circumstances, Filter, FilterContext, Method } from "../filters/filter.ts";
+import { MODEL_ERROR } from "../filters/settings.ts";
 import { BACKGROUND_CHECK } from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { nodeCount } from "../stencil/grid.ts";
-import { nonNegativeNumber, wholeNumber } from "../support/settings.ts";
-import { type BackgroundPlan, DISTANCE, planBackground, STATIC_SETTINGS } from "./background-settings.ts";
+import { InputError } from "../support/errors.ts";
+import { wholeNumber } from "../support/settings.ts";
+import { type BackgroundPlan, planBackground, STATIC_SETTINGS } from "./background-settings.ts";
 import { CORRECTION_SETTINGS, cressman, requireDirect } from "./cressman.ts";
-import { SINGLE_ESTIMATE, singleEstimate } from "./estimate.ts";
 import { type Innovations, passingLeaveOneOut } from "./leave-one-out.ts";
 import { optimalInterpolation } from "./optimal-interpolation.ts";
 import { sampledInterpolation } from "./sampled-interpolation.ts";
 import { deviationsOf, type Filled } from "./static-background.ts";
+import { BACKGROUND_REMEDY, SINGLE_ESTIMATE } from "./warnings.ts";
 
 export const NEIGHBOUR_SETTINGS = {
   /** The most observations that a box, or a check, takes. */
@@ -28,9 +32,6 @@ export const NEIGHBOUR_SETTINGS = {
 };
 
 export const DEFAULT_NEIGHBOURS = 50;
-
-/** It has no effect on these methods, but every method takes it. */
-const MODEL_ERROR = { modelError: nonNegativeNumber().optional() };
 
 export const OI_SETTINGS = z.strictObject({ ...STATIC_SETTINGS, ...NEIGHBOUR_SETTINGS, ...MODEL_ERROR });
 
@@ -60,6 +61,7 @@ export function optimalInterpolationMethod(
 ): Method {
   const plan = planBackground(model, given, circumstances, { defaultScale: 1 });
   const part = plan.part as NonNullable<BackgroundPlan["part"]>;
+  if (part.kind === "spectral") requirePoints("oi", circumstances);
   const settings = { ...given, ...plan.settings, neighbours: given.neighbours ?? DEFAULT_NEIGHBOURS };
   const width =
     part.kind === "climatology"
@@ -84,6 +86,7 @@ export function cressmanMethod(
   given: z.output<typeof CRESSMAN_SETTINGS>,
   circumstances: Circumstances,
 ): Method {
+  requirePoints("cressman", circumstances);
   requireDirect(circumstances.variables, model.fields);
   const { backgroundStd, backgroundScale = backgroundStd ? 1 : 0.1 } = given;
   planBackground(model, { backgroundStd }, circumstances, { defaultScale: 1 });
@@ -112,6 +115,13 @@ export function cressmanMethod(
     needsClimatology: !backgroundStd,
     create: (context) => staticFilter(context, {}, build.bind(undefined, context)),
   };
+}
+
+export function requirePoints(name: string, { hasFootprints }: Pick<Circumstances, "hasFootprints">): void {
+  if (hasFootprints)
+    throw new InputError(
+      `${name} takes each observation at a point, and these sum over many nodes. Use 3dvar.`,
+    );
 }
 
 type Scaled = { readonly scale: number; readonly deviations?: Parameters<typeof deviationsOf>[2] };
@@ -182,6 +192,7 @@ function staticFilter(
   const { innovations } = analysis;
   return {
     ...singleEstimate(context, mean, variances),
+    remedy: BACKGROUND_REMEDY,
     state: { matrices: { mean, ...analysis.matrices }, save: () => null, restore: () => undefined },
     async start() {
       await takePrior.run();
@@ -206,6 +217,5 @@ function staticFilter(
       await analysis.analyse(observations, await readingsOf(observations));
       return 1;
     },
-    spectrum: async () => ({ of: "hessian", values: [] }),
   };
 }

@@ -10,7 +10,6 @@ import { range } from "../support/arrays.ts";
 import { WindowCost } from "./cost.ts";
 import { type ModifiedCovariance, modifiedCovariance } from "./ecmwf-rrkf.ts";
 import { type EnsembleBackground, ensembleBackground } from "./ensemble-background.ts";
-import { SINGLE_ESTIMATE } from "./estimate.ts";
 import { incrementalForm } from "./incremental.ts";
 import { errorLawOf } from "./quality-control.ts";
 import { type SaddlePreconditioner, saddleForm } from "./saddle-form.ts";
@@ -19,6 +18,7 @@ import { type ParallelSettings, stateForm } from "./state-form.ts";
 import { type Filled, modelCovariance, staticBackground } from "./static-background.ts";
 import { TimeParallel } from "./time-parallel.ts";
 import { backgroundVariances } from "./variances.ts";
+import { SINGLE_ESTIMATE } from "./warnings.ts";
 import { penaltyFactors, withHighPass } from "./wave-penalty.ts";
 
 export interface Problem {

@@ -1,9 +1,11 @@
 /** The settings of 3D-Var, 4D-Var and the filter built on them: what each form takes, and its defaults. */
 import { z } from "zod";
+import { DISTANCE } from "../covariances/correlation.ts";
 import { checkCoarseModel } from "../dynamics/coarse.ts";
 import { isModel, type Model } from "../dynamics/model.ts";
 import { type NormChoice, resolveNorm } from "../dynamics/norm.ts";
 import type { Circumstances, Method } from "../filters/filter.ts";
+import { MODEL_ERROR } from "../filters/settings.ts";
 import { InputError } from "../support/errors.ts";
 import {
   byteSize,
@@ -17,7 +19,6 @@ import {
 import {
   BACKGROUND_SETTINGS,
   type BackgroundPlan,
-  DISTANCE,
   NUGGET,
   planBackground,
   refuseUnless,
@@ -49,7 +50,7 @@ export const THREE_D_SETTINGS = z.strictObject({
   preconditioner: z.enum(["spectral", "none"]).optional(),
   variances: z.enum(["lanczos", "randomization", "none"]).optional(),
   samples: wholeNumber(2, 2048).optional(),
-  modelError: nonNegativeNumber().optional(),
+  ...MODEL_ERROR,
 });
 
 const WINDOW_SETTINGS = {
@@ -202,11 +203,7 @@ export function planVariational(
   const ensemble = background.settings.members
     ? planEnsemble(model, background.settings, window, circumstances)
     : undefined;
-  const coarse =
-    given.innerModel &&
-    (isModel(given.innerModel)
-      ? given.innerModel
-      : circumstances.variant(given.innerModel, "method.innerModel"));
+  const coarse = given.innerModel && circumstances.variant(given.innerModel, "method.innerModel");
   if (coarse) checkCoarseModel(model, coarse, "method.innerModel");
   if (rank) {
     resolveNorm(model, given.norm ?? "euclidean", "method.norm");

@@ -5,10 +5,10 @@ import type { FilterContext } from "../filters/filter.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
 import { recordReduction } from "../linalg/reductions.ts";
 import { ifPositive } from "../stencil/expression.ts";
-import { SINGLE_ESTIMATE } from "./estimate.ts";
 import type { Problem } from "./problem.ts";
 import type { VariationalPlan } from "./settings.ts";
 import { errorSampler, lanczosVariances, recordSampleVariances } from "./variances.ts";
+import { SINGLE_ESTIMATE } from "./warnings.ts";
 
 /** The forecast of a variational estimate, and the variances that go with it. They never act on an analysis. */
 export interface Spread {

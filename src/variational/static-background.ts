@@ -8,7 +8,7 @@ import { type SpectralOptions, spectralCovariance } from "../covariances/spectra
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
 import { isFree, partsOf } from "../dynamics/model.ts";
-import type { FilterContext, Prior } from "../filters/filter.ts";
+import { climatologyOf, type FilterContext } from "../filters/filter.ts";
 import { combination } from "../linalg/exchange.ts";
 import { leadingColumns } from "../linalg/host.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
@@ -192,9 +192,4 @@ function calibration(
     await centre.run();
     return regress();
   };
-}
-
-function climatologyOf({ climatology }: Prior): NonNullable<Prior["climatology"]> {
-  if (!climatology) throw new TypeError("The method did not ask for a climatology.");
-  return climatology;
 }

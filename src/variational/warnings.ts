@@ -1,6 +1,15 @@
+import type { Subject } from "../dynamics/forecaster.ts";
 import type { Minimization } from "../filters/filter.ts";
 import { sum } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
+
+export const SINGLE_ESTIMATE: Subject = {
+  name: () => "the estimate",
+  advice:
+    "If the truth is stable, the analysis may have pushed the estimate off the attractor: lower method.backgroundScale, or choose a smoother background.",
+};
+
+export const BACKGROUND_REMEDY = "Raise method.backgroundScale, or choose another method.background";
 
 type Outcome = Minimization["outcome"];
 

@@ -1,6 +1,7 @@
 /** Each filter, cycle by cycle, against dense float64 algebra on the same observations. */
 import { Matrix, SingularValueDecomposition } from "ml-matrix";
 import { describe, expect, test } from "vitest";
+import { Errors } from "../../src/covariances/errors.ts";
 import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { buildMethod } from "../../src/filters/catalogue.ts";
 import { createModel, defineModel, interior, periodic, walled } from "../../src/index.ts";
@@ -68,8 +69,10 @@ function createFilter(scheduler, model, settings, { mean, root, whiteDeviation, 
     root: root && toDevice(scheduler, root),
     whiteDeviation: () => whiteDeviation,
   };
+  const dynamics = new Dynamics(scheduler, model);
   const context = {
-    dynamics: new Dynamics(scheduler, model),
+    dynamics,
+    errors: new Errors(dynamics),
     capacity: { sites: 14, readings: 14, terms: 24, longestRow: 2, longestColumn: 4 },
     prior,
     modelError,

@@ -145,14 +145,16 @@ export class Lowering {
     );
   }
 
-  private restack({ stacked, wide, toColumns }: RestackOperation): Launch[] {
+  private restack({ stacked, wide, toColumns, byRows }: RestackOperation): Launch[] {
     const { rows } = wide;
+    const steps = byRows ? { row: wide.columns, column: 1 } : { row: 1, column: rows };
     return this.launches(
       { family: "restacking", matrices: [wide] },
       (bind, first) => ({
-        stacked: bind(stacked.slice(first * rows, rows), 0),
+        stacked: bind(stacked.slice(first * steps.column, 1), 0),
         wide: bind(wide),
         toColumns,
+        steps,
         rows,
       }),
       restackKernel,

@@ -185,14 +185,16 @@ export class Lowering {
     });
   }
 
-  private restack({ stacked, wide, toColumns }: RestackOperation): Launch[] {
+  private restack({ stacked, wide, toColumns, byRows }: RestackOperation): Launch[] {
     const { rows } = wide;
+    const steps = byRows ? { row: wide.columns, column: 1 } : { row: 1, column: rows };
     return this.slabs([wide]).map(({ first, count }) => {
       const launch = new LaunchBuilder(this.memory);
       const layout = {
-        stacked: launch.reads(stacked.slice(first * rows, count * rows), 1, 0, !toColumns),
+        stacked: launch.reads(stacked.slice(first * steps.column, 1), 1, 0, !toColumns),
         wide: launch.reads(wide, 1, first, toColumns),
         toColumns,
+        steps,
         rows,
         columns: count,
       };

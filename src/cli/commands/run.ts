@@ -4,7 +4,7 @@ import { provenance } from "../../backend/backend.ts";
 import { loadConfig } from "../../experiment/input/config-file.node.ts";
 import { loadRunInputs } from "../../experiment/input/run-inputs.node.ts";
 import { RunFolder } from "../../experiment/output/run-folder.node.ts";
-import { runResolved } from "../../experiment/run.ts";
+import { runResolved, withoutFields } from "../../experiment/run.ts";
 import type { CycleReport } from "../../experiment/scores.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
 import { InputError } from "../../support/errors.ts";
@@ -81,12 +81,11 @@ async function run(source: string, flags: Flags): Promise<void> {
       folder,
     ).finally(interrupts.release);
     bar.close();
-    const { estimate: _estimate, truth: _truth, ...scores } = result;
     const report = flags.report && out !== undefined ? resolve(await writeReport([out], {})) : undefined;
     const useColour = process.stdout.isTTY && process.stdout.hasColors();
     printResult(
       flags,
-      { ...provenance(device), ...scores, config, out, report, counters: device.counters() },
+      { ...provenance(device), ...withoutFields(result), config, out, report, counters: device.counters() },
       () => `${formatSummary(result, useColour, out)}${report ? `\nIts report is ${report}` : ""}`,
     );
   });

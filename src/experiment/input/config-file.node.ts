@@ -16,7 +16,13 @@ import { importModel } from "./model-module.node.ts";
 const LARGEST_CONFIG = 1e6;
 
 /** The settings that name files. In a config they are relative to the config, and otherwise to the working folder. */
-const FILE_SETTINGS = { model: "module", observations: "file", initial: "file" } as const;
+const FILE_SETTINGS = [
+  ["model", "module"],
+  ["truthModel", "module"],
+  ["observations", "file"],
+  ["observations", "footprints"],
+  ["initial", "file"],
+] as const;
 
 export async function readYamlFile(path: string, label: string): Promise<Mapping> {
   return requireMapping(parseYaml(decodeText(await readInput(path, label, LARGEST_CONFIG)), label), label);
@@ -55,9 +61,10 @@ export async function loadConfig(
 function withFullPaths(config: Mapping, folder: string): Mapping {
   const result =
     typeof config.initial === "string" ? { ...config, initial: { file: config.initial } } : { ...config };
-  for (const [key, inner] of Object.entries(FILE_SETTINGS)) {
+  for (const [key, inner] of FILE_SETTINGS) {
     const section = (result as Mapping)[key];
     if (!isMapping(section) || section[inner] === undefined || section[inner] === null) continue;
+    if (inner === "footprints" && Array.isArray(section[inner])) continue;
     if (typeof section[inner] !== "string")
       throw new InputError(`${key}.${inner} must be a file's path, not ${quote(section[inner])}.`);
     (result as Mapping)[key] = { ...section, [inner]: resolve(folder, section[inner]) };

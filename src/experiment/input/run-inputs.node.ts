@@ -4,11 +4,12 @@ import { fingerprintOf } from "../../dynamics/fingerprint.ts";
 import { sha256 } from "../../io/cache.ts";
 import { readStateFile } from "../../io/state-files.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
+import type { InputFile } from "../../io/text.ts";
 import { buildModel } from "../../models/catalogue.ts";
 import { isMapping, type Mapping, names, parseSettings } from "../../support/settings.ts";
 import { type ResolvedExperiment, resolveExperiment } from "../config.ts";
 import { loadFile } from "./config-file.node.ts";
-import { importModel } from "./model-module.node.ts";
+import { type ImportedModel, importModel } from "./model-module.node.ts";
 
 const INITIAL_FILE = z.strictObject({
   file: z.string({ error: "a file's path" }),
@@ -32,18 +33,19 @@ export async function loadRunInputs(
 
   const imported = await importModel(config.model);
   if (imported) {
-    const sources = JSON.stringify(imported.operators ?? null, (_key, value) =>
-      typeof value === "function" ? String(value) : value,
-    );
-    // The formulas count too, since the module may have imported them.
-    const parts = [
-      imported.bytes,
-      ...[...(fingerprintOf(imported.model) ?? []), sources].map((part) =>
-        Buffer.from(typeof part === "string" ? part : new Uint8Array(part.buffer)),
-      ),
-    ];
-    digests["model.module"] = await sha256(Buffer.concat(parts));
+    digests["model.module"] = await digestOf(imported);
     [loaded.model, named.model] = [imported.model, config.model];
+  }
+  const { truthModel } = config;
+  const truth =
+    isMapping(truthModel) && !("name" in truthModel)
+      ? await importModel(
+          "module" in truthModel ? truthModel : { ...(config.model as Mapping), ...truthModel },
+        )
+      : undefined;
+  if (truth) {
+    digests["truthModel.module"] = await digestOf(truth);
+    [loaded.truthModel, named.truthModel] = [truth.model, truthModel];
   }
   const { innerModel } = isMapping(config.method) ? config.method : ({} as Mapping);
   const coarse =
@@ -59,22 +61,39 @@ export async function loadRunInputs(
   }
   const { file: path, ...section } = isMapping(config.observations) ? config.observations : {};
   const operators = imported?.operators ? { operators: imported.operators } : {};
-  if (typeof path === "string") {
-    const table = await loadFile(path, path, LARGEST_TABLE_BYTES);
-    digests["observations.file"] = await sha256(table.bytes);
-    loaded.observations = { ...section, ...operators, table };
-  } else if (section.network === "scattered") loaded.observations = { ...section, ...operators };
+  const loadTable = async (setting: string, file: string): Promise<InputFile> => {
+    const table = await loadFile(file, file, LARGEST_TABLE_BYTES);
+    digests[`observations.${setting}`] = await sha256(table.bytes);
+    return table;
+  };
+  const { footprints } = section;
+  if (typeof footprints === "string")
+    loaded.observations = Object.assign(section, { footprints: await loadTable("footprints", footprints) });
+  if (typeof path === "string")
+    loaded.observations = { ...section, ...operators, table: await loadTable("file", path) };
+  else if (section.network === "scattered") loaded.observations = { ...section, ...operators };
 
   const experiment = resolveExperiment(loaded);
   const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
   if (coarse) named.method = { ...experiment.method.settings, innerModel };
   const inline = {
     initial: config.initial,
-    observations: { ...(path ? { file: path } : { table: section.table }), ...observations },
+    observations: { ...(path ? { file: path } : { table: section.table }), ...observations, footprints },
   };
   return {
     experiment,
     config: JSON.parse(JSON.stringify({ ...experiment.settings, ...inline, ...named })),
     digests,
   };
+}
+
+/** The formulas count too, since the module may have imported them. */
+function digestOf({ bytes, model, operators }: ImportedModel): Promise<string> {
+  const sources = JSON.stringify(operators ?? null, (_key, value) =>
+    typeof value === "function" ? String(value) : value,
+  );
+  const parts = [...(fingerprintOf(model) ?? []), sources].map((part) =>
+    Buffer.from(typeof part === "string" ? part : new Uint8Array(part.buffer)),
+  );
+  return sha256(Buffer.concat([bytes, ...parts]));
 }

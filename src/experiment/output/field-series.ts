@@ -1,8 +1,16 @@
 /** A run's fields as CF NetCDF that grows by a record at a time. */
 import { cycleLength } from "../../dynamics/model.ts";
+import type { Smoothed } from "../../filters/filter.ts";
 import { writeClassic, writeRecord } from "../../io/netcdf/classic-writer.ts";
-import { attributesOf, type DataVariable, type PlainData } from "../../io/netcdf/dataset.ts";
+import {
+  attributesOf,
+  type Dataset,
+  type DataVariable,
+  type Dimension,
+  type PlainData,
+} from "../../io/netcdf/dataset.ts";
 import { fieldOf, gridDataset } from "../../io/state-files.ts";
+import { range } from "../../support/arrays.ts";
 import type { Values } from "../../support/precision.ts";
 import type { ResolvedExperiment } from "../config.ts";
 import type { Cycling } from "../cycling.ts";
@@ -56,6 +64,75 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
   const { experiment, scheduler } = run;
   const { model, cycles, outputEvery, method } = experiment;
   const dimension = { name: "time", size: 0, unlimited: true };
+  const quantities = sources.map((source) => ({ ...source, values: scheduler.values(0) }));
+  return {
+    file,
+    header: writeClassic(
+      gridDataset(
+        model,
+        `${method.settings.name} on ${model.name}`,
+        quantities,
+        dimension,
+        countersOf(experiment, dimension, []),
+      ),
+    ),
+    async record() {
+      const cycle = run.cycle - lag;
+      if (cycle < 0 || (cycle % outputEvery > 0 && run.cycle < cycles)) return undefined;
+      const slabs: PlainData[] = [Float64Array.of(storedTime(experiment, cycle)), Int32Array.of(cycle)];
+      for (const { read } of sources) {
+        const values = await read();
+        slabs.push(...model.fields.map((_, field) => fieldOf(model, values, field) as PlainData));
+      }
+      return writeRecord(slabs);
+    },
+  };
+}
+
+/** A smoother's estimates of a whole run, at the cycles that fields.nc has. */
+export function smoothedDataset(
+  experiment: ResolvedExperiment,
+  { mean, spread, samples }: Smoothed,
+): Dataset {
+  const { model, outputEvery, method } = experiment;
+  const cycles = range(experiment.cycles + 1).filter(
+    (cycle) => cycle % outputEvery === 0 || cycle === experiment.cycles,
+  );
+  const thinned = (series: Values): Values => {
+    const values = series.slice(0, cycles.length * model.size);
+    for (const [record, cycle] of cycles.entries())
+      values.set(series.subarray(cycle * model.size, (cycle + 1) * model.size), record * model.size);
+    return values;
+  };
+  const quantities = [
+    { suffix: "smoothed", description: "estimate from all observations", values: thinned(mean) },
+    { suffix: "spread", description: "standard deviation of the smoothed estimate", values: thinned(spread) },
+    ...samples.map((path, index) => ({
+      suffix: `sample${index}`,
+      description: "path drawn from the posterior",
+      values: thinned(path),
+    })),
+  ];
+  const dimension = { name: "time", size: cycles.length };
+  return gridDataset(
+    model,
+    `${method.settings.name} on ${model.name}`,
+    quantities,
+    dimension,
+    countersOf(experiment, dimension, cycles),
+  );
+}
+
+function storedTime(experiment: ResolvedExperiment, cycle: number): number {
+  const { time, isDate } = timeOf(experiment, cycle);
+  return isDate ? time / 1000 : time;
+}
+
+function countersOf(
+  experiment: ResolvedExperiment,
+  dimension: Dimension,
+  cycles: readonly number[],
+): DataVariable[] {
   const clock = timeOf(experiment, 0).isDate
     ? {
         standard_name: "time",
@@ -64,38 +141,20 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
         axis: "T",
       }
     : { long_name: "time in the model's units", units: "1" };
-  const counters: DataVariable[] = [
+  return [
     {
       name: "time",
       dimensions: [dimension],
       type: "f8",
       attributes: attributesOf(clock),
-      read: () => new Float64Array(),
+      read: () => Float64Array.from(cycles, (cycle) => storedTime(experiment, cycle)),
     },
     {
       name: "cycle",
       dimensions: [dimension],
       type: "i4",
       attributes: attributesOf({ long_name: "assimilation cycle", units: "1" }),
-      read: () => new Int32Array(),
+      read: () => Int32Array.from(cycles),
     },
   ];
-  const quantities = sources.map((source) => ({ ...source, values: scheduler.values(0) }));
-  return {
-    file,
-    header: writeClassic(
-      gridDataset(model, `${method.settings.name} on ${model.name}`, quantities, dimension, counters),
-    ),
-    async record() {
-      const cycle = run.cycle - lag;
-      if (cycle < 0 || (cycle % outputEvery > 0 && run.cycle < cycles)) return undefined;
-      const { time, isDate } = timeOf(experiment, cycle);
-      const slabs: PlainData[] = [Float64Array.of(isDate ? time / 1000 : time), Int32Array.of(cycle)];
-      for (const { read } of sources) {
-        const values = await read();
-        slabs.push(...model.fields.map((_, field) => fieldOf(model, values, field) as PlainData));
-      }
-      return writeRecord(slabs);
-    },
-  };
 }

@@ -12,10 +12,10 @@ import { InputError } from "../../support/errors.ts";
 import { isMapping } from "../../support/settings.ts";
 import { quote } from "../../support/words.ts";
 import type { Cycling, Snapshot } from "../cycling.ts";
-import type { Archive, AssimilationResult } from "../run.ts";
+import { type Archive, type AssimilationResult, withoutFields } from "../run.ts";
 import type { CycleDiagnostics } from "../scores.ts";
 import { type Checkpoint, type Identity, readCheckpoint, writeCheckpoint } from "./checkpoint.node.ts";
-import { type FieldSeries, fieldSeriesOf, timeOf } from "./field-series.ts";
+import { type FieldSeries, fieldSeriesOf, smoothedDataset, timeOf } from "./field-series.ts";
 import { type Extent, GrowingFile } from "./growing-file.node.ts";
 import { SCORE_HEADER, scoreRow } from "./score-table.node.ts";
 
@@ -30,6 +30,7 @@ const RUN_FILES: readonly string[] = [
   "fields.nc",
   "smoothed.nc",
   "ensemble.nc",
+  "samples.nc",
   "summary.json",
   "report.html",
 ];
@@ -163,24 +164,26 @@ export class RunFolder implements Archive {
   async finish(result: AssimilationResult): Promise<void> {
     // A finished run that is resumed only repeats its result.
     if (this.present.includes("summary.json") && this.dueAt === 0) return;
-    const members = await this.run.members();
-    if (members)
-      await writeAtomically(
-        this.at("ensemble.nc"),
-        await writeDataset(
-          stateDataset(this.run.experiment.model, "last analysis ensemble", members, "member"),
-        ),
-      );
+    const { experiment } = this.run;
+    const [members, { samples, smoothed }] = [await this.run.members(), result];
+    const datasets = {
+      "ensemble.nc": members && stateDataset(experiment.model, "last analysis ensemble", members, "member"),
+      "samples.nc":
+        samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member"),
+      "smoothed.nc": smoothed && smoothedDataset(experiment, smoothed),
+    };
+    for (const [name, dataset] of Object.entries(datasets))
+      if (dataset) await writeAtomically(this.at(name), await writeDataset(dataset));
     const summary = {
       format: "gyre-run",
       version: FOLDER_VERSION,
       ...provenance(this.run.scheduler.backend),
-      ...result,
+      ...withoutFields(result),
       config: this.identity.config,
     };
     await this.writeText(
       "summary.json",
-      `${JSON.stringify({ ...summary, curve: undefined, estimate: undefined, truth: undefined }, undefined, 2)}\n`,
+      `${JSON.stringify({ ...summary, curve: undefined }, undefined, 2)}\n`,
     );
   }
 

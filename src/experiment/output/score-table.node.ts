@@ -33,6 +33,9 @@ const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undef
   imbalance_initialized: ({ imbalance }) => imbalance?.initialized,
   screened: ({ observations: { blacklisted = 0, duplicates = 0, thinned = 0 } }) =>
     blacklisted + duplicates + thinned,
+  log_likelihood: ({ logLikelihood }) => logLikelihood,
+  entropy: ({ entropy }) => entropy,
+  visibility: ({ visibility }) => visibility,
 };
 
 export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(COLUMNS)]]);

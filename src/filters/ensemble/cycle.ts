@@ -54,7 +54,10 @@ export function ensembleFilter(
     pass.assign(anomalies, [anomalies, mean], (anomaly, middle) => anomaly.add(middle)),
   );
   const advance = forecaster(dynamics, anomalies, MEMBERS);
-  const addModelError = dynamics.noise(anomalies, new RandomStream(seed, "ensembleModelError"));
+  const addModelError =
+    modelError > 0
+      ? context.errors.overCycle(anomalies, new RandomStream(seed, "ensembleModelError"))
+      : undefined;
   const separate = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
   const overlaps = gram(scheduler, anomalies);
   const lengths = squaredLengths(scheduler, anomalies);
@@ -103,7 +106,7 @@ export function ensembleFilter(
       if (lag > 0) await keep[(cycle - 1) % lag].run();
       await assemble.run();
       await advance(cycle);
-      await addModelError(cycle, modelError);
+      await addModelError?.(cycle, modelError);
       await separate.run();
       return undefined;
     },
@@ -123,7 +126,7 @@ export function ensembleFilter(
 
 /** Records the first ensemble: the prior's own sample if it has one of this size, and otherwise draws from it. */
 function starter(
-  { dynamics, prior, seed }: FilterContext,
+  { dynamics, prior, errors, seed }: FilterContext,
   mean: Matrix,
   anomalies: Matrix,
 ): () => Promise<void> {
@@ -135,7 +138,7 @@ function starter(
     withNoise(scheduler, stream, { rows: root.columns, columns: anomalies.columns }, (pass, weights) =>
       pass.multiply(anomalies, root, weights),
     );
-  const drawWhite = dynamics.noise(anomalies, stream);
+  const drawWhite = errors.atOnce(anomalies, stream);
   const centre = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
   const takePriorMean = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
   return async () => {

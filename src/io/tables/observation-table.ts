@@ -7,6 +7,7 @@ import {
   NONE_DROPPED,
   type Observation,
   type Operators,
+  type Site,
 } from "../../observations/observations.ts";
 import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
@@ -20,10 +21,14 @@ export type Entry = Observation | keyof Dropped;
 
 export interface TableOptions {
   readonly operators?: Operators;
+  /** By name. A row that names one in its column "footprint" needs no place. */
+  readonly footprints?: ReadonlyMap<string, Site>;
   /** Numbers that stand for a missing value, besides the usual ones. */
   readonly fillValues?: readonly number[];
   readonly onWarning?: (message: string) => void;
 }
+
+export const FOOTPRINT_NAMES = ["footprint", "ray"];
 
 /** The first of these that a table has is taken. */
 const STATION_NAMES = ["station", "stationid", "platform", "id"];
@@ -35,7 +40,7 @@ function isAmong(fills: readonly number[] | undefined, value: number): boolean {
 export function readObservations(
   table: Table,
   layout: Layout,
-  { operators, fillValues = [], onWarning }: TableOptions,
+  { operators, footprints, fillValues = [], onWarning }: TableOptions,
 ): Entry[] {
   const values = requireColumn(table, VALUE_NAMES, "the observed value");
   const deviations = requireColumn(table, DEVIATION_NAMES, "the standard deviation of its error");
@@ -45,7 +50,8 @@ export function readObservations(
   const stations = STATION_NAMES.map((name) =>
     table.columns.findIndex((column) => plainName(column) === name),
   ).find((column) => column >= 0);
-  const observableAt = observableReader(table, observablesOf(layout, operators));
+  const names = footprints && requireColumn(table, FOOTPRINT_NAMES, "the footprint that each row measures");
+  let observableAt: ReturnType<typeof observableReader> | undefined;
   const number = finiteReader(table);
   const measured = (row: number, column: number): number => {
     const value = number(row, column);
@@ -63,6 +69,23 @@ export function readObservations(
         deviations,
         "is not above 0. Every observation needs an error; give a small one if it is nearly exact.",
       );
+    const measurement = {
+      kind: (kinds === undefined ? undefined : table.rows[row][kinds]) || undefined,
+      ...(stations !== undefined && { station: table.rows[row][stations] }),
+      value,
+      deviation,
+    };
+    if (names !== undefined && table.rows[row][names]) {
+      const footprint = footprints?.get(table.rows[row][names]);
+      if (footprint) return { ...footprint, ...measurement };
+      throw cellFault(
+        table,
+        row,
+        names,
+        "is not among the footprints, or lies wholly on land. Spell it as they do.",
+      );
+    }
+    observableAt ??= observableReader(table, observablesOf(layout, operators));
     const observable = observableAt(row);
     if (
       !observable ||
@@ -73,14 +96,7 @@ export function readObservations(
     )
       return "missing";
     const site = locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable));
-    if (typeof site === "string") return site;
-    return {
-      ...site,
-      kind: (kinds === undefined ? undefined : table.rows[row][kinds]) || undefined,
-      ...(stations !== undefined && { station: table.rows[row][stations] }),
-      value,
-      deviation,
-    };
+    return typeof site === "string" ? site : { ...site, ...measurement };
   });
 }
 
@@ -93,7 +109,7 @@ export function gatherBatch(entries: Iterable<Entry>): Batch {
   return batch;
 }
 
-function observableReader(
+export function observableReader(
   table: Table,
   observables: readonly Observable[],
 ): (row: number) => Observable | undefined {

@@ -35,9 +35,15 @@ export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
   const { length, sourceLength, width, inner } = shape;
   const entry = (term: Integer, position: Integer): string => add(times(term, length), position);
   const weightAt = (term: Integer, position: Integer): string => code.row(weights, entry(term, position));
-  const sourceRow = (line: Integer, term: Integer): string => {
-    const index = indices ? `(i32.load ${code.row(indices, entry(term, i32("rem_u", line, length)))})` : term;
-    return times(add(times(i32("div_u", line, length), sourceLength), index), inner);
+  /** For one line of results: its position, and the row of the source that each term reads. */
+  const locate = (line: Integer, across: Integer): [position: string, rowOf: (term: Integer) => string] => {
+    const position = code.keep(i32("rem_u", line, length));
+    const first = code.keep(add(times(i32("div_u", line, length), sourceLength * inner), across));
+    return [
+      position,
+      (term) =>
+        add(first, times(indices ? `(i32.load ${code.row(indices, entry(term, position))})` : term, inner)),
+    ];
   };
 
   /** A run of adjacent results. Its last block overlaps the one before, so that none is partial. */
@@ -70,12 +76,10 @@ export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
 
   const areAdjacent = isSingle && [source, target].every(({ rowBytes }) => rowBytes === code.bytes);
   if (areAdjacent && inner >= code.lanes) {
-    code.loop(FIRST, END, 1, (line) =>
-      sumRun(times(line, inner), inner, (term) => [
-        weightAt(term, i32("rem_u", line, length)),
-        code.row(source, sourceRow(line, term)),
-      ]),
-    );
+    code.loop(FIRST, END, 1, (line) => {
+      const [position, rowOf] = locate(line, 0);
+      sumRun(times(line, inner), inner, (term) => [weightAt(term, position), code.row(source, rowOf(term))]);
+    });
     return code.finish(rows / inner, (4 * width * inner) / code.lanes);
   }
   if (areAdjacent && inner === 1 && !indices && length >= code.lanes) {
@@ -88,11 +92,10 @@ export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
     return code.finish(rows / length, (4 * width * length) / code.lanes);
   }
   code.loop(FIRST, END, 1, (row) => {
-    const [line, across] = [code.keep(i32("div_u", row, inner)), code.keep(i32("rem_u", row, inner))];
-    const position = code.keep(i32("rem_u", line, length));
+    const [position, rowOf] = locate(i32("div_u", row, inner), i32("rem_u", row, inner));
     sumInto(code, layout, row, false, (include) =>
       code.loop(0, width, 1, (term) =>
-        include(add(sourceRow(line, term), across), (result, value) =>
+        include(rowOf(term), (result, value) =>
           code.real("add", result, code.real("mul", code.load(weightAt(term, position), 0, false), value)),
         ),
       ),
@@ -105,19 +108,21 @@ export interface RestackLayout extends Width {
   readonly stacked: Operand;
   readonly wide: Operand;
   readonly toColumns: boolean;
+  /** In the stack. */
+  readonly steps: { readonly row: number; readonly column: number };
   readonly rows: number;
 }
 
 /** The units are the wide matrix's rows. */
 export function restackKernel(
   code: Assembler,
-  { stacked, wide, toColumns, rows, columns }: RestackLayout,
+  { stacked, wide, toColumns, steps, rows, columns }: RestackLayout,
 ): Kernel {
   code.loop(FIRST, END, 1, (row) =>
     code.loop(0, columns, 1, (column) => {
       const places = [
         add(code.row(wide, row), times(column, code.bytes)),
-        code.row(stacked, add(times(column, rows), row)),
+        code.row(stacked, add(times(column, steps.column), times(row, steps.row))),
       ];
       const [to, from] = toColumns ? places : places.reverse();
       code.store(to, 0, code.load(from, 0, false), 0);

@@ -1,0 +1,115 @@
+/** The errors that an experiment states: those of its first estimate, and those that the model gains as it runs. */
+import { z } from "zod";
+import type { Matrix } from "../backend/matrix.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { recordTransition, requireLinear } from "../dynamics/linear.ts";
+import { type Model, partsOf } from "../dynamics/model.ts";
+import { type RandomStream, withNoise } from "../linalg/random.ts";
+import { range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { parseSettings } from "../support/settings.ts";
+import { type Correlation, DISTANCE, SMOOTHNESS } from "./correlation.ts";
+import { type Kernel, stationaryKernel, whiteKernel } from "./kernel.ts";
+
+export const ERROR_CORRELATION = z.strictObject({
+  length: DISTANCE,
+  smoothness: SMOOTHNESS.optional(),
+  power: z.number({ error: "a number from 0.05 to 2" }).min(0.05).max(2).optional(),
+});
+
+export interface ErrorLaws {
+  /** Of both. Without it they are white. */
+  readonly correlation?: Correlation;
+  /** Whether model error enters all through a cycle, and not at its end. */
+  readonly isContinuous: boolean;
+}
+
+export function planErrors(model: Model, correlation: unknown, timing: string | undefined): ErrorLaws {
+  const own =
+    correlation === undefined ? undefined : parseSettings(ERROR_CORRELATION, correlation, "errorCorrelation");
+  if (own?.smoothness && own.power)
+    throw new InputError("errorCorrelation.smoothness and errorCorrelation.power are two shapes. Keep one.");
+  if (timing === "continuous") {
+    const remedy = "Set modelErrorTiming to cycle.";
+    requireLinear(model, "modelErrorTiming: continuous", remedy);
+    if (!partsOf(model).tendency)
+      throw new InputError(
+        `modelErrorTiming: continuous needs the tendency of the state itself, which ${model.name} does not have. ${remedy}`,
+      );
+  }
+  return { correlation: own, isContinuous: timing === "continuous" };
+}
+
+/** Adds one draw, of the given deviation. */
+export type Disturbance = (draw: number, deviation: number) => Promise<void>;
+
+export class Errors {
+  private made: Kernel | undefined;
+
+  constructor(
+    private readonly dynamics: Dynamics,
+    readonly laws: ErrorLaws = { isContinuous: false },
+  ) {}
+
+  get kernel(): Kernel {
+    const { correlation } = this.laws;
+    this.made ??= correlation ? stationaryKernel(this.dynamics, correlation) : whiteKernel(this.dynamics);
+    return this.made;
+  }
+
+  /** Records errors of this correlation, added to the free part of each state. */
+  atOnce(states: Matrix, stream: RandomStream): Disturbance {
+    const { scheduler, support } = this.dynamics;
+    const root = this.laws.correlation && this.kernel.root();
+    const size = scheduler.matrix("small matrices", 1, 1);
+    const add = withNoise(
+      scheduler,
+      stream,
+      { rows: root?.rows ?? states.rows, columns: states.columns },
+      (pass, noise) => {
+        const addFrom = (errors: Matrix): void =>
+          pass.assign(states, [states, errors, support, size], (value, error, free, deviation) =>
+            value.add(error.mul(free.mul(deviation))),
+          );
+        if (!root) return addFrom(noise);
+        pass.withScratch(states.rows, states.columns, (errors) => {
+          root.apply(pass, errors, noise);
+          addFrom(errors);
+        });
+      },
+    );
+    return async (draw, deviation) => {
+      if (deviation === 0) return;
+      await scheduler.write(size, [deviation]);
+      await add(draw);
+    };
+  }
+
+  /** Records the error of the cycle just run, whose number is the draw. A continuous one is summed by the trapezoidal rule. */
+  overCycle(states: Matrix, stream: RandomStream): Disturbance {
+    if (!this.laws.isContinuous) return this.atOnce(states, stream);
+    const { dynamics } = this;
+    const { scheduler } = dynamics;
+    const steps = dynamics.model.stepsPerCycle;
+    const gained = dynamics.states("states", states.columns);
+    const disturb = this.atOnce(gained, stream);
+    const carry = range(steps).map((step) =>
+      scheduler.record("noise", (pass) => recordTransition(pass, dynamics, gained, gained, step)),
+    );
+    const add = scheduler.record("noise", (pass) => {
+      pass.assign(states, [states, gained], (value, error) => value.add(error));
+      pass.assign(gained, [], () => 0);
+    });
+    return async (cycle, deviation) => {
+      await dynamics.setCycle(cycle);
+      for (const step of range(steps + 1)) {
+        await disturb(
+          cycle * (steps + 1) + step,
+          deviation * Math.sqrt((step % steps === 0 ? 0.5 : 1) / steps),
+        );
+        await carry[step]?.run();
+      }
+      await add.run();
+    };
+  }
+}

@@ -1,0 +1,180 @@
+/**
+ * A stationary correlation on a model's grid, applied in O(n log n) and never stored. An axis with walls is padded into
+ * a ring so long that nothing wraps round (Dietrich and Newsam, 1997), which makes the product exact for any kernel.
+ */
+import type { Matrix } from "../backend/matrix.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { isFree, partsOf } from "../dynamics/model.ts";
+import type { LinearMap } from "../dynamics/norm.ts";
+import type { SparseRow } from "../linalg/sparse.ts";
+import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { type Axis, type Grid, nodeCount } from "../stencil/grid.ts";
+import { type LineMap, sparseMap, transposeMap } from "../stencil/line-maps.ts";
+import { range, sum } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { ringBasis } from "./axis-basis.ts";
+import { type Correlation, correlationFunction } from "./correlation.ts";
+
+/** Between the free elements of each field, and 0 elsewhere. Targets may be sources. */
+export interface Kernel {
+  readonly apply: LinearMap;
+  /** Takes standard normal numbers, of so many rows, to draws with this correlation. */
+  root(): { readonly rows: number; readonly apply: LinearMap };
+  /** h C h', on the host. */
+  varianceOf(row: SparseRow): number;
+}
+
+/** Of the whole variance: what a draw may lose without a larger ring being tried, and what it may lose at all. */
+const [SLIGHT, MOST_NEGATIVE] = [1e-4, 0.01];
+
+const PADDINGS = [2, 3, 4, 6];
+
+export function whiteKernel({ model, support }: Dynamics): Kernel {
+  const apply: LinearMap = (pass, target, source) =>
+    pass.assign(target, [source, support], (value, free) => value.mul(free));
+  return {
+    apply,
+    root: () => ({ rows: model.size, apply }),
+    varianceOf: (row) => sum(row.map(([element, weight]) => (isFree(model, element) ? weight ** 2 : 0))),
+  };
+}
+
+/** Its length is in the model's units. */
+export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): Kernel {
+  const { scheduler, model, grid } = dynamics;
+  const nodes = nodeCount(grid);
+  const at = correlationFunction({ periods: [0, 0, 0] }, correlation);
+  const lag = (dx: number, dy: number): number => at(partsOf(model).spacing * Math.hypot(dx, dy));
+  const { apply: confine } = whiteKernel(dynamics);
+  const tight = embed(grid, PADDINGS[0], lag);
+  requireDefinite(tight, grid.x.periodic && grid.y.periodic);
+
+  const scaled = (
+    { spectrum }: Embedding,
+    value: (own: number) => number,
+  ): ((pass: Recorder, target: Matrix, source: Matrix) => void) => {
+    const factors = scheduler.matrix("covariances", spectrum.length, 1, () => spectrum.map(value));
+    return (pass, target, source) => {
+      for (let first = 0; first < target.rows; first += factors.rows)
+        pass.assign(
+          target.slice(first, factors.rows),
+          [source.slice(first, factors.rows), factors],
+          (own, factor) => own.mul(factor),
+        );
+    };
+  };
+  const rowsOf = ({ spectrum }: Embedding): number => model.fields.length * spectrum.length;
+  const filter = scaled(tight, (own) => own);
+  let root: ReturnType<Kernel["root"]> | undefined;
+  let table: Float64Array | undefined;
+  return {
+    apply: (pass, target, source) =>
+      pass.withScratch(rowsOf(tight), source.columns, (modes) => {
+        confine(pass, target, source);
+        recordLineSteps(pass, modes, target, tight.toModes);
+        filter(pass, modes, modes);
+        recordLineSteps(pass, target, modes, tight.toNodes);
+        confine(pass, target, target);
+      }),
+    root() {
+      if (root) return root;
+      let ring = tight;
+      for (const padding of PADDINGS.slice(1)) if (ring.negative > SLIGHT) ring = embed(grid, padding, lag);
+      requireDefinite(ring, true);
+      const weigh = scaled(ring, (own) => Math.sqrt(Math.max(own, 0) / (1 + ring.negative)));
+      root = {
+        rows: rowsOf(ring),
+        apply: (pass, target, source) =>
+          pass.withScratch(source.rows, source.columns, (modes) => {
+            weigh(pass, modes, source);
+            recordLineSteps(pass, target, modes, ring.toNodes);
+            confine(pass, target, target);
+          }),
+      };
+      return root;
+    },
+    varianceOf(row) {
+      const { x, y } = grid;
+      const apart = ({ size, periodic }: Axis, gap: number): number =>
+        periodic ? Math.min(gap, size - gap) : gap;
+      table ??= Float64Array.from({ length: nodes }, (_, node) =>
+        lag(apart(x, node % x.size), apart(y, Math.floor(node / x.size))),
+      );
+      const terms = row.filter(([element]) => isFree(model, element));
+      const [across, down, fields] = [
+        (element: number) => element % x.size,
+        (element: number) => Math.floor((element % nodes) / x.size),
+        (element: number) => Math.floor(element / nodes),
+      ].map((part) => Int32Array.from(terms, ([element]) => part(element)));
+      const weights = Float64Array.from(terms, ([, weight]) => weight);
+      let total = 0;
+      for (let own = 0; own < terms.length; own++) {
+        let earlier = 0;
+        for (let other = 0; other < own; other++)
+          if (fields[other] === fields[own])
+            earlier +=
+              weights[other] *
+              table[Math.abs(down[own] - down[other]) * x.size + Math.abs(across[own] - across[other])];
+        total += weights[own] * (weights[own] + 2 * earlier);
+      }
+      return total;
+    },
+  };
+}
+
+interface Embedding {
+  readonly toModes: readonly LineStep[];
+  readonly toNodes: readonly LineStep[];
+  readonly spectrum: Float64Array;
+  /** The negative modes' share of the variance. */
+  readonly negative: number;
+}
+
+function requireDefinite({ negative }: Embedding, matters: boolean): void {
+  if (matters && negative > MOST_NEGATIVE) {
+    throw new InputError(
+      "errorCorrelation is not positive definite on this grid, or on the largest ring in which it can be drawn: it has not died away half way round. Lower errorCorrelation.length.",
+    );
+  }
+}
+
+function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => number): Embedding {
+  const [across, down] = [grid.x, grid.y].map(({ size, periodic }) => {
+    const ring = ringBasis(periodic ? size : smoothSize(padding * (size - 1)));
+    const pad =
+      ring.size > size
+        ? [
+            sparseMap(
+              size,
+              range(ring.size).map((node) => (node < size ? [[node, 1] as const] : [])),
+            ),
+          ]
+        : [];
+    return { ring, toModes: [...pad, ...ring.toModes], toNodes: [...ring.toNodes, ...pad.map(transposeMap)] };
+  });
+  const [width, height] = [across.ring.size, down.ring.size];
+  const halves = (size: number): number[] => range((size >> 1) + 1);
+  const lines = halves(height).map((dy) => across.ring.spectrum(halves(width).map((dx) => lag(dx, dy))));
+  const spectrum = new Float64Array(width * height);
+  for (const column of range(width))
+    for (const [row, value] of down.ring.spectrum(lines.map((line) => line[column])).entries())
+      spectrum[row * width + column] = value;
+  // Along y first and last, while the lines along x are still short.
+  const steps = (maps: readonly LineMap[], inner: number): LineStep[] => maps.map((map) => ({ map, inner }));
+  return {
+    toModes: [...steps(down.toModes, grid.x.size), ...steps(across.toModes, 1)],
+    toNodes: [...steps(across.toNodes, 1), ...steps(down.toNodes, grid.x.size)],
+    spectrum,
+    negative: sum(spectrum.map((own) => Math.max(-own, 0))) / spectrum.length,
+  };
+}
+
+/** The least from here on with no prime factor above 5. */
+function smoothSize(least: number): number {
+  for (let size = Math.max(least, 1); ; size++) {
+    let rest = size;
+    for (const factor of [2, 3, 5]) while (rest % factor === 0) rest /= factor;
+    if (rest === 1) return size;
+  }
+}

@@ -1,0 +1,67 @@
+/** Models whose tangent needs no trajectory. A constant forcing may move their state, but never their errors. */
+import type { Matrix } from "../backend/matrix.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
+import { linearize } from "../stencil/derivatives.ts";
+import { type Expression, type Field, isConstant } from "../stencil/expression.ts";
+import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
+import { InputError } from "../support/errors.ts";
+import type { Dynamics } from "./dynamics.ts";
+import { type Model, partsOf } from "./model.ts";
+
+export function isLinear(model: Model): boolean {
+  const { begin, step, end } = partsOf(model);
+  return [begin, step, end].every((graph) => linearize(graph).saved.length === 0);
+}
+
+/** `subject` is what needs it, and `remedy` a sentence. */
+export function requireLinear(model: Model, subject: string, remedy: string): void {
+  if (!isLinear(model))
+    throw new InputError(`${subject} needs a linear model, and ${model.name} is not one. ${remedy}`);
+}
+
+export function readsClock(model: Model): boolean {
+  return fieldsInOrder(partsOf(model).step).some(({ definition }) => definition.kind === "signal");
+}
+
+/** Whether a cycle leaves every state as it is. */
+export function standsStill(model: Model): boolean {
+  const { begin, step, end, bounds, grid } = partsOf(model);
+  const keeps = ({ inputs, outputs }: Graph): boolean =>
+    outputs.every((output, index) => {
+      const isInput = (node: Field): boolean =>
+        node === inputs[index] || (node.definition.kind === "stencil" && isCopy(node.definition.expression));
+      const isCopy = ({ term, operands }: Expression): boolean => {
+        if (!("dx" in term) || term.dx !== 0 || term.dy !== 0) return false;
+        if (term.kind === "load") return isInput(term.field);
+        return (
+          JSON.stringify(term.region(grid)) === JSON.stringify(bounds[index]) &&
+          isConstant(operands[1], 0) &&
+          isCopy(operands[0])
+        );
+      };
+      return isInput(output);
+    });
+  return [begin, step, end].every(keeps);
+}
+
+/** target = F source for a linear model, over the cycle or over one of its steps. `target` may be `source`. */
+export function recordTransition(
+  pass: Recorder,
+  dynamics: Dynamics,
+  target: Matrix,
+  source: Matrix,
+  only?: number,
+): void {
+  const legs = dynamics.chain
+    .filter(({ step }) => only === undefined || step === undefined || step === only)
+    .map(({ link, step }) => ({ graph: link.derivatives.tangent, step }));
+  dynamics.recordSweep(pass, dynamics.fieldsOf(target), dynamics.fieldsOf(source), legs);
+}
+
+/** Records target = A source, for a linear model's dx/dt = A x at the start of the cycle. */
+export function recordDrift(pass: Recorder, dynamics: Dynamics, target: Matrix, source: Matrix): void {
+  const { tendency } = partsOf(dynamics.model);
+  const graph = dynamics.scheduler.constant(tendency as Graph, () => dynamics.link(tendency as Graph))
+    .derivatives.tangent;
+  dynamics.recordLeg(pass, { graph, step: 0 }, dynamics.fieldsOf(target), dynamics.fieldsOf(source));
+}

@@ -1,0 +1,68 @@
+/** A user's sparse observation operator: a row for each of its entries. */
+import type { Term } from "../../linalg/sparse.ts";
+import { footprintSite } from "../../observations/footprints.ts";
+import { locate, observablesOf } from "../../observations/interpolation.ts";
+import type { Layout } from "../../observations/layout.ts";
+import type { Site } from "../../observations/observations.ts";
+import { remember } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { cellAt, cellFault, findColumn, finiteReader, requireColumn } from "./cells.ts";
+import { FOOTPRINT_NAMES, observableReader } from "./observation-table.ts";
+import { placeReader } from "./places.ts";
+import { readTable, type TableSource } from "./table.ts";
+
+/** Each by its name. An entry is at a place, or at an `element` of the flattened state. Entries on land are left out. */
+export function readFootprints(source: TableSource, layout: Layout): Map<string, Site> {
+  const table = readTable(source);
+  const names = requireColumn(
+    table,
+    FOOTPRINT_NAMES,
+    "the name or number of the footprint that each entry belongs to",
+  );
+  const weights = requireColumn(table, ["weight"], "each entry's weight");
+  const elements = findColumn(table, ["element"]);
+  if (table.rows.length === 0)
+    throw new InputError(`${table.name} has no entries. Give a row for each weight of the operator.`);
+  const [number, coordinateAt] = [finiteReader(table), placeReader(table)];
+  const observableAt = elements === undefined ? observableReader(table, observablesOf(layout)) : undefined;
+  const termsAt = (row: number): readonly Term[] => {
+    if (elements !== undefined) {
+      const element = number(row, elements);
+      if (Number.isInteger(element) && element >= 0 && element < layout.size)
+        return layout.land?.[element] ? [] : [[element, 1]];
+      throw cellFault(
+        table,
+        row,
+        elements,
+        `is not an index from 0 to ${layout.size - 1}. Count the elements from 0, with x fastest.`,
+      );
+    }
+    const observable = observableAt?.(row);
+    const site = observable
+      ? locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable))
+      : "outside";
+    if (site === "outside")
+      throw cellFault(
+        table,
+        row,
+        names,
+        "has an entry that lies outside the domain, or lacks its place. Remove that row, or mend it.",
+      );
+    return site === "onLand" ? [] : site.readings[0];
+  };
+  const rows = new Map<string, Map<number, number>>();
+  for (const row of table.rows.keys()) {
+    const [weight, entries] = [
+      number(row, weights),
+      remember(rows, cellAt(table, row, names), () => new Map<number, number>()),
+    ];
+    if (Number.isNaN(weight)) throw cellFault(table, row, weights, "is no weight. Give every entry one.");
+    for (const [element, share] of termsAt(row))
+      entries.set(element, (entries.get(element) ?? 0) + weight * share);
+  }
+  return new Map(
+    Array.from(rows).flatMap(([name, entries]) =>
+      entries.size > 0 ? [[name, footprintSite(layout, "footprint", [...entries])] as const] : [],
+    ),
+  );
+}

@@ -1,0 +1,40 @@
+import { z } from "zod";
+import { MOST_STEPS_PER_CYCLE } from "../dynamics/check-definition.ts";
+import { defineModel } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { periodic } from "../stencil/grid.ts";
+import { range, sum } from "../support/arrays.ts";
+import { wholeNumber } from "../support/settings.ts";
+
+export const ADVECTION_SETTINGS = z.strictObject({
+  size: wholeNumber(2, 2 ** 28).default(1024),
+  /** A state is a constant and so many waves, and so has a rank of twice that and one. */
+  waves: wholeNumber(0, 1000).default(25),
+  stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(5),
+});
+
+/** A ring that moves on by one cell a step (Schmidt et al., 2023, appendix D.1). */
+export function advection({ size, waves, stepsPerCycle }: z.output<typeof ADVECTION_SETTINGS>): Model {
+  return defineModel({
+    name: "advection",
+    grid: periodic(size),
+    state: ["x"],
+    map: ({ x }) => ({ x: x(-1) }),
+    stepsPerCycle,
+    randomState(uniform) {
+      const terms = range(waves + 1).map((wave) => ({
+        wave,
+        amplitude: uniform(),
+        phase: 2 * Math.PI * uniform(),
+      }));
+      return {
+        x: (i) =>
+          sum(
+            terms.map(
+              ({ wave, amplitude, phase }) => amplitude * Math.sin((2 * Math.PI * wave * i) / size + phase),
+            ),
+          ),
+      };
+    },
+  });
+}

@@ -1,0 +1,96 @@
+/** Fields that have no dynamics of their own. What moves them is the experiment's model error. */
+import { z } from "zod";
+import { defineModel } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { coefficient, total } from "../stencil/expression.ts";
+import { type Grid, walled } from "../stencil/grid.ts";
+import { positiveNumber, wholeNumber } from "../support/settings.ts";
+import { timeSettings, timeStepping } from "./settings.ts";
+
+const gridSettings = (
+  nx: number,
+  ny: number,
+  width: number,
+): Record<"nx" | "ny" | "width", z.ZodDefault<z.ZodNumber>> => ({
+  nx: wholeNumber(2, 2 ** 20).default(nx),
+  /** With 1 the grid is a line. */
+  ny: wholeNumber(1, 2 ** 20).default(ny),
+  /** Of the nx cells together. */
+  width: positiveNumber().default(width),
+});
+
+export const WALK_SETTINGS = z.strictObject(gridSettings(59, 55, 30));
+
+export const DECAY_SETTINGS = z.strictObject({
+  ...gridSettings(21, 21, 2.1),
+  timescale: positiveNumber().default(1),
+  ...timeSettings({ stepper: "rk4", dt: 0.1, stepsPerCycle: 1 }),
+});
+
+type Sizes = z.output<typeof WALK_SETTINGS>;
+
+function common({ nx, ny, width }: Sizes): {
+  grid: Grid;
+  spacing: number;
+  state: ["s"];
+  initial: { s: () => number };
+} {
+  return {
+    grid: walled(nx, ny > 1 ? ny : undefined),
+    spacing: width / nx,
+    state: ["s"],
+    initial: { s: () => 0 },
+  };
+}
+
+export function randomWalk(settings: Sizes): Model {
+  return defineModel({ name: "random-walk", ...common(settings), map: (fields) => fields });
+}
+
+/** ds/dt = -s / timescale. Under continuous model error it is a Matérn process of smoothness 1/2 in time. */
+export function decay({ nx, ny, width, timescale, ...time }: z.output<typeof DECAY_SETTINGS>): Model {
+  return defineModel({
+    name: "decay",
+    ...common({ nx, ny, width }),
+    tendency: ({ s }) => ({ s: s().div(-timescale) }),
+    ...timeStepping(time),
+  });
+}
+
+/** Each tongue's height at the left well and thickness, as shares of the grid; its strength; and the cycles that it takes to cross. */
+const TONGUES = [
+  { height: 0.35, thickness: 0.09, strength: 0.1, crossing: 16 },
+  { height: 0.15, thickness: 0.05, strength: 0.06, crossing: 45 },
+] as const;
+
+const DIP = Math.tan((18 * Math.PI) / 180);
+
+/**
+ * A made-up change of slowness, as a truth for a random walk: two tongues of gas that leave the left well along dipping
+ * layers. The first reaches the other well after two days of surveys, as that of Li et al. (2014) does.
+ */
+export function plume(settings: Sizes): Model {
+  const { nx, ny } = settings;
+  const along = coefficient((i) => (i + 0.5) / nx);
+  const layers = TONGUES.map(({ height, thickness, strength }) =>
+    coefficient(
+      (i, j) =>
+        strength * Math.exp(-((((j + 0.5) / ny - height - (DIP * (i + 0.5)) / nx) / thickness) ** 2) / 2),
+    ),
+  );
+  return defineModel({
+    name: "plume",
+    ...common(settings),
+    map: (_, clock) => ({
+      s: total(
+        TONGUES.map(({ crossing }, index) => {
+          const [front, filled] = [
+            clock((time) => (time + 1) / crossing),
+            clock((time) => 1 - Math.exp(-(time + 1) / 4)),
+          ];
+          return front.sub(along).mul(6).tanh().add(1).mul(filled).mul(layers[index]).div(2);
+        }),
+      ),
+    }),
+  });
+}

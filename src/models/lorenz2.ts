@@ -1,0 +1,55 @@
+import { z } from "zod";
+import { defineModel } from "../dynamics/define-model.ts";
+import type { Model } from "../dynamics/model.ts";
+import { RandomStream } from "../linalg/random.ts";
+import { coefficient, type Expression, type Field, field, total } from "../stencil/expression.ts";
+import { periodic } from "../stencil/grid.ts";
+import { range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
+import { timeSettings, timeStepping } from "./settings.ts";
+
+export const LORENZ2_SETTINGS = z.strictObject({
+  size: wholeNumber(4, 2 ** 28).default(240),
+  /** K: the nodes over which it averages. With 1 it is Lorenz-96. */
+  smoothing: wholeNumber(1, 129).default(33),
+  forcing: realNumber().default(14),
+  /** Each node's forcing departs from that by a fixed draw of this relative size. */
+  forcingSpread: nonNegativeNumber().default(0),
+  ...timeSettings({ stepper: "rk4", dt: 0.025, stepsPerCycle: 2 }),
+});
+
+/** Model II of Lorenz (2005): the ring of 1996 with smooth waves. */
+export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>): Model {
+  const { size, smoothing, forcing, forcingSpread, ...time } = settings;
+  if (3 * smoothing >= size)
+    throw new InputError(
+      `model.smoothing is ${smoothing}, and must be under a third of model.size, ${size}. Lower it.`,
+    );
+  const half = smoothing >> 1;
+  // An even count has half weights at both ends.
+  const mean = (values: Field): Expression =>
+    total(
+      range(2 * half + 1).map((index) =>
+        values(index - half).mul(smoothing % 2 === 0 && index % smoothing === 0 ? 0.5 : 1),
+      ),
+    ).div(smoothing);
+  const noise = new RandomStream(0, "restState");
+  const forcings =
+    forcingSpread > 0 ? coefficient((i) => forcing * (1 + forcingSpread * noise.gaussian(1, i))) : forcing;
+  return defineModel({
+    name: "lorenz2",
+    grid: periodic(size),
+    state: ["x"],
+    tendency({ x }) {
+      const smooth = field(mean(x));
+      const advection = mean(field(smooth(-smoothing).mul(x(smoothing)))).sub(
+        smooth(-2 * smoothing).mul(smooth(-smoothing)),
+      );
+      return { x: advection.sub(x).add(forcings) };
+    },
+    ...timeStepping(time),
+    spinUp: 20,
+    decorrelation: 1,
+  });
+}
