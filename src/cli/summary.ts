@@ -36,6 +36,11 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
         ? []
         : [`The log-likelihood of the observations is ${result.logLikelihood.toFixed(2)}.`]),
       ...(result.minimizations ? [formatMinimizations(result.minimizations)] : []),
+      ...(["lanczos", "none"].includes((config.method as Mapping).variances as string)
+        ? [
+            "The analysis's spread is an upper bound. method.variances=randomization estimates it without bias.",
+          ]
+        : []),
       ...(rankHistogram.some(Boolean)
         ? [`Rank histogram (flat is right): |${drawHistogram(rankHistogram)}|`]
         : []),

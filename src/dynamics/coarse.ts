@@ -17,6 +17,8 @@ import { Trajectory } from "./trajectory.ts";
 export function checkCoarseModel(fine: Model, coarse: Model, setting: string): void {
   const [large, small] = [partsOf(fine).grid, partsOf(coarse).grid];
   const axes = (["x", "y"] as const).map((name) => [large[name], small[name]]);
+  // A model that states no spacing has 1.
+  const [ownSpacing, otherSpacing] = [partsOf(fine).spacing, partsOf(coarse).spacing];
   const faults: [boolean, string][] = [
     [fine.fields.join() !== coarse.fields.join(), "has other fields than the model"],
     [axes.some(([own, other]) => own.periodic !== other.periodic), "has other edges than the model"],
@@ -24,6 +26,14 @@ export function checkCoarseModel(fine: Model, coarse: Model, setting: string): v
     [
       axes.some(([own, other]) => other.size < own.size && own.size > LONGEST_DENSE_LINE),
       `coarsens an axis of more than ${LONGEST_DENSE_LINE} nodes`,
+    ],
+    [
+      (ownSpacing !== 1 || otherSpacing !== 1) &&
+        axes.some(
+          ([own, other]) =>
+            own.size > 1 && Math.abs(own.size * ownSpacing - other.size * otherSpacing) > otherSpacing,
+        ),
+      `covers another domain than the model, with nodes ${otherSpacing} apart: set its spacing or width too`,
     ],
     [
       Math.abs(cycleLength(coarse) / cycleLength(fine) - 1) > 1e-6,

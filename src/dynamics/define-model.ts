@@ -38,7 +38,7 @@ type Tendency<Name extends string> = (
 export interface ModelDefinition<Name extends string, Stepped extends string = Name> {
   readonly name?: string;
   readonly grid: Grid;
-  /** From one node to the next, for the length of `errorCorrelation` and of rays. By default 1. */
+  /** From one node to the next, for the length of `errorCorrelation` and of rays, and the extent of a coarser model. By default 1. */
   readonly spacing?: number;
   /** The fields of the state, in the order in which they are stored. */
   readonly state: readonly Name[];

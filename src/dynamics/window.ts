@@ -59,7 +59,7 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
   const { scheduler, model } = dynamics;
   const { cycles, subject, coarse } = options;
   if (cycles === 0) return instant(scheduler, model.size);
-  const stack = scheduler.matrix("trajectory", (cycles + 1) * model.size, 1);
+  const stack = scheduler.matrix("window", (cycles + 1) * model.size, 1);
   const states = range(cycles + 1).map((index) => stack.slice(index * model.size, model.size));
   const linear = coarse ?? dynamics;
   const { count, budget } = shareBudget(dynamics, linear, options);

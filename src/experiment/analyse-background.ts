@@ -215,7 +215,7 @@ async function byInterpolation({
   settings,
 }: Problem): Promise<Solution> {
   const { neighbours = DEFAULT_NEIGHBOURS, leaveOneOut } = settings;
-  const { innovations, analyse, increment, explained } = optimalInterpolation(scheduler, layout, {
+  const { innovations, analyse, increment, remaining } = optimalInterpolation(scheduler, layout, {
     correlation,
     neighbours,
     observations: observations.length,
@@ -226,10 +226,10 @@ async function byInterpolation({
     ? passingLeaveOneOut(innovationsOf(observations), leaveOneOut, neighbours)
     : [...observations.keys()];
   await analyse(innovationsOf(kept.map((index) => observations[index])));
-  const [scaled, shares] = [await scheduler.read(increment), await scheduler.read(explained)];
+  const [scaled, shares] = [await scheduler.read(increment), await scheduler.read(remaining)];
   return {
     increment: deviations.map((deviation, element) => deviation * scaled[element]),
-    deviations: deviations.map((deviation, element) => deviation * Math.sqrt(1 - shares[element])),
+    deviations: deviations.map((deviation, element) => deviation * Math.sqrt(shares[element])),
     kept,
     settings: { neighbours },
   };

@@ -233,7 +233,12 @@ export class Cycling {
     const initialized = initializer && (await this.imbalance?.());
 
     const doubted = new Set(minimization?.rejectedNow);
-    passed = passed.filter((_, place) => !doubted.has(place));
+    const departureOf = (index: number): number =>
+      (offered[index].value - background.values[index]) /
+      Math.sqrt(offered[index].deviation ** 2 + background.variances[index]);
+    passed = passed.filter(
+      (index, place) => !(minimization ? doubted.has(place) : filter.isGross?.(departureOf(index))),
+    );
     return {
       passed,
       counts: {

@@ -19,6 +19,7 @@ import { buildProblem } from "../variational/problem.ts";
 import type { VariationalPlan } from "../variational/settings.ts";
 import { INITIAL_STATE, type VectorsResult } from "../vectors/request.ts";
 import { type Experiment, resolveExperiment, type TwinExperiment } from "./config.ts";
+import { isRecord } from "./observation-record.ts";
 import { createTwin } from "./twin.ts";
 
 const SETTINGS = z.strictObject({
@@ -43,6 +44,10 @@ export function checkHessianRequest(
   request: HessianSettings,
 ): { experiment: TwinExperiment; settings: z.output<typeof SETTINGS> } {
   const settings = parseSettings(SETTINGS, request, "");
+  if (isRecord(given?.observations))
+    throw new InputError(
+      "Hessian vectors need a network of sites, and not a table. Give a twin experiment's observations.",
+    );
   const own =
     isMapping(given?.method) && ["3dvar", "4dvar", "ecmwf-rrkf", "oi"].includes(given.method.name)
       ? given.method
@@ -51,11 +56,7 @@ export function checkHessianRequest(
   const experiment = resolveExperiment({
     ...given,
     method: { name: "3dvar", variances: "none", ...Object.fromEntries(background) },
-  });
-  if (experiment.kind !== "twin")
-    throw new InputError(
-      "Hessian vectors need a network of sites, and not a table. Give a twin experiment's observations.",
-    );
+  }) as TwinExperiment;
   if (experiment.method.settings.members)
     throw new InputError(
       "Hessian vectors need a static background, since no ensemble has been cycled. Set method.background to climatology or gaussian.",

@@ -144,20 +144,29 @@ export function runResolved(
   });
 }
 
+const NEGLIGIBLE = 1e-3;
+
 export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise<Omit<Outcome, "seconds">> {
   const { keeper, scheduler, filter, world, experiment } = run;
   const summary = keeper.summary();
   const sign = keeper.divergence();
-  if (sign) {
-    const remedy =
-      filter.remedy ??
-      (filter.anomalies
-        ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
-        : "Raise method.rank or method.inflation");
+  const remedy =
+    filter.remedy ??
+    (filter.anomalies
+      ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
+      : "Raise method.rank or method.inflation");
+  const kinds = Object.values(summary.innovations);
+  if (sign)
     onWarning?.(
       `The filter has diverged: ${sign}. ${remedy}${world.truth ? "" : ". Also check the observations' errors, and set modelError if the model has any"}.`,
     );
-  }
+  else if (
+    kinds.length > 0 &&
+    kinds.every(({ expectedRms, statedStd }) => expectedRms < statedStd * (1 + NEGLIGIBLE ** 2 / 2))
+  )
+    onWarning?.(
+      `The forecast's spread is under a thousandth of the observations' errors, as if it were already certain. ${remedy}.`,
+    );
   for (const message of summary.minimizations
     ? minimizationWarnings(summary.minimizations, experiment.method.settings)
     : [])

@@ -220,7 +220,8 @@ export class ScoreKeeper {
   divergence(): string | undefined {
     const { rmse, spread, observationStd = 0 } = this.means();
     if (rmse && rmse.analysis > Math.max(observationStd, DIVERGED * spread.analysis)) {
-      return `its error is ${(rmse.analysis / spread.analysis).toFixed(0)} times its spread, and above the observations'`;
+      const ratio = rmse.analysis / spread.analysis;
+      return `its error is ${ratio < 1e6 ? ratio.toFixed(0) : "over a million"} times its spread, and above the observations'`;
     }
     const { innovations, recent } = this.tally;
     const { count, ratio } = addSums(innovations.map(([, sums]) => sums));

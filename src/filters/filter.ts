@@ -123,6 +123,8 @@ export interface Filter {
   analyse(observations: readonly Observation[], cycle: number): Promise<number>;
   /** A variational method only collects observations in `analyse`. This follows in every cycle, and acts when a window ends. */
   minimize?(cycle: number, isLast: boolean): Promise<Minimization | undefined>;
+  /** Until then, whether an observation so many deviations from the forecast is likely to be rejected. */
+  isGross?(departure: number): boolean;
   /** At the end of each cycle. */
   close?(cycle: number): Promise<void>;
   evidence?(): Evidence;

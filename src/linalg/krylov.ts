@@ -47,7 +47,7 @@ export class Lanczos implements KrylovSolver {
     return HostMatrix.columnVector(values);
   }
 
-  /** The Ritz pairs whose residual is below a bound, largest first, with their vectors' coordinates as columns. */
+  /** The Ritz pairs whose residual is below a share of their value, largest first, with their vectors' coordinates as columns. */
   pairs(bound: number): { values: number[]; vectors: HostMatrix } {
     const { diagonal, beside } = this;
     const size = diagonal.length;
@@ -58,7 +58,7 @@ export class Lanczos implements KrylovSolver {
       ),
     );
     const kept = range(size).filter(
-      (index) => Math.abs(beside[size - 1] * vectors.get(size - 1, index)) < bound,
+      (index) => Math.abs(beside[size - 1] * vectors.get(size - 1, index)) < bound * values[index],
     );
     return {
       values: kept.map((index) => values[index]),

@@ -42,6 +42,7 @@ export function burgers(settings: z.output<typeof BURGERS_SETTINGS>): Model {
   return defineModel({
     name: "burgers",
     grid: walled(size),
+    spacing,
     state: ["u"],
     tendency: ({ u }, clock, dissipation) => ({
       u: total([

@@ -90,6 +90,7 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
   const shared = {
     name: "qg",
     grid,
+    spacing,
     region: interior,
     tendency,
     ...timeStepping(time),

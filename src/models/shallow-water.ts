@@ -141,6 +141,7 @@ export function shallowWater(settings: Settings): Model {
   return defineModel({
     name: "shallow-water",
     grid: isLimited ? walled(nx, ny) : periodic(nx, ny),
+    spacing,
     state: NAMES,
     region: isLimited ? { u: box({ x: [0, -2] }), v: box({ y: [0, -2] }) } : everywhere,
     tendency,

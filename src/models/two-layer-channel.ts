@@ -84,6 +84,7 @@ export function twoLayerChannel(settings: z.output<typeof TWO_LAYER_SETTINGS>): 
   return defineModel({
     name: "qg-channel",
     grid,
+    spacing,
     region: interior,
     state: ["psi1", "psi2"],
     stepped: { fields: ["q1", "q2"], fromState: vorticities, toState: streamfunctions },

@@ -1,6 +1,6 @@
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { denseMap, type LineMap, LONGEST_DENSE_LINE, sparseMap } from "./line-maps.ts";
+import { denseMap, type Entry, type LineMap, LONGEST_DENSE_LINE, tabulatedMap } from "./line-maps.ts";
 
 /** Up to this length one dense map, which vectorizes, beats several sparse ones. */
 const LONGEST_DIRECT = 96;
@@ -22,28 +22,28 @@ export function hartleyMaps(length: number): LineMap[] {
   // Block b of each stage holds the transform of the nodes b, b + stride, b + 2 stride, ...
   const [first, ...radices] = radicesOf(length);
   const stages = [
-    range(length).map((row) =>
-      range(first).map(
-        (j) => [Math.floor(row / first) + (j * length) / first, wave(j, row % first, first)] as const,
-      ),
+    tabulatedMap(length, length, first, (row) =>
+      range(first).map((j) => [Math.floor(row / first) + (j * length) / first, wave(j, row % first, first)]),
     ),
   ];
   let size = first;
   for (const radix of radices) {
     const [part, whole] = [size, size * radix];
     stages.push(
-      range(length).map((row) => {
+      tabulatedMap(length, length, 2 * radix - 1, (row) => {
         const [block, k] = [Math.floor(row / whole), row % whole];
-        return range(radix).flatMap((phase) => {
+        const entries: Entry[] = [];
+        for (let phase = 0; phase < radix; phase++) {
           const [start, angle] = [(block + (phase * length) / whole) * part, turn((phase * k) / whole)];
-          const own = [start + (k % part), Math.cos(angle)] as const;
-          return phase === 0 ? [own] : [own, [start + ((whole - k) % part), Math.sin(angle)] as const];
-        });
+          entries.push([start + (k % part), Math.cos(angle)]);
+          if (phase > 0) entries.push([start + ((whole - k) % part), Math.sin(angle)]);
+        }
+        return entries;
       }),
     );
     size = whole;
   }
-  return stages.map((rows) => sparseMap(length, rows));
+  return stages;
 }
 
 /** The largest comes first, since the first stage has half the terms of a later one. */

@@ -19,7 +19,7 @@ export interface LineShape extends Pick<LineMap, "length" | "sourceLength" | "wi
 /** A dense map's table holds the square of this, and one thread sums as many terms. */
 export const LONGEST_DENSE_LINE = 2048;
 
-type Entry = readonly [index: number, weight: number];
+export type Entry = readonly [index: number, weight: number];
 
 export function denseMap(
   length: number,
@@ -33,10 +33,24 @@ export function denseMap(
 }
 
 export function sparseMap(sourceLength: number, rows: readonly (readonly Entry[])[]): LineMap {
-  const [length, width] = [rows.length, Math.max(1, largest(rows.map((row) => row.length)))];
+  return tabulatedMap(
+    rows.length,
+    sourceLength,
+    Math.max(1, largest(rows.map((row) => row.length))),
+    (row) => rows[row],
+  );
+}
+
+/** A sparse map made a row at a time, since a long one's lists would fill the heap. */
+export function tabulatedMap(
+  length: number,
+  sourceLength: number,
+  width: number,
+  entriesOf: (row: number) => readonly Entry[],
+): LineMap {
   const [weights, indices] = [new Float64Array(length * width), new Uint32Array(length * width)];
-  for (const [row, entries] of rows.entries()) {
-    for (const [term, [index, weight]] of entries.entries()) {
+  for (let row = 0; row < length; row++) {
+    for (const [term, [index, weight]] of entriesOf(row).entries()) {
       indices[term * length + row] = index;
       weights[term * length + row] = weight;
     }

@@ -40,16 +40,24 @@ export class Boxes {
   private readonly ones: Matrix;
   private readonly tables: Matrix[];
 
-  /** Boxes are about `side` wide, unless that would make them far more than the observations. A sum takes `width` points at a time. */
+  /**
+   * Boxes are about `side` wide, or less if they would hold more than `crowd` observations, but never far more
+   * than the observations. A sum takes `width` points at a time.
+   */
   constructor(
     private readonly scheduler: Scheduler,
     layout: Layout,
-    { side, observations, width }: { side: number; observations: number; width: number },
+    {
+      side,
+      crowd,
+      observations,
+      width,
+    }: { side: number; crowd?: number; observations: number; width: number },
   ) {
     const { space, positions, siteOf } = analysisSites(layout, () => true);
     const sites = new Uint32Array(positions.length / 3).map((_, site) => site);
     const { tiles } = new SpatialIndex(space, positions, sites, {
-      side,
+      side: crowd ? Math.min(side, sideOfShare(positions, crowd / observations)) : side,
       count: sites.length / Math.max(FREE_BOXES, observations / 4),
     });
     const tileOf = new Uint32Array(sites.length);
@@ -165,4 +173,15 @@ export class Boxes {
     };
     pass.add({ kind: "gather", ...entries, longestRange: 1, source, target, accumulate: false });
   }
+}
+
+/** Of a square, or on a line a stretch, that covers about this share of the points. */
+function sideOfShare(positions: Float64Array, share: number): number {
+  const [long, short] = range(3)
+    .map((axis) => {
+      const own = positions.filter((_, place) => place % 3 === axis);
+      return largest(own.map((value) => value - own[0])) + largest(own.map((value) => own[0] - value));
+    })
+    .sort((left, right) => right - left);
+  return Math.max(long * share, Math.sqrt(long * short * share));
 }

@@ -30,7 +30,7 @@ export interface QuadraticSolver {
 
 const MOST_PAIRS = 100;
 
-/** A Ritz pair with a smaller residual counts as converged. */
+/** A Ritz pair whose residual is a smaller share of its value counts as converged. */
 const RITZ_RESIDUAL = 0.1;
 
 /** The pairs belong to an earlier linearization, and a bolder preconditioner would trust them too far. */

@@ -1,6 +1,7 @@
 /**
  * The cycle of the variational methods. Every `shift` cycles a window that ends now is minimized, over the observations
  * that no earlier window has used, and the next window takes its background from that analysis. 3D-Var's window is empty.
+ * A weak window keeps the observations of all its cycles, since its start cannot carry the model errors that they revealed.
  */
 import type { Matrix } from "../backend/matrix.ts";
 import { initializer } from "../dynamics/initialization.ts";
@@ -38,8 +39,8 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
   const { window: cycles, shift, settings } = plan;
   const mean = dynamics.states("states");
   const problem = buildProblem(context, plan, mean);
-  const { cost, form, parallel, fixed, ensemble, modified } = problem;
-  const { window, background, law, capacity } = cost.parts;
+  const { cost, form, parallel, fixed, ensemble, modified, errors } = problem;
+  const { window, background, law, capacity, slots } = cost.parts;
   const spread = trackSpread(context, plan, problem, mean);
   const adapt = modified && covarianceAdapter(context, plan, problem);
 
@@ -52,6 +53,15 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
   const takeInner = inner ? range(shift + 1).map((index) => copying(inner, cost.stateAt(index))) : [];
   const startFromInner = inner && copying(background, inner);
   const balance = inner && initialization && initializer(scheduler, model, initialization, inner);
+  const moveErrors =
+    errors &&
+    scheduler.record("copy", (pass) =>
+      pass.withScratch(errors.rows - errors.rows / cycles, 1, (kept) => {
+        pass.copy(kept, errors.slice(errors.rows / cycles, kept.rows));
+        pass.assign(errors, [], () => 0);
+        pass.copy(errors.slice(0, kept.rows), kept);
+      }),
+    );
   const smoothed = cycles > 0 && shift === 1 ? dynamics.states("states") : undefined;
   const keepSmoothed = smoothed && copying(smoothed, cost.stateAt(0));
 
@@ -64,6 +74,7 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
     await problem.refresh();
   };
 
+  const lastBefore = (cycle: number): number => (cycle > 0 ? Math.floor((cycle - 1) / shift) * shift : -1);
   const analyseWindow = async (cycle: number): Promise<Minimization> => {
     const result = await minimize(form, settings, scheduler.precision.epsilon);
     const isRounded =
@@ -74,11 +85,13 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
     spectrum = form.pairs?.values ?? [];
     await takeEnd[cost.length]();
     await spread.afterAnalysis(cycle);
-    const rejected = cost.batches.map((batch, slot) =>
-      [...batch.keys()].filter(
-        (index) => law.weight(cost.misfits[slot * capacity.sites + index]) < LEAST_WEIGHT,
-      ),
-    );
+    const rejected = cost.batches
+      .slice(0, cycle - lastBefore(cycle))
+      .map((batch, slot) =>
+        [...batch.keys()].filter(
+          (index) => law.weight(cost.misfits[slot * capacity.sites + index]) < LEAST_WEIGHT,
+        ),
+      );
     return {
       ...result,
       outcome: isRounded ? "rounded" : result.outcome,
@@ -92,24 +105,30 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
     if (start === cycle) await startFromMean();
     window.start = start;
     cost.length = cycle - start;
-    cost.batches = range(Math.min(shift, cost.length + 1)).map((slot) => waiting.get(cycle - slot) ?? []);
+    cost.batches = range(Math.min(slots, cost.length + 1)).map((slot) => waiting.get(cycle - slot) ?? []);
     const isInside = next < cycle;
-    if (waiting.size === 0 && !isInside && !smoothed && !adapt) return undefined;
+    const hasNews = [...waiting.keys()].some((own) => own > lastBefore(cycle));
+    if (!hasNews && !isInside && !smoothed && !adapt) return undefined;
     await problem.guess(cycle);
     if (isInside && balance) await takeInner[next - start]().then(balance.keep);
-    const result = waiting.size > 0 ? await analyseWindow(cycle) : undefined;
+    const result = hasNews ? await analyseWindow(cycle) : undefined;
     await keepSmoothed?.();
     if (isInside) {
       await takeInner[next - start]();
       if (result) await balance?.apply(next);
       await startFromInner?.();
+      for (const _ of range(next - start)) await moveErrors?.run();
     }
     return result;
   };
 
   return {
     ...singleEstimate(context, mean, spread.variances),
-    remedy: BACKGROUND_REMEDY,
+    remedy:
+      shift > 1 && !settings.samples
+        ? "With method.variances none the spread does not grow between minimizations, so set it to randomization to be sure. Then raise method.backgroundScale"
+        : BACKGROUND_REMEDY,
+    isGross: settings.qualityControl ? (departure) => law.weight(departure) < LEAST_WEIGHT : undefined,
     smoother: smoothed && { lag: cycles, means: range(cycles).map(() => smoothed) },
     state: {
       matrices: {
@@ -123,6 +142,7 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
         ...fixed?.matrices,
         ...modified?.matrices,
         ...spread.matrices,
+        ...(errors && { modelErrors: errors }),
         mean,
         background,
       },
@@ -184,7 +204,7 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
       if (trusted.length > 0) await ensemble?.filter.analyse(trusted, cycle);
       if (!isDue) return undefined;
       if (!isLast) await adapt?.(cycle);
-      [start, waiting] = [next, new Map()];
+      [start, waiting] = [next, new Map(errors && [...waiting].filter(([own]) => own > next))];
       if (start <= cycle) await takeEnsemble(cycle);
       return result;
     },

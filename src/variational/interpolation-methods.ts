@@ -10,7 +10,7 @@ import { singleEstimate } from "../filters/estimate.ts";
 import type { Circumstances, Filter, FilterContext, Method } from "../filters/filter.ts";
 import { MODEL_ERROR } from "../filters/settings.ts";
 import { BACKGROUND_CHECK } from "../observations/innovations.ts";
-import { modelLayout } from "../observations/layout.ts";
+import { modelLayout, spaceOf } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { nodeCount } from "../stencil/grid.ts";
@@ -19,14 +19,14 @@ import { wholeNumber } from "../support/settings.ts";
 import { type BackgroundPlan, planBackground, STATIC_SETTINGS } from "./background-settings.ts";
 import { CORRECTION_SETTINGS, cressman, requireDirect } from "./cressman.ts";
 import { type Innovations, passingLeaveOneOut } from "./leave-one-out.ts";
-import { optimalInterpolation } from "./optimal-interpolation.ts";
+import { MOST_NEIGHBOURS, optimalInterpolation, requireDiesAway } from "./optimal-interpolation.ts";
 import { sampledInterpolation } from "./sampled-interpolation.ts";
 import { deviationsOf, type Filled } from "./static-background.ts";
 import { BACKGROUND_REMEDY, SINGLE_ESTIMATE } from "./warnings.ts";
 
 export const NEIGHBOUR_SETTINGS = {
-  /** The most observations that a box, or a check, takes. */
-  neighbours: wholeNumber(1, 1024).optional(),
+  /** The observations that a check takes, and a box unless they crowd it. */
+  neighbours: wholeNumber(1, MOST_NEIGHBOURS).optional(),
   /** Reject an observation that misses its neighbours' analysis by this many deviations. */
   leaveOneOut: BACKGROUND_CHECK.optional(),
 };
@@ -61,7 +61,10 @@ export function optimalInterpolationMethod(
 ): Method {
   const plan = planBackground(model, given, circumstances, { defaultScale: 1 });
   const part = plan.part as NonNullable<BackgroundPlan["part"]>;
-  if (part.kind === "spectral") requirePoints("oi", circumstances);
+  if (part.kind === "spectral") {
+    requirePoints("oi", circumstances);
+    requireDiesAway(spaceOf(modelLayout(model).variables[0]), part.correlation);
+  }
   const settings = { ...given, ...plan.settings, neighbours: given.neighbours ?? DEFAULT_NEIGHBOURS };
   const width =
     part.kind === "climatology"
@@ -117,7 +120,7 @@ export function cressmanMethod(
   };
 }
 
-export function requirePoints(name: string, { hasFootprints }: Pick<Circumstances, "hasFootprints">): void {
+function requirePoints(name: string, { hasFootprints }: Pick<Circumstances, "hasFootprints">): void {
   if (hasFootprints)
     throw new InputError(
       `${name} takes each observation at a point, and these sum over many nodes. Use 3dvar.`,
@@ -158,7 +161,7 @@ function correlatedInterpolation(
     pass.assign(mean, [mean, interpolation.increment, fixed.deviations], (value, change, unit) =>
       value.add(change.mul(unit)),
     );
-    pass.assign(variances, [variances, interpolation.explained], (own, share) => own.sub(own.mul(share)));
+    pass.assign(variances, [variances, interpolation.remaining], (own, share) => own.mul(share));
   });
   let deviations: ArrayLike<number> | undefined;
   const innovations: StaticAnalysis["innovations"] = async (observations, readings) => {

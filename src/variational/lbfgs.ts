@@ -131,7 +131,16 @@ export function limitedMemoryBfgs(
       }
       return lengthOf() <= enough || lengthOf() ** 2 / 2 <= 1e-3 * (value - decrease());
     };
-    if (loop === 0 && law !== GAUSSIAN) await iterate(GAUSSIAN, Math.min(gaussianIterations, iterations - 1));
+    if (loop === 0 && law !== GAUSSIAN) {
+      await iterate(GAUSSIAN, Math.min(gaussianIterations, iterations - 1));
+      // It has chased errors so gross that the background was the better start.
+      if (decrease() < 0) {
+        misfits.set(cost.misfits);
+        [quadraticChange, first, kept] = [0, 0, []];
+        await forget.run();
+        await begin.run();
+      }
+    }
     const isSolved = await iterate(law, iterations);
     return { decrease: decrease(), ending: isSolved ? "solved" : "stopped" };
   };

@@ -1,5 +1,6 @@
 /** Local optimal interpolation: each box takes the best linear estimate from the observations nearest to it. */
 import type { Matrix } from "../backend/matrix.ts";
+import type { Space } from "../batched/local-problem.ts";
 import {
   type Correlation,
   correlationFormula,
@@ -12,14 +13,15 @@ import { linearizeObservation } from "../observations/linearized.ts";
 import type { Observation } from "../observations/observations.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { remember, sum } from "../support/arrays.ts";
+import { BreakdownError, InputError } from "../support/errors.ts";
 import { Boxes, type WeightedPoint } from "./boxes.ts";
 import { type Innovations, inverseFactor } from "./leave-one-out.ts";
 import { chordBetween, footingOf, Neighbours } from "./neighbours.ts";
 
 export interface OptimalInterpolation {
-  /** After `analyse`: the increment in units of the background's deviation, and the share of its variance removed. */
+  /** After `analyse`: the increment in units of the background's deviation, and the share of its variance that is left. */
   readonly increment: Matrix;
-  readonly explained: Matrix;
+  readonly remaining: Matrix;
   /** `readings` are the background's, and `deviations` those of its errors in each element. */
   innovations(
     observations: readonly Observation[],
@@ -31,6 +33,23 @@ export interface OptimalInterpolation {
 
 /** Neighbouring boxes often choose the same observations, so this many solutions are kept. */
 const REMEMBERED = 256;
+
+export const MOST_NEIGHBOURS = 1024;
+
+const MOST_AT_FAR_SIDE = 1e-3;
+
+/** Of the background's deviation, or of the increment if that is more. */
+const MOST_ROUNDING = 0.01;
+
+/** Cut off half way round a ring, a correlation has negative eigenvalues, which R can hide from the factorization. */
+export function requireDiesAway(space: Space, correlation: Correlation): void {
+  const at = correlationFunction(space, correlation);
+  const period = space.periods.find((own) => own > 0 && at(own / 2) > MOST_AT_FAR_SIDE);
+  if (period && !space.sphereRadius)
+    throw new InputError(
+      `The correlation has not died away half way round a periodic axis of ${period} cells, and so is not positive definite. Shorten its length or radius.`,
+    );
+}
 
 export function optimalInterpolation(
   scheduler: Scheduler,
@@ -47,6 +66,7 @@ export function optimalInterpolation(
   );
   const boxes = new Boxes(scheduler, layout, {
     side: scale / 2,
+    crowd: count / 4,
     observations,
     width: Math.min(count, observations, 64),
   });
@@ -56,12 +76,13 @@ export function optimalInterpolation(
     reachOf(space, correlation),
     sheetFinder(layout),
   ];
-  const [increment, explained] = [0, 1].map(() => scheduler.matrix("states", layout.size, 1));
+  requireDiesAway(space, correlation);
+  const [increment, remaining] = [0, 1].map(() => scheduler.matrix("states", layout.size, 1));
   const spread = boxes.summation(increment, (square) => correlationFormula(space, correlation, square));
-  const paint = boxes.painting(explained);
+  const paint = boxes.painting(remaining);
   return {
     increment,
-    explained,
+    remaining,
     innovations(given, readings, deviations) {
       const linear = given.map((observation, index) => linearizeObservation(observation, readings[index]));
       const footings = linear.map(({ row }, index) =>
@@ -79,13 +100,19 @@ export function optimalInterpolation(
       const { footings, departures } = innovations;
       const neighbours = new Neighbours(space, footings);
       const solutions = new Map<string, { factor: HostMatrix; weights: number[] }>();
-      const shares = new Float64Array(boxes.all.length);
+      const shares = new Float64Array(boxes.all.length).fill(1);
       const lists = boxes.all.map(({ sheet, centre, extent }, box): WeightedPoint[] => {
+        // Where observations cluster a box takes more, so that none goes unread.
+        const inside = neighbours.within(sheet, centre, extent).length;
+        if (inside > MOST_NEIGHBOURS)
+          throw new BreakdownError(
+            `${inside} observations lie so close together that oi would take them at once, and it takes at most ${MOST_NEIGHBOURS}. Thin them, or use 3dvar.`,
+          );
         const chosen = neighbours.nearest(
           sheet,
           centre,
           reach + extent,
-          count,
+          Math.max(count, Math.min(2 * inside - 1, MOST_NEIGHBOURS)),
           correlation.radius !== undefined,
         );
         if (chosen.length === 0) return [];
@@ -110,7 +137,15 @@ export function optimalInterpolation(
         const toCentre = points.map(
           ({ position, weight }) => weight * at(chordBetween(space, centre, position)),
         );
-        shares[box] = Math.min(1, sum(transposeTimes(factor, toCentre).map((value) => value ** 2)));
+        shares[box] = Math.max(0, 1 - sum(transposeTimes(factor, toCentre).map((value) => value ** 2)));
+        const terms = toCentre.map((own, place) => own * weights[place]);
+        if (
+          scheduler.precision.epsilon * sum(terms.map(Math.abs)) >
+          MOST_ROUNDING * Math.max(1, Math.abs(sum(terms)))
+        )
+          throw new BreakdownError(
+            `The observations are so precise for so smooth a correlation that their weights cancel in ${scheduler.backend.precision}. Raise their errors, shorten the correlation, or use 3dvar or --precision f64.`,
+          );
         return points.map(({ position, weight }, place) => ({ position, weight: weight * weights[place] }));
       });
       await spread(lists);

@@ -31,6 +31,8 @@ export interface Problem {
   /** B's diagonal. `refresh` must run whenever B has changed. */
   readonly variances: Matrix;
   refresh(): Promise<void>;
+  /** Where weak windows overlap: the control vector's model errors, which `guess` leaves as they are. */
+  readonly errors?: Matrix;
   /** Sets the control vector to that of the first guess, and runs it. */
   guess(cycle: number): Promise<void>;
 }
@@ -68,6 +70,7 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     isSeldomSwept: approximation !== undefined && approximation !== "model",
     coarse: plan.coarse && carrying(plan.coarse),
   });
+  const isRemembering = formName !== undefined && plan.shift < cycles;
   const cost: WindowCost = new WindowCost({
     scheduler,
     window,
@@ -75,7 +78,7 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     covariance,
     modelError: formName && modelErrorCovariance(context, plan),
     penalty,
-    slots: plan.shift,
+    slots: isRemembering ? cycles : plan.shift,
     capacity,
     law: errorLawOf(settings),
   });
@@ -92,7 +95,12 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
       ? stateForm(parallel, settings as ParallelSettings)
       : saddleForm(parallel, settings as ParallelSettings, settings.preconditioner as SaddlePreconditioner);
 
-  const clear = scheduler.record("copy", (pass) => pass.assign(cost.control, [], () => 0));
+  const errors = isRemembering
+    ? cost.control.slice(covariance.controls, cost.control.rows - covariance.controls)
+    : undefined;
+  const clear = scheduler.record("copy", (pass) =>
+    pass.assign(errors ? cost.blockOf(cost.control, 0) : cost.control, [], () => 0),
+  );
   const disturb = settings.firstGuessNoise ? disturbance(context, cost, settings.firstGuessNoise) : undefined;
   return {
     cost,
@@ -102,6 +110,7 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     ensemble,
     modified,
     variances,
+    errors,
     async refresh() {
       await findVariances();
       await findPenalty?.run();

@@ -174,12 +174,6 @@ export function planVariational(
   checkForm(given, form);
   refuseUnless(window > 0, given, ["innerModel", "penalty"], "a window of 1 or more");
   refuseUnless(Boolean(given.penalty), given, ["penaltyCutoff"], "method.penalty");
-  if (given.penalty && window * model.stepsPerCycle < FEWEST_PENALIZED_STEPS) {
-    throw new InputError(
-      `method.penalty filters the window's steps, and needs ${FEWEST_PENALIZED_STEPS} or more. Raise method.window.`,
-    );
-  }
-
   const isLinear = window === 0 && !circumstances.operators;
   const minimizer = resolveMinimizer(
     given,
@@ -190,7 +184,9 @@ export function planVariational(
   );
   const hasPairs = minimizer.minimizer === "cg" && !isParallel;
   refuseUnless(minimizer.minimizer === "cg", given, ["preconditioner", "checkEvery"], "the cg minimizer");
-  const { variances = hasPairs ? "lanczos" : "none" } = given;
+  // Between minimizations B's variances would pass for the forecast's.
+  const isStale = shift > 1 && circumstances.cycles > shift;
+  const { variances = hasPairs ? "lanczos" : isStale ? "randomization" : "none" } = given;
   if (variances === "lanczos" && !hasPairs)
     throw new InputError(
       "method.variances is lanczos, which needs the cg minimizer and no state or saddle form. Choose randomization or none.",
@@ -205,6 +201,14 @@ export function planVariational(
     : undefined;
   const coarse = given.innerModel && circumstances.variant(given.innerModel, "method.innerModel");
   if (coarse) checkCoarseModel(model, coarse, "method.innerModel");
+  if (
+    given.penalty &&
+    window * Math.min(model.stepsPerCycle, (coarse ?? model).stepsPerCycle) < FEWEST_PENALIZED_STEPS
+  ) {
+    throw new InputError(
+      `method.penalty filters the window's steps, and needs ${FEWEST_PENALIZED_STEPS} or more${coarse ? ", of method.innerModel too" : ""}. Raise method.window.`,
+    );
+  }
   if (rank) {
     resolveNorm(model, given.norm ?? "euclidean", "method.norm");
     if (rank > model.degreesOfFreedom)

@@ -9,7 +9,8 @@ export const SINGLE_ESTIMATE: Subject = {
     "If the truth is stable, the analysis may have pushed the estimate off the attractor: lower method.backgroundScale, or choose a smoother background.",
 };
 
-export const BACKGROUND_REMEDY = "Raise method.backgroundScale, or choose another method.background";
+export const BACKGROUND_REMEDY =
+  "Raise method.backgroundScale, set method.backgroundStd to the forecast's likely error, or choose another method.background";
 
 type Outcome = Minimization["outcome"];
 

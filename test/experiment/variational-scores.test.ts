@@ -65,6 +65,50 @@ test.each(["3dvar", "4dvar"])(
   },
 );
 
+test("quality control survives errors of ten thousand deviations, and counts them between minimizations", async () => {
+  const common = { cycles: 200, burnIn: 40 };
+  const clean = await run("sakov2008-l96", { ...common, method: { name: "3dvar" } });
+  const method = { name: "3dvar", qualityControl: true };
+  const wild = await run("sakov2008-l96", {
+    ...common,
+    method,
+    observations: { std: 1, grossErrors: 0.05, grossSize: 1e4 },
+  });
+  expect(wild.rmse.analysis).toBeLessThan(1.2 * clean.rmse.analysis);
+  const { diverged, observations, minimizations } = await run("sakov2008-l96", {
+    ...common,
+    method: { ...method, name: "4dvar", window: 4, shift: 4 },
+    observations: { std: 1, grossErrors: 0.05 },
+  });
+  expect(diverged).toBe(false);
+  expect(observations.rejected / minimizations.rejected).toBeCloseTo(1, 0.7);
+});
+
+test.each([
+  [{ length: 8 }, 1, /not died away half way round/],
+  [{ length: 3, backgroundStd: 1 }, 1e-4, /weights cancel in f32/],
+])("oi refuses %o with observation errors of %s", async (method, std, message) => {
+  await expect(
+    run("sakov2008-l96", { method: { name: "oi", ...method }, observations: { std } }),
+  ).rejects.toThrow(message);
+});
+
+test("with model error, a longer sliding window filters as well and smooths better than it filters", async () => {
+  const score = async (window) =>
+    (
+      await run("sakov2008-l96", {
+        cycles: 200,
+        burnIn: 40,
+        modelError: 0.3,
+        observations: { std: 0.3 },
+        method: { name: "4dvar", window, background: "white", backgroundStd: 0.2 },
+      })
+    ).rmse;
+  const [short, long] = [await score(1), await score(6)];
+  expect(long.analysis).toBeLessThan(1.02 * short.analysis);
+  expect(long.smoothed).toBeLessThan(long.analysis);
+});
+
 test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
   for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
     const score = async (more) =>

@@ -118,6 +118,21 @@ test("the next window starts from the analysis, and a last short one is analysed
   ).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
 });
 
+test.each(["forcing", "state", "saddle"])(
+  "a sliding weak window in the %s form is the Kalman filter over all its cycles",
+  async (form) => {
+    const table = tableOver([1, 2, 4]);
+    const method = { name: "4dvar", window: 4, form, ...MODEL_ERROR, variances: "none" };
+    const { estimate, minimizations } = await run(method, table);
+    expect(minimizations.converged).toBe(3);
+    // Each window's start is the last one's, so the observations have moved its mean before.
+    const { estimate: settled } = await run({ ...method, backgroundStd: 1e-3 }, table);
+    const exact = kalmanOver(table, { covariance: ringCovariance(1e-3, 1.2, 0.05), noise: Q, last: 4 }).mean;
+    expect(relativeError(settled, exact)).toBeLessThan(2e-3);
+    expect(relativeError(estimate, exact)).toBeGreaterThan(0.1);
+  },
+);
+
 test("a sliding window uses each observation once, and takes its background from inside the last", async () => {
   const table = tableOver([1, 2, 4]);
   let [start, background, end] = [0, START, START];

@@ -160,8 +160,25 @@ test.each([
     { method: { name: "ecmwf-rrkf", rank: 5, background: "climatology" } },
     /150 snapshots cannot span 8001 unknowns. Set method.background/,
   ],
+  [
+    "shallow-water",
+    { method: { name: "4dvar", innerModel: { nx: 20, ny: 20 } } },
+    /innerModel covers another domain/,
+  ],
+  [
+    "sakov2008-l96",
+    {
+      model: { name: "lorenz96", dt: 0.0125, stepsPerCycle: 4 },
+      method: { name: "4dvar", window: 4, penalty: 1, innerModel: { dt: 0.05, stepsPerCycle: 1 } },
+    },
+    /needs 7 or more, of method.innerModel too/,
+  ],
   ["qg-small", { method: { name: "4dvar", innerModel: { nx: 129 } } }, /innerModel has a finer grid/],
-  ["qg-small", { method: { name: "4dvar", innerModel: { nx: 33, dt: 1 } } }, /innerModel has a cycle of 40/],
+  [
+    "qg-small",
+    { method: { name: "4dvar", innerModel: { nx: 33, ny: 65, dt: 1 } } },
+    /innerModel has a cycle of 40/,
+  ],
   [
     "qg-small",
     { method: { name: "4dvar", innerModel: { mx: 33 } } },

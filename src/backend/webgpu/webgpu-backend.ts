@@ -88,7 +88,7 @@ export class WebGpuBackend implements Backend {
     if (tooTall) {
       throw new InputError(
         `One column of the ${tooTall.label} takes ${formatBytes(tooTall.rows * BYTES_PER_NUMBER)}, and this ` +
-          `adapter binds at most ${formatBytes(bindingLimit)}. Use a smaller grid or another adapter.`,
+          `adapter binds at most ${formatBytes(bindingLimit)}. Use a smaller grid, a shorter window if the method has one, or another adapter.`,
       );
     }
     checkLineLengths(operations);
