@@ -1,11 +1,11 @@
 /** Small dense algebra, in float64 on the host. */
-import { EigenvalueDecomposition, Matrix as HostMatrix, QrDecomposition } from "ml-matrix";
+import { Matrix as HostMatrix, QrDecomposition } from "ml-matrix";
 import { range } from "../support/arrays.ts";
+import { solveSymmetric } from "./eigensystem.ts";
 
 export { HostMatrix };
 
-// The factorizations that run every cycle are written out: the library has none of them, and its eigensolver,
-// which could stand in, is ten times dearer.
+// The factorizations that run every cycle are written out: the library has none of them.
 
 export function tabulate(
   rows: number,
@@ -24,29 +24,19 @@ export function leadingColumns(available: number, wanted: number): HostMatrix {
   return HostMatrix.eye(available, wanted);
 }
 
-function symmetrize(matrix: HostMatrix): HostMatrix {
-  return tabulate(
-    matrix.rows,
-    matrix.rows,
-    (row, column) => (matrix.get(row, column) + matrix.get(column, row)) / 2,
-  );
-}
-
 export interface SymmetricEigensystem {
   /** Largest first. */
   readonly values: number[];
   readonly vectors: HostMatrix;
 }
 
-export function symmetricEigensystem(matrix: HostMatrix): SymmetricEigensystem {
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(symmetrize(matrix), {
-    assumeSymmetric: true,
-  });
-  const order = range(matrix.rows).sort((left, right) => realEigenvalues[right] - realEigenvalues[left]);
-  return {
-    values: order.map((index) => realEigenvalues[index]),
-    vectors: eigenvectorMatrix.subMatrixColumn(order),
-  };
+/** Of its symmetric part: every value, and the vectors of the first `count`. */
+export function symmetricEigensystem(matrix: HostMatrix, count = matrix.rows): SymmetricEigensystem {
+  const lower = range(matrix.rows).map((row) =>
+    new Float64Array(row + 1).map((_, column) => (matrix.get(row, column) + matrix.get(column, row)) / 2),
+  );
+  const { values, rows } = solveSymmetric(lower, count);
+  return { values, vectors: tabulate(matrix.rows, count, (row, column) => rows[row][column]) };
 }
 
 /** A root L with L L' = covariance, by Cholesky's method with pivoting, which also takes a singular one. */
@@ -126,7 +116,7 @@ const LARGEST_SPECTRUM = 512;
 export function singularValuesFrom(gram: HostMatrix): number[] {
   return gram.rows > LARGEST_SPECTRUM
     ? []
-    : symmetricEigensystem(gram).values.map((value) => Math.sqrt(Math.max(value, 0)));
+    : symmetricEigensystem(gram, 0).values.map((value) => Math.sqrt(Math.max(value, 0)));
 }
 
 /** The library's product, in the same order of summation, and several times as fast for its eight sums at a time. */

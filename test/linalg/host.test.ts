@@ -4,6 +4,7 @@ import {
   countEigenvaluesAbove,
   covarianceRoot,
   inverseCholeskyFactor,
+  symmetricEigensystem,
   times,
 } from "../../src/linalg/host.ts";
 import { randomMatrix, relativeError } from "../support/numbers.ts";
@@ -68,4 +69,32 @@ test.each([
 ])("the product of %i x %i by %i columns has the library's bits", (rows, inner, columns) => {
   const [left, right] = [randomMatrix(rows, inner, 1), randomMatrix(inner, columns, 2)];
   expect(times(left, right).to2DArray()).toEqual(left.mmul(right).to2DArray());
+});
+
+test.each([
+  ["one entry", new Matrix([[-3]])],
+  ["zeros", Matrix.zeros(5, 5)],
+  ["a repeated value", Matrix.eye(6).add(square(randomMatrix(6, 2, 1)))],
+  ["a diagonal", Matrix.diag([2, -1, 7, 0])],
+  ["full rank", square(randomMatrix(40, 60, 2)).sub(Matrix.eye(40).mul(9))],
+  ["low rank", square(randomMatrix(60, 7, 3))],
+  [
+    "graded values",
+    square(randomMatrix(30, 30, 4).mulColumnVector(Array.from({ length: 30 }, (_, row) => 3 ** -row))),
+  ],
+  ["tiny entries", square(randomMatrix(9, 9, 5)).mul(1e-140)],
+])("the eigensystem of %s has the library's values, and orthonormal vectors that rebuild it", (_, matrix) => {
+  const { values, vectors } = symmetricEigensystem(matrix);
+  const expected = new EigenvalueDecomposition(matrix, { assumeSymmetric: true }).realEigenvalues;
+  expect(
+    relativeError(
+      values,
+      expected.toSorted((left, right) => right - left),
+    ),
+  ).toBeLessThan(1e-13);
+  expect(relativeError(vectors.transpose().mmul(vectors), Matrix.eye(matrix.rows))).toBeLessThan(1e-13);
+  expect(relativeError(vectors.mmul(Matrix.diag(values)).mmul(vectors.transpose()), matrix)).toBeLessThan(
+    1e-13,
+  );
+  expect(symmetricEigensystem(matrix, 1).vectors.getColumn(0)).toEqual(vectors.getColumn(0));
 });

@@ -89,13 +89,12 @@ export function changingNetwork(
           if (high < rank) return low === high ? explained[low] : 0;
           return low < rank ? between.get(low, high - rank) : within.get(row - rank, column - rank);
         }),
+        rank,
       );
       const kept = values
         .slice(0, rank)
         .map((value) => (value > 10 * scheduler.precision.epsilon * values[0] ? value : 0));
-      const weights = vectors
-        .subMatrixColumn(range(rank))
-        .mulRowVector(kept.map((value) => value && value ** -0.5));
+      const weights = vectors.mulRowVector(kept.map((value) => value && value ** -0.5));
       await toBasis(
         weights.subMatrixRow(range(rank)).mulColumnVector(roots),
         weights.subMatrix(rank, rank + sites - 1, 0, rank - 1),

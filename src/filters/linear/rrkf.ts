@@ -144,7 +144,7 @@ function truncation(
       const [low, high] = [Math.min(row, column), Math.max(row, column)];
       return low < rank ? products.get(high, low) : products.get(high + rank, low - rank);
     });
-    const leading = symmetricEigensystem(whole).vectors.subMatrixColumn(range(rank));
+    const leading = symmetricEigensystem(whole, rank).vectors;
     await mix(leading);
     return leading.subMatrixRow(range(rank));
   };
