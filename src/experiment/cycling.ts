@@ -98,6 +98,11 @@ export class Cycling {
     );
     await scheduler.prepare();
     for (const warning of experiment.kind === "real" ? experiment.record.warnings : []) onWarning?.(warning);
+    const { errors, method } = experiment;
+    if ((errors.correlation || errors.isContinuous) && !method.followsErrorLaws)
+      onWarning?.(
+        `${method.settings.name} does not read errorCorrelation or modelErrorTiming, and keeps its own idea of the errors. The ensemble filters, kalman, rrkf, fkf and hikf do.`,
+      );
   }
 
   async start(cache: Cache | undefined, job: JobOptions): Promise<void> {

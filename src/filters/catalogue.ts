@@ -54,7 +54,8 @@ export type MethodSettings = {
 
 interface Entry {
   readonly schema: z.ZodObject;
-  build(model: Model, settings: Mapping, circumstances: Circumstances): Method;
+  /** `own` is `settings` without what the experiment supplies. */
+  build(model: Model, settings: Mapping, circumstances: Circumstances, own: Mapping): Method;
 }
 
 /** Checks a config's `method` section by itself. */
@@ -73,7 +74,7 @@ export function buildMethod(
 ): Method {
   const { name, build, settings } = parseMethod(section);
   const assumed = (settings.modelError as number | undefined) ?? modelError;
-  const method = build(model, { ...settings, modelError: assumed }, circumstances);
+  const method = build(model, { ...settings, modelError: assumed }, circumstances, settings);
   return {
     ...method,
     settings: { name, ...method.settings },

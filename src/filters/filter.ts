@@ -167,6 +167,8 @@ export interface Method {
   /** About the most sweeps of one vector in a cycle, if its width and iterations do not tell. */
   readonly sweeps?: number;
   readonly needsClimatology?: boolean;
+  /** Whether it takes the errors' correlation and timing from the experiment. */
+  readonly followsErrorLaws?: boolean;
   /** A variational method's own account of itself, for jobs that need its cost and not its cycle. */
   readonly plan?: unknown;
   create(context: FilterContext): Filter;

@@ -45,6 +45,7 @@ export function ensembleMethod(
     return {
       settings,
       width: members,
+      followsErrorLaws: true,
       create: (context) => ensembleFilter(context, scheme, { ...settings, taper, lag }),
     };
   };

@@ -72,6 +72,7 @@ export function fkf(
     // The host holds no reading of its basis but that of whole sites.
     width: 1,
     sweeps: observations,
+    followsErrorLaws: true,
     create: (context) =>
       fastFilter(context, given.samples, (mean, observed) =>
         rank

@@ -28,6 +28,7 @@ export function hikf(
     settings,
     width: 1,
     sweeps: circumstances.observations,
+    followsErrorLaws: true,
     create: (context) => crossFilter(context, circumstances.observations),
   };
 }

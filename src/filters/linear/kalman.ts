@@ -34,7 +34,7 @@ export function kalman(
     `kalman has ${circumstances.observations} observations in a cycle`,
     "Use rrkf.",
   );
-  return { settings, width: model.degreesOfFreedom, create: denseFilter };
+  return { settings, width: model.degreesOfFreedom, followsErrorLaws: true, create: denseFilter };
 }
 
 function denseFilter(context: FilterContext): Filter {

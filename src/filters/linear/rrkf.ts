@@ -50,6 +50,7 @@ export function rrkf(model: Model, settings: Settings, circumstances: Circumstan
   return {
     settings,
     width: rank,
+    followsErrorLaws: true,
     create: (context) => rankReducedFilter(context, settings, smooth ? circumstances.cycles : undefined),
   };
 }

@@ -22,8 +22,8 @@ import { requireDenseSize } from "../../linalg/limits.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { gram, recordGram } from "../../linalg/reductions.ts";
 import { BreakdownError } from "../../support/errors.ts";
-import { byteSize, wholeNumber } from "../../support/settings.ts";
-import { FactoredCovariance } from "../factored-covariance.ts";
+import { byteSize, flag, type Mapping, wholeNumber } from "../../support/settings.ts";
+import { FactoredCovariance, type Update } from "../factored-covariance.ts";
 import { type Circumstances, ESTIMATE, type Filter, type FilterContext, type Method } from "../filter.ts";
 import { MODEL_ERROR } from "../settings.ts";
 import { BASES, checkBasis, fixedBasis } from "./bases.ts";
@@ -32,6 +32,8 @@ const COMMON = {
   rank: wholeNumber(1, 2 ** 28).optional(),
   basis: z.enum(BASES).default("snapshots"),
   ...MODEL_ERROR,
+  /** Whether the model error may rise above that, as the analyses show the need. */
+  adaptive: flag().optional(),
 };
 
 export const SUBSPACE_EKF_SETTINGS = z.strictObject({ ...COMMON, trajectoryMemory: byteSize().optional() });
@@ -46,7 +48,12 @@ type Settings = z.output<typeof SUBSPACE_EKF_SETTINGS> & { readonly members?: nu
 
 const DEFAULT_RANK = 20;
 
-export function subspaceMethod(model: Model, given: Settings, circumstances: Circumstances): Method {
+export function subspaceMethod(
+  model: Model,
+  given: Settings,
+  circumstances: Circumstances,
+  own: Mapping,
+): Method {
   const {
     rank = Math.min(DEFAULT_RANK, model.degreesOfFreedom, circumstances.snapshots - 1),
     basis,
@@ -55,7 +62,12 @@ export function subspaceMethod(model: Model, given: Settings, circumstances: Cir
   requireRank(model, rank, "method.rank");
   requireDenseSize(rank, `method.rank is ${rank}`, "Lower it.");
   checkBasis(model, basis, rank, circumstances.snapshots);
-  const settings = { ...given, rank };
+  const isReduced = rank < model.degreesOfFreedom || (members ?? rank) < rank;
+  const settings = {
+    ...given,
+    rank,
+    adaptive: given.adaptive ?? (isReduced && own.modelError === undefined),
+  };
   return {
     settings,
     width: rank,
@@ -87,20 +99,21 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
   const [setRoot, overlaps] = [combination(scheduler, root, basis), gram(scheduler, root)];
   const precision = errors && conditioning(context, errors, basis);
 
-  let deviation = context.modelError;
+  let error = { least: context.modelError, now: context.modelError };
   return {
     ...estimate.asFilter(),
     remedy: "Raise method.modelError, which must also cover what the basis misses, or method.rank",
     state: {
       matrices: { mean, root, basis },
-      save: () => deviation,
-      restore(saved: number) {
-        deviation = saved;
+      save: () => error,
+      restore(saved: typeof error) {
+        error = saved;
       },
     },
     async start() {
       const { typicalError } = await fill();
-      deviation ||= typicalError;
+      const least = context.modelError || typicalError;
+      error = { least, now: least };
       await takePrior.run();
       const inside = await projectPrior?.();
       const white = HostMatrix.eye(rank, rank, prior.whiteDeviation() ** 2);
@@ -108,14 +121,33 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
     },
     async forecast(cycle) {
       await run(cycle);
-      const factor = precision ? inverseCholeskyFactor(await precision(deviation)) : HostMatrix.eye(rank);
+      const factor = precision ? inverseCholeskyFactor(await precision(error.now)) : HostMatrix.eye(rank);
       if (!factor) throw new BreakdownError(TOO_SURE);
-      await setRoot(factor.mul(deviation));
+      await setRoot(factor.mul(error.now));
       return undefined;
     },
-    analyse: (observations) => estimate.update(observations).then(() => 1),
+    async analyse(observations, cycle) {
+      const update = await estimate.update(observations);
+      // Cycle 0's covariance is the prior's, and says nothing of the model error.
+      if (settings.adaptive && cycle > 0)
+        error = { ...error, now: Math.max(error.least, error.now * growthAfter(update)) };
+      return 1;
+    },
     spectrum: async () => ({ of: "covariance", values: singularValuesFrom(await overlaps()) }),
   };
+}
+
+/** The share of one cycle's evidence that is taken up, and the most by which that may multiply the variance. */
+const [ADAPTATION, FASTEST_GROWTH] = [0.3, 4];
+
+/**
+ * In units of the forecast's errors, an increment's expected square is the variance that its analysis removes. Their
+ * ratio is the fixed-point step toward the most likely scale, and unlike the innovations it ignores what P cannot hold.
+ */
+function growthAfter({ weights, transform }: Update): number {
+  const removed = transform.rows - transform.norm() ** 2;
+  const excess = (weights.norm() ** 2 - removed) / Math.max(removed, 1);
+  return Math.sqrt(Math.min(FASTEST_GROWTH, 1 + ADAPTATION * excess));
 }
 
 const TOO_SURE =
