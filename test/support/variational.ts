@@ -1,4 +1,5 @@
 import { Matrix } from "ml-matrix";
+import { Errors } from "../../src/covariances/errors.ts";
 import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { resolveExperiment } from "../../src/experiment/config.ts";
 import { defineModel, midpoint, periodic } from "../../src/index.ts";
@@ -12,12 +13,19 @@ const [DT, STEPS_PER_CYCLE] = [0.1, 3];
 const speedAt = (time) => 1 + Math.sin(2 * time) / 2;
 
 /** Linear, and different in every cycle, so that a sweep with the wrong clock is caught. */
-export const drift = defineModel({
+const DRIFT = {
   grid: periodic(SIZE),
   state: ["x"],
   tendency: ({ x }, clock) => ({ x: x(-1).sub(x(1)).mul(clock(speedAt)).add(x(2).mul(0.3)) }),
   stepper: midpoint(DT),
   stepsPerCycle: STEPS_PER_CYCLE,
+};
+
+export const drift = defineModel(DRIFT);
+
+export const driftFromRandomStates = defineModel({
+  ...DRIFT,
+  randomState: (uniform) => ({ x: () => uniform() }),
 });
 
 export function driftMatrix(cycle) {
@@ -89,6 +97,7 @@ export async function openWindow(scheduler, settings, record = () => undefined) 
     capacity,
     prior: { mean },
     modelError: plan.settings.modelError,
+    errors: new Errors(dynamics),
     seed: 1,
     operators,
   };
