@@ -15,7 +15,9 @@ const KERNELS = [
   "test/stencil/*.test.ts",
   "test/filters/local-kernels.test.ts",
 ];
-const LONG_RUNS = ["test/experiment/{small-ocean,thesis-ring,ensemble-ring,variational-scores}.test.ts"];
+const LONG_RUNS = [
+  "test/experiment/{small-ocean,thesis-ring,ensemble-ring,variational-scores,low-rank-scores}.test.ts",
+];
 
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {

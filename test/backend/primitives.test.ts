@@ -41,6 +41,16 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
   });
 
   test.each([
+    [1, 9],
+    [37, 1],
+    [70, 21],
+  ])("a transpose of %i x %i", async (rows, columns) => {
+    const source = randomMatrix(rows, columns, 1);
+    const result = await compute(columns, rows, [source], (pass, target, own) => pass.transpose(target, own));
+    expect(result.to2DArray()).toEqual(source.transpose().to2DArray());
+  });
+
+  test.each([
     [37, 21, 1, 1, true],
     [6, 9, 35, 1, true],
     [40, 11, 3, 1, false],

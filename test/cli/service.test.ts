@@ -164,6 +164,12 @@ describe("the service", () => {
     [run({ method: { name: "etkf", members: 1 } }), 422, "experiment.method.members"],
     [run({ model: { module: "model.mjs" } }), 422, "experiment.model.module"],
     [run({ observations: { file: "obs.csv" } }), 422, "experiment.observations.file"],
+    [run({ truthModel: { module: "model.mjs" } }), 422, "experiment.truthModel.module"],
+    [
+      run({ observations: { network: "footprints", footprints: "rays.csv", std: 1 } }),
+      422,
+      "experiment.observations.footprints",
+    ],
     [run({ initial: "start.npy" }), 422, "experiment.initial"],
     [run({ model: { name: "lorenz96", size: 1e8 } }), 422, "experiment.model"],
     [run({ burnIn: 6 }), 422, "experiment.burnIn"],

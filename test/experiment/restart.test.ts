@@ -52,7 +52,41 @@ const table = range(40).map((index) => ({
   std: 2,
 }));
 
+const FIELD = {
+  model: { name: "decay", nx: 4, ny: 3, width: 2 },
+  truthStart: "drawn",
+  initialError: 1,
+  errorCorrelation: { length: 0.5, power: 1 },
+  observations: { ...TWIN.observations, std: 1 },
+};
+const WELLS = {
+  ...FIELD,
+  model: { ...FIELD.model, name: "random-walk" },
+  observations: { network: "rays", sources: 2, receivers: 2, firstCycle: 1, std: 0.1 },
+};
+
 test.each([
+  [
+    { name: "subspace-ekf", rank: 4 },
+    {
+      observations: { network: "targeted", sites: 3, moving: true, directions: 3, std: 1, visibility: true },
+    },
+  ],
+  [
+    { name: "subspace-enkf", rank: 5, members: 3, basis: "kernel" },
+    { observations: { network: "targeted", sites: 3, directions: 2 } },
+  ],
+  [{ name: "kalman" }, FIELD],
+  [
+    { name: "rrkf", rank: 5, smooth: true, samples: 2 },
+    { ...FIELD, modelErrorTiming: "continuous" },
+  ],
+  [{ name: "fkf", samples: 2 }, WELLS],
+  [
+    { name: "fkf", rank: 5 },
+    { ...WELLS, observations: { ...WELLS.observations, boxCox: 2 } },
+  ],
+  [{ name: "hikf" }, WELLS],
   [{ name: "svkf", rank: 6 }],
   [
     { name: "svkf", rank: 6, inflation: 1.1 },

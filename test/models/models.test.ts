@@ -9,6 +9,7 @@ const ocean = (name) => [name, presets[name].experiment.model, fixture(`${name}.
 
 test.each([
   ["lorenz96", presets["ahanin2008-l96"].experiment.model],
+  ["lorenz2", { name: "lorenz2", size: 30, smoothing: 4 }],
   ["lorenz63", { name: "lorenz63" }],
   ["henon", { name: "henon", stepsPerCycle: 3 }],
   ["burgers", { name: "burgers", amplitude: 5, dt: 1e-4 }],
@@ -45,7 +46,28 @@ test.each([
   },
 );
 
+/** The double sum of Lorenz (2005), for an odd K. */
+const lorenz2Tendency = (smoothing) => (x) => {
+  const at = (index) => x[(index + 3 * x.length) % x.length];
+  const offsets = Array.from({ length: smoothing }, (_, index) => index - (smoothing - 1) / 2);
+  const terms = (n) =>
+    offsets.flatMap((j) =>
+      offsets.map(
+        (i) =>
+          at(n - smoothing + j - i) * at(n + smoothing + j) -
+          at(n - 2 * smoothing - i) * at(n - smoothing - j),
+      ),
+    );
+  return x.map((value, n) => terms(n).reduce((total, term) => total + term) / smoothing ** 2 - value + 14);
+};
+
 test.each([
+  [
+    { name: "lorenz2", size: 37, smoothing: 5 },
+    lorenz96State(37),
+    integrate(lorenz2Tendency(5), { dt: 0.025, steps: 4 }),
+  ],
+  [{ name: "advection", size: 7, stepsPerCycle: 1 }, [1, 2, 3, 4, 5, 6, 7], () => [6, 7, 1, 2, 3, 4, 5]],
   [
     { name: "lorenz96", size: 37, forcing: 10 },
     lorenz96State(37),
