@@ -33,7 +33,7 @@ export function footprintOf(argumentsIn: (folder: string) => string[]): Footprin
     if (status !== 0) throw new Error(`gyre failed: ${output[2]}`);
     const { rmse, observationStd } = JSON.parse(String(output[1]));
     const scores = rmse
-      ? `error ${rmse.analysis.toPrecision(3)}, noise ${observationStd.toFixed(1)}, open loop ${rmse.openLoop.toFixed(0)}`
+      ? `error ${rmse.analysis.toPrecision(3)}, noise ${observationStd.toPrecision(3)}, open loop ${rmse.openLoop.toPrecision(3)}`
       : "";
     return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]), scores };
   } finally {

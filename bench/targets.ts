@@ -27,6 +27,7 @@ import { jaxOcean, jaxProduct, loadJax } from "./jax.ts";
 import { letkfSample } from "./letkf.ts";
 import { numpyOcean } from "./numpy.ts";
 import type { Peer } from "./peer.ts";
+import { rrkfSample } from "./rrkf.ts";
 import { measureService, measureSweep } from "./service.ts";
 import { windowSamples } from "./variational.ts";
 
@@ -273,6 +274,26 @@ const SECTIONS: Record<string, () => Promise<void>> = {
         device === cpu ? 3 : 1,
       );
     }
+  },
+
+  async rrkf() {
+    for (const device of [cpu, webgpu]) {
+      const contenders: Contender[] = [];
+      for (const size of [100_000, 300_000, 1_000_000])
+        contenders.push({ name: `${size} cells`, units: size / 1e9, ...(await rrkfSample(device, size)) });
+      await race(`rrkf of rank 5 with model error on ${device.backend}`, "ns a cell and cycle", contenders);
+    }
+  },
+
+  async crosswell() {
+    const rows = ["fkf", "hikf"].map((name) => {
+      const command = ["run", "li2014-crosswell", "--set", `method.name=${name}`, "--backend", "cpu"];
+      const { seconds, bytes, scores } = footprintOf(() => command);
+      return [name, seconds.toFixed(1), formatBytes(bytes), scores];
+    });
+    console.log(
+      `\n${formatTable([["li2014-crosswell on cpu, from cold", "seconds", "peak resident memory", ""], ...rows])}`,
+    );
   },
 
   service: measureService,

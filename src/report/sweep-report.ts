@@ -4,6 +4,7 @@ import {
   type Row,
   type SweepTable,
   shownColumns,
+  spellCell,
   varies,
   variesWithinMethod,
 } from "../sweep/table.ts";
@@ -56,9 +57,7 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
       html`<h2>Table</h2>`,
       table(
         columns,
-        rows.map((row) =>
-          columns.map((column) => (settings.includes(column) ? String(row[column] ?? "") : row[column])),
-        ),
+        rows.map((row) => columns.map((column) => spellCell(sweep, row, column))),
       ),
     ],
   );

@@ -1,6 +1,7 @@
 /** A sweep's results as tables: a row for each setting, and a row for each run. */
 import { groupBy, sum } from "../support/arrays.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
+import { formatBytes, formatNumber } from "../support/words.ts";
 import type { Setting, SweepPlan } from "./plan.ts";
 import { type RunRecord, SCORE_NAMES } from "./records.ts";
 
@@ -48,6 +49,13 @@ export function varies(rows: readonly Row[], column: string): boolean {
       column,
     )
   );
+}
+
+/** For a reader: settings as they were given, and scores rounded. */
+export function spellCell({ settings }: SweepTable, row: Row, column: string): string {
+  const cell = row[column];
+  if (typeof cell !== "number" || settings.includes(column)) return String(cell ?? "");
+  return column === "bytes" ? formatBytes(cell) : Number.isInteger(cell) ? String(cell) : formatNumber(cell);
 }
 
 /** Those for a reader, without any that are empty. */

@@ -8,7 +8,7 @@ import { requirePositions } from "../observations/localization.ts";
 import { InputError } from "../support/errors.ts";
 import { choose, isMapping, type Mapping, names, positiveNumber, wholeNumber } from "../support/settings.ts";
 
-export const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
+const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
 
 export const NUGGET: z.ZodNumber = z.number({ error: "a share from 0 to 1" }).min(0).max(1);
 

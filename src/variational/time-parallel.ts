@@ -173,7 +173,7 @@ export class TimeParallel {
 }
 
 /** One operator on the first block, and another, which is square, on all the rest as a batch. */
-export function blockDiagonal(first: Operator, rest: Operator, size: number, cycles: number): Operator {
+function blockDiagonal(first: Operator, rest: Operator, size: number, cycles: number): Operator {
   const [apply, adjoint] = (["apply", "adjoint"] as const).map(
     (side): LinearMap =>
       (pass, target, source) => {

@@ -4,10 +4,10 @@ import { formatBytes } from "../../support/words.ts";
 const PAGE = 2 ** 16;
 
 /** WebAssembly addresses are 32 bits wide. */
-export const HEAP_BYTES = 2 ** 32;
+const HEAP_BYTES = 2 ** 32;
 
 /** Blocks begin on a cache line, so that no two threads share one at their edges. */
-export const ALIGNMENT = 64;
+const ALIGNMENT = 64;
 
 export function aligned(bytes: number): number {
   return Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;

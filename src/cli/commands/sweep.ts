@@ -3,11 +3,10 @@ import { hostname } from "node:os";
 import { basename, extname, join, resolve } from "node:path";
 import type { Command } from "commander";
 import { parseDeviceOptions } from "../../backend/options.ts";
-import { formatNumber } from "../../support/words.ts";
 import { SweepFolder } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
-import { MIXED_DEVICES, type SweepTable, shownColumns } from "../../sweep/table.ts";
+import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
 import { printable } from "../diagnostics.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import { ProgressBar } from "../progress-bar.ts";
@@ -128,15 +127,11 @@ function describeRun({ setting: { label, values }, seed }: PlannedRun): string {
 }
 
 function describe(table: SweepTable, out: string): string {
-  const { rows, settings, runs } = table;
+  const { rows, runs } = table;
   const columns = shownColumns(table);
-  const spell = (cell: unknown, column: string): string =>
-    typeof cell === "number" && !Number.isInteger(cell) && !settings.includes(column)
-      ? formatNumber(cell)
-      : printable(String(cell ?? ""));
   const shown = rows
     .slice(0, MOST_PRINTED_ROWS)
-    .map((row) => columns.map((column) => spell(row[column], column)));
+    .map((row) => columns.map((column) => printable(spellCell(table, row, column))));
   return [
     formatTable([columns, ...shown]),
     ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows`] : []),

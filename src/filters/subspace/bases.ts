@@ -49,12 +49,12 @@ export function checkBasis(model: Model, name: BasisName, rank: number, snapshot
   }
 }
 
-/** Orthonormal once `fill` has run. */
+/** Orthonormal once `fill` has run. That gives a likely model error, and one as large as the climate's own variability. */
 export function fixedBasis(
   { dynamics, prior }: FilterContext,
   name: BasisName,
   rank: number,
-): { basis: Matrix; fill(): Promise<{ typicalError: number }> } {
+): { basis: Matrix; fill(): Promise<{ typicalError: number; largestError: number }> } {
   const { scheduler, model, grid } = dynamics;
   const { root } = climatologyOf(prior);
   const basis = dynamics.states("vectors", rank);
@@ -103,6 +103,7 @@ export function fixedBasis(
       await orthonormalize();
       const [whole, inside] = [sum(squares), (await project()).norm() ** 2];
       return {
+        largestError: Math.sqrt(whole / rank),
         typicalError: Math.sqrt(
           (SHARE_OF_DEVIATION ** 2 * whole + SHARE_OF_MISSED * Math.max(0, whole - inside)) /
             model.degreesOfFreedom,

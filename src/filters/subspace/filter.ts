@@ -99,7 +99,7 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
   const [setRoot, overlaps] = [combination(scheduler, root, basis), gram(scheduler, root)];
   const precision = errors && conditioning(context, errors, basis);
 
-  let error = { least: context.modelError, now: context.modelError };
+  let error = { least: 0, now: 0, most: 0 };
   return {
     ...estimate.asFilter(),
     remedy: "Raise method.modelError, which must also cover what the basis misses, or method.rank",
@@ -111,9 +111,9 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
       },
     },
     async start() {
-      const { typicalError } = await fill();
+      const { typicalError, largestError } = await fill();
       const least = context.modelError || typicalError;
-      error = { least, now: least };
+      error = { least, now: least, most: largestError };
       await takePrior.run();
       const inside = await projectPrior?.();
       const white = HostMatrix.eye(rank, rank, prior.whiteDeviation() ** 2);
@@ -130,7 +130,10 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
       const update = await estimate.update(observations);
       // Cycle 0's covariance is the prior's, and says nothing of the model error.
       if (settings.adaptive && cycle > 0)
-        error = { ...error, now: Math.max(error.least, error.now * growthAfter(update)) };
+        error = {
+          ...error,
+          now: Math.max(error.least, Math.min(error.most, error.now * growthAfter(update))),
+        };
       return 1;
     },
     spectrum: async () => ({ of: "covariance", values: singularValuesFrom(await overlaps()) }),
@@ -209,7 +212,10 @@ function byMembers(
     pass.multiply(members, root, weights);
     pass.assign(members, [members, mean], (anomaly, middle) => anomaly.add(middle));
   });
-  const advance = forecaster(dynamics, members, MEMBERS);
+  const advance = forecaster(dynamics, members, {
+    ...MEMBERS,
+    advice: "If the truth is stable, the filter has diverged: raise method.members or method.rank.",
+  });
   const centre = scheduler.record("centring", (pass) =>
     pass.assign(members, [members, mean], (member, middle) => member.sub(middle).div(Math.sqrt(count))),
   );

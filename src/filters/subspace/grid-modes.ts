@@ -16,7 +16,7 @@ export interface Mode {
   values(): Float64Array;
 }
 
-export function alongLine(maps: readonly LineMap[], line: Float64Array): Float64Array {
+function alongLine(maps: readonly LineMap[], line: Float64Array): Float64Array {
   return maps.reduce((values, map) => applyMap(map, values), line);
 }
 

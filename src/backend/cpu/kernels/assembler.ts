@@ -21,7 +21,7 @@ export interface Kernel {
 export const VECTOR = 16;
 
 /** What kernels may import. SIMD has no transcendental functions, so these run a lane at a time. */
-export const IMPORTED_FUNCTIONS = ["exp", "log", "sin", "cos", "tanh"] as const;
+const IMPORTED_FUNCTIONS = ["exp", "log", "sin", "cos", "tanh"] as const;
 
 /** A 32-bit integer: a number, or WebAssembly text that gives one. */
 export type Integer = number | string;
