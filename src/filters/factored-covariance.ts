@@ -28,6 +28,8 @@ export interface SavedNoise {
 }
 
 export interface Update {
+  /** The squares of what L's part leaves of the innovations, in units of their errors. */
+  readonly misfit: number;
   /** By which `adaptive` scaled L first. */
   readonly factor: number;
   /** The mean gained L weights, and L became L transform. */
@@ -150,14 +152,16 @@ export class FactoredCovariance {
     await this.shiftMean(weights.clone().mul(factor));
     await this.transformRoot(transform.clone().mul(factor));
     const residual = innovation.sub(observed.mmul(weights));
+    const misfit = squaredLength(
+      observations.map(({ deviation }, index) => residual.get(index, 0) / deviation),
+    );
     // A sum of squares, where d'd less what is explained would cancel.
-    const square =
-      squaredLength(observations.map(({ deviation }, index) => residual.get(index, 0) / deviation)) +
-      weights.norm() ** 2;
+    const square = misfit + weights.norm() ** 2;
     const update = {
       factor,
       transform,
       weights,
+      misfit,
       logLikelihood: logLikelihoodOf(observations, -2 * sum(transform.diag().map(Math.log)), square),
     };
     if (!this.hasDiagonal) return update;

@@ -132,7 +132,10 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
       if (settings.adaptive && cycle > 0)
         error = {
           ...error,
-          now: Math.max(error.least, Math.min(error.most, error.now * growthAfter(update))),
+          now: Math.max(
+            error.least,
+            Math.min(error.most, error.now * growthAfter(update, observations.length)),
+          ),
         };
       return 1;
     },
@@ -145,11 +148,14 @@ const [ADAPTATION, FASTEST_GROWTH] = [0.3, 4];
 
 /**
  * In units of the forecast's errors, an increment's expected square is the variance that its analysis removes. Their
- * ratio is the fixed-point step toward the most likely scale, and unlike the innovations it ignores what P cannot hold.
+ * ratio is the fixed-point step toward the most likely scale. What P cannot hold swells the increments too, and a larger
+ * scale would only fit it harder; so they are discounted by the misfit, as far as the analysis was free to remove that.
  */
-function growthAfter({ weights, transform }: Update): number {
+function growthAfter({ weights, transform, misfit }: Update, count: number): number {
   const removed = transform.rows - transform.norm() ** 2;
-  const excess = (weights.norm() ** 2 - removed) / Math.max(removed, 1);
+  const fitted = Math.min(1, (2 * removed) / Math.min(count, transform.rows));
+  const noise = Math.max(1, misfit / Math.max(1, count - removed)) ** fitted;
+  const excess = (weights.norm() ** 2 / noise - removed) / Math.max(removed, 1);
   return Math.sqrt(Math.min(FASTEST_GROWTH, 1 + ADAPTATION * excess));
 }
 
