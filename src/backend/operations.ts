@@ -68,6 +68,8 @@ export interface ProductOperation {
   readonly right: Matrix;
   readonly target: Matrix;
   readonly accumulate: boolean;
+  /** If `right` is square, and 0 outside this triangle. A back end may then skip those terms. */
+  readonly triangle?: "upper" | "lower";
 }
 
 /** Stacks in `target` the product left' right of each block of `blockRows` rows; the last may be short. */

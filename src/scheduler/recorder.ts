@@ -88,6 +88,13 @@ export class Recorder {
     });
   }
 
+  /** The same for a `right` that is triangular, and a `target` that is not `left`. */
+  multiplyTriangular(target: Matrix, left: Matrix, right: Matrix, triangle: "upper" | "lower"): void {
+    requireShapes(right.rows === right.columns && right.rows === left.columns, left, right);
+    requireShapes(target.rows === left.rows && target.columns === right.columns, target, right);
+    this.add({ kind: "product", left, right, target, accumulate: false, triangle });
+  }
+
   /** target += left right. */
   multiplyAdd(target: Matrix, left: Matrix, right: Matrix): void {
     this.product(target, left, right, true);

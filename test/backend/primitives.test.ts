@@ -40,6 +40,16 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
     expect(relativeError(result, left.mmul(right).mul(2))).toBeLessThan(rounding(1e-6));
   });
 
+  test.each(["upper", "lower"])("a product by a triangle, %s", async (triangle) => {
+    const [left, whole] = [randomMatrix(150, 53, 1), randomMatrix(53, 53, 2)];
+    const upper = new Matrix(whole.to2DArray().map((own, row) => own.fill(0, 0, row)));
+    const right = triangle === "upper" ? upper : upper.transpose();
+    const result = await compute(150, 53, [left, right], (pass, target, a, b) =>
+      pass.multiplyTriangular(target, a, b, triangle),
+    );
+    expect(relativeError(result, left.mmul(right))).toBeLessThan(rounding(1e-6));
+  });
+
   test.each([
     [1, 9],
     [37, 1],

@@ -51,6 +51,9 @@ const LONGEST_SINGLE_PASS = 33;
 /** Gives a matrix's operand at the launch's first column, or at another. */
 type Bind = (matrix: Matrix, column?: number) => Operand;
 
+/** A triangular factor's zeros are skipped in steps of so many columns, since each length is a kernel of its own. */
+const TRIANGLE_STEP = 16;
+
 /** Turns operations into launches, one for each slab of columns. */
 export class Lowering {
   private readonly signatures = new Signatures();
@@ -162,31 +165,42 @@ export class Lowering {
   }
 
   /** A long sum is taken in stretches, to keep its rounding error small. */
-  private product({ left, right, target, accumulate }: ProductOperation): Launch[] {
+  private product({ left, right, target, accumulate, triangle }: ProductOperation): Launch[] {
     const batches = right.rows / left.columns;
     const all = this.memory.panels(left);
-    return chunksOf(all, Math.ceil(LONGEST_SUM / all[0].columns)).flatMap((panels, stretch) => {
-      const [first, last] = [panels[0], panels[panels.length - 1]];
-      const runOf = (bind: Bind, { firstColumn, columns }: Panel, count: number): PanelRun => ({
-        operand: bind(left, firstColumn),
-        panels: count,
-        columns,
-        distance: (panels[1] ?? first).address - first.address,
-      });
-      return this.launches(
+    const stretches = chunksOf(all, Math.ceil(LONGEST_SUM / all[0].columns));
+    const meets = ({ firstColumn, columns }: Panel, column: number): boolean => {
+      const start = column - (column % TRIANGLE_STEP);
+      if (!triangle || stretches.length > 1) return true;
+      return triangle === "upper"
+        ? firstColumn < start + TRIANGLE_STEP + this.blockColumns(target)
+        : firstColumn + columns > start;
+    };
+    return stretches.flatMap((whole, stretch) =>
+      this.launches(
         { family: "product", matrices: [right, target], widest: this.blockColumns(target) },
-        (bind) => ({
-          left: [...(first === last ? [] : [runOf(bind, first, panels.length - 1)]), runOf(bind, last, 1)],
-          right: bind(right.slice(first.firstColumn, right.rows - first.firstColumn)),
-          target: bind(target),
-          batches,
-          rowsPerBatch: left.rows / batches,
-          rightRowsPerBatch: left.columns,
-          accumulate: accumulate || stretch > 0,
-        }),
+        (bind, column) => {
+          const panels = whole.filter((panel) => meets(panel, column));
+          const [first, last] = [panels[0], panels[panels.length - 1]];
+          const runOf = ({ firstColumn, columns }: Panel, count: number): PanelRun => ({
+            operand: bind(left, firstColumn),
+            panels: count,
+            columns,
+            distance: (panels[1] ?? first).address - first.address,
+          });
+          return {
+            left: [...(first === last ? [] : [runOf(first, panels.length - 1)]), runOf(last, 1)],
+            right: bind(right.slice(first.firstColumn, right.rows - first.firstColumn)),
+            target: bind(target),
+            batches,
+            rowsPerBatch: left.rows / batches,
+            rightRowsPerBatch: left.columns,
+            accumulate: accumulate || stretch > 0,
+          };
+        },
         productKernel,
-      );
-    });
+      ),
+    );
   }
 
   private gram({ left, right, target, blockRows }: GramOperation): Launch[] {

@@ -64,10 +64,10 @@ function crossFilter(context: FilterContext, sites: number): Filter {
     pass.withScratch(crossed.rows, sites, (half) =>
       pass.withScratch(crossed.rows, 1, (explained) =>
         pass.withScratch(sites, sites, (turned) => {
-          pass.multiply(half, crossed, factor);
+          pass.multiplyTriangular(half, crossed, factor, "upper");
           pass.multiplyAdd(mean, half, whitened);
           pass.transpose(turned, factor);
-          pass.multiply(crossed, half, turned);
+          pass.multiplyTriangular(crossed, half, turned, "lower");
           recordRowSquares(pass, explained, half, true);
           pass.assign(variances, [variances, explained], (own, less) => own.sub(less).max(0));
         }),
