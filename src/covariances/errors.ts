@@ -2,9 +2,11 @@
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { recordTransition, requireLinear } from "../dynamics/linear.ts";
+import { recordDrift, recordTransition, requireLinear } from "../dynamics/linear.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
+import { download } from "../linalg/exchange.ts";
 import { type RandomStream, withNoise } from "../linalg/random.ts";
+import { recordReduction } from "../linalg/reductions.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { parseSettings } from "../support/settings.ts";
@@ -100,6 +102,7 @@ export class Errors {
       pass.assign(states, [states, gained], (value, error) => value.add(error));
       pass.assign(gained, [], () => 0);
     });
+    const requireShortStep = stepCheck(dynamics, gained);
     return async (cycle, deviation) => {
       await dynamics.setCycle(cycle);
       for (const step of range(steps + 1)) {
@@ -107,9 +110,32 @@ export class Errors {
           cycle * (steps + 1) + step,
           deviation * Math.sqrt((step % steps === 0 ? 0.5 : 1) / steps),
         );
+        if (cycle === 1 && step === 0) await requireShortStep();
         await carry[step]?.run();
       }
       await add.run();
     };
   }
+}
+
+/** Of an error, in one step. The trapezoidal rule then misses about a twentieth of its variance. */
+const LARGEST_CHANGE = 0.4;
+
+function stepCheck(dynamics: Dynamics, errors: Matrix): () => Promise<void> {
+  const { rows, columns } = errors;
+  const measure = download(dynamics.scheduler, "noise", 2, columns, (pass, result) =>
+    pass.withScratch(rows, columns, (slopes) => {
+      recordDrift(pass, dynamics, slopes, errors);
+      recordReduction(pass, "sumOfSquares", result.slice(0, 1), slopes);
+      recordReduction(pass, "sumOfSquares", result.slice(1, 1), errors);
+    }),
+  );
+  return async () => {
+    const [slope, size] = (await measure()).sum("row");
+    const change = dynamics.model.dt * Math.sqrt(slope / size);
+    if (change > LARGEST_CHANGE)
+      throw new InputError(
+        `modelErrorTiming: continuous needs steps that change an error by under ${100 * LARGEST_CHANGE}%, and those of ${dynamics.model.name} change it by ${Math.round(100 * change)}%. Lower the model's dt and raise its stepsPerCycle, or set modelErrorTiming to cycle.`,
+      );
+  };
 }

@@ -9,7 +9,7 @@ import type { LinearMap } from "../dynamics/norm.ts";
 import type { SparseRow } from "../linalg/sparse.ts";
 import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
-import { type Axis, type Grid, nodeCount } from "../stencil/grid.ts";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
 import { type LineMap, sparseMap, transposeMap } from "../stencil/line-maps.ts";
 import { range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -27,6 +27,9 @@ export interface Kernel {
 
 /** Of the whole variance: what a draw may lose without a larger ring being tried, and what it may lose at all. */
 const [SLIGHT, MOST_NEGATIVE] = [1e-4, 0.01];
+
+/** A correlation or a share of the variance that float32 does not see. */
+const NEGLIGIBLE = 1e-8;
 
 const PADDINGS = [2, 3, 4, 6];
 
@@ -48,7 +51,6 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
   const lag = (dx: number, dy: number): number => at(partsOf(model).spacing * Math.hypot(dx, dy));
   const { apply: confine } = whiteKernel(dynamics);
   const tight = embed(grid, PADDINGS[0], lag);
-  requireDefinite(tight, grid.x.periodic && grid.y.periodic);
 
   const scaled = (
     { spectrum }: Embedding,
@@ -65,24 +67,37 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
     };
   };
   const rowsOf = ({ spectrum }: Embedding): number => model.fields.length * spectrum.length;
-  const filter = scaled(tight, (own) => own);
+  let widened: Embedding | undefined;
+  const drawable = (): Embedding => {
+    widened ??= PADDINGS.slice(1).reduce(
+      (ring, padding) => (ring.negative > SLIGHT ? embed(grid, padding, lag) : ring),
+      tight,
+    );
+    requireDefinite(widened);
+    return widened;
+  };
+  // What has not died away half way round a periodic axis is no covariance, so there products lose the negative modes as draws do.
+  const isCut =
+    tight.negative > NEGLIGIBLE &&
+    [grid.x, grid.y].some(({ size, periodic }) => periodic && size > 1 && lag(size >> 1, 0) > NEGLIGIBLE);
+  const used = isCut ? drawable() : tight;
+  const weightOf = (own: number): number => (isCut ? definite(used, own) : own);
+  const filter = scaled(used, weightOf);
   let root: ReturnType<Kernel["root"]> | undefined;
   let table: Float64Array | undefined;
   return {
     apply: (pass, target, source) =>
-      pass.withScratch(rowsOf(tight), source.columns, (modes) => {
+      pass.withScratch(rowsOf(used), source.columns, (modes) => {
         confine(pass, target, source);
-        recordLineSteps(pass, modes, target, tight.toModes);
+        recordLineSteps(pass, modes, target, used.toModes);
         filter(pass, modes, modes);
-        recordLineSteps(pass, target, modes, tight.toNodes);
+        recordLineSteps(pass, target, modes, used.toNodes);
         confine(pass, target, target);
       }),
     root() {
       if (root) return root;
-      let ring = tight;
-      for (const padding of PADDINGS.slice(1)) if (ring.negative > SLIGHT) ring = embed(grid, padding, lag);
-      requireDefinite(ring, true);
-      const weigh = scaled(ring, (own) => Math.sqrt(Math.max(own, 0) / (1 + ring.negative)));
+      const ring = drawable();
+      const weigh = scaled(ring, (own) => Math.sqrt(definite(ring, own)));
       root = {
         rows: rowsOf(ring),
         apply: (pass, target, source) =>
@@ -95,12 +110,8 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
       return root;
     },
     varianceOf(row) {
-      const { x, y } = grid;
-      const apart = ({ size, periodic }: Axis, gap: number): number =>
-        periodic ? Math.min(gap, size - gap) : gap;
-      table ??= Float64Array.from({ length: nodes }, (_, node) =>
-        lag(apart(x, node % x.size), apart(y, Math.floor(node / x.size))),
-      );
+      const { x } = grid;
+      table ??= used.correlations(weightOf);
       const terms = row.filter(([element]) => isFree(model, element));
       const [across, down, fields] = [
         (element: number) => element % x.size,
@@ -129,10 +140,14 @@ interface Embedding {
   readonly spectrum: Float64Array;
   /** The negative modes' share of the variance. */
   readonly negative: number;
+  /** Of each node of the grid with the first, once the spectrum is so changed. */
+  correlations(change: (own: number) => number): Float64Array;
 }
 
-function requireDefinite({ negative }: Embedding, matters: boolean): void {
-  if (matters && negative > MOST_NEGATIVE) {
+const definite = ({ negative }: Embedding, own: number): number => Math.max(own, 0) / (1 + negative);
+
+function requireDefinite({ negative }: Embedding): void {
+  if (negative > MOST_NEGATIVE) {
     throw new InputError(
       "errorCorrelation is not positive definite on this grid, or on the largest ring in which it can be drawn: it has not died away half way round. Lower errorCorrelation.length.",
     );
@@ -155,11 +170,16 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
   });
   const [width, height] = [across.ring.size, down.ring.size];
   const halves = (size: number): number[] => range((size >> 1) + 1);
-  const lines = halves(height).map((dy) => across.ring.spectrum(halves(width).map((dx) => lag(dx, dy))));
-  const spectrum = new Float64Array(width * height);
-  for (const column of range(width))
-    for (const [row, value] of down.ring.spectrum(lines.map((line) => line[column])).entries())
-      spectrum[row * width + column] = value;
+  // Of an even function. Taken twice, it multiplies by the number of modes.
+  const transform = (at: (dx: number, dy: number) => number): Float64Array => {
+    const lines = halves(height).map((dy) => across.ring.spectrum(halves(width).map((dx) => at(dx, dy))));
+    const result = new Float64Array(width * height);
+    for (const column of range(width))
+      for (const [row, value] of down.ring.spectrum(lines.map((line) => line[column])).entries())
+        result[row * width + column] = value;
+    return result;
+  };
+  const spectrum = transform(lag);
   // Along y first and last, while the lines along x are still short.
   const steps = (maps: readonly LineMap[], inner: number): LineStep[] => maps.map((map) => ({ map, inner }));
   return {
@@ -167,6 +187,13 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
     toNodes: [...steps(across.toNodes, 1), ...steps(down.toNodes, grid.x.size)],
     spectrum,
     negative: sum(spectrum.map((own) => Math.max(-own, 0))) / spectrum.length,
+    correlations(change) {
+      const all = transform((dx, dy) => change(spectrum[dy * width + dx]) / spectrum.length);
+      return Float64Array.from(
+        { length: nodeCount(grid) },
+        (_, node) => all[Math.floor(node / grid.x.size) * width + (node % grid.x.size)],
+      );
+    },
   };
 }
 

@@ -13,7 +13,7 @@ import { type Model, partsOf } from "./model.ts";
  */
 export function fingerprintOf(model: Model): (string | Float64Array)[] | undefined {
   const { grid, begin, step, end, initial } = partsOf(model);
-  if (readsClock(model)) return undefined;
+  if (readsClock(step)) return undefined;
   return [
     JSON.stringify([grid, model.stepsPerCycle]),
     ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),

@@ -19,8 +19,13 @@ export function requireLinear(model: Model, subject: string, remedy: string): vo
     throw new InputError(`${subject} needs a linear model, and ${model.name} is not one. ${remedy}`);
 }
 
-export function readsClock(model: Model): boolean {
-  return fieldsInOrder(partsOf(model).step).some(({ definition }) => definition.kind === "signal");
+export function readsClock(graph: Graph): boolean {
+  return fieldsInOrder(graph).some(({ definition }) => definition.kind === "signal");
+}
+
+/** Whether the A of a linear dx/dt = A x + f changes with time. */
+export function driftVaries(model: Model): boolean {
+  return readsClock(linearize(partsOf(model).tendency as Graph).tangent);
 }
 
 /** Whether a cycle leaves every state as it is. */

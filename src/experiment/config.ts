@@ -11,7 +11,7 @@ import { buildMethod, type MethodSettings, parseMethod } from "../filters/catalo
 import type { Method } from "../filters/filter.ts";
 import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
-import { buildModel, type ModelSettings } from "../models/catalogue.ts";
+import { buildModel, MODEL_SCHEMAS, type ModelSettings } from "../models/catalogue.ts";
 import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
 import type { Capacity, Operators } from "../observations/observations.ts";
 import { SCREENING, type Screening } from "../observations/screening.ts";
@@ -255,8 +255,11 @@ function variantOf(section: ModelSettings | Model, changes: Mapping | Model, set
     throw new InputError(
       `${setting} must be a model from defineModel(), as model is, or name a built-in one.`,
     );
+  // Another kind of model takes over only the settings that it has too.
+  const shape = changes.name === undefined ? undefined : MODEL_SCHEMAS[String(changes.name)]?.shape;
+  const inherited = Object.entries(isModel(section) ? {} : section).filter(([key]) => !shape || key in shape);
   try {
-    return buildModel({ ...(!isModel(section) && section), ...changes }).model;
+    return buildModel({ ...Object.fromEntries(inherited), ...changes }).model;
   } catch (error) {
     throw error instanceof InputError
       ? new InputError(error.message.replaceAll(/\bmodel\.(?=\w)/g, `${setting}.`), setting)

@@ -24,7 +24,10 @@ import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
 
 export const TABLE = z
-  .custom<TableSource>(isTableSource, "a list of rows, or { name, bytes } of a text file")
+  .custom<TableSource>(
+    isTableSource,
+    "a file's path, or in a program a list of rows or { name, bytes } of a text file",
+  )
   .meta({ type: "array", items: { type: "object" } });
 
 export const RECORD = z.strictObject({

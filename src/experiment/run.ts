@@ -171,6 +171,7 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
     ? minimizationWarnings(summary.minimizations, experiment.method.settings)
     : [])
     onWarning?.(message);
+  for (const message of filter.warnings?.() ?? []) onWarning?.(message);
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
   const { smoothed, error } = (await run.smoothed()) ?? {};

@@ -128,6 +128,8 @@ export interface Filter {
   /** At the end of each cycle. */
   close?(cycle: number): Promise<void>;
   evidence?(): Evidence;
+  /** About the run so far. */
+  warnings?(): string[];
   /** From all the observations up to this cycle, the present one. */
   smooth?(cycle: number): Promise<Smoothed>;
   /** Draws from the present analysis, one after another. */

@@ -97,6 +97,15 @@ describe("between the wells", () => {
     );
   });
 
+  test("a truth of another kind takes over the settings that it shares", async () => {
+    const { truth } = await run("li2014-crosswell", {
+      ...short,
+      model: { ...model, name: "decay", dt: 0.1, stepsPerCycle: 10 },
+      method: { name: "rrkf", rank: 2 },
+    });
+    expect(truth).toHaveLength(30 * 28);
+  });
+
   test("a method that takes the errors for white says so", async () => {
     const warnings = [];
     await run(
@@ -150,6 +159,7 @@ test.each([
     { observations: { network: "rays", sources: 1, receivers: 1, std: 1 } },
     /two dimensions/,
   ],
+  ["li2014-crosswell", { observations: { network: "footprints", std: 1 } }, /footprints.*a file's path/],
   ["sakov2008-l96", { truthModel: { size: 41 } }, /truthModel must have the model's shape/],
 ])("%s with %o is refused", async (preset, changes, message) => {
   const attempt = run(preset, changes);

@@ -132,6 +132,46 @@ describe("on a ring whose flow changes with time", () => {
   });
 });
 
+test("a correlation that reaches round a ring loses its negative modes", async () => {
+  const model = defineModel({ grid: periodic(SIZE), state: ["x"], map: ({ x }) => ({ x: x() }) });
+  const wave = (mode, lag) => Math.cos((2 * Math.PI * mode * lag) / SIZE);
+  const modes = range(SIZE).map((mode) =>
+    sum(range(SIZE).map((lag) => wave(mode, lag) * Math.exp(-((Math.min(lag, SIZE - lag) / 2.2) ** 2) / 2))),
+  );
+  expect(Math.min(...modes)).toBeLessThan(-0.01);
+  const kept = modes.map((own) => Math.max(own, 0));
+  const correlation = tabulate(
+    SIZE,
+    (i, j) => sum(kept.map((own, mode) => own * wave(mode, i - j))) / sum(kept),
+  );
+  const rows = range(CYCLES).flatMap((cycle) =>
+    range(SIZE).map((x) => ({ cycle: cycle + 1, x, value: Math.sin(cycle + x * x), std: 0.1 })),
+  );
+  const exact = denseFilter({
+    start: { mean: START, covariance: correlation },
+    cycles: CYCLES,
+    stepAt: () => Matrix.eye(SIZE),
+    noise: correlation,
+    observationsAt: (cycle) =>
+      rows
+        .filter((row) => row.cycle === cycle)
+        .map(({ x, value, std }) => ({ readings: [[[x, 1]]], value, deviation: std })),
+  });
+  for (const name of ["kalman", "fkf", "hikf"])
+    expectFilter(
+      await assimilate(holder.device, {
+        model,
+        initial: START,
+        initialError: 1,
+        modelError: 1,
+        errorCorrelation: { length: 2.2 },
+        observations: { table: rows },
+        method: { name },
+      }),
+      exact,
+    );
+});
+
 describe("with model error that enters all through a cycle", () => {
   const model = defineModel({
     grid: periodic(SIZE),
@@ -181,6 +221,24 @@ describe("with model error that enters all through a cycle", () => {
     async (method) => expectFilter(await run(method), exact),
   );
 
+  const decaying = (rate, dt) =>
+    defineModel({
+      grid: periodic(SIZE),
+      state: ["x"],
+      tendency: ({ x }, clock) => ({ x: x().mul(clock(rate)) }),
+      stepper: rk4(dt),
+    });
+
+  test("coefficients that change with time are refused, and so is a step too long to draw the error by", async () => {
+    for (const method of [{ name: "kalman" }, { name: "rrkf", rank: 3 }])
+      await expect(run(method, { model: decaying(Math.cos, 0.1) })).rejects.toThrow(
+        /do not change with time/,
+      );
+    await expect(run({ name: "etkf", members: 5 }, { model: decaying(() => -1, 0.9) })).rejects.toThrow(
+      /change it by 90%. Lower the model's dt/,
+    );
+  });
+
   test.each([3, 7])("the low-rank integrator finds its leading %i directions", async (rank) => {
     const { spectrum } = await run(
       { name: "rrkf", rank },
@@ -225,16 +283,20 @@ describe("on a random walk between walls, seen through a sparse operator", () =>
       ),
     );
   const [fixed, changing] = [surveys(() => true), surveys((cycle, ray) => (cycle + ray) % 3 > 0)];
-  const run = (method, rows, initialError, changes) =>
-    assimilate(holder.device, {
-      model: { name: "random-walk", nx: NX, ny: NY, width: 3.5 },
-      initial,
-      initialError,
-      modelError: 0.2,
-      errorCorrelation: { length: 2, power: 0.5 },
-      observations: { table: rows, footprints, ...changes },
-      method,
-    });
+  const run = (method, rows, initialError, changes, options) =>
+    assimilate(
+      holder.device,
+      {
+        model: { name: "random-walk", nx: NX, ny: NY, width: 3.5 },
+        initial,
+        initialError,
+        modelError: 0.2,
+        errorCorrelation: { length: 2, power: 0.5 },
+        observations: { table: rows, footprints, ...changes },
+        method,
+      },
+      options,
+    );
   const exactly = (rows, initialError, observe = ({ ray }) => ({ readings: [rays[ray]] })) =>
     denseFilter({
       start: { mean: initial, covariance: Matrix.mul(noise, (initialError / 0.2) ** 2) },
@@ -285,6 +347,20 @@ describe("on a random walk between walls, seen through a sparse operator", () =>
         varianceOf(sampleCovariance(result.samples, exact.last.mean)) / varianceOf(exact.last.covariance) - 1,
       ),
     ).toBeLessThan(0.12);
+  });
+
+  test("one very precise ray does not make fkf drop the others, and float32's limit is told", async () => {
+    const rows = fixed.map((row) => (row.ray === 0 ? { ...row, std: 1e-4 } : row));
+    const warnings = [];
+    const onWarning = (text) => warnings.push(text);
+    const { estimate } = await run({ name: "fkf" }, rows, 0.5, {}, { onWarning });
+    expect(relativeError(estimate, exactly(rows, 0.5).last.mean)).toBeLessThan(IS_DOUBLE ? 1e-6 : 1e-3);
+    expect(warnings.some((text) => /times as precise.*Use rrkf/.test(text))).toBe(!IS_DOUBLE);
+  });
+
+  test("a ray measured twice counts twice in fkf's likelihood", async () => {
+    const rows = fixed.flatMap((row) => (row.ray === 2 ? [row, { ...row, value: row.value + 1 }] : row));
+    expectFilter(await run({ name: "fkf" }, rows, 0.5), exactly(rows, 0.5));
   });
 
   test("below that rank fkf errs on the side of doubt", async () => {

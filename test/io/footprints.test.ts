@@ -39,6 +39,8 @@ test.each([
   ["ray,element\na,1", /rays.csv.*weight/],
   ["ray,element,weight\na,70,1", /line 2.*not an index from 0 to 69/],
   ["ray,element,weight\na,1,1\na,2,", /line 3.*no weight/],
+  ["ray,element,weight\na,1,-9999", /line 2.*no weight/],
+  ["ray,element,weight\na,1,1\n,2,1", /line 3.*no name/],
   ["ray,y,x,weight\na,9,1,1", /line 2.*outside the domain/],
   ["ray,element,weight\n", /no entries/],
 ])("%j is refused", (text, message) => expect(() => read(text)).toThrow(message));

@@ -29,10 +29,10 @@ function shareThisCopy(): void {
 }
 
 /** The default export is a model, or a function that makes one from the section's other settings. */
-export async function importModel(section: unknown): Promise<ImportedModel | undefined> {
+export async function importModel(section: unknown, setting = "model"): Promise<ImportedModel | undefined> {
   if (!isMapping(section) || typeof section.module !== "string") return undefined;
   const { module: path, ...settings } = section;
-  const label = `model.module ${path}`;
+  const label = `${setting}.module ${path}`;
   const bytes = await readInput(path, label, LARGEST_MODULE);
   shareThisCopy();
   // Node keeps a module by its address, and a worker must not go on running one that has been edited.
@@ -62,7 +62,7 @@ export async function importModel(section: unknown): Promise<ImportedModel | und
   }
   if (model === exported && Object.keys(settings).length > 0) {
     throw new InputError(
-      `${label} exports a finished model, which cannot take model.${Object.keys(settings)[0]}. Export a function of the settings.`,
+      `${label} exports a finished model, which cannot take ${setting}.${Object.keys(settings)[0]}. Export a function of the settings.`,
     );
   }
   return { model, operators, bytes };

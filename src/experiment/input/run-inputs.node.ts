@@ -41,6 +41,7 @@ export async function loadRunInputs(
     isMapping(truthModel) && !("name" in truthModel)
       ? await importModel(
           "module" in truthModel ? truthModel : { ...(config.model as Mapping), ...truthModel },
+          "truthModel",
         )
       : undefined;
   if (truth) {

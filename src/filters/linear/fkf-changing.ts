@@ -3,11 +3,10 @@ import { upload } from "../../linalg/exchange.ts";
 import { HostMatrix, symmetricEigensystem, tabulate, times } from "../../linalg/host.ts";
 import { gram } from "../../linalg/reductions.ts";
 import { range } from "../../support/arrays.ts";
-import { BreakdownError } from "../../support/errors.ts";
 import type { FilterContext } from "../filter.ts";
 import type { FastUpdate } from "./fkf.ts";
 import { factorize, type Observed } from "./observed.ts";
-import { REDUNDANT } from "./requirements.ts";
+import { redundancyError } from "./rounding.ts";
 
 /**
  * With observations that change, or are linearized anew, each analysis adds their directions to W, which is made
@@ -67,16 +66,10 @@ export function changingNetwork(
       const explained = left.map((own) => alpha - own);
       const seen = await readBasis(sites);
       const pull = seen.transpose().mulColumnVector(explained);
-      const found = factorize(
-        observations,
-        innovations,
-        (await readAdded(sites)).mul(alpha).sub(times(seen, pull)),
-        sites,
-      );
-      if (!found)
-        throw new BreakdownError(
-          `${REDUNDANT}, so that HPH' + R is not positive definite. Raise their errors, use --precision f64, or use rrkf, which keeps a square root.`,
-        );
+      const unexplained = (await readAdded(sites)).mul(alpha);
+      const sharpness = unexplained.max();
+      const found = factorize(observations, innovations, unexplained.sub(times(seen, pull)), sites);
+      if (!found) throw redundancyError(scheduler.precision, "Use rrkf, which keeps a square root");
       // P H' T, whose square is what this analysis explains.
       await toGain(found.factor.clone().mul(alpha), times(pull, found.factor).neg());
       await shift(found.whitened);
@@ -99,7 +92,7 @@ export function changingNetwork(
         weights.subMatrixRow(range(rank)).mulColumnVector(roots),
         weights.subMatrix(rank, rank + sites - 1, 0, rank - 1),
       );
-      return { ...found, left: kept.map((value) => Math.max(0, alpha - value)) };
+      return { ...found, sharpness, left: kept.map((value) => Math.max(0, alpha - value)) };
     },
     dual,
   };

@@ -21,6 +21,7 @@ import { changingNetwork } from "./fkf-changing.ts";
 import { fixedNetwork } from "./fkf-fixed.ts";
 import { Observed } from "./observed.ts";
 import { requireRandomWalk } from "./requirements.ts";
+import { roundingWarnings } from "./rounding.ts";
 
 export const FKF_SETTINGS = z.strictObject({
   /** The most directions kept. A fixed network needs none: it has one for each site. */
@@ -42,11 +43,11 @@ export interface FastUpdate {
   readonly dual?: Matrix;
   readonly matrices: Readonly<Record<string, Matrix>>;
   restore?(): Promise<void>;
-  /** Moves the mean. Gives the new p, and the log-determinant of the innovations' covariance over R. */
+  /** Moves the mean. Gives the new p, the log-determinant of the innovations' covariance over R, and the size of alpha HQH' over R. */
   analyse(
     observations: readonly Observation[],
     now: Reduction,
-  ): Promise<{ left: number[]; logDeterminant: number; logLikelihood: number }>;
+  ): Promise<{ left: number[]; logDeterminant: number; logLikelihood: number; sharpness: number }>;
 }
 
 export function fkf(
@@ -124,7 +125,7 @@ function fastFilter(
   };
 
   let now: Reduction = { alpha: 0, left: [] };
-  let [logLikelihood, entropy] = [0, 0];
+  let [logLikelihood, entropy, sharpness] = [0, 0, 0];
   const entropyOf = ({ alpha, left }: Reduction): number =>
     (sum(left.map((own) => Math.log(own / alpha))) + model.degreesOfFreedom * Math.log(alpha)) / 2;
   const explained = (): number[] => now.left.map((own) => now.alpha - own);
@@ -135,9 +136,9 @@ function fastFilter(
     remedy: "Raise modelError",
     state: {
       matrices: { mean, ...update.matrices },
-      save: () => now,
-      async restore(saved: Reduction) {
-        now = saved;
+      save: () => ({ now, sharpness }),
+      async restore(saved: { now: Reduction; sharpness: number }) {
+        ({ now, sharpness } = saved);
         await update.restore?.();
       },
     },
@@ -167,9 +168,11 @@ function fastFilter(
     async analyse(observations) {
       const found = await update.analyse(observations, now);
       now = { alpha: now.alpha, left: found.left };
+      sharpness = Math.max(sharpness, found.sharpness);
       [logLikelihood, entropy] = [found.logLikelihood, entropy - found.logDeterminant / 2];
       return 1;
     },
+    warnings: () => roundingWarnings(scheduler.precision, sharpness),
     evidence: () => ({ logLikelihood, entropy: Number.isFinite(entropy) ? entropy : null }),
     sample:
       sampling &&

@@ -4,12 +4,13 @@ import { upload } from "../../linalg/exchange.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
 import type { Site } from "../../observations/observations.ts";
 import { range, sum } from "../../support/arrays.ts";
-import { BreakdownError, InputError } from "../../support/errors.ts";
+import { InputError } from "../../support/errors.ts";
 import { singleEstimate } from "../estimate.ts";
 import type { Circumstances, Filter, FilterContext, Method } from "../filter.ts";
 import { MODEL_ERROR } from "../settings.ts";
 import { factorize, Observed } from "./observed.ts";
-import { REDUNDANT, requireRandomWalk } from "./requirements.ts";
+import { requireRandomWalk } from "./requirements.ts";
+import { redundancyError, roundingWarnings } from "./rounding.ts";
 
 export const HIKF_SETTINGS = z.strictObject(MODEL_ERROR);
 
@@ -22,7 +23,7 @@ export function hikf(
   requireRandomWalk("hikf", model, settings.modelError, circumstances);
   if (!circumstances.isNetworkFixed)
     throw new InputError(
-      "hikf needs the same linear observations, with the same errors, in every analysis: none may move, be lost or be screened out. Use fkf.",
+      "hikf needs the same linear observations, with the same errors and in the same order, in every analysis: none may move, be lost or be screened out. Use fkf.",
     );
   return {
     settings,
@@ -38,6 +39,7 @@ interface Saved {
   readonly alpha: number;
   /** From then on each site's key and error, in the order of the columns. */
   readonly network: readonly (readonly [key: number, deviation: number])[];
+  readonly sharpness: number;
 }
 
 function crossFilter(context: FilterContext, sites: number): Filter {
@@ -75,7 +77,7 @@ function crossFilter(context: FilterContext, sites: number): Filter {
     ),
   );
 
-  let now: Saved = { alpha: 0, network: [] };
+  let now: Saved = { alpha: 0, network: [], sharpness: 0 };
   let logLikelihood = 0;
   const keyOf = ({ readings: [row] }: Site): number =>
     sum(row.map(([element, weight], term) => weight * Math.sin(element + 1 / (2 + term))));
@@ -90,7 +92,7 @@ function crossFilter(context: FilterContext, sites: number): Filter {
       },
     },
     async start() {
-      now = { alpha: (prior.whiteDeviation() / modelError) ** 2, network: [] };
+      now = { alpha: (prior.whiteDeviation() / modelError) ** 2, network: [], sharpness: 0 };
       await takePrior.run();
       await scheduler.write(share, [now.alpha]);
       await growVariances.run();
@@ -131,15 +133,14 @@ function crossFilter(context: FilterContext, sites: number): Filter {
         now = { ...now, network: observations.map((site) => [keyOf(site), site.deviation]) };
       }
       const found = factorize(observations, innovations, await readCrossed(sites), sites);
-      if (!found)
-        throw new BreakdownError(
-          `${REDUNDANT}, so that HPH' + R is not positive definite. Use fkf, which leaves such directions out.`,
-        );
+      if (!found) throw redundancyError(scheduler.precision, "Use fkf, which leaves such directions out");
+      now = { ...now, sharpness: Math.max(now.sharpness, found.sharpness) };
       await scheduler.write(whitened, found.whitened.getColumn(0));
       await update(found.factor);
       logLikelihood = found.logLikelihood;
       return 1;
     },
+    warnings: () => roundingWarnings(scheduler.precision, now.sharpness),
     evidence: () => ({ logLikelihood }),
   };
 }

@@ -1,19 +1,19 @@
 import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster } from "../../dynamics/forecaster.ts";
-import { readsClock, recordTransition } from "../../dynamics/linear.ts";
+import { recordTransition } from "../../dynamics/linear.ts";
 import { type Model, unitVectors } from "../../dynamics/model.ts";
 import { download, upload } from "../../linalg/exchange.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
 import { recordReduction } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { sum } from "../../support/arrays.ts";
-import { BreakdownError } from "../../support/errors.ts";
 import { type Circumstances, ESTIMATE, type Filter, type FilterContext, type Method } from "../filter.ts";
 import { MODEL_ERROR } from "../settings.ts";
 import { factorize, Observed } from "./observed.ts";
 import { projectedNoise } from "./process-noise.ts";
-import { REDUNDANT, requireLinearProblem } from "./requirements.ts";
+import { requireLinearProblem } from "./requirements.ts";
+import { redundancyError, roundingWarnings } from "./rounding.ts";
 
 export const KALMAN_SETTINGS = z.strictObject(MODEL_ERROR);
 
@@ -110,11 +110,17 @@ function denseFilter(context: FilterContext): Filter {
   );
 
   let hasNoise = false;
-  let logLikelihood = 0;
+  let [logLikelihood, sharpness] = [0, 0];
   return {
     mean,
     remedy: "Raise modelError or initialError",
-    state: { matrices: { mean, covariance }, save: () => null, restore: () => undefined },
+    state: {
+      matrices: { mean, covariance },
+      save: () => sharpness,
+      restore(saved: number) {
+        sharpness = saved;
+      },
+    },
     async start() {
       await scheduler.write(white, [prior.whiteDeviation() ** 2]);
       await begin.run();
@@ -122,8 +128,7 @@ function denseFilter(context: FilterContext): Filter {
     async forecast(cycle) {
       logLikelihood = 0;
       await advance(cycle);
-      if (project && (!hasNoise || (errors.laws.isContinuous && readsClock(model))))
-        await setNoise?.(await project());
+      if (project && !hasNoise) await setNoise?.(await project());
       hasNoise = true;
       await propagate.run();
       return undefined;
@@ -143,15 +148,14 @@ function denseFilter(context: FilterContext): Filter {
         await readCrossed(observations.length),
         capacity.sites,
       );
-      if (!found)
-        throw new BreakdownError(
-          `${REDUNDANT}, so that HPH' + R is not positive definite. Use rrkf, which keeps a square root, or --precision f64.`,
-        );
+      if (!found) throw redundancyError(scheduler.precision, "Use rrkf, which keeps a square root");
+      sharpness = Math.max(sharpness, found.sharpness);
       await update(found.factor);
       await shift(found.whitened);
       logLikelihood = found.logLikelihood;
       return 1;
     },
+    warnings: () => roundingWarnings(scheduler.precision, sharpness),
     evidence: () => ({ logLikelihood }),
     totalVariance: async () => sum((await diagonal()).getRow(0)),
     varianceField: () => async () => {

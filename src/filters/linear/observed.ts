@@ -115,6 +115,8 @@ export interface Innovation {
   readonly whitened: HostMatrix;
   readonly logDeterminant: number;
   readonly logLikelihood: number;
+  /** The greatest entry of H P H'. */
+  readonly sharpness: number;
 }
 
 /** Undefined if rounding has taken from H P H' a variance as large as half an observation's. */
@@ -141,5 +143,6 @@ export function factorize(
     whitened: HostMatrix.zeros(size, 1).setSubMatrix(whitened, 0, 0),
     logDeterminant,
     logLikelihood: logLikelihoodOf(observations, logDeterminant, whitened.norm() ** 2),
+    sharpness: covariance.max(),
   };
 }

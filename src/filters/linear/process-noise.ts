@@ -1,6 +1,6 @@
 /** A cycle's model error within a subspace, and the subspace that holds most of it. */
 import type { Matrix } from "../../backend/matrix.ts";
-import { recordDrift } from "../../dynamics/linear.ts";
+import { driftVaries, recordDrift } from "../../dynamics/linear.ts";
 import { cycleLength } from "../../dynamics/model.ts";
 import { combination, download } from "../../linalg/exchange.ts";
 import { covarianceRoot, type HostMatrix } from "../../linalg/host.ts";
@@ -9,6 +9,7 @@ import { orthonormalizer } from "../../linalg/orthonormalize.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { recordGram } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
+import { InputError } from "../../support/errors.ts";
 import type { FilterContext } from "../filter.ts";
 
 /** Records U'QU, as far as it stays within an orthonormal basis U (Schmidt et al., 2023, equation C.4). */
@@ -17,6 +18,10 @@ export function projectedNoise(
   basis: Matrix,
 ): () => Promise<HostMatrix> {
   const { rows, columns } = basis;
+  if (errors.laws.isContinuous && driftVaries(dynamics.model))
+    throw new InputError(
+      `With modelErrorTiming: continuous, kalman and rrkf need coefficients that do not change with time, and those of ${dynamics.model.name} do. Set modelErrorTiming to cycle, or use an ensemble filter.`,
+    );
   const [noise, drift] = [
     errors.kernel.apply,
     errors.laws.isContinuous &&

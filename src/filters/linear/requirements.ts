@@ -35,5 +35,3 @@ export function requireRandomWalk(
     "Use rrkf or letkf.",
   );
 }
-
-export const REDUNDANT = "Some observations repeat what others say, more precisely than rounding can follow";

@@ -6,7 +6,7 @@ import type { Layout } from "../../observations/layout.ts";
 import type { Site } from "../../observations/observations.ts";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
-import { cellAt, cellFault, findColumn, finiteReader, requireColumn } from "./cells.ts";
+import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
 import { FOOTPRINT_NAMES, observableReader } from "./observation-table.ts";
 import { placeReader } from "./places.ts";
 import { readTable, type TableSource } from "./table.ts";
@@ -56,7 +56,10 @@ export function readFootprints(source: TableSource, layout: Layout): Map<string,
       number(row, weights),
       remember(rows, cellAt(table, row, names), () => new Map<number, number>()),
     ];
-    if (Number.isNaN(weight)) throw cellFault(table, row, weights, "is no weight. Give every entry one.");
+    if (cellAt(table, row, names) === "")
+      throw cellFault(table, row, names, "is no name. Give every entry that of its footprint.");
+    if (Number.isNaN(weight) || isUsualFill(weight))
+      throw cellFault(table, row, weights, "is no weight. Give every entry one.");
     for (const [element, share] of termsAt(row))
       entries.set(element, (entries.get(element) ?? 0) + weight * share);
   }
