@@ -4,7 +4,7 @@ import { parseHTML } from "linkedom";
 import { type Content, html, Markup } from "./page.ts";
 
 /** Okabe and Ito's, which colour-blind readers can tell apart, and then some darker ones. */
-const COLOURS = [
+export const COLOURS = [
   "#0072b2",
   "#d55e00",
   "#009e73",
@@ -15,6 +15,8 @@ const COLOURS = [
   "#7f3c8d",
   "#8c510a",
   "#808000",
+  "#e7298a",
+  "#9e9ac8",
 ];
 export const GREY = "#8a94a3";
 
@@ -170,6 +172,40 @@ export function lineChart(
     ],
   });
   return [html`<div class="legend">${keys}</div>`, chart];
+}
+
+/** Each series' one point on a line of its own, the least at the top. */
+export function ranking(label: string, all: readonly Series[]): Content {
+  const rows = all
+    .map(({ name, colour, points: [{ y, error }] }) => ({
+      name,
+      colour,
+      y,
+      low: Math.max(y - (error ?? 0), y / 3),
+      high: y + (error ?? 0),
+    }))
+    .filter(({ y }) => y > 0)
+    .sort((left, right) => left.y - right.y);
+  if (rows.length === 0) return html`<p>There is nothing to draw yet.</p>`;
+  const { scale, ticks } = scaleOf(
+    { label, isLogarithmic: true },
+    rows.flatMap(({ low, high }) => [low, high]),
+  );
+  const longest = Math.max(...rows.map(({ name }) => name.length));
+  return draw(`${label} by setting`, {
+    height: 66 + 24 * rows.length,
+    marginLeft: Math.min(320, 20 + 6.5 * longest),
+    x: scale,
+    y: { domain: rows.map(({ name }) => name), label: null, grid: true },
+    color: { type: "identity" },
+    marks: [
+      Plot.gridX({ ticks }),
+      Plot.axisX({ ticks, text: tickText }),
+      Plot.axisY({ tickSize: 0, textOverflow: "ellipsis-middle", lineWidth: 22 }),
+      Plot.ruleY(rows, { y: "name", x1: "low", x2: "high", stroke: "colour" }),
+      Plot.dot(rows, { y: "name", x: "y", fill: "colour", r: 4 }),
+    ],
+  });
 }
 
 /** As shares, with the level of a flat one. */

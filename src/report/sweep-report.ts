@@ -8,7 +8,7 @@ import {
   varies,
   variesWithinMethod,
 } from "../sweep/table.ts";
-import { colourOf, type Level, lineChart, type Series } from "./charts.ts";
+import { COLOURS, colourOf, type Level, lineChart, ranking, type Series } from "./charts.ts";
 import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
 
 /** Past this many, the table has to do. */
@@ -18,18 +18,19 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
   const { rows, runs, settings } = sweep;
   const compared = rows.filter((row) => row.label !== "optimal");
   const varying = settings.filter((column) => varies(compared, column));
-  // Along the size if any method has several, and otherwise along the first number that varies.
+  // Along the size if any method has several, and otherwise along the first number that varies. With neither, settings are ranked.
   const kinds = (column: string): Row[] => compared.map((row) => ({ ...row, [column]: typeof row[column] }));
   const isNumeric = (column: string): boolean =>
     compared.every((row) => typeof row[column] !== "string") && !variesWithinMethod(kinds(column), column);
-  const along = variesWithinMethod(compared, "size") ? "size" : (varying.find(isNumeric) ?? "size");
+  const along = variesWithinMethod(compared, "size") ? "size" : varying.find(isNumeric);
   const others = varying.filter((column) => column !== along);
+  const sharesPanel = along ? /^method\./ : /^(method|observations)\./;
   const [ofMethod, ofWorld] = [true, false].map((wanted) =>
-    others.filter((column) => column.startsWith("method.") === wanted),
+    others.filter((column) => sharesPanel.test(column) === wanted),
   );
   const nameBy = (row: Row, columns: readonly string[]): string[] =>
     columns.flatMap((column) =>
-      row[column] === null ? [] : `${column.replace(/^method\./, "")} ${row[column]}`,
+      row[column] === null ? [] : `${column.replace(sharesPanel, "")} ${row[column]}`,
     );
   const panels = [
     ...groupBy(rows, (row) => ofWorld.map((column) => `${column} ${row[column] ?? "not set"}`).join(", ")),
@@ -65,17 +66,20 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
 
 function panel(
   rows: readonly Row[],
-  along: string,
+  along: string | undefined,
   names: readonly string[],
   seriesName: (row: Row) => string,
 ): Content {
   const number = (row: Row, column: string): number =>
     typeof row[column] === "number" ? row[column] : Number.NaN;
-  const sorted = rows.toSorted((left, right) => number(left, along) - number(right, along));
-  const groups = [...groupBy(sorted, seriesName)].map(([name, own]) => ({
+  const sorted = along ? rows.toSorted((left, right) => number(left, along) - number(right, along)) : rows;
+  // A series keeps its colour from panel to panel, if there are colours enough.
+  const groups = [...groupBy(sorted, seriesName)].map(([name, own], index) => ({
     name,
     own,
-    colour: names.includes(name) ? colourOf(names.indexOf(name)) : "#000000",
+    colour: names.includes(name)
+      ? colourOf(names.length > COLOURS.length ? index : names.indexOf(name))
+      : "#000000",
   }));
   const series = (x: string, y: string): Series[] =>
     groups.map(({ name, own, colour }) => ({
@@ -87,6 +91,21 @@ function panel(
         error: number(row, `${y}_se`) || null,
       })),
     }));
+  const error = { label: "Err", isLogarithmic: true };
+  const meaning = "The mean analysis error over the truths.";
+  const againstCost = figure(
+    "Error against cost",
+    "The time of one run's cycles.",
+    lineChart({ label: "seconds", isLogarithmic: true }, error, series("seconds", "err"), {
+      dots: true,
+      lines: along === "size",
+    }),
+  );
+  if (!along || groups.every(({ own }) => own.length === 1))
+    return figures(420, [
+      figure("Error by setting", meaning, ranking("Err", series("seconds", "err"))),
+      againstCost,
+    ]);
   // A method that has no place along the axis, such as the full filter, is a level across it.
   const levels = (column: string): Level[] =>
     groups.flatMap(({ name, own: [row], colour }) =>
@@ -95,25 +114,15 @@ function panel(
   const openLoops = new Set(rows.map((row) => number(row, "rmse_open_loop")).filter(Number.isFinite));
   const openLoop =
     along === "size" || along.startsWith("method.") ? [{ name: "open loop", y: [...openLoops][0] }] : [];
-  const [x, error] = [
-    { label: along === "size" ? "rank or members" : along },
-    { label: "Err", isLogarithmic: true },
-  ];
+  const x = { label: along === "size" ? "rank or members" : along };
   const hasIndex = rows.some(({ aoi }) => aoi !== null);
   return figures(420, [
     figure(
       `Error against ${along === "size" ? "rank" : along}`,
-      "The mean analysis error over the truths.",
+      meaning,
       lineChart(x, error, series(along, "err"), { dots: true, levels: [...levels("err"), ...openLoop] }),
     ),
-    figure(
-      "Error against cost",
-      "The time of one run's cycles.",
-      lineChart({ label: "seconds", isLogarithmic: true }, error, series("seconds", "err"), {
-        dots: true,
-        lines: along === "size",
-      }),
-    ),
+    againstCost,
     hasIndex &&
       figure(
         "Optimality",

@@ -207,6 +207,19 @@ describe("a report", () => {
     expect(document.querySelector(".legend").textContent).toContain("=HYPERLINK(<b>)");
   });
 
+  test("of a sweep with no axis ranks its settings, by names that stay text", async () => {
+    const label = "</svg><script>alert(1)</script>";
+    const grid = [
+      { label: label.repeat(3), method: { name: "etkf", members: 2 } },
+      { label, method: { name: "ekf", inflation: 1.06 } },
+    ];
+    writeFileSync(at("ranked.json"), JSON.stringify({ experiment: SWEEP.experiment, grid }));
+    await sweep("ranked.json");
+    const { document, captions } = await reportOf("ranked-results");
+    expect(captions).toEqual(["Error by setting", "Error against cost"]);
+    expect(document.querySelector('[aria-label="y-axis tick label"] text').textContent).toBe(`${label}, ekf`);
+  });
+
   test.each([
     [
       "qg-small",
