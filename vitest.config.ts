@@ -12,21 +12,25 @@ const ONCE = [
 ];
 const KERNELS = [
   "test/backend/primitives.test.ts",
-  "test/stencil/*.test.ts",
+  "test/stencil/!(stages).test.ts",
   "test/filters/local-kernels.test.ts",
 ];
 const LONG_RUNS = [
   "test/experiment/{small-ocean,thesis-ring,ensemble-ring,variational-scores,low-rank-scores}.test.ts",
 ];
 
+/** What these check does not depend on the precision. */
+const SINGLE = ["test/backend/limits.test.ts", "test/experiment/{benchmark,real-runs}.test.ts"];
+
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
     GYRE_TEST_DEVICE: JSON.stringify(device),
     GYRE_TEST_LONG: name.startsWith("validate") ? "yes" : "no",
   };
-  // Dawn is a native addon with its own threads, so each file gets a process.
+  // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
+  const workers = { pool: "forks", isolate: false };
   return {
-    test: { name, include, exclude, env, pool: "forks", hookTimeout: MINUTE, testTimeout: minutes * MINUTE },
+    test: { name, include, exclude, env, ...workers, hookTimeout: MINUTE, testTimeout: minutes * MINUTE },
   };
 }
 
@@ -40,17 +44,21 @@ export default defineConfig({
       project("test:once", {}, ONCE),
       // Long runs take minutes on a software adapter, so there they are validations.
       project("test:webgpu", webgpu, all, [...ONCE, ...LONG_RUNS]),
-      project("test:cpu", { backend: "cpu" }, all, ONCE),
-      project("test:cpu-f64", { precision: "f64" }, all, [...ONCE, ...LONG_RUNS]),
+      // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
+      project("test:cpu", { backend: "cpu", threads: 1 }, all, ONCE),
+      project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...LONG_RUNS, ...SINGLE]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       project("validate:auto", {}, ["test/validation/*.validate.ts"], [], 180),
+      project("validate:cpu", { backend: "cpu" }, [...LONG_RUNS, "test/models/*.test.ts"], [], 60),
+      project("validate:cpu-f64", { precision: "f64" }, ["test/models/*.test.ts"], [], 60),
       project(
         "validate:webgpu",
         webgpu,
         [
           ...LONG_RUNS,
           "test/models/*.test.ts",
+          "test/{dynamics/define-model,dynamics/trajectory,variational/burgers,vectors/window-vectors}.test.ts",
           "test/validation/{singular-values,published-scores}.validate.ts",
         ],
         [],

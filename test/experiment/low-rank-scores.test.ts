@@ -1,7 +1,7 @@
 /** The low-rank papers' experiments, and what each method says of a problem that is not its own. */
 import { describe, expect, test } from "vitest";
 import { InputError, presets, runExperiment } from "../../src/index.ts";
-import { IS_DOUBLE, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { median, relativeError } from "../support/numbers.ts";
 
@@ -43,10 +43,11 @@ test("with five members it follows the truth only if its model error may rise", 
   expect(adaptive.rmse.analysis).toBeLessThan(0.5);
 });
 
-test("on the two-layer channel rank 30 gets well below the noise", async () => {
-  const { rmse, observationStd } = await run("qg-channel", { method: { name: "subspace-ekf", rank: 30 } });
-  expect(rmse.analysis).toBeLessThan(observationStd / 2);
-});
+if (IS_LONG)
+  test("on the two-layer channel rank 30 gets well below the noise", async () => {
+    const { rmse, observationStd } = await run("qg-channel", { method: { name: "subspace-ekf", rank: 30 } });
+    expect(rmse.analysis).toBeLessThan(observationStd / 2);
+  });
 
 test("the Matérn twin's errors are as large as the exact filter expects, and smoothing lowers them", async () => {
   const small = {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
-import { useDevice } from "../support/device.ts";
+import { IS_LONG, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { median } from "../support/numbers.ts";
 
@@ -109,20 +109,21 @@ test("with model error, a longer sliding window filters as well and smooths bett
   expect(long.smoothed).toBeLessThan(long.analysis);
 });
 
-test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
-  for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
-    const score = async (more) =>
-      (await run("sakov2008-l96", { cycles: 400, burnIn: 100, method: { ...method, ...more } })).rmse
-        .analysis;
-    const [fixed, hybrid, ensemble] = [
-      await score({}),
-      await score({ background: "hybrid" }),
-      await score({ background: "ensemble" }),
-    ];
-    expect(hybrid).toBeLessThan(0.9 * fixed);
-    expect(ensemble).toBeLessThan(0.75 * fixed);
-  }
-});
+if (IS_LONG)
+  test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
+    for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
+      const score = async (more) =>
+        (await run("sakov2008-l96", { cycles: 400, burnIn: 100, method: { ...method, ...more } })).rmse
+          .analysis;
+      const [fixed, hybrid, ensemble] = [
+        await score({}),
+        await score({ background: "hybrid" }),
+        await score({ background: "ensemble" }),
+      ];
+      expect(hybrid).toBeLessThan(0.9 * fixed);
+      expect(ensemble).toBeLessThan(0.75 * fixed);
+    }
+  });
 
 test("on the small ocean 4dvar beats 3dvar, even with a coarse inner loop", async () => {
   const score = async (method) =>

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
-import { HAS_TIME, IS_DOUBLE, useDevice } from "../support/device.ts";
+import { HAS_TIME, IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
 import { fixture, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 
@@ -26,9 +26,8 @@ test.each([
       wavePeriod: 3600,
     },
   ],
-  ocean("qg-small"),
-  ...(HAS_TIME ? [ocean("ahanin2008-qg")] : []),
-  ocean("sakov2008-qg"),
+  ...(HAS_TIME ? [ocean("qg-small"), ocean("sakov2008-qg")] : []),
+  ...(IS_LONG ? [ocean("ahanin2008-qg")] : []),
   [
     "an odd-sized ocean with both frictions",
     { name: "qg", nx: 40, ny: 27, viscosity: 2e-5, hyperviscosity: 1e-9, stepsPerCycle: 10 },

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { HAS_TIME, IS_DOUBLE, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
 import { fixture, length, relativeError } from "../support/numbers.ts";
 
 const holder = useDevice();
 const cases = ["qg-small", "ahanin2008-qg", "sakov2008-qg"].flatMap((name) =>
-  [1, 3, ...(HAS_TIME || name !== "ahanin2008-qg" ? [64] : [])].map((members) => [name, members]),
+  [1, 3, ...(IS_LONG || name === "qg-small" ? [64] : [])].map((members) => [name, members]),
 );
 
 test.for(cases)(

@@ -43,5 +43,8 @@ export const VARIANTS =
         ],
       ];
 
-/** The largest cases take most of a minute each on a software adapter, so on WebGPU `npm run validate` has them. */
-export const HAS_TIME = DEVICE.backend !== "webgpu" || process.env.GYRE_TEST_LONG === "yes";
+/** `npm run validate` adds the cases that take longest, */
+export const IS_LONG = process.env.GYRE_TEST_LONG === "yes";
+
+/** and on WebGPU those whose kernels a software adapter is slow to compile or to run. */
+export const HAS_TIME = DEVICE.backend !== "webgpu" || IS_LONG;

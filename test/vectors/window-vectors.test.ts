@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { freeIndices } from "../../src/dynamics/model.ts";
 import { computeVectors, createModel, InputError, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { useDevice } from "../support/device.ts";
+import { HAS_TIME, useDevice } from "../support/device.ts";
 import { fixture, randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, jacobian, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 import { linearSweeps } from "../support/sweeps.ts";
@@ -90,15 +90,16 @@ describe("singular vectors", () => {
     },
   );
 
-  test("of the small ocean have the values of a float64 run", async ({ annotate }) => {
-    const model = createModel(presets["qg-small"].experiment.model);
-    const { values } = await computeVectors(holder.device, model, fixture("qg-small.start"), {
-      kind: "singular",
-      rank: 5,
+  if (HAS_TIME)
+    test("of the small ocean have the values of a float64 run", async ({ annotate }) => {
+      const model = createModel(presets["qg-small"].experiment.model);
+      const { values } = await computeVectors(holder.device, model, fixture("qg-small.start"), {
+        kind: "singular",
+        rank: 5,
+      });
+      await annotate(values.map((value) => value.toFixed(4)).join(", "));
+      expect(largestGap(values, [2.079, 1.961, 1.957, 1.927, 1.86])).toBeLessThan(5e-3);
     });
-    await annotate(values.map((value) => value.toFixed(4)).join(", "));
-    expect(largestGap(values, [2.079, 1.961, 1.957, 1.927, 1.86])).toBeLessThan(5e-3);
-  });
 });
 
 describe("Floquet vectors", () => {
