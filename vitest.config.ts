@@ -20,7 +20,7 @@ const LONG_RUNS = [
 ];
 
 /** What these check does not depend on the precision. */
-const SINGLE = ["test/backend/limits.test.ts", "test/experiment/{benchmark,real-runs}.test.ts"];
+const SINGLE = ["test/backend/limits.test.ts", "test/experiment/{benchmark,driver,real-runs}.test.ts"];
 
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
@@ -50,18 +50,14 @@ export default defineConfig({
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       project("validate:auto", {}, ["test/validation/*.validate.ts"], [], 180),
-      project("validate:cpu", { backend: "cpu" }, [...LONG_RUNS, "test/models/*.test.ts"], [], 60),
-      project("validate:cpu-f64", { precision: "f64" }, ["test/models/*.test.ts"], [], 60),
+      // The suite again, with the cases that it leaves out for time.
+      project("validate:cpu", { backend: "cpu" }, all, ONCE, 60),
+      project("validate:cpu-f64", { precision: "f64" }, all, [...ONCE, ...LONG_RUNS], 60),
       project(
         "validate:webgpu",
         webgpu,
-        [
-          ...LONG_RUNS,
-          "test/models/*.test.ts",
-          "test/{dynamics/define-model,dynamics/trajectory,variational/burgers,vectors/window-vectors}.test.ts",
-          "test/validation/{singular-values,published-scores}.validate.ts",
-        ],
-        [],
+        [...all, "test/validation/{singular-values,published-scores}.validate.ts"],
+        ONCE,
         60,
       ),
     ],

@@ -9,7 +9,7 @@ import {
   runExperiment,
 } from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
-import { BYTES, DEVICE, useDevice } from "../support/device.ts";
+import { BYTES, DEVICE, HAS_TIME, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { length } from "../support/numbers.ts";
 
@@ -97,29 +97,31 @@ describe("results", () => {
     expect(observationStd).toBeCloseTo(0.2, 12);
   });
 
-  test("of the optimal filter on a linear model have the error that theory gives", async () => {
-    const [decay, modelError, std] = [0.9, 0.3, 0.5];
-    const model = defineModel({
-      grid: periodic(60),
-      state: ["x"],
-      map: ({ x }) => ({ x: x(-1).mul(decay) }),
+  if (HAS_TIME)
+    test("of the optimal filter on a linear model have the error that theory gives", async () => {
+      const [decay, modelError, std] = [0.9, 0.3, 0.5];
+      const model = defineModel({
+        grid: periodic(60),
+        state: ["x"],
+        map: ({ x }) => ({ x: x(-1).mul(decay) }),
+      });
+      const { rmse, spread } = await run({
+        ...RING,
+        model,
+        modelError,
+        cycles: 220,
+        burnIn: 20,
+        observations: { std },
+        method: { name: "ekf" },
+      });
+      let variance = 0;
+      for (const _ of range(100))
+        variance = 1 / (1 / (decay ** 2 * variance + modelError ** 2) + 1 / std ** 2);
+      expect(spread.analysis).toBeCloseTo(Math.sqrt(variance), 5);
+      // 12,000 correlated samples leave a standard error of 1% in the analysis, and of 2% in the open loop.
+      expect(Math.abs(rmse.analysis / Math.sqrt(variance) - 1)).toBeLessThan(0.04);
+      expect(Math.abs(rmse.openLoop / (modelError / Math.sqrt(1 - decay ** 2)) - 1)).toBeLessThan(0.08);
     });
-    const { rmse, spread } = await run({
-      ...RING,
-      model,
-      modelError,
-      cycles: 220,
-      burnIn: 20,
-      observations: { std },
-      method: { name: "ekf" },
-    });
-    let variance = 0;
-    for (const _ of range(100)) variance = 1 / (1 / (decay ** 2 * variance + modelError ** 2) + 1 / std ** 2);
-    expect(spread.analysis).toBeCloseTo(Math.sqrt(variance), 5);
-    // 12,000 correlated samples leave a standard error of 1% in the analysis, and of 2% in the open loop.
-    expect(Math.abs(rmse.analysis / Math.sqrt(variance) - 1)).toBeLessThan(0.04);
-    expect(Math.abs(rmse.openLoop / (modelError / Math.sqrt(1 - decay ** 2)) - 1)).toBeLessThan(0.08);
-  });
 
   test("keep a bounded curve of a long run, ending at its last cycle", () => {
     const keeper = new ScoreKeeper(0, 1);
@@ -140,59 +142,69 @@ describe("results", () => {
   });
 });
 
-describe("the spin-up", () => {
-  const spunUp = async (experiment, cache) => {
-    const phases = new Set();
-    await run(
-      { ...experiment, cycles: 1, burnIn: 0 },
-      { cache, onProgress: ({ phase }) => phases.add(phase) },
-    );
-    return phases.has("spin-up");
-  };
+if (HAS_TIME)
+  describe("the spin-up", () => {
+    const spunUp = async (experiment, cache) => {
+      const phases = new Set();
+      await run(
+        { ...experiment, cycles: 1, burnIn: 0 },
+        { cache, onProgress: ({ phase }) => phases.add(phase) },
+      );
+      return phases.has("spin-up");
+    };
 
-  test("is cached by the model's settings, not by the seed, network or method", async () => {
-    const cache = memoryCache();
-    expect(await spunUp(RING, cache)).toBe(true);
-    expect(await spunUp({ ...RING, seed: 5, observations: {}, method: { name: "ekf" } }, cache)).toBe(false);
-    for (const change of [{ forcing: 8.001 }, { dt: 0.04 }, { stepper: "midpoint" }, { stepsPerCycle: 2 }]) {
-      expect(await spunUp({ ...RING, model: { ...RING.model, ...change } }, cache)).toBe(true);
-    }
-    expect(await spunUp({ ...RING, climatology: { ...RING.climatology, snapshots: 11 } }, cache)).toBe(true);
-  });
-
-  test("of a user's model is keyed by its formulas and coefficients", async () => {
-    const cache = memoryCache();
-    const experiment = (source, offset) => ({
-      ...RING,
-      model: defineModel({
-        grid: periodic(24),
-        state: ["x"],
-        map: ({ x }) => ({
-          x: x(offset)
-            .mul(3)
-            .sin()
-            .add(coefficient((i) => (i === 7 ? source : 0))),
-        }),
-      }),
+    test("is cached by the model's settings, not by the seed, network or method", async () => {
+      const cache = memoryCache();
+      expect(await spunUp(RING, cache)).toBe(true);
+      expect(await spunUp({ ...RING, seed: 5, observations: {}, method: { name: "ekf" } }, cache)).toBe(
+        false,
+      );
+      for (const change of [
+        { forcing: 8.001 },
+        { dt: 0.04 },
+        { stepper: "midpoint" },
+        { stepsPerCycle: 2 },
+      ]) {
+        expect(await spunUp({ ...RING, model: { ...RING.model, ...change } }, cache)).toBe(true);
+      }
+      expect(await spunUp({ ...RING, climatology: { ...RING.climatology, snapshots: 11 } }, cache)).toBe(
+        true,
+      );
     });
-    const outcomes = [];
-    for (const [source, offset] of [
-      [1, 1],
-      [1, 1],
-      [2, 1],
-      [1, -1],
-    ])
-      outcomes.push(await spunUp(experiment(source, offset), cache));
-    expect(outcomes).toEqual([true, false, true, true]);
-  });
 
-  test("goes on, with a warning, if the cache cannot be written", async () => {
-    const warnings = [];
-    const cache = { get: async () => undefined, set: () => Promise.reject(new Error("the disk is full")) };
-    expect(await run(RING, { cache, onWarning: (text) => warnings.push(text) })).toEqual(await run(RING));
-    expect(warnings[0]).toMatch(/not cached.*disk is full/);
+    test("of a user's model is keyed by its formulas and coefficients", async () => {
+      const cache = memoryCache();
+      const experiment = (source, offset) => ({
+        ...RING,
+        model: defineModel({
+          grid: periodic(24),
+          state: ["x"],
+          map: ({ x }) => ({
+            x: x(offset)
+              .mul(3)
+              .sin()
+              .add(coefficient((i) => (i === 7 ? source : 0))),
+          }),
+        }),
+      });
+      const outcomes = [];
+      for (const [source, offset] of [
+        [1, 1],
+        [1, 1],
+        [2, 1],
+        [1, -1],
+      ])
+        outcomes.push(await spunUp(experiment(source, offset), cache));
+      expect(outcomes).toEqual([true, false, true, true]);
+    });
+
+    test("goes on, with a warning, if the cache cannot be written", async () => {
+      const warnings = [];
+      const cache = { get: async () => undefined, set: () => Promise.reject(new Error("the disk is full")) };
+      expect(await run(RING, { cache, onWarning: (text) => warnings.push(text) })).toEqual(await run(RING));
+      expect(warnings[0]).toMatch(/not cached.*disk is full/);
+    });
   });
-});
 
 test("a run that cannot fit says what it needs, which is what it would allocate, before allocating", async () => {
   const experiment = { ...OCEAN, method: { name: "svkf", rank: 6, trajectoryMemory: "1GB" } };

@@ -125,13 +125,14 @@ if (IS_LONG)
     }
   });
 
-test("on the small ocean 4dvar beats 3dvar, even with a coarse inner loop", async () => {
-  const score = async (method) =>
-    (await run("qg-small", { method: { ...method, variances: "none" } })).rmse.analysis;
-  const still = await score({ name: "3dvar" });
-  expect(await score({ name: "4dvar" })).toBeLessThan(still);
-  expect(await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } })).toBeLessThan(still);
-});
+if (IS_LONG)
+  test("on the small ocean 4dvar beats 3dvar, even with a coarse inner loop", async () => {
+    const score = async (method) =>
+      (await run("qg-small", { method: { ...method, variances: "none" } })).rmse.analysis;
+    const still = await score({ name: "3dvar" });
+    expect(await score({ name: "4dvar" })).toBeLessThan(still);
+    expect(await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } })).toBeLessThan(still);
+  });
 
 test("initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with", async () => {
   const { method } = presets["shallow-water"].experiment;

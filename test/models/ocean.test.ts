@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
+import { HAS_TIME, IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
 import { fixture, length, relativeError } from "../support/numbers.ts";
 
 const holder = useDevice();
-const cases = ["qg-small", "ahanin2008-qg", "sakov2008-qg"].flatMap((name) =>
+const cases = ["qg-small", ...(HAS_TIME ? ["ahanin2008-qg"] : []), "sakov2008-qg"].flatMap((name) =>
   [1, 3, ...(IS_LONG || name === "qg-small" ? [64] : [])].map((members) => [name, members]),
 );
 

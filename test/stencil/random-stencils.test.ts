@@ -4,7 +4,7 @@ import { Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
-import { rounding, useDevice, VARIANTS } from "../support/device.ts";
+import { HAS_TIME, rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
 import { linearSweeps } from "../support/sweeps.ts";
 
@@ -185,6 +185,10 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
         expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
         expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
       }),
-      { seed: name.length, numRuns: Number(process.env.GYRE_TEST_RUNS ?? 8), endOnFailure: true },
+      {
+        seed: name.length,
+        numRuns: Number(process.env.GYRE_TEST_RUNS ?? (HAS_TIME ? 8 : 4)),
+        endOnFailure: true,
+      },
     ));
 });

@@ -47,4 +47,4 @@ export const VARIANTS =
 export const IS_LONG = process.env.GYRE_TEST_LONG === "yes";
 
 /** and on WebGPU those whose kernels a software adapter is slow to compile or to run. */
-export const HAS_TIME = DEVICE.backend !== "webgpu" || IS_LONG;
+export const HAS_TIME = DEVICE.backend === "cpu" || IS_DOUBLE || IS_LONG;
