@@ -22,6 +22,9 @@ const LONG_RUNS = [
 /** What these check does not depend on the precision. */
 const SINGLE = ["test/backend/limits.test.ts", "test/experiment/{benchmark,driver,real-runs}.test.ts"];
 
+/** These spend most of a software adapter's time on compiling kernels that other tests check too. */
+const SLOW_TO_COMPILE = ["test/experiment/{benchmark,real-runs}.test.ts", "test/dynamics/trajectory.test.ts"];
+
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
     GYRE_TEST_DEVICE: JSON.stringify(device),
@@ -43,9 +46,12 @@ export default defineConfig({
     projects: [
       project("test:once", {}, ONCE),
       // Long runs take minutes on a software adapter, so there they are validations.
-      project("test:webgpu", webgpu, all, [...ONCE, ...LONG_RUNS]),
+      project("test:webgpu", webgpu, all, [...ONCE, ...LONG_RUNS, ...SLOW_TO_COMPILE]),
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
-      project("test:cpu", { backend: "cpu", threads: 1 }, all, ONCE),
+      project("test:cpu", { backend: "cpu", threads: 1 }, all, [
+        ...ONCE,
+        "test/experiment/thesis-ring.test.ts",
+      ]),
       project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...LONG_RUNS, ...SINGLE]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
