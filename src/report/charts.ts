@@ -99,6 +99,14 @@ function scaleOf(
   };
 }
 
+/** The ends of a point's bar. On a logarithmic axis it stops short of 0. */
+function errorBars({ isLogarithmic }: Axis): Record<"low" | "high", (point: Point) => number> {
+  return {
+    low: ({ y, error }) => Math.max(y - (error ?? 0), isLogarithmic ? y / 3 : Number.NEGATIVE_INFINITY),
+    high: ({ y, error }) => y + (error ?? 0),
+  };
+}
+
 /** Points that a logarithmic axis cannot show are left out. */
 export function lineChart(
   x: Axis,
@@ -121,9 +129,7 @@ export function lineChart(
     .filter(({ points }) => points.length > 0);
   if (series.length === 0) return html`<p>There is nothing to draw yet.</p>`;
   const shown = levels.filter((level) => fits(level.y, y));
-  const low = ({ y: middle, error }: Point): number =>
-    Math.max(middle - (error ?? 0), y.isLogarithmic ? middle / 3 : Number.NEGATIVE_INFINITY);
-  const high = ({ y: middle, error }: Point): number => middle + (error ?? 0);
+  const { low, high } = errorBars(y);
   const points = series.flatMap((own) => own.points);
   const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted }) => [
     Plot.line(lines && !isDotted ? own : [], {
@@ -176,20 +182,16 @@ export function lineChart(
 
 /** Each series' one point on a line of its own, the least at the top. */
 export function ranking(label: string, all: readonly Series[]): Content {
+  const axis = { label, isLogarithmic: true };
+  const { low, high } = errorBars(axis);
   const rows = all
-    .map(({ name, colour, points: [{ y, error }] }) => ({
-      name,
-      colour,
-      y,
-      low: Math.max(y - (error ?? 0), y / 3),
-      high: y + (error ?? 0),
-    }))
+    .map(({ name, colour, points: [point] }) => ({ ...point, name, colour }))
     .filter(({ y }) => y > 0)
     .sort((left, right) => left.y - right.y);
   if (rows.length === 0) return html`<p>There is nothing to draw yet.</p>`;
   const { scale, ticks } = scaleOf(
-    { label, isLogarithmic: true },
-    rows.flatMap(({ low, high }) => [low, high]),
+    axis,
+    rows.flatMap((row) => [low(row), high(row)]),
   );
   const longest = Math.max(...rows.map(({ name }) => name.length));
   return draw(`${label} by setting`, {
@@ -202,7 +204,7 @@ export function ranking(label: string, all: readonly Series[]): Content {
       Plot.gridX({ ticks }),
       Plot.axisX({ ticks, text: tickText }),
       Plot.axisY({ tickSize: 0, textOverflow: "ellipsis-middle", lineWidth: 22 }),
-      Plot.ruleY(rows, { y: "name", x1: "low", x2: "high", stroke: "colour" }),
+      Plot.ruleY(rows, { y: "name", x1: low, x2: high, stroke: "colour" }),
       Plot.dot(rows, { y: "name", x: "y", fill: "colour", r: 4 }),
     ],
   });

@@ -32,22 +32,19 @@ export function fixedNetwork(
   const shift = upload(scheduler, "update", sites, 1, (pass, weights) =>
     pass.multiplyAdd(mean, basis, weights),
   );
-  // V', sqrt(lambda), and the greatest entry of H Q H' + I. The host reads them back, so that a resumed run has the same.
+  // V', then sqrt(lambda), then ones. The host reads them back, so that a resumed run has the same.
   const stored = scheduler.matrix("small matrices", sites + 2, sites);
   let modes: { vectors: HostMatrix; roots: number[]; sharpness: number } | undefined;
   const restore = async (): Promise<void> => {
     const all = HostMatrix.from1DArray(sites + 2, sites, await scheduler.read(stored));
-    const last = all.get(sites + 1, 0);
-    modes = last
-      ? { vectors: all.subMatrix(0, sites - 1, 0, sites - 1), roots: all.getRow(sites), sharpness: last }
-      : undefined;
+    const [vectors, roots] = [all.subMatrix(0, sites - 1, 0, sites - 1), all.getRow(sites)];
+    const diagonal = vectors.clone().mulColumnVector(roots).pow(2).sum("column");
+    modes = all.get(sites + 1, 0) ? { vectors, roots, sharpness: Math.max(...diagonal) } : undefined;
   };
   const decompose = async (): Promise<void> => {
     await fill();
-    const covariance = await readBasis(sites);
-    const sharpness = 1 + covariance.max();
-    const { vectors, roots, weights } = modesOf(covariance, scheduler.precision.epsilon);
-    await scheduler.write(stored, [...flatten(vectors.transpose()), ...roots, ...roots.map(() => sharpness)]);
+    const { vectors, roots, weights } = modesOf(await readBasis(sites), scheduler.precision.epsilon);
+    await scheduler.write(stored, [...flatten(vectors.transpose()), ...roots, ...roots.map(() => 1)]);
     await rotate(weights);
     await fillDual?.(weights);
     await restore();
@@ -77,7 +74,7 @@ export function fixedNetwork(
           logDeterminant,
           disagreement + sum(turned.map((own, mode) => own ** 2 / variances[mode])),
         ),
-        sharpness: alpha * (sharpness - 1),
+        sharpness: alpha * sharpness,
       };
     },
     dual,
