@@ -13,7 +13,6 @@ beforeAll(async () => {
   server = await (
     await createServer({
       root,
-      configFile: false,
       cacheDir: join(folder.path, "vite"),
       logLevel: "silent",
       server: { host: "127.0.0.1", port: await freePort() },
