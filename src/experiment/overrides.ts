@@ -89,8 +89,13 @@ function parseAssignment(assignment: string): { path: string[]; value: unknown }
 function replaceAt(tree: Mapping, [key, ...rest]: readonly string[], value: unknown): Mapping {
   if (key === "__proto__") throw new InputError('Unknown setting "__proto__".');
   const { [key]: old = {}, ...others } = tree;
-  if (rest.length === 0) return value === null ? others : { ...tree, [key]: value };
+  if (rest.length === 0) return value === null ? others : { ...tree, [key]: withoutNulls(value) };
   if (!isMapping(old))
     throw new InputError(`${key} is a single value, and has no setting ${quote(rest[0])}.`);
   return { ...tree, [key]: replaceAt(old, rest, value) };
+}
+
+function withoutNulls(value: unknown): unknown {
+  if (!isMapping(value) || !Object.values(value).includes(null)) return value;
+  return Object.fromEntries(Object.entries(value).filter(([, own]) => own !== null));
 }

@@ -32,17 +32,18 @@ export interface StateFile {
   holding(values: Values): Dataset;
 }
 
-/** `variables` stand for the model's fields, in order. By default they have the fields' names. */
+/** `variables` stand for the model's fields, in order. By default they have the fields' names. `setting` is where a user gives them. */
 export async function readStateFile(
   model: Model,
   file: InputFile,
+  setting: string,
   variables?: readonly string[],
 ): Promise<StateFile> {
   const dataset = await readDataset(file);
   const states =
     dataset.format === "npy"
       ? fromArray(model, file.name, dataset)
-      : fromVariables(model, file.name, dataset, variables);
+      : fromVariables(model, file.name, dataset, chooseFields(model, file.name, dataset, setting, variables));
   countStates(model, states.values, file.name);
   return states;
 }
@@ -59,11 +60,10 @@ function fromVariables(
   model: Model,
   label: string,
   dataset: Dataset,
-  given: readonly string[] | undefined,
+  chosen: readonly DataVariable[],
 ): StateFile {
   const grid = modelLayout(model).variables[0].axes;
   const gridShape = grid.map(({ size }) => size);
-  const chosen = chooseFields(model, label, dataset, given);
   const nodes = product(gridShape);
   const count = lengthOf(chosen[0]) / nodes;
   for (const variable of chosen) {
@@ -120,11 +120,12 @@ function chooseFields(
   { fields }: Model,
   label: string,
   dataset: Dataset,
+  setting: string,
   given: readonly string[] | undefined,
 ): DataVariable[] {
   if (given && given.length !== fields.length) {
     throw new InputError(
-      `--variable must be given once for each of the model's fields, in their order: ${fields.join(", ")}.`,
+      `${setting} must name one variable for each of the model's fields, in their order: ${fields.join(", ")}.`,
     );
   }
   const describing = describingNames(dataset);
@@ -143,7 +144,7 @@ function chooseFields(
           (fields.length === 1 && extended.length === 1 ? extended[0] : undefined)));
     if (found) return found;
     throw new InputError(
-      `${label} has no variable ${quote(name)}. Name the one to read with --variable. ${suggest(
+      `${label} has no variable ${quote(name)}. Name the one to read with ${setting}. ${suggest(
         name,
         candidates.map((variable) => variable.name),
       )}`,

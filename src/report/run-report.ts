@@ -9,7 +9,7 @@ import {
   withFields,
 } from "../experiment/output/run-reader.node.ts";
 import { describeMethod } from "../filters/catalogue.ts";
-import { remember } from "../support/arrays.ts";
+import { remember, sum } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";
 import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
@@ -89,7 +89,7 @@ function headline({
       ["Cost before", cost?.initial],
       ["Cost after", cost?.final],
       ["Observations used", observations.used],
-      ["Left out", observations.missing + observations.rejected + observations.outside || null],
+      ["Left out", sum(Object.values(observations)) - observations.used || null],
     ]),
   ];
 }

@@ -71,7 +71,7 @@ export interface BackgroundPlan {
 
 /** Refuses settings that would be ignored. */
 export function refuseUnless(applies: boolean, given: Mapping, keys: readonly string[], what: string): void {
-  const stray = keys.find((key) => given[key] !== undefined);
+  const stray = keys.find((key) => given[key] !== undefined && given[key] !== false);
   if (!applies && stray)
     throw new InputError(`method.${stray} applies only to ${what}. Leave it out.`, `method.${stray}`);
 }
@@ -95,7 +95,12 @@ export function planBackground(
   const hasEnsemble = background === "ensemble" || background === "hybrid";
   const kind = background === "hybrid" ? implied : background;
   const isSpectral = kind === "gaussian" || kind === "matern";
-  refuseUnless(isSpectral, given, ["length", "nugget"], "a gaussian or matern background");
+  refuseUnless(
+    isSpectral,
+    { ...given, nugget: given.nugget || undefined },
+    ["length", "nugget"],
+    "a gaussian or matern background",
+  );
   refuseUnless(
     isSpectral || kind === "white",
     given,

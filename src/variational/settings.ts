@@ -1,9 +1,11 @@
 /** The settings of 3D-Var, 4D-Var and the filter built on them: what each form takes, and its defaults. */
+
 import { z } from "zod";
 import { DISTANCE } from "../covariances/correlation.ts";
 import { checkCoarseModel } from "../dynamics/coarse.ts";
 import { isModel, type Model } from "../dynamics/model.ts";
 import { type NormChoice, resolveNorm } from "../dynamics/norm.ts";
+import { requireRank } from "../dynamics/states.ts";
 import type { Circumstances, Method } from "../filters/filter.ts";
 import { MODEL_ERROR } from "../filters/settings.ts";
 import { InputError } from "../support/errors.ts";
@@ -211,10 +213,7 @@ export function planVariational(
   }
   if (rank) {
     resolveNorm(model, given.norm ?? "euclidean", "method.norm");
-    if (rank > model.degreesOfFreedom)
-      throw new InputError(
-        `method.rank is ${rank}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
-      );
+    requireRank(model, rank, "method.rank");
   }
   const { iterations } = minimizer;
   const settings: VariationalPlan["settings"] = {
@@ -265,8 +264,8 @@ function checkForm(given: GivenSettings, form: GivenSettings["form"]): void {
     );
   const { minimizer, qualityControl, innerModel, penalty, preconditioner } = given;
   const sequential = {
-    minimizer: minimizer === "lbfgs" || undefined,
-    qualityControl: qualityControl || undefined,
+    minimizer: minimizer === "lbfgs",
+    qualityControl,
     innerModel,
     penalty: penalty || undefined,
   };

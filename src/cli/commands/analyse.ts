@@ -9,7 +9,7 @@ import {
   parseAnalysis,
   singleness,
 } from "../../experiment/analysis-settings.ts";
-import { loadFile } from "../../experiment/input/config-file.node.ts";
+import { loadFile } from "../../experiment/input/data-files.node.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
 import type { NamedDataset } from "../../io/ensembles/choice.ts";
 import { readEnsemble } from "../../io/ensembles/ensemble.ts";

@@ -2,19 +2,29 @@ import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { resolveModel } from "../../experiment/config.ts";
-import { loadExperiment, loadStates } from "../../experiment/input/config-file.node.ts";
+import { loadStates } from "../../experiment/input/data-files.node.ts";
+import { loadExperiment } from "../../experiment/input/run-inputs.node.ts";
 import { type Check, type Verification, verifyModel } from "../../experiment/verify.ts";
-import { elapsedSeconds, formatTable, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
+import {
+  collect,
+  elapsedSeconds,
+  formatTable,
+  type JobFlags,
+  jobCommand,
+  printResult,
+  withDevice,
+} from "../shell.ts";
 
 export function addVerify(program: Command): void {
   jobCommand(program, "verify", "test the model's tangent, adjoint and batches on this device")
-    .option("--initial <file>", "a .npy state to linearize about (default: a short spin-up)")
-    .action(async (source: string, flags: JobFlags & { initial?: string }) => {
+    .option("--initial <file>", "a state to linearize about, .npy or NetCDF (default: a short spin-up)")
+    .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
+    .action(async (source: string, flags: JobFlags & { initial?: string; variable?: string[] }) => {
       const { model, seed } = resolveModel(await loadExperiment(source, flags.set ?? []));
       const state =
         flags.initial === undefined
           ? undefined
-          : (await loadStates(model, "--initial", flags.initial)).values;
+          : (await loadStates(model, "--initial", flags.initial, flags.variable)).values;
       if (state) requireOneState(model, state, `--initial ${flags.initial}`);
       await withDevice(flags, async (device, job, bar) => {
         const result = await verifyModel(device, model, { ...job, state, seed });

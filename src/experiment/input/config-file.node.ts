@@ -1,17 +1,13 @@
-/** The files that commands read. */
+/** A config's file, and the paths in it. */
 import { existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import type { Model } from "../../dynamics/model.ts";
-import { LARGEST_ARRAY_FILE } from "../../io/datasets.ts";
 import { readInput } from "../../io/files.node.ts";
-import { readStateFile, type StateFile } from "../../io/state-files.ts";
-import { decodeText, type InputFile } from "../../io/text.ts";
+import { decodeText } from "../../io/text.ts";
 import { InputError } from "../../support/errors.ts";
 import { isMapping, type Mapping, requireMapping } from "../../support/settings.ts";
 import { quote, suggest } from "../../support/words.ts";
 import { layerExperiment, parseYaml } from "../overrides.ts";
 import { presets } from "../presets.ts";
-import { importModel } from "./model-module.node.ts";
 
 const LARGEST_CONFIG = 1e6;
 
@@ -70,25 +66,4 @@ function withFullPaths(config: Mapping, folder: string): Mapping {
     (result as Mapping)[key] = { ...section, [inner]: resolve(folder, section[inner]) };
   }
   return result;
-}
-
-/** For jobs that assimilate nothing: the config, with its model's module imported if it names one. */
-export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
-  const config = await loadConfig(source, assignments);
-  return { ...config, model: (await importModel(config.model))?.model ?? config.model };
-}
-
-/** `name` stands for the file in messages. */
-export async function loadFile(path: string, name: string, largest = LARGEST_ARRAY_FILE): Promise<InputFile> {
-  return { name, bytes: await readInput(path, name, largest) };
-}
-
-/** Reads one state of the model's shape, or several along a leading axis. */
-export async function loadStates(
-  model: Model,
-  flag: string,
-  path: string,
-  variables?: readonly string[],
-): Promise<StateFile> {
-  return readStateFile(model, await loadFile(path, `${flag} ${path}`), variables);
 }

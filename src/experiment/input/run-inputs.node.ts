@@ -1,4 +1,5 @@
-/** Everything that `gyre run` reads before it opens a device. */
+/** Everything that a config names, read before a device is opened. */
+
 import { z } from "zod";
 import { fingerprintOf } from "../../dynamics/fingerprint.ts";
 import { sha256 } from "../../io/cache.ts";
@@ -8,7 +9,8 @@ import type { InputFile } from "../../io/text.ts";
 import { buildModel } from "../../models/catalogue.ts";
 import { isMapping, type Mapping, names, parseSettings } from "../../support/settings.ts";
 import { type ResolvedExperiment, resolveExperiment } from "../config.ts";
-import { loadFile } from "./config-file.node.ts";
+import { loadConfig } from "./config-file.node.ts";
+import { loadFile } from "./data-files.node.ts";
 import { type ImportedModel, importModel } from "./model-module.node.ts";
 
 const INITIAL_FILE = z.strictObject({
@@ -24,10 +26,21 @@ export interface RunInputs {
   readonly digests: Readonly<Record<string, string>>;
 }
 
-export async function loadRunInputs(
-  config: Mapping,
-  onWarning?: (message: string) => void,
-): Promise<RunInputs> {
+interface SetUp {
+  /** The config with its files read, and the sections that must be stored as they were given. */
+  readonly loaded: Mapping;
+  readonly named: Mapping;
+  readonly digests: Record<string, string>;
+  readonly operators: { readonly operators?: unknown };
+}
+
+/** For jobs that assimilate nothing, and so need no start and no table of observations. */
+export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
+  return (await loadSetUp(await loadConfig(source, assignments))).loaded;
+}
+
+/** Reads the models, and the operators through which they are observed. */
+async function loadSetUp(config: Mapping): Promise<SetUp> {
   const digests: Record<string, string> = {};
   const [loaded, named]: Mapping[] = [{ ...config }, {}];
 
@@ -52,40 +65,68 @@ export async function loadRunInputs(
   const coarse =
     imported && isMapping(innerModel) && (await importModel({ ...(config.model as Mapping), ...innerModel }));
   if (coarse) loaded.method = { ...(config.method as Mapping), innerModel: coarse.model };
+  const operators = imported?.operators ? { operators: imported.operators } : {};
+  if (isMapping(config.observations)) {
+    const { footprints, network } = config.observations;
+    loaded.observations = {
+      ...config.observations,
+      ...(typeof footprints === "string" && {
+        footprints: await loadTable(footprints, "footprints", digests),
+      }),
+      ...(network === "scattered" && operators),
+    };
+  }
+  return { loaded, named, digests, operators };
+}
+
+export async function loadRunInputs(
+  config: Mapping,
+  onWarning?: (message: string) => void,
+): Promise<RunInputs> {
+  const { loaded, named, digests, operators } = await loadSetUp(config);
   if (isMapping(config.initial)) {
     const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
     const file = await loadFile(path, `The start ${path}`);
     digests["initial.file"] = await sha256(file.bytes);
-    const { values, areTimes } = await readStateFile(buildModel(loaded.model).model, file, variables);
+    const { values, areTimes } = await readStateFile(
+      buildModel(loaded.model).model,
+      file,
+      "initial.variables",
+      variables,
+    );
     if (areTimes) onWarning?.(`${path} holds several times, which are taken as an ensemble's members.`);
     [loaded.initial, named.initial] = [values, config.initial];
   }
-  const { file: path, ...section } = isMapping(config.observations) ? config.observations : {};
-  const operators = imported?.operators ? { operators: imported.operators } : {};
-  const loadTable = async (setting: string, file: string): Promise<InputFile> => {
-    const table = await loadFile(file, file, LARGEST_TABLE_BYTES);
-    digests[`observations.${setting}`] = await sha256(table.bytes);
-    return table;
-  };
-  const { footprints } = section;
-  if (typeof footprints === "string")
-    loaded.observations = Object.assign(section, { footprints: await loadTable("footprints", footprints) });
-  if (typeof path === "string")
-    loaded.observations = { ...section, ...operators, table: await loadTable("file", path) };
-  else if (section.network === "scattered") loaded.observations = { ...section, ...operators };
+  const {
+    file: path,
+    table,
+    footprints,
+  } = isMapping(config.observations) ? config.observations : ({} as Mapping);
+  if (typeof path === "string") {
+    const { file: _file, ...section } = loaded.observations as Mapping;
+    loaded.observations = { ...section, ...operators, table: await loadTable(path, "file", digests) };
+  }
 
   const experiment = resolveExperiment(loaded);
   const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
-  if (coarse) named.method = { ...experiment.method.settings, innerModel };
+  // A model made from a module is stored as the settings that made it.
+  if (loaded.method !== config.method)
+    named.method = { ...experiment.method.settings, innerModel: (config.method as Mapping).innerModel };
   const inline = {
     initial: config.initial,
-    observations: { ...(path ? { file: path } : { table: section.table }), ...observations, footprints },
+    observations: { ...(path ? { file: path } : { table }), ...observations, footprints },
   };
   return {
     experiment,
     config: JSON.parse(JSON.stringify({ ...experiment.settings, ...inline, ...named })),
     digests,
   };
+}
+
+async function loadTable(path: string, setting: string, digests: Record<string, string>): Promise<InputFile> {
+  const table = await loadFile(path, path, LARGEST_TABLE_BYTES);
+  digests[`observations.${setting}`] = await sha256(table.bytes);
+  return table;
 }
 
 /** The formulas count too, since the module may have imported them. */

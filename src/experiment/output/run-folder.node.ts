@@ -1,4 +1,5 @@
 /** A run's folder: its config, scores, fields and summary, and the checkpoint from which it can go on. */
+
 import { mkdir, readdir, realpath, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { stringify } from "yaml";
@@ -9,6 +10,7 @@ import { lockFolder } from "../../io/folder-lock.node.ts";
 import { RECORD_COUNT_OFFSET } from "../../io/netcdf/classic-writer.ts";
 import { stateDataset } from "../../io/state-files.ts";
 import { InputError } from "../../support/errors.ts";
+import type { Mapping } from "../../support/settings.ts";
 import { isMapping } from "../../support/settings.ts";
 import { quote } from "../../support/words.ts";
 import type { Cycling, Snapshot } from "../cycling.ts";
@@ -81,7 +83,10 @@ export class RunFolder implements Archive {
     }
     for (const setting of Object.keys(options.inputs)) {
       const [section, key] = setting.split(".");
-      const input = await realpath((options.config[section] as Record<string, string>)[key]);
+      const file = (options.config[section] as Mapping)[key];
+      // A truth that inherits the model's module names no file of its own.
+      if (typeof file !== "string") continue;
+      const input = await realpath(file);
       const own = await Promise.all(taken.map((name) => realpath(join(path, name))));
       if (own.includes(input))
         throw new InputError(
