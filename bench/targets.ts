@@ -17,7 +17,8 @@ import {
   sweepSample,
 } from "../src/benchmark/cases.ts";
 import { meanOver, quantile } from "../src/benchmark/measure.ts";
-import { describeDevice, formatTable } from "../src/cli/shell.ts";
+import { describeDevice } from "../src/cli/shell.ts";
+import { formatTable } from "../src/cli/text.ts";
 import { forecast, parseNpy } from "../src/index.ts";
 import { Scheduler } from "../src/scheduler/scheduler.ts";
 import { choose } from "../src/support/settings.ts";

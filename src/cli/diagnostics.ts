@@ -2,9 +2,8 @@
 
 import type { InnovationStatistics } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
-import { chunksOf, largest, sum } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
-import { formatTable } from "./shell.ts";
+import { formatTable, printable } from "./text.ts";
 
 const RARE = {
   blacklisted: "blacklisted",
@@ -36,20 +35,4 @@ export function formatInnovations(innovations: Readonly<Record<string, Innovatio
     ["", "count", "mean", "RMS", "expected", "RMS", "stated", "implied"],
   ];
   return rows.length > 0 ? [formatTable([...heading, ...rows])] : [];
-}
-
-/** A name from a file must not be able to drive the terminal. */
-export function printable(name: string): string {
-  return name.replace(/\p{Cc}/gu, "?");
-}
-
-const BARS = " ▁▂▃▄▅▆▇█";
-const MOST_BARS = 52;
-
-/** Neighbouring ranks share a bar if there are too many for a line. */
-export function drawHistogram(counts: readonly number[]): string {
-  const width = Math.ceil(counts.length / MOST_BARS);
-  const heights = chunksOf(counts, width).map((chunk) => sum(chunk) / chunk.length);
-  const tallest = largest(heights) || 1;
-  return heights.map((height) => BARS[Math.ceil((height / tallest) * (BARS.length - 1))]).join("");
 }

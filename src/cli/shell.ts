@@ -108,11 +108,3 @@ export function elapsedSeconds(): number {
 export function printResult(flags: { readonly json?: boolean }, data: object, text: () => string): void {
   process.stdout.write(`${flags.json ? JSON.stringify(data) : text()}\n`);
 }
-
-/** Aligns rows of text in columns. */
-export function formatTable(rows: readonly (readonly string[])[], indent = ""): string {
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)));
-  return rows
-    .map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column])).join("  ")).trimEnd())
-    .join("\n");
-}

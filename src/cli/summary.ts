@@ -6,8 +6,8 @@ import type { ProfileReport } from "../scheduler/profile.ts";
 import { range } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration, formatNumber } from "../support/words.ts";
-import { drawHistogram, formatCounts, formatInnovations } from "./diagnostics.ts";
-import { formatTable } from "./shell.ts";
+import { formatCounts, formatInnovations } from "./diagnostics.ts";
+import { drawHistogram, formatTable } from "./text.ts";
 
 const LABEL_WIDTH = 9;
 const PLOT_WIDTH = 56;

@@ -100,7 +100,7 @@ export class Errors {
     );
     const add = scheduler.record("noise", (pass) => {
       pass.assign(states, [states, gained], (value, error) => value.add(error));
-      pass.assign(gained, [], () => 0);
+      pass.clear(gained);
     });
     const requireShortStep = stepCheck(dynamics, gained);
     return async (cycle, deviation) => {

@@ -56,7 +56,7 @@ export function localizedCovariance(
       adjoint: (pass, target, source) =>
         pass.withScratch(controls, source.columns, (smooth) =>
           pass.withScratch(controls, source.columns, (terms) => {
-            pass.assign(smooth, [], () => 0);
+            pass.clear(smooth);
             for (const [index, field] of dynamics.fieldsOf(source).entries()) {
               recordLineSteps(pass, terms, field, repeat);
               pass.assign(smooth, [smooth, terms, stacked[index]], (all, value, anomaly) =>

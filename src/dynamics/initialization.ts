@@ -136,7 +136,7 @@ function timeFiltering(
     );
     const pass = scheduler.record("digital filter", (recorder) => {
       recorder.copy(running, states);
-      if (direction < 0) recorder.assign(sums, [], () => 0);
+      if (direction < 0) recorder.clear(sums);
       dynamics.recordForecast(recorder, carried, carried);
       if (direction > 0) recorder.copy(states, sums);
     });

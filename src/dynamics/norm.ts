@@ -1,3 +1,4 @@
+import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { coefficient, field, inputField } from "../stencil/expression.ts";
@@ -12,6 +13,11 @@ import { isFree, type Model, type NormGraphs, partsOf } from "./model.ts";
 
 /** "euclidean", a norm that the model names, or a weight w for each element: |x|^2 = sum of (w x)^2. */
 export type NormChoice = string | ArrayLike<number>;
+
+/** `resolveNorm` checks it, against the model. */
+export const NORM: z.ZodCustom<NormChoice, NormChoice> = z
+  .custom<NormChoice>()
+  .meta({ anyOf: [{ type: "string" }, { type: "array", items: { type: "number" } }] });
 
 /** Records target = A source, for a fixed linear A. `target` may be `source`. */
 export type LinearMap = (pass: Recorder, target: Matrix, source: Matrix) => void;

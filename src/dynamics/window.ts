@@ -74,8 +74,8 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
   const copies = range(cycles).map((index) => {
     const { origin, propagator } = holders[placeOf(index)];
     return {
-      load: scheduler.record("copy", (pass) => pass.copy(origin, states[index])),
-      store: scheduler.record("copy", (pass) => pass.copy(states[index + 1], propagator.end)),
+      load: scheduler.copying(origin, states[index]),
+      store: scheduler.copying(states[index + 1], propagator.end),
     };
   });
 

@@ -26,13 +26,9 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { cyclesIn } from "./free-run.ts";
+import { type ObservationSettings, parseObservations } from "./network-settings.ts";
 import { isRecord, type ObservationRecord, type RecordSettings, readRecord } from "./observation-record.ts";
-import {
-  type ObservationSettings,
-  type ObservingPlan,
-  parseObservations,
-  planObservations,
-} from "./observing.ts";
+import { type ObservingPlan, planObservations } from "./observing.ts";
 
 export const MOST_CYCLES = 10_000_000;
 

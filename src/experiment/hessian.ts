@@ -1,9 +1,10 @@
 /** Hessian singular vectors at a state, for an experiment's background covariance and observations. */
+
 import { z } from "zod";
 import type { Device } from "../backend/backend.ts";
 import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
-import { bindNorm, type NormChoice, resolveNorm } from "../dynamics/norm.ts";
+import { bindNorm, NORM, resolveNorm } from "../dynamics/norm.ts";
 import { readStates, requireOneState, requireRank, warnOfHeldValues } from "../dynamics/states.ts";
 import { createWindow } from "../dynamics/window.ts";
 import type { Cache } from "../io/cache.ts";
@@ -28,7 +29,7 @@ const SETTINGS = z.strictObject({
   /** The relative residual at which to stop sooner. */
   tolerance: nonNegativeNumber().default(0.005),
   /** In which the errors are measured a cycle later. */
-  norm: z.custom<NormChoice>().default("euclidean"),
+  norm: NORM.default("euclidean"),
   trajectoryMemory: byteSize().optional(),
 });
 

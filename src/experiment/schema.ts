@@ -6,8 +6,8 @@ import { METHOD_SCHEMAS } from "../filters/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
 import type { Mapping } from "../support/settings.ts";
 import { CLIMATOLOGY, EXPERIMENT, OUTPUT } from "./config.ts";
+import { NETWORKS } from "./network-settings.ts";
 import { RECORD } from "./observation-record.ts";
-import { NETWORKS } from "./observing.ts";
 import { presets } from "./presets.ts";
 
 export function jsonSchemaOf(schema: z.ZodType, io: "input" | "output" = "input"): Mapping {

@@ -105,7 +105,7 @@ export function siteChooser(
   );
   const begin = scheduler.record("targeting", (pass) => {
     pass.assign(open, [errors], (own) => ifPositive(own, 1, 0));
-    pass.assign(gains, [], () => 0);
+    pass.clear(gains);
   });
   // With P = L L', observing a row v of V removes |v P F|^2 / (error^2 + |v L|^2).
   const weigh = bases.map((basis) =>
@@ -135,7 +135,7 @@ export function siteChooser(
       pass.assign(open, [open, numbers, number], (isOpen, element, chosen) =>
         ifPositive(element.sub(chosen).abs(), isOpen, 0),
       );
-      pass.assign(gains, [], () => 0);
+      pass.clear(gains);
     }),
   );
   const observer = new Observer(scheduler, pointCapacity(1), model.size);

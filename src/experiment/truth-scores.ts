@@ -34,8 +34,6 @@ export function truthScores(
   { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
   const { scheduler, model } = dynamics;
-  const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
-    scheduler.record("copy", (pass) => pass.copy(target, source)).run;
   const errorOf = (state: Matrix, reference: Matrix): (() => Promise<number>) => {
     const measure = squaredLengths(scheduler, state, reference);
     return async () => Math.sqrt((await measure())[0] / model.size);
@@ -45,11 +43,11 @@ export function truthScores(
   const openLoopError = errorOf(openLoop, truth);
   const past = (smoother?.means ?? []).map((estimate) => {
     const state = dynamics.states("states");
-    return { state, keep: copying(state, truth), error: errorOf(estimate, state) };
+    return { state, keep: scheduler.copying(state, truth).run, error: errorOf(estimate, state) };
   });
   const history = range(smooth ? cycles + 1 : 0).map(() => {
     const state = dynamics.states("smoother");
-    return { state, keep: copying(state, truth) };
+    return { state, keep: scheduler.copying(state, truth).run };
   });
   const probesAt = probeSites(model, seed);
   const readTruth = new Observer(scheduler, pointCapacity(PROBES), model.size).reader(truth);
@@ -73,7 +71,7 @@ export function truthScores(
       }
       return sum(errors) / errors.length;
     },
-    start: copying(openLoop, priorMean),
+    start: scheduler.copying(openLoop, priorMean).run,
     async advance(cycle) {
       await past[(cycle - 1) % past.length]?.keep();
       await advanceOpenLoop(cycle);

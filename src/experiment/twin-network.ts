@@ -43,9 +43,7 @@ export function twinNetwork(
     growing && isTargeted && !isMoving
       ? range(TARGETED_STATES).map(() => dynamics.states("vectors", directions))
       : [];
-  const keep = kept.map((basis) =>
-    scheduler.record("copy", (pass) => pass.copy(basis, growing?.basis as Matrix)),
-  );
+  const keep = kept.map((basis) => scheduler.copying(basis, growing?.basis as Matrix));
   const errors = isTargeted ? dynamics.states("states") : undefined;
   const choose = errors && growing && siteChooser(dynamics, isMoving ? [growing.basis] : kept, errors);
 

@@ -62,7 +62,7 @@ export function twinStart(
     for (const state of [truth, mean])
       pass.assign(state, [state, dynamics.support], (value, free) => value.mul(free));
   });
-  const copyTruth = scheduler.record("copy", (pass) => pass.copy(mean, truth));
+  const copyTruth = scheduler.copying(mean, truth);
   const addInitialError = initialError
     ? errors.atOnce(truthStart === "drawn" ? truth : mean, new RandomStream(seed, "startError"))
     : undefined;

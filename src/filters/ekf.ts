@@ -6,7 +6,7 @@ import { Trajectory } from "../dynamics/trajectory.ts";
 import { requireDenseSize } from "../linalg/limits.ts";
 import { byteSize } from "../support/settings.ts";
 import { ESTIMATE, type FilterContext, type Method } from "./filter.ts";
-import { type Reduction, reducedRankFilter } from "./reduced-rank.ts";
+import { type ErrorSubspace, reducedRankFilter } from "./reduced-rank.ts";
 import { FILTER_SETTINGS } from "./settings.ts";
 
 export const EKF_SETTINGS = z.strictObject({ trajectoryMemory: byteSize().optional(), ...FILTER_SETTINGS });
@@ -20,7 +20,7 @@ export function ekf(model: Model, settings: z.output<typeof EKF_SETTINGS>): Meth
     "Use svkf or lfkf, which keep a low rank.",
   );
 
-  const reduce = ({ dynamics }: FilterContext, mean: Matrix): Reduction => {
+  const reduce = ({ dynamics }: FilterContext, mean: Matrix): ErrorSubspace => {
     const propagator = new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory);
     const basis = dynamics.scheduler.matrix("vectors", model.size, rank, () => unitVectors(model));
     const evolved = dynamics.states("vectors", rank);

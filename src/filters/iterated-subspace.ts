@@ -1,15 +1,16 @@
 /** What the singular-vector and Floquet-vector filters share besides the cycle: settings, and the iteration's use. */
+
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Model } from "../dynamics/model.ts";
-import { bindNorm, type NormChoice, resolveNorm } from "../dynamics/norm.ts";
+import { bindNorm, NORM, resolveNorm } from "../dynamics/norm.ts";
 import type { Propagator } from "../dynamics/propagator.ts";
 import { requireRank } from "../dynamics/states.ts";
 import { requireDenseSize } from "../linalg/limits.ts";
 import { byteSize, flag, nonNegativeNumber, wholeNumber } from "../support/settings.ts";
 import type { SubspaceIteration, SubspaceOptions } from "../vectors/subspace-iteration.ts";
 import type { FilterContext, Method } from "./filter.ts";
-import { type Reduction, reducedRankFilter } from "./reduced-rank.ts";
+import { type ErrorSubspace, reducedRankFilter } from "./reduced-rank.ts";
 import { FILTER_SETTINGS } from "./settings.ts";
 
 export const SUBSPACE_SETTINGS = z.strictObject({
@@ -20,10 +21,7 @@ export const SUBSPACE_SETTINGS = z.strictObject({
   tolerance: nonNegativeNumber().default(0),
   /** Start from the last cycle's subspace, not a random one. */
   warmStart: flag().default(true),
-  norm: z
-    .custom<NormChoice>()
-    .meta({ anyOf: [{ type: "string" }, { type: "array", items: { type: "number" } }] })
-    .default("euclidean"),
+  norm: NORM.default("euclidean"),
   unresolvedStd: nonNegativeNumber().optional(),
   trajectoryMemory: byteSize().optional(),
   ...FILTER_SETTINGS,
@@ -49,14 +47,14 @@ export function iteratedSubspaceMethod<Kind extends Propagator>(
   requireDenseSize(rank, `method.rank is ${rank}`, "Lower it.");
   const normGraphs = resolveNorm(model, settings.norm, "method.norm");
 
-  const reduce = (context: FilterContext, mean: Matrix, root: Matrix): Reduction => {
+  const reduce = (context: FilterContext, mean: Matrix, root: Matrix): ErrorSubspace => {
     const { dynamics, seed } = context;
     const propagator = kind.propagatorOf(context, mean);
     const norm = bindNorm(dynamics, normGraphs);
     const subspace = kind.subspaceOf({ dynamics, propagator, norm, width: rank, seed });
     const { basis, evolved } = subspace;
     const guess = dynamics.scheduler.record("copy", (pass) => {
-      if (!warmStart) pass.assign(basis, [], () => 0);
+      if (!warmStart) pass.clear(basis);
       else if (kind.warmStartFrom === "root") norm.scale(pass, basis, root);
     });
     const find = async (cycle: number): Promise<void> => {

@@ -19,7 +19,7 @@ import type { Filter, FilterContext } from "./filter.ts";
 import { AdaptiveInflation, type Inflation } from "./inflation.ts";
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
-export interface Reduction {
+export interface ErrorSubspace {
   readonly propagator: Propagator;
   readonly norm: Norm;
   /** Orthonormal in the norm's scaled variables, and its image in them. */
@@ -34,7 +34,7 @@ export interface ReducedRankOptions {
   readonly inflation: Inflation;
   /** r: the deviation granted to what the root misses. By default the largest observation error (4-21). */
   readonly unresolvedStd?: number;
-  readonly reduce: (mean: Matrix, root: Matrix) => Reduction;
+  readonly reduce: (mean: Matrix, root: Matrix) => ErrorSubspace;
 }
 
 interface Saved {
@@ -66,7 +66,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     pass.multiply(root, evolved, coordinates);
     norm.unscale(pass, root, root);
   });
-  const copyPriorMean = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const copyPriorMean = scheduler.copying(mean, prior.mean);
   const takePriorRoot = prior.root && combination(scheduler, root, prior.root);
 
   let largestDeviation = 0;

@@ -26,7 +26,6 @@ const PURPOSES = {
   gaps: 14,
   probes: 15,
   probeNoise: 16,
-  sampleChoice: 17,
   errorSamples: 18,
   sampleForecast: 19,
   calibration: 20,

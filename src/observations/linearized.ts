@@ -38,13 +38,17 @@ export function linearizeObservation(observation: Observation, readings: readonl
   const { deviation } = observation;
   const { value, row } = linearizeSite(observation, readings, deviation);
   const departure = (observation.value - value) / deviation;
-  if (Math.abs(departure) > LARGEST_DEPARTURE) {
-    throw new BreakdownError(
-      `An observation lies ${Math.abs(departure).toExponential(1)} times its error from the forecast. If it stands for a missing ` +
-        "value, leave it out, or turn on the background check.",
-    );
-  }
+  requirePlausible(departure);
   return { departure, row: row.map(([element, weight]) => [element, weight / deviation]) };
+}
+
+/** `departure` is in units of the observation's error. */
+export function requirePlausible(departure: number): void {
+  if (!(Math.abs(departure) > LARGEST_DEPARTURE)) return;
+  throw new BreakdownError(
+    `An observation lies ${Math.abs(departure).toExponential(1)} times its error from the forecast. If it stands for a missing ` +
+      "value, leave it out, or turn on the background check.",
+  );
 }
 
 /** The same terms in a state that lies `first` rows down a stack. */

@@ -1,4 +1,5 @@
 /** How far an observation reaches, and with what weight. The device's own taper is in `local-taper.ts`. */
+
 import { z } from "zod";
 import type { Space, Taper } from "../batched/local-problem.ts";
 import { EDGE_EPSILONS, INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
@@ -17,7 +18,7 @@ import {
   widestOf,
 } from "./layout.ts";
 import type { Site } from "./observations.ts";
-import { offsetAlong } from "./spatial-index.ts";
+import { chordBetween } from "./spatial-index.ts";
 
 /** One for all observations, or one for each kind or variable, with "default" for the rest. */
 export type Radius = number | Readonly<Record<string, number>>;
@@ -72,12 +73,9 @@ export function largestRadius(radius: Radius): number {
 }
 
 export function distanceBetween(space: Space, from: readonly number[], to: readonly number[]): number {
-  let squared = 0;
-  for (let axis = 0; axis < 3; axis++) squared += offsetAlong(space, axis, from[axis], to[axis]) ** 2;
+  const chord = chordBetween(space, from, to);
   const { sphereRadius } = space;
-  return sphereRadius
-    ? 2 * sphereRadius * Math.asin(Math.min(1, Math.sqrt(squared) / (2 * sphereRadius)))
-    : Math.sqrt(squared);
+  return sphereRadius ? 2 * sphereRadius * Math.asin(Math.min(1, chord / (2 * sphereRadius))) : chord;
 }
 
 /** The weight at this share of the radius. */

@@ -20,6 +20,13 @@ export function offsetAlong({ periods }: Space, axis: number, origin: number, ta
   return period ? offset - period * Math.round(offset / period) : offset;
 }
 
+/** The straight distance, which on a sphere goes through it. */
+export function chordBetween(space: Space, from: readonly number[], to: readonly number[]): number {
+  let square = 0;
+  for (let axis = 0; axis < 3; axis++) square += offsetAlong(space, axis, from[axis], to[axis]) ** 2;
+  return Math.sqrt(square);
+}
+
 /**
  * Points in tiles: the leaves of a k-d tree, cut at midpoints. The usual libraries index the plane alone, and this
  * must also serve a torus and a sphere.

@@ -59,6 +59,10 @@ export class Recorder {
     if (target !== source) this.assign(target, [source], (value) => value);
   }
 
+  clear(target: Matrix): void {
+    this.assign(target, [], () => 0);
+  }
+
   /** Between a matrix and a single column that holds its columns one below another, in either direction. */
   restack(target: Matrix, source: Matrix, byRows = false): void {
     const toColumns = source.columns === 1;

@@ -79,6 +79,11 @@ export class Scheduler {
     };
   }
 
+  /** A pass that only copies. */
+  copying(target: Matrix, source: Matrix): Pass {
+    return this.record("copy", (pass) => pass.copy(target, source));
+  }
+
   get precision(): PrecisionFacts {
     return PRECISIONS[this.backend.precision];
   }

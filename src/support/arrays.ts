@@ -71,3 +71,14 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   for (const item of items) remember(groups, keyOf(item), () => []).push(item);
   return groups;
 }
+
+/** Remembers one result, and gives it again for the same argument. */
+export function lastResultOf<Argument, Result>(
+  compute: (argument: Argument) => Result,
+): (argument: Argument) => Result {
+  let last: { argument: Argument; result: Result } | undefined;
+  return (argument) => {
+    if (!last || last.argument !== argument) last = { argument, result: compute(argument) };
+    return last.result;
+  };
+}

@@ -27,6 +27,10 @@ export function nonNegativeNumber(): z.ZodNumber {
   return z.number({ error: "a number from 0 to 1e30" }).min(0).max(LARGEST);
 }
 
+export function share(): z.ZodNumber {
+  return z.number({ error: "a share from 0 to 1" }).min(0).max(1);
+}
+
 export function flag(): z.ZodBoolean {
   return z.boolean({ error: "true or false" });
 }

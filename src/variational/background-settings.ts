@@ -1,4 +1,5 @@
 /** The settings that choose a background covariance, and their defaults. */
+
 import { z } from "zod";
 import { type Correlation, DISTANCE, SMOOTHNESS } from "../covariances/correlation.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
@@ -6,11 +7,17 @@ import type { Circumstances } from "../filters/filter.ts";
 import { modelLayout } from "../observations/layout.ts";
 import { requirePositions } from "../observations/localization.ts";
 import { InputError } from "../support/errors.ts";
-import { choose, isMapping, type Mapping, names, positiveNumber, wholeNumber } from "../support/settings.ts";
+import {
+  choose,
+  isMapping,
+  type Mapping,
+  names,
+  positiveNumber,
+  share,
+  wholeNumber,
+} from "../support/settings.ts";
 
 const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
-
-export const NUGGET: z.ZodNumber = z.number({ error: "a share from 0 to 1" }).min(0).max(1);
 
 const isDeviation = (value: unknown): boolean => typeof value === "number" && value >= 1e-15 && value <= 1e15;
 
@@ -40,13 +47,13 @@ export const STATIC_SETTINGS = {
 export const BACKGROUND_SETTINGS = {
   ...STATIC_SETTINGS,
   background: z.enum([...STATIC_KINDS, "white", "ensemble", "hybrid"]).optional(),
-  nugget: NUGGET.optional(),
+  nugget: share().optional(),
   /** The fields in order, each balanced by those before it. True for all, in the state's order. */
   balance: z.union([z.boolean(), names()], { error: "true, or a list of fields" }).optional(),
   /** The cycles of the forecasts whose differences calibrate it. */
   balanceLead: wholeNumber(1, 1000).optional(),
   members: wholeNumber(2, 256).optional(),
-  ensembleWeight: z.number({ error: "a share from 0 to 1" }).min(0).max(1).optional(),
+  ensembleWeight: share().optional(),
   inflation: z.number({ error: "a factor from 1 to 10" }).min(1).max(10).optional(),
 };
 

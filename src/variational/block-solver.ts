@@ -22,7 +22,7 @@ export function blockSolver(
   const begin = scheduler.record("inner iteration", (pass) => {
     pass.copy(residual, vectors);
     pass.copy(direction, vectors);
-    pass.assign(vectors, [], () => 0);
+    pass.clear(vectors);
     recordReduction(pass, "sumOfSquares", first, residual);
     pass.copy(square, first);
   });

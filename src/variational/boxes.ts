@@ -104,7 +104,7 @@ export class Boxes {
   ): (lists: readonly (readonly WeightedPoint[])[]) => Promise<void> {
     const { scheduler, space, axes, tables, all } = this;
     const { columns: width, rows: boxes } = tables[0];
-    const clear = scheduler.record("interpolation", (pass) => pass.assign(target, [], () => 0));
+    const clear = scheduler.record("interpolation", (pass) => pass.clear(target));
     const add = scheduler.record("interpolation", (pass) =>
       this.eachChunk((first, rows) => {
         const gathered = tables.map(() => pass.scratch.take(rows, width));

@@ -1,21 +1,14 @@
 /** The quadratic inner loop, whose Lanczos form also gives the Hessian's leading eigenpairs. */
+
 import type { Matrix } from "../backend/matrix.ts";
 import { lowRankUpdate } from "../covariances/covariance.ts";
 import { Arnoldi } from "../linalg/arnoldi.ts";
-import { Lanczos } from "../linalg/krylov.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { range } from "../support/arrays.ts";
 import type { WindowCost } from "./cost.ts";
-import { hasFallenEnough, type InnerResult, type Note } from "./outer-loops.ts";
+import { type InnerSettings, iterateLanczos } from "./lanczos-loop.ts";
+import type { InnerResult, Note } from "./outer-loops.ts";
 import type { WindowSweeps } from "./sweeps.ts";
-
-export interface InnerSettings {
-  readonly iterations: number;
-  /** For the gradient's length over its first. */
-  readonly tolerance: number;
-  /** With it, the safeguarded rule may end the loop sooner. */
-  readonly checkEvery?: number;
-}
 
 /** Of the Hessian in the first outer loop. Columns past the values are 0. */
 export interface RitzPairs {
@@ -45,7 +38,7 @@ export function conjugateGradients(
 ): QuadraticSolver {
   const { scheduler } = cost.parts;
   const { input, output, residual } = sweeps;
-  const { tolerance, checkEvery, preconditions } = settings;
+  const { preconditions } = settings;
   const arnoldi = new Arnoldi(scheduler, step.rows, Math.min(settings.iterations, step.rows));
   const { vector, image, capacity } = arnoldi;
   const width = Math.min(capacity, MOST_PAIRS);
@@ -56,7 +49,7 @@ export function conjugateGradients(
   const [findStep, findPairs] = [arnoldi.combination(step), pairs && arnoldi.combination(pairs.vectors)];
   const factors = scheduler.matrix("small matrices", width, 1);
 
-  const excite = scheduler.record("copy", (pass) => pass.copy(residual, cost.departures));
+  const excite = scheduler.copying(residual, cost.departures);
   const variants = (preconditions ? [false, true] : [false]).map((isPreconditioned) => {
     // P^(-1/2), with P = I + sum of (mu - 1) w w'.
     const soften = (pass: Recorder, target: Matrix, source: Matrix): void =>
@@ -83,29 +76,19 @@ export function conjugateGradients(
       await excite.run();
       await sweeps.backward();
       await begin();
-      const gradient = await arnoldi.start();
-      const lanczos = new Lanczos(gradient);
-      // Past this the basis would be made of rounding errors.
-      const enough = gradient * Math.max(tolerance, scheduler.precision.epsilon);
-      let ending: InnerResult["ending"] = "stopped";
-      for (let iteration = 1; iteration <= capacity && lanczos.residual > enough; iteration++) {
+      const applyHessian = async (): Promise<void> => {
         await enter();
         await sweeps.forward();
         await sweeps.backward();
         await leave();
-        if (!lanczos.add(await arnoldi.step())) {
-          ending = "broken";
-          break;
-        }
-        const { decrease } = lanczos;
-        note(decrease, lanczos.residual / gradient);
-        const isDue = checkEvery !== undefined && iteration % checkEvery === 0;
-        if (
-          isDue &&
-          hasFallenEnough({ ...settings, checkEvery }, iteration, { cost: value, decrease, gradient })
-        )
-          break;
-      }
+      };
+      const { epsilon } = scheduler.precision;
+      const { lanczos, ending } = await iterateLanczos(
+        arnoldi,
+        settings,
+        { cost: value, epsilon, applyHessian },
+        note,
+      );
       await findStep(lanczos.solution());
       await end();
       if (pairs && loop === 0) {
@@ -118,8 +101,7 @@ export function conjugateGradients(
         );
       }
       // The Hessian is at least I, so half the residual's square bounds what is left.
-      const isSolved =
-        lanczos.residual <= enough || lanczos.residual ** 2 / 2 <= 1e-3 * (value - lanczos.decrease);
+      const isSolved = lanczos.residual ** 2 / 2 <= 1e-3 * (value - lanczos.decrease);
       return { decrease: lanczos.decrease, ending: ending === "stopped" && isSolved ? "solved" : ending };
     },
   };

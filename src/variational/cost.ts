@@ -85,9 +85,7 @@ export class WindowCost {
       ? [this.departures.slice(this.misfits.length, size), scheduler.matrix("states", size, 1)]
       : [];
     const sums = penalty ? window.states.map((state) => state.slice(size, size)) : [];
-    this.keepWaves = sums.map((own) =>
-      scheduler.record("copy", (pass) => pass.copy(reference as Matrix, own)),
-    );
+    this.keepWaves = sums.map((own) => scheduler.copying(reference as Matrix, own));
     this.compareWaves = sums.map((own) =>
       scheduler.record("cost", (pass) =>
         pass.assign(waves as Matrix, [reference, own, penalty] as Matrix[], (first, now, factor) =>

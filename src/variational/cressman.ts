@@ -47,8 +47,8 @@ export function cressman(
   const sheetOf = sheetFinder(layout);
   const [increment, sums, weighted] = range(3).map(() => scheduler.matrix("states", layout.size, 1));
   const read = new Observer(scheduler, capacity, layout.size).reader(increment);
-  const clear = scheduler.record("interpolation", (pass) => pass.assign(increment, [], () => 0));
-  const keep = scheduler.record("copy", (pass) => pass.copy(weighted, sums));
+  const clear = scheduler.record("interpolation", (pass) => pass.clear(increment));
+  const keep = scheduler.copying(weighted, sums);
   const correct = scheduler.record("interpolation", (pass) =>
     pass.assign(increment, [increment, weighted, sums], (own, top, weights) =>
       own.add(ifPositive(weights, top.div(weights.add(backgroundWeight)), 0)),

@@ -1,9 +1,3 @@
-/**
- * The cycle of the variational methods. Every `shift` cycles a window that ends now is minimized, over the observations
- * that no earlier window has used, and the next window takes its background from that analysis. 3D-Var's window is empty.
- * A weak window keeps the observations of all its cycles, since its start cannot carry the model errors that they revealed.
- */
-import type { Matrix } from "../backend/matrix.ts";
 import { initializer } from "../dynamics/initialization.ts";
 import { bindNorm, resolveNorm } from "../dynamics/norm.ts";
 import { createWindow } from "../dynamics/window.ts";
@@ -25,6 +19,8 @@ interface Saved {
   /** The observations that wait for it, by cycle. Their operators are found again by name. */
   readonly waiting: readonly (readonly [cycle: number, observations: readonly Observation[]])[];
   readonly spectrum: readonly number[];
+  /** The windows after which the reduced-rank filter could not change B. */
+  readonly unadapted: number;
   readonly ensemble?: unknown;
 }
 
@@ -44,28 +40,31 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
   const spread = trackSpread(context, plan, problem, mean);
   const adapt = modified && covarianceAdapter(context, plan, problem);
 
-  const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
-    scheduler.record("copy", (pass) => pass.copy(target, source)).run;
-  const [takePrior, startFromMean] = [copying(mean, prior.mean), copying(background, mean)];
-  const takeEnd = range(cycles + 1).map((index) => copying(mean, cost.stateAt(index)));
+  const [takePrior, startFromMean] = [
+    scheduler.copying(mean, prior.mean).run,
+    scheduler.copying(background, mean).run,
+  ];
+  const takeEnd = range(cycles + 1).map((index) => scheduler.copying(mean, cost.stateAt(index)).run);
   // Windows that overlap start inside the one before.
   const inner = shift < cycles ? dynamics.states("states") : undefined;
-  const takeInner = inner ? range(shift + 1).map((index) => copying(inner, cost.stateAt(index))) : [];
-  const startFromInner = inner && copying(background, inner);
+  const takeInner = inner
+    ? range(shift + 1).map((index) => scheduler.copying(inner, cost.stateAt(index)).run)
+    : [];
+  const startFromInner = inner && scheduler.copying(background, inner).run;
   const balance = inner && initialization && initializer(scheduler, model, initialization, inner);
   const moveErrors =
     errors &&
     scheduler.record("copy", (pass) =>
       pass.withScratch(errors.rows - errors.rows / cycles, 1, (kept) => {
         pass.copy(kept, errors.slice(errors.rows / cycles, kept.rows));
-        pass.assign(errors, [], () => 0);
+        pass.clear(errors);
         pass.copy(errors.slice(0, kept.rows), kept);
       }),
     );
   const smoothed = cycles > 0 && shift === 1 ? dynamics.states("states") : undefined;
-  const keepSmoothed = smoothed && copying(smoothed, cost.stateAt(0));
+  const keepSmoothed = smoothed && scheduler.copying(smoothed, cost.stateAt(0)).run;
 
-  let start = 0;
+  let [start, unadapted] = [0, 0];
   let waiting = new Map<number, readonly Observation[]>();
   let spectrum: readonly number[] = [];
   const takeEnsemble = async (now: number): Promise<void> => {
@@ -153,10 +152,11 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
           batch.map((own) => ({ ...own, operator: undefined })),
         ]),
         spectrum,
+        unadapted,
         ensemble: ensemble?.filter.state.save(),
       }),
       async restore(saved: Saved) {
-        ({ start, spectrum } = saved);
+        ({ start, spectrum, unadapted } = saved);
         const operatorOf = new Map(Object.entries(operators ?? {}));
         waiting = new Map(
           saved.waiting.map(([cycle, batch]) => [
@@ -203,22 +203,28 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
       const trusted = waiting.get(cycle)?.filter((_, index) => !doubted.has(index)) ?? [];
       if (trusted.length > 0) await ensemble?.filter.analyse(trusted, cycle);
       if (!isDue) return undefined;
-      if (!isLast) await adapt?.(cycle);
+      if (!isLast && adapt && !(await adapt(cycle))) unadapted++;
       [start, waiting] = [next, new Map(errors && [...waiting].filter(([own]) => own > next))];
       if (start <= cycle) await takeEnsemble(cycle);
       return result;
     },
 
+    warnings: () =>
+      unadapted > 0
+        ? [
+            `After ${unadapted} of its analyses the Hessian vectors gave no positive definite covariance, and the next took the static one. Lower method.rank, or raise method.vectorIterations.`,
+          ]
+        : [],
     spectrum: async () => ({ of: "hessian", values: spectrum }),
   };
 }
 
-/** Records the change of B, after an analysis, to agree with that analysis's Hessian singular vectors. */
+/** Records the change of B, after an analysis, to agree with that analysis's Hessian singular vectors. The function returned says whether it could. */
 function covarianceAdapter(
   { dynamics, seed }: FilterContext,
   { settings, window }: VariationalPlan,
   problem: Problem,
-): (cycle: number) => Promise<void> {
+): (cycle: number) => Promise<boolean> {
   const {
     rank: width = 1,
     horizon = 1,
@@ -234,7 +240,8 @@ function covarianceAdapter(
     await problem.cost.observe();
     const { values } = await solver.find({ draw: cycle, iterations, tolerance: VECTOR_TOLERANCE });
     await solver.evolve();
-    await update?.(values);
+    const share = await update?.(values);
     await problem.refresh();
+    return share !== null;
   };
 }

@@ -19,10 +19,10 @@ export interface ModifiedCovariance {
   /** U (I + C Q'). */
   readonly covariance: Covariance;
   readonly matrices: Readonly<Record<string, Matrix>>;
-  /** Records the change. The function returned takes the eigenvalues, and says whether the cross terms could be kept whole. */
+  /** Records the change. The function returned takes the eigenvalues, and gives the share of the cross terms that it kept, or null if it left B static. */
   updater(
     pairs: Pick<HessianSolver, "evolved" | "returned">,
-  ): (values: readonly number[]) => Promise<boolean>;
+  ): (values: readonly number[]) => Promise<number | null>;
 }
 
 export function modifiedCovariance(
@@ -55,9 +55,9 @@ export function modifiedCovariance(
         tabulate(3 * rank, rank, (row, column) => parts[Math.floor(row / rank)].get(row % rank, column));
       const scaled = (factor: number): HostMatrix =>
         tabulate(rank, rank, (row, column) => (row === column ? factor : 0));
-      const forget = async (): Promise<boolean> => {
+      const forget = async (): Promise<null> => {
         await mix(stacked(scaled(0), scaled(0), scaled(0)));
-        return false;
+        return null;
       };
       return async (values) => {
         await enter(tabulate(1, rank, (_, column) => (values[column] > 0 ? 1 / values[column] : 0)));
@@ -74,7 +74,7 @@ export function modifiedCovariance(
           const factor = inverseCholeskyFactor(own.clone().sub(crossed.clone().mul(share ** 2)));
           if (!factor) continue;
           await mix(stacked(times(scaled(-share), factor), factor.clone().sub(scaled(1)), scaled(1)));
-          return share === 1;
+          return share;
         }
         return forget();
       };

@@ -56,7 +56,7 @@ export function ensembleBackground(
     filter,
     root,
     covariance: localized ?? sampledCovariance(root),
-    recentre: scheduler.record("copy", (pass) => pass.copy(filter.mean, estimate)).run,
+    recentre: scheduler.copying(filter.mean, estimate).run,
     async take(from, now) {
       await (from === now ? present : past[from % past.length]).run();
       await restore();

@@ -53,16 +53,19 @@ export function hessianSolver(
   const later = beyond.sweeps(change);
   const cycles = range(beyond.states.length - 1);
   const [evolved, returned] = range(2).map(() => scheduler.matrix("vectors", cost.size, width));
-  const copying = (target: Matrix, source: Matrix): (() => Promise<void>) =>
-    scheduler.record("copy", (pass) => pass.copy(target, source)).run;
   // Three blocks: the vectors, the corrections and the last directions. Each comes with its images under A and M'WM.
   const blocks = range(3).map(() =>
     range(3).map(() => scheduler.matrix("control vectors", input.rows, width)),
   );
   const [[vectors, ...images], [corrections, stiffened, grown]] = blocks;
 
-  const starts = cost.parts.window.states.map((_, index) => copying(beyond.states[0], cost.stateAt(index)));
-  const [keepEvolved, keepReturned] = [copying(evolved, change), copying(returned, change)];
+  const starts = cost.parts.window.states.map(
+    (_, index) => scheduler.copying(beyond.states[0], cost.stateAt(index)).run,
+  );
+  const [keepEvolved, keepReturned] = [
+    scheduler.copying(evolved, change).run,
+    scheduler.copying(returned, change).run,
+  ];
   const weigh = scheduler.record("norm", (pass) => {
     norm.scale(pass, change, change);
     norm.scaleAdjoint(pass, change, change);
@@ -80,16 +83,16 @@ export function hessianSolver(
     }
   };
   const [enterVectors, enterCorrections, takeGrown] = [
-    copying(input, vectors),
-    copying(input, corrections),
-    copying(grown, output),
+    scheduler.copying(input, vectors).run,
+    scheduler.copying(input, corrections).run,
+    scheduler.copying(grown, output).run,
   ];
   const takeStiffened = scheduler.record("inner iteration", (pass) =>
     pass.assign(stiffened, [output, input], (pull, own) => pull.add(own)),
   );
 
   const draw = withNoise(scheduler, new RandomStream(seed, "basis"), input, (pass, noise) => {
-    for (const matrix of blocks.flat()) pass.assign(matrix, [], () => 0);
+    for (const matrix of blocks.flat()) pass.clear(matrix);
     pass.copy(corrections, noise);
   });
   const solve = blockSolver(scheduler, sweeps, corrections);

@@ -2,8 +2,9 @@ import type { Matrix } from "../backend/matrix.ts";
 import { upload } from "../linalg/exchange.ts";
 import { HostMatrix } from "../linalg/host.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
-import { conjugateGradients, type InnerSettings, type RitzPairs } from "./conjugate-gradients.ts";
+import { conjugateGradients, type RitzPairs } from "./conjugate-gradients.ts";
 import type { WindowCost } from "./cost.ts";
+import type { InnerSettings } from "./lanczos-loop.ts";
 import { limitedMemoryBfgs } from "./lbfgs.ts";
 import type { Formulation } from "./outer-loops.ts";
 import { windowSweeps } from "./sweeps.ts";
@@ -70,7 +71,7 @@ export function lineFrom(
   );
   return {
     step,
-    keep: scheduler.record("copy", (pass) => pass.copy(origin, iterate)).run,
+    keep: scheduler.copying(origin, iterate).run,
     move: (share) => move(HostMatrix.columnVector([share])),
   };
 }

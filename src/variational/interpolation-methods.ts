@@ -1,28 +1,24 @@
-/** Optimal interpolation and successive correction as methods of a run: a forecast, and an analysis with fixed errors. */
+/** Optimal interpolation and successive correction as methods of a run. */
+
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import { MOST_LOCAL_MEMBERS } from "../batched/local-problem.ts";
 import type { Correlation } from "../covariances/correlation.ts";
 import { DISTANCE } from "../covariances/correlation.ts";
-import { forecaster } from "../dynamics/forecaster.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
-import { singleEstimate } from "../filters/estimate.ts";
-import type { Circumstances, Filter, FilterContext, Method } from "../filters/filter.ts";
+import type { Circumstances, FilterContext, Method } from "../filters/filter.ts";
 import { MODEL_ERROR } from "../filters/settings.ts";
 import { BACKGROUND_CHECK } from "../observations/innovations.ts";
 import { modelLayout, spaceOf } from "../observations/layout.ts";
-import type { Observation } from "../observations/observations.ts";
-import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { nodeCount } from "../stencil/grid.ts";
 import { InputError } from "../support/errors.ts";
 import { wholeNumber } from "../support/settings.ts";
 import { type BackgroundPlan, planBackground, STATIC_SETTINGS } from "./background-settings.ts";
 import { CORRECTION_SETTINGS, cressman, requireDirect } from "./cressman.ts";
-import { type Innovations, passingLeaveOneOut } from "./leave-one-out.ts";
 import { MOST_NEIGHBOURS, optimalInterpolation, requireDiesAway } from "./optimal-interpolation.ts";
 import { sampledInterpolation } from "./sampled-interpolation.ts";
-import { deviationsOf, type Filled } from "./static-background.ts";
-import { BACKGROUND_REMEDY, SINGLE_ESTIMATE } from "./warnings.ts";
+import { deviationsOf } from "./static-background.ts";
+import { DEFAULT_NEIGHBOURS, type StaticAnalysis, staticFilter } from "./static-filter.ts";
 
 export const NEIGHBOUR_SETTINGS = {
   /** The observations that a check takes, and a box unless they crowd it. */
@@ -30,8 +26,6 @@ export const NEIGHBOUR_SETTINGS = {
   /** Reject an observation that misses its neighbours' analysis by this many deviations. */
   leaveOneOut: BACKGROUND_CHECK.optional(),
 };
-
-export const DEFAULT_NEIGHBOURS = 50;
 
 export const OI_SETTINGS = z.strictObject({ ...STATIC_SETTINGS, ...NEIGHBOUR_SETTINGS, ...MODEL_ERROR });
 
@@ -43,16 +37,6 @@ export const CRESSMAN_SETTINGS = z.strictObject({
   backgroundStd: STATIC_SETTINGS.backgroundStd,
   ...MODEL_ERROR,
 });
-
-type Readings = readonly (readonly number[])[];
-
-/** One analysis of `mean`, in place. */
-export interface StaticAnalysis extends Filled {
-  /** Sets the variances to the background's. */
-  reset(): Promise<void>;
-  innovations?(observations: readonly Observation[], readings: Readings): Promise<Innovations>;
-  analyse(observations: readonly Observation[], readings: Readings): Promise<void>;
-}
 
 export function optimalInterpolationMethod(
   model: Model,
@@ -175,50 +159,5 @@ function correlatedInterpolation(
       innovations(...given)
         .then(interpolation.analyse)
         .then(add.run),
-  };
-}
-
-function staticFilter(
-  context: FilterContext,
-  { leaveOneOut, neighbours = DEFAULT_NEIGHBOURS }: { leaveOneOut?: number; neighbours?: number },
-  build: (mean: Matrix, variances: Matrix) => StaticAnalysis,
-): Filter {
-  const { dynamics, prior, capacity } = context;
-  const { scheduler } = dynamics;
-  const [mean, variances] = [dynamics.states("states"), dynamics.states("states")];
-  const analysis = build(mean, variances);
-  const takePrior = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
-  const advance = forecaster(dynamics, mean, SINGLE_ESTIMATE);
-  const read = new Observer(scheduler, capacity, mean.rows).reader(mean);
-  const readingsOf = async (observations: readonly Observation[]): Promise<Readings> =>
-    (await read(observations)).map(firstColumnOf);
-  const { innovations } = analysis;
-  return {
-    ...singleEstimate(context, mean, variances),
-    remedy: BACKGROUND_REMEDY,
-    state: { matrices: { mean, ...analysis.matrices }, save: () => null, restore: () => undefined },
-    async start() {
-      await takePrior.run();
-      await analysis.start();
-      await analysis.reset();
-    },
-    async forecast(cycle) {
-      await advance(cycle);
-      await analysis.reset();
-      return undefined;
-    },
-    screen:
-      leaveOneOut && innovations
-        ? async (observations) =>
-            passingLeaveOneOut(
-              await innovations(observations, await readingsOf(observations)),
-              leaveOneOut,
-              neighbours,
-            )
-        : undefined,
-    async analyse(observations) {
-      await analysis.analyse(observations, await readingsOf(observations));
-      return 1;
-    },
   };
 }

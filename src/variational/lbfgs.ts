@@ -4,8 +4,8 @@ import { download, readFinite, upload } from "../linalg/exchange.ts";
 import { HostMatrix, tabulate } from "../linalg/host.ts";
 import { recordGram } from "../linalg/reductions.ts";
 import { range, sum } from "../support/arrays.ts";
-import type { InnerSettings } from "./conjugate-gradients.ts";
 import type { WindowCost } from "./cost.ts";
+import type { InnerSettings } from "./lanczos-loop.ts";
 import type { InnerResult, Note } from "./outer-loops.ts";
 import { type ErrorLaw, GAUSSIAN } from "./quality-control.ts";
 import type { WindowSweeps } from "./sweeps.ts";
@@ -36,14 +36,14 @@ export function limitedMemoryBfgs(
   const ofWaves = (rows: Matrix): Matrix => rows.slice(observed, cost.size);
 
   const begin = scheduler.record("inner iteration", (pass) => {
-    pass.assign(step, [], () => 0);
+    pass.clear(step);
     if (waves) pass.copy(waves, ofWaves(cost.departures));
   });
   const excite = upload(scheduler, "inner iteration", observed, 1, (pass, pulls) => {
     pass.copy(residual.slice(0, observed), pulls);
     if (waves) pass.copy(ofWaves(residual), waves);
   });
-  const forget = scheduler.record("inner iteration", (pass) => pass.assign(history, [], () => 0));
+  const forget = scheduler.record("inner iteration", (pass) => pass.clear(history));
   const remember = upload(scheduler, "inner iteration", COLUMNS + 1, COLUMNS, (pass, weights) => {
     pass.multiply(history, history, weights.slice(0, COLUMNS));
     pass.assign(

@@ -1,9 +1,10 @@
 /** Optimal interpolation's check of each observation against the analysis that its neighbours would make without it. */
 import type { Space } from "../batched/local-problem.ts";
 import { type HostMatrix, inverseCholeskyFactor, tabulate, times } from "../linalg/host.ts";
+import { chordBetween } from "../observations/spatial-index.ts";
 import { range, sum } from "../support/arrays.ts";
 import { BreakdownError } from "../support/errors.ts";
-import { chordBetween, type Footing, Neighbours } from "./neighbours.ts";
+import { type Footing, Neighbours } from "./neighbours.ts";
 
 /** Observations in units of their errors. */
 export interface Innovations {

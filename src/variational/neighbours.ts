@@ -1,6 +1,6 @@
 import type { Space } from "../batched/local-problem.ts";
 import type { SparseRow } from "../linalg/sparse.ts";
-import { offsetAlong, SpatialIndex } from "../observations/spatial-index.ts";
+import { chordBetween, SpatialIndex } from "../observations/spatial-index.ts";
 import { remember } from "../support/arrays.ts";
 
 /** An observation as a point on one sheet or more, with its weight on each. */
@@ -21,12 +21,6 @@ export function footingOf(
     sheets.set(sheet, (sheets.get(sheet) ?? 0) + weight * (factors?.[element] ?? 1));
   }
   return { position: position ?? [0, 0, 0], sheets };
-}
-
-export function chordBetween(space: Space, from: readonly number[], to: readonly number[]): number {
-  let square = 0;
-  for (let axis = 0; axis < 3; axis++) square += offsetAlong(space, axis, from[axis], to[axis]) ** 2;
-  return Math.sqrt(square);
 }
 
 /** Finds the observations of a sheet by their straight distance from a point. */

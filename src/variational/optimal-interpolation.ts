@@ -11,12 +11,13 @@ import type { HostMatrix } from "../linalg/host.ts";
 import { type Layout, sheetFinder } from "../observations/layout.ts";
 import { linearizeObservation } from "../observations/linearized.ts";
 import type { Observation } from "../observations/observations.ts";
+import { chordBetween } from "../observations/spatial-index.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { remember, sum } from "../support/arrays.ts";
 import { BreakdownError, InputError } from "../support/errors.ts";
 import { Boxes, type WeightedPoint } from "./boxes.ts";
 import { type Innovations, inverseFactor } from "./leave-one-out.ts";
-import { chordBetween, footingOf, Neighbours } from "./neighbours.ts";
+import { footingOf, Neighbours } from "./neighbours.ts";
 
 export interface OptimalInterpolation {
   /** After `analyse`: the increment in units of the background's deviation, and the share of its variance that is left. */

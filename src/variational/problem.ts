@@ -99,7 +99,7 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     ? cost.control.slice(covariance.controls, cost.control.rows - covariance.controls)
     : undefined;
   const clear = scheduler.record("copy", (pass) =>
-    pass.assign(errors ? cost.blockOf(cost.control, 0) : cost.control, [], () => 0),
+    pass.clear(errors ? cost.blockOf(cost.control, 0) : cost.control),
   );
   const disturb = settings.firstGuessNoise ? disturbance(context, cost, settings.firstGuessNoise) : undefined;
   return {

@@ -41,20 +41,18 @@ export function saddleForm(
     arnoldi.image,
   ].map(partsOf);
   const combine = arnoldi.combination(solution);
-  const takeStep = scheduler.record("copy", (pass) => pass.copy(step, partsOf(solution)[2]));
+  const takeStep = scheduler.copying(step, partsOf(solution)[2]);
   const addTo = (pass: Recorder, target: Matrix, other: Matrix, sign = 1): void =>
     pass.assign(target, [target, other], (own, added) => own.add(added.mul(sign)));
 
   const descent = scheduler.matrix("vectors", states, 1);
   const slope = gram(scheduler, descent, step);
   const descend = scheduler.record("inner iteration", (pass) => {
-    precision(pass, step, defects);
-    links.adjoint(pass, work, step);
-    operator.recordAddAdjoint(pass, work, cost.departures);
+    parallel.recordDescent(pass);
     pass.copy(descent, work);
     pass.copy(a, defects);
     pass.copy(c, cost.departures);
-    pass.assign(e, [], () => 0);
+    pass.clear(e);
   });
   const measure = squaredLengths(scheduler, work);
   const multiply = scheduler.record("inner iteration", (pass) => {

@@ -10,10 +10,10 @@ import { modelLayout, spaceOf } from "../observations/layout.ts";
 import { linearizeObservation } from "../observations/linearized.ts";
 import { analysisSites } from "../observations/localization.ts";
 import { Observer } from "../observations/observer.ts";
-import type { StaticAnalysis } from "./interpolation-methods.ts";
+import { chordBetween } from "../observations/spatial-index.ts";
 import type { Innovations } from "./leave-one-out.ts";
-import { chordBetween } from "./neighbours.ts";
 import { climatologyRoot } from "./static-background.ts";
+import type { StaticAnalysis } from "./static-filter.ts";
 
 /**
  * Optimal interpolation with the climatology's covariance. Its root is an ensemble that is never forecast, so the

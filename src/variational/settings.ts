@@ -4,7 +4,7 @@ import { z } from "zod";
 import { DISTANCE } from "../covariances/correlation.ts";
 import { checkCoarseModel } from "../dynamics/coarse.ts";
 import { isModel, type Model } from "../dynamics/model.ts";
-import { type NormChoice, resolveNorm } from "../dynamics/norm.ts";
+import { NORM, resolveNorm } from "../dynamics/norm.ts";
 import { requireRank } from "../dynamics/states.ts";
 import type { Circumstances, Method } from "../filters/filter.ts";
 import { MODEL_ERROR } from "../filters/settings.ts";
@@ -16,12 +16,12 @@ import {
   type Mapping,
   nonNegativeNumber,
   positiveNumber,
+  share,
   wholeNumber,
 } from "../support/settings.ts";
 import {
   BACKGROUND_SETTINGS,
   type BackgroundPlan,
-  NUGGET,
   planBackground,
   refuseUnless,
 } from "./background-settings.ts";
@@ -78,7 +78,7 @@ export const FOUR_D_SETTINGS = THREE_D_SETTINGS.extend({
   form: z.enum(["forcing", "state", "saddle"]).optional(),
   /** With a length, model errors have a Gaussian correlation. */
   modelErrorLength: DISTANCE.optional(),
-  modelErrorNugget: NUGGET.optional(),
+  modelErrorNugget: share().optional(),
   /** White noise added to the first guess in each cycle. */
   firstGuessNoise: nonNegativeNumber().optional(),
   preconditioner: z.enum(["spectral", "none", "constraint", "block-diagonal", "triangular"]).optional(),
@@ -95,10 +95,7 @@ export const REDUCED_RANK_SETTINGS = THREE_D_SETTINGS.extend({
   /** The cycles over which the vectors grow, past the next window's start. */
   horizon: wholeNumber(1, LONGEST_WINDOW).optional(),
   vectorIterations: wholeNumber(1, 1000).optional(),
-  norm: z
-    .custom<NormChoice>()
-    .meta({ anyOf: [{ type: "string" }, { type: "array", items: { type: "number" } }] })
-    .optional(),
+  norm: NORM.optional(),
 });
 
 export type GivenSettings = z.output<typeof FOUR_D_SETTINGS> &

@@ -33,7 +33,7 @@ export function trackSpread(
   const { cost, form } = problem;
   const { covariance, modelError } = cost.parts;
   const variances = dynamics.states("states");
-  const reset = scheduler.record("copy", (pass) => pass.copy(variances, problem.variances)).run;
+  const reset = scheduler.copying(variances, problem.variances).run;
   const plain = (): Omit<Spread, "afterAnalysis"> => ({
     variances,
     matrices: {},

@@ -30,8 +30,8 @@ export function windowSweeps(cost: WindowCost, width: number): WindowSweeps {
 
   const enter = scheduler.record("control transform", (pass) => {
     covariance.root.apply(pass, change, cost.blockOf(input, 0));
-    if (sums) pass.assign(sums, [], () => 0);
-    if (operators.length > 1) pass.assign(residual, [], () => 0);
+    if (sums) pass.clear(sums);
+    if (operators.length > 1) pass.clear(residual);
   });
   const leave = scheduler.record("control transform", (pass) =>
     covariance.root.adjoint(pass, cost.blockOf(output, 0), change),
@@ -47,13 +47,13 @@ export function windowSweeps(cost: WindowCost, width: number): WindowSweeps {
   });
   const [turn, turnAtEnd] = [true, false].map((isObserved) =>
     scheduler.record("cost", (pass) => {
-      if (isObserved) pass.assign(change, [], () => 0);
+      if (isObserved) pass.clear(change);
       if (sums)
         pass.assign(sums, [waves, penalty] as Matrix[], (value, factor) =>
           value.mul(factor).mul(Number(isObserved)),
         );
       // The cycles that a short window lacks have no gradient.
-      if (modelError) pass.assign(output, [], () => 0);
+      if (modelError) pass.clear(output);
     }),
   );
   const errors = (modelError ? range(window.states.length - 1) : []).map((index) => ({

@@ -2,6 +2,7 @@
  * What the state and saddle forms of the weak constraint share (Gratton et al., 2017). Their unknowns are the states
  * themselves, one below another, so all the cycles of the window run at once, as the columns of one batch.
  */
+
 import type { Matrix } from "../backend/matrix.ts";
 import { type Covariance, compose, type Operator, transpose } from "../covariances/covariance.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -13,6 +14,7 @@ import { RandomStream, withNoise } from "../linalg/random.ts";
 import { recordReduction, squaredLengths } from "../linalg/reductions.ts";
 import { SparseOperator } from "../linalg/sparse.ts";
 import { shiftRow } from "../observations/linearized.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
 import { range } from "../support/arrays.ts";
 import type { WindowCost } from "./cost.ts";
 import { lineFrom } from "./incremental.ts";
@@ -70,7 +72,7 @@ export class TimeParallel {
         pass.withScratch(size, cycles, (wide) => {
           pass.restack(wide, from(source));
           trajectory[kind](pass, wide, wide);
-          pass.assign(target, [], () => 0);
+          pass.clear(target);
           pass.restack(to(target), wide);
           pass.assign(target, [source, target], (own, carried) => own.sub(carried));
         });
@@ -120,7 +122,7 @@ export class TimeParallel {
     this.quadratic = async () => (await measure()).sum() / 2;
 
     const sweeps = windowSweeps(cost, 1);
-    const excite = scheduler.record("copy", (pass) => pass.copy(sweeps.residual, cost.departures));
+    const excite = scheduler.copying(sweeps.residual, cost.departures);
     const [gradientSquare, outputSquare] = [
       squaredLengths(scheduler, sweeps.output, cost.control),
       squaredLengths(scheduler, sweeps.output),
@@ -170,6 +172,14 @@ export class TimeParallel {
       },
     };
   }
+
+  /** Leaves minus the inner cost's gradient at 0 in `work`, and overwrites `step`. */
+  recordDescent(pass: Recorder): void {
+    const { work, step } = this;
+    this.precision(pass, step, this.defects);
+    this.links.adjoint(pass, work, step);
+    this.operator.recordAddAdjoint(pass, work, this.cost.departures);
+  }
 }
 
 /** One operator on the first block, and another, which is square, on all the rest as a batch. */
@@ -212,7 +222,7 @@ function approximateSolves(
         for (const { from, to } of legs) pass.assign(to, [to, from], (own, added) => own.add(added));
       }).run;
     }
-    const begin = scheduler.record("copy", (pass) => pass.copy(carried, legs[0].from));
+    const begin = scheduler.copying(carried, legs[0].from);
     const additions = legs.map(({ to }) =>
       scheduler.record("preconditioner", (pass) => {
         pass.assign(carried, [carried, to], (own, added) => own.add(added));

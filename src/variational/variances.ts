@@ -78,7 +78,7 @@ export function errorSampler(
   const sweeps = windowSweeps(cost, samples.columns);
   const { input, output, residual, change } = sweeps;
   const stream = new RandomStream(seed, "errorSamples");
-  const take = scheduler.record("copy", (pass) => pass.copy(samples, change));
+  const take = scheduler.copying(samples, change);
   let shape: (cycle: number) => Promise<void>;
   if (pairs) {
     const factors = scheduler.matrix("small matrices", pairs.vectors.columns, 1);
@@ -101,7 +101,7 @@ export function errorSampler(
       pass.assign(pulls, [output, noise], (pull, own) => pull.add(own)),
     );
     const solve = blockSolver(scheduler, sweeps, pulls);
-    const enter = scheduler.record("copy", (pass) => pass.copy(input, pulls));
+    const enter = scheduler.copying(input, pulls);
     shape = async (cycle) => {
       await perturbObservations(2 * cycle + 1);
       await sweeps.backward();

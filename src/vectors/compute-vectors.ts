@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Device } from "../backend/backend.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import type { Model } from "../dynamics/model.ts";
-import { bindNorm, type NormChoice, resolveNorm } from "../dynamics/norm.ts";
+import { bindNorm, NORM, resolveNorm } from "../dynamics/norm.ts";
 import { RELATIVE_STEP } from "../dynamics/propagator.ts";
 import {
   countStates,
@@ -29,7 +29,7 @@ const SETTINGS = z.strictObject({
   iterations: wholeNumber(1, 1e6).optional(),
   /** The `error` at which to stop sooner. With 0, all iterations run. */
   tolerance: nonNegativeNumber().optional(),
-  norm: z.custom<NormChoice>().default("euclidean"),
+  norm: NORM.default("euclidean"),
   /** Vectors to start from, such as an earlier result's. Any that are missing start at random. */
   start: z.custom<ArrayLike<number>>().optional(),
   /** Floquet vectors only: apply the tangent model in place of differences of nonlinear runs. */

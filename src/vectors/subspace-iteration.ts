@@ -100,7 +100,7 @@ export class SubspaceIteration implements Subspace {
     );
     this.evolve = scheduler.record("tangent", (pass) => recordEvolution(pass, options, evolved, basis));
     this.complete = scheduler.record("adjoint", (pass) => recordReturn?.(pass, image, evolved));
-    this.adopt = scheduler.record("copy", (pass) => pass.copy(basis, image));
+    this.adopt = scheduler.copying(basis, image);
     this.project = download(scheduler, "residual", 2 * width, width, (pass, result) =>
       pass.withScratch(width, width, (projection) =>
         pass.withScratch(basis.rows, width, (residual) => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { ScoreKeeper } from "../../src/experiment/scores.ts";
+import { ScoreKeeper } from "../../src/experiment/score-keeper.ts";
 import {
   coefficient,
   defineModel,

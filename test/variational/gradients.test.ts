@@ -240,7 +240,7 @@ test("the reduced-rank filter's new covariance agrees with the Kalman filter's a
     await cost.observe();
     const { values } = await solver.find({ draw: 0, iterations: 100, tolerance: IS_DOUBLE ? 1e-7 : 2e-4 });
     await solver.evolve();
-    expect(await update(values)).toBe(true);
+    expect(await update(values)).toBe(1);
     await expand.run();
     const [s, z, factor] = [
       await toHost(scheduler, solver.evolved),

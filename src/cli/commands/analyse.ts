@@ -18,20 +18,20 @@ import { stackMembers } from "../../io/netcdf/stacking.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatNumber } from "../../support/words.ts";
-import { formatCounts, formatInnovations, printable } from "../diagnostics.ts";
+import { formatCounts, formatInnovations } from "../diagnostics.ts";
 import { formatNamedBy, isFolder } from "../outputs.ts";
 import {
   addDeviceOptions,
   collect,
   elapsedSeconds,
   flagOf,
-  formatTable,
   type JobFlags,
   numberOption,
   printResult,
   warn,
   withDevice,
 } from "../shell.ts";
+import { formatTable, printable } from "../text.ts";
 
 interface Flags extends JobFlags {
   readonly ensemble?: string[];

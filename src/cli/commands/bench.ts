@@ -13,12 +13,12 @@ import {
   addDeviceOptions,
   collect,
   describeDevice,
-  formatTable,
   type JobFlags,
   numberOption,
   printResult,
   withDevice,
 } from "../shell.ts";
+import { formatTable } from "../text.ts";
 
 interface Flags extends JobFlags, BenchmarkSettings {
   readonly out?: string[];

@@ -10,7 +10,8 @@ import { defaultCacheDirectory } from "../../io/disk-cache.node.ts";
 import { createModel } from "../../models/catalogue.ts";
 import { messageOf } from "../../support/errors.ts";
 import { formatBytes } from "../../support/words.ts";
-import { formatTable, printResult } from "../shell.ts";
+import { printResult } from "../shell.ts";
+import { formatTable } from "../text.ts";
 
 interface Diagnosis extends AdapterReport {
   readonly works: boolean;

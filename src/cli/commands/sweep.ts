@@ -7,7 +7,6 @@ import { SweepFolder } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
 import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
-import { printable } from "../diagnostics.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import { ProgressBar } from "../progress-bar.ts";
 import {
@@ -16,11 +15,11 @@ import {
   describeDevice,
   deviceOptionsOf,
   elapsedSeconds,
-  formatTable,
   type JobFlags,
   printResult,
   warn,
 } from "../shell.ts";
+import { formatTable, printable } from "../text.ts";
 
 interface Flags extends JobFlags {
   readonly out?: string;

@@ -16,13 +16,13 @@ import { formatNamedBy, freshStates } from "../outputs.ts";
 import {
   collect,
   elapsedSeconds,
-  formatTable,
   type JobFlags,
   jobCommand,
   numberOption,
   printResult,
   withDevice,
 } from "../shell.ts";
+import { formatTable } from "../text.ts";
 
 interface Flags extends JobFlags, Omit<VectorsSettings, "kind" | "norm" | "start" | "seed"> {
   readonly kind: keyof typeof HEADINGS;

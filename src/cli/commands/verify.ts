@@ -5,15 +5,8 @@ import { resolveModel } from "../../experiment/config.ts";
 import { loadStates } from "../../experiment/input/data-files.node.ts";
 import { loadExperiment } from "../../experiment/input/run-inputs.node.ts";
 import { type Check, type Verification, verifyModel } from "../../experiment/verify.ts";
-import {
-  collect,
-  elapsedSeconds,
-  formatTable,
-  type JobFlags,
-  jobCommand,
-  printResult,
-  withDevice,
-} from "../shell.ts";
+import { collect, elapsedSeconds, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
+import { formatTable } from "../text.ts";
 
 export function addVerify(program: Command): void {
   jobCommand(program, "verify", "test the model's tangent, adjoint and batches on this device")

@@ -3,7 +3,6 @@ import { z } from "zod";
 import { parseDeviceOptions } from "../../backend/options.ts";
 import { parseSettings, wholeNumber } from "../../support/settings.ts";
 import { sweepRunner } from "../../sweep/local.ts";
-import { printable } from "../diagnostics.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import {
   addDeviceOptions,
@@ -15,6 +14,7 @@ import {
   printResult,
   warn,
 } from "../shell.ts";
+import { printable } from "../text.ts";
 
 interface Flags extends JobFlags {
   readonly queue: string;

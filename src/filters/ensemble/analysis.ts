@@ -1,9 +1,11 @@
 /** One analysis of an ensemble, wherever the ensemble came from: inflation, the update, relaxation and rotation. */
+
 import type { Matrix } from "../../backend/matrix.ts";
 import { combination, upload } from "../../linalg/exchange.ts";
 import { HostMatrix, times } from "../../linalg/host.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
+import { requirePlausible } from "../../observations/linearized.ts";
 import type { AnalysisSites } from "../../observations/localization.ts";
 import type { Observation } from "../../observations/observations.ts";
 import type { EnsemblePrediction } from "../../observations/observer.ts";
@@ -149,17 +151,12 @@ function requireResolved(
   innovations: readonly number[],
   epsilon: number,
 ): void {
-  const [spread, miss] = [Math.sqrt(largest(variances)), largest(innovations.map(Math.abs))];
+  const spread = Math.sqrt(largest(variances));
   if (spread * epsilon > LARGEST_SPREAD_IN_EPSILONS) {
     throw new BreakdownError(
       `An observation's error is ${spread.toExponential(1)} times smaller than the ensemble's spread there, which ` +
         `rounding would hide. Raise it${epsilon > Number.EPSILON ? ", or use --precision f64" : ""}.`,
     );
   }
-  if (miss > 1e15) {
-    throw new BreakdownError(
-      `An observation lies ${miss.toExponential(1)} times its error from the forecast. If it stands for a missing ` +
-        "value, leave it out, or turn on the background check.",
-    );
-  }
+  requirePlausible(largest(innovations.map(Math.abs)));
 }

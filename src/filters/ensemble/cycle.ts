@@ -140,7 +140,7 @@ function starter(
     );
   const drawWhite = errors.atOnce(anomalies, stream);
   const centre = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
-  const takePriorMean = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const takePriorMean = scheduler.copying(mean, prior.mean);
   return async () => {
     const sample = prior.sample?.(anomalies.columns);
     if (sample) await writeStates(scheduler, anomalies, sample);

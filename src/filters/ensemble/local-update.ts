@@ -97,7 +97,7 @@ export function localUpdate(
     return recorded;
   };
   const clear = scheduler.record("copy", (pass) => {
-    for (const matrix of [increment, reach]) pass.assign(matrix, [], () => 0);
+    for (const matrix of [increment, reach]) pass.clear(matrix);
   });
   const fill = (table: Matrix, values: ArrayLike<number>): Promise<void> =>
     scheduler.write(table.slice(0, values.length), values);

@@ -13,7 +13,7 @@ import { redundancyError } from "./rounding.ts";
  * diagonal again and cut to its rank (algorithms 4 and 5). What is cut is forgotten, so the covariance errs on the high
  * side. The dual Q^-1 W is transformed alongside, and Q is never inverted.
  */
-export function changingNetwork(
+export function changingNetworkUpdate(
   { dynamics, capacity }: FilterContext,
   mean: Matrix,
   observed: Observed,

@@ -12,7 +12,7 @@ import type { Observed } from "./observed.ts";
  * sqrt(lambda), and each p follows a scalar filter of its own. A direction that rounding has made up is left out, which
  * is why redundant observations do no harm.
  */
-export function fixedNetwork(
+export function fixedNetworkUpdate(
   { dynamics, capacity }: FilterContext,
   mean: Matrix,
   observed: Observed,

@@ -17,8 +17,8 @@ import { range, remember, sum } from "../../support/arrays.ts";
 import { wholeNumber } from "../../support/settings.ts";
 import type { Circumstances, Filter, FilterContext, Method } from "../filter.ts";
 import { MODEL_ERROR, SAMPLES } from "../settings.ts";
-import { changingNetwork } from "./fkf-changing.ts";
-import { fixedNetwork } from "./fkf-fixed.ts";
+import { changingNetworkUpdate } from "./fkf-changing.ts";
+import { fixedNetworkUpdate } from "./fkf-fixed.ts";
 import { Observed } from "./observed.ts";
 import { requireRandomWalk } from "./requirements.ts";
 import { roundingWarnings } from "./rounding.ts";
@@ -30,7 +30,7 @@ export const FKF_SETTINGS = z.strictObject({
   ...MODEL_ERROR,
 });
 
-export interface Reduction {
+export interface FastCovariance {
   readonly alpha: number;
   /** p, for each column of W. It is alpha for a column that is not in use. */
   readonly left: readonly number[];
@@ -46,7 +46,7 @@ export interface FastUpdate {
   /** Moves the mean. Gives the new p, the log-determinant of the innovations' covariance over R, and the size of alpha HQH' over R. */
   analyse(
     observations: readonly Observation[],
-    now: Reduction,
+    now: FastCovariance,
   ): Promise<{ left: number[]; logDeterminant: number; logLikelihood: number; sharpness: number }>;
 }
 
@@ -77,8 +77,8 @@ export function fkf(
     create: (context) =>
       fastFilter(context, given.samples, (mean, observed) =>
         rank
-          ? changingNetwork(context, mean, observed, rank, observations)
-          : fixedNetwork(context, mean, observed, observations, Boolean(given.samples)),
+          ? changingNetworkUpdate(context, mean, observed, rank, observations)
+          : fixedNetworkUpdate(context, mean, observed, observations, Boolean(given.samples)),
       ),
   };
 }
@@ -95,7 +95,7 @@ function fastFilter(
   const update = updateOf(mean, observed);
   const { basis } = update;
   const { rows, columns } = basis;
-  const takePrior = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const takePrior = scheduler.copying(mean, prior.mean);
   const readBasis = observed.reader(basis);
   const known = new WeakMap<SparseRow, number>();
 
@@ -115,7 +115,7 @@ function fastFilter(
 
   const draws = samples ? dynamics.states("samples", samples) : undefined;
   const sampling = draws && {
-    clear: scheduler.record("noise", (pass) => pass.assign(draws, [], () => 0)),
+    clear: scheduler.record("noise", (pass) => pass.clear(draws)),
     disturb: errors.atOnce(draws, new RandomStream(seed, "posterior")),
     measure: gram(scheduler, update.dual as Matrix, draws),
     condition: upload(scheduler, "update", columns, draws.columns, (pass, weights) => {
@@ -124,9 +124,9 @@ function fastFilter(
     }),
   };
 
-  let now: Reduction = { alpha: 0, left: [] };
+  let now: FastCovariance = { alpha: 0, left: [] };
   let [logLikelihood, entropy, sharpness] = [0, 0, 0];
-  const entropyOf = ({ alpha, left }: Reduction): number =>
+  const entropyOf = ({ alpha, left }: FastCovariance): number =>
     (sum(left.map((own) => Math.log(own / alpha))) + model.degreesOfFreedom * Math.log(alpha)) / 2;
   const explained = (): number[] => now.left.map((own) => now.alpha - own);
   const refresh = (): Promise<void> =>
@@ -137,7 +137,7 @@ function fastFilter(
     state: {
       matrices: { mean, ...update.matrices },
       save: () => ({ now, sharpness }),
-      async restore(saved: { now: Reduction; sharpness: number }) {
+      async restore(saved: { now: FastCovariance; sharpness: number }) {
         ({ now, sharpness } = saved);
         await update.restore?.();
       },

@@ -50,7 +50,7 @@ function crossFilter(context: FilterContext, sites: number): Filter {
   const observed = new Observed(context, mean);
   const [fill, readCrossed] = [observed.kernelColumns(gained), observed.reader(crossed)];
   const estimate = singleEstimate(context, mean, variances);
-  const takePrior = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const takePrior = scheduler.copying(mean, prior.mean);
   const share = scheduler.matrix("small matrices", 1, 1);
   const growCrossed = scheduler.record("forecast", (pass) =>
     pass.assign(crossed, [crossed, gained, share], (own, added, count) => own.add(added.mul(count))),

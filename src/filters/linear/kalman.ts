@@ -69,7 +69,7 @@ function denseFilter(context: FilterContext): Filter {
     upload(scheduler, "model error", rank, rank, (pass, within) =>
       pass.withScratch(size, rank, (half) => {
         pass.multiply(half, basis, within);
-        pass.assign(noise, [], () => 0);
+        pass.clear(noise);
         recordOuter(pass, noise, half, basis);
       }),
     );

@@ -74,7 +74,7 @@ export class Observed {
 
   /** Records target = H' source, for the H that `kernelColumns` last took. */
   recordTransposed(pass: Recorder, target: Matrix, source: Matrix): void {
-    pass.assign(target, [], () => 0);
+    pass.clear(target);
     this.transposed.recordAddAdjoint(pass, target, source);
   }
 
@@ -84,7 +84,7 @@ export class Observed {
     const { scheduler } = dynamics;
     const width = Math.min(KERNEL_COLUMNS, target.columns);
     const places = scheduler.matrix("small matrices", width, target.columns);
-    const clear = scheduler.record("kernel", (pass) => pass.assign(target, [], () => 0));
+    const clear = scheduler.record("kernel", (pass) => pass.clear(target));
     const add = upload(scheduler, "kernel", capacity.sites, width, (pass, choice) =>
       pass.withScratch(target.rows, width, (columns) => {
         this.recordTransposed(pass, columns, choice);

@@ -79,7 +79,7 @@ export function noiseFactor(context: FilterContext, factor: Matrix, others: Matr
     errors.kernel.apply(pass, source, basis);
     recordDrift(pass, dynamics, factor, basis);
     recordGram(pass, turn, factor, basis);
-    pass.assign(basis, [], () => 0);
+    pass.clear(basis);
   });
   const step = scheduler.record("model error", (pass) => {
     if (!isContinuous) return;

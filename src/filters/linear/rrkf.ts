@@ -162,7 +162,7 @@ function priorFactor(
 ): () => Promise<void> {
   const { scheduler, model } = dynamics;
   const { rows, columns: rank } = root;
-  const takeMean = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const takeMean = scheduler.copying(mean, prior.mean);
   const takeRoot = prior.root && combination(scheduler, root, prior.root);
   const variance = scheduler.matrix("small matrices", 1, 1);
   const withImage = (pass: Recorder, use: (image: Matrix) => void): void =>

@@ -94,7 +94,7 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
     members === undefined
       ? byTangent(context, estimate, settings.trajectoryMemory)
       : byMembers(context, estimate, members);
-  const takePrior = scheduler.record("copy", (pass) => pass.copy(mean, prior.mean));
+  const takePrior = scheduler.copying(mean, prior.mean);
   const projectPrior = prior.root && gram(scheduler, basis, prior.root);
   const [setRoot, overlaps] = [combination(scheduler, root, basis), gram(scheduler, root)];
   const precision = errors && conditioning(context, errors, basis);

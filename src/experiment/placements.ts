@@ -1,0 +1,184 @@
+/** Where each kind of network puts its sites. */
+
+import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
+import { readFootprints } from "../io/tables/footprint-table.ts";
+import type { RandomStream } from "../linalg/random.ts";
+import { boxCox, crosswellRays, footprintSite } from "../observations/footprints.ts";
+import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
+import { type Layout, modelLayout } from "../observations/layout.ts";
+import {
+  fixedNetwork,
+  mostVariableNetwork,
+  type Network,
+  randomNetwork,
+  scatteredSites,
+  trackNetwork,
+} from "../observations/networks.ts";
+import {
+  type Capacity,
+  capacityOf,
+  type Operators,
+  pointCapacity,
+  type Site,
+} from "../observations/observations.ts";
+import { largest, lastResultOf, sum } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { choose } from "../support/settings.ts";
+import { formatShape, quote } from "../support/words.ts";
+import type { NetworkSettings } from "./network-settings.ts";
+
+/** All the rays' entries are listed on the host. */
+const MOST_RAY_ENTRIES = 2e7;
+
+/** The sites of each cycle. A fixed network returns the same array every time. */
+interface Placement {
+  readonly capacity: Capacity;
+  readonly variables: readonly string[];
+  readonly meetsWalls: boolean;
+  readonly operators?: Operators;
+  place(
+    stream: RandomStream,
+    climate: ArrayLike<number>,
+    chosen?: Network,
+  ): (cycle: number) => readonly Site[];
+}
+
+export function placementOf(model: Model, settings: NetworkSettings): Placement {
+  const layout = modelLayout(model);
+  if (settings.network === "listed") return placeListed(model, layout, settings.at);
+  if (settings.network === "scattered") return placeScattered(layout, settings);
+  if (settings.network === "rays" || settings.network === "footprints")
+    return placeFootprints(model, layout, settings);
+  return placeOnNodes(model, layout, settings);
+}
+
+function placeOnNodes(
+  model: Model,
+  layout: Layout,
+  settings: Exclude<NetworkSettings, { network: "listed" | "scattered" | "rays" | "footprints" }>,
+): Placement {
+  const count = "sites" in settings ? settings.sites : model.degreesOfFreedom;
+  if (count > model.degreesOfFreedom) {
+    throw new InputError(
+      `observations.sites is ${count}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
+    );
+  }
+  const networkFrom = (stream: RandomStream, climate: ArrayLike<number>): Network => {
+    if (settings.network === "random") return randomNetwork(model, count, stream, settings.moving);
+    if (settings.network === "track") return trackNetwork(model, count, stream);
+    if (settings.network === "most-variable")
+      return mostVariableNetwork(model, count, settings.separation, climate);
+    return fixedNetwork(freeIndices(model));
+  };
+  return {
+    capacity: pointCapacity(count),
+    variables: model.fields,
+    meetsWalls: settings.network === "track" && model.degreesOfFreedom < model.size,
+    place(stream, climate, chosen) {
+      const network = settings.network === "targeted" && chosen ? chosen : networkFrom(stream, climate);
+      const sitesOf = lastResultOf((elements: readonly number[]) =>
+        elements.map((element) => elementSite(layout, element)),
+      );
+      return (cycle) => sitesOf(network(cycle));
+    },
+  };
+}
+
+/** Indices into the state's shape, which along the grid's axes may be fractions. */
+function placeListed(model: Model, layout: Layout, at: readonly (readonly number[])[]): Placement {
+  const observables = observablesOf(layout);
+  const { axes } = layout.variables[0];
+  const seen = new Set<string>();
+  const sites = at.map((indices) => {
+    const fits = indices.length === model.shape.length;
+    const [field, place] = indices.length > axes.length ? [indices[0], indices.slice(1)] : [0, indices];
+    const site =
+      fits && observables[field]
+        ? locate(layout, observables[field], (axis) => place[axes.indexOf(axis)])
+        : "outside";
+    if (typeof site === "string") {
+      throw new InputError(
+        `observations.at holds ${quote(indices)}, which is not an index, from 0, into the shape ${formatShape(model.shape)}.`,
+      );
+    }
+    if (seen.has(indices.join()))
+      throw new InputError(`observations.at holds ${quote(indices)} twice. List each site once.`);
+    seen.add(indices.join());
+    return site;
+  });
+  return {
+    capacity: capacityOf([sites]),
+    variables: [...new Set(sites.map(({ variable }) => variable))],
+    meetsWalls: sites.some(({ readings: [terms] }) => !terms.some(([element]) => isFree(model, element))),
+    place: () => () => sites,
+  };
+}
+
+function placeScattered(
+  layout: Layout,
+  { sites, moving, variables, operators, std }: Extract<NetworkSettings, { network: "scattered" }>,
+): Placement {
+  const known = Object.fromEntries(
+    observablesOf(layout, operators).map((observable) => [observable.name, observable]),
+  );
+  const chosen = (variables ?? layout.variables.map(({ name }) => name)).map((name) =>
+    choose<Observable>(known, name, "observations.variables entry"),
+  );
+  if (!std && chosen.some(({ operator }) => operator)) {
+    throw new InputError(
+      "An operator has no climatology for its error to be relative to. Set observations.std.",
+    );
+  }
+  const readings = largest(chosen.map((observable) => observable.variables.length));
+  const longestRow = readings * 2 ** layout.variables[0].axes.length;
+  return {
+    capacity: {
+      sites,
+      readings: sites * readings,
+      terms: sites * longestRow,
+      longestRow,
+      longestColumn: sites * longestRow,
+    },
+    variables: chosen.map(({ name }) => name),
+    meetsWalls: false,
+    operators,
+    place(stream) {
+      const draw = lastResultOf((cycle: number) => scatteredSites(layout, chosen, sites, stream, cycle));
+      return (cycle) => draw(moving ? cycle : 0);
+    },
+  };
+}
+
+function placeFootprints(
+  model: Model,
+  layout: Layout,
+  settings: Extract<NetworkSettings, { network: "rays" | "footprints" }>,
+): Placement {
+  if (!settings.std)
+    throw new InputError(
+      "A sum over many nodes has no climatology for its error to be relative to. Set observations.std.",
+    );
+  const placed = (sites: readonly Site[], operators?: Operators): Placement => ({
+    capacity: capacityOf([sites]),
+    variables: [sites[0].variable],
+    meetsWalls: false,
+    operators,
+    place: () => () => sites,
+  });
+  if (settings.network === "footprints")
+    return placed([...readFootprints(settings.footprints, layout).values()]);
+  const { sources, receivers } = settings;
+  if (layout.variables[0].axes.length < 2)
+    throw new InputError(
+      `Rays need a grid of two dimensions, which ${model.name} does not have. Choose another network.`,
+    );
+  if (sources * receivers * sum(layout.variables[0].axes.map(({ size }) => size)) > MOST_RAY_ENTRIES)
+    throw new InputError(
+      `The rays would cross more than ${MOST_RAY_ENTRIES} cells in all. Lower observations.sources or observations.receivers.`,
+    );
+  const operator = settings.boxCox ? boxCox(model.fields[0], settings.boxCox) : undefined;
+  return placed(
+    crosswellRays(model, sources, receivers).map((row) => footprintSite(layout, "ray", row, operator)),
+    operator && { ray: operator },
+  );
+}
