@@ -32,9 +32,8 @@ function project(name, device, include, exclude = [], minutes = 10) {
   };
   // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
   const workers = { pool: "forks", isolate: false };
-  return {
-    test: { name, include, exclude, env, ...workers, hookTimeout: MINUTE, testTimeout: minutes * MINUTE },
-  };
+  const limit = minutes * MINUTE;
+  return { test: { name, include, exclude, env, ...workers, hookTimeout: limit, testTimeout: limit } };
 }
 
 const all = ["test/!(system)/*.test.ts"];

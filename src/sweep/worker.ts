@@ -1,6 +1,6 @@
 /** Takes a queue's runs one at a time, for one device. */
 import { once } from "node:events";
-import { Worker } from "bullmq";
+import { WaitingError, Worker } from "bullmq";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import type { SweepRunner } from "./local.ts";
@@ -32,16 +32,13 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
   const connection = await connect(address, onWarning);
   try {
     await options.onConnected();
-    let handingBack: Promise<unknown> = Promise.resolve();
     let failures = 0;
     const worker: Worker<ScoringInput, RunRecord> = new Worker<ScoringInput, RunRecord>(
       title,
       async (job, token) => {
-        const handBack = (): void => {
-          handingBack = job.moveToWait(token).catch(() => undefined);
-        };
-        signal.addEventListener("abort", handBack);
         try {
+          // A job that was already on its way may arrive after the signal.
+          signal.throwIfAborted();
           checkJob(job.data, options.allowModules);
           log(`Started ${job.id}`);
           const record = await runner.run("score", job.data);
@@ -49,7 +46,10 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
           failures = 0;
           return record;
         } catch (error) {
-          if (signal.aborted) return new Promise<never>(() => undefined);
+          if (signal.aborted) {
+            await job.moveToWait(token);
+            throw new WaitingError();
+          }
           onWarning(`${job.id} failed: ${messageOf(error)}`);
           // The fault may be this worker's own. It then must not race through the queue, failing what others could do.
           await worker.pause(true);
@@ -58,22 +58,21 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
             Math.min(1000 * 2 ** failures++, LONGEST_REST_MILLISECONDS),
           ).unref();
           throw error;
-        } finally {
-          signal.removeEventListener("abort", handBack);
         }
       },
       {
         connection,
         lockDuration: 1000 * leaseSeconds,
-        stalledInterval: 500 * leaseSeconds,
+        // Another worker's lease may be far shorter than this one's.
+        stalledInterval: 1000,
         maxStalledCount: MOST_LOST_WORKERS,
       },
     );
     worker.on("error", () => undefined);
     log(`Waiting for runs on ${title}`);
     if (!signal.aborted) await once(signal, "abort");
-    const closing = worker.close(true);
-    await Promise.race([Promise.all([closing, handingBack]), once(AbortSignal.timeout(2000), "abort")]);
+    runner.close();
+    await Promise.race([worker.close(), once(AbortSignal.timeout(2000), "abort")]);
   } finally {
     connection.disconnect();
   }

@@ -1,9 +1,8 @@
 /** Users' own files through the command: analyses, real runs, output and restart. */
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as pause } from "node:timers/promises";
 import { beforeAll, describe, expect, test } from "vitest";
 import { formatNpy, parseNpy } from "../../src/index.ts";
 import { readDataset } from "../../src/io/datasets.ts";
@@ -162,6 +161,26 @@ test("a config runs a user's own model and operator on real observations, and it
   );
 });
 
+test("a twin of a user's model, whose truth inherits the module, is stored and has Hessian vectors", async () => {
+  writeFileSync(at("sums.csv"), "ray,x,weight\nnear,3,1\nnear,4,1\nbeside,4,1\nbeside,5,1\n");
+  writeFileSync(at("flat.npy"), formatNpy({ shape: [60], values: new Float32Array(60) }));
+  const config = {
+    model: { module: join(ROOT, "examples/buoys/model.mjs") },
+    truthModel: { speed: 1.1 },
+    truthStart: "initial",
+    initialError: 1,
+    cycles: 2,
+    observations: { network: "footprints", footprints: "sums.csv", std: 1, thinning: 10 },
+    method: { name: "3dvar", backgroundStd: 1 },
+  };
+  writeFileSync(at("twin.json"), JSON.stringify(config));
+  const { observations, report } = await json("run twin.json --out twin --report");
+  expect(observations).toMatchObject({ used: 3, thinned: 3 });
+  expect(readFileSync(report, "utf8").replace(/<[^>]*>/g, "")).toMatch(/Left out\s*3\D/);
+  const { values } = await json("vectors twin.json --initial flat.npy --kind hessian --rank 2");
+  expect(values.map((value) => value > 0)).toEqual([true, true]);
+});
+
 describe("a run's folder", () => {
   const RUN =
     "run sakov2008-l96 --set cycles=300 --set burnIn=100 --set model.size=200 --set climatology.snapshots=2 --set method.members=8 --set method.name=letkf";
@@ -200,18 +219,23 @@ describe("a run's folder", () => {
     ["SIGINT", "fields.nc", 200_000],
   ])("resumes to the same bits after %s, once %s passes %i bytes", async (signal, file, size) => {
     const name = `${signal}${size}`;
-    const child = spawn(process.execPath, words(`${RUN} --out ${name}`), {
+    // The run signals itself, since from outside a signal could come after its end.
+    writeFileSync(
+      at("trap.mjs"),
+      `import { statSync } from "node:fs";
+       import { isMainThread } from "node:worker_threads";
+       const timer = setInterval(() => {
+         if (!isMainThread || !(statSync("${name}/${file}", { throwIfNoEntry: false })?.size > ${size})) return;
+         clearInterval(timer);
+         process.kill(process.pid, "${signal}");
+       }, 1).unref();`,
+    );
+    const child = spawn(process.execPath, ["--import", "./trap.mjs", ...words(`${RUN} --out ${name}`)], {
       cwd: folder.path,
       env: { ...process.env, ...env() },
       stdio: "ignore",
     });
     const ended = once(child, "exit");
-    while (
-      child.exitCode === null &&
-      !(statSync(at(`${name}/${file}`), { throwIfNoEntry: false })?.size > size)
-    )
-      await pause(5);
-    child.kill(signal);
     expect(await ended).toEqual(signal === "SIGINT" ? [130, null] : [null, signal]);
     expect((await json(`${RUN} --out ${name} --resume`)).rmse).toEqual(whole.rmse);
     expectWhole(name);

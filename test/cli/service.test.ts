@@ -25,7 +25,8 @@ function clientOf({ url }, headers = {}) {
     const response = await fetch(url + path, {
       method,
       body: typeof body === "object" ? JSON.stringify(body) : body,
-      headers: { "Content-Type": "application/json", ...headers },
+      // A kept connection could be closed by the service while a test blocks this thread.
+      headers: { "Content-Type": "application/json", Connection: "close", ...headers },
       ...options,
     });
     return {
@@ -299,7 +300,7 @@ describe("another service", () => {
   afterEach(() => Promise.all(started.splice(0).map((service) => service.stop())));
 
   test.each(["SIGKILL", "SIGTERM"])("resumes its jobs after %s, to the same result", async (signal) => {
-    const experiment = { ...SHORT, cycles: 800 };
+    const experiment = { ...SHORT, cycles: 2400 };
     const first = await open(join(folder.path, signal));
     const before = clientOf(first);
     const jobs = [await before.submit(experiment), await before.submit(SHORT)];

@@ -54,6 +54,19 @@ describe("layers", () => {
     expect(observations).toEqual({ network: "most-variable", sites: 119, std: 1 });
   });
 
+  test("null leaves a setting out of a section that replaces the preset's", () => {
+    const method = { name: "svkf", rank: 5 };
+    expect(
+      layerExperiment({ extends: "sakov2008-l96", method: { ...method, inflation: null } }, []).method,
+    ).toEqual(method);
+  });
+
+  test("a setting that is off is not refused as stray", () => {
+    expect(resolve("method={name: 3dvar, balance: false, nugget: 0}").settings.method.background).toBe(
+      "climatology",
+    );
+  });
+
   test("a preset's burn-in gives way to a shorter run, with a warning", () => {
     const warnings = [];
     expect(

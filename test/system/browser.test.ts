@@ -70,6 +70,7 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
         document.getElementById("status").textContent.startsWith(`Cycle ${wanted}:`) ||
         !document.getElementById("message").hidden,
       cycle,
+      { polling: 10 },
     );
     expect(await page.textContent("#message")).toBe("");
     return (await page.textContent("#status")).match(/\d+\.\d/g).map(Number);

@@ -52,7 +52,7 @@ test("two workers, one of them killed in mid-job, give the local table with each
     (await runNode([GYRE, "sweep", "study.json", "--out", "local", ...COMMON], { cwd: folder.path })).code,
   ).toBe(0);
 
-  const [victim, survivor] = [launch("worker", "--lease", "2"), launch("worker", "--lease", "2")];
+  const [victim, survivor] = [launch("worker", "--lease", "2"), launch("worker")];
   await Promise.all([victim, survivor].map((worker) => worker.printed(/Waiting for runs/)));
   const interrupted = launch("sweep", "study.json", "--out", "queued");
   const [, lost] = await victim.printed(/Started (\S+)/);
