@@ -43,6 +43,12 @@ export function collect(value: string, earlier: readonly string[] = []): string[
   return [...earlier, value];
 }
 
+/** For an input that would be lost if the last one won. */
+export function onlyOne(value: string, earlier: string | undefined): string {
+  if (earlier !== undefined) throw new InvalidArgumentError("It is given twice. Join the two in one file.");
+  return value;
+}
+
 export function numberOption(text: string): number {
   if (text.trim() === "" || Number.isNaN(Number(text))) throw new InvalidArgumentError("Give a number.");
   return Number(text);

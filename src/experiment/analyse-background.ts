@@ -2,6 +2,7 @@
  * One analysis of an outside model's single state, by 3D-Var, optimal interpolation or successive correction. The state
  * stays on the host in float64, and the device works out only the increment. Of an ensemble the mean is analysed.
  */
+
 import type { Device } from "../backend/backend.ts";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Correlation } from "../covariances/correlation.ts";
@@ -21,7 +22,7 @@ import { WindowCost } from "../variational/cost.ts";
 import { cressman } from "../variational/cressman.ts";
 import { incrementalForm } from "../variational/incremental.ts";
 import { passingLeaveOneOut } from "../variational/leave-one-out.ts";
-import { optimalInterpolation } from "../variational/optimal-interpolation.ts";
+import { isUnresolved, optimalInterpolation } from "../variational/optimal-interpolation.ts";
 import { minimize } from "../variational/outer-loops.ts";
 import { errorLawOf, LEAST_WEIGHT } from "../variational/quality-control.ts";
 import { resolveMinimizer } from "../variational/settings.ts";
@@ -92,6 +93,10 @@ export function backgroundAnalyser(device: Device, prepared: PreparedAnalysis, j
         settings.method as "3dvar" | "oi" | "cressman"
       ];
       job.signal?.throwIfAborted();
+      if (settings.method === "oi" && isUnresolved(layout, observations, correlation))
+        job.onWarning?.(
+          `The correlation fades within a cell, so oi gives observations between nodes little weight. Raise ${spell(length ? "length" : "radius")}, or use 3dvar.`,
+        );
       const solution: Solution =
         observations.length > 0
           ? await withScheduler(device, (scheduler) =>

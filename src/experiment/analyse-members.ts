@@ -1,9 +1,10 @@
 /** One analysis of an outside model's ensemble, by an ensemble filter. */
+
 import type { Device } from "../backend/backend.ts";
 import { ensembleAnalysis } from "../filters/ensemble/analysis.ts";
 import { SCHEMES } from "../filters/ensemble/settings.ts";
 import { AdaptiveInflation } from "../filters/inflation.ts";
-import { selectPredicted } from "../observations/innovations.ts";
+import { inflatePredicted, selectPredicted } from "../observations/innovations.ts";
 import { analysisSites } from "../observations/localization.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { largest } from "../support/arrays.ts";
@@ -28,7 +29,7 @@ export function memberAnalyser(
   const host = new HostEnsemble(ensemble);
   const [before, background] = [host.moments(), host.predict(batch.observations)];
   return {
-    background,
+    background: inflatePredicted(background, settings.priorInflation),
     remedy: "inflate the prior",
     async analyse(passed) {
       const used = passed.map((index) => batch.observations[index]);

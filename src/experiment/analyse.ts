@@ -120,8 +120,10 @@ export function prepareAnalysis(
       spell("backgroundStd"),
       observed.flatMap((name) => operators?.[name]?.reads ?? name),
     );
-  const hasTimeAxis = layout.variables.some(({ axes }) =>
-    axes.some(({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time")),
+  const hasTimeAxis = layout.variables.some(({ axes, scalars = [] }) =>
+    [...axes, ...scalars].some(
+      ({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time"),
+    ),
   );
   if (!hasTimeAxis && hasSeveralTimes(table))
     onWarning?.(

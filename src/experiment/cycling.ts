@@ -7,7 +7,13 @@ import { readStates } from "../dynamics/states.ts";
 import type { Filter, Smoothed } from "../filters/filter.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { addSums, selectPredicted, statisticsOf, sumInnovations } from "../observations/innovations.ts";
+import {
+  addSums,
+  inflatePredicted,
+  selectPredicted,
+  statisticsOf,
+  sumInnovations,
+} from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
 import { checkObservedValues, type Observation } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
@@ -144,9 +150,10 @@ export class Cycling {
 
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
     const background = await filter.predict([...offered, ...probes.sites]);
+    const expected = inflatePredicted(background, filter.priorInflation);
     const { passed, counts, inflation, minimization, imbalance } = await this.analyse(
       offered,
-      background,
+      expected,
       cycle,
     );
     await filter.close?.(cycle);
@@ -154,7 +161,7 @@ export class Cycling {
     const used = passed.map((index) => offered[index]);
     const analysis = await filter.predict([...used, ...probes.sites]);
 
-    const innovations = sumInnovations(used, selectPredicted(background, passed), analysis);
+    const innovations = sumInnovations(used, selectPredicted(expected, passed), analysis);
     const truths = (first: number): Verifier[] =>
       probes.values.map((value, index) => ({ site: first + index, value, deviation: 0 }));
     const noise = new RandomStream(this.experiment.seed, "probeNoise");

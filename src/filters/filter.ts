@@ -109,6 +109,8 @@ export interface Filter {
     readonly means: readonly Matrix[];
     readonly anomalies?: readonly Matrix[];
   };
+  /** The factor on the spread with which each analysis begins. `predict` leaves it out. */
+  readonly priorInflation?: number;
   /** What to try if it diverges, where that is not more members or rank. */
   readonly remedy?: string;
   readonly state: Resumable;

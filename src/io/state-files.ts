@@ -1,4 +1,5 @@
 /** A model's states in files: a bare array in the model's shape, or NetCDF with a variable for each field. */
+
 import type { Model } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
 import { modelLayout } from "../observations/layout.ts";
@@ -7,6 +8,7 @@ import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { formatShape, quote, suggest } from "../support/words.ts";
 import { arrayOf, datasetOf, readDataset, requireValueCount } from "./datasets.ts";
+import { MEMBER_NAMES } from "./ensembles/choice.ts";
 import { coordinateOf, describingNames } from "./netcdf/coordinates.ts";
 import {
   attributesOf,
@@ -86,9 +88,14 @@ function fromVariables(
       throw new InputError(
         `${label}: the coordinate ${falling.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
       );
-    if (trailing.map(({ name }) => name.toLowerCase()).join() === "x,y") {
+    // On a square grid, or with as many members as nodes, only the names can tell.
+    const names = trailing.map(({ name }) => name);
+    if (
+      /^(x|lon|longitude),(y|lat|latitude)$/i.test(names.join()) ||
+      names.some((name) => MEMBER_NAMES.test(name))
+    ) {
       throw new InputError(
-        `${label}: ${variable.name} has the dimensions (x, y), and the model needs (y, x). Transpose it.`,
+        `${label}: ${variable.name} ends in the dimensions (${names.join(", ")}), and the model needs (${grid.map(({ name }) => name).join(", ")}). Transpose it.`,
       );
     }
   }

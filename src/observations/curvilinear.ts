@@ -1,5 +1,6 @@
 /** From latitude and longitude to a place on a grid whose nodes each have their own. */
-import { range } from "../support/arrays.ts";
+import { modulo, range } from "../support/arrays.ts";
+import type { Axis } from "./layout.ts";
 import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
@@ -57,18 +58,25 @@ export function gridLocator(
     // On a sheared grid the nearest node need not be a corner of the cell.
     for (const down of [0, -1, 1, -2]) {
       for (const across of [0, -1, 1, -2]) {
-        const [y, x] = [row + down, column + across];
-        if (y < 0 || x < 0 || y + 1 >= rows || x + 1 >= columns) continue;
+        const [ys, xs] = [sidesOf(horizontal[0], row + down), sidesOf(horizontal[1], column + across)];
+        if (!ys || !xs) continue;
         const shares = placeInCell(
           latitude,
           longitude,
-          [0, 1, columns, columns + 1].map((step) => at(y * columns + x + step)),
+          ys.flatMap((y) => xs.map((x) => at(y * columns + x))),
         );
-        if (shares) return [y + shares[1], x + shares[0]];
+        if (shares) return [(ys[0] + shares[1]) % rows, (xs[0] + shares[0]) % columns];
       }
     }
     return undefined;
   };
+}
+
+/** The nodes on either side of a cell, if the axis has that cell. */
+function sidesOf({ size, periodic }: Axis, cell: number): number[] | undefined {
+  return periodic || (cell >= 0 && cell + 1 < size)
+    ? [modulo(cell, size), modulo(cell + 1, size)]
+    : undefined;
 }
 
 /** Inverts the bilinear map of a cell's corners, on the plane that touches the sphere at the place. */

@@ -127,6 +127,14 @@ export function selectPredicted<Kind extends Prediction>(prediction: Kind, indic
   };
 }
 
+/** The values and variances that an analysis sees, if it first inflates the spread. */
+export function inflatePredicted({ values, variances }: Prediction, factor = 1): Prediction {
+  return {
+    values,
+    variances: factor === 1 ? variances : variances.map((variance) => factor ** 2 * variance),
+  };
+}
+
 /** From the log-determinant of the innovations' covariance, and their square in its inverse, both in units of the errors. */
 export function logLikelihoodOf(
   observations: readonly Observation[],

@@ -29,6 +29,8 @@ export interface Variable {
   readonly first: number;
   /** Those of its axes along which distance counts, slowest first. Every level of a column has one position. */
   readonly horizontal: readonly Axis[];
+  /** Coordinates that have one value and no dimension, such as the time of a snapshot. */
+  readonly scalars?: readonly Axis[];
   /** Those of its file, which a table drawn from that might hold. */
   readonly fillValues?: readonly number[];
   /** On a curvilinear or unstructured grid: the degrees of each node of the horizontal axes. */

@@ -68,7 +68,7 @@ export const ANALYSIS_REQUEST = ANALYSE_SETTINGS.omit({ operators: true }).exten
   observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
   variables: names().optional(),
   memberDimension: label().optional(),
-  mask: label().optional(),
+  mask: z.union([label(), names()], { error: "a name, or a list of names" }).optional(),
   periodic: names().optional(),
 });
 

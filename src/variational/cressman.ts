@@ -78,14 +78,16 @@ export function cressman(
         const found = boxes.all.map(({ sheet, centre, extent }) =>
           neighbours.within(sheet, centre, reach + extent),
         );
-        const listsOf = (factor: (index: number) => number): Parameters<typeof sum>[0] =>
+        const listsOf = (factor: (index: number, share: number) => number): Parameters<typeof sum>[0] =>
           found.map((own, box) =>
-            own.map(({ index }) => ({
-              position: footings[index].position,
-              weight: factor(index) * (footings[index].sheets.get(boxes.all[box].sheet) as number),
-            })),
+            own.map(({ index }) => {
+              const { position, sheets } = footings[index];
+              const weight = sheets.get(boxes.all[box].sheet) as number;
+              return { position, weight: weight * factor(index, weight / Math.max(...sheets.values())) };
+            }),
           );
-        await sum(listsOf((index) => left[index]));
+        // The weights cancel in the mean, so a level that an observation barely reads takes only its share.
+        await sum(listsOf((index, share) => share * left[index]));
         await keep.run();
         await sum(listsOf(() => 1));
         await correct.run();

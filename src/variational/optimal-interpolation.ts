@@ -1,4 +1,5 @@
 /** Local optimal interpolation: each box takes the best linear estimate from the observations nearest to it. */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { Space } from "../batched/local-problem.ts";
 import {
@@ -8,9 +9,10 @@ import {
   reachOf,
 } from "../covariances/correlation.ts";
 import type { HostMatrix } from "../linalg/host.ts";
-import { type Layout, sheetFinder } from "../observations/layout.ts";
+import { elementSite } from "../observations/interpolation.ts";
+import { type Layout, sheetFinder, spaceOf, widestOf } from "../observations/layout.ts";
 import { linearizeObservation } from "../observations/linearized.ts";
-import type { Observation } from "../observations/observations.ts";
+import type { Observation, Site } from "../observations/observations.ts";
 import { chordBetween } from "../observations/spatial-index.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { remember, sum } from "../support/arrays.ts";
@@ -50,6 +52,21 @@ export function requireDiesAway(space: Space, correlation: Correlation): void {
     throw new InputError(
       `The correlation has not died away half way round a periodic axis of ${period} cells, and so is not positive definite. Shorten its length or radius.`,
     );
+}
+
+/** Of an observation with the nodes that it reads. Mid-cell, a Gaussian one cell long gives 0.78. */
+const LEAST_CORRELATION = 0.8;
+
+/** An observation is correlated as a point, which matches its interpolation only if the correlation spans its cell. */
+export function isUnresolved(layout: Layout, sites: readonly Site[], correlation: Correlation): boolean {
+  const space = spaceOf(widestOf(layout.variables));
+  const at = correlationFunction(space, correlation);
+  return sites.some(({ position, readings: [terms] }) => {
+    if (!position || terms.length === 1) return false;
+    const toNode = (element: number): number =>
+      at(chordBetween(space, position, elementSite(layout, element).position ?? position));
+    return sum(terms.map(([element, weight]) => weight * toNode(element))) < LEAST_CORRELATION;
+  });
 }
 
 export function optimalInterpolation(

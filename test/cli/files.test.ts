@@ -153,6 +153,14 @@ test("a config runs a user's own model and operator on real observations, and it
   expect((await json("run own/config.yaml")).innovations).toEqual(innovations);
   expect((await gyre("run own/config.yaml --out own --resume")).stdout).toMatch(/Innovations.*twice +1 /s);
 
+  cpSync(at("own.yaml"), at("config.yaml"));
+  expect(await refusal("run config.yaml --out . --force")).toMatch(
+    /would replace .*config.yaml, which this run reads as its config/,
+  );
+  expect(await refusal("run own.yaml --observations real.csv --observations cycles.csv")).toMatch(
+    /given twice/,
+  );
+
   writeFileSync(at("real.csv"), "cycle,variable,x,value,std\n2,twice,7,11,1\n");
   expect(await refusal("run own.yaml --out own --resume")).toMatch(/file of observations.file has changed/);
   writeFileSync(at("broken.mjs"), "export default () => { throw new Error('no grid'); };");

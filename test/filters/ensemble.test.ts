@@ -104,6 +104,22 @@ describe("an analysis", () => {
     );
   });
 
+  test("checks the background against the prior as it is inflated", async () => {
+    const spread = small.ensemble.standardDeviation("column")[0];
+    const observations = [{ y: 0, x: 0, value: small.ensemble.mean("column")[0] + 8 * spread, std: spread }];
+    const reportWith = async (priorInflation) =>
+      (
+        await analyse(
+          holder,
+          { ...small, observations },
+          { method: "etkf", backgroundCheck: 5, priorInflation },
+        )
+      ).report;
+    const [plain, inflated] = [await reportWith(1), await reportWith(3)];
+    expect([plain.observations.used, inflated.observations.used]).toEqual([0, 1]);
+    expect(inflated.innovations.state.expectedRms / spread).toBeCloseTo(Math.sqrt(10), 6);
+  });
+
   test.each(["letkf", "enkf"])(
     "by %s treats a gap, a gross error and a place outside as if left out, and counts them",
     async (method) => {

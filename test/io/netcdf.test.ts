@@ -1,10 +1,12 @@
 /** NetCDF without the field's tools. test/system holds it against those. */
+
 import { NetCDFReader } from "netcdfjs";
 import { describe, expect, test } from "vitest";
-import { InputError } from "../../src/index.ts";
+import { createModel, InputError } from "../../src/index.ts";
 import { datasetOf, readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { readEnsemble } from "../../src/io/ensembles/ensemble.ts";
 import { attributesOf } from "../../src/io/netcdf/dataset.ts";
+import { readStateFile } from "../../src/io/state-files.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
 import { distanceBetween, requirePositions } from "../../src/observations/localization.ts";
@@ -225,6 +227,8 @@ test("degrees find their cell on a turned and sheared grid across the date line,
   );
   expect([corner.readings, rest]).toEqual([[[[8, 1]]], ["outside", "outside", "missing"]]);
 
+  expect(sitesIn(ensembleOf(dataset), [{ ...rows[0], X: 0, Y: 0 }])).toEqual([between]);
+
   const node = { name: "node", size: 9 };
   const list = {
     ...dataset,
@@ -235,4 +239,116 @@ test("degrees find their cell on a turned and sheared grid across the date line,
     { readings: [[[5, 1]]] },
     "outside",
   ]);
+});
+
+describe("files as models write them", () => {
+  const field = (dimensions, attributes, name = "t") =>
+    variable(
+      name,
+      dimensions,
+      "f4",
+      Float32Array.from(range(dimensions.reduce((all, { size }) => all * size, 1))),
+      attributes,
+    );
+  const holding = (...variables) => ({
+    ...sample("classic"),
+    dimensions: [...new Set(variables.flatMap(({ dimensions }) => dimensions))],
+    variables,
+  });
+
+  test("a global grid in radians wraps round, with coordinates along its rows or without", () => {
+    const i = { name: "i", size: 36 };
+    const angles = (name, degreesAt) =>
+      variable(
+        `c${name}`,
+        [y, i],
+        "f8",
+        Float64Array.from(range(108), (node) => (degreesAt(node) * Math.PI) / 180),
+        {
+          standard_name: name,
+          units: "radian",
+        },
+      );
+    const grid = [
+      angles("latitude", (node) => 10 * Math.floor(node / 36)),
+      angles("longitude", (node) => 10 * (node % 36)),
+    ];
+    for (const extras of [
+      [],
+      [
+        variable(
+          "i",
+          [i],
+          "i4",
+          Int32Array.from(range(36), (index) => index + 1),
+        ),
+      ],
+    ]) {
+      const ensemble = ensembleOf(holding(field([member, y, i]), ...grid, ...extras), { periodic: ["i"] });
+      expect(sitesIn(ensemble, [{ lat: 0, lon: -5 }])[0].readings[0]).toEqual([
+        [35, expect.closeTo(0.5, 6)],
+        [0, expect.closeTo(0.5, 6)],
+      ]);
+    }
+  });
+
+  test("each grid takes its own mask", () => {
+    const edge = { name: "edge", size: 2 };
+    const masks = [
+      variable("cells", [x], "i1", Int8Array.of(0, 1, 1)),
+      variable("edges", [edge], "i1", Int8Array.of(1, 0)),
+    ];
+    const dataset = holding(field([member, x]), field([member, edge], {}, "u"), ...masks);
+    expect([...ensembleOf(dataset, { mask: ["cells", "edges"] }).layout.land]).toEqual([1, 0, 0, 0, 1]);
+  });
+
+  test("a row at another depth than a slice's is remarked on", () => {
+    const { layout } = ensembleOf(
+      holding(field([member, x], { coordinates: "depth" }), variable("depth", [], "f8", Float64Array.of(10))),
+    );
+    const remarksOn = (depth) => {
+      const remarks = [];
+      readObservations(readTable([{ depth, x: 0, value: 0, std: 1 }]), layout, {
+        onWarning: (text) => remarks.push(text),
+      });
+      return remarks;
+    };
+    expect([remarksOn(10), remarksOn(500)]).toEqual([[], [expect.stringMatching(/has another depth/)]]);
+  });
+
+  test("members in other units are refused, and other times or variables remarked on", () => {
+    const time = (day) =>
+      variable("time", [], "f8", Float64Array.of(day), { units: "days since 2024-01-01" });
+    const remarksOn = (...variables) => {
+      const remarks = [];
+      const files = [holding(field([x], { units: "K" }), time(0)), holding(...variables)];
+      readEnsemble(
+        files.map((dataset, index) => ({ name: `${index}.nc`, dataset })),
+        {},
+        (text) => remarks.push(text),
+      );
+      return remarks.join();
+    };
+    expect(() => remarksOn(field([x], { units: "degC" }), time(0))).toThrow(
+      /1.nc gives t in "degC", and 0.nc in "K"/,
+    );
+    expect(remarksOn(field([x]), time(0))).not.toMatch(/lacks|time/);
+    expect(remarksOn(field([x]), field([x], {}, "salt"), time(30))).toMatch(
+      /0.nc lacks salt.*differ in their time/,
+    );
+  });
+
+  test("a square start whose members come last is refused", async () => {
+    const bytes = await writeDataset(
+      holding(
+        field([
+          { name: "i", size: 5 },
+          { name: "member", size: 5 },
+        ]),
+      ),
+    );
+    await expect(
+      readStateFile(createModel({ name: "lorenz96", size: 5 }), { name: "e.nc", bytes }, "--variable"),
+    ).rejects.toThrow(/ends in the dimensions \(member\), and the model needs \(x\)/);
+  });
 });

@@ -80,6 +80,13 @@ test.each(
     "days first": CLEAN.replace("2024-02-01", "01/02/2024").replace("2024-02-21", "21/02/2024"),
     "months first": CLEAN.replace("2024-02-01", "2/1/2024").replace("2024-02-21", "2/21/2024 12:00 AM"),
     "the file's own units": CLEAN.replace("2024-02-01", "0").replace("2024-02-21", "480"),
+    "a column for the minute": CLEAN.replace("time", "date,hour,minute")
+      .replace("02-01", "02-01,0,0")
+      .replace("02-21", "02-21,0,0"),
+    "a zone in the heading and offsets below": CLEAN.replace("time", "time (CET)").replace(
+      /-02-\d\d/g,
+      "$&T01:00+01:00",
+    ),
     "compact dates": CLEAN.replaceAll("2024-02-", "202402"),
     "a column for the time of day": CLEAN.replace("time", "date,time").replace(/-02-\d\d/g, "$&,00:00"),
   }),
@@ -145,11 +152,45 @@ test.each([
   ["var,time,lat,lon,value,std\nu,0,20,0,1,1\n", /the var "u" is not among/],
   ["date,time,lat,lon,value,std\n2024-02-01,0600,20,0,1,1\n", /"0600" is ambiguous beside a date/],
   ["time lat lon value std flag\n0 20 0 1 1\n0 20 0 1 1 1\n", /line 2 has 5 of the header's 6 cells/],
+  ["time (EST),lat,lon,value,std\n2024-02-01 06:00,20,0,1,1\n", /line 2: .* is not in UTC/],
+  ["date,local_time,lat,lon,value,std\n2024-02-01,06:00,20,0,1,1\n", /"06:00" may be the time of day/],
+  ["time,lat,lon (degW),value,std\n0,20,-70,1,1\n", /"-70" is ambiguous/],
+  [`${HEADER}0,20,999,1,1\n`, /"999" is no longitude/],
   ["", /obs.csv is empty/],
   ["PK\u0003\u0004xl/workbook", /not a text table.*save it as CSV/],
 ])("%j is refused with its file and line", (text, message) => {
   expect(() => read(text)).toThrow(InputError);
   expect(() => read(text)).toThrow(message);
+});
+
+test("a heading may count degrees west", () => {
+  expect(read("time,lat,Lon (°W),value,std\n0,20,45,1,1\n")).toEqual(read(`${HEADER}0,20,-45,1,1\n`));
+});
+
+test("every part of a time of day counts, and a fill value may stand for a place", () => {
+  const expected = read(`${HEADER}2024-02-01T06:45,20,0,1,1\n`);
+  expect(read("date,hour,minute,lat,lon,value,std\n2024-02-01,6,45,20,0,1,1\n")).toEqual(expected);
+  expect(read("date,time_utc,lat,lon,value,std\n2024-02-01,06:45,20,0,1,1\n")).toEqual(expected);
+  const table = readTable([{ time: 0, lat: 20, lon: 999, value: 1, std: 1 }]);
+  expect(readObservations(table, layout, { fillValues: [999] })).toEqual(["missing"]);
+});
+
+test("on an axis of seconds, a compact date is told from a number", () => {
+  const weightAt = (year, first, place) => {
+    const time = {
+      ...axes[0],
+      size: 2,
+      coordinates: [first, first + 300 * 86_400],
+      units: `seconds since ${year}-01-01`,
+    };
+    const variables = [{ name: "t", axes: [time], horizontal: [], first: 0 }];
+    return readObservations(readTable([{ ...place, value: 1, std: 1 }]), { size: 2, variables }, {})[0]
+      .readings[0][1][1];
+  };
+  expect(weightAt(1970, Date.UTC(2024, 0, 1) / 1000, { time: 20240301 })).toBeCloseTo(0.2, 12);
+  expect(weightAt(2024, 0, { date: 20240301 })).toBeCloseTo(0.2, 12);
+  expect(weightAt(2024, 0, { time: 19440000 })).toBeCloseTo(0.75, 12);
+  expect(() => weightAt(2024, 0, { time: 20240301 })).toThrow(/could be a date, or seconds since/);
 });
 
 describe("dates", () => {

@@ -332,3 +332,26 @@ test.each([
   [{ method: "oi", length: 3, backgroundStd: 0 }, /backgroundStd must be a number from/],
   [{ method: "oi", length: 300, backgroundStd: 1e15 }, /not positive definite. Raise the errors/],
 ])("%o is refused with its cause", (settings, message) => expect(analyse(settings)).rejects.toThrow(message));
+
+test("cressman shares an observation between levels as they are read", async () => {
+  const ensemble = {
+    shape: [2, 3, 2, 2],
+    values: Float64Array.from(range(24), (index) => (index < 12 ? 1 : -1)),
+  };
+  const observations = [{ z: 0.2, y: 0, x: 0, value: 1, std: 1 }];
+  const { values } = (
+    await analyseEnsemble(holder.device, { ensemble, observations, method: "cressman", radius: 5 })
+  ).ensemble;
+  expect([0, 4, 8].map((element) => values[element] - 1)).toEqual(
+    [1, 0.25, 0].map((own) => expect.closeTo(own, 5)),
+  );
+});
+
+test("oi warns of a correlation that fades between an observation and its nodes", async () => {
+  const warningsAt = async (length, x) => {
+    const warnings = [];
+    await analyse({ method: "oi", length, backgroundStd: 1 }, [{ y: 3, x, value: 1e5, std: 1 }], warnings);
+    return warnings.filter((text) => /fades within a cell/.test(text)).length;
+  };
+  expect([await warningsAt(0.5, 4.5), await warningsAt(0.5, 4), await warningsAt(3, 4.5)]).toEqual([1, 0, 0]);
+});

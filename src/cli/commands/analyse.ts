@@ -27,6 +27,7 @@ import {
   flagOf,
   type JobFlags,
   numberOption,
+  onlyOne,
   printResult,
   warn,
   withDevice,
@@ -42,7 +43,7 @@ interface Flags extends JobFlags {
   readonly force?: boolean;
   readonly variable?: string[];
   readonly memberDim?: string;
-  readonly mask?: string;
+  readonly mask?: string[];
   readonly periodic?: string[];
   readonly radius?: string[];
   readonly backgroundStd?: string[];
@@ -57,8 +58,8 @@ export function addAnalyse(program: Command): void {
     .description("update an ensemble, or one state, from any model with one table of observations");
   addDeviceOptions(command)
     .option("--ensemble <file...>", ".npy or NetCDF: one file with all members, or one for each")
-    .option("--background <file>", "in its place, a single state for 3dvar, oi or cressman")
-    .requiredOption("--observations <file>", "a table with the state's coordinates, value and std")
+    .option("--background <file>", "in its place, a single state for 3dvar, oi or cressman", onlyOne)
+    .requiredOption("--observations <file>", "a table with the state's coordinates, value and std", onlyOne)
     .requiredOption("--method <name>", "etkf, letkf, enkf, denkf, eakf, 3dvar, oi or cressman")
     .requiredOption(
       "--out <file>",
@@ -67,7 +68,7 @@ export function addAnalyse(program: Command): void {
     .option("--force", "overwrite the output")
     .option("--variable <name>", "what to update; repeatable (default: every field that varies)", collect)
     .option("--member-dim <name>", "the dimension that counts the members")
-    .option("--mask <name>", "a variable that is 0 on land")
+    .option("--mask <name>", "a variable that is 0 on land; repeatable", collect)
     .option("--periodic <name>", "a dimension that wraps round; repeatable", collect)
     .option(
       "--radius <distance>",

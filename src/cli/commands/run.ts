@@ -10,7 +10,7 @@ import { diskCache } from "../../io/disk-cache.node.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatNumber } from "../../support/words.ts";
 import { catchInterrupts } from "../interrupts.ts";
-import { type JobFlags, jobCommand, printResult, warn, withDevice } from "../shell.ts";
+import { type JobFlags, jobCommand, onlyOne, printResult, warn, withDevice } from "../shell.ts";
 import { formatSummary } from "../summary.ts";
 import { writeReport } from "./report.ts";
 
@@ -27,8 +27,8 @@ interface Flags extends JobFlags {
 
 export function addRun(program: Command): void {
   jobCommand(program, "run", "run a twin experiment and score it, or assimilate your own observations")
-    .option("--observations <file>", "a table of real observations, in place of a synthetic truth")
-    .option("--initial <file>", "with it, the state or ensemble to start from (.npy or NetCDF)")
+    .option("--observations <file>", "a table of real observations, in place of a synthetic truth", onlyOne)
+    .option("--initial <file>", "with it, the state or ensemble to start from (.npy or NetCDF)", onlyOne)
     .option("--out <folder>", "where to write scores, fields and checkpoints")
     .option("--resume", "go on from the folder's checkpoint, if it has one")
     .option("--force", "replace an earlier run in the folder")
@@ -55,7 +55,7 @@ async function run(source: string, flags: Flags): Promise<void> {
   const folder =
     out === undefined
       ? undefined
-      : await RunFolder.inspect(out, { config, inputs, resume, force, onWarning: warn });
+      : await RunFolder.inspect(out, { config, inputs, source, resume, force, onWarning: warn });
   if (folder && folder.savedCycle >= 0)
     process.stderr.write(`Resuming after cycle ${folder.savedCycle} of ${experiment.cycles}\n`);
 

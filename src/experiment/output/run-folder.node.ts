@@ -1,6 +1,6 @@
 /** A run's folder: its config, scores, fields and summary, and the checkpoint from which it can go on. */
 
-import { mkdir, readdir, realpath, rm } from "node:fs/promises";
+import { mkdir, readdir, readFile, realpath, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { provenance } from "../../backend/backend.ts";
@@ -42,6 +42,8 @@ const CHECKPOINT_SECONDS = 2;
 const CHECKPOINT_SHARE = 0.1;
 
 export interface FolderOptions extends Pick<Identity, "config" | "inputs"> {
+  /** The file that the config was read from, or a preset's name. */
+  readonly source?: string;
   readonly resume?: boolean;
   readonly force?: boolean;
   readonly onWarning?: (message: string) => void;
@@ -75,23 +77,12 @@ export class RunFolder implements Archive {
     });
     const saved = options.resume ? await readCheckpoint(join(path, CHECKPOINT)) : undefined;
     const taken = RUN_FILES.filter((name) => present.includes(name));
+    await spareInputs(path, taken, options, saved !== undefined);
     if (!saved && taken.length > 0 && !options.force) {
       throw new InputError(
         `--out ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
           `${taken.includes(CHECKPOINT) ? ", add --resume to go on," : ""} or add --force to replace ${taken.length > 1 ? "them" : "it"}.`,
       );
-    }
-    for (const setting of Object.keys(options.inputs)) {
-      const [section, key] = setting.split(".");
-      const file = (options.config[section] as Mapping)[key];
-      // A truth that inherits the model's module names no file of its own.
-      if (typeof file !== "string") continue;
-      const input = await realpath(file);
-      const own = await Promise.all(taken.map((name) => realpath(join(path, name))));
-      if (own.includes(input))
-        throw new InputError(
-          `--out ${path} would replace ${input}, which this run reads as ${setting}. Choose another folder.`,
-        );
     }
     if (saved)
       requireSame(path, [
@@ -217,6 +208,30 @@ export class RunFolder implements Archive {
 
   private at(name: string): string {
     return join(this.path, name);
+  }
+}
+
+/** `taken` are the folder's files that a run would replace. */
+async function spareInputs(
+  path: string,
+  taken: readonly string[],
+  { config, inputs, source }: FolderOptions,
+  isResumed: boolean,
+): Promise<void> {
+  const find = (file: string): Promise<string | undefined> => realpath(file).catch(() => undefined);
+  const own = await Promise.all(taken.map((name) => find(join(path, name))));
+  const files = Object.keys(inputs).map((setting) => {
+    const [section, key] = setting.split(".");
+    return [setting, (config[section] as Mapping)[key]];
+  });
+  for (const [role, file] of isResumed ? files : [...files, ["its config", source]]) {
+    // A truth that inherits the model's module names no file of its own.
+    const input = typeof file === "string" && (await find(file));
+    if (!input || !own.includes(input)) continue;
+    if (file === source && (await readFile(input, "utf8")) === stringify(config)) continue;
+    throw new InputError(
+      `--out ${path} would replace ${input}, which this run reads as ${role}. Choose another folder.`,
+    );
   }
 }
 

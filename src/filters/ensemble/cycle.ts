@@ -90,6 +90,7 @@ export function ensembleFilter(
   return {
     mean,
     anomalies,
+    priorInflation: options.priorInflation,
     smoother:
       lag > 0
         ? { lag, means: past.map((slot) => slot.mean), anomalies: past.map((slot) => slot.anomalies) }

@@ -1,10 +1,11 @@
 import { InputError } from "../../support/errors.ts";
 import { formatShape, quote, suggest } from "../../support/words.ts";
-import { coordinateOf, describingNames, isGeographic } from "../netcdf/coordinates.ts";
+import { coordinateOf, describingNames, isGeographic, roleOf } from "../netcdf/coordinates.ts";
 import { BARE_NAME, type Dataset, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
 import { isFloat, isPacked, unpack } from "../netcdf/packing.ts";
 
-const MEMBER_NAMES = /^(members?|mem|ens|nens|ensembles?|ens(emble)?_?members?|reali[sz]ations?|number)$/i;
+export const MEMBER_NAMES =
+  /^(members?|mem|ens|nens|ensembles?|ens(emble)?_?members?|reali[sz]ations?|number)$/i;
 
 export interface NamedDataset {
   readonly name: string;
@@ -120,4 +121,24 @@ export function requireSamePlaces([first, ...others]: readonly NamedDataset[]): 
       }
     }
   }
+}
+
+/** The first file speaks for all, in what it holds and in its time. */
+export function disagreements([first, ...others]: readonly NamedDataset[]): string[] {
+  const namesIn = ({ dataset }: NamedDataset): string[] => dataset.variables.map(({ name }) => name);
+  const known = new Set(namesIn(first));
+  const extra = [...new Set(others.flatMap(namesIn))].filter((name) => !known.has(name));
+  const timesIn = ({ dataset }: NamedDataset): string =>
+    dataset.variables
+      .filter((variable) => isNumeric(variable) && lengthOf(variable) === 1 && roleOf(variable) === "time")
+      .map((variable) => `${unpack(variable)[0]} ${textOf(variable.attributes, "units")}`)
+      .sort()
+      .join();
+  const later = others.find((other) => timesIn(other) !== timesIn(first));
+  return [
+    extra.length > 0 &&
+      `${first.name} lacks ${extra.join(", ")}, which other members have. That is not analysed, and only an output folder keeps it.`,
+    later &&
+      `${later.name} and ${first.name} differ in their time. All members are taken to be of the first one's.`,
+  ].filter((remark) => typeof remark === "string");
 }

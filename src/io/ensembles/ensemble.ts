@@ -8,7 +8,13 @@ import { requireValueCount } from "../datasets.ts";
 import { geometryReader } from "../netcdf/coordinates.ts";
 import { type Dataset, type Dimension, lengthOf } from "../netcdf/dataset.ts";
 import { fillValuesOf, isPacked, withValues } from "../netcdf/packing.ts";
-import { chooseVariables, findMemberDimension, type NamedDataset, requireSamePlaces } from "./choice.ts";
+import {
+  chooseVariables,
+  disagreements,
+  findMemberDimension,
+  type NamedDataset,
+  requireSamePlaces,
+} from "./choice.ts";
 import { applyMask, findLand } from "./land.ts";
 import { gatherMembers, type Part, partsOf, scatterMembers } from "./members.ts";
 
@@ -16,8 +22,8 @@ export interface EnsembleChoice {
   /** By default every field of real numbers that differs between the members. */
   readonly variables?: readonly string[];
   readonly memberDimension?: string;
-  /** A variable that is 0 or missing on land. */
-  readonly mask?: string;
+  /** A variable that is 0 or missing on land, or one for each grid. */
+  readonly mask?: string | readonly string[];
   readonly periodic?: readonly string[];
 }
 
@@ -45,6 +51,7 @@ export function readEnsemble(
       : findMemberDimension(files, choice.memberDimension, choice.single !== undefined);
   const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
   requireSamePlaces(files);
+  for (const remark of disagreements(files)) onWarning?.(remark);
   const parts = names.map((name) => partsOf(files, name, memberDimension));
   const members = sum(parts[0].map(({ count }) => count));
   if (members < (choice.single ? 1 : 2)) {
@@ -87,7 +94,7 @@ export function readEnsemble(
   );
   const values = chosen.map((own) => own.values);
   const land = findLand(variables, values, members, onWarning);
-  if (choice.mask !== undefined) applyMask(land, first, choice.mask, variables, memberDimension);
+  for (const mask of [choice.mask ?? []].flat()) applyMask(land, first, mask, variables, memberDimension);
 
   return {
     layout: { variables, size, land },

@@ -1,7 +1,7 @@
 import { product, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatShape, quote } from "../../support/words.ts";
-import { type DataVariable, type Dimension, isNumeric, lengthOf } from "../netcdf/dataset.ts";
+import { type DataVariable, type Dimension, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
 import { isFloat, isPacked, unpack, validRangeOf } from "../netcdf/packing.ts";
 import type { NamedDataset } from "./choice.ts";
 
@@ -46,6 +46,12 @@ export function partsOf(
     );
   for (const [file, part] of parts.entries()) {
     if (file === 0) continue;
+    const [own, expected] = [part, parts[0]].map(({ variable }) => textOf(variable.attributes, "units"));
+    if (own && expected && own !== expected) {
+      throw new InputError(
+        `${files[file].name} gives ${name} in ${quote(own)}, and ${files[0].name} in ${quote(expected)}. All members need the same units.`,
+      );
+    }
     if (describe(part) !== describe(parts[0])) {
       throw new InputError(
         `${files[file].name} has the shape ${describe(part)}, and ${files[0].name} has ${describe(parts[0])}. All members need one grid.`,

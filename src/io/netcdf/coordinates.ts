@@ -14,7 +14,7 @@ const ROLES = {
 
 const VERTICAL = /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w)$/i;
 
-function roleOf({ name, attributes }: DataVariable): Axis["role"] {
+export function roleOf({ name, attributes }: DataVariable): Axis["role"] {
   const [units = "", standardName] = [textOf(attributes, "units"), textOf(attributes, "standard_name")];
   const roles = Object.keys(ROLES) as (keyof typeof ROLES)[];
   const isPlausible = (role: string): boolean => role === "time" || /^(deg|$)/i.test(units);
@@ -22,6 +22,19 @@ function roleOf({ name, attributes }: DataVariable): Axis["role"] {
     roles.find((role) => ROLES[role].units.test(units) || standardName === role) ??
     roles.find((role) => ROLES[role].names.test(name) && isPlausible(role))
   );
+}
+
+/** Its values, with a latitude or a longitude in degrees. */
+function coordinatesIn(variable: DataVariable): Float64Array {
+  const isRadians = isGeographic(variable) && /^rad/i.test(textOf(variable.attributes, "units") ?? "");
+  return isRadians ? unpack(variable).map((angle) => (angle * 180) / Math.PI) : unpack(variable);
+}
+
+function isVerticalCoordinate(
+  name: string,
+  { attributes }: Pick<DataVariable, "attributes"> = { attributes: new Map() },
+): boolean {
+  return VERTICAL.test(name) || attributes.has("positive") || textOf(attributes, "axis") === "Z";
 }
 
 /** The variable of the dimension's own name, or else a latitude or a longitude that has the dimension to itself. */
@@ -78,16 +91,26 @@ export function geometryReader(
 ): (variable: DataVariable, dimensions: readonly Dimension[]) => Omit<Variable, "first"> {
   const axes = new Map<Dimension, Axis>();
   const degreesByName = new Map<string, Variable["degrees"]>();
+  const scalars = dataset.variables
+    .filter(
+      (own) =>
+        own.dimensions.length === 0 && isNumeric(own) && (roleOf(own) || isVerticalCoordinate(own.name, own)),
+    )
+    .map((own): Axis => ({ name: own.name, size: 1, coordinates: coordinatesIn(own), ...meaningOf(own) }));
   return (variable, dimensions) => {
     const own = dimensions.map((dimension) =>
       remember(axes, dimension, () => axisOf(dataset, dimension, file, periodic.includes(dimension.name))),
     );
-    const described = { name: variable.name, axes: own };
+    const named = textOf(variable.attributes, "coordinates")?.split(/\s+/);
+    const described = {
+      name: variable.name,
+      axes: own,
+      scalars: scalars.filter(({ name }) => named?.includes(name)),
+    };
     const onSphere = own.filter(({ role }) => role === "latitude" || role === "longitude");
     if (onSphere.length === 2 && onSphere[0].role !== onSphere[1].role)
       return { ...described, horizontal: onSphere };
 
-    const named = textOf(variable.attributes, "coordinates")?.split(/\s+/);
     const extended = (other: DataVariable): Dimension[] => other.dimensions.filter(({ size }) => size > 1);
     const [latitude, longitude] = ["latitude", "longitude"].map((role) =>
       dataset.variables.find(
@@ -104,8 +127,8 @@ export function geometryReader(
       extended(latitude).every((dimension, index) => dimension === extended(longitude)[index])
     ) {
       const degrees = remember(degreesByName, `${latitude.name} ${longitude.name}`, () => ({
-        latitudes: unpack(latitude),
-        longitudes: unpack(longitude),
+        latitudes: coordinatesIn(latitude),
+        longitudes: coordinatesIn(longitude),
       }));
       return {
         ...described,
@@ -114,10 +137,8 @@ export function geometryReader(
       };
     }
     const spatial = own.filter(({ role, size }) => role !== "time" && size > 1);
-    const isVertical = (axis: Axis): boolean => {
-      const { attributes = new Map() } = coordinateOf(dataset, dimensions[own.indexOf(axis)]) ?? {};
-      return VERTICAL.test(axis.name) || attributes.has("positive") || textOf(attributes, "axis") === "Z";
-    };
+    const isVertical = (axis: Axis): boolean =>
+      isVerticalCoordinate(axis.name, coordinateOf(dataset, dimensions[own.indexOf(axis)]));
     const flat = spatial.filter((axis) => !isVertical(axis));
     return { ...described, horizontal: (flat.length > 0 ? flat : spatial).slice(-2) };
   };
@@ -127,7 +148,7 @@ function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic
   const { name, size } = dimension;
   const variable = coordinateOf(dataset, dimension);
   if (!variable) return { name, size, periodic: isPeriodic, labels: labelsOf(dataset, dimension) };
-  const [role, coordinates] = [roleOf(variable), unpack(variable)];
+  const [role, coordinates] = [roleOf(variable), coordinatesIn(variable)];
   // An axis may run through the seam of its convention, as from 350 to 10.
   if (role === "longitude") {
     for (let index = 1; index < size; index++)
@@ -147,15 +168,16 @@ function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic
     size > 2 &&
     gap > 1e-4 &&
     gap < 1.5 * Math.max(Math.abs(steps[0]), Math.abs(steps[size - 2]));
-  const [units, calendar] = [textOf(variable.attributes, "units"), textOf(variable.attributes, "calendar")];
   return {
     name,
     size,
     coordinates,
-    coordinateName: variable.name,
-    role,
+    ...meaningOf(variable),
     periodic: role === "longitude" ? wraps : isPeriodic,
-    units,
-    calendar,
   };
+}
+
+function meaningOf(variable: DataVariable): Pick<Axis, "coordinateName" | "role" | "units" | "calendar"> {
+  const [units, calendar] = [textOf(variable.attributes, "units"), textOf(variable.attributes, "calendar")];
+  return { coordinateName: variable.name, role: roleOf(variable), units, calendar };
 }

@@ -134,3 +134,7 @@ export function isUsualFill(value: number): boolean {
   const isNegative = value <= -999 && /^-(9{3,}(\.9+)?|3276[78])$/.test(String(value));
   return isNegative || Math.abs(Math.fround(value)) === Math.fround(1e20) || Math.abs(value) >= 1e30;
 }
+
+export function isAmong(fills: readonly number[] | undefined, value: number): boolean {
+  return fills?.some((fill) => Math.fround(fill) === Math.fround(value)) ?? false;
+}

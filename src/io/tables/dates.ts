@@ -68,13 +68,35 @@ function orderShownBy(text: string): boolean | undefined {
   return Number(first) > 12 || mark === "." ? true : Number(second) > 12 ? false : undefined;
 }
 
-/** The columns of the date and of the time of day, if they are apart. */
-export function splitTimeColumns(table: Table): [dates: number, clocks: number] | undefined {
-  const [dates, hours, times] = ["date", "hour", "time"].map((name) => findColumn(table, [name]));
+const TIME_OF_DAY = /^\d{1,2}:\d\d/;
+
+/** A heading such as "time (EST)". */
+const OTHER_ZONE = /[([].*(\b(?!GMT)[A-Z]{2,3}T\b|\bLT\b|[Ll]ocal|(UTC|GMT) ?[-+] ?0?[1-9])/;
+
+/** The columns of the date, of the time of day or the hour, and of the minute, if they are apart. */
+export function splitTimeColumns(table: Table): number[] | undefined {
+  const dates = findColumn(table, ["date"]);
   if (dates === undefined) return undefined;
-  if (hours !== undefined) return [dates, hours];
-  const first = times === undefined ? -1 : table.rows.findIndex((row) => !isMissing(row[times] ?? ""));
-  if (times === undefined || first < 0) return undefined;
+  const hours = findColumn(table, ["hour", "hourutc"]);
+  if (hours !== undefined) {
+    const minutes = findColumn(table, ["minute"]);
+    return minutes === undefined ? [dates, hours] : [dates, hours, minutes];
+  }
+  const times = findColumn(table, ["time", "timeutc", "utctime", "timegmt", "timeofday", "utc"]);
+  if (times === undefined) {
+    const clocks = table.columns.findIndex(
+      (name, column) => /time/i.test(name) && TIME_OF_DAY.test(table.rows[0]?.[column] ?? ""),
+    );
+    if (clocks < 0 || CLOCK.test(table.rows[0][dates] ?? "")) return undefined;
+    throw cellFault(
+      table,
+      0,
+      clocks,
+      'may be the time of day. If it is, in UTC, name its column "time"; if not, remove it.',
+    );
+  }
+  const first = table.rows.findIndex((row) => !isMissing(row[times] ?? ""));
+  if (first < 0) return undefined;
   if (/^\d+\.?\d*$/.test(table.rows[first][times])) {
     throw cellFault(
       table,
@@ -83,20 +105,27 @@ export function splitTimeColumns(table: Table): [dates: number, clocks: number] 
       "is ambiguous beside a date. Write a time of day as 06:00, or remove one of the two columns.",
     );
   }
-  return /^\d{1,2}:\d\d/.test(table.rows[first][times]) ? [dates, times] : undefined;
+  return TIME_OF_DAY.test(table.rows[first][times]) ? [dates, times] : undefined;
 }
 
 /** A function that reads a column's dates: NaN where missing. */
 export function dateReader(table: Table, column: number): (row: number) => number {
   const columns = splitTimeColumns(table) ?? [column];
   const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[columns[0]] ?? "") ?? []));
+  const zoned = columns.find((index) => OTHER_ZONE.test(table.columns[index]));
   const parsed = new Map<string, number>();
   return (row) => {
     const cells = columns.map((index) => cellAt(table, row, index));
     if (cells.some(isMissing)) return Number.NaN;
-    const text = cells
-      .map((cell, index) => (index > 0 && /^\d{1,2}$/.test(cell) ? `${cell}:00` : cell))
-      .join(" ");
+    const [day, hour, minute = "00"] = cells;
+    const text = hour === undefined ? day : `${day} ${/^\d{1,2}$/.test(hour) ? `${hour}:${minute}` : hour}`;
+    if (zoned !== undefined && !CLOCK.exec(text)?.[5])
+      throw cellFault(
+        table,
+        row,
+        zoned,
+        "is not in UTC, by its heading. Convert it, or write its offset, as in 2024-01-31T06:00-05:00.",
+      );
     const date = remember(parsed, text, () =>
       parseDate(text, orders.size === 1 ? orders.has(true) : undefined),
     );

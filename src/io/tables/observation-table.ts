@@ -1,4 +1,5 @@
 /** From a table's rows to observations of a state. */
+
 import { locate, type Observable, observablesOf } from "../../observations/interpolation.ts";
 import type { Layout } from "../../observations/layout.ts";
 import {
@@ -12,7 +13,7 @@ import {
 import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
-import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
+import { cellAt, cellFault, findColumn, finiteReader, isAmong, isUsualFill, requireColumn } from "./cells.ts";
 import { placeReader } from "./places.ts";
 import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
 
@@ -32,10 +33,6 @@ export const FOOTPRINT_NAMES = ["footprint", "ray"];
 
 /** The first of these that a table has is taken. */
 const STATION_NAMES = ["station", "stationid", "platform", "id"];
-
-function isAmong(fills: readonly number[] | undefined, value: number): boolean {
-  return fills?.some((fill) => Math.fround(fill) === Math.fround(value)) ?? false;
-}
 
 export function readObservations(
   table: Table,
@@ -57,7 +54,9 @@ export function readObservations(
     const value = number(row, column);
     return isUsualFill(value) || isAmong(fillValues, value) ? Number.NaN : value;
   };
-  const coordinateAt = placeReader(table, onWarning);
+  const coordinateAt = placeReader(table, { fillValues, onWarning });
+  for (const variable of layout.variables)
+    for (const axis of variable.scalars ?? []) coordinateAt(0, axis, variable);
 
   return table.rows.map((_, row) => {
     const [value, deviation] = [measured(row, values), measured(row, deviations)];

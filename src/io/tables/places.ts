@@ -1,4 +1,5 @@
 /** A table's columns of coordinates. */
+
 import { gridLocator } from "../../observations/curvilinear.ts";
 import type { Axis, Variable } from "../../observations/layout.ts";
 import { remember } from "../../support/arrays.ts";
@@ -8,11 +9,12 @@ import {
   cellFault,
   findColumn,
   finiteReader,
+  isAmong,
   isUsualFill,
   numberReader,
   requireColumn,
 } from "./cells.ts";
-import { dateConverter, dateReader, splitTimeColumns } from "./dates.ts";
+import { dateConverter, dateReader, parseDate, splitTimeColumns } from "./dates.ts";
 import { isMissing, plainName, type Table } from "./table.ts";
 
 export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];
@@ -26,7 +28,10 @@ function headingsOf({ name, coordinateName = name, role }: Axis): string[] {
 /** A function that gives a row's coordinate along an axis of a variable: NaN where it is missing. */
 export function placeReader(
   table: Table,
-  onWarning?: (message: string) => void,
+  {
+    fillValues = [],
+    onWarning,
+  }: { fillValues?: readonly number[]; onWarning?: (message: string) => void } = {},
 ): (row: number, axis: Axis, variable: Variable) => number {
   const byAxis = new Map<Axis, (row: number) => number>();
   const byDegrees = new Map<unknown, ((row: number) => number[]) | null>();
@@ -35,26 +40,33 @@ export function placeReader(
     const placeOf =
       degrees &&
       horizontal.includes(axis) &&
-      remember(byDegrees, degrees, () => curvilinearReader(table, variable));
+      remember(byDegrees, degrees, () => curvilinearReader(table, variable, fillValues));
     if (placeOf) return placeOf(row)[horizontal.indexOf(axis)];
     return remember(byAxis, axis, () =>
-      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis),
+      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis, fillValues),
     )(row);
   };
 }
 
-/** Null if the table gives the grid's own dimensions, which need no search. */
-function curvilinearReader(table: Table, variable: Variable): ((row: number) => number[]) | null {
+/**
+ * Null if the table gives only the grid's own dimensions. Beside degrees, columns X and Y are as likely to be
+ * those of a map's projection.
+ */
+function curvilinearReader(
+  table: Table,
+  variable: Variable,
+  fills: readonly number[],
+): ((row: number) => number[]) | null {
   const { horizontal } = variable;
-  if (horizontal.every((axis) => findColumn(table, headingsOf(axis)) !== undefined)) return null;
-  const [latitudeAt, longitudeAt] = (["latitude", "longitude"] as const).map((role) => {
-    const meaning = `the place in degrees, unless columns give the grid's ${horizontal.map(({ name }) => name).join(" and ")}`;
-    return degreesReader(
-      table,
-      role,
-      requireColumn(table, headingsOf({ name: role, role, size: 0 }), meaning),
-    );
-  });
+  const own = horizontal.map((axis) => findColumn(table, headingsOf(axis)));
+  const roles = ["latitude", "longitude"] as const;
+  const headings = roles.map((role) => headingsOf({ name: role, role, size: 0 }));
+  const hasDegrees = headings.every((names) => ![undefined, ...own].includes(findColumn(table, names)));
+  if (!hasDegrees && !own.includes(undefined)) return null;
+  const meaning = `the place in degrees, unless columns give the grid's ${horizontal.map(({ name }) => name).join(" and ")}`;
+  const [latitudeAt, longitudeAt] = roles.map((role, index) =>
+    degreesReader(table, role, requireColumn(table, headings[index], meaning), fills),
+  );
   const locate = gridLocator(variable);
   let last = { row: -1, place: [0] };
   return (row) => {
@@ -63,17 +75,19 @@ function curvilinearReader(table: Table, variable: Variable): ((row: number) => 
     const indices = Number.isNaN(latitude + longitude)
       ? [Number.NaN, Number.NaN]
       : locate(latitude, longitude);
-    const place = horizontal.map(({ coordinates }, axis) => {
+    const place = horizontal.map(({ coordinates, size }, axis) => {
       const index = indices?.[axis] ?? Number.POSITIVE_INFINITY;
       if (!coordinates || !Number.isFinite(index)) return index;
-      return coordinates[Math.floor(index)] * (1 - (index % 1)) + coordinates[Math.ceil(index)] * (index % 1);
+      // In the cell that wraps round, the last step goes on.
+      const below = Math.min(Math.floor(index), size - 2);
+      return coordinates[below] + (index - below) * (coordinates[below + 1] - coordinates[below]);
     });
     last = { row, place };
     return place;
   };
 }
 
-function coordinateReader(table: Table, axis: Axis): (row: number) => number {
+function coordinateReader(table: Table, axis: Axis, fills: readonly number[] = []): (row: number) => number {
   const { role, size, coordinates, labels } = axis;
   const span = coordinates
     ? `its coordinate, from ${coordinates[0]} to ${coordinates[size - 1]}`
@@ -91,23 +105,39 @@ function coordinateReader(table: Table, axis: Axis): (row: number) => number {
     };
   }
   if (role === "time") return timeReader(table, axis, column);
-  if (role) return degreesReader(table, role, column);
+  if (role) return degreesReader(table, role, column, fills);
   const number = finiteReader(table);
   return (row) => number(row, column);
 }
+
+/** Grids that overlap at their seam run somewhat past 360. */
+const LARGEST_LONGITUDE = 720;
+
+/** A heading such as "Lon (°W)". */
+const REVERSED = /[([](?:[^)\]]*(?:[°º_\s]|deg(?:rees?)?))?(?:s|w|south|west)\s*[)\]]/i;
 
 function degreesReader(
   table: Table,
   role: "latitude" | "longitude",
   column: number,
+  fills: readonly number[],
 ): (row: number) => number {
   const number = finiteReader(table);
+  const isReversed = REVERSED.test(table.columns[column]);
   return (row) => {
     const degrees = number(row, column);
     // A longitude of -999 would otherwise wrap round to 81 east.
-    if (isUsualFill(degrees)) return Number.NaN;
-    if (role === "longitude" || !(Math.abs(degrees) > 90)) return degrees;
-    throw cellFault(table, row, column, "is not from -90 to 90. Are latitude and longitude swapped?");
+    if (isUsualFill(degrees) || isAmong(fills, degrees)) return Number.NaN;
+    const refuse = (fault: string): InputError => cellFault(table, row, column, fault);
+    if (role === "latitude" && Math.abs(degrees) > 90)
+      throw refuse("is not from -90 to 90. Are latitude and longitude swapped?");
+    if (Math.abs(degrees) > LARGEST_LONGITUDE)
+      throw refuse("is no longitude. If it stands for a missing one, name it as a fill value.");
+    if (isReversed && degrees < 0)
+      throw refuse(
+        "is ambiguous: its heading and its sign each reverse it. Count degrees north and east, and say so in the heading.",
+      );
+    return isReversed ? -degrees : degrees;
   };
 }
 
@@ -122,13 +152,25 @@ function timeReader(
     dateConverter(units, calendar),
   ];
   const isSplit = splitTimeColumns(table) !== undefined;
+  const isOnAxis = (time: number): boolean => (time - coordinates[0]) * (time - coordinates[size - 1]) <= 0;
+  const isNamedDate = plainName(table.columns[column]) === "date";
+  /** A number such as 20240131 may be a date too. */
+  const isDate = (row: number, plain: number): boolean => {
+    const cell = table.rows[row][column];
+    if (!convert || !/^(19|20)\d{6}(\d\d){0,3}$/.test(cell)) return false;
+    const time = convert(parseDate(cell));
+    if (isNamedDate || !isOnAxis(plain)) return isNamedDate || !Number.isNaN(time);
+    if (!isOnAxis(time)) return false;
+    throw cellFault(
+      table,
+      row,
+      column,
+      `is ambiguous: it could be a date, or ${units}. Write it as 2024-01-31.`,
+    );
+  };
   return (row) => {
     const plain = isSplit ? undefined : read(row, column);
-    // A number beyond the axis, such as 20240131, may yet be a date.
-    const isCompactDate =
-      /^(19|20)\d{6}(\d\d){0,3}$/.test(table.rows[row][column]) &&
-      !(Number(plain) <= Math.max(coordinates[0], coordinates[size - 1]));
-    if (plain !== undefined && !(isCompactDate && convert)) return plain;
+    if (plain !== undefined && !isDate(row, plain)) return plain;
     if (convert) return convert(dateAt(row));
     throw cellFault(
       table,
