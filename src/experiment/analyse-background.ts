@@ -10,8 +10,8 @@ import { spectralCovariance } from "../covariances/spectral.ts";
 import { instant } from "../dynamics/window.ts";
 import type { Minimization } from "../filters/filter.ts";
 import { type Layout, sizeOf } from "../observations/layout.ts";
+import { varianceBound } from "../observations/linearized.ts";
 import { capacityOf, measure, type Observation, type Site } from "../observations/observations.ts";
-import { gradientAt } from "../observations/observer.ts";
 import { type Scheduler, withScheduler } from "../scheduler/scheduler.ts";
 import { groupBy, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -72,10 +72,9 @@ export function backgroundAnalyser(device: Device, prepared: PreparedAnalysis, j
       first,
       first + sizeOf(axes),
     );
-  const variances = batch.observations.map((site) => {
-    const own = reading(deviations)(site);
-    return sum(gradientAt(site, readingsOf(site), own).map((slope, index) => (slope * own[index]) ** 2));
-  });
+  const variances = batch.observations.map((site) =>
+    varianceBound(site, readingsOf(site), reading(deviations)(site)),
+  );
 
   return {
     background: { values, variances },

@@ -51,7 +51,7 @@ export function checkHessianRequest(
     );
   const own =
     isMapping(given?.method) && ["3dvar", "4dvar", "ecmwf-rrkf", "oi"].includes(given.method.name)
-      ? given.method
+      ? resolveExperiment(given).method.settings
       : {};
   const background = Object.entries(own).filter(([key]) => key in BACKGROUND_SETTINGS);
   const experiment = resolveExperiment({

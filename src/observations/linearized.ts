@@ -1,4 +1,5 @@
 import type { SparseRow } from "../linalg/sparse.ts";
+import { sum } from "../support/arrays.ts";
 import { BreakdownError } from "../support/errors.ts";
 import { measure, type Observation, type Site } from "./observations.ts";
 import { gradientAt } from "./observer.ts";
@@ -40,6 +41,18 @@ export function linearizeObservation(observation: Observation, readings: readonl
   const departure = (observation.value - value) / deviation;
   requirePlausible(departure);
   return { departure, row: row.map(([element, weight]) => [element, weight / deviation]) };
+}
+
+/** Of what a site measures, from its readings' deviations. Those of a sum are taken to err together, and others apart. */
+export function varianceBound(
+  site: Site,
+  readings: readonly number[],
+  deviations: readonly number[],
+): number {
+  const shares = gradientAt(site, readings, deviations).map((slope, reading) =>
+    Math.abs(slope * deviations[reading]),
+  );
+  return site.summed ? sum(shares) ** 2 : sum(shares.map((share) => share ** 2));
 }
 
 /** `departure` is in units of the observation's error. */

@@ -12,7 +12,7 @@ const BETWEEN_CHECKS = 4;
 /** Records conjugate gradients on (I + G'G) x = b for every column at once. The function returned replaces b by x. */
 export function blockSolver(
   scheduler: Scheduler,
-  sweeps: WindowSweeps,
+  sweeps: Pick<WindowSweeps, "input" | "output" | "forward" | "backward">,
   vectors: Matrix,
 ): (iterations: number, tolerance: number) => Promise<void> {
   const { input: direction, output: image } = sweeps;

@@ -100,9 +100,7 @@ export function conjugateGradients(
           range(width).map((index) => Math.min(pairs.values[index] ?? 1, LARGEST_PRECONDITIONED) ** -0.5 - 1),
         );
       }
-      // The Hessian is at least I, so half the residual's square bounds what is left.
-      const isSolved = lanczos.residual ** 2 / 2 <= 1e-3 * (value - lanczos.decrease);
-      return { decrease: lanczos.decrease, ending: ending === "stopped" && isSolved ? "solved" : ending };
+      return { decrease: lanczos.decrease, ending };
     },
   };
 }

@@ -1,3 +1,9 @@
+/**
+ * The cycle of the variational methods. Every `shift` cycles a window that ends now is minimized, over the observations
+ * that no earlier window has used, and the next window takes its background from that analysis. 3D-Var's window is empty.
+ * A weak window keeps the observations of all its cycles, since its start cannot carry the model errors that they revealed.
+ * Its background is then the estimate as it was at that time, which has seen none of them (moving-horizon estimation).
+ */
 import { initializer } from "../dynamics/initialization.ts";
 import { bindNorm, resolveNorm } from "../dynamics/norm.ts";
 import { createWindow } from "../dynamics/window.ts";
@@ -32,10 +38,10 @@ const VECTOR_TOLERANCE = 0.05;
 export function variationalFilter(context: FilterContext, plan: VariationalPlan): Filter {
   const { dynamics, prior, operators, initialization } = context;
   const { scheduler, model } = dynamics;
-  const { window: cycles, shift, settings } = plan;
+  const { window: cycles, shift, keepsObservations, settings } = plan;
   const mean = dynamics.states("states");
   const problem = buildProblem(context, plan, mean);
-  const { cost, form, parallel, fixed, ensemble, modified, errors } = problem;
+  const { cost, form, parallel, fixed, ensemble, modified } = problem;
   const { window, background, law, capacity, slots } = cost.parts;
   const spread = trackSpread(context, plan, problem, mean);
   const adapt = modified && covarianceAdapter(context, plan, problem);
@@ -46,21 +52,21 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
   ];
   const takeEnd = range(cycles + 1).map((index) => scheduler.copying(mean, cost.stateAt(index)).run);
   // Windows that overlap start inside the one before.
-  const inner = shift < cycles ? dynamics.states("states") : undefined;
+  const inner = shift < cycles && !keepsObservations ? dynamics.states("states") : undefined;
   const takeInner = inner
     ? range(shift + 1).map((index) => scheduler.copying(inner, cost.stateAt(index)).run)
     : [];
   const startFromInner = inner && scheduler.copying(background, inner).run;
   const balance = inner && initialization && initializer(scheduler, model, initialization, inner);
-  const moveErrors =
-    errors &&
-    scheduler.record("copy", (pass) =>
-      pass.withScratch(errors.rows - errors.rows / cycles, 1, (kept) => {
-        pass.copy(kept, errors.slice(errors.rows / cycles, kept.rows));
-        pass.clear(errors);
-        pass.copy(errors.slice(0, kept.rows), kept);
-      }),
-    );
+  const past = range(keepsObservations ? cycles / shift - 1 : 0).map(() => {
+    const state = dynamics.states("states");
+    return {
+      state,
+      keep: scheduler.copying(state, mean).run,
+      startFrom: scheduler.copying(background, state).run,
+    };
+  });
+  const pastAt = (cycle: number): (typeof past)[number] | undefined => past[(cycle / shift) % past.length];
   const smoothed = cycles > 0 && shift === 1 ? dynamics.states("states") : undefined;
   const keepSmoothed = smoothed && scheduler.copying(smoothed, cost.stateAt(0)).run;
 
@@ -106,17 +112,19 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
     cost.length = cycle - start;
     cost.batches = range(Math.min(slots, cost.length + 1)).map((slot) => waiting.get(cycle - slot) ?? []);
     const isInside = next < cycle;
-    const hasNews = [...waiting.keys()].some((own) => own > lastBefore(cycle));
-    if (!hasNews && !isInside && !smoothed && !adapt) return undefined;
+    const isObserved = waiting.size > 0;
+    if (!isObserved && !isInside && !smoothed && !adapt) return undefined;
     await problem.guess(cycle);
     if (isInside && balance) await takeInner[next - start]().then(balance.keep);
-    const result = hasNews ? await analyseWindow(cycle) : undefined;
+    const result = isObserved ? await analyseWindow(cycle) : undefined;
     await keepSmoothed?.();
-    if (isInside) {
+    if (isInside && keepsObservations) {
+      if (next > start) await pastAt(next)?.startFrom();
+      await problem.slide?.(next - start);
+    } else if (isInside) {
       await takeInner[next - start]();
       if (result) await balance?.apply(next);
       await startFromInner?.();
-      for (const _ of range(next - start)) await moveErrors?.run();
     }
     return result;
   };
@@ -141,7 +149,8 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
         ...fixed?.matrices,
         ...modified?.matrices,
         ...spread.matrices,
-        ...(errors && { modelErrors: errors }),
+        ...problem.matrices,
+        ...Object.fromEntries(past.map(({ state }, slot) => [`past estimate ${slot}`, state])),
         mean,
         background,
       },
@@ -182,11 +191,12 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
 
     async forecast(cycle) {
       if (start === cycle - 1) await startFromMean();
+      if ((cycle - 1) % shift === 0) await pastAt(cycle - 1)?.keep();
       await ensemble?.recentre();
       await ensemble?.filter.forecast(cycle);
       if (start === cycle) await takeEnsemble(cycle);
       await spread.advance(cycle);
-      await spread.afterForecast();
+      await spread.afterForecast(cycle - lastBefore(cycle));
       return undefined;
     },
 
@@ -204,7 +214,7 @@ export function variationalFilter(context: FilterContext, plan: VariationalPlan)
       if (trusted.length > 0) await ensemble?.filter.analyse(trusted, cycle);
       if (!isDue) return undefined;
       if (!isLast && adapt && !(await adapt(cycle))) unadapted++;
-      [start, waiting] = [next, new Map(errors && [...waiting].filter(([own]) => own > next))];
+      [start, waiting] = [next, new Map([...waiting].filter(([own]) => keepsObservations && own > next))];
       if (start <= cycle) await takeEnsemble(cycle);
       return result;
     },

@@ -1,7 +1,8 @@
 /** The iteration that every form of conjugate gradients shares, with its stopping rules. */
+
 import type { Arnoldi } from "../linalg/arnoldi.ts";
 import { Lanczos } from "../linalg/krylov.ts";
-import { hasFallenEnough, type InnerResult, type Note } from "./outer-loops.ts";
+import { hasFallenEnough, type InnerResult, judgeInner, type Note } from "./outer-loops.ts";
 
 export interface InnerSettings {
   readonly iterations: number;
@@ -12,8 +13,9 @@ export interface InnerSettings {
 }
 
 interface Quadratic {
-  /** Its value at 0, and its gradient's length there if that is not the first residual's. */
+  /** Its value at 0. */
   readonly cost: number;
+  /** Its gradient's length there, if a preconditioner makes the residuals something else. They then bound nothing. */
   readonly gradient?: number;
   /** Of the device's precision. */
   readonly epsilon: number;
@@ -32,9 +34,15 @@ export async function iterateLanczos(
   const { cost, gradient = first, epsilon, applyHessian } = quadratic;
   const { tolerance, checkEvery } = settings;
   const lanczos = new Lanczos(first);
-  // Past this the basis would be made of rounding errors.
-  const enough = first * Math.max(tolerance, epsilon);
-  for (let iteration = 1; iteration <= arnoldi.capacity && lanczos.residual > enough; iteration++) {
+  const judge = (): ReturnType<typeof judgeInner> => {
+    const { residual, decrease } = lanczos;
+    if (quadratic.gradient === undefined)
+      return judgeInner({ residual, first, cost, decrease }, tolerance, epsilon);
+    // Past epsilon the basis would be made of rounding errors.
+    const isDone = residual <= first * Math.max(tolerance, epsilon);
+    return { isDone, ending: isDone ? "solved" : "stopped" };
+  };
+  for (let iteration = 1; iteration <= arnoldi.capacity && !judge().isDone; iteration++) {
     await applyHessian();
     if (!lanczos.add(await arnoldi.step())) return { lanczos, ending: "broken" };
     const { decrease } = lanczos;
@@ -42,5 +50,5 @@ export async function iterateLanczos(
     const isDue = checkEvery !== undefined && iteration % checkEvery === 0;
     if (isDue && hasFallenEnough({ ...settings, checkEvery }, iteration, { cost, decrease, gradient })) break;
   }
-  return { lanczos, ending: lanczos.residual <= enough ? "solved" : "stopped" };
+  return { lanczos, ending: judge().ending };
 }

@@ -1,4 +1,5 @@
 /** The inner loop for a cost that is not quadratic in the departures: limited-memory BFGS (Liu and Nocedal, 1989). */
+
 import type { Matrix } from "../backend/matrix.ts";
 import { download, readFinite, upload } from "../linalg/exchange.ts";
 import { HostMatrix, tabulate } from "../linalg/host.ts";
@@ -6,7 +7,7 @@ import { recordGram } from "../linalg/reductions.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { WindowCost } from "./cost.ts";
 import type { InnerSettings } from "./lanczos-loop.ts";
-import type { InnerResult, Note } from "./outer-loops.ts";
+import { type InnerResult, judgeInner, type Note } from "./outer-loops.ts";
 import { type ErrorLaw, GAUSSIAN } from "./quality-control.ts";
 import type { WindowSweeps } from "./sweeps.ts";
 
@@ -105,12 +106,18 @@ export function limitedMemoryBfgs(
       );
       return overlaps();
     };
-    const iterate = async (own: ErrorLaw, most: number): Promise<boolean> => {
+    const iterate = async (own: ErrorLaw, most: number): Promise<InnerResult["ending"]> => {
       let products = await descend(own);
       const lengthOf = (): number => Math.sqrt(products.get(DESCENT, DESCENT));
       first ||= lengthOf();
-      const enough = lengthOf() * Math.max(tolerance, 10 * scheduler.precision.epsilon);
-      for (; taken < most && lengthOf() > enough; taken++) {
+      const opening = lengthOf();
+      const judge = (): ReturnType<typeof judgeInner> =>
+        judgeInner(
+          { residual: lengthOf(), first: opening, cost: value, decrease: decrease() },
+          tolerance,
+          10 * scheduler.precision.epsilon,
+        );
+      for (; taken < most && !judge().isDone; taken++) {
         const weights = twoLoops(products, kept);
         await aim(HostMatrix.columnVector(weights));
         await sweeps.forward();
@@ -119,7 +126,7 @@ export function limitedMemoryBfgs(
         const slopes = await readFinite(scheduler, residual.slice(0, observed));
         const length = leastAlong(line, misfits, slopes, own);
         // Rounding has left no way down.
-        if (!(length > 0)) return true;
+        if (!(length > 0)) return judge().ending === "solved" ? "solved" : "floored";
         await advance(HostMatrix.columnVector([length]));
         for (const row of misfits.keys()) misfits[row] -= length * slopes[row];
         quadraticChange += length * (line.slope + (length * line.curvature) / 2);
@@ -129,7 +136,7 @@ export function limitedMemoryBfgs(
         );
         note(decrease(), lengthOf() / first);
       }
-      return lengthOf() <= enough || lengthOf() ** 2 / 2 <= 1e-3 * (value - decrease());
+      return judge().ending;
     };
     if (loop === 0 && law !== GAUSSIAN) {
       await iterate(GAUSSIAN, Math.min(gaussianIterations, iterations - 1));
@@ -141,8 +148,8 @@ export function limitedMemoryBfgs(
         await begin.run();
       }
     }
-    const isSolved = await iterate(law, iterations);
-    return { decrease: decrease(), ending: isSolved ? "solved" : "stopped" };
+    const ending = await iterate(law, iterations);
+    return { decrease: decrease(), ending };
   };
 }
 

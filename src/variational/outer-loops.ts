@@ -5,8 +5,8 @@ import { BreakdownError } from "../support/errors.ts";
 export interface InnerResult {
   /** Of the inner problem's cost. */
   readonly decrease: number;
-  /** "broken" if rounding made the solver fail. */
-  readonly ending: "solved" | "stopped" | "broken";
+  /** "broken" if rounding made the solver fail, and "floored" if it hides what a fresh start could still gain. */
+  readonly ending: "solved" | "stopped" | "broken" | "floored";
 }
 
 /** After each inner iteration: the inner cost's fall if it is known, and the residual over the first. */
@@ -30,11 +30,17 @@ export interface OuterSettings {
 
 const MOST_HALVINGS = 8;
 
+/** Fresh starts after rounding's floor, which do not count as outer loops. */
+const MOST_RESTARTS = 3;
+
 /** Of the cost, or of 1 if that is more. A smaller gap is far inside the analysis's own uncertainty. */
 const SETTLED = 0.01;
 
 /** The last linearization holds if it foretold the cost to within this share. */
 const FORETOLD = 0.1;
+
+/** An inner loop that can gain less than this share of its cost counts as solved, whatever its tolerance. */
+const NEGLIGIBLE = 1e-3;
 
 export async function minimize(
   form: Formulation,
@@ -45,7 +51,8 @@ export async function minimize(
   const convergence: Convergence = { outer: [{ iteration: 0, cost }], inner: [] };
   const { outer, inner } = convergence;
   let outcome: Minimization["outcome"] = "unconverged";
-  for (let loop = 0; loop < outerLoops; loop++) {
+  let restarts = 0;
+  for (let loop = 0; loop < outerLoops + restarts; loop++) {
     const before = cost;
     const { decrease, ending } = await form.solve(loop, before, (fall, residual) =>
       inner.push({ iteration: inner.length + 1, cost: fall === null ? null : before - fall, residual }),
@@ -60,10 +67,18 @@ export async function minimize(
       outcome = ending === "solved" && Math.abs(decrease) <= SETTLED * scale ? "converged" : "stalled";
       break;
     }
+    // Once rounding has shown itself it may also spoil a step that seems solved, and so that is held to more.
+    const slack = restarts > 0 ? NEGLIGIBLE : FORETOLD;
     const isForetold =
-      Math.abs(before - decrease - cost) <= FORETOLD * Math.max(cost, 1) + 100 * epsilon * before;
+      Math.abs(before - decrease - cost) <= slack * Math.max(cost, 1) + 100 * epsilon * before;
+    const isRounded = ending === "floored" || (restarts > 0 && ending === "solved" && !isForetold);
+    if (isRounded && restarts < MOST_RESTARTS) restarts++;
     outcome =
-      ending === "broken" ? "stalled" : ending === "solved" && isForetold ? "converged" : "unconverged";
+      ending === "broken" || isRounded
+        ? "stalled"
+        : ending === "solved" && isForetold
+          ? "converged"
+          : "unconverged";
     if (ending === "solved" && decrease <= Math.max(tolerance ** 2, epsilon) * before) break;
   }
   if (form.remaining) {
@@ -90,6 +105,24 @@ async function searchLine(form: Formulation, cost: number, tries: number): Promi
     await form.evaluate();
   }
   return undefined;
+}
+
+/**
+ * For an inner loop whose Hessian is at least I, so that half the residual's square bounds what it can still gain.
+ * The residual's fall alone would not do: one precise observation makes up all of the first, and is fitted in one step.
+ */
+export function judgeInner(
+  { residual, first, cost, decrease }: { residual: number; first: number; cost: number; decrease: number },
+  tolerance: number,
+  epsilon: number,
+): { isDone: boolean; ending: InnerResult["ending"] } {
+  const [floor, left] = [epsilon * first, cost - decrease];
+  const gain = Math.max(residual, floor) ** 2 / 2;
+  const isRounded = residual <= floor || (left <= 10 * epsilon * cost && residual <= tolerance * first);
+  return {
+    isDone: isRounded || (residual <= tolerance * first && gain <= tolerance * left),
+    ending: gain <= Math.max(tolerance, NEGLIGIBLE) * left ? "solved" : isRounded ? "floored" : "stopped",
+  };
 }
 
 export interface Safeguard {

@@ -1,15 +1,15 @@
 /** Puts together what a plan asks for: the covariances, the window, the cost and the form that minimizes it. */
+
 import type { Matrix } from "../backend/matrix.ts";
-import { type Covariance, scaling, sumOfCovariances } from "../covariances/covariance.ts";
+import { type Covariance, sumOfCovariances } from "../covariances/covariance.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { isFree, type Model } from "../dynamics/model.ts";
 import { createWindow } from "../dynamics/window.ts";
 import type { FilterContext } from "../filters/filter.ts";
-import { RandomStream, withNoise } from "../linalg/random.ts";
-import { range } from "../support/arrays.ts";
 import { WindowCost } from "./cost.ts";
 import { type ModifiedCovariance, modifiedCovariance } from "./ecmwf-rrkf.ts";
 import { type EnsembleBackground, ensembleBackground } from "./ensemble-background.ts";
+import { type FirstGuess, firstGuess } from "./first-guess.ts";
 import { incrementalForm } from "./incremental.ts";
 import { errorLawOf } from "./quality-control.ts";
 import { type SaddlePreconditioner, saddleForm } from "./saddle-form.ts";
@@ -21,7 +21,7 @@ import { backgroundVariances } from "./variances.ts";
 import { SINGLE_ESTIMATE } from "./warnings.ts";
 import { penaltyFactors, withHighPass } from "./wave-penalty.ts";
 
-export interface Problem {
+export interface Problem extends FirstGuess {
   readonly cost: WindowCost;
   readonly form: ReturnType<typeof incrementalForm>;
   readonly parallel?: TimeParallel;
@@ -31,10 +31,6 @@ export interface Problem {
   /** B's diagonal. `refresh` must run whenever B has changed. */
   readonly variances: Matrix;
   refresh(): Promise<void>;
-  /** Where weak windows overlap: the control vector's model errors, which `guess` leaves as they are. */
-  readonly errors?: Matrix;
-  /** Sets the control vector to that of the first guess, and runs it. */
-  guess(cycle: number): Promise<void>;
 }
 
 /** An ensemble is centred on `estimate`. */
@@ -70,7 +66,6 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     isSeldomSwept: approximation !== undefined && approximation !== "model",
     coarse: plan.coarse && carrying(plan.coarse),
   });
-  const isRemembering = formName !== undefined && plan.shift < cycles;
   const cost: WindowCost = new WindowCost({
     scheduler,
     window,
@@ -78,7 +73,7 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     covariance,
     modelError: formName && modelErrorCovariance(context, plan),
     penalty,
-    slots: isRemembering ? cycles : plan.shift,
+    slots: plan.keepsObservations ? cycles : plan.shift,
     capacity,
     law: errorLawOf(settings),
   });
@@ -95,13 +90,6 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
       ? stateForm(parallel, settings as ParallelSettings)
       : saddleForm(parallel, settings as ParallelSettings, settings.preconditioner as SaddlePreconditioner);
 
-  const errors = isRemembering
-    ? cost.control.slice(covariance.controls, cost.control.rows - covariance.controls)
-    : undefined;
-  const clear = scheduler.record("copy", (pass) =>
-    pass.clear(errors ? cost.blockOf(cost.control, 0) : cost.control),
-  );
-  const disturb = settings.firstGuessNoise ? disturbance(context, cost, settings.firstGuessNoise) : undefined;
   return {
     cost,
     form,
@@ -110,22 +98,17 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
     ensemble,
     modified,
     variances,
-    errors,
+    ...firstGuess(context, plan, cost, variances),
     async refresh() {
       await findVariances();
       await findPenalty?.run();
-    },
-    async guess(cycle) {
-      await clear.run();
-      await disturb?.(cycle);
-      await cost.run(true);
     },
   };
 }
 
 function modelErrorCovariance(
   { dynamics, modelError }: FilterContext,
-  { settings }: VariationalPlan,
+  { settings, keepsObservations }: VariationalPlan,
 ): Covariance {
   const { scheduler, model } = dynamics;
   const { modelErrorLength: length, modelErrorNugget: nugget, form, firstGuessNoise } = settings;
@@ -134,36 +117,8 @@ function modelErrorCovariance(
   );
   const names = {
     length: "method.modelErrorLength",
-    nugget: form !== "forcing" || firstGuessNoise ? "method.modelErrorNugget" : undefined,
+    nugget:
+      form !== "forcing" || firstGuessNoise || keepsObservations ? "method.modelErrorNugget" : undefined,
   };
   return modelCovariance(dynamics, { length, nugget: length ? nugget : 1 }, deviations, names);
-}
-
-/** Records white noise in each cycle of the first guess, as the model errors that would explain it. */
-function disturbance(
-  { dynamics, seed }: FilterContext,
-  cost: WindowCost,
-  deviation: number,
-): (cycle: number) => Promise<void> {
-  const { scheduler, window, covariance, modelError } = cost.parts;
-  const cycles = window.states.length - 1;
-  const sizes = scheduler.matrix("small matrices", 1, cycles);
-  const draw = withNoise(
-    dynamics.scheduler,
-    new RandomStream(seed, "firstGuess"),
-    { rows: cost.size, columns: cycles },
-    (pass, noise) =>
-      pass.withScratch(cost.size, cycles, (whitened) => {
-        modelError?.inverse?.apply(pass, whitened, noise);
-        scaling(sizes).apply(pass, whitened, whitened);
-        pass.restack(cost.control.slice(covariance.controls, cycles * cost.size), whitened);
-      }),
-  );
-  return async (cycle) => {
-    await scheduler.write(
-      sizes,
-      range(cycles).map((index) => (index < cost.length ? deviation : 0)),
-    );
-    await draw(cycle);
-  };
 }

@@ -19,6 +19,7 @@ import {
   share,
   wholeNumber,
 } from "../support/settings.ts";
+import { formatNumber } from "../support/words.ts";
 import {
   BACKGROUND_SETTINGS,
   type BackgroundPlan,
@@ -26,7 +27,7 @@ import {
   refuseUnless,
 } from "./background-settings.ts";
 import { planEnsemble } from "./ensemble-background.ts";
-import { FEWEST_PENALIZED_STEPS } from "./wave-penalty.ts";
+import { FEWEST_PENALIZED_STEPS, SHORTEST_CUTOFF_STEPS } from "./wave-penalty.ts";
 
 /** The host solves a small problem of this size at every test of the cost. */
 const MOST_ITERATIONS = 2000;
@@ -110,6 +111,8 @@ export interface VariationalPlan {
   readonly settings: GivenSettings & MinimizerSettings;
   readonly window: number;
   readonly shift: number;
+  /** Weak windows that overlap each take all the observations in them. */
+  readonly keepsObservations: boolean;
   readonly background: BackgroundPlan;
   readonly ensemble?: Method;
   readonly coarse?: Model;
@@ -171,6 +174,10 @@ export function planVariational(
   const form = name === "4dvar" && constraint === "weak" ? (given.form ?? "forcing") : undefined;
   const isParallel = form === "state" || form === "saddle";
   checkForm(given, form);
+  if (form && window % shift !== 0)
+    throw new InputError(
+      `method.window is ${window} and method.shift is ${shift}, and a weak window must start where an earlier one ended. Make it a multiple of the shift.`,
+    );
   refuseUnless(window > 0, given, ["innerModel", "penalty"], "a window of 1 or more");
   refuseUnless(Boolean(given.penalty), given, ["penaltyCutoff"], "method.penalty");
   const isLinear = window === 0 && !circumstances.operators;
@@ -208,6 +215,11 @@ export function planVariational(
       `method.penalty filters the window's steps, and needs ${FEWEST_PENALIZED_STEPS} or more${coarse ? ", of method.innerModel too" : ""}. Raise method.window.`,
     );
   }
+  const shortest = SHORTEST_CUTOFF_STEPS * Math.max(model.dt, (coarse ?? model).dt);
+  if (given.penaltyCutoff !== undefined && given.penaltyCutoff < shortest * (1 - 1e-9))
+    throw new InputError(
+      `method.penaltyCutoff is ${given.penaltyCutoff}, and the shortest period that the steps can filter is ${formatNumber(shortest)}. Raise it.`,
+    );
   if (rank) {
     resolveNorm(model, given.norm ?? "euclidean", "method.norm");
     requireRank(model, rank, "method.rank");
@@ -241,7 +253,15 @@ export function planVariational(
     ...(isSampled && { samples: given.samples ?? 16 }),
     ...(isModel(given.innerModel) && { innerModel: { name: given.innerModel.name } }),
   };
-  return { settings, window, shift, background, ensemble, coarse };
+  return {
+    settings,
+    window,
+    shift,
+    keepsObservations: form !== undefined && shift < window,
+    background,
+    ensemble,
+    coarse,
+  };
 }
 
 function checkForm(given: GivenSettings, form: GivenSettings["form"]): void {

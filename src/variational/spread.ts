@@ -2,6 +2,8 @@ import type { Matrix } from "../backend/matrix.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
 import { differencePropagator } from "../dynamics/propagator.ts";
 import type { FilterContext } from "../filters/filter.ts";
+import { upload } from "../linalg/exchange.ts";
+import { HostMatrix } from "../linalg/host.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
 import { recordReduction } from "../linalg/reductions.ts";
 import { ifPositive } from "../stencil/expression.ts";
@@ -10,14 +12,14 @@ import type { VariationalPlan } from "./settings.ts";
 import { errorSampler, lanczosVariances, recordSampleVariances } from "./variances.ts";
 import { SINGLE_ESTIMATE } from "./warnings.ts";
 
-/** The forecast of a variational estimate, and the variances that go with it. They never act on an analysis. */
+/** The forecast of a variational estimate, and the variances that go with it. */
 export interface Spread {
   readonly variances: Matrix;
   readonly matrices: Readonly<Record<string, Matrix>>;
   start(): Promise<void>;
   advance(cycle: number): Promise<void>;
-  /** After that, once B is the next analysis's. */
-  afterForecast(): Promise<void>;
+  /** After that, once B is the next analysis's. `cycles` have passed since the last. */
+  afterForecast(cycles: number): Promise<void>;
   afterAnalysis(cycle: number): Promise<void>;
 }
 
@@ -46,7 +48,21 @@ export function trackSpread(
       settings.variances === "lanczos" && form.pairs
         ? lanczosVariances(cost, form.pairs, variances)
         : undefined;
-    return { ...plain(), afterAnalysis: async () => reduce?.() };
+    // With no samples to carry it, the model's error is simply added.
+    const widen =
+      modelError &&
+      upload(scheduler, "variances", 1, 1, (pass, added) =>
+        pass.assign(variances, [problem.variances, dynamics.support, added], (own, free, more) =>
+          own.add(more.mul(free)),
+        ),
+      );
+    return {
+      ...plain(),
+      afterForecast: widen
+        ? (cycles) => widen(HostMatrix.columnVector([cycles * context.modelError ** 2]))
+        : reset,
+      afterAnalysis: async () => reduce?.(),
+    };
   }
 
   const samples = dynamics.states("error samples", settings.samples);

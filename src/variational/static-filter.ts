@@ -1,3 +1,4 @@
+/** The cycle of the methods with fixed errors and no minimization: a forecast, and an analysis in place. */
 import type { Matrix } from "../backend/matrix.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
 import { singleEstimate } from "../filters/estimate.ts";

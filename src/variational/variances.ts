@@ -1,8 +1,9 @@
 /** Estimates of the error variances that a minimization leaves, without ever forming the Hessian's inverse. */
+
 import type { Matrix } from "../backend/matrix.ts";
 import { type Covariance, lowRankUpdate } from "../covariances/covariance.ts";
 import { upload } from "../linalg/exchange.ts";
-import { tabulate } from "../linalg/host.ts";
+import { HostMatrix, tabulate } from "../linalg/host.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
 import { recordRowSquares } from "../linalg/reductions.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
@@ -10,7 +11,8 @@ import type { Scheduler } from "../scheduler/scheduler.ts";
 import { blockSolver } from "./block-solver.ts";
 import type { RitzPairs } from "./conjugate-gradients.ts";
 import type { WindowCost } from "./cost.ts";
-import { windowSweeps } from "./sweeps.ts";
+import { GAUSSIAN } from "./quality-control.ts";
+import { type WindowSweeps, windowSweeps } from "./sweeps.ts";
 
 /** For a covariance whose diagonal only samples can tell. They know it to a fifth. */
 const DIAGONAL_SAMPLES = 64;
@@ -100,11 +102,12 @@ export function errorSampler(
     const perturbBackground = withNoise(scheduler, stream, input, (pass, noise) =>
       pass.assign(pulls, [output, noise], (pull, own) => pull.add(own)),
     );
-    const solve = blockSolver(scheduler, sweeps, pulls);
+    const weighed = weighedSweeps(cost, sweeps);
+    const solve = blockSolver(scheduler, weighed, pulls);
     const enter = scheduler.copying(input, pulls);
     shape = async (cycle) => {
       await perturbObservations(2 * cycle + 1);
-      await sweeps.backward();
+      await weighed.backward();
       await perturbBackground(2 * cycle);
       await solve(iterations, SAMPLE_TOLERANCE);
       await enter.run();
@@ -114,5 +117,24 @@ export function errorSampler(
     await shape(cycle);
     await sweeps.forward();
     await take.run();
+  };
+}
+
+/** Under quality control each observation informs by the weight that it ended with, and a rejected one not at all. */
+function weighedSweeps(
+  { parts: { scheduler, law }, misfits }: WindowCost,
+  sweeps: WindowSweeps,
+): WindowSweeps {
+  if (law === GAUSSIAN) return sweeps;
+  const observed = sweeps.residual.slice(0, misfits.length);
+  const scale = upload(scheduler, "variances", misfits.length, 1, (pass, roots) =>
+    pass.assign(observed, [observed, roots], (own, root) => own.mul(root)),
+  );
+  const weigh = (): Promise<void> =>
+    scale(HostMatrix.columnVector(misfits.map((misfit) => Math.sqrt(law.weight(misfit)))));
+  return {
+    ...sweeps,
+    forward: () => sweeps.forward().then(weigh),
+    backward: () => weigh().then(sweeps.backward),
   };
 }

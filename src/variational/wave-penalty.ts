@@ -11,6 +11,7 @@ import { remember } from "../support/arrays.ts";
 
 /** A filter needs a step to either side of the middle, and a cutoff above two steps. */
 export const FEWEST_PENALIZED_STEPS = 7;
+export const SHORTEST_CUTOFF_STEPS = 3;
 
 /** The model with the high-pass filter of the current window as its running sum. The cutoff is by default half the window. */
 export function withHighPass(
@@ -23,7 +24,10 @@ export function withHighPass(
   const weightsOver = (steps: number): number[] => {
     if (steps < FEWEST_PENALIZED_STEPS) return [];
     const reach = Math.floor((steps - 1) / 2);
-    const { weights } = dolphChebyshevFilter(reach, Math.max(3, cutoff === undefined ? reach : cutoff / dt));
+    const { weights } = dolphChebyshevFilter(
+      reach,
+      Math.max(SHORTEST_CUTOFF_STEPS, cutoff === undefined ? reach : cutoff / dt),
+    );
     return weights.map((weight, step) => Number(step === reach) - weight);
   };
   return withRunningSum(model, (time) => {

@@ -113,7 +113,7 @@ test.each([
       },
     },
   ],
-  [{ name: "4dvar", window: 3, shift: 2, form: "state", outerLoops: 2 }],
+  [{ name: "4dvar", window: 4, shift: 2, form: "state", outerLoops: 2 }],
   [{ name: "ecmwf-rrkf", rank: 3, vectorIterations: 2 }],
   [{ name: "oi", radius: 4, leaveOneOut: 2 }],
   [{ name: "oi", length: 1, leaveOneOut: 2 }],

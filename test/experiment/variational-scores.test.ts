@@ -110,6 +110,18 @@ test("with model error, a longer sliding window filters as well and smooths bett
 });
 
 if (IS_LONG)
+  test("with little model error, a sliding window far longer than an error's doubling time still gains", async () => {
+    const score = (window) =>
+      medianOf("sakov2008-l96", {
+        cycles: 240,
+        burnIn: 60,
+        modelError: 0.01,
+        method: { name: "4dvar", window, shift: 2, variances: "none" },
+      });
+    expect(await score(30)).toBeLessThan(await score(6));
+  });
+
+if (IS_LONG)
   test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
     for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
       const score = async (more) =>

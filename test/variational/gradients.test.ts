@@ -2,7 +2,8 @@ import { inverse, Matrix } from "ml-matrix";
 import { expect, test } from "vitest";
 import { bindNorm } from "../../src/dynamics/norm.ts";
 import { createWindow } from "../../src/dynamics/window.ts";
-import { assimilate, hessianVectors } from "../../src/index.ts";
+import { checkHessianRequest } from "../../src/experiment/hessian.ts";
+import { assimilate, hessianVectors, presets } from "../../src/index.ts";
 import { symmetricEigensystem } from "../../src/linalg/host.ts";
 import { hessianSolver } from "../../src/variational/hessian-vectors.ts";
 import { minimize } from "../../src/variational/outer-loops.ts";
@@ -208,6 +209,12 @@ test("Hessian singular vectors are those of the dense analysis covariance", asyn
       forecast.vectors.getColumn(0).map((own) => Math.abs(own) * values[0]),
     ),
   ).toBeLessThan(1e-2);
+});
+
+test("the Hessian of an oi experiment has oi's background, whose default scale is not 3dvar's", () => {
+  const experiment = { ...presets["sakov2008-l96"].experiment, method: { name: "oi" } };
+  const { settings } = checkHessianRequest(experiment, lorenz96State(40), { rank: 2 }).experiment.method;
+  expect(settings.backgroundScale).toBe(1);
 });
 
 test("the reduced-rank filter's new covariance agrees with the Kalman filter's along its vectors", () =>

@@ -70,6 +70,18 @@ test("one observation converges in one iteration, to the cost that its innovatio
   expect(cost.final).toBeCloseTo(innovation ** 2 / (2 * (0.25 + 0.64)), 3);
 });
 
+test.each(["cg", "lbfgs"])(
+  "one precise observation does not end %s before the others are fitted",
+  async (minimizer) => {
+    const table = tableOver([1]).concat({ cycle: 1, x: 4, value: 3, std: 1e-3 });
+    const exact = kalmanUpdate({ mean: forecastOf(START, 1), covariance: B }, observationsOf(table, 1)).mean;
+    const { estimate, minimizations } = await run({ name: "3dvar", minimizer, tolerance: undefined }, table);
+    expect(minimizations.converged).toBe(1);
+    // The default tolerance leaves a few per cent. Fitting the precise one alone would leave over a third.
+    expect(relativeError(estimate, exact)).toBeLessThan(0.05);
+  },
+);
+
 test("the Lanczos variances are exact with every pair, and too high with fewer", async () => {
   const table = tableOver([1]);
   const exact = kalmanUpdate({ mean: START, covariance: B }, observationsOf(table, 1)).covariance.diag();
@@ -95,6 +107,43 @@ test.each([
   );
 });
 
+test("an observation that quality control rejects takes no variance away", async () => {
+  const [table, samples] = [tableOver([1]), 1000];
+  const gross = { cycle: 1, x: 7, value: 1e3, std: 0.2 };
+  const method = {
+    name: "3dvar",
+    qualityControl: true,
+    gaussianIterations: 0,
+    variances: "randomization",
+    samples,
+  };
+  const spread = await lastSpread(method, [{ ...table[0], value: forecastOf(START, 1)[1] }, gross]);
+  expect(Math.abs(spread[7] / 0.64 - 1)).toBeLessThan(3 * Math.sqrt(2 / samples));
+  expect(spread[1]).toBeLessThan(0.32);
+});
+
+test("with no estimate of the variances, a weak forecast has the background's and the model error's", async () => {
+  const table = [{ cycle: 2, x: 4, value: 3, std: 0.5 }];
+  const { innovations } = await run(
+    { name: "4dvar", window: 2, shift: 2, variances: "none", modelError: 0.4 },
+    table,
+  );
+  expect(innovations.x.expectedRms ** 2).toBeCloseTo(0.64 + 2 * 0.16 + 0.25, 4);
+});
+
+test("the background check passes a difference of two nodes that the background's errors explain", async () => {
+  const footprints = [
+    { footprint: "slope", element: 2, weight: 1 },
+    { footprint: "slope", element: 8, weight: -1 },
+  ];
+  const forecast = forecastOf(START, 1);
+  const table = [{ cycle: 1, footprint: "slope", value: forecast[2] - forecast[8] + 1, std: 0.01 }];
+  const { observations } = await run({ name: "3dvar" }, table, {
+    observations: { table, footprints, backgroundCheck: 3 },
+  });
+  expect(observations).toMatchObject({ used: 1, rejected: 0 });
+});
+
 const WINDOW = { name: "4dvar", window: 4, shift: 4, variances: "none" };
 
 test.each([[{}], [{ minimizer: "lbfgs" }], [{ preconditioner: "none" }]])(
@@ -118,20 +167,21 @@ test("the next window starts from the analysis, and a last short one is analysed
   ).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
 });
 
-test.each(["forcing", "state", "saddle"])(
-  "a sliding weak window in the %s form is the Kalman filter over all its cycles",
-  async (form) => {
-    const table = tableOver([1, 2, 4]);
-    const method = { name: "4dvar", window: 4, form, ...MODEL_ERROR, variances: "none" };
-    const { estimate, minimizations } = await run(method, table);
-    expect(minimizations.converged).toBe(3);
-    // Each window's start is the last one's, so the observations have moved its mean before.
-    const { estimate: settled } = await run({ ...method, backgroundStd: 1e-3 }, table);
-    const exact = kalmanOver(table, { covariance: ringCovariance(1e-3, 1.2, 0.05), noise: Q, last: 4 }).mean;
-    expect(relativeError(settled, exact)).toBeLessThan(2e-3);
-    expect(relativeError(estimate, exact)).toBeGreaterThan(0.1);
-  },
-);
+test.each([
+  [{ form: "forcing", window: 3, shift: 1 }],
+  [{ form: "forcing", window: 4, shift: 2, firstGuessNoise: 0.1 }],
+  [{ form: "state", window: 2, shift: 1 }],
+  [{ form: "saddle", window: 4, shift: 2 }],
+])("a sliding weak window with %o is the Kalman filter from the estimate at its start", async (method) => {
+  const table = tableOver([1, 2, 4, 5]).concat({ cycle: 8, x: 3, value: 1, std: 0.5 });
+  const estimateAt = (last) => {
+    if (last === 0) return START;
+    const first = Math.max(0, last - method.window);
+    return kalmanOver(table, { mean: estimateAt(first), covariance: B, noise: Q, first, last }).mean;
+  };
+  const { estimate } = await run({ ...WINDOW, ...MODEL_ERROR, ...method }, table);
+  expect(relativeError(estimate, estimateAt(8))).toBeLessThan(IS_DOUBLE ? 1e-7 : 2e-3);
+});
 
 test("a sliding window uses each observation once, and takes its background from inside the last", async () => {
   const table = tableOver([1, 2, 4]);

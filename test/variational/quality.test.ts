@@ -132,6 +132,16 @@ test.each([
     { method: { name: "4dvar", modelError: 1, preconditioner: "triangular" } },
     /cannot be triangular in the forcing form/,
   ],
+  [
+    "sakov2008-l96",
+    { method: { name: "4dvar", window: 3, shift: 2, modelError: 0.1 } },
+    /multiple of the shift/,
+  ],
+  [
+    "sakov2008-l96",
+    { method: { name: "4dvar", window: 8, penalty: 1, penaltyCutoff: 0.1 } },
+    /shortest period .* is 0.15/,
+  ],
   ["sakov2008-l96", { method: { name: "4dvar", penalty: 1 } }, /needs 7 or more. Raise method.window/],
   ["sakov2008-l96", { method: { name: "3dvar", qualityControl: true, minimizer: "cg" } }, /cg cannot take/],
   [

@@ -1,3 +1,4 @@
+/** The arrays and tables that commands read. */
 import type { Model } from "../../dynamics/model.ts";
 import { LARGEST_ARRAY_FILE } from "../../io/datasets.ts";
 import { readInput } from "../../io/files.node.ts";
