@@ -29,6 +29,8 @@ function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
     GYRE_TEST_DEVICE: JSON.stringify(device),
     GYRE_TEST_LONG: name.startsWith("validate") ? "yes" : "no",
+    // These small cases spend their time in llvmpipe's compiler. The commands' tests and the validation leave it optimizing.
+    ...(name === "test:webgpu" && { GALLIVM_PERF: "nopt" }),
   };
   // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
   const workers = { pool: "forks", isolate: false };

@@ -6,7 +6,7 @@ import { RunFolder } from "../../src/experiment/output/run-folder.node.ts";
 import { runResolved } from "../../src/experiment/run.ts";
 import { openDevice } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { DEVICE, useDevice } from "../support/device.ts";
+import { DEVICE, IS_LONG, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { useFolder } from "../support/processes.ts";
 import { lorenz96State } from "../support/reference.ts";
@@ -65,7 +65,7 @@ const WELLS = {
   observations: { network: "rays", sources: 2, receivers: 2, firstCycle: 1, std: 0.1 },
 };
 
-test.each([
+const CASES = [
   [
     { name: "subspace-ekf", rank: 4 },
     {
@@ -121,30 +121,39 @@ test.each([
     { name: "cressman", passes: 2 },
     { initial: lorenz96State(12), observations: { table, thinning: 1 } },
   ],
-])("%o, stopped twice and resumed, gives the bits of an unbroken run", async (method, changes) => {
-  const [whole, broken] = [`whole${count}`, `broken${count++}`];
-  const settings = { ...TWIN, ...changes, method };
-  // A folder with nothing to resume starts afresh.
-  const expected = await run(whole, settings);
+];
 
-  const controller = new AbortController();
-  await expect(
-    run(broken, settings, {
-      signal: controller.signal,
-      onCycle: ({ cycle }) => cycle === 2 && controller.abort(),
-    }),
-  ).rejects.toThrow(/aborted/);
-  const seen = [];
-  // A failure leaves output past its checkpoint, which must be written again.
-  const crash = ({ cycle }) => {
-    if (seen.push(cycle) === 4) throw new Error("crashed");
-  };
-  await expect(run(broken, settings, { onCycle: crash })).rejects.toThrow(/crashed/);
-  expect(seen).toEqual([3, 4, 5, 6]);
-  expect(await run(broken, settings)).toEqual(expected);
-  expect(contentsOf(broken)).toEqual(contentsOf(whole));
-  expect(await run(broken, settings, { onCycle: () => expect.unreachable() })).toEqual(expected);
-});
+/** What a method saves is the same on every device, so the others try one of each family until `npm run validate`. */
+const isTried = ([{ name }]) =>
+  IS_LONG || DEVICE.backend === "cpu" || ["rrkf", "svkf", "letkf", "3dvar"].includes(name);
+
+test.each(CASES.filter(isTried))(
+  "%o, stopped twice and resumed, gives the bits of an unbroken run",
+  async (method, changes) => {
+    const [whole, broken] = [`whole${count}`, `broken${count++}`];
+    const settings = { ...TWIN, ...changes, method };
+    // A folder with nothing to resume starts afresh.
+    const expected = await run(whole, settings);
+
+    const controller = new AbortController();
+    await expect(
+      run(broken, settings, {
+        signal: controller.signal,
+        onCycle: ({ cycle }) => cycle === 2 && controller.abort(),
+      }),
+    ).rejects.toThrow(/aborted/);
+    const seen = [];
+    // A failure leaves output past its checkpoint, which must be written again.
+    const crash = ({ cycle }) => {
+      if (seen.push(cycle) === 4) throw new Error("crashed");
+    };
+    await expect(run(broken, settings, { onCycle: crash })).rejects.toThrow(/crashed/);
+    expect(seen).toEqual([3, 4, 5, 6]);
+    expect(await run(broken, settings)).toEqual(expected);
+    expect(contentsOf(broken)).toEqual(contentsOf(whole));
+    expect(await run(broken, settings, { onCycle: () => expect.unreachable() })).toEqual(expected);
+  },
+);
 
 test("when the device is lost in mid-run the call rejects, and the checkpoint survives", async () => {
   const settings = { ...TWIN, method: { name: "etkf", members: 6 } };

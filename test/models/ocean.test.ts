@@ -6,7 +6,11 @@ import { fixture, length, relativeError } from "../support/numbers.ts";
 
 const holder = useDevice();
 const cases = ["qg-small", ...(HAS_TIME ? ["ahanin2008-qg"] : []), "sakov2008-qg"].flatMap((name) =>
-  [1, 3, ...(IS_LONG || name === "qg-small" ? [64] : [])].map((members) => [name, members]),
+  [
+    1,
+    ...(HAS_TIME || name === "qg-small" ? [3] : []),
+    ...(IS_LONG || (HAS_TIME && name === "qg-small") ? [64] : []),
+  ].map((members) => [name, members]),
 );
 
 test.for(cases)(

@@ -4,7 +4,7 @@ import { partsOf } from "../../src/dynamics/model.ts";
 import { createModel, defineModel, periodic, presets, total } from "../../src/index.ts";
 import { stageGraph } from "../../src/stencil/stages.ts";
 import { range } from "../../src/support/arrays.ts";
-import { useDevice } from "../support/device.ts";
+import { HAS_TIME, useDevice } from "../support/device.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { jacobian } from "../support/reference.ts";
 import { linearSweeps } from "../support/sweeps.ts";
@@ -20,7 +20,7 @@ test("a Runge-Kutta update shares the kernel of its tendency", () => {
 });
 
 test("a stencil that reads more fields than a kernel can bind is split, and still right", async () => {
-  const [count, size] = [20, 3];
+  const [count, size] = [HAS_TIME ? 20 : 11, 3];
   const names = range(count).map((index) => `field${index}`);
   const model = defineModel({
     grid: periodic(size),

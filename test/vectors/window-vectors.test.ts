@@ -20,19 +20,22 @@ const largestGap = (values, expected) =>
   Math.max(...values.map((value, index) => Math.abs(value / expected[index] - 1)));
 
 describe("singular vectors", () => {
-  test.for([1, 10, 75, size])("of rank %i match the dense float64 Jacobian's", async (rank, { annotate }) => {
-    const result = await computeVectors(holder.device, ring, state, { kind: "singular", rank });
-    const gap = largestGap(result.values, new SingularValueDecomposition(dense).diagonal);
-    await annotate(`largest gap ${gap.toExponential(1)}`);
-    expect(result.converged).toBe(true);
-    expect(gap).toBeLessThan(1e-3);
-    const vectors = columnsOf(result);
-    const evolved = dense.mmul(vectors);
-    expect(relativeError(vectors.transpose().mmul(vectors), Matrix.eye(rank))).toBeLessThan(1e-5);
-    expect(relativeError(evolved.transpose().mmul(evolved), Matrix.diag(result.values).pow(2))).toBeLessThan(
-      1e-5,
-    );
-  });
+  test.for(HAS_TIME ? [1, 10, 75, size] : [10, size])(
+    "of rank %i match the dense float64 Jacobian's",
+    async (rank, { annotate }) => {
+      const result = await computeVectors(holder.device, ring, state, { kind: "singular", rank });
+      const gap = largestGap(result.values, new SingularValueDecomposition(dense).diagonal);
+      await annotate(`largest gap ${gap.toExponential(1)}`);
+      expect(result.converged).toBe(true);
+      expect(gap).toBeLessThan(1e-3);
+      const vectors = columnsOf(result);
+      const evolved = dense.mmul(vectors);
+      expect(relativeError(vectors.transpose().mmul(vectors), Matrix.eye(rank))).toBeLessThan(1e-5);
+      expect(
+        relativeError(evolved.transpose().mmul(evolved), Matrix.diag(result.values).pow(2)),
+      ).toBeLessThan(1e-5);
+    },
+  );
 
   test("in a weighted norm are those of W F W^-1, scaled back", async () => {
     const weights = Array.from(randomValues(size, 1), (value) => 3 ** value);
