@@ -31,6 +31,8 @@ function project(name, device, include, exclude = [], minutes = 10) {
     GYRE_TEST_LONG: name.startsWith("validate") ? "yes" : "no",
     // These small cases spend their time in llvmpipe's compiler. The commands' tests and the validation leave it optimizing.
     ...(name === "test:webgpu" && { GALLIVM_PERF: "nopt" }),
+    // Node parses a whole bundle of certificates at each start, and these hundreds of commands need none.
+    ...(name === "test:once" && { NODE_EXTRA_CA_CERTS: "" }),
   };
   // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
   const workers = { pool: "forks", isolate: false };

@@ -299,8 +299,10 @@ describe("another service", () => {
   const open = async (...args) => started[started.push(await serve(...args)) - 1];
   afterEach(() => Promise.all(started.splice(0).map((service) => service.stop())));
 
+  const experiment = { ...SHORT, cycles: 2400 };
+  let expected = null;
+
   test.each(["SIGKILL", "SIGTERM"])("resumes its jobs after %s, to the same result", async (signal) => {
-    const experiment = { ...SHORT, cycles: 2400 };
     const first = await open(join(folder.path, signal));
     const before = clientOf(first);
     const jobs = [await before.submit(experiment), await before.submit(SHORT)];
@@ -310,7 +312,7 @@ describe("another service", () => {
       JSON.parse(readFileSync(join(folder.path, signal, jobs[0].slice(6), "job.json"), "utf8")),
     ).toMatchObject({ format: "gyre-job", version: 1, status: "running" });
     const { outcome } = clientOf(await open(join(folder.path, signal)));
-    const expected = await onCpu((device) => runExperiment(device, experiment));
+    expected ??= await onCpu((device) => runExperiment(device, experiment));
     expect([(await outcome(jobs[0])).result.rmse, (await outcome(jobs[1])).status]).toEqual([
       expected.rmse,
       "succeeded",

@@ -35,16 +35,25 @@ const run = async (experiment, options, device = holder.device) => {
 };
 
 describe("in steady cycling", () => {
+  const cache = memoryCache();
+
   test.each([
     [{ name: "svkf", rank: 6, tolerance: 1e-3, norm: "energy" }, 0],
-    [{ name: "svkf", rank: 6, trajectoryMemory: 75_000 * BYTES }, 0.1],
     [{ name: "lfkf", rank: 6 }, 0],
-    [{ name: "lfkf", rank: 6, tangent: true, warmStart: false }, 0.1],
-    [{ name: "etkf", members: 6, rotate: true }, 0.1],
     [{ name: "letkf", members: 6, radius: 20, relaxation: 0.5 }, 0],
+    ...(HAS_TIME
+      ? [
+          [{ name: "svkf", rank: 6, trajectoryMemory: 75_000 * BYTES }, 0.1],
+          [{ name: "lfkf", rank: 6, tangent: true, warmStart: false }, 0.1],
+          [{ name: "etkf", members: 6, rotate: true }, 0.1],
+        ]
+      : []),
   ])("%o creates nothing, and moves less than one state", async (method, modelError) => {
     const counters = [];
-    await run({ ...OCEAN, method, modelError }, { onCycle: () => counters.push(holder.device.counters()) });
+    await run(
+      { ...OCEAN, method, modelError },
+      { cache, onCycle: () => counters.push(holder.device.counters()) },
+    );
     const [first, second, , , last] = counters;
     expect(last.pipelinesCreated).toBe(first.pipelinesCreated);
     expect(last.buffersCreated).toBe(second.buffersCreated);
@@ -61,9 +70,8 @@ describe("in steady cycling", () => {
 describe("results", () => {
   test.each([
     RING.method,
-    { name: "lfkf", rank: 8 },
     { name: "etkf", members: 9, rotate: true },
-    { name: "ekf" },
+    ...(HAS_TIME ? [{ name: "lfkf", rank: 8 }, { name: "ekf" }] : []),
   ])("of %o are the same bits for the same seed, on a fresh device and from the cache", async (method) => {
     const cache = memoryCache();
     const fresh = await openDevice(DEVICE);
@@ -72,17 +80,18 @@ describe("results", () => {
     expect((await run({ ...RING, method, seed: 17 }, { cache })).truth).not.toEqual(cold.truth);
   });
 
-  test("share their truth, observations and open loop whatever the method", async () => {
-    const [reduced, full, ensemble] = [
-      await run({ ...RING, initialError: 1, method: { name: "svkf", rank: 24 } }),
-      await run({ ...RING, initialError: 1, method: { name: "ekf" } }),
-      await run({ ...RING, initialError: 1, method: { name: "etkf", members: 5 } }),
-    ];
-    expect(ensemble.truth).toEqual(full.truth);
-    expect(ensemble.rmse.openLoop).toBe(full.rmse.openLoop);
-    // The two are the same filter, so they agree only if they saw the same observations.
-    expect(reduced.rmse.analysis / full.rmse.analysis).toBeCloseTo(1, 4);
-  });
+  if (HAS_TIME)
+    test("share their truth, observations and open loop whatever the method", async () => {
+      const [reduced, full, ensemble] = [
+        await run({ ...RING, initialError: 1, method: { name: "svkf", rank: 24 } }),
+        await run({ ...RING, initialError: 1, method: { name: "ekf" } }),
+        await run({ ...RING, initialError: 1, method: { name: "etkf", members: 5 } }),
+      ];
+      expect(ensemble.truth).toEqual(full.truth);
+      expect(ensemble.rmse.openLoop).toBe(full.rmse.openLoop);
+      // The two are the same filter, so they agree only if they saw the same observations.
+      expect(reduced.rmse.analysis / full.rmse.analysis).toBeCloseTo(1, 4);
+    });
 
   test("are scored over the state, and averaged after the burn-in", async () => {
     const { curve, rmse, estimate, truth, observationStd } = await run(RING);
@@ -206,24 +215,25 @@ if (HAS_TIME)
     });
   });
 
-test("a run that cannot fit says what it needs, which is what it would allocate, before allocating", async () => {
-  const experiment = { ...OCEAN, method: { name: "svkf", rank: 6, trajectoryMemory: "1GB" } };
-  const tight = await openDevice({ ...DEVICE, memoryLimit: 2e6 });
-  const failure = await runExperiment(tight, experiment).catch((error) => error);
-  expect(failure).toBeInstanceOf(InputError);
-  expect(tight.counters()).toMatchObject({ buffersCreated: 0, dispatches: 0 });
-  tight.dispose();
-  let allocated = 0;
-  const before = holder.device.counters().liveBytes;
-  await run(experiment, {
-    onCycle: () => {
-      allocated = holder.device.counters().liveBytes - before;
-    },
+if (HAS_TIME)
+  test("a run that cannot fit says what it needs, which is what it would allocate, before allocating", async () => {
+    const experiment = { ...OCEAN, method: { name: "svkf", rank: 6, trajectoryMemory: "1GB" } };
+    const tight = await openDevice({ ...DEVICE, memoryLimit: 2e6 });
+    const failure = await runExperiment(tight, experiment).catch((error) => error);
+    expect(failure).toBeInstanceOf(InputError);
+    expect(tight.counters()).toMatchObject({ buffersCreated: 0, dispatches: 0 });
+    tight.dispose();
+    let allocated = 0;
+    const before = holder.device.counters().liveBytes;
+    await run(experiment, {
+      onCycle: () => {
+        allocated = holder.device.counters().liveBytes - before;
+      },
+    });
+    expect(failure.message).toContain(
+      `needs ${Number((allocated / 1e6).toPrecision(3))} MB of memory and 2 MB is available`,
+    );
   });
-  expect(failure.message).toContain(
-    `needs ${Number((allocated / 1e6).toPrecision(3))} MB of memory and 2 MB is available`,
-  );
-});
 
 test("a run stops when its signal is aborted", async () => {
   const controller = new AbortController();
@@ -233,36 +243,45 @@ test("a run stops when its signal is aborted", async () => {
   expect(seen).toEqual([0, 1, 2]);
 });
 
-test("a truth that model error drives out of the basin is named", async () => {
-  const experiment = {
-    model: { name: "henon" },
-    modelError: 0.3,
-    cycles: 500,
-    method: { name: "ekf", modelError: 0 },
-  };
-  await expect(run(experiment)).rejects.toThrow(/blew up in cycle \d+, in the truth/);
-});
+if (HAS_TIME)
+  test("a truth that model error drives out of the basin is named", async () => {
+    const experiment = {
+      model: { name: "henon" },
+      modelError: 0.3,
+      cycles: 500,
+      method: { name: "ekf", modelError: 0 },
+    };
+    await expect(run(experiment)).rejects.toThrow(/blew up in cycle \d+, in the truth/);
+  });
 
-test("a full-rank filter does not take a small sample's missing directions for certain", async () => {
-  const warnings = [];
-  const experiment = {
-    ...RING,
-    modelError: 0,
-    cycles: 60,
-    burnIn: 30,
-    observations: { std: 0.2 },
-    method: { name: "ekf", inflation: 1.05 },
-  };
-  const { rmse } = await run(experiment, { onWarning: (text) => warnings.push(text) });
-  expect([rmse.analysis < 0.2, warnings]).toEqual([true, []]);
-});
+if (HAS_TIME)
+  test("a full-rank filter does not take a small sample's missing directions for certain", async () => {
+    const warnings = [];
+    const experiment = {
+      ...RING,
+      modelError: 0,
+      cycles: 60,
+      burnIn: 30,
+      observations: { std: 0.2 },
+      method: { name: "ekf", inflation: 1.05 },
+    };
+    const { rmse } = await run(experiment, { onWarning: (text) => warnings.push(text) });
+    expect([rmse.analysis < 0.2, warnings]).toEqual([true, []]);
+  });
 
-test("a filter that has diverged is reported", async () => {
-  const warnings = [];
-  const experiment = { ...RING, modelError: 0, cycles: 60, burnIn: 30, method: { name: "etkf", members: 3 } };
-  await run(experiment, { onWarning: (text) => warnings.push(text) });
-  expect(warnings).toEqual([expect.stringMatching(/has diverged/)]);
-});
+if (HAS_TIME)
+  test("a filter that has diverged is reported", async () => {
+    const warnings = [];
+    const experiment = {
+      ...RING,
+      modelError: 0,
+      cycles: 60,
+      burnIn: 30,
+      method: { name: "etkf", members: 3 },
+    };
+    await run(experiment, { onWarning: (text) => warnings.push(text) });
+    expect(warnings).toEqual([expect.stringMatching(/has diverged/)]);
+  });
 
 test("forcing is never asked for before time 0", async () => {
   const map = ({ x }, clock) => ({ x: x(1).mul(3).sin().add(clock(Math.sqrt).tanh()) });

@@ -10,21 +10,22 @@ const cache = memoryCache();
 const run = (preset, changes, options) =>
   runExperiment(holder.device, { ...presets[preset].experiment, ...changes }, { cache, ...options });
 
-test("on advection rank 51 equals kalman, and rank 50 does not", async () => {
-  const results = [];
-  for (const method of [{ name: "kalman" }, { name: "rrkf", rank: 51 }, { name: "rrkf", rank: 50 }])
-    results.push(await run("schmidt2023-advection", { method }));
-  const [dense, enough, short] = results;
-  expect(relativeError(enough.estimate, dense.estimate)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-  expect(Math.abs(enough.logLikelihood / dense.logLikelihood - 1)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-  // What the mean misses depends on the truth's share of one direction. The variance that is missed does not.
-  const lost = ({ spread }) => Math.abs(1 - (spread.analysis / dense.spread.analysis) ** 2);
-  expect(lost(enough)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-  expect(lost(short)).toBeGreaterThan(0.5 / 51);
-  expect(relativeError(short.estimate, dense.estimate)).toBeGreaterThan(
-    100 * relativeError(enough.estimate, dense.estimate),
-  );
-});
+if (IS_LONG)
+  test("on advection rank 51 equals kalman, and rank 50 does not", async () => {
+    const results = [];
+    for (const method of [{ name: "kalman" }, { name: "rrkf", rank: 51 }, { name: "rrkf", rank: 50 }])
+      results.push(await run("schmidt2023-advection", { method }));
+    const [dense, enough, short] = results;
+    expect(relativeError(enough.estimate, dense.estimate)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+    expect(Math.abs(enough.logLikelihood / dense.logLikelihood - 1)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+    // What the mean misses depends on the truth's share of one direction. The variance that is missed does not.
+    const lost = ({ spread }) => Math.abs(1 - (spread.analysis / dense.spread.analysis) ** 2);
+    expect(lost(enough)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+    expect(lost(short)).toBeGreaterThan(0.5 / 51);
+    expect(relativeError(short.estimate, dense.estimate)).toBeGreaterThan(
+      100 * relativeError(enough.estimate, dense.estimate),
+    );
+  });
 
 test("solonen2016-lorenz2 scores at most 0.26", async ({ annotate }) => {
   const scores = [];
@@ -33,15 +34,16 @@ test("solonen2016-lorenz2 scores at most 0.26", async ({ annotate }) => {
   expect(median(scores)).toBeLessThanOrEqual(0.26);
 });
 
-test("with five members it follows the truth only if its model error may rise", async () => {
-  const method = { name: "subspace-enkf", rank: 12, members: 5 };
-  const [fixed, adaptive] = [
-    await run("solonen2016-lorenz2", { method: { ...method, modelError: 0.1 } }),
-    await run("solonen2016-lorenz2", { method }),
-  ];
-  expect([fixed.diverged, adaptive.diverged]).toEqual([true, false]);
-  expect(adaptive.rmse.analysis).toBeLessThan(0.5);
-});
+if (IS_LONG)
+  test("with five members it follows the truth only if its model error may rise", async () => {
+    const method = { name: "subspace-enkf", rank: 12, members: 5 };
+    const [fixed, adaptive] = [
+      await run("solonen2016-lorenz2", { method: { ...method, modelError: 0.1 } }),
+      await run("solonen2016-lorenz2", { method }),
+    ];
+    expect([fixed.diverged, adaptive.diverged]).toEqual([true, false]);
+    expect(adaptive.rmse.analysis).toBeLessThan(0.5);
+  });
 
 if (IS_LONG)
   test("on the two-layer channel rank 30 gets well below the noise", async () => {
@@ -49,19 +51,20 @@ if (IS_LONG)
     expect(rmse.analysis).toBeLessThan(observationStd / 2);
   });
 
-test("the Matérn twin's errors are as large as the exact filter expects, and smoothing lowers them", async () => {
-  const small = {
-    cycles: 300,
-    model: { name: "decay", nx: 7, ny: 6, width: 3.5 },
-    observations: { network: "random", sites: 12, moving: true, std: 0.5 },
-  };
-  const { rmse, spread } = await run("schmidt2023-matern", {
-    ...small,
-    method: { name: "rrkf", rank: 42, smooth: true },
+if (IS_LONG)
+  test("the Matérn twin's errors are as large as the exact filter expects, and smoothing lowers them", async () => {
+    const small = {
+      cycles: 300,
+      model: { name: "decay", nx: 7, ny: 6, width: 3.5 },
+      observations: { network: "random", sites: 12, moving: true, std: 0.5 },
+    };
+    const { rmse, spread } = await run("schmidt2023-matern", {
+      ...small,
+      method: { name: "rrkf", rank: 42, smooth: true },
+    });
+    expect(Math.abs(rmse.analysis / spread.analysis - 1)).toBeLessThan(0.07);
+    expect(rmse.smoothed).toBeLessThan(0.95 * rmse.analysis);
   });
-  expect(Math.abs(rmse.analysis / spread.analysis - 1)).toBeLessThan(0.07);
-  expect(rmse.smoothed).toBeLessThan(0.95 * rmse.analysis);
-});
 
 describe("between the wells", () => {
   const model = { name: "random-walk", nx: 30, ny: 28, width: 30 };

@@ -1,13 +1,13 @@
 /** The main job. `npm run validate` repeats it from every start that a seed can choose. */
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
-import { useDevice } from "../support/device.ts";
+import { IS_LONG, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
 
-test.for(["svkf", "lfkf"])(
+test.for(IS_LONG ? ["svkf", "lfkf"] : ["svkf"])(
   "%s brings the error below the noise and a quarter of the open loop",
   async (name, { annotate }) => {
     const { experiment } = presets["qg-small"];

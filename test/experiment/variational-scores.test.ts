@@ -14,19 +14,23 @@ async function medianOf(preset, changes) {
   return median(scores);
 }
 
-test.each([
-  [{ name: "3dvar", backgroundScale: 0.02 }, 0.41],
-  [{ name: "oi" }, 0.95],
-])("%o on the benchmark ring scores within a tenth of %s", async (method, published) => {
-  const score = await medianOf("sakov2008-l96", { method });
-  expect(Math.abs(score / published - 1)).toBeLessThan(0.1);
-});
+test.each([[{ name: "3dvar", backgroundScale: 0.02 }, 0.41], ...(IS_LONG ? [[{ name: "oi" }, 0.95]] : [])])(
+  "%o on the benchmark ring scores within a tenth of %s",
+  async (method, published) => {
+    const score = await medianOf("sakov2008-l96", { method });
+    expect(Math.abs(score / published - 1)).toBeLessThan(0.1);
+  },
+);
 
 // The published scores are those of these multiples of the identity. The climatology's variance is 13 times as much.
 test.each([
-  [1, 0.2, 0.46],
   [2, 0.1, 0.39],
-  [4, 0.02, 0.37],
+  ...(IS_LONG
+    ? [
+        [1, 0.2, 0.46],
+        [4, 0.02, 0.37],
+      ]
+    : []),
 ])(
   "4dvar with a sliding window of %i and B = %s I scores within 15 percent of %s",
   async (window, backgroundScale, published) => {
@@ -47,7 +51,7 @@ test.each([
   },
 );
 
-test.each(["3dvar", "4dvar"])(
+test.each(IS_LONG ? ["3dvar", "4dvar"] : ["3dvar"])(
   "with one gross error in twenty, quality control keeps %s within a fifth of the clean run",
   async (name) => {
     const score = async (method, grossErrors) =>
@@ -93,21 +97,22 @@ test.each([
   ).rejects.toThrow(message);
 });
 
-test("with model error, a longer sliding window filters as well and smooths better than it filters", async () => {
-  const score = async (window) =>
-    (
-      await run("sakov2008-l96", {
-        cycles: 200,
-        burnIn: 40,
-        modelError: 0.3,
-        observations: { std: 0.3 },
-        method: { name: "4dvar", window, background: "white", backgroundStd: 0.2 },
-      })
-    ).rmse;
-  const [short, long] = [await score(1), await score(6)];
-  expect(long.analysis).toBeLessThan(1.02 * short.analysis);
-  expect(long.smoothed).toBeLessThan(long.analysis);
-});
+if (IS_LONG)
+  test("with model error, a longer sliding window filters as well and smooths better than it filters", async () => {
+    const score = async (window) =>
+      (
+        await run("sakov2008-l96", {
+          cycles: 200,
+          burnIn: 40,
+          modelError: 0.3,
+          observations: { std: 0.3 },
+          method: { name: "4dvar", window, background: "white", backgroundStd: 0.2 },
+        })
+      ).rmse;
+    const [short, long] = [await score(1), await score(6)];
+    expect(long.analysis).toBeLessThan(1.02 * short.analysis);
+    expect(long.smoothed).toBeLessThan(long.analysis);
+  });
 
 if (IS_LONG)
   test("with little model error, a sliding window far longer than an error's doubling time still gains", async () => {
@@ -146,15 +151,16 @@ if (IS_LONG)
     expect(await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } })).toBeLessThan(still);
   });
 
-test("initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with", async () => {
-  const { method } = presets["shallow-water"].experiment;
-  const [filtered, raw] = [
-    await run("shallow-water"),
-    await run("shallow-water", { initialization: undefined }),
-  ];
-  expect(filtered.imbalance.initialized).toBeLessThan(filtered.imbalance.analysis / 5);
-  expect(filtered.imbalance.initialized).toBeLessThan(raw.imbalance.analysis / 5);
-  expect(filtered.rmse.forecast).toBeLessThan(raw.rmse.forecast);
-  const balanced = await run("shallow-water", { method: { ...method, balance: true } });
-  expect(balanced.imbalance.analysis).toBeLessThan(filtered.imbalance.analysis / 1.5);
-});
+if (IS_LONG)
+  test("initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with", async () => {
+    const { method } = presets["shallow-water"].experiment;
+    const [filtered, raw] = [
+      await run("shallow-water"),
+      await run("shallow-water", { initialization: undefined }),
+    ];
+    expect(filtered.imbalance.initialized).toBeLessThan(filtered.imbalance.analysis / 5);
+    expect(filtered.imbalance.initialized).toBeLessThan(raw.imbalance.analysis / 5);
+    expect(filtered.rmse.forecast).toBeLessThan(raw.rmse.forecast);
+    const balanced = await run("shallow-water", { method: { ...method, balance: true } });
+    expect(balanced.imbalance.analysis).toBeLessThan(filtered.imbalance.analysis / 1.5);
+  });

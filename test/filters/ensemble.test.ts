@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { range } from "../../src/support/arrays.ts";
 import { analyse, CLOSE, incrementError, METHODS, problem } from "../support/analyses.ts";
-import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
+import { HAS_TIME, IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { gaspariCohn, randomEnsemble, referenceAnalysis } from "../support/ensembles.ts";
 import { relativeError } from "../support/numbers.ts";
 
@@ -208,7 +208,7 @@ describe("an analysis", () => {
     "of %i members and hundreds of observations in reach stays within a thread's loops",
     async (members) => {
       const large = problem({ members, height: 2, width: 3, count: 300, std: 0.05 });
-      for (const method of ["letkf", "enkf"]) {
+      for (const method of HAS_TIME || members === 2 ? ["letkf", "enkf"] : ["letkf"]) {
         const global = await analyse(holder, large, { method: method.replace("letkf", "etkf") });
         expect(
           incrementError(await analyse(holder, large, { method, radius: 1e30 }), global, large),

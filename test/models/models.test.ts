@@ -9,24 +9,29 @@ const ocean = (name) => [name, presets[name].experiment.model, fixture(`${name}.
 
 test.each([
   ["lorenz96", presets["ahanin2008-l96"].experiment.model],
-  ["lorenz2", { name: "lorenz2", size: 30, smoothing: 4 }],
-  ["lorenz63", { name: "lorenz63" }],
   ["henon", { name: "henon", stepsPerCycle: 3 }],
   ["burgers", { name: "burgers", amplitude: 5, dt: 1e-4 }],
-  ["the two-layer channel", { name: "qg-channel", nx: 16, ny: 9, dt: 0.05, stepsPerCycle: 4 }],
-  [
-    "limited-area shallow water",
-    {
-      name: "shallow-water",
-      nx: 20,
-      ny: 19,
-      boundary: "limited-area",
-      mountain: 300,
-      stepsPerCycle: 6,
-      wavePeriod: 3600,
-    },
-  ],
-  ...(HAS_TIME ? [ocean("qg-small"), ocean("sakov2008-qg")] : []),
+  ...(HAS_TIME
+    ? [
+        ["lorenz2", { name: "lorenz2", size: 30, smoothing: 4 }],
+        ["lorenz63", { name: "lorenz63" }],
+        ["the two-layer channel", { name: "qg-channel", nx: 16, ny: 9, dt: 0.05, stepsPerCycle: 4 }],
+        [
+          "limited-area shallow water",
+          {
+            name: "shallow-water",
+            nx: 20,
+            ny: 19,
+            boundary: "limited-area",
+            mountain: 300,
+            stepsPerCycle: 6,
+            wavePeriod: 3600,
+          },
+        ],
+        ocean("qg-small"),
+        ocean("sakov2008-qg"),
+      ]
+    : []),
   ...(IS_LONG ? [ocean("ahanin2008-qg")] : []),
   [
     "an odd-sized ocean with both frictions",

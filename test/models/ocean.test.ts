@@ -40,16 +40,17 @@ test.for(cases)(
   },
 );
 
-test("Sakov and Oke's ocean reaches, from rest, the stream function of their Fortran at t = 500", async ({
-  annotate,
-}) => {
-  const model = createModel(presets["sakov2008-qg"].experiment.model);
-  const psi = await forecast(holder.device, model, new Float32Array(model.size), 100);
-  const rootMeanSquare = length(psi) / Math.sqrt(model.size);
-  await annotate(`RMS ${rootMeanSquare.toFixed(6)}`);
-  expect(rootMeanSquare).toBeCloseTo(1.193297, 4);
-  expect(Math.max(...psi)).toBeCloseTo(2.53288, 3);
-});
+if (HAS_TIME)
+  test("Sakov and Oke's ocean reaches, from rest, the stream function of their Fortran at t = 500", async ({
+    annotate,
+  }) => {
+    const model = createModel(presets["sakov2008-qg"].experiment.model);
+    const psi = await forecast(holder.device, model, new Float32Array(model.size), 100);
+    const rootMeanSquare = length(psi) / Math.sqrt(model.size);
+    await annotate(`RMS ${rootMeanSquare.toFixed(6)}`);
+    expect(rootMeanSquare).toBeCloseTo(1.193297, 4);
+    expect(Math.max(...psi)).toBeCloseTo(2.53288, 3);
+  });
 
 test("values on the walls are ignored, with a warning", async () => {
   const model = createModel(presets["qg-small"].experiment.model);

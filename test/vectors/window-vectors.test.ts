@@ -52,9 +52,13 @@ describe("singular vectors", () => {
 
   test.each([
     ["q", "energy", -1],
-    ["q", "streamfunction", -2],
-    ["psi", "energy", 1],
     ["psi", "enstrophy", 2],
+    ...(HAS_TIME
+      ? [
+          ["q", "streamfunction", -2],
+          ["psi", "energy", 1],
+        ]
+      : []),
   ])(
     "of an ocean with state %s in the %s norm solve the dense generalized problem",
     async (variable, norm, power) => {
@@ -126,27 +130,29 @@ describe("Floquet vectors", () => {
   });
 });
 
-test("differences that are far from linear are not called converged", async () => {
-  const warnings = [];
-  const model = createModel({ name: "lorenz96", size: 20, stepsPerCycle: 80 });
-  const settings = { kind: "floquet", rank: 3, amplitude: 1e-3 };
-  const result = await computeVectors(holder.device, model, lorenz96State(20), settings, {
-    onWarning: (text) => warnings.push(text),
+if (HAS_TIME)
+  test("differences that are far from linear are not called converged", async () => {
+    const warnings = [];
+    const model = createModel({ name: "lorenz96", size: 20, stepsPerCycle: 80 });
+    const settings = { kind: "floquet", rank: 3, amplitude: 1e-3 };
+    const result = await computeVectors(holder.device, model, lorenz96State(20), settings, {
+      onWarning: (text) => warnings.push(text),
+    });
+    expect(result.converged).toBe(false);
+    expect(warnings[0]).toMatch(/Use the tangent model/);
   });
-  expect(result.converged).toBe(false);
-  expect(warnings[0]).toMatch(/Use the tangent model/);
-});
 
-test("over a very short cycle, where every residual is small, a rough value is not called converged", async () => {
-  const model = createModel({ name: "lorenz96", size, dt: 0.0005 });
-  const { values, converged } = await computeVectors(holder.device, model, state, {
-    kind: "singular",
-    rank: 1,
+if (HAS_TIME)
+  test("over a very short cycle, where every residual is small, a rough value is not called converged", async () => {
+    const model = createModel({ name: "lorenz96", size, dt: 0.0005 });
+    const { values, converged } = await computeVectors(holder.device, model, state, {
+      kind: "singular",
+      rank: 1,
+    });
+    const short = jacobian(integrate(lorenz96Tendency(8), { dt: 0.0005, steps: 1 }), state);
+    const [largest] = new SingularValueDecomposition(short).diagonal;
+    expect(converged).toBe(Math.abs((values[0] - 1) / (largest - 1) - 1) < 0.01);
   });
-  const short = jacobian(integrate(lorenz96Tendency(8), { dt: 0.0005, steps: 1 }), state);
-  const [largest] = new SingularValueDecomposition(short).diagonal;
-  expect(converged).toBe(Math.abs((values[0] - 1) / (largest - 1) - 1) < 0.01);
-});
 
 describe("the iteration", () => {
   const request = { kind: "singular", rank: 8 };
