@@ -8,22 +8,22 @@ const ONCE = [
   "test/backend/{device,cpu}.test.ts",
   "test/linalg/host.test.ts",
   "test/variational/quality.test.ts",
-  "test/experiment/{config,calibration}.test.ts",
+  "test/{config,scores}/*.test.ts",
 ];
 const KERNELS = [
   "test/backend/primitives.test.ts",
   "test/stencil/!(stages).test.ts",
-  "test/filters/local-kernels.test.ts",
+  "test/methods/local-kernels.test.ts",
 ];
 const LONG_RUNS = [
-  "test/experiment/{small-ocean,thesis-ring,ensemble-ring,variational-scores,low-rank-scores}.test.ts",
+  "test/experiments/{small-ocean,thesis-ring,ensemble-ring,variational-scores,low-rank-scores}.test.ts",
 ];
 
 /** What these check does not depend on the precision. */
-const SINGLE = ["test/backend/limits.test.ts", "test/experiment/{benchmark,driver,real-runs}.test.ts"];
+const SINGLE = ["test/backend/limits.test.ts", "test/{benchmark,driver,worlds}/*.test.ts"];
 
 /** These spend most of a software adapter's time on compiling kernels that other tests check too. */
-const SLOW_TO_COMPILE = ["test/experiment/{benchmark,real-runs}.test.ts", "test/dynamics/trajectory.test.ts"];
+const SLOW_TO_COMPILE = ["test/{benchmark,worlds}/*.test.ts", "test/dynamics/trajectory.test.ts"];
 
 function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
@@ -53,7 +53,7 @@ export default defineConfig({
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
       project("test:cpu", { backend: "cpu", threads: 1 }, all, [
         ...ONCE,
-        "test/experiment/thesis-ring.test.ts",
+        "test/experiments/thesis-ring.test.ts",
       ]),
       project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...LONG_RUNS, ...SINGLE]),
       project("system", {}, ["test/system/*.test.ts"]),

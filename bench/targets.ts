@@ -11,10 +11,10 @@ import { chooseAdapter } from "../src/backend/webgpu/adapters.node.ts";
 import {
   BENCHMARK_MODELS,
   gramSample,
+  integrationSample,
   productSample,
   type Sample,
   STAGES_PER_STEP,
-  sweepSample,
 } from "../src/benchmark/cases.ts";
 import { meanOver, quantile } from "../src/benchmark/measure.ts";
 import { describeDevice } from "../src/cli/shell.ts";
@@ -95,10 +95,10 @@ async function gyre(
   return { name, sample: timed, units, close: () => scheduler.dispose() };
 }
 
-async function sweep(
+async function integration(
   name: string,
   device: Backend,
-  kind: Parameters<typeof sweepSample>[2],
+  kind: Parameters<typeof integrationSample>[2],
   grid: number,
   columns: number,
 ): Promise<Contender> {
@@ -106,7 +106,7 @@ async function sweep(
   const held = device.counters().liveBytes;
   const units = (model.size * columns * model.stepsPerCycle * STAGES_PER_STEP) / 1e9;
   const contender = await gyre(name, device, units, (scheduler) =>
-    sweepSample(scheduler, model, kind, columns),
+    integrationSample(scheduler, model, kind, columns),
   );
   const bytes = (device.counters().liveBytes - held) / (model.size * columns);
   return { ...contender, note: `${formatNumber(bytes)} bytes a node and member` };
@@ -125,11 +125,11 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     const jax = await loadJax(await chooseAdapter(adapter));
     const start = parseNpy(readFileSync(START_FILE)).values;
     const length = Math.hypot(...(await forecast(cpu, BENCHMARK_MODELS.ocean(129), start, 1)));
-    const first = await sweep("Gyre, cpu", cpu, "forecast", 129, 64);
+    const first = await integration("Gyre, cpu", cpu, "forecast", 129, 64);
     await race("Ocean forecast, 64 members", PER_STAGE, [
       first,
       checked("NumPy and SciPy", await numpyOcean(START_FILE, 64), length, first.units),
-      await sweep("Gyre, WebGPU", webgpu, "forecast", 129, 64),
+      await integration("Gyre, WebGPU", webgpu, "forecast", 129, 64),
       checked("jax-js, WebGPU", await jaxOcean(jax, start, 64), length, first.units),
     ]);
     for (const [title, rows, columns, isGram] of [
@@ -150,17 +150,17 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     }
   },
 
-  async sweeps() {
+  async integrations() {
     for (const device of [cpu, webgpu]) {
       const contenders: Contender[] = [];
       for (const kind of ["forecast", "tangent", "adjoint"] as const)
-        contenders.push(await sweep(kind, device, kind, 129, 64));
-      await race(`Sweeps of 64 on ${device.backend}`, PER_STAGE, contenders);
+        contenders.push(await integration(kind, device, kind, 129, 64));
+      await race(`Integrations of 64 on ${device.backend}`, PER_STAGE, contenders);
     }
     const [one, two] = [await openBackend({ threads: 1 }), await openBackend({ threads: 2 })];
     await race("Forecast of 64 on cpu", PER_STAGE, [
-      await sweep("two threads", two, "forecast", 129, 64),
-      await sweep("one thread", one, "forecast", 129, 64),
+      await integration("two threads", two, "forecast", 129, 64),
+      await integration("one thread", one, "forecast", 129, 64),
     ]);
   },
 
@@ -168,9 +168,9 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     for (const device of [cpu, webgpu]) {
       for (const kind of ["forecast", "tangent"] as const) {
         await race(`Scaling of the ${kind} on ${device.backend}`, PER_STAGE, [
-          await sweep("129 x 129, 16 columns", device, kind, 129, 16),
-          await sweep("129 x 129, 160 columns", device, kind, 129, 160),
-          await sweep("513 x 513, 16 columns", device, kind, 513, 16),
+          await integration("129 x 129, 16 columns", device, kind, 129, 16),
+          await integration("129 x 129, 160 columns", device, kind, 129, 160),
+          await integration("513 x 513, 16 columns", device, kind, 513, 16),
         ]);
       }
     }
@@ -240,9 +240,14 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     for (const device of [cpu, webgpu]) {
       for (const background of ["climatology", "gaussian"]) {
         for (const window of device === cpu ? [1, 4] : [1]) {
-          const { sweeps, iteration, close } = await windowSamples(device, { background, window });
+          const { integrations, iteration, close } = await windowSamples(device, { background, window });
           const contenders = [
-            { name: "tangent and adjoint sweeps", sample: sweeps, units: 1e-3, close: () => undefined },
+            {
+              name: "tangent and adjoint integrations",
+              sample: integrations,
+              units: 1e-3,
+              close: () => undefined,
+            },
             { name: "an inner iteration", sample: iteration, units: 1e-3, close },
           ];
           await race(

@@ -1,19 +1,19 @@
-/** 4D-Var on the small ocean: an inner iteration against its sweeps, and the memory of a long window. */
+/** 4D-Var on the small ocean: an inner iteration against its integrations, and the memory of a long window. */
 import type { Backend } from "../src/backend/backend.ts";
 import type { Sample } from "../src/benchmark/cases.ts";
+import { resolveExperiment, type TwinExperiment } from "../src/config/config.ts";
 import { Errors } from "../src/covariances/errors.ts";
 import { Dynamics } from "../src/dynamics/dynamics.ts";
-import { resolveExperiment, type TwinExperiment } from "../src/experiment/config.ts";
-import { createTwin } from "../src/experiment/twin.ts";
 import { diskCache, presets } from "../src/index.ts";
+import { buildProblem } from "../src/methods/variational/problem.ts";
+import type { VariationalPlan } from "../src/methods/variational/settings.ts";
 import { Scheduler } from "../src/scheduler/scheduler.ts";
 import { range } from "../src/support/arrays.ts";
-import { buildProblem } from "../src/variational/problem.ts";
-import type { VariationalPlan } from "../src/variational/settings.ts";
+import { createTwin } from "../src/worlds/twin.ts";
 
 export interface WindowSamples {
-  /** One tangent and one adjoint sweep through the window, and nothing else. */
-  readonly sweeps: Sample;
+  /** One tangent and one adjoint integration through the window, and nothing else. */
+  readonly integrations: Sample;
   /** A whole inner loop, with its first gradient, Ritz pairs and step, over its iterations and that gradient. */
   readonly iteration: Sample;
   /** Of the arrays that the window itself holds. */
@@ -41,7 +41,7 @@ export async function windowSamples(
     prior.mean,
   );
   const vector = dynamics.states("vectors");
-  const bare = cost.parts.window.sweeps(vector);
+  const bare = cost.parts.window.linearCycles(vector);
   const load = scheduler.record("copy", (pass) => {
     for (const target of [vector, cost.parts.background]) pass.copy(target, prior.mean);
   });
@@ -64,14 +64,14 @@ export async function windowSamples(
     };
   const cycles = range(plan.window);
   return {
-    sweeps: timed(async () => {
+    integrations: timed(async () => {
       await load.run();
       for (const index of cycles) await bare.tangent(index);
       for (const index of cycles.toReversed()) await bare.adjoint(index);
       return 1;
     }),
     iteration: timed(async () => {
-      // The first gradient is an adjoint sweep alone.
+      // The first gradient is an adjoint integration alone.
       let iterations = 0.5;
       await form.solve(0, value, () => iterations++);
       return iterations;

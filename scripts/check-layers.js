@@ -13,9 +13,16 @@ const LAYERS = [
   ["src/sweep"],
   ["src/runner"],
   ["src/benchmark"],
-  ["src/experiment"],
+  ["src/jobs"],
+  ["src/analysis"],
+  ["src/archive"],
+  ["src/driver"],
+  ["src/scores"],
+  ["src/worlds"],
+  ["src/config"],
+  ["src/networks"],
   ["src/io"],
-  ["src/filters", "src/variational"],
+  ["src/methods"],
   ["src/covariances"],
   ["src/vectors"],
   ["src/models", "src/observations"],
@@ -30,7 +37,7 @@ const LAYERS = [
 
 /** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
 const FORBIDDEN = [
-  { from: /^src\/(filters|variational|covariances|vectors)\//, to: /^src\/models\// },
+  { from: /^src\/(methods|covariances|vectors)\//, to: /^src\/models\// },
   { from: /^src\/(?!backend|cli|library)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
 ];
 

@@ -1,31 +1,27 @@
 /** The library's public surface, but for the three functions that each platform's entry adds. */
 
+export type { AnalysisReport } from "./analysis/analysis.ts";
 export type { AdapterDescription, BufferRange, Counters, Device } from "./backend/backend.ts";
 export type { DeviceOptions } from "./backend/options.ts";
 export type { AdapterReport } from "./backend/webgpu/devices.ts";
+export type { Assimilation, Experiment } from "./config/config.ts";
+export { type Preset, presets } from "./config/presets.ts";
+export type { AssimilationResult, RunResult } from "./driver/result.ts";
 export { type Clock, defineModel, type Fields, type ModelDefinition } from "./dynamics/define-model.ts";
 export type { Model } from "./dynamics/model.ts";
 export { euler, midpoint, rk4, type Stepper } from "./dynamics/steppers.ts";
-export type { AnalysisReport } from "./experiment/analyse.ts";
-export { type AnalysisRequest, type AnalysisResult, analyseEnsemble } from "./experiment/analyse-ensemble.ts";
-export type { Assimilation, Experiment } from "./experiment/config.ts";
-export { forecast } from "./experiment/forecast.ts";
-export { type HessianSettings, hessianVectors } from "./experiment/hessian.ts";
-export { type Preset, presets } from "./experiment/presets.ts";
-export {
-  type AssimilationResult,
-  assimilate,
-  type RunOptions,
-  type RunResult,
-  runExperiment,
-} from "./experiment/run.ts";
-export type { CycleDiagnostics, CycleScores } from "./experiment/scores.ts";
-export { type Run, startRun, type UsedObservation } from "./experiment/stepping.ts";
-export { type Verification, type VerifyOptions, verifyModel } from "./experiment/verify.ts";
 export type { Cache } from "./io/cache.ts";
 export { formatNpy, type NumericArray, parseNpy } from "./io/npy.ts";
+export { type AnalysisRequest, type AnalysisResult, analyseEnsemble } from "./jobs/analyse.ts";
+export { forecast } from "./jobs/forecast.ts";
+export { type HessianSettings, hessianVectors } from "./jobs/hessian-vectors.ts";
+export { assimilate, type RunOptions, runExperiment } from "./jobs/run.ts";
+export { type Run, startRun, type UsedObservation } from "./jobs/stepping.ts";
+export { computeVectors, type VectorsSettings } from "./jobs/vectors.ts";
+export { type Verification, type VerifyOptions, verifyModel } from "./jobs/verify.ts";
 export { createModel, type ModelSettings } from "./models/catalogue.ts";
 export type { ObservationOperator } from "./observations/observations.ts";
+export type { CycleDiagnostics, CycleScores } from "./scores/scores.ts";
 export { arakawaJacobian, laplacian } from "./stencil/differences.ts";
 export {
   coefficient,
@@ -44,5 +40,4 @@ export { box, interior, type Region } from "./stencil/region.ts";
 export { InputError, RunError } from "./support/errors.ts";
 export type { Values } from "./support/precision.ts";
 export type { JobOptions, Progress } from "./support/progress.ts";
-export { computeVectors, type VectorsSettings } from "./vectors/compute-vectors.ts";
 export type { VectorsResult } from "./vectors/request.ts";

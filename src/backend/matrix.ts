@@ -5,7 +5,7 @@ export interface Storage {
   readonly columns: number;
   /** Reals in the back end's precision, or unsigned 32-bit integers. */
   readonly type: "real" | "index";
-  /** Its contents matter only within one sweep, so a back end need hold only the members that it is working on. */
+  /** Its contents matter only within one integration, so a back end need hold only the members that it is working on. */
   readonly transient?: boolean;
 }
 

@@ -28,7 +28,7 @@ export interface SineOperation {
 
 /**
  * Solves a factorized tridiagonal system on every line, between its walls. With a node's factors
- * (l, p, u), the sweeps are z(j) = source(j) - l z(j - 1) and then target(j) = p z(j) - u target(j + 1).
+ * (l, p, u), the substitutions are z(j) = source(j) - l z(j - 1) and then target(j) = p z(j) - u target(j + 1).
  */
 export interface TridiagonalOperation {
   readonly kind: "tridiagonal";
@@ -137,8 +137,8 @@ export type MemberOperation = StencilOperation | SineOperation | TridiagonalOper
  * A model's steps: operations on one grid in which no member depends on another, and nothing that the members
  * share is written. A back end may take a block of members through all of them before it starts the next.
  */
-export interface SweepOperation {
-  readonly kind: "sweep";
+export interface IntegrationOperation {
+  readonly kind: "integration";
   readonly nodes: number;
   readonly columns: number;
   readonly operations: readonly MemberOperation[];
@@ -147,7 +147,7 @@ export interface SweepOperation {
 /** The primitives of a back end. Apart from the stated cases, no output shares storage with an input. */
 export type Operation =
   | MemberOperation
-  | SweepOperation
+  | IntegrationOperation
   | ProductOperation
   | GramOperation
   | ReduceOperation
@@ -166,18 +166,20 @@ export function isMemberOperation(operation: Operation): operation is MemberOper
   return ["stencil", "sine", "tridiagonal", "line"].includes(operation.kind);
 }
 
-/** The operations, with each sweep replaced by its own. */
-export function flattenSweeps(operations: readonly Operation[]): Exclude<Operation, SweepOperation>[] {
-  return operations.flatMap<Exclude<Operation, SweepOperation>>((operation) =>
-    operation.kind === "sweep" ? operation.operations : [operation],
+/** The operations, with each integration replaced by its own. */
+export function flattenIntegrations(
+  operations: readonly Operation[],
+): Exclude<Operation, IntegrationOperation>[] {
+  return operations.flatMap<Exclude<Operation, IntegrationOperation>>((operation) =>
+    operation.kind === "integration" ? operation.operations : [operation],
   );
 }
 
-/** A table of sines must stay small beside the fields, and a line's two sweeps within a loop's 65,535 trips. */
+/** A table of sines must stay small beside the fields, and a line's two substitutions within a loop's 65,535 trips. */
 const LONGEST_LINE = { sine: 4097, tridiagonal: 16385 } as const;
 
 export function checkLineLengths(operations: readonly Operation[]): void {
-  for (const operation of flattenSweeps(operations)) {
+  for (const operation of flattenIntegrations(operations)) {
     if (operation.kind !== "sine" && operation.kind !== "tridiagonal") continue;
     const { grid, along, kind } = operation;
     if (grid[along].size <= LONGEST_LINE[kind]) continue;

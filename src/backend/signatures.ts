@@ -1,6 +1,6 @@
 import { remember } from "../support/arrays.ts";
 
-/** Names kernels by what their code depends on, so that a sweep's thousands of launches generate only a few. */
+/** Names kernels by what their code depends on, so that an integration's thousands of launches generate only a few. */
 export class Signatures {
   private readonly numbers = new WeakMap<object, number>();
   private count = 0;

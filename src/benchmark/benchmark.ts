@@ -12,10 +12,10 @@ import {
   BENCHMARK_MODELS,
   bandwidthSample,
   gramSample,
+  integrationSample,
   orthonormalizationSample,
   productSample,
   STAGES_PER_STEP,
-  sweepSample,
 } from "./cases.ts";
 import { type Measurement, measure, measureCycles, quantile, type Repetitions } from "./measure.ts";
 
@@ -23,15 +23,15 @@ interface Case {
   /** Which of the settings gives its number of columns. */
   readonly over: "members" | "rank";
   /** Whether it is timed per Runge-Kutta stage, or waits for the host and so is timed from there. */
-  readonly timing?: "sweep" | "host";
+  readonly timing?: "integration" | "host";
   run(device: Device, model: Model, columns: number, repetitions: Repetitions): Promise<Measurement>;
 }
 
-const sweepCase = (kind: "forecast" | "tangent" | "adjoint", over: Case["over"]): Case => ({
+const integrationCase = (kind: "forecast" | "tangent" | "adjoint", over: Case["over"]): Case => ({
   over,
-  timing: "sweep",
+  timing: "integration",
   run: (device, model, columns, repetitions) =>
-    measure(device, (scheduler) => sweepSample(scheduler, model, kind, columns), repetitions),
+    measure(device, (scheduler) => integrationSample(scheduler, model, kind, columns), repetitions),
 });
 
 const algebraCase = (sampleOf: typeof gramSample, timing?: "host"): Case => ({
@@ -54,9 +54,9 @@ const cycleCase = (name: "svkf" | "lfkf" | "etkf" | "letkf"): Case => ({
 });
 
 const CASES: Readonly<Record<string, Case>> = {
-  forecast: sweepCase("forecast", "members"),
-  tangent: sweepCase("tangent", "rank"),
-  adjoint: sweepCase("adjoint", "rank"),
+  forecast: integrationCase("forecast", "members"),
+  tangent: integrationCase("tangent", "rank"),
+  adjoint: integrationCase("adjoint", "rank"),
   product: algebraCase(productSample),
   gram: algebraCase(gramSample),
   orthonormalize: algebraCase(orthonormalizationSample, "host"),
@@ -103,7 +103,7 @@ export interface BenchmarkRow extends Shape, Omit<Measurement, "samples"> {
   /** The distance between the quartiles. */
   readonly spreadSeconds: number;
   readonly leastSeconds: number;
-  /** For sweeps: the time of one Runge-Kutta stage, a node and column. */
+  /** For integrations: the time of one Runge-Kutta stage, a node and column. */
   readonly nanosecondsPerStage: number | null;
   /** Of the peaks. Work that stays in cache can exceed the bandwidth of memory. */
   readonly bandwidthShare: number;
@@ -180,7 +180,7 @@ export async function runBenchmark(
         medianSeconds: median,
         spreadSeconds: quantile(samples, 0.75) - quantile(samples, 0.25),
         leastSeconds: quantile(samples, 0),
-        nanosecondsPerStage: timing === "sweep" ? (1e9 * median) / stages : null,
+        nanosecondsPerStage: timing === "integration" ? (1e9 * median) / stages : null,
         bandwidthShare: costs.bytesMoved / median / peaks.bytesPerSecond,
         arithmeticShare: costs.flops / median / peaks.flopsPerSecond,
         ...costs,

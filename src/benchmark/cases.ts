@@ -1,15 +1,15 @@
 /** What the benchmark can time. */
 import type { Matrix } from "../backend/matrix.ts";
+import { presets } from "../config/presets.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import type { Model } from "../dynamics/model.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
-import { initialState } from "../experiment/free-run.ts";
-import { presets } from "../experiment/presets.ts";
 import { orthonormalizer } from "../linalg/orthonormalize.ts";
 import { RandomStream, withNoise } from "../linalg/random.ts";
 import { recordGram } from "../linalg/reductions.ts";
 import { createModel, type ModelSettings } from "../models/catalogue.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import { initialState } from "../worlds/free-run.ts";
 
 /** Does the work once, and gives the seconds that took. */
 export type Sample = () => Promise<number>;
@@ -32,7 +32,7 @@ export const BENCHMARK_MODELS = {
 
 const STREAM = new RandomStream(1, "verification");
 
-export async function sweepSample(
+export async function integrationSample(
   scheduler: Scheduler,
   model: Model,
   kind: "forecast" | "tangent" | "adjoint",
@@ -43,12 +43,12 @@ export async function sweepSample(
   const [source, target] = [dynamics.states("vectors", columns), dynamics.states("vectors", columns)];
   const trajectory =
     kind === "forecast" ? undefined : new Trajectory(dynamics, state, { name: () => "the benchmark" });
-  const sweep = scheduler.record(kind, (pass) => {
+  const integration = scheduler.record(kind, (pass) => {
     if (!trajectory) dynamics.recordForecast(pass, target, source);
     else if (kind === "tangent") trajectory.recordTangent(pass, target, source);
     else trajectory.recordAdjoint(pass, target, source);
   });
-  // Members differ by their scale: noise would cost a work array that no sweep needs.
+  // Members differ by their scale: noise would cost a work array that no integration needs.
   const scales = scheduler.matrix("small matrices", 1, columns, () =>
     Float64Array.from({ length: columns }, (_, index) => 1 - index / (2 * columns)),
   );
@@ -56,7 +56,7 @@ export async function sweepSample(
     .record("copy", (pass) => pass.assign(source, [state, scales], (value, scale) => value.mul(scale)))
     .run();
   await trajectory?.linearize(1);
-  return sweep.time;
+  return integration.time;
 }
 
 /** A matrix of `rows` x `columns` times a square one. */

@@ -1,7 +1,7 @@
 import type { Counters, Device } from "../backend/backend.ts";
+import type { Experiment } from "../config/config.ts";
 import type { Model } from "../dynamics/model.ts";
-import type { Experiment } from "../experiment/config.ts";
-import { runExperiment } from "../experiment/run.ts";
+import { runExperiment } from "../jobs/run.ts";
 import { type Scheduler, withScheduler } from "../scheduler/scheduler.ts";
 import type { Sample } from "./cases.ts";
 

@@ -39,7 +39,7 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
   const support = dynamics.fieldsOf(dynamics.support);
 
   /** In place, a link at a time. The inverse undoes them from the last, and the transpose turns each one round. */
-  const sweep =
+  const substitution =
     (sign: 1 | -1, isTransposed: boolean): Operator["apply"] =>
     (pass, target, source) => {
       pass.assign(target, [source, dynamics.support], (value, free) => value.mul(free));
@@ -105,8 +105,8 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
 
   return {
     coefficients,
-    operator: { apply: sweep(1, false), adjoint: sweep(1, true) },
-    inverse: { apply: sweep(-1, false), adjoint: sweep(-1, true) },
+    operator: { apply: substitution(1, false), adjoint: substitution(1, true) },
+    inverse: { apply: substitution(-1, false), adjoint: substitution(-1, true) },
     calibration,
   };
 }

@@ -9,7 +9,7 @@ import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Correlation } from "./correlation.ts";
 import { type Covariance, type Operator, whiteCovariance } from "./covariance.ts";
-import { type Spectrum, spectrumOf } from "./spectrum.ts";
+import { type CorrelationSpectrum, spectrumOf } from "./spectrum.ts";
 
 export interface SpectralOptions {
   readonly layout: Layout;
@@ -31,7 +31,7 @@ const LEAST_FLATNESS = 1e-9;
  */
 export function spectralCovariance(scheduler: Scheduler, options: SpectralOptions): Covariance {
   const { layout, correlation, deviations, names } = options;
-  const known = new Map<string, Spectrum>();
+  const known = new Map<string, CorrelationSpectrum>();
   const axes = [...new Set(layout.variables.flatMap(({ horizontal }) => horizontal))];
   const spectra = layout.variables.map((variable, index) => {
     const spanOf = (axis: Axis): Span => options.spanOf?.(index, axis) ?? [0, axis.size - 1];
@@ -110,7 +110,7 @@ function partOf(states: Matrix, { first, axes }: Variable): Matrix {
 /** From each variable's horizontal nodes to all its levels. */
 function spread(
   layout: Layout,
-  spectra: readonly Spectrum[],
+  spectra: readonly CorrelationSpectrum[],
   part: "amplitudes" | "stretches" | "norms",
 ): Float64Array {
   const values = new Float64Array(layout.size);

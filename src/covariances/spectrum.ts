@@ -8,7 +8,7 @@ import { type AxisBasis, boundedBasis, ringBasis } from "./axis-basis.ts";
 import { type Correlation, correlationFunction } from "./correlation.ts";
 
 /** The root is norms . across . stretches . down . amplitudes. Each array has a row for each node of `down`. */
-export interface Spectrum {
+export interface CorrelationSpectrum {
   readonly down: { readonly axis: Axis; readonly basis: AxisBasis };
   readonly across: { readonly axis: Axis; readonly basis: AxisBasis };
   readonly amplitudes: Float64Array;
@@ -34,7 +34,7 @@ export function spectrumOf(
   spanOf: (axis: Axis) => Span,
   correlation: Correlation,
   setting: string,
-): Spectrum {
+): CorrelationSpectrum {
   const isSphere = isOnSphere(variable);
   requireRegular(variable);
   const [across = NO_AXIS, down = NO_AXIS] = variable.horizontal

@@ -84,7 +84,7 @@ export function taylorTest(context: CheckContext): () => Promise<Remainder[]> {
   };
 }
 
-/** The largest relative gap between a member swept in a batch and alone, over the three sweeps. */
+/** The largest relative gap between a member integrated in a batch and alone, over the three integrations. */
 export function batchTest(context: CheckContext): () => Promise<number> {
   const { dynamics, state, propagator } = context;
   const { scheduler } = dynamics;
@@ -93,13 +93,13 @@ export function batchTest(context: CheckContext): () => Promise<number> {
   const draw = directions(context, members, state, (pass) =>
     pass.assign(members, [state, members], (base, direction) => base.add(direction.mul(0.01))),
   );
-  const sweeps = [
+  const integrations = [
     dynamics.recordForecast.bind(dynamics),
     propagator.recordTangent.bind(propagator),
     propagator.recordAdjoint.bind(propagator),
-  ].map((sweep) => ({
-    batch: scheduler.record("verification", (pass) => sweep(pass, together, members)),
-    single: scheduler.record("verification", (pass) => sweep(pass, alone, alone)),
+  ].map((integration) => ({
+    batch: scheduler.record("verification", (pass) => integration(pass, together, members)),
+    single: scheduler.record("verification", (pass) => integration(pass, alone, alone)),
   }));
   const [pickStart, pickResult] = [
     combination(scheduler, alone, members),
@@ -112,7 +112,7 @@ export function batchTest(context: CheckContext): () => Promise<number> {
   return async () => {
     await draw(3);
     let largest = 0;
-    for (const { batch, single } of sweeps) {
+    for (const { batch, single } of integrations) {
       await batch.run();
       for (const member of range(MEMBERS)) {
         const selector = tabulate(MEMBERS, 1, (row) => Number(row === member));

@@ -11,16 +11,16 @@ import { InputError } from "../support/errors.ts";
 import { Link } from "./link.ts";
 import { isFree, type Model, partsOf } from "./model.ts";
 
-/** One graph's turn in a sweep. */
+/** One graph's turn in an integration. */
 export interface Leg {
   readonly graph: StagedGraph;
   /** The step of the cycle, for signals. */
   readonly step?: number;
-  /** What the graph reads besides the fields that the sweep carries. */
+  /** What the graph reads besides the fields that the integration carries. */
   readonly saved?: readonly Matrix[];
 }
 
-/** A model on a device: records its sweeps, for a matrix of states of any width. */
+/** A model on a device: records its integrations, for a matrix of states of any width. */
 export class Dynamics {
   readonly grid: Grid;
   /** The links of one cycle, in order. */
@@ -30,7 +30,7 @@ export class Dynamics {
     { table: Matrix; value: (time: number, step: number) => number }
   >();
 
-  /** With several `clocks`, every sweep has as many columns, each a cycle later than the one before. */
+  /** With several `clocks`, every integration has as many columns, each a cycle later than the one before. */
   constructor(
     readonly scheduler: Scheduler,
     readonly model: Model,
@@ -74,7 +74,7 @@ export class Dynamics {
     return range(this.model.fields.length).map((index) => states.slice(index * nodes, nodes));
   }
 
-  /** Sets the clock for the sweeps that follow. Cycle 1 begins at time 0. */
+  /** Sets the clock for the integrations that follow. Cycle 1 begins at time 0. */
   setCycle(cycle: number): Promise<void> {
     const { dt, stepsPerCycle } = this.model;
     return this.setTimes(cycle, (step, column) => ((cycle + column - 1) * stepsPerCycle + step) * dt);
@@ -98,24 +98,26 @@ export class Dynamics {
   /** Advances every column by one cycle. `target` may be `source`. */
   recordForecast(pass: Recorder, target: Matrix, source: Matrix): void {
     const legs = this.chain.map(({ link, step }) => ({ graph: link.forward, step }));
-    this.recordSweep(pass, this.fieldsOf(target), this.fieldsOf(source), legs);
+    this.recordIntegration(pass, this.fieldsOf(target), this.fieldsOf(source), legs);
   }
 
   /** Carries the `sources` through the legs, into the `targets`. With two legs or more they may be the same. */
-  recordSweep(
+  recordIntegration(
     pass: Recorder,
     targets: readonly Matrix[],
     sources: readonly Matrix[],
     legs: readonly Leg[],
   ): void {
     const [nodes, { columns }] = [nodeCount(this.grid), sources[0]];
-    pass.sweep(nodes, columns, (sweep) => {
+    pass.integrate(nodes, columns, (integration) => {
       let carried = sources;
       for (const leg of legs) {
         const outputs =
-          leg === legs.at(-1) ? targets : leg.graph.outputs.map(() => sweep.scratch.take(nodes, columns));
-        this.recordLeg(sweep, leg, outputs, carried);
-        if (carried !== sources) for (const matrix of carried) sweep.scratch.give(matrix);
+          leg === legs.at(-1)
+            ? targets
+            : leg.graph.outputs.map(() => integration.scratch.take(nodes, columns));
+        this.recordLeg(integration, leg, outputs, carried);
+        if (carried !== sources) for (const matrix of carried) integration.scratch.give(matrix);
         carried = outputs;
       }
     });

@@ -60,7 +60,7 @@ export function recordTransition(
   const legs = dynamics.chain
     .filter(({ step }) => only === undefined || step === undefined || step === only)
     .map(({ link, step }) => ({ graph: link.derivatives.tangent, step }));
-  dynamics.recordSweep(pass, dynamics.fieldsOf(target), dynamics.fieldsOf(source), legs);
+  dynamics.recordIntegration(pass, dynamics.fieldsOf(target), dynamics.fieldsOf(source), legs);
 }
 
 /** Records target = A source, for a linear model's dx/dt = A x at the start of the cycle. */

@@ -89,3 +89,8 @@ export function unitVectors(model: Model): Float32Array {
   for (const [column, row] of freeIndices(model).entries()) values[row * model.degreesOfFreedom + column] = 1;
   return values;
 }
+
+/** The whole number of cycles that comes nearest to this span of the model's time. */
+export function cyclesIn(model: Model, time: number): number {
+  return Math.round(time / cycleLength(model));
+}

@@ -28,8 +28,8 @@ interface StoredLink {
 
 /**
  * A forecast that keeps what its tangent and adjoint need. Within the budget (in bytes) it keeps all of it.
- * Otherwise it keeps checkpoints, and each sweep recomputes one segment at a time, to the same bits.
- * A state of several columns is as many forecasts, and each column of a sweep then follows its own.
+ * Otherwise it keeps checkpoints, and each integration recomputes one segment at a time, to the same bits.
+ * A state of several columns is as many forecasts, and each column of an integration then follows its own.
  */
 export class Trajectory implements AdjointPropagator {
   readonly end: Matrix;
@@ -60,14 +60,14 @@ export class Trajectory implements AdjointPropagator {
   }
 
   recordTangent(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.recordLinearSweep(pass, "tangent", target, source);
+    this.recordLinearIntegration(pass, "tangent", target, source);
   }
 
   recordAdjoint(pass: Recorder, target: Matrix, source: Matrix): void {
-    this.recordLinearSweep(pass, "adjoint", target, source);
+    this.recordLinearIntegration(pass, "adjoint", target, source);
   }
 
-  private recordLinearSweep(
+  private recordLinearIntegration(
     pass: Recorder,
     kind: "tangent" | "adjoint",
     target: Matrix,
@@ -93,17 +93,17 @@ export class Trajectory implements AdjointPropagator {
         index === segments.length - 1
           ? dynamics.fieldsOf(target)
           : legs[legs.length - 1].graph.outputs.map(() => pass.scratch.take(carried[0].rows, source.columns));
-      dynamics.recordSweep(pass, outputs, carried, legs);
+      dynamics.recordIntegration(pass, outputs, carried, legs);
       if (index > 0) for (const matrix of carried) pass.scratch.give(matrix);
       carried = outputs;
     }
   }
 
   private recordSegment(pass: Recorder, segment: readonly StoredLink[]): void {
-    pass.sweep(nodeCount(this.dynamics.grid), this.end.columns, (sweep) => {
+    pass.integrate(nodeCount(this.dynamics.grid), this.end.columns, (integration) => {
       for (const { link, step, inputs, intermediates, outputs } of segment) {
         this.dynamics.recordLeg(
-          sweep,
+          integration,
           { graph: link.derivatives.recording, step },
           [...outputs, ...intermediates],
           inputs,

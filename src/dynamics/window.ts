@@ -9,7 +9,7 @@ import type { Subject } from "./forecaster.ts";
 import { defaultBudget, Trajectory, trajectoryBytes } from "./trajectory.ts";
 
 /** Take vectors, in place, over the cycle that begins at a state of the window, or back. */
-export interface CycleSweeps {
+export interface LinearCycles {
   tangent(index: number): Promise<void>;
   adjoint(index: number): Promise<void>;
 }
@@ -24,7 +24,7 @@ export interface Window {
   linearize(index: number): Promise<void>;
   /** Linearizes, and takes the forecast as the next state. */
   advance(index: number): Promise<void>;
-  sweeps(vectors: Matrix): CycleSweeps;
+  linearCycles(vectors: Matrix): LinearCycles;
 }
 
 /** A window of no cycles, which needs no model. */
@@ -39,7 +39,7 @@ export function instant(scheduler: Scheduler, size: number): Window {
     start: 0,
     linearize: never,
     advance: never,
-    sweeps: () => ({ tangent: never, adjoint: never }),
+    linearCycles: () => ({ tangent: never, adjoint: never }),
   };
 }
 
@@ -48,13 +48,13 @@ export interface WindowOptions {
   readonly subject: Subject;
   /** Bytes, for the states and the trajectories. */
   readonly budget?: number;
-  /** Keep one cycle's trajectory at most, because sweeps are rare. */
-  readonly isSeldomSwept?: boolean;
+  /** Keep one cycle's trajectory at most, because integrations are rare. */
+  readonly isSeldomIntegrated?: boolean;
   /** For the tangent and adjoint. */
   readonly coarse?: Dynamics;
 }
 
-/** As many cycles as the budget allows keep their trajectory. The rest share one, which each sweep computes again. */
+/** As many cycles as the budget allows keep their trajectory. The rest share one, which each integration computes again. */
 export function createWindow(dynamics: Dynamics, options: WindowOptions): Window {
   const { scheduler, model } = dynamics;
   const { cycles, subject, coarse } = options;
@@ -93,7 +93,7 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
       await window.linearize(index);
       await copies[index].store.run();
     },
-    sweeps(vectors) {
+    linearCycles(vectors) {
       const [tangent, adjoint] = (["recordTangent", "recordAdjoint"] as const).map((kind) => {
         const passes = holders.map(({ propagator }) =>
           scheduler.record(kind === "recordTangent" ? "tangent" : "adjoint", (pass) =>
@@ -116,7 +116,7 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
 function shareBudget(
   dynamics: Dynamics,
   linear: Dynamics,
-  { cycles, budget, isSeldomSwept }: WindowOptions,
+  { cycles, budget, isSeldomIntegrated }: WindowOptions,
 ): { count: number; budget: number } {
   const stateBytes = dynamics.model.size * dynamics.scheduler.precision.bytes;
   // Beside its trajectory each holds its first and last state, and those on the coarse grid.
@@ -129,7 +129,7 @@ function shareBudget(
         `${formatBytes(stacked + one + ends)}. Raise it, or shorten the window.`,
     );
   }
-  const count = isSeldomSwept ? 1 : Math.max(1, Math.min(cycles, Math.floor(room / (one + ends))));
+  const count = isSeldomIntegrated ? 1 : Math.max(1, Math.min(cycles, Math.floor(room / (one + ends))));
   // A little over, so that rounding cannot choose another plan.
   return { count, budget: one + 1 };
 }

@@ -23,7 +23,7 @@ export function solveSymmetric(
 ): { values: number[]; rows: Float64Array[] } {
   const size = lower.length;
   const tridiagonal = reflect(lower);
-  const sweeps = rotate(tridiagonal);
+  const iterations = rotate(tridiagonal);
   const { diagonal } = tridiagonal;
   const order = range(size).sort((left, right) => diagonal[right] - diagonal[left]);
   const rows = range(size).map(() => new Float64Array(count));
@@ -31,7 +31,7 @@ export function solveSymmetric(
   // Undoing the steps last to first costs in proportion to the vectors wanted.
   // The loops below take several rows at a time, so these spare ones follow the last.
   rows.push(...range(3).map(() => new Float64Array(count)));
-  for (const { first, turns } of sweeps.reverse())
+  for (const { first, turns } of iterations.reverse())
     for (let step = 0; 2 * step < turns.length; step += 4) turnFour(rows, first + step, turns, 2 * step);
   const [overlaps, normal] = [new Float64Array(count), new Float64Array(size + 3)];
   for (let last = 1; last < size; last++) {
@@ -70,7 +70,7 @@ function reflect(lower: Float64Array[]): Tridiagonal {
 /** Gives each step's first row, and the cosine and sine of its rotations from there on, in whole fours. */
 function rotate({ diagonal, beside }: Tridiagonal): { first: number; turns: Float64Array }[] {
   const size = diagonal.length;
-  const sweeps: { first: number; turns: Float64Array }[] = [];
+  const iterations: { first: number; turns: Float64Array }[] = [];
   let [shifted, largest] = [0, 0];
   for (let first = 0; first < size; first++) {
     largest = Math.max(largest, Math.abs(diagonal[first]) + Math.abs(beside[first]));
@@ -99,11 +99,11 @@ function rotate({ diagonal, beside }: Tridiagonal): { first: number; turns: Floa
         turns[2 * (row - first) + 1] = sine;
       }
       [beside[first], diagonal[first]] = [sine * pivot, cosine * pivot];
-      sweeps.push({ first, turns });
+      iterations.push({ first, turns });
     }
     diagonal[first] += shifted;
   }
-  return sweeps;
+  return iterations;
 }
 
 /** One row's part in a product with the whole matrix: adds its column's to `image`, and gives its own. */

@@ -1,5 +1,5 @@
 /** A run's fields: the last cycle of a plane, a line through time, or the curves of a model with no extent. */
-import type { StoredFields } from "../experiment/output/run-reader.node.ts";
+import type { StoredFields } from "../archive/run-reader.node.ts";
 import { range } from "../support/arrays.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";

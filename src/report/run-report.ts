@@ -1,14 +1,14 @@
 import { join } from "node:path";
 import { stringify } from "yaml";
-import { readYamlFile } from "../experiment/input/config-file.node.ts";
 import {
   readScores,
   readSummary,
   type ScoreRow,
   type StoredSummary,
   withFields,
-} from "../experiment/output/run-reader.node.ts";
-import { describeMethod } from "../filters/catalogue.ts";
+} from "../archive/run-reader.node.ts";
+import { readYamlFile } from "../config/config-file.node.ts";
+import { describeMethod } from "../methods/catalogue.ts";
 import { remember, sum } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";

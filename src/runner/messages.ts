@@ -1,6 +1,6 @@
 /** What a runner and its process say to each other. */
 import type { DeviceOptions } from "../backend/options.ts";
-import type { CycleDiagnostics } from "../experiment/scores.ts";
+import type { CycleDiagnostics } from "../scores/scores.ts";
 import type { Progress } from "../support/progress.ts";
 
 export interface RunnerOptions {

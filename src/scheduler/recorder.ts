@@ -25,13 +25,14 @@ export class Recorder {
     this.operations.push(operation);
   }
 
-  /** Records a `SweepOperation`. The work arrays that `describe` borrows last only as long as the sweep. */
-  sweep(nodes: number, columns: number, describe: (sweep: Recorder) => void): void {
+  /** Records an `IntegrationOperation`. The work arrays that `describe` borrows last only as long as the integration. */
+  integrate(nodes: number, columns: number, describe: (integration: Recorder) => void): void {
     const inner = new Recorder(this.declarations, this.transients, this.transients);
     describe(inner);
     const { operations } = inner;
-    if (!operations.every(isMemberOperation)) throw new TypeError("A sweep cannot combine its members.");
-    this.add({ kind: "sweep", nodes, columns, operations });
+    if (!operations.every(isMemberOperation))
+      throw new TypeError("An integration cannot combine its members.");
+    this.add({ kind: "integration", nodes, columns, operations });
   }
 
   /** Lends a work array, whose contents are undefined, for the operations that `use` records. */

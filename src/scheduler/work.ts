@@ -1,9 +1,9 @@
 import type { Matrix } from "../backend/matrix.ts";
 import {
-  flattenSweeps,
+  flattenIntegrations,
+  type IntegrationOperation,
   type Operation,
   type StencilOperation,
-  type SweepOperation,
 } from "../backend/operations.ts";
 import { type Expression, fold } from "../stencil/expression.ts";
 import type { Stencil } from "../stencil/stages.ts";
@@ -18,7 +18,7 @@ export interface Work {
 /** The nominal work of some operations, which is the same on every back end. */
 export function workOf(operations: readonly Operation[]): Work {
   const perNode = new Map<Stencil, number>();
-  const parts = flattenSweeps(operations).map((operation) => describe(operation, perNode));
+  const parts = flattenIntegrations(operations).map((operation) => describe(operation, perNode));
   return {
     flops: sum(parts.map(([flops]) => flops)),
     numbersMoved: sum(parts.map(([, operands]) => sum(operands.map(sizeOf)))),
@@ -26,7 +26,7 @@ export function workOf(operations: readonly Operation[]): Work {
 }
 
 function describe(
-  operation: Exclude<Operation, SweepOperation>,
+  operation: Exclude<Operation, IntegrationOperation>,
   perNode: Map<Stencil, number>,
 ): [flops: number, operands: readonly Matrix[]] {
   if (operation.kind === "stencil") {

@@ -1,12 +1,12 @@
 /** The tasks of the service's runners. Each takes a job's folder. */
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
+import { runAnalysis } from "../analysis/analysis.ts";
+import { RunFolder } from "../archive/run-folder.node.ts";
 import { provenance } from "../backend/backend.ts";
-import { runAnalysis } from "../experiment/analyse.ts";
-import { RunFolder } from "../experiment/output/run-folder.node.ts";
-import { runResolved } from "../experiment/run.ts";
 import { arrayOf, writeDataset } from "../io/datasets.ts";
 import { writeAtomically } from "../io/files.node.ts";
+import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import { InputError } from "../support/errors.ts";
 import { readRequest, resolveAnalysis, resolveRun } from "./requests.ts";

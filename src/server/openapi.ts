@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { experimentSchema, jsonSchemaOf } from "../experiment/schema.ts";
+import { experimentSchema, jsonSchemaOf } from "../config/schema.ts";
 import type { Mapping } from "../support/settings.ts";
 import type { Route } from "./routes.ts";
 import { PROBLEM } from "./schemas.ts";

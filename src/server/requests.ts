@@ -1,11 +1,10 @@
 /** From a stored request to work. Nothing here can load a module or open a path that a request names. */
 import { readFile } from "node:fs/promises";
 import type { z } from "zod";
-import { type PreparedAnalysis, prepareAnalysis } from "../experiment/analyse.ts";
-import { parseAnalysis, singleness } from "../experiment/analysis-settings.ts";
-import { EXPERIMENT_KEYS, type ResolvedExperiment, resolveExperiment } from "../experiment/config.ts";
-import { layerExperiment } from "../experiment/overrides.ts";
-import { LEAD_IN_SPACINGS } from "../experiment/twin-start.ts";
+import { type PreparedAnalysis, prepareAnalysis } from "../analysis/analysis.ts";
+import { parseAnalysis, singleness } from "../analysis/settings.ts";
+import { EXPERIMENT_KEYS, type ResolvedExperiment, resolveExperiment } from "../config/config.ts";
+import { layerExperiment } from "../config/overrides.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
 import type { NamedDataset } from "../io/ensembles/choice.ts";
 import { readEnsemble } from "../io/ensembles/ensemble.ts";
@@ -15,6 +14,7 @@ import { checkObservedValues } from "../observations/observations.ts";
 import { product, sum } from "../support/arrays.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
+import { LEAD_IN_SPACINGS } from "../worlds/twin-start.ts";
 import { ANALYSIS_REQUEST, ARRAY, FILE, FILES, type Limits, ROWS, RUN_REQUEST } from "./schemas.ts";
 
 export async function readRequest(path: string): Promise<Mapping> {
@@ -118,9 +118,9 @@ function checkSize(
   requireWithin(model.size, limits.unknowns, "model", "unknowns", "Use a smaller model.");
   requireWithin(cycles, limits.cycles, "cycles", "cycles", "Lower cycles.");
   within("observations", () => checkObservedValues(capacity.readings, method.width, "Lower their number"));
-  const { sweeps = method.width * (2 * Number(method.settings.iterations ?? 0) + 1) } = method;
+  const { integrations = method.width * (2 * Number(method.settings.iterations ?? 0) + 1) } = method;
   const spinUp = climatology.spinUp + (climatology.snapshots + LEAD_IN_SPACINGS) * climatology.spacing;
-  const work = model.size * model.stepsPerCycle * (sweeps * cycles + spinUp);
+  const work = model.size * model.stepsPerCycle * (integrations * cycles + spinUp);
   requireWithin(
     work,
     limits.work,

@@ -4,14 +4,9 @@ import { extname, join } from "node:path";
 import { Readable } from "node:stream";
 import type { Context } from "hono";
 import { z } from "zod";
-import {
-  readScores,
-  readSummary,
-  type StoredFields,
-  withFields,
-} from "../experiment/output/run-reader.node.ts";
-import { presets } from "../experiment/presets.ts";
-import { experimentSchema } from "../experiment/schema.ts";
+import { readScores, readSummary, type StoredFields, withFields } from "../archive/run-reader.node.ts";
+import { presets } from "../config/presets.ts";
+import { experimentSchema } from "../config/schema.ts";
 import { formatNpy } from "../io/npy.ts";
 import { CONTENT_POLICY } from "../report/page.ts";
 import { InputError } from "../support/errors.ts";

@@ -1,7 +1,7 @@
 /** What the service takes and gives. The same schemas check requests and describe them in OpenAPI. */
 import { z } from "zod";
-import { ANALYSE_SETTINGS } from "../experiment/analysis-settings.ts";
-import { jsonSchemaOf } from "../experiment/schema.ts";
+import { ANALYSIS_SETTINGS } from "../analysis/settings.ts";
+import { jsonSchemaOf } from "../config/schema.ts";
 import { isMapping, label, type Mapping, names, wholeNumber } from "../support/settings.ts";
 
 export const LIMITS = z.object({
@@ -10,7 +10,9 @@ export const LIMITS = z.object({
   storedJobs: z.number(),
   unknowns: z.number().describe("In a run's state"),
   cycles: z.number(),
-  work: z.number().describe("Unknowns times model steps, over all members, sweeps and the spin-up"),
+  work: z
+    .number()
+    .describe("Unknowns times model steps, over all members, tangent and adjoint runs, and the spin-up"),
   outputBytes: z.number().describe("Of a run's fields"),
   ensembleValues: z.number().describe("In an analysis's files"),
   streams: z.number().describe("Event streams open at once"),
@@ -62,7 +64,7 @@ function either(forms: readonly z.ZodType[], description: string): z.ZodType<obj
     .meta(jsonSchemaOf(z.union(forms)));
 }
 
-export const ANALYSIS_REQUEST = ANALYSE_SETTINGS.omit({ operators: true }).extend({
+export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).extend({
   ...TITLE,
   ensemble: either([ARRAY, FILES], "{shape, values}, or a list of files, each {name, base64}"),
   observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),

@@ -1,6 +1,6 @@
 /** The task of a sweep's runner. */
-import { loadRunInputs } from "../experiment/input/run-inputs.node.ts";
-import { runResolved } from "../experiment/run.ts";
+import { loadRunInputs } from "../config/run-inputs.node.ts";
+import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import { BreakdownError, InputError } from "../support/errors.ts";
 import type { Mapping } from "../support/settings.ts";

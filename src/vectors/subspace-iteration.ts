@@ -138,7 +138,7 @@ export class SubspaceIteration implements Subspace {
     return { iterations, residual };
   }
 
-  /** The residual of the basis as it is now. For singular vectors that takes one more adjoint sweep. */
+  /** The residual of the basis as it is now. For singular vectors that takes one more adjoint integration. */
   async measureResidual(wanted: number): Promise<number> {
     await this.complete.run();
     return this.residual(wanted);

@@ -3,9 +3,9 @@ import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
 import { HAS_TIME, useDevice } from "../support/device.ts";
+import { linearIntegrations } from "../support/linear-integrations.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, jacobian } from "../support/reference.ts";
-import { linearSweeps } from "../support/sweeps.ts";
 
 const {
   box,
@@ -44,7 +44,7 @@ test.each(["euler", "midpoint", "rk4"])(
     const start = [0.5, -0.25];
     const expected = integrate(tendency, { dt, steps: 3 * steps, stepper })(start);
     expect(relativeError(await forecast(holder.device, model, start, 3), expected)).toBeLessThan(2e-6);
-    const { tangent, adjoint } = await linearSweeps(holder.device, model, start, Matrix.eye(2));
+    const { tangent, adjoint } = await linearIntegrations(holder.device, model, start, Matrix.eye(2));
     const dense = jacobian(integrate(tendency, { dt, steps, stepper }), start);
     expect(relativeError(tangent, dense)).toBeLessThan(2e-6);
     expect(relativeError(adjoint, dense.transpose())).toBeLessThan(2e-6);
@@ -95,7 +95,7 @@ test("a singularity outside a region reaches neither the forecast nor its deriva
   const reference = (h) =>
     h.map((value, i) => (i === 0 || i === 5 ? 0 : value + (i > 1 ? (0.1 * Math.sqrt(h[i - 1])) / value : 0)));
   const state = [0, 1, 2, 3, 4, 0];
-  const { end, tangent, adjoint } = await linearSweeps(holder.device, model, state, Matrix.eye(6));
+  const { end, tangent, adjoint } = await linearIntegrations(holder.device, model, state, Matrix.eye(6));
   expect(relativeError(end, reference(state))).toBeLessThan(1e-6);
   expect(relativeError(tangent, jacobian(reference, state))).toBeLessThan(1e-6);
   expect(relativeError(adjoint.transpose(), tangent)).toBeLessThan(1e-6);
@@ -155,6 +155,7 @@ test("the power of a clamped value has slope 0 where it is clamped", async () =>
     state: ["x"],
     map: ({ x }) => ({ x: x().max(0).pow(1.5).add(x().max(0).sqrt()) }),
   });
-  const { tangent, adjoint } = await linearSweeps(holder.device, model, [-1, 4], Matrix.eye(2));
-  for (const sweep of [tangent, adjoint]) expect(relativeError(sweep, [0, 0, 0, 3.25])).toBeLessThan(1e-6);
+  const { tangent, adjoint } = await linearIntegrations(holder.device, model, [-1, 4], Matrix.eye(2));
+  for (const derivative of [tangent, adjoint])
+    expect(relativeError(derivative, [0, 0, 0, 3.25])).toBeLessThan(1e-6);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { initialState } from "../../src/experiment/free-run.ts";
 import { createModel, forecast } from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
+import { initialState } from "../../src/worlds/free-run.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { length, randomValues, relativeError } from "../support/numbers.ts";
 import { integrate } from "../support/reference.ts";

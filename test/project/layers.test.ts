@@ -10,9 +10,9 @@ test("the layer check reports each kind of fault, and only those", async () => {
     "shaders/fine.ts": 'import { a } from "../src/stencil/a.ts";',
     "src/io/fine.node.ts": 'import "node:fs";',
     "src/stencil/upward.ts": 'import type {\n  B,\n} from "../backend/b.ts";',
-    "src/filters/particular.ts": 'export * from "../models/c.ts";',
+    "src/methods/particular.ts": 'export * from "../models/c.ts";',
     "src/linalg/native.ts": 'await import("fs");',
-    "src/experiment/indirect.ts": 'import "../io/fine.node.ts";',
+    "src/jobs/indirect.ts": 'import "../io/fine.node.ts";',
     "src/stray/file.ts": "",
   };
   for (const [name, text] of Object.entries(files)) {

@@ -5,8 +5,8 @@ import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
 import { HAS_TIME, rounding, useDevice, VARIANTS } from "../support/device.ts";
+import { linearIntegrations } from "../support/linear-integrations.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
-import { linearSweeps } from "../support/sweeps.ts";
 
 /** Each operation for the engine and for the interpreter, tamed so that any argument is in its domain. */
 const UNARY = {
@@ -163,7 +163,12 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
         expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(rounding(1e-5));
 
         const directions = randomMatrix(model.size, members, seed + 100);
-        const { end, tangent, adjoint } = await linearSweeps(holder.device, model, states[0], directions);
+        const { end, tangent, adjoint } = await linearIntegrations(
+          holder.device,
+          model,
+          states[0],
+          directions,
+        );
         expect(relativeError(end, batch.subarray(0, model.size))).toBeLessThan(1e-6);
 
         const [x, y] = [directions.getColumn(0), directions.getColumn(members - 1)];
@@ -181,7 +186,7 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
         const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
         expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
 
-        const alone = await linearSweeps(holder.device, model, states[0], Matrix.columnVector(y));
+        const alone = await linearIntegrations(holder.device, model, states[0], Matrix.columnVector(y));
         expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
         expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
       }),

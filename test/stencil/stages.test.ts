@@ -5,9 +5,9 @@ import { createModel, defineModel, periodic, presets, total } from "../../src/in
 import { stageGraph } from "../../src/stencil/stages.ts";
 import { range } from "../../src/support/arrays.ts";
 import { HAS_TIME, useDevice } from "../support/device.ts";
+import { linearIntegrations } from "../support/linear-integrations.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { jacobian } from "../support/reference.ts";
-import { linearSweeps } from "../support/sweeps.ts";
 
 const holder = useDevice();
 const kernelsInStep = (settings) => stageGraph(partsOf(createModel(settings)).step, 10).stages.length;
@@ -43,7 +43,12 @@ test("a stencil that reads more fields than a kernel can bind is split, and stil
         : value;
     });
   const state = randomValues(model.size, 1);
-  const { end, tangent, adjoint } = await linearSweeps(holder.device, model, state, Matrix.eye(model.size));
+  const { end, tangent, adjoint } = await linearIntegrations(
+    holder.device,
+    model,
+    state,
+    Matrix.eye(model.size),
+  );
   expect(relativeError(end, reference(state))).toBeLessThan(1e-6);
   expect(relativeError(tangent, jacobian(reference, state))).toBeLessThan(1e-6);
   expect(relativeError(adjoint.transpose(), tangent)).toBeLessThan(1e-6);

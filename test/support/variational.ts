@@ -1,10 +1,10 @@
 import { Matrix } from "ml-matrix";
+import { resolveExperiment } from "../../src/config/config.ts";
 import { Errors } from "../../src/covariances/errors.ts";
 import { Dynamics } from "../../src/dynamics/dynamics.ts";
-import { resolveExperiment } from "../../src/experiment/config.ts";
 import { defineModel, midpoint, periodic } from "../../src/index.ts";
+import { buildProblem } from "../../src/methods/variational/problem.ts";
 import { range } from "../../src/support/arrays.ts";
-import { buildProblem } from "../../src/variational/problem.ts";
 import { randomValues } from "./numbers.ts";
 import { jacobian, kalmanUpdate, observationAt, STEPS } from "./reference.ts";
 
@@ -12,7 +12,7 @@ export const SIZE = 12;
 const [DT, STEPS_PER_CYCLE] = [0.1, 3];
 const speedAt = (time) => 1 + Math.sin(2 * time) / 2;
 
-/** Linear, and different in every cycle, so that a sweep with the wrong clock is caught. */
+/** Linear, and different in every cycle, so that an integration with the wrong clock is caught. */
 const DRIFT = {
   grid: periodic(SIZE),
   state: ["x"],

@@ -2,12 +2,12 @@ import { inverse, Matrix } from "ml-matrix";
 import { expect, test } from "vitest";
 import { bindNorm } from "../../src/dynamics/norm.ts";
 import { createWindow } from "../../src/dynamics/window.ts";
-import { checkHessianRequest } from "../../src/experiment/hessian.ts";
 import { assimilate, hessianVectors, presets } from "../../src/index.ts";
+import { checkHessianRequest } from "../../src/jobs/hessian-vectors.ts";
 import { symmetricEigensystem } from "../../src/linalg/host.ts";
-import { hessianSolver } from "../../src/variational/hessian-vectors.ts";
-import { minimize } from "../../src/variational/outer-loops.ts";
-import { windowSweeps } from "../../src/variational/sweeps.ts";
+import { windowSlope } from "../../src/methods/variational/cost/slope.ts";
+import { hessianSolver } from "../../src/methods/variational/hessian-vectors.ts";
+import { minimize } from "../../src/methods/variational/minimizers/outer-loops.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { dot, length, randomValues, relativeError, toHost } from "../support/numbers.ts";
 import { kalmanUpdate, lorenz96State, observationAt } from "../support/reference.ts";
@@ -47,10 +47,10 @@ test.each([
   [{ ...WINDOW, modelError: 0.3, modelErrorLength: 1 }],
   [{ ...WINDOW, qualityControl: true }],
   [{ ...WINDOW, penalty: 3000, modelError: 0.3 }],
-])("the cost of %o passes the gradient test, and its sweeps the adjoint identity", (method) =>
+])("the cost of %o passes the gradient test, and its slope the adjoint identity", (method) =>
   holder.job(async (scheduler) => {
-    const { cost, extra: sweeps } = await openWindow(scheduler, { ...RING, method }, (problem) =>
-      windowSweeps(problem.cost, 1),
+    const { cost, extra: slope } = await openWindow(scheduler, { ...RING, method }, (problem) =>
+      windowSlope(problem.cost, 1),
     );
     const [point, direction] = [1, 2].map((seed) => Float64Array.from(randomValues(cost.control.rows, seed)));
     const costAt = async (step) => {
@@ -63,22 +63,22 @@ test.each([
       return cost.value();
     };
     const step = IS_DOUBLE ? 1e-5 : 1e-2;
-    const slope = ((await costAt(step)) - (await costAt(-step))) / (2 * step);
+    const difference = ((await costAt(step)) - (await costAt(-step))) / (2 * step);
     await costAt(0);
     const pulls = (await scheduler.read(cost.departures)).map(
       (own, row) => own * (row < cost.misfits.length ? cost.parts.law.weight(own) : 1),
     );
-    await scheduler.write(sweeps.residual, pulls);
-    await sweeps.backward();
-    const pull = await scheduler.read(sweeps.output);
-    expect(Math.abs((dot(point, direction) - dot(pull, direction)) / slope - 1)).toBeLessThan(
+    await scheduler.write(slope.residual, pulls);
+    await slope.backward();
+    const pull = await scheduler.read(slope.output);
+    expect(Math.abs((dot(point, direction) - dot(pull, direction)) / difference - 1)).toBeLessThan(
       IS_DOUBLE ? 1e-6 : 2e-3,
     );
     if (method.penalty) expect(length(pulls.subarray(cost.misfits.length))).toBeGreaterThan(1);
 
-    await scheduler.write(sweeps.input, direction);
-    await sweeps.forward();
-    expect(dot(await scheduler.read(sweeps.residual), pulls) / dot(direction, pull)).toBeCloseTo(
+    await scheduler.write(slope.input, direction);
+    await slope.forward();
+    expect(dot(await scheduler.read(slope.residual), pulls) / dot(direction, pull)).toBeCloseTo(
       1,
       IS_DOUBLE ? 10 : 4,
     );

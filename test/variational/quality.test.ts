@@ -1,14 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { resolveExperiment } from "../../src/config/config.ts";
 import { dolphChebyshevFilter, lanczosFilter, recursiveFilter } from "../../src/dynamics/digital-filters.ts";
-import { resolveExperiment } from "../../src/experiment/config.ts";
 import { presets } from "../../src/index.ts";
 import { RandomStream } from "../../src/linalg/random.ts";
+import { gaussianPlusFlat } from "../../src/methods/variational/cost/quality-control.ts";
+import { hasFallenEnough } from "../../src/methods/variational/minimizers/outer-loops.ts";
 import { daviesWeight } from "../../src/models/davies.ts";
 import { screen } from "../../src/observations/screening.ts";
 import { range } from "../../src/support/arrays.ts";
-import { hasFallenEnough } from "../../src/variational/outer-loops.ts";
-import { gaussianPlusFlat } from "../../src/variational/quality-control.ts";
 import { observationAt } from "../support/reference.ts";
 
 const closeTo = (values, digits) => values.map((value) => expect.closeTo(value, digits));

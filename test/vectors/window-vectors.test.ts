@@ -4,9 +4,9 @@ import { freeIndices } from "../../src/dynamics/model.ts";
 import { computeVectors, createModel, InputError, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { HAS_TIME, useDevice } from "../support/device.ts";
+import { linearIntegrations } from "../support/linear-integrations.ts";
 import { fixture, randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, jacobian, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
-import { linearSweeps } from "../support/sweeps.ts";
 
 const holder = useDevice();
 const size = 144;
@@ -76,7 +76,7 @@ describe("singular vectors", () => {
       const start = randomValues(model.size, 2).map((value) => value * (variable === "q" ? 60 : 0.2));
       const free = freeIndices(model);
       const propagator = (
-        await linearSweeps(holder.device, model, start, Matrix.eye(model.size))
+        await linearIntegrations(holder.device, model, start, Matrix.eye(model.size))
       ).tangent.selection(free, free);
       const distance = (a, b) => Math.hypot((a % nx) - (b % nx), Math.floor(a / nx) - Math.floor(b / nx));
       const helmholtz = new Matrix(

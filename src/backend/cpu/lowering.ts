@@ -7,6 +7,7 @@ import { Matrix } from "../matrix.ts";
 import {
   type GatherOperation,
   type GramOperation,
+  type IntegrationOperation,
   type LineOperation,
   LONGEST_SUM,
   type LocalOperation,
@@ -17,7 +18,6 @@ import {
   type RestackOperation,
   type SineOperation,
   type StencilOperation,
-  type SweepOperation,
   type TridiagonalOperation,
 } from "../operations.ts";
 import { type Panel, panelAt, slabsOf } from "../panels.ts";
@@ -61,7 +61,7 @@ export class Lowering {
 
   constructor(private readonly memory: Memory) {}
 
-  lower(operation: Exclude<Operation, SweepOperation>): Launch[] {
+  lower(operation: Exclude<Operation, IntegrationOperation>): Launch[] {
     switch (operation.kind) {
       case "stencil":
         return this.stencil(operation);

@@ -1,7 +1,7 @@
 import { range, remember, sum } from "../../support/arrays.ts";
 import type { Precision } from "../../support/precision.ts";
 import type { Counters, Program } from "../backend.ts";
-import type { Operation, SweepOperation } from "../operations.ts";
+import type { IntegrationOperation, Operation } from "../operations.ts";
 import type { Crew } from "./crew.ts";
 import { Assembler } from "./kernels/assembler.ts";
 import { type Launch, Lowering } from "./lowering.ts";
@@ -22,7 +22,7 @@ interface CompiledKernel {
   readonly cost: number;
 }
 
-/** All that is kept of a launch, since a long sweep of many members has millions. */
+/** All that is kept of a launch, since a long integration of many members has millions. */
 interface Bound {
   readonly kernel: CompiledKernel;
   /** Where its arguments lie among the program's, in bytes. */
@@ -60,7 +60,7 @@ export class Compiler {
     const { crew, counters, families } = this;
     const kernels = new Map<string, CompiledKernel>();
     const words: number[] = [];
-    const bind = async (operation: Exclude<Operation, SweepOperation>): Promise<Bound[]> => {
+    const bind = async (operation: Exclude<Operation, IntegrationOperation>): Promise<Bound[]> => {
       const bound: Bound[] = [];
       for (const launch of this.lowering.lower(operation)) {
         const kernel = kernels.get(launch.signature) ?? (await this.build(launch));
@@ -73,11 +73,11 @@ export class Compiler {
     const phases: Phase[] = [];
     for (const operation of operations) {
       const steps: Bound[][] = [];
-      for (const step of operation.kind === "sweep" ? operation.operations : [operation])
+      for (const step of operation.kind === "integration" ? operation.operations : [operation])
         steps.push(await bind(step));
       const own =
-        operation.kind === "sweep"
-          ? this.sweepPhases(operation, steps)
+        operation.kind === "integration"
+          ? this.integrationPhases(operation, steps)
           : steps.map((step) => this.split(step));
       for (const phase of own) phases.push(phase);
     }
@@ -115,8 +115,8 @@ export class Compiler {
     };
   }
 
-  /** A thread takes a block of members through the whole sweep. If that would idle half of them, all share each step. */
-  private sweepPhases({ nodes, columns }: SweepOperation, steps: readonly Bound[][]): Phase[] {
+  /** A thread takes a block of members through the whole integration. If that would idle half of them, all share each step. */
+  private integrationPhases({ nodes, columns }: IntegrationOperation, steps: readonly Bound[][]): Phase[] {
     const blocks = this.memory.layOut({ rows: nodes, columns, type: "real" });
     const shared = 2 * blocks.length <= this.crew.size ? steps.map((step) => this.split(step)) : [];
     if (shared.some((phase) => phase.length > blocks.length)) return shared;

@@ -1,9 +1,9 @@
-import { fusedSweepKernel } from "../../../shaders/fused-sweep.ts";
+import { fusedIntegrationKernel } from "../../../shaders/fused-integration.ts";
 import type { Lanes, Operand } from "../../../shaders/kernel.ts";
 import type { StencilShape } from "../../../shaders/stencil.ts";
 import { remember } from "../../support/arrays.ts";
 import type { Matrix, Storage } from "../matrix.ts";
-import type { StencilOperation, SweepOperation } from "../operations.ts";
+import type { IntegrationOperation, StencilOperation } from "../operations.ts";
 import type { Signatures } from "../signatures.ts";
 import { type Launch, LaunchBuilder } from "./launch.ts";
 import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
@@ -22,9 +22,9 @@ export interface FusionContext {
   readonly signatures: Signatures;
 }
 
-/** One launch for a whole sweep, if it is all stencils and its work arrays fit a workgroup's memory. */
-export function fuseSweep(
-  { nodes, columns, operations }: SweepOperation,
+/** One launch for a whole integration, if it is all stencils and its work arrays fit a workgroup's memory. */
+export function fuseIntegration(
+  { nodes, columns, operations }: IntegrationOperation,
   context: FusionContext,
 ): Launch | undefined {
   const { memory, tuning, limits, signatures } = context;
@@ -93,7 +93,7 @@ export function fuseSweep(
   for (const [step, line] of script.entries()) words.set(line, step * scriptWidth);
   const sizes = { nodes, lanes, groups, groupsPerWorkgroup, workgroupSize, localFields: locals.length };
   const layout = { ...sizes, script: launch.owns(words), scriptWidth, steps: script.length };
-  return launch.finish("fused sweep", [layout, ...stageNumbers.keys()], () =>
-    fusedSweepKernel({ ...layout, stages }),
+  return launch.finish("fused integration", [layout, ...stageNumbers.keys()], () =>
+    fusedIntegrationKernel({ ...layout, stages }),
   );
 }

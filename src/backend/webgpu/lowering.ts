@@ -19,6 +19,7 @@ import { Matrix } from "../matrix.ts";
 import {
   type GatherOperation,
   type GramOperation,
+  type IntegrationOperation,
   type LineOperation,
   LONGEST_SUM,
   type Operation,
@@ -28,12 +29,11 @@ import {
   type RestackOperation,
   type SineOperation,
   type StencilOperation,
-  type SweepOperation,
   type TridiagonalOperation,
 } from "../operations.ts";
 import { slabsOf } from "../panels.ts";
 import { Signatures } from "../signatures.ts";
-import { fuseSweep } from "./fusion.ts";
+import { fuseIntegration } from "./fusion.ts";
 import { type Launch, LaunchBuilder } from "./launch.ts";
 import { lowerLocalAnalyses } from "./local-analyses.ts";
 import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
@@ -63,8 +63,8 @@ export class Lowering {
 
   async lower(operation: Operation): Promise<Launch[]> {
     switch (operation.kind) {
-      case "sweep":
-        return this.sweep(operation);
+      case "integration":
+        return this.integration(operation);
       case "stencil":
         return this.stencil(operation);
       case "sine":
@@ -90,9 +90,9 @@ export class Lowering {
     }
   }
 
-  private async sweep(operation: SweepOperation): Promise<Launch[]> {
+  private async integration(operation: IntegrationOperation): Promise<Launch[]> {
     const { memory, tuning, limits, signatures } = this;
-    const fused = fuseSweep(operation, { memory, tuning, limits, signatures });
+    const fused = fuseIntegration(operation, { memory, tuning, limits, signatures });
     if (fused) return [fused];
     // The work arrays hold one block of members at a time.
     const blocks = memory.layOut({ rows: operation.nodes, columns: operation.columns, transient: true });

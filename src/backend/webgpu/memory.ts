@@ -20,7 +20,7 @@ const MAP_READ = 0x1;
 /** Transfers go in pieces of at most this many bytes, so that staging never doubles a large array. */
 const TRANSFER_BYTES = 2 ** 24;
 
-/** A sweep takes at most this much of each work array at a time, however much the adapter could bind. */
+/** An integration takes at most this much of each work array at a time, however much the adapter could bind. */
 const LARGEST_TRANSIENT = 2 ** 27;
 
 export const BYTES_PER_NUMBER = 4;

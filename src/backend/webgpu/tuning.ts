@@ -15,7 +15,7 @@ export interface Tuning {
   readonly registerBlock: RegisterBlock;
   /** The small problems of a batch that one thread solves side by side. */
   readonly problemsPerThread: 1 | 4;
-  /** Sweeps on grids up to this size run in one dispatch, in workgroups of at most that size. */
+  /** Integrations on grids up to this size run in one dispatch, in workgroups of at most that size. */
   readonly mostFusedNodes: number;
   readonly fusedWorkgroupSize: number;
   /** Work, in the units of `Kernel.cost`, after which a submission ends, to stay clear of a driver's watchdog. */

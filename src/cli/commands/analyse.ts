@@ -1,15 +1,10 @@
 import { mkdir } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
 import type { Command } from "commander";
+import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../../analysis/analysis.ts";
+import { ANALYSIS_SETTINGS, needsOneState, parseAnalysis, singleness } from "../../analysis/settings.ts";
 import { provenance } from "../../backend/backend.ts";
-import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../../experiment/analyse.ts";
-import {
-  ANALYSE_SETTINGS,
-  needsOneState,
-  parseAnalysis,
-  singleness,
-} from "../../experiment/analysis-settings.ts";
-import { loadFile } from "../../experiment/input/data-files.node.ts";
+import { loadFile } from "../../config/data-files.node.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
 import type { NamedDataset } from "../../io/ensembles/choice.ts";
 import { readEnsemble } from "../../io/ensembles/ensemble.ts";
@@ -150,7 +145,7 @@ async function analyse(flags: Flags): Promise<void> {
     inflation: flags.inflation && numberIn(flags.inflation),
     fillValues: flags.fillValue?.map(numberIn),
   };
-  const plain = Object.entries(flags).filter(([key]) => key in ANALYSE_SETTINGS.shape);
+  const plain = Object.entries(flags).filter(([key]) => key in ANALYSIS_SETTINGS.shape);
   const settings = parseAnalysis({ ...Object.fromEntries(plain), ...spelt }, spell);
   const inputs = inputPaths(flags, needsOneState(settings));
   const files: NamedDataset[] = [];

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
-import { resolveModel } from "../../experiment/config.ts";
-import { checkCycles, forecast } from "../../experiment/forecast.ts";
-import { loadStates } from "../../experiment/input/data-files.node.ts";
-import { loadExperiment } from "../../experiment/input/run-inputs.node.ts";
+import { resolveModel } from "../../config/config.ts";
+import { loadStates } from "../../config/data-files.node.ts";
+import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
+import { checkCycles, forecast } from "../../jobs/forecast.ts";
 import { formatShape } from "../../support/words.ts";
 import { formatNamedBy, freshStates } from "../outputs.ts";
 import {

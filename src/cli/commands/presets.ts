@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { stringify } from "yaml";
-import { presets } from "../../experiment/presets.ts";
+import { presets } from "../../config/presets.ts";
 import { choose } from "../../support/settings.ts";
 import { printResult } from "../shell.ts";
 

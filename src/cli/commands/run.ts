@@ -1,12 +1,13 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import { RunFolder } from "../../archive/run-folder.node.ts";
 import { provenance } from "../../backend/backend.ts";
-import { loadConfig } from "../../experiment/input/config-file.node.ts";
-import { loadRunInputs } from "../../experiment/input/run-inputs.node.ts";
-import { RunFolder } from "../../experiment/output/run-folder.node.ts";
-import { runResolved, withoutFields } from "../../experiment/run.ts";
-import type { CycleReport } from "../../experiment/scores.ts";
+import { loadConfig } from "../../config/config-file.node.ts";
+import { loadRunInputs } from "../../config/run-inputs.node.ts";
+import { withoutFields } from "../../driver/result.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
+import { runResolved } from "../../jobs/run.ts";
+import type { CycleReport } from "../../scores/scores.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatNumber } from "../../support/words.ts";
 import { catchInterrupts } from "../interrupts.ts";

@@ -1,16 +1,16 @@
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
+import { type Experiment, resolveModel } from "../../config/config.ts";
+import { loadStates } from "../../config/data-files.node.ts";
+import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { requireOneState } from "../../dynamics/states.ts";
-import { type Experiment, resolveModel } from "../../experiment/config.ts";
-import { checkHessianRequest, hessianVectors } from "../../experiment/hessian.ts";
-import { loadStates } from "../../experiment/input/data-files.node.ts";
-import { loadExperiment } from "../../experiment/input/run-inputs.node.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
+import { checkHessianRequest, hessianVectors } from "../../jobs/hessian-vectors.ts";
+import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../jobs/vectors.ts";
 import { choose } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
-import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../vectors/compute-vectors.ts";
 import type { VectorsResult } from "../../vectors/request.ts";
 import { formatNamedBy, freshStates } from "../outputs.ts";
 import {

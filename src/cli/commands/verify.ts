@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { provenance } from "../../backend/backend.ts";
+import { resolveModel } from "../../config/config.ts";
+import { loadStates } from "../../config/data-files.node.ts";
+import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { requireOneState } from "../../dynamics/states.ts";
-import { resolveModel } from "../../experiment/config.ts";
-import { loadStates } from "../../experiment/input/data-files.node.ts";
-import { loadExperiment } from "../../experiment/input/run-inputs.node.ts";
-import { type Check, type Verification, verifyModel } from "../../experiment/verify.ts";
+import { type Check, type Verification, verifyModel } from "../../jobs/verify.ts";
 import { collect, elapsedSeconds, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
 import { formatTable } from "../text.ts";
 

@@ -1,0 +1,123 @@
+import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
+import type { Site } from "../observations/observations.ts";
+import { type EnsemblePrediction, predictFromMembers } from "../observations/observer.ts";
+import { RunError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
+import type { AnalysisReport } from "./analysis.ts";
+
+/** Of each element. Both are 0 on land. */
+export interface Moments {
+  readonly means: Float64Array;
+  readonly deviations: Float64Array;
+}
+
+/**
+ * An ensemble in float64 on its way to and from the device. The device sees each element's anomalies over its
+ * spread, and only the change comes back, so float32 serves whatever the mean and the units.
+ */
+export class HostEnsemble {
+  constructor(private readonly ensemble: FileEnsemble) {}
+
+  moments(): Moments {
+    const { layout, members } = this.ensemble;
+    const [means, deviations] = [new Float64Array(layout.size), new Float64Array(layout.size)];
+    this.eachElement((element, values, first, step) => {
+      let [total, squares] = [0, 0];
+      // From the first member, so that equal members give a spread of exactly 0.
+      for (let member = 0; member < members; member++) total += values[first + member * step] - values[first];
+      means[element] = values[first] + total / members;
+      for (let member = 0; member < members; member++)
+        squares += (values[first + member * step] - means[element]) ** 2;
+      deviations[element] = Math.sqrt(squares / Math.max(members - 1, 1));
+    });
+    return { means, deviations };
+  }
+
+  predict(sites: readonly Site[]): EnsemblePrediction {
+    const { layout, members, values } = this.ensemble;
+    const { variables } = layout;
+    return predictFromMembers(sites, members, (site, reading, into) => {
+      into.fill(0);
+      for (const [element, weight] of sites[site].readings[reading]) {
+        const index = variables.findLastIndex(({ first }) => first <= element);
+        const own = values[index];
+        for (
+          let member = 0, place = element - variables[index].first;
+          member < members;
+          member++, place += own.length / members
+        )
+          into[member] += weight * own[place];
+      }
+    });
+  }
+
+  /** Fills `result`, with the member index fastest. */
+  scaledAnomalies({ means, deviations }: Moments, result: Values): Values {
+    const { members } = this.ensemble;
+    this.eachElement((element, values, first, step) => {
+      for (let member = 0; deviations[element] > 0 && member < members; member++)
+        result[element * members + member] =
+          (values[first + member * step] - means[element]) / deviations[element];
+    });
+    return result;
+  }
+
+  addChange({ deviations }: Moments, increment: Values, sent: Values, received: Values): void {
+    const { members } = this.ensemble;
+    this.eachElement((element, values, first, step) => {
+      for (let member = 0; deviations[element] > 0 && member < members; member++) {
+        const place = element * members + member;
+        values[first + member * step] += finite(
+          deviations[element] * (increment[element] + (received[place] - sent[place])),
+        );
+      }
+    });
+  }
+
+  /** Moves every member alike. */
+  shift(increment: ArrayLike<number>): void {
+    this.eachElement((element, values, first, step) => {
+      for (let member = 0; member < this.ensemble.members; member++)
+        values[first + member * step] += finite(increment[element]);
+    });
+  }
+
+  compare(before: Moments, after: Moments): AnalysisReport["variables"] {
+    const { layout, members, values } = this.ensemble;
+    const entries = layout.variables.map(({ name, first }, index) => {
+      let [count, increment, forecast, analysis] = [0, 0, 0, 0];
+      for (let element = first; element < first + values[index].length / members; element++) {
+        if (layout.land?.[element]) continue;
+        count++;
+        increment += (after.means[element] - before.means[element]) ** 2;
+        forecast += before.deviations[element] ** 2;
+        analysis += after.deviations[element] ** 2;
+      }
+      const root = (total: number): number => Math.sqrt(total / Math.max(count, 1));
+      return [
+        name,
+        { increment: root(increment), spread: { forecast: root(forecast), analysis: root(analysis) } },
+      ] as const;
+    });
+    return Object.fromEntries(entries);
+  }
+
+  /** Visits the elements that are not on land. A member's value is `values[first + member * step]`. */
+  private eachElement(
+    visit: (element: number, values: Float64Array, first: number, step: number) => void,
+  ): void {
+    const { layout, members, values } = this.ensemble;
+    for (const [index, { first }] of layout.variables.entries()) {
+      const size = values[index].length / members;
+      for (let own = 0; own < size; own++)
+        if (!layout.land?.[first + own]) visit(first + own, values[index], own, size);
+    }
+  }
+}
+
+function finite(change: number): number {
+  if (Number.isFinite(change)) return change;
+  throw new RunError(
+    "The analysis is not a finite number. Check the ensemble and the observations for extreme values.",
+  );
+}

@@ -1,0 +1,266 @@
+/** A run's folder: its config, scores, fields and summary, and the checkpoint from which it can go on. */
+
+import { mkdir, readdir, readFile, realpath, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { stringify } from "yaml";
+import { provenance } from "../backend/backend.ts";
+import type { Cycling, Snapshot } from "../driver/cycling.ts";
+import type { AssimilationResult } from "../driver/result.ts";
+import { withoutFields } from "../driver/result.ts";
+import { writeDataset } from "../io/datasets.ts";
+import { reasonFor, writeAtomically } from "../io/files.node.ts";
+import { lockFolder } from "../io/folder-lock.node.ts";
+import { RECORD_COUNT_OFFSET } from "../io/netcdf/classic-writer.ts";
+import { stateDataset } from "../io/state-files.ts";
+import type { CycleDiagnostics } from "../scores/scores.ts";
+import { InputError } from "../support/errors.ts";
+import type { Mapping } from "../support/settings.ts";
+import { isMapping } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
+import type { Archive } from "./archive.ts";
+import { type Checkpoint, type Identity, readCheckpoint, writeCheckpoint } from "./checkpoint.node.ts";
+import { type FieldSeries, fieldSeriesOf, smoothedDataset, timeOf } from "./field-series.ts";
+import { type Extent, GrowingFile } from "./growing-file.node.ts";
+import { SCORE_HEADER, scoreRow } from "./score-table.node.ts";
+
+/** Of the folder as a whole. summary.json states it. */
+export const FOLDER_VERSION = 1;
+
+const CHECKPOINT = "checkpoint.gyre";
+const RUN_FILES: readonly string[] = [
+  CHECKPOINT,
+  "config.yaml",
+  "scores.csv",
+  "fields.nc",
+  "smoothed.nc",
+  "ensemble.nc",
+  "samples.nc",
+  "summary.json",
+  "report.html",
+];
+
+/** Checkpoints come this often, unless that would take more than this share of the time. */
+const CHECKPOINT_SECONDS = 2;
+const CHECKPOINT_SHARE = 0.1;
+
+export interface FolderOptions extends Pick<Identity, "config" | "inputs"> {
+  /** The file that the config was read from, or a preset's name. */
+  readonly source?: string;
+  readonly resume?: boolean;
+  readonly force?: boolean;
+  readonly onWarning?: (message: string) => void;
+}
+
+export class RunFolder implements Archive {
+  /** The cycle of the last checkpoint, or -1. */
+  savedCycle: number;
+  private run!: Cycling;
+  private identity!: Identity;
+  private series: FieldSeries[] = [];
+  private readonly files = new Map<string, GrowingFile>();
+  private dueAt = 0;
+  private unlock: (() => Promise<void>) | undefined;
+
+  private constructor(
+    private readonly path: string,
+    private readonly options: FolderOptions,
+    private saved: Checkpoint | undefined,
+    private readonly present: readonly string[],
+  ) {
+    this.savedCycle = saved?.progress?.snapshot.cycle ?? -1;
+  }
+
+  /** Refuses, without changing anything, a folder that this run may not write or cannot resume. */
+  static async inspect(path: string, options: FolderOptions): Promise<RunFolder> {
+    if (path === "") throw new InputError("--out is empty. Give a folder's name.");
+    const present = await readdir(path).catch((error): string[] => {
+      if (error.code === "ENOENT") return [];
+      throw new InputError(`--out ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
+    });
+    const saved = options.resume ? await readCheckpoint(join(path, CHECKPOINT)) : undefined;
+    const taken = RUN_FILES.filter((name) => present.includes(name));
+    await spareInputs(path, taken, options, saved !== undefined);
+    if (!saved && taken.length > 0 && !options.force) {
+      throw new InputError(
+        `--out ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
+          `${taken.includes(CHECKPOINT) ? ", add --resume to go on," : ""} or add --force to replace ${taken.length > 1 ? "them" : "it"}.`,
+      );
+    }
+    if (saved)
+      requireSame(path, [
+        ...differences(saved.config, options.config, Object.keys(options.inputs)),
+        ...changedInputs(saved, options),
+      ]);
+    return new RunFolder(path, options, saved, present);
+  }
+
+  attach(run: Cycling): void {
+    const { backend, precision, adapter } = run.scheduler.backend;
+    const { config, inputs, onWarning } = this.options;
+    const device = [backend, adapter.name, adapter.kernels].filter(Boolean).join(", ");
+    const { saved } = this;
+    if (saved && saved.precision !== precision)
+      requireSame(this.path, [`precision was ${saved.precision} and is ${precision}`]);
+    if (saved?.progress && saved.device !== device) {
+      onWarning?.(
+        `The run began on ${saved.device} and resumes on ${device}. They round differently, so its bits will not be an unbroken run's.`,
+      );
+    }
+    this.run = run;
+    this.identity = { config, inputs, precision, device };
+    this.series = fieldSeriesOf(run);
+  }
+
+  async open(): Promise<Snapshot | undefined> {
+    const progress = this.saved?.progress;
+    this.saved = undefined;
+    await mkdir(this.path, { recursive: true }).catch((error) => {
+      throw new InputError(`--out ${this.path} cannot be made: ${reasonFor(error)}. Choose another folder.`);
+    });
+    this.unlock = await lockFolder(
+      this.path,
+      `Another run is writing ${this.path}. Wait for it to end, or choose another folder.`,
+    );
+    // The checkpoint comes first, so that a run killed at any moment can be told from someone else's files.
+    if (!progress) await writeCheckpoint(this.at(CHECKPOINT), this.identity);
+    const isStale = (name: string): boolean =>
+      RUN_FILES.some(
+        (own) =>
+          new RegExp(`^\\.${own}\\.[0-9a-f-]{36}$`).test(name) ||
+          (!progress && name === own && own !== CHECKPOINT),
+      );
+    for (const name of this.present.filter(isStale)) await rm(this.at(name), { force: true });
+    if (!progress) await this.writeText("config.yaml", stringify(this.identity.config));
+
+    const from = (name: string): Extent | undefined => progress?.files[name];
+    this.files.set(
+      "scores.csv",
+      await GrowingFile.open(this.at("scores.csv"), Buffer.from(SCORE_HEADER), from("scores.csv")),
+    );
+    for (const { file, header } of this.series)
+      this.files.set(file, await GrowingFile.open(this.at(file), header, from(file), RECORD_COUNT_OFFSET));
+    return progress?.snapshot;
+  }
+
+  async add(scores: CycleDiagnostics, isStopping: boolean): Promise<void> {
+    const { time, isDate } = timeOf(this.run.experiment, scores.cycle);
+    await this.files
+      .get("scores.csv")
+      ?.append(Buffer.from(scoreRow(scores, isDate ? new Date(time).toISOString() : time)));
+    for (const { file, record } of this.series) {
+      const bytes = await record();
+      if (bytes) await this.files.get(file)?.append(bytes);
+    }
+    if (isStopping || performance.now() >= this.dueAt) await this.checkpoint();
+  }
+
+  resumeAdvice(): string {
+    if (this.savedCycle < 0) return "";
+    return `The checkpoint of cycle ${this.savedCycle} is whole, and --resume goes on from it.`;
+  }
+
+  async finish(result: AssimilationResult): Promise<void> {
+    // A finished run that is resumed only repeats its result.
+    if (this.present.includes("summary.json") && this.dueAt === 0) return;
+    const { experiment } = this.run;
+    const [members, { samples, smoothed }] = [await this.run.members(), result];
+    const datasets = {
+      "ensemble.nc": members && stateDataset(experiment.model, "last analysis ensemble", members, "member"),
+      "samples.nc":
+        samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member"),
+      "smoothed.nc": smoothed && smoothedDataset(experiment, smoothed),
+    };
+    for (const [name, dataset] of Object.entries(datasets))
+      if (dataset) await writeAtomically(this.at(name), await writeDataset(dataset));
+    const summary = {
+      format: "gyre-run",
+      version: FOLDER_VERSION,
+      ...provenance(this.run.scheduler.backend),
+      ...withoutFields(result),
+      config: this.identity.config,
+    };
+    await this.writeText(
+      "summary.json",
+      `${JSON.stringify({ ...summary, curve: undefined }, undefined, 2)}\n`,
+    );
+  }
+
+  async close(): Promise<void> {
+    for (const file of this.files.values()) await file.close();
+    this.files.clear();
+    await this.unlock?.();
+  }
+
+  private async checkpoint(): Promise<void> {
+    const began = performance.now();
+    const files: Record<string, Extent> = {};
+    for (const [name, file] of this.files) files[name] = await file.commit();
+    await writeCheckpoint(this.at(CHECKPOINT), {
+      ...this.identity,
+      progress: { snapshot: await this.run.snapshot(), files },
+    });
+    this.savedCycle = this.run.cycle;
+    const now = performance.now();
+    this.dueAt = now + Math.max(1000 * CHECKPOINT_SECONDS, (now - began) / CHECKPOINT_SHARE);
+  }
+
+  private writeText(name: string, text: string): Promise<void> {
+    return writeAtomically(this.at(name), Buffer.from(text));
+  }
+
+  private at(name: string): string {
+    return join(this.path, name);
+  }
+}
+
+/** `taken` are the folder's files that a run would replace. */
+async function spareInputs(
+  path: string,
+  taken: readonly string[],
+  { config, inputs, source }: FolderOptions,
+  isResumed: boolean,
+): Promise<void> {
+  const find = (file: string): Promise<string | undefined> => realpath(file).catch(() => undefined);
+  const own = await Promise.all(taken.map((name) => find(join(path, name))));
+  const files = Object.keys(inputs).map((setting) => {
+    const [section, key] = setting.split(".");
+    return [setting, (config[section] as Mapping)[key]];
+  });
+  for (const [role, file] of isResumed ? files : [...files, ["its config", source]]) {
+    // A truth that inherits the model's module names no file of its own.
+    const input = typeof file === "string" && (await find(file));
+    if (!input || !own.includes(input)) continue;
+    if (file === source && (await readFile(input, "utf8")) === stringify(config)) continue;
+    throw new InputError(
+      `--out ${path} would replace ${input}, which this run reads as ${role}. Choose another folder.`,
+    );
+  }
+}
+
+function requireSame(path: string, changes: readonly string[]): void {
+  if (changes.length === 0) return;
+  throw new InputError(
+    `The run in ${path} cannot resume with other settings: ${changes.slice(0, 8).join("; ")}. ` +
+      "Restore them, choose another folder, or start again with --force in place of --resume.",
+    "resume",
+  );
+}
+
+/** Files are compared by their contents, and so may move. `ignored` are the settings that hold their paths. */
+function differences(before: unknown, now: unknown, ignored: readonly string[], path = ""): string[] {
+  if (isMapping(before) && isMapping(now)) {
+    return Object.keys({ ...before, ...now }).flatMap((key) =>
+      differences(before[key], now[key], ignored, path ? `${path}.${key}` : key),
+    );
+  }
+  const spell = (value: unknown): string => (value === undefined ? "not set" : quote(value));
+  return ignored.includes(path) || JSON.stringify(before) === JSON.stringify(now)
+    ? []
+    : [`${path} was ${spell(before)} and is ${spell(now)}`];
+}
+
+function changedInputs(before: Pick<Identity, "inputs">, now: Pick<Identity, "inputs">): string[] {
+  return Object.keys(now.inputs)
+    .filter((key) => before.inputs[key] !== now.inputs[key])
+    .map((key) => `the file of ${key} has changed`);
+}

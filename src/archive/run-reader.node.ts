@@ -1,0 +1,127 @@
+/** Reads a run's folder in parts, whatever its size, and while it is still being written. */
+import { type FileHandle, open, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import type { Outcome } from "../driver/result.ts";
+import { reasonFor } from "../io/files.node.ts";
+import { isRecord, padded, recordBytes, slabBytes } from "../io/netcdf/classic-format.ts";
+import { readClassic } from "../io/netcdf/classic-reader.ts";
+import { RECORD_COUNT_OFFSET, writeClassic } from "../io/netcdf/classic-writer.ts";
+import {
+  ARRAYS,
+  bytesOf,
+  type Dataset,
+  type DataVariable,
+  type PlainType,
+  swapBytes,
+} from "../io/netcdf/dataset.ts";
+import { sum } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
+import { FOLDER_VERSION } from "./run-folder.node.ts";
+
+export type StoredSummary = Omit<Outcome, "curve" | "estimate" | "truth"> &
+  Readonly<Record<"backend" | "precision" | "adapter" | "adapterKind", string>>;
+
+/** A row of scores.csv. What it lacks is null. */
+export type ScoreRow = Readonly<Record<string, number | string | null>>;
+
+/** Undefined until the run has ended. */
+export async function readSummary(folder: string): Promise<StoredSummary | undefined> {
+  const path = join(folder, "summary.json");
+  const summary = await readFile(path, "utf8")
+    .then(JSON.parse)
+    .catch((error) => {
+      if (error.code !== "ENOENT") throw new InputError(`${path} cannot be read: ${reasonFor(error)}.`);
+    });
+  if (summary?.version > FOLDER_VERSION)
+    throw new InputError(`${path} is from a later Gyre. Upgrade this one.`);
+  return summary;
+}
+
+/** The rows of the cycles from `from` on. */
+export async function* readScores(folder: string, from = 0): AsyncGenerator<ScoreRow> {
+  const file = await openIfPresent(join(folder, "scores.csv"));
+  let [columns, rest, cycle]: [string[] | undefined, string, number] = [undefined, "", -1];
+  // Gyre wrote these, and no cell needs quoting. A last line with no end is still being written.
+  for await (const chunk of file?.createReadStream({ encoding: "utf8" }) ?? []) {
+    const lines = (rest + chunk).split("\n");
+    rest = lines.pop() as string;
+    for (const line of lines) {
+      columns ??= line.split(",");
+      if (cycle++ < from) continue;
+      const cells = line
+        .split(",")
+        .map((cell) => (cell === "" ? null : Number.isNaN(Number(cell)) ? cell : Number(cell)));
+      yield Object.fromEntries(columns.map((name, index) => [name, cells[index] ?? null]));
+    }
+  }
+}
+
+export interface StoredFields {
+  readonly records: number;
+  /** Those that have a value at each node, with the grid's shape. */
+  readonly variables: readonly { readonly name: string; readonly shape: readonly number[] }[];
+  /** One of those, or "cycle" or "time". */
+  read(name: string, record: number): Promise<Values>;
+}
+
+/** `use` gets undefined if there is no record yet. */
+export async function withFields<Result>(
+  folder: string,
+  use: (fields: StoredFields | undefined) => Promise<Result>,
+): Promise<Result> {
+  const path = join(folder, "fields.nc");
+  const file = await openIfPresent(path);
+  try {
+    const { size = 0 } = (await file?.stat()) ?? {};
+    if (!file || size === 0) return await use(undefined);
+    const dataset = await readHeader(file, path, size);
+    const [start, step] = [writeClassic(dataset).length, recordBytes(dataset.variables)];
+    const growing = dataset.variables.filter(isRecord);
+    const records = Math.floor((size - start) / step);
+    const read = async (name: string, record: number): Promise<Values> => {
+      const index = growing.findIndex((variable) => variable.name === name);
+      const Numbers = ARRAYS[growing[index].type as PlainType] as Float64ArrayConstructor;
+      const values = new Numbers(slabBytes(growing[index]) / Numbers.BYTES_PER_ELEMENT);
+      await file.read(
+        bytesOf(values),
+        0,
+        values.byteLength,
+        start + record * step + sum(growing.slice(0, index).map((own) => padded(slabBytes(own)))),
+      );
+      swapBytes(bytesOf(values), Numbers.BYTES_PER_ELEMENT);
+      return values;
+    };
+    const describe = ({ name, dimensions }: DataVariable): StoredFields["variables"][number] => ({
+      name,
+      shape: dimensions.slice(1).map((dimension) => dimension.size),
+    });
+    return await use(
+      records > 0
+        ? { records, variables: growing.filter(({ name }) => name.includes("_")).map(describe), read }
+        : undefined,
+    );
+  } finally {
+    await file?.close();
+  }
+}
+
+/** The file as it would be with no records. Its coordinates make that of any length. */
+async function readHeader(file: FileHandle, path: string, size: number): Promise<Dataset> {
+  for (let length = 2 ** 16; ; length *= 8) {
+    const bytes = new Uint8Array(Math.min(length, size));
+    await file.read(bytes, 0, bytes.length, 0);
+    try {
+      return readClassic({ name: path, bytes: bytes.fill(0, RECORD_COUNT_OFFSET, RECORD_COUNT_OFFSET + 4) });
+    } catch (error) {
+      if (length >= Math.min(size, 2 ** 28)) throw error;
+    }
+  }
+}
+
+function openIfPresent(path: string): Promise<FileHandle | undefined> {
+  return open(path).catch((error) => {
+    if (error.code === "ENOENT") return undefined;
+    throw new InputError(`${path} cannot be read: ${reasonFor(error)}.`);
+  });
+}

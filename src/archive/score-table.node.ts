@@ -1,0 +1,45 @@
+import { stringify } from "csv-stringify/sync";
+import type { CycleDiagnostics, TwinErrors } from "../scores/scores.ts";
+
+type Scores = CycleDiagnostics & Partial<TwinErrors>;
+
+/** Part of the output format: add to them, and never rename. A score that a run lacks is left empty. */
+const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undefined>> = {
+  rmse_forecast: ({ rmse }) => rmse?.forecast,
+  rmse_analysis: ({ rmse }) => rmse?.analysis,
+  rmse_open_loop: ({ rmse }) => rmse?.openLoop,
+  rmse_smoothed: ({ rmse }) => rmse?.smoothed,
+  spread_forecast: ({ spread }) => spread.forecast,
+  spread_analysis: ({ spread }) => spread.analysis,
+  crps_forecast: ({ crps }) => crps.forecast,
+  crps_analysis: ({ crps }) => crps.analysis,
+  inflation: ({ inflation }) => inflation,
+  growing_directions: ({ growingDirections }) => growingDirections,
+  observation_std: ({ observationStd, innovations }) => observationStd ?? innovations?.statedStd,
+  used: ({ observations }) => observations.used,
+  rejected: ({ observations }) => observations.rejected,
+  missing: ({ observations }) => observations.missing,
+  outside: ({ observations }) => observations.outside,
+  innovation_mean: ({ innovations }) => innovations?.forecast.mean,
+  innovation_rms: ({ innovations }) => innovations?.forecast.rms,
+  innovation_expected_rms: ({ innovations }) => innovations?.expectedRms,
+  innovation_variance_ratio: ({ innovations }) => innovations?.varianceRatio,
+  residual_mean: ({ innovations }) => innovations?.analysis.mean,
+  residual_rms: ({ innovations }) => innovations?.analysis.rms,
+  cost_initial: ({ cost }) => cost?.initial,
+  cost_final: ({ cost }) => cost?.final,
+  imbalance_forecast: ({ imbalance }) => imbalance?.forecast,
+  imbalance_analysis: ({ imbalance }) => imbalance?.analysis,
+  imbalance_initialized: ({ imbalance }) => imbalance?.initialized,
+  screened: ({ observations: { blacklisted = 0, duplicates = 0, thinned = 0 } }) =>
+    blacklisted + duplicates + thinned,
+  log_likelihood: ({ logLikelihood }) => logLikelihood,
+  entropy: ({ entropy }) => entropy,
+  visibility: ({ visibility }) => visibility,
+};
+
+export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(COLUMNS)]]);
+
+export function scoreRow(scores: Scores, time: number | string): string {
+  return stringify([[scores.cycle, time, ...Object.values(COLUMNS).map((column) => column(scores))]]);
+}

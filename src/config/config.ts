@@ -1,0 +1,307 @@
+import { z } from "zod";
+import { type ERROR_CORRELATION, type ErrorLaws, planErrors } from "../covariances/errors.ts";
+import {
+  type INITIALIZATION,
+  type InitializationPlan,
+  planInitialization,
+} from "../dynamics/initialization.ts";
+import { cycleLength, cyclesIn, isModel, type Model, partsOf } from "../dynamics/model.ts";
+import { countStates } from "../dynamics/states.ts";
+import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
+import { SEED } from "../linalg/random.ts";
+import { buildMethod, type MethodSettings, parseMethod } from "../methods/catalogue.ts";
+import type { Method } from "../methods/core/filter.ts";
+import { buildModel, MODEL_SCHEMAS, type ModelSettings } from "../models/catalogue.ts";
+import { type ObservationSettings, parseObservations } from "../networks/network-settings.ts";
+import {
+  isRecord,
+  type ObservationRecord,
+  type RecordSettings,
+  readRecord,
+} from "../networks/observation-record.ts";
+import { type ObservingPlan, planObservations } from "../networks/observing.ts";
+import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
+import type { Capacity, Operators } from "../observations/observations.ts";
+import { SCREENING, type Screening } from "../observations/screening.ts";
+import { InputError } from "../support/errors.ts";
+import {
+  isMapping,
+  label,
+  type Mapping,
+  nonNegativeNumber,
+  parseSettings,
+  positiveNumber,
+  wholeNumber,
+} from "../support/settings.ts";
+
+export const MOST_CYCLES = 10_000_000;
+
+export const CLIMATOLOGY = z.strictObject({
+  /** In the model's time units, like `spacing`. */
+  spinUp: nonNegativeNumber().optional(),
+  snapshots: wholeNumber(2, LARGEST_DENSE).default(150),
+  spacing: positiveNumber().optional(),
+});
+
+export const OUTPUT = z.strictObject({
+  /** Write the fields of every so many cycles, and of the last. */
+  every: wholeNumber(1, MOST_CYCLES).default(1),
+});
+
+const DEFAULT_CYCLES = 100;
+
+export const EXPERIMENT = z.strictObject({
+  /** For reports. */
+  title: label().optional(),
+  seed: SEED,
+  cycles: wholeNumber(1, MOST_CYCLES).optional(),
+  /** The cycles left out of the scores. By default the first half of a twin experiment. */
+  burnIn: wholeNumber(0, MOST_CYCLES).optional(),
+  model: z.custom<ModelSettings | Model>((value) => value !== undefined, "a model, such as {name: lorenz96}"),
+  /** A twin's truth follows this model, with no noise: the settings in which it differs, or a model. */
+  truthModel: z
+    .custom<Mapping | Model>(
+      isMapping,
+      "the settings in which the truth's model differs, such as {forcing: 8.5}",
+    )
+    .meta({ type: "object" })
+    .optional(),
+  /** The deviation of the noise added to the truth in a cycle. */
+  modelError: nonNegativeNumber().default(0),
+  /** The first estimate is the truth plus noise of this deviation. Without it, an unrelated state. */
+  initialError: nonNegativeNumber().optional(),
+  /** Of both those errors, which are otherwise white. */
+  errorCorrelation: z.custom<z.input<typeof ERROR_CORRELATION>>().optional(),
+  modelErrorTiming: z.enum(["cycle", "continuous"]).optional(),
+  /** Where a twin's truth starts: by default on the attractor, at the model's initial state, or `initialError` away from that. */
+  truthStart: z.enum(["attractor", "initial", "drawn"]).optional(),
+  climatology: z.custom<z.input<typeof CLIMATOLOGY>>().optional(),
+  observations: z.custom<ObservationSettings>().optional(),
+  method: z.custom<MethodSettings>().optional(),
+  /** A digital filter after each analysis. */
+  initialization: z.custom<z.input<typeof INITIALIZATION>>().optional(),
+  initial: z.custom<ArrayLike<number>>().optional(),
+  output: z.custom<z.input<typeof OUTPUT>>().optional(),
+});
+
+/** A twin experiment, as a config file or a preset states it. */
+export type Experiment = Omit<z.input<typeof EXPERIMENT>, "initial">;
+
+/** A run on real observations. It lasts until the last of them, unless `cycles` says otherwise. */
+export interface Assimilation extends Omit<Experiment, "observations"> {
+  /** One state, or an ensemble's one after another. */
+  readonly initial: ArrayLike<number>;
+  readonly observations: RecordSettings;
+}
+
+export const EXPERIMENT_KEYS: readonly string[] = Object.keys(EXPERIMENT.shape);
+
+/** An experiment that has been checked in full, with its parts built. Nothing has touched a device. */
+export type ResolvedExperiment = TwinExperiment | RealExperiment;
+
+interface Resolved {
+  readonly seed: number;
+  readonly cycles: number;
+  readonly burnIn: number;
+  readonly model: Model;
+  readonly modelError: number;
+  readonly initialError?: number;
+  /** In cycles. */
+  readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
+  readonly capacity: Capacity;
+  readonly truthStart?: "attractor" | "initial" | "drawn";
+  readonly truthModel?: Model;
+  readonly errors: ErrorLaws;
+  readonly screening: Screening;
+  readonly operators?: Operators;
+  readonly initialization?: InitializationPlan;
+  readonly outputEvery: number;
+  readonly method: Method;
+  /** The config with every default filled in. */
+  readonly settings: Mapping;
+}
+
+export interface TwinExperiment extends Resolved {
+  readonly kind: "twin";
+  readonly observations: ObservingPlan;
+}
+
+export interface RealExperiment extends Resolved {
+  readonly kind: "real";
+  readonly initial: ArrayLike<number>;
+  readonly record: ObservationRecord;
+}
+
+/** The model and seed alone, for jobs that assimilate nothing. Other sections are checked, but need not suit the model. */
+export function resolveModel(experiment: unknown): { model: Model; seed: number } {
+  const { model, seed, method, observations, climatology } = parseSettings(EXPERIMENT, experiment, "");
+  if (method !== undefined) parseMethod(method);
+  if (!isRecord(observations)) parseObservations(observations ?? {});
+  parseSettings(CLIMATOLOGY, climatology ?? {}, "climatology");
+  return { model: buildModel(model).model, seed };
+}
+
+export function resolveExperiment(experiment: unknown): ResolvedExperiment {
+  const top = parseSettings(EXPERIMENT, experiment, "");
+  const { seed, modelError, initialError, truthStart } = top;
+  const { model, settings: modelSettings } = buildModel(top.model);
+  if (top.method === undefined) {
+    throw new InputError(
+      "method is missing. Give one, such as {name: svkf, rank: 20} or {name: etkf, members: 40}.",
+    );
+  }
+  parseMethod(top.method);
+  const world = resolveWorld(model, top);
+  const {
+    capacity,
+    kinds,
+    operators,
+    hasFootprints,
+    isFixed,
+    settings: observing,
+  } = world.kind === "twin" ? world.observations : world.record;
+  const climatology = resolveClimatology(model, top.climatology ?? {});
+  const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
+  const errors = planErrors(model, top.errorCorrelation, top.modelErrorTiming);
+  const truthModel = resolveTruth(model, top, world.kind);
+  const variables = [...new Set(kinds.map(({ variable }) => variable))];
+  const isNonlinear = variables.some((name) => operators && Object.hasOwn(operators, name));
+  const isScreened = Object.keys(SCREENING).some((key) => (observing as Mapping)[key]);
+  const method = buildMethod(model, top.method, modelError, {
+    observations: capacity.sites,
+    variables,
+    operators: isNonlinear ? operators : undefined,
+    get isNetworkFixed() {
+      return !isNonlinear && !isScreened && isFixed();
+    },
+    hasFootprints,
+    isStartStated:
+      initialError !== undefined && (world.kind === "twin" || world.initial.length === model.size),
+    cycles,
+    snapshots: climatology.inCycles.snapshots,
+    variant: (changes, setting) => variantOf(top.model, changes, setting),
+  });
+  const initialization =
+    top.initialization === undefined ? undefined : planInitialization(model, top.initialization);
+  if (method.settings.radius !== undefined) checkRadiusCovers(method.settings.radius as Radius, kinds);
+
+  const { burnIn = world.kind === "twin" ? Math.floor(cycles / 2) : 0 } = top;
+  if (cycles > MOST_CYCLES) {
+    throw new InputError(
+      `The last observation falls in cycle ${cycles}, and the limit is ${MOST_CYCLES}. Check the units of the table's times, or set cycles.`,
+    );
+  }
+  if (burnIn >= cycles) {
+    throw new InputError(
+      `burnIn is ${burnIn} and cycles is ${cycles}, which leaves no cycle to score. Lower burnIn.`,
+    );
+  }
+  const output = parseSettings(OUTPUT, top.output ?? {}, "output");
+  const plain = { seed, cycles, burnIn, modelError, initialError, truthStart };
+  return {
+    ...plain,
+    ...world,
+    model,
+    climatology: climatology.inCycles,
+    capacity,
+    truthModel,
+    errors,
+    screening: observing,
+    operators,
+    initialization,
+    outputEvery: output.every,
+    method,
+    settings: {
+      title: top.title,
+      ...plain,
+      errorCorrelation: errors.correlation,
+      modelErrorTiming: top.modelErrorTiming,
+      model: modelSettings,
+      truthModel: isModel(top.truthModel) ? { name: top.truthModel.name } : top.truthModel,
+      climatology: climatology.settings,
+      observations: observing,
+      method: method.settings,
+      initialization: initialization?.settings,
+      output,
+    },
+  };
+}
+
+function resolveTruth(
+  model: Model,
+  top: z.output<typeof EXPERIMENT>,
+  kind: "twin" | "real",
+): Model | undefined {
+  const stray = (["truthModel", "truthStart"] as const).find((key) => top[key] !== undefined);
+  if (stray && kind === "real")
+    throw new InputError(`${stray} describes a twin's truth, and real observations have none. Leave it out.`);
+  if (top.truthStart === "drawn" && !top.initialError)
+    throw new InputError("truthStart: drawn needs initialError, the deviation of the draw. Set it above 0.");
+  const truth = top.truthModel && variantOf(top.model, top.truthModel, "truthModel");
+  if (
+    truth &&
+    (truth.shape.join() !== model.shape.join() ||
+      Math.abs(cycleLength(truth) / cycleLength(model) - 1) > 1e-6)
+  )
+    throw new InputError(
+      "truthModel must have the model's shape, and its length of a cycle (dt times stepsPerCycle). Change it to match.",
+    );
+  return truth;
+}
+
+function variantOf(section: ModelSettings | Model, changes: Mapping | Model, setting: string): Model {
+  if (isModel(changes)) return changes;
+  if (isModel(section) && changes.name === undefined)
+    throw new InputError(
+      `${setting} must be a model from defineModel(), as model is, or name a built-in one.`,
+    );
+  // Another kind of model takes over only the settings that it has too.
+  const shape = changes.name === undefined ? undefined : MODEL_SCHEMAS[String(changes.name)]?.shape;
+  const inherited = Object.entries(isModel(section) ? {} : section).filter(([key]) => !shape || key in shape);
+  try {
+    return buildModel({ ...Object.fromEntries(inherited), ...changes }).model;
+  } catch (error) {
+    throw error instanceof InputError
+      ? new InputError(error.message.replaceAll(/\bmodel\.(?=\w)/g, `${setting}.`), setting)
+      : error;
+  }
+}
+
+function resolveWorld(
+  model: Model,
+  { observations = {}, initial, cycles }: z.output<typeof EXPERIMENT>,
+): Omit<TwinExperiment, keyof Resolved> | Omit<RealExperiment, keyof Resolved> {
+  if (!isRecord(observations)) {
+    if (initial === undefined) return { kind: "twin", observations: planObservations(model, observations) };
+    throw new InputError(
+      "initial is the start of a run on real observations. Give those too (--observations), or leave it out: a twin experiment makes its own.",
+    );
+  }
+  if (initial === undefined)
+    throw new InputError(
+      "Real observations need a state or an ensemble to start from. Give it as initial (--initial).",
+    );
+  const states = countStates(model, initial, "initial");
+  requireDenseSize(states, `initial holds ${states} states`, "Give fewer.");
+  return { kind: "real", initial, record: readRecord(model, observations, cycles) };
+}
+
+function resolveClimatology(
+  model: Model,
+  section: unknown,
+): { settings: Mapping; inCycles: Resolved["climatology"] } {
+  const given = parseSettings(CLIMATOLOGY, section, "climatology");
+  const { snapshots, spinUp = partsOf(model).spinUp, spacing = partsOf(model).decorrelation } = given;
+  const inCycles = {
+    spinUp: cyclesIn(model, spinUp),
+    snapshots,
+    spacing: Math.max(1, cyclesIn(model, spacing)),
+  };
+  if (inCycles.spinUp + snapshots * inCycles.spacing > MOST_CYCLES) {
+    throw new InputError(
+      `The climatology would take more than ${MOST_CYCLES} cycles. Lower climatology.spinUp or climatology.spacing, ` +
+        "or lengthen the cycle (model.dt times model.stepsPerCycle).",
+    );
+  }
+  return { settings: { spinUp, snapshots, spacing }, inCycles };
+}

@@ -1,0 +1,21 @@
+/** The arrays and tables that commands read. */
+import type { Model } from "../dynamics/model.ts";
+import { LARGEST_ARRAY_FILE } from "../io/datasets.ts";
+import { readInput } from "../io/files.node.ts";
+import { readStateFile, type StateFile } from "../io/state-files.ts";
+import type { InputFile } from "../io/text.ts";
+
+/** `name` stands for the file in messages. */
+export async function loadFile(path: string, name: string, largest = LARGEST_ARRAY_FILE): Promise<InputFile> {
+  return { name, bytes: await readInput(path, name, largest) };
+}
+
+/** Reads one state of the model's shape, or several along a leading axis. */
+export async function loadStates(
+  model: Model,
+  flag: string,
+  path: string,
+  variables?: readonly string[],
+): Promise<StateFile> {
+  return readStateFile(model, await loadFile(path, `${flag} ${path}`), "--variable", variables);
+}

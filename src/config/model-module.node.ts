@@ -1,0 +1,69 @@
+/** A user's own model, from a JavaScript module that a config names. */
+import { register } from "node:module";
+import { extname } from "node:path";
+import { pathToFileURL } from "node:url";
+import { isModel, type Model } from "../dynamics/model.ts";
+import { sha256 } from "../io/cache.ts";
+import { readInput } from "../io/files.node.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+import { isMapping } from "../support/settings.ts";
+
+const LARGEST_MODULE = 1e8;
+
+export interface ImportedModel {
+  readonly model: Model;
+  /** The module's export of that name, if it has one. */
+  readonly operators?: unknown;
+  readonly bytes: Uint8Array;
+}
+
+let isRegistered = false;
+
+/** A model must be made by the copy of Gyre that runs it, wherever the module lies and whatever is installed there. */
+function shareThisCopy(): void {
+  if (isRegistered) return;
+  isRegistered = true;
+  const library = new URL(`../index${extname(import.meta.url)}`, import.meta.url).href;
+  const hook = `export const resolve = (name, context, next) => next(name === "gyre-da" ? ${JSON.stringify(library)} : name, context);`;
+  register(`data:text/javascript,${encodeURIComponent(hook)}`);
+}
+
+/** The default export is a model, or a function that makes one from the section's other settings. */
+export async function importModel(section: unknown, setting = "model"): Promise<ImportedModel | undefined> {
+  if (!isMapping(section) || typeof section.module !== "string") return undefined;
+  const { module: path, ...settings } = section;
+  const label = `${setting}.module ${path}`;
+  const bytes = await readInput(path, label, LARGEST_MODULE);
+  shareThisCopy();
+  // Node keeps a module by its address, and a worker must not go on running one that has been edited.
+  const address = `${pathToFileURL(path).href}?${await sha256(bytes)}`;
+  const attempt = async <Result>(what: string, action: () => Result): Promise<Awaited<Result>> => {
+    try {
+      return await action();
+    } catch (error) {
+      const isUnknownKind =
+        /^ERR_UNKNOWN_FILE_EXTENSION/.test((error as NodeJS.ErrnoException)?.code ?? "") ||
+        /outside a module/.test(messageOf(error));
+      const remedy = isUnknownKind ? "Give a JavaScript module whose name ends in .mjs." : "Mend the module.";
+      throw new InputError(
+        `${label} ${what}: ${messageOf(error).split("\n")[0].replace(/\.$/, "")}. ${remedy}`,
+      );
+    }
+  };
+  const { default: exported, operators } = await attempt("did not load", () => import(address));
+  const model =
+    typeof exported === "function"
+      ? await attempt("did not make its model", () => exported(settings))
+      : exported;
+  if (!isModel(model)) {
+    throw new InputError(
+      `${label} must have as its default export a model from defineModel(), or a function that returns one.`,
+    );
+  }
+  if (model === exported && Object.keys(settings).length > 0) {
+    throw new InputError(
+      `${label} exports a finished model, which cannot take ${setting}.${Object.keys(settings)[0]}. Export a function of the settings.`,
+    );
+  }
+  return { model, operators, bytes };
+}

@@ -1,0 +1,101 @@
+/** Builds an experiment from layers: a preset, a file that extends it, and single settings. */
+import { parseDocument } from "yaml";
+import { isRecord, RECORD_KEYS } from "../networks/observation-record.ts";
+import { InputError, messageOf } from "../support/errors.ts";
+import { choose, isMapping, type Mapping } from "../support/settings.ts";
+import { quote, suggest } from "../support/words.ts";
+import { EXPERIMENT_KEYS } from "./config.ts";
+import { presets } from "./presets.ts";
+
+/** The keys that say what kind of thing a section is, and so which other keys it may have. */
+const KIND_KEYS = ["name", "network", "module", "file", "table"];
+
+/** `source` names the text in messages. JSON is YAML too. */
+export function parseYaml(text: string, source: string): unknown {
+  try {
+    const document = parseDocument(text, { logLevel: "silent" });
+    const [fault] = [...document.errors, ...document.warnings];
+    if (fault) throw fault;
+    return document.toJS();
+  } catch (error) {
+    throw new InputError(
+      `${source} is not valid YAML or JSON: ${messageOf(error).split("\n")[0].replace(/:$/, "")}.`,
+    );
+  }
+}
+
+/**
+ * Applies a config's own settings over the preset that it `extends`, and then each "path=value" in turn.
+ * A value replaces the whole subtree at its path, and null removes it.
+ */
+export function layerExperiment(
+  config: Mapping,
+  assignments: readonly string[],
+  onWarning?: (message: string) => void,
+): Mapping {
+  const { extends: base, ...own } = config;
+  let experiment: Mapping = base === undefined ? {} : { ...choose(presets, base, "extends").experiment };
+  for (const [key, value] of Object.entries(own)) {
+    const inherited = experiment[key];
+    const isSameKind =
+      isMapping(value) &&
+      isMapping(inherited) &&
+      KIND_KEYS.every((kind) => (value[kind] ?? inherited[kind]) === inherited[kind]);
+    if (!isSameKind) experiment = replaceAt(experiment, [key], value);
+    else
+      for (const [inner, item] of Object.entries(value))
+        experiment = replaceAt(experiment, [key, inner], item);
+  }
+  const changes = assignments.map(parseAssignment);
+  for (const { path, value } of changes) {
+    const { observations } = experiment;
+    if (path.join(".") === "observations.file" && isMapping(observations) && !isRecord(observations)) {
+      const kept = Object.entries(observations).filter(([key]) => RECORD_KEYS.includes(key));
+      experiment = { ...experiment, observations: Object.fromEntries(kept) };
+    }
+    experiment = replaceAt(experiment, path, value);
+  }
+  const isChosen = (key: string): boolean => key in own || changes.some(({ path }) => path[0] === key);
+  // A preset's length and first error describe its own twin, and not someone's observations.
+  if (isRecord(experiment.observations)) {
+    for (const key of ["cycles", "burnIn", "initialError", "truthStart", "truthModel"])
+      if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);
+  }
+
+  const { cycles, burnIn } = experiment;
+  if (
+    isChosen("burnIn") ||
+    !(typeof cycles === "number" && typeof burnIn === "number" && cycles >= 1 && burnIn >= cycles)
+  ) {
+    return experiment;
+  }
+  onWarning?.(
+    `The preset's burnIn of ${burnIn} leaves none of ${cycles} cycles to score, so it is ${Math.floor(cycles / 2)}.`,
+  );
+  return replaceAt(experiment, ["burnIn"], null);
+}
+
+function parseAssignment(assignment: string): { path: string[]; value: unknown } {
+  const match = /^\s*([^=.\s]+(?:\.[^=.\s]+)*)\s*=(.*\S.*)$/s.exec(assignment);
+  if (!match)
+    throw new InputError(`--set takes path=value, such as method.rank=50, not ${quote(assignment)}.`);
+  const path = match[1].split(".");
+  if (!EXPERIMENT_KEYS.includes(path[0])) {
+    throw new InputError(`Unknown setting ${quote(path[0])}. ${suggest(path[0], EXPERIMENT_KEYS)}`);
+  }
+  return { path, value: parseYaml(match[2], `The value of --set ${match[1]}`) };
+}
+
+function replaceAt(tree: Mapping, [key, ...rest]: readonly string[], value: unknown): Mapping {
+  if (key === "__proto__") throw new InputError('Unknown setting "__proto__".');
+  const { [key]: old = {}, ...others } = tree;
+  if (rest.length === 0) return value === null ? others : { ...tree, [key]: withoutNulls(value) };
+  if (!isMapping(old))
+    throw new InputError(`${key} is a single value, and has no setting ${quote(rest[0])}.`);
+  return { ...tree, [key]: replaceAt(old, rest, value) };
+}
+
+function withoutNulls(value: unknown): unknown {
+  if (!isMapping(value) || !Object.values(value).includes(null)) return value;
+  return Object.fromEntries(Object.entries(value).filter(([, own]) => own !== null));
+}

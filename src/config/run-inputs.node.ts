@@ -1,0 +1,141 @@
+/** Everything that a config names, read before a device is opened. */
+
+import { z } from "zod";
+import { fingerprintOf } from "../dynamics/fingerprint.ts";
+import { sha256 } from "../io/cache.ts";
+import { readStateFile } from "../io/state-files.ts";
+import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
+import type { InputFile } from "../io/text.ts";
+import { buildModel } from "../models/catalogue.ts";
+import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
+import { type ResolvedExperiment, resolveExperiment } from "./config.ts";
+import { loadConfig } from "./config-file.node.ts";
+import { loadFile } from "./data-files.node.ts";
+import { type ImportedModel, importModel } from "./model-module.node.ts";
+
+const INITIAL_FILE = z.strictObject({
+  file: z.string({ error: "a file's path" }),
+  variables: names().optional(),
+});
+
+export interface RunInputs {
+  readonly experiment: ResolvedExperiment;
+  /** With every default filled in, and files by their paths, so that it can be run again. */
+  readonly config: Mapping;
+  /** The SHA-256 of each file, by the setting that names it. */
+  readonly digests: Readonly<Record<string, string>>;
+}
+
+interface SetUp {
+  /** The config with its files read, and the sections that must be stored as they were given. */
+  readonly loaded: Mapping;
+  readonly named: Mapping;
+  readonly digests: Record<string, string>;
+  readonly operators: { readonly operators?: unknown };
+}
+
+/** For jobs that assimilate nothing, and so need no start and no table of observations. */
+export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
+  return (await loadSetUp(await loadConfig(source, assignments))).loaded;
+}
+
+/** Reads the models, and the operators through which they are observed. */
+async function loadSetUp(config: Mapping): Promise<SetUp> {
+  const digests: Record<string, string> = {};
+  const [loaded, named]: Mapping[] = [{ ...config }, {}];
+
+  const imported = await importModel(config.model);
+  if (imported) {
+    digests["model.module"] = await digestOf(imported);
+    [loaded.model, named.model] = [imported.model, config.model];
+  }
+  const { truthModel } = config;
+  const truth =
+    isMapping(truthModel) && !("name" in truthModel)
+      ? await importModel(
+          "module" in truthModel ? truthModel : { ...(config.model as Mapping), ...truthModel },
+          "truthModel",
+        )
+      : undefined;
+  if (truth) {
+    digests["truthModel.module"] = await digestOf(truth);
+    [loaded.truthModel, named.truthModel] = [truth.model, truthModel];
+  }
+  const { innerModel } = isMapping(config.method) ? config.method : ({} as Mapping);
+  const coarse =
+    imported && isMapping(innerModel) && (await importModel({ ...(config.model as Mapping), ...innerModel }));
+  if (coarse) loaded.method = { ...(config.method as Mapping), innerModel: coarse.model };
+  const operators = imported?.operators ? { operators: imported.operators } : {};
+  if (isMapping(config.observations)) {
+    const { footprints, network } = config.observations;
+    loaded.observations = {
+      ...config.observations,
+      ...(typeof footprints === "string" && {
+        footprints: await loadTable(footprints, "footprints", digests),
+      }),
+      ...(network === "scattered" && operators),
+    };
+  }
+  return { loaded, named, digests, operators };
+}
+
+export async function loadRunInputs(
+  config: Mapping,
+  onWarning?: (message: string) => void,
+): Promise<RunInputs> {
+  const { loaded, named, digests, operators } = await loadSetUp(config);
+  if (isMapping(config.initial)) {
+    const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
+    const file = await loadFile(path, `The start ${path}`);
+    digests["initial.file"] = await sha256(file.bytes);
+    const { values, areTimes } = await readStateFile(
+      buildModel(loaded.model).model,
+      file,
+      "initial.variables",
+      variables,
+    );
+    if (areTimes) onWarning?.(`${path} holds several times, which are taken as an ensemble's members.`);
+    [loaded.initial, named.initial] = [values, config.initial];
+  }
+  const {
+    file: path,
+    table,
+    footprints,
+  } = isMapping(config.observations) ? config.observations : ({} as Mapping);
+  if (typeof path === "string") {
+    const { file: _file, ...section } = loaded.observations as Mapping;
+    loaded.observations = { ...section, ...operators, table: await loadTable(path, "file", digests) };
+  }
+
+  const experiment = resolveExperiment(loaded);
+  const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
+  // A model made from a module is stored as the settings that made it.
+  if (loaded.method !== config.method)
+    named.method = { ...experiment.method.settings, innerModel: (config.method as Mapping).innerModel };
+  const inline = {
+    initial: config.initial,
+    observations: { ...(path ? { file: path } : { table }), ...observations, footprints },
+  };
+  return {
+    experiment,
+    config: JSON.parse(JSON.stringify({ ...experiment.settings, ...inline, ...named })),
+    digests,
+  };
+}
+
+async function loadTable(path: string, setting: string, digests: Record<string, string>): Promise<InputFile> {
+  const table = await loadFile(path, path, LARGEST_TABLE_BYTES);
+  digests[`observations.${setting}`] = await sha256(table.bytes);
+  return table;
+}
+
+/** The formulas count too, since the module may have imported them. */
+function digestOf({ bytes, model, operators }: ImportedModel): Promise<string> {
+  const sources = JSON.stringify(operators ?? null, (_key, value) =>
+    typeof value === "function" ? String(value) : value,
+  );
+  const parts = [...(fingerprintOf(model) ?? []), sources].map((part) =>
+    Buffer.from(typeof part === "string" ? part : new Uint8Array(part.buffer)),
+  );
+  return sha256(Buffer.concat([bytes, ...parts]));
+}

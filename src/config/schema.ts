@@ -1,0 +1,56 @@
+/** The config's JSON Schema, drawn from the schemas that check it. What depends on several settings is not in it. */
+import { z } from "zod";
+import { ERROR_CORRELATION } from "../covariances/errors.ts";
+import { INITIALIZATION } from "../dynamics/initialization.ts";
+import { METHOD_SCHEMAS } from "../methods/catalogue.ts";
+import { MODEL_SCHEMAS } from "../models/catalogue.ts";
+import { NETWORKS } from "../networks/network-settings.ts";
+import { RECORD } from "../networks/observation-record.ts";
+import type { Mapping } from "../support/settings.ts";
+import { CLIMATOLOGY, EXPERIMENT, OUTPUT } from "./config.ts";
+import { presets } from "./presets.ts";
+
+export function jsonSchemaOf(schema: z.ZodType, io: "input" | "output" = "input"): Mapping {
+  const { $schema: _dialect, ...rest } = z.toJSONSchema(schema, { io, unrepresentable: "any" });
+  return rest;
+}
+
+/** One branch for each kind, told apart by `key`. Operators are functions, which JSON cannot hold. */
+function kinds(
+  schemas: Readonly<Record<string, z.ZodObject>>,
+  key: string,
+  byDefault?: string,
+): z.ZodObject[] {
+  return Object.entries(schemas).map(([name, { shape }]) => {
+    const { operators: _operators, ...settings } = shape;
+    return z.strictObject({
+      [key]: name === byDefault ? z.literal(name).optional() : z.literal(name),
+      ...settings,
+    });
+  });
+}
+
+export function experimentSchema(): Mapping {
+  const sections = {
+    model: kinds(MODEL_SCHEMAS, "name"),
+    method: kinds(METHOD_SCHEMAS, "name"),
+    observations: [...kinds(NETWORKS, "network", "all"), RECORD.omit({ operators: true })],
+    climatology: [CLIMATOLOGY],
+    initialization: [INITIALIZATION],
+    errorCorrelation: [ERROR_CORRELATION],
+    output: [OUTPUT],
+  };
+  const settings = (change: (branch: z.ZodObject) => z.ZodObject): z.ZodObject =>
+    EXPERIMENT.extend({
+      ...Object.fromEntries(
+        Object.entries(sections).map(([key, branches]) => [key, z.union(branches.map(change)).optional()]),
+      ),
+      initial: z.array(z.number()).optional(),
+    });
+  // Over a preset any setting may be left out, or removed by null.
+  const loosen = ({ shape }: z.ZodObject): z.ZodObject =>
+    z.strictObject(Object.fromEntries(Object.entries(shape).map(([key, own]) => [key, own.nullish()])));
+  const whole = settings((branch) => branch).required({ model: true, method: true });
+  const extending = loosen(settings(loosen)).extend({ extends: z.enum(Object.keys(presets)) });
+  return { title: "A Gyre experiment", ...jsonSchemaOf(z.union([whole, extending])) };
+}

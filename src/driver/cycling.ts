@@ -1,0 +1,273 @@
+import type { Matrix } from "../backend/matrix.ts";
+import type { ResolvedExperiment } from "../config/config.ts";
+import { Errors } from "../covariances/errors.ts";
+import { Dynamics } from "../dynamics/dynamics.ts";
+import { imbalanceMeter } from "../dynamics/imbalance.ts";
+import { type Initializer, initializer } from "../dynamics/initialization.ts";
+import { readStates } from "../dynamics/states.ts";
+import type { Cache } from "../io/cache.ts";
+import { RandomStream } from "../linalg/random.ts";
+import type { Filter, Smoothed } from "../methods/core/filter.ts";
+import {
+  addSums,
+  inflatePredicted,
+  selectPredicted,
+  statisticsOf,
+  sumInnovations,
+} from "../observations/innovations.ts";
+import { modelLayout } from "../observations/layout.ts";
+import { checkObservedValues, type Observation } from "../observations/observations.ts";
+import type { Prediction } from "../observations/observer.ts";
+import { type Screened, screen } from "../observations/screening.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import { calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
+import { ScoreKeeper, type Tally } from "../scores/score-keeper.ts";
+import type { CycleReport } from "../scores/scores.ts";
+import { type TruthScores, truthScores } from "../scores/truth-scores.ts";
+import { range } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { createRealWorld } from "../worlds/real-world.ts";
+import { createTwin } from "../worlds/twin.ts";
+import type { World } from "../worlds/world.ts";
+
+/** A run between two cycles. Random numbers are addressed by the cycle, and so have no state of their own. */
+export interface Snapshot {
+  readonly cycle: number;
+  /** As the device holds them: row by row. */
+  readonly arrays: Readonly<Record<string, Values>>;
+  readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
+}
+
+/** One experiment on a device, a cycle at a time. Making it only declares its arrays and records its passes. */
+export class Cycling {
+  /** The last cycle done. */
+  cycle = -1;
+  /** By its analysis. */
+  used: readonly Observation[] = [];
+  readonly filter: Filter;
+  readonly world: World;
+  readonly keeper: ScoreKeeper;
+  private readonly truthScores: TruthScores | undefined;
+  private readonly initializer: Initializer | undefined;
+  private readonly imbalance: (() => Promise<number>) | undefined;
+  private readonly matrices: Readonly<Record<string, Matrix>>;
+
+  constructor(
+    readonly scheduler: Scheduler,
+    readonly experiment: ResolvedExperiment,
+  ) {
+    const { model, method, modelError, seed, burnIn, operators, initialization, capacity: own } = experiment;
+    const dynamics = new Dynamics(scheduler, model);
+    const errors = new Errors(dynamics, experiment.errors);
+    const world =
+      experiment.kind === "twin"
+        ? createTwin(dynamics, experiment, errors)
+        : createRealWorld(dynamics, experiment);
+    // The probes ride along with the observations, so that the device is asked once for both.
+    const extra = world.truth ? PROBES : 0;
+    const capacity = {
+      ...own,
+      sites: own.sites + extra,
+      readings: own.readings + extra,
+      terms: own.terms + extra,
+    };
+    const filter = method.create({
+      dynamics,
+      capacity,
+      prior: world.prior,
+      modelError,
+      errors,
+      seed,
+      operators,
+      initialization,
+    });
+    this.initializer =
+      initialization && initializer(scheduler, model, initialization, filter.mean, filter.anomalies);
+    this.imbalance = imbalanceMeter(dynamics, filter.mean);
+    this.world = world;
+    this.filter = filter;
+    this.truthScores =
+      world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, experiment);
+    this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
+    this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
+  }
+
+  /** Refuses a run that cannot fit, and otherwise allocates and compiles it. */
+  async prepare({ onWarning }: JobOptions): Promise<void> {
+    const { scheduler, experiment } = this;
+    // The device's limit is the more useful to hear of first.
+    scheduler.check();
+    checkObservedValues(
+      experiment.capacity.readings,
+      experiment.method.width,
+      experiment.kind === "twin" ? "Lower observations.sites" : "Thin each cycle's observations",
+    );
+    await scheduler.prepare();
+    for (const warning of experiment.kind === "real" ? experiment.record.warnings : []) onWarning?.(warning);
+    const { errors, method } = experiment;
+    if ((errors.correlation || errors.isContinuous) && !method.followsErrorLaws)
+      onWarning?.(
+        `${method.settings.name} does not read errorCorrelation or modelErrorTiming, and keeps its own idea of the errors. The ensemble filters, kalman, rrkf, fkf and hikf do.`,
+      );
+  }
+
+  async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
+    await this.world.start(cache, job);
+    await this.filter.start();
+    await this.truthScores?.start();
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const arrays: Record<string, Values> = {};
+    for (const [name, matrix] of Object.entries(this.matrices))
+      arrays[name] = await this.scheduler.read(matrix);
+    return {
+      cycle: this.cycle,
+      arrays,
+      rest: { filter: this.filter.state.save(), world: this.world.state.save(), tally: this.keeper.tally },
+    };
+  }
+
+  /** In place of `start`. */
+  async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
+    for (const [name, matrix] of Object.entries(this.matrices))
+      await this.scheduler.write(matrix, arrays[name]);
+    await this.filter.state.restore(rest.filter);
+    await this.world.state.restore(rest.world);
+    this.keeper.tally = rest.tally;
+    this.cycle = cycle;
+  }
+
+  /** Forecasts to the next cycle and analyses its observations. With none to use, the forecast stands. */
+  async step(): Promise<CycleReport["scores"]> {
+    const { filter, truthScores: twin } = this;
+    const cycle = this.cycle + 1;
+    if (cycle > 0) await twin?.advance(cycle);
+    const { observations: offered, networkStd, visibility, ...dropped } = await this.world.observe(cycle);
+    const growing = cycle > 0 ? await filter.forecast(cycle) : undefined;
+    const [forecastError, forecastSpread] = [await twin?.filterError(), await this.spread()];
+
+    const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
+    const background = await filter.predict([...offered, ...probes.sites]);
+    const expected = inflatePredicted(background, filter.priorInflation);
+    const { passed, counts, inflation, minimization, imbalance } = await this.analyse(
+      offered,
+      expected,
+      cycle,
+    );
+    await filter.close?.(cycle);
+    await twin?.close(cycle);
+    const used = passed.map((index) => offered[index]);
+    const analysis = await filter.predict([...used, ...probes.sites]);
+
+    const innovations = sumInnovations(used, selectPredicted(expected, passed), analysis);
+    const truths = (first: number): Verifier[] =>
+      probes.values.map((value, index) => ({ site: first + index, value, deviation: 0 }));
+    const noise = new RandomStream(this.experiment.seed, "probeNoise");
+    const sample = twin ? [] : noise.sample(Math.min(PROBES, used.length), used.length, 2 * cycle);
+    const verifiers = twin
+      ? truths(offered.length)
+      : sample.map((index) => ({ ...used[index], site: passed[index] }));
+    const { crps, bins } = calibrate(background, verifiers, (row, member) =>
+      noise.gaussian(2 * cycle + 1, row, member),
+    );
+    const scores: CycleReport["scores"] = {
+      cycle,
+      ...(twin && {
+        rmse: {
+          analysis: await twin.filterError(),
+          forecast: forecastError as number,
+          ...(await twin.otherErrors(cycle)),
+        },
+        observationStd: networkStd,
+        ...(visibility !== undefined && { visibility }),
+      }),
+      spread: { analysis: await this.spread(), forecast: forecastSpread },
+      crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
+      growingDirections: growing ?? null,
+      inflation,
+      ...(filter.minimize && { cost: minimization?.cost ?? { initial: null, final: null } }),
+      ...(imbalance && { imbalance }),
+      ...filter.evidence?.(),
+      observations: { used: used.length, ...counts, ...dropped },
+      innovations: statisticsOf(addSums(innovations.values())),
+    };
+    this.keeper.add({ scores, innovations, bins, minimization });
+    this.cycle = cycle;
+    this.used = used;
+    return scores;
+  }
+
+  /** A smoother's estimates of every cycle so far, and in a twin their mean error after the burn-in. */
+  async smoothed(): Promise<{ smoothed: Smoothed; error?: number } | undefined> {
+    const smoothed = await this.filter.smooth?.(this.cycle);
+    return (
+      smoothed && {
+        smoothed,
+        error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1),
+      }
+    );
+  }
+
+  /** An ensemble's members, one after another. */
+  async members(): Promise<Values | undefined> {
+    const { mean, anomalies } = this.filter;
+    if (!anomalies) return undefined;
+    const [middle, members] = [await this.scheduler.read(mean), await readStates(this.scheduler, anomalies)];
+    for (const member of range(anomalies.columns)) {
+      for (let element = 0; element < middle.length; element++)
+        members[member * middle.length + element] += middle[element];
+    }
+    return members;
+  }
+
+  /** Screening, the analysis and its initialization. Gives the indices of the observations that counted in the end. */
+  private async analyse(
+    offered: readonly Observation[],
+    background: Prediction,
+    cycle: number,
+  ): Promise<
+    Screened & Pick<CycleReport, "minimization"> & Pick<CycleReport["scores"], "inflation" | "imbalance">
+  > {
+    const { filter, initializer, experiment } = this;
+    const screened = screen(offered, background, experiment.screening, modelLayout(experiment.model));
+    let { passed } = screened;
+    const chosen = (): Observation[] => passed.map((index) => offered[index]);
+    if (filter.screen && passed.length > 0)
+      passed = (await filter.screen(chosen())).map((place) => passed[place]);
+
+    const forecast = await this.imbalance?.();
+    await initializer?.keep();
+    const inflation = passed.length > 0 ? await filter.analyse(chosen(), cycle) : null;
+    const minimization = await filter.minimize?.(cycle, cycle === experiment.cycles);
+    const analysis = await this.imbalance?.();
+    if (filter.minimize ? minimization : passed.length > 0) await initializer?.apply(cycle);
+    const initialized = initializer && (await this.imbalance?.());
+
+    const doubted = new Set(minimization?.rejectedNow);
+    const departureOf = (index: number): number =>
+      (offered[index].value - background.values[index]) /
+      Math.sqrt(offered[index].deviation ** 2 + background.variances[index]);
+    passed = passed.filter(
+      (index, place) => !(minimization ? doubted.has(place) : filter.isGross?.(departureOf(index))),
+    );
+    return {
+      passed,
+      counts: {
+        ...screened.counts,
+        rejected: screened.counts.rejected + screened.passed.length - passed.length,
+      },
+      inflation,
+      minimization,
+      imbalance:
+        forecast === undefined
+          ? undefined
+          : { forecast, analysis: analysis as number, initialized: initialized ?? null },
+    };
+  }
+
+  private async spread(): Promise<number> {
+    return Math.sqrt(Math.max(0, await this.filter.totalVariance()) / this.experiment.model.size);
+  }
+}

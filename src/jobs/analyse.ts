@@ -1,0 +1,84 @@
+import type { z } from "zod";
+import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../analysis/analysis.ts";
+import { type ANALYSIS_SETTINGS, parseAnalysis, singleness } from "../analysis/settings.ts";
+import type { Device } from "../backend/backend.ts";
+import { arrayOf, datasetOf, readDataset, writeDataset } from "../io/datasets.ts";
+import type { NamedDataset } from "../io/ensembles/choice.ts";
+import { type EnsembleChoice, readEnsemble } from "../io/ensembles/ensemble.ts";
+import type { NumericArray } from "../io/npy.ts";
+import { isTableSource, type TableSource } from "../io/tables/table.ts";
+import type { InputFile } from "../io/text.ts";
+import { product } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { isMapping, requireMapping } from "../support/settings.ts";
+
+/** An array whose first axis counts the members, or files: one with all members, or one for each. */
+export type EnsembleSource = NumericArray | readonly InputFile[];
+
+export type AnalysisRequest<Source extends EnsembleSource> = z.input<typeof ANALYSIS_SETTINGS> &
+  EnsembleChoice & { readonly ensemble: Source; readonly observations: TableSource };
+
+export interface AnalysisResult<Source extends EnsembleSource> extends AnalysisReport {
+  /** In the form in which it came: an array, or a file for each file. The input is left as it was. */
+  readonly ensemble: Source extends NumericArray ? NumericArray : InputFile[];
+}
+
+/** Updates an ensemble from any model with one set of observations. For 3dvar, oi and cressman it may be a single state. */
+export async function analyseEnsemble<Source extends EnsembleSource>(
+  device: Device,
+  request: AnalysisRequest<Source>,
+  job: JobOptions = {},
+): Promise<AnalysisResult<Source>> {
+  requireMapping(request, "The request");
+  const { ensemble: source, observations, variables, memberDimension, mask, periodic, ...given } = request;
+  const settings = parseAnalysis(given, String);
+  if (!isTableSource(observations))
+    throw new InputError("observations must be a list of rows, or { name, bytes } of a text file.");
+  const files = await datasetsOf(source);
+  const ensemble = readEnsemble(
+    files,
+    { variables, memberDimension, mask, periodic, single: singleness(settings) },
+    job.onWarning,
+  );
+  const report = await runAnalysis(
+    device,
+    prepareAnalysis(ensemble, observations, settings, String, job.onWarning),
+    job,
+  );
+  const datasets = ensemble.rewritten();
+  const analysis = Array.isArray(source)
+    ? await Promise.all(
+        datasets.map(async (dataset, index) => ({
+          name: files[index].name,
+          bytes: await writeDataset(dataset),
+        })),
+      )
+    : arrayOf(datasets[0]);
+  return { ...report, ensemble: analysis as AnalysisResult<Source>["ensemble"] };
+}
+
+async function datasetsOf(source: EnsembleSource): Promise<NamedDataset[]> {
+  if (
+    Array.isArray(source) &&
+    source.length > 0 &&
+    source.every((file) => file?.bytes instanceof Uint8Array)
+  ) {
+    return Promise.all(source.map(async (file) => ({ name: file.name, dataset: await readDataset(file) })));
+  }
+  const { shape, values } = (isMapping(source) ? source : {}) as Partial<NumericArray>;
+  if (Array.isArray(shape) && values && product(shape) === values.length) {
+    return [
+      {
+        name: "The ensemble",
+        dataset: datasetOf({
+          shape,
+          values: values instanceof Float32Array ? values : Float64Array.from(values),
+        }),
+      },
+    ];
+  }
+  throw new InputError(
+    "ensemble must be { shape, values }, with as many values as the shape holds, or a list of files, each { name, bytes }.",
+  );
+}

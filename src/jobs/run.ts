@@ -1,0 +1,91 @@
+import type { Archive } from "../archive/archive.ts";
+import type { Device } from "../backend/backend.ts";
+import {
+  type Assimilation,
+  type Experiment,
+  type ResolvedExperiment,
+  resolveExperiment,
+} from "../config/config.ts";
+import { Cycling } from "../driver/cycling.ts";
+import type { AssimilationResult, Outcome, RunResult } from "../driver/result.ts";
+import { resultOf } from "../driver/result.ts";
+import type { Cache } from "../io/cache.ts";
+import { Profile } from "../scheduler/profile.ts";
+import { withScheduler } from "../scheduler/scheduler.ts";
+import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
+import { BreakdownError, InputError, RunError } from "../support/errors.ts";
+import type { JobOptions } from "../support/progress.ts";
+
+export interface RunOptions<Scores = CycleScores> extends JobOptions {
+  /** Where to keep the spin-up and climatology, such as `diskCache()`. Without one they run every time. */
+  readonly cache?: Cache;
+  /** Time every kernel of the cycles. On WebGPU that slows the run. */
+  readonly profile?: boolean;
+  readonly onCycle?: (scores: Scores) => void;
+}
+
+/** Runs a twin experiment: a synthetic truth, noisy observations of it, and a method that must find it again. */
+export async function runExperiment(
+  device: Device,
+  experiment: Experiment,
+  options: RunOptions = {},
+): Promise<RunResult> {
+  const resolved = resolveExperiment(experiment);
+  if (resolved.kind !== "twin")
+    throw new InputError(
+      "A table of observations leaves no truth to score against. Call assimilate() with it.",
+    );
+  return (await runResolved(device, resolved, options as RunOptions<CycleDiagnostics>)) as RunResult;
+}
+
+/** Assimilates a table of observations from a given start. With no truth, the innovations tell how well it went. */
+export async function assimilate(
+  device: Device,
+  assimilation: Assimilation,
+  options: RunOptions<CycleDiagnostics> = {},
+): Promise<AssimilationResult> {
+  const resolved = resolveExperiment(assimilation);
+  if (resolved.kind === "twin")
+    throw new InputError(
+      "observations.table is missing. Give one, or call runExperiment() for a twin experiment.",
+    );
+  return runResolved(device, resolved, options);
+}
+
+export function runResolved(
+  device: Device,
+  experiment: ResolvedExperiment,
+  options: RunOptions<CycleDiagnostics>,
+  archive?: Archive,
+): Promise<Outcome> {
+  const began = performance.now();
+  const { cycles } = experiment;
+  return withScheduler(device, async (scheduler) => {
+    const run = new Cycling(scheduler, experiment);
+    archive?.attach(run);
+    await run.prepare(options);
+    try {
+      const saved = await archive?.open();
+      await (saved ? run.restore(saved) : run.start(options.cache, options));
+      while (run.cycle < cycles) {
+        if (options.profile && run.cycle + 1 >= Math.min(2, cycles)) scheduler.profile ??= new Profile();
+        const scores = await run.step();
+        options.onCycle?.(scores);
+        options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
+        const isStopping = options.signal?.aborted ?? false;
+        await archive?.add(scores, isStopping || run.cycle === cycles);
+        if (isStopping) options.signal?.throwIfAborted();
+      }
+      const result = { ...(await resultOf(run, options)), seconds: (performance.now() - began) / 1000 };
+      await archive?.finish(result);
+      return result;
+    } catch (error) {
+      // A run that broke down would only do so again.
+      if (archive && error instanceof RunError && !(error instanceof BreakdownError))
+        throw new RunError(`${error.message} ${archive.resumeAdvice()}`.trim());
+      throw error;
+    } finally {
+      await archive?.close();
+    }
+  });
+}

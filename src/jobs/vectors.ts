@@ -1,0 +1,122 @@
+import { z } from "zod";
+import type { Device } from "../backend/backend.ts";
+import { Dynamics } from "../dynamics/dynamics.ts";
+import type { Model } from "../dynamics/model.ts";
+import { bindNorm, NORM, resolveNorm } from "../dynamics/norm.ts";
+import { RELATIVE_STEP } from "../dynamics/propagator.ts";
+import {
+  countStates,
+  readStates,
+  requireOneState,
+  requireRank,
+  warnOfHeldValues,
+} from "../dynamics/states.ts";
+import { requireDenseSize } from "../linalg/limits.ts";
+import { SEED } from "../linalg/random.ts";
+import { withScheduler } from "../scheduler/scheduler.ts";
+import { InputError } from "../support/errors.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { byteSize, flag, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
+import { bredVectors } from "../vectors/bred.ts";
+import { lyapunovVectors } from "../vectors/lyapunov.ts";
+import type { Findings, VectorsRequest, VectorsResult } from "../vectors/request.ts";
+import { floquetVectors, singularVectors } from "../vectors/window-vectors.ts";
+
+const SETTINGS = z.strictObject({
+  kind: z.enum(["singular", "floquet", "lyapunov", "bred"]),
+  rank: wholeNumber(1, 2 ** 28),
+  /** The most iterations; for Lyapunov and bred vectors, cycles. */
+  iterations: wholeNumber(1, 1e6).optional(),
+  /** The `error` at which to stop sooner. With 0, all iterations run. */
+  tolerance: nonNegativeNumber().optional(),
+  norm: NORM.default("euclidean"),
+  /** Vectors to start from, such as an earlier result's. Any that are missing start at random. */
+  start: z.custom<ArrayLike<number>>().optional(),
+  /** Floquet vectors only: apply the tangent model in place of differences of nonlinear runs. */
+  tangent: flag().optional(),
+  /** Floquet differences and bred vectors only: the perturbations' length over the state's. */
+  amplitude: RELATIVE_STEP.optional(),
+  trajectoryMemory: byteSize().optional(),
+  seed: SEED,
+});
+
+export type VectorsSettings = z.input<typeof SETTINGS>;
+
+/** A singular value's error is about the square of its residual, but an eigenvalue's is the residual or more. */
+const DEFAULTS = {
+  singular: { iterations: 100, tolerance: 0.005 },
+  floquet: { iterations: 300, tolerance: 0.001 },
+  lyapunov: { iterations: 1000, tolerance: 0.01 },
+  bred: { iterations: 200, tolerance: 0.01 },
+} as const;
+
+/** Checks a request without a device. */
+export function checkVectorsRequest(
+  model: Model,
+  state: ArrayLike<number>,
+  given: VectorsSettings,
+): z.output<typeof SETTINGS> {
+  const settings = parseSettings(SETTINGS, given, "");
+  const { kind, rank, tangent, amplitude, start } = settings;
+  requireOneState(model, state, "The initial state");
+  requireRank(model, rank, "rank");
+  requireDenseSize(rank, `rank is ${rank}`, "Lower it.");
+  resolveNorm(model, settings.norm, "norm");
+  if (start) countStates(model, start, "start");
+  if (tangent && kind !== "floquet")
+    throw new InputError(`tangent applies to floquet vectors, not ${kind}. Leave it out.`);
+  if (amplitude && !(kind === "bred" || (kind === "floquet" && !tangent))) {
+    throw new InputError(
+      "amplitude applies to bred vectors and to floquet vectors by differences. Leave it out.",
+    );
+  }
+  return settings;
+}
+
+/** The leading singular, Floquet, Lyapunov or bred vectors of a model at a state. */
+export async function computeVectors(
+  device: Device,
+  model: Model,
+  state: ArrayLike<number>,
+  given: VectorsSettings,
+  job: JobOptions = {},
+): Promise<VectorsResult> {
+  const settings = checkVectorsRequest(model, state, given);
+  const { kind, tolerance = DEFAULTS[kind].tolerance, iterations = DEFAULTS[kind].iterations } = settings;
+  warnOfHeldValues(model, state, job);
+  return withScheduler(device, async (scheduler) => {
+    const dynamics = new Dynamics(scheduler, model);
+    const request: VectorsRequest = {
+      ...settings,
+      iterations,
+      tolerance,
+      dynamics,
+      state: scheduler.matrix("states", model.size, 1, () => state),
+      norm: bindNorm(dynamics, resolveNorm(model, settings.norm, "norm")),
+      job,
+    };
+    const finders: Record<typeof kind, () => Promise<Findings>> = {
+      singular: () => singularVectors(request),
+      floquet: () => floquetVectors(request, settings.tangent ?? false, settings.amplitude),
+      lyapunov: () => lyapunovVectors(request),
+      bred: () => bredVectors(request, settings.amplitude),
+    };
+    const findings = await finders[kind]();
+    const { error, values } = findings;
+    const converged = error !== null && error <= tolerance;
+    if (!converged && tolerance > 0) {
+      const reached = error === null ? "too few to judge the error" : `the error is ${error.toPrecision(2)}`;
+      job.onWarning?.(
+        `Not converged to the tolerance of ${tolerance} after ${findings.iterations} iterations: ${reached}.`,
+      );
+    }
+    // A Gram matrix cannot tell apart directions that grow less than this.
+    const resolved = Math.sqrt(scheduler.precision.epsilon) * values[0];
+    if (kind !== "lyapunov" && values[values.length - 1] < resolved) {
+      job.onWarning?.(
+        `Values below ${resolved.toPrecision(2)} are beyond the resolution of ${device.precision} here.`,
+      );
+    }
+    return { ...findings, converged, state: await readStates(scheduler, request.state) };
+  });
+}

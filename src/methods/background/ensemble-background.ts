@@ -1,0 +1,66 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import { type Covariance, sampledCovariance } from "../../covariances/covariance.ts";
+import { localizedCovariance } from "../../covariances/localized.ts";
+import { type Model, partsOf } from "../../dynamics/model.ts";
+import type { Circumstances, Filter, FilterContext, Method } from "../core/filter.ts";
+import { ensembleMethod } from "../ensemble/method.ts";
+import type { BackgroundSettings } from "./settings.ts";
+
+/** An ensemble that runs beside a variational method, centred on its estimate, to tell it the errors of the day. */
+export interface EnsembleBackground {
+  readonly filter: Filter;
+  readonly covariance: Covariance;
+  readonly root: Matrix;
+  recentre(): Promise<void>;
+  /** Takes its covariance from the members of an earlier cycle, or of this one, as they are now. */
+  take(from: number, now: number): Promise<void>;
+  /** Once `root` holds its values again. */
+  restore(): Promise<void>;
+}
+
+/** The LETKF, or on a model with no extent the ETKF. Over a window it is their smoother, since the window starts in the past. */
+export function planEnsemble(
+  model: Model,
+  { members = 0, radius, inflation, modelError }: BackgroundSettings & { readonly modelError?: number },
+  lag: number,
+  circumstances: Circumstances,
+): Method {
+  const name = partsOf(model).grid.dimensions > 0 ? "letkf" : "etkf";
+  const settings = { members, radius, inflation, modelError, rotate: false };
+  const filter = ensembleMethod(name)(model, settings, circumstances);
+  return lag === 0
+    ? filter
+    : ensembleMethod("enks")(model, { ...settings, ...filter.settings, lag }, circumstances);
+}
+
+export function ensembleBackground(
+  context: FilterContext,
+  method: Method,
+  weight: number,
+  estimate: Matrix,
+): EnsembleBackground {
+  const { dynamics } = context;
+  const { scheduler } = dynamics;
+  const filter = method.create(context);
+  const root = dynamics.states("covariances", method.width);
+  const radius = method.settings.radius as number | undefined;
+  const localized = radius === undefined ? undefined : localizedCovariance(dynamics, root, radius);
+  const [present, ...past] = [filter.anomalies as Matrix, ...(filter.smoother?.anomalies ?? [])].map(
+    (anomalies) =>
+      scheduler.record("copy", (pass) =>
+        pass.assign(root, [anomalies], (anomaly) => anomaly.mul(Math.sqrt(weight / (method.width - 1)))),
+      ),
+  );
+  const restore = async (): Promise<void> => localized?.refresh.run();
+  return {
+    filter,
+    root,
+    covariance: localized ?? sampledCovariance(root),
+    recentre: scheduler.copying(filter.mean, estimate).run,
+    async take(from, now) {
+      await (from === now ? present : past[from % past.length]).run();
+      await restore();
+    },
+    restore,
+  };
+}

@@ -1,0 +1,203 @@
+/** The settings that choose a background covariance, and their defaults. */
+
+import { z } from "zod";
+import { type Correlation, DISTANCE, SMOOTHNESS } from "../../covariances/correlation.ts";
+import { type Model, partsOf } from "../../dynamics/model.ts";
+import { modelLayout } from "../../observations/layout.ts";
+import { requirePositions } from "../../observations/localization.ts";
+import { InputError } from "../../support/errors.ts";
+import {
+  choose,
+  isMapping,
+  type Mapping,
+  names,
+  positiveNumber,
+  share,
+  wholeNumber,
+} from "../../support/settings.ts";
+import type { Circumstances } from "../core/filter.ts";
+
+const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
+
+const isDeviation = (value: unknown): boolean => typeof value === "number" && value >= 1e-15 && value <= 1e15;
+
+/** One for all variables, or one for each. */
+export type Deviations = number | Readonly<Record<string, number>>;
+
+export const CORRELATION_SETTINGS = {
+  backgroundStd: z
+    .custom<Deviations>(
+      (value) => isDeviation(value) || (isMapping(value) && Object.values(value).every(isDeviation)),
+      "a number from 1e-15 to 1e15, or one for each variable, as in {h: 10, u: 2}",
+    )
+    .meta({ anyOf: [{ type: "number" }, { type: "object", additionalProperties: { type: "number" } }] })
+    .optional(),
+  length: DISTANCE.optional(),
+  smoothness: SMOOTHNESS.optional(),
+};
+
+export const STATIC_SETTINGS = {
+  background: z.enum(STATIC_KINDS).optional(),
+  /** Multiplies the static covariance. */
+  backgroundScale: positiveNumber().optional(),
+  ...CORRELATION_SETTINGS,
+  radius: DISTANCE.optional(),
+};
+
+export const BACKGROUND_SETTINGS = {
+  ...STATIC_SETTINGS,
+  background: z.enum([...STATIC_KINDS, "white", "ensemble", "hybrid"]).optional(),
+  nugget: share().optional(),
+  /** The fields in order, each balanced by those before it. True for all, in the state's order. */
+  balance: z.union([z.boolean(), names()], { error: "true, or a list of fields" }).optional(),
+  /** The cycles of the forecasts whose differences calibrate it. */
+  balanceLead: wholeNumber(1, 1000).optional(),
+  members: wholeNumber(2, 256).optional(),
+  ensembleWeight: share().optional(),
+  inflation: z.number({ error: "a factor from 1 to 10" }).min(1).max(10).optional(),
+};
+
+export type BackgroundSettings = z.output<z.ZodObject<typeof BACKGROUND_SETTINGS>>;
+
+export interface BackgroundPlan {
+  /** With the defaults filled in. */
+  readonly settings: BackgroundSettings;
+  /** The static part: absent, or a climatology, or a correlation. `scale` includes its share of a hybrid. */
+  readonly part?: { readonly scale: number } & (
+    | { readonly kind: "climatology"; readonly rank: number; readonly radius?: number }
+    | {
+        readonly kind: "spectral";
+        readonly correlation: Correlation;
+        readonly deviations?: Deviations;
+        readonly balance?: readonly number[];
+      }
+  );
+  readonly needsInverse: boolean;
+  readonly needsClimatology: boolean;
+}
+
+/** Refuses settings that would be ignored. */
+export function refuseUnless(applies: boolean, given: Mapping, keys: readonly string[], what: string): void {
+  const stray = keys.find((key) => given[key] !== undefined && given[key] !== false);
+  if (!applies && stray)
+    throw new InputError(`method.${stray} applies only to ${what}. Leave it out.`, `method.${stray}`);
+}
+
+/** `inverseFor` names what needs the covariance's inverse, if anything does. */
+export function planBackground(
+  model: Model,
+  given: BackgroundSettings,
+  { snapshots }: Circumstances,
+  { defaultScale, inverseFor }: { defaultScale: number; inverseFor?: string },
+): BackgroundPlan {
+  const { grid } = partsOf(model);
+  const isShaped = (["length", "backgroundStd", "nugget", "balance"] as const).some((key) => given[key]);
+  const lacksInverse = snapshots <= model.degreesOfFreedom || given.radius !== undefined;
+  const implied = given.smoothness
+    ? "matern"
+    : isShaped || (inverseFor && lacksInverse)
+      ? "gaussian"
+      : "climatology";
+  const { background = implied, radius } = given;
+  const hasEnsemble = background === "ensemble" || background === "hybrid";
+  const kind = background === "hybrid" ? implied : background;
+  const isSpectral = kind === "gaussian" || kind === "matern";
+  refuseUnless(
+    isSpectral,
+    { ...given, nugget: given.nugget || undefined },
+    ["length", "nugget"],
+    "a gaussian or matern background",
+  );
+  refuseUnless(
+    isSpectral || kind === "white",
+    given,
+    ["backgroundStd", "balance"],
+    "a gaussian, matern or white background",
+  );
+  refuseUnless(kind !== "white", given, ["radius"], "a background with correlations");
+  refuseUnless(kind === "matern", given, ["smoothness"], "a matern background");
+  refuseUnless(hasEnsemble, given, ["members", "inflation"], "an ensemble or hybrid background");
+  refuseUnless(background === "hybrid", given, ["ensembleWeight"], "a hybrid background");
+  refuseUnless(
+    kind !== "ensemble",
+    given,
+    ["backgroundScale"],
+    "a static background; an ensemble takes method.inflation",
+  );
+  refuseUnless(Boolean(given.balance), given, ["balanceLead"], "method.balance");
+  if (radius !== undefined) requirePositions(modelLayout(model).variables, "method.radius");
+  if (inverseFor && (hasEnsemble || (kind === "climatology" && lacksInverse))) {
+    const why =
+      hasEnsemble || radius
+        ? "an ensemble's or a localized one has none"
+        : `${snapshots} snapshots cannot span ${model.degreesOfFreedom} unknowns`;
+    throw new InputError(
+      `${inverseFor} needs the background covariance's inverse, and ${why}. Set method.background to gaussian or matern.`,
+    );
+  }
+  const { backgroundStd, balance } = given;
+  if (isMapping(backgroundStd)) requireDeviations(backgroundStd, model.fields, "method.backgroundStd");
+  const ownRadius = hasEnsemble ? undefined : radius;
+  const settings: BackgroundSettings = {
+    ...given,
+    background,
+    ...(kind !== "ensemble" && {
+      backgroundScale: given.backgroundScale ?? (backgroundStd ? 1 : defaultScale),
+    }),
+    ...(isSpectral &&
+      !ownRadius && { length: given.length ?? Math.max(1, grid.x.size / 32, grid.y.size / 32) }),
+    ...(kind === "matern" && { smoothness: given.smoothness ?? 1.5 }),
+    ...(isSpectral && inverseFor && { nugget: given.nugget ?? 0.01 }),
+    ...(balance && { balanceLead: given.balanceLead ?? 2 }),
+    ...(hasEnsemble && { members: given.members ?? 20 }),
+    ...(background === "hybrid" && { ensembleWeight: given.ensembleWeight ?? 0.5 }),
+  };
+  const { length, smoothness, nugget, backgroundScale = 0, ensembleWeight = 0 } = settings;
+  const scale = backgroundScale * (1 - ensembleWeight);
+  const part: BackgroundPlan["part"] =
+    isSpectral || kind === "white"
+      ? {
+          kind: "spectral",
+          scale,
+          correlation: { length, smoothness, nugget: isSpectral ? nugget : 1, radius: ownRadius },
+          deviations: backgroundStd,
+          balance: balance ? balanceOrder(model, balance) : undefined,
+        }
+      : {
+          kind: "climatology",
+          scale,
+          rank: Math.min(snapshots - 1, model.degreesOfFreedom),
+          radius: ownRadius,
+        };
+  return {
+    settings,
+    part: kind === "ensemble" ? undefined : part,
+    needsInverse: inverseFor !== undefined,
+    needsClimatology: kind !== "ensemble" && (!backgroundStd || Boolean(balance)),
+  };
+}
+
+/** Each of the variables must have one, and no other name may. */
+export function requireDeviations(
+  deviations: Mapping,
+  variables: readonly string[],
+  setting: string,
+  needed = variables,
+): void {
+  const known = Object.fromEntries(variables.map((name) => [name, true]));
+  for (const name of Object.keys(deviations)) choose(known, name, `${setting} entry`);
+  const missing = needed.find((name) => !Object.hasOwn(deviations, name));
+  if (missing !== undefined)
+    throw new InputError(`${setting} has no entry for ${JSON.stringify(missing)}. Add one.`);
+}
+
+function balanceOrder({ fields }: Model, balance: true | readonly string[]): number[] {
+  const indices = Object.fromEntries(fields.map((name, index) => [name, index]));
+  const order = [...new Set(balance === true ? fields : balance)].map((name) =>
+    choose(indices, name, "method.balance entry"),
+  );
+  if (order.length > 1) return order;
+  throw new InputError(
+    `method.balance needs two fields or more, and ${fields.length > 1 ? "names" : "the model has"} one. Leave it out.`,
+  );
+}

@@ -1,0 +1,195 @@
+/** The part of a run's background covariance that never changes. */
+import type { Matrix } from "../../backend/matrix.ts";
+import { type Balance, balancedCovariance, createBalance } from "../../covariances/balance.ts";
+import type { Correlation } from "../../covariances/correlation.ts";
+import { type Covariance, sampledCovariance, whiteCovariance } from "../../covariances/covariance.ts";
+import { localizedCovariance } from "../../covariances/localized.ts";
+import { type SpectralOptions, spectralCovariance } from "../../covariances/spectral.ts";
+import type { Dynamics } from "../../dynamics/dynamics.ts";
+import { forecaster } from "../../dynamics/forecaster.ts";
+import { isFree, partsOf } from "../../dynamics/model.ts";
+import { combination } from "../../linalg/exchange.ts";
+import { leadingColumns } from "../../linalg/host.ts";
+import { RandomStream, withNoise } from "../../linalg/random.ts";
+import { recordCentring, squaredLengths } from "../../linalg/reductions.ts";
+import { modelLayout } from "../../observations/layout.ts";
+import { type AxisName, nodeCount } from "../../stencil/grid.ts";
+import { range, sum } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { climatologyOf, type FilterContext } from "../core/filter.ts";
+import type { BackgroundPlan, Deviations } from "./settings.ts";
+
+/** Something that a run fills once at its start, and that a checkpoint must hold. */
+export interface Filled {
+  readonly matrices: Readonly<Record<string, Matrix>>;
+  start(): Promise<void>;
+  /** Once the matrices hold their values again. */
+  restore?(): Promise<void>;
+}
+
+const NO_VARIANCE =
+  "The model's climatology has no variance, so the background covariance is not positive definite. Set method.backgroundStd and method.length instead.";
+
+/** Of a field's typical deviation. A point that the climatology holds nearly fixed would otherwise have a huge inverse. */
+const LEAST_DEVIATION = 1e-3;
+
+/** The forecasts that calibrate a balance, and their perturbations' size beside the climatology's. */
+const [DIFFERENCES, PERTURBATION] = [32, 0.1];
+
+export function staticBackground(
+  context: FilterContext,
+  plan: BackgroundPlan,
+): (Filled & { covariance: Covariance }) | undefined {
+  const { dynamics } = context;
+  const { scheduler, model } = dynamics;
+  const { part, needsInverse } = plan;
+  if (!part) return undefined;
+  if (part.kind === "climatology") {
+    const { root, matrices, start } = climatologyRoot(context, part.rank, part.scale);
+    if (part.radius) {
+      const covariance = localizedCovariance(dynamics, root, part.radius);
+      const restore = covariance.refresh.run;
+      return { covariance, matrices, start: () => start().then(restore), restore };
+    }
+    const inverseSquares = needsInverse ? scheduler.matrix("small matrices", part.rank, 1) : undefined;
+    const measure = squaredLengths(scheduler, root);
+    const restore = async (): Promise<void> => {
+      if (!inverseSquares) return;
+      const squares = await measure();
+      // Below this, rounding has left the directions no longer orthogonal.
+      if (!(Math.min(...squares) > 1e3 * scheduler.precision.epsilon * squares[0])) {
+        throw new InputError(
+          "This method needs the background covariance's inverse, and the climatology has no variance in some directions, so that it is not positive definite. Set method.background to gaussian.",
+        );
+      }
+      await scheduler.write(
+        inverseSquares,
+        squares.map((square) => 1 / square),
+      );
+    };
+    return {
+      covariance: sampledCovariance(root, inverseSquares),
+      matrices,
+      start: () => start().then(restore),
+      restore,
+    };
+  }
+
+  const deviations = dynamics.states("covariances");
+  const names = {
+    length: part.correlation.length ? "method.length" : "method.radius",
+    nugget: needsInverse ? "method.nugget" : undefined,
+  };
+  const unbalanced = modelCovariance(dynamics, part.correlation, deviations, names);
+  const balance = part.balance && createBalance(dynamics, part.balance);
+  const calibrate = balance && calibration(context, balance, plan.settings.balanceLead as number);
+  return {
+    covariance: balance ? balancedCovariance(unbalanced, balance, model.size) : unbalanced,
+    matrices: { backgroundDeviations: deviations, ...(balance && { balance: balance.coefficients }) },
+    async start() {
+      const shares = await calibrate?.();
+      const whole = await deviationsOf(context, part.scale, part.deviations);
+      const nodes = nodeCount(dynamics.grid);
+      await scheduler.write(
+        deviations,
+        whole.map((own, element) => own * Math.sqrt(shares?.[Math.floor(element / nodes)] ?? 1)),
+      );
+    },
+  };
+}
+
+/** On the free part of a model's grid. */
+export function modelCovariance(
+  dynamics: Dynamics,
+  correlation: Correlation,
+  deviations: Matrix,
+  names: SpectralOptions["names"],
+): Covariance {
+  const { scheduler, model } = dynamics;
+  if (correlation.nugget === 1) return whiteCovariance(deviations);
+  const spanOf: SpectralOptions["spanOf"] = (field, { name }) =>
+    partsOf(model).bounds[field][name as AxisName];
+  return spectralCovariance(scheduler, {
+    layout: modelLayout(model),
+    spanOf,
+    correlation,
+    deviations,
+    names,
+  });
+}
+
+/** Its leading directions, scaled. */
+export function climatologyRoot(
+  { dynamics, prior }: FilterContext,
+  rank: number,
+  scale: number,
+): Filled & { root: Matrix } {
+  const { scheduler } = dynamics;
+  const whole = climatologyOf(prior).root;
+  const root = dynamics.states("covariances", rank);
+  const [take, measure] = [combination(scheduler, root, whole), squaredLengths(scheduler, whole)];
+  return {
+    root,
+    matrices: { backgroundRoot: root },
+    async start() {
+      if (!(sum(await measure()) > 0)) throw new InputError(NO_VARIANCE);
+      await take(leadingColumns(whole.columns, rank).mul(Math.sqrt(scale)));
+    },
+  };
+}
+
+/** Each element's, from the settings or else from the climatology. */
+export async function deviationsOf(
+  { dynamics, prior }: FilterContext,
+  scale: number,
+  given?: Deviations,
+): Promise<Float64Array> {
+  const { scheduler, model } = dynamics;
+  const nodes = nodeCount(dynamics.grid);
+  const climate = given ? undefined : await scheduler.read(climatologyOf(prior).deviations);
+  const least = model.fields.map((name, field) => {
+    if (!climate) return typeof given === "number" ? given : (given?.[name] as number);
+    return (
+      LEAST_DEVIATION * Math.sqrt(sum(range(nodes).map((node) => climate[field * nodes + node] ** 2)) / nodes)
+    );
+  });
+  if (!least.some(Boolean)) throw new InputError(NO_VARIANCE);
+  return Float64Array.from({ length: model.size }, (_, element) =>
+    isFree(model, element)
+      ? Math.sqrt(scale) * Math.max(least[Math.floor(element / nodes)], climate?.[element] ?? 0)
+      : 0,
+  );
+}
+
+/** Forecasts from starts that differ as the climate does, but less. Their differences have the balance of forecast errors. */
+function calibration(
+  { dynamics, prior, seed }: FilterContext,
+  balance: Balance,
+  lead: number,
+): () => Promise<number[]> {
+  const { scheduler } = dynamics;
+  const { root } = climatologyOf(prior);
+  const forecasts = dynamics.states("calibration", DIFFERENCES);
+  const perturb = withNoise(
+    scheduler,
+    new RandomStream(seed, "calibration"),
+    { rows: root.columns, columns: DIFFERENCES },
+    (pass, weights) => {
+      pass.multiply(forecasts, root, weights);
+      pass.assign(forecasts, [forecasts, prior.mean], (anomaly, middle) =>
+        middle.add(anomaly.mul(PERTURBATION)),
+      );
+    },
+  );
+  const advance = forecaster(dynamics, forecasts, { name: () => "a forecast that calibrates the balance" });
+  const centre = scheduler.record("centring", (pass) =>
+    pass.withScratch(forecasts.rows, 1, (mean) => recordCentring(pass, forecasts, mean)),
+  );
+  const regress = balance.calibration(forecasts);
+  return async () => {
+    await perturb(0);
+    for (const cycle of range(lead)) await advance(cycle + 1);
+    await centre.run();
+    return regress();
+  };
+}

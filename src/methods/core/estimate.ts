@@ -1,0 +1,52 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import { download } from "../../linalg/exchange.ts";
+import { recordReduction } from "../../linalg/reductions.ts";
+import { varianceBound } from "../../observations/linearized.ts";
+import { measure, type Site } from "../../observations/observations.ts";
+import { firstColumnOf, Observer } from "../../observations/observer.ts";
+import { sum } from "../../support/arrays.ts";
+import type { Filter, FilterContext } from "./filter.ts";
+
+/** What the driver asks of a method that holds one state, and a variance for each of its elements. */
+export function singleEstimate(
+  { dynamics, capacity }: FilterContext,
+  mean: Matrix,
+  variances: Matrix,
+): Pick<Filter, "mean" | "predict" | "totalVariance" | "varianceField"> {
+  const { scheduler } = dynamics;
+  const observer = new Observer(scheduler, capacity, mean.rows);
+  const [readMean, readVariances] = [observer.reader(mean), observer.reader(variances)];
+  const total = download(scheduler, "variances", 1, 1, (pass, result) =>
+    recordReduction(pass, "sum", result, variances),
+  );
+  return {
+    mean,
+    async predict(sites) {
+      const unsigned = sites.map(withoutSigns);
+      const [means, spreads] = [
+        (await readMean(sites)).map(firstColumnOf),
+        (await readVariances(unsigned)).map(firstColumnOf),
+      ];
+      return {
+        values: sites.map((site, index) => measure(site, means[index])),
+        // The correlations are unknown here, so a sum gets the most variance that they could give it.
+        variances: unsigned.map((site, index) => {
+          const deviations = site.readings.map((terms, reading) =>
+            Math.sqrt(Math.abs(spreads[index][reading]) * sum(terms.map(([, weight]) => weight))),
+          );
+          return varianceBound(site, means[index], deviations);
+        }),
+      };
+    },
+    totalVariance: async () => (await total()).get(0, 0),
+    varianceField: () => () => scheduler.read(variances),
+  };
+}
+
+function withoutSigns(site: Site): Site {
+  if (site.readings.every((terms) => terms.every(([, weight]) => weight >= 0))) return site;
+  return {
+    ...site,
+    readings: site.readings.map((terms) => terms.map(([element, weight]) => [element, Math.abs(weight)])),
+  };
+}

@@ -1,0 +1,39 @@
+import { z } from "zod";
+import { sum } from "../../support/arrays.ts";
+
+/** A factor on the anomalies after each analysis, or one that is estimated and applied before it. */
+export type Inflation = number | "adaptive";
+
+export const INFLATION_FACTOR: z.ZodNumber = z.number({ error: "a number from 0.1 to 10" }).min(0.1).max(10);
+
+const EITHER = { error: 'a number from 0.1 to 10, or "adaptive"' };
+
+export const INFLATION: z.ZodType<Inflation, Inflation> = z.union(
+  [z.number(EITHER).min(0.1).max(10), z.literal("adaptive")],
+  EITHER,
+);
+
+/** How far the factor on the variance is thought to drift in a cycle. */
+const DRIFT = 0.1;
+
+const LARGEST_FACTOR = 3;
+
+/** One factor for the whole state, filtered from the size of the innovations (Miyoshi, 2011). It never deflates. */
+export class AdaptiveInflation {
+  /** `doubt` is the deviation granted to the factor's square before each estimate. */
+  constructor(
+    public factor: number,
+    private readonly doubt = DRIFT,
+  ) {}
+
+  /** Takes the innovations and the forecast's variances at their sites, both in units of the observations' errors. */
+  update(innovations: readonly number[], variances: readonly number[]): number {
+    const [count, trace, before] = [innovations.length, sum(variances), this.factor ** 2];
+    if (!(trace > 0)) return this.factor;
+    const observed = (sum(innovations.map((value) => value ** 2)) - count) / trace;
+    const noise = (2 / count) * (before + count / trace) ** 2;
+    const after = before + ((observed - before) * this.doubt ** 2) / (this.doubt ** 2 + noise);
+    this.factor = Math.min(LARGEST_FACTOR, Math.sqrt(Math.max(1, after)));
+    return this.factor;
+  }
+}

@@ -1,0 +1,153 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
+import { isFree } from "../../dynamics/model.ts";
+import { writeStates } from "../../dynamics/states.ts";
+import { singularValuesFrom } from "../../linalg/host.ts";
+import { RandomStream, withNoise } from "../../linalg/random.ts";
+import { gram, recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
+import { modelLayout } from "../../observations/layout.ts";
+import { analysisSites } from "../../observations/localization.ts";
+import type { Site } from "../../observations/observations.ts";
+import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
+import { range, sum } from "../../support/arrays.ts";
+import type { Filter, FilterContext } from "../core/filter.ts";
+import { AdaptiveInflation } from "../core/inflation.ts";
+import type { EnsembleScheme } from "./scheme.ts";
+import type { UpdateSettings } from "./settings.ts";
+import { ensembleUpdate } from "./update.ts";
+
+export interface EnsembleOptions extends UpdateSettings {
+  readonly members: number;
+  /** How many past cycles each analysis also updates (Evensen and van Leeuwen, 2000). */
+  readonly lag: number;
+}
+
+/**
+ * The cycle that all ensemble filters share. Members are held as a mean and anomalies, so that an analysis keeps
+ * its accuracy where the mean dwarfs the spread. A smoother stacks its past ensembles below, in a ring.
+ */
+export function ensembleFilter(
+  context: FilterContext,
+  scheme: EnsembleScheme,
+  options: EnsembleOptions,
+): Filter {
+  const { dynamics, capacity, modelError, seed } = context;
+  const { scheduler, model } = dynamics;
+  const { members, lag } = options;
+  const stack = {
+    mean: scheduler.matrix("states", (lag + 1) * model.size, 1),
+    anomalies: scheduler.matrix("ensemble", (lag + 1) * model.size, members),
+  };
+  const [{ mean, anomalies }, ...past] = range(lag + 1).map((slot) => ({
+    mean: stack.mean.slice(slot * model.size, model.size),
+    anomalies: stack.anomalies.slice(slot * model.size, model.size),
+  }));
+  const keep = past.map((slot) =>
+    scheduler.record("copy", (pass) => {
+      pass.copy(slot.mean, mean);
+      pass.copy(slot.anomalies, anomalies);
+    }),
+  );
+
+  const start = starter(context, mean, anomalies);
+  const assemble = scheduler.record("centring", (pass) =>
+    pass.assign(anomalies, [anomalies, mean], (anomaly, middle) => anomaly.add(middle)),
+  );
+  const advance = forecaster(dynamics, anomalies, MEMBERS);
+  const addModelError =
+    modelError > 0
+      ? context.errors.overCycle(anomalies, new RandomStream(seed, "ensembleModelError"))
+      : undefined;
+  const separate = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
+  const overlaps = gram(scheduler, anomalies);
+  const lengths = squaredLengths(scheduler, anomalies);
+
+  const observer = new Observer(scheduler, capacity, model.size);
+  const [readMean, readAnomalies] = [observer.reader(mean), observer.reader(anomalies)];
+  const predict = async (sites: readonly Site[]): Promise<EnsemblePrediction> => {
+    const [means, departures] = [await readMean(sites), await readAnomalies(sites)];
+    return predictFromMembers(sites, members, (site, reading, into) => {
+      into.set(departures[site][reading]);
+      for (let member = 0; member < members; member++) into[member] += means[site][reading][0];
+    });
+  };
+  const adaptive =
+    options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;
+  const analyse = ensembleUpdate(
+    {
+      scheduler,
+      ...stack,
+      stateSize: model.size,
+      mostObservations: capacity.sites,
+      seed,
+      adaptive,
+      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
+    },
+    scheme,
+    options,
+  );
+
+  return {
+    mean,
+    anomalies,
+    priorInflation: options.priorInflation,
+    smoother:
+      lag > 0
+        ? { lag, means: past.map((slot) => slot.mean), anomalies: past.map((slot) => slot.anomalies) }
+        : undefined,
+    state: {
+      matrices: stack,
+      save: () => ({ inflation: adaptive?.factor }),
+      restore({ inflation }: { inflation: number }) {
+        if (adaptive) adaptive.factor = inflation;
+      },
+    },
+    start,
+    async forecast(cycle) {
+      if (lag > 0) await keep[(cycle - 1) % lag].run();
+      await assemble.run();
+      await advance(cycle);
+      await addModelError?.(cycle, modelError);
+      await separate.run();
+      return undefined;
+    },
+    predict,
+    analyse: async (observations, cycle) => analyse(observations, await predict(observations), cycle),
+    spectrum: async () => ({
+      of: "ensemble",
+      values: singularValuesFrom((await overlaps()).div(members - 1)).slice(0, members - 1),
+    }),
+    totalVariance: async () => sum(await lengths()) / (members - 1),
+    varianceField() {
+      const squares = rowSquares(scheduler, anomalies);
+      return async () => (await squares()).map((value) => value / (members - 1));
+    },
+  };
+}
+
+/** Records the first ensemble: the prior's own sample if it has one of this size, and otherwise draws from it. */
+function starter(
+  { dynamics, prior, errors, seed }: FilterContext,
+  mean: Matrix,
+  anomalies: Matrix,
+): () => Promise<void> {
+  const { scheduler } = dynamics;
+  const stream = new RandomStream(seed, "ensembleStart");
+  const { root } = prior;
+  const drawFromRoot =
+    root &&
+    withNoise(scheduler, stream, { rows: root.columns, columns: anomalies.columns }, (pass, weights) =>
+      pass.multiply(anomalies, root, weights),
+    );
+  const drawWhite = errors.atOnce(anomalies, stream);
+  const centre = scheduler.record("centring", (pass) => recordCentring(pass, anomalies, mean));
+  const takePriorMean = scheduler.copying(mean, prior.mean);
+  return async () => {
+    const sample = prior.sample?.(anomalies.columns);
+    if (sample) await writeStates(scheduler, anomalies, sample);
+    else await drawFromRoot?.(0);
+    await drawWhite(1, prior.whiteDeviation());
+    await centre.run();
+    if (!sample) await takePriorMean.run();
+  };
+}

@@ -1,0 +1,162 @@
+/** One analysis of an ensemble, wherever the ensemble came from: inflation, the update, relaxation and rotation. */
+
+import type { Matrix } from "../../backend/matrix.ts";
+import { combination, upload } from "../../linalg/exchange.ts";
+import { HostMatrix, times } from "../../linalg/host.ts";
+import { RandomStream } from "../../linalg/random.ts";
+import { recordRowSquares } from "../../linalg/reductions.ts";
+import { requirePlausible } from "../../observations/linearized.ts";
+import type { AnalysisSites } from "../../observations/localization.ts";
+import type { Observation } from "../../observations/observations.ts";
+import type { EnsemblePrediction } from "../../observations/observer.ts";
+import type { Recorder } from "../../scheduler/recorder.ts";
+import type { Scheduler } from "../../scheduler/scheduler.ts";
+import { ifPositive } from "../../stencil/expression.ts";
+import { largest } from "../../support/arrays.ts";
+import { BreakdownError } from "../../support/errors.ts";
+import type { AdaptiveInflation } from "../core/inflation.ts";
+import { localUpdate } from "./local-update.ts";
+import { meanPreservingRotation } from "./rotation.ts";
+import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
+import type { UpdateSettings } from "./settings.ts";
+
+export interface UpdateContext {
+  readonly scheduler: Scheduler;
+  /** The first `stateSize` rows are the present. A smoother's past states follow, and are never inflated. */
+  readonly mean: Matrix;
+  readonly anomalies: Matrix;
+  readonly stateSize: number;
+  readonly mostObservations: number;
+  readonly seed: number;
+  readonly adaptive?: AdaptiveInflation;
+  /** Asked for only by a local analysis. */
+  sites(): AnalysisSites;
+}
+
+/** Gives the whole factor by which it inflated the spread. */
+export type EnsembleUpdate = (
+  observations: readonly Observation[],
+  prediction: EnsemblePrediction,
+  draw: number,
+) => Promise<number>;
+
+/** A spread this many rounding errors above an observation's error leaves the analysis one digit. */
+const LARGEST_SPREAD_IN_EPSILONS = 0.125;
+
+export function ensembleUpdate(
+  context: UpdateContext,
+  scheme: EnsembleScheme,
+  settings: UpdateSettings,
+): EnsembleUpdate {
+  const { scheduler, anomalies, seed, adaptive, mostObservations } = context;
+  const { radius, taper, rotate, relaxation, priorInflation = 1 } = settings;
+  const members = anomalies.columns;
+  const increment = scheduler.matrix("states", anomalies.rows, 1);
+  const reach = radius === undefined ? undefined : scheduler.matrix("states", anomalies.rows, 1);
+  // Tiling is work of the state's size, which a job too large for the device should be spared.
+  if (reach) scheduler.check();
+  const local =
+    reach &&
+    radius !== undefined &&
+    localUpdate(
+      scheduler,
+      scheme,
+      { anomalies, increment, reach },
+      { radius, taper, sites: context.sites(), mostObservations },
+    );
+  const findIncrement = local ? undefined : combination(scheduler, increment, anomalies);
+  const transform = local && !rotate ? undefined : combination(scheduler, anomalies, anomalies);
+  const priorSquares = relaxation ? scheduler.matrix("states", context.stateSize, 1) : undefined;
+  const measurePrior = scheduler.record("relaxation", (pass) => {
+    if (priorSquares) recordRowSquares(pass, priorSquares, anomalies.slice(0, context.stateSize));
+  });
+  const finish = upload(scheduler, "update", 2, 1, (pass, factors) =>
+    recordFinish(pass, context, { increment, reach, priorSquares, factors }, relaxation ?? 0),
+  );
+  const [perturbations, rotations] = [
+    new RandomStream(seed, "perturbations"),
+    new RandomStream(seed, "rotation"),
+  ];
+
+  return async (observations, prediction, draw) => {
+    const innovations = observations.map(
+      ({ value, deviation }, index) => (value - prediction.values[index]) / deviation,
+    );
+    const variances = observations.map(
+      ({ deviation }, index) => (priorInflation ** 2 * prediction.variances[index]) / deviation ** 2,
+    );
+    const before = priorInflation * (adaptive?.update(innovations, variances) ?? 1);
+    const after = settings.inflation === "adaptive" ? 1 : settings.inflation;
+    requireResolved(variances, innovations, local ? scheduler.precision.epsilon : Number.EPSILON);
+    const root = Math.sqrt(members - 1);
+    const problem: ScaledProblem = {
+      observed: prediction.anomalies
+        .clone()
+        .mulColumnVector(observations.map(({ deviation }) => before / (deviation * root))),
+      innovation: HostMatrix.columnVector(innovations).div(root),
+      random: { stream: perturbations, draw },
+    };
+    const rotation = rotate ? meanPreservingRotation(members, rotations, draw) : undefined;
+    await measurePrior.run();
+    if (local) {
+      await local(observations, problem);
+      if (rotation) await transform?.(rotation);
+    } else {
+      const update = scheme.global(problem);
+      await findIncrement?.(update.weights);
+      await transform?.(rotation ? times(update.transform, rotation) : update.transform);
+    }
+    await finish(HostMatrix.columnVector([before, before * after]));
+    return before * after;
+  };
+}
+
+/**
+ * The update is linear in each row, so inflation before it can wait until now, when it is known which rows any
+ * observation reached. The others are left alone, or their spread would pile up.
+ */
+function recordFinish(
+  pass: Recorder,
+  { mean, anomalies, stateSize }: UpdateContext,
+  {
+    increment,
+    reach,
+    priorSquares,
+    factors,
+  }: { increment: Matrix; reach?: Matrix; priorSquares?: Matrix; factors: Matrix },
+  relaxation: number,
+): void {
+  const [before, whole] = [factors.slice(0, 1), factors.slice(1, 1)];
+  const [present, presentIncrement] = [anomalies.slice(0, stateSize), increment.slice(0, stateSize)];
+  pass.assign(presentIncrement, [presentIncrement, before], (change, factor) => change.mul(factor));
+  pass.assign(mean, [mean, increment], (value, change) => value.add(change));
+  pass.withScratch(stateSize, 1, (scales) => {
+    if (priorSquares) {
+      // Relaxation to prior spread (Whitaker and Hamill, 2012).
+      recordRowSquares(pass, scales, present);
+      pass.assign(scales, [scales, priorSquares, whole], (now, then, factor) =>
+        ifPositive(now, then.div(now).sqrt().sub(1).mul(relaxation).add(1), 1).mul(factor),
+      );
+    } else pass.copy(scales, whole);
+    if (reach)
+      pass.assign(scales, [scales, reach.slice(0, stateSize)], (scale, isReached) =>
+        ifPositive(isReached, scale, 1),
+      );
+    pass.assign(present, [present, scales], (anomaly, scale) => anomaly.mul(scale));
+  });
+}
+
+function requireResolved(
+  variances: readonly number[],
+  innovations: readonly number[],
+  epsilon: number,
+): void {
+  const spread = Math.sqrt(largest(variances));
+  if (spread * epsilon > LARGEST_SPREAD_IN_EPSILONS) {
+    throw new BreakdownError(
+      `An observation's error is ${spread.toExponential(1)} times smaller than the ensemble's spread there, which ` +
+        `rounding would hide. Raise it${epsilon > Number.EPSILON ? ", or use --precision f64" : ""}.`,
+    );
+  }
+  requirePlausible(largest(innovations.map(Math.abs)));
+}

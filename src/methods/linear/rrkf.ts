@@ -1,0 +1,210 @@
+import { z } from "zod";
+import type { Matrix } from "../../backend/matrix.ts";
+import { forecaster } from "../../dynamics/forecaster.ts";
+import { recordTransition } from "../../dynamics/linear.ts";
+import type { Model } from "../../dynamics/model.ts";
+import { readStates, requireRank } from "../../dynamics/states.ts";
+import { combination, download, upload } from "../../linalg/exchange.ts";
+import {
+  covarianceRoot,
+  HostMatrix,
+  leadingColumns,
+  singularValuesFrom,
+  symmetricEigensystem,
+  tabulate,
+} from "../../linalg/host.ts";
+import { requireDenseSize } from "../../linalg/limits.ts";
+import { orthonormalizer } from "../../linalg/orthonormalize.ts";
+import { RandomStream, withNoise } from "../../linalg/random.ts";
+import { gram, recordGram } from "../../linalg/reductions.ts";
+import type { Recorder } from "../../scheduler/recorder.ts";
+import { range } from "../../support/arrays.ts";
+import { flag, wholeNumber } from "../../support/settings.ts";
+import {
+  type Circumstances,
+  ESTIMATE,
+  type Filter,
+  type FilterContext,
+  type Method,
+} from "../core/filter.ts";
+import { MODEL_ERROR, SAMPLES } from "../core/settings.ts";
+import { FactoredCovariance } from "../reduced-rank/factored-covariance.ts";
+import { noiseFactor } from "./process-noise.ts";
+import { requireLinearProblem } from "./requirements.ts";
+import { rrkfSmoother } from "./smoother.ts";
+
+export const RRKF_SETTINGS = z.strictObject({
+  rank: wholeNumber(1, 2 ** 28),
+  /** Estimate every cycle again at the end, from all the observations. */
+  smooth: flag().default(false),
+  ...SAMPLES,
+  ...MODEL_ERROR,
+});
+
+type Settings = z.output<typeof RRKF_SETTINGS>;
+
+/** The rank-reduced Kalman filter (Schmidt et al., 2023): a square-root filter whose forecast keeps its leading directions. */
+export function rrkf(model: Model, settings: Settings, circumstances: Circumstances): Method {
+  const { rank, smooth } = settings;
+  requireLinearProblem("rrkf", model, circumstances);
+  requireRank(model, rank, "method.rank");
+  requireDenseSize(
+    2 * rank,
+    `method.rank is ${rank}, which makes ${2 * rank} directions to choose from`,
+    "Lower it.",
+  );
+  return {
+    settings,
+    width: rank,
+    followsErrorLaws: true,
+    create: (context) => rrkfFilter(context, settings, smooth ? circumstances.cycles : undefined),
+  };
+}
+
+function rrkfFilter(context: FilterContext, { rank, samples }: Settings, smoothed?: number): Filter {
+  const { dynamics, modelError, seed } = context;
+  const { scheduler } = dynamics;
+  const estimate = new FactoredCovariance(context, rank);
+  const { mean, root } = estimate;
+  const start = priorFactor(context, mean, root);
+  const advance = forecaster(dynamics, mean, ESTIMATE);
+  const propagate = scheduler.record("tangent", (pass) => recordTransition(pass, dynamics, root, root));
+  const added = modelError > 0 ? dynamics.states("model error", rank) : undefined;
+  const noise = added && noiseFactor(context, added, root);
+  const truncate = added && truncation(context, root, added);
+  const smoother =
+    smoothed === undefined ? undefined : rrkfSmoother(context, { mean, root }, smoothed, samples);
+  const overlaps = gram(scheduler, root);
+
+  const draws = samples ? dynamics.states("samples", samples) : undefined;
+  const draw =
+    draws &&
+    withNoise(
+      scheduler,
+      new RandomStream(seed, "posterior"),
+      { rows: rank, columns: draws.columns },
+      (pass, weights) => {
+        pass.multiply(draws, root, weights);
+        pass.assign(draws, [draws, mean], (anomaly, middle) => anomaly.add(middle));
+      },
+    );
+
+  const [identity, zeros] = [HostMatrix.eye(rank), HostMatrix.zeros(rank, 1)];
+  let step = { kept: identity, transform: identity, weights: zeros };
+  let logLikelihood = 0;
+  return {
+    ...estimate.asFilter(),
+    remedy: "Raise method.rank, since what it leaves out makes it overconfident",
+    state: {
+      matrices: { mean, root, ...(noise && { noiseBasis: noise.basis }), ...smoother?.matrices },
+      save: () => null,
+      restore: () => undefined,
+    },
+    start,
+    async forecast(cycle) {
+      await advance(cycle);
+      await propagate.run();
+      await noise?.update(cycle === 1);
+      step = { kept: (await truncate?.()) ?? identity, transform: identity, weights: zeros };
+      logLikelihood = 0;
+      return undefined;
+    },
+    async analyse(observations) {
+      const update = await estimate.update(observations);
+      step = { ...step, ...update };
+      logLikelihood = update.logLikelihood;
+      return 1;
+    },
+    close: smoother && ((cycle) => smoother.keep(cycle, step)),
+    smooth: smoother?.smooth,
+    sample:
+      draws &&
+      (async (cycle) =>
+        draw?.(cycle).then(() => readStates(scheduler, draws)) as ReturnType<typeof readStates>),
+    evidence: () => ({ logLikelihood }),
+    spectrum: async () => ({ of: "covariance", values: singularValuesFrom(await overlaps()) }),
+  };
+}
+
+/** Records the replacement of `root` by the leading directions of [root, added] (equations 17 to 19). Gives the old root's share in them. */
+function truncation(
+  { dynamics: { scheduler } }: FilterContext,
+  root: Matrix,
+  added: Matrix,
+): () => Promise<HostMatrix> {
+  const rank = root.columns;
+  const measure = download(scheduler, "Gram product", 3 * rank, rank, (pass, result) => {
+    for (const [index, [left, right]] of [
+      [root, root],
+      [added, root],
+      [added, added],
+    ].entries())
+      recordGram(pass, result.slice(index * rank, rank), left, right);
+  });
+  const mix = upload(scheduler, "combination of columns", 2 * rank, rank, (pass, weights) => {
+    pass.multiply(root, root, weights.slice(0, rank));
+    pass.multiplyAdd(root, added, weights.slice(rank, rank));
+  });
+  return async () => {
+    const products = await measure();
+    const whole = tabulate(2 * rank, 2 * rank, (row, column) => {
+      const [low, high] = [Math.min(row, column), Math.max(row, column)];
+      return low < rank ? products.get(high, low) : products.get(high + rank, low - rank);
+    });
+    const leading = symmetricEigensystem(whole, rank).vectors;
+    await mix(leading);
+    return leading.subMatrixRow(range(rank));
+  };
+}
+
+/** Of subspace iteration, for a prior that is known only as an operator. */
+const PRIOR_ITERATIONS = 12;
+
+/** Records the prior's leading directions. */
+function priorFactor(
+  { dynamics, prior, errors, seed }: FilterContext,
+  mean: Matrix,
+  root: Matrix,
+): () => Promise<void> {
+  const { scheduler, model } = dynamics;
+  const { rows, columns: rank } = root;
+  const takeMean = scheduler.copying(mean, prior.mean);
+  const takeRoot = prior.root && combination(scheduler, root, prior.root);
+  const variance = scheduler.matrix("small matrices", 1, 1);
+  const withImage = (pass: Recorder, use: (image: Matrix) => void): void =>
+    pass.withScratch(rows, rank, (image) => {
+      errors.kernel.apply(pass, image, root);
+      pass.assign(image, [image, variance], (own, factor) => own.mul(factor));
+      const sample = prior.root;
+      if (sample) {
+        pass.withScratch(sample.columns, rank, (shares) => {
+          recordGram(pass, shares, sample, root);
+          pass.multiplyAdd(image, sample, shares);
+        });
+      }
+      use(image);
+    });
+  const iterate = scheduler.record("prior", (pass) => withImage(pass, (image) => pass.copy(root, image)));
+  const project = download(scheduler, "prior", rank, rank, (pass, result) =>
+    withImage(pass, (image) => recordGram(pass, result, root, image)),
+  );
+  const orthonormalize = orthonormalizer(
+    scheduler,
+    root,
+    dynamics.support,
+    new RandomStream(seed, "rootRefill"),
+  );
+  const scale = combination(scheduler, root, root);
+  return async () => {
+    await takeMean.run();
+    await takeRoot?.(leadingColumns(prior.root?.columns ?? 0, rank));
+    if (prior.whiteDeviation() === 0) return;
+    await scheduler.write(variance, [prior.whiteDeviation() ** 2]);
+    await orthonormalize();
+    for (const _ of range(errors.laws.correlation && rank < model.degreesOfFreedom ? PRIOR_ITERATIONS : 0)) {
+      await iterate.run();
+      await orthonormalize();
+    }
+    await scale(covarianceRoot(await project()));
+  };
+}

@@ -1,0 +1,159 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import type { Norm } from "../../dynamics/norm.ts";
+import type { Propagator } from "../../dynamics/propagator.ts";
+import { combination, upload } from "../../linalg/exchange.ts";
+import {
+  countEigenvaluesAbove,
+  covarianceRoot,
+  type HostMatrix,
+  leadingColumns,
+  singularValuesFrom,
+  times,
+} from "../../linalg/host.ts";
+import { orthonormalizer } from "../../linalg/orthonormalize.ts";
+import { RandomStream } from "../../linalg/random.ts";
+import { gram } from "../../linalg/reductions.ts";
+import { largest } from "../../support/arrays.ts";
+import type { Filter, FilterContext } from "../core/filter.ts";
+import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
+import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
+
+/** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
+export interface ErrorSubspace {
+  readonly propagator: Propagator;
+  readonly norm: Norm;
+  /** Orthonormal in the norm's scaled variables, and its image in them. */
+  readonly basis: Matrix;
+  readonly evolved: Matrix;
+  /** Finds both for the propagator as it is now. */
+  find(cycle: number): Promise<void>;
+}
+
+export interface ReducedRankOptions {
+  readonly rank: number;
+  readonly inflation: Inflation;
+  /** r: the deviation granted to what the root misses. By default the largest observation error (4-21). */
+  readonly unresolvedStd?: number;
+  readonly reduce: (mean: Matrix, root: Matrix) => ErrorSubspace;
+}
+
+interface Saved {
+  readonly noise: SavedNoise;
+  readonly largestDeviation: number;
+  readonly pendingInflation: number;
+  readonly adaptive?: number;
+}
+
+/** The cycle that the filters of Ahanin (2008, section 4.3) share. At full rank it is the extended Kalman filter. */
+export function reducedRankFilter(context: FilterContext, options: ReducedRankOptions): Filter {
+  const { dynamics, prior, modelError } = context;
+  const { scheduler } = dynamics;
+  const { rank, inflation } = options;
+  const estimate = new FactoredCovariance(context, rank);
+  const { mean, root } = estimate;
+  const { propagator, norm, basis, evolved, find } = options.reduce(mean, root);
+
+  // An error's coordinates in the basis are dual' error.
+  const dual = dynamics.states("vectors", rank);
+  const findDual = scheduler.record("norm", (pass) => norm.scaleAdjoint(pass, dual, basis));
+  const project = estimate.projector(dual);
+  const isReduced = rank < dynamics.model.degreesOfFreedom;
+  const needsRepair = isReduced && (modelError === 0 || prior.root !== undefined);
+  const projectOnRoot = needsRepair ? rootProjector(context, root, dual) : undefined;
+  const measureGrowth = gram(scheduler, evolved);
+  const propagate = upload(scheduler, "update", rank, rank, (pass, coordinates) => {
+    pass.copy(mean, propagator.end);
+    pass.multiply(root, evolved, coordinates);
+    norm.unscale(pass, root, root);
+  });
+  const copyPriorMean = scheduler.copying(mean, prior.mean);
+  const takePriorRoot = prior.root && combination(scheduler, root, prior.root);
+
+  let largestDeviation = 0;
+  let pendingInflation = 1;
+  const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
+  return {
+    mean,
+
+    state: {
+      matrices: { mean, root, basis, evolved },
+      save: (): Saved => ({
+        noise: estimate.save(),
+        largestDeviation,
+        pendingInflation,
+        adaptive: adaptive?.factor,
+      }),
+      async restore(saved: Saved) {
+        ({ largestDeviation, pendingInflation } = saved);
+        if (adaptive) adaptive.factor = saved.adaptive as number;
+        await estimate.restore(saved.noise);
+      },
+    },
+
+    async start() {
+      await copyPriorMean.run();
+      await takePriorRoot?.(leadingColumns(prior.root?.columns ?? 0, rank));
+      estimate.resetDiagonal(prior.whiteDeviation());
+    },
+
+    async forecast(cycle) {
+      await propagator.linearize(cycle);
+      await find(cycle);
+      await findDual.run();
+      const { covariance, overlaps } = await project();
+      covariance.mul(pendingInflation ** 2);
+      if (projectOnRoot && !estimate.hasDiagonal) {
+        // An error that decayed out of the root and now grows would never be corrected (4-20).
+        const deviation = options.unresolvedStd ?? largestDeviation;
+        covariance.add(overlaps.sub(await projectOnRoot()).mul(deviation ** 2));
+      }
+      await propagate(covarianceRoot(covariance));
+      estimate.resetDiagonal(modelError);
+      pendingInflation = 1;
+      return countEigenvaluesAbove(await measureGrowth(), 1);
+    },
+
+    async predict(sites) {
+      const { values, variances } = await estimate.predict(sites);
+      return { values, variances: variances.map((variance) => variance * pendingInflation ** 2) };
+    },
+
+    async analyse(observations) {
+      const { factor: before } = await estimate.update(observations, adaptive);
+      largestDeviation = largest(observations.map(({ deviation }) => deviation));
+      pendingInflation = inflation === "adaptive" ? 1 : inflation;
+      return before * pendingInflation;
+    },
+
+    spectrum: async () => ({ of: "propagator", values: singularValuesFrom(await measureGrowth()) }),
+
+    varianceField() {
+      const diagonal = estimate.diagonal();
+      return async () => (await diagonal()).map((variance) => variance * pendingInflation ** 2);
+    },
+
+    totalVariance: async () => (await estimate.trace()) * pendingInflation ** 2,
+  };
+}
+
+/** Records Z'OO'Z, where O is an orthonormal basis for the columns of the root. */
+function rootProjector(
+  { dynamics, seed }: FilterContext,
+  root: Matrix,
+  dual: Matrix,
+): () => Promise<HostMatrix> {
+  const { scheduler } = dynamics;
+  // The root is rebuilt right afterwards, so it can be orthonormalized where it lies.
+  const orthonormalize = orthonormalizer(
+    scheduler,
+    root,
+    dynamics.support,
+    new RandomStream(seed, "rootRefill"),
+  );
+  const measure = gram(scheduler, dual, root);
+  return async () => {
+    await orthonormalize();
+    const overlaps = await measure();
+    return times(overlaps, overlaps.transpose());
+  };
+}

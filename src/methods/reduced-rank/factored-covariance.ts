@@ -1,0 +1,276 @@
+import type { Matrix } from "../../backend/matrix.ts";
+import { isFree } from "../../dynamics/model.ts";
+import { combination, download, type Upload, upload } from "../../linalg/exchange.ts";
+import { HostMatrix, inverseCholeskyFactor, tabulate, times } from "../../linalg/host.ts";
+import { gram, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
+import { SparseOperator, type SparseRow, type Term } from "../../linalg/sparse.ts";
+import { logLikelihoodOf } from "../../observations/innovations.ts";
+import { measure, type Observation, type Site } from "../../observations/observations.ts";
+import {
+  firstColumnOf,
+  gradientAt,
+  Observer,
+  type Prediction,
+  type Readings,
+} from "../../observations/observer.ts";
+import { sum } from "../../support/arrays.ts";
+import { BreakdownError } from "../../support/errors.ts";
+import type { Values } from "../../support/precision.ts";
+import type { Filter, FilterContext } from "../core/filter.ts";
+import type { AdaptiveInflation } from "../core/inflation.ts";
+import { ObservedWhiteNoise, TOO_PRECISE } from "./white-covariance.ts";
+
+/** D, as a checkpoint holds it. */
+export interface SavedNoise {
+  readonly variance: number;
+  readonly rows: readonly SparseRow[];
+  readonly deviations: readonly number[];
+}
+
+export interface Update {
+  /** The squares of what L's part leaves of the innovations, in units of their errors. */
+  readonly misfit: number;
+  /** By which `adaptive` scaled L first. */
+  readonly factor: number;
+  /** The mean gained L weights, and L became L transform. */
+  readonly weights: HostMatrix;
+  readonly transform: HostMatrix;
+  /** It holds only where D is 0. */
+  readonly logLikelihood: number;
+}
+
+/**
+ * A mean and the covariance P = L L' + D, with L tall and D sparse, and their exact Kalman update. D is
+ * white (the model error, or the prior's) until an analysis lowers it at the observed sites.
+ *
+ * This is the recursion of Ahanin (2008, 2-26 to 2-32), solved in N x N form. Write the error as L a + w,
+ * with a standard normal and w from D. To a, the observations' error is S = H D H' + R; given a, the residual
+ * updates w. With D = 0 it reduces to equations 4-17 and 4-18. A nonlinear H is linearized about the mean.
+ */
+export class FactoredCovariance {
+  readonly mean: Matrix;
+  readonly root: Matrix;
+  private noise = new ObservedWhiteNoise(0, [], []);
+  /** The H that last lowered D. */
+  private readonly operator: SparseOperator;
+  private readonly readMean: (sites: readonly Site[]) => Promise<Readings>;
+  private readonly readRoot: (sites: readonly Site[]) => Promise<Readings>;
+  private readonly shiftMean: Upload;
+  private readonly transformRoot: Upload;
+  private readonly correctMeanAtSites: Upload;
+  private readonly correctRootAtSites: Upload;
+  private readonly rootLengths: () => Promise<number[]>;
+
+  constructor(
+    private readonly context: FilterContext,
+    rank: number,
+  ) {
+    const { dynamics, capacity } = context;
+    const { scheduler, model } = dynamics;
+    const [mean, root] = [dynamics.states("states"), dynamics.states("covariance root", rank)];
+    const observer = new Observer(scheduler, capacity, model.size);
+    this.operator = new SparseOperator(scheduler, {
+      ...capacity,
+      rows: capacity.sites,
+      columns: model.size,
+      entries: capacity.terms,
+    });
+    const addAtSites = (states: Matrix): Upload =>
+      upload(scheduler, "update", capacity.sites, states.columns, (pass, values) =>
+        this.operator.recordAddAdjoint(pass, states, values),
+      );
+    this.mean = mean;
+    this.root = root;
+    this.readMean = observer.reader(mean);
+    this.readRoot = observer.reader(root);
+    this.shiftMean = upload(scheduler, "update", rank, 1, (pass, weights) =>
+      pass.multiplyAdd(mean, root, weights),
+    );
+    this.transformRoot = combination(scheduler, root, root);
+    this.correctMeanAtSites = addAtSites(mean);
+    this.correctRootAtSites = addAtSites(root);
+    this.rootLengths = squaredLengths(scheduler, root);
+  }
+
+  get hasDiagonal(): boolean {
+    return this.noise.variance > 0;
+  }
+
+  /** Sets D to white noise. The caller sets L. */
+  resetDiagonal(deviation: number): void {
+    this.noise = new ObservedWhiteNoise(deviation ** 2, [], []);
+  }
+
+  save(): SavedNoise {
+    const { variance, rows, deviations } = this.noise;
+    return { variance, rows, deviations };
+  }
+
+  async restore({ variance, rows, deviations }: SavedNoise): Promise<void> {
+    this.noise = new ObservedWhiteNoise(variance, rows, deviations);
+    await this.operator.set(rows);
+  }
+
+  /** After an analysis, the variances leave out D's correlations, which matter only between nodes. */
+  async predict(sites: readonly Site[]): Promise<Prediction> {
+    const { values, observed, rows } = await this.linearize(sites);
+    const { variance, lowered } = this.noise;
+    const white = (row: SparseRow): number =>
+      sum(row.map(([element, weight]) => weight ** 2 * (variance - (lowered.get(element) ?? 0))));
+    return {
+      values,
+      variances: rows.map((row, index) => squaredLength(observed.getRow(index)) + white(row)),
+    };
+  }
+
+  /** For a filter that adds nothing of its own to these. */
+  asFilter(): Pick<Filter, "mean" | "predict" | "totalVariance" | "varianceField"> {
+    return {
+      mean: this.mean,
+      predict: (sites) => this.predict(sites),
+      totalVariance: () => this.trace(),
+      varianceField: () => this.diagonal(),
+    };
+  }
+
+  async update(observations: readonly Observation[], adaptive?: AdaptiveInflation): Promise<Update> {
+    const { values, observed, rows } = await this.linearize(observations);
+    const innovation = HostMatrix.columnVector(observations.map(({ value }, index) => value - values[index]));
+    const noise = new ObservedWhiteNoise(
+      this.noise.variance,
+      rows,
+      observations.map(({ deviation }) => deviation),
+    );
+    const factor = adaptive ? this.adapt(adaptive, noise, innovation, observed) : 1;
+    observed.mul(factor);
+
+    // With T'(I + Y'S^-1 Y)T = I, the analysis covariance of a is T T'.
+    const weighted = noise.solve(observed).transpose();
+    const transform = inverseCholeskyFactor(times(weighted, observed).add(HostMatrix.eye(observed.columns)));
+    if (!transform) throw new BreakdownError(TOO_PRECISE);
+    const weights = transform.mmul(transform.transpose().mmul(weighted.mmul(innovation)));
+    await this.shiftMean(weights.clone().mul(factor));
+    await this.transformRoot(transform.clone().mul(factor));
+    const residual = innovation.sub(observed.mmul(weights));
+    const misfit = squaredLength(
+      observations.map(({ deviation }, index) => residual.get(index, 0) / deviation),
+    );
+    // A sum of squares, where d'd less what is explained would cancel.
+    const square = misfit + weights.norm() ** 2;
+    const update = {
+      factor,
+      transform,
+      weights,
+      misfit,
+      logLikelihood: logLikelihoodOf(observations, -2 * sum(transform.diag().map(Math.log)), square),
+    };
+    if (!this.hasDiagonal) return update;
+
+    this.noise = noise;
+    await this.operator.set(rows);
+    await this.correctMeanAtSites(noise.solve(residual).mul(noise.variance));
+    await this.correctRootAtSites(noise.solve(times(observed, transform)).mul(-noise.variance));
+    return update;
+  }
+
+  /** Records Z'PZ for a tall Z. The function returned also gives Z'Z. */
+  projector(directions: Matrix): () => Promise<{ covariance: HostMatrix; overlaps: HostMatrix }> {
+    const { dynamics, capacity } = this.context;
+    const projectRoot = gram(dynamics.scheduler, directions, this.root);
+    const measureOverlaps = gram(dynamics.scheduler, directions);
+    const observe = download(
+      dynamics.scheduler,
+      "observation",
+      capacity.sites,
+      directions.columns,
+      (pass, result) => this.operator.recordApply(pass, result, directions),
+    );
+    return async () => {
+      const { noise } = this;
+      const projected = await projectRoot();
+      const overlaps = await measureOverlaps();
+      const covariance = times(projected, projected.transpose()).add(overlaps.clone().mul(noise.variance));
+      if (noise.rows.length > 0) {
+        const atSites = await observe(noise.rows.length);
+        covariance.sub(times(atSites.transpose(), noise.solve(atSites)).mul(noise.variance ** 2));
+      }
+      return { covariance, overlaps };
+    };
+  }
+
+  async trace(): Promise<number> {
+    const { variance, lowered } = this.noise;
+    return (
+      sum(await this.rootLengths()) +
+      variance * this.context.dynamics.model.degreesOfFreedom -
+      sum(lowered.values())
+    );
+  }
+
+  /** Records P's diagonal. */
+  diagonal(): () => Promise<Values> {
+    const { scheduler, model } = this.context.dynamics;
+    const ofRoot = rowSquares(scheduler, this.root);
+    return async () => {
+      const [values, { variance, lowered }] = [await ofRoot(), this.noise];
+      if (variance === 0) return values;
+      return values.map((value, element) =>
+        isFree(model, element) ? value + variance - (lowered.get(element) ?? 0) : value,
+      );
+    };
+  }
+
+  /** The measurements of the mean, H L, and the rows of H over the elements that are free to vary. */
+  private async linearize(
+    sites: readonly Site[],
+  ): Promise<{ values: number[]; observed: HostMatrix; rows: SparseRow[] }> {
+    const { model } = this.context.dynamics;
+    const means = (await this.readMean(sites)).map(firstColumnOf);
+    const roots = await this.readRoot(sites);
+    const slopes = sites.map((site, index) =>
+      site.operator
+        ? gradientAt(
+            site,
+            means[index],
+            roots[index].map((row) => Math.sqrt(squaredLength(row) + this.noise.variance)),
+          )
+        : [1],
+    );
+    return {
+      values: sites.map((site, index) => measure(site, means[index])),
+      observed: tabulate(sites.length, this.root.columns, (site, column) =>
+        slopes[site].reduce((total, slope, reading) => total + slope * roots[site][reading][column], 0),
+      ),
+      rows: sites.map(({ readings }, site) =>
+        readings
+          .flatMap((terms, reading) =>
+            terms.map(([element, weight]): Term => [element, weight * slopes[site][reading]]),
+          )
+          .filter(([element]) => isFree(model, element)),
+      ),
+    };
+  }
+
+  /** To the factor on L, the white part of P is more noise in the observations. */
+  private adapt(
+    adaptive: AdaptiveInflation,
+    noise: ObservedWhiteNoise,
+    innovation: HostMatrix,
+    observed: HostMatrix,
+  ): number {
+    const scales = noise.rows.map(
+      (row, index) =>
+        noise.deviations[index] ** 2 + noise.variance * squaredLength(row.map(([, weight]) => weight)),
+    );
+    return adaptive.update(
+      scales.map((scale, index) => innovation.get(index, 0) / Math.sqrt(scale)),
+      scales.map((scale, index) => squaredLength(observed.getRow(index)) / scale),
+    );
+  }
+}
+
+function squaredLength(values: Iterable<number>): number {
+  let total = 0;
+  for (const value of values) total += value * value;
+  return total;
+}

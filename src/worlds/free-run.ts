@@ -1,0 +1,100 @@
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { fingerprintOf } from "../dynamics/fingerprint.ts";
+import { forecaster } from "../dynamics/forecaster.ts";
+import { isFree, type Model, partsOf } from "../dynamics/model.ts";
+import { type Cache, sha256 } from "../io/cache.ts";
+import { formatNpy, parseNpy } from "../io/npy.ts";
+import { RandomStream } from "../linalg/random.ts";
+import { evaluateOnGrid } from "../scheduler/graphs.ts";
+import { messageOf } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
+import { type JobOptions, reportProgress } from "../support/progress.ts";
+
+/** Part of every key. Raise it when the stored form, or the way it is computed, changes. */
+const CACHE_VERSION = 1;
+
+/** Where a spin-up starts. */
+export function initialState(model: Model): Float64Array {
+  return stateFrom(model, partsOf(model).initial);
+}
+
+/** One draw, for a model that says how its states are drawn. */
+export function randomState(model: Model, stream: RandomStream, draw: number): Float64Array {
+  let taken = 0;
+  const state = stateFrom(model, partsOf(model).randomState?.(() => stream.uniform(draw, taken++)) ?? []);
+  return state.map((value, element) => (isFree(model, element) ? value : 0));
+}
+
+function stateFrom(model: Model, fields: readonly ((i: number, j: number) => number)[]): Float64Array {
+  const state = new Float64Array(model.size);
+  for (const [index, value] of fields.entries()) {
+    const field = evaluateOnGrid(partsOf(model).grid, value, "An initial value");
+    state.set(field, index * field.length);
+  }
+  return state;
+}
+
+/**
+ * Records a run from the model's initial state. The function returned gives the states at the given cycles,
+ * one after another, from the cache if it has them. A model whose states are drawn at random gives as many draws.
+ */
+export function freeRun(
+  dynamics: Dynamics,
+): (stops: readonly number[], cache: Cache | undefined, job: JobOptions) => Promise<Values> {
+  const { model, scheduler } = dynamics;
+  const state = dynamics.states("states");
+  const advance = forecaster(dynamics, state, { name: () => "the spin-up" });
+
+  const compute = async (stops: readonly number[], job: JobOptions): Promise<Values> => {
+    const states = scheduler.values(stops.length * model.size);
+    const total = stops[stops.length - 1];
+    await scheduler.write(state, initialState(model));
+    let done = 0;
+    for (const [index, stop] of stops.entries()) {
+      while (done < stop) {
+        reportProgress(job, { phase: "spin-up", done, total });
+        await advance(++done);
+      }
+      states.set(await scheduler.read(state), index * model.size);
+    }
+    reportProgress(job, { phase: "spin-up", done, total });
+    return states;
+  };
+
+  return async (stops, cache, job) => {
+    if (partsOf(model).randomState) {
+      const states = scheduler.values(stops.length * model.size);
+      for (const index of stops.keys()) {
+        reportProgress(job, { phase: "spin-up", done: index, total: stops.length });
+        states.set(randomState(model, new RandomStream(0, "restState"), index), index * model.size);
+      }
+      return states;
+    }
+    const key = cache && (await cacheKey(dynamics, stops));
+    if (!cache || !key) return compute(stops, job);
+    const stored = await cache.get(key);
+    if (stored) return parseNpy(stored, "The cached spin-up").values;
+    const values = await compute(stops, job);
+    await cache
+      .set(key, formatNpy({ shape: [stops.length, ...model.shape], values }))
+      .catch((error) =>
+        job.onWarning?.(`The spin-up is not cached, and will run again next time: ${messageOf(error)}`),
+      );
+    return values;
+  };
+}
+
+/** Adapters round differently and the flow is chaotic, so a result must not depend on which one came first. */
+async function cacheKey(
+  { model, scheduler }: Dynamics,
+  stops: readonly number[],
+): Promise<string | undefined> {
+  const fingerprint = fingerprintOf(model);
+  if (!fingerprint) return undefined;
+  const { backend, precision, adapter } = scheduler.backend;
+  const encode = (part: string | Float64Array): Uint8Array =>
+    typeof part === "string" ? new TextEncoder().encode(part) : new Uint8Array(part.buffer);
+  const parts = [JSON.stringify([backend, precision, adapter.name, adapter.kernels, stops]), ...fingerprint];
+  const digests = await Promise.all(parts.map((part) => sha256(encode(part))));
+  return `free-run-v${CACHE_VERSION}-${(await sha256(encode(digests.join()))).slice(0, 32)}`;
+}

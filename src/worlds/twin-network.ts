@@ -1,0 +1,98 @@
+/** A twin's instruments in each cycle, where they or their score depend on the singular vectors. */
+import type { Matrix } from "../backend/matrix.ts";
+import type { TwinExperiment } from "../config/config.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { isFree } from "../dynamics/model.ts";
+import type { HostMatrix } from "../linalg/host.ts";
+import type { Resumable } from "../methods/core/filter.ts";
+import type { Instrument } from "../networks/observing.ts";
+import { growingDirections, siteChooser, visibilityMeter } from "../networks/targeting.ts";
+import { range, sum } from "../support/arrays.ts";
+import type { JobOptions } from "../support/progress.ts";
+
+export interface TwinNetwork {
+  readonly state: Resumable;
+  /** `snapshots` are states of the climatology. It may overwrite the truth, which must be set afterwards. */
+  start(snapshots: readonly ArrayLike<number>[], job: JobOptions): Promise<void>;
+  /** For the truth as it is. `isActive` if the cycle is observed. */
+  at(
+    cycle: number,
+    isActive: boolean,
+  ): Promise<{ instruments: readonly Instrument[]; visibility?: number | null }>;
+}
+
+/** A fixed network is chosen for so many states of the climatology at once. */
+const TARGETED_STATES = 8;
+
+/** The singular vectors are the truth's, since no observation may depend on the method. `climate` holds each element's deviation. */
+export function twinNetwork(
+  dynamics: Dynamics,
+  { observations, seed }: TwinExperiment,
+  truth: Matrix,
+  climate: Matrix,
+): TwinNetwork {
+  const { scheduler, model } = dynamics;
+  const { settings, capacity } = observations;
+  const { directions, std, relativeStd = 0, visibility } = settings;
+  const isTargeted = settings.network === "targeted";
+  const isMoving = isTargeted && settings.moving;
+  const growing = directions ? growingDirections(dynamics, truth, directions) : undefined;
+  const measure =
+    growing && visibility ? visibilityMeter(dynamics, truth, growing.basis, capacity) : undefined;
+  const kept =
+    growing && isTargeted && !isMoving
+      ? range(TARGETED_STATES).map(() => dynamics.states("vectors", directions))
+      : [];
+  const keep = kept.map((basis) => scheduler.copying(basis, growing?.basis as Matrix));
+  const errors = isTargeted ? dynamics.states("states") : undefined;
+  const choose = errors && growing && siteChooser(dynamics, isMoving ? [growing.basis] : kept, errors);
+
+  let [chosen, hasBasis, typicalError]: [readonly number[], boolean, number] = [[], false, 0];
+  let network: (cycle: number) => readonly Instrument[];
+  const deploy = async (): Promise<void> => {
+    const deviations = await scheduler.read(climate);
+    network = observations.deploy(seed, deviations, () => chosen);
+    if (!growing) return;
+    const own = Float64Array.from(deviations, (deviation, element) =>
+      isFree(model, element) ? (std ?? relativeStd * deviation) : 0,
+    );
+    typicalError = Math.sqrt(sum(own.map((error) => error ** 2)) / model.degreesOfFreedom);
+    if (errors) await scheduler.write(errors, own);
+  };
+  return {
+    state: {
+      matrices: growing ? { growingDirections: growing.basis } : {},
+      save: () => (growing ? { chosen, hasBasis } : null),
+      async restore(saved: { chosen: number[]; hasBasis: boolean } | null) {
+        if (saved) ({ chosen, hasBasis } = saved);
+        await deploy();
+      },
+    },
+    async start(snapshots, job) {
+      await deploy();
+      if (!growing || !choose || isMoving) return;
+      const growths: HostMatrix[] = [];
+      for (const [index, pass] of keep.entries()) {
+        job.signal?.throwIfAborted();
+        await scheduler.write(truth, snapshots[Math.floor((index * snapshots.length) / keep.length)]);
+        growths.push(await growing.find(0, true));
+        await pass.run();
+      }
+      chosen = await choose(capacity.sites, growths, typicalError);
+    },
+    async at(cycle, isActive) {
+      // A moving network needs sites from the first, for the noise that the scores state.
+      const isDue = (isActive || (isMoving && chosen.length === 0)) && (isMoving || measure);
+      const growth = isDue ? await growing?.find(cycle, !hasBasis) : undefined;
+      hasBasis ||= growth !== undefined;
+      if (growth && isMoving && choose) chosen = await choose(capacity.sites, [growth], typicalError);
+      const instruments = network(cycle);
+      return {
+        instruments,
+        ...(measure && {
+          visibility: growth && isActive ? await measure(instruments, growth, typicalError) : null,
+        }),
+      };
+    },
+  };
+}

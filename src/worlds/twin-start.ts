@@ -1,0 +1,135 @@
+/** Where a twin's truth and first estimate begin, and the climatology that they come from. */
+import type { Matrix } from "../backend/matrix.ts";
+import type { TwinExperiment } from "../config/config.ts";
+import type { Errors } from "../covariances/errors.ts";
+import type { Dynamics } from "../dynamics/dynamics.ts";
+import { partsOf } from "../dynamics/model.ts";
+import type { Cache } from "../io/cache.ts";
+import { RandomStream } from "../linalg/random.ts";
+import type { Prior } from "../methods/core/filter.ts";
+import { range, sum } from "../support/arrays.ts";
+import type { Values } from "../support/precision.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { createClimatology } from "./climatology.ts";
+import { freeRun, initialState, randomState } from "./free-run.ts";
+import { longClimatology } from "./long-climatology.ts";
+import { whiteBesideSample } from "./world.ts";
+
+/** The free run goes on past its snapshots, to states from which truths start. So no prior has seen its truth. */
+const TRUTH_STARTS = 16;
+
+/** Those states lie this many of the snapshots' spacings apart. */
+const START_SPACING = 3;
+
+/** A start is nudged this far toward another, by the seed, and run on, so that no two seeds share a truth. */
+const NUDGE = 1e-3;
+const LEAD_SPACINGS = 8;
+
+/** How far a twin runs beyond its snapshots before its first cycle. */
+export const LEAD_IN_SPACINGS = TRUTH_STARTS * START_SPACING + LEAD_SPACINGS;
+
+export interface TwinStart {
+  readonly prior: Prior;
+  /** Each element's climatological deviation, or zeros if nothing needs them. */
+  readonly climate: Matrix;
+  /** Fills the climatology, and gives its snapshots. */
+  survey(cache: Cache | undefined, job: JobOptions): Promise<Values[]>;
+  /** Then sets the truth and the prior. */
+  place(job: JobOptions): Promise<void>;
+}
+
+export function twinStart(
+  dynamics: Dynamics,
+  errors: Errors,
+  experiment: TwinExperiment,
+  truth: Matrix,
+  leadIn: (cycle: number) => Promise<void>,
+): TwinStart {
+  const { scheduler, model } = dynamics;
+  const { seed, initialError, truthStart = "attractor", observations, method } = experiment;
+  const { spinUp, snapshots, spacing } = experiment.climatology;
+  const isRandom = partsOf(model).randomState !== undefined;
+  const isSurveyed =
+    (truthStart === "attractor" && !isRandom) ||
+    initialError === undefined ||
+    observations.needsClimatology ||
+    method.needsClimatology;
+  const runFreely = isSurveyed ? freeRun(dynamics) : undefined;
+  const climatology = runFreely && createClimatology(dynamics, snapshots);
+  const longer = longClimatology(dynamics, experiment);
+  const mean = dynamics.states("states");
+  const confine = scheduler.record("copy", (pass) => {
+    for (const state of [truth, mean])
+      pass.assign(state, [state, dynamics.support], (value, free) => value.mul(free));
+  });
+  const copyTruth = scheduler.copying(mean, truth);
+  const addInitialError = initialError
+    ? errors.atOnce(truthStart === "drawn" ? truth : mean, new RandomStream(seed, "startError"))
+    : undefined;
+  const choices = new RandomStream(seed, "startChoice");
+
+  let white = initialError ?? 0;
+  let states: Values[] = [];
+  const placeOnAttractor = async (job: JobOptions): Promise<void> => {
+    // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
+    const [base, other] = [seed, seed + TRUTH_STARTS / 2].map(
+      (index) => states[snapshots + (index % TRUTH_STARTS)],
+    );
+    const nudge = NUDGE * choices.gaussian(0, 0);
+    await scheduler.write(
+      truth,
+      base.map((value, index) => value + nudge * (other[index] - value)),
+    );
+    for (let cycle = 1; cycle <= LEAD_SPACINGS * spacing; cycle++) {
+      job.signal?.throwIfAborted();
+      await leadIn(cycle);
+    }
+  };
+  const unrelatedState = async (): Promise<ArrayLike<number>> => {
+    const sample = states.slice(0, snapshots);
+    if (isRandom)
+      return Float64Array.from(
+        sample[0],
+        (_, element) => sum(sample.map((state) => state[element])) / snapshots,
+      );
+    // A flow can come back close to where it has been, and such a start would flatter the filter.
+    const now = await scheduler.read(truth);
+    const distances = sample.map((state) => sum(state.map((value, element) => (value - now[element]) ** 2)));
+    const farthest = range(snapshots).sort((left, right) => distances[right] - distances[left]);
+    return sample[farthest[choices.below(Math.ceil(snapshots / 2), 1)]];
+  };
+
+  return {
+    prior: {
+      mean,
+      root: initialError === undefined ? climatology?.root : undefined,
+      whiteDeviation: () => white,
+      climatology: longer ?? climatology,
+    },
+    climate: climatology?.deviations ?? dynamics.states("climatology"),
+    async survey(cache, job) {
+      if (!runFreely || !climatology) return [];
+      const sampleStops = range(snapshots).map((index) => spinUp + (index + 1) * spacing);
+      const startStops = range(TRUTH_STARTS).map(
+        (index) => sampleStops[snapshots - 1] + (index + 1) * START_SPACING * spacing,
+      );
+      const all = await runFreely([...sampleStops, ...startStops], cache, job);
+      states = range(snapshots + TRUTH_STARTS).map((index) =>
+        all.subarray(index * model.size, (index + 1) * model.size),
+      );
+      const climate = await climatology.compute(all.subarray(0, snapshots * model.size));
+      white = initialError ?? whiteBesideSample(experiment, snapshots, climate);
+      await longer?.fill(cache, job);
+      return states.slice(0, snapshots);
+    },
+    async place(job) {
+      if (truthStart !== "attractor") await scheduler.write(truth, initialState(model));
+      else if (isRandom) await scheduler.write(truth, randomState(model, choices, 2));
+      else await placeOnAttractor(job);
+      await (initialError === undefined ? scheduler.write(mean, await unrelatedState()) : copyTruth.run());
+      await confine.run();
+      await addInitialError?.(0, initialError ?? 0);
+      states = [];
+    },
+  };
+}
