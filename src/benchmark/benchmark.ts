@@ -6,6 +6,7 @@ import { LARGEST_DENSE } from "../linalg/limits.ts";
 import { InputError, messageOf, OutOfMemoryError } from "../support/errors.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { choose, parseSettings, wholeNumber } from "../support/settings.ts";
+import { CASE_NAMES, type CaseName } from "./case-names.ts";
 import {
   arithmeticSample,
   BANDWIDTH_PROBE_BYTES,
@@ -64,9 +65,9 @@ const CASES: Readonly<Record<string, Case>> = {
   lfkf: cycleCase("lfkf"),
   etkf: cycleCase("etkf"),
   letkf: cycleCase("letkf"),
-};
+} satisfies Record<CaseName, Case>;
 
-export const CASE_NAMES: readonly string[] = Object.keys(CASES);
+export { CASE_NAMES };
 
 const listOf = (item: z.ZodNumber): z.ZodArray<z.ZodNumber> =>
   z.array(item, { error: "a list of 1 to 32 sizes" }).min(1).max(32);

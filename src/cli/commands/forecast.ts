@@ -1,30 +1,5 @@
 import type { Command } from "commander";
-import { provenance } from "../../backend/backend.ts";
-import { resolveModel } from "../../config/config.ts";
-import { loadStates } from "../../config/data-files.node.ts";
-import { loadExperiment } from "../../config/run-inputs.node.ts";
-import { writeDataset } from "../../io/datasets.ts";
-import { checkOutput, writeAtomically } from "../../io/files.node.ts";
-import { checkCycles, forecast } from "../../jobs/forecast.ts";
-import { formatShape } from "../../support/words.ts";
-import { formatNamedBy, freshStates } from "../outputs.ts";
-import {
-  collect,
-  elapsedSeconds,
-  type JobFlags,
-  jobCommand,
-  numberOption,
-  printResult,
-  withDevice,
-} from "../shell.ts";
-
-interface Flags extends JobFlags {
-  readonly initial: string;
-  readonly variable?: string[];
-  readonly cycles: number;
-  readonly out: string;
-  readonly force?: boolean;
-}
+import { collect, jobCommand, lazily, numberOption } from "../flags.ts";
 
 export function addForecast(program: Command): void {
   jobCommand(program, "forecast", "advance a state or an ensemble with the experiment's model")
@@ -33,33 +8,5 @@ export function addForecast(program: Command): void {
     .requiredOption("--out <file>", "where to write the forecast, in the input's shape")
     .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
     .option("--force", "overwrite the output file")
-    .action(async (source: string, flags: Flags) => {
-      const { cycles, out } = flags;
-      const { model } = resolveModel(await loadExperiment(source, flags.set ?? []));
-      checkCycles(cycles);
-      const { shape, values, format, holding } = await loadStates(
-        model,
-        "--initial",
-        flags.initial,
-        flags.variable,
-      );
-      const given = format === "npy" ? "npy" : "netcdf";
-      const wanted = formatNamedBy(out) ?? given;
-      await checkOutput(out, `--out ${out}`, flags.force ?? false);
-      await withDevice(flags, async (device, job, bar) => {
-        const result = await forecast(device, model, values, cycles, job);
-        const dataset =
-          wanted === given
-            ? holding(result)
-            : freshStates(model, wanted === "netcdf", "forecast", { shape, values: result }, "member");
-        await writeAtomically(out, await writeDataset(dataset));
-        bar.close();
-        const members = values.length / model.size;
-        printResult(
-          flags,
-          { ...provenance(device), out, shape, members, cycles, seconds: elapsedSeconds() },
-          () => `Wrote ${out}: shape ${formatShape(shape)}, after ${cycles} cycle${cycles > 1 ? "s" : ""}.`,
-        );
-      });
-    });
+    .action(lazily(async () => (await import("../actions/forecast.ts")).writeForecast));
 }

@@ -1,59 +1,9 @@
 import type { Command } from "commander";
-import { provenance } from "../../backend/backend.ts";
-import { resolveModel } from "../../config/config.ts";
-import { loadStates } from "../../config/data-files.node.ts";
-import { loadExperiment } from "../../config/run-inputs.node.ts";
-import { requireOneState } from "../../dynamics/states.ts";
-import { type Check, type Verification, verifyModel } from "../../jobs/verify.ts";
-import { collect, elapsedSeconds, type JobFlags, jobCommand, printResult, withDevice } from "../shell.ts";
-import { formatTable } from "../text.ts";
+import { collect, jobCommand, lazily } from "../flags.ts";
 
 export function addVerify(program: Command): void {
   jobCommand(program, "verify", "test the model's tangent, adjoint and batches on this device")
     .option("--initial <file>", "a state to linearize about, .npy or NetCDF (default: a short spin-up)")
     .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
-    .action(async (source: string, flags: JobFlags & { initial?: string; variable?: string[] }) => {
-      const { model, seed } = resolveModel(await loadExperiment(source, flags.set ?? []));
-      const state =
-        flags.initial === undefined
-          ? undefined
-          : (await loadStates(model, "--initial", flags.initial, flags.variable)).values;
-      if (state) requireOneState(model, state, `--initial ${flags.initial}`);
-      await withDevice(flags, async (device, job, bar) => {
-        const result = await verifyModel(device, model, { ...job, state, seed });
-        bar.close();
-        printResult(flags, { ...provenance(device), ...result, seconds: elapsedSeconds() }, () =>
-          describe(result),
-        );
-        if (!result.passed) process.exitCode = 1;
-      });
-    });
-}
-
-function describe({ passed, adjoint, taylor, batch }: Verification): string {
-  const row = (name: string, check: Check): string[] => [
-    name,
-    check.error.toExponential(1),
-    check.tolerance.toExponential(0),
-    check.passed ? "ok" : "FAILED",
-  ];
-  return [
-    formatTable([
-      ["Taylor step", "remainder"],
-      ...taylor.remainders.map(({ step, remainder }) => [
-        step.toExponential(0),
-        remainder?.toExponential(1) ?? "blew up",
-      ]),
-    ]),
-    "",
-    formatTable([
-      ["check", "error", "limit", ""],
-      row("Taylor test", taylor),
-      row("adjoint identity", adjoint),
-      row("batch against single", batch),
-    ]),
-    passed
-      ? "All checks passed."
-      : "A check failed. If errors grow so fast that one cycle is far from linear, lower model.stepsPerCycle.",
-  ].join("\n");
+    .action(lazily(async () => (await import("../actions/verify.ts")).verify));
 }

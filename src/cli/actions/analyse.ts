@@ -1,0 +1,186 @@
+import { mkdir } from "node:fs/promises";
+import { basename, join, resolve } from "node:path";
+import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../../analysis/analysis.ts";
+import { ANALYSIS_SETTINGS, needsOneState, parseAnalysis, singleness } from "../../analysis/settings.ts";
+import { provenance } from "../../backend/backend.ts";
+import { loadFile } from "../../config/data-files.node.ts";
+import { readDataset, writeDataset } from "../../io/datasets.ts";
+import type { NamedDataset } from "../../io/ensembles/choice.ts";
+import { readEnsemble } from "../../io/ensembles/ensemble.ts";
+import { checkOutput, reasonFor, writeAtomically } from "../../io/files.node.ts";
+import { stackMembers } from "../../io/netcdf/stacking.ts";
+import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
+import { InputError } from "../../support/errors.ts";
+import { formatNumber } from "../../support/words.ts";
+import type { JobFlags } from "../device-options.ts";
+import { formatCounts, formatInnovations } from "../diagnostics.ts";
+import { formatNamedBy, isFolder } from "../outputs.ts";
+import { elapsedSeconds, flagOf, printResult, warn } from "../shell.ts";
+import { formatTable, printable } from "../text.ts";
+import { withDevice } from "../with-device.ts";
+
+interface Flags extends JobFlags {
+  readonly ensemble?: string[];
+  readonly background?: string;
+  readonly observations: string;
+  readonly method: string;
+  readonly out: string;
+  readonly force?: boolean;
+  readonly variable?: string[];
+  readonly memberDim?: string;
+  readonly mask?: string[];
+  readonly periodic?: string[];
+  readonly radius?: string[];
+  readonly backgroundStd?: string[];
+  readonly inflation?: string;
+  readonly fillValue?: string[];
+}
+
+const spell = (key: string): string => flagOf(key.replace("fillValues", "fillValue"));
+
+/** What is no number stays text, for the message. */
+function numberIn(text: string): number | string {
+  if (/^\.?inf(inity)?$/i.test(text)) return Number.POSITIVE_INFINITY;
+  return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
+}
+
+/** One number, or a mapping from each NAME=NUMBER. */
+function parseByName(given: readonly string[]): unknown {
+  const entries = given.map(
+    (text) =>
+      [
+        text.includes("=") ? text.slice(0, text.lastIndexOf("=")) : "default",
+        numberIn(text.slice(text.lastIndexOf("=") + 1)),
+      ] as const,
+  );
+  return entries.every(([kind]) => kind === "default")
+    ? entries[entries.length - 1][1]
+    : Object.fromEntries(entries);
+}
+
+export async function analyse(flags: Flags): Promise<void> {
+  const { method, out, background } = flags;
+  const spelt = {
+    radius: flags.radius && parseByName(flags.radius),
+    backgroundStd: flags.backgroundStd && parseByName(flags.backgroundStd),
+    inflation: flags.inflation && numberIn(flags.inflation),
+    fillValues: flags.fillValue?.map(numberIn),
+  };
+  const plain = Object.entries(flags).filter(([key]) => key in ANALYSIS_SETTINGS.shape);
+  const settings = parseAnalysis({ ...Object.fromEntries(plain), ...spelt }, spell);
+  const inputs = inputPaths(flags, needsOneState(settings));
+  const files: NamedDataset[] = [];
+  for (const path of inputs)
+    files.push({
+      name: path,
+      dataset: await readDataset(await loadFile(path, `--${background ? "background" : "ensemble"} ${path}`)),
+    });
+  const choice = {
+    variables: flags.variable,
+    memberDimension: flags.memberDim,
+    mask: flags.mask,
+    periodic: flags.periodic,
+  };
+  const ensemble = readEnsemble(
+    files,
+    { ...choice, single: background ? "always" : singleness(settings) },
+    warn,
+  );
+  const prepared = prepareAnalysis(
+    ensemble,
+    await loadFile(flags.observations, flags.observations, LARGEST_TABLE_BYTES),
+    settings,
+    flagOf,
+    warn,
+  );
+  const paths = await outputPaths(flags, inputs, files[0].dataset.format === "npy" ? "npy" : "netcdf");
+  const analysed = ensemble.layout.variables.map(({ name }) => name);
+  const outputs =
+    paths.length === files.length
+      ? ensemble.rewritten()
+      : [stackMembers(ensemble.rewritten(), analysed, ensemble.memberDimension)];
+
+  await withDevice(flags, async (device, job) => {
+    const report = await runAnalysis(device, prepared, job);
+    for (const [index, path] of paths.entries())
+      await writeAtomically(path, await writeDataset(outputs[index]));
+    printResult(
+      flags,
+      { ...provenance(device), method, ...report, out, files: paths, seconds: elapsedSeconds() },
+      () => describe(report, paths),
+    );
+  });
+}
+
+function inputPaths({ ensemble, background, memberDim, method }: Flags, takesOne: boolean): string[] {
+  if (background !== undefined) {
+    if (ensemble || memberDim)
+      throw new InputError(
+        `--background is a single state. Leave out ${ensemble ? "--ensemble" : "--member-dim"}.`,
+      );
+    if (takesOne) return [background];
+    throw new InputError(`${method} needs --ensemble. For a single --background, use 3dvar, oi or cressman.`);
+  }
+  if (!ensemble)
+    throw new InputError(
+      `Give ${takesOne ? "--background, the state" : "--ensemble, the members"} to analyse.`,
+    );
+  const repeated = ensemble.find(
+    (path, index) => ensemble.findIndex((other) => resolve(other) === resolve(path)) < index,
+  );
+  if (repeated) throw new InputError(`--ensemble names ${repeated} twice. Give each member once.`);
+  return ensemble;
+}
+
+async function outputPaths(
+  { out, force = false }: Flags,
+  ensemble: readonly string[],
+  format: "npy" | "netcdf",
+): Promise<string[]> {
+  const toFolder = await isFolder(out);
+  if (!toFolder && (formatNamedBy(out) ?? format) !== format) {
+    throw new InputError(
+      `--out ${out} would be written in the input's format, which is ${format === "npy" ? ".npy" : "NetCDF"}. Give a name to match.`,
+    );
+  }
+  const paths = toFolder ? ensemble.map((path) => join(out, basename(path))) : [out];
+  if (new Set(paths).size < paths.length)
+    throw new InputError(
+      `Members' files of the same name cannot share the folder ${out}. Rename them, or give --out one file.`,
+    );
+  if (toFolder) {
+    await mkdir(out, { recursive: true }).catch((error) => {
+      throw new InputError(`--out ${out} cannot be made: ${reasonFor(error)}.`);
+    });
+  }
+  for (const path of paths) await checkOutput(path, `--out ${path}`, force);
+  return paths;
+}
+
+function describe(report: AnalysisReport, paths: readonly string[]): string {
+  const { settings, members, unknowns, distanceUnit, variables, observations, innovations, inflation } =
+    report;
+  const distances = ["length", "radius"]
+    .filter((key) => settings[key] !== undefined)
+    .map((key) => `${key} ${JSON.stringify(settings[key])}`);
+  const reach =
+    distances.length === 0
+      ? ""
+      : `, ${distances.join(" and ")} ${distanceUnit} along ${printable(report.horizontal.join(", "))}${settings.taper ? ` (${settings.taper})` : ""}`;
+  const rows = Object.entries(variables).map(([name, { increment, spread }]) => [
+    printable(name),
+    ...[increment, spread.forecast, spread.analysis].map((value) => formatNumber(value)),
+  ]);
+  return [
+    `${settings.method} on ${members > 1 ? `${members} members` : "one state"} of ${unknowns} values${reach}${(inflation ?? 1) === 1 ? "" : `, inflated by ${formatNumber(inflation as number)}`}.`,
+    ...(report.cost
+      ? [
+          `The cost fell from ${formatNumber(report.cost.initial, 4)} to ${formatNumber(report.cost.final, 4)} in ${report.convergence?.inner.length} iterations.`,
+        ]
+      : []),
+    formatCounts(observations),
+    ...formatInnovations(innovations),
+    formatTable([["State (RMS)", "change of the mean", "spread before", "spread after"], ...rows]),
+    `Wrote ${paths.length > 1 ? `${paths.length} files, ${paths[0]} to ${paths.at(-1)}` : paths[0]}.`,
+  ].join("\n\n");
+}

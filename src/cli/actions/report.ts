@@ -1,0 +1,40 @@
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { checkOutput, writeAtomically } from "../../io/files.node.ts";
+import { reportOn } from "../../report/sources.ts";
+import { printResult } from "../shell.ts";
+
+interface Flags {
+  readonly out?: string;
+  readonly title?: string;
+  readonly force?: boolean;
+  readonly json?: boolean;
+}
+
+export async function report(sources: string[], flags: Flags): Promise<void> {
+  const out = await writeReport(sources, flags);
+  printResult(flags, { out }, () => `Wrote ${out}.`);
+}
+
+/** Gives the page's path. A folder's own report only shows what is in the folder, and is drawn again freely. */
+export async function writeReport(
+  sources: readonly string[],
+  { out, title, force = false }: Flags,
+): Promise<string> {
+  const { page, folder } = await reportOn(sources, title);
+  const path = out ?? join(folder ?? ".", "report.html");
+  await checkOutput(
+    path,
+    `--out ${path}`,
+    force || (out === undefined && folder !== undefined && (await isReport(path))),
+  );
+  await writeAtomically(path, Buffer.from(page));
+  return path;
+}
+
+async function isReport(path: string): Promise<boolean> {
+  const file = await open(path).catch(() => undefined);
+  const { buffer } = (await file?.read().catch(() => undefined)) ?? {};
+  await file?.close();
+  return String(buffer).includes('<meta name="generator" content="Gyre">');
+}

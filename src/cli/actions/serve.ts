@@ -1,0 +1,68 @@
+import { once } from "node:events";
+import type { Command } from "commander";
+import { z } from "zod";
+import { readInput } from "../../io/files.node.ts";
+import { decodeText } from "../../io/text.ts";
+import { DEFAULT_LIMITS } from "../../server/schemas.ts";
+import { startService } from "../../server/service.ts";
+import { byteSize, parseSettings, positiveNumber, wholeNumber } from "../../support/settings.ts";
+import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
+import { catchInterrupts } from "../interrupts.ts";
+import { describeDevice, flagOf, printResult, warn } from "../shell.ts";
+
+interface Flags extends JobFlags {
+  readonly host: string;
+  readonly jobs: string;
+  readonly tokenFile?: string;
+  readonly allowHost?: string[];
+  readonly allowOrigin?: string[];
+  readonly cache: boolean;
+}
+
+const NUMBERS = z.object({
+  port: wholeNumber(0, 65_535),
+  maxBody: byteSize().optional(),
+  maxQueue: wholeNumber(1, 10_000).optional(),
+  maxJobs: wholeNumber(1, 100_000).optional(),
+  maxWork: positiveNumber().optional(),
+});
+
+export async function serve(flags: Flags, command: Command): Promise<void> {
+  const { port, maxBody, maxQueue, maxJobs, maxWork } = parseSettings(NUMBERS, flags, flagOf);
+  const { tokenFile, host, cache, allowHost: hosts = [], allowOrigin: origins = [] } = flags;
+  const token =
+    tokenFile === undefined
+      ? process.env.GYRE_TOKEN || undefined
+      : decodeText(await readInput(tokenFile, `--token-file ${tokenFile}`, 4096)).trim();
+  const limits = {
+    ...DEFAULT_LIMITS,
+    bodyBytes: maxBody ?? DEFAULT_LIMITS.bodyBytes,
+    queuedJobs: maxQueue ?? DEFAULT_LIMITS.queuedJobs,
+    storedJobs: maxJobs ?? DEFAULT_LIMITS.storedJobs,
+    work: maxWork ?? DEFAULT_LIMITS.work,
+  };
+  const version = command.parent?.version() as string;
+  const service = await startService({
+    host,
+    port,
+    token,
+    hosts,
+    origins,
+    limits,
+    version,
+    cache,
+    folder: flags.jobs,
+    device: deviceOptionsOf(flags),
+    onWarning: warn,
+  });
+  const interrupts = catchInterrupts(() => "");
+  interrupts.listen();
+  process.stderr.write(`${describeDevice(service.device)}\n`);
+  printResult(
+    flags,
+    { url: service.url },
+    () => `Serving ${service.url}/v1, described at /v1/openapi.json. Jobs are kept in ${flags.jobs}.`,
+  );
+  await once(interrupts.signal, "abort");
+  await service.close();
+}

@@ -1,0 +1,116 @@
+import { createHash } from "node:crypto";
+import { hostname } from "node:os";
+import { basename, extname, join, resolve } from "node:path";
+import { parseDeviceOptions } from "../../backend/options.ts";
+import { SweepFolder } from "../../sweep/folder.ts";
+import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
+import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
+import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
+import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
+import { catchInterrupts } from "../interrupts.ts";
+import { ProgressBar } from "../progress-bar.ts";
+import { describeDevice, elapsedSeconds, printResult, warn } from "../shell.ts";
+import { formatTable, printable } from "../text.ts";
+
+interface Flags extends JobFlags {
+  readonly out?: string;
+  readonly shard?: string;
+  readonly queue?: string;
+  readonly name: string;
+  readonly cache: boolean;
+}
+
+const MOST_PRINTED_ROWS = 60;
+
+/** So that a sweep can be looked at while it runs, or after it was killed. */
+const TABLE_MILLISECONDS = 60_000;
+
+export async function sweep(path: string, flags: Flags): Promise<void> {
+  const { queue: address, name, cache, out = `${basename(path, extname(path))}-results` } = flags;
+  const device = deviceOptionsOf(flags);
+  const { precision } = parseDeviceOptions(device);
+  const plan = await planSweep(path, flags.set ?? [], precision, warn);
+  const share = shardOf([...new Map(plan.runs.map((run) => [run.key, run])).values()], flags.shard);
+  const folder = await SweepFolder.open(out, plan);
+  const waiting = share.filter(({ key }) => !folder.records.has(key));
+  if (waiting.length < share.length)
+    process.stderr.write(`${share.length - waiting.length} of ${share.length} runs are done already\n`);
+
+  const bar = new ProgressBar(process.stderr);
+  const onWarning = (message: string): void => {
+    bar.close();
+    warn(message);
+  };
+  const tally = { ran: 0, skipped: share.length - waiting.length, failed: 0, kernelsCompiled: 0, spinUps: 0 };
+  const show = (): void =>
+    bar.update({ phase: "sweeping", done: tally.ran + tally.failed, total: waiting.length });
+  await folder.writeTables();
+  let tabulatedAt = performance.now();
+  const collector: Collector = {
+    async save(run, record) {
+      await folder.save(run.key, record, inputOf(run).config);
+      tally.ran++;
+      tally.kernelsCompiled += record.prepared.kernels;
+      tally.spinUps += record.prepared.spinUps;
+      show();
+      if (performance.now() - tabulatedAt < TABLE_MILLISECONDS) return;
+      await folder.writeTables();
+      tabulatedAt = performance.now();
+    },
+    fail(run, message) {
+      tally.failed++;
+      onWarning(`${describeRun(run)} failed: ${printable(message)}`);
+      show();
+    },
+  };
+  const runner = sweepRunner({ device, cache });
+  const { signal, listen, release } = catchInterrupts(
+    () => "Finished runs are kept, and the same command goes on with the rest.",
+  );
+  listen();
+  try {
+    if (waiting.length > 0 && address !== undefined) {
+      const { runOnQueue } = await import("../../sweep/queue.ts");
+      const owner = createHash("sha256")
+        .update(`${hostname()} ${resolve(out)} ${flags.shard}`)
+        .digest("hex")
+        .slice(0, 12);
+      await runOnQueue(waiting, collector, { address, name, precision, owner, signal, onWarning });
+    } else if (waiting.length > 0) {
+      process.stderr.write(`${describeDevice(await runner.run("open", null))}\n`);
+      show();
+      await runLocally(runner, waiting, collector, signal);
+    }
+  } catch (error) {
+    await folder.writeTables().catch(() => undefined);
+    throw error;
+  } finally {
+    release();
+    runner.close();
+    bar.close();
+  }
+  const table = await folder.writeTables();
+  if (table.adapters.length > 1) warn(MIXED_DEVICES);
+  printResult(flags, { ...table, ...tally, out, seconds: elapsedSeconds() }, () => describe(table, out));
+  if (tally.failed === 0) return;
+  process.stderr.write(`error: ${tally.failed} runs failed. The same command tries them again.\n`);
+  process.exitCode = 1;
+}
+
+function describeRun({ setting: { label, values }, seed }: PlannedRun): string {
+  return printable(`${label} with ${JSON.stringify(values)}, seed ${seed},`);
+}
+
+function describe(table: SweepTable, out: string): string {
+  const { rows, runs } = table;
+  const columns = shownColumns(table);
+  const shown = rows
+    .slice(0, MOST_PRINTED_ROWS)
+    .map((row) => columns.map((column) => printable(spellCell(table, row, column))));
+  return [
+    formatTable([columns, ...shown]),
+    ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows`] : []),
+    "",
+    `${runs.done} of ${runs.planned} runs are done. The table is ${join(out, "table.csv")}; "gyre report ${out}" draws it.`,
+  ].join("\n");
+}

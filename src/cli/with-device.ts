@@ -1,0 +1,26 @@
+import type { Device } from "../backend/backend.ts";
+import { openDevice } from "../backend/open.node.ts";
+import type { JobOptions } from "../support/progress.ts";
+import { deviceOptionsOf, type JobFlags } from "./device-options.ts";
+import { ProgressBar } from "./progress-bar.ts";
+import { describeDevice, warn } from "./shell.ts";
+
+/** Opens the device, says which it is, and closes it however the job ends. */
+export async function withDevice<Result>(
+  flags: JobFlags,
+  work: (device: Device, job: JobOptions, bar: ProgressBar) => Promise<Result>,
+): Promise<Result> {
+  const device = await openDevice(deviceOptionsOf(flags));
+  process.stderr.write(`${describeDevice(device)}\n`);
+  const bar = new ProgressBar(process.stderr);
+  const onWarning = (message: string): void => {
+    bar.close();
+    warn(message);
+  };
+  try {
+    return await work(device, { onProgress: (progress) => bar.update(progress), onWarning }, bar);
+  } finally {
+    bar.close();
+    device.dispose();
+  }
+}
