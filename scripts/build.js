@@ -1,13 +1,6 @@
-// Compiles src and shaders into dist. Files of an earlier build are removed, so that none outlives its source.
-import { spawnSync } from "node:child_process";
-import { chmodSync, readFileSync, rmSync } from "node:fs";
-import { fileURLToPath } from "node:url";
+// npm's "prepare" step: builds if the sources changed. npm runs it when it installs or packs, where the dependencies
+// are npm's business, and at every `npx gyre` in a clone, where nothing else would install them.
+import "./check-node.js";
 
-process.chdir(fileURLToPath(new URL("..", import.meta.url)));
-rmSync("dist", { recursive: true, force: true });
-// The compiler reports on stdout, which `npm pack` and `npm start -- --json` keep for their results.
-const { status } = spawnSync(process.execPath, ["node_modules/typescript/bin/tsc"], {
-  stdio: ["ignore", 2, 2],
-});
-if (status !== 0) process.exit(1);
-chmodSync(JSON.parse(readFileSync("package.json", "utf8")).bin.gyre, 0o755);
+const install = process.env.npm_command === "exec";
+void import("./setup/ready.js").then(({ makeReady }) => makeReady({ install }));
