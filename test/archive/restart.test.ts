@@ -6,10 +6,11 @@ import { resolveExperiment } from "../../src/config/config.ts";
 import { openDevice } from "../../src/index.ts";
 import { runResolved } from "../../src/jobs/run.ts";
 import { range } from "../../src/support/arrays.ts";
-import { DEVICE, IS_LONG, useDevice } from "../support/device.ts";
+import { DEVICE, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
 import { useFolder } from "../support/processes.ts";
 import { lorenz96State } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 const holder = useDevice();
 const folder = useFolder();
@@ -123,11 +124,10 @@ const CASES = [
   ],
 ];
 
-/** What a method saves is the same on every device, so the others try one of each family until `npm run validate`. */
-const isTried = ([{ name }]) =>
-  IS_LONG || DEVICE.backend === "cpu" || ["rrkf", "svkf", "letkf", "3dvar"].includes(name);
+/** What a method saves is the same on every device, so `npm test` tries only one of each family on WebGPU. */
+const isTriedOnWebGpu = ([{ name }]) => ["rrkf", "svkf", "letkf", "3dvar"].includes(name);
 
-test.each(CASES.filter(isTried))(
+testEach(CASES.flatMap((row) => (isTriedOnWebGpu(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
   "%o, stopped twice and resumed, gives the bits of an unbroken run",
   async (method, changes) => {
     const [whole, broken] = [`whole${count}`, `broken${count++}`];

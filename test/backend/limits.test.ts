@@ -1,11 +1,13 @@
+/** @module-tag any-precision */
 import { describe, expect, test } from "vitest";
 import { createModel, forecast } from "../../src/index.ts";
 import { gram, recordMean, squaredLengths } from "../../src/linalg/reductions.ts";
 import { SparseOperator } from "../../src/linalg/sparse.ts";
 import { range } from "../../src/support/arrays.ts";
-import { IS_LONG, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz96Tendency } from "../support/reference.ts";
+import { LONG } from "../support/tags.ts";
 
 describe("work past the device's limits", () => {
   // WebGPU's baseline, and llvmpipe's own limit.
@@ -38,11 +40,10 @@ describe("work past the device's limits", () => {
     expect(largest).toBeLessThan(1e-6);
   }
 
-  if (IS_LONG)
-    test("an ensemble larger than one binding", async () => {
-      expect(1_000_000 * 37 * 4).toBeGreaterThan(bindingLimit);
-      await checkRepeatedRing(1_000_000, 37);
-    });
+  test("an ensemble larger than one binding", LONG, async () => {
+    expect(1_000_000 * 37 * 4).toBeGreaterThan(bindingLimit);
+    await checkRepeatedRing(1_000_000, 37);
+  });
 
   test("a dispatch of more than 65,535 workgroups", () => checkRepeatedRing(9_000_000, 1));
 

@@ -1,43 +1,43 @@
-/** What the benchmark counts. What it times is not tested. */
+/**
+ * What the benchmark counts. What it times is not tested.
+ * @module-tag slow-on-webgpu
+ * @module-tag any-precision
+ */
 import { expect, test } from "vitest";
 import { CASE_NAMES, runBenchmark } from "../../src/benchmark/benchmark.ts";
 import { quantile } from "../../src/benchmark/measure.ts";
 import { formatBenchmarkCsv } from "../../src/benchmark/table.ts";
 import { openDevice, runExperiment } from "../../src/index.ts";
 import { sum } from "../../src/support/arrays.ts";
-import { BYTES, DEVICE, HAS_TIME, useDevice } from "../support/device.ts";
+import { BYTES, DEVICE, useDevice } from "../support/device.ts";
 
 const holder = useDevice({ options: { memoryLimit: "100MB" } });
 
-if (HAS_TIME)
-  test("every case is measured, and one that cannot run is recorded without losing the rest", async () => {
-    const settings = { model: "lorenz96", grid: [40], members: [5], rank: [6, 41], warmUp: 0, repeats: 2 };
-    const report = await runBenchmark(holder.device, settings);
-    expect(report.results.map((row) => row.case)).toEqual(CASE_NAMES);
-    expect(report.refused).toHaveLength(7);
-    expect(report.refused[0].reason).toMatch(/rank is 41/);
-    for (const row of report.results) {
-      expect(
-        Math.min(row.leastSeconds, row.dispatches, row.flops, row.bytesMoved, row.peakBytes),
-      ).toBeGreaterThan(0);
-      expect(row.arithmeticShare).toBeCloseTo(
-        row.flops / row.medianSeconds / report.peaks.flopsPerSecond,
-        12,
-      );
-    }
-    expect(report.results.find((row) => row.case === "product")).toMatchObject({
-      flops: 2 * 40 * 6 * 6,
-      bytesMoved: (2 * 40 * 6 + 6 * 6) * BYTES,
-      bytesTransferred: expect.toSatisfy((bytes) => bytes <= 16),
-    });
-
-    const lines = formatBenchmarkCsv({ ...report, adapter: { name: '=GPU, "fast"', kind: "hardware" } })
-      .trimEnd()
-      .split("\n");
-    expect(lines).toHaveLength(1 + CASE_NAMES.length);
-    expect(lines[0]).toMatch(/^formatVersion,date,backend,precision,adapter,.*,medianSeconds,/);
-    expect(lines[1]).toContain(`,"'=GPU, ""fast""",hardware,`);
+test("every case is measured, and one that cannot run is recorded without losing the rest", async () => {
+  const settings = { model: "lorenz96", grid: [40], members: [5], rank: [6, 41], warmUp: 0, repeats: 2 };
+  const report = await runBenchmark(holder.device, settings);
+  expect(report.results.map((row) => row.case)).toEqual(CASE_NAMES);
+  expect(report.refused).toHaveLength(7);
+  expect(report.refused[0].reason).toMatch(/rank is 41/);
+  for (const row of report.results) {
+    expect(
+      Math.min(row.leastSeconds, row.dispatches, row.flops, row.bytesMoved, row.peakBytes),
+    ).toBeGreaterThan(0);
+    expect(row.arithmeticShare).toBeCloseTo(row.flops / row.medianSeconds / report.peaks.flopsPerSecond, 12);
+  }
+  expect(report.results.find((row) => row.case === "product")).toMatchObject({
+    flops: 2 * 40 * 6 * 6,
+    bytesMoved: (2 * 40 * 6 + 6 * 6) * BYTES,
+    bytesTransferred: expect.toSatisfy((bytes) => bytes <= 16),
   });
+
+  const lines = formatBenchmarkCsv({ ...report, adapter: { name: '=GPU, "fast"', kind: "hardware" } })
+    .trimEnd()
+    .split("\n");
+  expect(lines).toHaveLength(1 + CASE_NAMES.length);
+  expect(lines[0]).toMatch(/^formatVersion,date,backend,precision,adapter,.*,medianSeconds,/);
+  expect(lines[1]).toContain(`,"'=GPU, ""fast""",hardware,`);
+});
 
 test("a device that fails ends the benchmark, which keeps what it has and says why", async () => {
   const device = await openDevice({ ...DEVICE, memoryLimit: "6MB" });

@@ -2,10 +2,11 @@ import { Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { range, sum } from "../../src/support/arrays.ts";
-import { HAS_TIME, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, jacobian } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const {
   box,
@@ -51,38 +52,37 @@ test.each(["euler", "midpoint", "rk4"])(
   },
 );
 
-if (HAS_TIME)
-  test("shallow water on a staggered grid conserves mass and passes verification", async () => {
-    const [nx, ny] = [12, 9];
-    const depth = coefficient((i) => 1 + 0.02 * i);
-    // u(i) lies between h(i) and h(i + 1), so the last column's is on the eastern wall.
-    const model = defineModel({
-      grid: walled(nx, ny),
-      state: ["h", "u", "v"],
-      region: { u: box({ x: [0, -2] }), v: box({ y: [0, -2] }) },
-      tendency: ({ h, u, v }) => {
-        const thickness = h().add(depth);
-        const east = thickness.add(thickness.shift(1, 0)).mul(u).mul(0.5);
-        const north = thickness.add(thickness.shift(0, 1)).mul(v).mul(0.5);
-        const head = field(
-          h().add(u().pow(2).add(u(-1, 0).pow(2)).add(v().pow(2)).add(v(0, -1).pow(2)).div(4)),
-        );
-        return {
-          h: east.shift(-1, 0).sub(east).add(north.shift(0, -1)).sub(north),
-          u: head().sub(head(1, 0)),
-          v: head().sub(head(0, 1)),
-        };
-      },
-      stepper: rk4(0.2),
-      stepsPerCycle: 10,
-    });
-    expect([model.shape, model.degreesOfFreedom]).toEqual([[3, ny, nx], 3 * nx * ny - nx - ny]);
-    const start = randomValues(model.size, 1).map((value, index) => (index < nx * ny ? 0.1 * value : 0));
-    const end = await forecast(holder.device, model, start, 3);
-    expect(relativeError(end, start)).toBeGreaterThan(0.5);
-    expect(sum(end.subarray(0, nx * ny))).toBeCloseTo(sum(start), 5);
-    expect(await gyre.verifyModel(holder.device, model, { state: end })).toMatchObject({ passed: true });
+test("shallow water on a staggered grid conserves mass and passes verification", SLOW_ON_WEBGPU, async () => {
+  const [nx, ny] = [12, 9];
+  const depth = coefficient((i) => 1 + 0.02 * i);
+  // u(i) lies between h(i) and h(i + 1), so the last column's is on the eastern wall.
+  const model = defineModel({
+    grid: walled(nx, ny),
+    state: ["h", "u", "v"],
+    region: { u: box({ x: [0, -2] }), v: box({ y: [0, -2] }) },
+    tendency: ({ h, u, v }) => {
+      const thickness = h().add(depth);
+      const east = thickness.add(thickness.shift(1, 0)).mul(u).mul(0.5);
+      const north = thickness.add(thickness.shift(0, 1)).mul(v).mul(0.5);
+      const head = field(
+        h().add(u().pow(2).add(u(-1, 0).pow(2)).add(v().pow(2)).add(v(0, -1).pow(2)).div(4)),
+      );
+      return {
+        h: east.shift(-1, 0).sub(east).add(north.shift(0, -1)).sub(north),
+        u: head().sub(head(1, 0)),
+        v: head().sub(head(0, 1)),
+      };
+    },
+    stepper: rk4(0.2),
+    stepsPerCycle: 10,
   });
+  expect([model.shape, model.degreesOfFreedom]).toEqual([[3, ny, nx], 3 * nx * ny - nx - ny]);
+  const start = randomValues(model.size, 1).map((value, index) => (index < nx * ny ? 0.1 * value : 0));
+  const end = await forecast(holder.device, model, start, 3);
+  expect(relativeError(end, start)).toBeGreaterThan(0.5);
+  expect(sum(end.subarray(0, nx * ny))).toBeCloseTo(sum(start), 5);
+  expect(await gyre.verifyModel(holder.device, model, { state: end })).toMatchObject({ passed: true });
+});
 
 test("a singularity outside a region reaches neither the forecast nor its derivatives", async () => {
   const model = defineModel({

@@ -1,6 +1,7 @@
+/** @module-tag slow-on-webgpu */
 import { expect, test } from "vitest";
 import { createModel } from "../../src/index.ts";
-import { BYTES, HAS_TIME, useDevice } from "../support/device.ts";
+import { BYTES, useDevice } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { randomMatrix } from "../support/numbers.ts";
 import { lorenz96State } from "../support/reference.ts";
@@ -15,10 +16,7 @@ test("checkpoints keep the trajectory within its budget, and give the same bits"
   const whole = await integrate(undefined);
   // The state, then four stages a step, then the last step's result.
   const wholeTrajectory = (2 + 4 * steps) * size * BYTES;
-  for (const budget of [
-    ...(HAS_TIME ? [wholeTrajectory - 1, wholeTrajectory / 3] : []),
-    wholeTrajectory / 7,
-  ]) {
+  for (const budget of [wholeTrajectory - 1, wholeTrajectory / 3, wholeTrajectory / 7]) {
     const { bytes, ...results } = await integrate(budget);
     expect({ ...results, bytes: whole.bytes }).toEqual(whole);
     // Between segments the vectors wait in two work arrays, which are not the trajectory's.

@@ -1,13 +1,16 @@
+/** @module-tag slow-on-webgpu */
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
 import { memoryCache, PUBLISHED_SCORES, scoresOf } from "../support/experiments.ts";
 import { median } from "../support/numbers.ts";
+import { LONG, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 
-// The quick ones. `npm run validate` has them all.
-test.for(PUBLISHED_SCORES.filter(([, { name, members }]) => name !== "ekf" && members <= 10))(
+const isQuick = ([, { name, members }]) => name !== "ekf" && members <= 10;
+
+testFor(PUBLISHED_SCORES.flatMap((row) => (isQuick(row) ? [row] : tagged(LONG, [row]))))(
   "%s with %o scores within 12% of %d",
   async ([preset, method, published], { annotate }) => {
     const scores = await scoresOf(holder.device, { preset, method }, [1, 2, 3]);

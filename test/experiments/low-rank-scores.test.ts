@@ -1,31 +1,37 @@
-/** The low-rank papers' experiments, and what each method says of a problem that is not its own. */
+/**
+ * The low-rank papers' experiments, and what each method says of a problem that is not its own.
+ * @module-tag slow-on-webgpu
+ */
 import { describe, expect, test } from "vitest";
 import { InputError, presets, runExperiment } from "../../src/index.ts";
-import { IS_DOUBLE, IS_LONG, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
-import { median, relativeError } from "../support/numbers.ts";
+import { figures, median, relativeError } from "../support/numbers.ts";
+import { LONG } from "../support/tags.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
 const run = (preset, changes, options) =>
   runExperiment(holder.device, { ...presets[preset].experiment, ...changes }, { cache, ...options });
 
-if (IS_LONG)
-  test("on advection rank 51 equals kalman, and rank 50 does not", async () => {
-    const results = [];
-    for (const method of [{ name: "kalman" }, { name: "rrkf", rank: 51 }, { name: "rrkf", rank: 50 }])
-      results.push(await run("schmidt2023-advection", { method }));
-    const [dense, enough, short] = results;
-    expect(relativeError(enough.estimate, dense.estimate)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-    expect(Math.abs(enough.logLikelihood / dense.logLikelihood - 1)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-    // What the mean misses depends on the truth's share of one direction. The variance that is missed does not.
-    const lost = ({ spread }) => Math.abs(1 - (spread.analysis / dense.spread.analysis) ** 2);
-    expect(lost(enough)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
-    expect(lost(short)).toBeGreaterThan(0.5 / 51);
-    expect(relativeError(short.estimate, dense.estimate)).toBeGreaterThan(
-      100 * relativeError(enough.estimate, dense.estimate),
-    );
-  });
+test("on advection rank 51 equals kalman, and rank 50 does not", LONG, async ({ annotate }) => {
+  const results = [];
+  for (const method of [{ name: "kalman" }, { name: "rrkf", rank: 51 }, { name: "rrkf", rank: 50 }])
+    results.push(await run("schmidt2023-advection", { method }));
+  const [dense, enough, short] = results;
+  await annotate(
+    figures({ kalman: dense.rmse.analysis, "rank 51": enough.rmse.analysis, "rank 50": short.rmse.analysis }),
+  );
+  expect(relativeError(enough.estimate, dense.estimate)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+  expect(Math.abs(enough.logLikelihood / dense.logLikelihood - 1)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+  // What the mean misses depends on the truth's share of one direction. The variance that is missed does not.
+  const lost = ({ spread }) => Math.abs(1 - (spread.analysis / dense.spread.analysis) ** 2);
+  expect(lost(enough)).toBeLessThan(IS_DOUBLE ? 1e-9 : 1e-3);
+  expect(lost(short)).toBeGreaterThan(0.5 / 51);
+  expect(relativeError(short.estimate, dense.estimate)).toBeGreaterThan(
+    100 * relativeError(enough.estimate, dense.estimate),
+  );
+});
 
 test("solonen2016-lorenz2 scores at most 0.26", async ({ annotate }) => {
   const scores = [];
@@ -34,25 +40,31 @@ test("solonen2016-lorenz2 scores at most 0.26", async ({ annotate }) => {
   expect(median(scores)).toBeLessThanOrEqual(0.26);
 });
 
-if (IS_LONG)
-  test("with five members it follows the truth only if its model error may rise", async () => {
+test(
+  "with five members it follows the truth only if its model error may rise",
+  LONG,
+  async ({ annotate }) => {
     const method = { name: "subspace-enkf", rank: 12, members: 5 };
     const [fixed, adaptive] = [
       await run("solonen2016-lorenz2", { method: { ...method, modelError: 0.1 } }),
       await run("solonen2016-lorenz2", { method }),
     ];
+    await annotate(figures({ fixed: fixed.rmse.analysis, adaptive: adaptive.rmse.analysis }));
     expect([fixed.diverged, adaptive.diverged]).toEqual([true, false]);
     expect(adaptive.rmse.analysis).toBeLessThan(0.5);
-  });
+  },
+);
 
-if (IS_LONG)
-  test("on the two-layer channel rank 30 gets well below the noise", async () => {
-    const { rmse, observationStd } = await run("qg-channel", { method: { name: "subspace-ekf", rank: 30 } });
-    expect(rmse.analysis).toBeLessThan(observationStd / 2);
-  });
+test("on the two-layer channel rank 30 gets well below the noise", LONG, async ({ annotate }) => {
+  const { rmse, observationStd } = await run("qg-channel", { method: { name: "subspace-ekf", rank: 30 } });
+  await annotate(figures({ analysis: rmse.analysis, noise: observationStd }));
+  expect(rmse.analysis).toBeLessThan(observationStd / 2);
+});
 
-if (IS_LONG)
-  test("the Matérn twin's errors are as large as the exact filter expects, and smoothing lowers them", async () => {
+test(
+  "the Matérn twin's errors are as large as the exact filter expects, and smoothing lowers them",
+  LONG,
+  async ({ annotate }) => {
     const small = {
       cycles: 300,
       model: { name: "decay", nx: 7, ny: 6, width: 3.5 },
@@ -62,9 +74,11 @@ if (IS_LONG)
       ...small,
       method: { name: "rrkf", rank: 42, smooth: true },
     });
+    await annotate(figures({ analysis: rmse.analysis, spread: spread.analysis, smoothed: rmse.smoothed }));
     expect(Math.abs(rmse.analysis / spread.analysis - 1)).toBeLessThan(0.07);
     expect(rmse.smoothed).toBeLessThan(0.95 * rmse.analysis);
-  });
+  },
+);
 
 describe("between the wells", () => {
   const model = { name: "random-walk", nx: 30, ny: 28, width: 30 };

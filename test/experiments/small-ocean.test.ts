@@ -1,13 +1,18 @@
-/** The main job. `npm run validate` repeats it from every start that a seed can choose. */
+/**
+ * The main job. `npm run validate -- small-ocean` repeats it from every start that a seed can choose.
+ * @module-tag slow-on-webgpu
+ */
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
-import { IS_LONG, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
+import { figures } from "../support/numbers.ts";
+import { LONG, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
 
-test.for(IS_LONG ? ["svkf", "lfkf"] : ["svkf"])(
+testFor(["svkf", ...tagged(LONG, ["lfkf"])])(
   "%s brings the error below the noise and a quarter of the open loop",
   async (name, { annotate }) => {
     const { experiment } = presets["qg-small"];
@@ -24,3 +29,16 @@ test.for(IS_LONG ? ["svkf", "lfkf"] : ["svkf"])(
     expect(rmse.analysis).toBeLessThan(rmse.openLoop / 4);
   },
 );
+
+test("4dvar beats 3dvar, even with a coarse inner loop", LONG, async ({ annotate }) => {
+  const score = async (method) => {
+    const experiment = { ...presets["qg-small"].experiment, method: { ...method, variances: "none" } };
+    return (await runExperiment(holder.device, experiment, { cache })).rmse.analysis;
+  };
+  const still = await score({ name: "3dvar" });
+  const full = await score({ name: "4dvar" });
+  const coarse = await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } });
+  await annotate(figures({ "3dvar": still, "4dvar": full, coarse }));
+  expect(full).toBeLessThan(still);
+  expect(coarse).toBeLessThan(still);
+});

@@ -1,4 +1,7 @@
-/** The thesis's ranking on Lorenz-96. `npm run validate` runs it. */
+/**
+ * The thesis's ranking on Lorenz-96. `npm run validate -- thesis-ring` repeats it with ten seeds.
+ * @module-tag slow-on-webgpu
+ */
 import { expect, test } from "vitest";
 import { useDevice } from "../support/device.ts";
 import { RING_TARGETS, scoresOf } from "../support/experiments.ts";

@@ -1,8 +1,10 @@
+/** @module-tag slow-on-webgpu */
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
-import { IS_LONG, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
-import { median } from "../support/numbers.ts";
+import { figures, median } from "../support/numbers.ts";
+import { LONG, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 const cache = memoryCache();
@@ -14,26 +16,25 @@ async function medianOf(preset, changes) {
   return median(scores);
 }
 
-test.each([[{ name: "3dvar", backgroundScale: 0.02 }, 0.41], ...(IS_LONG ? [[{ name: "oi" }, 0.95]] : [])])(
+testFor([[{ name: "3dvar", backgroundScale: 0.02 }, 0.41], ...tagged(LONG, [[{ name: "oi" }, 0.95]])])(
   "%o on the benchmark ring scores within a tenth of %s",
-  async (method, published) => {
+  async ([method, published], { annotate }) => {
     const score = await medianOf("sakov2008-l96", { method });
+    await annotate(score.toFixed(3));
     expect(Math.abs(score / published - 1)).toBeLessThan(0.1);
   },
 );
 
 // The published scores are those of these multiples of the identity. The climatology's variance is 13 times as much.
-test.each([
+testFor([
   [2, 0.1, 0.39],
-  ...(IS_LONG
-    ? [
-        [1, 0.2, 0.46],
-        [4, 0.02, 0.37],
-      ]
-    : []),
+  ...tagged(LONG, [
+    [1, 0.2, 0.46],
+    [4, 0.02, 0.37],
+  ]),
 ])(
   "4dvar with a sliding window of %i and B = %s I scores within 15 percent of %s",
-  async (window, backgroundScale, published) => {
+  async ([window, backgroundScale, published], { annotate }) => {
     const model = { ...presets["sakov2008-l96"].experiment.model, stepsPerCycle: 4 };
     const method = {
       name: "4dvar",
@@ -43,17 +44,15 @@ test.each([
       backgroundScale,
       variances: "none",
     };
-    expect(
-      Math.abs(
-        (await medianOf("sakov2008-l96", { model, method, cycles: 500, burnIn: 100 })) / published - 1,
-      ),
-    ).toBeLessThan(0.15);
+    const score = await medianOf("sakov2008-l96", { model, method, cycles: 500, burnIn: 100 });
+    await annotate(score.toFixed(3));
+    expect(Math.abs(score / published - 1)).toBeLessThan(0.15);
   },
 );
 
-test.each(IS_LONG ? ["3dvar", "4dvar"] : ["3dvar"])(
+testFor(["3dvar", ...tagged(LONG, ["4dvar"])])(
   "with one gross error in twenty, quality control keeps %s within a fifth of the clean run",
-  async (name) => {
+  async (name, { annotate }) => {
     const score = async (method, grossErrors) =>
       (
         await run("sakov2008-l96", {
@@ -63,9 +62,14 @@ test.each(IS_LONG ? ["3dvar", "4dvar"] : ["3dvar"])(
           observations: { std: 1, grossErrors },
         })
       ).rmse.analysis;
-    const clean = await score({}, 0);
-    expect(await score({ qualityControl: true }, 0.05)).toBeLessThan(1.2 * clean);
-    expect(await score({}, 0.05)).toBeGreaterThan(1.8 * clean);
+    const [clean, guarded, unguarded] = [
+      await score({}, 0),
+      await score({ qualityControl: true }, 0.05),
+      await score({}, 0.05),
+    ];
+    await annotate(figures({ clean, guarded, unguarded }));
+    expect(guarded).toBeLessThan(1.2 * clean);
+    expect(unguarded).toBeGreaterThan(1.8 * clean);
   },
 );
 
@@ -97,8 +101,10 @@ test.each([
   ).rejects.toThrow(message);
 });
 
-if (IS_LONG)
-  test("with model error, a longer sliding window filters as well and smooths better than it filters", async () => {
+test(
+  "with model error, a longer sliding window filters as well and smooths better than it filters",
+  LONG,
+  async ({ annotate }) => {
     const score = async (window) =>
       (
         await run("sakov2008-l96", {
@@ -110,12 +116,16 @@ if (IS_LONG)
         })
       ).rmse;
     const [short, long] = [await score(1), await score(6)];
+    await annotate(figures({ short: short.analysis, long: long.analysis, smoothed: long.smoothed }));
     expect(long.analysis).toBeLessThan(1.02 * short.analysis);
     expect(long.smoothed).toBeLessThan(long.analysis);
-  });
+  },
+);
 
-if (IS_LONG)
-  test("with little model error, a sliding window far longer than an error's doubling time still gains", async () => {
+test(
+  "with little model error, a sliding window far longer than an error's doubling time still gains",
+  LONG,
+  async ({ annotate }) => {
     const score = (window) =>
       medianOf("sakov2008-l96", {
         cycles: 240,
@@ -123,11 +133,16 @@ if (IS_LONG)
         modelError: 0.01,
         method: { name: "4dvar", window, shift: 2, variances: "none" },
       });
-    expect(await score(30)).toBeLessThan(await score(6));
-  });
+    const [short, long] = [await score(6), await score(30)];
+    await annotate(figures({ short, long }));
+    expect(long).toBeLessThan(short);
+  },
+);
 
-if (IS_LONG)
-  test("errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar", async () => {
+test(
+  "errors of the day help: a hybrid beats the static covariance, in 3dvar and in 4dvar",
+  LONG,
+  async ({ annotate }) => {
     for (const method of [{ name: "3dvar" }, { name: "4dvar", window: 2 }]) {
       const score = async (more) =>
         (await run("sakov2008-l96", { cycles: 400, burnIn: 100, method: { ...method, ...more } })).rmse
@@ -137,22 +152,17 @@ if (IS_LONG)
         await score({ background: "hybrid" }),
         await score({ background: "ensemble" }),
       ];
+      await annotate(`${method.name}: ${figures({ fixed, hybrid, ensemble })}`);
       expect(hybrid).toBeLessThan(0.9 * fixed);
       expect(ensemble).toBeLessThan(0.75 * fixed);
     }
-  });
+  },
+);
 
-if (IS_LONG)
-  test("on the small ocean 4dvar beats 3dvar, even with a coarse inner loop", async () => {
-    const score = async (method) =>
-      (await run("qg-small", { method: { ...method, variances: "none" } })).rmse.analysis;
-    const still = await score({ name: "3dvar" });
-    expect(await score({ name: "4dvar" })).toBeLessThan(still);
-    expect(await score({ name: "4dvar", innerModel: { nx: 49, ny: 97 } })).toBeLessThan(still);
-  });
-
-if (IS_LONG)
-  test("initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with", async () => {
+test(
+  "initialization cuts the shallow water's noise fivefold, and a balanced covariance makes less to begin with",
+  LONG,
+  async ({ annotate }) => {
     const { method } = presets["shallow-water"].experiment;
     const [filtered, raw] = [
       await run("shallow-water"),
@@ -162,5 +172,7 @@ if (IS_LONG)
     expect(filtered.imbalance.initialized).toBeLessThan(raw.imbalance.analysis / 5);
     expect(filtered.rmse.forecast).toBeLessThan(raw.rmse.forecast);
     const balanced = await run("shallow-water", { method: { ...method, balance: true } });
+    await annotate(figures({ ...filtered.imbalance, balanced: balanced.imbalance.analysis }));
     expect(balanced.imbalance.analysis).toBeLessThan(filtered.imbalance.analysis / 1.5);
-  });
+  },
+);

@@ -2,9 +2,10 @@
 import { describe, expect, test } from "vitest";
 import { range } from "../../src/support/arrays.ts";
 import { analyse, CLOSE, incrementError, METHODS, problem } from "../support/analyses.ts";
-import { HAS_TIME, IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { gaspariCohn, randomEnsemble, referenceAnalysis } from "../support/ensembles.ts";
 import { relativeError } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 describe("an analysis", () => {
   const holder = useDevice();
@@ -204,16 +205,14 @@ describe("an analysis", () => {
     },
   );
 
-  test.each([2, 256])(
-    "of %i members and hundreds of observations in reach stays within a thread's loops",
-    async (members) => {
+  testEach([[2, "letkf"], [2, "enkf"], [256, "letkf"], ...tagged(SLOW_ON_WEBGPU, [[256, "enkf"]])])(
+    "of %i members and hundreds of observations in reach stays within a thread's loops, in the %s",
+    async (members, method) => {
       const large = problem({ members, height: 2, width: 3, count: 300, std: 0.05 });
-      for (const method of HAS_TIME || members === 2 ? ["letkf", "enkf"] : ["letkf"]) {
-        const global = await analyse(holder, large, { method: method.replace("letkf", "etkf") });
-        expect(
-          incrementError(await analyse(holder, large, { method, radius: 1e30 }), global, large),
-        ).toBeLessThan(rounding(1e-3));
-      }
+      const global = await analyse(holder, large, { method: method.replace("letkf", "etkf") });
+      expect(
+        incrementError(await analyse(holder, large, { method, radius: 1e30 }), global, large),
+      ).toBeLessThan(rounding(1e-3));
     },
   );
 

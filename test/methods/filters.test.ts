@@ -6,7 +6,7 @@ import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { createModel, defineModel, interior, periodic, walled } from "../../src/index.ts";
 import { buildMethod } from "../../src/methods/catalogue.ts";
 import { range } from "../../src/support/arrays.ts";
-import { HAS_TIME, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
 import {
   integrate,
@@ -180,17 +180,17 @@ describe("at reduced rank, svkf follows the thesis's equations", () => {
     expect(await compare(RING, settings, { modelError: 0.05, reduce: project })).toBeLessThan(2e-3);
   });
 
-  test.each([[undefined, 0.26], ...(HAS_TIME ? [[0.05, 0.05]] : [])])(
-    "without (4-20), for unresolvedStd %s",
-    async (unresolvedStd, deviation) => {
-      const reduce = (covariance, propagator) => {
-        const missed = Matrix.eye(size).sub(projectorOn(leading(covariance, "leftSingularVectors")));
-        return project(missed.mul(deviation ** 2).add(covariance), propagator);
-      };
-      const root = randomMatrix(size, rank, 2).mul(0.3);
-      expect(await compare(RING, { ...settings, unresolvedStd }, { root, reduce })).toBeLessThan(2e-3);
-    },
-  );
+  test.each([
+    [undefined, 0.26],
+    [0.05, 0.05],
+  ])("without (4-20), for unresolvedStd %s", async (unresolvedStd, deviation) => {
+    const reduce = (covariance, propagator) => {
+      const missed = Matrix.eye(size).sub(projectorOn(leading(covariance, "leftSingularVectors")));
+      return project(missed.mul(deviation ** 2).add(covariance), propagator);
+    };
+    const root = randomMatrix(size, rank, 2).mul(0.3);
+    expect(await compare(RING, { ...settings, unresolvedStd }, { root, reduce })).toBeLessThan(2e-3);
+  });
 });
 
 describe.each([5, 30])("etkf with %i members", (members) => {

@@ -1,12 +1,13 @@
 /** Random programs of the stencil language, against an interpreter that evaluates them node by node. */
 import fc from "fast-check";
 import { Matrix } from "ml-matrix";
-import { describe, expect, test } from "vitest";
+import { describe, expect } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
-import { HAS_TIME, rounding, useDevice, VARIANTS } from "../support/device.ts";
+import { rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 /** Each operation for the engine and for the interpreter, tamed so that any argument is in its domain. */
 const UNARY = {
@@ -146,54 +147,60 @@ function interpreterOf({ edges, size: [nx, ny], regions, trees }) {
 describe.each(VARIANTS)("random stencils with %s", (name, options) => {
   const holder = useDevice(options);
 
-  test("the forecast, tangent and adjoint of any program are right, in a batch and alone", () =>
-    fc.assert(
-      fc.asyncProperty(program, async (settings) => {
-        const { members, seed } = settings;
-        const [model, interpret] = [modelOf(settings), interpreterOf(settings)];
-        const states = range(members).map((member) => randomValues(model.size, seed + member));
-        // Nested powers can explode, and no tolerance would then mean anything.
-        fc.pre(states.flatMap(interpret).every((value) => Math.abs(value) < 100));
-        const batch = await gyre.forecast(
-          holder.device,
-          model,
-          states.flatMap((state) => [...state]),
-          1,
-        );
-        expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(rounding(1e-5));
+  const runs = Number(process.env.GYRE_TEST_RUNS ?? 4);
 
-        const directions = randomMatrix(model.size, members, seed + 100);
-        const { end, tangent, adjoint } = await linearIntegrations(
-          holder.device,
-          model,
-          states[0],
-          directions,
-        );
-        expect(relativeError(end, batch.subarray(0, model.size))).toBeLessThan(1e-6);
+  testEach([["first", 0, runs], ...tagged(SLOW_ON_WEBGPU, [["next", runs, 4]])])(
+    "the forecast, tangent and adjoint of the %s programs are right, in a batch and alone",
+    (_, start, count) =>
+      fc.assert(
+        fc.asyncProperty(program, async (settings) => {
+          const { members, seed } = settings;
+          const [model, interpret] = [modelOf(settings), interpreterOf(settings)];
+          const states = range(members).map((member) => randomValues(model.size, seed + member));
+          // Nested powers can explode, and no tolerance would then mean anything.
+          fc.pre(states.flatMap(interpret).every((value) => Math.abs(value) < 100));
+          const batch = await gyre.forecast(
+            holder.device,
+            model,
+            states.flatMap((state) => [...state]),
+            1,
+          );
+          expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(rounding(1e-5));
 
-        const [x, y] = [directions.getColumn(0), directions.getColumn(members - 1)];
-        const [plus, minus] = [1e-6, -1e-6].map((step) =>
-          interpret(x.map((value, index) => states[0][index] + step * value)),
-        );
-        expect(
-          relativeError(
-            tangent.getColumn(0),
-            plus.map((value, index) => (value - minus[index]) / 2e-6),
-          ),
-        ).toBeLessThan(1e-4);
+          const directions = randomMatrix(model.size, members, seed + 100);
+          const { end, tangent, adjoint } = await linearIntegrations(
+            holder.device,
+            model,
+            states[0],
+            directions,
+          );
+          expect(relativeError(end, batch.subarray(0, model.size))).toBeLessThan(1e-6);
 
-        // Held to the size of one term, not of their sum, so that one wrong node shows.
-        const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
-        expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
+          const [x, y] = [directions.getColumn(0), directions.getColumn(members - 1)];
+          const [plus, minus] = [1e-6, -1e-6].map((step) =>
+            interpret(x.map((value, index) => states[0][index] + step * value)),
+          );
+          expect(
+            relativeError(
+              tangent.getColumn(0),
+              plus.map((value, index) => (value - minus[index]) / 2e-6),
+            ),
+          ).toBeLessThan(1e-4);
 
-        const alone = await linearIntegrations(holder.device, model, states[0], Matrix.columnVector(y));
-        expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
-        expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
-      }),
-      {
-        seed: name.length,
-        numRuns: Number(process.env.GYRE_TEST_RUNS ?? (HAS_TIME ? 8 : 4)),
-        endOnFailure: true,
-      },
-    ));
+          // Held to the size of one term, not of their sum, so that one wrong node shows.
+          const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
+          expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
+
+          const alone = await linearIntegrations(holder.device, model, states[0], Matrix.columnVector(y));
+          expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
+          expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
+        }),
+        {
+          seed: name.length,
+          path: String(start),
+          numRuns: count,
+          endOnFailure: true,
+        },
+      ),
+  );
 });

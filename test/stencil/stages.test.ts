@@ -4,10 +4,11 @@ import { partsOf } from "../../src/dynamics/model.ts";
 import { createModel, defineModel, periodic, presets, total } from "../../src/index.ts";
 import { stageGraph } from "../../src/stencil/stages.ts";
 import { range } from "../../src/support/arrays.ts";
-import { HAS_TIME, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { jacobian } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 const holder = useDevice();
 const kernelsInStep = (settings) => stageGraph(partsOf(createModel(settings)).step, 10).stages.length;
@@ -19,37 +20,40 @@ test("a Runge-Kutta update shares the kernel of its tendency", () => {
   expect(kernelsInStep(presets["sakov2008-qg"].experiment.model)).toBe(4 * 6);
 });
 
-test("a stencil that reads more fields than a kernel can bind is split, and still right", async () => {
-  const [count, size] = [HAS_TIME ? 20 : 11, 3];
-  const names = range(count).map((index) => `field${index}`);
-  const model = defineModel({
-    grid: periodic(size),
-    state: names,
-    map: (fields) => {
-      const all = total(names.map((name, index) => fields[name](1).mul(fields[names.at(index - 1)])));
-      return Object.fromEntries(
-        names.map((name, index) => [name, index < 2 ? all.add(fields[name]) : fields[name]]),
-      );
-    },
-  });
-  for (const { inputs, outputs } of stageGraph(partsOf(model).step, 8).stages) {
-    expect(inputs.length + outputs.length).toBeLessThanOrEqual(8);
-  }
-  const reference = (state) =>
-    Array.from(state, (value, element) => {
-      const at = (index, dx) => state.at(index * size + ((element + dx) % size));
-      return element < 2 * size
-        ? range(count).reduce((sum, index) => sum + at(index, 1) * at(index - 1, 0), value)
-        : value;
+testEach([11, ...tagged(SLOW_ON_WEBGPU, [20])])(
+  "a stencil that reads %i fields, more than a kernel can bind, is split and still right",
+  async (count) => {
+    const size = 3;
+    const names = range(count).map((index) => `field${index}`);
+    const model = defineModel({
+      grid: periodic(size),
+      state: names,
+      map: (fields) => {
+        const all = total(names.map((name, index) => fields[name](1).mul(fields[names.at(index - 1)])));
+        return Object.fromEntries(
+          names.map((name, index) => [name, index < 2 ? all.add(fields[name]) : fields[name]]),
+        );
+      },
     });
-  const state = randomValues(model.size, 1);
-  const { end, tangent, adjoint } = await linearIntegrations(
-    holder.device,
-    model,
-    state,
-    Matrix.eye(model.size),
-  );
-  expect(relativeError(end, reference(state))).toBeLessThan(1e-6);
-  expect(relativeError(tangent, jacobian(reference, state))).toBeLessThan(1e-6);
-  expect(relativeError(adjoint.transpose(), tangent)).toBeLessThan(1e-6);
-});
+    for (const { inputs, outputs } of stageGraph(partsOf(model).step, 8).stages) {
+      expect(inputs.length + outputs.length).toBeLessThanOrEqual(8);
+    }
+    const reference = (state) =>
+      Array.from(state, (value, element) => {
+        const at = (index, dx) => state.at(index * size + ((element + dx) % size));
+        return element < 2 * size
+          ? range(count).reduce((sum, index) => sum + at(index, 1) * at(index - 1, 0), value)
+          : value;
+      });
+    const state = randomValues(model.size, 1);
+    const { end, tangent, adjoint } = await linearIntegrations(
+      holder.device,
+      model,
+      state,
+      Matrix.eye(model.size),
+    );
+    expect(relativeError(end, reference(state))).toBeLessThan(1e-6);
+    expect(relativeError(tangent, jacobian(reference, state))).toBeLessThan(1e-6);
+    expect(relativeError(adjoint.transpose(), tangent)).toBeLessThan(1e-6);
+  },
+);

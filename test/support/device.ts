@@ -42,9 +42,3 @@ export const VARIANTS =
           },
         ],
       ];
-
-/** `npm run validate` adds the cases that take longest, */
-export const IS_LONG = process.env.GYRE_TEST_LONG === "yes";
-
-/** and on WebGPU those whose kernels a software adapter is slow to compile or to run. */
-export const HAS_TIME = DEVICE.backend === "cpu" || IS_DOUBLE || IS_LONG;

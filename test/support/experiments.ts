@@ -1,4 +1,7 @@
 import { presets, runExperiment } from "../../src/index.ts";
+import { range } from "../../src/support/arrays.ts";
+
+export const seeds = (count) => range(count).map((index) => index + 1);
 
 export function memoryCache() {
   const entries = new Map();
@@ -28,9 +31,9 @@ export const RING_TARGETS = [
 
 const cache = memoryCache();
 
-export async function scoresOf(device, { preset, method }, seeds) {
+export async function scoresOf(device, { preset, method }, chosenSeeds) {
   const scores = [];
-  for (const seed of seeds) {
+  for (const seed of chosenSeeds) {
     scores.push(
       (await runExperiment(device, { ...presets[preset].experiment, method, seed }, { cache })).rmse.analysis,
     );

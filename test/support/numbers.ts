@@ -42,3 +42,9 @@ export const toDevice = (scheduler, matrix) =>
 
 export const toHost = async (scheduler, matrix) =>
   Matrix.from1DArray(matrix.rows, matrix.columns, await scheduler.read(matrix));
+
+/** Writes named numbers on one line, for a test's annotation. */
+export const figures = (named) =>
+  Object.entries(named)
+    .map(([name, value]) => `${name} ${Number(value?.toPrecision(3))}`)
+    .join(", ");

@@ -24,13 +24,13 @@ export function useFolder() {
 }
 
 /** Runs Node with no graphics variables set, as a user would. A process that hangs is killed, and has no code. */
-export function runNode(args, { cwd = ROOT, env = {} } = {}) {
+export function runNode(args, { cwd = ROOT, env = {}, minutes = 5 } = {}) {
   const { EGL_PLATFORM: _platform, VK_ADD_DRIVER_FILES: _drivers, ...inherited } = process.env;
   return new Promise((resolve) => {
     execFile(
       process.execPath,
       args,
-      { cwd, env: { ...inherited, ...env }, timeout: 300_000 },
+      { cwd, env: { ...inherited, ...env }, timeout: minutes * 60_000 },
       (error, stdout, stderr) => resolve({ code: error ? error.code : 0, stdout, stderr }),
     );
   });

@@ -1,3 +1,4 @@
+/** @module-tag validation */
 import { expect, test } from "vitest";
 import { useDevice } from "../support/device.ts";
 import { scoresOf } from "../support/experiments.ts";

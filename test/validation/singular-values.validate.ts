@@ -1,3 +1,4 @@
+/** @module-tag validation */
 import { expect, test } from "vitest";
 import { computeVectors, createModel, presets } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";

@@ -1,15 +1,18 @@
 import { expect, test } from "vitest";
 import { computeVectors, createModel, defineModel, point } from "../../src/index.ts";
 import { sum } from "../../src/support/arrays.ts";
-import { HAS_TIME, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { dot, length } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const lorenz63 = createModel({ name: "lorenz63" });
 const onAttractor = [1.509, -1.531, 25.46];
 
-if (HAS_TIME)
-  test("Lorenz-63 has the published Lyapunov exponents, which sum to its divergence", async () => {
+test(
+  "Lorenz-63 has the published Lyapunov exponents, which sum to its divergence",
+  SLOW_ON_WEBGPU,
+  async () => {
     const { values, error } = await computeVectors(holder.device, lorenz63, onAttractor, {
       kind: "lyapunov",
       rank: 3,
@@ -21,7 +24,8 @@ if (HAS_TIME)
       expect(Math.abs(values[index] - published)).toBeLessThan(4 * error);
     }
     expect(sum(values)).toBeCloseTo(-(10 + 1 + 8 / 3), 2);
-  });
+  },
+);
 
 test("the Hénon map's exponents are known well before the cap, and sum to log b", async () => {
   const result = await computeVectors(holder.device, createModel({ name: "henon" }), [0, 0], {

@@ -3,10 +3,11 @@ import { describe, expect, test } from "vitest";
 import { freeIndices } from "../../src/dynamics/model.ts";
 import { computeVectors, createModel, InputError, presets } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { HAS_TIME, useDevice } from "../support/device.ts";
+import { useDevice } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { fixture, randomValues, relativeError } from "../support/numbers.ts";
 import { integrate, jacobian, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU, tagged, testEach, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 const size = 144;
@@ -20,7 +21,7 @@ const largestGap = (values, expected) =>
   Math.max(...values.map((value, index) => Math.abs(value / expected[index] - 1)));
 
 describe("singular vectors", () => {
-  test.for(HAS_TIME ? [1, 10, 75, size] : [10, size])(
+  testFor([10, size, ...tagged(SLOW_ON_WEBGPU, [1, 75])])(
     "of rank %i match the dense float64 Jacobian's",
     async (rank, { annotate }) => {
       const result = await computeVectors(holder.device, ring, state, { kind: "singular", rank });
@@ -50,15 +51,13 @@ describe("singular vectors", () => {
     expect(largestGap(growth, result.values)).toBeLessThan(1e-5);
   });
 
-  test.each([
+  testEach([
     ["q", "energy", -1],
     ["psi", "enstrophy", 2],
-    ...(HAS_TIME
-      ? [
-          ["q", "streamfunction", -2],
-          ["psi", "energy", 1],
-        ]
-      : []),
+    ...tagged(SLOW_ON_WEBGPU, [
+      ["q", "streamfunction", -2],
+      ["psi", "energy", 1],
+    ]),
   ])(
     "of an ocean with state %s in the %s norm solve the dense generalized problem",
     async (variable, norm, power) => {
@@ -97,16 +96,15 @@ describe("singular vectors", () => {
     },
   );
 
-  if (HAS_TIME)
-    test("of the small ocean have the values of a float64 run", async ({ annotate }) => {
-      const model = createModel(presets["qg-small"].experiment.model);
-      const { values } = await computeVectors(holder.device, model, fixture("qg-small.start"), {
-        kind: "singular",
-        rank: 5,
-      });
-      await annotate(values.map((value) => value.toFixed(4)).join(", "));
-      expect(largestGap(values, [2.079, 1.961, 1.957, 1.927, 1.86])).toBeLessThan(5e-3);
+  test("of the small ocean have the values of a float64 run", SLOW_ON_WEBGPU, async ({ annotate }) => {
+    const model = createModel(presets["qg-small"].experiment.model);
+    const { values } = await computeVectors(holder.device, model, fixture("qg-small.start"), {
+      kind: "singular",
+      rank: 5,
     });
+    await annotate(values.map((value) => value.toFixed(4)).join(", "));
+    expect(largestGap(values, [2.079, 1.961, 1.957, 1.927, 1.86])).toBeLessThan(5e-3);
+  });
 });
 
 describe("Floquet vectors", () => {
@@ -130,20 +128,21 @@ describe("Floquet vectors", () => {
   });
 });
 
-if (HAS_TIME)
-  test("differences that are far from linear are not called converged", async () => {
-    const warnings = [];
-    const model = createModel({ name: "lorenz96", size: 20, stepsPerCycle: 80 });
-    const settings = { kind: "floquet", rank: 3, amplitude: 1e-3 };
-    const result = await computeVectors(holder.device, model, lorenz96State(20), settings, {
-      onWarning: (text) => warnings.push(text),
-    });
-    expect(result.converged).toBe(false);
-    expect(warnings[0]).toMatch(/Use the tangent model/);
+test("differences that are far from linear are not called converged", SLOW_ON_WEBGPU, async () => {
+  const warnings = [];
+  const model = createModel({ name: "lorenz96", size: 20, stepsPerCycle: 80 });
+  const settings = { kind: "floquet", rank: 3, amplitude: 1e-3 };
+  const result = await computeVectors(holder.device, model, lorenz96State(20), settings, {
+    onWarning: (text) => warnings.push(text),
   });
+  expect(result.converged).toBe(false);
+  expect(warnings[0]).toMatch(/Use the tangent model/);
+});
 
-if (HAS_TIME)
-  test("over a very short cycle, where every residual is small, a rough value is not called converged", async () => {
+test(
+  "over a very short cycle, where every residual is small, a rough value is not called converged",
+  SLOW_ON_WEBGPU,
+  async () => {
     const model = createModel({ name: "lorenz96", size, dt: 0.0005 });
     const { values, converged } = await computeVectors(holder.device, model, state, {
       kind: "singular",
@@ -152,7 +151,8 @@ if (HAS_TIME)
     const short = jacobian(integrate(lorenz96Tendency(8), { dt: 0.0005, steps: 1 }), state);
     const [largest] = new SingularValueDecomposition(short).diagonal;
     expect(converged).toBe(Math.abs((values[0] - 1) / (largest - 1) - 1) < 0.01);
-  });
+  },
+);
 
 describe("the iteration", () => {
   const request = { kind: "singular", rank: 8 };

@@ -1,4 +1,8 @@
-/** Runs on observations that the user brings, here from a float64 truth that the engine never sees. */
+/**
+ * Runs on observations that the user brings, here from a float64 truth that the engine never sees.
+ * @module-tag slow-on-webgpu
+ * @module-tag any-precision
+ */
 import { expect, test } from "vitest";
 import { assimilate, createModel, forecast, runExperiment } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";

@@ -1,0 +1,99 @@
+// Says what `npm test` leaves out, and which piece of `npm run validate` runs it.
+
+/** On each target, `npm test` skips the tests that have one of these tags. */
+export const LEFT_OUT_TAGS = {
+  cpu: ["long"],
+  "cpu-f64": ["long", "any-precision"],
+  webgpu: ["long", "slow-on-webgpu"],
+};
+
+const folders = (...names) => names.map((name) => `test/${name}/`);
+const experiments = (...names) => names.map((name) => `test/experiments/${name}.test.ts`);
+const validation = (name) => `test/validation/${name}.validate.ts`;
+
+/**
+ * `runs` gives, for each target, the files or folders that the piece covers. Of a test file the piece runs only what
+ * `npm test` skips, and a file in test/validation it runs whole. The target "auto" is a GPU, or else the cpu back end.
+ * `minutes` is the rough time on two slow cores with no GPU, where WebGPU is llvmpipe.
+ */
+export const PIECES = {
+  "cpu-cases": {
+    checks: "The largest models and ensembles on cpu, and the driver's tests in f64",
+    minutes: 3,
+    runs: {
+      cpu: [...folders("backend", "models"), validation("singular-values")],
+      "cpu-f64": folders("backend", "benchmark", "driver", "models", "worlds"),
+    },
+  },
+  "cpu-scores": {
+    checks: "The ensemble, variational and low-rank papers' scores on cpu",
+    minutes: 5,
+    runs: { cpu: folders("experiments") },
+  },
+  "thesis-ring": {
+    checks: "The thesis's scores on Lorenz-96, with ten seeds",
+    minutes: 4,
+    runs: { auto: [validation("thesis-ring")] },
+  },
+  "small-ocean": {
+    checks: "The job of npm start from each of its sixteen starts, with svkf and lfkf",
+    minutes: 10,
+    runs: { auto: [validation("small-ocean")] },
+  },
+  "ensemble-ocean": {
+    checks: "The published scores of the LETKF on Sakov and Oke's ocean",
+    minutes: 6,
+    runs: { auto: [validation("ensemble-ocean")] },
+  },
+  "large-ocean-svkf": {
+    checks: "The thesis's ocean in full, with svkf",
+    minutes: 45,
+    runs: { auto: [validation("large-ocean-svkf")] },
+  },
+  "large-ocean-lfkf": {
+    checks: "The thesis's ocean in full, with lfkf",
+    minutes: 20,
+    runs: { auto: [validation("large-ocean-lfkf")] },
+  },
+  "large-ocean-sparse": {
+    checks: "The thesis's ocean with 119 sites, and with 30",
+    minutes: 20,
+    runs: { auto: [validation("large-ocean-sparse")] },
+  },
+  "webgpu-cases": {
+    checks: "The engine's tests that a software adapter is slow to compile or to run",
+    minutes: 12,
+    runs: {
+      webgpu: [
+        ...folders("archive", "backend", "benchmark", "driver", "dynamics", "methods"),
+        ...folders("models", "stencil", "variational", "vectors", "worlds"),
+        validation("singular-values"),
+      ],
+    },
+  },
+  "webgpu-rings": {
+    checks: "The thesis's and the ensemble papers' scores on the Lorenz models, on WebGPU",
+    minutes: 12,
+    runs: { webgpu: experiments("thesis-ring", "ensemble-ring") },
+  },
+  "webgpu-scores": {
+    checks: "The variational and low-rank papers' scores on WebGPU",
+    minutes: 20,
+    runs: { webgpu: experiments("variational-scores", "low-rank-scores") },
+  },
+  "webgpu-small-ocean": {
+    checks: "The job of npm start on WebGPU, with svkf, lfkf, 3dvar and 4dvar",
+    minutes: 15,
+    runs: { webgpu: experiments("small-ocean") },
+  },
+  "hardware-kernels": {
+    checks: "The whole command gyre run qg-small --backend webgpu --kernels hardware",
+    minutes: 22,
+    runs: { webgpu: [validation("hardware-kernels")] },
+    needsBuild: true,
+  },
+};
+
+/** Gives the name of the piece that covers this file on this target, if there is one. */
+export const pieceThatRuns = (target, file) =>
+  Object.keys(PIECES).find((name) => PIECES[name].runs[target]?.some((path) => file.startsWith(path)));

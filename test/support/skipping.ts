@@ -1,0 +1,12 @@
+/** Vitest loads this before each file of `npm test`, so that a test that is left out says what runs it. */
+import { beforeEach } from "vitest";
+import { LEFT_OUT_TAGS, pieceThatRuns } from "../../scripts/validation-pieces.js";
+
+beforeEach(({ task, skip }) => {
+  const target = task.file.projectName.split(":")[1];
+  if (!LEFT_OUT_TAGS[target]?.some((tag) => task.tags.includes(tag))) return;
+  const piece = pieceThatRuns(target, task.file.name);
+  if (!piece)
+    throw new Error(`No piece in scripts/validation-pieces.js runs ${task.file.name} on ${target}.`);
+  skip(`run by "npm run validate -- ${piece}"`);
+});
