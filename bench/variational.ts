@@ -1,12 +1,13 @@
 /** 4D-Var on the small ocean: an inner iteration against its integrations, and the memory of a long window. */
+
 import type { Backend } from "../src/backend/backend.ts";
 import type { Sample } from "../src/benchmark/cases.ts";
 import { resolveExperiment, type TwinExperiment } from "../src/config/config.ts";
 import { Errors } from "../src/covariances/errors.ts";
 import { Dynamics } from "../src/dynamics/dynamics.ts";
 import { diskCache, presets } from "../src/index.ts";
+import { variationalPlanOf } from "../src/methods/variational/method.ts";
 import { buildProblem } from "../src/methods/variational/problem.ts";
-import type { VariationalPlan } from "../src/methods/variational/settings.ts";
 import { Scheduler } from "../src/scheduler/scheduler.ts";
 import { range } from "../src/support/arrays.ts";
 import { createTwin } from "../src/worlds/twin.ts";
@@ -29,7 +30,7 @@ export async function windowSamples(
   const settings = { ...presets["qg-small"].experiment, method: { name: "4dvar", tolerance: 0, ...method } };
   const experiment = resolveExperiment(settings) as TwinExperiment;
   const { model, capacity, seed } = experiment;
-  const plan = experiment.method.plan as VariationalPlan;
+  const plan = variationalPlanOf(experiment.method);
   const held = device.counters().liveBytes;
   const scheduler = new Scheduler(device);
   const dynamics = new Dynamics(scheduler, model);

@@ -1,14 +1,12 @@
 /** One analysis of an ensemble, or a single state, from any outside model. */
+
 import type { Device } from "../backend/backend.ts";
-import { requireRegular } from "../covariances/spectrum.ts";
 import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
 import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { TIME_NAMES } from "../io/tables/places.ts";
 import { plainName, readTable, type Table, type TableSource } from "../io/tables/table.ts";
-import { requireDeviations } from "../methods/background/settings.ts";
-import type { Minimization } from "../methods/core/filter.ts";
-import { checkUpdate } from "../methods/ensemble/settings.ts";
-import { requireDirect } from "../methods/interpolation/cressman.ts";
+import { OFFLINE_METHODS } from "../methods/catalogue.ts";
+import type { Analyser, OfflineAnalysis, Spelling } from "../methods/core/offline.ts";
 import {
   addSums,
   areTooLarge,
@@ -19,47 +17,27 @@ import {
   sumInnovations,
 } from "../observations/innovations.ts";
 import { isOnSphere, widestOf } from "../observations/layout.ts";
-import { checkRadiusCovers, requirePositions } from "../observations/localization.ts";
-import {
-  type Batch,
-  checkObservedValues,
-  kindsOf,
-  type ObservationCounts,
-} from "../observations/observations.ts";
-import type { Prediction } from "../observations/observer.ts";
+import { type Batch, checkObservedValues, type ObservationCounts } from "../observations/observations.ts";
 import { screen, strayNames } from "../observations/screening.ts";
 import { sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
 import type { Mapping } from "../support/settings.ts";
-import { backgroundAnalyser } from "./analyse-background.ts";
-import { memberAnalyser } from "./analyse-members.ts";
-import { type AnalysisSettings, needsOneState } from "./settings.ts";
+import type { AnalysisSettings } from "./settings.ts";
 
-/** `cost` and `convergence` are 3D-Var's. */
-export interface AnalysisReport extends Partial<Pick<Minimization, "cost" | "convergence">> {
-  /** With the defaults filled in. */
+/** What one offline analysis did. Only a method that minimizes a cost gives `cost` and `convergence`. */
+export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values"> {
+  /** The settings, with their defaults filled in. */
   readonly settings: Mapping;
   readonly members: number;
-  /** The values in one member that are not on land. */
+  /** The number of values in one member that are not on land. */
   readonly unknowns: number;
-  /** What a radius is measured in, and along which dimensions. */
+  /** The dimensions along which a radius is measured. */
   readonly horizontal: readonly string[];
+  /** The unit of a radius or a length. */
   readonly distanceUnit: "km" | "cells";
   readonly observations: ObservationCounts;
-  /** The factor on the spread; null if there was no analysis. */
-  readonly inflation: number | null;
-  /** By observed variable. */
+  /** The statistics of the innovations, for each observed variable. */
   readonly innovations: Readonly<Record<string, InnovationStatistics>>;
-  /** By variable: root mean squares of the mean's change, and of the spread before and after. */
-  readonly variables: Readonly<
-    Record<
-      string,
-      {
-        readonly increment: number;
-        readonly spread: { readonly forecast: number; readonly analysis: number };
-      }
-    >
-  >;
 }
 
 /** An analysis whose inputs have been checked in full. Nothing has touched a device. */
@@ -67,59 +45,24 @@ export interface PreparedAnalysis {
   readonly ensemble: FileEnsemble;
   readonly batch: Batch;
   readonly settings: AnalysisSettings;
-  /** Turns a setting's name into the one that the user typed. */
-  spell(key: string): string;
-}
-
-/** One kind of method. */
-export interface Analyser {
-  /** For every observation of the batch. */
-  readonly background: Prediction;
-  /** For innovations that are too large. */
-  readonly remedy: string;
-  /** Takes the indices that passed the screening. Gives those that it used, and the analysis's values there. */
-  analyse(passed: readonly number[]): Promise<
-    Pick<AnalysisReport, "settings" | "inflation" | "variables" | "cost" | "convergence"> & {
-      readonly passed: readonly number[];
-      readonly values: readonly number[];
-    }
-  >;
+  begin(device: Device, job: JobOptions): Analyser;
 }
 
 export function prepareAnalysis(
   ensemble: FileEnsemble,
   source: TableSource,
   settings: AnalysisSettings,
-  spell: (key: string) => string,
+  spell: Spelling,
   onWarning?: (message: string) => void,
 ): PreparedAnalysis {
   const { layout, members } = ensemble;
-  const { method, radius, operators, fillValues } = settings;
-  const isSingle = needsOneState(settings);
-  if (!isSingle)
-    checkUpdate({ ...settings, name: method, members }, spell, `The ensemble has ${members} members`);
-  // A variable with no extent is a sheet of one node to the methods that correlate no two variables.
-  const placed = layout.variables.filter(({ horizontal }) => !isSingle || horizontal.length > 0);
-  if ((radius !== undefined || isSingle) && placed.length > 0)
-    requirePositions(placed, isSingle ? method : spell("radius"));
-  if (method === "3dvar") layout.variables.forEach(requireRegular);
+  const { method, operators, fillValues } = settings;
   const table = readTable(source);
   const batch = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning }));
-  checkObservedValues(batch.observations.length, members, "Thin them");
-  if (radius !== undefined) checkRadiusCovers(radius, kindsOf(batch.observations));
-  for (const remark of strayNames(settings, batch.observations)) onWarning?.(remark);
-  const [names, observed] = [
-    layout.variables.map(({ name }) => name),
-    kindsOf(batch.observations).map(({ variable }) => variable),
-  ];
-  if (method === "cressman") requireDirect(observed, names);
-  if (typeof settings.backgroundStd === "object")
-    requireDeviations(
-      settings.backgroundStd,
-      names,
-      spell("backgroundStd"),
-      observed.flatMap((name) => operators?.[name]?.reads ?? name),
-    );
+  const { observations } = batch;
+  const begin = OFFLINE_METHODS[method].prepare({ states: ensemble, observations, settings, spell });
+  checkObservedValues(observations.length, members, "Thin them");
+  for (const remark of strayNames(settings, observations)) onWarning?.(remark);
   const hasTimeAxis = layout.variables.some(({ axes, scalars = [] }) =>
     [...axes, ...scalars].some(
       ({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time"),
@@ -129,7 +72,7 @@ export function prepareAnalysis(
     onWarning?.(
       `${table.name} holds several times, and the ensemble one. All its rows are taken as observations of that.`,
     );
-  return { ensemble, batch, settings, spell };
+  return { ensemble, batch, settings, begin };
 }
 
 function hasSeveralTimes({ columns, rows }: Table): boolean {
@@ -149,11 +92,7 @@ export async function runAnalysis(
   const { layout, members } = ensemble;
   const { observations: offered, ...dropped } = batch;
   const { operators: _operators, ...plain } = settings;
-  const { background, remedy, analyse } = (needsOneState(settings) ? backgroundAnalyser : memberAnalyser)(
-    device,
-    prepared,
-    job,
-  );
+  const { background, remedy, analyse } = prepared.begin(device, job);
   const screened = screen(offered, background, settings, layout);
   const { passed, values, ...found } = await analyse(screened.passed);
 

@@ -1,86 +1,70 @@
-/** The settings of a single analysis: those of the ensemble filters, and those of the methods that need one state. */
+/** The settings of an offline analysis. The catalogue supplies the methods, and each method its own keys. */
+
 import { z } from "zod";
 import { SEED } from "../linalg/random.ts";
-import { CORRELATION_SETTINGS } from "../methods/background/settings.ts";
-import { SCHEMES, UPDATE_SETTINGS } from "../methods/ensemble/settings.ts";
-import { CORRECTION_SETTINGS } from "../methods/interpolation/cressman.ts";
-import { NEIGHBOUR_SETTINGS } from "../methods/interpolation/interpolation-methods.ts";
-import { MINIMIZER_SETTINGS } from "../methods/variational/settings.ts";
+import type { OfflineName, OfflineShape } from "../methods/catalogue.ts";
+import { OFFLINE_METHODS } from "../methods/catalogue.ts";
+import type { OfflineMethod, SettingsOf, Spelling } from "../methods/core/offline.ts";
 import { OPERATORS } from "../observations/observations.ts";
 import { SCREENING } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
+import type { Mapping } from "../support/settings.ts";
 import { numbers, parseSettings } from "../support/settings.ts";
 
-const ENSEMBLE_METHODS = Object.keys(SCHEMES) as (keyof typeof SCHEMES)[];
-const BACKGROUND_METHODS = ["3dvar", "oi", "cressman"] as const;
-
-export const ANALYSIS_SETTINGS = z.strictObject({
-  method: z.enum([...ENSEMBLE_METHODS, ...BACKGROUND_METHODS]),
-  ...UPDATE_SETTINGS,
-  ...CORRELATION_SETTINGS,
-  ...MINIMIZER_SETTINGS,
-  ...NEIGHBOUR_SETTINGS,
-  ...CORRECTION_SETTINGS,
+const COMMON_SETTINGS = {
+  /** Seeds the perturbed observations and the random rotation. */
   seed: SEED,
   ...SCREENING,
   /** Numbers in the table that stand for a missing value, besides the usual ones. */
   fillValues: numbers().optional(),
+  /** Functions of the state that an observation can name as its variable. */
   operators: OPERATORS.optional(),
+};
+
+const METHOD_SETTINGS: OfflineShape = Object.assign(
+  {},
+  ...Object.values(OFFLINE_METHODS).map(({ settings }) => settings),
+);
+
+export const ANALYSIS_SETTINGS = z.strictObject({
+  /** The name of the method. */
+  method: z.enum(Object.keys(OFFLINE_METHODS) as OfflineName[]),
+  ...METHOD_SETTINGS,
+  ...COMMON_SETTINGS,
 });
 
-export type AnalysisSettings = z.output<typeof ANALYSIS_SETTINGS>;
+/** It also holds the settings of the chosen method, and of no other. */
+export type AnalysisSettings = SettingsOf<typeof COMMON_SETTINGS> & { readonly method: string };
 
-/** The methods that each group of settings is for. */
-const USES: readonly (readonly [keys: readonly string[], methods: readonly string[]])[] = [
-  [Object.keys(UPDATE_SETTINGS).filter((key) => key !== "radius"), ENSEMBLE_METHODS],
-  [["backgroundStd"], BACKGROUND_METHODS],
-  [
-    ["length", "smoothness"],
-    ["3dvar", "oi"],
-  ],
-  [Object.keys(MINIMIZER_SETTINGS), ["3dvar"]],
-  [Object.keys(NEIGHBOUR_SETTINGS), ["oi"]],
-  [Object.keys(CORRECTION_SETTINGS), ["cressman"]],
-];
-
-export function needsOneState({ method }: Pick<AnalysisSettings, "method">): boolean {
-  return (BACKGROUND_METHODS as readonly string[]).includes(method);
+export function namesOfMethods(test: (method: OfflineMethod) => boolean): string[] {
+  return Object.keys(OFFLINE_METHODS).filter((name) => test(OFFLINE_METHODS[name]));
 }
 
-/** How `readEnsemble` is to take a file with no sign of members. */
+export function needsOneState({ method }: Pick<AnalysisSettings, "method">): boolean {
+  return OFFLINE_METHODS[method].takes === "state";
+}
+
+/** Tells `readEnsemble` how to take a file that shows no sign of members. */
 export function singleness(settings: Pick<AnalysisSettings, "method">): "unless members" | undefined {
   return needsOneState(settings) ? "unless members" : undefined;
 }
 
-/** `spell` turns a setting's name into the one that the user typed. */
-export function parseAnalysis(given: unknown, spell: (key: string) => string): AnalysisSettings {
-  const settings = parseSettings(ANALYSIS_SETTINGS, given, spell);
-  const { method, radius, length, smoothness } = settings;
-  for (const [keys, methods] of USES) {
-    const stray = keys.find(
-      (key) => ![undefined, false].includes(settings[key as keyof AnalysisSettings] as boolean),
-    );
-    if (stray && !methods.includes(method))
+export function parseAnalysis(given: unknown, spell: Spelling): AnalysisSettings {
+  const settings: AnalysisSettings & Mapping = parseSettings(ANALYSIS_SETTINGS, given, spell);
+  const { method } = settings;
+  const offline = OFFLINE_METHODS[method];
+  for (const [key, schema] of Object.entries<z.ZodType>(METHOD_SETTINGS)) {
+    if (key in offline.settings) continue;
+    // Another method's setting does no harm while it is off or at its default.
+    if (![undefined, false, schema.parse(undefined)].includes(settings[key])) {
+      const owners = namesOfMethods((other) => key in other.settings).join(", ");
       throw new InputError(
-        `${spell(stray)} is for ${methods.join(", ")}, and not for ${method}. Leave it out.`,
-        spell(stray),
+        `${spell(key)} is for ${owners}, and not for ${method}. Leave it out.`,
+        spell(key),
       );
+    }
+    delete settings[key];
   }
-  if (!needsOneState(settings)) return settings;
-  if (typeof radius === "object")
-    throw new InputError(
-      `${method} takes one ${spell("radius")} for all observations. Give a single distance.`,
-    );
-  if (smoothness && !length)
-    throw new InputError(
-      `${spell("smoothness")} shapes a correlation of some ${spell("length")}. Give that too.`,
-    );
-  if (radius === undefined && length === undefined) {
-    const other =
-      method === "cressman" ? "" : `, or ${spell("length")}, the scale of the background errors' correlation`;
-    throw new InputError(
-      `${method} needs ${spell("radius")}, the distance beyond which an observation has no weight${other}.`,
-    );
-  }
+  offline.check?.(settings, spell);
   return settings;
 }

@@ -52,7 +52,7 @@ export function fieldSeriesOf(run: Cycling): FieldSeries[] {
     },
     ...(truth ? [{ suffix: "truth", description: "truth", read: () => scheduler.read(truth) }] : []),
   ];
-  if (!smoother) return [seriesOf(run, "fields.nc", present, 0)];
+  if (smoother?.kind !== "fixed-lag") return [seriesOf(run, "fields.nc", present, 0)];
   const smoothed = {
     suffix: "smoothed",
     description: `estimate from ${smoother.lag} further cycles`,

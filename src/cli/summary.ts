@@ -1,8 +1,8 @@
 import asciichart from "asciichart";
 import type { Outcome, RunResult } from "../driver/result.ts";
 import { describeMethod } from "../methods/catalogue.ts";
+import type { Minimizations } from "../methods/core/diagnostics.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
-import type { Minimizations } from "../scores/scores.ts";
 import { range } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration, formatNumber } from "../support/words.ts";

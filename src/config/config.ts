@@ -10,7 +10,7 @@ import { countStates } from "../dynamics/states.ts";
 import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
 import { buildMethod, type MethodSettings, parseMethod } from "../methods/catalogue.ts";
-import type { Method } from "../methods/core/filter.ts";
+import type { Method } from "../methods/core/method.ts";
 import { buildModel, MODEL_SCHEMAS, type ModelSettings } from "../models/catalogue.ts";
 import { type ObservationSettings, parseObservations } from "../networks/network-settings.ts";
 import {

@@ -7,7 +7,7 @@ import { type Initializer, initializer } from "../dynamics/initialization.ts";
 import { readStates } from "../dynamics/states.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
-import type { Filter, Smoothed } from "../methods/core/filter.ts";
+import type { Analysis, Filter, Smoothed } from "../methods/core/filter.ts";
 import {
   addSums,
   inflatePredicted,
@@ -34,7 +34,7 @@ import type { World } from "../worlds/world.ts";
 /** A run between two cycles. Random numbers are addressed by the cycle, and so have no state of their own. */
 export interface Snapshot {
   readonly cycle: number;
-  /** As the device holds them: row by row. */
+  /** The arrays are stored row by row, as the device holds them. */
   readonly arrays: Readonly<Record<string, Values>>;
   readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
 }
@@ -43,7 +43,7 @@ export interface Snapshot {
 export class Cycling {
   /** The last cycle done. */
   cycle = -1;
-  /** By its analysis. */
+  /** The observations that its analysis used. */
   used: readonly Observation[] = [];
   readonly filter: Filter;
   readonly world: World;
@@ -129,7 +129,7 @@ export class Cycling {
     };
   }
 
-  /** In place of `start`. */
+  /** A resumed run calls this in place of `start`. */
   async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
     for (const [name, matrix] of Object.entries(this.matrices))
       await this.scheduler.write(matrix, arrays[name]);
@@ -145,18 +145,14 @@ export class Cycling {
     const cycle = this.cycle + 1;
     if (cycle > 0) await twin?.advance(cycle);
     const { observations: offered, networkStd, visibility, ...dropped } = await this.world.observe(cycle);
-    const growing = cycle > 0 ? await filter.forecast(cycle) : undefined;
+    if (cycle > 0) await filter.forecast(cycle);
     const [forecastError, forecastSpread] = [await twin?.filterError(), await this.spread()];
 
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
     const background = await filter.predict([...offered, ...probes.sites]);
-    const expected = inflatePredicted(background, filter.priorInflation);
-    const { passed, counts, inflation, minimization, imbalance } = await this.analyse(
-      offered,
-      expected,
-      cycle,
-    );
-    await filter.close?.(cycle);
+    const expected = inflatePredicted(background);
+    const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, expected, cycle);
+    if (filter.smoother?.kind === "fixed-interval") await filter.smoother.keep(cycle);
     await twin?.close(cycle);
     const used = passed.map((index) => offered[index]);
     const analysis = await filter.predict([...used, ...probes.sites]);
@@ -172,6 +168,7 @@ export class Cycling {
     const { crps, bins } = calibrate(background, verifiers, (row, member) =>
       noise.gaussian(2 * cycle + 1, row, member),
     );
+    const { growingDirections, inflation, minimization, ...evidence } = diagnostics;
     const scores: CycleReport["scores"] = {
       cycle,
       ...(twin && {
@@ -185,15 +182,15 @@ export class Cycling {
       }),
       spread: { analysis: await this.spread(), forecast: forecastSpread },
       crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
-      growingDirections: growing ?? null,
-      inflation,
-      ...(filter.minimize && { cost: minimization?.cost ?? { initial: null, final: null } }),
+      growingDirections: growingDirections ?? null,
+      inflation: inflation ?? null,
+      ...(minimization !== undefined && { cost: minimization?.cost ?? { initial: null, final: null } }),
       ...(imbalance && { imbalance }),
-      ...filter.evidence?.(),
+      ...evidence,
       observations: { used: used.length, ...counts, ...dropped },
       innovations: statisticsOf(addSums(innovations.values())),
     };
-    this.keeper.add({ scores, innovations, bins, minimization });
+    this.keeper.add({ scores, innovations, bins, minimization: minimization ?? undefined });
     this.cycle = cycle;
     this.used = used;
     return scores;
@@ -201,13 +198,10 @@ export class Cycling {
 
   /** A smoother's estimates of every cycle so far, and in a twin their mean error after the burn-in. */
   async smoothed(): Promise<{ smoothed: Smoothed; error?: number } | undefined> {
-    const smoothed = await this.filter.smooth?.(this.cycle);
-    return (
-      smoothed && {
-        smoothed,
-        error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1),
-      }
-    );
+    const { smoother } = this.filter;
+    if (smoother?.kind !== "fixed-interval") return undefined;
+    const smoothed = await smoother.smooth(this.cycle);
+    return { smoothed, error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1) };
   }
 
   /** An ensemble's members, one after another. */
@@ -222,44 +216,35 @@ export class Cycling {
     return members;
   }
 
-  /** Screening, the analysis and its initialization. Gives the indices of the observations that counted in the end. */
+  /** Screens the observations, analyses those that pass, and initializes the result. `passed` lists those that counted in the end. */
   private async analyse(
     offered: readonly Observation[],
     background: Prediction,
     cycle: number,
-  ): Promise<
-    Screened & Pick<CycleReport, "minimization"> & Pick<CycleReport["scores"], "inflation" | "imbalance">
-  > {
+  ): Promise<Screened & Pick<Analysis, "diagnostics"> & Pick<CycleReport["scores"], "imbalance">> {
     const { filter, initializer, experiment } = this;
-    const screened = screen(offered, background, experiment.screening, modelLayout(experiment.model));
-    let { passed } = screened;
-    const chosen = (): Observation[] => passed.map((index) => offered[index]);
-    if (filter.screen && passed.length > 0)
-      passed = (await filter.screen(chosen())).map((place) => passed[place]);
+    const { passed, counts } = screen(
+      offered,
+      background,
+      experiment.screening,
+      modelLayout(experiment.model),
+    );
 
     const forecast = await this.imbalance?.();
     await initializer?.keep();
-    const inflation = passed.length > 0 ? await filter.analyse(chosen(), cycle) : null;
-    const minimization = await filter.minimize?.(cycle, cycle === experiment.cycles);
+    const { changed, rejected, diagnostics } = await filter.analyse(
+      passed.map((index) => offered[index]),
+      { cycle, isLast: cycle === experiment.cycles },
+    );
     const analysis = await this.imbalance?.();
-    if (filter.minimize ? minimization : passed.length > 0) await initializer?.apply(cycle);
+    if (changed) await initializer?.apply(cycle);
     const initialized = initializer && (await this.imbalance?.());
 
-    const doubted = new Set(minimization?.rejectedNow);
-    const departureOf = (index: number): number =>
-      (offered[index].value - background.values[index]) /
-      Math.sqrt(offered[index].deviation ** 2 + background.variances[index]);
-    passed = passed.filter(
-      (index, place) => !(minimization ? doubted.has(place) : filter.isGross?.(departureOf(index))),
-    );
+    const refused = new Set(rejected);
     return {
-      passed,
-      counts: {
-        ...screened.counts,
-        rejected: screened.counts.rejected + screened.passed.length - passed.length,
-      },
-      inflation,
-      minimization,
+      passed: passed.filter((_, place) => !refused.has(place)),
+      counts: { ...counts, rejected: counts.rejected + refused.size },
+      diagnostics,
       imbalance:
         forecast === undefined
           ? undefined

@@ -1,7 +1,7 @@
 /** What a run gives back at its end. */
 
-import type { Smoothed, Spectrum } from "../methods/core/filter.ts";
-import { minimizationWarnings } from "../methods/variational/warnings.ts";
+import type { Report, Spectrum } from "../methods/core/diagnostics.ts";
+import type { Smoothed } from "../methods/core/filter.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
 import type {
   CycleDiagnostics,
@@ -14,37 +14,42 @@ import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
 import type { Cycling } from "./cycling.ts";
 
+/** The result of a run on real observations, which has no truth to score against. */
 export interface AssimilationResult extends RunDiagnostics {
+  /** The diagnostics of each cycle. A run of over 1024 cycles keeps only every second, every fourth, and so on. */
   readonly curve: CycleDiagnostics[];
-  /** At the last cycle. */
+  /** The method's leading singular values or eigenvalues at the last cycle. */
   readonly spectrum: Spectrum;
   /** The last analysis. */
   readonly estimate: Values;
-  /** If the method was asked for them: draws from it, one after another, and the estimates of all cycles from all observations. */
+  /** Draws from the last analysis, one state after another, if the method was asked for them. */
   readonly samples?: Values;
+  /** The estimates of all cycles from all observations, if the method was asked for them. */
   readonly smoothed?: Smoothed;
+  /** Any further numbers that the method reports, each under its label. */
+  readonly figures?: Report["figures"];
   /** The experiment with every default filled in. */
   readonly config: Record<string, unknown>;
-  /** Wall time, set-up and spin-up included. */
+  /** The wall time, with the set-up and the spin-up. */
   readonly seconds: number;
-  /** If asked for. It starts at cycle 2, if there is one, when compiling is over. */
+  /** Where the time went, if a profile was asked for. It starts at cycle 2, when compiling is over, if the run gets that far. */
   readonly profile?: ProfileReport;
 }
 
-/** The errors are means over the cycles after the burn-in. */
+/** The result of a twin experiment. Its errors are means over the cycles after the burn-in. */
 export interface RunResult extends AssimilationResult, TwinErrors {
   readonly curve: CycleScores[];
-  /** At the last analysis. */
+  /** The true state at the last analysis. */
   readonly truth: Values;
 }
 
-/** Of either kind of run. */
+/** The result of either kind of run. */
 export interface Outcome extends AssimilationResult, Partial<TwinErrors> {
   readonly curve: CycleReport["scores"][];
   readonly truth?: Values;
 }
 
-/** What can be printed: a result without its arrays. */
+/** Leaves out a result's arrays, so that the rest can be printed. */
 export function withoutFields<Result extends AssimilationResult>(
   result: Result,
 ): Omit<Result, "estimate" | "truth" | "samples" | "smoothed"> {
@@ -58,34 +63,12 @@ export function withoutFields<Result extends AssimilationResult>(
   return rest;
 }
 
-const NEGLIGIBLE = 1e-3;
-
 export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise<Omit<Outcome, "seconds">> {
-  const { keeper, scheduler, filter, world, experiment } = run;
+  const { keeper, scheduler, filter, world, experiment, cycle } = run;
   const summary = keeper.summary();
-  const sign = keeper.divergence();
-  const remedy =
-    filter.remedy ??
-    (filter.anomalies
-      ? "Raise method.members or method.inflation, or localize more tightly (method.radius)"
-      : "Raise method.rank or method.inflation");
-  const kinds = Object.values(summary.innovations);
-  if (sign)
-    onWarning?.(
-      `The filter has diverged: ${sign}. ${remedy}${world.truth ? "" : ". Also check the observations' errors, and set modelError if the model has any"}.`,
-    );
-  else if (
-    kinds.length > 0 &&
-    kinds.every(({ expectedRms, statedStd }) => expectedRms < statedStd * (1 + NEGLIGIBLE ** 2 / 2))
-  )
-    onWarning?.(
-      `The forecast's spread is under a thousandth of the observations' errors, as if it were already certain. ${remedy}.`,
-    );
-  for (const message of summary.minimizations
-    ? minimizationWarnings(summary.minimizations, experiment.method.settings)
-    : [])
-    onWarning?.(message);
-  for (const message of filter.warnings?.() ?? []) onWarning?.(message);
+  const report = await filter.report({ cycle, minimizations: summary.minimizations });
+  const { remedy, warnings = [], spectrum = { of: "covariance", values: [] }, samples, figures } = report;
+  for (const message of [...spreadWarnings(run, summary, remedy), ...warnings]) onWarning?.(message);
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
   const { smoothed, error } = (await run.smoothed()) ?? {};
@@ -93,12 +76,38 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
     ...summary,
     ...(smoothed && { smoothed }),
     ...(summary.rmse && error !== undefined && { rmse: { ...summary.rmse, smoothed: error } }),
-    ...(filter.sample && { samples: await filter.sample(run.cycle) }),
+    ...(samples && { samples }),
+    ...(figures && { figures }),
     profile: scheduler.profile?.report(),
-    spectrum: (await filter.spectrum?.()) ?? { of: "covariance", values: [] },
+    spectrum,
     curve: keeper.curve(),
     estimate: await scheduler.read(filter.mean),
     ...(world.truth && { truth: await scheduler.read(world.truth) }),
     config: experiment.settings,
   };
+}
+
+/** A spread below this share of the observations' errors means that the filter no longer heeds them. */
+const NEGLIGIBLE = 1e-3;
+
+/** Warns if the filter has diverged, or if its spread has collapsed. */
+function spreadWarnings(
+  { keeper, world }: Cycling,
+  { innovations }: RunDiagnostics,
+  remedy: string,
+): string[] {
+  const sign = keeper.divergence();
+  if (sign)
+    return [
+      `The filter has diverged: ${sign}. ${remedy}${world.truth ? "" : ". Also check the observations' errors, and set modelError if the model has any"}.`,
+    ];
+  const kinds = Object.values(innovations);
+  const hasCollapsed = kinds.every(
+    ({ expectedRms, statedStd }) => expectedRms < statedStd * (1 + NEGLIGIBLE ** 2 / 2),
+  );
+  return kinds.length > 0 && hasCollapsed
+    ? [
+        `The forecast's spread is under a thousandth of the observations' errors, as if it were already certain. ${remedy}.`,
+      ]
+    : [];
 }

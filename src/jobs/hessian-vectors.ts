@@ -12,14 +12,15 @@ import type { Cache } from "../io/cache.ts";
 import { combination } from "../linalg/exchange.ts";
 import { leadingColumns } from "../linalg/host.ts";
 import { BACKGROUND_SETTINGS } from "../methods/background/settings.ts";
+import { CATALOGUE } from "../methods/catalogue.ts";
 import { hessianSolver } from "../methods/variational/hessian-vectors.ts";
+import { variationalPlanOf } from "../methods/variational/method.ts";
 import { buildProblem } from "../methods/variational/problem.ts";
-import type { VariationalPlan } from "../methods/variational/settings.ts";
 import { isRecord } from "../networks/observation-record.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
-import { byteSize, isMapping, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
+import { byteSize, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
 import { INITIAL_STATE, type VectorsResult } from "../vectors/request.ts";
 import { createTwin } from "../worlds/twin.ts";
 
@@ -38,7 +39,7 @@ export type HessianSettings = z.input<typeof SETTINGS>;
 /** Vectors beyond those asked for, which speed them up. */
 const SPARE = 4;
 
-/** Checks a request without a device. The Hessian is 3D-Var's, with the background of the experiment's method if that is variational. */
+/** Checks a request without a device. The Hessian is 3D-Var's, with the background of the experiment's method if that has one. */
 export function checkHessianRequest(
   given: Experiment,
   state: ArrayLike<number>,
@@ -49,10 +50,10 @@ export function checkHessianRequest(
     throw new InputError(
       "Hessian vectors need a network of sites, and not a table. Give a twin experiment's observations.",
     );
-  const own =
-    isMapping(given?.method) && ["3dvar", "4dvar", "ecmwf-rrkf", "oi"].includes(given.method.name)
-      ? resolveExperiment(given).method.settings
-      : {};
+  const hasBackground = Object.values(CATALOGUE).some(
+    ({ name, settings: { shape } }) => name === given?.method?.name && "background" in shape,
+  );
+  const own = hasBackground ? resolveExperiment(given).method.settings : {};
   const background = Object.entries(own).filter(([key]) => key in BACKGROUND_SETTINGS);
   const experiment = resolveExperiment({
     ...given,
@@ -89,7 +90,7 @@ export async function hessianVectors(
     const { prior } = world;
     const { cost, fixed, guess } = buildProblem(
       { dynamics, capacity, prior, modelError: 0, errors: new Errors(dynamics), seed },
-      method.plan as VariationalPlan,
+      variationalPlanOf(method),
       prior.mean,
     );
     const width = Math.min(rank + SPARE, model.degreesOfFreedom, cost.control.rows);

@@ -1,88 +1,111 @@
+/** Every method, for runs and for offline analyses alike. A new method is imported here and added to the list. */
+
 import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
-import type { Circumstances, Method } from "./core/filter.ts";
-import { ENSEMBLE_SETTINGS, ensembleMethod, SMOOTHER_SETTINGS } from "./ensemble/method.ts";
-import {
-  CRESSMAN_SETTINGS,
-  cressmanMethod,
-  OI_SETTINGS,
-  optimalInterpolationMethod,
-} from "./interpolation/interpolation-methods.ts";
-import { FKF_SETTINGS, fkf } from "./linear/fkf.ts";
-import { HIKF_SETTINGS, hikf } from "./linear/hikf.ts";
-import { KALMAN_SETTINGS, kalman } from "./linear/kalman.ts";
-import { RRKF_SETTINGS, rrkf } from "./linear/rrkf.ts";
-import { EKF_SETTINGS, ekf } from "./reduced-rank/ekf.ts";
-import { LFKF_SETTINGS, lfkf } from "./reduced-rank/lfkf.ts";
-import { SVKF_SETTINGS, svkf } from "./reduced-rank/svkf.ts";
-import { SUBSPACE_EKF_SETTINGS, SUBSPACE_ENKF_SETTINGS, subspaceMethod } from "./subspace/filter.ts";
-import { variationalMethod } from "./variational/method.ts";
-import { ECMWF_RRKF_SETTINGS, FOUR_D_SETTINGS, THREE_D_SETTINGS } from "./variational/settings.ts";
+import type { Circumstances, Method, MethodDefinition } from "./core/method.ts";
+import type { OfflineMethod } from "./core/offline.ts";
+import { denkf } from "./ensemble/denkf.ts";
+import { eakf } from "./ensemble/eakf.ts";
+import { enkf } from "./ensemble/enkf.ts";
+import { enks } from "./ensemble/enks.ts";
+import { etkf, letkf } from "./ensemble/etkf.ts";
+import { cressman } from "./interpolation/cressman.ts";
+import { oi } from "./interpolation/oi.ts";
+import { fkf } from "./linear/fkf.ts";
+import { hikf } from "./linear/hikf.ts";
+import { kalman } from "./linear/kalman.ts";
+import { rrkf } from "./linear/rrkf.ts";
+import { ekf } from "./reduced-rank/ekf.ts";
+import { lfkf } from "./reduced-rank/lfkf.ts";
+import { svkf } from "./reduced-rank/svkf.ts";
+import { subspaceEkf, subspaceEnkf } from "./subspace/filter.ts";
+import { ecmwfRrkf } from "./variational/ecmwf-rrkf.ts";
+import { fourDVar } from "./variational/four-d-var.ts";
+import { threeDVar } from "./variational/three-d-var.ts";
 
-const METHODS = {
-  svkf: { schema: SVKF_SETTINGS, build: svkf },
-  lfkf: { schema: LFKF_SETTINGS, build: lfkf },
-  ekf: { schema: EKF_SETTINGS, build: ekf },
-  enkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("enkf") },
-  denkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("denkf") },
-  etkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("etkf") },
-  eakf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("eakf") },
-  letkf: { schema: ENSEMBLE_SETTINGS, build: ensembleMethod("letkf") },
-  enks: { schema: SMOOTHER_SETTINGS, build: ensembleMethod("enks") },
-  "3dvar": { schema: THREE_D_SETTINGS, build: variationalMethod("3dvar") },
-  "4dvar": { schema: FOUR_D_SETTINGS, build: variationalMethod("4dvar") },
-  "ecmwf-rrkf": { schema: ECMWF_RRKF_SETTINGS, build: variationalMethod("ecmwf-rrkf") },
-  oi: { schema: OI_SETTINGS, build: optimalInterpolationMethod },
-  cressman: { schema: CRESSMAN_SETTINGS, build: cressmanMethod },
-  "subspace-ekf": { schema: SUBSPACE_EKF_SETTINGS, build: subspaceMethod },
-  "subspace-enkf": { schema: SUBSPACE_ENKF_SETTINGS, build: subspaceMethod },
-  kalman: { schema: KALMAN_SETTINGS, build: kalman },
-  rrkf: { schema: RRKF_SETTINGS, build: rrkf },
-  fkf: { schema: FKF_SETTINGS, build: fkf },
-  hikf: { schema: HIKF_SETTINGS, build: hikf },
-} as const;
+const METHODS = [
+  svkf,
+  lfkf,
+  ekf,
+  enkf,
+  denkf,
+  etkf,
+  eakf,
+  letkf,
+  enks,
+  threeDVar,
+  fourDVar,
+  ecmwfRrkf,
+  oi,
+  cressman,
+  subspaceEkf,
+  subspaceEnkf,
+  kalman,
+  rrkf,
+  fkf,
+  hikf,
+] as const;
 
-export const METHOD_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
-  Object.entries(METHODS).map(([name, { schema }]) => [name, schema]),
+export const CATALOGUE: Readonly<Record<string, MethodDefinition>> = Object.fromEntries(
+  METHODS.map((definition) => [definition.name, definition as MethodDefinition]),
 );
 
-/** A method, as a config names it. */
-export type MethodSettings = {
-  [Name in keyof typeof METHODS]: { readonly name: Name } & z.input<(typeof METHODS)[Name]["schema"]>;
-}[keyof typeof METHODS];
+export const METHOD_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
+  METHODS.map(({ name, settings }) => [name, settings]),
+);
 
-interface Entry {
-  readonly schema: z.ZodObject;
-  /** `own` is `settings` without what the experiment supplies. */
-  build(model: Model, settings: Mapping, circumstances: Circumstances, own: Mapping): Method;
-}
+export const OFFLINE_METHODS: Readonly<Record<string, OfflineMethod>> = Object.fromEntries(
+  Object.values(CATALOGUE).flatMap(({ name, offline }) => (offline ? [[name, offline]] : [])),
+);
 
-/** Checks a config's `method` section by itself. */
-export function parseMethod(section: unknown): { name: unknown; build: Entry["build"]; settings: Mapping } {
+type Definition = (typeof METHODS)[number];
+
+type SectionOf<Each> = Each extends Definition
+  ? { readonly name: Each["name"] } & z.input<Each["settings"]>
+  : never;
+
+/** The `method` section of a config: a method's name, and that method's settings. */
+export type MethodSettings = SectionOf<Definition>;
+
+type OfflinePartOf<Each> = Each extends Definition
+  ? [NonNullable<Each["offline"]>["settings"]] extends [never]
+    ? never
+    : { name: Each["name"]; accept(shape: NonNullable<Each["offline"]>["settings"]): void }
+  : never;
+
+export type OfflineName = OfflinePartOf<Definition>["name"];
+
+/** The settings of all the offline methods together. Inferring one parameter for many functions intersects their types. */
+export type OfflineShape = OfflinePartOf<Definition>["accept"] extends (shape: infer All) => void
+  ? All
+  : never;
+
+/** Checks a config's `method` section by itself, without a model. */
+export function parseMethod(section: unknown): { definition: MethodDefinition; settings: Mapping } {
   const { name, ...given } = requireMapping(section, "method");
-  const { schema, build } = choose<Entry>(METHODS, name, "method.name");
-  return { name, build, settings: parseSettings(schema, given, "method") };
+  const definition = choose(CATALOGUE, name, "method.name");
+  return { definition, settings: parseSettings(definition.settings, given, "method") };
 }
 
-/** Checks it against the model too. `modelError` is the experiment's, which the method may override. */
+/** Checks the section against the experiment too. `modelError` is the experiment's, which the section may override. */
 export function buildMethod(
   model: Model,
   section: unknown,
   modelError: number,
   circumstances: Circumstances,
 ): Method {
-  const { name, build, settings } = parseMethod(section);
+  const { definition, settings } = parseMethod(section);
   const assumed = (settings.modelError as number | undefined) ?? modelError;
-  const method = build(model, { ...settings, modelError: assumed }, circumstances, settings);
+  const method = definition.plan(model, { ...settings, modelError: assumed }, circumstances, settings);
   return {
     ...method,
-    settings: { name, ...method.settings },
+    settings: { name: definition.name, ...method.settings },
     create: (context) => method.create({ ...context, modelError: assumed }),
   };
 }
 
-/** As in "svkf, rank 48". */
+/** Names a method for a heading, as in "svkf, rank 48". */
 export function describeMethod({ name, rank, members, window }: Mapping): string {
   return `${name}${rank ? `, rank ${rank}` : members ? `, ${members} members` : ""}${window ? `, window ${window}` : ""}`;
 }

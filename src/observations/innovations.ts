@@ -128,7 +128,7 @@ export function selectPredicted<Kind extends Prediction>(prediction: Kind, indic
 }
 
 /** The values and variances that an analysis sees, if it first inflates the spread. */
-export function inflatePredicted({ values, variances }: Prediction, factor = 1): Prediction {
+export function inflatePredicted({ values, variances, priorInflation: factor = 1 }: Prediction): Prediction {
   return {
     values,
     variances: factor === 1 ? variances : variances.map((variance) => factor ** 2 * variance),

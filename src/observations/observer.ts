@@ -12,6 +12,8 @@ export interface Prediction {
   readonly variances: readonly number[];
   /** From an ensemble: each member's departure from `values`, in a row for each site. */
   readonly anomalies?: HostMatrix;
+  /** The factor by which the next analysis will first multiply the spread. The variances and anomalies leave it out. */
+  readonly priorInflation?: number;
 }
 
 export interface EnsemblePrediction extends Prediction {

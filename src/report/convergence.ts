@@ -1,5 +1,5 @@
 import type { ScoreRow } from "../archive/run-reader.node.ts";
-import type { Minimizations } from "../scores/scores.ts";
+import type { Minimizations } from "../methods/core/diagnostics.ts";
 import { colourOf, lineChart, type Point } from "./charts.ts";
 import { type Content, figure, figures, html, notice } from "./page.ts";
 

@@ -1,3 +1,4 @@
+import type { Minimizations } from "../methods/core/diagnostics.ts";
 import {
   addSums,
   areTooLarge,
@@ -5,7 +6,7 @@ import {
   statisticsByVariable,
 } from "../observations/innovations.ts";
 import { NO_OBSERVATIONS, type ObservationCounts } from "../observations/observations.ts";
-import type { CycleDiagnostics, CycleReport, Minimizations, RunDiagnostics, TwinErrors } from "./scores.ts";
+import type { CycleDiagnostics, CycleReport, RunDiagnostics, TwinErrors } from "./scores.ts";
 
 /** The curve keeps every cycle up to this many, and then every second, fourth, and so on. */
 const LONGEST_CURVE = 1024;

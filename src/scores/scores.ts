@@ -1,4 +1,4 @@
-import type { Convergence, Evidence, Minimization } from "../methods/core/filter.ts";
+import type { Evidence, Minimization, Minimizations } from "../methods/core/diagnostics.ts";
 import type { InnovationStatistics, InnovationSums } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
 
@@ -60,14 +60,6 @@ export interface RunDiagnostics
   readonly entropy?: number | null;
   /** A variational method's. */
   readonly minimizations?: Minimizations;
-}
-
-/** Counts over the whole run, by how they ended, and the course of the last. */
-export interface Minimizations extends Record<Minimization["outcome"], number> {
-  /** Inner iterations, and observations that quality control rejected. */
-  iterations: number;
-  rejected: number;
-  last: Convergence;
 }
 
 /** Everything that one cycle contributes. */

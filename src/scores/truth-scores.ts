@@ -30,7 +30,7 @@ export function truthScores(
   dynamics: Dynamics,
   truth: Matrix,
   priorMean: Matrix,
-  { mean, smoother, smooth }: Filter,
+  { mean, smoother }: Filter,
   { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
   const { scheduler, model } = dynamics;
@@ -41,11 +41,12 @@ export function truthScores(
   const openLoop = dynamics.states("states");
   const advanceOpenLoop = forecaster(dynamics, openLoop, { name: () => "the open loop" });
   const openLoopError = errorOf(openLoop, truth);
-  const past = (smoother?.means ?? []).map((estimate) => {
+  const lagged = smoother?.kind === "fixed-lag" ? smoother : undefined;
+  const past = (lagged?.means ?? []).map((estimate) => {
     const state = dynamics.states("states");
     return { state, keep: scheduler.copying(state, truth).run, error: errorOf(estimate, state) };
   });
-  const history = range(smooth ? cycles + 1 : 0).map(() => {
+  const history = range(smoother?.kind === "fixed-interval" ? cycles + 1 : 0).map(() => {
     const state = dynamics.states("smoother");
     return { state, keep: scheduler.copying(state, truth).run };
   });
@@ -79,7 +80,7 @@ export function truthScores(
     filterError: errorOf(mean, truth),
     otherErrors: async (cycle) => ({
       openLoop: await openLoopError(),
-      ...(smoother && { smoothed: cycle < smoother.lag ? null : await past[cycle % smoother.lag].error() }),
+      ...(lagged && { smoothed: cycle < lagged.lag ? null : await past[cycle % lagged.lag].error() }),
     }),
     async probe(cycle) {
       const sites = probesAt(cycle);

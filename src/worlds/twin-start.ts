@@ -6,7 +6,7 @@ import type { Dynamics } from "../dynamics/dynamics.ts";
 import { partsOf } from "../dynamics/model.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
-import type { Prior } from "../methods/core/filter.ts";
+import type { Prior } from "../methods/core/context.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";

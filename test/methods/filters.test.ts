@@ -104,12 +104,12 @@ function compare(
     const nodes = range(size).map((place) => observationAt(place, size));
     await filter.start();
     for (const cycle of range(CYCLES + 1)) {
+      let growing = null;
       if (cycle > 0) {
-        const growing = await filter.forecast(cycle);
+        await filter.forecast(cycle);
         const propagator = jacobian(advance, exact.mean);
         const { diagonal } = new SingularValueDecomposition(propagator);
-        if (!settings.norm)
-          expect(growing).toBe(Math.min(settings.rank ?? size, diagonal.filter((value) => value > 1).length));
+        growing = Math.min(settings.rank ?? size, diagonal.filter((value) => value > 1).length);
         const covariance = propagator.mmul(reduce(exact.covariance, propagator)).mmul(propagator.transpose());
         exact = {
           mean: advance(exact.mean),
@@ -118,8 +118,10 @@ function compare(
         truth = advance(truth);
       }
       const observations = observationsOf(truth, cycle, network);
+      const { changed, diagnostics } = await filter.analyse(observations, { cycle });
+      expect(changed).toBe(observations.length > 0);
+      if (!settings.norm) expect(diagnostics.growingDirections ?? null).toBe(growing);
       if (observations.length > 0) {
-        await filter.analyse(observations, cycle);
         exact = kalmanUpdate(exact, observations);
         exact.covariance.mul((settings.inflation ?? 1) ** 2);
       }
@@ -212,7 +214,7 @@ describe.each([5, 30])("etkf with %i members", (members) => {
       await filter.forecast(1);
       const before = await read();
       const observations = observationsOf(RING.advance(mean), 1);
-      await filter.analyse(observations, 1);
+      await filter.analyse(observations, { cycle: 1 });
       return { before, observations, after: await read(), variance: await filter.totalVariance() };
     });
 
@@ -282,7 +284,7 @@ test.each([{}, { radius: Number.POSITIVE_INFINITY, rotate: true }])(
       for (const cycle of [1, 2, 3, 4, 5]) {
         await filter.forecast(cycle);
         const observations = observationsOf(truth, cycle).slice(0, 3);
-        await filter.analyse(observations, cycle);
+        await filter.analyse(observations, { cycle });
         const mean = shift.mmul(Matrix.columnVector(exact.mean)).getColumn(0);
         exact = kalmanUpdate(
           { mean, covariance: shift.mmul(exact.covariance).mmul(shift.transpose()) },

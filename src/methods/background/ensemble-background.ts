@@ -2,19 +2,23 @@ import type { Matrix } from "../../backend/matrix.ts";
 import { type Covariance, sampledCovariance } from "../../covariances/covariance.ts";
 import { localizedCovariance } from "../../covariances/localized.ts";
 import { type Model, partsOf } from "../../dynamics/model.ts";
-import type { Circumstances, Filter, FilterContext, Method } from "../core/filter.ts";
-import { ensembleMethod } from "../ensemble/method.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Filter } from "../core/filter.ts";
+import type { Circumstances, Method } from "../core/method.ts";
+import { enks } from "../ensemble/enks.ts";
+import { etkf, letkf } from "../ensemble/etkf.ts";
 import type { BackgroundSettings } from "./settings.ts";
 
 /** An ensemble that runs beside a variational method, centred on its estimate, to tell it the errors of the day. */
 export interface EnsembleBackground {
   readonly filter: Filter;
   readonly covariance: Covariance;
-  readonly root: Matrix;
+  /** What it carries from one cycle to the next, besides what its filter saves. */
+  readonly matrices: Readonly<Record<string, Matrix>>;
   recentre(): Promise<void>;
   /** Takes its covariance from the members of an earlier cycle, or of this one, as they are now. */
   take(from: number, now: number): Promise<void>;
-  /** Once `root` holds its values again. */
+  /** Call this once the matrices hold their values again. */
   restore(): Promise<void>;
 }
 
@@ -25,12 +29,12 @@ export function planEnsemble(
   lag: number,
   circumstances: Circumstances,
 ): Method {
-  const name = partsOf(model).grid.dimensions > 0 ? "letkf" : "etkf";
+  const kind = partsOf(model).grid.dimensions > 0 ? letkf : etkf;
   const settings = { members, radius, inflation, modelError, rotate: false };
-  const filter = ensembleMethod(name)(model, settings, circumstances);
+  const filter = kind.plan(model, settings, circumstances, settings);
   return lag === 0
     ? filter
-    : ensembleMethod("enks")(model, { ...settings, ...filter.settings, lag }, circumstances);
+    : enks.plan(model, { ...settings, ...filter.settings, lag }, circumstances, settings);
 }
 
 export function ensembleBackground(
@@ -45,16 +49,21 @@ export function ensembleBackground(
   const root = dynamics.states("covariances", method.width);
   const radius = method.settings.radius as number | undefined;
   const localized = radius === undefined ? undefined : localizedCovariance(dynamics, root, radius);
-  const [present, ...past] = [filter.anomalies as Matrix, ...(filter.smoother?.anomalies ?? [])].map(
-    (anomalies) =>
-      scheduler.record("copy", (pass) =>
-        pass.assign(root, [anomalies], (anomaly) => anomaly.mul(Math.sqrt(weight / (method.width - 1)))),
-      ),
+  const earlier = (filter.smoother?.kind === "fixed-lag" && filter.smoother.anomalies) || [];
+  const [present, ...past] = [filter.anomalies as Matrix, ...earlier].map((anomalies) =>
+    scheduler.record("copy", (pass) =>
+      pass.assign(root, [anomalies], (anomaly) => anomaly.mul(Math.sqrt(weight / (method.width - 1)))),
+    ),
   );
   const restore = async (): Promise<void> => localized?.refresh.run();
   return {
     filter,
-    root,
+    matrices: {
+      ...Object.fromEntries(
+        Object.entries(filter.state.matrices).map(([name, matrix]) => [`ensemble ${name}`, matrix]),
+      ),
+      ensembleRoot: root,
+    },
     covariance: localized ?? sampledCovariance(root),
     recentre: scheduler.copying(filter.mean, estimate).run,
     async take(from, now) {

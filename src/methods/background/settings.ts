@@ -15,7 +15,7 @@ import {
   share,
   wholeNumber,
 } from "../../support/settings.ts";
-import type { Circumstances } from "../core/filter.ts";
+import type { Circumstances } from "../core/method.ts";
 
 const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
 

@@ -16,7 +16,8 @@ import { modelLayout } from "../../observations/layout.ts";
 import { type AxisName, nodeCount } from "../../stencil/grid.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
-import { climatologyOf, type FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import { climatologyOf } from "../core/context.ts";
 import type { BackgroundPlan, Deviations } from "./settings.ts";
 
 /** Something that a run fills once at its start, and that a checkpoint must hold. */

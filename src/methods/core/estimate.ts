@@ -5,7 +5,8 @@ import { varianceBound } from "../../observations/linearized.ts";
 import { measure, type Site } from "../../observations/observations.ts";
 import { firstColumnOf, Observer } from "../../observations/observer.ts";
 import { sum } from "../../support/arrays.ts";
-import type { Filter, FilterContext } from "./filter.ts";
+import type { FilterContext } from "./context.ts";
+import type { Filter } from "./filter.ts";
 
 /** What the driver asks of a method that holds one state, and a variance for each of its elements. */
 export function singleEstimate(

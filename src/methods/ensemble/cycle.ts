@@ -10,7 +10,9 @@ import { analysisSites } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
 import { range, sum } from "../../support/arrays.ts";
-import type { Filter, FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Filter } from "../core/filter.ts";
+import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation } from "../core/inflation.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 import type { UpdateSettings } from "./settings.ts";
@@ -90,10 +92,14 @@ export function ensembleFilter(
   return {
     mean,
     anomalies,
-    priorInflation: options.priorInflation,
     smoother:
       lag > 0
-        ? { lag, means: past.map((slot) => slot.mean), anomalies: past.map((slot) => slot.anomalies) }
+        ? {
+            kind: "fixed-lag",
+            lag,
+            means: past.map((slot) => slot.mean),
+            anomalies: past.map((slot) => slot.anomalies),
+          }
         : undefined,
     state: {
       matrices: stack,
@@ -109,13 +115,18 @@ export function ensembleFilter(
       await advance(cycle);
       await addModelError?.(cycle, modelError);
       await separate.run();
-      return undefined;
     },
-    predict,
-    analyse: async (observations, cycle) => analyse(observations, await predict(observations), cycle),
-    spectrum: async () => ({
-      of: "ensemble",
-      values: singularValuesFrom((await overlaps()).div(members - 1)).slice(0, members - 1),
+    predict: async (sites) => ({ ...(await predict(sites)), priorInflation: options.priorInflation }),
+    async analyse(observations, { cycle }) {
+      if (observations.length === 0) return unchanged();
+      return updated({ inflation: await analyse(observations, await predict(observations), cycle) });
+    },
+    report: async () => ({
+      remedy: "Raise method.members or method.inflation, or localize more tightly (method.radius)",
+      spectrum: {
+        of: "ensemble",
+        values: singularValuesFrom((await overlaps()).div(members - 1)).slice(0, members - 1),
+      },
     }),
     totalVariance: async () => sum(await lengths()) / (members - 1),
     varianceField() {

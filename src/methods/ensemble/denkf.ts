@@ -1,9 +1,10 @@
 import { HostMatrix } from "../../linalg/host.ts";
 import { ensembleGain } from "./gain.ts";
+import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
 /** The deterministic ensemble Kalman filter (Sakov and Oke, 2008): the anomalies take half the gain. */
-export const DENKF: EnsembleScheme = {
+const DENKF: EnsembleScheme = {
   inflation: 1.04,
   global({ observed, innovation }) {
     const gain = ensembleGain(observed);
@@ -14,3 +15,5 @@ export const DENKF: EnsembleScheme = {
   },
   local: "halfGain",
 };
+
+export const denkf = ensembleMethod({ name: "denkf", scheme: DENKF, localization: "optional" });

@@ -1,5 +1,6 @@
 import { dot, HostMatrix, tabulate } from "../../linalg/host.ts";
 import { range } from "../../support/arrays.ts";
+import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
 /**
@@ -7,7 +8,7 @@ import type { EnsembleScheme } from "./scheme.ts";
  * weights each regression, and the observations are adjusted first, so that all sites can then be updated at once
  * (Anderson and Collins, 2007).
  */
-export const EAKF: EnsembleScheme = {
+const EAKF: EnsembleScheme = {
   inflation: 1.04,
 
   global({ observed, innovation }) {
@@ -59,6 +60,8 @@ export const EAKF: EnsembleScheme = {
     ];
   },
 };
+
+export const eakf = ensembleMethod({ name: "eakf", scheme: EAKF, localization: "optional" });
 
 /** For anomalies x of anything, the mean gains (x . y) gain, and x gains (x . y) shrinkage y. */
 function adjustment(observed: Float64Array, innovation: number): { gain: number; shrinkage: number } {

@@ -1,9 +1,10 @@
 import { HostMatrix, tabulate } from "../../linalg/host.ts";
 import { ensembleGain } from "./gain.ts";
+import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
 
 /** The ensemble Kalman filter with perturbed observations (Burgers et al., 1998). */
-export const ENKF: EnsembleScheme = {
+const ENKF: EnsembleScheme = {
   // The perturbations add sampling error of their own.
   inflation: 1.08,
   global(problem) {
@@ -17,6 +18,8 @@ export const ENKF: EnsembleScheme = {
   local: "perturbed",
   tabulate: (problem) => [problem.observed, problem.innovation, perturbationsOf(problem)],
 };
+
+export const enkf = ensembleMethod({ name: "enkf", scheme: ENKF, localization: "optional" });
 
 /** Centred, so that the mean gets exactly the Kalman update. */
 function perturbationsOf({

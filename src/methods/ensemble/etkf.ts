@@ -1,4 +1,5 @@
 import { ensembleGain } from "./gain.ts";
+import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
 /**
@@ -13,3 +14,7 @@ export const ETKF: EnsembleScheme = {
   },
   local: "transform",
 };
+
+export const etkf = ensembleMethod({ name: "etkf", scheme: ETKF, localization: { leftTo: "letkf" } });
+
+export const letkf = ensembleMethod({ name: "letkf", scheme: ETKF, localization: "always" });

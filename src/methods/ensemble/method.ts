@@ -4,50 +4,61 @@ import { modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
 import { nodeCount } from "../../stencil/grid.ts";
 import { wholeNumber } from "../../support/settings.ts";
-import type { Circumstances, Method } from "../core/filter.ts";
+import type { Circumstances, Method, MethodDefinition } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
 import { ensembleFilter } from "./cycle.ts";
-import { checkUpdate, SCHEMES, UPDATE_SETTINGS } from "./settings.ts";
+import { offlineEnsemble } from "./offline.ts";
+import type { EnsembleKind } from "./scheme.ts";
+import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 
 export const ENSEMBLE_SETTINGS = z.strictObject({
+  /** The size of the ensemble. */
   members: wholeNumber(2, 2 ** 31),
   ...FILTER_SETTINGS,
   ...UPDATE_SETTINGS,
 });
 
-export const SMOOTHER_SETTINGS = ENSEMBLE_SETTINGS.extend({
-  /** How many past cycles each analysis also updates. */
-  lag: wholeNumber(1, 100).default(4),
-});
-
 type Settings = z.output<typeof ENSEMBLE_SETTINGS> & { readonly lag?: number };
 
-/** Sakov and Oke's tuned radii hold three to four observations for each member. */
+/** The radii that Sakov and Oke (2008) tuned hold three to four observations for each member. */
 const OBSERVATIONS_PER_MEMBER = 3;
 
-/** The smoother, "enks", is the ETKF, or with a radius the LETKF, applied to the past as well. */
-export function ensembleMethod(
-  name: keyof typeof SCHEMES | "enks",
-): (model: Model, settings: Settings, circumstances: Circumstances) => Method {
-  const scheme = SCHEMES[name === "enks" ? "etkf" : name];
-  return (model, given, { observations }) => {
-    const { members, lag = 0, modelError, relaxation, priorInflation } = given;
-    const radius =
-      given.radius ??
-      (name === "letkf"
-        ? radiusHolding(model, (OBSERVATIONS_PER_MEMBER * members) / observations)
-        : undefined);
-    checkUpdate({ ...given, name, radius }, (key) => `method.${key}`, `method.members is ${members}`);
-    if (radius !== undefined) requirePositions(modelLayout(model).variables, "method.radius");
-    const isRestoredOtherwise = modelError || relaxation || (priorInflation ?? 1) !== 1;
-    const { inflation = isRestoredOtherwise ? 1 : scheme.inflation, taper = "gaspari-cohn" } = given;
-    const settings = { ...given, inflation, ...(radius === undefined ? {} : { radius, taper }) };
-    return {
-      settings,
-      width: members,
-      followsErrorLaws: true,
-      create: (context) => ensembleFilter(context, scheme, { ...settings, taper, lag }),
-    };
+/** Makes a whole method, for runs and for offline analyses, from the mathematics of one ensemble update. */
+export function ensembleMethod<const Name extends string>(
+  kind: EnsembleKind<Name>,
+): MethodDefinition<Name, typeof ENSEMBLE_SETTINGS, typeof UPDATE_SETTINGS> {
+  return {
+    name: kind.name,
+    settings: ENSEMBLE_SETTINGS,
+    plan: (model, given, circumstances) => planEnsembleFilter(kind, model, given, circumstances),
+    offline: offlineEnsemble(kind),
+  };
+}
+
+export function planEnsembleFilter(
+  kind: EnsembleKind,
+  model: Model,
+  given: Settings,
+  { observations }: Circumstances,
+): Method {
+  const { scheme, localization } = kind;
+  const { members, lag = 0, modelError, relaxation, priorInflation } = given;
+  const radius =
+    given.radius ??
+    (localization === "always"
+      ? radiusHolding(model, (OBSERVATIONS_PER_MEMBER * members) / observations)
+      : undefined);
+  checkLocalization(kind, { ...given, radius }, (key) => `method.${key}`);
+  checkMembers(members, radius, `method.members is ${members}`);
+  if (radius !== undefined) requirePositions(modelLayout(model).variables, "method.radius");
+  const isRestoredOtherwise = modelError || relaxation || (priorInflation ?? 1) !== 1;
+  const { inflation = isRestoredOtherwise ? 1 : scheme.inflation, taper = "gaspari-cohn" } = given;
+  const settings = { ...given, inflation, ...(radius === undefined ? {} : { radius, taper }) };
+  return {
+    settings,
+    width: members,
+    followsErrorLaws: true,
+    create: (context) => ensembleFilter(context, scheme, { ...settings, taper, lag }),
   };
 }
 

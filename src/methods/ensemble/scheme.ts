@@ -22,3 +22,11 @@ export interface EnsembleScheme {
   /** The `observed` table of the local analyses, side by side. By default Y and d. */
   tabulate?(problem: ScaledProblem, neighbourhoods: () => Neighbourhoods): HostMatrix[];
 }
+
+/** One ensemble filter, as the user knows it. */
+export interface EnsembleKind<Name extends string = string> {
+  readonly name: Name;
+  readonly scheme: EnsembleScheme;
+  /** Whether it is local with or without a radius from the user. A global filter names the method that localizes it. */
+  readonly localization: "optional" | "always" | { readonly leftTo: string };
+}

@@ -1,22 +1,21 @@
 import { z } from "zod";
 import { MOST_LOCAL_MEMBERS, type Taper } from "../../batched/local-problem.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
-import { RADIUS, type Radius, TAPER } from "../../observations/localization.ts";
+import { type Radius, TAPER } from "../../observations/localization.ts";
 import { InputError } from "../../support/errors.ts";
 import { flag } from "../../support/settings.ts";
 import { INFLATION, INFLATION_FACTOR, type Inflation } from "../core/inflation.ts";
-import { DENKF } from "./denkf.ts";
-import { EAKF } from "./eakf.ts";
-import { ENKF } from "./enkf.ts";
-import { ETKF } from "./etkf.ts";
+import type { Spelling } from "../core/offline.ts";
+import { OPTIONAL_RADIUS } from "../core/settings.ts";
+import type { EnsembleKind } from "./scheme.ts";
 
-export const SCHEMES = { enkf: ENKF, denkf: DENKF, etkf: ETKF, eakf: EAKF, letkf: ETKF } as const;
-
-/** What one analysis takes, in a run or on its own. */
+/** The settings of one ensemble analysis, whether in a run or offline. */
 export const UPDATE_SETTINGS = {
   /** The distance beyond which an observation has no weight. Without it the analysis is global. */
-  radius: RADIUS.optional(),
+  radius: OPTIONAL_RADIUS,
+  /** How an observation's weight falls off towards the radius. */
   taper: TAPER.optional(),
+  /** Multiplies the anomalies after each analysis. With "adaptive", a factor is estimated and applied before it. */
   inflation: INFLATION.optional(),
   /** Multiplies the anomalies before each analysis. */
   priorInflation: INFLATION_FACTOR.optional(),
@@ -35,22 +34,25 @@ export interface UpdateSettings {
   readonly rotate: boolean;
 }
 
-/** `spell` turns a setting's name into the one that the user typed. `claim` says how many members there are. */
-export function checkUpdate(
-  { name, radius, taper, members }: { name: string; radius?: Radius; taper?: Taper; members: number },
-  spell: (key: string) => string,
-  claim: string,
+export function checkLocalization(
+  { name, localization }: EnsembleKind,
+  { radius, taper }: { radius?: Radius; taper?: Taper },
+  spell: Spelling,
 ): void {
-  if (name === "etkf" && radius !== undefined) {
+  if (typeof localization === "object" && radius !== undefined) {
     throw new InputError(
-      `etkf is a global filter, and takes no ${spell("radius")}. Its local form is letkf.`,
+      `${name} is a global filter, and takes no ${spell("radius")}. Its local form is ${localization.leftTo}.`,
     );
   }
-  if (radius === undefined && (taper !== undefined || name === "letkf")) {
+  if (radius === undefined && (taper !== undefined || localization === "always")) {
     throw new InputError(
       `${taper ? spell("taper") : name} needs ${spell("radius")}: the distance beyond which an observation has no weight.`,
     );
   }
+}
+
+/** `claim` is the start of a sentence that says how many members there are. */
+export function checkMembers(members: number, radius: Radius | undefined, claim: string): void {
   requireDenseSize(members, claim, "Use fewer.");
   if (radius !== undefined && members > MOST_LOCAL_MEMBERS) {
     throw new InputError(

@@ -1,97 +1,102 @@
-/** Successive correction (Cressman, 1959): each pass adds a weighted mean of what the passes before it left unexplained. */
+/** Successive correction as a method, in a run and offline. */
+
+import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
-import { chordOf } from "../../covariances/correlation.ts";
-import { type Layout, sheetFinder } from "../../observations/layout.ts";
-import type { Capacity, Observation } from "../../observations/observations.ts";
-import { Observer } from "../../observations/observer.ts";
-import type { Scheduler } from "../../scheduler/scheduler.ts";
-import { ifPositive } from "../../stencil/expression.ts";
-import { range } from "../../support/arrays.ts";
-import { InputError } from "../../support/errors.ts";
-import { nonNegativeNumber, wholeNumber } from "../../support/settings.ts";
-import { quote } from "../../support/words.ts";
-import { Boxes } from "./boxes.ts";
-import { footingOf, Neighbours } from "./neighbours.ts";
+import { DISTANCE } from "../../covariances/correlation.ts";
+import { partsOf } from "../../dynamics/model.ts";
+import { modelLayout } from "../../observations/layout.ts";
+import { capacityOf } from "../../observations/observations.ts";
+import { nodeCount } from "../../stencil/grid.ts";
+import type { Increment, IncrementProblem } from "../background/offline.ts";
+import { offlineState, STATE_SETTINGS } from "../background/offline.ts";
+import { planBackground, STATIC_SETTINGS } from "../background/settings.ts";
+import type { FilterContext } from "../core/context.ts";
+import { defineMethod } from "../core/method.ts";
+import type { SettingsOf } from "../core/offline.ts";
+import { MODEL_ERROR } from "../core/settings.ts";
+import type { StaticAnalysis } from "./cycle.ts";
+import { fixedDeviations, requirePoints, staticFilter } from "./cycle.ts";
+import { CORRECTION_SETTINGS, requireDirect, successiveCorrection } from "./successive-correction.ts";
 
-export const CORRECTION_SETTINGS = {
-  /** Each has half the radius of the one before. */
-  passes: wholeNumber(1, 10).optional(),
-  /** Added to the sum of the weights, as if the background were an observation at the node. */
-  backgroundWeight: nonNegativeNumber().optional(),
-};
+const SETTINGS = z.strictObject({
+  /** The distance, in cells, beyond which an observation has no weight in the first pass. */
+  radius: DISTANCE.optional(),
+  ...CORRECTION_SETTINGS,
+  /** Multiplies the background's variance. That sets only the reported spread, which the background check reads. */
+  backgroundScale: STATIC_SETTINGS.backgroundScale,
+  /** The standard deviation of the background's error. It too sets only the reported spread. */
+  backgroundStd: STATIC_SETTINGS.backgroundStd,
+  ...MODEL_ERROR,
+});
 
-export interface Cressman {
-  readonly increment: Matrix;
-  /** `background` is what the observations would measure of it. */
-  analyse(observations: readonly Observation[], background: readonly number[]): Promise<void>;
-}
+const OFFLINE_SETTINGS = { ...STATE_SETTINGS, ...CORRECTION_SETTINGS };
 
-/** A node at the very radius must not get a whole increment from the rounding of its distance. */
-const INSIDE = 1 - 1e-5;
-
-export function requireDirect(variables: readonly string[], fields: readonly string[]): void {
-  const derived = variables.find((name) => !fields.includes(name));
-  if (derived !== undefined)
-    throw new InputError(
-      `cressman corrects only variables that are observed directly, and ${quote(derived)} is an operator. Use oi or 3dvar.`,
-    );
-}
-
-export function cressman(
-  scheduler: Scheduler,
-  layout: Layout,
-  capacity: Capacity,
-  { radius, passes, backgroundWeight }: { radius: number; passes: number; backgroundWeight: number },
-): Cressman {
-  const boxes = new Boxes(scheduler, layout, { side: radius / 2, observations: capacity.sites, width: 32 });
-  const sheetOf = sheetFinder(layout);
-  const [increment, sums, weighted] = range(3).map(() => scheduler.matrix("states", layout.size, 1));
-  const read = new Observer(scheduler, capacity, layout.size).reader(increment);
-  const clear = scheduler.record("interpolation", (pass) => pass.clear(increment));
-  const keep = scheduler.copying(weighted, sums);
-  const correct = scheduler.record("interpolation", (pass) =>
-    pass.assign(increment, [increment, weighted, sums], (own, top, weights) =>
-      own.add(ifPositive(weights, top.div(weights.add(backgroundWeight)), 0)),
-    ),
-  );
-  const rounds = range(passes).map((index) => {
-    const reach = chordOf(boxes.space, radius / 2 ** index);
-    const sum = boxes.summation(sums, (square) => {
-      const share = square.div(reach ** 2);
-      return ifPositive(share.neg().add(INSIDE), share.neg().add(1).div(share.add(1)), 0);
-    });
-    return { reach, sum };
-  });
-  return {
-    increment,
-    async analyse(observations, background) {
-      const footings = observations.map(({ position, readings }) =>
-        footingOf(position, readings[0], sheetOf),
+export const cressman = defineMethod({
+  name: "cressman",
+  settings: SETTINGS,
+  plan(model, given, circumstances) {
+    requirePoints("cressman", circumstances);
+    requireDirect(circumstances.variables, model.fields);
+    const { backgroundStd, backgroundScale = backgroundStd ? 1 : 0.1 } = given;
+    planBackground(model, { backgroundStd }, circumstances, { defaultScale: 1 });
+    const { grid } = partsOf(model);
+    const each = (nodeCount(grid) * new Set(circumstances.variables).size) / circumstances.observations;
+    const spacing = grid.dimensions === 2 ? 1.5 * Math.sqrt(each) : each;
+    const { radius = Number(Math.max(1, spacing).toPrecision(3)), passes = 1, backgroundWeight = 1 } = given;
+    const settings = { ...given, radius, passes, backgroundWeight, backgroundScale };
+    const build = (context: FilterContext, mean: Matrix, variances: Matrix): StaticAnalysis => {
+      const { dynamics, capacity } = context;
+      const { increment, analyse } = successiveCorrection(
+        dynamics.scheduler,
+        modelLayout(model),
+        capacity,
+        settings,
       );
-      const neighbours = new Neighbours(boxes.space, footings);
-      await clear.run();
-      for (const { reach, sum } of rounds) {
-        const corrected = await read(observations);
-        const left = observations.map(
-          ({ value }, index) => value - background[index] - corrected[index][0][0],
-        );
-        const found = boxes.all.map(({ sheet, centre, extent }) =>
-          neighbours.within(sheet, centre, reach + extent),
-        );
-        const listsOf = (factor: (index: number, share: number) => number): Parameters<typeof sum>[0] =>
-          found.map((own, box) =>
-            own.map(({ index }) => {
-              const { position, sheets } = footings[index];
-              const weight = sheets.get(boxes.all[box].sheet) as number;
-              return { position, weight: weight * factor(index, weight / Math.max(...sheets.values())) };
-            }),
-          );
-        // The weights cancel in the mean, so a level that an observation barely reads takes only its share.
-        await sum(listsOf((index, share) => share * left[index]));
-        await keep.run();
-        await sum(listsOf(() => 1));
-        await correct.run();
-      }
-    },
+      const add = dynamics.scheduler.record("update", (pass) =>
+        pass.assign(mean, [mean, increment, dynamics.support], (value, change, free) =>
+          value.add(change.mul(free)),
+        ),
+      );
+      return {
+        ...fixedDeviations(context, { scale: backgroundScale, deviations: backgroundStd }, variances),
+        analyse: (observations, readings) => analyse(observations, readings.flat()).then(add.run),
+      };
+    };
+    return {
+      settings,
+      width: 1,
+      integrations: 1,
+      needsClimatology: !backgroundStd,
+      create: (context) => staticFilter(context, {}, build.bind(undefined, context)),
+    };
+  },
+  offline: offlineState({
+    name: "cressman",
+    settings: OFFLINE_SETTINGS,
+    require: ({ variables }, observed) =>
+      requireDirect(
+        observed,
+        variables.map(({ name }) => name),
+      ),
+    solve: offlineIncrement,
+  }),
+});
+
+async function offlineIncrement(
+  problem: IncrementProblem<SettingsOf<typeof OFFLINE_SETTINGS>>,
+): Promise<Increment> {
+  const { scheduler, layout, observations, deviations, correlation, readingsOf } = problem;
+  const { passes = 1, backgroundWeight = 0 } = problem.settings;
+  const { analyse, increment } = successiveCorrection(scheduler, layout, capacityOf([observations]), {
+    radius: correlation.radius as number,
+    passes,
+    backgroundWeight,
+  });
+  await analyse(observations, observations.flatMap(readingsOf));
+  return {
+    increment: await scheduler.read(increment),
+    deviations,
+    kept: [...observations.keys()],
+    settings: { passes, backgroundWeight },
   };
 }

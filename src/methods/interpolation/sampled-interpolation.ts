@@ -9,7 +9,7 @@ import { analysisSites } from "../../observations/localization.ts";
 import { Observer } from "../../observations/observer.ts";
 import { chordBetween } from "../../observations/spatial-index.ts";
 import { climatologyRoot } from "../background/static-background.ts";
-import type { FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
 import { ETKF } from "../ensemble/etkf.ts";
 import { ensembleUpdate } from "../ensemble/update.ts";
 import type { StaticAnalysis } from "./cycle.ts";

@@ -3,8 +3,8 @@ import { upload } from "../../linalg/exchange.ts";
 import { HostMatrix, symmetricEigensystem, tabulate, times } from "../../linalg/host.ts";
 import { gram } from "../../linalg/reductions.ts";
 import { range } from "../../support/arrays.ts";
-import type { FilterContext } from "../core/filter.ts";
-import type { FastUpdate } from "./fkf.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { FastUpdate } from "./fkf-update.ts";
 import { factorize, type Observed } from "./observed.ts";
 import { redundancyError } from "./rounding.ts";
 

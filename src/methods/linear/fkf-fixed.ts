@@ -3,8 +3,8 @@ import { combination, upload } from "../../linalg/exchange.ts";
 import { flatten, HostMatrix, symmetricEigensystem, times } from "../../linalg/host.ts";
 import { logLikelihoodOf } from "../../observations/innovations.ts";
 import { sum } from "../../support/arrays.ts";
-import type { FilterContext } from "../core/filter.ts";
-import type { FastUpdate } from "./fkf.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { FastUpdate } from "./fkf-update.ts";
 import type { Observed } from "./observed.ts";
 
 /**

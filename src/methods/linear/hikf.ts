@@ -1,38 +1,38 @@
 import { z } from "zod";
-import type { Model } from "../../dynamics/model.ts";
 import { upload } from "../../linalg/exchange.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
 import type { Site } from "../../observations/observations.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
+import type { FilterContext } from "../core/context.ts";
 import { singleEstimate } from "../core/estimate.ts";
-import type { Circumstances, Filter, FilterContext, Method } from "../core/filter.ts";
+import type { Filter } from "../core/filter.ts";
+import { unchanged, updated } from "../core/filter.ts";
+import { defineMethod } from "../core/method.ts";
 import { MODEL_ERROR } from "../core/settings.ts";
 import { factorize, Observed } from "./observed.ts";
 import { requireRandomWalk } from "./requirements.ts";
 import { redundancyError, roundingWarnings } from "./rounding.ts";
 
-export const HIKF_SETTINGS = z.strictObject(MODEL_ERROR);
-
 /** The filter of Li et al. (2014) for a random walk. Of the covariance it keeps only the diagonal, and the product with H'. */
-export function hikf(
-  model: Model,
-  settings: z.output<typeof HIKF_SETTINGS>,
-  circumstances: Circumstances,
-): Method {
-  requireRandomWalk("hikf", model, settings.modelError, circumstances);
-  if (!circumstances.isNetworkFixed)
-    throw new InputError(
-      "hikf needs the same linear observations, with the same errors and in the same order, in every analysis: none may move, be lost or be screened out. Use fkf.",
-    );
-  return {
-    settings,
-    width: 1,
-    integrations: circumstances.observations,
-    followsErrorLaws: true,
-    create: (context) => crossFilter(context, circumstances.observations),
-  };
-}
+export const hikf = defineMethod({
+  name: "hikf",
+  settings: z.strictObject(MODEL_ERROR),
+  plan(model, settings, circumstances) {
+    requireRandomWalk("hikf", model, settings.modelError, circumstances);
+    if (!circumstances.isNetworkFixed)
+      throw new InputError(
+        "hikf needs the same linear observations, with the same errors and in the same order, in every analysis: none may move, be lost or be screened out. Use fkf.",
+      );
+    return {
+      settings,
+      width: 1,
+      integrations: circumstances.observations,
+      followsErrorLaws: true,
+      create: (context) => crossFilter(context, circumstances.observations),
+    };
+  },
+});
 
 interface Saved {
   /** P = alpha Q until the first analysis. */
@@ -78,12 +78,10 @@ function crossFilter(context: FilterContext, sites: number): Filter {
   );
 
   let now: Saved = { alpha: 0, network: [], sharpness: 0 };
-  let logLikelihood = 0;
   const keyOf = ({ readings: [row] }: Site): number =>
     sum(row.map(([element, weight], term) => weight * Math.sin(element + 1 / (2 + term))));
   return {
     ...estimate,
-    remedy: "Raise modelError",
     state: {
       matrices: { mean, variances, crossed, gained },
       save: () => now,
@@ -99,11 +97,9 @@ function crossFilter(context: FilterContext, sites: number): Filter {
     },
     async forecast() {
       now = { ...now, alpha: now.alpha + 1 };
-      logLikelihood = 0;
       await scheduler.write(share, [1]);
       await growVariances.run();
       await growCrossed.run();
-      return undefined;
     },
     async predict(given) {
       const { values, rows } = await observed.at(given);
@@ -125,6 +121,7 @@ function crossFilter(context: FilterContext, sites: number): Filter {
       };
     },
     async analyse(observations) {
+      if (observations.length === 0) return unchanged({ logLikelihood: 0 });
       const innovations = await observed.innovations(observations);
       if (now.network.length === 0) {
         await fill();
@@ -137,10 +134,11 @@ function crossFilter(context: FilterContext, sites: number): Filter {
       now = { ...now, sharpness: Math.max(now.sharpness, found.sharpness) };
       await scheduler.write(whitened, found.whitened.getColumn(0));
       await update(found.factor);
-      logLikelihood = found.logLikelihood;
-      return 1;
+      return updated({ logLikelihood: found.logLikelihood });
     },
-    warnings: () => roundingWarnings(scheduler.precision, now.sharpness),
-    evidence: () => ({ logLikelihood }),
+    report: async () => ({
+      remedy: "Raise modelError",
+      warnings: roundingWarnings(scheduler.precision, now.sharpness),
+    }),
   };
 }

@@ -2,46 +2,41 @@ import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster } from "../../dynamics/forecaster.ts";
 import { recordTransition } from "../../dynamics/linear.ts";
-import { type Model, unitVectors } from "../../dynamics/model.ts";
+import { unitVectors } from "../../dynamics/model.ts";
 import { download, upload } from "../../linalg/exchange.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
 import { recordReduction } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { sum } from "../../support/arrays.ts";
-import {
-  type Circumstances,
-  ESTIMATE,
-  type Filter,
-  type FilterContext,
-  type Method,
-} from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import { ESTIMATE } from "../core/context.ts";
+import { type Filter, unchanged, updated } from "../core/filter.ts";
+import { defineMethod } from "../core/method.ts";
 import { MODEL_ERROR } from "../core/settings.ts";
 import { factorize, Observed } from "./observed.ts";
 import { projectedNoise } from "./process-noise.ts";
 import { requireLinearProblem } from "./requirements.ts";
 import { redundancyError, roundingWarnings } from "./rounding.ts";
 
-export const KALMAN_SETTINGS = z.strictObject(MODEL_ERROR);
-
 /** The Kalman filter with its whole covariance: the yardstick for small linear problems. */
-export function kalman(
-  model: Model,
-  settings: z.output<typeof KALMAN_SETTINGS>,
-  circumstances: Circumstances,
-): Method {
-  requireLinearProblem("kalman", model, circumstances);
-  requireDenseSize(
-    model.size,
-    `method.name is kalman on a state of ${model.size} values`,
-    "Use rrkf, or on a random walk fkf.",
-  );
-  requireDenseSize(
-    circumstances.observations,
-    `kalman has ${circumstances.observations} observations in a cycle`,
-    "Use rrkf.",
-  );
-  return { settings, width: model.degreesOfFreedom, followsErrorLaws: true, create: denseFilter };
-}
+export const kalman = defineMethod({
+  name: "kalman",
+  settings: z.strictObject(MODEL_ERROR),
+  plan(model, settings, circumstances) {
+    requireLinearProblem("kalman", model, circumstances);
+    requireDenseSize(
+      model.size,
+      `method.name is kalman on a state of ${model.size} values`,
+      "Use rrkf, or on a random walk fkf.",
+    );
+    requireDenseSize(
+      circumstances.observations,
+      `kalman has ${circumstances.observations} observations in a cycle`,
+      "Use rrkf.",
+    );
+    return { settings, width: model.degreesOfFreedom, followsErrorLaws: true, create: denseFilter };
+  },
+});
 
 function denseFilter(context: FilterContext): Filter {
   const { dynamics, prior, errors, modelError, capacity } = context;
@@ -116,10 +111,9 @@ function denseFilter(context: FilterContext): Filter {
   );
 
   let hasNoise = false;
-  let [logLikelihood, sharpness] = [0, 0];
+  let sharpness = 0;
   return {
     mean,
-    remedy: "Raise modelError or initialError",
     state: {
       matrices: { mean, covariance },
       save: () => sharpness,
@@ -132,12 +126,10 @@ function denseFilter(context: FilterContext): Filter {
       await begin.run();
     },
     async forecast(cycle) {
-      logLikelihood = 0;
       await advance(cycle);
       if (project && !hasNoise) await setNoise?.(await project());
       hasNoise = true;
       await propagate.run();
-      return undefined;
     },
     async predict(sites) {
       const { values } = await observed.at(sites);
@@ -146,6 +138,7 @@ function denseFilter(context: FilterContext): Filter {
       return { values, variances: sites.map((_, index) => Math.max(0, own.get(index, index))) };
     },
     async analyse(observations) {
+      if (observations.length === 0) return unchanged({ logLikelihood: 0 });
       const innovations = await observed.innovations(observations);
       await cross.run();
       const found = factorize(
@@ -158,11 +151,12 @@ function denseFilter(context: FilterContext): Filter {
       sharpness = Math.max(sharpness, found.sharpness);
       await update(found.factor);
       await shift(found.whitened);
-      logLikelihood = found.logLikelihood;
-      return 1;
+      return updated({ logLikelihood: found.logLikelihood });
     },
-    warnings: () => roundingWarnings(scheduler.precision, sharpness),
-    evidence: () => ({ logLikelihood }),
+    report: async () => ({
+      remedy: "Raise modelError or initialError",
+      warnings: roundingWarnings(scheduler.precision, sharpness),
+    }),
     totalVariance: async () => sum((await diagonal()).getRow(0)),
     varianceField: () => async () => {
       const values = scheduler.values(size);

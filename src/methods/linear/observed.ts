@@ -8,7 +8,7 @@ import type { Observation, Site } from "../../observations/observations.ts";
 import { firstColumnOf, Observer } from "../../observations/observer.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { range, sum } from "../../support/arrays.ts";
-import type { FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
 
 /** The kernel's work arrays are several times a state's size, so it takes this many columns at a time. */
 const KERNEL_COLUMNS = 16;

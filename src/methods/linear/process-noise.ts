@@ -10,7 +10,7 @@ import { RandomStream } from "../../linalg/random.ts";
 import { recordGram } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { InputError } from "../../support/errors.ts";
-import type { FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
 
 /** Records U'QU, as far as it stays within an orthonormal basis U (Schmidt et al., 2023, equation C.4). */
 export function projectedNoise(

@@ -3,7 +3,7 @@ import { requireLinear, standsStill } from "../../dynamics/linear.ts";
 import type { Model } from "../../dynamics/model.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
 import { InputError } from "../../support/errors.ts";
-import type { Circumstances } from "../core/filter.ts";
+import type { Circumstances } from "../core/method.ts";
 
 export function requireLinearProblem(name: string, model: Model, { operators }: Circumstances): void {
   const remedy = "Use svkf or subspace-ekf, or on a small model ekf.";

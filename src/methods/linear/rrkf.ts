@@ -2,7 +2,6 @@ import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster } from "../../dynamics/forecaster.ts";
 import { recordTransition } from "../../dynamics/linear.ts";
-import type { Model } from "../../dynamics/model.ts";
 import { readStates, requireRank } from "../../dynamics/states.ts";
 import { combination, download, upload } from "../../linalg/exchange.ts";
 import {
@@ -19,21 +18,19 @@ import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { gram, recordGram } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { range } from "../../support/arrays.ts";
+import type { Values } from "../../support/precision.ts";
 import { flag, wholeNumber } from "../../support/settings.ts";
-import {
-  type Circumstances,
-  ESTIMATE,
-  type Filter,
-  type FilterContext,
-  type Method,
-} from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import { ESTIMATE } from "../core/context.ts";
+import { type Filter, matricesOnly, unchanged, updated } from "../core/filter.ts";
+import { defineMethod } from "../core/method.ts";
 import { MODEL_ERROR, SAMPLES } from "../core/settings.ts";
 import { FactoredCovariance } from "../reduced-rank/factored-covariance.ts";
 import { noiseFactor } from "./process-noise.ts";
 import { requireLinearProblem } from "./requirements.ts";
 import { rrkfSmoother } from "./smoother.ts";
 
-export const RRKF_SETTINGS = z.strictObject({
+const SETTINGS = z.strictObject({
   rank: wholeNumber(1, 2 ** 28),
   /** Estimate every cycle again at the end, from all the observations. */
   smooth: flag().default(false),
@@ -41,28 +38,32 @@ export const RRKF_SETTINGS = z.strictObject({
   ...MODEL_ERROR,
 });
 
-type Settings = z.output<typeof RRKF_SETTINGS>;
+type Settings = z.output<typeof SETTINGS>;
 
 /** The rank-reduced Kalman filter (Schmidt et al., 2023): a square-root filter whose forecast keeps its leading directions. */
-export function rrkf(model: Model, settings: Settings, circumstances: Circumstances): Method {
-  const { rank, smooth } = settings;
-  requireLinearProblem("rrkf", model, circumstances);
-  requireRank(model, rank, "method.rank");
-  requireDenseSize(
-    2 * rank,
-    `method.rank is ${rank}, which makes ${2 * rank} directions to choose from`,
-    "Lower it.",
-  );
-  return {
-    settings,
-    width: rank,
-    followsErrorLaws: true,
-    create: (context) => rrkfFilter(context, settings, smooth ? circumstances.cycles : undefined),
-  };
-}
+export const rrkf = defineMethod({
+  name: "rrkf",
+  settings: SETTINGS,
+  plan(model, settings, circumstances) {
+    const { rank, smooth } = settings;
+    requireLinearProblem("rrkf", model, circumstances);
+    requireRank(model, rank, "method.rank");
+    requireDenseSize(
+      2 * rank,
+      `method.rank is ${rank}, which makes ${2 * rank} directions to choose from`,
+      "Lower it.",
+    );
+    return {
+      settings,
+      width: rank,
+      followsErrorLaws: true,
+      create: (context) => rrkfFilter(context, settings, smooth ? circumstances.cycles : undefined),
+    };
+  },
+});
 
 function rrkfFilter(context: FilterContext, { rank, samples }: Settings, smoothed?: number): Filter {
-  const { dynamics, modelError, seed } = context;
+  const { dynamics, modelError } = context;
   const { scheduler } = dynamics;
   const estimate = new FactoredCovariance(context, rank);
   const { mean, root } = estimate;
@@ -76,54 +77,53 @@ function rrkfFilter(context: FilterContext, { rank, samples }: Settings, smoothe
     smoothed === undefined ? undefined : rrkfSmoother(context, { mean, root }, smoothed, samples);
   const overlaps = gram(scheduler, root);
 
-  const draws = samples ? dynamics.states("samples", samples) : undefined;
-  const draw =
-    draws &&
-    withNoise(
-      scheduler,
-      new RandomStream(seed, "posterior"),
-      { rows: rank, columns: draws.columns },
-      (pass, weights) => {
-        pass.multiply(draws, root, weights);
-        pass.assign(draws, [draws, mean], (anomaly, middle) => anomaly.add(middle));
-      },
-    );
+  const sample = samples ? sampler(context, estimate, samples) : undefined;
 
   const [identity, zeros] = [HostMatrix.eye(rank), HostMatrix.zeros(rank, 1)];
   let step = { kept: identity, transform: identity, weights: zeros };
-  let logLikelihood = 0;
   return {
     ...estimate.asFilter(),
-    remedy: "Raise method.rank, since what it leaves out makes it overconfident",
-    state: {
-      matrices: { mean, root, ...(noise && { noiseBasis: noise.basis }), ...smoother?.matrices },
-      save: () => null,
-      restore: () => undefined,
+    smoother: smoother && {
+      kind: "fixed-interval",
+      keep: (cycle) => smoother.keep(cycle, step),
+      smooth: smoother.smooth,
     },
+    state: matricesOnly({ mean, root, ...(noise && { noiseBasis: noise.basis }), ...smoother?.matrices }),
     start,
     async forecast(cycle) {
       await advance(cycle);
       await propagate.run();
       await noise?.update(cycle === 1);
       step = { kept: (await truncate?.()) ?? identity, transform: identity, weights: zeros };
-      logLikelihood = 0;
-      return undefined;
     },
     async analyse(observations) {
+      if (observations.length === 0) return unchanged({ logLikelihood: 0 });
       const update = await estimate.update(observations);
       step = { ...step, ...update };
-      logLikelihood = update.logLikelihood;
-      return 1;
+      return updated({ logLikelihood: update.logLikelihood });
     },
-    close: smoother && ((cycle) => smoother.keep(cycle, step)),
-    smooth: smoother?.smooth,
-    sample:
-      draws &&
-      (async (cycle) =>
-        draw?.(cycle).then(() => readStates(scheduler, draws)) as ReturnType<typeof readStates>),
-    evidence: () => ({ logLikelihood }),
-    spectrum: async () => ({ of: "covariance", values: singularValuesFrom(await overlaps()) }),
+    report: async ({ cycle }) => ({
+      remedy: "Raise method.rank, since what it leaves out makes it overconfident",
+      samples: await sample?.(cycle),
+      spectrum: { of: "covariance", values: singularValuesFrom(await overlaps()) },
+    }),
   };
+}
+
+/** Records draws from the analysis. */
+function sampler(
+  { dynamics, seed }: FilterContext,
+  { mean, root }: FactoredCovariance,
+  count: number,
+): (cycle: number) => Promise<Values> {
+  const { scheduler } = dynamics;
+  const draws = dynamics.states("samples", count);
+  const stream = new RandomStream(seed, "posterior");
+  const draw = withNoise(scheduler, stream, { rows: root.columns, columns: count }, (pass, weights) => {
+    pass.multiply(draws, root, weights);
+    pass.assign(draws, [draws, mean], (anomaly, middle) => anomaly.add(middle));
+  });
+  return (cycle) => draw(cycle).then(() => readStates(scheduler, draws));
 }
 
 /** Records the replacement of `root` by the leading directions of [root, added] (equations 17 to 19). Gives the old root's share in them. */

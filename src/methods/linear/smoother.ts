@@ -13,7 +13,8 @@ import { range } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
 import { formatBytes } from "../../support/words.ts";
-import type { FilterContext, Smoothed } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Smoothed } from "../core/filter.ts";
 
 /** K, T and w above. */
 export interface Step {
@@ -22,7 +23,7 @@ export interface Step {
   readonly weights: HostMatrix;
 }
 
-export interface Smoother {
+export interface RootSmoother {
   readonly matrices: Readonly<Record<string, Matrix>>;
   keep(cycle: number, step: Step): Promise<void>;
   /** For the cycles up to this one, which must be the last that was kept. */
@@ -40,7 +41,7 @@ export function rrkfSmoother(
   { mean, root }: { mean: Matrix; root: Matrix },
   cycles: number,
   samples = 0,
-): Smoother {
+): RootSmoother {
   const { scheduler, model } = dynamics;
   const { backend, precision } = scheduler;
   const [{ size }, rank] = [model, root.columns];

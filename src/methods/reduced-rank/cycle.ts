@@ -14,7 +14,9 @@ import { orthonormalizer } from "../../linalg/orthonormalize.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { gram } from "../../linalg/reductions.ts";
 import { largest } from "../../support/arrays.ts";
-import type { Filter, FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Filter } from "../core/filter.ts";
+import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
 
@@ -71,6 +73,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
   let largestDeviation = 0;
   let pendingInflation = 1;
+  let growingDirections: number | undefined;
   const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
   return {
     mean,
@@ -110,7 +113,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await propagate(covarianceRoot(covariance));
       estimate.resetDiagonal(modelError);
       pendingInflation = 1;
-      return countEigenvaluesAbove(await measureGrowth(), 1);
+      growingDirections = countEigenvaluesAbove(await measureGrowth(), 1);
     },
 
     async predict(sites) {
@@ -119,13 +122,17 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     },
 
     async analyse(observations) {
+      if (observations.length === 0) return unchanged({ growingDirections });
       const { factor: before } = await estimate.update(observations, adaptive);
       largestDeviation = largest(observations.map(({ deviation }) => deviation));
       pendingInflation = inflation === "adaptive" ? 1 : inflation;
-      return before * pendingInflation;
+      return updated({ inflation: before * pendingInflation, growingDirections });
     },
 
-    spectrum: async () => ({ of: "propagator", values: singularValuesFrom(await measureGrowth()) }),
+    report: async () => ({
+      remedy: "Raise method.rank or method.inflation",
+      spectrum: { of: "propagator", values: singularValuesFrom(await measureGrowth()) },
+    }),
 
     varianceField() {
       const diagonal = estimate.diagonal();

@@ -16,7 +16,8 @@ import {
 import { sum } from "../../support/arrays.ts";
 import { BreakdownError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
-import type { Filter, FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Filter } from "../core/filter.ts";
 import type { AdaptiveInflation } from "../core/inflation.ts";
 import { ObservedWhiteNoise, TOO_PRECISE } from "./white-covariance.ts";
 

@@ -9,7 +9,8 @@ import { requireRank } from "../../dynamics/states.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
 import { byteSize, flag, nonNegativeNumber, wholeNumber } from "../../support/settings.ts";
 import type { SubspaceIteration, SubspaceOptions } from "../../vectors/subspace-iteration.ts";
-import type { FilterContext, Method } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Method } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
 import { type ErrorSubspace, reducedRankFilter } from "./cycle.ts";
 

@@ -1,14 +1,13 @@
-import type { z } from "zod";
-import type { Model } from "../../dynamics/model.ts";
 import { differencePropagator, RELATIVE_STEP } from "../../dynamics/propagator.ts";
 import { Trajectory } from "../../dynamics/trajectory.ts";
 import { flag } from "../../support/settings.ts";
 import { floquetSubspace } from "../../vectors/subspace-iteration.ts";
-import { ESTIMATE, type Method } from "../core/filter.ts";
+import { ESTIMATE } from "../core/context.ts";
+import { defineMethod } from "../core/method.ts";
 import { OPTIONAL_INFLATION } from "../core/settings.ts";
 import { ITERATED_BASIS_SETTINGS, iteratedBasisMethod } from "./iterated-basis.ts";
 
-export const LFKF_SETTINGS = ITERATED_BASIS_SETTINGS.extend({
+const SETTINGS = ITERATED_BASIS_SETTINGS.extend({
   /** Apply the tangent model in place of differences of nonlinear runs. */
   tangent: flag().default(false),
   /** The length of the differences' perturbations over the state's. */
@@ -26,21 +25,25 @@ const TRUNCATION_INFLATION = 1.25;
  * The local Floquet-vector Kalman filter (Ahanin, 2008, chapter 3). It propagates the errors that lie in the
  * leading invariant subspace of each cycle, which takes only forward runs to find.
  */
-export function lfkf(model: Model, settings: z.output<typeof LFKF_SETTINGS>): Method {
-  const isTruncated = settings.rank < model.degreesOfFreedom && !settings.modelError;
-  const { inflation = isTruncated ? TRUNCATION_INFLATION : 1 } = settings;
-  return iteratedBasisMethod(
-    model,
-    { ...settings, inflation },
-    {
-      propagatorOf: ({ dynamics }, mean) =>
-        settings.tangent
-          ? new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory)
-          : differencePropagator(dynamics, mean, ESTIMATE, settings.amplitude),
-      subspaceOf: floquetSubspace,
-      // The root spans the last basis's image, and at first the prior's EOFs. From a random start the iteration
-      // finds slow modes far from the eddies, and the projection on them throws the prior away.
-      warmStartFrom: "root",
-    },
-  );
-}
+export const lfkf = defineMethod({
+  name: "lfkf",
+  settings: SETTINGS,
+  plan(model, settings) {
+    const isTruncated = settings.rank < model.degreesOfFreedom && !settings.modelError;
+    const { inflation = isTruncated ? TRUNCATION_INFLATION : 1 } = settings;
+    return iteratedBasisMethod(
+      model,
+      { ...settings, inflation },
+      {
+        propagatorOf: ({ dynamics }, mean) =>
+          settings.tangent
+            ? new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory)
+            : differencePropagator(dynamics, mean, ESTIMATE, settings.amplitude),
+        subspaceOf: floquetSubspace,
+        // The root spans the last basis's image, and at first the prior's EOFs. From a random start the iteration
+        // finds slow modes far from the eddies, and the projection on them throws the prior away.
+        warmStartFrom: "root",
+      },
+    );
+  },
+});

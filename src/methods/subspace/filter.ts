@@ -2,6 +2,7 @@
  * Kalman filters whose analyses stay within a fixed basis P (Solonen et al., 2016). The forecast runs in the whole
  * space, and its covariance B B' + Q is conditioned on lying in P, which takes only Q's inverse: Q is white.
  */
+
 import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
@@ -23,13 +24,11 @@ import { RandomStream } from "../../linalg/random.ts";
 import { gram, recordGram } from "../../linalg/reductions.ts";
 import { BreakdownError } from "../../support/errors.ts";
 import { byteSize, flag, type Mapping, wholeNumber } from "../../support/settings.ts";
-import {
-  type Circumstances,
-  ESTIMATE,
-  type Filter,
-  type FilterContext,
-  type Method,
-} from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
+import { ESTIMATE } from "../core/context.ts";
+import { type Filter, unchanged, updated } from "../core/filter.ts";
+import type { Circumstances, Method } from "../core/method.ts";
+import { defineMethod } from "../core/method.ts";
 import { MODEL_ERROR } from "../core/settings.ts";
 import { FactoredCovariance, type Update } from "../reduced-rank/factored-covariance.ts";
 import { BASES, checkBasis, fixedBasis } from "./bases.ts";
@@ -42,24 +41,33 @@ const COMMON = {
   adaptive: flag().optional(),
 };
 
-export const SUBSPACE_EKF_SETTINGS = z.strictObject({ ...COMMON, trajectoryMemory: byteSize().optional() });
+const TANGENT_SETTINGS = z.strictObject({ ...COMMON, trajectoryMemory: byteSize().optional() });
 
-/** With no members the forecast's covariance is Q alone. */
-export const SUBSPACE_ENKF_SETTINGS = z.strictObject({
+const MEMBER_SETTINGS = z.strictObject({
   ...COMMON,
+  /** The size of the ensemble that carries the errors. With 0, the forecast's covariance is Q alone. */
   members: wholeNumber(0, 2048).default(20),
 });
 
-type Settings = z.output<typeof SUBSPACE_EKF_SETTINGS> & { readonly members?: number };
+type Settings = z.output<typeof TANGENT_SETTINGS> & { readonly members?: number };
+
+/** This form carries the errors through each forecast with the tangent-linear model. */
+export const subspaceEkf = defineMethod({
+  name: "subspace-ekf",
+  settings: TANGENT_SETTINGS,
+  plan: planSubspace,
+});
+
+/** This form carries them with an ensemble that is drawn anew in each cycle. */
+export const subspaceEnkf = defineMethod({
+  name: "subspace-enkf",
+  settings: MEMBER_SETTINGS,
+  plan: planSubspace,
+});
 
 const DEFAULT_RANK = 20;
 
-export function subspaceMethod(
-  model: Model,
-  given: Settings,
-  circumstances: Circumstances,
-  own: Mapping,
-): Method {
+function planSubspace(model: Model, given: Settings, circumstances: Circumstances, own: Mapping): Method {
   const {
     rank = Math.min(DEFAULT_RANK, model.degreesOfFreedom, circumstances.snapshots - 1),
     basis,
@@ -108,7 +116,6 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
   let error = { least: 0, now: 0, most: 0 };
   return {
     ...estimate.asFilter(),
-    remedy: "Raise method.modelError, which must also cover what the basis misses, or method.rank",
     state: {
       matrices: { mean, root, basis },
       save: () => error,
@@ -130,9 +137,9 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
       const factor = precision ? inverseCholeskyFactor(await precision(error.now)) : HostMatrix.eye(rank);
       if (!factor) throw new BreakdownError(TOO_SURE);
       await setRoot(factor.mul(error.now));
-      return undefined;
     },
-    async analyse(observations, cycle) {
+    async analyse(observations, { cycle }) {
+      if (observations.length === 0) return unchanged();
       const update = await estimate.update(observations);
       // Cycle 0's covariance is the prior's, and says nothing of the model error.
       if (settings.adaptive && cycle > 0)
@@ -143,9 +150,12 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
             Math.min(error.most, error.now * growthAfter(update, observations.length)),
           ),
         };
-      return 1;
+      return updated();
     },
-    spectrum: async () => ({ of: "covariance", values: singularValuesFrom(await overlaps()) }),
+    report: async () => ({
+      remedy: "Raise method.modelError, which must also cover what the basis misses, or method.rank",
+      spectrum: { of: "covariance", values: singularValuesFrom(await overlaps()) },
+    }),
   };
 }
 

@@ -1,257 +1,248 @@
 /**
- * The cycle of the variational methods. Every `shift` cycles a window that ends now is minimized, over the observations
- * that no earlier window has used, and the next window takes its background from that analysis. 3D-Var's window is empty.
- * A weak window keeps the observations of all its cycles, since its start cannot carry the model errors that they revealed.
- * Its background is then the estimate as it was at that time, which has seen none of them (moving-horizon estimation).
+ * The cycle that the variational methods share. Observations wait until a window ends, which happens every `shift`
+ * cycles. The cost of that window is then minimized, and its last state becomes the estimate. 3D-Var's window has no
+ * length, so it ends in every cycle.
  */
-import { initializer } from "../../dynamics/initialization.ts";
-import { bindNorm, resolveNorm } from "../../dynamics/norm.ts";
-import { createWindow } from "../../dynamics/window.ts";
+
+import type { Matrix } from "../../backend/matrix.ts";
 import type { Observation } from "../../observations/observations.ts";
 import { range } from "../../support/arrays.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { Minimization, Report } from "../core/diagnostics.ts";
 import { singleEstimate } from "../core/estimate.ts";
-import type { Filter, FilterContext, Minimization } from "../core/filter.ts";
+import type { Analysis, Filter, Moment, Resumable, RunSoFar, Smoother } from "../core/filter.ts";
 import { LEAST_WEIGHT } from "./cost/quality-control.ts";
-import { hessianSolver } from "./hessian-vectors.ts";
-import { minimize } from "./minimizers/outer-loops.ts";
+import { covarianceAdapter } from "./covariance-adapter.ts";
+import type { Handover } from "./handover.ts";
+import { handoverOf } from "./handover.ts";
+import type { VariationalPlan } from "./plan.ts";
 import { buildProblem, type Problem } from "./problem.ts";
-import type { VariationalPlan } from "./settings.ts";
-import { trackSpread } from "./spread.ts";
-import { BACKGROUND_REMEDY, SINGLE_ESTIMATE } from "./warnings.ts";
+import { type Spread, trackSpread } from "./spread.ts";
+import type { SavedObservations } from "./waiting-observations.ts";
+import { WaitingObservations } from "./waiting-observations.ts";
+import { adaptationWarnings, minimizationWarnings, remedyFor } from "./warnings.ts";
 
 interface Saved {
-  /** The cycle at which the next window starts. */
   readonly start: number;
-  /** The observations that wait for it, by cycle. Their operators are found again by name. */
-  readonly waiting: readonly (readonly [cycle: number, observations: readonly Observation[]])[];
+  readonly waiting: SavedObservations;
   readonly spectrum: readonly number[];
-  /** The windows after which the reduced-rank filter could not change B. */
   readonly unadapted: number;
   readonly ensemble?: unknown;
 }
 
-/** A cost of which rounding makes up more than this share cannot be trusted. */
-const MOST_ROUNDING = 0.01;
+interface WindowAnalysis {
+  readonly minimization: Minimization;
+  /** The indices of the observations of the window's last cycle that quality control rejected. */
+  readonly rejected: readonly number[];
+}
 
-const VECTOR_TOLERANCE = 0.05;
+type Action = () => Promise<void>;
 
-export function variationalFilter(context: FilterContext, plan: VariationalPlan): Filter {
-  const { dynamics, prior, operators, initialization } = context;
-  const { scheduler, model } = dynamics;
-  const { window: cycles, shift, keepsObservations, settings } = plan;
-  const mean = dynamics.states("states");
-  const problem = buildProblem(context, plan, mean);
-  const { cost, form, parallel, fixed, ensemble, modified } = problem;
-  const { window, background, law, capacity, slots } = cost.parts;
-  const spread = trackSpread(context, plan, problem, mean);
-  const adapt = modified && covarianceAdapter(context, plan, problem);
+export class VariationalFilter implements Filter {
+  readonly mean: Matrix;
+  readonly smoother?: Smoother;
+  readonly state: Resumable<Saved>;
+  readonly predict: Filter["predict"];
+  readonly totalVariance: Filter["totalVariance"];
+  readonly varianceField: Filter["varianceField"];
 
-  const [takePrior, startFromMean] = [
-    scheduler.copying(mean, prior.mean).run,
-    scheduler.copying(background, mean).run,
-  ];
-  const takeEnd = range(cycles + 1).map((index) => scheduler.copying(mean, cost.stateAt(index)).run);
-  // Windows that overlap start inside the one before.
-  const inner = shift < cycles && !keepsObservations ? dynamics.states("states") : undefined;
-  const takeInner = inner
-    ? range(shift + 1).map((index) => scheduler.copying(inner, cost.stateAt(index)).run)
-    : [];
-  const startFromInner = inner && scheduler.copying(background, inner).run;
-  const balance = inner && initialization && initializer(scheduler, model, initialization, inner);
-  const past = range(keepsObservations ? cycles / shift - 1 : 0).map(() => {
-    const state = dynamics.states("states");
+  private readonly problem: Problem;
+  private readonly spread: Spread;
+  private readonly handover: Handover;
+  private readonly adapt?: (cycle: number) => Promise<boolean>;
+  private readonly takePrior: Action;
+  private readonly setBackground: Action;
+  /** Entry n makes the estimate the state n cycles into the window. */
+  private readonly takeState: readonly Action[];
+  private readonly keepSmoothed?: Action;
+
+  private readonly waiting = new WaitingObservations();
+  /** The cycle at which the open window starts. */
+  private windowStart = 0;
+  /** The eigenvalues of the Hessian that the last minimization found. */
+  private spectrum: readonly number[] = [];
+  /** The number of windows after which B should have been adapted and could not be. */
+  private unadapted = 0;
+
+  constructor(
+    private readonly context: FilterContext,
+    private readonly plan: VariationalPlan,
+  ) {
+    const { dynamics, prior } = context;
+    const { scheduler } = dynamics;
+    const mean = dynamics.states("states");
+    const problem = buildProblem(context, plan, mean);
+    const { cost } = problem;
+    this.mean = mean;
+    this.problem = problem;
+    this.spread = trackSpread(context, plan, problem, mean);
+    this.adapt = plan.adaptation && covarianceAdapter(context, plan, plan.adaptation, problem);
+    this.handover = handoverOf(context, plan, problem, mean);
+    this.takePrior = scheduler.copying(mean, prior.mean).run;
+    this.setBackground = scheduler.copying(cost.parts.background, mean).run;
+    this.takeState = range(plan.window + 1).map((index) => scheduler.copying(mean, cost.stateAt(index)).run);
+    // A window that slides by one cycle starts at every cycle in turn, so its first state is a smoothed estimate.
+    if (plan.window > 0 && plan.shift === 1) {
+      const smoothed = dynamics.states("states");
+      this.keepSmoothed = scheduler.copying(smoothed, cost.stateAt(0)).run;
+      this.smoother = { kind: "fixed-lag", lag: plan.window, means: range(plan.window).map(() => smoothed) };
+    }
+    const estimate = singleEstimate(context, mean, this.spread.variances);
+    this.predict = estimate.predict;
+    this.totalVariance = estimate.totalVariance;
+    this.varianceField = estimate.varianceField;
+    this.state = this.resumable();
+  }
+
+  async start(): Promise<void> {
+    const { fixed, ensemble, refresh } = this.problem;
+    await this.takePrior();
+    await fixed?.start();
+    await ensemble?.filter.start();
+    await ensemble?.take(0, 0);
+    await refresh();
+    await this.spread.start();
+  }
+
+  async forecast(cycle: number): Promise<void> {
+    const { ensemble } = this.problem;
+    if (this.windowStart === cycle - 1) await this.setBackground();
+    await this.handover.remember(cycle - 1);
+    await ensemble?.recentre();
+    await ensemble?.filter.forecast(cycle);
+    if (this.windowStart === cycle) await this.takeEnsembleCovariance(cycle);
+    await this.spread.advance(cycle);
+    await this.spread.afterForecast(this.cyclesSinceWindowEnd(cycle));
+  }
+
+  async analyse(observations: readonly Observation[], moment: Moment): Promise<Analysis> {
+    const { cycle, isLast } = moment;
+    const { window, shift } = this.plan;
+    const endsWindow = cycle % shift === 0 || isLast;
+    const next = isLast ? cycle : Math.max(0, cycle + shift - window);
+    this.waiting.add(cycle, observations);
+    const found = endsWindow ? await this.closeWindow(cycle, next) : undefined;
+    const doubted = new Set(found?.rejected);
+    const trusted = observations.filter((_, index) => !doubted.has(index));
+    await this.problem.ensemble?.filter.analyse(trusted, moment);
+    if (endsWindow) await this.openWindow(moment, next);
     return {
-      state,
-      keep: scheduler.copying(state, mean).run,
-      startFrom: scheduler.copying(background, state).run,
+      changed: found !== undefined,
+      rejected: found?.rejected ?? (await this.likelyRejections(observations)),
+      diagnostics: {
+        ...(observations.length > 0 && { inflation: 1 }),
+        minimization: found?.minimization ?? null,
+      },
     };
-  });
-  const pastAt = (cycle: number): (typeof past)[number] | undefined => past[(cycle / shift) % past.length];
-  const smoothed = cycles > 0 && shift === 1 ? dynamics.states("states") : undefined;
-  const keepSmoothed = smoothed && scheduler.copying(smoothed, cost.stateAt(0)).run;
+  }
 
-  let [start, unadapted] = [0, 0];
-  let waiting = new Map<number, readonly Observation[]>();
-  let spectrum: readonly number[] = [];
-  const takeEnsemble = async (now: number): Promise<void> => {
-    if (!ensemble) return;
-    await ensemble.take(start, now);
-    await problem.refresh();
-  };
+  async report({ minimizations }: RunSoFar): Promise<Report> {
+    const { plan } = this;
+    return {
+      remedy: remedyFor(plan),
+      warnings: [...minimizationWarnings(minimizations ?? {}, plan), ...adaptationWarnings(this.unadapted)],
+      spectrum: { of: "hessian", values: this.spectrum },
+    };
+  }
 
-  const lastBefore = (cycle: number): number => (cycle > 0 ? Math.floor((cycle - 1) / shift) * shift : -1);
-  const analyseWindow = async (cycle: number): Promise<Minimization> => {
-    const result = await minimize(form, settings, scheduler.precision.epsilon);
-    const isRounded =
-      parallel &&
-      scheduler.backend.precision === "f32" &&
-      (result.outcome === "stalled" ||
-        (await parallel.rounding()) > MOST_ROUNDING * Math.max(result.cost.final, 1));
-    spectrum = form.pairs?.values ?? [];
-    await takeEnd[cost.length]();
-    await spread.afterAnalysis(cycle);
+  /** Analyses the window if it has observations. If the next window starts inside it, this also sets that one's background. */
+  private async closeWindow(cycle: number, next: number): Promise<WindowAnalysis | undefined> {
+    const { cost, guess } = this.problem;
+    const move = { start: this.windowStart, next };
+    if (move.start === cycle) await this.setBackground();
+    cost.parts.window.start = move.start;
+    cost.length = cycle - move.start;
+    cost.batches = this.waiting.backFrom(cycle, Math.min(cost.parts.slots, cost.length + 1));
+    const overlaps = next < cycle;
+    const needsTrajectory = overlaps || this.keepSmoothed || this.adapt;
+    if (this.waiting.isEmpty && !needsTrajectory) return undefined;
+    await guess(cycle);
+    if (overlaps) await this.handover.noteFirstGuess(move);
+    const found = this.waiting.isEmpty ? undefined : await this.analyseWindow(cycle);
+    await this.keepSmoothed?.();
+    if (overlaps) await this.handover.pass(move, found !== undefined);
+    return found;
+  }
+
+  private async analyseWindow(cycle: number): Promise<WindowAnalysis> {
+    const { cost, form, solve } = this.problem;
+    const { law, capacity } = cost.parts;
+    const result = await solve();
+    this.spectrum = form.pairs?.values ?? [];
+    await this.takeState[cost.length]();
+    await this.spread.afterAnalysis(cycle);
+    // An observation that an earlier window also held has been counted there.
     const rejected = cost.batches
-      .slice(0, cycle - lastBefore(cycle))
+      .slice(0, this.cyclesSinceWindowEnd(cycle))
       .map((batch, slot) =>
         [...batch.keys()].filter(
           (index) => law.weight(cost.misfits[slot * capacity.sites + index]) < LEAST_WEIGHT,
         ),
       );
+    return { minimization: { ...result, rejected: rejected.flat().length }, rejected: rejected[0] };
+  }
+
+  private async openWindow({ cycle, isLast }: Moment, start: number): Promise<void> {
+    if (!isLast && this.adapt && !(await this.adapt(cycle))) this.unadapted++;
+    this.windowStart = start;
+    this.waiting.dropUpTo(this.plan.handover === "moving-horizon" ? start : cycle);
+    if (start <= cycle) await this.takeEnsembleCovariance(cycle);
+  }
+
+  /**
+   * Quality control judges an observation only when its window ends, and this cycle is scored before that. Gross
+   * errors would pass for divergence, so those that it would reject against the forecast count as rejected.
+   */
+  private async likelyRejections(observations: readonly Observation[]): Promise<number[]> {
+    if (!this.plan.minimizer.qualityControl || observations.length === 0) return [];
+    const { values, variances } = await this.predict(observations);
+    return observations.flatMap(({ value, deviation }, index) => {
+      const departure = (value - values[index]) / Math.sqrt(deviation ** 2 + variances[index]);
+      return this.problem.cost.parts.law.weight(departure) < LEAST_WEIGHT ? [index] : [];
+    });
+  }
+
+  private async takeEnsembleCovariance(now: number): Promise<void> {
+    const { ensemble, refresh } = this.problem;
+    if (!ensemble) return;
+    await ensemble.take(this.windowStart, now);
+    await refresh();
+  }
+
+  /** Counts the cycles since the last window ended, this one included. */
+  private cyclesSinceWindowEnd(cycle: number): number {
+    return cycle > 0 ? ((cycle - 1) % this.plan.shift) + 1 : 1;
+  }
+
+  private resumable(): Resumable<Saved> {
+    const { problem, waiting, mean } = this;
+    const { fixed, ensemble, modified } = problem;
     return {
-      ...result,
-      outcome: isRounded ? "rounded" : result.outcome,
-      rejected: rejected.flat().length,
-      rejectedNow: rejected[0],
-    };
-  };
-
-  /** Analyses the window if it has observations, and leaves the next one's background if that lies inside it. */
-  const closeWindow = async (cycle: number, next: number): Promise<Minimization | undefined> => {
-    if (start === cycle) await startFromMean();
-    window.start = start;
-    cost.length = cycle - start;
-    cost.batches = range(Math.min(slots, cost.length + 1)).map((slot) => waiting.get(cycle - slot) ?? []);
-    const isInside = next < cycle;
-    const isObserved = waiting.size > 0;
-    if (!isObserved && !isInside && !smoothed && !adapt) return undefined;
-    await problem.guess(cycle);
-    if (isInside && balance) await takeInner[next - start]().then(balance.keep);
-    const result = isObserved ? await analyseWindow(cycle) : undefined;
-    await keepSmoothed?.();
-    if (isInside && keepsObservations) {
-      if (next > start) await pastAt(next)?.startFrom();
-      await problem.slide?.(next - start);
-    } else if (isInside) {
-      await takeInner[next - start]();
-      if (result) await balance?.apply(next);
-      await startFromInner?.();
-    }
-    return result;
-  };
-
-  return {
-    ...singleEstimate(context, mean, spread.variances),
-    remedy:
-      shift > 1 && !settings.samples
-        ? "With method.variances none the spread does not grow between minimizations, so set it to randomization to be sure. Then raise method.backgroundScale"
-        : BACKGROUND_REMEDY,
-    isGross: settings.qualityControl ? (departure) => law.weight(departure) < LEAST_WEIGHT : undefined,
-    smoother: smoothed && { lag: cycles, means: range(cycles).map(() => smoothed) },
-    state: {
       matrices: {
-        ...Object.fromEntries(
-          Object.entries(ensemble?.filter.state.matrices ?? {}).map(([name, matrix]) => [
-            `ensemble ${name}`,
-            matrix,
-          ]),
-        ),
-        ...(ensemble && { ensembleRoot: ensemble.root }),
+        ...ensemble?.matrices,
         ...fixed?.matrices,
         ...modified?.matrices,
-        ...spread.matrices,
+        ...this.spread.matrices,
         ...problem.matrices,
-        ...Object.fromEntries(past.map(({ state }, slot) => [`past estimate ${slot}`, state])),
+        ...this.handover.matrices,
         mean,
-        background,
+        background: problem.cost.parts.background,
       },
-      save: (): Saved => ({
-        start,
-        waiting: Array.from(waiting, ([cycle, batch]) => [
-          cycle,
-          batch.map((own) => ({ ...own, operator: undefined })),
-        ]),
-        spectrum,
-        unadapted,
+      save: () => ({
+        start: this.windowStart,
+        waiting: waiting.save(),
+        spectrum: this.spectrum,
+        unadapted: this.unadapted,
         ensemble: ensemble?.filter.state.save(),
       }),
-      async restore(saved: Saved) {
-        ({ start, spectrum, unadapted } = saved);
-        const operatorOf = new Map(Object.entries(operators ?? {}));
-        waiting = new Map(
-          saved.waiting.map(([cycle, batch]) => [
-            cycle,
-            batch.map((own) => ({ ...own, operator: operatorOf.get(own.variable) })),
-          ]),
-        );
+      restore: async (saved) => {
+        [this.windowStart, this.spectrum, this.unadapted] = [saved.start, saved.spectrum, saved.unadapted];
+        waiting.restore(saved.waiting, this.context.operators);
         await fixed?.restore?.();
         await ensemble?.filter.state.restore(saved.ensemble);
         await ensemble?.restore();
         await problem.refresh();
       },
-    },
-
-    async start() {
-      await takePrior();
-      await fixed?.start();
-      await ensemble?.filter.start();
-      await ensemble?.take(0, 0);
-      await problem.refresh();
-      await spread.start();
-    },
-
-    async forecast(cycle) {
-      if (start === cycle - 1) await startFromMean();
-      if ((cycle - 1) % shift === 0) await pastAt(cycle - 1)?.keep();
-      await ensemble?.recentre();
-      await ensemble?.filter.forecast(cycle);
-      if (start === cycle) await takeEnsemble(cycle);
-      await spread.advance(cycle);
-      await spread.afterForecast(cycle - lastBefore(cycle));
-      return undefined;
-    },
-
-    async analyse(observations, cycle) {
-      waiting.set(cycle, observations);
-      return 1;
-    },
-
-    async minimize(cycle, isLast) {
-      const isDue = cycle % shift === 0 || isLast;
-      const next = isLast ? cycle : Math.max(0, cycle + shift - cycles);
-      const result = isDue ? await closeWindow(cycle, next) : undefined;
-      const doubted = new Set(result?.rejectedNow);
-      const trusted = waiting.get(cycle)?.filter((_, index) => !doubted.has(index)) ?? [];
-      if (trusted.length > 0) await ensemble?.filter.analyse(trusted, cycle);
-      if (!isDue) return undefined;
-      if (!isLast && adapt && !(await adapt(cycle))) unadapted++;
-      [start, waiting] = [next, new Map([...waiting].filter(([own]) => keepsObservations && own > next))];
-      if (start <= cycle) await takeEnsemble(cycle);
-      return result;
-    },
-
-    warnings: () =>
-      unadapted > 0
-        ? [
-            `After ${unadapted} of its analyses the Hessian vectors gave no positive definite covariance, and the next took the static one. Lower method.rank, or raise method.vectorIterations.`,
-          ]
-        : [],
-    spectrum: async () => ({ of: "hessian", values: spectrum }),
-  };
-}
-
-/** Records the change of B, after an analysis, to agree with that analysis's Hessian singular vectors. The function returned says whether it could. */
-function covarianceAdapter(
-  { dynamics, seed }: FilterContext,
-  { settings, window }: VariationalPlan,
-  problem: Problem,
-): (cycle: number) => Promise<boolean> {
-  const {
-    rank: width = 1,
-    horizon = 1,
-    vectorIterations: iterations = 1,
-    trajectoryMemory: budget,
-  } = settings;
-  const gap = Number(window === 0);
-  const beyond = createWindow(dynamics, { cycles: gap + horizon, subject: SINGLE_ESTIMATE, budget });
-  const norm = bindNorm(dynamics, resolveNorm(dynamics.model, settings.norm ?? "euclidean", "method.norm"));
-  const solver = hessianSolver(problem.cost, { width, beyond, gap, norm, seed });
-  const update = problem.modified?.updater(solver);
-  return async (cycle) => {
-    await problem.cost.observe();
-    const { values } = await solver.find({ draw: cycle, iterations, tolerance: VECTOR_TOLERANCE });
-    await solver.evolve();
-    const share = await update?.(values);
-    await problem.refresh();
-    return share !== null;
-  };
+    };
+  }
 }

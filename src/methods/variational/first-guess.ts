@@ -5,10 +5,10 @@ import { RandomStream, withNoise } from "../../linalg/random.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { ifPositive } from "../../stencil/expression.ts";
 import { range } from "../../support/arrays.ts";
-import type { FilterContext } from "../core/filter.ts";
+import type { FilterContext } from "../core/context.ts";
 import type { WindowCost } from "./cost/cost.ts";
 import { blockSolver } from "./minimizers/block-solver.ts";
-import type { VariationalPlan } from "./settings.ts";
+import type { VariationalPlan } from "./plan.ts";
 
 /** Each applies B and no model, and a first guess need not be exact. */
 const [APPROACH_ITERATIONS, APPROACH_TOLERANCE] = [20, 1e-3];
@@ -33,8 +33,9 @@ export function firstGuess(
   variances: Matrix,
 ): FirstGuess {
   const { scheduler } = cost.parts;
-  const { firstGuessNoise } = plan.settings;
-  if (plan.keepsObservations && !firstGuessNoise) return lastTrajectory(context, plan, cost, variances);
+  const firstGuessNoise = plan.form.kind === "strong" ? undefined : plan.form.firstGuessNoise;
+  if (plan.handover === "moving-horizon" && !firstGuessNoise)
+    return lastTrajectory(context, plan, cost, variances);
   const clear = scheduler.record("copy", (pass) => pass.clear(cost.control));
   const disturb = firstGuessNoise ? disturbance(context, cost, firstGuessNoise) : undefined;
   return {

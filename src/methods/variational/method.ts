@@ -1,33 +1,41 @@
-import type { Model } from "../../dynamics/model.ts";
-import type { Circumstances, Method } from "../core/filter.ts";
-import { variationalFilter } from "./cycle.ts";
-import { type GivenSettings, planVariational } from "./settings.ts";
+import type { Method } from "../core/method.ts";
+import { VariationalFilter } from "./cycle.ts";
+import { isTimeParallel } from "./form.ts";
+import type { VariationalPlan } from "./plan.ts";
 
-export function variationalMethod(
-  name: "3dvar" | "4dvar" | "ecmwf-rrkf",
-): (model: Model, settings: GivenSettings, circumstances: Circumstances) => Method {
-  return (model, given, circumstances) => {
-    const plan = planVariational(name, model, given, circumstances);
-    const { settings, window, shift } = plan;
-    const {
-      iterations,
-      mostIterations = iterations,
-      outerLoops,
-      members = 1,
-      rank = 0,
-      samples = 0,
-      variances,
-    } = settings;
-    const { vectorIterations = 0, horizon = 0 } = settings;
-    const solves = outerLoops * mostIterations + samples * (variances === "randomization" ? iterations : 1);
-    return {
-      settings,
-      plan,
-      width: members,
-      integrations:
-        members + (2 * Math.max(window, 1) * (solves + rank * vectorIterations * (12 + horizon))) / shift,
-      needsClimatology: plan.background.needsClimatology,
-      create: (context) => variationalFilter(context, plan),
-    };
+interface VariationalMethod extends Method {
+  readonly plan: VariationalPlan;
+}
+
+export function variationalMethod(plan: VariationalPlan): VariationalMethod {
+  const width = plan.ensemble?.width ?? 1;
+  return {
+    settings: plan.settings,
+    plan,
+    width,
+    integrations: width + (2 * Math.max(plan.window, 1) * productsOf(plan)) / plan.shift,
+    needsClimatology: plan.background.needsClimatology,
+    create: (context) => new VariationalFilter(context, plan),
   };
+}
+
+/** Returns the plan of a method that is known to be variational, for a job that needs its cost and not its cycle. */
+export function variationalPlanOf(method: Method): VariationalPlan {
+  if ("plan" in method) return (method as VariationalMethod).plan;
+  throw new TypeError(`${method.settings.name} is not a variational method.`);
+}
+
+/** An iteration for the Hessian vectors costs about this many products with the Hessian, for each vector. */
+const PRODUCTS_PER_VECTOR = 12;
+
+/** Returns about the most products with the Hessian in one window. Each is a tangent and an adjoint integration. */
+function productsOf({ form, minimizer, spread, adaptation }: VariationalPlan): number {
+  const { iterations, outerLoops } = minimizer;
+  const solving = outerLoops * (isTimeParallel(form) ? form.solver.mostIterations : iterations);
+  const sampling =
+    spread.kind === "samples" ? spread.count * (spread.from === "randomization" ? iterations : 1) : 0;
+  const adapting = adaptation
+    ? adaptation.rank * adaptation.iterations * (PRODUCTS_PER_VECTOR + adaptation.horizon)
+    : 0;
+  return solving + sampling + adapting;
 }

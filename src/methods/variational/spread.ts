@@ -6,11 +6,11 @@ import { HostMatrix } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { recordReduction } from "../../linalg/reductions.ts";
 import { ifPositive } from "../../stencil/expression.ts";
-import type { FilterContext } from "../core/filter.ts";
+import { SINGLE_ESTIMATE } from "../background/advice.ts";
+import type { FilterContext } from "../core/context.ts";
+import type { VariationalPlan } from "./plan.ts";
 import type { Problem } from "./problem.ts";
-import type { VariationalPlan } from "./settings.ts";
 import { errorSampler, lanczosVariances, recordSampleVariances } from "./variances.ts";
-import { SINGLE_ESTIMATE } from "./warnings.ts";
 
 /** The forecast of a variational estimate, and the variances that go with it. */
 export interface Spread {
@@ -26,7 +26,7 @@ export interface Spread {
 /** 3D-Var's forecast has B's variances. Over a window they are those of samples that the model carries. */
 export function trackSpread(
   context: FilterContext,
-  { settings, window }: VariationalPlan,
+  { spread, minimizer, window }: VariationalPlan,
   problem: Problem,
   mean: Matrix,
 ): Spread {
@@ -43,11 +43,9 @@ export function trackSpread(
     advance: forecaster(dynamics, mean, SINGLE_ESTIMATE),
     afterForecast: reset,
   });
-  if (!settings.samples) {
+  if (spread.kind !== "samples") {
     const reduce =
-      settings.variances === "lanczos" && form.pairs
-        ? lanczosVariances(cost, form.pairs, variances)
-        : undefined;
+      spread.kind === "lanczos" && form.pairs ? lanczosVariances(cost, form.pairs, variances) : undefined;
     // With no samples to carry it, the model's error is simply added.
     const widen =
       modelError &&
@@ -65,13 +63,13 @@ export function trackSpread(
     };
   }
 
-  const samples = dynamics.states("error samples", settings.samples);
+  const samples = dynamics.states("error samples", spread.count);
   const { columns } = samples;
   const measure = scheduler.record("variances", (pass) =>
     recordSampleVariances(pass, variances, samples),
   ).run;
-  const pairs = settings.variances === "lanczos" ? form.pairs : undefined;
-  const sample = errorSampler(cost, samples, { pairs, iterations: settings.iterations, seed });
+  const pairs = spread.from === "lanczos" ? form.pairs : undefined;
+  const sample = errorSampler(cost, samples, { pairs, iterations: minimizer.iterations, seed });
   const afterAnalysis = (cycle: number): Promise<void> => sample(cycle).then(measure);
   if (window === 0) return { ...plain(), afterAnalysis };
 

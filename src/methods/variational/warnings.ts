@@ -1,34 +1,27 @@
-import type { Subject } from "../../dynamics/forecaster.ts";
 import { sum } from "../../support/arrays.ts";
-import type { Mapping } from "../../support/settings.ts";
-import type { Minimization } from "../core/filter.ts";
-
-export const SINGLE_ESTIMATE: Subject = {
-  name: () => "the estimate",
-  advice:
-    "If the truth is stable, the analysis may have pushed the estimate off the attractor: lower method.backgroundScale, or choose a smoother background.",
-};
-
-export const BACKGROUND_REMEDY =
-  "Raise method.backgroundScale, set method.backgroundStd to the forecast's likely error, or choose another method.background";
+import { BACKGROUND_REMEDY } from "../background/advice.ts";
+import type { Minimization } from "../core/diagnostics.ts";
+import type { Spelling } from "../core/offline.ts";
+import { isTimeParallel } from "./form.ts";
+import type { VariationalPlan } from "./plan.ts";
 
 type Outcome = Minimization["outcome"];
 
-/** What to tell a user of the minimizations that did not converge. `spell` turns a setting's name into the one they typed. */
+/** Words a warning for each way in which minimizations failed to converge. */
 export function minimizationWarnings(
   counts: Readonly<Partial<Record<Outcome, number>>>,
-  { form, approximation, innerModel, window }: Mapping,
-  spell: (key: string) => string = (key) => `method.${key}`,
+  { form, coarse, window }: Pick<VariationalPlan, "form" | "coarse" | "window">,
+  spell: Spelling = (key) => `method.${key}`,
 ): string[] {
   const { converged = 0, unconverged = 0, stalled = 0, rounded = 0 } = counts;
   const all = sum([converged, unconverged, stalled, rounded]);
-  const shorter = Number(window) > 1 ? `, or shorten ${spell("window")}` : "";
-  const longer = approximation
-    ? `Raise ${spell("outerLoops")} or ${spell("mostIterations")}${approximation === "model" ? "" : `, set ${spell("approximation")} to model`}, or use the forcing form`
+  const shorter = window > 1 ? `, or shorten ${spell("window")}` : "";
+  const longer = isTimeParallel(form)
+    ? `Raise ${spell("outerLoops")} or ${spell("mostIterations")}${form.approximation === "model" ? "" : `, set ${spell("approximation")} to model`}, or use the forcing form`
     : `Raise ${spell("iterations")} or ${spell("outerLoops")}${shorter}`;
-  const causes = innerModel
+  const causes = coarse
     ? `The coarse model's gradient no longer led downhill: make ${spell("innerModel")} finer${shorter}`
-    : approximation
+    : isTimeParallel(form)
       ? longer
       : `The problem is too nonlinear for its linearization, or rounding hides the fall: raise the errors of very precise observations${shorter}, or use --precision f64`;
   const faults: [number, string, string][] = [
@@ -36,7 +29,7 @@ export function minimizationWarnings(
     [stalled, "stalled", causes],
     [
       rounded,
-      `asked more of the ${form} form than float32 can carry`,
+      `asked more of the ${form.kind} form than float32 can carry`,
       "It takes differences of whole states: use the forcing form, or --precision f64",
     ],
   ];
@@ -45,4 +38,18 @@ export function minimizationWarnings(
       ? `${all > 1 ? `${count} of ${all} minimizations` : "The minimization"} ${fault}, and the best iterate was kept. ${remedy}.`
       : [],
   );
+}
+
+/** `failures` is the number of windows after which B should have been adapted and could not be. */
+export function adaptationWarnings(failures: number): string[] {
+  if (failures === 0) return [];
+  return [
+    `After ${failures} of its analyses the Hessian vectors gave no positive definite covariance, and the next took the static one. Lower method.rank, or raise method.vectorIterations.`,
+  ];
+}
+
+export function remedyFor({ shift, spread }: VariationalPlan): string {
+  return shift > 1 && spread.kind !== "samples"
+    ? "With method.variances none the spread does not grow between minimizations, so set it to randomization to be sure. Then raise method.backgroundScale"
+    : BACKGROUND_REMEDY;
 }

@@ -1,7 +1,7 @@
 /** Gauss-Newton's outer loop, the same for every form. A line search keeps the cost from ever rising. */
 
 import { BreakdownError } from "../../../support/errors.ts";
-import type { Convergence, Minimization } from "../../core/filter.ts";
+import type { Convergence, Minimization } from "../../core/diagnostics.ts";
 
 export interface InnerResult {
   /** Of the inner problem's cost. */

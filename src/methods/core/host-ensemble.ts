@@ -1,11 +1,27 @@
-import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
-import type { Site } from "../observations/observations.ts";
-import { type EnsemblePrediction, predictFromMembers } from "../observations/observer.ts";
-import { RunError } from "../support/errors.ts";
-import type { Values } from "../support/precision.ts";
-import type { AnalysisReport } from "./analysis.ts";
+import type { Layout } from "../../observations/layout.ts";
+import type { Site } from "../../observations/observations.ts";
+import type { EnsemblePrediction } from "../../observations/observer.ts";
+import { predictFromMembers } from "../../observations/observer.ts";
+import { RunError } from "../../support/errors.ts";
+import type { Values } from "../../support/precision.ts";
 
-/** Of each element. Both are 0 on land. */
+/** An ensemble or a single state, held on the host. */
+export interface HostStates {
+  readonly layout: Layout;
+  readonly members: number;
+  /** There is one array for each variable of the layout, in which the members lie one after another. */
+  readonly values: readonly Float64Array[];
+}
+
+/** For each variable, the root mean square of the change in its mean, and of its spread before and after. */
+export type VariableChanges = Readonly<
+  Record<
+    string,
+    { readonly increment: number; readonly spread: { readonly forecast: number; readonly analysis: number } }
+  >
+>;
+
+/** The mean and the standard deviation of each element. Both are 0 on land. */
 export interface Moments {
   readonly means: Float64Array;
   readonly deviations: Float64Array;
@@ -16,14 +32,14 @@ export interface Moments {
  * spread, and only the change comes back, so float32 serves whatever the mean and the units.
  */
 export class HostEnsemble {
-  constructor(private readonly ensemble: FileEnsemble) {}
+  constructor(private readonly ensemble: HostStates) {}
 
   moments(): Moments {
     const { layout, members } = this.ensemble;
     const [means, deviations] = [new Float64Array(layout.size), new Float64Array(layout.size)];
     this.eachElement((element, values, first, step) => {
       let [total, squares] = [0, 0];
-      // From the first member, so that equal members give a spread of exactly 0.
+      // The sum is of departures from the first member, so that equal members give a spread of exactly 0.
       for (let member = 0; member < members; member++) total += values[first + member * step] - values[first];
       means[element] = values[first] + total / members;
       for (let member = 0; member < members; member++)
@@ -51,7 +67,7 @@ export class HostEnsemble {
     });
   }
 
-  /** Fills `result`, with the member index fastest. */
+  /** Fills `result` with each anomaly over its spread. The member index runs fastest. */
   scaledAnomalies({ means, deviations }: Moments, result: Values): Values {
     const { members } = this.ensemble;
     this.eachElement((element, values, first, step) => {
@@ -82,7 +98,7 @@ export class HostEnsemble {
     });
   }
 
-  compare(before: Moments, after: Moments): AnalysisReport["variables"] {
+  compare(before: Moments, after: Moments): VariableChanges {
     const { layout, members, values } = this.ensemble;
     const entries = layout.variables.map(({ name, first }, index) => {
       let [count, increment, forecast, analysis] = [0, 0, 0, 0];

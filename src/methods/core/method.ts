@@ -1,0 +1,70 @@
+/** How a method presents itself to the catalogue: its name, its settings, and what it makes of them. */
+
+import type { z } from "zod";
+import type { Model } from "../../dynamics/model.ts";
+import type { Operators } from "../../observations/observations.ts";
+import type { Mapping } from "../../support/settings.ts";
+import type { FilterContext } from "./context.ts";
+import type { Filter } from "./filter.ts";
+import type { OfflineMethod } from "./offline.ts";
+
+export interface MethodDefinition<
+  Name extends string = string,
+  Schema extends z.ZodObject = z.ZodObject,
+  OfflineShape extends z.ZodRawShape = z.ZodRawShape,
+> {
+  readonly name: Name;
+  /** The keys that a config's `method` section may hold besides the name. */
+  readonly settings: Schema;
+  /**
+   * Checks the settings against the experiment and fills in their defaults, without a device. `settings.modelError` is
+   * the experiment's unless the user gave the method its own, and `own` holds only what the user gave.
+   */
+  plan(model: Model, settings: z.output<Schema>, circumstances: Circumstances, own: Mapping): Method;
+  /** A method that can analyse the states of somebody else's model says how here. */
+  readonly offline?: OfflineMethod<OfflineShape>;
+}
+
+/** Returns its argument, typed so that `plan` and `offline` know the settings that they declare. */
+export function defineMethod<
+  const Name extends string,
+  Schema extends z.ZodObject,
+  OfflineShape extends z.ZodRawShape = never,
+>(definition: MethodDefinition<Name, Schema, OfflineShape>): MethodDefinition<Name, Schema, OfflineShape> {
+  return definition;
+}
+
+/** The facts about an experiment, besides its model, on which a method's checks and defaults may depend. */
+export interface Circumstances {
+  /** The most observations that any cycle has. */
+  readonly observations: number;
+  /** The names of the fields and operators that are observed. */
+  readonly variables: readonly string[];
+  /** The observation operators in use, if there are any. */
+  readonly operators?: Operators;
+  /** Whether every analysis has the same linear observations with the same errors. */
+  readonly isNetworkFixed: boolean;
+  /** Whether any observation sums over many nodes. */
+  readonly hasFootprints: boolean;
+  /** Whether the prior's covariance comes from `initialError` alone. */
+  readonly isStartStated: boolean;
+  readonly cycles: number;
+  /** The number of snapshots in the climatology. */
+  readonly snapshots: number;
+  /** Builds the model again with some of its settings changed. Messages call the changes by the name `setting`. */
+  variant(changes: Readonly<Record<string, unknown>> | Model, setting: string): Model;
+}
+
+/** A method whose settings have been checked for one experiment. */
+export interface Method {
+  /** The settings with their defaults filled in, as the run's result shows them. */
+  readonly settings: Readonly<Record<string, unknown>>;
+  /** The number of columns in its ensemble or in the root of its covariance. */
+  readonly width: number;
+  /** About the most integrations of one vector in a cycle. Give it if the width and the iterations do not tell. */
+  readonly integrations?: number;
+  readonly needsClimatology?: boolean;
+  /** Whether it takes the correlation and the timing of the errors from the experiment. */
+  readonly followsErrorLaws?: boolean;
+  create(context: FilterContext): Filter;
+}

@@ -1,0 +1,57 @@
+/** The contract for an offline analysis: one update of states that come from somebody else's model. */
+
+import type { z } from "zod";
+import type { Device } from "../../backend/backend.ts";
+import type { Observation, Operators } from "../../observations/observations.ts";
+import type { Prediction } from "../../observations/observer.ts";
+import type { JobOptions } from "../../support/progress.ts";
+import type { Mapping } from "../../support/settings.ts";
+import type { Minimization } from "./diagnostics.ts";
+import type { HostStates, VariableChanges } from "./host-ensemble.ts";
+
+/** Turns a setting's name into the one that the user typed, which may be a flag. */
+export type Spelling = (key: string) => string;
+
+export type SettingsOf<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
+
+export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
+  /** A method that takes a "state" also accepts an ensemble, and moves all its members alike. */
+  readonly takes: "ensemble" | "state";
+  /** Two methods that use one key must share its schema, since a request has one set of keys for all methods. */
+  readonly settings: Shape;
+  /** Refuses settings that contradict each other, before any file is read. */
+  check?(settings: SettingsOf<Shape>, spell: Spelling): void;
+  /** Refuses a problem that the method cannot take, without a device. The function returned starts the work. */
+  prepare(problem: OfflineProblem<SettingsOf<Shape>>): (device: Device, job: JobOptions) => Analyser;
+}
+
+export interface OfflineProblem<Settings> {
+  /** The analysis overwrites their values. */
+  readonly states: HostStates;
+  /** All the observations that were offered, before any screening. */
+  readonly observations: readonly Observation[];
+  readonly settings: Settings & { readonly seed: number; readonly operators?: Operators };
+  readonly spell: Spelling;
+}
+
+export interface Analyser {
+  /** The prediction for every observation offered, against which they are screened. */
+  readonly background: Prediction;
+  /** Says what to try if the innovations are too large, as part of a sentence. */
+  readonly remedy: string;
+  /** Takes the indices of the observations that passed the screening, which may be none. */
+  analyse(passed: readonly number[]): Promise<OfflineAnalysis>;
+}
+
+/** A method that minimizes a cost also gives `cost` and `convergence`. */
+export interface OfflineAnalysis extends Partial<Pick<Minimization, "cost" | "convergence">> {
+  /** The indices of the observations that were used. */
+  readonly passed: readonly number[];
+  /** What each of those observations would measure of the analysis. */
+  readonly values: readonly number[];
+  /** The defaults that the method filled in. */
+  readonly settings: Mapping;
+  /** The factor by which the spread was multiplied, or null if there was no analysis. */
+  readonly inflation: number | null;
+  readonly variables: VariableChanges;
+}

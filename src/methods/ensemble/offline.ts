@@ -1,0 +1,121 @@
+/** One analysis of an outside model's ensemble, by an ensemble filter. */
+
+import type { Device } from "../../backend/backend.ts";
+import { inflatePredicted, selectPredicted } from "../../observations/innovations.ts";
+import { analysisSites, checkRadiusCovers, requirePositions } from "../../observations/localization.ts";
+import type { Observation } from "../../observations/observations.ts";
+import { kindsOf } from "../../observations/observations.ts";
+import type { EnsemblePrediction } from "../../observations/observer.ts";
+import { withScheduler } from "../../scheduler/scheduler.ts";
+import { largest } from "../../support/arrays.ts";
+import { PRECISIONS } from "../../support/precision.ts";
+import type { JobOptions } from "../../support/progress.ts";
+import { HostEnsemble } from "../core/host-ensemble.ts";
+import { AdaptiveInflation } from "../core/inflation.ts";
+import type { Analyser, OfflineMethod, OfflineProblem, SettingsOf } from "../core/offline.ts";
+import type { EnsembleKind, EnsembleScheme } from "./scheme.ts";
+import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
+import { ensembleUpdate } from "./update.ts";
+
+type Problem = OfflineProblem<SettingsOf<typeof UPDATE_SETTINGS>>;
+
+/** A single analysis has no history, so an adaptive factor is known only as well as its own innovations tell. */
+const FIRST_DOUBT = 1;
+
+/** Two precise observations of one node that contradict each other give an error of about a fortieth of this. */
+const LARGEST_EXPOSURE = 0.04;
+
+export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE_SETTINGS> {
+  return {
+    takes: "ensemble",
+    settings: UPDATE_SETTINGS,
+    check: (settings, spell) => checkLocalization(kind, settings, spell),
+    prepare(problem) {
+      const { states, observations, settings, spell } = problem;
+      const { radius } = settings;
+      checkMembers(states.members, radius, `The ensemble has ${states.members} members`);
+      if (radius !== undefined) {
+        requirePositions(states.layout.variables, spell("radius"));
+        checkRadiusCovers(radius, kindsOf(observations));
+      }
+      return (device, job) => memberAnalyser(device, kind.scheme, problem, job);
+    },
+  };
+}
+
+function memberAnalyser(
+  device: Device,
+  scheme: EnsembleScheme,
+  { states, observations, settings }: Problem,
+  job: JobOptions,
+): Analyser {
+  const { layout, members } = states;
+  const { inflation = 1, taper = "gaspari-cohn", radius, priorInflation, seed } = settings;
+  const host = new HostEnsemble(states);
+  const [before, background] = [host.moments(), host.predict(observations)];
+  const update = (used: readonly Observation[], forecast: EnsemblePrediction): Promise<number> =>
+    withScheduler(device, async (scheduler) => {
+      const mean = scheduler.matrix("states", layout.size, 1);
+      const anomalies = scheduler.matrix("ensemble", layout.size, members);
+      const analyse = ensembleUpdate(
+        {
+          scheduler,
+          mean,
+          anomalies,
+          stateSize: layout.size,
+          mostObservations: used.length,
+          seed,
+          adaptive: inflation === "adaptive" ? new AdaptiveInflation(1, FIRST_DOUBT) : undefined,
+          sites: () => analysisSites(layout, (element) => before.deviations[element] > 0),
+        },
+        scheme,
+        { ...settings, inflation, taper },
+      );
+      await scheduler.prepare();
+      const sent = host.scaledAnomalies(before, scheduler.values(layout.size * members));
+      await scheduler.write(anomalies, sent);
+      job.signal?.throwIfAborted();
+      const factor = await analyse(used, forecast, 0);
+      host.addChange(before, await scheduler.read(mean), sent, await scheduler.read(anomalies));
+      return factor;
+    });
+  return {
+    background: inflatePredicted({ ...background, priorInflation }),
+    remedy: "inflate the prior",
+    async analyse(passed) {
+      const used = passed.map((index) => observations[index]);
+      const forecast = selectPredicted(background, passed);
+      const canChange = used.length > 0 && before.deviations.some((deviation) => deviation > 0);
+      const factor = canChange ? await update(used, forecast) : null;
+      const { values } = host.predict(used);
+      const rounding = exposureOf(used, forecast, values) * PRECISIONS[device.precision].epsilon;
+      if (radius !== undefined && rounding > LARGEST_EXPOSURE) {
+        job.onWarning?.(
+          "Some observations are far more precise than the ensemble, and still miss the analysis by far more than their " +
+            "errors. Rounding may then reach 0.1% of the increments, or much more. Raise their errors, or use --precision f64.",
+        );
+      }
+      return {
+        passed,
+        values,
+        settings: { inflation, ...(radius === undefined ? {} : { taper }) },
+        inflation: factor,
+        variables: host.compare(before, host.moments()),
+      };
+    },
+  };
+}
+
+/** Rounding turns a little of the misfit that the members cannot explain into an increment. This measures that misfit. */
+function exposureOf(
+  used: readonly Observation[],
+  forecast: EnsemblePrediction,
+  analysis: readonly number[],
+): number {
+  return largest(
+    used.map(
+      ({ value, deviation }, index) =>
+        (Math.sqrt(forecast.variances[index]) * Math.abs(value - analysis[index])) / deviation ** 2,
+    ),
+  );
+}
