@@ -1,4 +1,5 @@
-// Checks that imports point down the layers, and that only the shells and *.node.ts files depend on Node.
+// Checks that imports point down the layers and form no circle, that only the shells and *.node.ts files depend on
+// Node, and that only the shells name command-line flags.
 // Usage: node scripts/check-layers.js [root]
 import { readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
@@ -22,7 +23,18 @@ const LAYERS = [
   ["src/config"],
   ["src/networks"],
   ["src/io"],
-  ["src/methods"],
+  ["src/methods/catalogue.ts"],
+  ["src/methods/variational"],
+  ["src/methods/variational/forms"],
+  ["src/methods/variational/minimizers"],
+  ["src/methods/variational/cost"],
+  ["src/methods/interpolation"],
+  ["src/methods/background"],
+  ["src/methods/linear"],
+  ["src/methods/subspace"],
+  ["src/methods/reduced-rank"],
+  ["src/methods/ensemble"],
+  ["src/methods/core"],
   ["src/covariances"],
   ["src/vectors"],
   ["src/models", "src/observations"],
@@ -44,10 +56,11 @@ const FORBIDDEN = [
 const NODE_PACKAGES = ["webgpu", "koffi", "env-paths", "commander", "bullmq", "ioredis", "@hono/node-server"];
 
 const root = process.argv[2] ?? ".";
+// A sub-folder that is a layer of its own lies below its parent, so the last match is the closest.
 const depthOf = (path) =>
-  LAYERS.findIndex((names) => names.some((name) => `${path}/`.startsWith(`${name}/`)));
-const mayUseNode = (path) =>
-  /^src\/(cli|server|report|sweep|runner)\/|^src\/index\.ts$|\.node\.ts$/.test(path);
+  LAYERS.findLastIndex((names) => names.some((name) => `${path}/`.startsWith(`${name}/`)));
+const isShell = (path) => /^src\/(cli|server|report|sweep|runner)\//.test(path);
+const mayUseNode = (path) => isShell(path) || /^src\/index\.ts$|\.node\.ts$/.test(path);
 
 function faultOf(file, specifier) {
   if (!specifier.startsWith(".")) {
@@ -68,14 +81,42 @@ const files = ["src", "shaders"]
   )
   .map((path) => path.replaceAll("\\", "/"))
   .filter((path) => path.endsWith(".ts"));
-const faults = files.flatMap((file) => {
+const textOf = new Map(files.map((file) => [file, readFileSync(join(root, file), "utf8")]));
+const importsOf = (file) =>
+  [...(textOf.get(file) ?? "").matchAll(/\b(?:from|import)\s*\(?\s*"([^"\s]+)"/g)].map(
+    ([, specifier]) => specifier,
+  );
+
+function faultsIn(file) {
   if (depthOf(file) < 0) return [`${file}: belongs to no layer`];
-  const imports = readFileSync(join(root, file), "utf8").matchAll(/\b(?:from|import)\s*\(?\s*"([^"\s]+)"/g);
-  return [...imports].flatMap(([, specifier]) => {
-    const fault = faultOf(file, specifier);
-    return fault ? [`${file}: the import of "${specifier}" ${fault}`] : [];
-  });
-});
+  const flag = isShell(file) ? null : /(?<![\w-])--[a-z][a-z-]+/.exec(textOf.get(file));
+  return [
+    ...importsOf(file).flatMap((specifier) => {
+      const fault = faultOf(file, specifier);
+      return fault ? [`${file}: the import of "${specifier}" ${fault}`] : [];
+    }),
+    ...(flag
+      ? [`${file}: names the flag ${flag[0]}. Name the option in backticks, as src/cli/spelling.ts expects`]
+      : []),
+  ];
+}
+
+/** Imports of types count too, since a reader has to follow them just the same. */
+function circles() {
+  const [found, done] = [[], new Set()];
+  const visit = (file, path) => {
+    if (path.includes(file))
+      found.push(`${file}: imports itself through ${path.slice(path.indexOf(file) + 1).join(", ")}`);
+    if (path.includes(file) || done.has(file)) return;
+    for (const specifier of importsOf(file).filter((own) => own.startsWith(".")))
+      visit(posix.join(posix.dirname(file), specifier), [...path, file]);
+    done.add(file);
+  };
+  for (const file of files) visit(file, []);
+  return found;
+}
+
+const faults = [...files.flatMap(faultsIn), ...circles()];
 console.log(
   faults.length > 0 ? faults.join("\n") : `The imports of ${files.length} files respect the layers.`,
 );

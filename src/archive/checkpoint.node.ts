@@ -68,7 +68,7 @@ export async function readCheckpoint(path: string): Promise<Checkpoint | undefin
   } catch (error) {
     if (error instanceof InputError) throw error;
     throw new InputError(
-      `${path} is damaged, or is not a checkpoint. Restore it, or start again with --force in place of --resume.`,
+      `${path} is damaged, or is not a checkpoint. Restore it, or start again with \`force\` in place of \`resume\`.`,
       "resume",
     );
   } finally {

@@ -34,7 +34,7 @@ export class GrowingFile {
   ): Promise<GrowingFile> {
     const refuse = (reason: string): InputError =>
       new InputError(
-        `The run cannot resume, since ${path} ${reason}. Restore the file, or start again with --force in place of --resume.`,
+        `The run cannot resume, since ${path} ${reason}. Restore the file, or start again with \`force\` in place of \`resume\`.`,
         "resume",
       );
     const handle = await open(path, from ? "r+" : "w").catch((error) => {

@@ -72,18 +72,18 @@ export class RunFolder implements Archive {
 
   /** Refuses, without changing anything, a folder that this run may not write or cannot resume. */
   static async inspect(path: string, options: FolderOptions): Promise<RunFolder> {
-    if (path === "") throw new InputError("--out is empty. Give a folder's name.");
+    if (path === "") throw new InputError("`out` is empty. Give a folder's name.");
     const present = await readdir(path).catch((error): string[] => {
       if (error.code === "ENOENT") return [];
-      throw new InputError(`--out ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
+      throw new InputError(`\`out\` ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
     });
     const saved = options.resume ? await readCheckpoint(join(path, CHECKPOINT)) : undefined;
     const taken = RUN_FILES.filter((name) => present.includes(name));
     await spareInputs(path, taken, options, saved !== undefined);
     if (!saved && taken.length > 0 && !options.force) {
       throw new InputError(
-        `--out ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
-          `${taken.includes(CHECKPOINT) ? ", add --resume to go on," : ""} or add --force to replace ${taken.length > 1 ? "them" : "it"}.`,
+        `\`out\` ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
+          `${taken.includes(CHECKPOINT) ? ", add `resume` to go on," : ""} or add \`force\` to replace ${taken.length > 1 ? "them" : "it"}.`,
       );
     }
     if (saved)
@@ -115,7 +115,9 @@ export class RunFolder implements Archive {
     const progress = this.saved?.progress;
     this.saved = undefined;
     await mkdir(this.path, { recursive: true }).catch((error) => {
-      throw new InputError(`--out ${this.path} cannot be made: ${reasonFor(error)}. Choose another folder.`);
+      throw new InputError(
+        `\`out\` ${this.path} cannot be made: ${reasonFor(error)}. Choose another folder.`,
+      );
     });
     this.unlock = await lockFolder(
       this.path,
@@ -156,7 +158,7 @@ export class RunFolder implements Archive {
 
   resumeAdvice(): string {
     if (this.savedCycle < 0) return "";
-    return `The checkpoint of cycle ${this.savedCycle} is whole, and --resume goes on from it.`;
+    return `The checkpoint of cycle ${this.savedCycle} is whole, and \`resume\` goes on from it.`;
   }
 
   async finish(result: AssimilationResult): Promise<void> {
@@ -232,7 +234,7 @@ async function spareInputs(
     if (!input || !own.includes(input)) continue;
     if (file === source && (await readFile(input, "utf8")) === stringify(config)) continue;
     throw new InputError(
-      `--out ${path} would replace ${input}, which this run reads as ${role}. Choose another folder.`,
+      `\`out\` ${path} would replace ${input}, which this run reads as ${role}. Choose another folder.`,
     );
   }
 }
@@ -241,7 +243,7 @@ function requireSame(path: string, changes: readonly string[]): void {
   if (changes.length === 0) return;
   throw new InputError(
     `The run in ${path} cannot resume with other settings: ${changes.slice(0, 8).join("; ")}. ` +
-      "Restore them, choose another folder, or start again with --force in place of --resume.",
+      "Restore them, choose another folder, or start again with `force` in place of `resume`.",
     "resume",
   );
 }

@@ -48,7 +48,7 @@ export async function openBackend(
 const instances = new WeakMap<GPUDevice, FoundAdapter>();
 
 export async function requestDevice(found: FoundAdapter): Promise<GPUDevice> {
-  const device = await requestFrom(found, found.adapter, 'Try --backend cpu, or see "gyre doctor".');
+  const device = await requestFrom(found, found.adapter, 'Try `backend: "cpu"`, or see "gyre doctor".');
   instances.set(device, found);
   return device;
 }

@@ -1,4 +1,5 @@
 /** Reads the command line, runs its command, and turns a failure into a message and an exit code. */
+
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
@@ -15,6 +16,7 @@ import { addVectors } from "./commands/vectors.ts";
 import { addVerify } from "./commands/verify.ts";
 import { addWorker } from "./commands/worker.ts";
 import { Interrupted } from "./interrupts.ts";
+import { withFlags } from "./spelling.ts";
 
 const EXIT = { failed: 1, badInput: 2 } as const;
 
@@ -54,7 +56,7 @@ try {
 
 function report(error: unknown): number {
   if (error instanceof Interrupted) {
-    const message = `${error.message} ${error.advice()}`.trim();
+    const message = withFlags(`${error.message} ${error.advice()}`.trim());
     process.stderr.write(`${message}\n`);
     if (process.argv.includes("--json")) process.stdout.write(`${JSON.stringify({ error: message })}\n`);
     return error.exitCode;
@@ -63,7 +65,7 @@ function report(error: unknown): number {
   if (isCommander && error.exitCode === 0) return 0;
   const isExpected = isCommander || error instanceof InputError || error instanceof RunError;
   const message = isExpected
-    ? messageOf(error).replace(/^error: /, "")
+    ? withFlags(messageOf(error).replace(/^error: /, ""))
     : `${messageOf(error)} (Gyre did not expect this. Set GYRE_DEBUG=1 for details to report.)`;
   // Commander has printed its own message.
   if (!isCommander) process.stderr.write(`error: ${message}\n`);

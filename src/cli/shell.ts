@@ -1,8 +1,10 @@
 /** What the commands print on the two output streams. */
+
 import type { Device } from "../backend/backend.ts";
+import { withFlags } from "./spelling.ts";
 
 export function warn(message: string): void {
-  process.stderr.write(`warning: ${message}\n`);
+  process.stderr.write(`warning: ${withFlags(message)}\n`);
 }
 
 /** The flag that sets an option, for messages. */

@@ -36,6 +36,7 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
         ? []
         : [`The log-likelihood of the observations is ${result.logLikelihood.toFixed(2)}.`]),
       ...(result.minimizations ? [formatMinimizations(result.minimizations)] : []),
+      ...Object.entries(result.figures ?? {}).map(([label, value]) => `${label}: ${formatNumber(value)}.`),
       ...(["lanczos", "none"].includes((config.method as Mapping).variances as string)
         ? [
             "The analysis's spread is an upper bound. method.variances=randomization estimates it without bias.",

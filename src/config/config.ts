@@ -274,12 +274,12 @@ function resolveWorld(
   if (!isRecord(observations)) {
     if (initial === undefined) return { kind: "twin", observations: planObservations(model, observations) };
     throw new InputError(
-      "initial is the start of a run on real observations. Give those too (--observations), or leave it out: a twin experiment makes its own.",
+      "initial is the start of a run on real observations. Give those too (`observations`), or leave it out: a twin experiment makes its own.",
     );
   }
   if (initial === undefined)
     throw new InputError(
-      "Real observations need a state or an ensemble to start from. Give it as initial (--initial).",
+      "Real observations need a state or an ensemble to start from. Give it as `initial`.",
     );
   const states = countStates(model, initial, "initial");
   requireDenseSize(states, `initial holds ${states} states`, "Give fewer.");

@@ -10,12 +10,12 @@ export async function loadFile(path: string, name: string, largest = LARGEST_ARR
   return { name, bytes: await readInput(path, name, largest) };
 }
 
-/** Reads one state of the model's shape, or several along a leading axis. */
+/** Reads one state of the model's shape, or several along a leading axis. Messages put `role` before the path. */
 export async function loadStates(
   model: Model,
-  flag: string,
+  role: string,
   path: string,
   variables?: readonly string[],
 ): Promise<StateFile> {
-  return readStateFile(model, await loadFile(path, `${flag} ${path}`), "--variable", variables);
+  return readStateFile(model, await loadFile(path, `${role} ${path}`), "`variables`", variables);
 }

@@ -78,12 +78,12 @@ export function layerExperiment(
 function parseAssignment(assignment: string): { path: string[]; value: unknown } {
   const match = /^\s*([^=.\s]+(?:\.[^=.\s]+)*)\s*=(.*\S.*)$/s.exec(assignment);
   if (!match)
-    throw new InputError(`--set takes path=value, such as method.rank=50, not ${quote(assignment)}.`);
+    throw new InputError(`\`set\` takes path=value, such as method.rank=50, not ${quote(assignment)}.`);
   const path = match[1].split(".");
   if (!EXPERIMENT_KEYS.includes(path[0])) {
     throw new InputError(`Unknown setting ${quote(path[0])}. ${suggest(path[0], EXPERIMENT_KEYS)}`);
   }
-  return { path, value: parseYaml(match[2], `The value of --set ${match[1]}`) };
+  return { path, value: parseYaml(match[2], `The value of \`set\` ${match[1]}`) };
 }
 
 function replaceAt(tree: Mapping, [key, ...rest]: readonly string[], value: unknown): Mapping {

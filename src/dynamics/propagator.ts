@@ -43,7 +43,7 @@ export function differencePropagator(
   const { scheduler } = dynamics;
   if (relativeStep < 8 * scheduler.precision.epsilon) {
     throw new InputError(
-      `An amplitude of ${relativeStep} would be rounded away in f32. Raise it, or use --precision f64.`,
+      `An amplitude of ${relativeStep} would be rounded away in f32. Raise it, or use \`precision: "f64"\`.`,
     );
   }
   const start = dynamics.states("states");

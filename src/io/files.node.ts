@@ -18,7 +18,7 @@ export function reasonFor(error: unknown): string {
   return REASONS[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
 }
 
-/** `label` names the file in messages, as in "--initial start.npy". */
+/** `label` names the file in messages. */
 export async function readInput(path: string, label: string, largest: number): Promise<Uint8Array> {
   const refuse = (reason: string): InputError => new InputError(`${label} cannot be read: ${reason}.`);
   const fail = (error: unknown): never => {
@@ -38,7 +38,7 @@ export async function checkOutput(path: string, label: string, overwrite: boolea
     throw new InputError(`${label} is not a regular file. Give a file's name.`);
   }
   if (existing && !overwrite)
-    throw new InputError(`${label} already exists. Choose another name, or add --force.`);
+    throw new InputError(`${label} already exists. Choose another name, or add \`force\`.`);
   await access(`${dirname(path)}/.`, constants.W_OK).catch((error) => {
     throw new InputError(
       `${label} cannot be written: ${reasonFor(error)}. Choose a folder that exists and is writable.`,

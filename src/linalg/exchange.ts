@@ -34,7 +34,7 @@ export async function readFinite(scheduler: Scheduler, matrix: Matrix): Promise<
     throw new BreakdownError(
       "A perturbation is no longer a finite number. If errors grow that fast, lower model.stepsPerCycle. If the " +
         "model has no derivative here (a root or a logarithm at 0), smooth it. If its fields differ greatly in " +
-        "size, scale them alike, or use the tangent model in place of differences. If observations are far more precise than the estimate, raise their errors or use --precision f64.",
+        'size, scale them alike, or use the tangent model in place of differences. If observations are far more precise than the estimate, raise their errors or use `precision: "f64"`.',
     );
   }
   return values;

@@ -76,6 +76,7 @@ function headline({
   cost,
   observations,
   diverged,
+  figures: further = {},
 }: StoredSummary): Content {
   return [
     diverged && notice("The filter has diverged: its errors or innovations are far larger than its spread."),
@@ -90,6 +91,7 @@ function headline({
       ["Cost after", cost?.final],
       ["Observations used", observations.used],
       ["Left out", sum(Object.values(observations)) - observations.used || null],
+      ...Object.entries(further),
     ]),
   ];
 }

@@ -159,7 +159,7 @@ export class Scheduler {
     throw new InputError(
       `This job needs ${formatBytes(needed)} of memory and ${formatBytes(available)} is available. ` +
         `The largest parts: ${largest.map(([label, size]) => `${label} ${formatBytes(size)}`).join(", ")}. ` +
-        `Lower the rank, the members or the grid size, or ${this.backend.memoryAdvice ?? "raise the limit with --memory"}.`,
+        `Lower the rank, the members or the grid size, or ${this.backend.memoryAdvice ?? "raise the limit with `memoryLimit`"}.`,
     );
   }
 }

@@ -45,7 +45,7 @@ export class CpuBackend implements Backend {
     this.memoryLimit = Math.min(memoryLimit, CPU_MEMORY_LIMIT);
     this.memoryAdvice =
       memoryLimit > CPU_MEMORY_LIMIT
-        ? "use --backend webgpu: the cpu back end addresses at most 4 GB"
+        ? 'use `backend: "webgpu"`: the cpu back end addresses at most 4 GB'
         : undefined;
     this.memory = new Memory(precision, threads, this.totals);
     const { heap } = this.memory;

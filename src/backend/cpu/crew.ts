@@ -129,7 +129,9 @@ export class Crew {
   private startWorker(): Worker {
     const thread = this.spawn(WORKER_SOURCE, (failure) => {
       if (failure !== null)
-        this.stop(`A worker thread failed (${failure}). Run again; if it repeats, try --backend webgpu.`);
+        this.stop(
+          `A worker thread failed (${failure}). Run again; if it repeats, try \`backend: "webgpu"\`.`,
+        );
       thread.setBusy(false);
       worker.onDone?.();
     });

@@ -62,7 +62,7 @@ function reserveMemory(): WebAssembly.Memory {
   } catch {
     throw new RunError(
       "The cpu back end could not reserve its addresses. WebAssembly reserves over 20 GB of virtual memory, and " +
-        'uses only what a job needs: lift the limit on it ("ulimit -v unlimited"), or use --backend webgpu.',
+        'uses only what a job needs: lift the limit on it ("ulimit -v unlimited"), or use `backend: "webgpu"`.',
     );
   }
 }

@@ -57,7 +57,7 @@ export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   if (wanted === "auto") {
     const [best] = await findAdapters(true);
     if (best) return best;
-    throw new RunError(`No WebGPU adapter was found; --backend cpu needs none. ${INSTALL_ADVICE}`);
+    throw new RunError(`No WebGPU adapter was found; \`backend: "cpu"\` needs none. ${INSTALL_ADVICE}`);
   }
   const found = await findAdapters();
   const match = /^\d+$/.test(wanted)

@@ -1,17 +1,26 @@
 import { mkdir } from "node:fs/promises";
 import { basename, join, resolve } from "node:path";
+import type { Command } from "commander";
 import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../../analysis/analysis.ts";
-import { ANALYSIS_SETTINGS, needsOneState, parseAnalysis, singleness } from "../../analysis/settings.ts";
+import {
+  ANALYSIS_SETTINGS,
+  namesOfMethods,
+  needsOneState,
+  parseAnalysis,
+  singleness,
+} from "../../analysis/settings.ts";
 import { provenance } from "../../backend/backend.ts";
 import { loadFile } from "../../config/data-files.node.ts";
+import { parseYaml } from "../../config/overrides.ts";
 import { readDataset, writeDataset } from "../../io/datasets.ts";
 import type { NamedDataset } from "../../io/ensembles/choice.ts";
 import { readEnsemble } from "../../io/ensembles/ensemble.ts";
 import { checkOutput, reasonFor, writeAtomically } from "../../io/files.node.ts";
 import { stackMembers } from "../../io/netcdf/stacking.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
+import type { Spelling } from "../../methods/core/offline.ts";
 import { InputError } from "../../support/errors.ts";
-import { formatNumber } from "../../support/words.ts";
+import { formatNumber, quote } from "../../support/words.ts";
 import type { JobFlags } from "../device-options.ts";
 import { formatCounts, formatInnovations } from "../diagnostics.ts";
 import { formatNamedBy, isFolder } from "../outputs.ts";
@@ -36,15 +45,27 @@ interface Flags extends JobFlags {
   readonly fillValue?: string[];
 }
 
-const spell = (key: string): string => flagOf(key.replace("fillValues", "fillValue"));
+/** Names a setting by its flag, or by --set if it has none. */
+function spellingFor({ options }: Command): Spelling {
+  return (key) => {
+    const flag = flagOf(key.replace("fillValues", "fillValue"));
+    return options.some(({ long }) => long === flag) ? flag : `--set ${key}`;
+  };
+}
 
-/** What is no number stays text, for the message. */
+function parseAssignment(text: string): [key: string, value: unknown] {
+  const match = /^\s*(\w+)\s*=(.*\S.*)$/s.exec(text);
+  if (!match) throw new InputError(`--set takes key=value, such as grossWidth=4, not ${quote(text)}.`);
+  return [match[1], parseYaml(match[2], `The value of --set ${match[1]}`)];
+}
+
+/** Text that is not a number is returned as it is, so that the message can quote it. */
 function numberIn(text: string): number | string {
   if (/^\.?inf(inity)?$/i.test(text)) return Number.POSITIVE_INFINITY;
   return text.trim() === "" || Number.isNaN(Number(text)) ? text : Number(text);
 }
 
-/** One number, or a mapping from each NAME=NUMBER. */
+/** Reads either one number, or a mapping from a list of NAME=NUMBER. */
 function parseByName(given: readonly string[]): unknown {
   const entries = given.map(
     (text) =>
@@ -58,8 +79,9 @@ function parseByName(given: readonly string[]): unknown {
     : Object.fromEntries(entries);
 }
 
-export async function analyse(flags: Flags): Promise<void> {
-  const { method, out, background } = flags;
+export async function analyse(flags: Flags, command: Command): Promise<void> {
+  const { out, background } = flags;
+  const spell = spellingFor(command);
   const spelt = {
     radius: flags.radius && parseByName(flags.radius),
     backgroundStd: flags.backgroundStd && parseByName(flags.backgroundStd),
@@ -67,7 +89,9 @@ export async function analyse(flags: Flags): Promise<void> {
     fillValues: flags.fillValue?.map(numberIn),
   };
   const plain = Object.entries(flags).filter(([key]) => key in ANALYSIS_SETTINGS.shape);
-  const settings = parseAnalysis({ ...Object.fromEntries(plain), ...spelt }, spell);
+  const assigned = Object.fromEntries((flags.set ?? []).map(parseAssignment));
+  const settings = parseAnalysis({ ...Object.fromEntries(plain), ...spelt, ...assigned }, spell);
+  const { method } = settings;
   const inputs = inputPaths(flags, needsOneState(settings));
   const files: NamedDataset[] = [];
   for (const path of inputs)
@@ -90,7 +114,7 @@ export async function analyse(flags: Flags): Promise<void> {
     ensemble,
     await loadFile(flags.observations, flags.observations, LARGEST_TABLE_BYTES),
     settings,
-    flagOf,
+    spell,
     warn,
   );
   const paths = await outputPaths(flags, inputs, files[0].dataset.format === "npy" ? "npy" : "netcdf");
@@ -119,7 +143,10 @@ function inputPaths({ ensemble, background, memberDim, method }: Flags, takesOne
         `--background is a single state. Leave out ${ensemble ? "--ensemble" : "--member-dim"}.`,
       );
     if (takesOne) return [background];
-    throw new InputError(`${method} needs --ensemble. For a single --background, use 3dvar, oi or cressman.`);
+    const others = new Intl.ListFormat("en-GB", { type: "disjunction" }).format(
+      namesOfMethods(({ takes }) => takes === "state"),
+    );
+    throw new InputError(`${method} needs --ensemble. For a single --background, use ${others}.`);
   }
   if (!ensemble)
     throw new InputError(

@@ -9,6 +9,7 @@ import { InputError } from "../../support/errors.ts";
 import { formatBytes, formatNumber } from "../../support/words.ts";
 import type { JobFlags } from "../device-options.ts";
 import { describeDevice, printResult } from "../shell.ts";
+import { withFlags } from "../spelling.ts";
 import { formatTable } from "../text.ts";
 import { withDevice } from "../with-device.ts";
 
@@ -34,7 +35,8 @@ export async function bench(flags: Flags): Promise<void> {
       const text = /\.csv$/i.test(path) ? formatBenchmarkCsv(report) : `${JSON.stringify(report, null, 2)}\n`;
       await writeAtomically(path, new TextEncoder().encode(text));
     }
-    if (report.failure) process.stderr.write(`error: The benchmark ended early. ${report.failure}\n`);
+    if (report.failure)
+      process.stderr.write(`error: The benchmark ended early. ${withFlags(report.failure)}\n`);
     if (report.failure || report.results.length === 0) process.exitCode = 1;
   });
 }

@@ -10,6 +10,7 @@ import { createModel } from "../../models/catalogue.ts";
 import { messageOf } from "../../support/errors.ts";
 import { formatBytes } from "../../support/words.ts";
 import { printResult } from "../shell.ts";
+import { withFlags } from "../spelling.ts";
 import { formatTable } from "../text.ts";
 
 interface Diagnosis extends AdapterReport {
@@ -20,7 +21,7 @@ interface Diagnosis extends AdapterReport {
 export async function doctor(flags: { json?: boolean }): Promise<void> {
   const adapters: Diagnosis[] = [];
   for (const [index, report] of (await listAdapters()).entries()) {
-    const problem = await selfTest({ adapter: String(index) }).catch(messageOf);
+    const problem = await selfTest({ adapter: String(index) }).catch(problemOf);
     adapters.push({ ...report, works: problem === undefined, problem });
   }
   const system = {
@@ -31,7 +32,7 @@ export async function doctor(flags: { json?: boolean }): Promise<void> {
   const cpu = {
     ...describeProcessor(),
     memoryLimit: CPU_MEMORY_LIMIT,
-    problem: await selfTest({ backend: "cpu" }).catch(messageOf),
+    problem: await selfTest({ backend: "cpu" }).catch(problemOf),
   };
   const advice = adviceFor(adapters);
   printResult(flags, { ...system, adapters, cpu, advice }, () =>
@@ -47,7 +48,9 @@ export async function doctor(flags: { json?: boolean }): Promise<void> {
   if (cpu.problem && !adapters.some(({ works }) => works)) process.exitCode = 1;
 }
 
-/** Gives what is wrong, if anything. */
+const problemOf = (error: unknown): string => withFlags(messageOf(error));
+
+/** Returns what is wrong with the device, if anything is. */
 async function selfTest(options: DeviceOptions): Promise<string | undefined> {
   const device = await openDevice(options);
   try {

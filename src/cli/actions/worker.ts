@@ -6,6 +6,7 @@ import { work } from "../../sweep/worker.ts";
 import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import { describeDevice, flagOf, printResult, warn } from "../shell.ts";
+import { withFlags } from "../spelling.ts";
 import { printable } from "../text.ts";
 
 interface Flags extends JobFlags {
@@ -22,7 +23,7 @@ export async function worker(flags: Flags): Promise<void> {
   const { precision } = parseDeviceOptions(device);
   const runner = sweepRunner({ device, cache });
   const interrupts = catchInterrupts(() => "");
-  const log = (line: string): void => void process.stderr.write(`${printable(line)}\n`);
+  const log = (line: string): void => void process.stderr.write(`${printable(withFlags(line))}\n`);
   const onConnected = async (): Promise<void> => {
     log(describeDevice(await runner.run("open", null)));
     interrupts.listen();

@@ -10,7 +10,7 @@ export function addAnalyse(program: Command): void {
     .option("--ensemble <file...>", ".npy or NetCDF: one file with all members, or one for each")
     .option("--background <file>", "in its place, a single state for 3dvar, oi or cressman", onlyOne)
     .requiredOption("--observations <file>", "a table with the state's coordinates, value and std", onlyOne)
-    .requiredOption("--method <name>", "etkf, letkf, enkf, denkf, eakf, 3dvar, oi or cressman")
+    .requiredOption("--method <name>", "such as etkf, letkf, enkf, denkf, eakf, 3dvar, oi or cressman")
     .requiredOption(
       "--out <file>",
       "the analysis, in the input's format; a folder gets a file for each input",
@@ -67,5 +67,6 @@ export function addAnalyse(program: Command): void {
     .option("--background-check <deviations>", "reject observations this far from the ensemble", numberOption)
     .option("--fill-value <number>", "a further number that means missing in the table; repeatable", collect)
     .option("--seed <number>", "for enkf and --rotate (default: 1)", numberOption)
+    .option("--set <key=value>", "give a method's setting that has no flag, as YAML; repeatable", collect)
     .action(lazily(async () => (await import("../actions/analyse.ts")).analyse));
 }

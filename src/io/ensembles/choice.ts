@@ -32,14 +32,14 @@ export function findMemberDimension(
         : undefined;
     if (axis === undefined)
       throw new InputError(
-        `--member-dim for a bare array is the number of an axis, from 0 to ${names.length - 1}, not ${quote(given)}.`,
+        `\`memberDimension\` for a bare array is the number of an axis, from 0 to ${names.length - 1}, not ${quote(given)}.`,
       );
     return axis;
   }
   if (given !== undefined) {
     if (names.includes(given)) return given;
     throw new InputError(
-      `${file} has no dimension ${quote(given)}, which --member-dim names. ${suggest(given, names)}`,
+      `${file} has no dimension ${quote(given)}, which \`memberDimension\` names. ${suggest(given, names)}`,
     );
   }
   const found = dataset.dimensions.filter((dimension) => {
@@ -51,7 +51,7 @@ export function findMemberDimension(
   });
   if (found.length === 1 || (found.length === 0 && (others.length > 0 || mayBeSingle))) return found[0]?.name;
   throw new InputError(
-    `${file}: which dimension counts the members? Name it with --member-dim, or give a file for each member. Choose from: ${names.join(", ")}.`,
+    `${file}: which dimension counts the members? Name it with \`memberDimension\`, or give a file for each member. Choose from: ${names.join(", ")}.`,
   );
 }
 
@@ -69,7 +69,7 @@ export function chooseVariables(
   );
   const names = candidates.filter(({ name }) => !describing.has(name)).map(({ name }) => name);
   if (given?.some((name) => name !== BARE_NAME) && dataset.format === "npy")
-    throw new InputError(`${file} is a bare array, which has no variables. Leave --variable out.`);
+    throw new InputError(`${file} is a bare array, which has no variables. Leave \`variables\` out.`);
   const unknown = given?.find((name) => !candidates.some((variable) => variable.name === name));
   if (unknown !== undefined) {
     throw new InputError(
@@ -91,11 +91,11 @@ export function chooseVariables(
   const passed = given || memberDimension === undefined ? [] : names.filter((name) => !chosen.includes(name));
   if (passed.length > 0)
     onWarning?.(
-      `${passed.join(", ")}: scalars and whole numbers are copied as they are, unless --variable names them.`,
+      `${passed.join(", ")}: scalars and whole numbers are copied as they are, unless \`variables\` names them.`,
     );
   if (chosen.length > 0) return chosen;
   throw new InputError(
-    `${file} has no field of numbers${memberDimension ? ` along ${memberDimension}` : ""}${dataset.original?.hasGroups ? " outside its groups, which Gyre does not read" : ""}. Check the file and --member-dim.`,
+    `${file} has no field of numbers${memberDimension ? ` along ${memberDimension}` : ""}${dataset.original?.hasGroups ? " outside its groups, which Gyre does not read" : ""}. Check the file and \`memberDimension\`.`,
   );
 }
 

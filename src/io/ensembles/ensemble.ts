@@ -56,7 +56,7 @@ export function readEnsemble(
   const members = sum(parts[0].map(({ count }) => count));
   if (members < (choice.single ? 1 : 2)) {
     throw new InputError(
-      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another --member-dim. A single state takes 3dvar, oi or cressman.`,
+      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another \`memberDimension\`. A single state takes 3dvar, oi or cressman.`,
     );
   }
   requireValueCount(sum(parts.flat().map(({ variable }) => lengthOf(variable))), "The ensemble");
@@ -73,7 +73,7 @@ export function readEnsemble(
   const stray = choice.periodic?.find((name) => !known.includes(name));
   if (stray !== undefined)
     throw new InputError(
-      `--periodic names ${quote(stray)}, which is not a dimension of the state. ${suggest(stray, known)}`,
+      `\`periodic\` names ${quote(stray)}, which is not a dimension of the state. ${suggest(stray, known)}`,
     );
   const describe = geometryReader(first.dataset, first.name, choice.periodic ?? []);
   let size = 0;

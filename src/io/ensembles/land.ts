@@ -51,7 +51,7 @@ export function applyMask(
   const mask = dataset.variables.find((variable) => variable.name === name && isNumeric(variable));
   if (!mask)
     throw new InputError(
-      `${file} has no variable ${quote(name)}, which --mask names. ${suggest(
+      `${file} has no variable ${quote(name)}, which \`mask\` names. ${suggest(
         name,
         dataset.variables.map((variable) => variable.name),
       )}`,

@@ -49,7 +49,7 @@ export function stackMembers(
       ]);
     if (first.format !== "npy" && versions.some((version) => form(version) !== form(variable))) {
       throw new InputError(
-        `The members store ${variable.name} in different ways, and cannot share a file. Give --out a folder.`,
+        `The members store ${variable.name} in different ways, and cannot share a file. Give \`out\` a folder.`,
       );
     }
     const outer = product(dimensions.slice(0, Math.max(axis, 0)).map(({ size }) => size));

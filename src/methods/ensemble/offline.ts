@@ -92,7 +92,7 @@ function memberAnalyser(
       if (radius !== undefined && rounding > LARGEST_EXPOSURE) {
         job.onWarning?.(
           "Some observations are far more precise than the ensemble, and still miss the analysis by far more than their " +
-            "errors. Rounding may then reach 0.1% of the increments, or much more. Raise their errors, or use --precision f64.",
+            'errors. Rounding may then reach 0.1% of the increments, or much more. Raise their errors, or use `precision: "f64"`.',
         );
       }
       return {

@@ -155,7 +155,7 @@ function requireResolved(
   if (spread * epsilon > LARGEST_SPREAD_IN_EPSILONS) {
     throw new BreakdownError(
       `An observation's error is ${spread.toExponential(1)} times smaller than the ensemble's spread there, which ` +
-        `rounding would hide. Raise it${epsilon > Number.EPSILON ? ", or use --precision f64" : ""}.`,
+        `rounding would hide. Raise it${epsilon > Number.EPSILON ? ', or use `precision: "f64"`' : ""}.`,
     );
   }
   requirePlausible(largest(innovations.map(Math.abs)));

@@ -162,7 +162,7 @@ export function optimalInterpolation(
           MOST_ROUNDING * Math.max(1, Math.abs(sum(terms)))
         )
           throw new BreakdownError(
-            `The observations are so precise for so smooth a correlation that their weights cancel in ${scheduler.backend.precision}. Raise their errors, shorten the correlation, or use 3dvar or --precision f64.`,
+            `The observations are so precise for so smooth a correlation that their weights cancel in ${scheduler.backend.precision}. Raise their errors, shorten the correlation, or use 3dvar or \`precision: "f64"\`.`,
           );
         return points.map(({ position, weight }, place) => ({ position, weight: weight * weights[place] }));
       });

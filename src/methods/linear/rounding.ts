@@ -2,7 +2,7 @@
 import { BreakdownError } from "../../support/errors.ts";
 import type { PrecisionFacts } from "../../support/precision.ts";
 
-const inDouble = ({ bytes }: PrecisionFacts): string => (bytes === 8 ? "" : ", or --precision f64");
+const inDouble = ({ bytes }: PrecisionFacts): string => (bytes === 8 ? "" : ', or `precision: "f64"`');
 
 export function redundancyError(precision: PrecisionFacts, remedy: string): BreakdownError {
   return new BreakdownError(

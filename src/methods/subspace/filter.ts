@@ -176,7 +176,7 @@ function growthAfter({ weights, transform, misfit }: Update, count: number): num
 }
 
 const TOO_SURE =
-  "The model error is too small beside the forecast's errors for rounding to keep it. Raise method.modelError, or use --precision f64.";
+  'The model error is too small beside the forecast\'s errors for rounding to keep it. Raise method.modelError, or use `precision: "f64"`.';
 
 /**
  * Records q^2 P'(BB' + q^2 I)^-1 P. With Z = (q^2 I + B'B)^-1 B'P and T = P - BZ it is T'T + q^2 Z'Z, a sum of squares

@@ -23,14 +23,14 @@ export function minimizationWarnings(
     ? `The coarse model's gradient no longer led downhill: make ${spell("innerModel")} finer${shorter}`
     : isTimeParallel(form)
       ? longer
-      : `The problem is too nonlinear for its linearization, or rounding hides the fall: raise the errors of very precise observations${shorter}, or use --precision f64`;
+      : `The problem is too nonlinear for its linearization, or rounding hides the fall: raise the errors of very precise observations${shorter}, or use \`precision: "f64"\``;
   const faults: [number, string, string][] = [
     [unconverged, "did not converge", longer],
     [stalled, "stalled", causes],
     [
       rounded,
       `asked more of the ${form.kind} form than float32 can carry`,
-      "It takes differences of whole states: use the forcing form, or --precision f64",
+      'It takes differences of whole states: use the forcing form, or `precision: "f64"`',
     ],
   ];
   return faults.flatMap(([count, fault, remedy]) =>
