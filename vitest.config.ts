@@ -16,6 +16,12 @@ const KERNELS = [
   "test/methods/local-kernels.test.ts",
 ];
 
+/** These compare the kernels for hardware with the cpu back end, so they belong to no other project. */
+const HARDWARE = ["test/hardware-kernels/*.test.ts"];
+
+/** This one runs for long enough to repay llvmpipe's optimizer. */
+const MAIN_JOB = ["test/hardware-kernels/main-job.test.ts"];
+
 /** The papers' scores are statistics of chaotic runs, and the precision does not change them. */
 const SCORES = ["test/experiments/*.test.ts"];
 
@@ -24,6 +30,7 @@ const TAGS = [
   { name: "long", description: "The test takes too long for npm test on every back end." },
   { name: "slow-on-webgpu", description: "A software adapter is slow to compile or to run its kernels." },
   { name: "any-precision", description: "What the test checks does not depend on the precision." },
+  { name: "needs-adapter", description: "The test opens a WebGPU adapter of its own." },
   { name: "validation", description: "The test is in test/validation, which npm test does not read." },
 ];
 
@@ -31,14 +38,14 @@ function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
     GYRE_TEST_DEVICE: JSON.stringify(device),
     // These small cases spend their time in llvmpipe's compiler. The commands' tests and the validation leave it optimizing.
-    ...(name === "test:webgpu" && { GALLIVM_PERF: "nopt" }),
+    ...(/^(test|quick):webgpu$/.test(name) && { GALLIVM_PERF: "nopt" }),
     // Node parses a whole bundle of certificates at each start, and these hundreds of commands need none.
-    ...(name === "test:once" && { NODE_EXTRA_CA_CERTS: "" }),
+    ...(name.endsWith(":once") && { NODE_EXTRA_CA_CERTS: "" }),
   };
   // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
   const workers = { pool: "forks", isolate: false };
   const limit = minutes * MINUTE;
-  const setupFiles = name.startsWith("test:") ? ["test/support/skipping.ts"] : [];
+  const setupFiles = /^(test|quick):/.test(name) ? ["test/support/skipping.ts"] : [];
   const limits = { hookTimeout: limit, testTimeout: limit };
   return { test: { name, include, exclude, env, setupFiles, tags: TAGS, ...workers, ...limits } };
 }
@@ -54,10 +61,11 @@ export default defineConfig({
     tags: TAGS,
     projects: [
       project("test:once", {}, ONCE),
-      project("test:webgpu", webgpu, all, ONCE),
+      project("test:webgpu", webgpu, all, [...ONCE, ...MAIN_JOB]),
+      project("test:webgpu:main-job", webgpu, MAIN_JOB),
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
-      project("test:cpu", { backend: "cpu", threads: 1 }, all, ONCE),
-      project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...SCORES]),
+      project("test:cpu", { backend: "cpu", threads: 1 }, all, [...ONCE, ...HARDWARE]),
+      project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...HARDWARE, ...SCORES]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       // scripts/validate.js chooses the files and tags of each piece from these.

@@ -1,5 +1,5 @@
 // A new model, and the singular-vector filter on it. Its tangent and adjoint are derived.
-import { defineModel, field, openDevice, periodic, rk4, runExperiment } from "gyre-da";
+import { defineModel, field, laplacian, openDevice, periodic, rk4, runExperiment } from "gyre-da";
 
 // The Kuramoto-Sivashinsky equation: u_t = -u u_x - u_xx - u_xxxx.
 const dx = 0.8;
@@ -7,10 +7,12 @@ const model = defineModel({
   grid: periodic(64),
   state: ["u"],
   tendency: ({ u }) => {
-    const curvature = field(u(1).add(u(-1)).sub(u().mul(2)).div(dx ** 2));
-    const fourth = curvature(1).add(curvature(-1)).sub(curvature().mul(2)).div(dx ** 2);
-    const advection = u(1).sub(u(-1)).mul(u(1).add(u).add(u(-1))).div(6 * dx);
-    return { u: advection.add(curvature).add(fourth).neg() };
+    const ux = u(1)
+      .sub(u(-1))
+      .div(2 * dx);
+    const uxx = field(laplacian(u, dx));
+    const speed = u(-1).add(u).add(u(1)).div(3);
+    return { u: speed.mul(ux).add(uxx).add(laplacian(uxx, dx)).neg() };
   },
   stepper: rk4(0.05),
   stepsPerCycle: 10,

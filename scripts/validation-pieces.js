@@ -86,6 +86,11 @@ export const PIECES = {
     minutes: 15,
     runs: { webgpu: experiments("small-ocean") },
   },
+  "hardware-methods": {
+    checks: "Every method on the kernels for hardware, against cpu",
+    minutes: 5,
+    runs: { webgpu: folders("hardware-kernels") },
+  },
   "hardware-kernels": {
     checks: "The whole command gyre run qg-small --backend webgpu --kernels hardware",
     minutes: 22,

@@ -5,24 +5,15 @@ import { RunFolder } from "../../src/archive/run-folder.node.ts";
 import { resolveExperiment } from "../../src/config/config.ts";
 import { openDevice } from "../../src/index.ts";
 import { runResolved } from "../../src/jobs/run.ts";
-import { range } from "../../src/support/arrays.ts";
 import { DEVICE, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
+import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
 import { useFolder } from "../support/processes.ts";
-import { lorenz96State } from "../support/reference.ts";
 import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 const holder = useDevice();
 const folder = useFolder();
 const cache = memoryCache();
-const TWIN = {
-  cycles: 7,
-  burnIn: 1,
-  model: { name: "lorenz96", size: 12 },
-  modelError: 0.05,
-  climatology: { spinUp: 2, snapshots: 8, spacing: 0.1 },
-  observations: { network: "scattered", sites: 9, moving: true, missing: 0.2 },
-};
 
 async function run(name, settings, options = {}, device = holder.device) {
   const experiment = resolveExperiment(settings);
@@ -46,88 +37,11 @@ function contentsOf(name) {
 }
 
 let count = 0;
-const table = range(40).map((index) => ({
-  cycle: index % 8,
-  x: (index * 0.7) % 12,
-  value: index % 5,
-  std: 2,
-}));
-
-const FIELD = {
-  model: { name: "decay", nx: 4, ny: 3, width: 2 },
-  truthStart: "drawn",
-  initialError: 1,
-  errorCorrelation: { length: 0.5, power: 1 },
-  observations: { ...TWIN.observations, std: 1 },
-};
-const WELLS = {
-  ...FIELD,
-  model: { ...FIELD.model, name: "random-walk" },
-  observations: { network: "rays", sources: 2, receivers: 2, firstCycle: 1, std: 0.1 },
-};
-
-const CASES = [
-  [
-    { name: "subspace-ekf", rank: 4 },
-    {
-      observations: { network: "targeted", sites: 3, moving: true, directions: 3, std: 1, visibility: true },
-    },
-  ],
-  [
-    { name: "subspace-enkf", rank: 5, members: 3, basis: "kernel" },
-    { observations: { network: "targeted", sites: 3, directions: 2 } },
-  ],
-  [{ name: "kalman" }, FIELD],
-  [
-    { name: "rrkf", rank: 5, smooth: true, samples: 2 },
-    { ...FIELD, modelErrorTiming: "continuous" },
-  ],
-  [{ name: "fkf", samples: 2 }, WELLS],
-  [
-    { name: "fkf", rank: 5 },
-    { ...WELLS, observations: { ...WELLS.observations, boxCox: 2 } },
-  ],
-  [{ name: "hikf" }, WELLS],
-  [{ name: "svkf", rank: 6 }],
-  [
-    { name: "svkf", rank: 6, inflation: 1.1 },
-    { modelError: 0, observations: { network: "most-variable", sites: 3, every: 2 } },
-  ],
-  [{ name: "lfkf", rank: 6, inflation: "adaptive" }],
-  [{ name: "ekf" }, { initial: lorenz96State(12), initialError: 1, observations: { table } }],
-  [{ name: "enkf", members: 6 }],
-  [{ name: "denkf", members: 6, relaxation: 0.5 }],
-  [{ name: "etkf", members: 6, rotate: true, inflation: "adaptive" }],
-  [{ name: "eakf", members: 6, radius: 4 }],
-  [{ name: "letkf", members: 6 }],
-  [{ name: "enks", members: 6, lag: 2 }],
-  [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
-  [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],
-  [
-    { name: "4dvar", window: 4, shift: 4, form: "saddle", outerLoops: 2 },
-    {
-      observations: {
-        ...TWIN.observations,
-        std: 1,
-        variables: ["x", "size"],
-        operators: { size: { reads: ["x"], value: (x) => Math.hypot(x, 1) } },
-      },
-    },
-  ],
-  [{ name: "4dvar", window: 4, shift: 2, form: "state", outerLoops: 2 }],
-  [{ name: "ecmwf-rrkf", rank: 3, vectorIterations: 2 }],
-  [{ name: "oi", radius: 4, leaveOneOut: 2 }],
-  [{ name: "oi", length: 1, leaveOneOut: 2 }],
-  [
-    { name: "cressman", passes: 2 },
-    { initial: lorenz96State(12), observations: { table, thinning: 1 } },
-  ],
-];
 
 /** What a method saves is the same on every device, so `npm test` tries only one of each family on WebGPU. */
 const isTriedOnWebGpu = ([{ name }]) => ["rrkf", "svkf", "letkf", "3dvar"].includes(name);
 
-testEach(CASES.flatMap((row) => (isTriedOnWebGpu(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
+testEach(METHOD_CASES.flatMap((row) => (isTriedOnWebGpu(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
   "%o, stopped twice and resumed, gives the bits of an unbroken run",
   async (method, changes) => {
     const [whole, broken] = [`whole${count}`, `broken${count++}`];

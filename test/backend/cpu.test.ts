@@ -10,6 +10,7 @@ import {
   runExperiment,
 } from "../../src/index.ts";
 import { fixture, randomValues, relativeError } from "../support/numbers.ts";
+import { NEEDS_ADAPTER } from "../support/tags.ts";
 
 const ocean = createModel({ name: "qg", stepsPerCycle: 6 });
 const start = fixture("qg-small.start");
@@ -38,21 +39,25 @@ test("jobs that share a device at the same time do not disturb each other", () =
       expect(together[index]).toEqual(await forecast(device, ocean, states, 2));
   }));
 
-test("the back ends draw the same random numbers, and so agree on a run too short for chaos", async () => {
-  const experiment = {
-    ...presets["ahanin2008-l96"].experiment,
-    cycles: 3,
-    burnIn: 0,
-    model: { name: "lorenz96", size: 144, dt: 0.005 },
-    climatology: { spinUp: 0.5, snapshots: 2, spacing: 0.005 },
-    method: { name: "etkf", members: 11 },
-  };
-  const run = async (device) => (await runExperiment(device, experiment)).estimate;
-  const exact = await on({ precision: "f64" }, run);
-  expect(exact).toBeInstanceOf(Float64Array);
-  for (const backend of ["cpu", "webgpu"])
-    expect(relativeError(await on({ backend }, run), exact)).toBeLessThan(1e-4);
-});
+test(
+  "the back ends draw the same random numbers, and so agree on a run too short for chaos",
+  NEEDS_ADAPTER,
+  async () => {
+    const experiment = {
+      ...presets["ahanin2008-l96"].experiment,
+      cycles: 3,
+      burnIn: 0,
+      model: { name: "lorenz96", size: 144, dt: 0.005 },
+      climatology: { spinUp: 0.5, snapshots: 2, spacing: 0.005 },
+      method: { name: "etkf", members: 11 },
+    };
+    const run = async (device) => (await runExperiment(device, experiment)).estimate;
+    const exact = await on({ precision: "f64" }, run);
+    expect(exact).toBeInstanceOf(Float64Array);
+    for (const backend of ["cpu", "webgpu"])
+      expect(relativeError(await on({ backend }, run), exact)).toBeLessThan(1e-4);
+  },
+);
 
 test("a job past WebAssembly's address space is refused with its need, the limit and the way out", () =>
   on({ backend: "cpu", memoryLimit: "64GB" }, async (device) => {
@@ -63,7 +68,7 @@ test("a job past WebAssembly's address space is refused with its need, the limit
     });
     await expect(attempt).rejects.toThrow(InputError);
     await expect(attempt).rejects.toThrow(
-      /needs \d+(\.\d+)? GB of memory and 4 GB is available.*--backend webgpu/,
+      /needs \d+(\.\d+)? GB of memory and 4 GB is available.*`backend: "webgpu"`/,
     );
     expect(device.counters().peakBytes).toBe(0);
   }));

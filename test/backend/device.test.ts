@@ -16,6 +16,7 @@ import {
   walled,
 } from "../../src/index.ts";
 import { withScheduler } from "../../src/scheduler/scheduler.ts";
+import { NEEDS_ADAPTER, tagged, testEach } from "../support/tags.ts";
 
 const model = createModel({ name: "lorenz63" });
 
@@ -28,31 +29,35 @@ async function openRawDevice() {
   };
 }
 
-test("the default adapter is the first listed, and each can be chosen by number, name or kind", async () => {
-  const adapters = await listAdapters();
-  const last = adapters.length - 1;
-  for (const [wanted, index] of [
-    [undefined, 0],
-    [String(last), last],
-    [adapters[last].name.toUpperCase(), last],
-    [adapters[0].kind, 0],
-  ]) {
-    const device = await openDevice({ backend: "webgpu", adapter: wanted });
-    expect(device.adapter.name).toBe(adapters[index].name);
-    device.dispose();
-  }
-  for (const { name, kind } of adapters)
-    expect(kind === "software" || !/llvmpipe|swiftshader/i.test(name)).toBe(true);
-});
+test(
+  "the default adapter is the first listed, and each can be chosen by number, name or kind",
+  NEEDS_ADAPTER,
+  async () => {
+    const adapters = await listAdapters();
+    const last = adapters.length - 1;
+    for (const [wanted, index] of [
+      [undefined, 0],
+      [String(last), last],
+      [adapters[last].name.toUpperCase(), last],
+      [adapters[0].kind, 0],
+    ]) {
+      const device = await openDevice({ backend: "webgpu", adapter: wanted });
+      expect(device.adapter.name).toBe(adapters[index].name);
+      device.dispose();
+    }
+    for (const { name, kind } of adapters)
+      expect(kind === "software" || !/llvmpipe|swiftshader/i.test(name)).toBe(true);
+  },
+);
 
-test("an unknown adapter is bad input, and the message lists the known ones", async () => {
+test("an unknown adapter is bad input, and the message lists the known ones", NEEDS_ADAPTER, async () => {
   const [{ name }] = await listAdapters();
   const attempt = openDevice({ adapter: "no such card" });
   await expect(attempt).rejects.toThrow(InputError);
   await expect(attempt).rejects.toThrow(name);
 });
 
-test("a device lost in mid-run rejects the job with a clear error", async () => {
+test("a device lost in mid-run rejects the job with a clear error", NEEDS_ADAPTER, async () => {
   const { device, backend } = await openRawDevice();
   const attempt = forecast(backend, model, [1, 1, 1], 50, {
     onProgress: ({ done }) => done === 3 && device.destroy(),
@@ -61,7 +66,7 @@ test("a device lost in mid-run rejects the job with a clear error", async () => 
   await expect(attempt).rejects.toThrow(/device was lost/);
 });
 
-test("a command that WebGPU drops is an error, not a silent zero", async () => {
+test("a command that WebGPU drops is an error, not a silent zero", NEEDS_ADAPTER, async () => {
   const { device, backend } = await openRawDevice();
   const attempt = withScheduler(backend, async (scheduler) => {
     const [source, target] = [scheduler.matrix("source", 4, 1), scheduler.matrix("target", 4, 1)];
@@ -75,7 +80,7 @@ test("a command that WebGPU drops is an error, not a silent zero", async () => {
   device.destroy();
 });
 
-test.each(["webgpu", "cpu"])(
+testEach([...tagged(NEEDS_ADAPTER, ["webgpu"]), "cpu"])(
   "on %s a job frees its arrays however it ends, and a disposed device says so",
   async (backend) => {
     const device = await openDevice({ backend });
@@ -88,24 +93,28 @@ test.each(["webgpu", "cpu"])(
   },
 );
 
-test("auto takes a GPU if there is one and otherwise the cpu, unless an option belongs to one of them", async () => {
-  const hasGpu = (await listAdapters()).some(({ kind }) => kind === "hardware");
-  for (const [options, backend] of [
-    [{}, hasGpu ? "webgpu" : "cpu"],
-    [{ precision: "f64" }, "cpu"],
-    [{ threads: 1 }, "cpu"],
-    [{ kernels: "hardware" }, "webgpu"],
-  ]) {
-    const device = await openDevice(options);
-    expect(device.backend).toBe(backend);
-    device.dispose();
-  }
-  await expect(openDevice({ backend: "webgpu", precision: "f64" })).rejects.toThrow(
-    /f64 needs the cpu back end/,
-  );
-});
+test(
+  "auto takes a GPU if there is one and otherwise the cpu, unless an option belongs to one of them",
+  NEEDS_ADAPTER,
+  async () => {
+    const hasGpu = (await listAdapters()).some(({ kind }) => kind === "hardware");
+    for (const [options, backend] of [
+      [{}, hasGpu ? "webgpu" : "cpu"],
+      [{ precision: "f64" }, "cpu"],
+      [{ threads: 1 }, "cpu"],
+      [{ kernels: "hardware" }, "webgpu"],
+    ]) {
+      const device = await openDevice(options);
+      expect(device.backend).toBe(backend);
+      device.dispose();
+    }
+    await expect(openDevice({ backend: "webgpu", precision: "f64" })).rejects.toThrow(
+      /f64 needs the cpu back end/,
+    );
+  },
+);
 
-test("what is past WebGPU's limits is refused before anything is allocated", async () => {
+test("what is past WebGPU's limits is refused before anything is allocated", NEEDS_ADAPTER, async () => {
   const device = await openBackend({ backend: "webgpu" }, { bindingLimit: 2 ** 27 });
   const tall = withScheduler(device, (scheduler) =>
     scheduler.read(scheduler.matrix("ensemble", 2 ** 25 + 1, 1)),
@@ -124,6 +133,7 @@ test("what is past WebGPU's limits is refused before anything is allocated", asy
 
 test.each(["software", "hardware"])(
   "with %s kernels, dispatches do not grow with the members",
+  NEEDS_ADAPTER,
   async (kernels) => {
     const device = await openDevice({ kernels });
     const dispatches = async (settings, stepsPerCycle, members) => {

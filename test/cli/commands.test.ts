@@ -5,8 +5,9 @@ import { SingularValueDecomposition } from "ml-matrix";
 import { beforeAll, describe, expect, test } from "vitest";
 import { formatNpy, parseNpy, presets } from "../../src/index.ts";
 import { relativeError } from "../support/numbers.ts";
-import { GYRE, runNode, useFolder } from "../support/processes.ts";
+import { GYRE, hidingAdapters, runNode, useFolder } from "../support/processes.ts";
 import { integrate, jacobian, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
+import { NEEDS_ADAPTER } from "../support/tags.ts";
 
 const folder = useFolder();
 const path = (name) => join(folder.path, name);
@@ -38,23 +39,27 @@ beforeAll(() => {
 });
 
 describe("run", () => {
-  test("prints one JSON object, names the adapter, and lets no driver's message through", async () => {
-    const { code, stdout, stderr } = await gyre("run ring.yaml --json --backend webgpu --precision f32");
-    const result = JSON.parse(stdout);
-    expect(code).toBe(0);
-    expect(result).toMatchObject({ backend: "webgpu", observationStd: 0.5, config: { burnIn: 15 } });
-    expect(result.rmse.analysis).toBeLessThan(result.rmse.forecast);
-    expect(result.rmse.forecast).toBeLessThan(result.rmse.openLoop);
-    expect(result.seconds).toBeGreaterThan(0);
-    const [first, ...rest] = stderr.trimEnd().split("\n");
-    expect(first).toContain(`WebGPU on ${result.adapter}`);
-    for (const line of rest) expect(line).toMatch(/^(spin-up|cycling) +\[/);
-    expect(readdirSync(path("cache"))).toHaveLength(1);
+  test(
+    "prints one JSON object, names the adapter, and lets no driver's message through",
+    NEEDS_ADAPTER,
+    async () => {
+      const { code, stdout, stderr } = await gyre("run ring.yaml --json --backend webgpu --precision f32");
+      const result = JSON.parse(stdout);
+      expect(code).toBe(0);
+      expect(result).toMatchObject({ backend: "webgpu", observationStd: 0.5, config: { burnIn: 15 } });
+      expect(result.rmse.analysis).toBeLessThan(result.rmse.forecast);
+      expect(result.rmse.forecast).toBeLessThan(result.rmse.openLoop);
+      expect(result.seconds).toBeGreaterThan(0);
+      const [first, ...rest] = stderr.trimEnd().split("\n");
+      expect(first).toContain(`WebGPU on ${result.adapter}`);
+      for (const line of rest) expect(line).toMatch(/^(spin-up|cycling) +\[/);
+      expect(readdirSync(path("cache"))).toHaveLength(1);
 
-    const again = await gyre("run windows.yaml --json --backend webgpu");
-    expect(again.stderr).not.toContain("spin-up");
-    expect(JSON.parse(again.stdout).curve).toEqual(result.curve);
-  });
+      const again = await gyre("run windows.yaml --json --backend webgpu");
+      expect(again.stderr).not.toContain("spin-up");
+      expect(JSON.parse(again.stdout).curve).toEqual(result.curve);
+    },
+  );
 
   test("closes with the error curve and the scores", async () => {
     const { stdout } = await gyre("run ring.yaml --set cycles=40 --set burnIn=10 --profile");
@@ -130,7 +135,7 @@ test("bench prints a table, and writes the same results as JSON and CSV", async 
 });
 
 describe("doctor", () => {
-  test("lists the adapters with their limits, and tries each", async () => {
+  test("lists the adapters with their limits, and tries each", NEEDS_ADAPTER, async () => {
     const { code, stdout, stderr } = await gyre("doctor --json");
     expect([code, stderr]).toEqual([0, ""]);
     expect(JSON.parse(stdout).adapters[0].works).toBe(true);
@@ -138,16 +143,7 @@ describe("doctor", () => {
   });
 
   test("tells a user with no adapter what to install, as does a run", async () => {
-    // A stand-in for Dawn that finds nothing, which works on any system.
-    const dawn = "export const create = () => ({ requestAdapter: async () => null });";
-    const hook = `export const resolve = (name, context, next) =>
-      name === "webgpu" ? { url: "data:text/javascript,${encodeURIComponent(dawn)}", shortCircuit: true } : next(name, context);`;
-    writeFileSync(path("hook.mjs"), hook);
-    writeFileSync(
-      path("no-adapter.mjs"),
-      'import { register } from "node:module"; register("./hook.mjs", import.meta.url);',
-    );
-    const env = { NODE_OPTIONS: "--import ./no-adapter.mjs" };
+    const env = hidingAdapters(folder.path);
     const advice = expect.stringMatching(
       process.platform === "linux" ? /apt-get install libegl1/ : /Update the graphics driver/,
     );

@@ -1,41 +1,24 @@
 import { expect, test } from "vitest";
 import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
+import { MODEL_SCHEMAS } from "../../src/models/catalogue.ts";
 import { IS_DOUBLE, useDevice } from "../support/device.ts";
+import { MODEL_CASES } from "../support/model-cases.ts";
 import { figures, fixture, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 import { LONG, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
+
+test("every built-in model has a case", () => {
+  expect(MODEL_CASES.map(([name]) => name)).toEqual(Object.keys(MODEL_SCHEMAS));
+});
+
 const ocean = (name) => [name, presets[name].experiment.model, fixture(`${name}.start`)];
 
 testFor([
-  ["lorenz96", presets["ahanin2008-l96"].experiment.model],
-  ["henon", { name: "henon", stepsPerCycle: 3 }],
-  ["burgers", { name: "burgers", amplitude: 5, dt: 1e-4 }],
-  ...tagged(SLOW_ON_WEBGPU, [
-    ["lorenz2", { name: "lorenz2", size: 30, smoothing: 4 }],
-    ["lorenz63", { name: "lorenz63" }],
-    ["the two-layer channel", { name: "qg-channel", nx: 16, ny: 9, dt: 0.05, stepsPerCycle: 4 }],
-    [
-      "limited-area shallow water",
-      {
-        name: "shallow-water",
-        nx: 20,
-        ny: 19,
-        boundary: "limited-area",
-        mountain: 300,
-        stepsPerCycle: 6,
-        wavePeriod: 3600,
-      },
-    ],
-    ocean("qg-small"),
-    ocean("sakov2008-qg"),
-  ]),
+  ...MODEL_CASES,
+  ...tagged(SLOW_ON_WEBGPU, [ocean("qg-small"), ocean("sakov2008-qg")]),
   ...tagged(LONG, [ocean("ahanin2008-qg")]),
-  [
-    "an odd-sized ocean with both frictions",
-    { name: "qg", nx: 40, ny: 27, viscosity: 2e-5, hyperviscosity: 1e-9, stepsPerCycle: 10 },
-  ],
 ])(
   "%s passes the adjoint identity, the Taylor test and batch against single",
   async ([_, settings, state], { annotate }) => {

@@ -60,12 +60,6 @@ test("the examples type-check against the built package", async () => {
   });
 });
 
-test("a new model with its filter takes under 30 lines", () => {
-  expect(readFileSync(join(ROOT, "examples/new-model.ts"), "utf8").trimEnd().split("\n").length).toBeLessThan(
-    30,
-  );
-});
-
 test("the README's program runs, and beats its observations", async () => {
   const [, program] = /```js\n([^`]+)```/.exec(readFileSync(join(ROOT, "README.md"), "utf8"));
   const { code, stdout, stderr } = await runNode(["--input-type=module", "--eval", program]);

@@ -22,6 +22,9 @@ export function useDevice({ options = {}, overrides = {} } = {}) {
   return holder;
 }
 
+/** The cpu back end, for a suite that compares another device with it. */
+export const useCpu = () => useDevice({ options: { backend: "cpu", adapter: undefined, threads: 1 } });
+
 /** Every way in which this back end deals out a kernel's work. */
 export const VARIANTS =
   DEVICE.backend === "cpu" || IS_DOUBLE

@@ -1,11 +1,11 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { afterAll, beforeAll } from "vitest";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
@@ -92,4 +92,15 @@ export async function freePort() {
   const { port } = server.address();
   await once(server.close(), "close");
   return port;
+}
+
+/** Gives the variables under which Node loads a stand-in for Dawn that finds no adapter. It works on any system. */
+export function hidingAdapters(folder) {
+  const dawn = "export const create = () => ({ requestAdapter: async () => null });";
+  const hook = `export const resolve = (name, context, next) =>
+    name === "webgpu" ? { url: "data:text/javascript,${encodeURIComponent(dawn)}", shortCircuit: true } : next(name, context);`;
+  const loader = join(folder, "no-adapter.mjs");
+  writeFileSync(join(folder, "hook.mjs"), hook);
+  writeFileSync(loader, 'import { register } from "node:module"; register("./hook.mjs", import.meta.url);');
+  return { NODE_OPTIONS: `--import ${pathToFileURL(loader)}` };
 }

@@ -3,6 +3,8 @@ import { beforeEach } from "vitest";
 import { LEFT_OUT_TAGS, pieceThatRuns } from "../../scripts/validation-pieces.js";
 
 beforeEach(({ task, skip }) => {
+  if (process.env.GYRE_TEST_NO_ADAPTER && task.tags.includes("needs-adapter"))
+    skip("no WebGPU adapter was found");
   const target = task.file.projectName.split(":")[1];
   if (!LEFT_OUT_TAGS[target]?.some((tag) => task.tags.includes(tag))) return;
   const piece = pieceThatRuns(target, task.file.name);

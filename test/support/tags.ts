@@ -7,6 +7,9 @@ export const LONG = { tags: ["long"] };
 /** A software adapter is slow to compile or to run the test's kernels. */
 export const SLOW_ON_WEBGPU = { tags: ["slow-on-webgpu"] };
 
+/** The test opens a WebGPU adapter of its own, so `npm test` skips it, and says so, on a machine that has none. */
+export const NEEDS_ADAPTER = { tags: ["needs-adapter"] };
+
 class TaggedRow {
   constructor(options, row) {
     this.options = options;

@@ -317,7 +317,7 @@ test("model errors that float32 would round away are reported in the state form,
   expect(await warningsOf("state")).toEqual(
     IS_DOUBLE
       ? []
-      : [expect.stringMatching(/state form than float32 can carry.*forcing form, or --precision f64/)],
+      : [expect.stringMatching(/state form than float32 can carry.*forcing form, or `precision: "f64"`/)],
   );
 });
 

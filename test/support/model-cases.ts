@@ -1,0 +1,22 @@
+/** A small form of every built-in model, in the catalogue's order. The generic tests run them all, so a new model adds one here. */
+export const MODEL_CASES = Object.entries({
+  lorenz96: { size: 144, dt: 0.01, stepsPerCycle: 10 },
+  lorenz63: {},
+  henon: { stepsPerCycle: 3 },
+  qg: { nx: 40, ny: 27, viscosity: 2e-5, hyperviscosity: 1e-9, stepsPerCycle: 10 },
+  burgers: { amplitude: 5, dt: 1e-4 },
+  "qg-channel": { nx: 16, ny: 9, dt: 0.05, stepsPerCycle: 4 },
+  "shallow-water": {
+    nx: 20,
+    ny: 19,
+    boundary: "limited-area",
+    mountain: 300,
+    stepsPerCycle: 6,
+    wavePeriod: 3600,
+  },
+  lorenz2: { size: 30, smoothing: 4 },
+  advection: { size: 37, waves: 3 },
+  decay: { nx: 7, ny: 5 },
+  "random-walk": { nx: 7, ny: 5 },
+  plume: { nx: 7, ny: 5 },
+}).map(([name, settings]) => [name, { name, ...settings }]);
