@@ -191,7 +191,9 @@ describe("an analysis", () => {
       // Two of them lie on one node. As drawn they contradict each other, and then float32 must own up.
       const warnings = [];
       await analyse(holder, precise, settings, { onWarning: (text) => warnings.push(text) });
-      expect(warnings.some((text) => /--precision f64/.test(text))).toBe(!IS_DOUBLE && "radius" in settings);
+      expect(warnings.some((text) => /`precision: "f64"`/.test(text))).toBe(
+        !IS_DOUBLE && "radius" in settings,
+      );
       for (const site of precise.observations) site.value = Math.sin(site.y * 17 + site.x) + site.std;
       const exact = precise.reference("letkf", (node, observation) =>
         settings.radius ? gaspariCohn(precise.distance(node, observation), 6) : 1,

@@ -1,11 +1,15 @@
 import { inverse, Matrix } from "ml-matrix";
 import { expect, test } from "vitest";
+import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { bindNorm } from "../../src/dynamics/norm.ts";
 import { createWindow } from "../../src/dynamics/window.ts";
 import { assimilate, hessianVectors, presets } from "../../src/index.ts";
 import { checkHessianRequest } from "../../src/jobs/hessian-vectors.ts";
 import { symmetricEigensystem } from "../../src/linalg/host.ts";
+import { ESTIMATE } from "../../src/methods/core/context.ts";
 import { windowSlope } from "../../src/methods/variational/cost/slope.ts";
+import { stateForm } from "../../src/methods/variational/forms/state-form.ts";
+import { TimeParallel } from "../../src/methods/variational/forms/time-parallel.ts";
 import { hessianSolver } from "../../src/methods/variational/hessian-vectors.ts";
 import { minimize } from "../../src/methods/variational/minimizers/outer-loops.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
@@ -95,7 +99,12 @@ test("the state form's cost passes the gradient test in the states themselves", 
       form: "state",
       firstGuessNoise: 0.2,
     };
-    const { cost, form, parallel } = await openWindow(scheduler, { ...RING, method });
+    const { cost, extra } = await openWindow(scheduler, { ...RING, method }, (problem, { model }) => {
+      const batch = new Dynamics(scheduler, model, method.window);
+      const parallel = new TimeParallel(problem.cost, batch, { approximation: "model", subject: ESTIMATE });
+      return { parallel, form: stateForm(parallel, { mostIterations: 1, tolerance: 0 }) };
+    });
+    const { form, parallel } = extra;
     const { stack } = cost.parts.window;
     const [point, direction] = [await scheduler.read(stack), randomValues(stack.rows, 5)];
     const step = IS_DOUBLE ? 1e-5 : 1e-2;
