@@ -1,17 +1,21 @@
 import type { Cycling, Snapshot } from "../driver/cycling.ts";
 import type { AssimilationResult } from "../driver/result.ts";
 import type { CycleDiagnostics } from "../scores/scores.ts";
-/** Whatever keeps a run's output and checkpoints. */
+/** The place where a run stores its output and checkpoints. */
 export interface Archive {
-  /** Records the passes that it needs, before anything is allocated. */
+  /**
+   * Lets the archive record the passes that it needs on the run's scheduler, before anything is allocated.
+   */
   attach(run: Cycling): void;
-  /** Called once the run is known to fit. Gives the point from which to resume, if there is one. */
+  /** Called once the run is known to fit in memory. Returns the snapshot to resume from, if there is one. */
   open(): Promise<Snapshot | undefined>;
-  /** After each cycle. It must write a checkpoint if `isStopping`. */
+  /** Called after each cycle. It must write a checkpoint if `isStopping` is true. */
   add(scores: CycleDiagnostics, isStopping: boolean): Promise<void>;
   finish(result: AssimilationResult): Promise<void>;
-  /** What a user should know after a failure. */
+  /**
+   * Returns a sentence that tells the user how to resume after a failure, or "" if nothing has been saved.
+   */
   resumeAdvice(): string;
-  /** However the run ends. */
+  /** Called last, whether the run succeeded or not. */
   close(): Promise<void>;
 }

@@ -1,6 +1,7 @@
 /**
- * A checkpoint file: the magic, the version and the header's length as little-endian words, the header in JSON, the
- * arrays in its order, and the SHA-256 of all that.
+ * Reads and writes checkpoints. A file holds, in order: the text of MAGIC; the version and the header's
+ * length, as little-endian 32-bit words; the header in JSON; the arrays that the header lists; and the
+ * SHA-256 of all that.
  */
 import { createHash } from "node:crypto";
 import { type FileHandle, open } from "node:fs/promises";
@@ -15,15 +16,15 @@ import type { Extent } from "./growing-file.node.ts";
 
 const MAGIC = "GYRECKPT";
 
-/** Raise it when the header, or what any method saves, changes; and go on reading the older ones. */
+/** Raise this when the header changes, or what any method saves. Older versions must remain readable. */
 const VERSION = 1;
 
 const [LEAD_BYTES, CHECKSUM_BYTES] = [16, 32];
 
-/** The system reads, and the hash takes, less than 2 GB at a call. */
+/** Arrays are handled in pieces of this size, since one call can read or hash only less than 2 GB. */
 const PIECE_BYTES = 2 ** 28;
 
-/** What decides a run's results. */
+/** Everything that decides a run's results, which is compared when the run is resumed. */
 export interface Identity {
   readonly config: Mapping;
   /** The SHA-256 of each input file, by the setting that names it. */
@@ -57,7 +58,7 @@ export function writeCheckpoint(path: string, checkpoint: Checkpoint): Promise<v
   return writeAtomically(path, ...parts, hash.digest());
 }
 
-/** Undefined if there is none. */
+/** Returns undefined if the file does not exist, and throws an `InputError` if it is damaged. */
 export async function readCheckpoint(path: string): Promise<Checkpoint | undefined> {
   const file = await open(path).catch((error) => {
     if (error.code !== "ENOENT") throw new InputError(`${path} cannot be read: ${reasonFor(error)}.`);

@@ -1,4 +1,4 @@
-/** A run's fields as CF NetCDF that grows by a record at a time. */
+/** Encodes a run's fields as CF NetCDF files that grow by one record at a time. */
 
 import type { ResolvedExperiment } from "../config/config.ts";
 import type { Cycling } from "../driver/cycling.ts";
@@ -18,9 +18,9 @@ import type { Values } from "../support/precision.ts";
 
 export interface FieldSeries {
   readonly file: string;
-  /** The file with no records. */
+  /** The bytes of the file before it has any records. */
   readonly header: Uint8Array;
-  /** The record that falls due after the cycle just done, if one does. */
+  /** Returns the record to append after the cycle just finished, or undefined if none is due. */
   record(): Promise<Uint8Array | undefined>;
 }
 
@@ -37,7 +37,10 @@ export function timeOf(experiment: ResolvedExperiment, cycle: number): { time: n
   return { time: Number((cycle * cycleLength(experiment.model)).toPrecision(14)), isDate: false };
 }
 
-/** Records the passes for the analysis, its spread and the truth, and for a smoother's estimates in a file apart. */
+/**
+ * Records the passes that the output needs, and returns a series for each file: fields.nc for the analysis,
+ * its spread and any truth, and smoothed.nc for the estimates of a fixed-lag smoother.
+ */
 export function fieldSeriesOf(run: Cycling): FieldSeries[] {
   const { scheduler, filter, world } = run;
   const { truth } = world;
@@ -90,7 +93,7 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
   };
 }
 
-/** A smoother's estimates of a whole run, at the cycles that fields.nc has. */
+/** Builds the dataset of a smoother that covers the whole run, at the same cycles as fields.nc. */
 export function smoothedDataset(
   experiment: ResolvedExperiment,
   { mean, spread, samples }: Smoothed,

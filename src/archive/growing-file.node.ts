@@ -2,16 +2,19 @@ import { type FileHandle, open } from "node:fs/promises";
 import { reasonFor } from "../io/files.node.ts";
 import { InputError, RunError } from "../support/errors.ts";
 
-/** How far a file had come at a checkpoint. */
+/** The length of a file at a checkpoint. */
 export interface Extent {
   readonly bytes: number;
   readonly records: number;
 }
 
-/** Small records are gathered, so that a fast run is not held up by a call to the system for each. */
+/** Records are buffered up to this many bytes, so that a fast run does not wait on a system call for each. */
 const LARGEST_BACKLOG = 2 ** 18;
 
-/** A header and then records. A resumed run cuts it back to the checkpoint's extent, and writes the rest again. */
+/**
+ * A file that holds a header followed by appended records. A resumed run truncates it to its length at the
+ * checkpoint, and writes the later records again.
+ */
 export class GrowingFile {
   private backlog: Uint8Array[] = [];
   private written: number;
@@ -57,20 +60,22 @@ export class GrowingFile {
     if (this.extent.bytes - this.written > LARGEST_BACKLOG) await this.flush();
   }
 
-  /** Resolves once all of it is on the disk. */
+  /** Resolves to the file's extent once everything appended so far is on the disk. */
   async commit(): Promise<Extent> {
     await this.flush();
     await this.handle.sync().catch((error) => Promise.reject(failure(this.path, error)));
     return this.extent;
   }
 
-  /** After a failure, the cycles that led up to it are worth keeping if they can be. */
+  /**
+   * Tries to write the buffered records first, since after a failure the cycles that led up to it are useful.
+   */
   async close(): Promise<void> {
     await this.flush().catch(() => this.handle.truncate(this.written).catch(() => undefined));
     await this.handle.close();
   }
 
-  /** The count follows the records, so that a reader never finds fewer than it promises. */
+  /** The header's count is updated after the records, so that a reader never finds fewer than it states. */
   private async flush(): Promise<void> {
     await this.writeAt(
       this.backlog.length === 1 ? this.backlog[0] : Buffer.concat(this.backlog),

@@ -1,4 +1,4 @@
-/** A run's folder: its config, scores, fields and summary, and the checkpoint from which it can go on. */
+/** Writes a run's folder: the config, scores, fields and summary, and the checkpoint for resuming the run. */
 
 import { mkdir, readdir, readFile, realpath, rm } from "node:fs/promises";
 import { join } from "node:path";
@@ -23,7 +23,7 @@ import { type FieldSeries, fieldSeriesOf, smoothedDataset, timeOf } from "./fiel
 import { type Extent, GrowingFile } from "./growing-file.node.ts";
 import { SCORE_HEADER, scoreRow } from "./score-table.node.ts";
 
-/** Of the folder as a whole. summary.json states it. */
+/** The version of the folder's format as a whole, which is recorded in summary.json. */
 export const FOLDER_VERSION = 1;
 
 const CHECKPOINT = "checkpoint.gyre";
@@ -39,7 +39,9 @@ const RUN_FILES: readonly string[] = [
   "report.html",
 ];
 
-/** Checkpoints come this often, unless that would take more than this share of the time. */
+/**
+ * A checkpoint is written this often, or less often if writing would take over CHECKPOINT_SHARE of the time.
+ */
 const CHECKPOINT_SECONDS = 2;
 const CHECKPOINT_SHARE = 0.1;
 
@@ -52,7 +54,7 @@ export interface FolderOptions extends Pick<Identity, "config" | "inputs"> {
 }
 
 export class RunFolder implements Archive {
-  /** The cycle of the last checkpoint, or -1. */
+  /** The cycle of the last checkpoint, or -1 if no cycle has been saved. */
   savedCycle: number;
   private run!: Cycling;
   private identity!: Identity;
@@ -70,7 +72,7 @@ export class RunFolder implements Archive {
     this.savedCycle = saved?.progress?.snapshot.cycle ?? -1;
   }
 
-  /** Refuses, without changing anything, a folder that this run may not write or cannot resume. */
+  /** Examines the folder without changing it, and throws if this run may not write there or cannot resume. */
   static async inspect(path: string, options: FolderOptions): Promise<RunFolder> {
     if (path === "") throw new InputError("`out` is empty. Give a folder's name.");
     const present = await readdir(path).catch((error): string[] => {
@@ -123,7 +125,8 @@ export class RunFolder implements Archive {
       this.path,
       `Another run is writing ${this.path}. Wait for it to end, or choose another folder.`,
     );
-    // The checkpoint comes first, so that a run killed at any moment can be told from someone else's files.
+    // The checkpoint is written first. However early the run is killed, its files can then be told from files
+    // that someone else put in the folder.
     if (!progress) await writeCheckpoint(this.at(CHECKPOINT), this.identity);
     const isStale = (name: string): boolean =>
       RUN_FILES.some(
@@ -215,7 +218,7 @@ export class RunFolder implements Archive {
   }
 }
 
-/** `taken` are the folder's files that a run would replace. */
+/** Throws if the run would overwrite one of its own inputs. `taken` lists the files that it would replace. */
 async function spareInputs(
   path: string,
   taken: readonly string[],
@@ -248,7 +251,10 @@ function requireSame(path: string, changes: readonly string[]): void {
   );
 }
 
-/** Files are compared by their contents, and so may move. `ignored` are the settings that hold their paths. */
+/**
+ * Lists the settings that differ between two configs. `ignored` names the settings that hold paths of input
+ * files: those files are compared by their contents instead, so that they can be moved.
+ */
 function differences(before: unknown, now: unknown, ignored: readonly string[], path = ""): string[] {
   if (isMapping(before) && isMapping(now)) {
     return Object.keys({ ...before, ...now }).flatMap((key) =>

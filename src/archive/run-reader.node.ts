@@ -1,4 +1,4 @@
-/** Reads a run's folder in parts, whatever its size, and while it is still being written. */
+/** Reads a run's folder piece by piece, so that it can be of any size and the run can still be writing it. */
 import { type FileHandle, open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Outcome } from "../driver/result.ts";
@@ -22,10 +22,10 @@ import { FOLDER_VERSION } from "./run-folder.node.ts";
 export type StoredSummary = Omit<Outcome, "curve" | "estimate" | "truth"> &
   Readonly<Record<"backend" | "precision" | "adapter" | "adapterKind", string>>;
 
-/** A row of scores.csv. What it lacks is null. */
+/** A row of scores.csv, by column name. An empty cell is null. */
 export type ScoreRow = Readonly<Record<string, number | string | null>>;
 
-/** Undefined until the run has ended. */
+/** Reads summary.json. Returns undefined if there is none, as is the case until the run has finished. */
 export async function readSummary(folder: string): Promise<StoredSummary | undefined> {
   const path = join(folder, "summary.json");
   const summary = await readFile(path, "utf8")
@@ -38,11 +38,12 @@ export async function readSummary(folder: string): Promise<StoredSummary | undef
   return summary;
 }
 
-/** The rows of the cycles from `from` on. */
+/** Yields the rows of scores.csv, starting at cycle `from`. */
 export async function* readScores(folder: string, from = 0): AsyncGenerator<ScoreRow> {
   const file = await openIfPresent(join(folder, "scores.csv"));
   let [columns, rest, cycle]: [string[] | undefined, string, number] = [undefined, "", -1];
-  // Gyre wrote these, and no cell needs quoting. A last line with no end is still being written.
+  // Gyre wrote this file and no cell needs quoting, so splitting at commas is enough. A last line without a
+  // newline is still being written, and is skipped.
   for await (const chunk of file?.createReadStream({ encoding: "utf8" }) ?? []) {
     const lines = (rest + chunk).split("\n");
     rest = lines.pop() as string;
@@ -59,13 +60,13 @@ export async function* readScores(folder: string, from = 0): AsyncGenerator<Scor
 
 export interface StoredFields {
   readonly records: number;
-  /** Those that have a value at each node, with the grid's shape. */
+  /** The variables that have a value at each node, each with the shape of the grid. */
   readonly variables: readonly { readonly name: string; readonly shape: readonly number[] }[];
-  /** One of those, or "cycle" or "time". */
+  /** Reads one record of a variable. `name` is one of `variables`, or "cycle" or "time". */
   read(name: string, record: number): Promise<Values>;
 }
 
-/** `use` gets undefined if there is no record yet. */
+/** Keeps fields.nc open while `use` runs. `use` is given undefined if no record has been written yet. */
 export async function withFields<Result>(
   folder: string,
   use: (fields: StoredFields | undefined) => Promise<Result>,
@@ -106,7 +107,10 @@ export async function withFields<Result>(
   }
 }
 
-/** The file as it would be with no records. Its coordinates make that of any length. */
+/**
+ * Parses the file as if it had no records. The coordinates can make the part before the records any length,
+ * so ever longer pieces are tried.
+ */
 async function readHeader(file: FileHandle, path: string, size: number): Promise<Dataset> {
   for (let length = 2 ** 16; ; length *= 8) {
     const bytes = new Uint8Array(Math.min(length, size));

@@ -3,7 +3,10 @@ import type { CycleDiagnostics, TwinErrors } from "../scores/scores.ts";
 
 type Scores = CycleDiagnostics & Partial<TwinErrors>;
 
-/** Part of the output format: add to them, and never rename. A score that a run lacks is left empty. */
+/**
+ * The columns of scores.csv. They are part of the output format, so add columns but never rename one. A score
+ * that a run lacks is left empty.
+ */
 const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undefined>> = {
   rmse_forecast: ({ rmse }) => rmse?.forecast,
   rmse_analysis: ({ rmse }) => rmse?.analysis,

@@ -1,6 +1,13 @@
-/** A place for results that are slow to compute and safe to lose. Keys are plain file names. */
+/**
+ * A store for results that are slow to compute and safe to lose, such as a model's spin-up. Every key is
+ * usable as a plain file name.
+ */
 export interface Cache {
+  /** Resolves to the bytes stored under `key`, or to undefined if there are none. */
   get(key: string): Promise<Uint8Array | undefined>;
+  /**
+   * Stores the bytes under `key`, replacing any earlier entry. If it rejects, the run warns and carries on.
+   */
   set(key: string, bytes: Uint8Array): Promise<void>;
 }
 

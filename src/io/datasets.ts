@@ -1,4 +1,4 @@
-/** Reads and writes any of the array formats, known by their first bytes and not by their names. */
+/** Reads and writes .npy and NetCDF files. A file's format is recognized by its first bytes, not its name. */
 import { InputError } from "../support/errors.ts";
 import { readClassic } from "./netcdf/classic-reader.ts";
 import { writeClassic } from "./netcdf/classic-writer.ts";
@@ -6,10 +6,13 @@ import { BARE_NAME, type Dataset, type PlainData } from "./netcdf/dataset.ts";
 import { formatNpy, type NumericArray, parseNpy } from "./npy.ts";
 import type { InputFile } from "./text.ts";
 
-/** The most that Node reads at once. */
+/** The largest file that Node can read in one call, in bytes. */
 export const LARGEST_ARRAY_FILE = 2 ** 31 - 1;
 
-/** Values are held in float64 and copied twice on their way. A compressed file can promise any number of them. */
+/**
+ * The most values that one input may hold, since each is kept in float64 and copied twice. A limit on the
+ * file's size is not enough: a small compressed file can declare any number of values.
+ */
 const MOST_VALUES = 250_000_000;
 
 export function requireValueCount(count: number, source: string): void {
@@ -35,7 +38,10 @@ export async function writeDataset(dataset: Dataset): Promise<Uint8Array> {
   return dataset.format === "npy" ? formatNpy(arrayOf(dataset)) : writeClassic(dataset);
 }
 
-/** A bare array is one variable, whose dimensions are named by their numbers. */
+/**
+ * Wraps a bare array (one with no names, as in a .npy file) as a dataset of one variable, whose dimensions
+ * are named "0", "1" and so on.
+ */
 export function datasetOf({ shape, values }: NumericArray): Dataset {
   const dimensions = shape.map((size, axis) => ({ name: String(axis), size }));
   const type = values instanceof Float32Array ? "f4" : "f8";

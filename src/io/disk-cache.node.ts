@@ -10,7 +10,11 @@ export function defaultCacheDirectory(): string {
   return process.env.GYRE_CACHE || envPaths("gyre", { suffix: "" }).cache;
 }
 
-/** A file an entry, ending in the checksum of the rest. A damaged entry counts as missing. */
+/**
+ * Returns a cache that keeps each entry as a file in `directory`, which is created when needed. The default
+ * is the environment variable GYRE_CACHE, or else Gyre's folder in the user's cache directory. Each file ends
+ * with a checksum, and a damaged entry counts as missing.
+ */
 export function diskCache(directory = defaultCacheDirectory()): Cache {
   return {
     async get(key) {

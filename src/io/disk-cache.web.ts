@@ -1,6 +1,9 @@
 import type { Cache } from "./cache.ts";
 
-/** The browser's own cache storage, under this name. Where a page may not use it, nothing is found or kept. */
+/**
+ * Returns a cache in the browser's cache storage, under `name`. If the page may not use that storage, `get`
+ * finds nothing and `set` rejects, which a run reports as a warning.
+ */
 export function diskCache(name = "gyre"): Cache {
   // Entries must be named by web addresses. This one is never fetched.
   const addressOf = (key: string): string => new URL(`/gyre-cache/${key}`, location.origin).href;

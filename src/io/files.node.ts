@@ -18,7 +18,7 @@ export function reasonFor(error: unknown): string {
   return REASONS[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
 }
 
-/** `label` names the file in messages. */
+/** Reads a regular file of at most `largest` bytes. `label` names the file in messages. */
 export async function readInput(path: string, label: string, largest: number): Promise<Uint8Array> {
   const refuse = (reason: string): InputError => new InputError(`${label} cannot be read: ${reason}.`);
   const fail = (error: unknown): never => {
@@ -31,7 +31,7 @@ export async function readInput(path: string, label: string, largest: number): P
   return readFile(path).catch(fail);
 }
 
-/** Finds out before the work, not after it, that a result could not be saved. */
+/** Throws if a result could not be saved at `path`. Call it before the work, so that none is wasted. */
 export async function checkOutput(path: string, label: string, overwrite: boolean): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
   if (path === "" || /[\\/]$/.test(path) || (existing && !existing.isFile())) {
@@ -46,7 +46,7 @@ export async function checkOutput(path: string, label: string, overwrite: boolea
   });
 }
 
-/** Readers see the old file or the whole new one, whenever the process or the disk fails. */
+/** Writes a file so that readers see either the old contents or all the new ones, even after a crash. */
 export async function writeAtomically(path: string, ...parts: readonly Uint8Array[]): Promise<void> {
   const temporary = join(dirname(path), `.${basename(path).slice(0, 100)}.${randomUUID()}`);
   try {

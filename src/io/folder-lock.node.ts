@@ -7,8 +7,9 @@ import { join } from "node:path";
 import { InputError } from "../support/errors.ts";
 
 /**
- * Keeps other processes on this machine out of a folder, and gives the function that lets them in again. The lock is
- * a local socket's name, which the system frees however its holder ends, so a kill leaves nothing to clean up.
+ * Locks a folder against other processes on the same machine, and returns the function that unlocks it. If
+ * the folder is locked already, throws `refusal` as an `InputError`. The lock is the name of a local socket,
+ * which the system frees however the process ends, so a kill leaves nothing to clean up.
  */
 export async function lockFolder(folder: string, refusal: string): Promise<() => Promise<void>> {
   const name = `gyre-${createHash("sha256")
@@ -18,7 +19,7 @@ export async function lockFolder(folder: string, refusal: string): Promise<() =>
   const nameless = { linux: `\0${name}`, win32: `\\\\?\\pipe\\${name}` }[process.platform as string];
   const address = nameless ?? join(tmpdir(), name);
   if (!nameless) {
-    // Elsewhere the name is a file, which outlives its holder.
+    // On other systems the socket is a file, which outlives its process. Remove it if nobody is listening.
     const probe = connect(address);
     await once(probe, "connect").catch(() => rm(address, { force: true }));
     probe.destroy();

@@ -1,11 +1,13 @@
-/** NumPy's .npy format, versions 1 to 3. */
+/** Reads NumPy's .npy format in versions 1 to 3, and writes version 1. */
 import { product } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatShape, quote } from "../support/words.ts";
 
+/** An array of any number of dimensions, held as flat values and a shape. */
 export interface NumericArray {
+  /** The length of each axis, slowest first. Their product must equal the number of values. */
   readonly shape: readonly number[];
-  /** In C order: the last axis is fastest. */
+  /** The elements in C order, in which the last axis varies fastest. */
   readonly values: Float32Array | Float64Array;
 }
 
@@ -27,7 +29,11 @@ const READERS: Readonly<Record<string, Reader>> = {
   u8: (view, offset, little) => Number(view.getBigUint64(offset, little)),
 };
 
-/** Reads floats or integers of either byte order, in C or Fortran order. `name` stands for the file in messages. */
+/**
+ * Parses the bytes of a .npy file of floats or integers, in either byte order and in C or Fortran order. The
+ * values come back in C order, as a Float32Array for float32 and a Float64Array for any other type. Throws an
+ * `InputError`, which calls the file `name`, if the bytes are not such a file.
+ */
 export function parseNpy(bytes: Uint8Array, name = "The array"): NumericArray {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   const { descriptor, isFortran, shape, start } = parseHeader(bytes, view, name);
@@ -52,7 +58,10 @@ export function parseNpy(bytes: Uint8Array, name = "The array"): NumericArray {
   return { shape, values };
 }
 
-/** Writes version 1, little-endian and in C order, with the precision of the values. */
+/**
+ * Returns the bytes of a .npy file (version 1, little-endian, C order) in the precision of `values`. Throws
+ * an `InputError` if the number of values does not match the shape.
+ */
 export function formatNpy({ shape, values }: NumericArray): Uint8Array {
   if (product(shape) !== values.length) {
     throw new InputError(`${values.length} values do not have the shape ${formatShape(shape)}.`);

@@ -24,17 +24,21 @@ import type { InputFile } from "./text.ts";
 
 export interface StateFile {
   readonly format: Dataset["format"];
-  /** As a bare array would have it. */
+  /** The model's shape, with a leading axis for the states if there is one, whatever the file's format. */
   readonly shape: readonly number[];
-  /** One state after another. */
+  /** The values of all the states, one state after another. */
   readonly values: Values;
   /** Whether the states lie along a dimension of time, which a user may not have meant as an ensemble. */
   readonly areTimes?: boolean;
-  /** The same file with other values. */
+  /** Returns the file's dataset with these values in place of its own. */
   holding(values: Values): Dataset;
 }
 
-/** `variables` stand for the model's fields, in order. By default they have the fields' names. `setting` is where a user gives them. */
+/**
+ * Reads one or more states of a model. `variables` names the NetCDF variable for each of the model's fields,
+ * in order; by default they are found by the fields' names. `setting` is what messages call the setting
+ * through which a user gives `variables`.
+ */
 export async function readStateFile(
   model: Model,
   file: InputFile,
@@ -88,7 +92,7 @@ function fromVariables(
       throw new InputError(
         `${label}: the coordinate ${falling.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
       );
-    // On a square grid, or with as many members as nodes, only the names can tell.
+    // On a square grid, or with as many members as nodes, only the names reveal that axes are out of order.
     const names = trailing.map(({ name }) => name);
     if (
       /^(x|lon|longitude),(y|lat|latitude)$/i.test(names.join()) ||
@@ -170,7 +174,7 @@ function shapeFault(label: string, shape: readonly number[], needed: readonly nu
   );
 }
 
-/** One field of every state. */
+/** Extracts one field from each of the states, and returns them one after another. */
 export function fieldOf({ size, fields }: Model, states: Values, field: number): Values {
   const nodes = size / fields.length;
   const result = states.slice(0, states.length / fields.length);
@@ -182,7 +186,10 @@ export function fieldOf({ size, fields }: Model, states: Values, field: number):
   return result;
 }
 
-/** A field may be called x, like a dimension, or anything else, so it gets a suffix and only what CF allows. */
+/**
+ * Makes the NetCDF name for a field. The suffix keeps a field called x from clashing with the dimension x,
+ * and characters that CF does not allow are replaced.
+ */
 function variableName(field: string, suffix: string): string {
   return `${field.replace(/\W/g, "_").replace(/^(?![a-z])/i, "v")}_${suffix}`;
 }
@@ -190,11 +197,14 @@ function variableName(field: string, suffix: string): string {
 export interface Quantity {
   readonly suffix: string;
   readonly description: string;
-  /** One state after another. */
+  /** The quantity's values in the layout of a state, one state after another. */
   readonly values: Values;
 }
 
-/** A CF file of quantities on the model's grid, each along `leading` if there is one. */
+/**
+ * Builds a CF dataset on the model's grid, with a variable for each field of each quantity. If `leading` is
+ * given, it is the first dimension of those variables.
+ */
 export function gridDataset(
   model: Model,
   title: string,
@@ -244,7 +254,9 @@ export function gridDataset(
   };
 }
 
-/** States in a new file, which `readStateFile` reads back. `counter` names the dimension that counts them. */
+/**
+ * Builds a dataset of states that `readStateFile` can read. `counter` names the dimension that counts them.
+ */
 export function stateDataset(model: Model, title: string, values: Values, counter?: string): Dataset {
   const leading = counter === undefined ? undefined : { name: counter, size: values.length / model.size };
   return gridDataset(model, title, [{ suffix: "state", description: title, values }], leading);

@@ -1,12 +1,15 @@
-/** A file that has been read. The name is for messages. */
+/** A file whose contents are already in memory. */
 export interface InputFile {
+  /** What to call the file in messages. It is never opened as a path, and does not decide the format. */
   readonly name: string;
+  /** The whole contents of the file. */
   readonly bytes: Uint8Array;
 }
 
 /**
- * Windows editors and shells save text with a byte-order mark, often as UTF-16, or in a legacy code page. Those pages
- * agree on digits and punctuation, so taking the Western one can change a name and never a number.
+ * Decodes text in UTF-8, UTF-16 or a legacy code page, with or without a byte-order mark, as Windows editors
+ * and shells may save it. The code pages agree on digits and punctuation, so assuming the Western one can
+ * garble a name but never a number.
  */
 export function decodeText(bytes: Uint8Array): string {
   const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;

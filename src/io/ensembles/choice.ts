@@ -99,7 +99,7 @@ export function chooseVariables(
   );
 }
 
-/** Coordinates of one value, such as a member's number or its time, may differ. */
+/** Throws if the files' coordinates differ. Single values, such as a member's number or time, may differ. */
 export function requireSamePlaces([first, ...others]: readonly NamedDataset[]): void {
   const places = first.dataset.variables.filter(
     (variable) =>
@@ -123,7 +123,7 @@ export function requireSamePlaces([first, ...others]: readonly NamedDataset[]): 
   }
 }
 
-/** The first file speaks for all, in what it holds and in its time. */
+/** The first file decides the ensemble's variables and time. Returns warnings if other files disagree. */
 export function disagreements([first, ...others]: readonly NamedDataset[]): string[] {
   const namesIn = ({ dataset }: NamedDataset): string[] => dataset.variables.map(({ name }) => name);
   const known = new Set(namesIn(first));

@@ -1,4 +1,4 @@
-/** An ensemble from someone else's files, and the same files with other values. */
+/** Reads an ensemble from the files of an external model, and writes new values back in the same form. */
 
 import { type Layout, sizeOf, type Variable, widestOf } from "../../observations/layout.ts";
 import { sum } from "../../support/arrays.ts";
@@ -18,27 +18,46 @@ import {
 import { applyMask, findLand } from "./land.ts";
 import { gatherMembers, type Part, partsOf, scatterMembers } from "./members.ts";
 
+/** Says which parts of the files make up the ensemble, where the files alone do not settle it. */
 export interface EnsembleChoice {
-  /** By default every field of real numbers that differs between the members. */
+  /**
+   * The NetCDF variables to analyse; the rest are copied unchanged. By default, every floating-point or
+   * packed field that differs between the members.
+   */
   readonly variables?: readonly string[];
+  /**
+   * The dimension that counts the members or, for a bare array, the number of that axis as a string. By
+   * default it is the NetCDF dimension with a name such as "member" or "ens", or the first axis of a lone
+   * bare array. If several files have no such dimension, each file is one member.
+   */
   readonly memberDimension?: string;
-  /** A variable that is 0 or missing on land, or one for each grid. */
+  /**
+   * The name of a variable that is 0 or missing on land, or a list with one such name for each grid. Land is
+   * left unchanged. Points that are missing in any member count as land even without a mask.
+   */
   readonly mask?: string | readonly string[];
+  /**
+   * The dimensions that wrap round; by default none. A bare array's last three are called z, y and x. A
+   * longitude axis that covers the whole circle wraps without being named.
+   */
   readonly periodic?: readonly string[];
 }
 
 export interface FileEnsemble {
   readonly layout: Layout;
   readonly members: number;
-  /** Absent if each file is one member. */
+  /** The dimension that counts the members. It is absent if each file holds one member. */
   readonly memberDimension?: string;
   /** For each variable of the layout, its members one after another, with NaN where a value is missing. */
   readonly values: readonly Float64Array[];
-  /** The files, holding `values` as they are now. */
+  /** Returns the input datasets, with the current contents of `values` in place of the original ones. */
   rewritten(): Dataset[];
 }
 
-/** `single` is for methods that take one state: whether a file with no sign of members is one, or any file is. */
+/**
+ * `choice.single` is for methods that analyse one state. With "unless members", a file that shows no sign of
+ * members is taken as one state; with "always", any file is.
+ */
 export function readEnsemble(
   files: readonly NamedDataset[],
   choice: EnsembleChoice & { readonly single?: "unless members" | "always" },
@@ -119,7 +138,7 @@ function varies(values: Float64Array, members: number): boolean {
   return values.some((value, index) => !Object.is(value, values[index % size]));
 }
 
-/** The last three are x, y and z. */
+/** Names the dimensions of a bare array: the last is x, the one before it y, and the one before that z. */
 function bareNames(dimensions: readonly Dimension[]): Dimension[] {
   return dimensions.map(({ size }, axis) => ({
     name: "xyz"[dimensions.length - 1 - axis] ?? `axis${axis}`,

@@ -1,4 +1,6 @@
-/** The elements of an ensemble that hold no value. */
+/**
+ * Finds the "land" of an ensemble: the elements that are missing or masked, which an analysis leaves alone.
+ */
 
 import { nodeFinder, sizeOf, type Variable } from "../../observations/layout.ts";
 import { range, sum } from "../../support/arrays.ts";
@@ -40,7 +42,10 @@ export function findLand(
   return land;
 }
 
-/** The mask is repeated along the dimensions that it lacks. It covers the variables that have all of its own. */
+/**
+ * Marks as land every element where the named mask is 0 or missing. The mask applies to each variable that
+ * has all of the mask's dimensions, and is repeated along that variable's other dimensions.
+ */
 export function applyMask(
   land: Uint8Array,
   { name: file, dataset }: NamedDataset,
@@ -65,7 +70,7 @@ export function applyMask(
     throw new InputError(
       `The mask ${quote(name)} has dimensions that no analysed variable has. Give one on the variables' grid.`,
     );
-  // If each member has a copy, the first's is read.
+  // If each member has its own copy of the mask, the first member's copy is used.
   const values = gatherMembers(parts, [{ name: file, dataset }]);
   for (const variable of covered) {
     const horizontal = dimensions.map(

@@ -5,7 +5,10 @@ import { type DataVariable, type Dimension, isNumeric, lengthOf, textOf } from "
 import { isFloat, isPacked, unpack, validRangeOf } from "../netcdf/packing.ts";
 import type { NamedDataset } from "./choice.ts";
 
-/** One file's share of a variable: `count` members, between `outer` slower elements and `inner` faster ones. */
+/**
+ * One file's share of a variable. Its values are laid out as [outer, count, inner], where `count` is the
+ * number of members in the file. `dimensions` leaves out the member dimension.
+ */
 export interface Part {
   readonly variable: DataVariable;
   readonly dimensions: readonly Dimension[];
@@ -61,7 +64,10 @@ export function partsOf(
   return parts;
 }
 
-/** Visits each run of one member's values, with where it lies in the file and among the members. */
+/**
+ * Visits each contiguous run of one member's values in a file, with the run's offset in that file and its
+ * offset in the array that holds all members one after another.
+ */
 function eachRun(
   parts: readonly Part[],
   file: number,
@@ -75,7 +81,9 @@ function eachRun(
   }
 }
 
-/** Runs are single values where the members are the fastest dimension, and a view of each would be dear. */
+/**
+ * If the members are the fastest dimension, every run is one value, and a subarray for each would be slow.
+ */
 function copyRun(target: Float64Array, to: number, source: Float64Array, from: number, length: number): void {
   if (length === 1) target[to] = source[from];
   else target.set(source.subarray(from, from + length), to);

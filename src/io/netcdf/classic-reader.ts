@@ -12,7 +12,10 @@ import {
   swapBytes,
 } from "./dataset.ts";
 
-/** Reads the header, and checks that the file holds all that it promises. Values are read when asked for. */
+/**
+ * Reads the header of a classic NetCDF file, and checks that the file is long enough for every variable.
+ * Values are decoded only when they are asked for.
+ */
 export function readClassic({ name: file, bytes }: InputFile): Dataset {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   const damaged = (): never => {
@@ -62,7 +65,7 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
       attributes: attributes(),
       type: type(),
     };
-    // The stored size overflows for large variables, and follows from the shape.
+    // Skip the stored size: it overflows for large variables, and the shape gives the same information.
     count();
     if (header.dimensions.slice(1).some(({ unlimited }) => unlimited)) damaged();
     return { header, begin: word(version > 1) };
@@ -84,7 +87,9 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
   return { format, dimensions, attributes: global, variables };
 }
 
-/** The values lie in slabs of `slab` bytes, `step` apart. */
+/**
+ * Decodes `length` big-endian values, stored from `begin` in blocks of `slab` bytes, one every `step` bytes.
+ */
 function decode(
   bytes: Uint8Array,
   type: PlainType,

@@ -10,7 +10,7 @@ import {
   swapBytes,
 } from "./dataset.ts";
 
-/** Where the formats with 32-bit counts keep the number of records. */
+/** The byte offset of the number of records in the header, in the two formats with 32-bit counts. */
 export const RECORD_COUNT_OFFSET = 4;
 
 export function writeClassic(dataset: Dataset): Uint8Array {
@@ -19,7 +19,7 @@ export function writeClassic(dataset: Dataset): Uint8Array {
   const [fixed, growing] = [variables.filter((variable) => !isRecord(variable)), variables.filter(isRecord)];
   const body = sum(fixed.map((variable) => padded(slabBytes(variable)))) + records * recordBytes(variables);
   const stated = VERSIONS[dataset.format as keyof typeof VERSIONS];
-  // Unpacking can take a file past the first format's 2 GB.
+  // Unpacking can take a file past the first format's limit of 2 GB, and then 64-bit offsets are needed.
   const version = stated === 1 && body > 2 ** 31 - 2 ** 24 ? 2 : stated;
 
   const begins = new Map<DataVariable, number>();
@@ -36,7 +36,10 @@ export function writeClassic(dataset: Dataset): Uint8Array {
   return bytes;
 }
 
-/** One record to append to such a file, from a slab for each of its record variables, all of 4 or 8 bytes a value. */
+/**
+ * Encodes one record to append to a classic file, given the values of each record variable in order. No
+ * padding is added, so every value must be 4 or 8 bytes wide.
+ */
 export function writeRecord(slabs: readonly PlainData[]): Uint8Array {
   const bytes = new Uint8Array(sum(slabs.map(({ byteLength }) => byteLength)));
   let next = 0;

@@ -1,4 +1,4 @@
-/** What a dataset's dimensions mean, by the CF conventions and the usual names. */
+/** Works out what a dataset's dimensions mean, from the CF conventions and from customary names. */
 import type { Axis, Variable } from "../../observations/layout.ts";
 import { range, remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
@@ -24,7 +24,7 @@ export function roleOf({ name, attributes }: DataVariable): Axis["role"] {
   );
 }
 
-/** Its values, with a latitude or a longitude in degrees. */
+/** Returns a coordinate variable's values, converting latitudes and longitudes in radians to degrees. */
 function coordinatesIn(variable: DataVariable): Float64Array {
   const isRadians = isGeographic(variable) && /^rad/i.test(textOf(variable.attributes, "units") ?? "");
   return isRadians ? unpack(variable).map((angle) => (angle * 180) / Math.PI) : unpack(variable);
@@ -37,7 +37,10 @@ function isVerticalCoordinate(
   return VERTICAL.test(name) || attributes.has("positive") || textOf(attributes, "axis") === "Z";
 }
 
-/** The variable of the dimension's own name, or else a latitude or a longitude that has the dimension to itself. */
+/**
+ * Finds a dimension's coordinate variable: the one with the dimension's name, or else the only latitude or
+ * longitude that lies along this dimension alone.
+ */
 export function coordinateOf({ variables }: Dataset, dimension: Dimension): DataVariable | undefined {
   const along = variables.filter(
     (variable) =>
@@ -83,7 +86,10 @@ export function describingNames({ variables, dimensions }: Dataset): Set<string>
   );
 }
 
-/** Gives each variable its axes and positions. `periodic` names the dimensions that wrap, besides a whole longitude. */
+/**
+ * Returns a function that works out a variable's axes and the positions of its nodes. `periodic` names the
+ * dimensions that wrap round; a longitude wraps if it covers the whole circle, whether named or not.
+ */
 export function geometryReader(
   dataset: Dataset,
   file: string,
@@ -149,7 +155,7 @@ function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic
   const variable = coordinateOf(dataset, dimension);
   if (!variable) return { name, size, periodic: isPeriodic, labels: labelsOf(dataset, dimension) };
   const [role, coordinates] = [roleOf(variable), coordinatesIn(variable)];
-  // An axis may run through the seam of its convention, as from 350 to 10.
+  // A longitude may jump where its convention wraps, as from 350 to 10, so make it continuous.
   if (role === "longitude") {
     for (let index = 1; index < size; index++)
       coordinates[index] -= 360 * Math.round((coordinates[index] - coordinates[index - 1]) / 360.001);

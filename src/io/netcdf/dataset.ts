@@ -18,7 +18,7 @@ export const ARRAYS = {
 export type PlainType = keyof typeof ARRAYS;
 export type PlainData = InstanceType<(typeof ARRAYS)[PlainType]>;
 
-/** NetCDF-4 also has strings, and types of the user's own, which are left as they are and never read. */
+/** NetCDF-4 adds strings and user-defined types. The latter are "other": they are kept but never read. */
 export type DataType = PlainType | "string" | "other";
 export type Data = PlainData | string[];
 
@@ -40,7 +40,7 @@ export interface DataVariable {
   readonly dimensions: readonly Dimension[];
   readonly type: DataType;
   readonly attributes: Attributes;
-  /** As stored: still packed, with its fill values. */
+  /** Returns the values as the file stores them: still packed, and with their fill values. */
   read(): Data;
 }
 
@@ -49,7 +49,10 @@ export interface Dataset {
   readonly dimensions: readonly Dimension[];
   readonly attributes: Attributes;
   readonly variables: readonly DataVariable[];
-  /** NetCDF-4: the file that this was read from, with all that the model leaves out, such as groups. */
+  /**
+   * For NetCDF-4 only: the file from which the dataset was read. It is kept so that writing can preserve what
+   * this interface cannot describe, such as groups.
+   */
   readonly original?: {
     readonly bytes: Uint8Array;
     readonly variables: readonly DataVariable[];
@@ -57,7 +60,7 @@ export interface Dataset {
   };
 }
 
-/** Of the one variable that a bare array is. */
+/** The name given to the only variable of a bare array, such as that of a .npy file. */
 export const BARE_NAME = "state";
 
 export function lengthOf({ dimensions }: Pick<DataVariable, "dimensions">): number {
@@ -83,7 +86,7 @@ export function numbersOf(attributes: Attributes, name: string): number[] {
   return attribute && isNumeric(attribute) ? Array.from(attribute.data as Float64Array, Number) : [];
 }
 
-/** Text becomes characters, and a number a double. */
+/** Builds attributes from plain values, storing strings as characters and numbers as doubles. */
 export function attributesOf(
   values: Readonly<Record<string, string | number | undefined>>,
 ): Map<string, Attribute> {
@@ -107,7 +110,7 @@ export function bytesOf(data: PlainData): Uint8Array {
   return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 }
 
-/** Between big-endian and this machine's order, in place. */
+/** Converts values of `width` bytes in place between big-endian and the host's little-endian order. */
 export function swapBytes(bytes: Uint8Array, width: number): void {
   for (let first = 0; width > 1 && first < bytes.length; first += width) {
     for (let low = first, high = first + width - 1; low < high; low++, high--) {

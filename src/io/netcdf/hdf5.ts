@@ -1,4 +1,7 @@
-/** NetCDF-4, which is HDF5 with conventions. The library is large, so this module is loaded on first use. */
+/**
+ * Reads and writes NetCDF-4, which is HDF5 with extra conventions. The h5wasm library is large, so this
+ * module is loaded on first use.
+ */
 import h5wasm, { type Dataset as Hdf5Dataset, type File as Hdf5File, type Metadata } from "h5wasm";
 import { product, remember } from "../../support/arrays.ts";
 import { InputError, messageOf } from "../../support/errors.ts";
@@ -44,7 +47,10 @@ const TYPE_CODES: Readonly<Record<PlainType, string>> = {
 
 let filesOpened = 0;
 
-/** The library works on a file system in its own memory, so a file's links cannot lead it to any real one. */
+/**
+ * Opens the bytes as an HDF5 file, calls `use`, and returns its result and the file's final bytes. h5wasm
+ * works on a file system in its own memory, so links inside a file cannot reach any real file.
+ */
 function withFile<Result>(
   bytes: Uint8Array | undefined,
   mode: "r" | "a" | "w",
@@ -135,7 +141,10 @@ function typeOf({ type, size, signed, vlen }: Metadata): DataType {
   return type === 3 ? (vlen || size > 1 ? "string" : "char") : "other";
 }
 
-/** The library would take each character for UTF-8 by itself, and spoil all but ASCII. */
+/**
+ * Reads or writes a character variable as raw bytes. The usual calls of h5wasm would treat each byte as UTF-8
+ * by itself, which corrupts everything but ASCII.
+ */
 function transferBytes(
   { file_id: file, path }: Hdf5Dataset,
   call: "get_dataset_data" | "set_dataset_data",
@@ -176,7 +185,10 @@ function readAttributes(owner: Hdf5Dataset | Hdf5File): Attributes {
   );
 }
 
-/** If only values have changed, they are written into a copy of the original, which keeps all else as it was. */
+/**
+ * If only values have changed, they are written into a copy of the original file, which preserves everything
+ * else in it. Otherwise the file is built from scratch.
+ */
 export function writeNetcdf4(dataset: Dataset): Uint8Array {
   const { original, variables } = dataset;
   const isLike = (variable: DataVariable, old?: DataVariable): boolean =>

@@ -1,7 +1,9 @@
-/** Between stored values and what they mean, by the CF conventions: packing, fill values and valid ranges. */
+/**
+ * Converts between stored and physical values by the CF conventions: packing, fill values and valid ranges.
+ */
 import { type Attribute, type DataVariable, numbersOf, type PlainData, textOf } from "./dataset.ts";
 
-/** What NetCDF leaves where nothing was written. Bytes have none that counts. */
+/** The value that NetCDF leaves in unwritten elements, by type. For bytes it does not count as missing. */
 const DEFAULT_FILLS: Readonly<Record<string, number>> = {
   i2: -32767,
   u2: 65535,
@@ -37,7 +39,10 @@ export function fillValuesOf({ attributes }: DataVariable): number[] {
   return FILL_ATTRIBUTES.flatMap((name) => numbersOf(attributes, name));
 }
 
-/** In stored units. A range in floats on packed integers is meant for the unpacked values, and is not applied. */
+/**
+ * Returns the valid range in stored units. If a packed variable gives its range in another type, such as
+ * floats, the range describes the unpacked values and is ignored.
+ */
 export function validRangeOf(variable: DataVariable): [least: number, most: number] {
   const limits = (name: string): number[] =>
     isPacked(variable) && variable.attributes.get(name)?.type !== variable.type
@@ -48,7 +53,7 @@ export function validRangeOf(variable: DataVariable): [least: number, most: numb
   return [round(least ?? Number.NEGATIVE_INFINITY), round(most ?? Number.POSITIVE_INFINITY)];
 }
 
-/** With NaN wherever a value is missing. */
+/** Returns the variable's physical values, with NaN wherever a value is missing. */
 export function unpack(variable: DataVariable): Float64Array {
   const { attributes, type } = variable;
   const stored = variable.read() as PlainData;
@@ -76,8 +81,9 @@ export function unpack(variable: DataVariable): Float64Array {
 }
 
 /**
- * The variable with new values, NaN where missing. Packed and whole numbers become doubles: new values may leave the
- * packed range, and a small change would be rounded away.
+ * Returns a copy of the variable that holds new values, in which NaN means missing. Packed and integer
+ * variables become doubles, since new values may leave the packed range and small changes would be rounded
+ * away.
  */
 export function withValues(variable: DataVariable, values: () => ArrayLike<number>): DataVariable {
   if (isFloat(variable) && !isPacked(variable)) {
@@ -89,7 +95,7 @@ export function withValues(variable: DataVariable, values: () => ArrayLike<numbe
     };
     return { ...variable, read };
   }
-  // The old fill value was in packed units, and may well be a value now.
+  // The original fill value is in packed units, so it could equal a real value once the data are unpacked.
   const fill = fillValuesOf(variable).length > 0 ? DEFAULT_FILLS.f8 : Number.NaN;
   const attributes = new Map<string, Attribute>();
   for (const [name, attribute] of variable.attributes) {

@@ -13,8 +13,9 @@ import {
 const ENCODING = ["scale_factor", "add_offset", "_FillValue", "missing_value"];
 
 /**
- * One dataset from several members' own, with the first's attributes. They are joined along `along` if they have it.
- * Otherwise the `analysed` variables, and any others that differ, gain a leading dimension "member".
+ * Merges the datasets of several members into one, with the attributes of the first. If `along` names a
+ * dimension, they are joined along it. Otherwise the `analysed` variables, and any others that differ between
+ * members, gain a leading dimension "member".
  */
 export function stackMembers(
   datasets: readonly Dataset[],
@@ -25,7 +26,8 @@ export function stackMembers(
   const countIn = ({ dimensions }: Dataset): number =>
     dimensions.find(({ name }) => name === along)?.size ?? 1;
   const joined: Dimension = { name: along ?? "member", size: sum(datasets.map(countIn)) };
-  // In the classic formats an unlimited dimension must come first.
+  // The classic formats need an unlimited dimension to come first, where the members may go, so each
+  // dimension that is not empty is given a fixed size.
   const renewed = new Map(
     first.dimensions.map((dimension) => [
       dimension,
@@ -72,7 +74,7 @@ function differ([first, ...others]: readonly DataVariable[]): boolean {
   );
 }
 
-/** Cuts each version in `outer` pieces, and takes a piece from each in turn. */
+/** Cuts each member's copy of a variable into `outer` pieces, and takes a piece from each copy in turn. */
 function interleave(versions: readonly DataVariable[], type: DataVariable["type"], outer: number): Data {
   const all = versions.map((version) => version.read());
   const length = sum(all.map((data) => data.length));

@@ -6,10 +6,13 @@ import { isMissing, plainName, shortRow, type Table } from "./table.ts";
 
 const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
-/** Could be a thousand and more, or a little over one. */
+/** Matches a number such as 1,234 or 1.234, whose mark could separate either decimals or thousands. */
 const AMBIGUOUS = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 
-/** The column with this very name, else with the first name in any spelling, else with one of the others. */
+/**
+ * Finds the column headed exactly `names[0]`, or else that name in any spelling, or else one of the other
+ * names. Throws if two columns match equally well.
+ */
 export function findColumn(table: Table, names: readonly string[]): number | undefined {
   const [first, ...others] = names.map(plainName);
   const tests = [
@@ -30,7 +33,7 @@ export function findColumn(table: Table, names: readonly string[]): number | und
   return undefined;
 }
 
-/** `meaning` says what the column holds. */
+/** Like `findColumn`, but throws if there is no such column. `meaning` tells the user what it should hold. */
 export function requireColumn(table: Table, names: readonly string[], meaning: string): number {
   const column = findColumn(table, names);
   if (column !== undefined) return column;
@@ -52,10 +55,13 @@ export function cellFault(table: Table, row: number, column: number, fault: stri
   );
 }
 
-/** A function that reads a cell: NaN if it is missing, and undefined if it is no number. */
+/** Returns a function that reads a cell as a number. A missing value gives NaN, and other text undefined. */
 export function numberReader(table: Table): (row: number, column: number) => number | undefined {
   const evidence = new Map<number, ReadonlySet<string>>();
-  /** The decimal marks that other cells show beyond doubt: in the same column if any do, else in the table. */
+  /**
+   * Returns the decimal marks that unambiguous cells use: those of this column if it has any, or else those
+   * of the whole table (column -1).
+   */
   const marksFor = (column: number): ReadonlySet<string> =>
     remember(evidence, column, () => {
       const marks = new Set<string>();
@@ -105,7 +111,7 @@ export function numberReader(table: Table): (row: number, column: number) => num
   };
 }
 
-/** A typographic minus, Fortran's D exponent, and thousands set apart by spaces. */
+/** Rewrites a typographic minus, Fortran's D exponent and spaces between thousands in the plain form. */
 function tidy(cell: string): string {
   return cell
     .normalize("NFKC")
@@ -114,7 +120,7 @@ function tidy(cell: string): string {
     .replace(/(?<=^[-+]?\d{1,3}(\s\d{3})*)\s(?=\d{3}(\D|$))/g, "");
 }
 
-/** The same, but a cell that is no finite number is refused. */
+/** Like `numberReader`, but throws if a cell is neither a finite number nor missing. */
 export function finiteReader(table: Table): (row: number, column: number) => number {
   const read = numberReader(table);
   return (row, column) => {
@@ -129,7 +135,11 @@ export function finiteReader(table: Table): (row: number, column: number) => num
   };
 }
 
-/** -999 and its kin, 1e20, and NetCDF's defaults. Positive nines are left alone: 99999 is a pressure. */
+/**
+ * Whether a value is a customary marker for missing data: -999 or a longer run of nines, 1e20, one of
+ * NetCDF's default fill values, or any magnitude from 1e30 up. Positive nines are not, since 99999 can be a
+ * pressure.
+ */
 export function isUsualFill(value: number): boolean {
   const isNegative = value <= -999 && /^-(9{3,}(\.9+)?|3276[78])$/.test(String(value));
   return isNegative || Math.abs(Math.fround(value)) === Math.fround(1e20) || Math.abs(value) >= 1e30;

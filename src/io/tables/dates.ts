@@ -1,4 +1,4 @@
-/** Dates in their usual spellings, as milliseconds since 1970. Without a zone they are UTC. */
+/** Parses dates in their usual spellings into milliseconds since 1970. A date without a zone is in UTC. */
 import { remember } from "../../support/arrays.ts";
 import { cellAt, cellFault, findColumn } from "./cells.ts";
 import { isMissing, type Table } from "./table.ts";
@@ -12,7 +12,10 @@ const DAY_AND_MONTH = /^(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)/;
 
 const MILLISECONDS = { second: 1e3, minute: 6e4, hour: 3.6e6, day: 8.64e7 } as const;
 
-/** `isDayFirst` settles dates such as 01/02/2024. NaN for anything that is no date. */
+/**
+ * Returns NaN if the text is not a date. An ambiguous date such as 01/02/2024 also gives NaN, unless
+ * `isDayFirst` says which order to use.
+ */
 export function parseDate(text: string, isDayFirst?: boolean): number {
   const compact = /^(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)?(\d\d)?Z?)?$/.exec(text);
   if (compact)
@@ -62,7 +65,10 @@ function calendarDay(text: string, isDayFirst: boolean | undefined): number[] {
   return words.length === 3 && month > 0 ? [year, month, day] : [];
 }
 
-/** Whether the day comes first, if this date leaves no doubt. Only such dates are written with points. */
+/**
+ * Returns whether the day comes before the month, or undefined if this date does not show it. A date written
+ * with points, such as 01.02.2024, always has the day first.
+ */
 function orderShownBy(text: string): boolean | undefined {
   const [, first, mark, second] = DAY_AND_MONTH.exec(text) ?? [];
   return Number(first) > 12 || mark === "." ? true : Number(second) > 12 ? false : undefined;
@@ -70,10 +76,13 @@ function orderShownBy(text: string): boolean | undefined {
 
 const TIME_OF_DAY = /^\d{1,2}:\d\d/;
 
-/** A heading such as "time (EST)". */
+/** Matches a heading that names a time zone other than UTC, such as "time (EST)". */
 const OTHER_ZONE = /[([].*(\b(?!GMT)[A-Z]{2,3}T\b|\bLT\b|[Ll]ocal|(UTC|GMT) ?[-+] ?0?[1-9])/;
 
-/** The columns of the date, of the time of day or the hour, and of the minute, if they are apart. */
+/**
+ * If the table splits its times over several columns, returns their indices: the date, then the time of day
+ * or the hour, then the minute if it has a column. Otherwise returns undefined.
+ */
 export function splitTimeColumns(table: Table): number[] | undefined {
   const dates = findColumn(table, ["date"]);
   if (dates === undefined) return undefined;
@@ -108,7 +117,7 @@ export function splitTimeColumns(table: Table): number[] | undefined {
   return TIME_OF_DAY.test(table.rows[first][times]) ? [dates, times] : undefined;
 }
 
-/** A function that reads a column's dates: NaN where missing. */
+/** Returns a function that reads a row's date from the column, and gives NaN if the date is missing. */
 export function dateReader(table: Table, column: number): (row: number) => number {
   const columns = splitTimeColumns(table) ?? [column];
   const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[columns[0]] ?? "") ?? []));
@@ -140,7 +149,7 @@ export function dateReader(table: Table, column: number): (row: number) => numbe
   };
 }
 
-/** "6h", "30 min" or "1 day", in milliseconds; NaN for anything else. */
+/** Converts a duration such as "6h", "30 min" or "1 day" to milliseconds. Anything else gives NaN. */
 export function parseDuration(text: unknown): number {
   const [, count, unit] = /^(\d+\.?\d*) ?([a-z]+)$/i.exec(String(text).trim()) ?? [];
   return Number(count) * unitLength(unit ?? "");
@@ -157,7 +166,10 @@ function unitLength(unit: string): number {
   return name ? MILLISECONDS[name as keyof typeof MILLISECONDS] : Number.NaN;
 }
 
-/** From a date to a CF time coordinate, or undefined if the units or the calendar do not allow it. */
+/**
+ * Returns a function that converts a date to a CF time coordinate, or undefined if the units or the calendar
+ * do not allow the conversion.
+ */
 export function dateConverter(units = "", calendar = "standard"): ((date: number) => number) | undefined {
   const [, unit, since] = /^(\w+) since (.+)$/i.exec(units.trim()) ?? [];
   const [length, origin] = [unitLength(unit ?? ""), parseDate(since ?? "")];

@@ -1,4 +1,7 @@
-/** A user's sparse observation operator: a row for each of its entries. */
+/**
+ * Reads a user's sparse observation operator from a table. A footprint is the weighted sum of state elements
+ * that one observation measures, and each row of the table gives one weight.
+ */
 import type { Term } from "../../linalg/sparse.ts";
 import { footprintSite } from "../../observations/footprints.ts";
 import { locate, observablesOf } from "../../observations/interpolation.ts";
@@ -11,7 +14,10 @@ import { FOOTPRINT_NAMES, observableReader } from "./observation-table.ts";
 import { placeReader } from "./places.ts";
 import { readTable, type TableSource } from "./table.ts";
 
-/** Each by its name. An entry is at a place, or at an `element` of the flattened state. Entries on land are left out. */
+/**
+ * Returns the footprints by name. A row locates its weight either by coordinates or by `element`, an index
+ * into the flattened state. Weights on land are left out.
+ */
 export function readFootprints(source: TableSource, layout: Layout): Map<string, Site> {
   const table = readTable(source);
   const names = requireColumn(

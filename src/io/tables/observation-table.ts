@@ -1,4 +1,4 @@
-/** From a table's rows to observations of a state. */
+/** Turns the rows of a table into observations of a state. */
 
 import { locate, type Observable, observablesOf } from "../../observations/interpolation.ts";
 import type { Layout } from "../../observations/layout.ts";
@@ -17,12 +17,12 @@ import { cellAt, cellFault, findColumn, finiteReader, isAmong, isUsualFill, requ
 import { placeReader } from "./places.ts";
 import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
 
-/** A row's observation, or why there is none. */
+/** The observation that a row gives, or the reason why the row was dropped. */
 export type Entry = Observation | keyof Dropped;
 
 export interface TableOptions {
   readonly operators?: Operators;
-  /** By name. A row that names one in its column "footprint" needs no place. */
+  /** The footprints by name. A row that names one in its column "footprint" needs no coordinates. */
   readonly footprints?: ReadonlyMap<string, Site>;
   /** Numbers that stand for a missing value, besides the usual ones. */
   readonly fillValues?: readonly number[];
@@ -31,7 +31,7 @@ export interface TableOptions {
 
 export const FOOTPRINT_NAMES = ["footprint", "ray"];
 
-/** The first of these that a table has is taken. */
+/** Headings for the station's column, in order of preference. */
 const STATION_NAMES = ["station", "stationid", "platform", "id"];
 
 export function readObservations(

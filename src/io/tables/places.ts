@@ -1,4 +1,4 @@
-/** A table's columns of coordinates. */
+/** Reads the position of each row from a table's columns of coordinates. */
 
 import { gridLocator } from "../../observations/curvilinear.ts";
 import type { Axis, Variable } from "../../observations/layout.ts";
@@ -25,7 +25,7 @@ function headingsOf({ name, coordinateName = name, role }: Axis): string[] {
   return [coordinateName, ...(SYNONYMS.find((names) => names.includes(role ?? plainName(name))) ?? [])];
 }
 
-/** A function that gives a row's coordinate along an axis of a variable: NaN where it is missing. */
+/** Returns a function that gives a row's coordinate along an axis of a variable, or NaN if it is missing. */
 export function placeReader(
   table: Table,
   {
@@ -49,8 +49,9 @@ export function placeReader(
 }
 
 /**
- * Null if the table gives only the grid's own dimensions. Beside degrees, columns X and Y are as likely to be
- * those of a map's projection.
+ * Returns a function that converts a row's latitude and longitude to coordinates on a curvilinear grid, or
+ * null if the table gives only the grid's own dimensions. If the table has both, the degrees are used, since
+ * columns X and Y may well belong to a map projection instead.
  */
 function curvilinearReader(
   table: Table,
@@ -78,7 +79,7 @@ function curvilinearReader(
     const place = horizontal.map(({ coordinates, size }, axis) => {
       const index = indices?.[axis] ?? Number.POSITIVE_INFINITY;
       if (!coordinates || !Number.isFinite(index)) return index;
-      // In the cell that wraps round, the last step goes on.
+      // The cell that wraps round has no upper coordinate, so the last spacing is extended into it.
       const below = Math.min(Math.floor(index), size - 2);
       return coordinates[below] + (index - below) * (coordinates[below + 1] - coordinates[below]);
     });
@@ -113,7 +114,7 @@ function coordinateReader(table: Table, axis: Axis, fills: readonly number[] = [
 /** Grids that overlap at their seam run somewhat past 360. */
 const LARGEST_LONGITUDE = 720;
 
-/** A heading such as "Lon (°W)". */
+/** Matches a heading that counts degrees west or south, such as "Lon (°W)". */
 const REVERSED = /[([](?:[^)\]]*(?:[°º_\s]|deg(?:rees?)?))?(?:s|w|south|west)\s*[)\]]/i;
 
 function degreesReader(
@@ -154,7 +155,7 @@ function timeReader(
   const isSplit = splitTimeColumns(table) !== undefined;
   const isOnAxis = (time: number): boolean => (time - coordinates[0]) * (time - coordinates[size - 1]) <= 0;
   const isNamedDate = plainName(table.columns[column]) === "date";
-  /** A number such as 20240131 may be a date too. */
+  /** Decides whether a number such as 20240131 is a date, as opposed to a time in the file's units. */
   const isDate = (row: number, plain: number): boolean => {
     const cell = table.rows[row][column];
     if (!convert || !/^(19|20)\d{6}(\d\d){0,3}$/.test(cell)) return false;
@@ -181,7 +182,10 @@ function timeReader(
   };
 }
 
-/** An axis of one node needs no column. Every row is taken as lying there, with a warning if the table says otherwise. */
+/**
+ * An axis of one node needs no column. Every row is taken to lie at that node, with a warning if the table
+ * says otherwise.
+ */
 function onlyCoordinate(table: Table, axis: Axis, onWarning?: (message: string) => void): () => number {
   const only = axis.coordinates?.[0];
   if (only !== undefined && findColumn(table, headingsOf(axis)) !== undefined) {
@@ -194,7 +198,7 @@ function onlyCoordinate(table: Table, axis: Axis, onWarning?: (message: string) 
           `${table.place(row)} has another ${axis.name} than the state's only one. All rows are taken as observations of that.`,
         );
     } catch (error) {
-      // A column that is not needed need not be readable.
+      // The column is optional, so a cell that cannot be read is not an error.
       if (!(error instanceof InputError)) throw error;
     }
   }

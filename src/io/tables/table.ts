@@ -1,11 +1,14 @@
-/** A table of observations as people save it, down to its cells. */
+/** Splits a table of observations into cells, accepting the many layouts in which people save one. */
 import { parse } from "#csv-parse";
 import { InputError, messageOf } from "../../support/errors.ts";
 import { isMapping } from "../../support/settings.ts";
 import { formatBytes, quote } from "../../support/words.ts";
 import { decodeText, type InputFile } from "../text.ts";
 
-/** A text file, or rows from a program, each an object with the columns as its keys. */
+/**
+ * A table, given either as a text file (such as CSV) or as a list of rows. Each row is an object whose keys
+ * are the column names, such as `{ x: 3, value: 1.2, std: 0.1 }`.
+ */
 export type TableSource = InputFile | readonly Readonly<Record<string, unknown>>[];
 
 export const LARGEST_TABLE_BYTES = 2e8;
@@ -17,11 +20,11 @@ const LONGEST_PREAMBLE = 200;
 export interface Table {
   readonly name: string;
   readonly columns: readonly string[];
-  /** Trimmed. A row may lack its last cells. */
+  /** The cells of each row, with surrounding spaces removed. A row may lack its last cells. */
   readonly rows: readonly (readonly string[])[];
   readonly delimiter?: string;
   readonly warnings?: readonly string[];
-  /** For messages, as in "obs.csv, line 5". Row -1 is the header. */
+  /** Names a row for use in a message, as in "obs.csv, line 5". Row -1 is the header. */
   place(row: number): string;
 }
 
@@ -34,7 +37,7 @@ export function isMissing(cell: string): boolean {
   );
 }
 
-/** Without its case, spacing, punctuation or a unit in brackets. */
+/** Normalizes a name for comparison by dropping its case, spacing, punctuation and any unit in brackets. */
 export function plainName(name: string): string {
   return name
     .normalize("NFKC")
@@ -145,13 +148,19 @@ function parseTable({ name, bytes }: InputFile): Table {
   return table;
 }
 
-/** Some data servers put a row of units under the header. It has no number, and a word where the value should be. */
+/**
+ * Detects the row of units that some data servers put under the header: it holds no number, and has a word
+ * where the value should be.
+ */
 function isUnits(row: readonly string[], header: readonly string[]): boolean {
   const value = row[header.findIndex((name) => VALUE_NAMES.includes(plainName(name)))] ?? "";
   return !row.some((cell) => /^[-+.]?\d/.test(cell)) && !isMissing(value);
 }
 
-/** The first line that names both the value and its error, or failing that the likeliest, for the message. */
+/**
+ * Finds the header and its delimiter. The header is the first line that names both the value and its error.
+ * Failing that, the likeliest line is returned, so that the error message can quote it.
+ */
 function findHeader(name: string, lines: readonly string[]): { line: number; delimiter: string } {
   let best: { line: number; delimiter: string; score: number } | undefined;
   for (const [line, text] of lines.entries()) {
@@ -189,7 +198,7 @@ function checkLengths({ columns, rows, delimiter, place }: Table, endsItsLine: b
           "Put quotation marks round a cell that holds the separator, or with decimal commas separate by semicolons.",
       );
     }
-    // Between spaces there are no empty cells, so a gap would shift the rest.
+    // A table separated by spaces cannot show an empty cell, so a gap would shift the cells after it.
     if (
       (delimiter === " " || (index === rows.length - 1 && !endsItsLine)) &&
       row.length < columns.findLastIndex(Boolean) + 1
