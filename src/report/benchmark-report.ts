@@ -4,13 +4,13 @@ import { formatBytes } from "../support/words.ts";
 import { colourOf, lineChart } from "./charts.ts";
 import { figure, figures, html, notice, page, table } from "./page.ts";
 
-/** What a page needs of a benchmark, which its CSV holds too. */
+/** The parts of a benchmark's results that the page needs, all of which the CSV form holds too. */
 export type Measured = Pick<
   BenchmarkReport,
   "date" | "backend" | "precision" | "adapter" | "peaks" | "results"
 >;
 
-/** Several devices side by side, each in one colour throughout. */
+/** Builds a page that compares devices, each of which keeps one colour throughout. */
 export function benchmarkReport(reports: readonly Measured[], title = "Gyre's speed"): string {
   const nameOf = ({ adapter: { name, kind, kernels, threads }, precision }: Measured): string =>
     `${name} (${[kind === "cpu" ? `cpu, ${threads} threads` : kind, kernels && kernels !== kind && `${kernels} kernels`, precision].filter(Boolean).join(", ")})`;
@@ -22,7 +22,8 @@ export function benchmarkReport(reports: readonly Measured[], title = "Gyre's sp
   }));
   const caseOf = (row: BenchmarkRow): string => `${row.case}, ${row.model}`;
   const all = devices.flatMap(({ results }) => results);
-  // Against the grid for each number of columns, or if there is one grid, against the columns.
+  // Plot time against the size of the grid, with a panel for each number of columns. If there is only one
+  // grid, plot time against the number of columns.
   const along = new Set(all.map(({ unknowns }) => unknowns)).size > 1 ? "unknowns" : "columns";
   const panelOf = (row: BenchmarkRow): string =>
     `${caseOf(row)}, ${along === "unknowns" ? `${row.columns} columns` : `grid ${row.grid}`}`;

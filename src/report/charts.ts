@@ -1,9 +1,9 @@
-/** Charts as SVG, drawn by Observable Plot on a document that no browser holds. */
+/** Draws charts as SVG with Observable Plot, on a simulated document so that no browser is needed. */
 import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
 import { type Content, html, Markup } from "./page.ts";
 
-/** Okabe and Ito's, which colour-blind readers can tell apart, and then some darker ones. */
+/** Okabe and Ito's palette, which colour-blind readers can tell apart, followed by some darker colours. */
 export const COLOURS = [
   "#0072b2",
   "#d55e00",
@@ -39,7 +39,7 @@ export function draw(description: string, options: Plot.PlotOptions): Markup {
 export interface Point {
   readonly x: number;
   readonly y: number;
-  /** Drawn as a bar to either side. */
+  /** The distance that the error bar extends on each side of `y`. */
   readonly error?: number | null;
 }
 
@@ -48,7 +48,7 @@ export interface Series {
   readonly points: readonly Point[];
   readonly colour?: string;
   readonly isDashed?: boolean;
-  /** Dots alone, with no line. */
+  /** Whether to draw only dots, with no line between them. */
   readonly isDotted?: boolean;
 }
 
@@ -57,7 +57,7 @@ export interface Axis {
   readonly isLogarithmic?: boolean;
 }
 
-/** A level that holds all along the chart. */
+/** A horizontal reference line across the whole chart. */
 export interface Level {
   readonly name: string;
   readonly y: number;
@@ -73,7 +73,7 @@ export const tickText = (value: number): string =>
     ? value.toExponential().replace("+", "")
     : String(Number(value.toPrecision(6)));
 
-/** `ticks` is left out where Plot's own will do. */
+/** Chooses an axis's scale and ticks. `ticks` is undefined where Plot's default ticks are good enough. */
 function scaleOf(
   { label, isLogarithmic }: Axis,
   values: readonly number[],
@@ -99,7 +99,7 @@ function scaleOf(
   };
 }
 
-/** The ends of a point's bar. On a logarithmic axis it stops short of 0. */
+/** Returns functions for the two ends of a point's error bar. On a logarithmic axis the bar stays above 0. */
 function errorBars({ isLogarithmic }: Axis): Record<"low" | "high", (point: Point) => number> {
   return {
     low: ({ y, error }) => Math.max(y - (error ?? 0), isLogarithmic ? y / 3 : Number.NEGATIVE_INFINITY),
@@ -180,7 +180,7 @@ export function lineChart(
   return [html`<div class="legend">${keys}</div>`, chart];
 }
 
-/** Each series' one point on a line of its own, the least at the top. */
+/** Ranks the series by their first point, with one row for each and the smallest value at the top. */
 export function ranking(label: string, all: readonly Series[]): Content {
   const axis = { label, isLogarithmic: true };
   const { low, high } = errorBars(axis);
@@ -210,7 +210,7 @@ export function ranking(label: string, all: readonly Series[]): Content {
   });
 }
 
-/** As shares, with the level of a flat one. */
+/** Draws the counts as shares of their total, with a dashed line where a flat histogram would lie. */
 export function histogram(label: string, counts: readonly number[]): Markup {
   const total = counts.reduce((all, count) => all + count, 0);
   return draw(`A histogram of ${label}`, {

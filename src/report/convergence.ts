@@ -3,7 +3,7 @@ import type { Minimizations } from "../methods/core/diagnostics.ts";
 import { colourOf, lineChart, type Point } from "./charts.ts";
 import { type Content, figure, figures, html, notice } from "./page.ts";
 
-/** How a variational method's minimizations went. */
+/** Builds the section of a run's report that shows how a variational method's minimizations converged. */
 export function convergenceSection(
   { last, unconverged, stalled, rounded }: Minimizations,
   rows: readonly ScoreRow[],

@@ -1,4 +1,6 @@
-/** Fields as pictures. Plot's own raster needs a canvas, so the pixels are a PNG that its axes frame. */
+/**
+ * Draws fields as maps. Plot's raster mark needs a canvas, so the pixels are a PNG placed inside Plot's axes.
+ */
 import * as Plot from "@observablehq/plot";
 import { encode } from "fast-png";
 import { range } from "../support/arrays.ts";
@@ -6,7 +8,7 @@ import { formatNumber } from "../support/words.ts";
 import { draw, tickText } from "./charts.ts";
 import type { Content } from "./page.ts";
 
-/** Rows from the bottom up. */
+/** A field's values row by row, starting with the bottom row. */
 export interface Raster {
   readonly width: number;
   readonly height: number;
@@ -19,12 +21,17 @@ export interface MapAxis {
   readonly last: number;
 }
 
-/** From one end of the colours to the other. A range about 0 gets colours that diverge from it. */
+/**
+ * The values at the two ends of the colour scale. A range that is symmetric about 0 gets diverging colours.
+ */
 export type Range = readonly [least: number, most: number];
 
 const SHADES = 256;
 
-/** Leaves out the most extreme half per cent, which in an ocean is a thin boundary current that would pale the rest. */
+/**
+ * Chooses a colour range that leaves out the extreme half per cent of values at each end. In an ocean those
+ * lie in a thin boundary current, which would wash out the rest of the map.
+ */
 export function rangeOf(rasters: readonly Raster[], isSigned = false): Range {
   const sorted = Float64Array.from(rasters.flatMap(({ values }) => Array.from(values))).sort();
   const [least, most] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);

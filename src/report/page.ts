@@ -1,4 +1,4 @@
-/** A page that needs nothing else: no scripts, no requests, and nothing of a user's that is not escaped. */
+/** Builds a self-contained HTML page, which has no scripts, makes no requests and escapes all user text. */
 import { formatNumber } from "../support/words.ts";
 
 /** Text that is already HTML. */
@@ -68,7 +68,7 @@ export function notice(text: string): Markup {
   return html`<div class="notice">${text}</div>`;
 }
 
-/** Those without a value are left out. */
+/** Shows headline figures as a row of tiles, leaving out entries that have no value. */
 export function tiles(
   entries: readonly (readonly [name: string, value: number | string | null | undefined])[],
 ): Markup {
@@ -76,7 +76,7 @@ export function tiles(
   return html`<div class="tiles">${known.map(([name, value]) => html`<div>${name}<b>${spell(value)}</b></div>`)}</div>`;
 }
 
-/** Side by side, as many as have `least` pixels each. */
+/** Lays figures out in a grid, with as many in a row as can each be `least` pixels wide. */
 export function figures(least: number, contents: readonly Content[]): Markup {
   return html`<div class="figures" style="--least: ${least}px">${contents}</div>`;
 }

@@ -1,4 +1,7 @@
-/** A run's fields: the last cycle of a plane, a line through time, or the curves of a model with no extent. */
+/**
+ * Draws a run's fields. A two-dimensional model gets maps of the last cycle, a one-dimensional model gets
+ * maps of position against time, and a model with no grid gets curves against time.
+ */
 import type { StoredFields } from "../archive/run-reader.node.ts";
 import { range } from "../support/arrays.ts";
 import { lineChart } from "./charts.ts";
@@ -8,7 +11,9 @@ import { type Content, figure, figures, html } from "./page.ts";
 const MOST_FIELDS = 6;
 const MOST_PIXELS = 400;
 
-/** The last records that a picture of time shows. More would blur a chaotic model's waves. */
+/**
+ * A plot against time shows at most this many of the latest records. More would blur a chaotic model's waves.
+ */
 const MOST_RECORDS = 150;
 
 export async function runMaps(fields: StoredFields): Promise<Content> {

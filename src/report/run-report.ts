@@ -17,10 +17,12 @@ import { convergenceSection } from "./convergence.ts";
 import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
-/** A longer run is drawn by stretches of cycles, each with its root mean square. */
+/** The most points on a curve. In a longer run, each point is the root mean square over several cycles. */
 const MOST_POINTS = 250;
 
-/** Of a run's folder, finished or not. `failure` is what ended it, where that is known. */
+/**
+ * Builds the report on a run's folder, finished or not. `failure` is the error that ended the run, if known.
+ */
 export async function runReport(folder: string, title?: string, failure?: string): Promise<string> {
   const summary = await readSummary(folder);
   const config =

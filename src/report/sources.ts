@@ -39,7 +39,10 @@ const SWEEP = z.looseObject({
   rows: z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()]))),
 });
 
-/** `folder` is where the page belongs, if the source is one. */
+/**
+ * Builds the page for a run, a sweep or benchmark files. For a run or a sweep it also returns the `folder` in
+ * which the page belongs.
+ */
 export async function reportOn(
   paths: readonly string[],
   title?: string,
@@ -101,7 +104,7 @@ async function readBenchmarks(path: string): Promise<Measured[]> {
   ) as unknown as Measured[];
 }
 
-/** Files may have been joined, headers and all. */
+/** The text may be several CSV files joined end to end, so repeated header rows are dropped. */
 function benchmarksInCsv(text: string): unknown[] {
   const rows = (
     parse(text, { columns: true, cast: true, skip_empty_lines: true }) as Record<string, unknown>[]

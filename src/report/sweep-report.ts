@@ -11,14 +11,15 @@ import {
 import { COLOURS, colourOf, type Level, lineChart, ranking, type Series } from "./charts.ts";
 import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
 
-/** Past this many, the table has to do. */
+/** The most panels that are drawn. The results of any others appear only in the table. */
 const MOST_PANELS = 12;
 
 export function sweepReport(sweep: SweepTable, title = sweep.title): string {
   const { rows, runs, settings } = sweep;
   const compared = rows.filter((row) => row.label !== "optimal");
   const varying = settings.filter((column) => varies(compared, column));
-  // Along the size if any method has several, and otherwise along the first number that varies. With neither, settings are ranked.
+  // The x axis is the size (rank or members) if any method has several sizes, and otherwise the first numeric
+  // setting that varies. If there is neither, the chart ranks the settings by their error.
   const kinds = (column: string): Row[] => compared.map((row) => ({ ...row, [column]: typeof row[column] }));
   const isNumeric = (column: string): boolean =>
     compared.every((row) => typeof row[column] !== "string") && !variesWithinMethod(kinds(column), column);
@@ -73,7 +74,7 @@ function panel(
   const number = (row: Row, column: string): number =>
     typeof row[column] === "number" ? row[column] : Number.NaN;
   const sorted = along ? rows.toSorted((left, right) => number(left, along) - number(right, along)) : rows;
-  // A series keeps its colour from panel to panel, if there are colours enough.
+  // A series keeps its colour from panel to panel, if there are enough colours.
   const groups = [...groupBy(sorted, seriesName)].map(([name, own], index) => ({
     name,
     own,
@@ -106,7 +107,7 @@ function panel(
       figure("Error by setting", meaning, ranking("Err", series("seconds", "err"))),
       againstCost,
     ]);
-  // A method that has no place along the axis, such as the full filter, is a level across it.
+  // A method with no value on the x axis, such as a full-rank filter, is drawn as a horizontal line.
   const levels = (column: string): Level[] =>
     groups.flatMap(({ name, own: [row], colour }) =>
       row[along] === null ? { name, colour, y: number(row, column) } : [],

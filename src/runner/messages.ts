@@ -1,4 +1,4 @@
-/** What a runner and its process say to each other. */
+/** The messages between a `Runner` and its child process. */
 import type { DeviceOptions } from "../backend/options.ts";
 import type { CycleDiagnostics } from "../scores/scores.ts";
 import type { Progress } from "../support/progress.ts";
@@ -17,7 +17,7 @@ export type TaskEvent =
 export type Order =
   { readonly type: "task"; readonly name: string; readonly input: unknown } | { readonly type: "abort" };
 
-/** `isSpent` asks for a fresh process for the next task. */
+/** The outcome of a task. `isSpent` asks the runner to start a fresh process for the next task. */
 export type Ending =
   | { readonly type: "done"; readonly result: unknown; readonly isSpent: boolean }
   | {

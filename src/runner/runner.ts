@@ -4,12 +4,14 @@ import { InputError, messageOf, RunError } from "../support/errors.ts";
 import type { Ending, Order, RunnerOptions, TaskEvent } from "./messages.ts";
 import type { COMMON_TASKS, Tasks } from "./tasks.ts";
 
-/** An aborted task gets this long to finish its cycle and save it. */
+/** An aborted task has this long to finish and save its cycle before its process is killed. */
 const GRACE_MILLISECONDS = 10_000;
 
 export interface TaskOptions {
   readonly signal?: AbortSignal;
-  /** In milliseconds from when its turn comes. Its process is ended then. */
+  /**
+   * The milliseconds that the task may take, not counting its wait in the queue. Its process is then killed.
+   */
   readonly timeLimit?: number;
   readonly onEvent?: (event: TaskEvent) => void;
 }
@@ -17,8 +19,8 @@ export interface TaskOptions {
 type All<Own> = Own & typeof COMMON_TASKS;
 
 /**
- * Runs tasks one at a time in a process of its own. The caller stays free to answer requests and renew leases, and
- * a task that crashes a driver takes nothing else with it. The process starts when it is needed.
+ * Runs tasks one at a time in a child process, which starts when it is first needed. The caller stays free to
+ * answer requests and renew leases, and a task that crashes a driver takes nothing else with it.
  */
 export class Runner<Own extends Tasks> {
   private child: ChildProcess | undefined;
@@ -40,7 +42,7 @@ export class Runner<Own extends Tasks> {
     return result as Promise<Awaited<ReturnType<All<Own>[Name]>>>;
   }
 
-  /** A task in hand fails. */
+  /** Kills the child process. A task that is running in it fails. */
   close(): void {
     this.child?.kill("SIGKILL");
     this.child = undefined;
@@ -53,7 +55,7 @@ export class Runner<Own extends Tasks> {
         stdio: ["ignore", "ignore", "inherit", "ipc"],
         execArgv: [],
       });
-      // A failure to send is heard of as the process's end.
+      // The event can be ignored, because a failure to send is reported below as the end of the process.
       this.child.on("error", () => undefined);
     }
     const { child } = this;

@@ -1,4 +1,7 @@
-/** The inside of a runner's process: one device, kept with its kernels and spin-ups from task to task. */
+/**
+ * The code that runs in a runner's child process. It keeps one device, with its compiled kernels, and the
+ * cached spin-ups from one task to the next.
+ */
 import type { AdapterDescription, Device } from "../backend/backend.ts";
 import { openDevice } from "../backend/open.node.ts";
 import type { Cache } from "../io/cache.ts";
@@ -9,7 +12,7 @@ import type { JobOptions } from "../support/progress.ts";
 import type { Ending, Order, RunnerOptions, TaskEvent } from "./messages.ts";
 
 export interface TaskContext {
-  /** Opened on first use. */
+  /** Returns the process's device, opening it on first use. */
   device(): Promise<Device>;
   readonly job: JobOptions & { readonly cache: Cache };
   emit(event: TaskEvent): void;
@@ -18,7 +21,7 @@ export interface TaskContext {
 // biome-ignore lint/suspicious/noExplicitAny: each task has an input of its own, which `Runner.run` checks.
 export type Tasks = Readonly<Record<string, (input: any, context: TaskContext) => Promise<unknown>>>;
 
-/** Every runner has this one, by which a bad device is found before any job is. */
+/** Every runner has the task `open`, which lets a caller detect a bad device before it starts any job. */
 export const COMMON_TASKS = {
   async open(
     _input: null,
@@ -29,7 +32,10 @@ export const COMMON_TASKS = {
   },
 };
 
-/** Kernels are never dropped, and neither is the heap of the cpu back end, so past these the process is replaced. */
+/**
+ * Compiled kernels are never freed and the cpu back end's heap never shrinks, so the process is replaced once
+ * it passes either of these limits.
+ */
 const MOST_KERNELS = 5000;
 const MOST_RESIDENT_BYTES = 2e9;
 
@@ -95,7 +101,8 @@ export function serveTasks(tasks: Tasks): void {
       void perform(order.name, order.input, controller.signal).then(send);
     }
   });
-  // A terminal or a batch system signals the whole group. The parent decides what then, and its death is ours.
+  // A terminal or a batch system signals the whole process group. This process ignores the signal and lets
+  // its parent decide what to do, but ends as soon as the parent is gone.
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => undefined);
   process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
 }

@@ -12,8 +12,9 @@ export function incomingOf(context: Context): IncomingMessage {
 const DRAIN_MILLISECONDS = 5000;
 
 /**
- * Reads and drops the rest of a refused body, and says whether that was all. Many clients send everything before
- * they listen, and would otherwise hear of a broken pipe and not of the refusal.
+ * Reads and discards the rest of a refused request's body, and returns whether the end was reached in time.
+ * Many clients send the whole body before they read the answer, and would otherwise see a broken pipe instead
+ * of the refusal.
  */
 export function drain(incoming: IncomingMessage): Promise<boolean> {
   incoming.resume();

@@ -2,13 +2,16 @@ import type { Context } from "hono";
 import { streamSSE } from "hono/streaming";
 import { hasEnded, type JobEvent, type JobQueue } from "./job-queue.ts";
 
-/** A client this far behind loses the oldest events. It can fetch the scores, and always gets the last status. */
+/**
+ * A client that falls this many events behind loses the oldest ones. It can fetch the scores to catch up, and
+ * it always receives the final status.
+ */
 const LONGEST_BACKLOG = 2000;
 
-/** Proxies close a stream that stays silent. */
+/** An idle stream is sent a comment this often, because proxies close a stream that stays silent. */
 const HEARTBEAT_MILLISECONDS = 15_000;
 
-/** The job's status now, then all that happens to it, until it ends. */
+/** Streams the job's current status, and then each of its events until the job ends. */
 export function streamEvents(context: Context, queue: JobQueue, id: string): Response {
   const backlog: JobEvent[] = [{ type: "status", data: queue.get(id) }];
   let wake = (): void => undefined;

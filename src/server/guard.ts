@@ -1,4 +1,4 @@
-/** Who may speak to the service. */
+/** Controls who may call the service. */
 import { createHash, timingSafeEqual } from "node:crypto";
 import { isIP } from "node:net";
 import { hostname } from "node:os";
@@ -9,12 +9,12 @@ import { quote } from "../support/words.ts";
 import { Refusal } from "./refusal.ts";
 
 export interface Access {
-  /** The address that it listens on. */
+  /** The address on which the service listens. */
   readonly host: string;
   readonly token?: string;
-  /** Further names by which it is reached, as behind a proxy. */
+  /** Further host names by which the service is reached, as when it is behind a proxy. */
   readonly hosts: readonly string[];
-  /** The pages that may call it. */
+  /** The origins of the web pages that may call the service. */
   readonly origins: readonly string[];
 }
 
@@ -26,7 +26,7 @@ function isLoopback(name: string): boolean {
 
 export function checkAccess({ host, token, hosts, origins }: Access): void {
   const remedy = "Set GYRE_TOKEN, or give --token-file; `openssl rand -hex 24` makes one.";
-  // A name that is not this machine's own means a proxy, and so callers from elsewhere.
+  // Any name but a loopback one admits callers from other machines, directly or through a proxy.
   const outward = [host, ...hosts].find((name) => !isLoopback(name));
   if (token === undefined && outward !== undefined)
     throw new InputError(
@@ -45,8 +45,8 @@ export function checkAccess({ host, token, hosts, origins }: Access): void {
 }
 
 /**
- * Any page that a user visits can send requests to loopback, and by rebinding its own name read the answers. The
- * checks of Origin and Host stop both.
+ * Returns the middleware that checks Host, Origin and the token. Any web page that a user visits can send
+ * requests to loopback, and can read the answers by DNS rebinding. The checks of Origin and Host stop both.
  */
 export function guards({ host, token, hosts, origins }: Access): MiddlewareHandler[] {
   const names = [...hosts, ...(isLoopback(host) ? [] : [host, hostname()])].map((name) => name.toLowerCase());

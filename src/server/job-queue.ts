@@ -1,4 +1,4 @@
-/** The service's jobs: taken in, kept on disk, and run one at a time in order. */
+/** Accepts the service's jobs, keeps them on disk, and runs them one at a time in order of arrival. */
 import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import type { RunnerOptions, TaskEvent } from "../runner/messages.ts";
@@ -13,7 +13,7 @@ export type JobEvent = TaskEvent | { readonly type: "status"; readonly data: Job
 
 const MOST_WARNINGS = 20;
 
-/** Checking a request or drawing a report may take this long. */
+/** The time limit for checking a request or drawing a report. */
 const CLERK_MILLISECONDS = 60_000;
 
 export function hasEnded({ status }: Job): boolean {
@@ -21,9 +21,12 @@ export function hasEnded({ status }: Job): boolean {
 }
 
 export class JobQueue {
-  /** Has the device. */
+  /** The child process that holds the device and runs the jobs. */
   readonly runner: Runner<typeof JOB_TASKS>;
-  /** Reads requests and draws reports, so that a slow or hostile one holds up neither the answers nor the job. */
+  /**
+   * A second child process, which checks requests and draws reports. A slow or hostile request then delays
+   * neither the service's other responses nor the running job.
+   */
   private readonly clerk: Runner<typeof JOB_TASKS>;
   private readonly jobs = new Map<string, Job>();
   private readonly listeners = new Set<{ readonly id: string; readonly hear: (event: JobEvent) => void }>();
@@ -47,7 +50,7 @@ export class JobQueue {
     );
   }
 
-  /** A job that was running goes on from its checkpoint. */
+  /** Loads the stored jobs and starts the queue. A job that was running continues from its checkpoint. */
   async resume(): Promise<void> {
     this.unlock = await this.store.lock();
     for (const job of await this.store.load(this.onWarning))
@@ -65,7 +68,7 @@ export class JobQueue {
     throw new Refusal(404, "There is no such job.", "id");
   }
 
-  /** A place is taken before the body is read, and the job is on disk before it is acknowledged. */
+  /** Reserves a place in the queue before reading the body, and resolves only once the job is on disk. */
   async submit(kind: Job["kind"], body: Readable): Promise<Job> {
     const { queuedJobs, storedJobs, bodyBytes } = this.limits;
     if (this.isClosing) throw new Refusal(503, "The service is stopping.");
@@ -86,7 +89,7 @@ export class JobQueue {
         kind,
         limits: this.limits,
       });
-      // No two share a time, which is what keeps their order through a restart.
+      // Jobs are sorted by this time after a restart, so no two may share one.
       this.lastSubmitted = Math.max(Date.now(), this.lastSubmitted + 1);
       const job: Job = {
         id,
@@ -109,13 +112,13 @@ export class JobQueue {
   }
 
   report(id: string): Promise<string> {
-    // If it was deleted meanwhile, that is the better answer.
+    // If the job was deleted meanwhile, the second `get` throws a 404, which is the more useful answer.
     return this.askClerk("report", { folder: this.store.folderOf(id), error: this.get(id).error }).finally(
       () => this.get(id),
     );
   }
 
-  /** Resolves once it has stopped. One that has ended already stays as it is. */
+  /** Cancels a job, and resolves once it has stopped. A job that has already ended is left as it is. */
   async cancel(id: string): Promise<Job> {
     const { current } = this;
     if (current?.id === id) {
@@ -133,7 +136,7 @@ export class JobQueue {
     await this.store.remove(id);
   }
 
-  /** Gives the function that stops listening. */
+  /** Passes each of a job's events to `hear`, and returns the function that stops listening. */
   listen(id: string, hear: (event: JobEvent) => void): () => void {
     if (this.listeners.size >= this.limits.streams)
       throw new Refusal(429, `The service has its limit of ${this.limits.streams} event streams open.`);
@@ -142,7 +145,7 @@ export class JobQueue {
     return () => this.listeners.delete(listener);
   }
 
-  /** The job in hand writes a checkpoint, and stays to be resumed. */
+  /** Stops the queue. A run in progress writes a checkpoint, and the job is resumed at the next start. */
   async close(): Promise<void> {
     this.isClosing = true;
     this.current?.controller.abort();
@@ -204,7 +207,8 @@ export class JobQueue {
   private async change(id: string, changes: Partial<Job>): Promise<void> {
     const job = { ...this.get(id), ...changes };
     this.jobs.set(id, job);
-    // In order, so that an older state never lands last. A disk that fails must not stop the other jobs.
+    // Saves are chained so that an older state never overwrites a newer one. A failed save is only a warning,
+    // so that the other jobs carry on.
     this.saving = this.saving
       .then(() => this.store.save(job))
       .catch((error) => this.onWarning(messageOf(error)));

@@ -1,4 +1,4 @@
-/** The tasks of the service's runners. Each takes a job's folder. */
+/** The tasks that the service runs in child processes. Each is given the folder of one job. */
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { runAnalysis } from "../analysis/analysis.ts";

@@ -1,4 +1,4 @@
-/** From a stored request to work. Nothing here can load a module or open a path that a request names. */
+/** Turns a stored request into a run or an analysis. A request can never load a module or open a path. */
 import { readFile } from "node:fs/promises";
 import type { z } from "zod";
 import { type PreparedAnalysis, prepareAnalysis } from "../analysis/analysis.ts";
@@ -29,7 +29,7 @@ export async function readRequest(path: string): Promise<Mapping> {
   throw new InputError("The body must be a JSON object.", "body");
 }
 
-/** Says where in the request a fault lies, if the fault itself does not. */
+/** Runs `action`, and attributes any `InputError` that names no field of its own to `field`. */
 function within<Result>(field: string, action: () => Result): Result {
   try {
     return action();
@@ -38,7 +38,10 @@ function within<Result>(field: string, action: () => Result): Result {
   }
 }
 
-/** A message about a config begins with the setting at fault. */
+/**
+ * Attributes an `InputError` to a field under `experiment`. If the error names no field, the field is taken
+ * from the message, since a message about a config begins with the setting at fault.
+ */
 function inExperiment(error: unknown): unknown {
   if (!(error instanceof InputError)) return error;
   const leading = /^\w+(\.\w+)*/.exec(error.message)?.[0] ?? "";
@@ -50,7 +53,7 @@ function inExperiment(error: unknown): unknown {
   return new InputError(error.message, setting ? `experiment.${setting}` : "experiment");
 }
 
-/** Names the very element that is wrong. */
+/** Parses one part of a request. An error gives the path of the exact element that is wrong. */
 function parsePart<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
@@ -71,7 +74,9 @@ function requireWithin(amount: number, limit: number, field: string, what: strin
     );
 }
 
-/** `config` has every default filled in, and can be run again. */
+/**
+ * Checks a request for a run. The `config` that it returns has every default filled in, and can be run again.
+ */
 export function resolveRun(
   request: Mapping,
   onWarning?: (message: string) => void,
@@ -179,7 +184,7 @@ export async function resolveAnalysis(
 }
 
 function decode({ name, base64 }: { name: string; base64: string }, field: string): InputFile {
-  // Node would skip what is not base64, and the file would be wrong in some puzzling way.
+  // Node silently skips characters that are not base64, which would leave a mysteriously corrupt file.
   if (/[^\w+/=\s-]/.test(base64)) throw new InputError(`${field}.base64 is not base64.`, `${field}.base64`);
   return { name, bytes: Buffer.from(base64, "base64") };
 }

@@ -34,12 +34,12 @@ import { OUTPUT, tooLarge } from "./store.ts";
 export interface Route {
   readonly name: string;
   readonly method: "get" | "post" | "delete";
-  /** With its parameters in braces. */
+  /** The path with its parameters in braces, as in /v1/jobs/{id}. */
   readonly path: string;
   readonly summary: string;
   readonly query?: z.ZodObject;
   readonly body?: z.ZodObject;
-  /** The schema of its JSON, or the media type of anything else. */
+  /** The schema of the response if it is JSON, and otherwise its media type. */
   readonly answer?: z.ZodType | string;
   readonly status?: 202 | 204;
   handle(context: Context): Response | Promise<Response>;
@@ -52,7 +52,7 @@ const MEDIA_TYPES: Readonly<Record<string, string>> = {
   ".nc": "application/x-netcdf",
 };
 
-/** A larger field would hold up other answers while it is spelt out. */
+/** The largest field that is sent as JSON. Serializing a larger one would delay other requests. */
 const MOST_JSON_VALUES = 300_000;
 
 const ANYTHING = z.record(z.string(), z.unknown());
@@ -200,7 +200,7 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       async handle(context) {
         const job = jobOf(context);
         const names = await queue.store.filesOf(job.id);
-        // The name is looked up among the files, and never joined to a path as it came.
+        // The requested name is matched against the job's files, so a client's text never becomes a path.
         const name = names.find((own) => own === context.req.param("name"));
         if (!name) throw new Refusal(404, `The job has no such file. ${suggest("", names)}`.trim(), "name");
         const headers = {
@@ -258,7 +258,7 @@ async function sendField(context: Context, fields: StoredFields | undefined): Pr
       "name",
     );
   const cycleOf = async (record: number): Promise<number> => (await fields.read("cycle", record))[0];
-  // Records are evenly spaced, but for the last.
+  // Records are evenly spaced in cycles, except for the last one.
   const last = fields.records - 1;
   const record =
     wanted === undefined ? last : Math.min(last, Math.ceil(wanted / (last > 0 ? await cycleOf(1) : 1)));

@@ -1,14 +1,19 @@
-/** What the service takes and gives. The same schemas check requests and describe them in OpenAPI. */
+/**
+ * The schemas of the service's requests and responses. They both check requests and describe them in OpenAPI.
+ */
 import { z } from "zod";
 import { ANALYSIS_SETTINGS } from "../analysis/settings.ts";
 import { jsonSchemaOf } from "../config/schema.ts";
 import { isMapping, label, type Mapping, names, wholeNumber } from "../support/settings.ts";
 
 export const LIMITS = z.object({
+  /** The largest body that a request may have, in bytes. */
   bodyBytes: z.number(),
   queuedJobs: z.number().describe("Those waiting or running"),
+  /** The most jobs that the service keeps, including those that have ended. */
   storedJobs: z.number(),
   unknowns: z.number().describe("In a run's state"),
+  /** The most cycles that one run may have. */
   cycles: z.number(),
   work: z
     .number()
@@ -32,10 +37,12 @@ export const DEFAULT_LIMITS: Limits = {
   streams: 200,
 };
 
+/** A request's optional `title` labels its job in listings, and heads the report of a run. */
 const TITLE = { title: label().optional() };
 
 export const RUN_REQUEST = z.strictObject({
   ...TITLE,
+  /** The experiment to run: a preset's name, or a config. The config may name no file and no module. */
   experiment: z
     .custom<string | Mapping>(
       (value) => typeof value === "string" || isMapping(value),
@@ -49,15 +56,21 @@ export const RUN_REQUEST = z.strictObject({
     }),
 });
 
+/** An uploaded file: `name` is used only in messages, and `base64` holds its contents. */
 export const FILE = z.strictObject({ name: label().describe("For messages only"), base64: z.string() });
 export const FILES = z.array(FILE).min(1).max(2048);
 export const ROWS = z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()])));
 export const ARRAY = z.strictObject({
+  /** The length of each axis, slowest first. Their product must equal the number of values. */
   shape: z.array(z.number().int().min(0)).max(16),
+  /** The elements in C order, with null for land. */
   values: z.array(z.number().nullable()).describe("In C order, with null for land"),
 });
 
-/** Only its outline is checked here. The form that it has is checked by itself, so that a message can point inside. */
+/**
+ * A value that may take several forms. This schema checks only that it is an object or a list. The caller
+ * then parses it against the one form that applies, so that a message can point to the element at fault.
+ */
 function either(forms: readonly z.ZodType[], description: string): z.ZodType<object> {
   return z
     .custom<object>((value) => typeof value === "object" && value !== null, description)
@@ -66,11 +79,25 @@ function either(forms: readonly z.ZodType[], description: string): z.ZodType<obj
 
 export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).extend({
   ...TITLE,
+  /** The ensemble, or the single state, to analyse: one array, or a list of .npy or NetCDF files. */
   ensemble: either([ARRAY, FILES], "{shape, values}, or a list of files, each {name, base64}"),
+  /** The table of observations: a list of rows keyed by column name, or a text file such as CSV. */
   observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
+  /**
+   * The NetCDF variables to analyse. By default, every floating-point or packed field that differs between
+   * the members.
+   */
   variables: names().optional(),
+  /**
+   * The dimension that counts the members or, for a bare array, the number of that axis as a string. By
+   * default it is found by its name (such as "member"), or is the first axis of a lone bare array.
+   */
   memberDimension: label().optional(),
+  /**
+   * The name of a variable that is 0 or missing on land, or a list with one for each grid. By default none.
+   */
   mask: z.union([label(), names()], { error: "a name, or a list of names" }).optional(),
+  /** The dimensions that wrap round. By default only a longitude that covers the whole circle does. */
   periodic: names().optional(),
 });
 
@@ -111,6 +138,7 @@ export const SERVICE = z.object({
 export const MOST_SCORE_ROWS = 2000;
 
 export const SCORES_QUERY = z.strictObject({
+  /** The first cycle whose scores are returned. */
   from: wholeNumber(0, 1e7).default(0).describe("The first cycle"),
 });
 export const SCORES = z.object({
@@ -118,7 +146,9 @@ export const SCORES = z.object({
 });
 
 export const FIELD_QUERY = z.strictObject({
+  /** The cycle whose field is returned. By default, the last one that has been written. */
   cycle: wholeNumber(0, 1e7).optional().describe("By default the last that has been written"),
+  /** Whether the field is sent as JSON or as the bytes of a .npy file. A large field is sent only as .npy. */
   format: z.enum(["json", "npy"]).default("json"),
 });
 export const FIELD = z.object({

@@ -16,7 +16,7 @@ import type { Limits } from "./schemas.ts";
 import { JobStore } from "./store.ts";
 
 export interface ServiceOptions extends Access, RunnerOptions {
-  /** 0 takes any that is free. */
+  /** The port to listen on. With 0, the system chooses a free one. */
   readonly port: number;
   readonly folder: string;
   readonly limits: Limits;
@@ -47,7 +47,7 @@ export async function startService(options: ServiceOptions): Promise<Service> {
   };
   try {
     const device = await queue.runner.run("open", null);
-    // No job is touched until the port is ours, and no request is answered until the jobs are known.
+    // No job is resumed until the port is bound, and no request is answered until the stored jobs are loaded.
     let release = (): void => undefined;
     const ready = new Promise<void>((resolve) => {
       release = resolve;

@@ -1,4 +1,4 @@
-/** Jobs on disk: a folder each, with the request as it came, the job's state and its output. */
+/** Keeps jobs on disk. Each has a folder with its request as received, its state and its output. */
 import { mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Readable } from "node:stream";
@@ -28,7 +28,7 @@ export class JobStore {
     return join(this.root, id);
   }
 
-  /** Gives the function that unlocks it. */
+  /** Locks the folder of jobs against other services, and returns the function that unlocks it. */
   async lock(): Promise<() => Promise<void>> {
     await mkdir(this.root, { recursive: true }).catch((error) => {
       throw new InputError(`--jobs ${this.root} cannot be used: ${reasonFor(error)}. Give a folder.`);
@@ -39,7 +39,7 @@ export class JobStore {
     );
   }
 
-  /** Oldest first. What a crash left of a request that was never accepted is removed. */
+  /** Loads the jobs, oldest first. It removes any folder left by a crash before its request was accepted. */
   async load(onWarning: (message: string) => void): Promise<Job[]> {
     const names = await readdir(this.root);
     const jobs: Job[] = [];
@@ -59,7 +59,7 @@ export class JobStore {
     return jobs.sort((left, right) => left.submitted.localeCompare(right.submitted));
   }
 
-  /** Straight to disk, so that many requests at once take no memory. */
+  /** Streams a request's body straight to disk, so that many requests at once take little memory. */
   async receive(id: string, body: Readable, mostBytes: number): Promise<void> {
     await mkdir(this.folderOf(id));
     const file = await open(join(this.folderOf(id), REQUEST), "wx");
@@ -85,13 +85,13 @@ export class JobStore {
     );
   }
 
-  /** Those that are whole, without the checkpoint. */
+  /** Lists a job's output files, leaving out temporary files and the checkpoint. */
   async filesOf(id: string): Promise<string[]> {
     const names = await readdir(join(this.folderOf(id), OUTPUT)).catch(() => []);
     return names.filter((name) => !name.startsWith(".") && !name.endsWith(".gyre"));
   }
 
-  /** The state goes last, so that a crash leaves a job that can be deleted again. */
+  /** The output is removed before the job's state, so that after a crash the job can be deleted again. */
   async remove(id: string): Promise<void> {
     for (const path of [join(this.folderOf(id), OUTPUT), this.folderOf(id)])
       await rm(path, { recursive: true, force: true });

@@ -40,7 +40,9 @@ export class SweepFolder {
     this.records.set(key, record);
   }
 
-  /** Other shards may be finishing too, so it writes until the tables hold all that the folder does. */
+  /**
+   * Other shards may be adding results meanwhile, so the tables are rewritten until no new result appears.
+   */
   async writeTables(): Promise<SweepTable> {
     await this.refresh();
     for (;;) {
@@ -52,7 +54,9 @@ export class SweepFolder {
     }
   }
 
-  /** Says whether there was anything new. A damaged result counts as not done. */
+  /**
+   * Loads new results from the folder, and returns whether there were any. A damaged one counts as not done.
+   */
   private async refresh(): Promise<boolean> {
     const present = new Set(await readdir(join(this.path, RESULTS)));
     const before = this.records.size;
@@ -71,7 +75,7 @@ export class SweepFolder {
   }
 }
 
-/** A label that a spreadsheet would take for a formula stays text. */
+/** Text that a spreadsheet would take for a formula is escaped. */
 function csvOf(rows: readonly Row[]): string {
   return stringify([...rows], { header: true, escape_formulas: true });
 }

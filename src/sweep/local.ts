@@ -7,7 +7,9 @@ import type { ScoringInput, SWEEP_TASKS } from "./scoring.ts";
 
 export type SweepRunner = Runner<typeof SWEEP_TASKS>;
 
-/** Hears of each run once. A failure is not a result, and the run stays to be done. */
+/**
+ * Receives the outcome of each run once. A failure is not saved as a result, so that run remains to be done.
+ */
 export interface Collector {
   save(run: PlannedRun, record: RunRecord): Promise<void>;
   fail(run: PlannedRun, message: string): void;

@@ -1,4 +1,4 @@
-/** From a sweep's file to its runs. Every setting is checked before any of them starts. */
+/** Expands a sweep's file into its runs. Every point of the grid is checked before any run starts. */
 import { createHash } from "node:crypto";
 import { basename, dirname, extname, resolve } from "node:path";
 import { stringify } from "yaml";
@@ -22,9 +22,17 @@ const EXPERIMENT = z.custom<string | Mapping>(
 );
 
 const SWEEP = z.strictObject({
+  /** The heading of the sweep's report. By default, the name of the sweep's file without its extension. */
   title: label().optional(),
-  /** For the grids that name none. */
+  /**
+   * The twin experiment that the grid varies: a preset's name, a config's path relative to the sweep's file,
+   * or a config written in place. It is required unless every grid gives its own `experiment`.
+   */
   experiment: EXPERIMENT.optional(),
+  /**
+   * The seeds with which each point of the grid runs: a count n, for the seeds 1 to n, or a list of seeds.
+   * The default is seed 1 alone.
+   */
   seeds: z
     .custom<number | number[]>(
       (value) =>
@@ -34,32 +42,42 @@ const SWEEP = z.strictObject({
       "how many to run, or a list of them",
     )
     .default(1),
+  /**
+   * The values to try, by the path of each setting, as in `{method.rank: [10, 20]}`. Every combination runs,
+   * and a list of grids runs each in turn. A grid's `label` names its rows, and its `experiment` replaces the
+   * sweep's. By default the experiment runs unchanged.
+   */
   grid: z
     .custom<Mapping | Mapping[]>(
       (value) => [value].flat().length > 0 && [value].flat().every(isMapping),
       "lists of values by setting, as in {method.rank: [10, 20]}, or several such",
     )
     .default({}),
-  /** The method whose error is the best there is, for the AOI. */
+  /**
+   * A method taken to be optimal, such as `{name: ekf}`, which also runs on every truth. The asymptotic
+   * optimality index (AOI) compares the other methods with it. By default no index is computed.
+   */
   optimal: z.custom<Mapping>(isMapping, "a method, such as {name: ekf}").optional(),
 });
 
 /** One point of the grid. */
 export interface Setting {
-  /** A hash of its config. Settings that differ only in their label share it, and so their runs. */
+  /**
+   * A hash of the config. Points that differ only in their label have the same hash, and so share their runs.
+   */
   readonly identity: string;
   readonly label: string;
-  /** What the grid set, by path. */
+  /** The values that the grid gives at this point, by the path of each setting. */
   readonly values: Mapping;
   readonly isOptimal: boolean;
-  /** Equal for settings that differ only in their method, and so share their truths. */
+  /** A hash of the config without its method. Points with the same hash share their truths. */
   readonly world: string;
   readonly config: Mapping;
   readonly digests: Readonly<Record<string, string>>;
 }
 
 export interface PlannedRun {
-  /** Names its result: a hash of all that decides it, but the device. */
+  /** The name of the run's result: a hash of everything that decides the result, except the device. */
   readonly key: string;
   readonly setting: Setting;
   readonly seed: number;
@@ -72,7 +90,7 @@ export interface SweepPlan {
   readonly runs: readonly PlannedRun[];
 }
 
-/** `assignments` apply to the experiment before the grid does. */
+/** `assignments`, each of the form path=value, are applied to the experiment before the grid's values. */
 export async function planSweep(
   path: string,
   assignments: readonly string[],
@@ -133,7 +151,7 @@ export async function planSweep(
         );
       const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
       const { method, ...world } = config;
-      // A module counts by its digest, and so may move.
+      // A model's module is identified by its digest and not its path, so that the file can be moved.
       const identity = hashOf([
         { ...config, model: { ...(config.model as Mapping), module: undefined } },
         inputs.digests,
@@ -188,7 +206,10 @@ function isMethodPath(path: string): boolean {
   return path.split(".")[0] === "method";
 }
 
-/** A value that is no list is the only one. Whole sections come first, so that they do not undo their own settings. */
+/**
+ * Splits a grid into its label and its axes, taking a single value as a list of one. Whole sections, such as
+ * `method`, come first so that they do not overwrite settings within them, such as `method.rank`.
+ */
 function axesOf({ label: name, ...grid }: Mapping): {
   name: string | undefined;
   axes: [string, unknown[]][];
@@ -212,7 +233,7 @@ function axesOf({ label: name, ...grid }: Mapping): {
   };
 }
 
-/** The order in which keys were written does not count. */
+/** Hashes a value regardless of the order of its keys. */
 function hashOf(value: unknown): string {
   const sorted = (_key: string, own: unknown): unknown =>
     isMapping(own)
@@ -221,7 +242,10 @@ function hashOf(value: unknown): string {
   return createHash("sha256").update(JSON.stringify(value, sorted)).digest("hex").slice(0, 32);
 }
 
-/** Shards count from 1 to n or from 0 to n - 1, as a job array does: 0 and n are the same. */
+/**
+ * Selects every n-th run for the shard "i/n". Job arrays count from 1 to n or from 0 to n - 1, so both are
+ * accepted, and shards 0 and n are the same.
+ */
 export function shardOf(runs: readonly PlannedRun[], shard: string | undefined): readonly PlannedRun[] {
   if (shard === undefined) return runs;
   const [index, count] = (/^(\d+)\/(\d+)$/.exec(shard) ?? []).slice(1).map(Number);

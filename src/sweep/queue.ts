@@ -1,4 +1,4 @@
-/** A sweep's runs on BullMQ. Results come back through Redis, so the workers need no folder in common. */
+/** Hands a sweep's runs to workers through BullMQ. Results return through Redis, so no folder is shared. */
 import { setTimeout as pause } from "node:timers/promises";
 import { type JobType, Queue } from "bullmq";
 import { chunksOf } from "../support/arrays.ts";
@@ -13,20 +13,26 @@ export interface QueueOptions {
   readonly address: string;
   readonly name: string;
   readonly precision: Precision;
-  /** Tells this sweep's jobs from another's, and is the same when it is started again. */
+  /**
+   * An identifier that tells this sweep's jobs from another's. It must stay the same when the sweep restarts.
+   */
   readonly owner: string;
-  /** Withdraws the runs that no worker has begun. */
+  /** Stops the sweep, and withdraws the runs that no worker has begun. */
   readonly signal: AbortSignal;
   readonly onWarning: (message: string) => void;
 }
 
 const POLL_MILLISECONDS = 200;
 
-/** Jobs that Redis has lost, as in a restart, are added again this often. Those that it holds are not doubled. */
+/**
+ * Pending jobs are added again this often, in case Redis has lost them, as in a restart. Their ids prevent
+ * duplicates.
+ */
 const REFILL_MILLISECONDS = 30_000;
 
-/** How long Redis may stay silent, and how long before the lack of a worker is remarked on. */
+/** How long Redis may leave a request unanswered before the sweep fails. */
 const PATIENCE_MILLISECONDS = 60_000;
+/** How long to wait before warning that no worker has joined. */
 const WORKER_MILLISECONDS = 5000;
 
 export async function runOnQueue(
@@ -51,7 +57,8 @@ export async function runOnQueue(
     for (const chunk of chunksOf(ids, 500)) await patiently(Promise.all(chunk.map((id) => queue.remove(id))));
   };
   try {
-    // What an earlier start left: failures are to be tried again, and runs that the sweep no longer has are in the way.
+    // Clear up after an earlier start of this sweep: remove failed jobs so that they are tried again, and
+    // jobs that are not among the runs still to do.
     await withdraw(["failed"]);
     await withdraw(["waiting", "delayed", "completed"], (id) => !pending.has(id));
     while (pending.size > 0) {
@@ -75,7 +82,7 @@ export async function runOnQueue(
         const run = pending.get(id);
         const job = run && (await patiently(queue.getJob(id)));
         if (!run || !job) continue;
-        // Saved before it is removed, so that a sweep killed in between finds it in one place or the other.
+        // Save the result before removing the job, so that a kill leaves the result on disk or in Redis.
         const { data } = RUN_RECORD.safeParse(job.returnvalue);
         if (data) await collector.save(run, data);
         else

@@ -7,7 +7,7 @@ export const RECORD_VERSION = 1;
 
 export const RUN_RECORD = z.object({
   version: z.literal(RECORD_VERSION),
-  /** A run that broke down has no scores. One that diverged has. */
+  /** A run that diverged still has scores, but those of a run that broke down are all null. */
   status: z.enum(["finished", "diverged", "broke down"]),
   scores: z.object({
     rmse_analysis: score,
@@ -16,16 +16,16 @@ export const RUN_RECORD = z.object({
     spread_analysis: score,
     crps_analysis: score,
     growing_directions: score,
-    /** Of the cycles alone, since only a worker's first run pays for compiling and the spin-up. */
+    /** The time of the cycles alone, since only a worker's first run pays for compiling and the spin-up. */
     seconds: score,
     flops: score,
-    /** What its arrays take on the device. */
+    /** The device memory that the run's arrays take. */
     bytes: score,
   }),
   backend: z.string(),
   adapter: z.string(),
   message: z.string(),
-  /** What this run had to prepare for itself. */
+  /** How many kernels this run compiled and spin-ups it computed, as opposed to reusing them. */
   prepared: z.object({ kernels: z.number(), spinUps: z.number() }),
 });
 

@@ -1,23 +1,26 @@
-/** The connection that a sweep and its workers share. */
+/** How a sweep and its workers connect to Redis and name their queue. */
 import { Redis } from "ioredis";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
 import type { Precision } from "../support/precision.ts";
 
 const CONNECT_MILLISECONDS = 3000;
 
-/** The version is that of the jobs' data. A worker takes only jobs of its own precision. */
+/**
+ * The name includes the version of the jobs' data and the precision, so that a worker takes only jobs that
+ * match it in both.
+ */
 export function queueName(name: string, precision: Precision): string {
   if (!/^[\w-]{1,60}$/.test(name))
     throw new InputError("--name may hold only letters, digits, - and _, and at most 60 of them.");
   return `${name}-v1-${precision}`;
 }
 
-/** Fails quickly if Redis cannot be reached at first. Once it has been, a lost connection is tried again. */
+/** Fails quickly if the first attempt to reach Redis fails. After that, a lost connection is retried. */
 export async function connect(address: string, onWarning: (message: string) => void): Promise<Redis> {
   const url = URL.canParse(address) ? new URL(address) : undefined;
   if (!url?.host || !["redis:", "rediss:"].includes(url.protocol))
     throw new InputError("--queue must be an address such as redis://localhost:6379.");
-  // Not the whole address, which may hold a password.
+  // Messages show only the host, since the whole address may hold a password.
   const name = `Redis at ${url.host}`;
   let [hasConnected, isLost] = [false, false];
   const redis = new Redis(address, {

@@ -1,4 +1,4 @@
-/** The task of a sweep's runner. */
+/** The task that a sweep's runner performs: it runs one twin experiment and returns the scores. */
 import { loadRunInputs } from "../config/run-inputs.node.ts";
 import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";

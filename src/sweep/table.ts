@@ -8,7 +8,7 @@ import { type RunRecord, SCORE_NAMES } from "./records.ts";
 export type Cell = string | number | null;
 export type Row = Readonly<Record<string, Cell>>;
 
-/** As sweep.json holds it. */
+/** The contents of sweep.json, with a row for each point of the grid. */
 export interface SweepTable {
   readonly format: "gyre-sweep";
   readonly version: 1;
@@ -24,7 +24,10 @@ export interface SweepTable {
 /** A method's name and size have columns of their own, whichever setting gave them. */
 const OWN_COLUMNS = ["method.name", "method.rank", "method.members"];
 
-/** The means' columns. The thesis's Err(N) is the mean analysis error over the truths (Ahanin, 2008, 2-47). */
+/**
+ * The scores whose mean has a column of another name. "err" is Err(N) of Ahanin (2008, equation 2-47), the
+ * mean analysis error over the truths.
+ */
 const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_analysis: "err" };
 
 export const MIXED_DEVICES =
@@ -40,7 +43,10 @@ export function variesWithinMethod(rows: readonly Row[], column: string): boolea
   );
 }
 
-/** A setting that one method has and another lacks does not vary. One that is on and off within a method does. */
+/**
+ * Whether a setting takes several values. It does not count as varying merely because one method has it and
+ * another lacks it, but it does if it is both set and unset within one method.
+ */
 export function varies(rows: readonly Row[], column: string): boolean {
   return (
     variesWithinMethod(rows, column) ||
@@ -51,14 +57,16 @@ export function varies(rows: readonly Row[], column: string): boolean {
   );
 }
 
-/** For a reader: settings as they were given, and scores rounded. */
+/** Formats a cell for display: settings appear as they were given, and scores are rounded. */
 export function spellCell({ settings }: SweepTable, row: Row, column: string): string {
   const cell = row[column];
   if (typeof cell !== "number" || settings.includes(column)) return String(cell ?? "");
   return column === "bytes" ? formatBytes(cell) : Number.isInteger(cell) ? String(cell) : formatNumber(cell);
 }
 
-/** Those for a reader, without any that are empty. */
+/**
+ * Chooses the columns to display, leaving out settings that do not vary and scores that are all empty or 0.
+ */
 export function shownColumns({ rows, settings }: SweepTable): string[] {
   const method = rows.some((row) => row.label !== row.method) ? ["method"] : [];
   const scores = ["diverged", "broke_down", "err", "err_se", "aoi", "spread_analysis", "seconds", "bytes"];
@@ -76,7 +84,10 @@ function valueAt(config: Mapping, path: string): unknown {
   return path.split(".").reduce<unknown>((tree, key) => (tree as Mapping | undefined)?.[key], config);
 }
 
-/** Every path that the grid sets. A whole section counts by the settings that were given in it. */
+/**
+ * Lists the paths of the settings that the grid sets. If the grid gives a whole section, such as `method`,
+ * each key in that section is listed.
+ */
 function settingColumns({ settings }: SweepPlan): string[] {
   const paths = settings.flatMap(({ values }) =>
     Object.entries(values).flatMap(([path, value]) =>
@@ -168,7 +179,10 @@ export function tabulateSweep(
   };
 }
 
-/** The asymptotic optimality index (Ahanin, 2008, 2-48), over the truths that both have scores for. */
+/**
+ * The asymptotic optimality index (Ahanin, 2008, equation 2-48): 0 for no gain over the open loop, and 1 for
+ * the optimal method. It uses only the seeds for which both methods have scores.
+ */
 function optimalityIndex(
   own: ReadonlyMap<number, RunRecord>,
   optimal: ReadonlyMap<number, RunRecord> | undefined,

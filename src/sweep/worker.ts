@@ -1,4 +1,4 @@
-/** Takes a queue's runs one at a time, for one device. */
+/** A worker, which takes runs from a Redis queue and performs them one at a time on one device. */
 import { once } from "node:events";
 import { WaitingError, Worker } from "bullmq";
 import { InputError, messageOf } from "../support/errors.ts";
@@ -10,18 +10,21 @@ import { connect, queueName } from "./redis.ts";
 import type { ScoringInput } from "./scoring.ts";
 
 export interface WorkerOptions extends Omit<QueueOptions, "owner" | "signal"> {
-  /** A worker that has been silent this long is taken for dead, and its run goes to another. */
+  /** A worker that is silent for this long is presumed dead, and its run is given to another worker. */
   readonly leaseSeconds: number;
-  /** Whether a job may name a module to load. Whoever can write to Redis could then run code here. */
+  /**
+   * Whether a job may name a module to load or a file of footprints to read. If so, anyone who can write to
+   * Redis can run code on the worker.
+   */
   readonly allowModules: boolean;
-  /** Ends the worker. Its run in hand goes back to the queue. */
+  /** Stops the worker. The run in progress goes back to the queue. */
   readonly signal: AbortSignal;
   /** Called once Redis has answered, and before any job is taken. */
   onConnected(): Promise<void>;
   log(line: string): void;
 }
 
-/** A run that has outlived this many workers is more likely their cause than their victim. */
+/** A run fails after losing more workers than this, since the run itself is probably what kills them. */
 const MOST_LOST_WORKERS = 3;
 
 const LONGEST_REST_MILLISECONDS = 60_000;
@@ -51,7 +54,8 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
             throw new WaitingError();
           }
           onWarning(`${job.id} failed: ${messageOf(error)}`);
-          // The fault may be this worker's own. It then must not race through the queue, failing what others could do.
+          // Pause for longer after each failure in a row. The fault may lie with this worker, which would
+          // otherwise race through the queue and fail runs that other workers could do.
           await worker.pause(true);
           setTimeout(
             () => signal.aborted || worker.resume(),
@@ -63,7 +67,7 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
       {
         connection,
         lockDuration: 1000 * leaseSeconds,
-        // Another worker's lease may be far shorter than this one's.
+        // Check for abandoned runs often, since another worker's lease may be far shorter than this one's.
         stalledInterval: 1000,
         maxStalledCount: MOST_LOST_WORKERS,
       },
