@@ -1,4 +1,6 @@
-/** Whole commands, each in a fresh process with empty caches: wall time and peak resident memory. */
+/**
+ * Measures the wall time and peak resident memory of whole commands, each in a new process with empty caches.
+ */
 import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -14,11 +16,15 @@ const REPORT_MEMORY =
 export interface Footprint {
   readonly seconds: number;
   readonly bytes: number;
-  /** For a run, what it scored: speed counts only with the right answer. */
+  /**
+   * The scores, if the command was a run. They are shown because speed counts only if the answer is right.
+   */
   readonly scores: string;
 }
 
-/** `argumentsIn` may put input files in the folder in which the command runs. */
+/**
+ * `argumentsIn` returns the command's arguments, and may write input files to the folder in which it runs.
+ */
 export function footprintOf(argumentsIn: (folder: string) => string[]): Footprint {
   const folder = mkdtempSync(join(tmpdir(), "gyre-bench-"));
   try {
@@ -41,7 +47,7 @@ export function footprintOf(argumentsIn: (folder: string) => string[]): Footprin
   }
 }
 
-/** One cycle of 64 members on 1025 x 1025 nodes, from a file to a file. */
+/** Measures a forecast of 64 members on 1025 x 1025 nodes over one cycle, including its input and output. */
 export function millionUnknowns(backend: string): Footprint {
   return footprintOf((folder) => {
     const [members, size] = [64, 1025];

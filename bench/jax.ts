@@ -1,4 +1,7 @@
-/** The same work in jax-js, compiled with its `jit`. Each use of an array takes a reference to it. */
+/**
+ * The benchmarks' work in jax-js, compiled with its `jit`. In jax-js each use of an array consumes a
+ * reference, so an array that is needed again is passed as `.ref`.
+ */
 import { resolveObjectURL } from "node:buffer";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
@@ -11,7 +14,7 @@ import type { Peer } from "./peer.ts";
 type Array = Jax.numpy.Array;
 type DeviceName = "webgpu" | "wasm";
 
-/** A browser's Worker, which jax-js needs in order to use every core. */
+/** Imitates a browser's Worker on Node's threads, which jax-js needs in order to use every core. */
 class BrowserWorker {
   onmessage?: (event: { data: unknown }) => void;
   private readonly worker: Promise<Worker>;
@@ -48,7 +51,10 @@ export async function loadJax(found: FoundAdapter): Promise<typeof Jax> {
   return jax;
 }
 
-/** `compute` takes its arguments' references. The time runs until one number of the result is on the host. */
+/**
+ * Wraps `compute` as a peer. It is called repeatedly, so it must take new references to its inputs. Each
+ * sample is timed until one number of the result has reached the host.
+ */
 async function peerOf(compute: () => Array, first: (result: Array) => Array): Promise<Peer> {
   const values = await first(compute()).data();
   const sample = async (): Promise<number> => {
@@ -65,7 +71,7 @@ async function peerOf(compute: () => Array, first: (result: Array) => Array): Pr
   };
 }
 
-/** left right, or left' right, for matrices of ones. */
+/** Multiplies two matrices of ones. If `isGram` is true, the left one is transposed first. */
 export function jaxProduct(
   jax: typeof Jax,
   device: DeviceName,
@@ -85,7 +91,10 @@ export function jaxProduct(
   );
 }
 
-/** One cycle of Sakov and Oke's ocean for an ensemble. jax-js has no sine transform, so it is a matrix product. */
+/**
+ * Forecasts an ensemble for one cycle of the ocean of Sakov and Oke (2008). jax-js has no sine transform, so
+ * a matrix product stands in for it.
+ */
 export function jaxOcean(jax: typeof Jax, start: ArrayLike<number>, members: number): Promise<Peer> {
   const np = jax.numpy;
   jax.defaultDevice("webgpu");

@@ -6,7 +6,7 @@ const MEMBERS = 20;
 /** Weyl's sequence, which covers the interval evenly. */
 const spreadOut = (index: number, step: number): number => (index * step) % 1;
 
-/** A whole analysis through the library: the table, the spatial index, the transfers and the local analyses. */
+/** Times a whole analysis through the library: the table, spatial index, transfers and local analyses. */
 export function letkfSample(device: Device, side: number, count: number, radius: number): Sample {
   const values = new Float32Array(MEMBERS * side * side);
   for (let index = 0; index < values.length; index++)

@@ -3,7 +3,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import type { Peer } from "./peer.ts";
 
-/** The NumPy ocean, in a process that stays up between samples. */
+/** Runs the NumPy version of the ocean model, in a Python process that stays alive between samples. */
 export async function numpyOcean(startFile: string, members: number): Promise<Peer> {
   const python = [process.env.PYTHON ?? "python3", "/usr/bin/python3"].find(
     (command) => spawnSync(command, ["-c", "import numpy, scipy"]).status === 0,

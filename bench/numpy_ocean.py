@@ -34,7 +34,7 @@ def laplacian(u):
 
 
 def jacobian(a, b):
-    """Arakawa's, in the same factored form as Gyre's."""
+    """The Jacobian of Arakawa (1966), in the same factored form as Gyre's."""
     total = np.zeros((SIZE - 2, SIZE - 2), np.float32)
     for x, y in ((1, 0), (0, 1), (-1, 0), (0, -1)):
         total += at(a, x, y) * (at(b, -y, x) + at(b, x - y, x + y) - at(b, y, -x) - at(b, x + y, y - x))

@@ -1,9 +1,9 @@
 import type { Sample } from "../src/benchmark/cases.ts";
 
-/** Another library's version of some work. */
+/** Another library's implementation of work that Gyre also does, to be timed against Gyre's. */
 export interface Peer {
   readonly sample: Sample;
-  /** The Euclidean length of its first result, by which to check that it does the same work. */
+  /** The Euclidean norm of the peer's first result, used to check that it does the same work as Gyre. */
   readonly length: number;
   close(): void;
 }

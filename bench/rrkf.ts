@@ -1,4 +1,6 @@
-/** One whole cycle of the rank-reduced filter on advection, as in the runtime study of Schmidt et al. (2023). */
+/**
+ * Times one cycle of the rank-reduced filter on advection, as in the runtime study of Schmidt et al. (2023).
+ */
 import type { Backend } from "../src/backend/backend.ts";
 import type { Sample } from "../src/benchmark/cases.ts";
 import { startRun } from "../src/index.ts";

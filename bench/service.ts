@@ -1,4 +1,4 @@
-/** What the service and the sweeps add to the work itself. All of it runs on loopback, on the cpu back end. */
+/** Measures the overhead of the service and of sweeps. Everything runs on loopback, on the cpu back end. */
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -33,7 +33,7 @@ async function secondsOf(work: () => Promise<unknown>): Promise<number> {
   return (performance.now() - began) / 1000;
 }
 
-/** Of a process and of each of its children. Linux only. */
+/** Returns the resident memory of a process and of each of its children. It works only on Linux. */
 function residentBytes(id: number): number[] {
   const children = readFileSync(`/proc/${id}/task/${id}/children`, "utf8").split(" ").filter(Boolean);
   return [id, ...children].map(
@@ -74,7 +74,7 @@ export function measureService(): Promise<void> {
 
       for (const preset of ["qg-small", "sakov2008-l96"]) {
         const command = (): Promise<unknown> => gyre("run", preset, "--out", "run", "--force");
-        // Both then find the spin-up in the cache.
+        // Run once untimed, so that both the command and the service find the spin-up in the cache.
         await command();
         const times: number[][] = [];
         for (const _ of range(ROUNDS))

@@ -1,6 +1,7 @@
 /**
  * Gyre against its peers and against itself: the figures of docs/performance.md.
- * Usage: npm run bench [-- SECTION...], with the sections below. GYRE_BENCH_ADAPTER chooses the WebGPU adapter.
+ * Usage: npm run bench [-- SECTION...], with the sections below.
+ * GYRE_BENCH_ADAPTER chooses the WebGPU adapter.
  */
 
 import { readFileSync } from "node:fs";
@@ -35,7 +36,7 @@ import { windowSamples } from "./variational.ts";
 interface Contender {
   readonly name: string;
   readonly sample: Sample;
-  /** What its seconds are divided by before they are compared. */
+  /** The number by which the contender's seconds are divided before they are compared. */
   readonly units: number;
   readonly note?: string;
   close(): void;
@@ -50,7 +51,10 @@ const [cpu, webgpu] = [
   await openBackend({ backend: "webgpu", adapter }),
 ];
 
-/** Takes turns, so that a machine that slows down slows all alike. Each time is also given over the first's. */
+/**
+ * Times the contenders in turns, so that a machine that slows down affects them all alike. Prints each time,
+ * and its ratio to the first contender's.
+ */
 async function race(
   title: string,
   unit: string,
@@ -86,7 +90,7 @@ async function gyre(
 ): Promise<Contender> {
   const scheduler = new Scheduler(device);
   const sample = await prepare(scheduler);
-  // From the host, as the peers are, whatever clock the device has.
+  // The peers are timed from the host, so Gyre is too, even if the device has its own clock.
   const timed: Sample = async () => {
     const began = performance.now();
     await sample();

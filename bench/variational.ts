@@ -1,4 +1,7 @@
-/** 4D-Var on the small ocean: an inner iteration against its integrations, and the memory of a long window. */
+/**
+ * Measures 4D-Var on the small ocean: the time of an inner iteration against that of its integrations alone,
+ * and the memory of a long window.
+ */
 
 import type { Backend } from "../src/backend/backend.ts";
 import type { Sample } from "../src/benchmark/cases.ts";
@@ -15,9 +18,12 @@ import { createTwin } from "../src/worlds/twin.ts";
 export interface WindowSamples {
   /** One tangent and one adjoint integration through the window, and nothing else. */
   readonly integrations: Sample;
-  /** A whole inner loop, with its first gradient, Ritz pairs and step, over its iterations and that gradient. */
+  /**
+   * The time per inner iteration. A whole inner loop is timed, including its first gradient, Ritz pairs and
+   * step, and that gradient counts as half an iteration.
+   */
   readonly iteration: Sample;
-  /** Of the arrays that the window itself holds. */
+  /** The size of the arrays that hold the window's trajectory. */
   readonly windowBytes: number;
   readonly allBytes: number;
   close(): void;

@@ -21,9 +21,12 @@ import {
 import { type Measurement, measure, measureCycles, quantile, type Repetitions } from "./measure.ts";
 
 interface Case {
-  /** Which of the settings gives its number of columns. */
+  /** The setting that gives the number of columns (states or vectors) on which the case works. */
   readonly over: "members" | "rank";
-  /** Whether it is timed per Runge-Kutta stage, or waits for the host and so is timed from there. */
+  /**
+   * An "integration" also reports its time per Runge-Kutta stage. A "host" case waits for the host part of
+   * the way through, and so is timed by the host's clock and not the device's.
+   */
   readonly timing?: "integration" | "host";
   run(device: Device, model: Model, columns: number, repetitions: Repetitions): Promise<Measurement>;
 }
@@ -73,16 +76,22 @@ const listOf = (item: z.ZodNumber): z.ZodArray<z.ZodNumber> =>
   z.array(item, { error: "a list of 1 to 32 sizes" }).min(1).max(32);
 
 const SETTINGS = z.strictObject({
+  /** The names of the cases to time, from CASE_NAMES. By default all of them run. */
   cases: z
     .array(z.string())
     .min(1)
     .default([...CASE_NAMES]),
+  /** The model to time: the quasi-geostrophic ocean of Sakov and Oke (2008), or Lorenz-96. */
   model: z.enum(["ocean", "lorenz96"]).default("ocean"),
-  /** Nodes along each side. */
+  /** The grid sizes to try: nodes along each side of the ocean (at most 4097), or the size of Lorenz-96. */
   grid: listOf(wholeNumber(4, 2 ** 28)).default([65, 129]),
+  /** The ensemble sizes to try, for the cases forecast, etkf and letkf. */
   members: listOf(wholeNumber(1, 2 ** 20)).default([16, 64]),
+  /** The numbers of vectors to try, for all the other cases. */
   rank: listOf(wholeNumber(1, LARGEST_DENSE)).default([16]),
+  /** The number of untimed rounds before each measurement. */
   warmUp: wholeNumber(0, 1000).default(2),
+  /** The number of timed rounds in each measurement. */
   repeats: wholeNumber(1, 1000).default(5),
 });
 
@@ -93,7 +102,7 @@ interface Shape {
   readonly model: string;
   readonly grid: number;
   readonly unknowns: number;
-  /** The members or the rank. */
+  /** The number of members or the rank, whichever the case takes. */
   readonly columns: number;
 }
 
@@ -101,13 +110,19 @@ export interface BenchmarkRow extends Shape, Omit<Measurement, "samples"> {
   readonly clock: "device" | "host";
   readonly repeats: number;
   readonly medianSeconds: number;
-  /** The distance between the quartiles. */
+  /** The interquartile range of the times. */
   readonly spreadSeconds: number;
   readonly leastSeconds: number;
-  /** For integrations: the time of one Runge-Kutta stage, a node and column. */
+  /**
+   * The time of one Runge-Kutta stage, per node and per column. It is null unless the case is an integration.
+   */
   readonly nanosecondsPerStage: number | null;
-  /** Of the peaks. Work that stays in cache can exceed the bandwidth of memory. */
+  /**
+   * The rate of memory traffic as a fraction of the measured peak. It can exceed 1 if the work stays in
+   * cache.
+   */
   readonly bandwidthShare: number;
+  /** The rate of arithmetic as a fraction of the measured peak. */
   readonly arithmeticShare: number;
 }
 
@@ -122,7 +137,7 @@ export interface BenchmarkReport {
   readonly results: BenchmarkRow[];
   /** The cases that this device or model cannot take, each with the reason. */
   readonly refused: (Shape & { readonly reason: string })[];
-  /** Why it ended early, if it did. */
+  /** The error that ended the benchmark early, if one did. */
   readonly failure?: string;
 }
 
@@ -131,7 +146,7 @@ interface Planned {
   readonly model: Model;
 }
 
-/** Checks the settings without a device, and lists what they ask for. */
+/** Checks the settings without needing a device, and lists every combination of case and size to measure. */
 export function planBenchmark(given: unknown): { plan: Planned[]; repetitions: Repetitions } {
   const settings = parseSettings(SETTINGS, given, "");
   const models = settings.grid.map((grid) => {
@@ -214,7 +229,10 @@ export async function runBenchmark(
   };
 }
 
-/** The best rates seen from kernels that do nothing else. A square product is one of them. */
+/**
+ * Measures the device's peak bandwidth and arithmetic rate, with kernels that do nothing else. For arithmetic
+ * it also tries a product of square matrices, and takes the better rate.
+ */
 async function measurePeaks(device: Device, repetitions: Repetitions): Promise<BenchmarkReport["peaks"]> {
   const best = async (
     prepare: Parameters<typeof measure>[1],

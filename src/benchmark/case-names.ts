@@ -1,4 +1,6 @@
-/** The cases of a benchmark, apart from their code, so that the command's help can list them without loading it. */
+/**
+ * The names of the benchmark's cases, kept apart so that help text can list them without loading the engine.
+ */
 export const CASE_NAMES = [
   "forecast",
   "tangent",

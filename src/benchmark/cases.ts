@@ -1,4 +1,4 @@
-/** What the benchmark can time. */
+/** The pieces of work that the benchmark can time. */
 import type { Matrix } from "../backend/matrix.ts";
 import { presets } from "../config/presets.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
@@ -11,14 +11,17 @@ import { createModel, type ModelSettings } from "../models/catalogue.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { initialState } from "../worlds/free-run.ts";
 
-/** Does the work once, and gives the seconds that took. */
+/** Does the work once, and returns how many seconds it took. */
 export type Sample = () => Promise<number>;
 
-/** Both are stepped by RK4. */
+/** Both of the benchmark's models are stepped by fourth-order Runge-Kutta. */
 export const STAGES_PER_STEP = 4;
 
 export const BENCHMARK_MODELS = {
-  /** Sakov and Oke's ocean on a square grid. A finer one gets a shorter step, which costs the same. */
+  /**
+   * The ocean of Sakov and Oke (2008) on a square grid. A finer grid gets a shorter time step, which does not
+   * change the cost of a step.
+   */
   ocean: (grid: number): Model =>
     createModel({
       ...(presets["sakov2008-qg"].experiment.model as ModelSettings & { name: "qg" }),
@@ -48,7 +51,7 @@ export async function integrationSample(
     else if (kind === "tangent") trajectory.recordTangent(pass, target, source);
     else trajectory.recordAdjoint(pass, target, source);
   });
-  // Members differ by their scale: noise would cost a work array that no integration needs.
+  // Each member is a scaled copy of one state, since noise would need an array that no integration uses.
   const scales = scheduler.matrix("small matrices", 1, columns, () =>
     Float64Array.from({ length: columns }, (_, index) => 1 - index / (2 * columns)),
   );
@@ -59,7 +62,7 @@ export async function integrationSample(
   return integration.time;
 }
 
-/** A matrix of `rows` x `columns` times a square one. */
+/** Times the product of a matrix of `rows` x `columns` and a square matrix. */
 export async function productSample(scheduler: Scheduler, rows: number, columns: number): Promise<Sample> {
   const [left, right, target] = [rows, columns, rows].map((height) =>
     scheduler.matrix("vectors", height, columns),
@@ -78,7 +81,10 @@ export async function gramSample(scheduler: Scheduler, rows: number, columns: nu
   return product.time;
 }
 
-/** From vectors with a common part, so that it takes the usual two rounds. The host's factorizations count. */
+/**
+ * Times the orthonormalization of vectors that share a common part, so that it takes the usual two rounds.
+ * The time includes the factorizations on the host.
+ */
 export async function orthonormalizationSample(
   scheduler: Scheduler,
   rows: number,
@@ -100,12 +106,12 @@ export async function orthonormalizationSample(
 
 export const BANDWIDTH_PROBE_BYTES = 4e8;
 
-/** The sum of two arrays far larger than any cache. */
+/** Probes the memory's bandwidth by adding two arrays that are far larger than any cache. */
 export async function bandwidthSample(scheduler: Scheduler): Promise<Sample> {
   const rows = probeRows(scheduler, 3 * 8, BANDWIDTH_PROBE_BYTES / 2);
   const [left, right, target] = [0, 1, 2].map(() => scheduler.matrix("vectors", rows, 8));
   const add = scheduler.record("sum", (pass) => pass.assign(target, [left, right], (a, b) => a.add(b)));
-  // Untouched pages would all read as the same page of zeros.
+  // Fill the inputs first: the system maps untouched pages to one page of zeros, which would stay in cache.
   await scheduler
     .record("fill", (pass) => {
       for (const matrix of [left, right]) pass.assign(matrix, [], () => 1);
@@ -114,7 +120,7 @@ export async function bandwidthSample(scheduler: Scheduler): Promise<Sample> {
   return add.time;
 }
 
-/** Many independent multiplications and additions for each number loaded. */
+/** Probes the arithmetic rate with many independent multiplications and additions for each number loaded. */
 export async function arithmeticSample(scheduler: Scheduler): Promise<Sample> {
   const [source, target] = [0, 1].map(() => scheduler.matrix("vectors", probeRows(scheduler, 2 * 4, 8e6), 4));
   const churn = scheduler.record("arithmetic", (pass) =>

@@ -10,22 +10,22 @@ export interface Repetitions {
   readonly repeats: number;
 }
 
-/** Seconds for each repeat, and what one run of the work takes. */
+/** The seconds measured in each repeat (`samples`), and the resources that one run of the work uses. */
 export interface Measurement {
   readonly samples: readonly number[];
   readonly dispatches: number;
   readonly flops: number;
   readonly bytesMoved: number;
-  /** To and from the host. */
+  /** The bytes copied between the host and the device, in both directions. */
   readonly bytesTransferred: number;
-  /** All that the case holds on the device, which it allocates at the start. */
+  /** The device memory that the case holds, all of which is allocated at the start. */
   readonly peakBytes: number;
 }
 
-/** A warm-up runs its work this long, for clocks to rise and for the runtime to optimize hot kernels. */
+/** Each warm-up round lasts this long, so that clock speeds rise and the runtime optimizes hot kernels. */
 const WARM_UP_SECONDS = 0.15;
 
-/** Shorter work is repeated to this length and averaged, to be well above the clock's resolution. */
+/** Work that takes less than this is repeated and averaged, to stay well above the clock's resolution. */
 const SAMPLE_SECONDS = 0.03;
 
 export function quantile(values: readonly number[], share: number): number {
@@ -34,7 +34,7 @@ export function quantile(values: readonly number[], share: number): number {
   return sorted[Math.floor(place)] + (place % 1) * (sorted[Math.ceil(place)] - sorted[Math.floor(place)]);
 }
 
-/** The mean seconds of as many runs as fill `wallSeconds`, and at least one. */
+/** Repeats the sample for `wallSeconds`, and at least once, and returns its mean time in seconds. */
 export async function meanOver(sample: Sample, wallSeconds: number): Promise<number> {
   const until = performance.now() + 1000 * wallSeconds;
   let [total, runs] = [0, 0];
@@ -67,7 +67,7 @@ export function measure(
   });
 }
 
-/** Whole cycles of a twin experiment, with its truth, open loop and scores, timed from the host. */
+/** Times whole cycles of a twin experiment from the host, including the truth, open loop and scores. */
 export async function measureCycles(
   device: Device,
   model: Model,
@@ -76,7 +76,7 @@ export async function measureCycles(
 ): Promise<Measurement> {
   const held = device.counters().liveBytes;
   const marks: { time: number; counters: Counters }[] = [];
-  // The first cycle starts its vectors cold, and so is never typical.
+  // The first cycle has no earlier vectors to start from, so its time is never typical.
   const skipped = Math.max(1, warmUp);
   const experiment: Experiment = {
     model,

@@ -1,7 +1,9 @@
 import { stringify } from "csv-stringify/browser/esm/sync";
 import type { BenchmarkReport } from "./benchmark.ts";
 
-/** A row for each result, each with the device's whole identity, so that files from different GPUs can be joined. */
+/**
+ * Writes one row per result. Every row describes the device, so that files from several GPUs can be joined.
+ */
 export function formatBenchmarkCsv({
   version,
   date,

@@ -1,4 +1,4 @@
-/** The flags that choose a device, as the library's options. */
+/** Converts the flags that choose a device into the library's options. */
 import type { DeviceOptions } from "../backend/options.ts";
 import { InputError } from "../support/errors.ts";
 import { parseBytes } from "../support/settings.ts";

@@ -1,4 +1,4 @@
-/** The lines on observations that a run's summary and an analysis's share. */
+/** Formats the counts of observations and their innovations, for the summaries of both runs and analyses. */
 
 import type { InnovationStatistics } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";

@@ -1,4 +1,7 @@
-/** What the commands' declarations share. Every start loads them all, so they import nothing of the engine. */
+/**
+ * Functions shared by the declarations of the commands. Every declaration is loaded at each start, so none of
+ * them may import the engine.
+ */
 import { type Command, InvalidArgumentError } from "commander";
 
 /** An action whose code is loaded only when its command runs. */
@@ -36,7 +39,7 @@ export function collect(value: string, earlier: readonly string[] = []): string[
   return [...earlier, value];
 }
 
-/** For an input that would be lost if the last one won. */
+/** Refuses a repeated flag. Use it for an input that would be silently lost if the last value won. */
 export function onlyOne(value: string, earlier: string | undefined): string {
   if (earlier !== undefined) throw new InvalidArgumentError("It is given twice. Join the two in one file.");
   return value;

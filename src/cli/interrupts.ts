@@ -2,7 +2,7 @@ import { constants } from "node:os";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
-/** The job stopped because it was told to. */
+/** The error with which a job stops after SIGINT or SIGTERM. */
 export class Interrupted extends Error {
   constructor(
     private readonly signal: (typeof SIGNALS)[number],
@@ -11,13 +11,16 @@ export class Interrupted extends Error {
     super("Interrupted.");
   }
 
-  /** As a shell reports a process that the signal ended. */
+  /** The exit code that a shell reports for a process killed by this signal. */
   get exitCode(): number {
     return 128 + constants.signals[this.signal];
   }
 }
 
-/** Once it listens, Ctrl-C or a batch system's SIGTERM aborts the signal. A second one ends the process as usual. */
+/**
+ * After `listen` is called, Ctrl-C or a batch system's SIGTERM aborts the returned `signal` instead of ending
+ * the process. A second interrupt ends the process as usual.
+ */
 export function catchInterrupts(advice: () => string): {
   signal: AbortSignal;
   listen(): void;
@@ -29,7 +32,8 @@ export function catchInterrupts(advice: () => string): {
     for (const name of SIGNALS) process.off(name, stop);
   };
   const stop = (name: (typeof SIGNALS)[number]): void => {
-    // npm and other wrappers pass on the terminal's signal, so that it arrives twice within moments.
+    // npm and other wrappers forward the terminal's signal, so one Ctrl-C can arrive twice within moments.
+    // Keep listening briefly, so that the duplicate does not end the process.
     setTimeout(release, 500).unref();
     controller.abort(new Interrupted(name, advice));
   };

@@ -6,12 +6,12 @@ import type { Dataset } from "../io/netcdf/dataset.ts";
 import { stateDataset } from "../io/state-files.ts";
 import type { Values } from "../support/precision.ts";
 
-/** What a file's name says that it should be, if anything. */
+/** Returns the format that a file's extension implies, or undefined if it implies none. */
 export function formatNamedBy(path: string): "npy" | "netcdf" | undefined {
   return /\.npy$/i.test(path) ? "npy" : /\.(nc4?|cdf|netcdf)$/i.test(path) ? "netcdf" : undefined;
 }
 
-/** States in a new file of either kind. `counter` names the leading axis, if `shape` has one. */
+/** Builds a NetCDF or .npy dataset of states. `counter` names the leading axis, if `shape` has one. */
 export function freshStates(
   model: Model,
   isNetcdf: boolean,

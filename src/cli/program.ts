@@ -41,7 +41,7 @@ for (const add of [
 ])
   add(program);
 
-// A reader that has seen enough, such as `head`, is no failure.
+// A broken pipe is not a failure: it means that a reader such as `head` has seen enough.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error: NodeJS.ErrnoException) => {
     if (error.code !== "EPIPE") process.exitCode = EXIT.failed;

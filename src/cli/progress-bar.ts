@@ -7,7 +7,7 @@ export interface Terminal {
   write(text: string): unknown;
 }
 
-/** A terminal's line is redrawn; a log gets a line now and then. */
+/** The least time between updates. On a terminal one line is redrawn; in a log each update is a new line. */
 const MILLISECONDS_BETWEEN = { redraws: 100, lines: 5000 } as const;
 
 /** Shows each phase of a job with the time it has left, at its rate so far. */
@@ -34,7 +34,7 @@ export class ProgressBar {
 
     const elapsed = (time - this.origin.time) / 1000;
     const left = formatDuration((elapsed * (total - done)) / (done - this.origin.done));
-    // An iteration's total is only its cap.
+    // When iterating, `total` is only the limit on iterations, so the estimate is an upper bound.
     const estimate = done > this.origin.done ? `${phase === "iterating" ? "at most " : ""}${left} left` : "";
     const filled = Math.floor((20 * done) / Math.max(total, 1));
     const line = [
@@ -44,7 +44,7 @@ export class ProgressBar {
     ]
       .filter(Boolean)
       .join("  ");
-    // A line that wraps could not be redrawn.
+    // The line is cut to the terminal's width, since a line that wraps cannot be redrawn.
     this.terminal.write(isTTY ? `\r${line.slice(0, (columns || 80) - 1)}\u001b[K` : `${line}\n`);
     this.isOpen = Boolean(isTTY);
   }

@@ -7,7 +7,7 @@ export function warn(message: string): void {
   process.stderr.write(`warning: ${withFlags(message)}\n`);
 }
 
-/** The flag that sets an option, for messages. */
+/** Returns the flag for an option's key, for use in messages: maxBody gives --max-body. */
 export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }

@@ -1,4 +1,7 @@
-/** The engine's messages name an option as a program would give it, in backticks. On the command line it is a flag. */
+/**
+ * The engine's messages name options in backticks, as a library caller would write them. This module rewrites
+ * those names as command-line flags.
+ */
 
 const FLAGS: Readonly<Record<string, string>> = {
   backend: "--backend",
@@ -16,7 +19,10 @@ const FLAGS: Readonly<Record<string, string>> = {
   variables: "--variable",
 };
 
-/** The first alternative matches what a message quotes of the user's own text, so that it is passed over. */
+/**
+ * Matches an option in backticks. The first alternative consumes text in double quotes, which is the user's
+ * own and must not be rewritten.
+ */
 const MENTION = /"(?:[^"\\\n]|\\.)*"|`(\w+)(?:: "(\w+)")?`/g;
 
 /** Turns `memberDimension` into --member-dim, and `precision: "f64"` into --precision f64. */

@@ -19,7 +19,9 @@ interface Line {
   readonly values: readonly number[];
 }
 
-/** The closing summary of a run, with its error curve, or without a truth that of its innovations. */
+/**
+ * Formats a run's closing summary. It plots the error by cycle, or the innovations if the run has no truth.
+ */
 export function formatSummary(result: Outcome, useColour: boolean, out?: string): string {
   const { config, rmse, rankHistogram } = result;
   const points = result.curve.filter((point) => rmse || point.innovations);
@@ -153,7 +155,7 @@ function verdict({ rmse, observationStd }: RunResult): string {
   return `The analysis error is ${side} the observation noise${rmse.openLoop > 0 ? `, and ${share}` : ""}.`;
 }
 
-/** On a logarithmic axis, since errors fall by orders of magnitude. */
+/** Plots the lines as text on a logarithmic axis, since errors fall by orders of magnitude. */
 function drawCurve(
   lines: readonly Line[],
   firstCycle: number,
@@ -166,7 +168,7 @@ function drawCurve(
   );
   const [low, high] = [Math.min(...series.flat()), Math.max(...series.flat())];
   const rowsPerDecade = PLOT_HEIGHT / (high - low || 1);
-  // Given whole rows, the plotter has nothing left to round, and its labels are exact.
+  // Heights are rounded to whole rows here, so that asciichart rounds nothing and its labels are exact.
   const heights = series.map((values) => values.map((value) => Math.round((value - low) * rowsPerDecade)));
   const rows = asciichart
     .plot(heights, {

@@ -1,4 +1,4 @@
-/** Text for a terminal. */
+/** Formats text for a terminal. */
 import { chunksOf, largest, sum } from "../support/arrays.ts";
 
 /** Aligns rows of text in columns. */
@@ -9,7 +9,7 @@ export function formatTable(rows: readonly (readonly string[])[], indent = ""): 
     .join("\n");
 }
 
-/** A name from a file must not be able to drive the terminal. */
+/** Replaces control characters, so that a name read from a file cannot send commands to the terminal. */
 export function printable(name: string): string {
   return name.replace(/\p{Cc}/gu, "?");
 }

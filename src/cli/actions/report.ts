@@ -16,7 +16,10 @@ export async function report(sources: string[], flags: Flags): Promise<void> {
   printResult(flags, { out }, () => `Wrote ${out}.`);
 }
 
-/** Gives the page's path. A folder's own report only shows what is in the folder, and is drawn again freely. */
+/**
+ * Writes the report and returns its path. A report that Gyre wrote in a run's or a sweep's folder is replaced
+ * without --force, since it only shows what the folder holds.
+ */
 export async function writeReport(
   sources: readonly string[],
   { out, title, force = false }: Flags,

@@ -79,7 +79,9 @@ export async function run(source: string, flags: Flags): Promise<void> {
   });
 }
 
-/** Gives the page's whole path. The plotting libraries are loaded only here. */
+/**
+ * Writes the run's report and returns its absolute path. The plotting libraries are loaded only on this call.
+ */
 async function drawReport(folder: string): Promise<string> {
   const { writeReport } = await import("./report.ts");
   return resolve(await writeReport([folder], {}));

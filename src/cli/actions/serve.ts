@@ -20,10 +20,15 @@ interface Flags extends JobFlags {
 }
 
 const NUMBERS = z.object({
+  /** The port to listen on, by default 8642. With 0, the system chooses a free one. */
   port: wholeNumber(0, 65_535),
+  /** The largest body of a request, in bytes or as a size with a unit. The default is 64 MB. */
   maxBody: byteSize().optional(),
+  /** The most jobs that may be waiting or running. The default is 100. */
   maxQueue: wholeNumber(1, 10_000).optional(),
+  /** The most jobs that are kept, including those that have ended. The default is 1000. */
   maxJobs: wholeNumber(1, 100_000).optional(),
+  /** The most work in one run: unknowns times model steps, over all integrations. The default is 1e12. */
   maxWork: positiveNumber().optional(),
 });
 

@@ -22,7 +22,9 @@ interface Flags extends JobFlags {
 
 const MOST_PRINTED_ROWS = 60;
 
-/** So that a sweep can be looked at while it runs, or after it was killed. */
+/**
+ * The tables are rewritten this often, so that a sweep can be inspected while it runs or after it is killed.
+ */
 const TABLE_MILLISECONDS = 60_000;
 
 export async function sweep(path: string, flags: Flags): Promise<void> {

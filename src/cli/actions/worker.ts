@@ -16,6 +16,7 @@ interface Flags extends JobFlags {
   readonly cache: boolean;
 }
 
+/** `--lease` is the seconds (30 by default) for which the worker may be silent before it loses its run. */
 export async function worker(flags: Flags): Promise<void> {
   const { queue: address, name, cache, allowModules = false } = flags;
   const { lease } = parseSettings(z.object({ lease: wholeNumber(1, 3600) }), flags, flagOf);
