@@ -1,4 +1,6 @@
-/** Every method, for runs and for offline analyses alike. A new method is imported here and added to the list. */
+/**
+ * Every method, for runs and for offline analyses alike. A new method is imported here and added to the list.
+ */
 
 import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
@@ -62,7 +64,10 @@ export const OFFLINE_METHODS: Readonly<Record<string, OfflineMethod>> = Object.f
 type Definition = (typeof METHODS)[number];
 
 type SectionOf<Each> = Each extends Definition
-  ? { readonly name: Each["name"] } & z.input<Each["settings"]>
+  ? {
+      /** The method to run. It decides which other settings the section may hold. */
+      readonly name: Each["name"];
+    } & z.input<Each["settings"]>
   : never;
 
 /** The `method` section of a config: a method's name, and that method's settings. */
@@ -76,7 +81,10 @@ type OfflinePartOf<Each> = Each extends Definition
 
 export type OfflineName = OfflinePartOf<Definition>["name"];
 
-/** The settings of all the offline methods together. Inferring one parameter for many functions intersects their types. */
+/**
+ * The settings of all the offline methods together. Inferring one parameter type for a union of functions
+ * gives the intersection of their parameter types.
+ */
 export type OfflineShape = OfflinePartOf<Definition>["accept"] extends (shape: infer All) => void
   ? All
   : never;
@@ -88,7 +96,10 @@ export function parseMethod(section: unknown): { definition: MethodDefinition; s
   return { definition, settings: parseSettings(definition.settings, given, "method") };
 }
 
-/** Checks the section against the experiment too. `modelError` is the experiment's, which the section may override. */
+/**
+ * Checks a config's `method` section against the experiment, and plans the method. `modelError` is the
+ * experiment's value, which the section may override.
+ */
 export function buildMethod(
   model: Model,
   section: unknown,

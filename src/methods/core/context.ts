@@ -1,4 +1,6 @@
-/** What a filter is given to work with: the model on a device, the prior, and the laws of the errors. */
+/**
+ * What a filter is given to work with: the model on a device, the prior, and the statistics of the errors.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import type { Errors } from "../../covariances/errors.ts";
@@ -8,17 +10,24 @@ import type { InitializationPlan } from "../../dynamics/initialization.ts";
 import type { Capacity, Operators } from "../../observations/observations.ts";
 
 /**
- * The prior is what is known before the first observation. Its covariance is root root' + whiteDeviation^2 C, where C
- * is the correlation of the experiment's errors. Its arrays hold their values only from `Filter.start` on.
+ * The prior is what is known before the first observation. Its covariance is root root' + whiteDeviation^2 C,
+ * where C is the correlation of the experiment's errors. Its arrays hold their values only from
+ * `Filter.start` on.
  */
 export interface Prior {
   readonly mean: Matrix;
   /** The columns are in order of decreasing variance. */
   readonly root?: Matrix;
   whiteDeviation(): number;
-  /** The model's own variability is here if the method asked for it. The root's columns are orthogonal, largest first. */
+  /**
+   * Holds the model's own variability, if the method asked for it with `needsClimatology`. The root's columns
+   * are orthogonal, with the largest first.
+   */
   readonly climatology?: { readonly root: Matrix; readonly deviations: Matrix };
-  /** Returns states, one after another, from which an ensemble of this size starts in place of draws from the root. */
+  /**
+   * Returns the states from which an ensemble of this size should start, one after another. If it returns
+   * undefined, the ensemble is drawn from the root.
+   */
   sample?(members: number): ArrayLike<number> | undefined;
 }
 
@@ -34,13 +43,13 @@ export interface FilterContext {
   readonly prior: Prior;
   /** The standard deviation of the noise that the model gains in each cycle. */
   readonly modelError: number;
-  /** Draws that noise and the prior's, with the correlation and the timing that the experiment states. */
+  /** Draws the model's noise and the prior's, with the correlation and timing that the experiment states. */
   readonly errors: Errors;
   readonly seed: number;
   readonly operators?: Operators;
   /**
-   * The driver applies the initialization to the mean or the members after each analysis. A method that starts a
-   * forecast from any other state must apply it to that state itself.
+   * The driver applies the initialization to the mean or the members after each analysis. A method that
+   * starts a forecast from any other state must apply it to that state itself.
    */
   readonly initialization?: InitializationPlan;
 }

@@ -8,7 +8,10 @@ import { sum } from "../../support/arrays.ts";
 import type { FilterContext } from "./context.ts";
 import type { Filter } from "./filter.ts";
 
-/** What the driver asks of a method that holds one state, and a variance for each of its elements. */
+/**
+ * Implements the parts of `Filter` that are common to the methods that hold only one state and an error
+ * variance for each of its elements.
+ */
 export function singleEstimate(
   { dynamics, capacity }: FilterContext,
   mean: Matrix,
@@ -30,7 +33,7 @@ export function singleEstimate(
       ];
       return {
         values: sites.map((site, index) => measure(site, means[index])),
-        // The correlations are unknown here, so a sum gets the most variance that they could give it.
+        // The correlations are unknown, so a weighted sum is given the largest variance that it could have.
         variances: unsigned.map((site, index) => {
           const deviations = site.readings.map((terms, reading) =>
             Math.sqrt(Math.abs(spreads[index][reading]) * sum(terms.map(([, weight]) => weight))),

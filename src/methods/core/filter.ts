@@ -7,8 +7,8 @@ import type { Values } from "../../support/precision.ts";
 import type { Diagnostics, Minimizations, Report } from "./diagnostics.ts";
 
 /**
- * A filter is one method running on one device. Making it only declares its arrays and records its passes, so that a
- * run that cannot fit is refused before anything is allocated.
+ * A filter is one method running on one device. Making it only declares its arrays and records its passes, so
+ * that a run that cannot fit is refused before anything is allocated.
  */
 export interface Filter {
   /** The best estimate, after whichever step ran last. */
@@ -18,17 +18,20 @@ export interface Filter {
   /** A method that also estimates past cycles offers them here. */
   readonly smoother?: Smoother;
   readonly state: Resumable;
-  /** Takes up the prior. A resumed run calls `state.restore` instead. */
+  /** Sets the estimate and its errors from the prior. A resumed run calls `state.restore` instead. */
   start(): Promise<void>;
-  /** Moves the estimate from the cycle before to this one. Cycle 0 has no forecast. */
+  /** Advances the estimate from the previous cycle to this one. Cycle 0 has no forecast. */
   forecast(cycle: number): Promise<void>;
   /** Says what these sites would measure of the present estimate. It must not change the estimate. */
   predict(sites: readonly Site[]): Promise<Prediction>;
   /** The driver calls this once in every cycle, even if no observation passed the screening. */
   analyse(observations: readonly Observation[], moment: Moment): Promise<Analysis>;
-  /** Returns the trace of the error covariance that the filter believes in. */
+  /** Returns the trace of the filter's own error covariance. */
   totalVariance(): Promise<number>;
-  /** Returns a function that reads the error variance at every node. Only a run that writes fields asks for it. */
+  /**
+   * Returns a function that reads the error variance at every node. Only a run that writes fields asks for
+   * it.
+   */
   varianceField(): () => Promise<Values>;
   /** The driver may call this between any two cycles, so it must not change the course of the run. */
   report(run: RunSoFar): Promise<Report>;
@@ -36,42 +39,48 @@ export interface Filter {
 
 export interface Moment {
   readonly cycle: number;
-  /** A method that collects observations must use those that it holds in the last cycle. */
+  /**
+   * Whether this is the run's last cycle. If so, a method that collects observations over several cycles must
+   * use all those that it still holds.
+   */
   readonly isLast: boolean;
 }
 
 /** A filter's answer to the observations of one cycle. */
 export interface Analysis {
-  /** Whether the estimate was updated. The driver initializes only an updated estimate. */
+  /** Whether the estimate was updated. The driver applies the initialization only if it was. */
   readonly changed: boolean;
   /** The indices of the observations that failed a check of the method's own. */
   readonly rejected: readonly number[];
   readonly diagnostics: Diagnostics;
 }
 
-/** Makes the answer for a cycle in which the forecast stands. */
+/** Makes the result of an analysis that left the forecast as it was. */
 export function unchanged(diagnostics: Diagnostics = {}): Analysis {
   return { changed: false, rejected: [], diagnostics };
 }
 
-/** Makes the answer for an analysis that used all its observations. */
+/** Makes the result of an analysis that used all its observations. */
 export function updated(diagnostics: Diagnostics = {}): Analysis {
   return { changed: true, rejected: [], diagnostics: { inflation: 1, ...diagnostics } };
 }
 
 export interface RunSoFar {
-  /** The last cycle that is done. */
+  /** The last cycle that has been completed. */
   readonly cycle: number;
   /** The totals of the minimizations in the filter's diagnostics, if there were any. */
   readonly minimizations?: Minimizations;
 }
 
-/** All that is carried from the end of one cycle to the next. Checkpoints store it, so its form is a stored format. */
+/**
+ * Everything that a filter carries from the end of one cycle to the next. Checkpoints store it, so changing
+ * its shape changes the checkpoint format.
+ */
 export interface Resumable<Saved = unknown> {
   readonly matrices: Readonly<Record<string, Matrix>>;
   /** Returns whatever is not in the matrices, in a form that JSON can hold. */
   save(): Saved;
-  /** The driver calls this once the matrices hold their values again. */
+  /** Takes back what `save` returned. The driver calls this after it has restored the matrices. */
   restore(saved: Saved): Promise<void> | void;
 }
 
@@ -82,7 +91,9 @@ export function matricesOnly(matrices: Resumable["matrices"]): Resumable {
 
 export type Smoother = FixedLagSmoother | FixedIntervalSmoother;
 
-/** Holds estimates of the `lag` cycles before the present one. That of cycle c is at index c % lag. */
+/**
+ * Holds estimates of the `lag` cycles before the present one. The estimate of cycle c is at index c % lag.
+ */
 export interface FixedLagSmoother {
   readonly kind: "fixed-lag";
   readonly lag: number;
@@ -90,19 +101,24 @@ export interface FixedLagSmoother {
   readonly anomalies?: readonly Matrix[];
 }
 
-/** Estimates every cycle of the run again, from all its observations. */
+/** Estimates every cycle of the run again, from all the run's observations. */
 export interface FixedIntervalSmoother {
   readonly kind: "fixed-interval";
   /** The driver calls this at the end of each cycle, when the analysis has been initialized. */
   keep(cycle: number): Promise<void>;
-  /** Smooths the cycles up to this one, which must be the last that was kept. */
+  /** Smooths the cycles from 0 to `last`, which must be the cycle most recently passed to `keep`. */
   smooth(last: number): Promise<Smoothed>;
 }
 
-/** Each array holds one state for every cycle from 0, one after another. */
+/**
+ * A smoother's estimates of a whole run. Each array holds one state for every cycle from 0, one after
+ * another, in the units of the model's fields.
+ */
 export interface Smoothed {
+  /** The best estimate of each state, given all the observations. */
   readonly mean: Values;
+  /** The standard deviation of the error in each element of `mean`. */
   readonly spread: Values;
-  /** Whole paths, drawn from the posterior. */
+  /** Whole paths drawn from the posterior, as many as `method.samples` asks for. */
   readonly samples: readonly Values[];
 }

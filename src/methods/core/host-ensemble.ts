@@ -13,11 +13,24 @@ export interface HostStates {
   readonly values: readonly Float64Array[];
 }
 
-/** For each variable, the root mean square of the change in its mean, and of its spread before and after. */
+/**
+ * How an analysis changed each variable, by name. Each figure is a root mean square over the variable's
+ * elements that are not on land, in the variable's unit.
+ */
 export type VariableChanges = Readonly<
   Record<
     string,
-    { readonly increment: number; readonly spread: { readonly forecast: number; readonly analysis: number } }
+    {
+      /** The size of the change in the mean. */
+      readonly increment: number;
+      /** The ensemble's standard deviation, or for a method that corrects one state, that of its error. */
+      readonly spread: {
+        /** The spread before the analysis. */
+        readonly forecast: number;
+        /** The spread after the analysis. */
+        readonly analysis: number;
+      };
+    }
   >
 >;
 
@@ -28,8 +41,8 @@ export interface Moments {
 }
 
 /**
- * An ensemble in float64 on its way to and from the device. The device sees each element's anomalies over its
- * spread, and only the change comes back, so float32 serves whatever the mean and the units.
+ * Moves a float64 ensemble to and from the device. The device sees only each element's anomalies divided by
+ * its spread, and only the change comes back. So float32 is accurate enough whatever the mean and the units.
  */
 export class HostEnsemble {
   constructor(private readonly ensemble: HostStates) {}
@@ -67,7 +80,7 @@ export class HostEnsemble {
     });
   }
 
-  /** Fills `result` with each anomaly over its spread. The member index runs fastest. */
+  /** Fills `result` with each anomaly divided by its element's spread. The member index runs fastest. */
   scaledAnomalies({ means, deviations }: Moments, result: Values): Values {
     const { members } = this.ensemble;
     this.eachElement((element, values, first, step) => {
@@ -90,7 +103,7 @@ export class HostEnsemble {
     });
   }
 
-  /** Moves every member alike. */
+  /** Adds the same increment to every member. */
   shift(increment: ArrayLike<number>): void {
     this.eachElement((element, values, first, step) => {
       for (let member = 0; member < this.ensemble.members; member++)

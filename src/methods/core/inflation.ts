@@ -1,7 +1,10 @@
 import { z } from "zod";
 import { sum } from "../../support/arrays.ts";
 
-/** A factor on the anomalies after each analysis, or one that is estimated and applied before it. */
+/**
+ * A number is a fixed factor that multiplies the anomalies after each analysis. With "adaptive", the factor
+ * is estimated from the innovations and applied before the analysis.
+ */
 export type Inflation = number | "adaptive";
 
 export const INFLATION_FACTOR: z.ZodNumber = z.number({ error: "a number from 0.1 to 10" }).min(0.1).max(10);
@@ -13,20 +16,26 @@ export const INFLATION: z.ZodType<Inflation, Inflation> = z.union(
   EITHER,
 );
 
-/** How far the factor on the variance is thought to drift in a cycle. */
+/** The standard deviation by which the factor on the variance is assumed to drift in one cycle. */
 const DRIFT = 0.1;
 
 const LARGEST_FACTOR = 3;
 
-/** One factor for the whole state, filtered from the size of the innovations (Miyoshi, 2011). It never deflates. */
+/**
+ * Estimates one inflation factor for the whole state, by filtering the size of the innovations (Miyoshi,
+ * 2011). The factor never falls below 1.
+ */
 export class AdaptiveInflation {
-  /** `doubt` is the deviation granted to the factor's square before each estimate. */
+  /** `doubt` is the standard deviation that the factor's square is assumed to have before each update. */
   constructor(
     public factor: number,
     private readonly doubt = DRIFT,
   ) {}
 
-  /** Takes the innovations and the forecast's variances at their sites, both in units of the observations' errors. */
+  /**
+   * Updates the factor and returns it. The arguments are the innovations and the forecast's variances at the
+   * observed sites, both in units of the observations' errors.
+   */
   update(innovations: readonly number[], variances: readonly number[]): number {
     const [count, trace, before] = [innovations.length, sum(variances), this.factor ** 2];
     if (!(trace > 0)) return this.factor;

@@ -1,4 +1,4 @@
-/** How a method presents itself to the catalogue: its name, its settings, and what it makes of them. */
+/** How a method presents itself to the catalogue: its name, its settings, and how it plans a filter. */
 
 import type { z } from "zod";
 import type { Model } from "../../dynamics/model.ts";
@@ -17,11 +17,12 @@ export interface MethodDefinition<
   /** The keys that a config's `method` section may hold besides the name. */
   readonly settings: Schema;
   /**
-   * Checks the settings against the experiment and fills in their defaults, without a device. `settings.modelError` is
-   * the experiment's unless the user gave the method its own, and `own` holds only what the user gave.
+   * Checks the settings against the experiment and fills in their defaults, without a device.
+   * `settings.modelError` is the experiment's unless the user gave the method its own. `own` holds the same
+   * settings before the experiment's model error was filled in.
    */
   plan(model: Model, settings: z.output<Schema>, circumstances: Circumstances, own: Mapping): Method;
-  /** A method that can analyse the states of somebody else's model says how here. */
+  /** Present if the method can also analyse states that come from somebody else's model. */
   readonly offline?: OfflineMethod<OfflineShape>;
 }
 
@@ -51,7 +52,10 @@ export interface Circumstances {
   readonly cycles: number;
   /** The number of snapshots in the climatology. */
   readonly snapshots: number;
-  /** Builds the model again with some of its settings changed. Messages call the changes by the name `setting`. */
+  /**
+   * Builds the model again with some of its settings changed. `setting` is the name by which error messages
+   * refer to the changes.
+   */
   variant(changes: Readonly<Record<string, unknown>> | Model, setting: string): Model;
 }
 
@@ -59,12 +63,15 @@ export interface Circumstances {
 export interface Method {
   /** The settings with their defaults filled in, as the run's result shows them. */
   readonly settings: Readonly<Record<string, unknown>>;
-  /** The number of columns in its ensemble or in the root of its covariance. */
+  /** The number of columns in the method's ensemble, or in the square root of its covariance. */
   readonly width: number;
-  /** About the most integrations of one vector in a cycle. Give it if the width and the iterations do not tell. */
+  /**
+   * A rough upper bound on the integrations of one vector in a cycle, by which the server judges a request's
+   * cost. If it is left out, the server assumes width * (2 * settings.iterations + 1).
+   */
   readonly integrations?: number;
   readonly needsClimatology?: boolean;
-  /** Whether it takes the correlation and the timing of the errors from the experiment. */
+  /** Whether the method uses the experiment's `errorCorrelation` and `modelErrorTiming`. */
   readonly followsErrorLaws?: boolean;
   create(context: FilterContext): Filter;
 }

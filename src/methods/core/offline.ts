@@ -9,7 +9,7 @@ import type { Mapping } from "../../support/settings.ts";
 import type { Minimization } from "./diagnostics.ts";
 import type { HostStates, VariableChanges } from "./host-ensemble.ts";
 
-/** Turns a setting's name into the one that the user typed, which may be a flag. */
+/** Turns a setting's key into the name by which the user knows it, for use in messages. */
 export type Spelling = (key: string) => string;
 
 export type SettingsOf<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
@@ -17,16 +17,21 @@ export type SettingsOf<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape
 export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
   /** A method that takes a "state" also accepts an ensemble, and moves all its members alike. */
   readonly takes: "ensemble" | "state";
-  /** Two methods that use one key must share its schema, since a request has one set of keys for all methods. */
+  /**
+   * Two methods that use one key must share its schema, since a request has one set of keys for all methods.
+   */
   readonly settings: Shape;
   /** Refuses settings that contradict each other, before any file is read. */
   check?(settings: SettingsOf<Shape>, spell: Spelling): void;
-  /** Refuses a problem that the method cannot take, without a device. The function returned starts the work. */
+  /**
+   * Refuses a problem that the method cannot solve, without needing a device. The function returned starts
+   * the work.
+   */
   prepare(problem: OfflineProblem<SettingsOf<Shape>>): (device: Device, job: JobOptions) => Analyser;
 }
 
 export interface OfflineProblem<Settings> {
-  /** The analysis overwrites their values. */
+  /** The ensemble or the single state to analyse. The analysis overwrites its values. */
   readonly states: HostStates;
   /** All the observations that were offered, before any screening. */
   readonly observations: readonly Observation[];
@@ -35,15 +40,15 @@ export interface OfflineProblem<Settings> {
 }
 
 export interface Analyser {
-  /** The prediction for every observation offered, against which they are screened. */
+  /** The background's prediction for every observation offered. The observations are screened against it. */
   readonly background: Prediction;
   /** Says what to try if the innovations are too large, as part of a sentence. */
   readonly remedy: string;
-  /** Takes the indices of the observations that passed the screening, which may be none. */
+  /** Runs the analysis. `passed` lists the indices of the observations that passed the screening, if any. */
   analyse(passed: readonly number[]): Promise<OfflineAnalysis>;
 }
 
-/** A method that minimizes a cost also gives `cost` and `convergence`. */
+/** The result of an offline analysis. A method that minimizes a cost also gives `cost` and `convergence`. */
 export interface OfflineAnalysis extends Partial<Pick<Minimization, "cost" | "convergence">> {
   /** The indices of the observations that were used. */
   readonly passed: readonly number[];
@@ -53,5 +58,6 @@ export interface OfflineAnalysis extends Partial<Pick<Minimization, "cost" | "co
   readonly settings: Mapping;
   /** The factor by which the spread was multiplied, or null if there was no analysis. */
   readonly inflation: number | null;
+  /** The size of the increment, and the spread before and after the analysis, for each variable. */
   readonly variables: VariableChanges;
 }

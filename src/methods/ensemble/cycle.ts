@@ -25,8 +25,9 @@ export interface EnsembleOptions extends UpdateSettings {
 }
 
 /**
- * The cycle that all ensemble filters share. Members are held as a mean and anomalies, so that an analysis keeps
- * its accuracy where the mean dwarfs the spread. A smoother stacks its past ensembles below, in a ring.
+ * The cycle that all ensemble filters share. The members are held as a mean and anomalies, so that an
+ * analysis keeps its accuracy where the mean dwarfs the spread. A smoother stores its past ensembles in the
+ * rows below the present one, as a ring buffer.
  */
 export function ensembleFilter(
   context: FilterContext,
@@ -136,7 +137,10 @@ export function ensembleFilter(
   };
 }
 
-/** Records the first ensemble: the prior's own sample if it has one of this size, and otherwise draws from it. */
+/**
+ * Returns a function that creates the first ensemble. It uses the prior's own sample if there is one of the
+ * right size, and otherwise draws members from the prior.
+ */
 function starter(
   { dynamics, prior, errors, seed }: FilterContext,
   mean: Matrix,

@@ -3,7 +3,10 @@ import { ensembleGain } from "./gain.ts";
 import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
-/** The deterministic ensemble Kalman filter (Sakov and Oke, 2008): the anomalies take half the gain. */
+/**
+ * The deterministic ensemble Kalman filter (Sakov and Oke, 2008), which updates the anomalies with half the
+ * Kalman gain.
+ */
 const DENKF: EnsembleScheme = {
   inflation: 1.04,
   global({ observed, innovation }) {

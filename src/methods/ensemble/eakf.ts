@@ -4,16 +4,16 @@ import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
 /**
- * The ensemble adjustment Kalman filter (Anderson, 2001), one observation at a time. With a radius the taper
- * weights each regression, and the observations are adjusted first, so that all sites can then be updated at once
- * (Anderson and Collins, 2007).
+ * The ensemble adjustment Kalman filter (Anderson, 2001), which takes one observation at a time. With a
+ * radius, the taper weights each regression. The observed anomalies are then adjusted first, on the host, so
+ * that all sites can be updated at once (Anderson and Collins, 2007).
  */
 const EAKF: EnsembleScheme = {
   inflation: 1.04,
 
   global({ observed, innovation }) {
     const members = observed.columns;
-    // The rows of the identity, as if they were states: what happens to them is the transform.
+    // Updating the rows of the identity as if they were anomalies turns them into the transform.
     const rows = range(members).map((row) =>
       Float64Array.from(range(members), (column) => Number(row === column)),
     );
@@ -63,7 +63,10 @@ const EAKF: EnsembleScheme = {
 
 export const eakf = ensembleMethod({ name: "eakf", scheme: EAKF, localization: "optional" });
 
-/** For anomalies x of anything, the mean gains (x . y) gain, and x gains (x . y) shrinkage y. */
+/**
+ * Returns the coefficients of the update by one observation, whose anomalies are y. For any quantity with
+ * anomalies x, the mean increases by (x . y) gain, and x increases by (x . y) shrinkage y.
+ */
 function adjustment(observed: Float64Array, innovation: number): { gain: number; shrinkage: number } {
   const variance = 1 + dot(observed, observed, observed.length);
   return { gain: innovation / variance, shrinkage: -1 / (variance + Math.sqrt(variance)) };

@@ -5,7 +5,7 @@ import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
 
 /** The ensemble Kalman filter with perturbed observations (Burgers et al., 1998). */
 const ENKF: EnsembleScheme = {
-  // The perturbations add sampling error of their own.
+  // This is higher than the other filters' default, because the perturbations add sampling error.
   inflation: 1.08,
   global(problem) {
     const { observed, innovation } = problem;
@@ -21,7 +21,7 @@ const ENKF: EnsembleScheme = {
 
 export const enkf = ensembleMethod({ name: "enkf", scheme: ENKF, localization: "optional" });
 
-/** Centred, so that the mean gets exactly the Kalman update. */
+/** Draws the observations' perturbations. They are centred, so the mean gets exactly the Kalman update. */
 function perturbationsOf({
   observed: { rows, columns },
   random: { stream, draw },

@@ -4,8 +4,8 @@ import { ETKF } from "./etkf.ts";
 import { ENSEMBLE_SETTINGS, planEnsembleFilter } from "./method.ts";
 
 /**
- * The ensemble Kalman smoother (Evensen and van Leeuwen, 2000) with a fixed lag. It is the ETKF, or with a radius the
- * LETKF, whose every analysis is applied to the ensembles of the last few cycles as well.
+ * The ensemble Kalman smoother (Evensen and van Leeuwen, 2000) with a fixed lag. It is the ETKF, or with a
+ * radius the LETKF, whose every analysis is applied to the ensembles of the last few cycles as well.
  */
 export const enks = defineMethod({
   name: "enks",

@@ -3,8 +3,8 @@ import { ensembleMethod } from "./method.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 
 /**
- * The ensemble transform Kalman filter (Bishop et al., 2001), with the symmetric root, which keeps the mean.
- * Its local form is the LETKF (Hunt et al., 2007).
+ * The ensemble transform Kalman filter (Bishop et al., 2001). It uses the symmetric square root, which keeps
+ * the anomalies centred on the mean. Its local form is the LETKF (Hunt et al., 2007).
  */
 export const ETKF: EnsembleScheme = {
   inflation: 1.04,

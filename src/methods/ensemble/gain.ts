@@ -1,17 +1,20 @@
 import { SingularValueDecomposition } from "ml-matrix";
 import { HostMatrix, symmetricEigensystem, times } from "../../linalg/host.ts";
 
-/** Below this squared size of Y, the rounding of Y'Y is far below 1, and the cheaper eigensystem will do. */
+/**
+ * While the squared norm of Y is below this, the rounding error in Y'Y is far below 1, so an
+ * eigendecomposition can replace the dearer singular value decomposition.
+ */
 const LARGEST_SQUARED = 1e6;
 
 export interface EnsembleGain {
-  /** Y'(I + YY')^-1 times a matrix. */
+  /** Returns Y'(I + YY')^-1 times the matrix, where Y holds the scaled anomalies at the observations. */
   apply(matrix: HostMatrix): HostMatrix;
-  /** (I + Y'Y)^(-1/2). */
+  /** Returns (I + Y'Y)^(-1/2). */
   symmetricRoot(): HostMatrix;
 }
 
-/** The Kalman gain in the space of the members, worked out on whichever side of Y is shorter. */
+/** Computes the Kalman gain in the space of the members, from Y'Y or YY', whichever is smaller. */
 export function ensembleGain(observed: HostMatrix): EnsembleGain {
   const transposed = observed.transpose();
   const isLarge = observed.norm() ** 2 > LARGEST_SQUARED;
@@ -39,7 +42,7 @@ export function ensembleGain(observed: HostMatrix): EnsembleGain {
     apply: (matrix) =>
       times(directions, project(matrix).divColumnVector(squares.map((square) => 1 + square))),
     symmetricRoot() {
-      // (1 / root - 1) / square, written so that it holds at 0.
+      // This is (1 / root - 1) / square, rearranged so that it is also defined when the square is 0.
       const shrinkage = squares.map((square) => {
         const root = Math.sqrt(1 + square);
         return (isUnit ? -square : -1) / (root * (1 + root));

@@ -11,10 +11,11 @@ import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
 import { listCandidates, tileSites } from "./tiling.ts";
 
 export interface LocalTargets {
-  /** One or more states deep. */
+  /** The anomalies of one state, or of several states stacked one below another. */
   readonly anomalies: Matrix;
-  /** Receive the mean's increment, and 1 where any observation reached. */
+  /** Receives the increment of the mean. */
   readonly increment: Matrix;
+  /** Receives 1 in each row that any observation reached, and 0 elsewhere. */
   readonly reach: Matrix;
 }
 
@@ -25,7 +26,10 @@ export interface Localization {
   readonly mostObservations: number;
 }
 
-/** A pass with room for lists of this length, in all and for one tile. */
+/**
+ * A recorded pass, with the tables for its lists of candidate observations. The tables bound the lists' total
+ * length, and `longest` bounds the length of any one tile's list.
+ */
 interface Recorded {
   readonly candidates: Matrix;
   readonly offsets: Matrix;
@@ -33,7 +37,10 @@ interface Recorded {
   readonly pass: Pass;
 }
 
-/** Records an analysis at every site. The function returned lists the observations near each tile, and runs them. */
+/**
+ * Records a local analysis at every site. The function returned lists the observations near each tile of
+ * sites, and then runs the analyses.
+ */
 export function localUpdate(
   scheduler: Scheduler,
   scheme: EnsembleScheme,
@@ -70,7 +77,8 @@ export function localUpdate(
   const { rows, columns } = scheduler.backend.workShape(placesOf(shape).size, tiling.sites);
   const work = scheduler.matrix(label, rows, columns);
 
-  // How long the lists get is known only once the observations are, so room is made then, and with some to spare.
+  // The lists' lengths depend on the observations, so their tables are allocated on demand, with room to
+  // spare.
   let recorded: Recorded | undefined;
   const withRoomFor = (total: number, longest: number): Recorded => {
     if (recorded && total <= recorded.candidates.rows && longest <= recorded.longest) return recorded;
@@ -121,7 +129,8 @@ export function localUpdate(
     await fill(room.offsets, offsets);
     await fill(tables.observed, sideBySide(parts));
     if (scheme.local === "transform") {
-      // The trace bounds the eigenvalues of I + Y'WY, and the narrower their range, the fewer poles the root needs.
+      // The trace bounds the eigenvalues of I + Y'WY, and the narrower their range, the fewer poles the root
+      // needs.
       const squares = range(observations.length).map((row) =>
         sum(scaled.observed.getRow(row).map((value) => value ** 2)),
       );

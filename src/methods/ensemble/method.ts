@@ -12,7 +12,7 @@ import type { EnsembleKind } from "./scheme.ts";
 import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 
 export const ENSEMBLE_SETTINGS = z.strictObject({
-  /** The size of the ensemble. */
+  /** The number of members in the ensemble. */
   members: wholeNumber(2, 2 ** 31),
   ...FILTER_SETTINGS,
   ...UPDATE_SETTINGS,
@@ -20,7 +20,10 @@ export const ENSEMBLE_SETTINGS = z.strictObject({
 
 type Settings = z.output<typeof ENSEMBLE_SETTINGS> & { readonly lag?: number };
 
-/** The radii that Sakov and Oke (2008) tuned hold three to four observations for each member. */
+/**
+ * Sets the default radius. The radii that Sakov and Oke (2008) tuned hold three to four observations for each
+ * member.
+ */
 const OBSERVATIONS_PER_MEMBER = 3;
 
 /** Makes a whole method, for runs and for offline analyses, from the mathematics of one ensemble update. */
@@ -62,7 +65,10 @@ export function planEnsembleFilter(
   };
 }
 
-/** The radius of a neighbourhood that covers this share of the grid. Past half the grid it would hardly localize. */
+/**
+ * Returns the radius of a neighbourhood that covers this share of the grid. It is capped at half the grid's
+ * width, beyond which it would hardly localize.
+ */
 function radiusHolding(model: Model, share: number): number {
   const { grid } = partsOf(model);
   const nodes = share * nodeCount(grid);

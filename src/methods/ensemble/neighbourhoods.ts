@@ -3,13 +3,16 @@ import { distanceBetween, taperAt } from "../../observations/localization.ts";
 import { SpatialIndex } from "../../observations/spatial-index.ts";
 import { largest } from "../../support/arrays.ts";
 
-/** An observation, as localization sees it. */
+/** The position of an observation, and the distance beyond which it has no weight. */
 export interface Reach {
   readonly position: readonly number[];
   readonly radius: number;
 }
 
-/** Visits the observations after one that lie within its reach, each with its weight. */
+/**
+ * Visits each observation that comes later than observation `index` and lies within its radius, passing the
+ * taper's weight between the two.
+ */
 export type Neighbourhoods = (index: number, visit: (other: number, weight: number) => void) => void;
 
 export function neighbourhoodsOf(space: Space, taper: Taper, reaches: readonly Reach[]): Neighbourhoods {

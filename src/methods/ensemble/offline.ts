@@ -19,10 +19,16 @@ import { ensembleUpdate } from "./update.ts";
 
 type Problem = OfflineProblem<SettingsOf<typeof UPDATE_SETTINGS>>;
 
-/** A single analysis has no history, so an adaptive factor is known only as well as its own innovations tell. */
+/**
+ * The prior standard deviation of an adaptive factor's square. It is wide because a single analysis has no
+ * history, and must estimate the factor from its own innovations.
+ */
 const FIRST_DOUBT = 1;
 
-/** Two precise observations of one node that contradict each other give an error of about a fortieth of this. */
+/**
+ * A local analysis warns when `exposureOf` times the precision's epsilon exceeds this. Two precise
+ * observations of one node that contradict each other cause an error of about a fortieth of that product.
+ */
 const LARGEST_EXPOSURE = 0.04;
 
 export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE_SETTINGS> {
@@ -106,7 +112,10 @@ function memberAnalyser(
   };
 }
 
-/** Rounding turns a little of the misfit that the members cannot explain into an increment. This measures that misfit. */
+/**
+ * Measures the largest misfit that the members could not explain. Rounding turns a little of that misfit into
+ * a false increment.
+ */
 function exposureOf(
   used: readonly Observation[],
   forecast: EnsemblePrediction,

@@ -1,7 +1,10 @@
 import { type HostMatrix, orthonormalColumns, tabulate, times } from "../../linalg/host.ts";
 import type { RandomStream } from "../../linalg/random.ts";
 
-/** Takes one random orthonormal basis to another, both of which begin with the vector of ones. */
+/**
+ * Returns a random rotation that leaves the ensemble's mean unchanged. It maps one random orthonormal basis
+ * onto another, and both bases begin with the vector of ones.
+ */
 export function meanPreservingRotation(size: number, stream: RandomStream, draw: number): HostMatrix {
   const [from, to] = [0, size].map((firstRow) =>
     orthonormalColumns(

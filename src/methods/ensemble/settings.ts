@@ -11,17 +11,29 @@ import type { EnsembleKind } from "./scheme.ts";
 
 /** The settings of one ensemble analysis, whether in a run or offline. */
 export const UPDATE_SETTINGS = {
-  /** The distance beyond which an observation has no weight. Without it the analysis is global. */
+  /**
+   * The distance beyond which an observation has no weight, in grid cells, or in km on the sphere. A mapping
+   * gives one for each kind of observation or variable, with "default" for the rest. Without a radius the
+   * analysis is global, except that letkf needs one offline, and in a run chooses one that holds about three
+   * observations for each member. etkf takes none.
+   */
   radius: OPTIONAL_RADIUS,
-  /** How an observation's weight falls off towards the radius. */
+  /** How an observation's weight falls off towards the radius. The default is "gaspari-cohn". */
   taper: TAPER.optional(),
-  /** Multiplies the anomalies after each analysis. With "adaptive", a factor is estimated and applied before it. */
+  /**
+   * The factor that multiplies the anomalies after each analysis. With "adaptive", a factor from 1 to 3 is
+   * estimated from the innovations and applied before the analysis. The default is 1, but in a run with no
+   * model error, relaxation or prior inflation it is 1.04, or 1.08 for enkf.
+   */
   inflation: INFLATION.optional(),
-  /** Multiplies the anomalies before each analysis. */
+  /** The factor that multiplies the anomalies before each analysis. The default is 1. */
   priorInflation: INFLATION_FACTOR.optional(),
-  /** The share of the spread that an analysis removed which is given back. */
+  /**
+   * The share of the spread removed by an analysis that is given back to each element (Whitaker and Hamill,
+   * 2012). The default is 0.
+   */
   relaxation: z.number({ error: "a number from 0 to 1.5" }).min(0).max(1.5).optional(),
-  /** Mix the members at random after each analysis, keeping their mean and covariance. */
+  /** Whether to mix the members at random after each analysis, keeping their mean and covariance. */
   rotate: flag().default(false),
 };
 

@@ -1,4 +1,7 @@
-/** The tables of `local-problem.ts` that say which sites there are, and which observations may reach them. */
+/**
+ * Builds the tables that say which sites there are, and which observations may reach them.
+ * batched/local-problem.ts describes the tables, and the tiles and quads into which sites are grouped.
+ */
 import { QUAD } from "../../batched/local-problem.ts";
 import type { AnalysisSites } from "../../observations/localization.ts";
 import { offsetAlong, SpatialIndex } from "../../observations/spatial-index.ts";
@@ -8,20 +11,24 @@ import type { Reach } from "./neighbourhoods.ts";
 /** Fewer sites than this in a tile would leave too many lanes of its last quad idle. */
 const SMALLEST_CUT = 64;
 
-/** Each takes 20 bytes, and a table must fit the 128 MiB that every adapter can bind. */
+/**
+ * The most pairs of a tile and an observation. Each takes 20 bytes, and a table must fit in the 128 MiB that
+ * every adapter can bind.
+ */
 const MOST_CANDIDATES = 8_000_000;
 
 export interface Tiling {
   readonly index: SpatialIndex;
-  /** With those that pad the quads. */
+  /** The number of sites, including the dummy sites that fill up the last quad of each tile. */
   readonly sites: number;
   readonly mostLevels: number;
   readonly tables: { readonly quads: Uint32Array; readonly rows: Uint32Array; readonly sites: Float64Array };
 }
 
 /**
- * Tiles are about a radius wide, and no more in number than the observations, so that the lists that the host makes
- * each cycle are of the observations' size and not the state's. The state is stacked `copies` times.
+ * Groups the sites into tiles. Tiles are about a radius wide, and do not outnumber the observations, so that
+ * the lists that the host makes in each cycle grow with the observations and not with the state. `copies` is
+ * the number of states stacked in the matrix.
  */
 export function tileSites(
   { space, positions, siteOf }: AnalysisSites,
@@ -46,7 +53,7 @@ export function tileSites(
     for (let first = 0; first < tile.points.length; first += QUAD, quad++) {
       let deepest = 0;
       for (let lane = 0; lane < QUAD; lane++) {
-        // A lane with no site of its own stands beside the last, so that it draws in no further observations.
+        // A spare lane takes the position of the tile's last site, so that it draws in no more observations.
         const site = tile.points[Math.min(first + lane, tile.points.length - 1)];
         for (let axis = 0; axis < 3; axis++)
           offsets[3 * (QUAD * quad + lane) + axis] = positions[3 * site + axis] - tile.centre[axis];
@@ -74,7 +81,10 @@ export interface CandidateLists {
   readonly offsets: Float64Array;
 }
 
-/** Each tile's list keeps the observations' order, on which the serial filter depends. */
+/**
+ * Lists the observations that may reach each tile. Each list keeps the observations' order, because the
+ * result of the serial filter depends on it.
+ */
 export function listCandidates(
   { space }: Pick<AnalysisSites, "space">,
   { index }: Tiling,

@@ -1,4 +1,7 @@
-/** One analysis of an ensemble, wherever the ensemble came from: inflation, the update, relaxation and rotation. */
+/**
+ * One analysis of an ensemble, wherever the ensemble came from: inflation, the update, relaxation and
+ * rotation.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { combination, upload } from "../../linalg/exchange.ts";
@@ -22,25 +25,31 @@ import type { UpdateSettings } from "./settings.ts";
 
 export interface UpdateContext {
   readonly scheduler: Scheduler;
-  /** The first `stateSize` rows are the present. A smoother's past states follow, and are never inflated. */
+  /**
+   * The first `stateSize` rows hold the present state. A smoother's past states follow, and are never
+   * inflated.
+   */
   readonly mean: Matrix;
   readonly anomalies: Matrix;
   readonly stateSize: number;
   readonly mostObservations: number;
   readonly seed: number;
   readonly adaptive?: AdaptiveInflation;
-  /** Asked for only by a local analysis. */
+  /** Returns the sites at which to analyse. Only a local analysis calls this. */
   sites(): AnalysisSites;
 }
 
-/** Gives the whole factor by which it inflated the spread. */
+/** Runs one analysis, and returns the total factor by which it inflated the spread. */
 export type EnsembleUpdate = (
   observations: readonly Observation[],
   prediction: EnsemblePrediction,
   draw: number,
 ) => Promise<number>;
 
-/** A spread this many rounding errors above an observation's error leaves the analysis one digit. */
+/**
+ * The limit on the spread, in units of an observation's error, times the precision's epsilon. At the limit
+ * the analysis has only one correct digit.
+ */
 const LARGEST_SPREAD_IN_EPSILONS = 0.125;
 
 export function ensembleUpdate(
@@ -53,7 +62,7 @@ export function ensembleUpdate(
   const members = anomalies.columns;
   const increment = scheduler.matrix("states", anomalies.rows, 1);
   const reach = radius === undefined ? undefined : scheduler.matrix("states", anomalies.rows, 1);
-  // Tiling is work of the state's size, which a job too large for the device should be spared.
+  // Tiling takes time in proportion to the state's size, so a job too large for the device is refused first.
   if (reach) scheduler.check();
   const local =
     reach &&
@@ -112,8 +121,9 @@ export function ensembleUpdate(
 }
 
 /**
- * The update is linear in each row, so inflation before it can wait until now, when it is known which rows any
- * observation reached. The others are left alone, or their spread would pile up.
+ * Records the last step of an analysis: adding the increment, relaxation and inflation. The update is linear
+ * in each row, so even the prior inflation can wait until this step, when it is known which rows an
+ * observation reached. The other rows are not inflated, or their spread would grow from cycle to cycle.
  */
 function recordFinish(
   pass: Recorder,
