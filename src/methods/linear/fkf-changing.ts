@@ -9,9 +9,10 @@ import { factorize, type Observed } from "./observed.ts";
 import { redundancyError } from "./rounding.ts";
 
 /**
- * With observations that change, or are linearized anew, each analysis adds their directions to W, which is made
- * diagonal again and cut to its rank (algorithms 4 and 5). What is cut is forgotten, so the covariance errs on the high
- * side. The dual Q^-1 W is transformed alongside, and Q is never inverted.
+ * The fast Kalman filter's update for observations that change, or are linearized anew in each cycle. Each
+ * analysis adds the observations' directions to W, which is then diagonalized again and truncated to `rank`
+ * (Saibaba et al., 2015, algorithms 4 and 5). What the dropped directions explained is forgotten, so the
+ * covariance errs on the high side. The dual Q^-1 W is transformed alongside W, so Q is never inverted.
  */
 export function changingNetworkUpdate(
   { dynamics, capacity }: FilterContext,
@@ -70,7 +71,8 @@ export function changingNetworkUpdate(
       const sharpness = unexplained.max();
       const found = factorize(observations, innovations, unexplained.sub(times(seen, pull)), sites);
       if (!found) throw redundancyError(scheduler.precision, "Use rrkf, which keeps a square root");
-      // P H' T, whose square is what this analysis explains.
+      // `added` becomes P H' T, whose product with its transpose is the covariance that this analysis
+      // removes.
       await toGain(found.factor.clone().mul(alpha), times(pull, found.factor).neg());
       await shift(found.whitened);
 

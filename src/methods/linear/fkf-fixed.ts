@@ -8,9 +8,10 @@ import type { FastUpdate } from "./fkf-update.ts";
 import type { Observed } from "./observed.ts";
 
 /**
- * With a network that never changes, one eigenproblem H Q H' = V diag(lambda) V' serves every cycle: W = Q H' V /
- * sqrt(lambda), and each p follows a scalar filter of its own. A direction that rounding has made up is left out, which
- * is why redundant observations do no harm.
+ * The fast Kalman filter's update for a network that never changes. One eigenproblem,
+ * H Q H' = V diag(lambda) V', serves every cycle: W = Q H' V / sqrt(lambda), and each p follows a scalar
+ * filter of its own. Directions that are only rounding error are left out, so redundant observations do no
+ * harm.
  */
 export function fixedNetworkUpdate(
   { dynamics, capacity }: FilterContext,
@@ -32,7 +33,8 @@ export function fixedNetworkUpdate(
   const shift = upload(scheduler, "update", sites, 1, (pass, weights) =>
     pass.multiplyAdd(mean, basis, weights),
   );
-  // V', then sqrt(lambda), then ones. The host reads them back, so that a resumed run has the same.
+  // The rows hold V', then sqrt(lambda), then ones to mark the matrix as filled. The host always reads its
+  // copy back from here, so that a resumed run uses exactly the same values.
   const stored = scheduler.matrix("small matrices", sites + 2, sites);
   let modes: { vectors: HostMatrix; roots: number[]; sharpness: number } | undefined;
   const restore = async (): Promise<void> => {
@@ -62,7 +64,8 @@ export function fixedNetworkUpdate(
       const reduced = left.map((own, mode) => own / variances[mode]);
       await shift(HostMatrix.columnVector(reduced.map((own, mode) => own * roots[mode] * turned[mode])));
       const logDeterminant = sum(variances.map(Math.log));
-      // Redundant observations disagree, along directions that no mode has.
+      // Redundant observations can disagree along directions that no mode spans. The likelihood must count
+      // that.
       const disagreement = roots.includes(0)
         ? vectors.transpose().mmul(HostMatrix.columnVector(turned)).sub(innovations).norm() ** 2
         : 0;
@@ -82,8 +85,9 @@ export function fixedNetworkUpdate(
 }
 
 /**
- * V, sqrt(lambda), and the weights that take Q H' to W. Rounding is judged on the correlations, so that a precise
- * observation does not make the others look like noise.
+ * Decomposes H Q H', and returns V, sqrt(lambda), and the weights that turn Q H' into W. The test for
+ * rounding error is made on the correlations, so that a precise observation does not make the others look
+ * like noise.
  */
 function modesOf(
   covariance: HostMatrix,

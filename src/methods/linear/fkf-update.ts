@@ -5,18 +5,22 @@ import type { Observation } from "../../observations/observations.ts";
 
 export interface FastCovariance {
   readonly alpha: number;
-  /** p, for each column of W. It is alpha for a column that is not in use. */
+  /** The value p for each column of W. It equals alpha for a column that is not in use. */
   readonly left: readonly number[];
 }
 
-/** How W and p take in observations. */
+/** One way of updating W and p with observations. */
 export interface FastUpdate {
   readonly basis: Matrix;
-  /** Q^-1 W, which samples need. */
+  /** The matrix Q^-1 W, which is needed to draw samples. */
   readonly dual?: Matrix;
   readonly matrices: Readonly<Record<string, Matrix>>;
   restore?(): Promise<void>;
-  /** Moves the mean. Gives the new p, the log-determinant of the innovations' covariance over R, and the size of alpha HQH' over R. */
+  /**
+   * Updates the mean, and returns the new p as `left`. `logDeterminant` is that of the innovations'
+   * covariance, and `sharpness` is the largest entry of alpha H Q H', both in units of the observations'
+   * errors.
+   */
   analyse(
     observations: readonly Observation[],
     now: FastCovariance,

@@ -1,6 +1,8 @@
 /**
- * The fast Kalman filter for a random walk (Saibaba et al., 2015). Its covariance is alpha Q - W diag(alpha - p) W', where
- * W'Q^-1 W = I: a forecast adds 1 to alpha and to every p, and only an analysis does any work of the state's size.
+ * The fast Kalman filter for a random walk (Saibaba et al., 2015). Its covariance is
+ * alpha Q - W diag(alpha - p) W', where Q is the model error's covariance and W'Q^-1 W = I. The columns of W
+ * are the directions that observations have informed, and p is the variance left along each, as a multiple of
+ * Q's. A forecast adds 1 to alpha and to every p, so only an analysis does any work of the state's size.
  */
 
 import { z } from "zod";
@@ -29,7 +31,11 @@ import { requireRandomWalk } from "./requirements.ts";
 import { roundingWarnings } from "./rounding.ts";
 
 const SETTINGS = z.strictObject({
-  /** The most directions kept. A fixed network needs none: it has one for each site. */
+  /**
+   * The most directions kept in the low-rank part of the covariance. By default a fixed network keeps one for
+   * each site, which is exact. Any other network keeps as many as the most observations in a cycle, and at
+   * least 128, but no more than the model has unknowns.
+   */
   rank: wholeNumber(1, 2 ** 28).optional(),
   ...SAMPLES,
   ...MODEL_ERROR,
@@ -54,7 +60,8 @@ export const fkf = defineMethod({
     }
     return {
       settings: { ...given, rank },
-      // The host holds no reading of its basis but that of whole sites.
+      // The width limits what the host holds for each reading, and this filter reads its basis only by whole
+      // sites.
       width: 1,
       integrations: observations,
       followsErrorLaws: true,
@@ -161,7 +168,10 @@ function fastFilter(
   };
 }
 
-/** Records draws from the analysis. Each is a draw of alpha Q that is then shrunk along W (section 3.3). */
+/**
+ * Returns a function that draws states from the analysis. Each is drawn with the covariance alpha Q, and then
+ * shrunk along W (Saibaba et al., 2015, section 3.3).
+ */
 function sampler(
   { dynamics, errors, modelError, seed }: FilterContext,
   mean: Matrix,

@@ -14,7 +14,10 @@ import { factorize, Observed } from "./observed.ts";
 import { requireRandomWalk } from "./requirements.ts";
 import { redundancyError, roundingWarnings } from "./rounding.ts";
 
-/** The filter of Li et al. (2014) for a random walk. Of the covariance it keeps only the diagonal, and the product with H'. */
+/**
+ * The filter of Li et al. (2014) for a random walk. It keeps only the diagonal of the covariance P, and the
+ * product C = P H'.
+ */
 export const hikf = defineMethod({
   name: "hikf",
   settings: z.strictObject(MODEL_ERROR),
@@ -35,9 +38,9 @@ export const hikf = defineMethod({
 });
 
 interface Saved {
-  /** P = alpha Q until the first analysis. */
+  /** Until the first analysis, the covariance is alpha times that of the model error. */
   readonly alpha: number;
-  /** From then on each site's key and error, in the order of the columns. */
+  /** Each site's key and error, in the order of C's columns. It is empty until the first analysis. */
   readonly network: readonly (readonly [key: number, deviation: number])[];
   readonly sharpness: number;
 }
@@ -60,7 +63,8 @@ function crossFilter(context: FilterContext, sites: number): Filter {
       own.add(free.mul(count).mul(modelError ** 2)),
     ),
   );
-  // With C T in hand the variances lose its squares, and the new C is C (HC + I)^-1 = C T T', with no difference taken.
+  // T T' is the inverse of HC + I. The variances lose the squares of the rows of C T, and the new C is
+  // C (HC + I)^-1 = C T T', which needs no subtraction.
   const whitened = scheduler.matrix("small matrices", sites, 1);
   const update = upload(scheduler, "update", sites, sites, (pass, factor) =>
     pass.withScratch(crossed.rows, sites, (half) =>

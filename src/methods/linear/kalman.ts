@@ -18,7 +18,7 @@ import { projectedNoise } from "./process-noise.ts";
 import { requireLinearProblem } from "./requirements.ts";
 import { redundancyError, roundingWarnings } from "./rounding.ts";
 
-/** The Kalman filter with its whole covariance: the yardstick for small linear problems. */
+/** The Kalman filter with a full covariance matrix, which is the reference for small linear problems. */
 export const kalman = defineMethod({
   name: "kalman",
   settings: z.strictObject(MODEL_ERROR),
@@ -46,7 +46,7 @@ function denseFilter(context: FilterContext): Filter {
   const identity = scheduler.matrix("covariance", size, size, () =>
     Float32Array.from({ length: size * size }, (_, place) => Number(place % (size + 1) === 0)),
   );
-  /** target += sign left right'. */
+  /** Records target += sign * left * right', where `sign` is 1 or -1. */
   const recordOuter = (pass: Recorder, target: Matrix, left: Matrix, right: Matrix, sign = 1): void =>
     pass.withScratch(right.columns, size, (rows) => {
       pass.transpose(rows, right);

@@ -10,13 +10,18 @@ import type { Recorder } from "../../scheduler/recorder.ts";
 import { range, sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 
-/** The kernel's work arrays are several times a state's size, so it takes this many columns at a time. */
+/**
+ * The kernel's work arrays are several times a state's size, so it is applied to this many columns at a time.
+ */
 const KERNEL_COLUMNS = 16;
 
-/** H about a mean, for the filters that hold products of a covariance with H'. */
+/** The observation operator H, linearized about a mean, for the filters that hold a covariance times H'. */
 export class Observed {
   readonly operator: SparseOperator;
-  /** Listing the entries by column is slow, so this follows the operator only when `kernelColumns` runs. */
+  /**
+   * A copy of H that can apply H'. Listing entries by column is slow, so it is updated only when
+   * `kernelColumns` runs.
+   */
   private readonly transposed: SparseOperator;
   private scaled: SparseRow[] = [];
   private readonly scalings = new WeakMap<SparseRow, { deviation: number; row: SparseRow }>();
@@ -33,14 +38,17 @@ export class Observed {
     this.transposed = new SparseOperator(dynamics.scheduler, shape);
   }
 
-  /** Sets H to the sites' slopes, and gives those and their values. */
+  /** Linearizes H for these sites, and returns what they would measure of the mean, and the rows of H. */
   async at(sites: readonly Site[]): Promise<{ values: number[]; rows: SparseRow[] }> {
     const linear = await this.linearize(sites);
     await this.operator.set(linear.rows);
     return linear;
   }
 
-  /** The same in units of their errors, which gives their innovations. */
+  /**
+   * Linearizes H for these observations, and returns their innovations. Both are in units of the
+   * observations' errors.
+   */
   async innovations(observations: readonly Observation[]): Promise<HostMatrix> {
     const { values, rows } = await this.linearize(observations);
     this.scaled = rows.map((row, index) => {
@@ -64,7 +72,7 @@ export class Observed {
     return { values: linear.map(({ value }) => value), rows: linear.map(({ row }) => row) };
   }
 
-  /** Records H times a matrix. The function returned gives its leading rows. */
+  /** Returns a function that computes H times `states`, and reads that many leading rows of the product. */
   reader(states: Matrix): (rows: number) => Promise<HostMatrix> {
     const { dynamics, capacity } = this.context;
     return download(dynamics.scheduler, "observation", capacity.sites, states.columns, (pass, result) =>
@@ -72,13 +80,16 @@ export class Observed {
     );
   }
 
-  /** Records target = H' source, for the H that `kernelColumns` last took. */
+  /** Records target = H' source, with H as it was when `kernelColumns` last ran. */
   recordTransposed(pass: Recorder, target: Matrix, source: Matrix): void {
     pass.clear(target);
     this.transposed.recordAddAdjoint(pass, target, source);
   }
 
-  /** Records target = Q H', with a column for each of the first sites. */
+  /**
+   * Returns a function that sets target = Q H', where Q is the model error's covariance. Column j of `target`
+   * belongs to observation j of the last call to `innovations`.
+   */
   kernelColumns(target: Matrix): () => Promise<void> {
     const { dynamics, capacity, errors, modelError } = this.context;
     const { scheduler } = dynamics;
@@ -109,9 +120,11 @@ export class Observed {
 }
 
 export interface Innovation {
-  /** T, with T T' the inverse of H P H' + I. It is padded with zeros to `size` rows and columns. */
+  /**
+   * The matrix T for which T T' is the inverse of H P H' + I, padded with zeros to `size` rows and columns.
+   */
   readonly factor: HostMatrix;
-  /** T' d, likewise. */
+  /** The product T' d, where d holds the innovations, padded with zeros to `size` rows. */
   readonly whitened: HostMatrix;
   readonly logDeterminant: number;
   readonly logLikelihood: number;
@@ -119,7 +132,10 @@ export interface Innovation {
   readonly sharpness: number;
 }
 
-/** Undefined if rounding has taken from H P H' a variance as large as half an observation's. */
+/**
+ * Factorizes H P H' + I, where `covariance` is H P H' in units of the observations' errors. Returns undefined
+ * if rounding has given H P H' a negative variance as large as half an observation's.
+ */
 export function factorize(
   observations: readonly Observation[],
   innovations: HostMatrix,

@@ -1,4 +1,4 @@
-/** A cycle's model error within a subspace, and the subspace that holds most of it. */
+/** Projects a cycle's model error onto a subspace, and finds the subspace that holds most of that error. */
 import type { Matrix } from "../../backend/matrix.ts";
 import { driftVaries, recordDrift } from "../../dynamics/linear.ts";
 import { cycleLength } from "../../dynamics/model.ts";
@@ -12,7 +12,10 @@ import type { Recorder } from "../../scheduler/recorder.ts";
 import { InputError } from "../../support/errors.ts";
 import type { FilterContext } from "../core/context.ts";
 
-/** Records U'QU, as far as it stays within an orthonormal basis U (Schmidt et al., 2023, equation C.4). */
+/**
+ * Returns a function that computes U'QU, the covariance of a cycle's model error as far as it stays within
+ * the orthonormal basis U (Schmidt et al., 2023, equation C.4).
+ */
 export function projectedNoise(
   { dynamics, errors, modelError }: FilterContext,
   basis: Matrix,
@@ -44,19 +47,23 @@ export function projectedNoise(
 }
 
 export interface NoiseFactor {
-  /** Kept from cycle to cycle, so that it converges as they go. */
+  /** The basis of the model error's leading directions. It is kept between cycles, so that it converges. */
   readonly basis: Matrix;
-  /** Sets `factor` to a root of the model error, for the cycle whose clock is set. */
+  /**
+   * Sets `factor` to a square root of the model error's covariance, for the cycle that the model's clock is
+   * set to.
+   */
   update(isFirst: boolean): Promise<void>;
 }
 
-/** The first cycle has no earlier basis, and repeats the step this often. */
+/** The first cycle has no earlier basis to start from, so it repeats the update this many times. */
 const COLD_STEPS = 6;
 
 /**
- * One step of the basis-update-and-Galerkin integrator for dQ/dt = AQ + QA' + G (Schmidt et al., 2023, appendix C). For
- * errors that come at a cycle's end it is a step of subspace iteration. White ones favour no direction, so they take
- * that of the errors there are already, in `others`.
+ * Tracks the model error's leading directions, with one step in each cycle of the basis-update-and-Galerkin
+ * integrator for dQ/dt = AQ + QA' + G (Schmidt et al., 2023, appendix C). For errors that are added at a
+ * cycle's end, that is one step of subspace iteration. If those errors are white they favour no direction, so
+ * the basis is taken from `others`, the errors that the estimate already has.
  */
 export function noiseFactor(context: FilterContext, factor: Matrix, others: Matrix): NoiseFactor {
   const { dynamics, errors, seed } = context;
@@ -68,7 +75,8 @@ export function noiseFactor(context: FilterContext, factor: Matrix, others: Matr
   const project = projectedNoise(context, basis);
   const scale = combination(scheduler, factor, basis);
 
-  // dK/dt = AK + K a' + GU from 0. The fourth-order Taylor polynomial, in Horner's form, is RK4's step.
+  // These passes integrate dK/dt = AK + K a' + GU from K = 0, where U is the basis and a = U'AU. Each step is
+  // the fourth-order Taylor polynomial in Horner's form, which for a linear equation equals a step of RK4.
   const [source, turn] = [
     dynamics.states("model error", isContinuous ? columns : 1),
     scheduler.matrix("small matrices", columns, columns),
@@ -102,7 +110,7 @@ export function noiseFactor(context: FilterContext, factor: Matrix, others: Matr
       const rounds = isWhole ? 0 : isFirst && (correlation || isContinuous) ? COLD_STEPS : 1;
       for (let round = 0; round < rounds; round++) {
         await begin.run();
-        // K a' adds to A's speed, so the model's own step is halved.
+        // The term K a' makes the equation faster than the model's own, so the time step is halved.
         for (let count = 0; count < model.stepsPerCycle * 2; count++) await step.run();
         await orthonormalize();
       }

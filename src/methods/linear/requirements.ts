@@ -1,4 +1,4 @@
-/** What the linear methods ask of a problem, and what to use where it is otherwise. */
+/** Checks that a problem suits the linear methods. Each refusal names a method to use instead. */
 import { requireLinear, standsStill } from "../../dynamics/linear.ts";
 import type { Model } from "../../dynamics/model.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
@@ -12,7 +12,10 @@ export function requireLinearProblem(name: string, model: Model, { operators }: 
     throw new InputError(`${name} needs linear observations, and these have an operator. ${remedy}`);
 }
 
-/** Their covariance is a multiple of the model error's, less what the observations have explained. */
+/**
+ * Checks what fkf and hikf need: that the covariance is always a multiple of the model error's, less what the
+ * observations have explained.
+ */
 export function requireRandomWalk(
   name: string,
   model: Model,

@@ -1,4 +1,6 @@
-/** Filters that keep no square root subtract variances, and so lose those that are far below the forecast's. */
+/**
+ * Filters that keep no square root subtract variances, and so lose those that are far below the forecast's.
+ */
 import { BreakdownError } from "../../support/errors.ts";
 import type { PrecisionFacts } from "../../support/precision.ts";
 
@@ -10,10 +12,15 @@ export function redundancyError(precision: PrecisionFacts, remedy: string): Brea
   );
 }
 
-/** Of an observation's variance. */
+/**
+ * The largest rounding error that passes without a warning, as a share of an observation's error variance.
+ */
 const TOLERATED = 0.01;
 
-/** `sharpness` is the greatest ratio of a variance that was subtracted from to an observation's. */
+/**
+ * Warns if rounding may have swamped the analysis's variances. `sharpness` is the largest ratio so far of a
+ * variance that the filter subtracted from to an observation's error variance.
+ */
 export function roundingWarnings(precision: PrecisionFacts, sharpness: number): string[] {
   return sharpness * precision.epsilon > TOLERATED
     ? [

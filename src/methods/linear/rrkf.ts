@@ -31,8 +31,12 @@ import { requireLinearProblem } from "./requirements.ts";
 import { rrkfSmoother } from "./smoother.ts";
 
 const SETTINGS = z.strictObject({
+  /** The number of directions kept in the square root of the covariance, at most 1024. */
   rank: wholeNumber(1, 2 ** 28),
-  /** Estimate every cycle again at the end, from all the observations. */
+  /**
+   * Whether to estimate every cycle again at the end of the run, from all the observations. With `samples`,
+   * that many whole paths are drawn too.
+   */
   smooth: flag().default(false),
   ...SAMPLES,
   ...MODEL_ERROR,
@@ -40,7 +44,10 @@ const SETTINGS = z.strictObject({
 
 type Settings = z.output<typeof SETTINGS>;
 
-/** The rank-reduced Kalman filter (Schmidt et al., 2023): a square-root filter whose forecast keeps its leading directions. */
+/**
+ * The rank-reduced Kalman filter (Schmidt et al., 2023): a square-root filter whose forecast keeps its
+ * leading directions.
+ */
 export const rrkf = defineMethod({
   name: "rrkf",
   settings: SETTINGS,
@@ -110,7 +117,7 @@ function rrkfFilter(context: FilterContext, { rank, samples }: Settings, smoothe
   };
 }
 
-/** Records draws from the analysis. */
+/** Returns a function that draws `count` states from the analysis. */
 function sampler(
   { dynamics, seed }: FilterContext,
   { mean, root }: FactoredCovariance,
@@ -126,7 +133,10 @@ function sampler(
   return (cycle) => draw(cycle).then(() => readStates(scheduler, draws));
 }
 
-/** Records the replacement of `root` by the leading directions of [root, added] (equations 17 to 19). Gives the old root's share in them. */
+/**
+ * Returns a function that replaces `root` by the leading directions of [root, added] (Schmidt et al., 2023,
+ * equations 17 to 19). That function returns the weights of the old root's columns in the new root.
+ */
 function truncation(
   { dynamics: { scheduler } }: FilterContext,
   root: Matrix,
@@ -157,10 +167,12 @@ function truncation(
   };
 }
 
-/** Of subspace iteration, for a prior that is known only as an operator. */
+/**
+ * The number of subspace iterations that find the leading directions of a prior known only as an operator.
+ */
 const PRIOR_ITERATIONS = 12;
 
-/** Records the prior's leading directions. */
+/** Returns a function that sets `mean` to the prior's mean, and `root` to the prior's leading directions. */
 function priorFactor(
   { dynamics, prior, errors, seed }: FilterContext,
   mean: Matrix,

@@ -1,7 +1,9 @@
 /**
- * The smoother of the rank-reduced filter (Schmidt et al., 2023, section 3.3), in coordinates. Write cycle k's state as
- * mean + L a. The next forecast's coordinates are K'a plus independent noise, and its analysis takes them to w + T a'.
- * So a = K (w + T a') + (I - K K')^(1/2) noise, which needs neither a pseudo-inverse nor a further truncation.
+ * The smoother of the rank-reduced filter (Schmidt et al., 2023, section 3.3), which works on coordinates in
+ * the covariance's root L. Write a cycle's state as mean + L a. The next forecast's coordinates are K'a plus
+ * independent noise. The next analysis rewrites those as w + T b, where b holds the coordinates in its own
+ * root. So a = K (w + T b) + (I - K K')^(1/2) noise, which needs neither a pseudo-inverse nor a further
+ * truncation.
  */
 import type { Matrix } from "../../backend/matrix.ts";
 import { readStates } from "../../dynamics/states.ts";
@@ -16,7 +18,9 @@ import { formatBytes } from "../../support/words.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Smoothed } from "../core/filter.ts";
 
-/** K, T and w above. */
+/**
+ * What one cycle did to the coordinates. The members are K, T and w in the comment at the top of this file.
+ */
 export interface Step {
   readonly kept: HostMatrix;
   readonly transform: HostMatrix;
@@ -26,14 +30,14 @@ export interface Step {
 export interface RootSmoother {
   readonly matrices: Readonly<Record<string, Matrix>>;
   keep(cycle: number, step: Step): Promise<void>;
-  /** For the cycles up to this one, which must be the last that was kept. */
+  /** Smooths the cycles from 0 to `last`, which must be the cycle most recently passed to `keep`. */
   smooth(last: number): Promise<Smoothed>;
 }
 
-/** Each cycle has arrays and passes of its own. */
+/** The length of a run is limited because each cycle needs arrays and passes of its own. */
 const MOST_CYCLES = 20_000;
 
-/** What the host can hold as one array, and write as one file. */
+/** The most bytes of results that the host can hold as one array, and write as one file. */
 const LARGEST_RESULT = 2e9;
 
 export function rrkfSmoother(
@@ -48,7 +52,7 @@ export function rrkfSmoother(
   const small = 2 * rank + 1;
   const bytesOf = (rows: number, columns: number): number =>
     backend.bytesFor({ label: "", rows, columns, type: "real" });
-  // A checkpoint copies all of it to the host.
+  // Only half the memory is allowed, because a checkpoint copies all that the smoother holds to the host.
   const [held, most] = [
     (cycles + 1) * (bytesOf(size + small, rank) + 2 * bytesOf(size, 1)),
     backend.memoryLimit / 2,

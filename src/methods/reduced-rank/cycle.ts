@@ -24,17 +24,21 @@ import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
 export interface ErrorSubspace {
   readonly propagator: Propagator;
   readonly norm: Norm;
-  /** Orthonormal in the norm's scaled variables, and its image in them. */
+  /** The basis of the subspace, which is orthonormal in the norm's scaled variables. */
   readonly basis: Matrix;
+  /** The propagator's image of the basis, in the same variables. */
   readonly evolved: Matrix;
-  /** Finds both for the propagator as it is now. */
+  /** Computes `basis` and `evolved` for the propagator's present linearization. */
   find(cycle: number): Promise<void>;
 }
 
 export interface ReducedRankOptions {
   readonly rank: number;
   readonly inflation: Inflation;
-  /** r: the deviation granted to what the root misses. By default the largest observation error (4-21). */
+  /**
+   * The standard deviation r that is assumed for errors outside the root. The default is the largest
+   * observation error (Ahanin, 2008, equation 4-21).
+   */
   readonly unresolvedStd?: number;
   readonly reduce: (mean: Matrix, root: Matrix) => ErrorSubspace;
 }
@@ -46,7 +50,10 @@ interface Saved {
   readonly adaptive?: number;
 }
 
-/** The cycle that the filters of Ahanin (2008, section 4.3) share. At full rank it is the extended Kalman filter. */
+/**
+ * The cycle that the filters of Ahanin (2008, section 4.3) share. At full rank it is the extended Kalman
+ * filter.
+ */
 export function reducedRankFilter(context: FilterContext, options: ReducedRankOptions): Filter {
   const { dynamics, prior, modelError } = context;
   const { scheduler } = dynamics;
@@ -55,7 +62,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const { mean, root } = estimate;
   const { propagator, norm, basis, evolved, find } = options.reduce(mean, root);
 
-  // An error's coordinates in the basis are dual' error.
+  // An error's coordinates in the basis are the transpose of `dual` times that error.
   const dual = dynamics.states("vectors", rank);
   const findDual = scheduler.record("norm", (pass) => norm.scaleAdjoint(pass, dual, basis));
   const project = estimate.projector(dual);
@@ -106,7 +113,8 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       const { covariance, overlaps } = await project();
       covariance.mul(pendingInflation ** 2);
       if (projectOnRoot && !estimate.hasDiagonal) {
-        // An error that decayed out of the root and now grows would never be corrected (4-20).
+        // Without this variance, an error that decayed out of the root and then grows again would never be
+        // corrected (Ahanin, 2008, equation 4-20).
         const deviation = options.unresolvedStd ?? largestDeviation;
         covariance.add(overlaps.sub(await projectOnRoot()).mul(deviation ** 2));
       }
@@ -143,14 +151,17 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   };
 }
 
-/** Records Z'OO'Z, where O is an orthonormal basis for the columns of the root. */
+/**
+ * Returns a function that computes Z'OO'Z, where Z is `dual` and O is an orthonormal basis for the columns of
+ * the root.
+ */
 function rootProjector(
   { dynamics, seed }: FilterContext,
   root: Matrix,
   dual: Matrix,
 ): () => Promise<HostMatrix> {
   const { scheduler } = dynamics;
-  // The root is rebuilt right afterwards, so it can be orthonormalized where it lies.
+  // The root is rebuilt straight afterwards, so it can be orthonormalized in place.
   const orthonormalize = orthonormalizer(
     scheduler,
     root,

@@ -11,9 +11,18 @@ import { defineMethod } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
 import { type ErrorSubspace, reducedRankFilter } from "./cycle.ts";
 
-const SETTINGS = z.strictObject({ trajectoryMemory: byteSize().optional(), ...FILTER_SETTINGS });
+const SETTINGS = z.strictObject({
+  /**
+   * The most memory for the stored trajectory, in bytes or as a size such as "500MB". What does not fit is
+   * computed again from checkpoints. The default is a quarter of the memory limit, and at most 1 GB.
+   */
+  trajectoryMemory: byteSize().optional(),
+  ...FILTER_SETTINGS,
+});
 
-/** The extended Kalman filter in square-root form: the reduced-rank cycle with the unit vectors as its basis. */
+/**
+ * The extended Kalman filter in square-root form: the reduced-rank cycle with the unit vectors as its basis.
+ */
 export const ekf = defineMethod({
   name: "ekf",
   settings: SETTINGS,

@@ -21,7 +21,7 @@ import type { Filter } from "../core/filter.ts";
 import type { AdaptiveInflation } from "../core/inflation.ts";
 import { ObservedWhiteNoise, TOO_PRECISE } from "./white-covariance.ts";
 
-/** D, as a checkpoint holds it. */
+/** The sparse part D of the covariance, in the form that a checkpoint holds. */
 export interface SavedNoise {
   readonly variance: number;
   readonly rows: readonly SparseRow[];
@@ -29,30 +29,31 @@ export interface SavedNoise {
 }
 
 export interface Update {
-  /** The squares of what L's part leaves of the innovations, in units of their errors. */
+  /** The sum of the squared residuals after the update along L, in units of the observations' errors. */
   readonly misfit: number;
-  /** By which `adaptive` scaled L first. */
+  /** The factor by which adaptive inflation multiplied L before the update, or 1 without it. */
   readonly factor: number;
-  /** The mean gained L weights, and L became L transform. */
+  /** The mean increased by L times `weights`, and L became L times `transform`. */
   readonly weights: HostMatrix;
   readonly transform: HostMatrix;
-  /** It holds only where D is 0. */
+  /** The log-likelihood of the observations. It is correct only when D is 0. */
   readonly logLikelihood: number;
 }
 
 /**
- * A mean and the covariance P = L L' + D, with L tall and D sparse, and their exact Kalman update. D is
- * white (the model error, or the prior's) until an analysis lowers it at the observed sites.
+ * A mean and the covariance P = L L' + D, with L tall and D sparse, and their exact Kalman update. D is white
+ * noise (the model error, or the prior's) until an analysis lowers it at the observed sites.
  *
- * This is the recursion of Ahanin (2008, 2-26 to 2-32), solved in N x N form. Write the error as L a + w,
- * with a standard normal and w from D. To a, the observations' error is S = H D H' + R; given a, the residual
- * updates w. With D = 0 it reduces to equations 4-17 and 4-18. A nonlinear H is linearized about the mean.
+ * This is the recursion of Ahanin (2008, equations 2-26 to 2-32), solved with matrices of the rank's size.
+ * Write the error as L a + w, where a is standard normal and w has the covariance D. First a is updated,
+ * treating S = H D H' + R as the observations' error covariance. The residual then updates w. With D = 0 this
+ * reduces to equations 4-17 and 4-18. A nonlinear H is linearized about the mean.
  */
 export class FactoredCovariance {
   readonly mean: Matrix;
   readonly root: Matrix;
   private noise = new ObservedWhiteNoise(0, [], []);
-  /** The H that last lowered D. */
+  /** The observation operator H of the last analysis that lowered D. */
   private readonly operator: SparseOperator;
   private readonly readMean: (sites: readonly Site[]) => Promise<Readings>;
   private readonly readRoot: (sites: readonly Site[]) => Promise<Readings>;
@@ -112,7 +113,10 @@ export class FactoredCovariance {
     await this.operator.set(rows);
   }
 
-  /** After an analysis, the variances leave out D's correlations, which matter only between nodes. */
+  /**
+   * Predicts what the sites would measure. After an analysis the variances leave out D's correlations, which
+   * matter only for a site that reads several nodes.
+   */
   async predict(sites: readonly Site[]): Promise<Prediction> {
     const { values, observed, rows } = await this.linearize(sites);
     const { variance, lowered } = this.noise;
@@ -124,7 +128,7 @@ export class FactoredCovariance {
     };
   }
 
-  /** For a filter that adds nothing of its own to these. */
+  /** Returns the members of `Filter` that a method can take from this class unchanged. */
   asFilter(): Pick<Filter, "mean" | "predict" | "totalVariance" | "varianceField"> {
     return {
       mean: this.mean,
@@ -156,7 +160,7 @@ export class FactoredCovariance {
     const misfit = squaredLength(
       observations.map(({ deviation }, index) => residual.get(index, 0) / deviation),
     );
-    // A sum of squares, where d'd less what is explained would cancel.
+    // This is a sum of squares, because subtracting the explained part from d'd would lose digits.
     const square = misfit + weights.norm() ** 2;
     const update = {
       factor,
@@ -174,7 +178,7 @@ export class FactoredCovariance {
     return update;
   }
 
-  /** Records Z'PZ for a tall Z. The function returned also gives Z'Z. */
+  /** Returns a function that computes Z'PZ and Z'Z, where Z is the tall matrix `directions`. */
   projector(directions: Matrix): () => Promise<{ covariance: HostMatrix; overlaps: HostMatrix }> {
     const { dynamics, capacity } = this.context;
     const projectRoot = gram(dynamics.scheduler, directions, this.root);
@@ -208,7 +212,7 @@ export class FactoredCovariance {
     );
   }
 
-  /** Records P's diagonal. */
+  /** Returns a function that reads the diagonal of P. */
   diagonal(): () => Promise<Values> {
     const { scheduler, model } = this.context.dynamics;
     const ofRoot = rowSquares(scheduler, this.root);
@@ -221,7 +225,10 @@ export class FactoredCovariance {
     };
   }
 
-  /** The measurements of the mean, H L, and the rows of H over the elements that are free to vary. */
+  /**
+   * Returns what the sites measure of the mean, the product H L, and the rows of H over the elements that are
+   * free to vary.
+   */
   private async linearize(
     sites: readonly Site[],
   ): Promise<{ values: number[]; observed: HostMatrix; rows: SparseRow[] }> {
@@ -252,7 +259,10 @@ export class FactoredCovariance {
     };
   }
 
-  /** To the factor on L, the white part of P is more noise in the observations. */
+  /**
+   * Updates the adaptive factor, which scales only L. The white part of P therefore counts as extra noise in
+   * the observations.
+   */
   private adapt(
     adaptive: AdaptiveInflation,
     noise: ObservedWhiteNoise,

@@ -1,4 +1,6 @@
-/** What the singular-vector and Floquet-vector filters share besides the cycle: settings, and the iteration's use. */
+/**
+ * The settings and the use of subspace iteration that the singular-vector and Floquet-vector filters share.
+ */
 
 import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
@@ -15,26 +17,49 @@ import { FILTER_SETTINGS } from "../core/settings.ts";
 import { type ErrorSubspace, reducedRankFilter } from "./cycle.ts";
 
 export const ITERATED_BASIS_SETTINGS = z.strictObject({
+  /** The number of directions along which the errors are propagated. */
   rank: wholeNumber(1, 2 ** 28),
-  /** The most iterations in a cycle. */
+  /**
+   * The most subspace iterations in a cycle. With a warm start, svkf allows at least 5 in its first cycle.
+   */
   iterations: wholeNumber(1, 1000).default(2),
-  /** Stop iterating at this relative residual. With 0, all iterations run. */
+  /** The relative residual at which the iteration stops early. With 0, all the iterations run. */
   tolerance: nonNegativeNumber().default(0),
-  /** Start from the last cycle's subspace, not a random one. */
+  /**
+   * Whether the iteration starts from the last cycle's vectors (svkf) or from the covariance's root (lfkf).
+   * Otherwise it starts from random vectors.
+   */
   warmStart: flag().default(true),
+  /**
+   * The norm in which errors are measured: "euclidean", the name of a norm that the model defines, or a
+   * positive weight for each element of the state.
+   */
   norm: NORM.default("euclidean"),
+  /**
+   * The standard deviation that is assumed for errors outside the covariance's root, in the units of the
+   * state. It matters only without model error. The default is the last analysis's largest observation error.
+   */
   unresolvedStd: nonNegativeNumber().optional(),
+  /**
+   * The most memory for the stored trajectory, in bytes or as a size such as "500MB". What does not fit is
+   * computed again from checkpoints. The default is a quarter of the memory limit, and at most 1 GB.
+   */
   trajectoryMemory: byteSize().optional(),
   ...FILTER_SETTINGS,
 });
 
-/** The first cycle has no earlier subspace, and takes at least the thesis's number of iterations. */
+/**
+ * The first cycle has no earlier subspace, so it is allowed at least as many iterations as Ahanin (2008)
+ * used.
+ */
 const COLD_ITERATIONS = 5;
 
 export interface BasisKind<Kind extends Propagator> {
   propagatorOf(context: FilterContext, mean: Matrix): Kind;
   subspaceOf(options: SubspaceOptions<Kind>): SubspaceIteration;
-  /** The better guess for a cycle's basis: the last one, or the root of the analysis covariance. */
+  /**
+   * Where a warm start takes its guess from: the last cycle's basis, or the root of the analysis covariance.
+   */
   readonly warmStartFrom: "basis" | "root";
 }
 

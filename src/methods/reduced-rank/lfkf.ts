@@ -8,16 +8,24 @@ import { OPTIONAL_INFLATION } from "../core/settings.ts";
 import { ITERATED_BASIS_SETTINGS, iteratedBasisMethod } from "./iterated-basis.ts";
 
 const SETTINGS = ITERATED_BASIS_SETTINGS.extend({
-  /** Apply the tangent model in place of differences of nonlinear runs. */
+  /** Whether to apply the tangent-linear model in place of differences between nonlinear integrations. */
   tangent: flag().default(false),
-  /** The length of the differences' perturbations over the state's. */
+  /**
+   * The length of the perturbations for those differences, as a share of the state's length. The default is
+   * 3e-4 in float32 and 1e-8 in float64.
+   */
   amplitude: RELATIVE_STEP.optional(),
+  /**
+   * The factor that multiplies the spread after each analysis, or "adaptive" to estimate one and apply it
+   * before the analysis. The default is 1.25 below full rank with no model error, and otherwise 1.
+   */
   inflation: OPTIONAL_INFLATION,
 });
 
 /**
- * Unlike singular vectors, an invariant subspace is fed by the errors outside it. With no model error to stand
- * for those, the spread falls to a tenth of the error and the filter stops heeding its observations.
+ * The default inflation below full rank. Unlike a subspace of singular vectors, an invariant subspace is fed
+ * by the errors outside it. With neither model error nor inflation to stand for those, the spread falls to a
+ * tenth of the error and the filter stops heeding its observations.
  */
 const TRUNCATION_INFLATION = 1.25;
 
@@ -40,8 +48,9 @@ export const lfkf = defineMethod({
             ? new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory)
             : differencePropagator(dynamics, mean, ESTIMATE, settings.amplitude),
         subspaceOf: floquetSubspace,
-        // The root spans the last basis's image, and at first the prior's EOFs. From a random start the iteration
-        // finds slow modes far from the eddies, and the projection on them throws the prior away.
+        // The root spans the image of the last basis, and at first the prior's leading directions. From a
+        // random start the iteration finds slow modes far from the eddies, and projecting onto them throws
+        // the prior away.
         warmStartFrom: "root",
       },
     );

@@ -14,11 +14,12 @@ interface Block {
 }
 
 /**
- * White noise of variance q as some observations see it: S = q H H' + R. That is diagonal unless observations read
- * the same element, and otherwise falls into blocks. Their analysis lowers the noise by q^2 H' S^-1 H.
+ * White noise of variance q, seen through observations whose innovations then have the covariance
+ * S = q H H' + R. S is block diagonal, with one block for each group of observations that are linked by
+ * reading the same elements. Their analysis lowers the noise's covariance by q^2 H' S^-1 H.
  */
 export class ObservedWhiteNoise {
-  /** The diagonal of that loss, by element. */
+  /** The variance that the analysis removes from each element: the diagonal of q^2 H' S^-1 H. */
   readonly lowered = new Map<number, number>();
   private readonly blocks: Block[];
 
@@ -61,7 +62,7 @@ export class ObservedWhiteNoise {
     );
   }
 
-  /** S^-1 matrix. */
+  /** Returns S^-1 times the matrix. */
   solve(matrix: HostMatrix): HostMatrix {
     const result = new HostMatrix(matrix.rows, matrix.columns);
     for (const { observations, inverse } of this.blocks) {
@@ -84,7 +85,7 @@ function invert(matrix: HostMatrix): HostMatrix {
   return factor.mmul(factor.transpose());
 }
 
-/** The connected groups of rows, by union and find. */
+/** Groups the rows that are linked through shared columns, by the union-find algorithm. */
 function linkedGroups(count: number, columns: Iterable<SparseRow>): number[][] {
   const parents = range(count);
   const find = (row: number): number => {

@@ -1,4 +1,7 @@
-/** A fixed basis from the model's snapshots: their own leading directions, or those of a covariance fitted to them. */
+/**
+ * Builds a fixed basis from the model's snapshots. It holds either their own leading directions, or those of
+ * a covariance that is fitted to them.
+ */
 import type { Matrix } from "../../backend/matrix.ts";
 import { type Model, partsOf } from "../../dynamics/model.ts";
 import { readStates, writeStates } from "../../dynamics/states.ts";
@@ -20,13 +23,19 @@ import { markovModes } from "./markov-field.ts";
 export const BASES = ["snapshots", "kernel", "markov"] as const;
 type BasisName = (typeof BASES)[number];
 
-/** The fits take this many random combinations of the snapshots, which have their covariance. */
+/** A covariance is fitted to this many random combinations of the snapshots, which share their covariance. */
 const FITTED_STATES = 32;
 
-/** They run on the host, whose dense products grow as this squared. */
+/**
+ * The limit on the state's size times the rank for a fitted basis. The fits run on the host, where the cost
+ * of their dense products grows quadratically.
+ */
 const LARGEST_FIT = 20_000_000;
 
-/** With no model error given, the filter's is this share of the climate's deviation, and this share of the variance that the basis misses. */
+/**
+ * If no model error is given, the filter assumes one made of two parts: the first share of the climate's
+ * standard deviation, and the second share of the variance that the basis misses.
+ */
 const [SHARE_OF_DEVIATION, SHARE_OF_MISSED] = [0.02, 0.1];
 
 const OTHERWISE = "or use svkf or rrkf, which find their own directions";
@@ -50,7 +59,10 @@ export function checkBasis(model: Model, name: BasisName, rank: number, snapshot
   }
 }
 
-/** Orthonormal once `fill` has run. That gives a likely model error, and one as large as the climate's own variability. */
+/**
+ * Declares the basis, which is orthonormal once `fill` has run. `fill` returns two standard deviations for
+ * the model error: a likely one, and one as large as the climate's own variability.
+ */
 export function fixedBasis(
   { dynamics, prior }: FilterContext,
   name: BasisName,

@@ -1,6 +1,7 @@
 /**
- * Kalman filters whose analyses stay within a fixed basis P (Solonen et al., 2016). The forecast runs in the whole
- * space, and its covariance B B' + Q is conditioned on lying in P, which takes only Q's inverse: Q is white.
+ * Kalman filters whose analyses stay within a fixed basis P (Solonen et al., 2016). The forecast runs in the
+ * whole space, and has the covariance B B' + Q, where B holds the propagated errors and Q = q^2 I is the
+ * model error. That covariance is conditioned on lying in P, which needs no large inverse but Q's.
  */
 
 import { z } from "zod";
@@ -34,18 +35,41 @@ import { FactoredCovariance, type Update } from "../reduced-rank/factored-covari
 import { BASES, checkBasis, fixedBasis } from "./bases.ts";
 
 const COMMON = {
+  /**
+   * The number of vectors in the basis. The default is 20, or fewer if the model has fewer unknowns or the
+   * snapshots span fewer directions.
+   */
   rank: wholeNumber(1, 2 ** 28).optional(),
+  /**
+   * Where the basis comes from. "snapshots" takes the climatology's leading directions. "kernel" and "markov"
+   * take the modes of a Gaussian kernel or a Markov random field that is fitted to the snapshots, and may
+   * give more vectors than there are snapshots.
+   */
   basis: z.enum(BASES).default("snapshots"),
   ...MODEL_ERROR,
-  /** Whether the model error may rise above that, as the analyses show the need. */
+  /**
+   * Whether the assumed model error may rise above its first value while the increments are larger than the
+   * filter expects. The default is true, unless `method.modelError` is given, or the basis spans the whole
+   * state and any ensemble is at least as large as the rank.
+   */
   adaptive: flag().optional(),
 };
 
-const TANGENT_SETTINGS = z.strictObject({ ...COMMON, trajectoryMemory: byteSize().optional() });
+const TANGENT_SETTINGS = z.strictObject({
+  ...COMMON,
+  /**
+   * The most memory for the stored trajectory, in bytes or as a size such as "500MB". What does not fit is
+   * computed again from checkpoints. The default is a quarter of the memory limit, and at most 1 GB.
+   */
+  trajectoryMemory: byteSize().optional(),
+});
 
 const MEMBER_SETTINGS = z.strictObject({
   ...COMMON,
-  /** The size of the ensemble that carries the errors. With 0, the forecast's covariance is Q alone. */
+  /**
+   * The size of the ensemble that carries the errors through a forecast. With 0, the forecast's covariance is
+   * that of the model error alone.
+   */
   members: wholeNumber(0, 2048).default(20),
 });
 
@@ -58,7 +82,7 @@ export const subspaceEkf = defineMethod({
   plan: planSubspace,
 });
 
-/** This form carries them with an ensemble that is drawn anew in each cycle. */
+/** This form carries the errors through each forecast with an ensemble that is drawn anew in each cycle. */
 export const subspaceEnkf = defineMethod({
   name: "subspace-enkf",
   settings: MEMBER_SETTINGS,
@@ -91,7 +115,10 @@ function planSubspace(model: Model, given: Settings, circumstances: Circumstance
   };
 }
 
-/** Leaves the mean's forecast in `mean`, and B in `errors`, which is absent if B has no columns. */
+/**
+ * One way to forecast the errors. `run` advances the estimate's mean, and leaves the propagated errors B in
+ * `errors`, which is absent if B has no columns.
+ */
 interface Propagation {
   readonly errors?: Matrix;
   run(cycle: number): Promise<void>;
@@ -159,13 +186,19 @@ function subspaceFilter(context: FilterContext, settings: Settings & { readonly 
   };
 }
 
-/** The share of one cycle's evidence that is taken up, and the most by which that may multiply the variance. */
+/**
+ * The share of one cycle's evidence by which the model error adapts, and the largest factor by which one
+ * cycle may multiply its variance.
+ */
 const [ADAPTATION, FASTEST_GROWTH] = [0.3, 4];
 
 /**
- * In units of the forecast's errors, an increment's expected square is the variance that its analysis removes. Their
- * ratio is the fixed-point step toward the most likely scale. What P cannot hold swells the increments too, and a larger
- * scale would only fit it harder; so they are discounted by the misfit, as far as the analysis was free to remove that.
+ * Returns the factor by which to multiply the model error's standard deviation after an analysis.
+ *
+ * In units of the forecast's errors, the expected square of an increment equals the variance that the
+ * analysis removes. The ratio of the two is therefore a fixed-point step towards the most likely scale.
+ * Errors outside the basis also swell the increments, and a larger scale would only fit them harder. So the
+ * increments are discounted by the remaining misfit, as far as the analysis was free to remove that misfit.
  */
 function growthAfter({ weights, transform, misfit }: Update, count: number): number {
   const removed = transform.rows - transform.norm() ** 2;
@@ -179,8 +212,9 @@ const TOO_SURE =
   'The model error is too small beside the forecast\'s errors for rounding to keep it. Raise method.modelError, or use `precision: "f64"`.';
 
 /**
- * Records q^2 P'(BB' + q^2 I)^-1 P. With Z = (q^2 I + B'B)^-1 B'P and T = P - BZ it is T'T + q^2 Z'Z, a sum of squares
- * in which an error in Z counts only to second order. The paper's form (equation 21) is a difference.
+ * Returns a function that computes q^2 P'(BB' + q^2 I)^-1 P for a given q. With Z = (q^2 I + B'B)^-1 B'P and
+ * T = P - BZ this equals T'T + q^2 Z'Z, a sum of squares in which an error in Z counts only to second order.
+ * The form in Solonen et al. (2016, equation 21) is a difference, which would lose accuracy.
  */
 function conditioning(
   { dynamics: { scheduler } }: FilterContext,
@@ -219,7 +253,10 @@ function byTangent(
   return { errors: root, run: (cycle) => trajectory.linearize(cycle).then(propagate.run) };
 }
 
-/** The members are centred on the mean's forecast, and not on their own mean (equation 28). */
+/**
+ * Propagates the errors with an ensemble. The members are centred on the forecast of the mean, and not on
+ * their own mean (Solonen et al., 2016, equation 28).
+ */
 function byMembers(
   { dynamics, seed }: FilterContext,
   { mean, root }: FactoredCovariance,
@@ -245,7 +282,8 @@ function byMembers(
   return {
     errors: members,
     async run(cycle) {
-      // Orthogonal draws have the same covariance with less noise, and with as many members as the rank none.
+      // Orthogonal draws have the same covariance as independent ones but less sampling noise, and none at
+      // all if there are at least as many members as the rank.
       const [long, short] = [Math.max(rank, count), Math.min(rank, count)];
       const frame = orthonormalColumns(
         tabulate(long, short, (row, column) => stream.gaussian(cycle, row, column)),

@@ -1,16 +1,19 @@
-/** The leading modes of a Gaussian kernel with a nugget, fitted to a sample by its likelihood (Solonen et al., 2016, 34 to 36). */
+/**
+ * Finds the leading modes of a Gaussian kernel with a nugget, which is fitted to a sample by maximum
+ * likelihood (Solonen et al., 2016, equations 34 to 36).
+ */
 import { type AxisBasis, boundedBasis, ringBasis } from "../../covariances/axis-basis.ts";
 import { spanContains, spanLength } from "../../stencil/region.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { type FieldSample, leastOf, type Mode, productMode, transformField } from "./grid-modes.ts";
 
 export interface KernelFit {
-  /** Of exp(-r^2 / 2 length^2), in cells. */
+  /** The length scale in the kernel exp(-r^2 / (2 length^2)), in grid cells. */
   readonly length: number;
   readonly variance: number;
   readonly nugget: number;
   readonly modes: Mode[];
-  /** Twice the negative log-likelihood of a state, but for a constant. */
+  /** Twice the negative log-likelihood of one state, up to an added constant. */
   readonly cost: number;
 }
 
@@ -28,7 +31,10 @@ export function fitKernel(sample: FieldSample): KernelFit {
   );
 }
 
-/** The kernel is separable, so it is diagonal in the modes of each axis. For a given nugget the variance has a closed form. */
+/**
+ * Fits the variance and the nugget for one length. The kernel is separable, so it is diagonal in products of
+ * the two axes' modes, and for a given nugget the best variance has a closed form.
+ */
 function fitAt({ grid, bounds, states }: FieldSample, length: number): KernelFit {
   const correlation = (nodes: number): number => Math.exp(-((nodes / length) ** 2) / 2);
   const [across, down] = (["x", "y"] as const).map((name): AxisBasis => {

@@ -1,10 +1,10 @@
-/** Modes of a field that are products of one along x and one along y, on the host. */
+/** Host routines for the modes of a field that are products of a mode along x and a mode along y. */
 import type { Grid } from "../../stencil/grid.ts";
 import { applyMap, type LineMap } from "../../stencil/line-maps.ts";
 import type { Bounds } from "../../stencil/region.ts";
 import { range } from "../../support/arrays.ts";
 
-/** Departures of one field from its mean. */
+/** A sample of one field's departures from its mean. */
 export interface FieldSample {
   readonly grid: Grid;
   readonly bounds: Bounds;
@@ -56,7 +56,9 @@ export function productMode(
   );
 }
 
-/** The least of a function on an interval, by a scan and then golden sections. */
+/**
+ * Returns the argument at which `cost` is least on an interval, by a scan and then a golden-section search.
+ */
 export function leastOf(
   cost: (value: number) => number,
   from: number,

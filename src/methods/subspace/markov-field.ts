@@ -1,8 +1,10 @@
 /**
- * The leading modes of a Gaussian Markov random field with precision gamma A^2, where A = I - div kappa grad, and kappa
- * varies from place to place (Solonen et al., 2016, 37 to 43). The paper fits kappa with A's exact determinant. Here
- * it is fitted node by node to smoothed moments, with the determinant of a field whose kappa is that everywhere: the
- * smoothing takes the place of the prior, and nothing of the grid's size is factorized.
+ * Finds the leading modes of a Gaussian Markov random field with precision gamma A^2, where
+ * A = I - div kappa grad and kappa varies from place to place (Solonen et al., 2016, equations 37 to 43).
+ *
+ * That paper fits kappa with the exact determinant of A. Here kappa is fitted node by node to smoothed
+ * moments, using the determinant of a field that has that node's kappa everywhere. The smoothing takes the
+ * place of the paper's prior, and no matrix of the grid's size is factorized.
  */
 import { dot, symmetricEigensystem, tabulate } from "../../linalg/host.ts";
 import { type Axis, type AxisName, nodeCount } from "../../stencil/grid.ts";
@@ -12,18 +14,23 @@ import { type Span, spanContains, spanLength } from "../../stencil/region.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { type FieldSample, type Mode, productMode, transformField } from "./grid-modes.ts";
 
-/** The values of kappa that are tried, in cells squared: this many to a factor of ten, from 0.01 to 1e6. */
+/**
+ * The values of kappa that are tried, in cells squared. They run from 0.01 to 1e6, with 20 to each decade.
+ */
 const KAPPAS = range(161).map((step) => 10 ** (step / 20 - 2));
 
-/** Of an axis. */
+/** The width of the Gaussian that smooths the moments, as a share of the axis's length. */
 const SMOOTHING = 1 / 12;
 
-/** Of the modes of a uniform field among which the leading ones are sought. */
+/**
+ * The leading modes are sought as combinations of the modes of a field with uniform kappa. This limits the
+ * number of such trial modes, unless the rank itself is larger.
+ */
 const MOST_TRIAL_MODES = 512;
 
 interface Line {
   readonly toNodes: readonly LineMap[];
-  /** Of minus the second difference, and NaN for a mode that does not exist. */
+  /** The eigenvalues of minus the second difference, with NaN for a mode that does not exist. */
   readonly eigenvalues: number[];
   readonly smoothing: readonly LineMap[];
 }
@@ -105,13 +112,16 @@ function freeTest({ grid, bounds }: FieldSample): (node: number) => boolean {
     spanContains(bounds.x, node % grid.x.size) && spanContains(bounds.y, Math.floor(node / grid.x.size));
 }
 
-/** A field that is held on both walls is 0 there. Any other edge lets nothing through. */
+/**
+ * Classifies an axis's boundaries. A "ring" is periodic. A "held" field is fixed on both walls, so its
+ * departures are 0 there. Any other axis is "closed", and nothing flows through its ends.
+ */
 function kindOf({ size, periodic }: Axis, span: Span): "ring" | "held" | "closed" {
   if (periodic && spanLength(span) === size) return "ring";
   return span[0] > 0 && span[1] < size - 1 ? "held" : "closed";
 }
 
-/** -div kappa grad. */
+/** Applies the operator -div kappa grad to a field. */
 function diffusion(sample: FieldSample, field: Float64Array, kappa: Float64Array): Float64Array {
   const { grid, bounds } = sample;
   const result = new Float64Array(field.length);
