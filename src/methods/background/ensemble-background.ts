@@ -9,20 +9,26 @@ import { enks } from "../ensemble/enks.ts";
 import { etkf, letkf } from "../ensemble/etkf.ts";
 import type { BackgroundSettings } from "./settings.ts";
 
-/** An ensemble that runs beside a variational method, centred on its estimate, to tell it the errors of the day. */
+/**
+ * An ensemble that runs beside a variational method, centred on that method's estimate, to supply a
+ * background covariance that follows the flow.
+ */
 export interface EnsembleBackground {
   readonly filter: Filter;
   readonly covariance: Covariance;
-  /** What it carries from one cycle to the next, besides what its filter saves. */
+  /** The matrices that a checkpoint must hold, in addition to what `filter.state.save` returns. */
   readonly matrices: Readonly<Record<string, Matrix>>;
   recentre(): Promise<void>;
-  /** Takes its covariance from the members of an earlier cycle, or of this one, as they are now. */
+  /** Sets the covariance from the members of cycle `from`, as they stand in the present cycle `now`. */
   take(from: number, now: number): Promise<void>;
-  /** Call this once the matrices hold their values again. */
+  /** Rebuilds the covariance. Call this after the matrices have been restored from a checkpoint. */
   restore(): Promise<void>;
 }
 
-/** The LETKF, or on a model with no extent the ETKF. Over a window it is their smoother, since the window starts in the past. */
+/**
+ * Plans the ensemble's filter: the LETKF, or the ETKF if the model has no spatial extent. With a lag it plans
+ * the matching smoother, since a window needs the covariance at its start, which lies in the past.
+ */
 export function planEnsemble(
   model: Model,
   { members = 0, radius, inflation, modelError }: BackgroundSettings & { readonly modelError?: number },

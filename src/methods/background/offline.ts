@@ -1,6 +1,6 @@
 /**
- * What the offline analyses of a single state share. The state stays on the host in float64, and the device works out
- * only the increment. Given an ensemble, they analyse its mean.
+ * What the offline analyses of a single state share. The state stays on the host in float64, and the device
+ * works out only the increment. Given an ensemble, they analyse its mean.
  */
 
 import type { Device } from "../../backend/backend.ts";
@@ -23,10 +23,20 @@ import { OPTIONAL_RADIUS } from "../core/settings.ts";
 import type { Deviations } from "./settings.ts";
 import { CORRELATION_SETTINGS, requireDeviations } from "./settings.ts";
 
-/** Every method for a single state takes these. A method with a correlation takes `length` and `smoothness` too. */
+/**
+ * Every method for a single state takes these. A method with a correlation takes `length` and `smoothness`
+ * too.
+ */
 export const STATE_SETTINGS = {
-  /** The distance beyond which an observation has no weight. */
+  /**
+   * The distance beyond which an observation has no weight, in grid cells, or in km on the sphere. It must be
+   * one number. oi and 3dvar need this, `length` or both, and cressman needs this.
+   */
   radius: OPTIONAL_RADIUS,
+  /**
+   * The standard deviation of the background's error, in each variable's unit: one number, or one for each
+   * variable. By default it is the ensemble's spread, or for a single state an estimate from the innovations.
+   */
   backgroundStd: CORRELATION_SETTINGS.backgroundStd,
 };
 
@@ -36,7 +46,7 @@ type Settings = SettingsOf<typeof STATE_SETTINGS> & Partial<SettingsOf<typeof CO
 export interface IncrementProblem<Own> {
   readonly scheduler: Scheduler;
   readonly layout: Layout;
-  /** There is at least one. */
+  /** The observations that passed the screening. There is at least one. */
   readonly observations: readonly Observation[];
   /** The standard deviation of the background's error in each element. */
   readonly deviations: Float64Array;
@@ -80,7 +90,7 @@ export function offlineState<Shape extends typeof STATE_SETTINGS>(
       const problem = given as OfflineProblem<SettingsOf<Shape> & Settings>;
       const { states, observations, settings, spell } = problem;
       const { variables } = states.layout;
-      // These methods correlate no two variables, so one with no extent is simply a sheet of one node.
+      // These methods never correlate two variables, so a variable with no extent is treated as one node.
       const placed = variables.filter(({ horizontal }) => horizontal.length > 0);
       if (placed.length > 0) requirePositions(placed, name);
       const observed = kindsOf(observations).map(({ variable }) => variable);
@@ -189,13 +199,18 @@ function spreadOver(layout: Layout, given: Deviations): Float64Array {
   return deviations;
 }
 
-/** Innovations past this many times their median size count as that large, so that gross errors do not set the scale. */
+/**
+ * An innovation is capped at this many times the median size, so that gross errors do not set the estimate.
+ */
 const LARGEST_IN_MEDIANS = 8;
 
-/** The estimate is never below this share of the observations' error variance. */
+/** The estimated background variance is never below this share of the observations' error variance. */
 const LEAST_VARIANCE = 0.1;
 
-/** Estimates each observed variable's background error, as the innovations' variance less the observations' own. */
+/**
+ * Estimates each observed variable's background error, as the innovations' variance less the observations'
+ * own.
+ */
 function estimateDeviations(
   { states, observations, spell }: OfflineProblem<unknown>,
   background: readonly number[],

@@ -21,10 +21,15 @@ const STATIC_KINDS = ["climatology", "gaussian", "matern"] as const;
 
 const isDeviation = (value: unknown): boolean => typeof value === "number" && value >= 1e-15 && value <= 1e15;
 
-/** One for all variables, or one for each. */
+/** One standard deviation for all variables, or one for each variable by name. */
 export type Deviations = number | Readonly<Record<string, number>>;
 
 export const CORRELATION_SETTINGS = {
+  /**
+   * The standard deviation of the background's error, in each variable's unit: one number, or one for each
+   * variable, as in {h: 10, u: 2}. In a run the default is each element's deviation in the climatology.
+   * Offline it is the ensemble's spread, or for a single state an estimate from the innovations.
+   */
   backgroundStd: z
     .custom<Deviations>(
       (value) => isDeviation(value) || (isMapping(value) && Object.values(value).every(isDeviation)),
@@ -32,37 +37,88 @@ export const CORRELATION_SETTINGS = {
     )
     .meta({ anyOf: [{ type: "number" }, { type: "object", additionalProperties: { type: "number" } }] })
     .optional(),
+  /**
+   * The length scale of the background errors' correlation, in grid cells, or in km on the sphere. In a run
+   * the default is a 32nd of the grid's longer side, and at least 1. With a `radius` there is no default,
+   * except in a hybrid: the taper alone is then the correlation.
+   */
   length: DISTANCE.optional(),
+  /**
+   * Makes the correlation Matérn's, with this smoothness nu, in place of a Gaussian. With
+   * `background: "matern"` the default is 1.5.
+   */
   smoothness: SMOOTHNESS.optional(),
 };
 
 export const STATIC_SETTINGS = {
+  /**
+   * The kind of background covariance: that of the model's snapshots ("climatology"), or a Gaussian or Matérn
+   * correlation within each field. The default is "matern" if `smoothness` is given, "gaussian" if `length`
+   * or `backgroundStd` is, and otherwise "climatology".
+   */
   background: z.enum(STATIC_KINDS).optional(),
-  /** Multiplies the static covariance. */
+  /**
+   * The factor that multiplies the static background covariance. The default is 1 for oi or when
+   * `backgroundStd` is given, and otherwise 0.02.
+   */
   backgroundScale: positiveNumber().optional(),
   ...CORRELATION_SETTINGS,
+  /**
+   * The distance, in grid cells, at which a Gaspari-Cohn taper brings the background covariance to 0. By
+   * default a static covariance has no taper. With an ensemble or hybrid background it localizes the ensemble
+   * instead, and has the same default as for letkf.
+   */
   radius: DISTANCE.optional(),
 };
 
 export const BACKGROUND_SETTINGS = {
   ...STATIC_SETTINGS,
+  /**
+   * The kind of background covariance.
+   *
+   * - "climatology": the covariance of the model's snapshots.
+   * - "gaussian" or "matern": a correlation of that shape within each field.
+   * - "white": no correlation.
+   * - "ensemble": the covariance of an ensemble that runs alongside, centred on the estimate.
+   * - "hybrid": a weighted sum of the ensemble's covariance and a static one.
+   *
+   * The default is "climatology". It becomes "matern" if `smoothness` is given. It becomes "gaussian" if
+   * `length`, `backgroundStd`, `nugget` or `balance` is given, or if the method needs an inverse that the
+   * climatology lacks. The same rule chooses the static part of a hybrid.
+   */
   background: z.enum([...STATIC_KINDS, "white", "ensemble", "hybrid"]).optional(),
+  /**
+   * The share of a Gaussian or Matérn background's variance that is uncorrelated, from 0 to 1. The default is
+   * 0, or 0.01 if the method needs the covariance's inverse.
+   */
   nugget: share().optional(),
-  /** The fields in order, each balanced by those before it. True for all, in the state's order. */
+  /**
+   * Couples the errors of different fields. In a list of fields, each is regressed on those before it, and
+   * true means all the fields in the state's order. By default the fields are independent.
+   */
   balance: z.union([z.boolean(), names()], { error: "true, or a list of fields" }).optional(),
-  /** The cycles of the forecasts whose differences calibrate it. */
+  /** The length, in cycles, of the forecasts whose differences calibrate `balance`. The default is 2. */
   balanceLead: wholeNumber(1, 1000).optional(),
+  /** The number of members in an ensemble or hybrid background. The default is 20. */
   members: wholeNumber(2, 256).optional(),
+  /** The ensemble's share of a hybrid covariance, from 0 to 1. The default is 0.5. */
   ensembleWeight: share().optional(),
+  /**
+   * The factor that multiplies the anomalies of an ensemble or hybrid background after each analysis. The
+   * default is 1.04, or 1 if there is model error.
+   */
   inflation: z.number({ error: "a factor from 1 to 10" }).min(1).max(10).optional(),
 };
 
 export type BackgroundSettings = z.output<z.ZodObject<typeof BACKGROUND_SETTINGS>>;
 
 export interface BackgroundPlan {
-  /** With the defaults filled in. */
+  /** The settings, with their defaults filled in. */
   readonly settings: BackgroundSettings;
-  /** The static part: absent, or a climatology, or a correlation. `scale` includes its share of a hybrid. */
+  /**
+   * The static part of the covariance, which a pure ensemble background lacks. In a hybrid, `scale` already
+   * includes the static part's weight.
+   */
   readonly part?: { readonly scale: number } & (
     | { readonly kind: "climatology"; readonly rank: number; readonly radius?: number }
     | {
@@ -76,7 +132,10 @@ export interface BackgroundPlan {
   readonly needsClimatology: boolean;
 }
 
-/** Refuses settings that would be ignored. */
+/**
+ * Unless `applies` is true, refuses any of `keys` that the user set, since it would be ignored. `what` says
+ * in the message where the setting does apply.
+ */
 export function refuseUnless(applies: boolean, given: Mapping, keys: readonly string[], what: string): void {
   const stray = keys.find((key) => given[key] !== undefined && given[key] !== false);
   if (!applies && stray)
@@ -177,7 +236,7 @@ export function planBackground(
   };
 }
 
-/** Each of the variables must have one, and no other name may. */
+/** Checks that every name in `deviations` is a variable, and that every `needed` variable has an entry. */
 export function requireDeviations(
   deviations: Mapping,
   variables: readonly string[],

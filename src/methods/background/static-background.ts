@@ -24,17 +24,23 @@ import type { BackgroundPlan, Deviations } from "./settings.ts";
 export interface Filled {
   readonly matrices: Readonly<Record<string, Matrix>>;
   start(): Promise<void>;
-  /** Once the matrices hold their values again. */
+  /** Rebuilds whatever is derived from the matrices, after they have been restored from a checkpoint. */
   restore?(): Promise<void>;
 }
 
 const NO_VARIANCE =
   "The model's climatology has no variance, so the background covariance is not positive definite. Set method.backgroundStd and method.length instead.";
 
-/** Of a field's typical deviation. A point that the climatology holds nearly fixed would otherwise have a huge inverse. */
+/**
+ * The floor on an element's deviation, as a share of its field's typical deviation. Without it, an element
+ * that barely varies in the climatology would give the covariance a huge inverse.
+ */
 const LEAST_DEVIATION = 1e-3;
 
-/** The forecasts that calibrate a balance, and their perturbations' size beside the climatology's. */
+/**
+ * The number of forecasts that calibrate a balance, and the size of their initial perturbations as a share of
+ * the climatology's variability.
+ */
 const [DIFFERENCES, PERTURBATION] = [32, 0.1];
 
 export function staticBackground(
@@ -57,7 +63,7 @@ export function staticBackground(
     const restore = async (): Promise<void> => {
       if (!inverseSquares) return;
       const squares = await measure();
-      // Below this, rounding has left the directions no longer orthogonal.
+      // If a direction's variance is below this bound, rounding has spoilt its orthogonality to the others.
       if (!(Math.min(...squares) > 1e3 * scheduler.precision.epsilon * squares[0])) {
         throw new InputError(
           "This method needs the background covariance's inverse, and the climatology has no variance in some directions, so that it is not positive definite. Set method.background to gaussian.",
@@ -99,7 +105,7 @@ export function staticBackground(
   };
 }
 
-/** On the free part of a model's grid. */
+/** Builds a covariance with this correlation over the nodes of the model's grid that are free to vary. */
 export function modelCovariance(
   dynamics: Dynamics,
   correlation: Correlation,
@@ -119,7 +125,7 @@ export function modelCovariance(
   });
 }
 
-/** Its leading directions, scaled. */
+/** Builds a square root of `scale` times the climatology's covariance, from its `rank` leading directions. */
 export function climatologyRoot(
   { dynamics, prior }: FilterContext,
   rank: number,
@@ -139,7 +145,10 @@ export function climatologyRoot(
   };
 }
 
-/** Each element's, from the settings or else from the climatology. */
+/**
+ * Returns the background error's standard deviation in each element, from `given` or else from the
+ * climatology. `scale` multiplies the variance.
+ */
 export async function deviationsOf(
   { dynamics, prior }: FilterContext,
   scale: number,
@@ -162,7 +171,10 @@ export async function deviationsOf(
   );
 }
 
-/** Forecasts from starts that differ as the climate does, but less. Their differences have the balance of forecast errors. */
+/**
+ * Returns a function that calibrates the balance. It runs forecasts from starts that differ as the climate's
+ * states do, but by less, because the differences between such forecasts are balanced as forecast errors are.
+ */
 function calibration(
   { dynamics, prior, seed }: FilterContext,
   balance: Balance,

@@ -1,6 +1,7 @@
 /**
- * The state cut into small boxes, each within one level of one variable. The host gives each box a short list of
- * weighted points, which is work of the observations' size, and the device sums them at every node.
+ * Cuts the state into small boxes, each within one sheet (one level of one variable). The host gives each box
+ * a short list of weighted points, which is work in proportion to the observations, and the device sums the
+ * list at every node of the box.
  */
 import type { Matrix } from "../../backend/matrix.ts";
 import type { Space } from "../../batched/local-problem.ts";
@@ -15,7 +16,7 @@ import { largest, range, remember } from "../../support/arrays.ts";
 export interface Box {
   readonly sheet: number;
   readonly centre: readonly number[];
-  /** From the centre to its farthest node. */
+  /** The distance from the centre to the box's farthest node. */
   readonly extent: number;
 }
 
@@ -24,10 +25,10 @@ export interface WeightedPoint {
   readonly weight: number;
 }
 
-/** The rows that are summed at a time, which bounds the work arrays. */
+/** The number of rows that are summed at a time, which bounds the size of the work arrays. */
 const CHUNK = 16_384;
 
-/** Up to this many boxes cost the host little, however few the observations. */
+/** This many boxes are always allowed, however few the observations, since they cost the host little. */
 const FREE_BOXES = 4096;
 
 export class Boxes {
@@ -41,8 +42,9 @@ export class Boxes {
   private readonly tables: Matrix[];
 
   /**
-   * Boxes are about `side` wide, or less if they would hold more than `crowd` observations, but never far more
-   * than the observations. A sum takes `width` points at a time.
+   * Boxes are about `side` wide, or narrower if they would hold more than `crowd` observations. They are
+   * widened if they would far outnumber the observations. A summation takes `width` points of each list at a
+   * time.
    */
   constructor(
     private readonly scheduler: Scheduler,
@@ -97,7 +99,10 @@ export class Boxes {
     this.tables = range(this.axes.length + 1).map(() => scheduler.matrix("boxes", this.all.length, width));
   }
 
-  /** Records, for each node, the sum over its box's points of their weight times a function of their squared distance. */
+  /**
+   * Returns a function that takes a list of points for each box. It sets each node of `target` to the sum,
+   * over its box's points, of the point's weight times `kernel` of its squared distance from the node.
+   */
   summation(
     target: Matrix,
     kernel: (square: Expression) => Expression,
@@ -146,7 +151,9 @@ export class Boxes {
     };
   }
 
-  /** Records the setting of each node to a value of its box. */
+  /**
+   * Returns a function that takes a value for each box, and writes it to all that box's nodes in `target`.
+   */
   painting(target: Matrix): (values: ArrayLike<number>) => Promise<void> {
     const { scheduler } = this;
     const table = scheduler.matrix("boxes", this.all.length, 1);
@@ -175,7 +182,10 @@ export class Boxes {
   }
 }
 
-/** Of a square, or on a line a stretch, that covers about this share of the points. */
+/**
+ * Returns the side of a square, or on a line the length of a stretch, that covers about this share of the
+ * points.
+ */
 function sideOfShare(positions: Float64Array, share: number): number {
   const [long, short] = range(3)
     .map((axis) => {

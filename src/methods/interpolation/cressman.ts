@@ -19,12 +19,21 @@ import { fixedDeviations, requirePoints, staticFilter } from "./cycle.ts";
 import { CORRECTION_SETTINGS, requireDirect, successiveCorrection } from "./successive-correction.ts";
 
 const SETTINGS = z.strictObject({
-  /** The distance, in cells, beyond which an observation has no weight in the first pass. */
+  /**
+   * The distance, in grid cells, beyond which an observation has no weight in the first pass. The default is
+   * about the spacing of the observations.
+   */
   radius: DISTANCE.optional(),
   ...CORRECTION_SETTINGS,
-  /** Multiplies the background's variance. That sets only the reported spread, which the background check reads. */
+  /**
+   * The factor that multiplies the background's variance. It sets only the reported spread, which the
+   * background check reads. The default is 0.1, or 1 if `backgroundStd` is given.
+   */
   backgroundScale: STATIC_SETTINGS.backgroundScale,
-  /** The standard deviation of the background's error. It too sets only the reported spread. */
+  /**
+   * The standard deviation of the background's error, in each field's unit: one number, or one for each
+   * field. It too sets only the reported spread. The default is each element's deviation in the climatology.
+   */
   backgroundStd: STATIC_SETTINGS.backgroundStd,
   ...MODEL_ERROR,
 });

@@ -19,7 +19,7 @@ export const DEFAULT_NEIGHBOURS = 50;
 
 type Readings = readonly (readonly number[])[];
 
-/** One analysis of `mean`, in place. */
+/** An analysis with fixed background errors, which updates the filter's mean and variances in place. */
 export interface StaticAnalysis extends Filled {
   /** Sets the variances to the background's. */
   reset(): Promise<void>;
@@ -79,7 +79,7 @@ export function requirePoints(name: string, { hasFootprints }: Pick<Circumstance
 
 export type Scaled = { readonly scale: number; readonly deviations?: Parameters<typeof deviationsOf>[2] };
 
-/** Records a background whose variances are the same in every cycle. */
+/** Builds the parts of a `StaticAnalysis` for a background whose variances are the same in every cycle. */
 export function fixedDeviations(
   context: FilterContext,
   part: Scaled,

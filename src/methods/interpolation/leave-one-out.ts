@@ -1,4 +1,7 @@
-/** Optimal interpolation's check of each observation against the analysis that its neighbours would make without it. */
+/**
+ * Optimal interpolation's check of each observation against the analysis that its neighbours would make
+ * without it.
+ */
 import type { Space } from "../../batched/local-problem.ts";
 import { type HostMatrix, inverseCholeskyFactor, tabulate, times } from "../../linalg/host.ts";
 import { chordBetween } from "../../observations/spatial-index.ts";
@@ -6,17 +9,18 @@ import { range, sum } from "../../support/arrays.ts";
 import { BreakdownError } from "../../support/errors.ts";
 import { type Footing, Neighbours } from "./neighbours.ts";
 
-/** Observations in units of their errors. */
+/** The observations' departures from the background and their covariances, in units of their errors. */
 export interface Innovations {
   readonly space: Space;
   readonly departures: readonly number[];
   readonly footings: readonly Footing[];
-  /** Of the background's errors at two of them, and the distance beyond which that is 0. */
+  /** Returns the covariance of the background's errors at two observations, given by index. */
   covariance(left: number, right: number): number;
+  /** The distance beyond which that covariance counts as 0. */
   readonly reach: number;
 }
 
-/** T, with T T' the inverse of H B H' + R for some of the observations. */
+/** Returns the matrix T for which T T' is the inverse of H B H' + R, over the `chosen` observations. */
 export function inverseFactor({ covariance }: Innovations, chosen: readonly number[]): HostMatrix {
   const factor = inverseCholeskyFactor(
     tabulate(chosen.length, chosen.length, (row, column) =>
@@ -29,7 +33,10 @@ export function inverseFactor({ covariance }: Innovations, chosen: readonly numb
   );
 }
 
-/** The indices of those that pass. In each neighbourhood the worst goes first, so that it cannot take good ones with it. */
+/**
+ * Returns the indices of the observations that pass the check. In each neighbourhood the worst observation is
+ * removed first, so that it cannot cause good ones to be rejected.
+ */
 export function passingLeaveOneOut(innovations: Innovations, threshold: number, count: number): number[] {
   const { space, departures, footings, reach } = innovations;
   const neighbours = new Neighbours(space, footings, Math.ceil(count / 6));
@@ -41,7 +48,7 @@ export function passingLeaveOneOut(innovations: Innovations, threshold: number, 
         0,
       );
       const nearest = neighbours.nearest(sheet, centre, reach + extent, count);
-      // Observations of one place cannot be cut into tiles, however many they are.
+      // Observations at one place cannot be split into smaller tiles, so a large tile is taken in batches.
       for (let first = 0; first < points.length; first += count) {
         const own = new Set(points.subarray(first, first + count));
         const chosen = [...new Set([...own, ...nearest])];
@@ -58,7 +65,11 @@ export function passingLeaveOneOut(innovations: Innovations, threshold: number, 
   return range(departures.length).filter((index) => !rejected.has(index));
 }
 
-/** With w = S^-1 d, a datum misses the others' analysis by w / S^-1(i, i), whose variance is 1 / S^-1(i, i). */
+/**
+ * Returns the indices of the outliers, worst first, and overwrites `inverse`, which is S^-1 for S = H B H' +
+ * R. With w = S^-1 d, observation i misses the analysis of the others by w(i) / S^-1(i, i), and that miss has
+ * the variance 1 / S^-1(i, i).
+ */
 function outliers(inverse: HostMatrix, departures: readonly number[], threshold: number): number[] {
   const found: number[] = [];
   for (;;) {

@@ -3,7 +3,10 @@ import type { SparseRow } from "../../linalg/sparse.ts";
 import { chordBetween, SpatialIndex } from "../../observations/spatial-index.ts";
 import { remember } from "../../support/arrays.ts";
 
-/** An observation as a point on one sheet or more, with its weight on each. */
+/**
+ * An observation reduced to a point, with its weight on each sheet that it reads. A sheet is one level of one
+ * variable.
+ */
 export interface Footing {
   readonly position: readonly number[];
   readonly sheets: ReadonlyMap<number, number>;
@@ -58,8 +61,10 @@ export class Neighbours {
   }
 
   /**
-   * At most `count`, in the order of their indices; none if none is within reach. Others act through those, and are
-   * taken too unless `isBounded`. A tie goes by place, so that the table's order does not matter.
+   * Returns the indices of up to `count` observations nearest to `centre`, in ascending order, or none if
+   * none is within reach. Unless `isBounded`, observations beyond the reach may be included too, since they
+   * act through the nearer ones. Ties are broken by position, so that the order of the observations does not
+   * matter.
    */
   nearest(
     sheet: number,

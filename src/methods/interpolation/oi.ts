@@ -28,9 +28,15 @@ import {
 import { sampledInterpolation } from "./sampled-interpolation.ts";
 
 const NEIGHBOUR_SETTINGS = {
-  /** How many observations the analysis of one box takes, unless more crowd the box. A leave-one-out check takes as many. */
+  /**
+   * How many of the nearest observations the analysis of one box of nodes takes, unless more crowd the box.
+   * The leave-one-out check takes as many. The default is 50.
+   */
   neighbours: wholeNumber(1, MOST_NEIGHBOURS).optional(),
-  /** Rejects an observation that misses the analysis of its neighbours by this many standard deviations. */
+  /**
+   * Rejects an observation that misses the analysis of its neighbours by more than this many standard
+   * deviations. By default the check is off.
+   */
   leaveOneOut: BACKGROUND_CHECK.optional(),
 };
 

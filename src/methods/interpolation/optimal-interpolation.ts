@@ -1,4 +1,6 @@
-/** Local optimal interpolation: each box takes the best linear estimate from the observations nearest to it. */
+/**
+ * Local optimal interpolation: each box takes the best linear estimate from the observations nearest to it.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import type { Space } from "../../batched/local-problem.ts";
@@ -22,10 +24,14 @@ import { type Innovations, inverseFactor } from "./leave-one-out.ts";
 import { footingOf, Neighbours } from "./neighbours.ts";
 
 export interface OptimalInterpolation {
-  /** After `analyse`: the increment in units of the background's deviation, and the share of its variance that is left. */
+  /** After `analyse`, this holds the increment in units of the background's standard deviation. */
   readonly increment: Matrix;
+  /** After `analyse`, this holds the share of the background's variance that is left. */
   readonly remaining: Matrix;
-  /** `readings` are the background's, and `deviations` those of its errors in each element. */
+  /**
+   * `readings` holds what each observation reads of the background, and `deviations` holds the standard
+   * deviation of the background's error in each element.
+   */
   innovations(
     observations: readonly Observation[],
     readings: readonly (readonly number[])[],
@@ -41,10 +47,16 @@ export const MOST_NEIGHBOURS = 1024;
 
 const MOST_AT_FAR_SIDE = 1e-3;
 
-/** Of the background's deviation, or of the increment if that is more. */
+/**
+ * The largest rounding error allowed in an increment, as a share of the background's standard deviation, or
+ * of the increment if that is larger.
+ */
 const MOST_ROUNDING = 0.01;
 
-/** Cut off half way round a ring, a correlation has negative eigenvalues, which R can hide from the factorization. */
+/**
+ * Refuses a correlation that has not died away half way round a periodic axis. Cut off there, it has negative
+ * eigenvalues, which adding R can hide from the factorization.
+ */
 export function requireDiesAway(space: Space, correlation: Correlation): void {
   const at = correlationFunction(space, correlation);
   const period = space.periods.find((own) => own > 0 && at(own / 2) > MOST_AT_FAR_SIDE);
@@ -54,10 +66,16 @@ export function requireDiesAway(space: Space, correlation: Correlation): void {
     );
 }
 
-/** Of an observation with the nodes that it reads. Mid-cell, a Gaussian one cell long gives 0.78. */
+/**
+ * The least acceptable correlation between an observation and the nodes that it reads. In the middle of a
+ * cell, a Gaussian correlation one cell long gives 0.78.
+ */
 const LEAST_CORRELATION = 0.8;
 
-/** An observation is correlated as a point, which matches its interpolation only if the correlation spans its cell. */
+/**
+ * Says whether the correlation is too short for some observation between nodes. An observation is correlated
+ * as a point, which agrees with interpolating it from the nodes only if the correlation spans its cell.
+ */
 export function isUnresolved(layout: Layout, sites: readonly Site[], correlation: Correlation): boolean {
   const space = spaceOf(widestOf(layout.variables));
   const at = correlationFunction(space, correlation);
@@ -172,7 +190,7 @@ export function optimalInterpolation(
   };
 }
 
-/** For an upper triangular matrix. */
+/** Returns the transpose of `factor` times `values`. The factor must be upper triangular. */
 function transposeTimes(factor: HostMatrix, values: readonly number[]): number[] {
   return values.map((_, column) => {
     let total = 0;

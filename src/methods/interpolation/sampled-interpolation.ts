@@ -16,8 +16,9 @@ import type { StaticAnalysis } from "./cycle.ts";
 import type { Innovations } from "./leave-one-out.ts";
 
 /**
- * Optimal interpolation with the climatology's covariance. Its root is an ensemble that is never forecast, so the
- * ETKF's analysis gives the mean and the variances, and with a radius the LETKF's gives them node by node.
+ * Optimal interpolation with the climatology's covariance. The covariance's root is treated as an ensemble
+ * that is never forecast, so the ETKF's analysis gives the mean and the variances. With a radius, the LETKF's
+ * analysis gives them node by node.
  */
 export function sampledInterpolation(
   context: FilterContext,

@@ -1,4 +1,7 @@
-/** Successive correction (Cressman, 1959): each pass adds a weighted mean of what the passes before it left unexplained. */
+/**
+ * Successive correction (Cressman, 1959): each pass adds a weighted mean of what the passes before it left
+ * unexplained.
+ */
 import type { Matrix } from "../../backend/matrix.ts";
 import { chordOf } from "../../covariances/correlation.ts";
 import { type Layout, sheetFinder } from "../../observations/layout.ts";
@@ -14,19 +17,25 @@ import { Boxes } from "./boxes.ts";
 import { footingOf, Neighbours } from "./neighbours.ts";
 
 export const CORRECTION_SETTINGS = {
-  /** Each has half the radius of the one before. */
+  /** The number of correction passes. Each has half the radius of the one before. The default is 1. */
   passes: wholeNumber(1, 10).optional(),
-  /** Added to the sum of the weights, as if the background were an observation at the node. */
+  /**
+   * A weight that is added to the sum of the observations' weights, as if the background were an observation
+   * at the node. The default is 1 in a run, and 0 in an offline analysis.
+   */
   backgroundWeight: nonNegativeNumber().optional(),
 };
 
 export interface SuccessiveCorrection {
   readonly increment: Matrix;
-  /** `background` is what the observations would measure of it. */
+  /** Computes `increment`. `background` holds what each observation would measure of the background. */
   analyse(observations: readonly Observation[], background: readonly number[]): Promise<void>;
 }
 
-/** A node at the very radius must not get a whole increment from the rounding of its distance. */
+/**
+ * The weight is 0 beyond this share of the squared radius. Otherwise the rounding of a distance could give a
+ * whole increment to a node that lies exactly at the radius.
+ */
 const INSIDE = 1 - 1e-5;
 
 export function requireDirect(variables: readonly string[], fields: readonly string[]): void {
@@ -86,7 +95,8 @@ export function successiveCorrection(
               return { position, weight: weight * factor(index, weight / Math.max(...sheets.values())) };
             }),
           );
-        // The weights cancel in the mean, so a level that an observation barely reads takes only its share.
+        // The weights cancel in a weighted mean, so the residual is also scaled by the level's share. A level
+        // that an observation barely reads then gets only a small correction.
         await sum(listsOf((index, share) => share * left[index]));
         await keep.run();
         await sum(listsOf(() => 1));

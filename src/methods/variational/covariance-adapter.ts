@@ -10,8 +10,9 @@ import type { Problem } from "./problem.ts";
 const VECTOR_TOLERANCE = 0.05;
 
 /**
- * Records the change of B that follows an analysis, to agree with that analysis's Hessian singular vectors. The
- * function returned says whether the change gave a positive definite covariance. If not, B is the static one again.
+ * Returns a function that changes the background covariance B after an analysis, to agree with that
+ * analysis's Hessian singular vectors. It says whether the change gave a positive definite covariance. If
+ * not, B is the static one again.
  */
 export function covarianceAdapter(
   { dynamics, seed }: FilterContext,

@@ -1,7 +1,7 @@
 /**
- * The cycle that the variational methods share. Observations wait until a window ends, which happens every `shift`
- * cycles. The cost of that window is then minimized, and its last state becomes the estimate. 3D-Var's window has no
- * length, so it ends in every cycle.
+ * The cycle that the variational methods share. Observations wait until a window ends, which happens every
+ * `shift` cycles. The cost of that window is then minimized, and its last state becomes the estimate.
+ * 3D-Var's window has no length, so it ends in every cycle.
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
@@ -52,7 +52,7 @@ export class VariationalFilter implements Filter {
   private readonly adapt?: (cycle: number) => Promise<boolean>;
   private readonly takePrior: Action;
   private readonly setBackground: Action;
-  /** Entry n makes the estimate the state n cycles into the window. */
+  /** Entry n copies the state n cycles into the window to the estimate. */
   private readonly takeState: readonly Action[];
   private readonly keepSmoothed?: Action;
 
@@ -81,7 +81,8 @@ export class VariationalFilter implements Filter {
     this.takePrior = scheduler.copying(mean, prior.mean).run;
     this.setBackground = scheduler.copying(cost.parts.background, mean).run;
     this.takeState = range(plan.window + 1).map((index) => scheduler.copying(mean, cost.stateAt(index)).run);
-    // A window that slides by one cycle starts at every cycle in turn, so its first state is a smoothed estimate.
+    // A window that slides by one cycle starts at every cycle in turn, so its first state is a smoothed
+    // estimate.
     if (plan.window > 0 && plan.shift === 1) {
       const smoothed = dynamics.states("states");
       this.keepSmoothed = scheduler.copying(smoothed, cost.stateAt(0)).run;
@@ -145,7 +146,10 @@ export class VariationalFilter implements Filter {
     };
   }
 
-  /** Analyses the window if it has observations. If the next window starts inside it, this also sets that one's background. */
+  /**
+   * Analyses the window if it has observations. If the next window starts inside this one, it also sets the
+   * next window's background.
+   */
   private async closeWindow(cycle: number, next: number): Promise<WindowAnalysis | undefined> {
     const { cost, guess } = this.problem;
     const move = { start: this.windowStart, next };
@@ -190,8 +194,9 @@ export class VariationalFilter implements Filter {
   }
 
   /**
-   * Quality control judges an observation only when its window ends, and this cycle is scored before that. Gross
-   * errors would pass for divergence, so those that it would reject against the forecast count as rejected.
+   * Quality control judges an observation only when its window ends, but this cycle is scored before that,
+   * and gross errors would look like divergence. So an observation counts as rejected here if quality control
+   * would reject its departure from the forecast.
    */
   private async likelyRejections(observations: readonly Observation[]): Promise<number[]> {
     if (!this.plan.minimizer.qualityControl || observations.length === 0) return [];

@@ -7,8 +7,9 @@ import { planVariational } from "./plan.ts";
 import { ECMWF_RRKF_SETTINGS } from "./settings.ts";
 
 /**
- * The reduced-rank Kalman filter of ECMWF (Fisher, 1998). It propagates no covariance. It is strong 4D-Var whose
- * background covariance is changed, after each analysis, along the directions in which that analysis's errors grow most.
+ * The reduced-rank Kalman filter of ECMWF (Fisher, 1998). It propagates no covariance. It is strong 4D-Var
+ * whose background covariance is changed, after each analysis, along the directions in which that analysis's
+ * errors grow most.
  */
 export const ecmwfRrkf = defineMethod({
   name: "ecmwf-rrkf",

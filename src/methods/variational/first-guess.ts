@@ -1,4 +1,4 @@
-/** Where a window's minimization starts. */
+/** Chooses the control vector from which a window's minimization starts. */
 import type { Matrix } from "../../backend/matrix.ts";
 import { scaling } from "../../covariances/covariance.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
@@ -10,22 +10,28 @@ import type { WindowCost } from "./cost/cost.ts";
 import { blockSolver } from "./minimizers/block-solver.ts";
 import type { VariationalPlan } from "./plan.ts";
 
-/** Each applies B and no model, and a first guess need not be exact. */
+/**
+ * The limits for the solver in `startNear`. Each iteration applies B but not the model, and a first guess
+ * need not be exact.
+ */
 const [APPROACH_ITERATIONS, APPROACH_TOLERANCE] = [20, 1e-3];
 
-/** Of B's variance. A smaller error would overflow float32 in the solver. */
+/**
+ * The least error variance that `startNear` gives its target, as a share of B's variance. A smaller one would
+ * overflow float32 in the solver.
+ */
 const FINEST_APPROACH = 1e-6;
 
 export interface FirstGuess {
-  /** What it carries from one window to the next. */
+  /** The matrices that the first guess carries from one window to the next. */
   readonly matrices: Readonly<Record<string, Matrix>>;
-  /** Sets the control vector, and runs it. */
+  /** Sets the control vector to the first guess, and integrates its trajectory. */
   guess(cycle: number): Promise<void>;
-  /** After a window, if the next overlaps it and starts so many cycles later. */
+  /** Call this after a window if the next one overlaps it. The next window starts `cycles` later. */
   slide?(cycles: number): Promise<void>;
 }
 
-/** `variances` is B's diagonal. */
+/** `variances` is the diagonal of the background covariance B. */
 export function firstGuess(
   context: FilterContext,
   plan: VariationalPlan,
@@ -49,9 +55,10 @@ export function firstGuess(
 }
 
 /**
- * Overlapping weak windows start from the last one's trajectory. Their background is off it, and chaos would carry a run
- * from there far away. So the start moves toward it as far as B allows, and the first cycle's error makes up the rest,
- * unless that costs more than it saves.
+ * Starts each of a series of overlapping weak windows from the previous window's trajectory. The background
+ * does not lie on that trajectory, and chaos would carry an integration from the background far away. So the
+ * first state moves towards the trajectory as far as B allows, and the first cycle's model error makes up the
+ * rest, unless that raises the cost.
  */
 function lastTrajectory(
   context: FilterContext,
@@ -116,7 +123,10 @@ function lastTrajectory(
   };
 }
 
-/** Records the 3D-Var analysis of a whole state, observed with this error, into the start's control vector. */
+/**
+ * Returns a function that moves the window's first state towards `state`. It sets that part of the control
+ * vector to the 3D-Var analysis in which all of `state` is observed with the error `deviation`.
+ */
 function startNear(
   cost: WindowCost,
   variances: Matrix,
@@ -151,7 +161,10 @@ function startNear(
   return () => pull.run().then(() => solve(APPROACH_ITERATIONS, APPROACH_TOLERANCE));
 }
 
-/** Records white noise in each cycle of the first guess, as the model errors that would explain it. */
+/**
+ * Returns a function that adds white noise to each cycle of the first guess, by setting the control vector's
+ * model errors to those that would produce the noise.
+ */
 function disturbance(
   { dynamics, seed }: FilterContext,
   cost: WindowCost,

@@ -11,7 +11,10 @@ import type { MinimizerSettings } from "./minimizers/settings.ts";
 import { MOST_ITERATIONS } from "./minimizers/settings.ts";
 import type { GivenSettings } from "./settings.ts";
 
-/** The model is taken for perfect, so the only unknown is the window's first state. 3D-Var has this form too. */
+/**
+ * The model is assumed to be perfect, so the only unknown is the window's first state. 3D-Var has this form
+ * too.
+ */
 interface StrongForm {
   readonly kind: "strong";
   readonly solver: IncrementalSettings;

@@ -6,8 +6,8 @@ import { planVariational } from "./plan.ts";
 import { FOUR_D_SETTINGS } from "./settings.ts";
 
 /**
- * 4D-Var fits the model's trajectory to all the observations in a window of cycles. The strong constraint follows
- * Courtier et al. (1994), and the three forms of the weak constraint follow Gratton et al. (2017).
+ * 4D-Var fits the model's trajectory to all the observations in a window of cycles. The strong constraint
+ * follows Courtier et al. (1994), and the three forms of the weak constraint follow Gratton et al. (2017).
  */
 export const fourDVar = defineMethod({
   name: "4dvar",

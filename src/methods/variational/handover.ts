@@ -1,12 +1,13 @@
 /**
  * How one window gives the next its background.
  *
- * - Abutting windows need nothing here, since the next background is simply the estimate at the next window's start.
- * - Overlapping strong windows use each observation once. The next background is the analysed trajectory at the cycle
- *   where the next window starts.
- * - Overlapping weak windows keep all their observations, because a first state cannot carry the model errors that
- *   those revealed. The next background must then have seen none of them, so it is the estimate as it stood at that
- *   cycle. This is moving-horizon estimation.
+ * - Abutting windows need nothing here, since the next background is simply the estimate at the next window's
+ *   start.
+ * - Overlapping strong windows use each observation once. The next background is the analysed trajectory at
+ *   the cycle where the next window starts.
+ * - Overlapping weak windows keep all their observations, because a first state cannot carry the model errors
+ *   that those observations revealed. The next background must then have seen none of them, so it is the
+ *   estimate as it stood at that cycle. This is moving-horizon estimation.
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
@@ -17,13 +18,13 @@ import type { VariationalPlan } from "./plan.ts";
 import type { Problem } from "./problem.ts";
 
 export interface Handover {
-  /** What it carries from one cycle to the next. */
+  /** The matrices that the handover carries from one cycle to the next. */
   readonly matrices: Readonly<Record<string, Matrix>>;
-  /** Sees the estimate at the end of each cycle, before the next forecast. */
+  /** Is called at the end of each cycle, before the next forecast, so that the estimate can be stored. */
   remember(cycle: number): Promise<void>;
-  /** Sees the first guess of a window, if the next window starts inside it. */
+  /** Is called when a window holds its first guess, if the next window starts inside it. */
   noteFirstGuess(move: Move): Promise<void>;
-  /** Sets the background of that next window. */
+  /** Sets the background of the next window, if that window starts inside this one. */
   pass(move: Move, wasAnalysed: boolean): Promise<void>;
 }
 

@@ -1,6 +1,7 @@
 /**
- * Hessian singular vectors (Barkmeijer et al., 1998): the analysis errors of unit probability that grow most. They solve
- * M'WM x = lambda A x, here in the control vector, where A = I + G'G. The method is a block Davidson iteration that
+ * Finds Hessian singular vectors (Barkmeijer et al., 1998): the analysis errors of one standard deviation
+ * that grow most. They solve M'WM x = lambda A x, where M is the tangent-linear model, W the norm, and
+ * A = I + G'G the Hessian in the space of the control vector. The method is a block Davidson iteration that
  * keeps its last direction (Knyazev, 2001), with a rough solve by conjugate gradients for each residual.
  */
 import type { Matrix } from "../../backend/matrix.ts";
@@ -17,7 +18,7 @@ import { blockSolver } from "./minimizers/block-solver.ts";
 
 export interface HessianOptions {
   readonly width: number;
-  /** The cycles after the window, the first `gap` of which pass before the vectors are taken. */
+  /** The cycles that follow the analysis window. The first `gap` of them pass before `evolved` is taken. */
   readonly beyond: Window;
   readonly gap: number;
   readonly norm: Norm;
@@ -25,12 +26,16 @@ export interface HessianOptions {
 }
 
 export interface HessianSolver {
-  /** As control vectors, of length 1 in A. */
+  /** The singular vectors, as control vectors x scaled so that x'Ax = 1. */
   readonly vectors: Matrix;
-  /** After `evolve`: each vector s past the gap, and M'WM s over the cycles that follow. */
+  /** After `evolve`, this holds each vector s as a state perturbation at the end of the gap. */
   readonly evolved: Matrix;
+  /** After `evolve`, this holds M'WM s, where M covers the cycles that follow the gap. */
   readonly returned: Matrix;
-  /** For the window's states as they are. Gives the eigenvalues, and the largest relative residual of the leading `wanted`. */
+  /**
+   * Finds the vectors for the window's present states. Returns the eigenvalues, and as `error` the largest
+   * relative residual among the leading `wanted` vectors.
+   */
   find(request: {
     draw: number;
     iterations: number;
@@ -53,7 +58,8 @@ export function hessianSolver(
   const later = beyond.linearCycles(change);
   const cycles = range(beyond.states.length - 1);
   const [evolved, returned] = range(2).map(() => scheduler.matrix("vectors", cost.size, width));
-  // Three blocks: the vectors, the corrections and the last directions. Each comes with its images under A and M'WM.
+  // Three blocks: the vectors, the corrections and the last directions. Each comes with its images under A
+  // and M'WM.
   const blocks = range(3).map(() =>
     range(3).map(() => scheduler.matrix("control vectors", input.rows, width)),
   );
@@ -171,7 +177,10 @@ export function hessianSolver(
   };
 }
 
-/** The leading pairs of the small generalized problem. Directions that rounding has made dependent are left out. */
+/**
+ * Returns the leading eigenpairs of the projected problem, growth x = lambda stiffness x. Directions that
+ * rounding has made linearly dependent are left out.
+ */
 function rayleighRitz(
   stiffness: HostMatrix,
   growth: HostMatrix,

@@ -19,7 +19,10 @@ export function variationalMethod(plan: VariationalPlan): VariationalMethod {
   };
 }
 
-/** Returns the plan of a method that is known to be variational, for a job that needs its cost and not its cycle. */
+/**
+ * Returns the plan of a method that is known to be variational, for a job that needs its cost and not its
+ * cycle.
+ */
 export function variationalPlanOf(method: Method): VariationalPlan {
   if ("plan" in method) return (method as VariationalMethod).plan;
   throw new TypeError(`${method.settings.name} is not a variational method.`);
@@ -28,7 +31,10 @@ export function variationalPlanOf(method: Method): VariationalPlan {
 /** An iteration for the Hessian vectors costs about this many products with the Hessian, for each vector. */
 const PRODUCTS_PER_VECTOR = 12;
 
-/** Returns about the most products with the Hessian in one window. Each is a tangent and an adjoint integration. */
+/**
+ * Returns a rough upper bound on the products with the Hessian in one window. Each product takes a tangent
+ * and an adjoint integration.
+ */
 function productsOf({ form, minimizer, spread, adaptation }: VariationalPlan): number {
   const { iterations, outerLoops } = minimizer;
   const solving = outerLoops * (isTimeParallel(form) ? form.solver.mostIterations : iterations);

@@ -1,7 +1,7 @@
 /**
- * A background covariance that is changed within a subspace (Fisher, 1998). Along the evolved Hessian singular vectors
- * s, the action of the forecast covariance's inverse is known: z = M'WM s / lambda. The control transform is changed to
- * agree with that, and stays the static one elsewhere.
+ * A background covariance that is changed within a subspace (Fisher, 1998). The inverse of the forecast's
+ * covariance is known to map each evolved Hessian singular vector s to z = M'WM s / lambda. The control
+ * transform is changed to agree with that, and stays the static one outside the subspace.
  */
 import type { Matrix } from "../../backend/matrix.ts";
 import { type Covariance, compose, lowRankUpdate, type Operator } from "../../covariances/covariance.ts";
@@ -12,14 +12,23 @@ import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { range } from "../../support/arrays.ts";
 import type { HessianSolver } from "./hessian-vectors.ts";
 
-/** The cross terms are halved so many times at most, to make the covariance positive definite. */
+/**
+ * The most times that the cross terms between the subspace and the rest are halved, to make the covariance
+ * positive definite.
+ */
 const MOST_HALVINGS = 4;
 
 export interface ModifiedCovariance {
-  /** U (I + C Q'). */
+  /**
+   * The covariance whose root is U (I + C Q'), where U is the static root, Q is an orthonormal basis of the
+   * subspace, and C is the change.
+   */
   readonly covariance: Covariance;
   readonly matrices: Readonly<Record<string, Matrix>>;
-  /** Records the change. The function returned takes the eigenvalues, and gives the share of the cross terms that it kept, or null if it left B static. */
+  /**
+   * Records the change. The function returned takes the eigenvalues, and returns the share of the cross terms
+   * that it kept, or null if it left the covariance static.
+   */
   updater(
     pairs: Pick<HessianSolver, "evolved" | "returned">,
   ): (values: readonly number[]) => Promise<number | null>;
@@ -35,7 +44,8 @@ export function modifiedCovariance(
     covariance: { controls, root: compose(root, lowRankUpdate(change, basis), controls) },
     matrices: { subspace: basis, subspaceChange: change },
     updater({ evolved, returned }) {
-      // `change` holds in turn U'z, the same for the orthonormal basis Q, its part F outside that basis, and C.
+      // `change` holds four things in turn: U'z, then the same product for the orthonormal basis Q, then the
+      // part F of that product that lies outside Q, and finally C.
       const enter = upload(scheduler, "update", 1, rank, (pass, factors) => {
         (inverse as Operator).apply(pass, basis, evolved);
         root.adjoint(pass, change, returned);
@@ -70,7 +80,7 @@ export function modifiedCovariance(
         await mix(stacked(scaled(1), lopsided.clone().neg(), scaled(1)));
         const [own, crossed] = [lopsided.clone().add(lopsided.transpose()).div(2), await outside()];
         for (const share of [...range(MOST_HALVINGS + 1).map((halvings) => 2 ** -halvings), 0]) {
-          // T^-1, where T'T = E - F'F. Then C = (Q - F) T^-1 - Q.
+          // The factor is T^-1, where T'T = E - F'F and E is the part inside Q. Then C = (Q - F) T^-1 - Q.
           const factor = inverseCholeskyFactor(own.clone().sub(crossed.clone().mul(share ** 2)));
           if (!factor) continue;
           await mix(stacked(times(scaled(-share), factor), factor.clone().sub(scaled(1)), scaled(1)));

@@ -1,4 +1,7 @@
-/** Turns a variational method's settings into a plan: every choice made, every default filled in, every check passed. */
+/**
+ * Turns a variational method's settings into a plan: every choice made, every default filled in, every check
+ * passed.
+ */
 
 import type { z } from "zod";
 import { checkCoarseModel } from "../../dynamics/coarse.ts";
@@ -30,7 +33,10 @@ export interface Outline {
   readonly shown?: Mapping;
 }
 
-/** How the background covariance is changed after each analysis, along that analysis's Hessian singular vectors. */
+/**
+ * How the background covariance is changed after each analysis, along that analysis's Hessian singular
+ * vectors.
+ */
 export interface Adaptation {
   /** Messages call the method by this name. */
   readonly name: string;
@@ -47,7 +53,9 @@ export type SpreadPlan =
   | { readonly kind: "samples"; readonly count: number; readonly from: "lanczos" | "randomization" };
 
 export interface VariationalPlan extends Omit<Outline, "form" | "shown"> {
-  /** The settings as a run's result shows them. The method's code reads the other members, and never this. */
+  /**
+   * The settings as a run's result shows them. The method's code reads only the other members of the plan.
+   */
   readonly settings: Mapping;
   readonly form: Form;
   readonly minimizer: MinimizerSettings;
@@ -61,7 +69,10 @@ export interface VariationalPlan extends Omit<Outline, "form" | "shown"> {
   readonly trajectoryMemory?: number;
 }
 
-/** The default factor on a climatological covariance. A cycling system's errors are a small part of the climate's variance. */
+/**
+ * The default factor on a climatological covariance. A cycling system's errors are a small part of the
+ * climate's variance.
+ */
 const DEFAULT_SCALE = 0.02;
 
 export function planVariational(
@@ -137,7 +148,7 @@ function planSpread(
   hasPairs: boolean,
   { cycles }: Circumstances,
 ): { spread: SpreadPlan; variances: GivenSettings["variances"] } {
-  // In the cycles between two minimizations, the background's variances would pass for those of the forecast.
+  // Between two minimizations, the background's variances would be wrongly reported as the forecast's.
   const isStale = shift > 1 && cycles > shift;
   const { variances = hasPairs ? "lanczos" : isStale ? "randomization" : "none", samples = 16 } = given;
   if (variances === "lanczos" && !hasPairs)

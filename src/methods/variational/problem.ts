@@ -1,4 +1,6 @@
-/** Puts together what a plan asks for: the covariances, the window, the cost and the form that minimizes it. */
+/**
+ * Puts together what a plan asks for: the covariances, the window, the cost and the form that minimizes it.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { type Covariance, sumOfCovariances } from "../../covariances/covariance.ts";
@@ -28,7 +30,10 @@ import { backgroundVariances } from "./variances.ts";
 
 export interface Problem extends FirstGuess, Solver {
   readonly cost: WindowCost;
-  /** The static part of B, the ensemble's part, and the change that adapts their sum. Any of them may be absent. */
+  /**
+   * `fixed` is the static part of B, `ensemble` is the ensemble's part, and `modified` is the change that
+   * adapts their sum. Any of them may be absent.
+   */
   readonly fixed?: Filled;
   readonly ensemble?: EnsembleBackground;
   readonly modified?: ModifiedCovariance;
@@ -47,7 +52,7 @@ interface Solver {
 /** A cost of which rounding makes up more than this share cannot be trusted. */
 const MOST_ROUNDING = 0.01;
 
-/** If B has an ensemble's part, that ensemble is centred on `estimate`. */
+/** If part of B comes from an ensemble, that ensemble is centred on `estimate`. */
 export function buildProblem(context: FilterContext, plan: VariationalPlan, estimate: Matrix): Problem {
   const { dynamics, capacity } = context;
   const { scheduler } = dynamics;
@@ -91,12 +96,18 @@ export function buildProblem(context: FilterContext, plan: VariationalPlan, esti
   };
 }
 
-/** A time-parallel form runs a batch with a trajectory of its own, so that and the window get half the memory each. */
+/**
+ * Returns the memory budget for one trajectory. The state and saddle forms store two, the window's and their
+ * own batch's, so each gets half.
+ */
 function budgetOf({ form, trajectoryMemory }: VariationalPlan): number | undefined {
   return trajectoryMemory && isTimeParallel(form) ? trajectoryMemory / 2 : trajectoryMemory;
 }
 
-/** Under a penalty the window's model also filters out its fast waves, over the cycles that `span` gives. */
+/**
+ * Creates the window. Under a penalty its model also sums up the fast waves, over the cycles that `span`
+ * gives.
+ */
 function windowOf(
   dynamics: Dynamics,
   plan: VariationalPlan,

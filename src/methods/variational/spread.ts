@@ -18,12 +18,18 @@ export interface Spread {
   readonly matrices: Readonly<Record<string, Matrix>>;
   start(): Promise<void>;
   advance(cycle: number): Promise<void>;
-  /** After that, once B is the next analysis's. `cycles` have passed since the last. */
+  /**
+   * Sets the forecast's variances. Call it after `advance`, once B is the one for the next analysis. `cycles`
+   * is the number of cycles since the last window ended.
+   */
   afterForecast(cycles: number): Promise<void>;
   afterAnalysis(cycle: number): Promise<void>;
 }
 
-/** 3D-Var's forecast has B's variances. Over a window they are those of samples that the model carries. */
+/**
+ * Tracks the estimate's error variances. In 3D-Var a forecast has the variances of B. Over a window they come
+ * from error samples that the model carries forward, unless `variances` is "none".
+ */
 export function trackSpread(
   context: FilterContext,
   { spread, minimizer, window }: VariationalPlan,
@@ -81,7 +87,8 @@ export function trackSpread(
   const carry = scheduler.record("tangent", (pass) => {
     pass.copy(mean, propagator.end);
     propagator.recordTangent(pass, samples, samples);
-    // With no observations a linear error would grow without end, and a real one stops at about the state's size.
+    // The samples are capped, because without observations a linear error would grow without end, while a
+    // real one stops at about the state's size.
     pass.withScratch(1, columns, (squares) =>
       pass.withScratch(2, 1, (sizes) => {
         const [ofState, ofBackground] = [sizes.slice(0, 1), sizes.slice(1, 1)];

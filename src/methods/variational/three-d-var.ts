@@ -1,4 +1,6 @@
-/** 3D-Var. Each cycle minimizes the distance to the forecast plus the distance to that cycle's observations. */
+/**
+ * 3D-Var. Each cycle minimizes the distance to the forecast plus the distance to that cycle's observations.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { spectralCovariance } from "../../covariances/spectral.ts";

@@ -1,4 +1,6 @@
-/** Estimates of the error variances that a minimization leaves, without ever forming the Hessian's inverse. */
+/**
+ * Estimates of the error variances that a minimization leaves, without ever forming the Hessian's inverse.
+ */
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { type Covariance, lowRankUpdate } from "../../covariances/covariance.ts";
@@ -14,10 +16,13 @@ import { type WindowSlope, windowSlope } from "./cost/slope.ts";
 import { blockSolver } from "./minimizers/block-solver.ts";
 import type { RitzPairs } from "./minimizers/conjugate-gradients.ts";
 
-/** For a covariance whose diagonal only samples can tell. They know it to a fifth. */
+/**
+ * The number of samples that estimate the diagonal of a covariance with no formula for it. The estimate is
+ * good to about a fifth.
+ */
 const DIAGONAL_SAMPLES = 64;
 
-/** Sampling errors dwarf what a closer solution would gain. */
+/** The tolerance for the samples' analyses. Sampling errors dwarf what a closer solution would gain. */
 const SAMPLE_TOLERANCE = 0.02;
 
 export function recordSampleVariances(pass: Recorder, target: Matrix, samples: Matrix): void {
@@ -25,7 +30,7 @@ export function recordSampleVariances(pass: Recorder, target: Matrix, samples: M
   pass.assign(target, [target], (squares) => squares.div(samples.columns));
 }
 
-/** Records B's diagonal. */
+/** Returns a function that writes the diagonal of the covariance to `target`. */
 export function backgroundVariances(
   scheduler: Scheduler,
   covariance: Covariance,
@@ -46,7 +51,11 @@ export function backgroundVariances(
   return () => draw(0);
 }
 
-/** Takes B's diagonal to that of B - sum of (1 - 1 / lambda)(U v)(U v)' (Fisher and Courtier, 1995). Missing pairs leave it too high. */
+/**
+ * Returns a function that turns B's diagonal, in `variances`, into that of
+ * B - sum of (1 - 1 / lambda)(U v)(U v)' (Fisher and Courtier, 1995). U is the root of B, and the sum is over
+ * the Ritz pairs (lambda, v). The result is too high if any pairs are missing.
+ */
 export function lanczosVariances(
   { parts }: WindowCost,
   pairs: RitzPairs,
@@ -68,8 +77,9 @@ export function lanczosVariances(
 }
 
 /**
- * Records draws of the analysis error at the window's end. With Ritz pairs, draws of the background's error are shrunk
- * along them. Without, each draw is the analysis of a perturbed background and perturbed observations, which has no bias.
+ * Returns a function that fills `samples` with draws of the analysis error at the window's end. With Ritz
+ * pairs, draws of the background's error are shrunk along them. Otherwise each draw is the analysis of a
+ * perturbed background and perturbed observations, which has no bias.
  */
 export function errorSampler(
   cost: WindowCost,
@@ -120,7 +130,10 @@ export function errorSampler(
   };
 }
 
-/** Under quality control each observation informs by the weight that it ended with, and a rejected one not at all. */
+/**
+ * Scales the slope so that each observation counts with the weight that quality control left it. A rejected
+ * observation then hardly reduces the variances.
+ */
 function weighedSlope({ parts: { scheduler, law }, misfits }: WindowCost, slope: WindowSlope): WindowSlope {
   if (law === GAUSSIAN) return slope;
   const observed = slope.residual.slice(0, misfits.length);

@@ -1,7 +1,8 @@
 /**
- * The cost of a window, J = (|chi|^2 + |d|^2) / 2. The control vector chi holds the start's departure from the
- * background, and under a weak constraint each cycle's model error, in units of their covariances' roots. The
- * departures d are those of the observations, over their errors, and then those of the fast waves.
+ * The cost of a window, J = (|chi|^2 + |d|^2) / 2. The control vector chi holds the first state's departure
+ * from the background, and under a weak constraint each cycle's model error, in units of their covariances'
+ * roots. The vector d holds the observations' departures divided by their errors, followed by those of the
+ * fast waves if there is a penalty on them.
  */
 import type { Matrix } from "../../../backend/matrix.ts";
 import type { Covariance } from "../../../covariances/covariance.ts";
@@ -22,13 +23,20 @@ export interface CostParts {
   readonly background: Matrix;
   readonly covariance: Covariance;
   readonly modelError?: Covariance;
-  /** The factors on the fast waves, which the window's states then carry below their own fields. */
+  /**
+   * The factors by which the penalty multiplies the fast waves. With a penalty, each state of the window
+   * carries its fast waves as running sums, in the rows below its own fields.
+   */
   readonly penalty?: Matrix;
-  /** How many of the last cycles can have observations, and what each can hold. */
+  /** How many of the window's last cycles can have observations. Each of them is called a slot. */
   readonly slots: number;
+  /** The most observations that one slot can hold. */
   readonly capacity: Capacity;
   readonly law: ErrorLaw;
-  /** Added to a site's readings, where the device holds only the departure from a state on the host. */
+  /**
+   * Returns values to add to a site's readings. It is for an offline analysis, where the device holds only
+   * the departure from a state on the host.
+   */
   readonly baseOf?: (site: Site) => readonly number[];
 }
 
@@ -36,10 +44,10 @@ export class WindowCost {
   readonly size: number;
   readonly control: Matrix;
   readonly departures: Matrix;
-  /** The observations' part of them, a slot after another. Unused rows hold 0. */
+  /** A host copy of the observations' departures, one slot after another. Unused rows hold 0. */
   readonly misfits: Float64Array;
   readonly operators: SparseOperator[];
-  /** The cycles in use. */
+  /** The number of cycles that the present window covers, which may be fewer than it has room for. */
   length = 0;
   /** Slot s holds the observations of s cycles before the end. */
   batches: readonly (readonly Observation[])[] = [];
@@ -104,7 +112,7 @@ export class WindowCost {
     return this.parts.window.states[index].slice(0, this.size);
   }
 
-  /** The part of control vectors that acts on a state of the window. */
+  /** Returns the rows of `controls` that act on state `index` of the window. */
   blockOf(controls: Matrix, index: number): Matrix {
     const { covariance, modelError } = this.parts;
     const size = modelError?.controls ?? 0;
@@ -113,7 +121,10 @@ export class WindowCost {
       : controls.slice(covariance.controls + (index - 1) * size, size);
   }
 
-  /** The nonlinear run that the control vector stands for. Fast waves are counted from those of the first. */
+  /**
+   * Integrates the nonlinear trajectory that the control vector stands for. With `isFirst`, its fast waves
+   * become the reference from which the penalty measures those of later trajectories.
+   */
   async run(isFirst = false): Promise<void> {
     await this.begin.run();
     for (const index of range(this.length)) {
@@ -124,7 +135,10 @@ export class WindowCost {
     await this.compareWaves[this.length]?.run();
   }
 
-  /** Sets the departures and the operators for the window's states, and gives each slot's rows. */
+  /**
+   * Sets the departures and linearizes the operators about the window's states. Returns each slot's rows of
+   * H.
+   */
   async observe(): Promise<SparseRow[][]> {
     const { scheduler, window, capacity, baseOf } = this.parts;
     const { batches, misfits } = this;
@@ -150,7 +164,7 @@ export class WindowCost {
     return rows;
   }
 
-  /** As of the last `observe`. */
+  /** Returns the cost, using the departures from the last call to `observe`. */
   async value(): Promise<number> {
     return (await this.squares()) / 2 + sum(this.misfits.map(this.parts.law.cost));
   }

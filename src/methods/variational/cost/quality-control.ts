@@ -1,7 +1,9 @@
-/** What a departure z costs, in units of its error. */
+/** The cost of a departure z, where z is in units of the observation's error. */
 export interface ErrorLaw {
   cost(departure: number): number;
-  /** The cost's slope over z. */
+  /**
+   * Returns the cost's derivative divided by z, which is the observation's weight relative to a Gaussian's.
+   */
   weight(departure: number): number;
 }
 
@@ -11,8 +13,9 @@ export const GAUSSIAN: ErrorLaw = { cost: (departure) => departure ** 2 / 2, wei
 export const LEAST_WEIGHT = 0.25;
 
 /**
- * Variational quality control (Andersson and Järvinen, 1999): with this probability an error is gross, and then flat
- * out to `halfWidth` deviations. The cost levels off, so a gross error loses its pull.
+ * The error law of variational quality control (Andersson and Järvinen, 1999). An error is gross with this
+ * probability, and is then uniform out to `halfWidth` standard deviations. The cost levels off, so a gross
+ * error loses its pull on the analysis.
  */
 export function gaussianPlusFlat(probability: number, halfWidth: number): ErrorLaw {
   const gamma = (probability * Math.sqrt(2 * Math.PI)) / (2 * halfWidth * (1 - probability));

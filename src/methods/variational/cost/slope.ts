@@ -2,18 +2,22 @@ import type { Matrix } from "../../../backend/matrix.ts";
 import { range } from "../../../support/arrays.ts";
 import type { WindowCost } from "./cost.ts";
 
-/** G = H M U, the slope of what is observed in the control vector, and its transpose. The cost's Hessian is I + G'G. */
+/**
+ * Applies G = H M U and its transpose. G is the derivative of the observed values with respect to the control
+ * vector: U is the root of the covariance, M the tangent-linear model and H the observation operator. The
+ * cost's Hessian is I + G'G.
+ */
 export interface WindowSlope {
   readonly input: Matrix;
   readonly residual: Matrix;
   readonly output: Matrix;
-  /** The change of the state: after `forward`, at the window's end. */
+  /** The perturbation of the state. After `forward` it is the one at the window's end. */
   readonly change: Matrix;
-  /** residual = G input. */
+  /** Sets residual = G input. */
   forward(): Promise<void>;
-  /** output = G' residual. */
+  /** Sets output = G' residual. */
   backward(): Promise<void>;
-  /** output = (M U)' change, with no observations. */
+  /** Sets output = (M U)' change, leaving out the observations. */
   backwardFromEnd(): Promise<void>;
 }
 

@@ -1,4 +1,7 @@
-/** The penalty Jc: the part of the increment at the window's middle that a digital filter would remove (Gauthier and Thépaut, 2001). */
+/**
+ * The penalty Jc: the part of the increment at the window's middle that a digital filter would remove
+ * (Gauthier and Thépaut, 2001).
+ */
 import type { Matrix } from "../../../backend/matrix.ts";
 import { dolphChebyshevFilter } from "../../../dynamics/digital-filters.ts";
 import type { Dynamics } from "../../../dynamics/dynamics.ts";
@@ -9,11 +12,17 @@ import type { Pass } from "../../../scheduler/scheduler.ts";
 import { ifPositive } from "../../../stencil/expression.ts";
 import { remember } from "../../../support/arrays.ts";
 
-/** A filter needs a step to either side of the middle, and a cutoff above two steps. */
+/**
+ * The fewest model steps in a window that can be filtered. A filter needs steps on both sides of its middle.
+ */
 export const FEWEST_PENALIZED_STEPS = 7;
+/** The shortest cutoff period, in model steps. A filter needs a cutoff above two steps. */
 export const SHORTEST_CUTOFF_STEPS = 3;
 
-/** The model with the high-pass filter of the current window as its running sum. The cutoff is by default half the window. */
+/**
+ * Returns the model extended with a running sum that applies a high-pass filter over the current window. The
+ * default cutoff period is half the window.
+ */
 export function withHighPass(
   model: Model,
   current: () => { start: number; length: number },
@@ -40,7 +49,10 @@ export function withHighPass(
   });
 }
 
-/** Records the factors on the fast waves: the root of the weight, over each field's typical background error. */
+/**
+ * Records the factors on the fast waves. Each field's factor is the square root of the weight, divided by the
+ * field's typical background error.
+ */
 export function penaltyFactors(dynamics: Dynamics, factors: Matrix, variances: Matrix, weight: number): Pass {
   return dynamics.scheduler.record("variances", (pass) =>
     pass.withScratch(1, 1, (total) => {

@@ -18,8 +18,9 @@ export interface IncrementalSettings extends InnerSettings {
 }
 
 /**
- * Incremental 3D-Var and 4D-Var (Courtier et al., 1994). With model errors in the control vector it is the forcing
- * form of the weak constraint, which needs no covariance's inverse and never takes a difference of two states.
+ * Incremental 3D-Var and 4D-Var (Courtier et al., 1994). With model errors in the control vector it is the
+ * forcing form of the weak constraint, which needs no covariance's inverse and never takes a difference of
+ * two states.
  */
 export function incrementalForm(
   cost: WindowCost,
@@ -43,7 +44,7 @@ export function incrementalForm(
   return {
     pairs,
     async evaluate() {
-      // The first guess has been run already.
+      // The trajectory of the first guess has been integrated already.
       if (hasMoved) await cost.run();
       hasMoved = false;
       await cost.observe();
@@ -60,7 +61,10 @@ export function incrementalForm(
   };
 }
 
-/** A step, and the moves along it from where the iterate was last kept. */
+/**
+ * Declares a step for a line search. `keep` remembers the iterate, and `move` sets the iterate to the
+ * remembered one plus a share of the step.
+ */
 export function lineFrom(
   scheduler: Scheduler,
   iterate: Matrix,

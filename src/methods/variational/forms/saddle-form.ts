@@ -7,17 +7,18 @@ import { type Formulation, hasFallenEnough, type InnerResult } from "../minimize
 import type { ParallelSettings } from "./state-form.ts";
 import type { TimeParallel } from "./time-parallel.ts";
 
-/** The paper's P_M, P_B and P_T. */
+/** These are the preconditioners P_M, P_B and P_T of Gratton et al. (2017), in that order. */
 export type SaddlePreconditioner = "constraint" | "block-diagonal" | "triangular";
 
 const AGREEMENT = 1e-3;
 
 /**
- * The saddle form (Gratton et al., 2017, algorithm 4.1): left-preconditioned GMRES on
+ * The saddle form (Gratton et al., 2017, algorithm 4.1), which runs left-preconditioned GMRES on
  *
  *     [D 0 L; 0 I H; L' H' 0] (lambda, mu, dx) = (b, d, 0).
  *
- * Its residual says little of the cost, so every few iterations the cost itself decides whether to stop.
+ * `TimeParallel` defines D, L, H and b, and d holds the observations' departures. The residual says little
+ * about the cost, so every few iterations the cost itself decides whether to stop.
  */
 export function saddleForm(
   parallel: TimeParallel,
@@ -65,7 +66,7 @@ export function saddleForm(
     operator.recordAddAdjoint(pass, e, mu);
   });
 
-  // Each of the three solves with L~', applies D, and solves with L~.
+  // All three preconditioners solve with L~', apply D, and solve with L~, where L~ is the approximate L.
   const enter = scheduler.record("preconditioner", (pass) => pass.copy(work, e));
   const between = scheduler.record("preconditioner", (pass) => {
     pass.copy(newLambda, work);
@@ -124,7 +125,8 @@ export function saddleForm(
         const decrease = isDue || isSmall ? await tryStep() : null;
         note(decrease, gmres.residual / first);
         if (decrease === null) continue;
-        // The multipliers can dwarf dx in the residual. At a true solution the cost falls by half the slope along dx.
+        // The multipliers can dwarf dx in the residual, so a small residual is not enough. At a true solution
+        // the cost also falls by half its slope along dx.
         if (isSmall && Math.abs(2 * decrease - (await slope()).get(0, 0)) < AGREEMENT * decrease) {
           ending = "solved";
           break;

@@ -10,8 +10,9 @@ export interface ParallelSettings extends Safeguard {
 }
 
 /**
- * The state form (Gratton et al., 2017, equation 2.4): conjugate gradients on L' D^-1 L + H'H. The preconditioner
- * S^-1 is split, so that the iteration runs in z, where dx = L~^-1 D^(1/2) z.
+ * The state form (Gratton et al., 2017, equation 2.4), which runs conjugate gradients on L' D^-1 L + H'H.
+ * `TimeParallel` defines these matrices. The preconditioner is split, so that the iteration runs in z, where
+ * dx = L~^-1 D^(1/2) z and L~ is the approximate L.
  */
 export function stateForm(parallel: TimeParallel, settings: ParallelSettings): Formulation {
   const { cost, links, root, precision, operator, work, step } = parallel;

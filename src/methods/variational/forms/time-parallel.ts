@@ -1,6 +1,7 @@
 /**
- * What the state and saddle forms of the weak constraint share (Gratton et al., 2017). Their unknowns are the states
- * themselves, one below another, so all the cycles of the window run at once, as the columns of one batch.
+ * What the state and saddle forms of the weak constraint share (Gratton et al., 2017). Their unknowns are the
+ * states themselves, one below another, so all the cycles of the window run at once, as the columns of one
+ * batch.
  */
 
 import type { Matrix } from "../../../backend/matrix.ts";
@@ -21,33 +22,45 @@ import { windowSlope } from "../cost/slope.ts";
 import type { Formulation } from "../minimizers/outer-loops.ts";
 import { lineFrom } from "./incremental.ts";
 
-/** What stands for the model in the preconditioner's L. Only "model" runs the cycles in turn. */
+/**
+ * What replaces the model in the preconditioner's approximation of L. Only "model" has to run the cycles one
+ * after another.
+ */
 export type Approximation = "zero" | "identity" | "model";
 
 export class TimeParallel {
-  /** b: the background less the first state, and each forecast less the state that follows. */
+  /**
+   * The vector b. It holds the background minus the first state, and then each forecast minus the next state.
+   */
   readonly defects: Matrix;
-  /** (L v)(j) = v(j) - M v(j - 1). */
+  /**
+   * The operator L that links the cycles: (L v)(j) = v(j) - M v(j - 1), where M is the tangent-linear model.
+   */
   readonly links: Operator;
-  /** The root of D = diag(B, Q, ..., Q) and its inverse; then D and its inverse. */
+  /**
+   * The root of D = diag(B, Q, ..., Q). The next three members are that root's inverse, D, and D's inverse.
+   */
   readonly root: Operator;
   readonly whiten: Operator;
   readonly covariance: LinearMap;
   readonly precision: LinearMap;
-  /** H, over the errors. */
+  /** The observation operator H for the whole window, with each row divided by its observation's error. */
   readonly operator: SparseOperator;
   readonly step: Matrix;
-  /** The two functions solve in place on `work`, with the approximate L and with its transpose. */
+  /**
+   * The vector on which `solve` and `solveTransposed` work in place. They solve with the approximate L and
+   * with its transpose.
+   */
   readonly work: Matrix;
   readonly solve: () => Promise<void>;
   readonly solveTransposed: () => Promise<void>;
-  /** The inner cost at `step`. */
+  /** Returns the inner problem's quadratic cost at `step`. */
   readonly quadratic: () => Promise<number>;
-  /** The part of the cost that the rounding of the states accounts for. */
+  /** Estimates how much of the cost is due to the rounding of the states. */
   readonly rounding: () => Promise<number>;
   readonly common: Omit<Formulation, "solve"> & { keep(): Promise<void> };
 
-  /** `batch` has a clock for each cycle. */
+  /** `batch` must have a separate clock for each cycle of the window. */
   constructor(
     readonly cost: WindowCost,
     batch: Dynamics,
@@ -148,7 +161,7 @@ export class TimeParallel {
       },
       move,
       evaluate: async () => {
-        // A short window is filled up with plain forecasts, which cost nothing and pull on nothing.
+        // A short window is filled up with plain forecasts, which add nothing to the cost or its gradient.
         for (let index = cost.length; isFirst && index < cycles; index++) await window.advance(index);
         isFirst = false;
         await load.run();
@@ -162,7 +175,8 @@ export class TimeParallel {
         );
         return cost.value();
       },
-      // In the forcing form's variables the Hessian is at least I.
+      // In the forcing form's variables the Hessian is at least I, so half the squared gradient there bounds
+      // how far the cost can still fall.
       async remaining() {
         isFirst = true;
         await linearizeInTurn();
@@ -173,7 +187,7 @@ export class TimeParallel {
     };
   }
 
-  /** Leaves minus the inner cost's gradient at 0 in `work`, and overwrites `step`. */
+  /** Records work = minus the inner cost's gradient at a step of 0. It also overwrites `step`. */
   recordDescent(pass: Recorder): void {
     const { work, step } = this;
     this.precision(pass, step, this.defects);
@@ -182,7 +196,10 @@ export class TimeParallel {
   }
 }
 
-/** One operator on the first block, and another, which is square, on all the rest as a batch. */
+/**
+ * Returns the operator that applies `first` to the first block of a stack, and `rest` to all the other blocks
+ * as one batch. `rest` must be square.
+ */
 function blockDiagonal(first: Operator, rest: Operator, size: number, cycles: number): Operator {
   const [apply, adjoint] = (["apply", "adjoint"] as const).map(
     (side): LinearMap =>

@@ -6,10 +6,13 @@ import { ifPositive } from "../../../stencil/expression.ts";
 import { range } from "../../../support/arrays.ts";
 import type { WindowSlope } from "../cost/slope.ts";
 
-/** Iterations between two looks at the residuals. The rest never leave the device. */
+/** The host reads the residuals only once in this many iterations. The others run wholly on the device. */
 const BETWEEN_CHECKS = 4;
 
-/** Records conjugate gradients on (I + G'G) x = b for every column at once. The function returned replaces b by x. */
+/**
+ * Records conjugate gradients on (I + G'G) x = b for every column at once. The function returned replaces b
+ * by x.
+ */
 export function blockSolver(
   scheduler: Scheduler,
   slope: Pick<WindowSlope, "input" | "output" | "forward" | "backward">,
@@ -32,7 +35,7 @@ export function blockSolver(
       pass.assign(products, [image, direction], (left, right) => left.mul(right));
       recordReduction(pass, "sum", length, products);
     });
-    // A column that has converged stands still, or it would divide rounding errors by each other.
+    // A column that has converged takes no step, since its step would be a ratio of rounding errors.
     pass.assign(length, [length, square, first], (curvature, own, start) =>
       ifPositive(
         own.sub(start.mul((10 * scheduler.precision.epsilon) ** 2)).min(curvature),

@@ -10,7 +10,10 @@ import type { WindowSlope } from "../cost/slope.ts";
 import { type InnerSettings, iterateLanczos } from "./lanczos-loop.ts";
 import type { InnerResult, Note } from "./outer-loops.ts";
 
-/** Of the Hessian in the first outer loop. Columns past the values are 0. */
+/**
+ * Approximate eigenpairs of the Hessian, from the first outer loop. Any columns of `vectors` beyond the
+ * number of `values` are 0.
+ */
 export interface RitzPairs {
   readonly vectors: Matrix;
   values: number[];
@@ -23,13 +26,19 @@ export interface QuadraticSolver {
 
 const MOST_PAIRS = 100;
 
-/** A Ritz pair whose residual is a smaller share of its value counts as converged. */
+/** A Ritz pair counts as converged if its residual is less than this share of its value. */
 const RITZ_RESIDUAL = 0.1;
 
-/** The pairs belong to an earlier linearization, and a bolder preconditioner would trust them too far. */
+/**
+ * The cap on the eigenvalues that the preconditioner uses. The pairs come from an earlier linearization, and
+ * a bolder preconditioner would trust them too far.
+ */
 const LARGEST_PRECONDITIONED = 10;
 
-/** Leaves its result in `step`. With `preconditions`, the first outer loop's pairs precondition the later ones. */
+/**
+ * Builds the solver, which leaves its result in `step`. With `preconditions`, the first outer loop's Ritz
+ * pairs precondition the later loops.
+ */
 export function conjugateGradients(
   cost: WindowCost,
   slope: WindowSlope,
@@ -51,7 +60,7 @@ export function conjugateGradients(
 
   const excite = scheduler.copying(residual, cost.departures);
   const variants = (preconditions ? [false, true] : [false]).map((isPreconditioned) => {
-    // P^(-1/2), with P = I + sum of (mu - 1) w w'.
+    // This applies P^(-1/2), where P = I + sum of (mu - 1) w w' over the Ritz values mu and vectors w.
     const soften = (pass: Recorder, target: Matrix, source: Matrix): void =>
       isPreconditioned && pairs
         ? lowRankUpdate(pairs.vectors, pairs.vectors, factors).apply(pass, target, source)

@@ -6,24 +6,29 @@ import { hasFallenEnough, type InnerResult, judgeInner, type Note } from "./oute
 
 export interface InnerSettings {
   readonly iterations: number;
-  /** For the gradient's length over its first. */
+  /** The loop may end once the gradient's length has fallen to this share of its first length. */
   readonly tolerance: number;
-  /** With it, the safeguarded rule may end the loop sooner. */
+  /**
+   * If this is set, `hasFallenEnough` is tested once in this many iterations, and may end the loop sooner.
+   */
   readonly checkEvery?: number;
 }
 
 interface Quadratic {
-  /** Its value at 0. */
+  /** The quadratic's value at a step of 0. */
   readonly cost: number;
-  /** Its gradient's length there, if a preconditioner makes the residuals something else. They then bound nothing. */
+  /**
+   * The length of the gradient at a step of 0. Give it if a preconditioner makes the residuals differ from
+   * the gradient, in which case they do not bound how far the cost can still fall.
+   */
   readonly gradient?: number;
-  /** Of the device's precision. */
+  /** The machine epsilon of the device's precision. */
   readonly epsilon: number;
-  /** Sets the basis's `image` from its `vector`. */
+  /** Sets the Arnoldi basis's `image` to the Hessian times its `vector`. */
   applyHessian(): Promise<void>;
 }
 
-/** The basis's `image` must hold the first residual. */
+/** Runs one inner loop. On entry, `arnoldi.image` must hold the first residual. */
 export async function iterateLanczos(
   arnoldi: Arnoldi,
   settings: InnerSettings,
@@ -38,7 +43,7 @@ export async function iterateLanczos(
     const { residual, decrease } = lanczos;
     if (quadratic.gradient === undefined)
       return judgeInner({ residual, first, cost, decrease }, tolerance, epsilon);
-    // Past epsilon the basis would be made of rounding errors.
+    // If the residual fell by more than epsilon, further basis vectors would be only rounding error.
     const isDone = residual <= first * Math.max(tolerance, epsilon);
     return { isDone, ending: isDone ? "solved" : "stopped" };
   };

@@ -1,4 +1,7 @@
-/** The inner loop for a cost that is not quadratic in the departures: limited-memory BFGS (Liu and Nocedal, 1989). */
+/**
+ * The inner loop for a cost that is not quadratic in the departures: limited-memory BFGS (Liu and Nocedal,
+ * 1989).
+ */
 
 import type { Matrix } from "../../../backend/matrix.ts";
 import { download, readFinite, upload } from "../../../linalg/exchange.ts";
@@ -13,14 +16,18 @@ import { type InnerResult, judgeInner, type Note } from "./outer-loops.ts";
 
 const PAIRS = 10;
 
-/** The history's columns are the steps s, the changes y of the descent, and then the descent itself: minus the gradient. */
+/**
+ * The history matrix holds `PAIRS` steps s, then the matching changes y in the descent, and last the descent
+ * itself. The descent is minus the gradient.
+ */
 const [DESCENT, COLUMNS] = [2 * PAIRS, 2 * PAIRS + 1];
 
 const LINE_ROUNDS = 30;
 
 /**
- * Leaves its result in `step`. The first `gaussianIterations` of the first outer loop take every error as Gaussian, so
- * that a poor background cannot have good observations rejected. Later loops start from the pairs of the earlier.
+ * Builds the solver, which leaves its result in `step`. The first `gaussianIterations` of the first outer
+ * loop treat every error as Gaussian, so that a poor background cannot cause good observations to be
+ * rejected. Later outer loops start with the pairs (s, y) of the earlier ones.
  */
 export function limitedMemoryBfgs(
   cost: WindowCost,
@@ -32,7 +39,7 @@ export function limitedMemoryBfgs(
   const { input: direction, residual, output } = slope;
   const observed = cost.misfits.length;
   const history = scheduler.matrix("Krylov vectors", step.rows, COLUMNS);
-  // What is left of the fast waves' departures. The observations' is on the host.
+  // This holds what remains of the fast waves' departures. The observations' departures stay on the host.
   const waves = penalty && scheduler.matrix("states", cost.size, 1);
   const ofWaves = (rows: Matrix): Matrix => rows.slice(observed, cost.size);
 
@@ -76,7 +83,7 @@ export function limitedMemoryBfgs(
       );
   });
 
-  /** Slots of the history, oldest first. */
+  /** The history's slots that hold a pair, oldest first. */
   let kept: number[] = [];
   return async (loop, value, note) => {
     const misfits = cost.misfits.slice();
@@ -89,7 +96,11 @@ export function limitedMemoryBfgs(
     }
     await begin.run();
 
-    /** The new descent takes its column, and with a step's weights that step becomes a pair. */
+    /**
+     * Computes the new descent and stores it in the history. If `last` gives the weights of the step just
+     * taken, that step is stored as a new pair. Returns the products of the history's columns with each
+     * other.
+     */
     const descend = async (own: ErrorLaw, last?: readonly number[]): Promise<HostMatrix> => {
       await excite(HostMatrix.columnVector(misfits.map((misfit) => misfit * own.weight(misfit))));
       await slope.backward();
@@ -140,7 +151,7 @@ export function limitedMemoryBfgs(
     };
     if (loop === 0 && law !== GAUSSIAN) {
       await iterate(GAUSSIAN, Math.min(gaussianIterations, iterations - 1));
-      // It has chased errors so gross that the background was the better start.
+      // If the Gaussian iterations chased errors so gross that the true cost rose, start again without them.
       if (decrease() < 0) {
         misfits.set(cost.misfits);
         [quadraticChange, first, kept] = [0, 0, []];
@@ -153,7 +164,10 @@ export function limitedMemoryBfgs(
   };
 }
 
-/** The quasi-Newton direction, as weights on the history's columns. It needs only their products with each other. */
+/**
+ * Returns the quasi-Newton direction, as weights on the history's columns. The two-loop recursion needs only
+ * the products of those columns with each other.
+ */
 function twoLoops(products: HostMatrix, kept: readonly number[]): number[] {
   const weights = range(COLUMNS).map((column) => Number(column === DESCENT));
   const along = (column: number): number =>
@@ -174,7 +188,10 @@ function twoLoops(products: HostMatrix, kept: readonly number[]): number[] {
   return weights;
 }
 
-/** The departures are linear along a line, so the search needs no integration. Each reweighting can only lower the cost. */
+/**
+ * Returns the step length that minimizes the cost along a line, by repeated reweighting, each round of which
+ * can only lower the cost. The departures are linear along the line, so the search needs no integration.
+ */
 function leastAlong(
   { slope, curvature }: { slope: number; curvature: number },
   misfits: Float64Array,

@@ -4,23 +4,29 @@ import { BreakdownError } from "../../../support/errors.ts";
 import type { Convergence, Minimization } from "../../core/diagnostics.ts";
 
 export interface InnerResult {
-  /** Of the inner problem's cost. */
+  /** How far the inner problem's cost fell. */
   readonly decrease: number;
-  /** "broken" if rounding made the solver fail, and "floored" if it hides what a fresh start could still gain. */
+  /**
+   * How the inner loop ended. "stopped" means that it ended before it was solved. "broken" means that
+   * rounding made the solver fail, and "floored" that rounding hides what a fresh start could still gain.
+   */
   readonly ending: "solved" | "stopped" | "broken" | "floored";
 }
 
-/** After each inner iteration: the inner cost's fall if it is known, and the residual over the first. */
+/**
+ * Is called after each inner iteration, with the fall of the inner cost (null if it is not known) and the
+ * residual as a share of the first residual.
+ */
 export type Note = (decrease: number | null, residual: number) => void;
 
 export interface Formulation {
-  /** The cost at the iterate, about which it also linearizes. */
+  /** Returns the cost at the iterate, and linearizes the problem about the iterate. */
   evaluate(): Promise<number>;
   /** Finds a step from the iterate, whose cost is given. */
   solve(loop: number, cost: number, note: Note): Promise<InnerResult>;
-  /** Moves the iterate to this share of that step. */
+  /** Moves the iterate by this share of the step, from where it was when `solve` found that step. */
   move(share: number): Promise<void>;
-  /** A bound on what the cost could still fall, where the inner solver cannot tell. */
+  /** Returns a bound on how far the cost could still fall. It is for forms whose inner solver cannot tell. */
   remaining?(): Promise<number>;
 }
 
@@ -31,13 +37,16 @@ export interface OuterSettings {
 
 const MOST_HALVINGS = 8;
 
-/** Fresh starts after rounding's floor, which do not count as outer loops. */
+/** The most fresh starts after rounding has halted an inner loop. They do not count as outer loops. */
 const MOST_RESTARTS = 3;
 
-/** Of the cost, or of 1 if that is more. A smaller gap is far inside the analysis's own uncertainty. */
+/**
+ * A minimization has settled if the cost can fall by less than this share of itself, or of 1 if that is more.
+ * So small a gap is far inside the analysis's own uncertainty.
+ */
 const SETTLED = 0.01;
 
-/** The last linearization holds if it foretold the cost to within this share. */
+/** The last linearization is trusted if it predicted the true cost to within this share. */
 const FORETOLD = 0.1;
 
 /** An inner loop that can gain less than this share of its cost counts as solved, whatever its tolerance. */
@@ -59,7 +68,7 @@ export async function minimize(
       inner.push({ iteration: inner.length + 1, cost: fall === null ? null : before - fall, residual }),
     );
     const scale = Math.max(before, 1);
-    // A fall that rounding could hide is worth one try only.
+    // If the predicted fall is so small that rounding could hide it, the step is tried once and not halved.
     const tries = decrease > 0 ? (decrease > 100 * epsilon * before ? MOST_HALVINGS + 1 : 1) : 0;
     const lower = await searchLine(form, before, tries);
     cost = lower ?? before;
@@ -68,7 +77,8 @@ export async function minimize(
       outcome = ending === "solved" && Math.abs(decrease) <= SETTLED * scale ? "converged" : "stalled";
       break;
     }
-    // Once rounding has shown itself it may also spoil a step that seems solved, and so that is held to more.
+    // Once rounding has forced a restart, it may also spoil a step that seems solved, so the test is
+    // stricter.
     const slack = restarts > 0 ? NEGLIGIBLE : FORETOLD;
     const isForetold =
       Math.abs(before - decrease - cost) <= slack * Math.max(cost, 1) + 100 * epsilon * before;
@@ -89,7 +99,10 @@ export async function minimize(
   return { cost: { initial: outer[0].cost, final: cost }, outcome, convergence };
 }
 
-/** The cost at the first step that does not raise it. If there is none, the iterate stays where it was. */
+/**
+ * Halves the step until the cost does not rise, and returns that cost. If no try succeeds, it leaves the
+ * iterate where it was and returns undefined.
+ */
 async function searchLine(form: Formulation, cost: number, tries: number): Promise<number | undefined> {
   for (let halvings = 0; halvings < tries; halvings++) {
     await form.move(2 ** -halvings);
@@ -97,7 +110,7 @@ async function searchLine(form: Formulation, cost: number, tries: number): Promi
       const tried = await form.evaluate();
       if (tried <= cost) return tried;
     } catch (error) {
-      // A step so long that the model blows up is only a step too long.
+      // If the model blows up, the step was merely too long, and a shorter one is tried.
       if (!(error instanceof BreakdownError)) throw error;
     }
   }
@@ -109,8 +122,9 @@ async function searchLine(form: Formulation, cost: number, tries: number): Promi
 }
 
 /**
- * For an inner loop whose Hessian is at least I, so that half the residual's square bounds what it can still gain.
- * The residual's fall alone would not do: one precise observation makes up all of the first, and is fitted in one step.
+ * Decides whether an inner loop is done, and how it ended. The Hessian must be at least I, so that half the
+ * residual's square bounds what the loop can still gain. Testing only the residual's fall would not do: one
+ * precise observation can make up nearly all of the first residual, and is fitted in one step.
  */
 export function judgeInner(
   { residual, first, cost, decrease }: { residual: number; first: number; cost: number; decrease: number },
@@ -127,15 +141,16 @@ export function judgeInner(
 }
 
 export interface Safeguard {
-  /** The iterations aimed at. */
+  /** The number of inner iterations to aim at. */
   readonly iterations: number;
-  /** Those between two tests. */
+  /** The number of iterations between two tests of the cost. */
   readonly checkEvery: number;
 }
 
 /**
- * The stopping rule of Gratton et al. (2017, equation 4.6): an inner loop may end only when its cost has fallen by
- * enough. That is half at first, and past the iterations aimed at it shrinks toward 0.
+ * The stopping rule of Gratton et al. (2017, equation 4.6): an inner loop may end only when its cost has
+ * fallen by enough. At first that means by about half. Past the number of iterations aimed at, the fall
+ * required shrinks towards 0.
  */
 export function hasFallenEnough(
   { iterations }: Safeguard,
