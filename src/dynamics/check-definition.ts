@@ -10,10 +10,12 @@ import {
 } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
 
-/** A cycle is recorded in full, so its length is bounded by the host's memory for commands. */
+/**
+ * Every step of a cycle is recorded as commands on the host, so the host's memory limits a cycle's length.
+ */
 export const MOST_STEPS_PER_CYCLE = 10_000;
 
-/** Kernels index with 32 bits. */
+/** The most numbers that a state may hold. It is limited because kernels index with 32 bits. */
 const LARGEST_STATE = 2 ** 28;
 
 const isFunction = (value: unknown): boolean => typeof value === "function";
@@ -60,7 +62,10 @@ const DEFINITION = z.strictObject({
     .optional(),
 });
 
-/** The checks that the types make, for callers who have none, and the limits. */
+/**
+ * Checks a model's definition against the limits, and against its type for callers who write plain
+ * JavaScript.
+ */
 export function checkDefinition(value: unknown): void {
   const { grid, state, stepped, region, tendency, stepper, map, initial } = parseSettings(
     DEFINITION,

@@ -1,21 +1,22 @@
 import { chunksOf, sum } from "../support/arrays.ts";
 
-/** The fields that one link needs kept: those it starts from, and those it computes on the way. */
+/** How many fields one link of a cycle needs stored: its inputs, and those that it computes on the way. */
 export interface LinkSize {
   readonly inputs: number;
   readonly intermediates: number;
 }
 
 export interface SegmentPlan {
-  /** The links in a segment. */
+  /** The number of links in each segment. The last segment may be shorter. */
   readonly length: number;
-  /** The fields that are stored in all. */
+  /** The total number of fields that the plan stores. */
   readonly fields: number;
 }
 
 /**
- * Cuts a chain into segments, as few as keep at most `budget` fields stored: the inputs of every segment,
- * and all the fields of one. If nothing fits, it gives the plan that stores least.
+ * Cuts a chain of links into the fewest segments that need at most `budget` fields stored. What is stored is
+ * the inputs of every segment, and all the fields of one segment at a time. If no plan fits the budget,
+ * returns the plan that stores least.
  */
 export function planSegments(links: readonly LinkSize[], budget: number): SegmentPlan {
   let smallest = { length: links.length, fields: Number.POSITIVE_INFINITY };

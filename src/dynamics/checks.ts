@@ -1,4 +1,8 @@
-/** The tests that every model inherits. Each records its passes, and returns a function to run once linearized. */
+/**
+ * Checks that apply to any model. Each function records its passes and returns a function that runs the
+ * check, which must be called after the propagator has been linearized. F is the tangent model, and F' the
+ * adjoint.
+ */
 import type { Matrix } from "../backend/matrix.ts";
 import { combination, upload } from "../linalg/exchange.ts";
 import { HostMatrix, tabulate } from "../linalg/host.ts";
@@ -17,25 +21,34 @@ export interface CheckContext {
   readonly stream: RandomStream;
 }
 
+/** The outcome of the Taylor test for one size of perturbation. */
 export interface Remainder {
-  /** The perturbation's length over the state's. */
+  /** The length of the perturbation divided by the length of the state. */
   readonly step: number;
-  /** Null where so large a perturbation blew up. */
+  /**
+   * The relative gap between the centred difference and the tangent model, or null if the perturbed forecast
+   * blew up.
+   */
   readonly remainder: number | null;
 }
 
 const STEPS = [1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5];
 
-/** Not a multiple of four, so that both a full group of members and a padded one are tested. */
+/**
+ * This is not a multiple of four, so that both a full group of four members and a padded group are tested.
+ */
 const MEMBERS = 5;
 
-/** The largest relative gap between <Fx, y> and <x, F'y>. */
+/**
+ * Measures the largest relative gap between <Fx, y> and <x, F'y>, which are equal if the adjoint is right.
+ */
 export function adjointTest(context: CheckContext): () => Promise<number> {
   const { dynamics, propagator } = context;
   const { scheduler } = dynamics;
   const [x, evolved, y, returned] = range(4).map(() => dynamics.states("vectors", MEMBERS));
   const drawX = directions(context, x, x, (pass) => propagator.recordTangent(pass, evolved, x));
-  // Two random vectors are nearly orthogonal, and their product would be mostly rounding. So y leans on Fx.
+  // Two random vectors are nearly orthogonal, so their product would be mostly rounding error. To avoid that,
+  // y is Fx plus a random part.
   const drawY = directions(context, y, evolved, (pass) => {
     pass.assign(y, [y, evolved], (random, image) => image.add(random.mul(0.5)));
     propagator.recordAdjoint(pass, returned, y);
@@ -49,7 +62,10 @@ export function adjointTest(context: CheckContext): () => Promise<number> {
   };
 }
 
-/** |(f(s + hx) - f(s - hx)) / 2h - Fx| / |Fx| for a range of steps h. */
+/**
+ * Measures |(f(s + hx) - f(s - hx)) / 2h - Fx| / |Fx| for a range of steps h, where f is the forecast, s the
+ * state and x a random direction.
+ */
 export function taylorTest(context: CheckContext): () => Promise<Remainder[]> {
   const { dynamics, state, propagator } = context;
   const { scheduler } = dynamics;
@@ -84,7 +100,10 @@ export function taylorTest(context: CheckContext): () => Promise<Remainder[]> {
   };
 }
 
-/** The largest relative gap between a member integrated in a batch and alone, over the three integrations. */
+/**
+ * Measures the largest relative gap between a member integrated in a batch and the same member integrated
+ * alone, over the forecast, the tangent and the adjoint.
+ */
 export function batchTest(context: CheckContext): () => Promise<number> {
   const { dynamics, state, propagator } = context;
   const { scheduler } = dynamics;
@@ -126,7 +145,10 @@ export function batchTest(context: CheckContext): () => Promise<number> {
   };
 }
 
-/** Records random directions in `target`, each as long as its column of `like` (or 1), and then their use. */
+/**
+ * Records a pass that fills `target` with random directions and then does whatever `use` records. Each
+ * direction is as long as the matching column of `like`, or has length 1 if that column is zero.
+ */
 function directions(
   { dynamics, stream }: CheckContext,
   target: Matrix,
@@ -148,7 +170,9 @@ function directions(
   });
 }
 
-/** Where both sides of an identity vanish, it holds. */
+/**
+ * Returns a relative error. An error of 0 gives 0 even if the scale is 0 too, since the identity then holds.
+ */
 function ratio(error: number, scale: number): number {
   return error === 0 ? 0 : Math.min(error / scale, Number.MAX_VALUE);
 }

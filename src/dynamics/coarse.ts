@@ -1,4 +1,7 @@
-/** The tangent and adjoint of a model on a coarser grid, between spectral truncation and its inverse. */
+/**
+ * Runs a model's tangent and adjoint on a coarser grid. Vectors are truncated spectrally on the way to that
+ * grid, and interpolated on the way back.
+ */
 import type { Matrix } from "../backend/matrix.ts";
 import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
@@ -13,11 +16,15 @@ import type { LinearMap } from "./norm.ts";
 import type { AdjointPropagator } from "./propagator.ts";
 import { Trajectory } from "./trajectory.ts";
 
-/** `setting` names the coarse model in messages. */
+/**
+ * Throws unless `coarse` is the same model as `fine` on a grid that is no finer. `setting` names the coarse
+ * model in messages.
+ */
 export function checkCoarseModel(fine: Model, coarse: Model, setting: string): void {
   const [large, small] = [partsOf(fine).grid, partsOf(coarse).grid];
   const axes = (["x", "y"] as const).map((name) => [large[name], small[name]]);
-  // A model that states no spacing has 1.
+  // A model that states no spacing has a spacing of 1, so the domains are compared only if one has another
+  // value.
   const [ownSpacing, otherSpacing] = [partsOf(fine).spacing, partsOf(coarse).spacing];
   const faults: [boolean, string][] = [
     [fine.fields.join() !== coarse.fields.join(), "has other fields than the model"],
@@ -47,7 +54,10 @@ export function checkCoarseModel(fine: Model, coarse: Model, setting: string): v
     );
 }
 
-/** The forecast is the fine model's. The coarse one is linearized about its own forecast of the truncated state. */
+/**
+ * Returns a propagator that forecasts with the fine model, and takes its tangent and adjoint from the coarse
+ * model. The coarse model is linearized about its own forecast of the truncated state.
+ */
 export function coarsePropagator(
   fine: Dynamics,
   coarse: Dynamics,
@@ -112,11 +122,15 @@ function resampling(from: Dynamics, to: Dynamics): { apply: LinearMap; adjoint: 
   };
 }
 
-/** Keeps the waves that both grids hold: Fourier modes on a ring, and between walls sines if the field is held at 0 there, or else cosines. */
+/**
+ * Returns the map that resamples one axis to `length` nodes, keeping the waves that both grids can hold. On a
+ * periodic axis the waves are Fourier modes. Between walls they are sines if the field is held at 0 on the
+ * walls, and cosines otherwise.
+ */
 function resamplingMap({ size, periodic }: Axis, length: number, isHeld: boolean): LineMap {
   const [from, to] = periodic ? [size, length] : [2 * (size - 1), 2 * (length - 1)];
   const waves = Math.floor((Math.min(from, to) - 1) / 2);
-  // The Dirichlet kernel. A wall is a mirror.
+  // This is the Dirichlet kernel. An axis with walls is treated as a ring that is mirrored at each wall.
   const kernel = (turns: number): number =>
     Math.abs(turns - Math.round(turns)) < 1e-12
       ? (2 * waves + 1) / from

@@ -21,10 +21,15 @@ import { checkDefinition, checkNames } from "./check-definition.ts";
 import { type Model, sealModel } from "./model.ts";
 import type { Slope, Stepper } from "./steppers.ts";
 
+/** The fields that a model's formulas can read, by name. */
 export type Fields<Name extends string> = Readonly<Record<Name, Field>>;
+/** A formula for each field, by name, which gives the field's value at one node. */
 export type Formulas<Name extends string> = Readonly<Record<Name, Value>>;
 
-/** Turns a function of time, which the host evaluates in float64, into a value for a stencil. */
+/**
+ * Turns a function of the model's time into a value that a formula can use. The host evaluates the function,
+ * in float64.
+ */
 export type Clock = (value: (time: number) => number) => Expression;
 
 type Rule<From extends string, To extends string> = (fields: Fields<From>) => Formulas<To>;
@@ -35,50 +40,102 @@ type Tendency<Name extends string> = (
   dissipation: number,
 ) => Formulas<Name>;
 
+/** The description of a model that `defineModel` takes. Give either `tendency` and `stepper`, or `map`. */
 export interface ModelDefinition<Name extends string, Stepped extends string = Name> {
+  /** The name of the model in messages and results. The default is "model". */
   readonly name?: string;
+  /** The grid on which every field lies, such as `periodic(40)` or `walled(65, 129)`. */
   readonly grid: Grid;
-  /** From one node to the next, for the length of `errorCorrelation` and of rays, and the extent of a coarser model. By default 1. */
+  /**
+   * The distance from one node to the next, in the model's units of length. It gives the unit of
+   * `errorCorrelation.length` and of the lengths of rays, and is used to check that a coarser model covers
+   * the same domain. The default is 1.
+   */
   readonly spacing?: number;
-  /** The fields of the state, in the order in which they are stored. */
+  /** The names of the state's fields, in the order in which they are stored. */
   readonly state: readonly Name[];
-  /** For a model that steps other variables than its state: their names, and the changes to and fro. */
+  /**
+   * Give this if the model steps other variables than those of its state. The state is converted to them at
+   * the start of each cycle, and back at its end.
+   */
   readonly stepped?: {
+    /** The names of the variables that are stepped. */
     readonly fields: readonly Stepped[];
+    /** Computes the stepped variables from the state. */
     readonly fromState: NoInfer<Rule<Name, Stepped>>;
+    /** Computes the state from the stepped variables. */
     readonly toState: NoInfer<Rule<Stepped, Name>>;
   };
-  /** Where the fields are free, for all or for each. They are held at 0 elsewhere. By default everywhere. */
+  /**
+   * The nodes at which the fields are free to vary: one region for all fields, or a region for each by name.
+   * A field is held at 0 outside its region. By default every field is free everywhere.
+   */
   readonly region?: Region | NoInfer<Readonly<Partial<Record<Name | Stepped, Region>>>>;
   /**
-   * The time derivative, for `stepper` to integrate. Multiply friction and diffusion by `dissipation`: it is 1, but 0
-   * in the runs of a digital filter, which go back in time.
+   * Gives the time derivative of each field, for `stepper` to integrate. Multiply friction and diffusion by
+   * the third argument, `dissipation`. It is normally 1, but is 0 in the runs of a digital filter, which also
+   * go back in time.
    */
   readonly tendency?: NoInfer<Tendency<Stepped>>;
+  /** The time scheme and time step with which `tendency` is integrated, such as `rk4(0.01)`. */
   readonly stepper?: Stepper;
-  /** Changes the fields at the end of each step, as a relaxation to boundary values does. */
+  /** Replaces the fields at the end of each step, for example to relax them toward boundary values. */
   readonly afterStep?: NoInfer<Evolution<Stepped>>;
-  /** In place of a tendency: the fields one step, and one time unit, later. */
+  /**
+   * For a discrete model, in place of `tendency` and `stepper`: gives the fields one step later. A step
+   * counts as one unit of time.
+   */
   readonly map?: NoInfer<Evolution<Stepped>>;
-  /** Steps from one analysis to the next. By default 1. */
+  /** The number of time steps from one analysis to the next. The default is 1. */
   readonly stepsPerCycle?: number;
-  /** Where a spin-up starts. By default small noise, which breaks any symmetry. */
+  /**
+   * The state from which the spin-up starts, as a function of the node's x and y indices for each field. A
+   * field that is left out starts as small noise, which breaks any symmetry.
+   */
   readonly initial?: NoInfer<Readonly<Partial<Record<Name, (i: number, j: number) => number>>>>;
-  /** For a model with no attractor: a state at random, from numbers between 0 and 1. Such draws are its climatology and its truths. */
+  /**
+   * For a model with no attractor: draws a random state, in the form that `initial` has. Each call of
+   * `uniform` gives a random number between 0 and 1. The climatology and a twin experiment's truth are then
+   * drawn with this function, and not taken from a spin-up.
+   */
   readonly randomState?: NoInfer<
     (uniform: () => number) => Readonly<Record<Name, (i: number, j: number) => number>>
   >;
-  /** The time from there to the attractor. By default 200 cycles. */
+  /**
+   * The time that the model takes to reach its attractor from `initial`, in its own units. The default is the
+   * length of 200 cycles.
+   */
   readonly spinUp?: number;
-  /** The time between snapshots for a climatology. By default 10 cycles. */
+  /**
+   * The time between the snapshots of a climatology, in the model's units. The default is the length of 10
+   * cycles.
+   */
   readonly decorrelation?: number;
-  /** A field that fast waves make large, such as the tendency of the surface. A run scores its mean magnitude. */
+  /**
+   * Gives a field that is large where the state holds fast waves, such as the tendency of the surface height.
+   * A run reports the field's mean magnitude.
+   */
   readonly imbalance?: NoInfer<(fields: Fields<Name>) => Value>;
-  /** Norms besides the Euclidean, each a linear change of variables and its inverse. */
-  readonly norms?: NoInfer<Readonly<Record<string, { scale: Rule<Name, Name>; unscale: Rule<Name, Name> }>>>;
+  /** Norms other than the Euclidean, under the names by which a `norm` setting chooses them. */
+  readonly norms?: NoInfer<
+    Readonly<
+      Record<
+        string,
+        {
+          /** The linear change of variables after which the norm is Euclidean. */
+          scale: Rule<Name, Name>;
+          /** The inverse of `scale`. */
+          unscale: Rule<Name, Name>;
+        }
+      >
+    >
+  >;
 }
 
-/** Describes a model by its stencils. Its batched forecast, tangent and adjoint are derived from them. */
+/**
+ * Makes a model from formulas for one node of its grid. The forecast of a batch of states, the tangent model
+ * and the adjoint are all derived from those formulas.
+ */
 export function defineModel<const Name extends string, const Stepped extends string = Name>(
   typed: ModelDefinition<Name, Stepped>,
 ): Model {
@@ -91,7 +148,10 @@ export function defineModel<const Name extends string, const Stepped extends str
   const confine = (names: readonly string[], values: readonly Value[]): Field[] =>
     names.map((name, index) => field(where(regionOf(name), values[index])));
 
-  /** A rule from fields to fields, confined to their regions on the way in and out. */
+  /**
+   * Builds the graph of a rule that maps fields to fields. Its inputs and outputs are set to 0 outside their
+   * regions.
+   */
   const graphOf = (
     what: string,
     from: readonly string[],

@@ -1,14 +1,20 @@
-/** Low-pass filters in time, as weights on a run's steps. Periods are counted in steps. */
+/** Low-pass filters in time, each given as weights on the steps of a run. Periods are counted in steps. */
 import { range, sum } from "../support/arrays.ts";
 
 export interface TimeFilter {
-  /** They sum to 1, and have no delay about the step that they filter. */
+  /**
+   * The weight of each step. The weights sum to 1, and their centre of mass is the step being filtered, so
+   * there is no delay.
+   */
   readonly weights: readonly number[];
-  /** How many of them come before that step. */
+  /** How many of the weights come before the step being filtered. */
   readonly before: number;
 }
 
-/** The ideal filter of a cutoff period, under a Lanczos window that reaches so many steps to either side. */
+/**
+ * Returns the ideal low-pass filter for the cutoff `period`, under a Lanczos window that extends `reach`
+ * steps to either side.
+ */
 export function lanczosFilter(reach: number, period: number): TimeFilter {
   const sinc = (angle: number): number => (angle === 0 ? 1 : Math.sin(angle) / angle);
   return symmetric(
@@ -17,10 +23,14 @@ export function lanczosFilter(reach: number, period: number): TimeFilter {
   );
 }
 
-/** Of all filters of this reach, the one with the least gain at every period below the given one (Lynch, 1997). */
+/**
+ * Returns the Dolph-Chebyshev filter (Lynch, 1997). Of all filters that extend `reach` steps to either side,
+ * it has the smallest peak gain at periods below `period`.
+ */
 export function dolphChebyshevFilter(reach: number, period: number): TimeFilter {
   const [order, edge] = [2 * reach, 1 / Math.cos(Math.PI / period)];
-  // The Chebyshev polynomial over its value at the edge, in a form that cannot overflow.
+  // The response is the Chebyshev polynomial divided by its value at the edge, in a form that cannot
+  // overflow.
   const top = order * Math.acosh(edge);
   const response = range(reach).map((index) => {
     const x = edge * Math.cos((Math.PI * (index + 1)) / (order + 1));
@@ -40,12 +50,16 @@ export function dolphChebyshevFilter(reach: number, period: number): TimeFilter 
   );
 }
 
-/** Points between which a delay of a fraction of a step is taken up. With six the gain changes by 1e-4 at most. */
+/**
+ * The number of points in the interpolation that removes a delay of a fraction of a step. With six points it
+ * changes the filter's gain by 1e-4 at most.
+ */
 const INTERPOLATED = 6;
 
 /**
- * The second-order Quick-Start filter (Lynch and Huang, 1994), run for so many steps. Its result belongs to an earlier
- * time than its last step, so it starts as much before the time that is wanted.
+ * Returns the second-order Quick-Start filter (Lynch and Huang, 1994), run for `steps` steps. The filter's
+ * result is valid at a time before its last step, so the run is shifted until that time is the one being
+ * filtered.
  */
 export function recursiveFilter(steps: number, period: number): TimeFilter {
   const mu = Math.tan(Math.PI / period);

@@ -11,26 +11,35 @@ import { InputError } from "../support/errors.ts";
 import { Link } from "./link.ts";
 import { isFree, type Model, partsOf } from "./model.ts";
 
-/** One graph's turn in an integration. */
+/** One part of an integration: a single run of one graph. */
 export interface Leg {
   readonly graph: StagedGraph;
-  /** The step of the cycle, for signals. */
+  /** The index of the step within the cycle, which selects the values of the model's functions of time. */
   readonly step?: number;
-  /** What the graph reads besides the fields that the integration carries. */
+  /** The stored fields that the graph reads, besides those that the integration carries from leg to leg. */
   readonly saved?: readonly Matrix[];
 }
 
-/** A model on a device: records its integrations, for a matrix of states of any width. */
+/**
+ * A model bound to a device. It records the model's integrations, for a matrix that holds any number of
+ * states as its columns.
+ */
 export class Dynamics {
   readonly grid: Grid;
-  /** The links of one cycle, in order. */
+  /**
+   * The links of one cycle, in order: the change to the stepped variables, each time step, and the change
+   * back.
+   */
   readonly chain: readonly { readonly link: Link; readonly step?: number }[];
   private readonly signals = new Map<
     Field,
     { table: Matrix; value: (time: number, step: number) => number }
   >();
 
-  /** With several `clocks`, every integration has as many columns, each a cycle later than the one before. */
+  /**
+   * If `clocks` is above 1, every integration must have that many columns, and each column runs one cycle
+   * later in time than the column before it.
+   */
   constructor(
     readonly scheduler: Scheduler,
     readonly model: Model,
@@ -51,7 +60,7 @@ export class Dynamics {
     }
   }
 
-  /** 1 where the state is free and 0 where it is held. */
+  /** A column that holds 1 where the state is free to vary, and 0 where it is held at 0. */
   get support(): Matrix {
     const { model, scheduler } = this;
     return scheduler.constant(model, () =>
@@ -80,7 +89,10 @@ export class Dynamics {
     return this.setTimes(cycle, (step, column) => ((cycle + column - 1) * stepsPerCycle + step) * dt);
   }
 
-  /** For steps that do not follow the cycles. `cycle` is for messages. */
+  /**
+   * Sets the time of each step directly, for integrations that do not follow the cycles. `cycle` appears only
+   * in messages.
+   */
   async setTimes(cycle: number, timeOf: (step: number, column: number) => number): Promise<void> {
     for (const { table, value } of this.signals.values()) {
       const values = range(table.rows).flatMap((step) =>
@@ -101,7 +113,10 @@ export class Dynamics {
     this.recordIntegration(pass, this.fieldsOf(target), this.fieldsOf(source), legs);
   }
 
-  /** Carries the `sources` through the legs, into the `targets`. With two legs or more they may be the same. */
+  /**
+   * Records the legs in turn, reading `sources` and writing `targets`. If there are two legs or more, the
+   * targets may be the sources.
+   */
   recordIntegration(
     pass: Recorder,
     targets: readonly Matrix[],

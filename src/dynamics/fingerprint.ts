@@ -7,9 +7,9 @@ import { readsClock } from "./linear.ts";
 import { type Model, partsOf } from "./model.ts";
 
 /**
- * All that decides a model's free run: its formulas with their constants, its coefficients and its start.
- * Every setting ends up in these, so they identify a user's model as surely as a built-in one. Undefined if
- * the model reads the clock, since a function of time has no finite description.
+ * Lists everything that decides a model's free run: its formulas with their constants, its coefficients and
+ * its initial state. Every setting ends up in these, so they identify a user's model as surely as a built-in
+ * one. Returns undefined if the model reads the clock, since a function of time has no finite description.
  */
 export function fingerprintOf(model: Model): (string | Float64Array)[] | undefined {
   const { grid, begin, step, end, initial } = partsOf(model);

@@ -5,20 +5,23 @@ import { BreakdownError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { type Model, partsOf } from "./model.ts";
 
-/** Past this size a sum of squares overflows float32, so nothing more could be done with the state. */
+/**
+ * A state with a value above this counts as blown up. Its sum of squares could overflow float32, so nothing
+ * more could be done with it.
+ */
 export const BLOWN_UP = 1e15;
 
-/** What a matrix of states is, for messages. */
+/** Tells error messages how to describe a matrix of states. */
 export interface Subject {
   /** Names a column, as in "member 3". */
   readonly name: (column: number) => string;
-  /** A likely cause that is particular to it. */
+  /** Advice that is particular to these states, which is added to the message if one of them blows up. */
   readonly advice?: string;
 }
 
 export const MEMBERS: Subject = { name: (column) => `member ${column} (counting from 0)` };
 
-/** Records a test of every state. The function returned stops the job if one has blown up. */
+/** Records a check of every column of `states`. The function returned throws if any column has blown up. */
 export function blowUpCheck(
   dynamics: Dynamics,
   states: Matrix,
@@ -40,7 +43,10 @@ export function blowUpCheck(
   };
 }
 
-/** Records a checked forecast in place. The function returned runs the given cycle. */
+/**
+ * Records a forecast of `states` in place. The function returned runs the given cycle, and throws if a state
+ * blows up.
+ */
 export function forecaster(
   dynamics: Dynamics,
   states: Matrix,

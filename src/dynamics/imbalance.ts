@@ -5,7 +5,10 @@ import { nodeCount } from "../stencil/grid.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { partsOf } from "./model.ts";
 
-/** Records the mean magnitude of a state's imbalance, if its model defines one. */
+/**
+ * Returns a function that measures the mean magnitude of the state's imbalance, or undefined if the model
+ * defines no imbalance.
+ */
 export function imbalanceMeter(dynamics: Dynamics, state: Matrix): (() => Promise<number>) | undefined {
   const { imbalance } = partsOf(dynamics.model);
   if (!imbalance) return undefined;

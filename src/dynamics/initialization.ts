@@ -1,4 +1,7 @@
-/** Digital-filter initialization: short runs either way from an analysis, filtered in time to take out its fast waves. */
+/**
+ * Digital-filter initialization. The model runs a short way back and forward from an analysis, and a weighted
+ * mean of those states, which lacks the fast waves, replaces the analysis.
+ */
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import { recordCentring } from "../linalg/reductions.ts";
@@ -13,12 +16,19 @@ import { cycleLength, type Model, partsOf } from "./model.ts";
 import { withRunningSum } from "./running-sum.ts";
 
 export const INITIALIZATION = z.strictObject({
+  /** The low-pass filter whose weights are used. "recursive" is the second-order Quick-Start filter. */
   filter: z.enum(["lanczos", "dolph-chebyshev", "recursive"]).default("lanczos"),
   /** The period below which waves are removed, in the model's time units. */
   cutoff: positiveNumber(),
-  /** The time that the filter covers. By default the cutoff, or twice that for Dolph and Chebyshev's, whose ripple is then 0.4%. */
+  /**
+   * The time that the backward and forward runs cover together, in the model's time units. The default is
+   * `cutoff`, or twice `cutoff` for the Dolph-Chebyshev filter, whose ripple is then 0.4%.
+   */
   span: positiveNumber().optional(),
-  /** Filter only the analysis's change, and leave the forecast's own fast motions. */
+  /**
+   * Whether to filter only the change that the analysis made, and so keep the forecast's own fast motions.
+   * That takes twice as many steps.
+   */
   incremental: flag().default(true),
 });
 
@@ -28,9 +38,9 @@ export interface InitializationPlan extends TimeFilter {
 }
 
 export interface Initializer {
-  /** Notes the states as they are before an analysis. */
+  /** Saves the states for the incremental form. Call it before the analysis. */
   keep(): Promise<void>;
-  /** Filters them, as the states of this cycle. */
+  /** Replaces the states by their filtered values, taking them to be valid at the end of `cycle`. */
   apply(cycle: number): Promise<void>;
 }
 
@@ -64,7 +74,7 @@ const FILTER_RUN: Subject = {
     "Those runs go back in time too, where friction amplifies: shorten initialization.span, or multiply the model's friction by its tendency's third argument.",
 };
 
-/** For one state, or for every member of an ensemble that is held as a mean and anomalies. */
+/** Records the initialization of one state or, if `anomalies` is given, of every member of an ensemble. */
 export function initializer(
   scheduler: Scheduler,
   model: Model,
@@ -113,7 +123,7 @@ export function initializer(
   };
 }
 
-/** Records the replacement of each state by the weighted sum of the states before and after it. */
+/** Records passes that replace each state by a weighted sum over the runs backward and forward from it. */
 function timeFiltering(
   scheduler: Scheduler,
   model: Model,

@@ -1,4 +1,7 @@
-/** Models whose tangent needs no trajectory. A constant forcing may move their state, but never their errors. */
+/**
+ * Support for linear models, whose tangent needs no stored trajectory. A forcing that does not depend on the
+ * state is allowed: it moves the state, but never the state's errors.
+ */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { linearize } from "../stencil/derivatives.ts";
@@ -13,7 +16,10 @@ export function isLinear(model: Model): boolean {
   return [begin, step, end].every((graph) => linearize(graph).saved.length === 0);
 }
 
-/** `subject` is what needs it, and `remedy` a sentence. */
+/**
+ * Throws unless the model is linear. In the message, `subject` names what needs a linear model, and `remedy`
+ * is a sentence that says what to do.
+ */
 export function requireLinear(model: Model, subject: string, remedy: string): void {
   if (!isLinear(model))
     throw new InputError(`${subject} needs a linear model, and ${model.name} is not one. ${remedy}`);
@@ -23,7 +29,7 @@ export function readsClock(graph: Graph): boolean {
   return fieldsInOrder(graph).some(({ definition }) => definition.kind === "signal");
 }
 
-/** Whether the A of a linear dx/dt = A x + f changes with time. */
+/** Whether the matrix A of a linear model, dx/dt = A x + f, changes with time. */
 export function driftVaries(model: Model): boolean {
   return readsClock(linearize(partsOf(model).tendency as Graph).tangent);
 }
@@ -49,7 +55,10 @@ export function standsStill(model: Model): boolean {
   return [begin, step, end].every(keeps);
 }
 
-/** target = F source for a linear model, over the cycle or over one of its steps. `target` may be `source`. */
+/**
+ * Records target = F source, where F is a linear model's transition over the whole cycle, or over the single
+ * step `only`. `target` may be `source`.
+ */
 export function recordTransition(
   pass: Recorder,
   dynamics: Dynamics,

@@ -4,9 +4,12 @@ import type { Graph } from "../stencil/graph.ts";
 import { type StagedGraph, stageGraph } from "../stencil/stages.ts";
 
 export interface LinkDerivatives {
-  /** The fields that the tangent and adjoint take after their own vectors. */
+  /**
+   * The fields of the forecast that the tangent and adjoint read. They come after the vectors in those
+   * graphs' inputs.
+   */
   readonly saved: readonly Field[];
-  /** Those of them that are not inputs of the link, and so must be stored as it runs. */
+  /** The saved fields that are not inputs of the link, and so must be stored while it runs. */
   readonly intermediates: readonly Field[];
   /** The link itself, with the intermediates as further outputs. */
   readonly recording: StagedGraph;

@@ -4,7 +4,9 @@ import { type Bounds, spanContains } from "../stencil/region.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 
-/** A norm, as the linear change of variables after which it is Euclidean, and the change back. */
+/**
+ * A norm, given as the linear change of variables that makes it Euclidean, and the inverse of that change.
+ */
 export interface NormGraphs {
   readonly scale: Graph;
   readonly unscale: Graph;
@@ -13,21 +15,27 @@ export interface NormGraphs {
 /** What the engine needs to run a model. Users make one with `defineModel` and need not look inside. */
 export interface ModelParts {
   readonly grid: Grid;
-  /** Where each field of the state is free. Elsewhere it is 0. */
+  /** The nodes at which each field of the state is free to vary. Elsewhere the field is 0. */
   readonly bounds: readonly Bounds[];
   /** A cycle is `begin`, then `step` repeated, then `end`. */
   readonly begin: Graph;
   readonly step: Graph;
   readonly end: Graph;
   readonly isMap: boolean;
-  /** The step without dissipation, forward or back in time. A map has none. */
+  /**
+   * Builds the step without dissipation, forward (1) or back (-1) in time. It is absent if the model is a
+   * map.
+   */
   readonly adiabaticStep?: (direction: 1 | -1) => Graph;
-  /** The time derivative at the start of a step, if the state itself is what is stepped. */
+  /**
+   * The time derivative at the start of a step. It is absent if the model is a map, steps other variables
+   * than its state, or has an `afterStep`.
+   */
   readonly tendency?: Graph;
-  /** From one node to the next, in the model's units of length. */
+  /** The distance from one node to the next, in the model's units of length. */
   readonly spacing: number;
   readonly randomState?: (uniform: () => number) => readonly ((i: number, j: number) => number)[];
-  /** From a state to one field, which is large where the state holds fast waves. */
+  /** Maps a state to one field, which is large where the state holds fast waves. */
   readonly imbalance?: Graph;
   readonly norms: Readonly<Record<string, NormGraphs>>;
   /** Each field's value where a spin-up starts. */
@@ -38,15 +46,22 @@ export interface ModelParts {
 
 /** A description of a dynamical system. It holds no device memory, and can be used for any number of jobs. */
 export interface Model {
+  /** The name of the model in messages and results. */
   readonly name: string;
+  /** The names of the state's fields, in the order in which they are stored. */
   readonly fields: readonly string[];
-  /** A state's shape as an array: the grid's, after an axis for the fields if there are several. */
+  /**
+   * The shape of one state as an array, such as [ny, nx]. An axis for the fields comes first if there are
+   * several, or if the grid is a single point.
+   */
   readonly shape: readonly number[];
-  /** The numbers in a state, walls included. */
+  /** How many numbers one state holds, including those on walls. */
   readonly size: number;
-  /** Those of them that are free to vary. */
+  /** How many of a state's numbers are free to vary. The others are held at 0. */
   readonly degreesOfFreedom: number;
+  /** The time step, in the model's units of time. It is 1 for a map. */
   readonly dt: number;
+  /** The number of time steps from one analysis to the next. */
   readonly stepsPerCycle: number;
 }
 
@@ -83,7 +98,7 @@ export function freeIndices(model: Model): number[] {
   return range(model.size).filter((index) => isFree(model, index));
 }
 
-/** As the columns of a matrix, row by row. */
+/** Returns a matrix, stored row by row, whose columns are the unit vectors of the state's free elements. */
 export function unitVectors(model: Model): Float32Array {
   const values = new Float32Array(model.size * model.degreesOfFreedom);
   for (const [column, row] of freeIndices(model).entries()) values[row * model.degreesOfFreedom + column] = 1;

@@ -11,10 +11,16 @@ import { quote } from "../support/words.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { isFree, type Model, type NormGraphs, partsOf } from "./model.ts";
 
-/** "euclidean", a norm that the model names, or a weight w for each element: |x|^2 = sum of (w x)^2. */
+/**
+ * A norm as a user chooses it: "euclidean", the name of one of the model's norms, or a weight w for each
+ * element of the state, which gives |x|^2 = sum of (w x)^2.
+ */
 export type NormChoice = string | ArrayLike<number>;
 
-/** `resolveNorm` checks it, against the model. */
+/**
+ * The schema of a `norm` setting. It accepts anything, because `resolveNorm` checks the value against the
+ * model.
+ */
 export const NORM: z.ZodCustom<NormChoice, NormChoice> = z
   .custom<NormChoice>()
   .meta({ anyOf: [{ type: "string" }, { type: "array", items: { type: "number" } }] });
@@ -22,7 +28,9 @@ export const NORM: z.ZodCustom<NormChoice, NormChoice> = z
 /** Records target = A source, for a fixed linear A. `target` may be `source`. */
 export type LinearMap = (pass: Recorder, target: Matrix, source: Matrix) => void;
 
-/** The scaling W that makes a norm Euclidean (Ahanin, 2008, equation 2-1), its inverse, and their transposes. */
+/**
+ * The scaling W that makes a norm Euclidean (Ahanin, 2008, equation 2-1), its inverse, and their transposes.
+ */
 export interface Norm {
   readonly scale: LinearMap;
   readonly unscale: LinearMap;
@@ -30,7 +38,10 @@ export interface Norm {
   readonly unscaleAdjoint: LinearMap;
 }
 
-/** The graphs of a norm, or undefined for the Euclidean. `setting` names the choice in messages. */
+/**
+ * Returns the graphs of the chosen norm, or undefined for the Euclidean norm. `setting` names the choice in
+ * messages.
+ */
 export function resolveNorm(model: Model, choice: NormChoice, setting: string): NormGraphs | undefined {
   if (typeof choice !== "string") return weightedNorm(model, choice, setting);
   return choose<NormGraphs | undefined>({ euclidean: undefined, ...partsOf(model).norms }, choice, setting);

@@ -9,30 +9,36 @@ import { blowUpCheck, type Subject } from "./forecaster.ts";
 
 /** One cycle of a model, linearized about the forecast of a single state. */
 export interface Propagator {
-  /** That forecast, once `linearize` has run. */
+  /** The forecast state at the end of the cycle. It is valid once `linearize` has run. */
   readonly end: Matrix;
-  /** Forecasts the state as it is now. Later changes to it do not affect the propagator. */
+  /**
+   * Forecasts the state's current value through `cycle`, and linearizes about that forecast. Later changes to
+   * the state do not affect the propagator.
+   */
   linearize(cycle: number): Promise<void>;
-  /** target = F source; `target` may be `source`. */
+  /** Records target = F source, where F is the tangent model of the cycle. `target` may be `source`. */
   recordTangent(pass: Recorder, target: Matrix, source: Matrix): void;
 }
 
 export interface AdjointPropagator extends Propagator {
-  /** target = F' source; `target` may be `source`. */
+  /** Records target = F' source, where F' is the adjoint of the cycle. `target` may be `source`. */
   recordAdjoint(pass: Recorder, target: Matrix, source: Matrix): void;
 }
 
-/** Near the root of the rounding error, where that error and the nonlinear one are about equal: 3e-4 in float32. */
+/**
+ * Returns the default relative step of finite differences, which is 3e-4 in float32. It is near the square
+ * root of the machine epsilon, where the errors from rounding and from nonlinearity are about equal.
+ */
 export function differenceStep({ scheduler }: Dynamics): number {
   return Number(Math.sqrt(scheduler.precision.epsilon).toPrecision(1));
 }
 
-/** The setting that replaces it. */
+/** The schema of a setting that overrides `differenceStep`. */
 export const RELATIVE_STEP: z.ZodNumber = z.number({ error: "a number from 1e-12 to 1" }).min(1e-12).max(1);
 
 /**
- * Applies F by differences of nonlinear runs (Ahanin, 2008, equation 3-14), with no trajectory to store.
- * Each perturbation is scaled to `relativeStep` times the length of the state.
+ * Applies the tangent model F by differences of nonlinear runs (Ahanin, 2008, equation 3-14), with no
+ * trajectory to store. Each perturbation is scaled to `relativeStep` times the length of the state.
  */
 export function differencePropagator(
   dynamics: Dynamics,
@@ -68,7 +74,7 @@ export function differencePropagator(
       pass.withScratch(1, source.columns, (steps) => {
         recordReduction(pass, "sumOfSquares", steps, source);
         pass.assign(steps, [steps, before, after], (own, first, last) => {
-          // A state at rest has no scale of its own.
+          // A state of all zeros gives no length to scale by, so 1 is used.
           const scale = ifPositive(first.max(last), first.max(last), 1);
           return ifPositive(own, scale.div(own).sqrt().mul(relativeStep), 1);
         });

@@ -3,8 +3,9 @@ import { applyGraph, type Graph } from "../stencil/graph.ts";
 import { type Model, partsOf, sealModel } from "./model.ts";
 
 /**
- * The model with a second set of fields after its own, to which each step adds the state that it starts from, times
- * a weight. So a filter in time is a model like any other, and its tangent and adjoint are derived with the rest.
+ * Extends a model with a second set of fields that hold a running sum: each step adds the state that it
+ * starts from, times `weight`. This makes a filter in time a model like any other, whose tangent and adjoint
+ * are derived in the usual way.
  */
 export function withRunningSum(
   model: Model,

@@ -1,4 +1,4 @@
-/** States on the host: one after another, each in the model's shape. */
+/** Checks and transfers states on the host, where they lie one after another, each in the model's shape. */
 
 import type { Matrix } from "../backend/matrix.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
@@ -10,7 +10,9 @@ import { formatShape, quote } from "../support/words.ts";
 import { BLOWN_UP } from "./forecaster.ts";
 import { isFree, type Model, partsOf } from "./model.ts";
 
-/** Checks that `values` are whole states of finite numbers, and counts them. `source` names them in messages. */
+/**
+ * Checks that `values` are whole states of finite numbers, and counts them. `source` names them in messages.
+ */
 export function countStates(model: Model, values: ArrayLike<number>, source: string): number {
   partsOf(model);
   const count = values?.length / model.size;
@@ -38,7 +40,7 @@ export function requireOneState(model: Model, values: ArrayLike<number>, source:
     throw new InputError(`${source} holds ${count} states, and this job starts from one. Give just one.`);
 }
 
-/** The model reads 0 wherever it holds the state fixed, whatever the input says. */
+/** Warns if the input is not 0 on walls, since the model reads 0 there whatever the input says. */
 export function warnOfHeldValues(model: Model, values: ArrayLike<number>, { onWarning }: JobOptions): void {
   if (model.degreesOfFreedom === model.size) return;
   let ignored = 0;

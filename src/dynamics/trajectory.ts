@@ -11,13 +11,16 @@ import { blowUpCheck, type Subject } from "./forecaster.ts";
 import type { Link } from "./link.ts";
 import type { AdjointPropagator } from "./propagator.ts";
 
-/** Without a budget from the user: a quarter of the memory limit, and no more than a small GPU can spare. */
+/**
+ * If the user sets no budget, trajectories may take a quarter of the memory limit, up to this many bytes,
+ * which a small GPU can spare.
+ */
 const LARGEST_DEFAULT_BUDGET = 1e9;
 
 /** Small fields share matrices of up to this many rows, so that one kernel can bind a whole trajectory. */
 const SHARED_ROWS = 2 ** 20;
 
-/** A link of the cycle, with the places where its fields are kept. */
+/** A link of the cycle, with the matrices in which its fields are stored. */
 interface StoredLink {
   readonly link: Link;
   readonly step?: number;
@@ -27,9 +30,10 @@ interface StoredLink {
 }
 
 /**
- * A forecast that keeps what its tangent and adjoint need. Within the budget (in bytes) it keeps all of it.
- * Otherwise it keeps checkpoints, and each integration recomputes one segment at a time, to the same bits.
- * A state of several columns is as many forecasts, and each column of an integration then follows its own.
+ * A forecast that stores the fields that its tangent and adjoint need. If they all fit in `budget` bytes it
+ * stores them all. Otherwise it stores checkpoints, and each integration recomputes one segment at a time,
+ * with bit-identical results. If the state has several columns, each is a separate forecast, and each column
+ * of an integration is linearized about the matching one.
  */
 export class Trajectory implements AdjointPropagator {
   readonly end: Matrix;
@@ -127,7 +131,10 @@ export class Trajectory implements AdjointPropagator {
     return { length, fields };
   }
 
-  /** Every segment has its own checkpoint, and reuses the same shelf for the rest. */
+  /**
+   * Assigns a matrix to every stored field. Each segment's inputs, its checkpoint, get matrices of their own.
+   * All other fields come from `shelf`, a set of matrices that every segment reuses.
+   */
   private layOut(start: Matrix, { length, fields }: SegmentPlan): StoredLink[][] {
     const { dynamics } = this;
     const declare = fieldSupply(dynamics, fields - dynamics.model.fields.length, start.columns);
@@ -157,7 +164,10 @@ export function defaultBudget({ scheduler }: Dynamics): number {
   return Math.min(scheduler.backend.memoryLimit / 4, LARGEST_DEFAULT_BUDGET);
 }
 
-/** The bytes that one state's trajectory takes within a budget, or the least that it can take. */
+/**
+ * Returns the bytes that one state's trajectory takes under a budget. If no plan fits the budget, returns the
+ * least that it can take.
+ */
 export function trajectoryBytes(dynamics: Dynamics, budget: number): number {
   const fieldBytes = bytesOfField(dynamics);
   return planSegments(linkSizes(dynamics), budget / fieldBytes).fields * fieldBytes;
@@ -174,7 +184,10 @@ function linkSizes({ chain }: Dynamics): LinkSize[] {
   }));
 }
 
-/** Declares room for `count` fields as they are asked for. */
+/**
+ * Returns a function that hands out a matrix for one field at each call. It declares the memory on demand, in
+ * shared blocks that are sized for `count` fields in all.
+ */
 function fieldSupply({ scheduler, grid }: Dynamics, count: number, columns: number): () => Matrix {
   const nodes = nodeCount(grid);
   const spare: Matrix[] = [];

@@ -8,7 +8,10 @@ import type { Dynamics } from "./dynamics.ts";
 import type { Subject } from "./forecaster.ts";
 import { defaultBudget, Trajectory, trajectoryBytes } from "./trajectory.ts";
 
-/** Take vectors, in place, over the cycle that begins at a state of the window, or back. */
+/**
+ * Integrates a matrix of vectors in place over the cycle that begins at the window's state `index`: forward
+ * with the tangent model, or back with the adjoint.
+ */
 export interface LinearCycles {
   tangent(index: number): Promise<void>;
   adjoint(index: number): Promise<void>;
@@ -16,18 +19,21 @@ export interface LinearCycles {
 
 /** Several cycles of a model, each linearized about the state at which it begins. */
 export interface Window {
-  /** The states one below another: one more than there are cycles. */
+  /**
+   * All the window's states, one below another in a single column. There is one more state than there are
+   * cycles.
+   */
   readonly stack: Matrix;
   readonly states: readonly Matrix[];
-  /** The cycle of the first state. */
+  /** The number of the cycle at whose end the first state is valid. */
   start: number;
   linearize(index: number): Promise<void>;
-  /** Linearizes, and takes the forecast as the next state. */
+  /** Linearizes the cycle that begins at state `index`, and stores its forecast as the next state. */
   advance(index: number): Promise<void>;
   linearCycles(vectors: Matrix): LinearCycles;
 }
 
-/** A window of no cycles, which needs no model. */
+/** Returns a window with one state and no cycles, which needs no model. */
 export function instant(scheduler: Scheduler, size: number): Window {
   const stack = scheduler.matrix("states", size, 1);
   const never = (): never => {
@@ -46,15 +52,20 @@ export function instant(scheduler: Scheduler, size: number): Window {
 export interface WindowOptions {
   readonly cycles: number;
   readonly subject: Subject;
-  /** Bytes, for the states and the trajectories. */
+  /** The most bytes that the states and the trajectories may take together. */
   readonly budget?: number;
-  /** Keep one cycle's trajectory at most, because integrations are rare. */
+  /**
+   * Set this if tangent and adjoint integrations are rare. The window then keeps only one cycle's trajectory.
+   */
   readonly isSeldomIntegrated?: boolean;
-  /** For the tangent and adjoint. */
+  /** A coarser model with which to run the tangent and adjoint. */
   readonly coarse?: Dynamics;
 }
 
-/** As many cycles as the budget allows keep their trajectory. The rest share one, which each integration computes again. */
+/**
+ * Creates a window in which as many cycles as the budget allows keep their own trajectory. The remaining
+ * cycles share one trajectory, which is recomputed whenever a different one of them is integrated.
+ */
 export function createWindow(dynamics: Dynamics, options: WindowOptions): Window {
   const { scheduler, model } = dynamics;
   const { cycles, subject, coarse } = options;
@@ -112,14 +123,15 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
   return window;
 }
 
-/** How many trajectories there are, and the bytes for each. */
+/** Decides how many trajectories the window keeps, and how many bytes each may take. */
 function shareBudget(
   dynamics: Dynamics,
   linear: Dynamics,
   { cycles, budget, isSeldomIntegrated }: WindowOptions,
 ): { count: number; budget: number } {
   const stateBytes = dynamics.model.size * dynamics.scheduler.precision.bytes;
-  // Beside its trajectory each holds its first and last state, and those on the coarse grid.
+  // Each trajectory also needs its first and last state, and with a coarse model those two on the coarse grid
+  // too.
   const [stacked, ends] = [(cycles + 1) * stateBytes, (linear === dynamics ? 2 : 4) * stateBytes];
   const room = (budget ?? defaultBudget(dynamics)) - stacked;
   const one = trajectoryBytes(linear, room - ends);
@@ -130,6 +142,6 @@ function shareBudget(
     );
   }
   const count = isSeldomIntegrated ? 1 : Math.max(1, Math.min(cycles, Math.floor(room / (one + ends))));
-  // A little over, so that rounding cannot choose another plan.
+  // The extra byte keeps a rounding error from making the trajectory choose a different plan.
   return { count, budget: one + 1 };
 }

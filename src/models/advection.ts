@@ -7,13 +7,21 @@ import { range, sum } from "../support/arrays.ts";
 import { wholeNumber } from "../support/settings.ts";
 
 export const ADVECTION_SETTINGS = z.strictObject({
+  /** The number of cells round the ring. */
   size: wholeNumber(2, 2 ** 28).default(1024),
-  /** A state is a constant and so many waves, and so has a rank of twice that and one. */
+  /**
+   * The number of random sine waves in a state, besides a constant. The states therefore have a rank of 2
+   * waves + 1.
+   */
   waves: wholeNumber(0, 1000).default(25),
+  /** The number of steps from one analysis to the next. Each step moves the field by one cell. */
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(5),
 });
 
-/** A ring that moves on by one cell a step (Schmidt et al., 2023, appendix D.1). */
+/**
+ * Linear advection on a ring: the field moves on by one cell at each step (Schmidt et al., 2023, appendix
+ * D.1).
+ */
 export function advection({ size, waves, stepsPerCycle }: z.output<typeof ADVECTION_SETTINGS>): Model {
   return defineModel({
     name: "advection",

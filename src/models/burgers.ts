@@ -7,18 +7,26 @@ import { nonNegativeNumber, positiveNumber, realNumber, wholeNumber } from "../s
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const BURGERS_SETTINGS = z.strictObject({
+  /** The number of nodes, not counting the two ends at which u is 0. */
   size: wholeNumber(3, 2 ** 28).default(100),
-  /** By default 1 / size. */
+  /** The distance from one node to the next. The default is 1 / size. */
   spacing: positiveNumber().optional(),
+  /** The coefficient of the diffusion term u_xx. */
   viscosity: nonNegativeNumber().default(0.25),
-  /** k: the size of the initial wave and of the forcing. */
+  /** The amplitude k of the initial wave and of the forcing. */
   amplitude: realNumber().default(0.1),
-  /** The paper's, or the one that it must have meant, whose solution is k sin(pi x (t + 1)) sin(pi (1 - x)(t + 1)). */
+  /**
+   * The forcing g. "printed" is the formula as Gratton et al. (2017) print it. "exact" is the one that they
+   * must have meant, whose solution is k sin(pi x (t + 1)) sin(pi (1 - x)(t + 1)).
+   */
   forcing: z.enum(["printed", "exact", "none"]).default("printed"),
   ...timeSettings({ stepper: "euler", dt: 1e-5, stepsPerCycle: 60 }),
 });
 
-/** u_t + u u_x = viscosity u_xx + g, with node i at (i + 1) spacing and 0 beyond both ends (Gratton et al., 2017). */
+/**
+ * Burgers' equation, u_t + u u_x = viscosity u_xx + g (Gratton et al., 2017). Node i lies at x = (i + 1)
+ * spacing, and u is 0 beyond both ends.
+ */
 export function burgers(settings: z.output<typeof BURGERS_SETTINGS>): Model {
   const { size, spacing = 1 / size, viscosity, amplitude: k, forcing, ...time } = settings;
   const x = coefficient((i) => (i + 1) * spacing);

@@ -31,17 +31,25 @@ export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromE
   Object.entries(MODELS).map(([name, { schema }]) => [name, schema]),
 );
 
-/** A built-in model, as a config names it. */
+/** The `name` of a built-in model together with its settings, as in a config's `model` section. */
 export type ModelSettings = {
-  [Name in keyof typeof MODELS]: { readonly name: Name } & z.input<(typeof MODELS)[Name]["schema"]>;
+  [Name in keyof typeof MODELS]: {
+    /** The name of the built-in model, which decides what other settings there are. */
+    readonly name: Name;
+  } & z.input<(typeof MODELS)[Name]["schema"]>;
 }[keyof typeof MODELS];
 
-/** A built-in model from its settings, such as a preset's `experiment.model`. A model is returned as it is. */
+/**
+ * Builds a built-in model from its settings, such as a preset's `experiment.model`. If it is given a model
+ * that is already built, it returns that model.
+ */
 export function createModel(settings: ModelSettings | Model): Model {
   return buildModel(settings).model;
 }
 
-/** Builds the model that a config's `model` section names, and gives its settings with the defaults filled in. */
+/**
+ * Builds the model that a config's `model` section names, and gives its settings with the defaults filled in.
+ */
 export function buildModel(section: unknown): { model: Model; settings: Mapping } {
   if (isModel(section)) return { model: section, settings: { name: section.name } };
   const { name, ...given } = requireMapping(section, "model");

@@ -1,6 +1,9 @@
 export type RelaxationShape = "tanh" | "cosine";
 
-/** The share of the boundary's value that a point takes at each step, at a distance in cells from the edge (Davies, 1976). */
+/**
+ * Returns the weight that a point gives to the boundary's value at each step of Davies's (1976) relaxation.
+ * The point's `distance` from the edge and the zone's `width` are in cells.
+ */
 export function daviesWeight(shape: RelaxationShape, width: number, distance: number): number {
   if (distance >= width) return 0;
   const inside = Math.max(distance, 0);

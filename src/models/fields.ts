@@ -1,4 +1,7 @@
-/** Fields that have no dynamics of their own. What moves them is the experiment's model error. */
+/**
+ * Models of one field whose nodes do not interact. The random walk and the decay are driven by the
+ * experiment's model error, and the plume is prescribed.
+ */
 import { z } from "zod";
 import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
@@ -12,10 +15,11 @@ const gridSettings = (
   ny: number,
   width: number,
 ): Record<"nx" | "ny" | "width", z.ZodDefault<z.ZodNumber>> => ({
+  /** The number of cells along x. */
   nx: wholeNumber(2, 2 ** 20).default(nx),
-  /** With 1 the grid is a line. */
+  /** The number of cells along y. With 1 the grid is a line. */
   ny: wholeNumber(1, 2 ** 20).default(ny),
-  /** Of the nx cells together. */
+  /** The width of the whole grid along x, in the model's units of length. The cells are square. */
   width: positiveNumber().default(width),
 });
 
@@ -23,6 +27,7 @@ export const WALK_SETTINGS = z.strictObject(gridSettings(59, 55, 30));
 
 export const DECAY_SETTINGS = z.strictObject({
   ...gridSettings(21, 21, 2.1),
+  /** The time in which the field decays by a factor of e, in the model's units. */
   timescale: positiveNumber().default(1),
   ...timeSettings({ stepper: "rk4", dt: 0.1, stepsPerCycle: 1 }),
 });
@@ -47,7 +52,10 @@ export function randomWalk(settings: Sizes): Model {
   return defineModel({ name: "random-walk", ...common(settings), map: (fields) => fields });
 }
 
-/** ds/dt = -s / timescale. Under continuous model error it is a Matérn process of smoothness 1/2 in time. */
+/**
+ * A field that decays as ds/dt = -s / timescale. Under continuous model error it is a Matérn process of
+ * smoothness 1/2 in time.
+ */
 export function decay({ nx, ny, width, timescale, ...time }: z.output<typeof DECAY_SETTINGS>): Model {
   return defineModel({
     name: "decay",
@@ -57,7 +65,11 @@ export function decay({ nx, ny, width, timescale, ...time }: z.output<typeof DEC
   });
 }
 
-/** Each tongue's height at the left well and thickness, as shares of the grid; its strength; and the cycles that it takes to cross. */
+/**
+ * The plume's two tongues of gas. `height`, at the left well, and `thickness` are shares of the grid's
+ * height. `strength` is the peak change of slowness, and `crossing` the number of cycles that the tongue
+ * takes to cross the grid.
+ */
 const TONGUES = [
   { height: 0.35, thickness: 0.09, strength: 0.1, crossing: 16 },
   { height: 0.15, thickness: 0.05, strength: 0.06, crossing: 45 },
@@ -66,8 +78,9 @@ const TONGUES = [
 const DIP = Math.tan((18 * Math.PI) / 180);
 
 /**
- * A made-up change of slowness, as a truth for a random walk: two tongues of gas that leave the left well along dipping
- * layers. The first reaches the other well after two days of surveys, as that of Li et al. (2014) does.
+ * A made-up change of seismic slowness, to serve as the truth for a random walk: two tongues of gas leave the
+ * left well along dipping layers. The first reaches the other well after two days of surveys, as the plume of
+ * Li et al. (2014) does.
  */
 export function plume(settings: Sizes): Model {
   const { nx, ny } = settings;

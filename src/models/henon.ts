@@ -6,8 +6,11 @@ import { point } from "../stencil/grid.ts";
 import { realNumber, wholeNumber } from "../support/settings.ts";
 
 export const HENON_SETTINGS = z.strictObject({
+  /** The constant a in the map (x, y) -> (a - x^2 + b y, x). */
   a: realNumber().default(1.4),
+  /** The coefficient b in the map (x, y) -> (a - x^2 + b y, x). */
   b: realNumber().default(0.3),
+  /** The number of times that the map is applied from one analysis to the next. */
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(1),
 });
 

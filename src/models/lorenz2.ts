@@ -10,16 +10,21 @@ import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const LORENZ2_SETTINGS = z.strictObject({
+  /** The number of nodes round the ring. */
   size: wholeNumber(4, 2 ** 28).default(240),
-  /** K: the nodes over which it averages. With 1 it is Lorenz-96. */
+  /**
+   * Lorenz's K: the number of nodes over which the advection is averaged. It must be under a third of `size`.
+   * With 1 the model is Lorenz-96.
+   */
   smoothing: wholeNumber(1, 129).default(33),
+  /** The constant forcing F. */
   forcing: realNumber().default(14),
-  /** Each node's forcing departs from that by a fixed draw of this relative size. */
+  /** The standard deviation, as a share of `forcing`, of a fixed random departure in each node's forcing. */
   forcingSpread: nonNegativeNumber().default(0),
   ...timeSettings({ stepper: "rk4", dt: 0.025, stepsPerCycle: 2 }),
 });
 
-/** Model II of Lorenz (2005): the ring of 1996 with smooth waves. */
+/** Model II of Lorenz (2005): a version of Lorenz-96 whose waves are smooth from node to node. */
 export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>): Model {
   const { size, smoothing, forcing, forcingSpread, ...time } = settings;
   if (3 * smoothing >= size)
@@ -27,7 +32,7 @@ export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>): Model {
       `model.smoothing is ${smoothing}, and must be under a third of model.size, ${size}. Lower it.`,
     );
   const half = smoothing >> 1;
-  // An even count has half weights at both ends.
+  // If `smoothing` is even, the mean takes one more node, and the two at its ends have half weight.
   const mean = (values: Field): Expression =>
     total(
       range(2 * half + 1).map((index) =>

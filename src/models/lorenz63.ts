@@ -6,8 +6,11 @@ import { realNumber } from "../support/settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const LORENZ63_SETTINGS = z.strictObject({
+  /** The Prandtl number, in dx/dt = sigma (y - x). */
   sigma: realNumber().default(10),
+  /** The scaled Rayleigh number, in dy/dt = rho x - y - x z. */
   rho: realNumber().default(28),
+  /** The damping rate of z, in dz/dt = x y - beta z. */
   beta: realNumber().default(8 / 3),
   ...timeSettings({ stepper: "rk4", dt: 0.01, stepsPerCycle: 25 }),
 });

@@ -6,7 +6,9 @@ import { realNumber, wholeNumber } from "../support/settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const LORENZ96_SETTINGS = z.strictObject({
+  /** The number of variables round the ring. */
   size: wholeNumber(4, 2 ** 28).default(40),
+  /** The constant forcing F. */
   forcing: realNumber().default(8),
   ...timeSettings({ stepper: "rk4", dt: 0.05, stepsPerCycle: 1 }),
 });

@@ -17,14 +17,23 @@ import { box, interior } from "../stencil/region.ts";
 import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
-/** The defaults are the small basin of the `qg-small` preset. */
+/** The settings are dimensionless, and their defaults describe the small basin of the `qg-small` preset. */
 export const QG_SETTINGS = z.strictObject({
+  /** The number of nodes from west to east, including both walls. */
   nx: wholeNumber(4, 4097).default(65),
+  /** The number of nodes from south to north, including both walls. The cells are square. */
   ny: wholeNumber(4, 16385).default(129),
   ...defaultsOf(basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI })),
+  /** The coefficient of the friction term lap^3 psi, which damps the smallest scales. */
   hyperviscosity: nonNegativeNumber().default(0),
+  /** The amplitude of the wind's forcing. */
   wind: realNumber().default(1),
+  /**
+   * The condition on the walls. With "slip" the vorticity there is 0, and with "no-slip" the flow along them
+   * is.
+   */
   walls: z.enum(["no-slip", "slip"]).default("no-slip"),
+  /** The field that the state holds: the potential vorticity q, or the streamfunction psi. */
   state: z.enum(["q", "psi"]).default("q"),
   ...timeSettings({ stepper: "midpoint", dt: Math.PI / 8, stepsPerCycle: 40 }),
 });
@@ -32,8 +41,8 @@ export const QG_SETTINGS = z.strictObject({
 type BasinNumbers = Record<"inertia" | "viscosity" | "froude", number>;
 
 /**
- * The model's numbers for a basin `width` metres wide under a wind stress of amplitude `stress` N/m^2, with
- * the other constants of Ahanin (2008, section 4.4).
+ * Returns the model's dimensionless coefficients for a basin `width` metres wide under a wind stress of
+ * amplitude `stress` N/m^2, with the other constants of Ahanin (2008, section 4.4).
  */
 export function basinInUnits({ width, stress }: { width: number; stress: number }): BasinNumbers {
   const [density, depth, beta, eddyViscosity, deformationRadius] = [1000, 500, 2e-11, 100, 48e3];
@@ -47,7 +56,8 @@ export function basinInUnits({ width, stress }: { width: number; stress: number 
 /**
  * A wind-driven double gyre in a basin one unit wide, with square cells:
  *
- *     q_t = -inertia J(psi, q) - psi_x + viscosity lap^2 psi - hyperviscosity lap^3 psi - wind sin(2 pi y / height)
+ *     q_t = -inertia J(psi, q) - psi_x + viscosity lap^2 psi - hyperviscosity lap^3 psi
+ *           - wind sin(2 pi y / height)
  *     q = lap psi - froude psi,   psi = 0 on the walls
  */
 export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model {
@@ -77,7 +87,7 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
     };
   };
 
-  // Each norm is that of (froude - lap)^power psi. Energy is -psi q / 2, and enstrophy q^2 / 2.
+  // Each norm is the Euclidean norm of (froude - lap)^power psi. Energy is -psi q / 2, and enstrophy q^2 / 2.
   const norm = (power: number): Record<"scale" | "unscale", (fields: Fields<string>) => Formulas<string>> => {
     const relative = power - (state === "q" ? 1 : 0);
     const [scale, unscale] = [relative, -relative].map((exponent) => {
@@ -98,8 +108,9 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
     spinUp: 4000,
     decorrelation: 50,
   };
-  // A single gyre as strong as the wind's two. From a weaker disturbance the flow stays symmetric about the
-  // middle of the basin, and off its attractor, for thousands of time units.
+  // The spin-up starts from a single gyre, as strong as the two that the wind drives. From a weaker
+  // disturbance the flow stays symmetric about the middle of the basin, and off its attractor, for thousands
+  // of time units.
   const gyre = (i: number, j: number): number =>
     wind * Math.sin((Math.PI * i) / (nx - 1)) * Math.sin((Math.PI * j) / (ny - 1));
   if (state === "q")
@@ -116,7 +127,10 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
   });
 }
 
-/** Thom's formula. It gives 0 in the corners, whose neighbours are on walls. */
+/**
+ * Gives the vorticity on no-slip walls by Thom's formula. It is 0 in the corners, whose neighbours are on
+ * walls.
+ */
 function noSlipVorticity(psi: Field, spacing: number): Expression {
   return total([
     where(box({ x: [0, 0] }), psi(1, 0)),
@@ -132,8 +146,11 @@ function defaultsOf({
   froude,
 }: BasinNumbers): Record<keyof BasinNumbers, z.ZodDefault<z.ZodNumber>> {
   return {
+    /** The coefficient of the nonlinear term J(psi, q). The default is about 4.66e-4. */
     inertia: nonNegativeNumber().default(inertia),
+    /** The coefficient of the friction term lap^2 psi. The default is about 4.66e-6. */
     viscosity: nonNegativeNumber().default(viscosity),
+    /** The square of the basin's width over the deformation radius. The default is about 455. */
     froude: nonNegativeNumber().default(froude),
   };
 }

@@ -7,8 +7,11 @@ const STEPPERS = { euler, midpoint, rk4 } as const;
 type StepperName = keyof typeof STEPPERS;
 
 interface TimeSettings {
+  /** The time scheme. Each model has its own default. */
   stepper: StepperName;
+  /** The time step, in the model's units of time. Each model has its own default. */
   dt: number;
+  /** The number of time steps from one analysis to the next. Each model has its own default. */
   stepsPerCycle: number;
 }
 
@@ -19,8 +22,11 @@ type TimeSchemas = {
 /** The settings that every model with a tendency has. */
 export function timeSettings(defaults: TimeSettings): TimeSchemas {
   return {
+    /** The time scheme. */
     stepper: z.enum(["euler", "midpoint", "rk4"]).default(defaults.stepper),
+    /** The time step, in the model's units of time. */
     dt: positiveNumber().default(defaults.dt),
+    /** The number of time steps from one analysis to the next. */
     stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(defaults.stepsPerCycle),
   };
 }

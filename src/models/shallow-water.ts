@@ -12,26 +12,48 @@ import { timeSettings, timeStepping } from "./settings.ts";
 
 const DAY = 86_400;
 
-/** In SI units. */
+/** All settings are in SI units, so `dt` is in seconds. */
 export const SHALLOW_WATER_SETTINGS = z.strictObject({
+  /** The number of nodes from west to east. */
   nx: wholeNumber(4, 2 ** 14).default(40),
+  /** The number of nodes from south to north. */
   ny: wholeNumber(4, 2 ** 14).default(40),
+  /** The distance from one node to the next, in metres. */
   spacing: positiveNumber().default(150e3),
+  /** The depth of the fluid at rest, away from the mountain, in metres. */
   depth: positiveNumber().default(3000),
+  /** The acceleration of gravity, in m/s^2. */
   gravity: positiveNumber().default(9.8065),
+  /** The Coriolis parameter f, in 1/s. */
   coriolis: realNumber().default(1e-4),
-  /** The height of a round hill in the middle. */
+  /** The height of a round hill in the middle of the domain, in metres. It must be less than `depth`. */
   mountain: realNumber().default(0),
-  /** The speed of the jets toward which the drag pulls the wind, and how many of them blow each way. */
+  /** The peak speed of the jets toward which the drag pulls the wind, in m/s. */
   jet: realNumber().default(40),
+  /** The number of pairs of jets. In each pair one blows east and the other west. */
   jets: wholeNumber(1, 1000).default(2),
+  /** The rate at which the wind is pulled toward the jets, in 1/s. */
   drag: nonNegativeNumber().default(1 / (8 * DAY)),
+  /** The coefficient of the wind's fourth-order diffusion, in m^4/s. */
   hyperviscosity: nonNegativeNumber().default(5e14),
+  /**
+   * Whether the domain wraps round in both directions, or is a limited area whose edges are relaxed toward
+   * the jets and a travelling wave.
+   */
   boundary: z.enum(["periodic", "limited-area"]).default("periodic"),
+  /** How a limited area's relaxation weakens with the distance from the edge. */
   relaxation: z.enum(["tanh", "cosine"]).default("tanh"),
+  /** The width of a limited area's relaxation zone, in cells. It must be above 4 for the tanh shape. */
   relaxationWidth: wholeNumber(2, 1000).default(8),
-  /** Of the wave that the boundaries of a limited area carry along the jets. */
+  /**
+   * The amplitude, in metres, of the wave that is added to the jets in the initial state, and that the
+   * boundaries of a limited area carry along them.
+   */
   waveHeight: realNumber().default(30),
+  /**
+   * The period of the boundaries' wave, in seconds. It is also the default time between the climatology's
+   * snapshots, and the default spin-up lasts 20 periods.
+   */
   wavePeriod: positiveNumber().default(3 * DAY),
   ...timeSettings({ stepper: "rk4", dt: 600, stepsPerCycle: 36 }),
 });
@@ -46,8 +68,8 @@ const NAMES = ["h", "u", "v"] as const;
 const STAGGER = { h: [0, 0], u: [0.5, 0], v: [0, 0.5] } as const;
 
 /**
- * One layer on a C grid and an f-plane, in the form that conserves mass and potential enstrophy (Sadourny, 1975).
- * h is the height of the surface above its level of rest.
+ * One layer on a C grid and an f-plane, in the form that conserves mass and potential enstrophy (Sadourny,
+ * 1975). h is the height of the surface above its level of rest.
  */
 export function shallowWater(settings: Settings): Model {
   const {
@@ -72,7 +94,8 @@ export function shallowWater(settings: Settings): Model {
       depth - mountain * Math.exp(-((i - nx / 2) ** 2 + (j - ny / 2) ** 2) / (Math.min(nx, ny) / 8) ** 2),
   );
   const jetWind = coefficient(jets.u);
-  // The outermost points of a limited area lack neighbours, and the boundary sets them.
+  // The outermost points of a limited area lack neighbours, so they have no tendency. The relaxation sets
+  // them.
   const inside = (name: Name): Region =>
     isLimited ? box({ x: [1, name === "u" ? -3 : -2], y: [1, name === "v" ? -3 : -2] }) : everywhere;
 
@@ -105,7 +128,8 @@ export function shallowWater(settings: Settings): Model {
         .mul(gravity)
         .add(total([u(), u(-1, 0), v(), v(0, -1)].map((wind) => wind.pow(2))).div(4)),
     );
-    // In cells, since the spacing's fourth power is near the end of float32's range.
+    // The Laplacians are taken in units of cells, since the spacing's fourth power is near the end of
+    // float32's range.
     const friction = (name: "u" | "v", excess: Expression): Expression =>
       laplacian(field(where(inside(name), laplacian(fields[name], 1))), 1)
         .mul(hyperviscosity / spacing ** 4)
@@ -151,7 +175,8 @@ export function shallowWater(settings: Settings): Model {
     initial: Object.fromEntries(
       NAMES.map((name) => [name, (i: number, j: number) => jets[name](i, j) + wave(0)[name](i, j)]),
     ),
-    // Snapshots then meet the boundary's wave in the phase at which a run starts.
+    // With whole periods, every snapshot finds the boundary's wave in the same phase as the start of a run
+    // does.
     spinUp: 20 * settings.wavePeriod,
     decorrelation: settings.wavePeriod,
   });
@@ -179,7 +204,10 @@ function balancedFlows(settings: Settings): { jets: Flow; wave: (phase: number) 
   };
 }
 
-/** Toward the jets and their travelling wave. The edge lies on the outermost points of the normal wind. */
+/**
+ * Returns the rule that relaxes a limited area toward the jets and their travelling wave after each step. The
+ * edge is taken to lie on the outermost points of the wind that is normal to it.
+ */
 function relaxation(settings: Settings): (fields: Fields<Name>, clock: Clock) => Formulas<Name> {
   const { nx, ny, relaxation: shape, relaxationWidth, wavePeriod } = settings;
   const { jets, wave } = balancedFlows(settings);

@@ -11,28 +11,40 @@ import { timeSettings, timeStepping } from "./settings.ts";
 
 /** Lengths are in 1000 km and speeds in 10 m/s, so the unit of time is 1e5 s and a cycle is six hours. */
 export const TWO_LAYER_SETTINGS = z.strictObject({
+  /** The number of nodes along the channel, which is periodic in that direction. */
   nx: wholeNumber(4, 2 ** 14).default(48),
+  /** The number of nodes across the channel, including both walls. The cells are square. */
   ny: wholeNumber(4, 16385).default(25),
-  /** Round the channel. */
+  /** The distance round the channel, in units of 1000 km. */
   length: positiveNumber().default(12),
-  /** In metres. */
+  /** The depth of the upper layer, in metres. */
   upperDepth: positiveNumber().default(6000),
+  /** The depth of the lower layer, in metres. */
   lowerDepth: positiveNumber().default(4000),
+  /** The uniform eastward wind U in the upper layer, in units of 10 m/s. */
   upperWind: realNumber().default(2),
+  /** The uniform eastward wind U in the lower layer, in units of 10 m/s. */
   lowerWind: realNumber().default(0),
+  /** The northward gradient of the Coriolis parameter, in units of 1e-11 / (m s). */
   beta: realNumber().default(1.5),
+  /** The rate at which friction damps the lower layer's vorticity, per time unit of 1e5 s. */
   drag: nonNegativeNumber().default(0.5),
+  /** The coefficient of the friction term lap^3 psi in both layers, in the model's units. */
   hyperviscosity: nonNegativeNumber().default(2e-3),
   ...timeSettings({ stepper: "rk4", dt: 0.018, stepsPerCycle: 12 }),
 });
 
-/** (f L)^2 / g', in metres, for f = 1e-4 / s and a reduced gravity of a tenth of g. Over a depth it is that layer's F. */
+/**
+ * The depth (f L)^2 / g' in metres, for f = 1e-4 / s, L = 1000 km and a reduced gravity g' of a tenth of g.
+ * Dividing it by a layer's depth gives that layer's coupling F.
+ */
 const COUPLING_DEPTH = 1e4 / 0.981;
 
 /**
  * Two quasi-geostrophic layers in a channel, as departures from a uniform wind U in each (Phillips, 1954):
  *
- *     q_t = -J(psi, q) - U q_x - (beta + F (U - U_other)) psi_x - hyperviscosity lap^3 psi - drag lap psi (below)
+ *     q_t = -J(psi, q) - U q_x - (beta + F (U - U_other)) psi_x - hyperviscosity lap^3 psi
+ *           - drag lap psi (in the lower layer only)
  *     q = lap psi - F (psi - psi_other),   psi = 0 on the walls
  */
 export function twoLayerChannel(settings: z.output<typeof TWO_LAYER_SETTINGS>): Model {
