@@ -8,13 +8,13 @@ import { InputError } from "../support/errors.ts";
 
 export interface AxisBasis {
   readonly size: number;
-  /** The nodes that are free, and likewise the modes that exist. */
+  /** The range of nodes that are free to vary. The modes are numbered over the same range. */
   readonly span: Span;
   readonly toNodes: readonly LineMap[];
   readonly toModes: readonly LineMap[];
-  /** Each mode's variance, given the correlation of nodes that lie 0, 1, 2, ... apart. */
+  /** Returns each mode's variance, given the correlation of nodes that lie 0, 1, 2, ... apart. */
   spectrum(correlations: ArrayLike<number>): Float64Array;
-  /** Each node's variance, given each mode's. */
+  /** Returns each node's variance, given the variance of each mode. */
   variances(spectrum: Float64Array): Float64Array;
 }
 
@@ -37,7 +37,10 @@ export function ringBasis(size: number): AxisBasis {
   };
 }
 
-/** Between walls no fixed transform will do, so the modes are the eigenvectors of the correlation along the axis. */
+/**
+ * Returns the basis for an axis with walls. No fixed transform makes the correlation diagonal there, so the
+ * modes are the eigenvectors of the correlation matrix along the axis.
+ */
 export function boundedBasis(
   size: number,
   span: Span,

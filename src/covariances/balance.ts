@@ -1,6 +1,7 @@
 /**
- * A linear balance K: each field is its own unbalanced part, plus a 3 x 3 stencil of every field before it. That is a
- * regression for each wavenumber with a smooth response, which also holds beside walls and on staggered grids.
+ * A linear balance operator K. Each field is its own unbalanced part, plus a 3 x 3 stencil applied to every
+ * field before it. This amounts to a regression for each wavenumber whose coefficients vary smoothly with the
+ * wavenumber, and it also works beside walls and on staggered grids.
  */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -15,21 +16,33 @@ import { chunksOf, range } from "../support/arrays.ts";
 import type { Covariance, Operator } from "./covariance.ts";
 import { compose } from "./covariance.ts";
 
-/** Neighbours of a smooth field are nearly collinear. This share of their variance keeps their weights small. */
+/**
+ * The ridge term of the regression, as a share of each predictor's variance. Neighbouring values of a smooth
+ * field are nearly collinear, and would get large weights without it.
+ */
 const RIDGE = 1e-4;
 
-/** Of the variance still unexplained. Weights that gain less fit the sample's noise, and would unbalance the short waves. */
+/**
+ * A field is used as a predictor only if it explains this share of the variance that is still unexplained.
+ * Weights that gain less fit the sample's noise, and would unbalance the short waves.
+ */
 const LEAST_GAIN = 0.2;
 
 export interface Balance {
   readonly coefficients: Matrix;
   readonly operator: Operator;
   readonly inverse: Operator;
-  /** Records the regression on the columns of a matrix. The function gives the share of each field's variance that is left. */
+  /**
+   * Records the regression that fits the coefficients to the columns of `differences`. The function returned
+   * runs it, and gives the share of each field's variance that is left unexplained.
+   */
   calibration(differences: Matrix): () => Promise<number[]>;
 }
 
-/** `order` lists the fields by index, each balanced by those before it. */
+/**
+ * Creates the balance operator. `order` lists the fields by index, and each field is balanced by those before
+ * it.
+ */
 export function createBalance(dynamics: Dynamics, order: readonly number[]): Balance {
   const { scheduler, grid, model } = dynamics;
   const along = ({ size }: Axis): number[] => (size >= 3 ? [-1, 0, 1] : [0]);
@@ -38,7 +51,11 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
   const coefficients = scheduler.matrix("covariances", links.length * offsets.length, 1);
   const support = dynamics.fieldsOf(dynamics.support);
 
-  /** In place, a link at a time. The inverse undoes them from the last, and the transpose turns each one round. */
+  /**
+   * Applies K in place, one link at a time, where a link adds one field's stencil to a later field. The
+   * inverse (`sign` -1) subtracts the links in reverse order, and the transpose swaps the two fields of each
+   * link.
+   */
   const substitution =
     (sign: 1 | -1, isTransposed: boolean): Operator["apply"] =>
     (pass, target, source) => {
@@ -48,7 +65,7 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
       for (const [link, { to, from }] of sign > 0 === isTransposed ? indexed.reverse() : indexed) {
         const [changed, read] = isTransposed ? [from, to] : [to, from];
         const turn = isTransposed ? -1 : 1;
-        // Three weights at a time stay within every device's bindings.
+        // Taking three weights at a time keeps a kernel within every device's limit on bindings.
         for (const terms of chunksOf(range(offsets.length), 3)) {
           const weights = terms.map((term) => coefficients.slice(link * offsets.length + term, 1));
           recordStencil(
@@ -111,7 +128,7 @@ export function createBalance(dynamics: Dynamics, order: readonly number[]): Bal
   };
 }
 
-/** K B K', for the covariance B of the unbalanced parts. */
+/** Returns K B K', where B is the covariance of the unbalanced parts and K the balance operator. */
 export function balancedCovariance(
   { controls, root, inverse }: Covariance,
   balance: Balance,
@@ -124,7 +141,10 @@ export function balancedCovariance(
   };
 }
 
-/** Of one field on those before it, each of which has `size` columns. A field that explains little is left out. */
+/**
+ * Regresses the field at `place` on the fields before it, each of which has `size` columns in `products`. A
+ * field that explains little is left out. `left` is the share of the variance that remains unexplained.
+ */
 function regress(products: HostMatrix, place: number, size: number): { weights: number[]; left: number } {
   const target = place * size + (size - 1) / 2;
   let best = { columns: [] as number[], weights: [] as number[], left: 1 };

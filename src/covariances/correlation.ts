@@ -1,4 +1,7 @@
-/** Correlation as a function of distance. On the sphere that is the chord, which keeps every one of them positive definite. */
+/**
+ * Correlation as a function of distance. On the sphere the distance is the chord, which keeps all these
+ * functions positive definite.
+ */
 import { z } from "zod";
 import type { Space } from "../batched/local-problem.ts";
 import { INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
@@ -13,31 +16,37 @@ export const DISTANCE: z.ZodNumber = z
 export const SMOOTHNESS = z.literal([0.5, 1.5, 2.5]);
 
 export interface Correlation {
-  /** Gaussian, exp(-r^2 / 2 length^2), unless there is a smoothness. Without a length only the taper is left. */
+  /**
+   * The length scale. The correlation is the Gaussian exp(-r^2 / (2 length^2)) unless `smoothness` or `power`
+   * is set. Without a length, the correlation is the taper alone.
+   */
   readonly length?: number;
-  /** Matérn's nu. */
+  /** Makes the correlation a Matérn function with this smoothness nu. */
   readonly smoothness?: 0.5 | 1.5 | 2.5;
-  /** Or q in exp(-(r / length)^q). */
+  /** Makes the correlation exp(-(r / length)^power). */
   readonly power?: number;
-  /** Where a Gaspari-Cohn taper brings it to 0. */
+  /** The distance at which a Gaspari-Cohn taper, which multiplies the correlation, reaches 0. */
   readonly radius?: number;
-  /** The share of the variance that is white. */
+  /** The share of the variance that is white, meaning uncorrelated from node to node. */
   readonly nugget?: number;
 }
 
-/** The polynomial that multiplies exp(-s), in s = sqrt(2 nu) r / length. */
+/**
+ * For each smoothness nu, the coefficients of the polynomial in s = sqrt(2 nu) r / length that multiplies
+ * exp(-s) in the Matérn function.
+ */
 const MATERN = { 0.5: [1], 1.5: [1, 1], 2.5: [1, 1, 1 / 3] } as const;
 
 /** A correlation below this changes no analysis. */
 const NEGLIGIBLE = 1e-5;
 
-/** The straight line between two points that lie this far apart along the surface. */
+/** Converts a distance along the surface to the length of the straight line between the same two points. */
 export function chordOf({ sphereRadius }: Space, distance: number): number {
   if (!sphereRadius || distance > Math.PI * sphereRadius) return distance;
   return 2 * sphereRadius * Math.sin(distance / (2 * sphereRadius));
 }
 
-/** Leaves out the nugget. */
+/** Returns the correlation as a function of the chord between two points. The nugget is not included. */
 export function correlationFunction(
   space: Space,
   { length, smoothness, power, radius }: Correlation,
@@ -55,7 +64,10 @@ export function correlationFunction(
   };
 }
 
-/** The same for the device, from the chord's square. It has no `power`. */
+/**
+ * Builds `correlationFunction` as a formula for the device, in terms of the chord's square. It does not
+ * support `power`.
+ */
 export function correlationFormula(
   space: Space,
   { length, smoothness, radius }: Correlation,
@@ -85,7 +97,7 @@ export function correlationFormula(
   return s.neg().exp().mul(polynomial(s, MATERN[smoothness])).mul(taper);
 }
 
-/** The chord beyond which it can be left out. */
+/** Returns the chord beyond which the correlation is zero or negligible. */
 export function reachOf(space: Space, correlation: Correlation): number {
   const { length, radius } = correlation;
   const at = correlationFunction(space, correlation);

@@ -11,17 +11,25 @@ export interface Operator {
   readonly adjoint: LinearMap;
 }
 
-/** B = U U', known only by its root U, which takes a control vector to a state. */
+/**
+ * A covariance B = U U', represented only by its root U, which maps a control vector of `controls` numbers to
+ * a state.
+ */
 export interface Covariance {
   readonly controls: number;
   readonly root: Operator;
   /** The root's inverse on the free part of the state, if it has one. */
   readonly inverse?: Operator;
-  /** B's diagonal. Absent where only samples can tell. */
+  /**
+   * Records the diagonal of B into `target`. It is absent if the diagonal can only be estimated by sampling.
+   */
   readonly recordVariances?: (pass: Recorder, target: Matrix) => void;
 }
 
-/** The columns of a matrix are the root. If they are orthogonal and span the state, `inverseSquares` gives it an inverse. */
+/**
+ * Returns the covariance whose root is the matrix `columns`. If the columns are orthogonal and span the
+ * state, pass the reciprocals of their squared lengths as `inverseSquares` to give the root an inverse.
+ */
 export function sampledCovariance(columns: Matrix, inverseSquares?: Matrix): Covariance {
   const root: Operator = {
     apply: (pass, target, source) => pass.multiply(target, columns, source),
@@ -35,7 +43,9 @@ export function sampledCovariance(columns: Matrix, inverseSquares?: Matrix): Cov
   };
 }
 
-/** No element is correlated with another. Those of no deviation are held. */
+/**
+ * Returns a diagonal covariance with these standard deviations. Elements whose deviation is 0 are held fixed.
+ */
 export function whiteCovariance(deviations: Matrix): Covariance {
   const undo: LinearMap = (pass, target, source) =>
     pass.assign(target, [source, deviations], (value, own) => ifPositive(own, value.div(own), 0));
@@ -81,7 +91,7 @@ export function sumOfCovariances(first: Covariance, second: Covariance): Covaria
   };
 }
 
-/** Each row times its own factor. */
+/** Returns the operator that multiplies each row by its own factor. */
 export function scaling(factors: Matrix): Operator {
   const apply: LinearMap = (pass, target, source) =>
     pass.assign(target, [source, factors], (value, factor) => value.mul(factor));
@@ -92,7 +102,10 @@ export function transpose({ apply, adjoint }: Operator): Operator {
   return { apply: adjoint, adjoint: apply };
 }
 
-/** outer inner, with so many rows between the two. */
+/**
+ * Returns the operator that applies `inner` and then `outer`. `rows` is the number of rows in the result of
+ * `inner`.
+ */
 export function compose(outer: Operator, inner: Operator, rows: number): Operator {
   const through =
     (first: LinearMap, second: LinearMap): LinearMap =>
@@ -104,7 +117,10 @@ export function compose(outer: Operator, inner: Operator, rows: number): Operato
   return { apply: through(inner.apply, outer.apply), adjoint: through(outer.adjoint, inner.adjoint) };
 }
 
-/** I + left right', for two tall matrices. Its target may be its source. */
+/**
+ * Returns the operator I + left D right', where `left` and `right` are tall matrices and D is the diagonal
+ * matrix of `factors`, or the identity. Its target may be its source.
+ */
 export function lowRankUpdate(left: Matrix, right: Matrix, factors?: Matrix): Operator {
   const through =
     (from: Matrix, to: Matrix): LinearMap =>

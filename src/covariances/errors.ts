@@ -1,4 +1,7 @@
-/** The errors that an experiment states: those of its first estimate, and those that the model gains as it runs. */
+/**
+ * The errors that an experiment states: the error of its first estimate, and the model error that is added as
+ * it runs.
+ */
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -14,15 +17,24 @@ import { type Correlation, DISTANCE, SMOOTHNESS } from "./correlation.ts";
 import { type Kernel, stationaryKernel, whiteKernel } from "./kernel.ts";
 
 export const ERROR_CORRELATION = z.strictObject({
+  /**
+   * The length scale, in the same units as the model's `spacing`. The correlation at a distance r is exp(-r^2
+   * / (2 length^2)), unless `smoothness` or `power` is set.
+   */
   length: DISTANCE,
+  /**
+   * Makes the correlation a Matérn function with this smoothness: 0.5, 1.5 or 2.5. It cannot be set with
+   * `power`.
+   */
   smoothness: SMOOTHNESS.optional(),
+  /** Makes the correlation exp(-(r / length)^power). It cannot be set with `smoothness`. */
   power: z.number({ error: "a number from 0.05 to 2" }).min(0.05).max(2).optional(),
 });
 
 export interface ErrorLaws {
-  /** Of both. Without it they are white. */
+  /** The spatial correlation of both the initial error and the model error. If absent, both are white. */
   readonly correlation?: Correlation;
-  /** Whether model error enters all through a cycle, and not at its end. */
+  /** Whether model error enters throughout a cycle, rather than all at once at its end. */
   readonly isContinuous: boolean;
 }
 
@@ -42,7 +54,7 @@ export function planErrors(model: Model, correlation: unknown, timing: string | 
   return { correlation: own, isContinuous: timing === "continuous" };
 }
 
-/** Adds one draw, of the given deviation. */
+/** Adds random errors of the given standard deviation to some states. `draw` selects the random numbers. */
 export type Disturbance = (draw: number, deviation: number) => Promise<void>;
 
 export class Errors {
@@ -59,7 +71,10 @@ export class Errors {
     return this.made;
   }
 
-  /** Records errors of this correlation, added to the free part of each state. */
+  /**
+   * Returns a function that adds errors with the experiment's correlation to the free elements of each state,
+   * in one go.
+   */
   atOnce(states: Matrix, stream: RandomStream): Disturbance {
     const { scheduler, support } = this.dynamics;
     const root = this.laws.correlation && this.kernel.root();
@@ -87,7 +102,10 @@ export class Errors {
     };
   }
 
-  /** Records the error of the cycle just run, whose number is the draw. A continuous one is summed by the trapezoidal rule. */
+  /**
+   * Returns a function that adds the model error of the cycle just run, and takes that cycle's number as its
+   * `draw`. Continuous error is summed over the cycle's steps by the trapezoidal rule.
+   */
   overCycle(states: Matrix, stream: RandomStream): Disturbance {
     if (!this.laws.isContinuous) return this.atOnce(states, stream);
     const { dynamics } = this;
@@ -118,7 +136,10 @@ export class Errors {
   }
 }
 
-/** Of an error, in one step. The trapezoidal rule then misses about a twentieth of its variance. */
+/**
+ * The largest share by which one time step may change an error. At this limit the trapezoidal rule misses
+ * about a twentieth of the error's variance.
+ */
 const LARGEST_CHANGE = 0.4;
 
 function stepCheck(dynamics: Dynamics, errors: Matrix): () => Promise<void> {

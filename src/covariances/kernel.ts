@@ -1,6 +1,7 @@
 /**
- * A stationary correlation on a model's grid, applied in O(n log n) and never stored. An axis with walls is padded into
- * a ring so long that nothing wraps round (Dietrich and Newsam, 1997), which makes the product exact for any kernel.
+ * A stationary correlation on a model's grid, applied in O(n log n) and never stored. An axis with walls is
+ * padded into a ring so long that nothing wraps round (Dietrich and Newsam, 1997), which makes the product
+ * exact for any kernel.
  */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -16,19 +17,27 @@ import { InputError } from "../support/errors.ts";
 import { ringBasis } from "./axis-basis.ts";
 import { type Correlation, correlationFunction } from "./correlation.ts";
 
-/** Between the free elements of each field, and 0 elsewhere. Targets may be sources. */
+/**
+ * A correlation matrix C that links the free elements within each field, and is 0 elsewhere. In its maps, the
+ * target may be the source.
+ */
 export interface Kernel {
   readonly apply: LinearMap;
-  /** Takes standard normal numbers, of so many rows, to draws with this correlation. */
+  /**
+   * Returns a map that turns `rows` independent standard normal numbers into a draw with this correlation.
+   */
   root(): { readonly rows: number; readonly apply: LinearMap };
-  /** h C h', on the host. */
+  /** Computes h C h' on the host, where h is `row`: the variance of that weighted sum of elements. */
   varianceOf(row: SparseRow): number;
 }
 
-/** Of the whole variance: what a draw may lose without a larger ring being tried, and what it may lose at all. */
+/**
+ * Two limits on the share of the variance in negative modes, which random draws must drop. Above the first a
+ * larger ring is tried, and above the second the correlation is refused.
+ */
 const [SLIGHT, MOST_NEGATIVE] = [1e-4, 0.01];
 
-/** A correlation or a share of the variance that float32 does not see. */
+/** A correlation, or a share of the variance, below this is lost in float32's rounding. */
 const NEGLIGIBLE = 1e-8;
 
 const PADDINGS = [2, 3, 4, 6];
@@ -43,7 +52,10 @@ export function whiteKernel({ model, support }: Dynamics): Kernel {
   };
 }
 
-/** Its length is in the model's units. */
+/**
+ * Returns the kernel of a correlation that depends only on distance. The correlation's length is in the
+ * model's units of length.
+ */
 export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): Kernel {
   const { scheduler, model, grid } = dynamics;
   const nodes = nodeCount(grid);
@@ -76,7 +88,8 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
     requireDefinite(widened);
     return widened;
   };
-  // What has not died away half way round a periodic axis is no covariance, so there products lose the negative modes as draws do.
+  // A correlation that has not died away half way round a periodic axis is not positive definite. In that
+  // case products with the kernel drop the negative modes, as random draws do.
   const isCut =
     tight.negative > NEGLIGIBLE &&
     [grid.x, grid.y].some(({ size, periodic }) => periodic && size > 1 && lag(size >> 1, 0) > NEGLIGIBLE);
@@ -140,7 +153,10 @@ interface Embedding {
   readonly spectrum: Float64Array;
   /** The negative modes' share of the variance. */
   readonly negative: number;
-  /** Of each node of the grid with the first, once the spectrum is so changed. */
+  /**
+   * Returns the correlation of each node of the grid with the first node, after `change` has been applied to
+   * each mode's variance.
+   */
   correlations(change: (own: number) => number): Float64Array;
 }
 
@@ -170,7 +186,8 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
   });
   const [width, height] = [across.ring.size, down.ring.size];
   const halves = (size: number): number[] => range((size >> 1) + 1);
-  // Of an even function. Taken twice, it multiplies by the number of modes.
+  // Transforms an even function to its spectrum. Applying it twice multiplies the function by the number of
+  // modes.
   const transform = (at: (dx: number, dy: number) => number): Float64Array => {
     const lines = halves(height).map((dy) => across.ring.spectrum(halves(width).map((dx) => at(dx, dy))));
     const result = new Float64Array(width * height);
@@ -180,7 +197,8 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
     return result;
   };
   const spectrum = transform(lag);
-  // Along y first and last, while the lines along x are still short.
+  // The transform along y comes first on the way to the modes and last on the way back, so that it runs while
+  // the lines along x are not padded.
   const steps = (maps: readonly LineMap[], inner: number): LineStep[] => maps.map((map) => ({ map, inner }));
   return {
     toModes: [...steps(down.toModes, grid.x.size), ...steps(across.toModes, 1)],
@@ -197,7 +215,7 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
   };
 }
 
-/** The least from here on with no prime factor above 5. */
+/** Returns the smallest size, `least` or more, that has no prime factor above 5. */
 function smoothSize(least: number): number {
   for (let size = Math.max(least, 1); ; size++) {
     let rest = size;

@@ -10,9 +10,9 @@ import type { Covariance } from "./covariance.ts";
 import { spectralCovariance } from "./spectral.ts";
 
 /**
- * A sample's covariance times a Gaspari-Cohn taper, element by element. The control vector holds a field for each
- * column, smoothed by the taper's root, which weighs that column from place to place (Lorenc, 2003). `refresh` must
- * run whenever the columns have changed.
+ * Returns a sample's covariance multiplied, element by element, by a Gaspari-Cohn taper. The control vector
+ * holds one field for each column of the sample. That field is smoothed by the taper's root, and then weights
+ * its column from place to place (Lorenc, 2003). `refresh` must run whenever the columns have changed.
  */
 export function localizedCovariance(
   dynamics: Dynamics,

@@ -13,21 +13,30 @@ import { type CorrelationSpectrum, spectrumOf } from "./spectrum.ts";
 
 export interface SpectralOptions {
   readonly layout: Layout;
-  /** The nodes along an axis on which a variable is free. By default all. */
+  /**
+   * Gives the range of nodes along an axis on which a variable is free to vary. By default it is free on all
+   * of them.
+   */
   readonly spanOf?: (variable: number, axis: Axis) => Span;
   readonly correlation: Correlation;
-  /** Each element's. Without them it is a correlation. */
+  /** The standard deviation of each element. If absent, the result is a correlation matrix. */
   readonly deviations?: Matrix;
-  /** How messages name its length, and its nugget if it must have an inverse. */
+  /**
+   * The names that messages use for the settings of the length and the nugget. Giving `nugget` also asks for
+   * the root's inverse.
+   */
   readonly names: { readonly length: string; readonly nugget?: string };
 }
 
-/** An inverse would turn rounding errors into noise larger than the modes that have less of the variance. */
+/**
+ * The smallest ratio of the least mode's variance to the largest that allows an inverse. Below it, the
+ * inverse would turn rounding errors into noise larger than the weakest modes.
+ */
 const LEAST_FLATNESS = 1e-9;
 
 /**
- * A covariance that is diagonal in the modes of each variable's horizontal grid, with no correlation between levels
- * or variables. Its root is square: a control vector has a state's shape.
+ * A covariance that is diagonal in the modes of each variable's horizontal grid, with no correlation between
+ * levels or variables. Its root is square: a control vector has a state's shape.
  */
 export function spectralCovariance(scheduler: Scheduler, options: SpectralOptions): Covariance {
   const { layout, correlation, deviations, names } = options;
@@ -87,7 +96,8 @@ export function spectralCovariance(scheduler: Scheduler, options: SpectralOption
     (isForward: boolean, isInverse: boolean): Operator["apply"] =>
     (pass, target, source) =>
       pass.withScratch(target.rows, target.columns, (spare) => {
-        // Steps write to and fro, so that the last writes the target.
+        // The steps write to the target and the spare matrix by turns, in such an order that the last writes
+        // the target.
         let from = source;
         for (const [index, step] of (isForward ? steps : steps.toReversed()).entries()) {
           const to = (steps.length - index) % 2 === 1 ? target : spare;
@@ -107,7 +117,10 @@ function partOf(states: Matrix, { first, axes }: Variable): Matrix {
   return states.slice(first, sizeOf(axes));
 }
 
-/** From each variable's horizontal nodes to all its levels. */
+/**
+ * Expands one of the spectra's arrays, which hold a value for each horizontal node, to the whole state by
+ * repeating it on every level.
+ */
 function spread(
   layout: Layout,
   spectra: readonly CorrelationSpectrum[],

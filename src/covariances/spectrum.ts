@@ -1,4 +1,7 @@
-/** A correlation on one variable's horizontal grid, as bases and the variances of their modes. All on the host. */
+/**
+ * Decomposes a correlation on one variable's horizontal grid into a basis for each axis and the variances of
+ * the modes. Everything here runs on the host.
+ */
 import { type Axis, EARTH_RADIUS, isOnSphere, spaceOf, type Variable } from "../observations/layout.ts";
 import { type Span, spanContains, spanLength } from "../stencil/region.ts";
 import { range, sum } from "../support/arrays.ts";
@@ -7,28 +10,44 @@ import { quote } from "../support/words.ts";
 import { type AxisBasis, boundedBasis, ringBasis } from "./axis-basis.ts";
 import { type Correlation, correlationFunction } from "./correlation.ts";
 
-/** The root is norms . across . stretches . down . amplitudes. Each array has a row for each node of `down`. */
+/**
+ * The factors of a correlation's root. A control vector is multiplied by `amplitudes`, transformed along
+ * `down`, multiplied by `stretches`, transformed along `across`, and multiplied by `norms`. Each array has a
+ * row for each node of `down`.
+ */
 export interface CorrelationSpectrum {
   readonly down: { readonly axis: Axis; readonly basis: AxisBasis };
   readonly across: { readonly axis: Axis; readonly basis: AxisBasis };
   readonly amplitudes: Float64Array;
-  /** On the sphere: each zonal wave's amplitude at each latitude, over that nearest the equator. */
+  /**
+   * Only on the sphere: each zonal wave's amplitude at each latitude, divided by its amplitude at the
+   * latitude nearest the equator.
+   */
   readonly stretches?: Float64Array;
-  /** They make the correlation's diagonal 1. */
+  /** The factors that scale the correlation's diagonal to 1. */
   readonly norms: Float64Array;
-  /** The least variance of a mode over the largest. */
+  /** The smallest variance of any mode divided by the largest. */
   readonly flatness: number;
 }
 
 const NO_AXIS: Axis = { name: "", size: 1, periodic: true };
 
-/** Of the whole variance. Less is the rounding of a tail, and is dropped. */
+/**
+ * The largest share of the variance that modes of negative variance may hold. A smaller share comes from
+ * cutting off the correlation's tail, and those modes are dropped.
+ */
 const MOST_NEGATIVE = 0.01;
 
-/** Gaussian grids are within this of even spacing. */
+/**
+ * The most by which a gap between coordinates may differ from the mean gap, as a share of the mean. Gaussian
+ * grids are within this limit.
+ */
 const MOST_UNEVEN = 0.1;
 
-/** `setting` names the length in messages. */
+/**
+ * Computes the spectrum of a correlation on a variable's grid. `setting` names the correlation's length in
+ * messages.
+ */
 export function spectrumOf(
   variable: Variable,
   spanOf: (axis: Axis) => Span,
@@ -88,7 +107,7 @@ export function spectrumOf(
       return variance;
     }),
   );
-  // The floor keeps rounding out of the ratio where a wave has no variance.
+  // The floor of 1e-12 keeps the ratios below from being mere rounding error where a wave has no variance.
   const zonalVariances = (cosine: number): Float64Array =>
     zonal(cosine, 0).map((own) => nugget + (1 - nugget) * Math.max(own, 0) + 1e-12);
   const reference = zonalVariances(widest);

@@ -18,25 +18,43 @@ import {
 import { TABLE } from "./observation-record.ts";
 
 const COMMON = {
+  /**
+   * The standard deviation of every observation's error, in the units of what is observed. Set this or
+   * `relativeStd`, but not both.
+   */
   std: positiveNumber().optional(),
-  /** In place of `std`: a share of each site's climatological deviation. */
+  /**
+   * The standard deviation of each observation's error, as a multiple of the climatology's at its site. The
+   * default is 0.1 unless `std` is set.
+   */
   relativeStd: positiveNumber().optional(),
-  /** Observe only every so many cycles. */
+  /** Observes only the cycles whose number is a multiple of this. The default is 1. */
   every: wholeNumber(1, 2 ** 28).optional(),
-  /** The chance that any one observation is lost. */
+  /** The probability that any one observation is lost. The default is 0. */
   missing: share().optional(),
-  /** Nothing is observed before this cycle. */
+  /** Nothing is observed before this cycle. The default is 0. */
   firstCycle: wholeNumber(0, 2 ** 28).optional(),
-  /** The chance that an observation has a gross error too: one that is flat out to `grossSize` deviations. */
+  /** The probability that an observation has a gross error on top of its usual one. The default is 0. */
   grossErrors: share().optional(),
+  /** Gross errors are uniform between plus and minus this many standard deviations. The default is 20. */
   grossSize: positiveNumber().optional(),
-  /** The errors that the method is told, if not the true ones: from the first site's to the last's, in equal ratios. */
+  /**
+   * The standard deviations that the method is told, as [first site, last site], with a geometric progression
+   * between them. By default the method is told the true ones.
+   */
   statedStd: z
     .tuple([positiveNumber(), positiveNumber()], { error: "two numbers above 0, as in [0.1, 1]" })
     .readonly()
     .optional(),
-  /** Score how well the sites see the truth's leading singular vectors, and how many of those count. */
+  /**
+   * Whether to score, in each observed cycle, how well the sites see the truth's leading singular vectors.
+   * The default is false.
+   */
   visibility: flag().optional(),
+  /**
+   * How many singular vectors count toward `visibility` and the choice of a targeted network. The default is
+   * 20, or the number of unknowns if that is less.
+   */
   directions: wholeNumber(1, 512).optional(),
   ...SCREENING,
 };
@@ -47,34 +65,104 @@ const INDEX_LISTS: z.ZodType<readonly (readonly number[])[], readonly (readonly 
   .min(1);
 
 export const NETWORKS = {
+  /** Observes every element of the state that is free to vary. */
   all: z.strictObject(COMMON),
-  random: z.strictObject({ sites: SITES, moving: flag().optional(), ...COMMON }),
-  "most-variable": z.strictObject({ sites: SITES, separation: nonNegativeNumber().default(4), ...COMMON }),
-  track: z.strictObject({ sites: SITES, ...COMMON }),
-  targeted: z.strictObject({ sites: SITES, moving: flag().default(false), ...COMMON }),
+  /** Observes elements that are drawn at random. */
+  random: z.strictObject({
+    /** The number of sites. */
+    sites: SITES,
+    /** Whether the sites are drawn afresh in each cycle. The default is false. */
+    moving: flag().optional(),
+    ...COMMON,
+  }),
+  /** Observes the elements that vary most in the climatology. */
+  "most-variable": z.strictObject({
+    /** The number of sites. */
+    sites: SITES,
+    /** The least distance between two sites of the same field, in cells. */
+    separation: nonNegativeNumber().default(4),
+    ...COMMON,
+  }),
+  /**
+   * Observes elements that are evenly spaced through the flattened state, and shifted at random in each
+   * cycle.
+   */
+  track: z.strictObject({
+    /** The number of sites. */
+    sites: SITES,
+    ...COMMON,
+  }),
+  /** Observes the elements that best see the truth's leading singular vectors. */
+  targeted: z.strictObject({
+    /** The number of sites. */
+    sites: SITES,
+    /**
+     * Whether the sites are chosen afresh in each cycle. Otherwise they are chosen once, to suit eight states
+     * of the climatology.
+     */
+    moving: flag().default(false),
+    ...COMMON,
+  }),
+  /**
+   * Observes the sums of the first field along straight rays from the left edge to the right. It needs `std`.
+   */
   rays: z.strictObject({
+    /** The number of sources, evenly spaced along the left edge. Each sends a ray to every receiver. */
     sources: wholeNumber(1, 2048),
+    /** The number of receivers, evenly spaced along the right edge. */
     receivers: wholeNumber(1, 2048),
+    /**
+     * If this is set to a, the rays sum (1 + s / a)^a - 1 in place of the field s, which makes them
+     * nonlinear.
+     */
     boxCox: z.number({ error: "a number from 1 to 100" }).min(1).max(100).optional(),
     ...COMMON,
   }),
-  footprints: z.strictObject({ footprints: TABLE, ...COMMON }),
-  listed: z.strictObject({ at: INDEX_LISTS, ...COMMON }),
+  /** Observes weighted sums that the user defines. It needs `std`. */
+  footprints: z.strictObject({
+    /**
+     * A table with a row for each weight, which gives the footprint's name, the weight, and a place or an
+     * element of the state. Each footprint is one site.
+     */
+    footprints: TABLE,
+    ...COMMON,
+  }),
+  /** Observes the places that the user lists. */
+  listed: z.strictObject({
+    /**
+     * The sites, each as indices from 0 into the state's shape, such as [[64, 10], [70, 12.5]]. An index
+     * along an axis of the grid may be a fraction.
+     */
+    at: INDEX_LISTS,
+    ...COMMON,
+  }),
+  /** Observes random places, which may lie between the nodes. */
   scattered: z.strictObject({
+    /** The number of sites. */
     sites: SITES,
-    /** Drawn anew each cycle. */
+    /** Whether the sites are drawn afresh in each cycle. */
     moving: flag().default(false),
-    /** Fields or operators, which the sites take in turn. By default every field. */
+    /**
+     * The names of the fields or operators to observe, which the sites take in turn. The default is every
+     * field.
+     */
     variables: names().optional(),
+    /** Functions of the state, by name, that `variables` can list. Observing one needs `std`. */
     operators: OPERATORS.optional(),
     ...COMMON,
   }),
 } as const;
 
 type Networks = typeof NETWORKS;
+/** The `observations` section of a twin experiment. Without `network`, every free element is observed. */
 export type ObservationSettings =
   | z.input<Networks["all"]>
-  | { [Name in keyof Networks]: { readonly network: Name } & z.input<Networks[Name]> }[keyof Networks];
+  | {
+      [Name in keyof Networks]: {
+        /** The kind of network, which decides what other settings there are. The default is "all". */
+        readonly network: Name;
+      } & z.input<Networks[Name]>;
+    }[keyof Networks];
 export type NetworkSettings = {
   [Name in keyof Networks]: { readonly network: Name } & z.output<Networks[Name]>;
 }[keyof Networks];

@@ -1,4 +1,6 @@
-/** The `observations` section of a real run: a table of measurements, dealt out to the cycles. */
+/**
+ * The `observations` section of a real run: a table of measurements, each of which is assigned to a cycle.
+ */
 import { z } from "zod";
 import { cycleLength, type Model } from "../dynamics/model.ts";
 import { cellFault, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
@@ -31,19 +33,31 @@ export const TABLE = z
   .meta({ type: "array", items: { type: "object" } });
 
 export const RECORD = z.strictObject({
+  /**
+   * The observations, one in each row: a list of rows, or a text file as `{ name, bytes }`. A config gives
+   * the file's path as `file`.
+   */
   table: TABLE,
-  /** The entries of a sparse operator, whose rows the table names. */
+  /**
+   * A table that defines weighted sums over many nodes, with a row for each weight. An observation can then
+   * name its footprint in place of a position.
+   */
   footprints: TABLE.optional(),
-  /** For a table of dates: the date of cycle 0, and the time that a cycle stands for. */
+  /**
+   * For a table whose times are dates: the date of cycle 0, such as 2024-01-31T06:00. It needs `interval`.
+   */
   start: z
     .custom<string>((value) => !Number.isNaN(parseDate(String(value))), "a date, such as 2024-01-31T06:00")
     .meta({ type: "string" })
     .optional(),
+  /** For a table whose times are dates: the time that one cycle stands for, such as 6h. It needs `start`. */
   interval: z
     .custom<string>((value) => parseDuration(value) > 0, "a length of time, such as 6h or 1 day")
     .meta({ type: "string" })
     .optional(),
+  /** Numbers in the table that stand for a missing value, besides the usual ones. */
   fillValues: numbers().optional(),
+  /** Functions of the state, by name, that an observation can name as its variable. */
   operators: OPERATORS.optional(),
   ...SCREENING,
 });
@@ -52,7 +66,7 @@ export const RECORD_KEYS: readonly string[] = Object.keys(RECORD.shape);
 
 export type RecordSettings = z.input<typeof RECORD>;
 
-/** In milliseconds. */
+/** Ties cycles to dates: the date of cycle 0 and the length of a cycle, both in milliseconds. */
 export interface Calendar {
   readonly start: number;
   readonly interval: number;
@@ -64,7 +78,9 @@ export interface ObservationRecord {
   readonly cycles: number;
   readonly capacity: Capacity;
   readonly kinds: readonly Pick<Site, "kind" | "variable">[];
-  /** Whether every cycle that has observations has the same linear ones. */
+  /**
+   * Whether every cycle that has observations has the same readings, with the same errors, in the same order.
+   */
   isFixed(): boolean;
   readonly hasFootprints: boolean;
   readonly calendar?: Calendar;
@@ -72,14 +88,17 @@ export interface ObservationRecord {
   batchAt(cycle: number): Batch;
 }
 
-/** An observation further than this from its cycle, in cycles, is worth a remark. */
+/** An observation whose time is further than this from the nearest cycle, in cycles, causes a warning. */
 const ON_CYCLE = 0.01;
 
 export function isRecord(section: unknown): boolean {
   return isMapping(section) && ("table" in section || "file" in section);
 }
 
-/** Each observation goes to the nearest cycle. Without `cycles`, the run ends at the last of them. */
+/**
+ * Reads the table, and assigns each observation to the nearest cycle. If `cycles` is undefined, the run ends
+ * at the cycle of the last observation.
+ */
 export function readRecord(model: Model, section: unknown, cycles: number | undefined): ObservationRecord {
   const {
     table: source,

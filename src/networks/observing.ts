@@ -13,7 +13,10 @@ import { placementOf } from "./placements.ts";
 
 const DEFAULT_DIRECTIONS = 20;
 
-/** Elements are counted in float32. */
+/**
+ * The largest state that a targeted network can take. The device holds element numbers in float32, which is
+ * exact only up to this.
+ */
 const MOST_TARGETED = 2 ** 24;
 
 export interface Instrument extends Site {
@@ -23,14 +26,17 @@ export interface Instrument extends Site {
 export interface ObservingPlan {
   readonly settings: NetworkSettings;
   readonly capacity: Capacity;
-  /** What it may observe. */
+  /** The variables and operators that the network may observe. */
   readonly kinds: readonly Pick<Site, "variable">[];
   readonly operators?: Operators;
   /** Whether every cycle that is observed has the same sites. */
   isFixed(): boolean;
   readonly hasFootprints: boolean;
   readonly needsClimatology: boolean;
-  /** Places the network, given each element's climatological deviation, and for a targeted one the elements chosen. */
+  /**
+   * Places the network, and returns a function that gives each cycle's instruments. `climate` holds each
+   * element's climatological standard deviation, and `chosen` gives the elements of a targeted network.
+   */
   deploy(
     seed: number,
     climate: ArrayLike<number>,

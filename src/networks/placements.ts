@@ -27,10 +27,13 @@ import { choose } from "../support/settings.ts";
 import { formatShape, quote } from "../support/words.ts";
 import type { NetworkSettings } from "./network-settings.ts";
 
-/** All the rays' entries are listed on the host. */
+/** A limit on the cells that all rays cross together, since the host keeps a list of them. */
 const MOST_RAY_ENTRIES = 2e7;
 
-/** The sites of each cycle. A fixed network returns the same array every time. */
+/**
+ * One network's way of placing its sites. The function that `place` returns gives the sites of each cycle,
+ * and for a fixed network it returns the same array every time.
+ */
 interface Placement {
   readonly capacity: Capacity;
   readonly variables: readonly string[];
@@ -84,7 +87,10 @@ function placeOnNodes(
   };
 }
 
-/** Indices into the state's shape, which along the grid's axes may be fractions. */
+/**
+ * Places the sites that the user lists. Each is a list of indices into the state's shape, and those along the
+ * grid's axes may be fractions.
+ */
 function placeListed(model: Model, layout: Layout, at: readonly (readonly number[])[]): Placement {
   const observables = observablesOf(layout);
   const { axes } = layout.variables[0];

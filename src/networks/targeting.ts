@@ -1,7 +1,8 @@
 /**
- * Where to observe. Let an error be a standard normal combination of a cycle's leading singular vectors, as large over
- * the state as an observation's. A network's visibility is the share of that error's variance, a cycle later, that
- * its analysis would remove. Sites are chosen one at a time, each to raise it most.
+ * Scores and chooses where to observe. Suppose that the error is a standard normal combination of a cycle's
+ * leading singular vectors, scaled so that its root mean square over the state equals an observation's error.
+ * A network's visibility is the share of that error's variance, a cycle later, that its analysis would
+ * remove. Sites are chosen one at a time, each to raise the visibility most.
  */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -20,7 +21,11 @@ import type { Instrument } from "./observing.ts";
 
 export interface GrowingDirections {
   readonly basis: Matrix;
-  /** Finds them for the cycle that follows this one, from the state as it is and the basis as it was. Gives V'F'FV. */
+  /**
+   * Updates `basis` to the leading singular vectors V of the cycle after `cycle`, linearized about the
+   * current state. Set `isCold` if the basis holds no earlier vectors to start from. Returns V'F'FV, where F
+   * is the tangent model.
+   */
   find(cycle: number, isCold: boolean): Promise<HostMatrix>;
 }
 
@@ -48,12 +53,15 @@ export function growingDirections(dynamics: Dynamics, state: Matrix, width: numb
   };
 }
 
-/** The deviation of each of the error's coordinates. */
+/** Returns the standard deviation of the supposed error along each vector of the basis. */
 function amplitudeOf({ model }: Dynamics, basis: Matrix, typicalError: number): number {
   return typicalError * Math.sqrt(model.degreesOfFreedom / basis.columns);
 }
 
-/** A root of the coordinates' covariance after observing these rows, which are in units of their errors. */
+/**
+ * Returns a root of the error's covariance, in the coordinates of the basis, after the given rows have been
+ * observed. Each row must be divided by its observation's error.
+ */
 function rootAfter(rows: readonly (readonly number[])[], width: number): HostMatrix {
   const seen = rows.length > 0 ? new HostMatrix(rows as number[][]) : HostMatrix.zeros(1, width);
   return (
@@ -62,7 +70,10 @@ function rootAfter(rows: readonly (readonly number[])[], width: number): HostMat
   );
 }
 
-/** Records the score of any sites, about the state whose directions these are. */
+/**
+ * Returns a function that computes the visibility of any set of instruments. `basis` must hold the singular
+ * vectors of `state`, about which any operators are linearized.
+ */
 export function visibilityMeter(
   dynamics: Dynamics,
   state: Matrix,
@@ -89,8 +100,9 @@ export function visibilityMeter(
 }
 
 /**
- * Records the greedy choice of elements for several sets of directions at once, whose visibilities count alike.
- * `errors` are those that an observation of each element would have, and 0 where there can be none.
+ * Returns a function that chooses elements one at a time, each to raise most the sum of the visibilities for
+ * all the `bases`. `errors` holds the standard deviation that an observation of each element would have, and
+ * 0 for an element that cannot be observed.
  */
 export function siteChooser(
   dynamics: Dynamics,
@@ -107,7 +119,8 @@ export function siteChooser(
     pass.assign(open, [errors], (own) => ifPositive(own, 1, 0));
     pass.clear(gains);
   });
-  // With P = L L', observing a row v of V removes |v P F|^2 / (error^2 + |v L|^2).
+  // If the error's covariance in the basis V is P = L L', observing a row v of V removes a variance of |v P
+  // F|^2 / (error^2 + |v L|^2) a cycle later.
   const weigh = bases.map((basis) =>
     upload(scheduler, "targeting", 2 * width, width, (pass, given) =>
       pass.withScratch(rows, width, (turned) =>

@@ -1,13 +1,18 @@
-/** From latitude and longitude to a place on a grid whose nodes each have their own. */
+/**
+ * Finds where a latitude and longitude fall on a grid that lists the latitude and longitude of every node.
+ */
 import { modulo, range } from "../support/arrays.ts";
 import type { Axis } from "./layout.ts";
 import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
-/** A place this little outside a cell, in cells, is on its edge. Coordinates are often stored in float32. */
+/**
+ * A place that is within this many cells of a cell's edge counts as on the edge. The slack is needed because
+ * coordinates are often stored in float32.
+ */
 const ON_EDGE = 1e-3;
 
-/** Newton's method on a cell that is at all convex is done in three. */
+/** This leaves a wide margin: on a convex cell, Newton's method converges in three steps. */
 const NEWTON_STEPS = 8;
 
 type Vector = ArrayLike<number>;
@@ -16,8 +21,9 @@ const dot = (left: Vector, right: Vector): number =>
   left[0] * right[0] + left[1] * right[1] + left[2] * right[2];
 
 /**
- * The function returned gives fractional indices along the horizontal axes, or undefined outside the grid. Nodes in a
- * plain list have no cells: there it gives the nearest, if that is no further away than its own nearest neighbour.
+ * Returns a function that gives a place's fractional indices along the horizontal axes, or undefined if the
+ * place is outside the grid. An unstructured list of nodes has no cells, so there it gives the nearest node,
+ * provided that the place is no further from that node than the node's nearest neighbour is.
  */
 export function gridLocator(
   variable: Variable,
@@ -79,7 +85,10 @@ function sidesOf({ size, periodic }: Axis, cell: number): number[] | undefined {
     : undefined;
 }
 
-/** Inverts the bilinear map of a cell's corners, on the plane that touches the sphere at the place. */
+/**
+ * Returns a place's two fractional coordinates within a cell, or undefined if it is outside. It inverts the
+ * bilinear map of the cell's corners, on the plane that touches the sphere at the place.
+ */
 function placeInCell(latitude: number, longitude: number, corners: readonly Vector[]): number[] | undefined {
   const [up, north, east] = [
     onSphere(latitude, longitude),

@@ -7,7 +7,10 @@ import { type Layout, spaceOf, widestOf } from "./layout.ts";
 import type { ObservationOperator, Site } from "./observations.ts";
 import { offsetAlong } from "./spatial-index.ts";
 
-/** For localization it lies at its centre of weight. With an operator, it sums that function of each element. */
+/**
+ * Makes the site that measures the weighted sum `row`. For localization the site lies at the sum's centre of
+ * weight. If there is an operator, it is applied to each element before the sum is taken.
+ */
 export function footprintSite(
   layout: Layout,
   variable: string,
@@ -38,7 +41,10 @@ export function footprintSite(
   };
 }
 
-/** Straight rays from each source in a well on the left to each receiver in one on the right, as their length in each cell. */
+/**
+ * Traces a straight ray from each source, in a well on the left edge, to each receiver, in a well on the
+ * right edge. Each row returned holds one ray's length in every cell that it crosses.
+ */
 export function crosswellRays(model: Model, sources: number, receivers: number): SparseRow[] {
   const { grid, spacing } = partsOf(model);
   const [nx, ny] = [grid.x.size, grid.y.size];
@@ -65,7 +71,11 @@ export function crosswellRays(model: Model, sources: number, receivers: number):
   );
 }
 
-/** (1 + s / a)^a - 1 for the field s (Saibaba et al., 2015, equation 20), as a change from 1 that cannot make it negative. */
+/**
+ * Returns the operator (1 + s / a)^a - 1, where s is the field and a is `power` (Saibaba et al., 2015,
+ * equation 20). The result is a change to a quantity whose base value is 1, and can never make that quantity
+ * negative.
+ */
 export function boxCox(field: string, power: number): ObservationOperator {
   return { reads: [field], value: (value) => Math.max(0, 1 + value / power) ** power - 1 };
 }

@@ -1,16 +1,25 @@
-/** Observations against what a method expected of them: the background check, and the statistics that follow. */
+/**
+ * Compares observations with what a method predicted for them: the background check, and the statistics of
+ * the innovations (observation minus forecast).
+ */
 import { z } from "zod";
 import { sum } from "../support/arrays.ts";
 import type { Observation } from "./observations.ts";
 import type { Prediction } from "./observer.ts";
 
-/** The setting: how many expected deviations an innovation may reach. */
+/**
+ * The schema of `backgroundCheck`: the largest innovation allowed, in multiples of its expected standard
+ * deviation.
+ */
 export const BACKGROUND_CHECK: z.ZodNumber = z
   .number({ error: "a number of standard deviations, from 1 to 1000" })
   .min(1)
   .max(1000);
 
-/** The indices of the observations that pass. With no threshold, all do. */
+/**
+ * Returns the indices of the observations that pass the background check. With no threshold, all of them
+ * pass.
+ */
 export function passingBackgroundCheck(
   observations: readonly Observation[],
   background: Prediction,
@@ -24,17 +33,39 @@ export function passingBackgroundCheck(
   );
 }
 
-/** Of observation minus forecast, and of observation minus analysis, over the observations that were used. */
+/**
+ * Statistics of observation minus forecast (the innovation) and of observation minus analysis, over the
+ * observations that were used. Means and deviations are in the units of the observations.
+ */
 export interface InnovationStatistics {
+  /** The number of observations that the statistics cover. */
   readonly count: number;
-  readonly forecast: { readonly mean: number; readonly rms: number };
-  readonly analysis: { readonly mean: number; readonly rms: number };
-  /** The forecast's RMS if its spread and the observations' errors were right. */
+  /** The statistics of observation minus forecast. */
+  readonly forecast: {
+    /** The mean difference, which shows any bias. */
+    readonly mean: number;
+    /** The root mean square of the differences. */
+    readonly rms: number;
+  };
+  /** The statistics of observation minus analysis. */
+  readonly analysis: {
+    /** The mean difference, which shows any bias. */
+    readonly mean: number;
+    /** The root mean square of the differences. */
+    readonly rms: number;
+  };
+  /**
+   * The root mean square that the innovations would have if the forecast's spread and the observations'
+   * errors were right.
+   */
   readonly expectedRms: number;
-  /** The mean of each squared innovation over its expected variance: near 1 for a healthy filter. */
+  /**
+   * The mean of each squared innovation divided by its expected variance. It is near 1 for a healthy filter.
+   */
   readonly varianceRatio: number;
-  /** The observations' error as stated, and as the innovations imply it (Desroziers et al., 2005). */
+  /** The root mean square of the observations' stated standard deviations. */
   readonly statedStd: number;
+  /** The observations' standard deviation as the innovations imply it (Desroziers et al., 2005). */
   readonly diagnosedStd: number;
 }
 
@@ -50,7 +81,10 @@ const SUMS = [
   "crossed",
 ] as const;
 
-/** Plain numbers, so that cycles can be added up and a checkpoint can hold them. */
+/**
+ * The sums from which the statistics are computed. They are plain numbers, so that cycles can be added up and
+ * a checkpoint can hold them.
+ */
 export type InnovationSums = Record<(typeof SUMS)[number], number>;
 
 export function addSums(all: Iterable<InnovationSums>): InnovationSums {
@@ -59,7 +93,7 @@ export function addSums(all: Iterable<InnovationSums>): InnovationSums {
   return total;
 }
 
-/** By variable, since variables differ in their units. */
+/** Sums the innovations separately for each variable, since variables differ in their units. */
 export function sumInnovations(
   observations: readonly Observation[],
   forecast: Prediction,
@@ -107,7 +141,10 @@ export function statisticsByVariable(
   );
 }
 
-/** Innovations twice their expected size, and by more than chance would explain in so few. */
+/**
+ * Whether the innovations are over twice their expected size, with a margin for chance that is wider in a
+ * small sample.
+ */
 export function areTooLarge({
   count,
   varianceRatio,
@@ -115,7 +152,7 @@ export function areTooLarge({
   return varianceRatio > 4 + 20 / count;
 }
 
-/** The part of a prediction that concerns some of its sites. */
+/** Returns the part of a prediction that belongs to the sites at `indices`. */
 export function selectPredicted<Kind extends Prediction>(prediction: Kind, indices: readonly number[]): Kind {
   const { values, variances, anomalies } = prediction;
   if (indices.length === values.length && indices.every((index, place) => index === place)) return prediction;
@@ -127,7 +164,10 @@ export function selectPredicted<Kind extends Prediction>(prediction: Kind, indic
   };
 }
 
-/** The values and variances that an analysis sees, if it first inflates the spread. */
+/**
+ * Returns the predicted values and variances as the analysis will see them, after any inflation that it
+ * applies first.
+ */
 export function inflatePredicted({ values, variances, priorInflation: factor = 1 }: Prediction): Prediction {
   return {
     values,
@@ -135,7 +175,10 @@ export function inflatePredicted({ values, variances, priorInflation: factor = 1
   };
 }
 
-/** From the log-determinant of the innovations' covariance, and their square in its inverse, both in units of the errors. */
+/**
+ * Returns the Gaussian log-likelihood of the observations. With d the innovations and S their covariance,
+ * both scaled by the observations' errors, `logDeterminant` is log det S and `square` is d' S^-1 d.
+ */
 export function logLikelihoodOf(
   observations: readonly Observation[],
   logDeterminant: number,

@@ -1,4 +1,7 @@
-/** From a place in the state's coordinates to the elements that a measurement there reads. */
+/**
+ * Turns a place, given in the state's coordinates, into the elements and weights that a measurement there
+ * reads.
+ */
 import type { SparseRow, Term } from "../linalg/sparse.ts";
 import { modulo, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -14,7 +17,9 @@ import {
 } from "./layout.ts";
 import type { ObservationOperator, Operators, Site } from "./observations.ts";
 
-/** Something that can be observed: a variable, or an operator on some. */
+/**
+ * Something that can be observed: a variable of the state, or an operator that reads one or more variables.
+ */
 export interface Observable {
   readonly name: string;
   readonly variables: readonly Variable[];
@@ -37,10 +42,17 @@ export function observablesOf({ variables }: Layout, operators: Operators = {}):
   return [...variables.map((variable) => ({ name: variable.name, variables: [variable] })), ...derived];
 }
 
-/** A coordinate this near a node, in cells, is on it. So is one that float32 would round to the node's. */
+/**
+ * A coordinate within this many cells of a node counts as on the node. So does one that float32 would round
+ * to the node's coordinate.
+ */
 const ON_NODE = 1e-6;
 
-/** Linear in each axis. Beside land, the nearest node decides, and the other nodes at sea share the weight. */
+/**
+ * Makes the site that measures an observable at a place, by linear interpolation along each axis. Beside
+ * land, the place counts as on land if its nearest node is. Otherwise the surrounding nodes at sea share all
+ * the weight.
+ */
 export function locate(
   layout: Layout,
   { name, variables, operator }: Observable,
@@ -76,7 +88,10 @@ export function elementSite({ variables }: Layout, element: number): Site {
   return { variable: variable.name, readings: [[[element, 1]]], position };
 }
 
-/** A fractional index, or NaN outside the axis. Past the last node of a periodic axis it leads back to the first. */
+/**
+ * Converts a coordinate to a fractional index, or to NaN if it is outside the axis. On a periodic axis, an
+ * index between size - 1 and size lies between the last node and the first.
+ */
 function indexOn({ size, coordinates, role, periodic }: Axis, coordinate: number): number {
   if (!coordinates) {
     const index =
@@ -93,7 +108,8 @@ function indexOn({ size, coordinates, role, periodic }: Axis, coordinate: number
   const rounding = role === "time" ? 0 : 2 ** -23 * Math.max(Math.abs(at(0)), Math.abs(at(last)));
   let sought = sign * coordinate;
   if (role === "longitude") {
-    // Into the turn that is centred on the axis, whichever convention each of them follows.
+    // Shift the longitude into the 360 degrees that are centred on the axis, since one of the two may run
+    // from -180 and the other from 0.
     const lowest = periodic ? at(0) : (at(0) + at(last)) / 2 - 180;
     if (sought < at(0) || sought > at(last)) sought = lowest + modulo(sought - lowest, 360);
   }

@@ -7,40 +7,54 @@ import { product } from "../support/arrays.ts";
 export interface Axis {
   readonly name: string;
   readonly size: number;
-  /** Rising or falling. Without them, the indices from 0. */
+  /**
+   * The coordinate of each node, in rising or falling order. If absent, the coordinates are the indices from
+   * 0.
+   */
   readonly coordinates?: ArrayLike<number>;
-  /** In place of coordinates: names or numbers in no order, such as those of stations. */
+  /** Given in place of `coordinates` when the nodes have names or numbers in no order, as stations do. */
   readonly labels?: readonly string[];
-  /** Of the variable that holds the coordinates, if that is not the dimension's own. */
+  /** The name of the variable that holds the coordinates, if it differs from the dimension's name. */
   readonly coordinateName?: string;
   readonly role?: "latitude" | "longitude" | "time";
   /** Whether the last node neighbours the first. */
   readonly periodic?: boolean;
-  /** As CF gives them, for dates. */
+  /**
+   * The `units` attribute of the CF conventions. With `calendar`, it says how to read the coordinates as
+   * dates.
+   */
   readonly units?: string;
   readonly calendar?: string;
 }
 
 export interface Variable {
   readonly name: string;
-  /** Slowest first. */
+  /** The variable's axes, with the one whose index varies slowest first. */
   readonly axes: readonly Axis[];
   /** The index of its first element in the state. */
   readonly first: number;
-  /** Those of its axes along which distance counts, slowest first. Every level of a column has one position. */
+  /**
+   * The axes along which distance is measured, slowest first. All levels of a vertical column share one
+   * position.
+   */
   readonly horizontal: readonly Axis[];
   /** Coordinates that have one value and no dimension, such as the time of a snapshot. */
   readonly scalars?: readonly Axis[];
-  /** Those of its file, which a table drawn from that might hold. */
+  /**
+   * The numbers that mark a missing value in the variable's file. A table of observations that was extracted
+   * from such a file might hold them too.
+   */
   readonly fillValues?: readonly number[];
-  /** On a curvilinear or unstructured grid: the degrees of each node of the horizontal axes. */
+  /**
+   * On a curvilinear or unstructured grid, the latitude and longitude of each horizontal node, in degrees.
+   */
   readonly degrees?: { readonly latitudes: ArrayLike<number>; readonly longitudes: ArrayLike<number> };
 }
 
 export interface Layout {
   readonly variables: readonly Variable[];
   readonly size: number;
-  /** 1 for the elements that hold no value, such as land in an ocean. */
+  /** Holds 1 for each element that has no value, such as land in an ocean model, and 0 for the others. */
   readonly land?: Uint8Array;
 }
 
@@ -74,12 +88,15 @@ export function isOnSphere({ horizontal, degrees }: Variable): boolean {
   );
 }
 
-/** The first of those with the most horizontal axes. */
+/** Returns the variable with the most horizontal axes, or the first such variable if several tie. */
 export function widestOf(variables: readonly Variable[]): Variable {
   return variables.reduce((best, next) => (next.horizontal.length > best.horizontal.length ? next : best));
 }
 
-/** Distances are in km on the sphere, and otherwise in cells. */
+/**
+ * Returns the space in which a variable's distances are measured. They are in km on the sphere, and otherwise
+ * in cells.
+ */
 export function spaceOf(variable: Variable): Space {
   if (isOnSphere(variable)) return { periods: [0, 0, 0], sphereRadius: EARTH_RADIUS };
   const periods = variable.horizontal.map(({ size, periodic }) => (periodic ? size : 0)).reverse();
@@ -92,7 +109,10 @@ export function onSphere(latitude: number, longitude: number): number[] {
   return [across * Math.cos(east), across * Math.sin(east), EARTH_RADIUS * Math.sin(north)];
 }
 
-/** The position of a node, counted through the horizontal axes with the last fastest. */
+/**
+ * Returns a node's position as three coordinates. Nodes are numbered through the horizontal axes, with the
+ * last axis varying fastest.
+ */
 export function nodePosition(variable: Variable, node: number): number[] {
   const { horizontal, degrees } = variable;
   if (degrees) return onSphere(degrees.latitudes[node], degrees.longitudes[node]);
@@ -117,7 +137,10 @@ export function nodeFinder({ axes, horizontal }: Variable): (element: number) =>
   };
 }
 
-/** A function from an element of the state to its sheet: a number that one level of one variable shares. */
+/**
+ * Returns a function that gives the sheet of an element of the state. A sheet is one level of one variable,
+ * and all its elements get the same number.
+ */
 export function sheetFinder({ variables }: Layout): (element: number) => number {
   const levelOf = variables.map((variable) =>
     nodeFinder({

@@ -4,18 +4,21 @@ import { BreakdownError } from "../support/errors.ts";
 import { measure, type Observation, type Site } from "./observations.ts";
 import { gradientAt } from "./observer.ts";
 
-/** An observation about a state, in units of its error. */
+/** An observation linearized about a state, and divided by the standard deviation of its error. */
 export interface Linearized {
-  /** Its value less what the state would give. */
+  /** The observed value minus the value that the state would give. */
   readonly departure: number;
-  /** Its slope in each element. */
+  /** The derivative of the measurement with respect to each element of the state. */
   readonly row: SparseRow;
 }
 
 /** Squares of larger departures would overflow float32 in a sum. */
 const LARGEST_DEPARTURE = 1e12;
 
-/** What a site would measure, and its slope in each element. `scale` is the readings' likely error. */
+/**
+ * Returns what a site would measure, and the derivative of that with respect to each element of the state.
+ * `scale` is the likely error of the readings, which helps to size the finite differences.
+ */
 export function linearizeSite(
   site: Site,
   readings: readonly number[],
@@ -43,7 +46,10 @@ export function linearizeObservation(observation: Observation, readings: readonl
   return { departure, row: row.map(([element, weight]) => [element, weight / deviation]) };
 }
 
-/** Of what a site measures, from its readings' deviations. Those of a sum are taken to err together, and others apart. */
+/**
+ * Estimates the variance of a site's measurement from the standard deviations of its readings. The readings
+ * of a weighted sum are taken to be fully correlated, and any others to be independent.
+ */
 export function varianceBound(
   site: Site,
   readings: readonly number[],
@@ -55,7 +61,10 @@ export function varianceBound(
   return site.summed ? sum(shares) ** 2 : sum(shares.map((share) => share ** 2));
 }
 
-/** `departure` is in units of the observation's error. */
+/**
+ * Throws if an observation is too far from the forecast to compute with. `departure` is in units of the
+ * observation's error.
+ */
 export function requirePlausible(departure: number): void {
   if (!(Math.abs(departure) > LARGEST_DEPARTURE)) return;
   throw new BreakdownError(
@@ -64,7 +73,7 @@ export function requirePlausible(departure: number): void {
   );
 }
 
-/** The same terms in a state that lies `first` rows down a stack. */
+/** Shifts a row's indices so that it reads a state that begins at row `first` of a stack of states. */
 export function shiftRow(row: SparseRow, first: number): SparseRow {
   return first === 0 ? row : row.map(([element, weight]) => [first + element, weight]);
 }

@@ -20,7 +20,10 @@ import {
 import type { Site } from "./observations.ts";
 import { chordBetween } from "./spatial-index.ts";
 
-/** One for all observations, or one for each kind or variable, with "default" for the rest. */
+/**
+ * A localization radius: one number for all observations, or one for each kind or variable, with the key
+ * "default" for the rest.
+ */
 export type Radius = number | Readonly<Record<string, number>>;
 
 /** Stands for infinity, which JSON and float32 kernels cannot hold. */
@@ -55,7 +58,10 @@ export function radiusOf(radius: Radius, { kind, variable }: Pick<Site, "kind" |
   );
 }
 
-/** Every kind must have a radius, and a radius that names no kind is a slip that a default would hide. */
+/**
+ * Checks that every kind of observation has a radius, and that every key of the radius names a kind. A
+ * misspelt key would otherwise be hidden by the default.
+ */
 export function checkRadiusCovers(radius: Radius, kinds: readonly Pick<Site, "kind" | "variable">[]): void {
   if (typeof radius === "number") return;
   const known = [...new Set(kinds.flatMap(({ kind, variable }) => [kind ?? variable, variable]))];
@@ -78,7 +84,7 @@ export function distanceBetween(space: Space, from: readonly number[], to: reado
   return sphereRadius ? 2 * sphereRadius * Math.asin(Math.min(1, chord / (2 * sphereRadius))) : chord;
 }
 
-/** The weight at this share of the radius. */
+/** Returns the taper's weight at a distance of `share` times the radius. */
 export function taperAt(taper: Taper, share: number): number {
   if (taper === "uniform") return Number(share < 1 + EDGE_EPSILONS * Number.EPSILON);
   const z = Math.min(2 * share, 2);
@@ -91,11 +97,14 @@ export function taperAt(taper: Taper, share: number): number {
 export interface AnalysisSites {
   readonly space: Space;
   readonly positions: Float64Array;
-  /** Each element's site, or -1 if it is not to be updated. */
+  /** For each element of the state, the index of its site, or -1 if the element is not to be updated. */
   readonly siteOf: Int32Array;
 }
 
-/** `setting` names the radius in messages. */
+/**
+ * Throws unless all the variables have horizontal positions in one common space. `setting` names the radius
+ * in messages.
+ */
 export function requirePositions(variables: readonly Variable[], setting: string): void {
   const reference = variables.find(isOnSphere) ?? widestOf(variables);
   const refuse = (variable: Variable, fault: string): InputError =>
@@ -109,7 +118,8 @@ export function requirePositions(variables: readonly Variable[], setting: string
     if (isOnSphere(variable)) continue;
     if (isOnSphere(reference))
       throw refuse(variable, `has no latitude and longitude, as ${quote(reference.name)} has`);
-    // Cells mean the same on two grids only if they are one, or staggered.
+    // Distances in cells are comparable between two grids only if they are the same grid, or staggered
+    // versions of it.
     const isAlike = (axis: Axis, index: number): boolean =>
       axis === reference.horizontal[index] ||
       (!reference.horizontal.includes(axis) && Math.abs(axis.size - reference.horizontal[index].size) <= 1);
@@ -122,7 +132,10 @@ export function requirePositions(variables: readonly Variable[], setting: string
   }
 }
 
-/** Variables on the same horizontal axes share their sites, and so one factorization. */
+/**
+ * Lists the positions of the local analyses. Variables on the same horizontal axes share their sites, so one
+ * factorization serves them all.
+ */
 export function analysisSites(
   { variables, size }: Layout,
   isUpdated: (element: number) => boolean,

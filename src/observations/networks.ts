@@ -14,7 +14,9 @@ export function fixedNetwork(sites: readonly number[]): Network {
   return () => sites;
 }
 
-/** Drawn once, or if `isMoving` each cycle, among the elements that are free to vary. */
+/**
+ * Draws sites at random from the elements that are free to vary: once, or afresh in each cycle if `isMoving`.
+ */
 export function randomNetwork(model: Model, count: number, stream: RandomStream, isMoving = false): Network {
   const candidates = freeIndices(model);
   const draw: Network = (cycle) =>
@@ -22,7 +24,10 @@ export function randomNetwork(model: Model, count: number, stream: RandomStream,
   return isMoving ? draw : fixedNetwork(draw(0));
 }
 
-/** Evenly spaced through the state, and shifted at random each cycle, like a satellite's tracks (Sakov and Oke, 2008). */
+/**
+ * Spaces sites evenly through the flattened state and shifts them at random in each cycle, like a satellite's
+ * tracks (Sakov and Oke, 2008).
+ */
 export function trackNetwork(model: Model, count: number, stream: RandomStream): Network {
   return (cycle) => {
     const offset = stream.below(Math.floor(model.size / count), cycle);
@@ -30,7 +35,7 @@ export function trackNetwork(model: Model, count: number, stream: RandomStream):
   };
 }
 
-/** Anywhere between the nodes, taking the observables in turn. */
+/** Draws sites anywhere on the grid, including between nodes. The sites take the observables in turn. */
 export function scatteredSites(
   layout: Layout,
   observables: readonly Observable[],
@@ -42,13 +47,17 @@ export function scatteredSites(
     (index) =>
       locate(layout, observables[index % observables.length], ({ name, size, periodic }) => {
         const place = stream.uniform(draw, 2 * index + Number(name === "y")) * (periodic ? size : size - 1);
-        // Not so near the seam that it would be rounded onto a node past the last.
+        // Keep clear of a periodic axis's far end, where the place would be rounded onto a node past the
+        // last.
         return Math.min(place, size - 1e-3);
       }) as Site,
   );
 }
 
-/** Takes the most variable element, bars those of its field under `separation` cells away, and repeats. */
+/**
+ * Picks the most variable element, rules out the elements of the same field that are under `separation` cells
+ * from it, and repeats until there are `count` sites.
+ */
 export function mostVariableNetwork(
   model: Model,
   count: number,
@@ -74,7 +83,7 @@ export function mostVariableNetwork(
   );
 }
 
-/** The indices on an axis within `radius` of one, each with its offset. */
+/** Lists the indices on an axis that lie within `radius` of `centre`, each with its offset from `centre`. */
 function neighbours(
   { size, periodic }: Axis,
   centre: number,

@@ -7,9 +7,12 @@ import { formatBytes, quote } from "../support/words.ts";
 
 /** A quantity that is measured and is not a variable of the state, such as a speed or a radiance. */
 export interface ObservationOperator {
-  /** The variables that it depends on. */
+  /** The names of the state's variables that the quantity depends on. */
   readonly reads: readonly string[];
-  /** Gets their values at the site, in that order. It runs on the host, in float64. */
+  /**
+   * Computes the quantity from those variables' values at the site, which it gets in the order of `reads`. It
+   * runs on the host, in float64, and must return a finite number.
+   */
   readonly value: (...values: number[]) => number;
 }
 
@@ -28,71 +31,88 @@ export const OPERATORS: z.ZodType<Operators, Operators> = z.custom<Operators>(
 
 /** What is measured, and where. */
 export interface Site {
-  /** A variable of the state, or an operator. */
+  /** The name of the variable or operator that is measured. */
   readonly variable: string;
   /** The user's own name for this kind of observation. */
   readonly kind?: string;
-  /** And for whatever made it, by which a blacklist knows it. */
+  /**
+   * The name of the station or instrument that made the observation, by which a blacklist can leave it out.
+   */
   readonly station?: string;
-  /** Interpolations of the state: one, or one for each variable that the operator reads. */
+  /**
+   * The readings, each a weighted sum of the state's elements. There is one for a plain variable, and
+   * otherwise one for each value that the operator reads.
+   */
   readonly readings: readonly SparseRow[];
   readonly operator?: ObservationOperator;
   /** If present, the operator acts on each reading, and the site measures the sum with these weights. */
   readonly summed?: readonly number[];
-  /** For localization. Absent if the variable has no horizontal extent. */
+  /** The position that localization uses. It is absent if the variable has no horizontal extent. */
   readonly position?: readonly number[];
 }
 
-/** Errors are independent. */
+/**
+ * A measured value, with the standard deviation of its error. The errors of different observations are
+ * independent.
+ */
 export interface Observation extends Site {
   readonly value: number;
   readonly deviation: number;
 }
 
-/** Observations that never reached a method. */
+/** Counts of the observations that were dropped before screening, and so never reached a method. */
 export interface Dropped {
+  /** The number whose value or place was missing, or that a twin experiment lost on purpose. */
   readonly missing: number;
+  /** The number that lay outside the domain, or outside the cycles of the run. */
   readonly outside: number;
+  /** The number whose nearest node is on land. */
   readonly onLand: number;
 }
 
 export const NONE_DROPPED: Dropped = { missing: 0, outside: 0, onLand: 0 };
 
+/** Counts of the observations by what became of them. */
 export interface ObservationCounts extends Dropped {
+  /** The number that an analysis used. */
   readonly used: number;
-  /** By the background check, or by the method's own quality control. */
+  /** The number that the background check, or the method's own quality control, rejected. */
   readonly rejected: number;
-  /** Each is present if its screening is on. */
+  /** The number that the blacklist left out. It is present only if `blacklist` is set. */
   readonly blacklisted?: number;
+  /** The number that were dropped as duplicates. It is present only if `dropDuplicates` is on. */
   readonly duplicates?: number;
+  /** The number that thinning removed. It is present only if `thinning` is set. */
   readonly thinned?: number;
 }
 
 export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NONE_DROPPED };
 
-/** One of each. */
+/** Lists the distinct pairs of kind and variable among the sites. */
 export function kindsOf(sites: readonly Site[]): Pick<Site, "kind" | "variable">[] {
   return [
     ...new Map(sites.map(({ kind, variable }) => [`${kind}\n${variable}`, { kind, variable }])).values(),
   ];
 }
 
-/** What one analysis gets. */
+/** The observations offered to one analysis, with counts of those that were dropped on the way. */
 export interface Batch extends Dropped {
   readonly observations: readonly Observation[];
 }
 
-/** The most that any one cycle holds, by which the device's arrays are sized. */
+/** The most that the observations of any one cycle need. The device's arrays are sized by it. */
 export interface Capacity {
   readonly sites: number;
   readonly readings: number;
-  /** Elements of the state read: in all, by one site, and the most readings of one element. */
+  /** The number of terms in all the readings together. A term is one element of the state with its weight. */
   readonly terms: number;
+  /** The most terms that one site has. */
   readonly longestRow: number;
+  /** The most terms that read the same element. */
   readonly longestColumn: number;
 }
 
-/** For sites that each read a different element. */
+/** Returns the capacity for sites that each read a single element, with no element read twice. */
 export function pointCapacity(sites: number): Capacity {
   return { sites, readings: sites, terms: sites, longestRow: 1, longestColumn: 1 };
 }
@@ -115,10 +135,16 @@ export function capacityOf(cycles: Iterable<readonly Site[]>): Capacity {
   return capacity;
 }
 
-/** The host holds the observed vectors, observations x width, in float64 and several times over. */
+/**
+ * The limit on the number of observations times the number of vectors. The host holds that many values in
+ * float64, several times over.
+ */
 const MOST_OBSERVED_VALUES = 20_000_000;
 
-/** `remedy` completes "... to 1000 or fewer." */
+/**
+ * Throws if `count` observations of `width` vectors would take too much of the host's memory. `remedy` starts
+ * a sentence that the message ends with, for example, "to 1000 or fewer."
+ */
 export function checkObservedValues(count: number, width: number, remedy: string): void {
   const most = Math.floor(MOST_OBSERVED_VALUES / Math.max(width, 32));
   if (count <= most) return;

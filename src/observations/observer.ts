@@ -6,13 +6,19 @@ import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Values } from "../support/precision.ts";
 import { type Capacity, measure, type Site } from "./observations.ts";
 
-/** What a method expects its sites to measure, without their errors. */
+/**
+ * What a method expects each site to measure, with the variance of that prediction. The observations' own
+ * errors are not included.
+ */
 export interface Prediction {
   readonly values: readonly number[];
   readonly variances: readonly number[];
-  /** From an ensemble: each member's departure from `values`, in a row for each site. */
+  /** Only an ensemble gives this: each member's departure from `values`, with a row for each site. */
   readonly anomalies?: HostMatrix;
-  /** The factor by which the next analysis will first multiply the spread. The variances and anomalies leave it out. */
+  /**
+   * The factor by which the next analysis will first multiply the spread. The variances and anomalies leave
+   * it out.
+   */
   readonly priorInflation?: number;
 }
 
@@ -20,10 +26,13 @@ export interface EnsemblePrediction extends Prediction {
   readonly anomalies: HostMatrix;
 }
 
-/** For each site, a row of numbers for each of its readings. */
+/**
+ * Interpolated values, indexed by site, then by the site's reading, then by the column of the matrix of
+ * states.
+ */
 export type Readings = Values[][];
 
-/** Interpolates states on the device to sites, which may differ every time. */
+/** Interpolates states on the device to observation sites. The sites may differ from one call to the next. */
 export class Observer {
   private readonly operator: SparseOperator;
 
@@ -36,7 +45,7 @@ export class Observer {
     this.operator = new SparseOperator(scheduler, { rows, columns: stateSize, entries, longestRow });
   }
 
-  /** Records the reading of every column of `states`. */
+  /** Returns a function that interpolates every column of `states` to the sites that it is given. */
   reader(states: Matrix): (sites: readonly Site[]) => Promise<Readings> {
     const { scheduler, operator } = this;
     const result = scheduler.matrix("observed vectors", this.capacity.readings, states.columns);
@@ -62,7 +71,10 @@ export function firstColumnOf(readings: readonly Values[]): number[] {
   return readings.map((row) => row[0]);
 }
 
-/** `read` fills in one reading for every member. An operator acts on the members, and not on their mean. */
+/**
+ * Builds a prediction from an ensemble's members. `read` must fill `into` with one reading's value for every
+ * member. An operator is applied to each member, and not to their mean.
+ */
 export function predictFromMembers(
   sites: readonly Site[],
   members: number,
@@ -94,7 +106,10 @@ export function predictFromMembers(
   return { values, variances, anomalies };
 }
 
-/** The slope of a site's measurement in each of its readings. `scales` are their likely errors. */
+/**
+ * Returns the derivative of a site's measurement with respect to each of its readings. `scales` are the
+ * readings' likely errors, which help to size the finite differences.
+ */
 export function gradientAt(
   site: Parameters<typeof measure>[0],
   readings: readonly number[],
@@ -107,7 +122,8 @@ export function gradientAt(
       (reading, index) => summed[index] * gradientAt({ operator, variable }, [reading], [scales[index]])[0],
     );
   return readings.map((reading, index) => {
-    // The cube root of float64's epsilon balances a centred difference's two errors.
+    // A relative step of the cube root of float64's epsilon balances the rounding and truncation errors of a
+    // centred difference.
     const step = 6e-6 * (Math.abs(reading) + scales[index]) || 6e-6;
     const [above, below] = [step, -step].map((change) =>
       measure(site, readings.with(index, reading + change)),

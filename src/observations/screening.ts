@@ -1,4 +1,6 @@
-/** Which observations reach an analysis. No decision depends on the order in which they came. */
+/**
+ * Decides which observations reach an analysis. No decision depends on the order in which they were given.
+ */
 import { z } from "zod";
 import { groupBy } from "../support/arrays.ts";
 import { flag, positiveNumber } from "../support/settings.ts";
@@ -12,25 +14,38 @@ import { SpatialIndex } from "./spatial-index.ts";
 
 const NAMES = { error: "a list of names" };
 
-/** In the order in which they act. */
+/** The screening settings, in the order in which they are applied. Each is off unless it is set. */
 export const SCREENING = {
-  /** Stations, kinds or variables to leave out. */
+  /** The names of stations, kinds or variables whose observations are left out. */
   blacklist: z
     .array(z.union([z.string(), z.number()], NAMES), NAMES)
     // YAML reads a station such as 10384 as a number.
     .transform((entries) => entries.map(String))
     .optional(),
+  /**
+   * Rejects an observation that lies further from the forecast than this many times sqrt(forecast variance +
+   * observation variance). 5 is a cautious value. By default there is no check.
+   */
   backgroundCheck: BACKGROUND_CHECK.optional(),
-  /** Of observations that agree in variable, place and value, keep one. */
+  /**
+   * Whether to keep only the most precise of the observations that agree in variable, place and value. The
+   * default is false.
+   */
   dropDuplicates: flag().optional(),
-  /** The least distance between two observations of one kind and level. */
+  /**
+   * The least distance between two observations of the same variable, kind and level, in km on the sphere and
+   * otherwise in cells. Of two that are closer, the more precise is kept. By default nothing is thinned.
+   */
   thinning: positiveNumber().optional(),
 };
 
 export type Screening = z.output<z.ZodObject<typeof SCREENING>>;
 
 export interface Screened {
-  /** Indices. With any setting but the background check, they are in an order of their own. */
+  /**
+   * The indices of the observations that passed. If any setting other than the background check is on, they
+   * are sorted into an order that does not depend on the input's.
+   */
   readonly passed: readonly number[];
   readonly counts: Pick<ObservationCounts, "rejected" | "blacklisted" | "duplicates" | "thinned">;
 }
@@ -74,7 +89,7 @@ export function screen(
   return { passed, counts };
 }
 
-/** A remark on the blacklist's names that no observation has, which may be misspelt. */
+/** Returns a warning if the blacklist holds names that no observation has, since they may be misspelt. */
 export function strayNames(
   { blacklist = [] }: Screening,
   sites: readonly Parameters<typeof labelsOf>[0][],
@@ -94,7 +109,10 @@ function labelsOf({
   return [station, kind, variable];
 }
 
-/** Best first: by error, and then by place. Values come last, and by their digits from the end, so that low ones are not favoured. */
+/**
+ * Sorts the observations' indices with the smallest error first, and then by place. Remaining ties are broken
+ * by the value's digits read backward, so that low values are not favoured.
+ */
 function rank(observations: readonly Observation[]): number[] {
   const keys = observations.map(({ variable, kind, readings, value, station }) =>
     JSON.stringify([variable, kind, readings, [...value.toExponential(16)].reverse().join(""), station]),
@@ -108,7 +126,10 @@ function rank(observations: readonly Observation[]): number[] {
   );
 }
 
-/** Each that is kept bars those after it within the distance. */
+/**
+ * Goes through the observations in ranked order. Each one that is kept removes the later ones of its
+ * variable, kind and level that lie within `distance`.
+ */
 function thin(
   observations: readonly Observation[],
   ranked: readonly number[],

@@ -2,25 +2,32 @@ import type { Space } from "../batched/local-problem.ts";
 
 export interface Tile {
   readonly index: number;
-  /** Its points, in the order in which they were given. */
+  /** The indices of the tile's points, in the order in which they were given. */
   readonly points: Uint32Array;
   readonly centre: readonly number[];
 }
 
 /**
- * Boxes lie in one array, each before its halves, since a search is bound by memory. A box is its centre, its half
- * sides, its tile or -1, and where the next box that is not inside it begins.
+ * Offsets into the record of one box of the tree, and the record's length. A record holds the box's centre,
+ * its half sides, the index of its tile (or -1 if the box is split), and where the next box that is not
+ * inside it begins. All boxes lie in one array, each before its two halves, because memory access limits the
+ * speed of a search.
  */
 const [HALF_SIDES, TILE, NEXT, BOX] = [3, 6, 7, 8];
 
-/** From `origin` to `target` along one axis, by the shorter way. */
+/**
+ * Returns the signed offset from `origin` to `target` along one axis, the shorter way round if the axis is
+ * periodic.
+ */
 export function offsetAlong({ periods }: Space, axis: number, origin: number, target: number): number {
   const offset = target - origin;
   const period = periods[axis];
   return period ? offset - period * Math.round(offset / period) : offset;
 }
 
-/** The straight distance, which on a sphere goes through it. */
+/**
+ * Returns the straight-line distance between two positions. On a sphere that is the chord, and not the arc.
+ */
 export function chordBetween(space: Space, from: readonly number[], to: readonly number[]): number {
   let square = 0;
   for (let axis = 0; axis < 3; axis++) square += offsetAlong(space, axis, from[axis], to[axis]) ** 2;
@@ -28,14 +35,17 @@ export function chordBetween(space: Space, from: readonly number[], to: readonly
 }
 
 /**
- * Points in tiles: the leaves of a k-d tree, cut at midpoints. The usual libraries index the plane alone, and this
- * must also serve a torus and a sphere.
+ * Groups points into tiles for searches by distance. The tiles are the leaves of a k-d tree that is cut at
+ * midpoints. The usual libraries index only the plane, whereas this must also serve a torus and a sphere.
  */
 export class SpatialIndex {
   readonly tiles: Tile[] = [];
   private readonly boxes: number[] = [];
 
-  /** `positions` holds three coordinates a point. A tile is cut while it exceeds both the side and the count. */
+  /**
+   * `positions` holds three coordinates for each point, and `points` lists the points to index. A box is
+   * split as long as it has a side longer than `enough.side` and holds more than `enough.count` points.
+   */
   constructor(
     private readonly space: Space,
     private readonly positions: Float64Array,
@@ -45,7 +55,10 @@ export class SpatialIndex {
     this.split(points);
   }
 
-  /** Visits every tile that may hold a point within `radius`. On a sphere a chord is shorter than its arc. */
+  /**
+   * Visits every tile that may hold a point within `radius`. The test uses chords, which are shorter than
+   * arcs, so it misses no tile on a sphere either.
+   */
   near(position: readonly number[], radius: number, visit: (tile: Tile) => void): void {
     const { space, boxes } = this;
     const limit = radius * radius * (1 + 1e-5);
@@ -86,7 +99,10 @@ export class SpatialIndex {
     boxes[box + NEXT] = boxes.length;
   }
 
-  /** Moves the points up to `middle` to the front, keeping their order, and counts them. */
+  /**
+   * Moves the points whose coordinate is at most `middle` to the front, keeping their order, and returns how
+   * many they are.
+   */
   private partition(points: Uint32Array, axis: number, middle: number): number {
     const upper = new Uint32Array(points.length);
     let [below, above] = [0, 0];
