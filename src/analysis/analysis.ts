@@ -28,13 +28,15 @@ import type { AnalysisSettings } from "./settings.ts";
 export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values"> {
   /** The settings, with their defaults filled in. */
   readonly settings: Mapping;
+  /** The number of members in the ensemble, or 1 for a single state. */
   readonly members: number;
   /** The number of values in one member that are not on land. */
   readonly unknowns: number;
-  /** The dimensions along which a radius is measured. */
+  /** The names of the dimensions along which a radius is measured. */
   readonly horizontal: readonly string[];
   /** The unit of a radius or a length. */
   readonly distanceUnit: "km" | "cells";
+  /** Counts of the observations by what became of them. */
   readonly observations: ObservationCounts;
   /** The statistics of the innovations, for each observed variable. */
   readonly innovations: Readonly<Record<string, InnovationStatistics>>;
@@ -82,7 +84,9 @@ function hasSeveralTimes({ columns, rows }: Table): boolean {
   );
 }
 
-/** Leaves the analysis in the ensemble's `values`. */
+/**
+ * Runs a prepared analysis and returns its report. The updated states are left in the ensemble's `values`.
+ */
 export async function runAnalysis(
   device: Device,
   prepared: PreparedAnalysis,

@@ -12,7 +12,7 @@ import type { Mapping } from "../support/settings.ts";
 import { numbers, parseSettings } from "../support/settings.ts";
 
 const COMMON_SETTINGS = {
-  /** Seeds the perturbed observations and the random rotation. */
+  /** Seeds the perturbed observations and the random rotation. The default is 1. */
   seed: SEED,
   ...SCREENING,
   /** Numbers in the table that stand for a missing value, besides the usual ones. */
@@ -33,7 +33,10 @@ export const ANALYSIS_SETTINGS = z.strictObject({
   ...COMMON_SETTINGS,
 });
 
-/** It also holds the settings of the chosen method, and of no other. */
+/**
+ * The checked settings of an analysis. Besides the keys typed here, it holds those of the chosen method, and
+ * of no other.
+ */
 export type AnalysisSettings = SettingsOf<typeof COMMON_SETTINGS> & { readonly method: string };
 
 export function namesOfMethods(test: (method: OfflineMethod) => boolean): string[] {

@@ -1,4 +1,4 @@
-/** A config's file, and the paths in it. */
+/** Reads a config file, and resolves the paths in it. */
 import { existsSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { readInput } from "../io/files.node.ts";
@@ -11,7 +11,10 @@ import { presets } from "./presets.ts";
 
 const LARGEST_CONFIG = 1e6;
 
-/** The settings that name files. In a config they are relative to the config, and otherwise to the working folder. */
+/**
+ * The settings that name files. A path in a config file is relative to that file, and any other to the
+ * working folder.
+ */
 const FILE_SETTINGS = [
   ["model", "module"],
   ["truthModel", "module"],
@@ -24,7 +27,7 @@ export async function readYamlFile(path: string, label: string): Promise<Mapping
   return requireMapping(parseYaml(decodeText(await readInput(path, label, LARGEST_CONFIG)), label), label);
 }
 
-/** `source` is a preset's name or a file's path. */
+/** Reads the config that `source` names, which is a preset's name or a file's path. */
 export async function readConfig(source: string): Promise<Mapping> {
   if (Object.hasOwn(presets, source)) return { extends: source };
   const looksLikePath = /[./\\]/.test(source) || (existsSync(source) && statSync(source).isFile());
@@ -36,7 +39,10 @@ export async function readConfig(source: string): Promise<Mapping> {
   return withFullPaths(await readYamlFile(source, `The config ${source}`), dirname(source));
 }
 
-/** Lays the assignments over a config. Paths that are still relative are taken from `folder`. No file is read. */
+/**
+ * Applies "path=value" assignments to a config, and resolves any paths that are still relative against
+ * `folder`. It reads no file.
+ */
 export function layerConfig(
   config: Mapping,
   folder: string,

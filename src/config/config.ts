@@ -37,28 +37,48 @@ import {
 export const MOST_CYCLES = 10_000_000;
 
 export const CLIMATOLOGY = z.strictObject({
-  /** In the model's time units, like `spacing`. */
+  /**
+   * How long the model runs from its initial state before sampling begins, in its own time units. The default
+   * is the model's `spinUp`.
+   */
   spinUp: nonNegativeNumber().optional(),
+  /** The number of states in the sample. */
   snapshots: wholeNumber(2, LARGEST_DENSE).default(150),
+  /** The time between snapshots, in the model's time units. The default is the model's `decorrelation`. */
   spacing: positiveNumber().optional(),
 });
 
 export const OUTPUT = z.strictObject({
-  /** Write the fields of every so many cycles, and of the last. */
+  /**
+   * A run's output folder gets the fields of each cycle whose number is a multiple of this, and of the last
+   * cycle.
+   */
   every: wholeNumber(1, MOST_CYCLES).default(1),
 });
 
 const DEFAULT_CYCLES = 100;
 
 export const EXPERIMENT = z.strictObject({
-  /** For reports. */
+  /** The heading of the experiment's report. */
   title: label().optional(),
+  /** Decides the truth, the observations and the method's random numbers. The default is 1. */
   seed: SEED,
+  /**
+   * The number of forecasts and analyses after cycle 0. The default is 100 in a twin experiment. A run on
+   * real observations ends by default at the last of them.
+   */
   cycles: wholeNumber(1, MOST_CYCLES).optional(),
-  /** The cycles left out of the scores. By default the first half of a twin experiment. */
+  /**
+   * The last cycle that is left out of the mean scores. The default is half of `cycles` in a twin experiment,
+   * and 0 with real observations.
+   */
   burnIn: wholeNumber(0, MOST_CYCLES).optional(),
+  /** A built-in model's `name` and settings, or a model from `defineModel` or `createModel`. */
   model: z.custom<ModelSettings | Model>((value) => value !== undefined, "a model, such as {name: lorenz96}"),
-  /** A twin's truth follows this model, with no noise: the settings in which it differs, or a model. */
+  /**
+   * A different model for a twin experiment's truth, which then gets no model error. Give the settings in
+   * which it differs from `model`, or a whole model. It must have the same shape and length of cycle.
+   */
   truthModel: z
     .custom<Mapping | Model>(
       isMapping,
@@ -66,21 +86,44 @@ export const EXPERIMENT = z.strictObject({
     )
     .meta({ type: "object" })
     .optional(),
-  /** The deviation of the noise added to the truth in a cycle. */
+  /**
+   * The standard deviation of the model error over one cycle, in the state's units. Methods assume this
+   * error, and a twin experiment adds it to the truth unless there is a `truthModel`.
+   */
   modelError: nonNegativeNumber().default(0),
-  /** The first estimate is the truth plus noise of this deviation. Without it, an unrelated state. */
+  /**
+   * The standard deviation of the first estimate's error, in the state's units. In a twin experiment the
+   * first estimate is the truth plus noise of this size, or without this setting an unrelated state from the
+   * climatology.
+   */
   initialError: nonNegativeNumber().optional(),
-  /** Of both those errors, which are otherwise white. */
+  /** The spatial correlation of both `initialError` and `modelError`. By default they are white. */
   errorCorrelation: z.custom<z.input<typeof ERROR_CORRELATION>>().optional(),
+  /**
+   * When the model error enters: at the end of each cycle ("cycle", the default), or throughout the cycle
+   * ("continuous"), which needs a model with a linear tendency.
+   */
   modelErrorTiming: z.enum(["cycle", "continuous"]).optional(),
-  /** Where a twin's truth starts: by default on the attractor, at the model's initial state, or `initialError` away from that. */
+  /**
+   * Where a twin experiment's truth starts. "attractor", the default, is a spun-up state, and "initial" is
+   * the model's initial state. With "drawn" that initial state is the first estimate, and the truth is that
+   * state plus noise of size `initialError`.
+   */
   truthStart: z.enum(["attractor", "initial", "drawn"]).optional(),
+  /** How the model's free run is sampled to make its climatology. */
   climatology: z.custom<z.input<typeof CLIMATOLOGY>>().optional(),
+  /**
+   * Where and when the truth is observed, and with what error. By default every free element is observed in
+   * every cycle, with a tenth of its climatological standard deviation as the error.
+   */
   observations: z.custom<ObservationSettings>().optional(),
+  /** The assimilation method's `name` and settings. Every run needs one. */
   method: z.custom<MethodSettings>().optional(),
-  /** A digital filter after each analysis. */
+  /** A digital filter that removes fast waves after each analysis. By default there is none. */
   initialization: z.custom<z.input<typeof INITIALIZATION>>().optional(),
+  /** The state, or the ensemble, from which a run on real observations starts. */
   initial: z.custom<ArrayLike<number>>().optional(),
+  /** What a run writes to its output folder. */
   output: z.custom<z.input<typeof OUTPUT>>().optional(),
 });
 
@@ -89,8 +132,11 @@ export type Experiment = Omit<z.input<typeof EXPERIMENT>, "initial">;
 
 /** A run on real observations. It lasts until the last of them, unless `cycles` says otherwise. */
 export interface Assimilation extends Omit<Experiment, "observations"> {
-  /** One state, or an ensemble's one after another. */
+  /**
+   * The start of the run: one state, or an ensemble's members one after another, each in the model's shape.
+   */
   readonly initial: ArrayLike<number>;
+  /** The table of observations, and how to read and screen it. */
   readonly observations: RecordSettings;
 }
 
@@ -106,7 +152,7 @@ interface Resolved {
   readonly model: Model;
   readonly modelError: number;
   readonly initialError?: number;
-  /** In cycles. */
+  /** The climatology's settings, with `spinUp` and `spacing` converted to cycles. */
   readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
   readonly capacity: Capacity;
   readonly truthStart?: "attractor" | "initial" | "drawn";
@@ -132,7 +178,10 @@ export interface RealExperiment extends Resolved {
   readonly record: ObservationRecord;
 }
 
-/** The model and seed alone, for jobs that assimilate nothing. Other sections are checked, but need not suit the model. */
+/**
+ * Resolves only the model and the seed, for jobs that assimilate nothing. The other sections are checked too,
+ * but need not suit the model.
+ */
 export function resolveModel(experiment: unknown): { model: Model; seed: number } {
   const { model, seed, method, observations, climatology } = parseSettings(EXPERIMENT, experiment, "");
   if (method !== undefined) parseMethod(method);
@@ -255,7 +304,7 @@ function variantOf(section: ModelSettings | Model, changes: Mapping | Model, set
     throw new InputError(
       `${setting} must be a model from defineModel(), as model is, or name a built-in one.`,
     );
-  // Another kind of model takes over only the settings that it has too.
+  // If the changes name a built-in model, it inherits only the settings that its own schema has.
   const shape = changes.name === undefined ? undefined : MODEL_SCHEMAS[String(changes.name)]?.shape;
   const inherited = Object.entries(isModel(section) ? {} : section).filter(([key]) => !shape || key in shape);
   try {

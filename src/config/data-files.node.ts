@@ -5,12 +5,14 @@ import { readInput } from "../io/files.node.ts";
 import { readStateFile, type StateFile } from "../io/state-files.ts";
 import type { InputFile } from "../io/text.ts";
 
-/** `name` stands for the file in messages. */
+/** Reads a file of at most `largest` bytes. `name` stands for the file in messages. */
 export async function loadFile(path: string, name: string, largest = LARGEST_ARRAY_FILE): Promise<InputFile> {
   return { name, bytes: await readInput(path, name, largest) };
 }
 
-/** Reads one state of the model's shape, or several along a leading axis. Messages put `role` before the path. */
+/**
+ * Reads one state of the model's shape, or several along a leading axis. Messages put `role` before the path.
+ */
 export async function loadStates(
   model: Model,
   role: string,

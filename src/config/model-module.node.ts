@@ -12,14 +12,17 @@ const LARGEST_MODULE = 1e8;
 
 export interface ImportedModel {
   readonly model: Model;
-  /** The module's export of that name, if it has one. */
+  /** The module's export named `operators`, if it has one. */
   readonly operators?: unknown;
   readonly bytes: Uint8Array;
 }
 
 let isRegistered = false;
 
-/** A model must be made by the copy of Gyre that runs it, wherever the module lies and whatever is installed there. */
+/**
+ * Makes every import of "gyre-da" resolve to the running copy of Gyre, wherever the module lies and whatever
+ * is installed there. A model can only be run by the copy that made it.
+ */
 function shareThisCopy(): void {
   if (isRegistered) return;
   isRegistered = true;
@@ -28,14 +31,18 @@ function shareThisCopy(): void {
   register(`data:text/javascript,${encodeURIComponent(hook)}`);
 }
 
-/** The default export is a model, or a function that makes one from the section's other settings. */
+/**
+ * Imports the model from the module that a config's section names, or returns undefined if it names none. The
+ * module's default export must be a model, or a function that makes one from the section's other settings.
+ */
 export async function importModel(section: unknown, setting = "model"): Promise<ImportedModel | undefined> {
   if (!isMapping(section) || typeof section.module !== "string") return undefined;
   const { module: path, ...settings } = section;
   const label = `${setting}.module ${path}`;
   const bytes = await readInput(path, label, LARGEST_MODULE);
   shareThisCopy();
-  // Node keeps a module by its address, and a worker must not go on running one that has been edited.
+  // Node caches a module by its address. The hash changes the address, so that a worker does not go on
+  // running the old version of an edited module.
   const address = `${pathToFileURL(path).href}?${await sha256(bytes)}`;
   const attempt = async <Result>(what: string, action: () => Result): Promise<Awaited<Result>> => {
     try {

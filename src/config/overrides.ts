@@ -10,7 +10,7 @@ import { presets } from "./presets.ts";
 /** The keys that say what kind of thing a section is, and so which other keys it may have. */
 const KIND_KEYS = ["name", "network", "module", "file", "table"];
 
-/** `source` names the text in messages. JSON is YAML too. */
+/** Parses YAML, and therefore JSON too. `source` names the text in messages. */
 export function parseYaml(text: string, source: string): unknown {
   try {
     const document = parseDocument(text, { logLevel: "silent" });
@@ -56,7 +56,8 @@ export function layerExperiment(
     experiment = replaceAt(experiment, path, value);
   }
   const isChosen = (key: string): boolean => key in own || changes.some(({ path }) => path[0] === key);
-  // A preset's length and first error describe its own twin, and not someone's observations.
+  // A preset's number of cycles, burn-in, initial error and truth belong to its own twin experiment, so they
+  // are dropped when the observations are real.
   if (isRecord(experiment.observations)) {
     for (const key of ["cycles", "burnIn", "initialError", "truthStart", "truthModel"])
       if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);

@@ -2,11 +2,15 @@ import { basinInUnits } from "../models/quasi-geostrophic.ts";
 import { range } from "../support/arrays.ts";
 import type { Experiment } from "./config.ts";
 
+/** A ready-made experiment, most often one from a paper. */
 export interface Preset {
+  /** One line that says what the experiment is. */
   readonly description: string;
+  /** The publication that the experiment comes from or is modelled on. */
   readonly citation: string;
   /** The range in which `rmse.analysis` should fall, as a median over seeds. Absent where none is known. */
   readonly expectedRmse?: readonly [least: number, most: number];
+  /** The settings, ready to pass to `runExperiment` or `startRun`. */
   readonly experiment: Experiment;
 }
 
@@ -30,7 +34,8 @@ function thesisOcean(sites: number): Experiment {
       name: "qg",
       nx: 129,
       ny: 257,
-      // The thesis prints a stress of 0.05 / pi, under which the flow settles. Its time unit implies 0.05.
+      // The thesis prints a stress of 0.05 / pi, under which the flow becomes steady. Its time unit implies
+      // 0.05.
       ...basinInUnits({ width: 2048e3, stress: 0.05 }),
       dt: Math.PI / 10,
       stepsPerCycle: 100,
@@ -232,7 +237,8 @@ const PRESETS = {
       model: { name: "decay" },
       truthStart: "drawn",
       initialError: 1,
-      // Twice the cycle over the timescale keeps the variance at 1.
+      // A model error variance of twice the cycle's length over the timescale keeps the field's variance at
+      // 1.
       modelError: Math.sqrt(0.2),
       modelErrorTiming: "continuous",
       errorCorrelation: { length: 1, smoothness: 1.5 },
@@ -258,5 +264,8 @@ const PRESETS = {
   },
 } as const satisfies Record<string, Preset>;
 
-/** The papers' experiments. Spread one to vary it: `{ ...presets["qg-small"].experiment, seed: 2 }`. */
+/**
+ * The ready-made experiments, by name. Spread one to vary it: `{ ...presets["qg-small"].experiment, seed: 2
+ * }`.
+ */
 export const presets: Readonly<Record<keyof typeof PRESETS, Preset>> = PRESETS;

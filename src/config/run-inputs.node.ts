@@ -1,4 +1,4 @@
-/** Everything that a config names, read before a device is opened. */
+/** Reads every file that a config names, so that bad input is found before a device is opened. */
 
 import { z } from "zod";
 import { fingerprintOf } from "../dynamics/fingerprint.ts";
@@ -14,27 +14,33 @@ import { loadFile } from "./data-files.node.ts";
 import { type ImportedModel, importModel } from "./model-module.node.ts";
 
 const INITIAL_FILE = z.strictObject({
+  /** The path of the file that holds the starting state or ensemble. */
   file: z.string({ error: "a file's path" }),
+  /** The variables of a NetCDF file that hold the model's fields, in the model's order. */
   variables: names().optional(),
 });
 
 export interface RunInputs {
   readonly experiment: ResolvedExperiment;
-  /** With every default filled in, and files by their paths, so that it can be run again. */
+  /** The config with every default filled in and its files given by path, so that it can be run again. */
   readonly config: Mapping;
   /** The SHA-256 of each file, by the setting that names it. */
   readonly digests: Readonly<Record<string, string>>;
 }
 
 interface SetUp {
-  /** The config with its files read, and the sections that must be stored as they were given. */
+  /** The config with the modules and files that it names replaced by their contents. */
   readonly loaded: Mapping;
+  /** The sections that must be stored as the user gave them, and not as they were loaded. */
   readonly named: Mapping;
   readonly digests: Record<string, string>;
   readonly operators: { readonly operators?: unknown };
 }
 
-/** For jobs that assimilate nothing, and so need no start and no table of observations. */
+/**
+ * Loads a config for a job that assimilates nothing, and so reads neither the starting state nor the table of
+ * observations.
+ */
 export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
   return (await loadSetUp(await loadConfig(source, assignments))).loaded;
 }
@@ -129,7 +135,10 @@ async function loadTable(path: string, setting: string, digests: Record<string, 
   return table;
 }
 
-/** The formulas count too, since the module may have imported them. */
+/**
+ * Hashes a model's module. The model's formulas and the operators' source are hashed too, since the module
+ * may have imported them from other files.
+ */
 function digestOf({ bytes, model, operators }: ImportedModel): Promise<string> {
   const sources = JSON.stringify(operators ?? null, (_key, value) =>
     typeof value === "function" ? String(value) : value,

@@ -1,4 +1,7 @@
-/** The config's JSON Schema, drawn from the schemas that check it. What depends on several settings is not in it. */
+/**
+ * Generates the config's JSON Schema from the zod schemas that check a config. It leaves out rules that
+ * involve several settings.
+ */
 import { z } from "zod";
 import { ERROR_CORRELATION } from "../covariances/errors.ts";
 import { INITIALIZATION } from "../dynamics/initialization.ts";
@@ -15,7 +18,10 @@ export function jsonSchemaOf(schema: z.ZodType, io: "input" | "output" = "input"
   return rest;
 }
 
-/** One branch for each kind, told apart by `key`. Operators are functions, which JSON cannot hold. */
+/**
+ * Returns one branch of a union for each named schema, with the name as the value of `key`. The `operators`
+ * setting is left out, because JSON cannot hold functions.
+ */
 function kinds(
   schemas: Readonly<Record<string, z.ZodObject>>,
   key: string,
@@ -47,7 +53,7 @@ export function experimentSchema(): Mapping {
       ),
       initial: z.array(z.number()).optional(),
     });
-  // Over a preset any setting may be left out, or removed by null.
+  // A config that extends a preset may leave out any setting, or remove it with null.
   const loosen = ({ shape }: z.ZodObject): z.ZodObject =>
     z.strictObject(Object.fromEntries(Object.entries(shape).map(([key, own]) => [key, own.nullish()])));
   const whole = settings((branch) => branch).required({ model: true, method: true });

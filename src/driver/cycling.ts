@@ -31,7 +31,10 @@ import { createRealWorld } from "../worlds/real-world.ts";
 import { createTwin } from "../worlds/twin.ts";
 import type { World } from "../worlds/world.ts";
 
-/** A run between two cycles. Random numbers are addressed by the cycle, and so have no state of their own. */
+/**
+ * The saved state of a run between two cycles. Random numbers are addressed by the cycle, so there is no
+ * generator's state to save.
+ */
 export interface Snapshot {
   readonly cycle: number;
   /** The arrays are stored row by row, as the device holds them. */
@@ -39,11 +42,14 @@ export interface Snapshot {
   readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
 }
 
-/** One experiment on a device, a cycle at a time. Making it only declares its arrays and records its passes. */
+/**
+ * Runs one experiment on a device, a cycle at a time. The constructor only declares the arrays and records
+ * the passes.
+ */
 export class Cycling {
-  /** The last cycle done. */
+  /** The number of the last cycle that was completed, or -1 before the first. */
   cycle = -1;
-  /** The observations that its analysis used. */
+  /** The observations that the last cycle's analysis used. */
   used: readonly Observation[] = [];
   readonly filter: Filter;
   readonly world: World;
@@ -64,7 +70,8 @@ export class Cycling {
       experiment.kind === "twin"
         ? createTwin(dynamics, experiment, errors)
         : createRealWorld(dynamics, experiment);
-    // The probes ride along with the observations, so that the device is asked once for both.
+    // The probes, which are the sites at which calibration is scored, are predicted in the same call as the
+    // observations, so that the device is asked only once.
     const extra = world.truth ? PROBES : 0;
     const capacity = {
       ...own,
@@ -93,10 +100,10 @@ export class Cycling {
     this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
   }
 
-  /** Refuses a run that cannot fit, and otherwise allocates and compiles it. */
+  /** Throws if the run cannot fit in memory, and otherwise allocates and compiles it. */
   async prepare({ onWarning }: JobOptions): Promise<void> {
     const { scheduler, experiment } = this;
-    // The device's limit is the more useful to hear of first.
+    // Check the device's memory before the host's, since its message is the more useful of the two.
     scheduler.check();
     checkObservedValues(
       experiment.capacity.readings,
@@ -139,7 +146,10 @@ export class Cycling {
     this.cycle = cycle;
   }
 
-  /** Forecasts to the next cycle and analyses its observations. With none to use, the forecast stands. */
+  /**
+   * Forecasts to the next cycle and analyses its observations. If none can be used, the forecast becomes the
+   * estimate.
+   */
   async step(): Promise<CycleReport["scores"]> {
     const { filter, truthScores: twin } = this;
     const cycle = this.cycle + 1;
@@ -196,7 +206,10 @@ export class Cycling {
     return scores;
   }
 
-  /** A smoother's estimates of every cycle so far, and in a twin their mean error after the burn-in. */
+  /**
+   * Returns a fixed-interval smoother's estimates of every cycle so far and, in a twin experiment, their mean
+   * error after the burn-in. Returns undefined for any other method.
+   */
   async smoothed(): Promise<{ smoothed: Smoothed; error?: number } | undefined> {
     const { smoother } = this.filter;
     if (smoother?.kind !== "fixed-interval") return undefined;
@@ -204,7 +217,7 @@ export class Cycling {
     return { smoothed, error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1) };
   }
 
-  /** An ensemble's members, one after another. */
+  /** Returns an ensemble's members one after another, or undefined if the method has no ensemble. */
   async members(): Promise<Values | undefined> {
     const { mean, anomalies } = this.filter;
     if (!anomalies) return undefined;
@@ -216,7 +229,10 @@ export class Cycling {
     return members;
   }
 
-  /** Screens the observations, analyses those that pass, and initializes the result. `passed` lists those that counted in the end. */
+  /**
+   * Screens the observations, analyses those that pass, and applies any digital filter to the result.
+   * `passed` lists the observations that neither the screening nor the method rejected.
+   */
   private async analyse(
     offered: readonly Observation[],
     background: Prediction,

@@ -16,11 +16,14 @@ import type { Cycling } from "./cycling.ts";
 
 /** The result of a run on real observations, which has no truth to score against. */
 export interface AssimilationResult extends RunDiagnostics {
-  /** The diagnostics of each cycle. A run of over 1024 cycles keeps only every second, every fourth, and so on. */
+  /**
+   * The diagnostics of each cycle. A run of over 1024 cycles keeps only every second, every fourth, and so
+   * on.
+   */
   readonly curve: CycleDiagnostics[];
   /** The method's leading singular values or eigenvalues at the last cycle. */
   readonly spectrum: Spectrum;
-  /** The last analysis. */
+  /** The state that the last analysis estimated, in the model's shape. */
   readonly estimate: Values;
   /** Draws from the last analysis, one state after another, if the method was asked for them. */
   readonly samples?: Values;
@@ -30,14 +33,18 @@ export interface AssimilationResult extends RunDiagnostics {
   readonly figures?: Report["figures"];
   /** The experiment with every default filled in. */
   readonly config: Record<string, unknown>;
-  /** The wall time, with the set-up and the spin-up. */
+  /** The wall time in seconds, including the set-up and the spin-up. */
   readonly seconds: number;
-  /** Where the time went, if a profile was asked for. It starts at cycle 2, when compiling is over, if the run gets that far. */
+  /**
+   * Where the time went, if a profile was asked for. It starts at cycle 2, when compiling is over, if the run
+   * gets that far.
+   */
   readonly profile?: ProfileReport;
 }
 
 /** The result of a twin experiment. Its errors are means over the cycles after the burn-in. */
 export interface RunResult extends AssimilationResult, TwinErrors {
+  /** The scores of each cycle. A run of over 1024 cycles keeps only every second, every fourth, and so on. */
   readonly curve: CycleScores[];
   /** The true state at the last analysis. */
   readonly truth: Values;

@@ -13,18 +13,37 @@ import { InputError } from "../support/errors.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { isMapping, requireMapping } from "../support/settings.ts";
 
-/** An array whose first axis counts the members, or files: one with all members, or one for each. */
+/**
+ * An ensemble as an array whose first axis counts the members, or as files: one that holds all members, or
+ * one for each member.
+ */
 export type EnsembleSource = NumericArray | readonly InputFile[];
 
+/**
+ * What `analyseEnsemble` takes: the method and its settings, the ensemble and how to read it, and the
+ * observations.
+ */
 export type AnalysisRequest<Source extends EnsembleSource> = z.input<typeof ANALYSIS_SETTINGS> &
-  EnsembleChoice & { readonly ensemble: Source; readonly observations: TableSource };
+  EnsembleChoice & {
+    /** The ensemble to update, as `{ shape, values }` or as a list of files, each `{ name, bytes }`. */
+    readonly ensemble: Source;
+    /** The table of observations, as a list of rows or as a text file's `{ name, bytes }`. */
+    readonly observations: TableSource;
+  };
 
+/** What `analyseEnsemble` returns: the report, and the updated ensemble. */
 export interface AnalysisResult<Source extends EnsembleSource> extends AnalysisReport {
-  /** In the form in which it came: an array, or a file for each file. The input is left as it was. */
+  /**
+   * The updated ensemble, in the form in which it came: an array, or one file for each input file. The input
+   * itself is not changed.
+   */
   readonly ensemble: Source extends NumericArray ? NumericArray : InputFile[];
 }
 
-/** Updates an ensemble from any model with one set of observations. For 3dvar, oi and cressman it may be a single state. */
+/**
+ * Updates an ensemble from any model with one set of observations. For 3dvar, oi and cressman the ensemble
+ * may be a single state.
+ */
 export async function analyseEnsemble<Source extends EnsembleSource>(
   device: Device,
   request: AnalysisRequest<Source>,

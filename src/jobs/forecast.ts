@@ -15,7 +15,10 @@ export function checkCycles(cycles: unknown): void {
   throw new InputError(`cycles must be a whole number from 1 to ${MOST_CYCLES}, not ${quote(cycles)}.`);
 }
 
-/** Advances one state, or several given one after another, from time 0. No model error is added. */
+/**
+ * Advances one state, or several given one after another, by `cycles` cycles from time 0, and returns them in
+ * the same layout. No model error is added.
+ */
 export async function forecast(
   device: Device,
   model: Model,

@@ -25,21 +25,35 @@ import { INITIAL_STATE, type VectorsResult } from "../vectors/request.ts";
 import { createTwin } from "../worlds/twin.ts";
 
 const SETTINGS = z.strictObject({
+  /** The number of vectors to compute. */
   rank: wholeNumber(1, 256),
+  /** The most iterations to run. */
   iterations: wholeNumber(1, 10_000).default(60),
-  /** The relative residual at which to stop sooner. */
+  /** The iteration stops once the largest relative residual is within this. */
   tolerance: nonNegativeNumber().default(0.005),
-  /** In which the errors are measured a cycle later. */
+  /**
+   * The norm in which the errors are measured a cycle later: "euclidean", the name of one of the model's
+   * norms, or a weight for each element of the state.
+   */
   norm: NORM.default("euclidean"),
+  /**
+   * The most memory that the stored trajectory may take, in bytes or as text such as "500MB". A larger
+   * trajectory is recomputed from checkpoints. The default is a quarter of the device's memory limit, up to 1
+   * GB.
+   */
   trajectoryMemory: byteSize().optional(),
 });
 
+/** The settings of `hessianVectors`. */
 export type HessianSettings = z.input<typeof SETTINGS>;
 
-/** Vectors beyond those asked for, which speed them up. */
+/** The number of vectors that are iterated beyond those asked for, to speed up convergence. */
 const SPARE = 4;
 
-/** Checks a request without a device. The Hessian is 3D-Var's, with the background of the experiment's method if that has one. */
+/**
+ * Checks a request without a device. The Hessian is that of 3D-Var, with the background covariance of the
+ * experiment's method if the method has one.
+ */
 export function checkHessianRequest(
   given: Experiment,
   state: ArrayLike<number>,
@@ -70,15 +84,19 @@ export function checkHessianRequest(
 }
 
 /**
- * The errors of an analysis at this state that grow most in a cycle. Each vector has length 1 in the Hessian, and so
- * is one deviation of that error. Its value is its length a cycle later.
+ * Computes Hessian singular vectors: the errors of an analysis at this state that grow most in one cycle.
+ * Each vector has length 1 in the norm of the Hessian, and so is one standard deviation of the analysis
+ * error. Its value is its length a cycle later, in the chosen norm.
  */
 export async function hessianVectors(
   device: Device,
   given: Experiment,
   state: ArrayLike<number>,
   request: HessianSettings,
-  job: JobOptions & { readonly cache?: Cache } = {},
+  job: JobOptions & {
+    /** Where to keep the spin-up and climatology. Without a cache they are computed every time. */
+    readonly cache?: Cache;
+  } = {},
 ): Promise<VectorsResult> {
   const { experiment, settings } = checkHessianRequest(given, state, request);
   const { model, seed, capacity, method, observations } = experiment;

@@ -16,15 +16,26 @@ import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
 import { BreakdownError, InputError, RunError } from "../support/errors.ts";
 import type { JobOptions } from "../support/progress.ts";
 
+/** The options of a run, besides those that every job takes. */
 export interface RunOptions<Scores = CycleScores> extends JobOptions {
-  /** Where to keep the spin-up and climatology, such as `diskCache()`. Without one they run every time. */
+  /**
+   * Where to keep the spin-up and climatology, such as `diskCache()`. Without a cache they are computed every
+   * time.
+   */
   readonly cache?: Cache;
-  /** Time every kernel of the cycles. On WebGPU that slows the run. */
+  /**
+   * Whether to time every kernel of the cycles, and add the times to the result. On WebGPU that slows the
+   * run. The default is false.
+   */
   readonly profile?: boolean;
+  /** Called after each cycle, with that cycle's scores. */
   readonly onCycle?: (scores: Scores) => void;
 }
 
-/** Runs a twin experiment: a synthetic truth, noisy observations of it, and a method that must find it again. */
+/**
+ * Runs a twin experiment: makes a synthetic truth and noisy observations of it, and scores how well the
+ * method recovers the truth.
+ */
 export async function runExperiment(
   device: Device,
   experiment: Experiment,
@@ -38,7 +49,10 @@ export async function runExperiment(
   return (await runResolved(device, resolved, options as RunOptions<CycleDiagnostics>)) as RunResult;
 }
 
-/** Assimilates a table of observations from a given start. With no truth, the innovations tell how well it went. */
+/**
+ * Assimilates a table of real observations from a given start. There is no truth to score against, so judge
+ * the run by its innovations.
+ */
 export async function assimilate(
   device: Device,
   assimilation: Assimilation,
@@ -80,7 +94,7 @@ export function runResolved(
       await archive?.finish(result);
       return result;
     } catch (error) {
-      // A run that broke down would only do so again.
+      // After a numerical breakdown there is no advice to resume, since the run would only break down again.
       if (archive && error instanceof RunError && !(error instanceof BreakdownError))
         throw new RunError(`${error.message} ${archive.resumeAdvice()}`.trim());
       throw error;

@@ -16,33 +16,57 @@ import type { RunOptions } from "./run.ts";
 
 /** An observation that the last analysis used. */
 export interface UsedObservation {
+  /** The name of the field or operator that was observed. */
   readonly variable: string;
-  /** Indices along the grid's axes, as `[y, x]` or `[x]`. They may be fractions. */
+  /** The site's indices along the grid's axes, as `[y, x]` or `[x]`. They may be fractions. */
   readonly at: readonly number[];
+  /** The observed value. */
   readonly value: number;
+  /** The standard deviation of the observation's error, as the method was told it. */
   readonly std: number;
 }
 
-/** Iterating it runs one cycle for each item, from 0 on. Leaving a loop only pauses it. */
+/**
+ * A run that its caller steps. Each item of the iteration runs one cycle, starting with cycle 0, and gives
+ * its scores. Leaving a loop only pauses the run, so call `dispose` when done.
+ */
 export interface Run<Scores = CycleScores, Result = RunResult> extends AsyncIterableIterator<Scores> {
+  /** The model with which the method forecasts. */
   readonly model: Model;
-  /** The last cycle that it will run. */
+  /** The number of the run's last cycle. */
   readonly cycles: number;
+  /** Returns the observations that the last analysis used. */
   observations(): UsedObservation[];
-  /** A copy of a field as it is after the last cycle. "members" gives an ensemble's states one after another. */
+  /**
+   * Returns a copy of a field as it is after the last cycle, in the model's shape. "spread" is each element's
+   * standard deviation. "members" gives an ensemble's states one after another, and "truth" needs a twin
+   * experiment.
+   */
   read(field: "estimate" | "truth" | "spread" | "members"): Promise<Values>;
-  /** WebGPU only: the field itself, as float32 in the order of `model.shape`. It lasts until `dispose`. */
+  /**
+   * Returns the range of the GPU buffer that holds the field, as float32 in the order of `model.shape`. It
+   * works only on WebGPU, and the buffer is valid until `dispose`.
+   */
   buffer(field: "estimate" | "truth"): BufferRange;
-  /** The diagnostics of the cycles so far, once one is past the burn-in. */
+  /** Returns the result of the cycles so far. It rejects until at least one cycle is past the burn-in. */
   result(): Promise<Result>;
-  /** Frees its memory, once the cycle in hand is done. A run that fails or is aborted frees itself. */
+  /**
+   * Frees the run's memory, once any cycle in progress is done. A run that fails or is aborted frees itself.
+   */
   dispose(): Promise<void>;
 }
 
 type SteppingOptions = Omit<RunOptions, "onCycle" | "profile">;
 
-/** Checks the experiment, compiles it and spins it up. No cycle has run when it resolves. */
+/**
+ * Starts a twin experiment that the caller steps a cycle at a time. The promise resolves once the experiment
+ * is checked, compiled and spun up, before any cycle has run.
+ */
 export function startRun(device: Device, experiment: Experiment, options?: SteppingOptions): Promise<Run>;
+/**
+ * Starts a run on real observations that the caller steps a cycle at a time. No cycle has run when the
+ * promise resolves.
+ */
 export function startRun(
   device: Device,
   assimilation: Assimilation,
@@ -58,7 +82,8 @@ export async function startRun(
   const { model, cycles, burnIn } = experiment;
   const scheduler = new Scheduler(toBackend(device));
 
-  // Passes share their work arrays, so calls take turns however they are made.
+  // Passes share their work arrays, so calls are queued and run one at a time, even if the caller does not
+  // await them.
   let queue: Promise<unknown> = Promise.resolve();
   let ending: { readonly reason: unknown } | undefined;
   const inTurn = <Result>(action: () => Result | Promise<Result>): Promise<Result> => {

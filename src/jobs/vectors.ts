@@ -23,26 +23,58 @@ import type { Findings, VectorsRequest, VectorsResult } from "../vectors/request
 import { floquetVectors, singularVectors } from "../vectors/window-vectors.ts";
 
 const SETTINGS = z.strictObject({
+  /** The kind of vector to compute. */
   kind: z.enum(["singular", "floquet", "lyapunov", "bred"]),
+  /** The number of vectors to compute. */
   rank: wholeNumber(1, 2 ** 28),
-  /** The most iterations; for Lyapunov and bred vectors, cycles. */
+  /**
+   * The most iterations to run, or for Lyapunov and bred vectors the most cycles. The default is 100 for
+   * singular, 300 for Floquet, 1000 for Lyapunov and 200 for bred vectors.
+   */
   iterations: wholeNumber(1, 1e6).optional(),
-  /** The `error` at which to stop sooner. With 0, all iterations run. */
+  /**
+   * The computation stops once the result's `error` is within this. With 0, all iterations run. The default
+   * is 0.005 for singular vectors, 0.001 for Floquet vectors, and 0.01 for the others.
+   */
   tolerance: nonNegativeNumber().optional(),
+  /**
+   * The norm in which lengths are measured: "euclidean", the name of one of the model's norms, or a weight
+   * for each element of the state.
+   */
   norm: NORM.default("euclidean"),
-  /** Vectors to start from, such as an earlier result's. Any that are missing start at random. */
+  /**
+   * Vectors to start from, one after another, such as those of an earlier result. If there are fewer than
+   * needed, the rest start at random.
+   */
   start: z.custom<ArrayLike<number>>().optional(),
-  /** Floquet vectors only: apply the tangent model in place of differences of nonlinear runs. */
+  /**
+   * For Floquet vectors only: whether to apply the tangent model in place of differences of nonlinear runs.
+   * The default is false.
+   */
   tangent: flag().optional(),
-  /** Floquet differences and bred vectors only: the perturbations' length over the state's. */
+  /**
+   * The length of the perturbations divided by the length of the state. It applies only to bred vectors,
+   * where the default is 0.01, and to Floquet vectors by differences, where it is 3e-4 in float32 and 1e-8 in
+   * float64.
+   */
   amplitude: RELATIVE_STEP.optional(),
+  /**
+   * The most memory that the stored trajectory may take, in bytes or as text such as "500MB". A larger
+   * trajectory is recomputed from checkpoints. The default is a quarter of the device's memory limit, up to 1
+   * GB.
+   */
   trajectoryMemory: byteSize().optional(),
+  /** Seeds the random starting vectors. The default is 1. */
   seed: SEED,
 });
 
+/** The settings of `computeVectors`. */
 export type VectorsSettings = z.input<typeof SETTINGS>;
 
-/** A singular value's error is about the square of its residual, but an eigenvalue's is the residual or more. */
+/**
+ * Floquet vectors get a tighter tolerance than singular vectors. A singular value's error is about the square
+ * of its residual, but an eigenvalue's error is the residual or more.
+ */
 const DEFAULTS = {
   singular: { iterations: 100, tolerance: 0.005 },
   floquet: { iterations: 300, tolerance: 0.001 },
@@ -73,7 +105,7 @@ export function checkVectorsRequest(
   return settings;
 }
 
-/** The leading singular, Floquet, Lyapunov or bred vectors of a model at a state. */
+/** Computes the leading singular, Floquet, Lyapunov or bred vectors of a model at a state. */
 export async function computeVectors(
   device: Device,
   model: Model,
@@ -110,7 +142,8 @@ export async function computeVectors(
         `Not converged to the tolerance of ${tolerance} after ${findings.iterations} iterations: ${reached}.`,
       );
     }
-    // A Gram matrix cannot tell apart directions that grow less than this.
+    // A Gram matrix squares the values, so rounding hides the differences between directions that grow less
+    // than this.
     const resolved = Math.sqrt(scheduler.precision.epsilon) * values[0];
     if (kind !== "lyapunov" && values[values.length - 1] < resolved) {
       job.onWarning?.(

@@ -10,26 +10,47 @@ import { withScheduler } from "../scheduler/scheduler.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { initialState } from "../worlds/free-run.ts";
 
+/** The outcome of one check of a model. */
 export interface Check {
-  /** Relative. */
+  /** The relative error that the check measured. */
   readonly error: number;
+  /** The largest error that passes, which depends on the device's precision. */
   readonly tolerance: number;
+  /** Whether `error` is within `tolerance`. */
   readonly passed: boolean;
 }
 
+/** The result of `verifyModel`. F stands for the tangent model of one cycle, and F' for its adjoint. */
 export interface Verification {
+  /** Whether all three checks passed. */
   readonly passed: boolean;
-  /** <Fx, y> against <x, F'y>. */
+  /** Compares <Fx, y> with <x, F'y> for random x and y. They are equal if the adjoint is right. */
   readonly adjoint: Check;
-  /** Centred differences against Fx. The remainder falls as the step squared until rounding takes over. */
-  readonly taylor: Check & { readonly remainders: Remainder[] };
-  /** Forecast, tangent and adjoint of a batch against those of its members one at a time. */
+  /**
+   * Compares centred differences of the forecast with Fx, for a range of steps. The error is the smallest of
+   * the remainders.
+   */
+  readonly taylor: Check & {
+    /**
+     * The remainder at each step, from the largest step down. It falls as the square of the step until
+     * rounding takes over.
+     */
+    readonly remainders: Remainder[];
+  };
+  /**
+   * Compares the forecast, tangent and adjoint of a batch with those of its members integrated one at a time.
+   */
   readonly batch: Check;
 }
 
+/** The options of `verifyModel`, besides those that every job takes. */
 export interface VerifyOptions extends JobOptions {
-  /** The state to linearize about. By default the model's own, a little way into its spin-up. */
+  /**
+   * The state to linearize about. The default is the model's initial state after up to 60 cycles of its
+   * spin-up.
+   */
   readonly state?: ArrayLike<number>;
+  /** Seeds the random directions of the checks. The default is 1. */
   readonly seed?: number;
 }
 
@@ -38,10 +59,15 @@ const TOLERANCES = {
   f64: { adjoint: 1e-12, taylor: 1e-5, batch: 1e-12 },
 } as const;
 
-/** The checks need a state in which every term is active, not one on the attractor. */
+/**
+ * The most cycles of spin-up. The checks need only a state in which every term is active, and not one on the
+ * attractor.
+ */
 const LONGEST_SPIN_UP = 60;
 
-/** Tests a model's derived tangent and adjoint, and its batched integrations, over one cycle on the device. */
+/**
+ * Tests a model's derived tangent and adjoint, and its batched integrations, over one cycle on the device.
+ */
 export async function verifyModel(
   device: Device,
   model: Model,

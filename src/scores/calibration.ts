@@ -1,4 +1,7 @@
-/** Whether a filter's distribution fits what it is compared with: the CRPS and the rank histogram. */
+/**
+ * Scores how well a filter's predicted distribution fits the truth or the observations, by the continuous
+ * ranked probability score (CRPS) and the rank histogram.
+ */
 import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { elementSite } from "../observations/interpolation.ts";
@@ -6,13 +9,22 @@ import { modelLayout } from "../observations/layout.ts";
 import type { Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
 
-/** The points of the state, or the observations, that are scored in a cycle. Over a run they add up to plenty. */
+/**
+ * The most elements of the state, or observations, that are scored in one cycle. Over a run they add up to a
+ * large sample.
+ */
 export const PROBES = 64;
 
-/** For a filter with no members, a histogram of the Gaussian's probabilities stands in for that of ranks. */
+/**
+ * The number of bins for a filter that has no members. Its histogram counts the Gaussian's cumulative
+ * probabilities in place of ranks.
+ */
 export const GAUSSIAN_BINS = 10;
 
-/** Every free element of a small state, and a fresh sample of a larger one's. */
+/**
+ * Returns a function that gives the sites to score in each cycle: every free element of a small state, or a
+ * fresh random sample from a larger one.
+ */
 export function probeSites(model: Model, seed: number): (cycle: number) => readonly Site[] {
   const layout = modelLayout(model);
   if (model.degreesOfFreedom <= PROBES) {
@@ -27,7 +39,10 @@ export function probeSites(model: Model, seed: number): (cycle: number) => reado
       .map((element) => elementSite(layout, element));
 }
 
-/** What one site of a prediction is compared with. If that has an error, the prediction is blurred by as much. */
+/**
+ * A value with which the prediction at index `site` is compared. If the value has an error, of standard
+ * deviation `deviation`, the prediction is widened by the same error.
+ */
 export interface Verifier {
   readonly site: number;
   readonly value: number;
@@ -66,7 +81,10 @@ export function calibrate(
   return { crps: verifiers.length > 0 ? total / verifiers.length : null, bins };
 }
 
-/** E|X - y| - E|X - X'| / 2, for sorted members. */
+/**
+ * Returns an ensemble's CRPS, E|X - y| - E|X - X'| / 2, where X and X' are members and y is `value`. The
+ * members must be sorted.
+ */
 function ensembleCrps(value: number, members: Float64Array): number {
   const count = members.length;
   let total = 0;
@@ -86,7 +104,10 @@ function gaussianCrps(error: number, spread: number): number {
   );
 }
 
-/** By its Taylor series, all of whose terms have one sign. */
+/**
+ * Returns the standard normal cumulative probability, by a Taylor series whose terms all have one sign and so
+ * cannot cancel.
+ */
 function normalProbability(z: number): number {
   if (Math.abs(z) > 8) return Number(z > 0);
   let [total, term] = [z, z];

@@ -23,21 +23,31 @@ const AVERAGED = [
   "visibility",
 ] as const;
 
-/** An error this many times the spread is one that the filter no longer knows of. */
+/**
+ * A filter counts as diverged if its error is over this many times its spread, and above the observations'
+ * error.
+ */
 const DIVERGED = 5;
 
-/** A filter can diverge too late to show in the means, so about this many of the last cycles are judged too. */
+/**
+ * A filter can diverge too late to show in the means, so about this many of the last cycles are judged too.
+ */
 const RECENT_CYCLES = 20;
 
-/** Gross errors are not this common. */
+/**
+ * If more than this share of the recent observations is rejected, the filter counts as diverged, since gross
+ * errors are not so common.
+ */
 const MOST_REJECTED = 1 / 3;
 
-/** Plain data, which a checkpoint holds as it is. */
+/**
+ * The running totals of a run's scores. They are plain data, so that a checkpoint can store them as they are.
+ */
 export interface Tally {
   points: CycleReport["scores"][];
   interval: number;
   last?: CycleReport["scores"];
-  /** A sum and a count for each averaged score, by its path. */
+  /** The sum and the count of each averaged score, under its path, such as "rmse.analysis". */
   totals: Record<string, [number, number]>;
   observations: { -readonly [Key in keyof ObservationCounts]: number };
   minimizations?: Minimizations;
@@ -47,7 +57,10 @@ export interface Tally {
   recent: { used: number; ratio: number; rejected: number };
 }
 
-/** Means after the burn-in and a curve of the whole run, in memory that does not grow with it. */
+/**
+ * Keeps the mean scores after the burn-in and a curve of the whole run, in memory that does not grow with the
+ * run's length.
+ */
 export class ScoreKeeper {
   tally: Tally;
 
@@ -140,7 +153,7 @@ export class ScoreKeeper {
     };
   }
 
-  /** The sign that the filter has diverged, in words, if there is one. */
+  /** Returns a phrase that says why the filter seems to have diverged, or undefined if it does not. */
   divergence(): string | undefined {
     const { rmse, spread, observationStd = 0 } = this.means();
     if (rmse && rmse.analysis > Math.max(observationStd, DIVERGED * spread.analysis)) {
@@ -171,7 +184,7 @@ export class ScoreKeeper {
   }
 }
 
-/** The averaged scores, in their own shape, with each replaced. */
+/** Copies the scores that are averaged, keeping their nesting, and passes each value through `replace`. */
 function mapAveraged(
   scores: CycleReport["scores"],
   replace: (path: string, value: number | null) => number | null,

@@ -2,67 +2,133 @@ import type { Evidence, Minimization, Minimizations } from "../methods/core/diag
 import type { InnovationStatistics, InnovationSums } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
 
-/** What any run can say of a cycle, with or without a truth. */
+/**
+ * The diagnostics of one cycle that need no truth. In a run's result, the scores among them are means over
+ * the cycles after the burn-in.
+ */
 export interface CycleDiagnostics extends Partial<Evidence> {
-  /** Cycle 0 is the analysis of the prior, before any forecast. */
+  /** The number of the cycle. Cycle 0 is the analysis of the prior, before any forecast. */
   readonly cycle: number;
-  /** The error that the filter believes it has: a root mean square over the state, walls included. */
-  readonly spread: { readonly analysis: number; readonly forecast: number };
-  /** Against the truth. Without one, the forecast's is against the observations. */
-  readonly crps: { readonly analysis: number | null; readonly forecast: number | null };
-  /** How many directions in the filter's subspace grew over the cycle; null if it has no subspace. */
-  readonly growingDirections: number | null;
-  /** The factor on the spread; null if there was no analysis. */
-  readonly inflation: number | null;
-  /** A variational method's, before and after its minimization; null in a cycle without one. */
-  readonly cost?: { readonly initial: number | null; readonly final: number | null };
-  /** The model's measure of fast waves in the estimate, if it has one. The last is null without initialization. */
-  readonly imbalance?: {
-    readonly forecast: number;
+  /**
+   * The error that the filter believes it has, in the state's units: the root mean square of its standard
+   * deviations over the state, walls included.
+   */
+  readonly spread: {
+    /** The spread after the analysis. */
     readonly analysis: number;
+    /** The spread before the analysis. */
+    readonly forecast: number;
+  };
+  /**
+   * The mean continuous ranked probability score on up to 64 sites, in the units of what is scored. Lower is
+   * better.
+   */
+  readonly crps: {
+    /** The score of the analysis against the truth. It is null if there is no truth. */
+    readonly analysis: number | null;
+    /**
+     * The score of the forecast against the truth or, without one, against the observations. It is null if
+     * there is nothing to compare with.
+     */
+    readonly forecast: number | null;
+  };
+  /**
+   * How many directions in the filter's subspace grew over the cycle. It is null if the filter has no
+   * subspace.
+   */
+  readonly growingDirections: number | null;
+  /** The factor by which inflation multiplied the spread. It is null if there was no analysis. */
+  readonly inflation: number | null;
+  /** The cost function of a variational method. Other methods leave it out. */
+  readonly cost?: {
+    /** The cost before the minimization. It is null in a cycle without one. */
+    readonly initial: number | null;
+    /** The cost after the minimization. It is null in a cycle without one. */
+    readonly final: number | null;
+  };
+  /**
+   * The mean magnitude of the model's measure of fast waves in the estimate. It is present only if the model
+   * defines an `imbalance`.
+   */
+  readonly imbalance?: {
+    /** The imbalance before the analysis. */
+    readonly forecast: number;
+    /** The imbalance after the analysis, and before any digital filter. */
+    readonly analysis: number;
+    /** The imbalance after the digital filter. It is null if the experiment has no `initialization`. */
     readonly initialized: number | null;
   };
+  /**
+   * Counts of the observations by what became of them. A run's result counts every cycle, including the
+   * burn-in.
+   */
   readonly observations: ObservationCounts;
-  /** Over all variables; null if no observation was used. */
+  /**
+   * The statistics of the innovations, over all variables together. They are null if no observation was used.
+   */
   readonly innovations: InnovationStatistics | null;
 }
 
-/** What a twin experiment adds. Each is a root mean square over the state, walls included, or over the network. */
+/** The scores that only a twin experiment has, because they need the truth. */
 export interface TwinErrors {
+  /** Root mean square errors against the truth, in the state's units, over the whole state with its walls. */
   readonly rmse: {
+    /** The error of the estimate after the analysis. */
     readonly analysis: number;
+    /** The error of the estimate before the analysis. */
     readonly forecast: number;
+    /** The error of the open loop, which is the first estimate run on with no observations. */
     readonly openLoop: number;
-    /** A smoother's, for the state `lag` cycles earlier; null until there is one. Or, in a run's result, from all its observations. */
+    /**
+     * The error of a fixed-lag smoother's estimate of the state `lag` cycles earlier, which is null until
+     * there is one. A fixed-interval smoother gives it only in the run's result, for its estimates from all
+     * the observations.
+     */
     readonly smoothed?: number | null;
   };
+  /** The standard deviation of the observations' errors, as a root mean square over the network. */
   readonly observationStd: number;
-  /** If asked for: the share of the growing errors that the network could remove; null in a cycle that it does not observe. */
+  /**
+   * The share of the growing errors' variance that the network could remove, from 0 to 1. It is present only
+   * if `observations.visibility` is on, and is null in a cycle that is not observed.
+   */
   readonly visibility?: number | null;
 }
 
+/** The scores of one cycle of a twin experiment. */
 export interface CycleScores extends CycleDiagnostics, TwinErrors {}
 
-/** A whole run. All but the counts leave out the burn-in. */
+/** The diagnostics of a whole run. The means, the innovations and the histogram leave out the burn-in. */
 export interface RunDiagnostics
   extends Pick<
     CycleDiagnostics,
     "spread" | "crps" | "growingDirections" | "inflation" | "cost" | "imbalance" | "observations"
   > {
-  /** By variable. */
+  /** The statistics of the innovations, for each observed variable. */
   readonly innovations: Readonly<Record<string, InnovationStatistics>>;
-  /** How often the truth, or an observation, fell below all forecast members, above one, and so on. Flat is right. */
+  /**
+   * How often the truth, or without one an observation, fell below all forecast members, above exactly one,
+   * and so on. A filter without members has ten bins of its Gaussian's probability. A flat histogram means
+   * that the spread is right.
+   */
   readonly rankHistogram: readonly number[];
   /** Whether the errors or innovations are far larger than the filter believes. */
   readonly diverged: boolean;
-  /** An exact linear filter's: of all the observations, the burn-in's too; and the entropy at the last cycle. */
+  /**
+   * The log-likelihood of all the observations, including those of the burn-in. Only an exact linear filter
+   * gives it.
+   */
   readonly logLikelihood?: number;
+  /**
+   * An exact linear filter's entropy at the last cycle: half the log-determinant of its covariance over that
+   * of the model error. It is null if the covariance is singular.
+   */
   readonly entropy?: number | null;
-  /** A variational method's. */
+  /** Counts of a variational method's minimizations by how they ended, over all cycles. */
   readonly minimizations?: Minimizations;
 }
 
-/** Everything that one cycle contributes. */
+/** Everything that one cycle contributes to the run's scores. */
 export interface CycleReport {
   readonly scores: CycleDiagnostics & Partial<TwinErrors>;
   readonly innovations: ReadonlyMap<string, InnovationSums>;

@@ -9,17 +9,26 @@ import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
 
-/** What a twin experiment measures a filter by: the truth, and a forecast that assimilates nothing. */
+/**
+ * Scores a filter in a twin experiment against the truth. It also runs the open loop, a forecast that
+ * assimilates nothing, for comparison.
+ */
 export interface TruthScores {
-  /** All that it carries from one cycle to the next. */
+  /** The matrices that carry over from one cycle to the next, which a checkpoint must save. */
   readonly matrices: Readonly<Record<string, Matrix>>;
   start(): Promise<void>;
-  /** Call this before the truth moves on to the cycle. */
+  /**
+   * Advances the open loop, and keeps the truth for a fixed-lag smoother. Call it before the truth moves on
+   * to `cycle`.
+   */
   advance(cycle: number): Promise<void>;
-  /** Call this at the end of each cycle. */
+  /** Keeps the cycle's truth for a fixed-interval smoother. Call it at the end of each cycle. */
   close(cycle: number): Promise<void>;
   filterError(): Promise<number>;
-  /** The mean error of a smoother's states, one for each cycle so far, from this one on. */
+  /**
+   * Returns the mean error of a smoother's states from cycle `first` on. `path` holds one state for each
+   * cycle so far.
+   */
   pathError(path: Values, first: number): Promise<number>;
   otherErrors(cycle: number): Promise<{ openLoop: number; smoothed?: number | null }>;
   /** A sample of the state's elements, with their true values. */

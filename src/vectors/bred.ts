@@ -48,7 +48,7 @@ export async function bredVectors(request: VectorsRequest, amplitude = 0.01): Pr
 
   await scheduler.prepare();
   await loadStart(request, vectors);
-  // Bred vectors are not orthogonal, so a full warm start goes on as it is.
+  // Bred vectors need not be orthogonal, so if the caller gave all of them they are only normalized.
   if (start && start.length >= rank * dynamics.model.size) await normalize();
   else await orthonormalize();
   const { cycles, rates, error } = await averageGrowth(request, request.tolerance, async (cycle) => {

@@ -5,21 +5,30 @@ import type { VectorsRequest } from "./request.ts";
 /** The share of a run that is left out, while the vectors forget their random start. */
 const TRANSIENT = 0.1;
 
-/** Growth is correlated from cycle to cycle, so its error is judged from the means of this many stretches. */
+/**
+ * Growth is correlated from cycle to cycle, so its standard error is estimated by cutting the run into this
+ * many stretches and comparing their means.
+ */
 const STRETCHES = 10;
 
-/** An early stop is considered this often, and no sooner, so that no stretch is a handful of cycles. */
+/**
+ * The number of cycles between tests for an early stop. It is large enough that no stretch is only a handful
+ * of cycles.
+ */
 const CHECK_EVERY = 200;
 
 export interface GrowthRates {
   readonly cycles: number;
   /** The mean logarithm of each vector's growth over a cycle. */
   readonly rates: number[];
-  /** The largest standard error among them, or null after too few cycles to tell. */
+  /** The largest standard error of any rate, or null if there were too few cycles to estimate it. */
   readonly error: number | null;
 }
 
-/** Runs cycles, each of which gives the vectors' growth factors, until their rates are known to `tolerance`. */
+/**
+ * Runs cycles until the standard error of every growth rate is below `tolerance`, or the iterations run out.
+ * `advance` runs one cycle and returns each vector's growth factor.
+ */
 export async function averageGrowth(
   { iterations, job }: VectorsRequest,
   tolerance: number,

@@ -7,7 +7,10 @@ import { averageGrowth } from "./growth-rates.ts";
 import { type Findings, INITIAL_STATE, loadStart, type VectorsRequest, vectorsReader } from "./request.ts";
 import { recordEvolution } from "./subspace-iteration.ts";
 
-/** Exponents and backward Lyapunov vectors, by QR once a cycle along a free run (Benettin et al., 1980). */
+/**
+ * Computes Lyapunov exponents and backward Lyapunov vectors along a free run, with a QR factorization in
+ * every cycle (Benettin et al., 1980).
+ */
 export async function lyapunovVectors(request: VectorsRequest): Promise<Findings> {
   const { dynamics, state, norm, rank, seed } = request;
   const { scheduler } = dynamics;
@@ -39,7 +42,8 @@ export async function lyapunovVectors(request: VectorsRequest): Promise<Findings
     },
   );
   return {
-    // Only in the limit does QR order the exponents; the vectors keep its order, in which they are nested.
+    // QR puts the exponents in order only in the limit of a long run, so they are sorted here. The vectors
+    // keep QR's order, in which they span nested subspaces.
     values: rates.map((rate) => rate / duration).sort((left, right) => right - left),
     vectors: await read(),
     iterations: cycles,

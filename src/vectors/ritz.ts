@@ -5,18 +5,28 @@ import { range } from "../support/arrays.ts";
 /** The Schur decomposition of an operator's projection on a subspace, by decreasing modulus. */
 export interface RitzSystem {
   readonly moduli: number[];
-  /** Orthonormal. Any leading set of them that splits no complex pair spans an invariant subspace. */
+  /**
+   * Orthonormal Schur vectors. Any leading set of them that splits no complex pair spans an invariant
+   * subspace.
+   */
   readonly vectors: HostMatrix;
-  /** A residual counts against its eigenvalue, or against this if it is less. */
+  /**
+   * The range of the eigenvalues, or infinity if the projection is not symmetric. A residual is divided by
+   * its eigenvalue's modulus or by this range, whichever is less.
+   */
   readonly spread: number;
 }
 
-/** Residuals are relative to an eigenvalue, but to no less than this share of the largest: float32's floor. */
+/**
+ * A residual is never divided by less than this share of the largest eigenvalue, since float32 could not then
+ * meet a tolerance.
+ */
 const SMALLEST_SCALE = 1e-3;
 
 export function symmetricRitzSystem(projection: HostMatrix): RitzSystem {
   const { values, vectors } = symmetricEigensystem(projection);
-  // Over a short cycle every value is near 1 and every residual small. Vectors mix by residual over gap.
+  // Over a short cycle every value is near 1 and every residual is small. The error of a vector is its
+  // residual over the gap between values, so residuals are judged against the range of the values too.
   return { moduli: values.map(Math.abs), vectors, spread: values[0] - values[values.length - 1] };
 }
 
@@ -35,8 +45,8 @@ export function generalRitzSystem(projection: HostMatrix): RitzSystem {
 }
 
 /**
- * How much of A v leaves the subspace, over |lambda|, at worst among the leading vectors v.
- * `residualProducts` is the Gram matrix of A V - V (V' A V).
+ * Returns the largest relative residual of the leading `wanted` vectors v: the length of the part of A v that
+ * leaves the subspace, divided by |lambda|. `residualProducts` is the Gram matrix of A V - V (V' A V).
  */
 export function largestResidual(
   { moduli, vectors, spread }: RitzSystem,

@@ -12,7 +12,7 @@ import type { Pass } from "../scheduler/scheduler.ts";
 import { generalRitzSystem, largestResidual, type RitzSystem, symmetricRitzSystem } from "./ritz.ts";
 
 export interface Stopping {
-  /** The most times the basis is replaced. */
+  /** The most iterations to run. Each one replaces the basis. */
   readonly iterations: number;
   /** Stop sooner if the leading `wanted` pairs have relative residuals below this. */
   readonly tolerance?: number;
@@ -22,17 +22,23 @@ export interface Stopping {
 
 export interface Convergence {
   readonly iterations: number;
-  /** The last one measured; undefined if no tolerance asked for any. */
+  /**
+   * The last residual that was measured. It is undefined if there was no tolerance, since none is measured
+   * then.
+   */
   readonly residual?: number;
 }
 
-/** A basis for one cycle and its image. Both are in the scaled variables, where the norm is Euclidean. */
+/**
+ * A basis, and its image after one cycle. Both are in the variables scaled by W, in which the norm is
+ * Euclidean.
+ */
 export interface Subspace {
-  /** Orthonormal. */
+  /** The basis, as orthonormal columns. */
   readonly basis: Matrix;
-  /** W F W^-1 basis. */
+  /** The basis after one cycle of the tangent model F, that is, W F W^-1 basis. */
   readonly evolved: Matrix;
-  /** Brings both up to date with the propagator, starting from the basis as it is. */
+  /** Iterates from the current basis, to bring `basis` and `evolved` up to date with the propagator. */
   refine(stopping: Stopping): Promise<Convergence>;
 }
 
@@ -59,7 +65,7 @@ export function floquetSubspace(options: SubspaceOptions<Propagator>): SubspaceI
   return new SubspaceIteration(options, generalRitzSystem);
 }
 
-/** Records evolved = W F W^-1 basis. */
+/** Records evolved = W F W^-1 basis, where F is the tangent model and W the norm's scaling. */
 export function recordEvolution(
   pass: Recorder,
   { norm, propagator }: Pick<SubspaceOptions<Propagator>, "norm" | "propagator">,
@@ -71,7 +77,10 @@ export function recordEvolution(
   norm.scale(pass, evolved, evolved);
 }
 
-/** basis <- orth(A basis), where A is F followed by `recordReturn`, if there is one. */
+/**
+ * Subspace iteration: each step replaces the basis by A times the basis, orthonormalized. A is the tangent
+ * model, followed by `recordReturn` if that is given.
+ */
 export class SubspaceIteration implements Subspace {
   readonly basis: Matrix;
   readonly evolved: Matrix;
@@ -138,7 +147,9 @@ export class SubspaceIteration implements Subspace {
     return { iterations, residual };
   }
 
-  /** The residual of the basis as it is now. For singular vectors that takes one more adjoint integration. */
+  /**
+   * Measures the residual of the current basis. For singular vectors that takes one more adjoint integration.
+   */
   async measureResidual(wanted: number): Promise<number> {
     await this.complete.run();
     return this.residual(wanted);

@@ -31,7 +31,8 @@ export async function singularVectors(request: VectorsRequest): Promise<Findings
   await propagator.linearize(1);
   const convergence = await converge(request, subspace);
   const rotation = symmetricEigensystem(await growth()).vectors.subMatrixColumn(range(rank));
-  // Lengths keep the small values that the Gram matrix's eigenvalues lose.
+  // The values are taken from the evolved vectors' lengths, because the Gram matrix's eigenvalues lose the
+  // small ones to rounding.
   await selectEvolved(rotation);
   const lengths = (await measure()).map(Math.sqrt);
   const order = range(rank).sort((left, right) => lengths[right] - lengths[left]);
@@ -39,7 +40,10 @@ export async function singularVectors(request: VectorsRequest): Promise<Findings
   return { ...convergence, values: order.map((index) => lengths[index]), vectors: await read() };
 }
 
-/** The values are the moduli of F's eigenvalues, and the vectors its ordered real Schur vectors. */
+/**
+ * Computes Floquet vectors, which are the ordered real Schur vectors of the cycle's tangent model. The values
+ * are the moduli of its eigenvalues.
+ */
 export async function floquetVectors(
   request: VectorsRequest,
   useTangent: boolean,
@@ -76,10 +80,16 @@ export async function floquetVectors(
   };
 }
 
-/** Differences in float32 disagree by some tenths of a percent through rounding alone. */
+/**
+ * The largest relative change that halving the step may cause. Rounding alone makes differences in float32
+ * disagree by some tenths of a percent.
+ */
 const LARGEST_NONLINEARITY = 0.01;
 
-/** A residual cannot show that differences are not linear. Records their repetition at half the step. */
+/**
+ * Returns a function that repeats the finite differences at half the step, and gives their relative change.
+ * This is needed because a residual cannot show that the differences are nonlinear.
+ */
 function nonlinearityTest(
   { dynamics, state, norm }: VectorsRequest,
   propagator: Propagator,
@@ -102,8 +112,9 @@ function nonlinearityTest(
 }
 
 /**
- * Vectors converge at a rate set by the first value outside the subspace. These spectra are crowded, the
- * eigenvalues' most of all, so spare columns beyond those asked for save more iterations than they cost.
+ * Returns the number of columns to iterate: the rank plus some spare ones. Vectors converge at a rate set by
+ * the first value outside the subspace. These spectra are crowded, the eigenvalues' most of all, so spare
+ * columns save more iterations than they cost.
  */
 function guardedWidth({ dynamics, rank }: VectorsRequest, spare: number): number {
   return Math.min(dynamics.model.degreesOfFreedom, 4 * Math.ceil((rank + Math.max(spare, rank / 4)) / 4));

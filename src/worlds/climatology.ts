@@ -11,7 +11,10 @@ export interface Climatology {
   readonly root: Matrix;
   /** Each element's standard deviation. */
   readonly deviations: Matrix;
-  /** Fills both from the snapshots, and gives the deviations. */
+  /**
+   * Computes `root` and `deviations` from the snapshots, which lie one after another, and returns the
+   * deviations.
+   */
   compute(snapshots: ArrayLike<number>): Promise<Values>;
 }
 

@@ -10,15 +10,18 @@ import { messageOf } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 
-/** Part of every key. Raise it when the stored form, or the way it is computed, changes. */
+/**
+ * This is part of every cache key. Raise it when the stored form of a free run, or the way it is computed,
+ * changes.
+ */
 const CACHE_VERSION = 1;
 
-/** Where a spin-up starts. */
+/** Returns the state from which the model's spin-up starts. */
 export function initialState(model: Model): Float64Array {
   return stateFrom(model, partsOf(model).initial);
 }
 
-/** One draw, for a model that says how its states are drawn. */
+/** Draws one state with the model's own `randomState`. `draw` selects the random numbers. */
 export function randomState(model: Model, stream: RandomStream, draw: number): Float64Array {
   let taken = 0;
   const state = stateFrom(model, partsOf(model).randomState?.(() => stream.uniform(draw, taken++)) ?? []);
@@ -35,8 +38,9 @@ function stateFrom(model: Model, fields: readonly ((i: number, j: number) => num
 }
 
 /**
- * Records a run from the model's initial state. The function returned gives the states at the given cycles,
- * one after another, from the cache if it has them. A model whose states are drawn at random gives as many draws.
+ * Records a run from the model's initial state. The function returned gives the states at the cycles listed
+ * in `stops`, one after another, from the cache if it has them. For a model that defines `randomState`, it
+ * gives one random draw for each stop.
  */
 export function freeRun(
   dynamics: Dynamics,
@@ -84,7 +88,11 @@ export function freeRun(
   };
 }
 
-/** Adapters round differently and the flow is chaotic, so a result must not depend on which one came first. */
+/**
+ * Returns the cache key of a free run, or undefined if the model cannot be cached. The key includes the
+ * device, because adapters round differently and the flow is chaotic: otherwise a result would depend on
+ * which adapter had filled the cache.
+ */
 async function cacheKey(
   { model, scheduler }: Dynamics,
   stops: readonly number[],

@@ -11,8 +11,9 @@ import { freeRun } from "./free-run.ts";
 const [STATES_PER_UNKNOWN, MOST_STATES] = [25, 2000];
 
 /**
- * A sample that barely spans the state gives some directions a fraction of their variance, and a static analysis
- * then never corrects them. A state so small is cheap to run, so its background covariance comes from a longer sample.
+ * Provides a longer climatology for the background covariance of a small model, or undefined if none is
+ * needed. A sample that barely spans the state gives some directions only a fraction of their variance, and a
+ * static analysis then never corrects them. A model that small is cheap to run for longer.
  */
 export function longClimatology(
   dynamics: Dynamics,

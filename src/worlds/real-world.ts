@@ -8,8 +8,9 @@ import { longClimatology } from "./long-climatology.ts";
 import { type World, whiteBesideSample } from "./world.ts";
 
 /**
- * A start and observations that the user brings. Several start states are an ensemble. One state's error is white
- * if `initialError` says so, and otherwise that of the model's climatology.
+ * Creates the world of a run whose start and observations the user supplies. Several starting states are an
+ * ensemble. A single state's error has the size `initialError` if that is set, and otherwise the covariance
+ * of the model's climatology.
  */
 export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment): World {
   const { scheduler, model } = dynamics;
@@ -52,7 +53,7 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
       );
       const climate = sample && (await climatology?.compute(sample));
       const deviations = lacksErrors ? climate : await ensemble?.compute(initial);
-      // An ensemble that is given its members takes them as they are.
+      // An ensemble method that is given exactly as many states as it has members takes them as they are.
       const isTakenWhole = experiment.method.settings.members === given;
       if (deviations && initialError === undefined && !isTakenWhole)
         white = whiteBesideSample(experiment, lacksErrors ? snapshots : given, deviations);

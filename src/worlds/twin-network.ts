@@ -1,4 +1,7 @@
-/** A twin's instruments in each cycle, where they or their score depend on the singular vectors. */
+/**
+ * Gives a twin experiment's instruments in each cycle. It computes the truth's singular vectors if the
+ * network is targeted or its visibility is scored.
+ */
 import type { Matrix } from "../backend/matrix.ts";
 import type { TwinExperiment } from "../config/config.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -12,19 +15,28 @@ import type { JobOptions } from "../support/progress.ts";
 
 export interface TwinNetwork {
   readonly state: Resumable;
-  /** `snapshots` are states of the climatology. It may overwrite the truth, which must be set afterwards. */
+  /**
+   * Places the network, given the climatology's `snapshots`. It may overwrite the truth, so set the truth
+   * afterwards.
+   */
   start(snapshots: readonly ArrayLike<number>[], job: JobOptions): Promise<void>;
-  /** For the truth as it is. `isActive` if the cycle is observed. */
+  /**
+   * Returns the cycle's instruments, and their visibility if that is scored, for the current truth.
+   * `isActive` says whether the cycle is observed.
+   */
   at(
     cycle: number,
     isActive: boolean,
   ): Promise<{ instruments: readonly Instrument[]; visibility?: number | null }>;
 }
 
-/** A fixed network is chosen for so many states of the climatology at once. */
+/** A fixed targeted network is chosen to suit this many states of the climatology at once. */
 const TARGETED_STATES = 8;
 
-/** The singular vectors are the truth's, since no observation may depend on the method. `climate` holds each element's deviation. */
+/**
+ * Creates a twin experiment's network. The singular vectors are those of the truth, since no observation may
+ * depend on the method. `climate` holds each element's climatological standard deviation.
+ */
 export function twinNetwork(
   dynamics: Dynamics,
   { observations, seed }: TwinExperiment,
@@ -81,7 +93,8 @@ export function twinNetwork(
       chosen = await choose(capacity.sites, growths, typicalError);
     },
     async at(cycle, isActive) {
-      // A moving network needs sites from the first, for the noise that the scores state.
+      // A moving network needs sites even before its first observed cycle, because every cycle's scores state
+      // the network's error.
       const isDue = (isActive || (isMoving && chosen.length === 0)) && (isMoving || measure);
       const growth = isDue ? await growing?.find(cycle, !hasBasis) : undefined;
       hasBasis ||= growth !== undefined;

@@ -1,4 +1,7 @@
-/** Where a twin's truth and first estimate begin, and the climatology that they come from. */
+/**
+ * Sets the starting truth and first estimate of a twin experiment, and computes the climatology that they
+ * come from.
+ */
 import type { Matrix } from "../backend/matrix.ts";
 import type { TwinExperiment } from "../config/config.ts";
 import type { Errors } from "../covariances/errors.ts";
@@ -15,26 +18,33 @@ import { freeRun, initialState, randomState } from "./free-run.ts";
 import { longClimatology } from "./long-climatology.ts";
 import { whiteBesideSample } from "./world.ts";
 
-/** The free run goes on past its snapshots, to states from which truths start. So no prior has seen its truth. */
+/**
+ * The number of states from which a truth can start. The free run reaches them after its last snapshot, so no
+ * prior is made from a sample that holds its truth.
+ */
 const TRUTH_STARTS = 16;
 
-/** Those states lie this many of the snapshots' spacings apart. */
+/** The time between those starting states, in multiples of the time between snapshots. */
 const START_SPACING = 3;
 
-/** A start is nudged this far toward another, by the seed, and run on, so that no two seeds share a truth. */
+/**
+ * The seed moves the truth's start toward another starting state, by a random share with this standard
+ * deviation, so that no two seeds share a truth.
+ */
 const NUDGE = 1e-3;
+/** The nudged truth then runs for this many snapshot spacings before cycle 0, so that the nudge can grow. */
 const LEAD_SPACINGS = 8;
 
-/** How far a twin runs beyond its snapshots before its first cycle. */
+/** How far a twin experiment runs beyond its snapshots before its first cycle, in snapshot spacings. */
 export const LEAD_IN_SPACINGS = TRUTH_STARTS * START_SPACING + LEAD_SPACINGS;
 
 export interface TwinStart {
   readonly prior: Prior;
   /** Each element's climatological deviation, or zeros if nothing needs them. */
   readonly climate: Matrix;
-  /** Fills the climatology, and gives its snapshots. */
+  /** Computes the climatology and returns its snapshots, or an empty list if nothing needs them. */
   survey(cache: Cache | undefined, job: JobOptions): Promise<Values[]>;
-  /** Then sets the truth and the prior. */
+  /** Sets the truth and the prior. Call it after `survey`. */
   place(job: JobOptions): Promise<void>;
 }
 

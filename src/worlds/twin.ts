@@ -12,7 +12,10 @@ import type { World } from "./world.ts";
 
 const DEFAULT_GROSS_SIZE = 20;
 
-/** The synthetic world of an experiment. It depends on the seed and never on the method. */
+/**
+ * Creates the synthetic truth and observations of a twin experiment. They depend on the seed, and never on
+ * the method.
+ */
 export function createTwin(
   dynamics: Dynamics,
   experiment: TwinExperiment,
@@ -25,7 +28,8 @@ export function createTwin(
   const advanceTruth = forecaster(truthModel ? new Dynamics(scheduler, truthModel) : dynamics, truth, {
     name: () => (isLeadingIn ? "the truth's lead-in" : "the truth"),
   });
-  // A truth with a model of its own differs from the forecast by that alone.
+  // A truth that has its own model gets no random model error: the difference between the models is the
+  // error.
   const addModelError =
     modelError > 0 && !truthModel
       ? laws.overCycle(truth, new RandomStream(seed, "truthModelError"))

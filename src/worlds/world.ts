@@ -10,29 +10,34 @@ import type { JobOptions } from "../support/progress.ts";
 
 /** Where a run's first estimate and its observations come from. Neither depends on the method. */
 export interface World {
-  /** Filled by `start`. */
+  /** The first estimate and its errors. They are valid once `start` has run. */
   readonly prior: Prior;
-  /** Known only in a twin experiment. */
+  /** The true state, which exists only in a twin experiment. */
   readonly truth?: Matrix;
   readonly state: Resumable;
-  /** Not called when a run resumes. */
+  /** Runs any spin-up and sets the prior. A run that resumes restores `state` and does not call this. */
   start(cache: Cache | undefined, job: JobOptions): Promise<void>;
-  /** Moves the truth on to this cycle. A twin also gives the RMS error of its whole network, gaps or no gaps. */
+  /**
+   * Advances any truth to this cycle, and returns the cycle's observations. A twin experiment also gives
+   * `networkStd`, the root mean square error of its whole network, including sites that give no observation
+   * in this cycle.
+   */
   observe(
     cycle: number,
   ): Promise<Batch & { readonly networkStd?: number; readonly visibility?: number | null }>;
 }
 
 /**
- * The white noise that a prior from a sample needs. A method with room for every direction would take those that
- * the sample lacks for certain, and diverge.
+ * Returns the standard deviation of the white noise to add to a prior made from a sample of `states` states,
+ * or 0 if none is needed. Without it, a full-rank method would treat the directions that the sample lacks as
+ * known exactly, and diverge.
  */
 export function whiteBesideSample(
   { method, model }: ResolvedExperiment,
   states: number,
   deviations: ArrayLike<number>,
 ): number {
-  // States that are drawn at random have the rank that their sample shows.
+  // If the model draws its states at random, the sample's rank is their true rank, so nothing is missing.
   if (partsOf(model).randomState || method.width < model.degreesOfFreedom || states > model.degreesOfFreedom)
     return 0;
   return Math.sqrt(sum(Array.from(deviations, (deviation) => deviation ** 2)) / model.degreesOfFreedom);
