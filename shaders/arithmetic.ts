@@ -14,14 +14,14 @@ export type Where = Extract<Term, { kind: "where" }>;
 
 export interface Surroundings {
   load(term: Load): Code;
-  /** A condition for whether a `where` takes its first operand. */
+  /** Returns a WGSL condition that is true if a `where` takes its first operand. */
   test(term: Where): string;
 }
 
 /**
- * Writes expressions as straight-line WGSL, each distinct subexpression once. What all members share goes
- * to `shared`, which the kernel runs ahead of its loop over them: that is how the weights of a tangent or
- * adjoint come to be computed once a node.
+ * Writes expressions as straight-line WGSL that computes each distinct subexpression once. Code that is the
+ * same for all members goes to `shared`, which the kernel runs ahead of its loop over members. The weights of
+ * a tangent or adjoint are therefore computed once for a node, and not for each member.
  */
 export class Arithmetic {
   readonly shared: string[] = [];
@@ -32,7 +32,9 @@ export class Arithmetic {
 
   constructor(private readonly lanes: Lanes) {}
 
-  /** The expressions' values, each as a vector over a group of members. */
+  /**
+   * Writes the code for the expressions, and returns each one's value as a vector over a group of members.
+   */
   evaluate(roots: readonly Expression[], surroundings: Surroundings): string[] {
     const results = new Map<Expression, Code>();
     const combine = ({ term }: Expression, operands: Code[]): Code =>
@@ -55,7 +57,8 @@ export class Arithmetic {
       );
     switch (term.kind) {
       case "constant":
-        // Named, so that the shader compiler never evaluates (and rejects) a constant 1 / 0.
+        // A constant is bound to a name, so that the shader compiler never evaluates and rejects a literal 1
+        // / 0.
         return this.name(`f32(${Math.fround(term.value).toExponential()})`, false);
       case "load": {
         const loaded = surroundings.load(term);
@@ -74,7 +77,7 @@ export class Arithmetic {
 
   private call(name: FunctionName, { text, varies }: Code): string {
     if (name === "negate") return `-${text}`;
-    // Some drivers overflow inside tanh; it is 1 to rounding long before.
+    // Some drivers overflow inside tanh. The clamp changes nothing, since tanh(15) rounds to 1 in float32.
     if (name === "tanh")
       return `tanh(clamp(${text}, ${this.typeOf(varies)}(-15.0), ${this.typeOf(varies)}(15.0)))`;
     if (name !== "sin" && name !== "cos") return `${name}(${text})`;

@@ -1,11 +1,13 @@
-/** A stage of a batched plan as WGSL. A thread takes one problem, or one in each lane of a vector. */
+/**
+ * Compiles a stage of a batched plan to WGSL. A thread takes one problem, or one in each lane of a vector.
+ */
 import type { Index, LaneWriter, Real, Stage } from "../src/batched/writer.ts";
 import { at, type Kernel, lane, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
 
 export interface StageLayout {
   readonly tables: Readonly<Record<string, Operand>>;
   readonly work: Operand;
-  /** From one place in a thread's work array to the next, and from one thread's to the next. */
+  /** Distances in `work`: between consecutive entries of one thread's array, and between threads' arrays. */
   readonly steps: { readonly place: number; readonly thread: number };
   readonly threads: number;
   /** The most items that a launch takes. */

@@ -3,7 +3,9 @@ import { at, type Kernel, type Lanes, type Operand, repeat, vectorType, WORKGROU
 import { evaluatePatch, type StencilShape } from "./stencil.ts";
 
 export interface FusedIntegrationLayout {
-  /** The distinct stencils. Their operands are numbered from 0 in each, and start where the script says. */
+  /**
+   * The distinct stencils. Each numbers its operands from 0, and `script` says where they start on each step.
+   */
   readonly stages: readonly StencilShape[];
   /** A row for each step to take: its stage, and then the start of each of that stage's operands. */
   readonly script: Operand;
@@ -13,14 +15,15 @@ export interface FusedIntegrationLayout {
   readonly lanes: Lanes;
   readonly groups: number;
   readonly groupsPerWorkgroup: number;
-  /** How many fields of those groups are kept in workgroup memory. */
+  /** How many work fields a workgroup keeps in its own memory, each for its own groups of members. */
   readonly localFields: number;
   readonly workgroupSize: number;
 }
 
 /**
- * A whole integration of a small model in one dispatch. Members are independent, so a workgroup can take a few of them
- * through every stage by itself, with a barrier in place of each dispatch and its work arrays in its own memory.
+ * Runs a whole integration of a small model in one dispatch. Members are independent, so a workgroup can take
+ * a few of them through every stage by itself. A barrier separates the stages, and the work arrays stay in
+ * workgroup memory.
  */
 export function fusedIntegrationKernel(layout: FusedIntegrationLayout): Kernel {
   const { stages, script, nodes, groups, groupsPerWorkgroup, workgroupSize } = layout;

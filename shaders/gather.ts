@@ -9,7 +9,10 @@ export interface GatherLayout {
   readonly target: Operand;
   readonly rangeCount: number;
   readonly columns: number;
-  /** The stretch of each range that this kernel sums. Long ranges take several kernels. */
+  /**
+   * This kernel skips the first `skip` entries of each range, and sums the next `take`. A long range needs
+   * several kernels.
+   */
   readonly skip: number;
   readonly take: number;
   readonly accumulate: boolean;

@@ -15,30 +15,44 @@ export interface Binding {
  * every view of the same shape.
  */
 export interface Operand {
-  /** Which of the kernel's starts is its own. Without one it starts where the binding does. */
+  /**
+   * Which of the start offsets in the uniform block is this operand's. Without an index, the operand starts
+   * at the beginning of its binding.
+   */
   readonly index?: number;
-  /** In workgroup memory, a row holds only the workgroup's own groups, and `ownGroup` counts among them. */
+  /**
+   * The binding's number, or "workgroup" for workgroup memory. There a row holds only the workgroup's own
+   * groups, which the WGSL variable `ownGroup` indexes.
+   */
   readonly binding: number | "workgroup";
   readonly lanes: Lanes;
-  /** Groups from one row to the next. */
+  /** The distance between rows, in groups. */
   readonly stride: number;
 }
 
 export interface Kernel {
-  /** Runs once for each `thread` below `threads`. */
+  /** The WGSL that runs once for each value of `thread` below `threads`. */
   readonly body: string;
-  /** Set if the threads cooperate. The body then sees `workgroup` and `local`, and runs in whole workgroups. */
+  /**
+   * Set only if the threads cooperate. The body then runs in whole workgroups, and uses the variables
+   * `workgroup` and `local` in place of `thread`.
+   */
   readonly workgroupSize?: number;
   readonly helpers?: string;
   readonly threads: number;
-  /** Roughly the scalar operations of one thread, by which long work is cut into short submissions. */
+  /**
+   * Roughly how many scalar operations one thread does. It is used to cut long work into short submissions.
+   */
   readonly cost: number;
 }
 
-/** What a load or store costs, a lane, in the units of `Kernel.cost`. */
+/** The cost of loading or storing one number, in the units of `Kernel.cost`. */
 export const MEMORY_COST = 16;
 
-/** The uniform block holds the dispatch's first and end thread, then each operand's first group. */
+/**
+ * The uniform block begins with two words: the dispatch's first thread, and the thread after its last. Each
+ * operand's first group follows them.
+ */
 export const HEADER_WORDS = 2;
 
 export const WORKGROUP_ARRAY = "localFields";
@@ -69,7 +83,7 @@ export function assemble(
     }`;
 }
 
-/** One group of a matrix, to read or assign. */
+/** Returns the WGSL for one group of columns in one row of a matrix. It can be read or assigned to. */
 export function at(
   { index, binding, stride }: Operand,
   row: string | number,
@@ -94,7 +108,10 @@ export function groupCount(columns: number, { lanes }: Operand): number {
   return Math.ceil(columns / lanes);
 }
 
-/** Unrolled, since arrays indexed in a loop would leave the registers. */
+/**
+ * Writes `line` once for each index. Kernels unroll their loops in this way because an array that is indexed
+ * in a loop would not stay in registers.
+ */
 export function repeat(count: number, line: (index: number) => string): string {
   return Array.from({ length: count }, (_, index) => line(index)).join("\n");
 }

@@ -10,11 +10,13 @@ export interface LineLayout {
   readonly target: Operand;
   readonly rows: number;
   readonly columns: number;
-  /** The most results that one thread of a dense map takes, each read of the source serving them all. */
+  /**
+   * The most results that one thread computes for a dense map. Each read of the source serves all of them.
+   */
   readonly block: number;
 }
 
-/** One map on every line. Neighbouring threads take neighbouring members, lines or results. */
+/** Applies one map to every line. Neighbouring threads take neighbouring members, lines or results. */
 export function lineKernel(layout: LineLayout): Kernel {
   const { shape, weights, indices, source, target } = layout;
   const { length, sourceLength, width, inner } = shape;
@@ -42,7 +44,7 @@ export interface RestackLayout {
   readonly stacked: Operand;
   readonly wide: Operand;
   readonly toColumns: boolean;
-  /** In the stack. */
+  /** How far apart consecutive rows, and consecutive columns, of `wide` lie in `stacked`. */
   readonly steps: { readonly row: number; readonly column: number };
   readonly rows: number;
   readonly columns: number;

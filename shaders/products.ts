@@ -27,8 +27,9 @@ export interface Factors {
 }
 
 export interface ProductLayout extends Factors {
-  /** The rows that each batch has in `left` and `target`, and in `right`. */
+  /** The rows that each batch has in `left` and in `target`. */
   readonly rowsPerBatch: number;
+  /** The rows that each batch has in `right`. */
   readonly rightRowsPerBatch: number;
   readonly accumulate: boolean;
 }
@@ -87,7 +88,10 @@ export function gramKernel(layout: GramLayout): Kernel {
   return { body, threads: tile.threads, cost: blockRows * tile.costPerTerm };
 }
 
-/** One thread's block of a result. At the edges it recomputes the last row or group and does not store it. */
+/**
+ * Writes the code for one thread's block of a result. Where the block overhangs the result's edge, it
+ * recomputes the last row or group and does not store the copy.
+ */
 class Tile {
   readonly threads: number;
   readonly costPerTerm: number;

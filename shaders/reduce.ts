@@ -11,10 +11,10 @@ export interface ReduceLayout {
   readonly columns: number;
 }
 
-/** A workgroup of the tree reduction takes this many results side by side, with this many threads for each. */
+/** A workgroup of the tree reduction computes `RESULTS` results, with `SHARES` threads for each. */
 const [RESULTS, SHARES] = [8, 8];
 
-/** A thread for each result. */
+/** The reduction in which one thread computes each result. */
 export function reduceKernel(layout: ReduceLayout): Kernel {
   const { target, sourceRows, targetRows } = layout;
   const groups = groupCount(layout.columns, target);
@@ -30,7 +30,10 @@ export function reduceKernel(layout: ReduceLayout): Kernel {
   };
 }
 
-/** Several threads for each result, joined in a tree: a single member has too few results to fill a GPU. */
+/**
+ * The reduction in which several threads share each result and combine their parts in a tree. With one thread
+ * for each result, a single member would not fill a GPU.
+ */
 export function treeReduceKernel(layout: ReduceLayout): Kernel {
   const { target, sourceRows, targetRows } = layout;
   const groups = groupCount(layout.columns, target);

@@ -18,11 +18,11 @@ export interface SineLayout {
   readonly source: Operand;
   readonly target: Operand;
   readonly columns: number;
-  /** The plan's table, or with no plan the table of sines, as one run of groups of four. */
+  /** The plan's table or, if there is no plan, the table of sines. It is stored four numbers to a row. */
   readonly table?: Operand;
 }
 
-/** For a plan of one pass: a thread holds a whole line in registers, and needs no barrier. */
+/** The kernel for a plan of one pass. A thread holds a whole line in registers, and needs no barrier. */
 export function sineByThreadKernel(layout: SineLayout, { passes: [pass] }: SinePlan): Kernel {
   const { lines, target } = layout;
   const groups = groupCount(layout.columns, target);
@@ -36,8 +36,9 @@ export function sineByThreadKernel(layout: SineLayout, { passes: [pass] }: SineP
 }
 
 /**
- * A thread takes one turn of each pass, and workgroup memory carries the line between them. A workgroup holds
- * `items` lines or members, and neighbouring threads take neighbouring ones, so their accesses coalesce.
+ * The kernel for a plan of several passes. A thread takes one turn of each pass, and workgroup memory carries
+ * the line between passes. A workgroup holds `items` lines or members, and neighbouring threads take
+ * neighbouring ones, so their accesses coalesce.
  */
 export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items: number): Kernel {
   const { lines, target } = layout;
@@ -90,10 +91,10 @@ function writePass(layout: SineLayout, pass: SinePass, items: number): { code: s
   };
 }
 
-/** The modes that one thread of the general kernel computes: two groups of four from the table. */
+/** How many modes one thread of `tabulatedSineKernel` computes: two groups of four from the table. */
 const MODES = 8;
 
-/** For lines of any length: a product with the table of sines. */
+/** The kernel for lines of any length, which multiplies each line by the table of sines. */
 export function tabulatedSineKernel({ lines, source, target, columns, table }: SineLayout): Kernel {
   const groups = groupCount(columns, target);
   const shape = sineTableShape(lines.length);

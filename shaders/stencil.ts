@@ -29,12 +29,17 @@ export interface StencilShape {
 
 export interface StencilLayout extends StencilShape {
   readonly columns: number;
-  /** How many groups of members one thread may take, and so share its nodes' weights among. */
+  /**
+   * The most groups of members that one thread takes. It computes its nodes' weights once for all of them.
+   */
   readonly groupsPerThread: number;
   readonly largestPatch: Patch;
 }
 
-/** Smaller grids have too few nodes to spare threads, and larger stencils would compile too slowly. */
+/**
+ * A thread takes a patch of several nodes only within these limits. A smaller grid would be left with too few
+ * threads, and a larger stencil would compile too slowly.
+ */
 const FEWEST_NODES_FOR_PATCHES = 1024;
 const MOST_TERMS_FOR_PATCHES = 1500;
 
@@ -67,8 +72,9 @@ export function stencilKernel(layout: StencilLayout): Kernel {
 }
 
 export interface PatchCode {
-  /** For the patch whose corner is (`i`, `j`): what all members share, and the rest, for one `group`. */
+  /** The code that all members share, for the patch whose corner is at the WGSL variables `i` and `j`. */
   readonly shared: string;
+  /** The rest of the patch's code, for the members that the WGSL variable `group` selects. */
   readonly varying: string;
   readonly helpers: readonly string[];
   readonly cost: { readonly shared: number; readonly varying: number };
@@ -105,7 +111,10 @@ function patchFor({ grid, stencil, largestPatch }: StencilLayout): Patch {
   return { width: reaches("dx") ? largestPatch.width : 1, height: reaches("dy") ? largestPatch.height : 1 };
 }
 
-/** For the node at (dx, dy) from the patch's corner (i, j). Equal loads get equal text, and so are made once. */
+/**
+ * Returns the loads and region tests of the node at (dx, dy) from the patch's corner (i, j). Loads of the
+ * same value get the same text, so the nodes of a patch share them.
+ */
 function surroundingsOf(
   { grid, stencil, inputs, outputs }: StencilShape,
   dx: number,

@@ -1,11 +1,14 @@
-/** The products for hardware GPUs: a workgroup loads tiles of both factors together, and all its threads reuse them. */
+/**
+ * The products for hardware GPUs. A workgroup loads tiles of both factors together, and all its threads reuse
+ * them.
+ */
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
 import { at, groupCount, type Kernel, lane, MEMORY_COST, repeat, vectorType } from "./kernel.ts";
 import type { Factors, GramLayout, ProductLayout } from "./products.ts";
 
 const WORKGROUP_SIZE = 64;
 
-/** The terms of the sum that one tile holds. */
+/** How many terms of the sum one tile holds. */
 const DEPTH = 16;
 
 const ROWS_PER_THREAD = 4;
@@ -13,12 +16,16 @@ const ROWS_PER_THREAD = 4;
 interface Tiling {
   readonly resultRows: number;
   readonly targetRowsPerBatch: number;
-  /** WGSL, in terms of `batch`: the sum's length there, and the right factor's row for its first term. */
+  /** WGSL for the number of terms in the sum. It may use the variable `batch`. */
   readonly terms: string;
+  /** WGSL for the row of the right factor that holds the first term. It may use the variable `batch`. */
   readonly firstRightRow: string;
   readonly mostTerms: number;
   readonly accumulate: boolean;
-  /** Fills `leftTile`, of `height` rows, from the term `start` on; what lies outside the factor must be 0. */
+  /**
+   * Returns WGSL that fills `leftTile`, of `height` rows, from the term `start` on. Entries past the last
+   * term must be 0.
+   */
   loadLeft(height: number): string;
 }
 

@@ -2,8 +2,8 @@ import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
 import { type Lanes, vectorType } from "./kernel.ts";
 
 /**
- * Defines `sineOfTurns<lanes>`, sin(2 pi t) to float32 rounding. WGSL promises only 2^-11 of its own sine,
- * and that only between -pi and pi.
+ * Defines `sineOfTurns<lanes>`, which computes sin(2 pi t) to float32 rounding. WGSL's own sine may be wrong
+ * by 2^-11, and promises even that only between -pi and pi.
  */
 export function sineOfTurns(lanes: Lanes): string {
   const type = vectorType(lanes);

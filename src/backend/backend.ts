@@ -2,30 +2,44 @@ import type { Precision, Values } from "../support/precision.ts";
 import type { Matrix, Storage } from "./matrix.ts";
 import type { Operation } from "./operations.ts";
 
+/** The hardware or software on which a device computes. */
 export interface AdapterDescription {
+  /** The name of the WebGPU adapter or, on the cpu back end, of the processor. */
   readonly name: string;
-  /** A software adapter runs WebGPU's kernels on the CPU; its timings say nothing about a GPU. */
+  /**
+   * "hardware" is a GPU, and "cpu" is the cpu back end. A "software" adapter runs WebGPU's kernels on the
+   * CPU, so its timings say nothing about a GPU.
+   */
   readonly kind: "hardware" | "software" | "cpu";
-  /** WebGPU: the graphics interface with its driver, and which kind of adapter the kernels in use are made for. */
+  /** WebGPU only: the graphics interface, such as "vulkan", and the driver's description if it gives one. */
   readonly driver?: string;
+  /** WebGPU only: the kind of adapter for which the kernels in use are tuned. */
   readonly kernels?: "hardware" | "software";
-  /** The cpu back end's. */
+  /** The cpu back end only: the number of threads that it may use. */
   readonly threads?: number;
 }
 
-/** Totals since the back end was opened. */
+/** What a device has done since it was opened, summed over all its jobs. */
 export interface Counters {
+  /** The number of kernels compiled. A kernel that is used again is not compiled again. */
   pipelinesCreated: number;
+  /** The number of buffers allocated, including those since freed. */
   buffersCreated: number;
+  /** The number of times that a kernel was started. */
   dispatches: number;
+  /** The number of batches of work handed to the GPU's queue or to the cpu back end's threads. */
   submissions: number;
+  /** The bytes of array data copied from the host to the device. */
   bytesUploaded: number;
+  /** The bytes copied from the device to the host. */
   bytesDownloaded: number;
-  /** The kernels' nominal work: their arithmetic, and each of their operands read or written once. */
+  /** The kernels' floating-point operations, estimated from their formulas and not measured. */
   flops: number;
+  /** The kernels' memory traffic in bytes, estimated as if each operand were read or written once. */
   bytesMoved: number;
-  /** The bytes that device arrays hold now, and the most they have held. */
+  /** The bytes that the device's arrays hold at present. */
   liveBytes: number;
+  /** The most bytes that the device's arrays have held at one time. */
   peakBytes: number;
 }
 
@@ -42,60 +56,80 @@ export function zeroCounters(): Counters {
   };
 }
 
-/** Bytes of a buffer that can be bound as storage, and copied from. */
+/** A range of bytes in a WebGPU buffer. The buffer can be bound as storage, and copied from. */
 export interface BufferRange {
+  /** The buffer, which lives on the device's `gpu`. Gyre owns it, and destroys it when the job ends. */
   readonly buffer: GPUBuffer;
+  /** Where the range begins, in bytes from the start of the buffer. */
   readonly offset: number;
+  /** The length of the range, in bytes. */
   readonly size: number;
 }
 
 /** An open device, as users of the library see it. */
 export interface Device {
+  /** What runs the kernels: WebGPU, or WebAssembly on the processor's threads. */
   readonly backend: "webgpu" | "cpu";
+  /** The format of the device's numbers and of the arrays that jobs return. WebGPU has only "f32". */
   readonly precision: Precision;
+  /** The GPU, software adapter or processor in use. */
   readonly adapter: AdapterDescription;
-  /** A job that needs more bytes than this is refused before it allocates. */
+  /**
+   * The most bytes that the device's arrays may hold at once. A job that would exceed this is refused before
+   * it allocates.
+   */
   readonly memoryLimit: number;
-  /** WebGPU: the device on which its buffers live. */
+  /** WebGPU only: the `GPUDevice` on which Gyre's buffers live. */
   readonly gpu?: GPUDevice;
+  /** Returns a snapshot of the work, transfers and memory counted since the device was opened. */
   counters(): Counters;
+  /**
+   * Closes the device, after which its jobs fail. It stops the worker threads or destroys the buffers, but
+   * never destroys a `GPUDevice` that was passed to `openDevice`.
+   */
   dispose(): void;
 }
 
 /** A list of operations, compiled and bound to their arrays. */
 export interface Program {
-  /** Resolves once the work is queued. Whatever is queued later sees its results. */
+  /** Starts the program, and resolves once its work is queued. Work queued later sees its results. */
   run(): Promise<void>;
-  /** Runs it to the end, and gives the seconds that took. */
+  /** Runs the program, waits for it to finish, and returns the seconds that it took. */
   time(): Promise<number>;
-  /** Runs it one kernel at a time, and gives the seconds spent in each family of kernels. */
+  /** Runs the program with every kernel timed, and returns the seconds spent in each family of kernels. */
   timeKernels(): Promise<Map<string, number>>;
   dispose(): void;
 }
 
 /** All that the scheduler asks of a device. */
 export interface Backend extends Device {
-  /** The counters themselves, to which the scheduler adds the work that it runs. */
+  /** The live counters, of which `counters()` returns a copy. The scheduler adds the work that it runs. */
   readonly totals: Counters;
   /** The most inputs and outputs that one stencil may have; at least 8. */
   readonly operandLimit: number;
   /** Whether programs are timed by the device's own timestamps or from the host. */
   readonly clock: "device" | "host";
-  /** What to do about a job past the memory limit, if raising it would not help. */
+  /**
+   * Advice for the message that refuses a job past the memory limit. It is set only when raising the limit
+   * would not help.
+   */
   readonly memoryAdvice?: string;
-  /** The matrix that holds the work arrays of a batch of small problems, each of `size` numbers. */
+  /**
+   * Returns the shape of the work matrix that this back end needs to solve `problems` small problems, each
+   * with a work array of `size` numbers.
+   */
   workShape(size: number, problems: number): { rows: number; columns: number };
   bytesFor(storage: Storage): number;
-  /** Refuses, before allocating any of them, storages or operations past the device's limits. */
+  /** Throws if a storage or an operation exceeds the device's limits. Call it before allocating. */
   checkLimits(storages: readonly Storage[], operations: readonly Operation[]): void;
-  /** New storage holds zeros. */
+  /** Allocates the storages, filled with zeros. */
   allocate(storages: readonly Storage[]): Promise<void>;
   release(storages: readonly Storage[]): void;
   compile(operations: readonly Operation[]): Promise<Program>;
   write(matrix: Matrix, values: ArrayLike<number>): void;
   /** Waits for all queued work, and rejects if any of it failed. */
   read(matrix: Matrix): Promise<Values>;
-  /** WebGPU: where a matrix of one column lies. */
+  /** WebGPU only: returns the buffer and the range of bytes that hold a matrix of one column. */
   bufferOf?(matrix: Matrix): BufferRange;
 }
 

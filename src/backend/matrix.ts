@@ -1,11 +1,17 @@
-/** One allocation on the device, known by its identity. Making the description allocates nothing. */
+/**
+ * Describes one allocation on the device. Back ends look it up by object identity, and creating the
+ * description allocates nothing.
+ */
 export interface Storage {
   readonly label: string;
   readonly rows: number;
   readonly columns: number;
   /** Reals in the back end's precision, or unsigned 32-bit integers. */
   readonly type: "real" | "index";
-  /** Its contents matter only within one integration, so a back end need hold only the members that it is working on. */
+  /**
+   * True if the contents matter only within one integration. A back end then needs memory only for the
+   * members that it is working on.
+   */
   readonly transient?: boolean;
 }
 

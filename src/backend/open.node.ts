@@ -18,6 +18,10 @@ export async function listAdapters(): Promise<AdapterReport[]> {
   return (await findAdapters()).map((found) => reportOn(found, found.adapter));
 }
 
+/**
+ * Opens a device on which to run jobs. By default it is a hardware GPU through WebGPU if there is one, and
+ * otherwise the cpu back end. Call its `dispose()` when you have finished with it.
+ */
 export function openDevice(options: DeviceOptions = {}): Promise<Device> {
   return openBackend(options);
 }
@@ -44,7 +48,7 @@ export async function openBackend(
   return new CpuBackend({ processor: name, precision, threads: count, memoryLimit, spawn: spawnWorker });
 }
 
-/** Each device holds its Dawn instance, which must not be collected before it. */
+/** Keeps each device's Dawn instance alive, since Dawn crashes if it is collected before the device. */
 const instances = new WeakMap<GPUDevice, FoundAdapter>();
 
 export async function requestDevice(found: FoundAdapter): Promise<GPUDevice> {

@@ -4,7 +4,9 @@ import type { Device } from "./backend.ts";
 import { type DeviceOptions, parseDeviceOptions } from "./options.ts";
 import { type AdapterReport, backendOn, identify, reportOn, requestFrom } from "./webgpu/devices.ts";
 
-/** A page is told neither the GPU's memory nor, reliably, the machine's. */
+/**
+ * In bytes. The default is fixed because a page cannot learn the GPU's memory or, reliably, the machine's.
+ */
 const DEFAULT_MEMORY_LIMIT = 4e9;
 
 async function findAdapter(forceFallbackAdapter = false): Promise<GPUAdapter | undefined> {
@@ -16,11 +18,16 @@ async function findAdapter(forceFallbackAdapter = false): Promise<GPUAdapter | u
   );
 }
 
+/** Lists the one WebGPU adapter that the browser offers. The list is empty if it offers none. */
 export async function listAdapters(): Promise<AdapterReport[]> {
   const adapter = await findAdapter();
   return adapter ? [reportOn(identify(adapter.info), adapter)] : [];
 }
 
+/**
+ * Opens a device on the browser's WebGPU adapter, and rejects with the reason if there is none. A browser has
+ * no cpu back end. Call the device's `dispose()` when you have finished with it.
+ */
 export async function openDevice(options: DeviceOptions = {}): Promise<Device> {
   const {
     needs,

@@ -27,8 +27,8 @@ export interface SineOperation {
 }
 
 /**
- * Solves a factorized tridiagonal system on every line, between its walls. With a node's factors
- * (l, p, u), the substitutions are z(j) = source(j) - l z(j - 1) and then target(j) = p z(j) - u target(j + 1).
+ * Solves a factorized tridiagonal system on every line, between its walls. With a node's factors (l, p, u),
+ * the substitutions are z(j) = source(j) - l z(j - 1) and then target(j) = p z(j) - u target(j + 1).
  */
 export interface TridiagonalOperation {
   readonly kind: "tridiagonal";
@@ -39,7 +39,7 @@ export interface TridiagonalOperation {
   readonly target: Matrix;
 }
 
-/** Applies a `LineMap`, whose tables these are, to every line. */
+/** Applies a `LineMap` to every line. `weights` and `indices` hold the map's tables. */
 export interface LineOperation {
   readonly kind: "line";
   readonly shape: LineShape;
@@ -49,7 +49,10 @@ export interface LineOperation {
   readonly target: Matrix;
 }
 
-/** Copies to or from `stacked`, a single column that holds the columns of `wide` one below another, or its rows. */
+/**
+ * Copies between the matrix `wide` and the single column `stacked`, into `wide` if `toColumns` is set.
+ * `stacked` holds the columns of `wide` one below another or, if `byRows` is set, its rows.
+ */
 export interface RestackOperation {
   readonly kind: "restack";
   readonly stacked: Matrix;
@@ -68,11 +71,14 @@ export interface ProductOperation {
   readonly right: Matrix;
   readonly target: Matrix;
   readonly accumulate: boolean;
-  /** If `right` is square, and 0 outside this triangle. A back end may then skip those terms. */
+  /** Declares that `right` is square and 0 outside this triangle, so that a back end may skip those terms. */
   readonly triangle?: "upper" | "lower";
 }
 
-/** Stacks in `target` the product left' right of each block of `blockRows` rows; the last may be short. */
+/**
+ * Cuts `left` and `right` into blocks of `blockRows` rows, of which the last may be short, and stacks each
+ * block's product left' right in `target`.
+ */
 export interface GramOperation {
   readonly kind: "gram";
   readonly left: Matrix;
@@ -81,7 +87,7 @@ export interface GramOperation {
   readonly blockRows: number;
 }
 
-/** "largest" is the largest magnitude, and counts NaN and infinity as the largest finite number. */
+/** "largest" is the largest magnitude, and counts NaN and infinity as the largest finite float32. */
 export type Reduction = "sum" | "sumOfSquares" | "largest";
 
 /** Combines into each row r of `target` the rows r, r + target.rows, r + 2 target.rows, ... of `source`. */
@@ -93,9 +99,10 @@ export interface ReduceOperation {
 }
 
 /**
- * A sparse product. Each triple (r, first, end) down `ranges` sets row r of `target`, or adds to it, the sum of
- * weights(e) source(indices(e)) over the entries first <= e < end. No two ranges name the same row, and
- * none is longer than `longestRange`. An empty range adds nothing, whichever row it names.
+ * A sparse product. `ranges` is a column of triples (r, first, end). For each triple, the sum of
+ * weights(e) source(indices(e)) over first <= e < end replaces row r of `target`, or with `accumulate` is
+ * added to it. No two ranges name the same row, and none is longer than `longestRange`. An empty range adds
+ * nothing, whichever row it names.
  */
 export interface GatherOperation {
   readonly kind: "gather";
@@ -116,9 +123,10 @@ export interface RandomOperation {
 }
 
 /**
- * An ensemble's local analyses, as `local-problem.ts` defines them, in place. In the rows that it changes, it sets
- * `increment` to the mean's and `reach` to 1. `sites` counts those that pad the quads, and
- * `work` has the shape that the back end asks for.
+ * Runs an ensemble's local analyses, as `local-problem.ts` defines them, and updates `anomalies` in place. In
+ * each row that it changes, it sets `increment` to the increment of the ensemble mean and `reach` to 1.
+ * `sites` includes the dummy sites that fill up groups of four, and `work` has the shape that
+ * `Backend.workShape` returns.
  */
 export interface LocalOperation {
   readonly kind: "local";
@@ -166,7 +174,7 @@ export function isMemberOperation(operation: Operation): operation is MemberOper
   return ["stencil", "sine", "tridiagonal", "line"].includes(operation.kind);
 }
 
-/** The operations, with each integration replaced by its own. */
+/** Returns the operations, with each integration replaced by the operations inside it. */
 export function flattenIntegrations(
   operations: readonly Operation[],
 ): Exclude<Operation, IntegrationOperation>[] {
@@ -175,7 +183,10 @@ export function flattenIntegrations(
   );
 }
 
-/** A table of sines must stay small beside the fields, and a line's two substitutions within a loop's 65,535 trips. */
+/**
+ * The most nodes on a line. The sine transform's table must stay small compared with the fields, and the two
+ * substitutions of a tridiagonal solve must fit within llvmpipe's 65,535 loop trips.
+ */
 const LONGEST_LINE = { sine: 4097, tridiagonal: 16385 } as const;
 
 export function checkLineLengths(operations: readonly Operation[]): void {

@@ -5,29 +5,45 @@ import { byteSize, parseSettings, wholeNumber } from "../support/settings.ts";
 export const MOST_THREADS = 256;
 
 const DEVICE_OPTIONS = z.strictObject({
-  /** "auto" takes a hardware GPU, and otherwise "cpu", unless another option belongs to one of them. */
+  /**
+   * What runs the kernels. "auto" takes a hardware GPU if there is one and otherwise "cpu", unless another
+   * option that is given works on only one back end. A browser always uses WebGPU.
+   */
   backend: z.enum(["auto", "webgpu", "cpu"]).default("auto"),
+  /** The floating-point format of the device's numbers. "f64" needs the cpu back end. */
   precision: z.enum(["f32", "f64"]).default("f32"),
-  /** WebGPU: "hardware", "software", an index into `listAdapters()` or part of a name. */
+  /**
+   * WebGPU only: the adapter to use, as "hardware", "software", an index into `listAdapters()` written as
+   * text, or part of a name. By default the first hardware adapter, or else the fastest software one.
+   */
   adapter: z.string({ error: "text" }).optional(),
-  /** WebGPU: a device of your own to compute on. Gyre never destroys it. */
+  /** WebGPU only: a `GPUDevice` of your own to compute on, in place of `adapter`. Gyre never destroys it. */
   device: z
     .custom<GPUDevice>(
       (value) => typeof (value as GPUDevice)?.createComputePipeline === "function",
       "a GPUDevice",
     )
     .optional(),
-  /** WebGPU: the kernels made for this kind of adapter. By default those for its own kind. */
+  /**
+   * WebGPU only: use the kernels tuned for this kind of adapter. By default they match the adapter in use.
+   */
   kernels: z.enum(["hardware", "software"]).optional(),
-  /** The cpu back end's. By default one for each core. */
+  /** The cpu back end only: the number of threads. By default one for each core. */
   threads: wholeNumber(1, MOST_THREADS).optional(),
-  /** Bytes, or a size such as "8GB". By default the machine's memory, since WebGPU does not tell a GPU's. */
+  /**
+   * The most memory that the device's arrays may hold, in bytes or as a size such as "8GB". WebGPU does not
+   * report a GPU's memory, so the default is the machine's or its container's, and 4 GB in a browser. The cpu
+   * back end never holds more than 4 GB.
+   */
   memoryLimit: byteSize().optional(),
 });
 
+/** The options of `openDevice`. All may be left out. */
 export type DeviceOptions = z.input<typeof DEVICE_OPTIONS>;
 
-/** `needs` is the back end that some option asks for, if any does. */
+/**
+ * Validates the options. In the result, `needs` names the back end that they require, if they require one.
+ */
 export function parseDeviceOptions(
   options: unknown,
 ): z.output<typeof DEVICE_OPTIONS> & { readonly needs?: "webgpu" | "cpu" } {

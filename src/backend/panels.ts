@@ -1,6 +1,6 @@
 /**
- * Both back ends cut a wide matrix between columns, since members are independent in all but the products:
- * WebGPU so that each piece fits a binding, the CPU so that it stays in cache.
+ * Both back ends cut a wide matrix between columns into panels: WebGPU so that each panel fits a binding, and
+ * the CPU so that it stays in cache. They can because only the products combine different members.
  */
 
 import { range } from "../support/arrays.ts";
@@ -10,7 +10,7 @@ import type { Values } from "../support/precision.ts";
 export interface Panel {
   readonly firstColumn: number;
   readonly columns: number;
-  /** Numbers from one row to the next. Those past `columns` pad the last group and hold no data. */
+  /** The distance between rows, in numbers. Any numbers past `columns` pad the row to whole vectors. */
   readonly stride: number;
 }
 
@@ -21,7 +21,10 @@ export interface Slab {
   readonly narrowest: number;
 }
 
-/** Widths are powers of two, so that the cuts of matrices of different heights line up. */
+/**
+ * Cuts columns into panels no wider than `widest`. If more than one is needed, their width is a power of two,
+ * so that the cuts line up between matrices of different heights.
+ */
 export function cutColumns(columns: number, widest: number, padded: (columns: number) => number): Panel[] {
   const width = padded(columns) <= widest ? columns : 2 ** Math.floor(Math.log2(Math.max(1, widest)));
   return range(Math.ceil(columns / width)).map((index) => {

@@ -22,7 +22,7 @@ export function philox(counter: Words, keyLow: number, keyHigh: number): Words {
   return [a >>> 0, b >>> 0, c >>> 0, d >>> 0];
 }
 
-/** Uniform on [0, 1), with 53 bits. */
+/** Returns a number drawn uniformly from [0, 1), with 53 random bits. */
 export function uniformAt(key: RandomKey, row: number): number {
   const [high, low] = wordsAt(key, row, 0);
   return (high * 2 ** 21 + (low >>> 11)) / 2 ** 53;
@@ -30,7 +30,7 @@ export function uniformAt(key: RandomKey, row: number): number {
 
 export function gaussianAt(key: RandomKey, row: number, column: number): number {
   const words = wordsAt(key, row, column);
-  // 23 bits and a half are exact in float32, and keep the logarithm finite.
+  // A 23-bit integer plus 0.5 is exact in float32, and is never 0, so the logarithm stays finite.
   const [radial, angular] = [0, 1].map((index) => ((words[(column & 2) + index] >>> 9) + 0.5) / 2 ** 23);
   return Math.sqrt(-2 * Math.log(radial)) * (column % 2 === 0 ? Math.cos : Math.sin)(2 * Math.PI * angular);
 }

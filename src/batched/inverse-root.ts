@@ -5,7 +5,10 @@ export interface Pole {
   readonly weight: number;
 }
 
-/** Past 1 / epsilon^2 the inverse root is below the rounding error, and needs no accuracy of its own. */
+/**
+ * The largest x that the approximation must cover. Past 1 / epsilon^2, x^(-1/2) is smaller than the rounding
+ * error, so its accuracy does not matter.
+ */
 function widest(epsilon: number): number {
   return epsilon ** -2;
 }
@@ -15,8 +18,9 @@ export function mostPoles(epsilon: number): number {
 }
 
 /**
- * The terms of x^(-1/2) = sum of weight / (x + shift), to a relative error of `epsilon` for x from 1 to `largest`.
- * It is the midpoint rule for (2 / pi) integral dt / (t^2 + x), with t = sc(u) (Hale, Higham and Trefethen, 2008).
+ * Returns the terms of the approximation x^(-1/2) = sum of weight / (x + shift), which has a relative error
+ * of `epsilon` for x from 1 to `largest`. It is the midpoint rule for (2 / pi) integral dt / (t^2 + x), with
+ * t = sc(u) (Hale, Higham and Trefethen, 2008).
  */
 export function inverseRootPoles(largest: number, epsilon: number): Pole[] {
   const ratio = Math.min(Math.max(largest, 2), widest(epsilon));
@@ -36,7 +40,10 @@ function arithmeticGeometricMean(first: number, second: number): number {
   return upper;
 }
 
-/** Jacobi's sc, by Landen's transformation of the complementary modulus, which stays accurate as that nears 0. */
+/**
+ * Jacobi's elliptic function sc. It applies Landen's transformation to the complementary modulus, and so
+ * stays accurate as that modulus nears 0.
+ */
 function ellipticTangent(argument: number, complement: number): number {
   if (complement < 1e-100) return Math.sinh(argument);
   const next = (complement / (1 + Math.sqrt(1 - complement ** 2))) ** 2;

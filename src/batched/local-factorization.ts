@@ -1,6 +1,7 @@
 /**
- * Each site's triangular R with R'R = I + Y'WY, by Householder reflections of the observations themselves. Forming
- * Y'WY would square the condition number, and float32 would lose precise observations.
+ * Computes each site's triangular R with R'R = I + Y'WY (see `LocalScheme` for the symbols), by Householder
+ * reflections of the observations themselves. Forming Y'WY would square the condition number, and float32
+ * would then lose precise observations.
  */
 import { range } from "../support/arrays.ts";
 import {
@@ -15,10 +16,16 @@ import {
 import { taperAtSites } from "./local-taper.ts";
 import { type Condition, type Index, type LaneWriter, type Stage, sumOf } from "./writer.ts";
 
-/** Threads that llvmpipe runs together share one count of loop trips, and may each be searching in turn. */
+/**
+ * How many threads llvmpipe may run in lockstep. They share one count of loop trips, and at worst their
+ * searches for observations in reach run one after another.
+ */
 const THREADS_IN_STEP = 16;
 
-/** Beside singular values of 1 and more, a column of this squared length is nothing, and its square is unsafe. */
+/**
+ * A column whose squared length is below this counts as zero. It is negligible beside R's singular values,
+ * which are at least 1, and arithmetic on it could underflow.
+ */
 const NEGLIGIBLE = 1e-32;
 
 export function hasCandidates(code: LaneWriter): Condition {
@@ -29,7 +36,7 @@ export function isReached(code: LaneWriter, { reach }: Places): Condition {
   return code.isPositive(code.load(reach));
 }
 
-/** R = I, and no observation has reached the site. */
+/** The stage that resets a site: it sets R = I, and marks the site as reached by no observation. */
 export function clearing(problem: LocalProblem): Stage {
   const { size, factor, stride, reach } = placesOf(problem);
   return {
@@ -53,7 +60,10 @@ export function clearing(problem: LocalProblem): Stage {
   };
 }
 
-/** Takes the candidates in reach into R. The innovations ride along as one more column. */
+/**
+ * The stage that updates R with each candidate observation that reaches the site. The innovations are
+ * transformed along with R, as one more column.
+ */
 export function absorption(problem: LocalProblem): Stage {
   const places = placesOf(problem);
   const { members } = problem;
@@ -95,7 +105,10 @@ export function absorption(problem: LocalProblem): Stage {
   };
 }
 
-/** One reflection for each column zeroes the chunk against R's diagonal, which stays positive. */
+/**
+ * Merges a chunk of observations into R. For each column, one Householder reflection folds the chunk's
+ * entries into R's diagonal entry, which stays positive.
+ */
 function eliminateChunk(code: LaneWriter, { chunk, factor, stride }: Places, members: number): void {
   const { add, sub, mul, real, index, plus, times, load, store } = code;
   const columnAt = (place: Index): string[] => range(CHUNK).map((slot) => real(load(place, chunk + slot)));
@@ -125,7 +138,7 @@ function eliminateChunk(code: LaneWriter, { chunk, factor, stride }: Places, mem
   });
 }
 
-/** Solves R v = v in place, for the vector at `vector`. */
+/** Replaces the vector v, which begins at `vector` in the work array, by R^-1 v. */
 export function backSubstitute(code: LaneWriter, places: Places, members: number, vector: number): void {
   const { factor, stride } = places;
   const { load, plus } = code;
@@ -144,7 +157,7 @@ export function backSubstitute(code: LaneWriter, places: Places, members: number
   });
 }
 
-/** Solves R' v = v in place. */
+/** Replaces the vector v, which begins at `vector` in the work array, by (R')^-1 v. */
 export function forwardSubstitute(code: LaneWriter, places: Places, members: number, vector: number): void {
   const { factor, stride } = places;
   const { load, plus } = code;
@@ -162,7 +175,10 @@ export function forwardSubstitute(code: LaneWriter, places: Places, members: num
   });
 }
 
-/** The members' weights in the mean's increment, from the innovations' column, which is then cleared. */
+/**
+ * The stage that solves for each member's weight in the increment of the mean. The right-hand side is the
+ * column of innovations beside R, which the stage then clears.
+ */
 export function meanWeights(problem: LocalProblem): Stage {
   const places = placesOf(problem);
   const { members } = problem;
@@ -185,8 +201,9 @@ export function meanWeights(problem: LocalProblem): Stage {
 }
 
 /**
- * R = U B V', with B bidiagonal (Golub and Kahan, 1965). Even items reflect a column and odd ones a row. Row k of R
- * is left holding, past its diagonal, the u of V's reflection I - u u'.
+ * The stage that factorizes R = U B V', with B bidiagonal (Golub and Kahan, 1965). Even items reflect a
+ * column and odd ones a row. V is a product of reflections I - u u', and row k of R is left holding the u of
+ * reflection k to the right of its diagonal.
  */
 export function bidiagonalization(problem: LocalProblem): Stage {
   const places = placesOf(problem);
@@ -230,7 +247,10 @@ export function bidiagonalization(problem: LocalProblem): Stage {
   };
 }
 
-/** Parallel lines in the work array: the first, and `others` beside it. */
+/**
+ * Parallel rows or columns of a matrix in the work array: one that begins at `start`, and `others` after it.
+ * Entries of a line lie `along` apart, and lines lie `across` apart.
+ */
 interface Lines {
   readonly start: string;
   readonly along: number;
@@ -239,7 +259,10 @@ interface Lines {
   readonly others: Index;
 }
 
-/** Reflects all lines so that the first keeps only its first entry, which is returned. That line then holds u. */
+/**
+ * Applies to all the lines the reflection I - u u' that zeroes all but the first entry of the first line. It
+ * returns that entry, and leaves u in the first line.
+ */
 function reflect(code: LaneWriter, { start, along, across, length, others }: Lines): string {
   const { add, sub, mul, real, index, plus, times, load, store, setReal } = code;
   const end = index(plus(start, times(length, along)));

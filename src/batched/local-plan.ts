@@ -3,7 +3,7 @@ import type { LocalProblem } from "./local-problem.ts";
 import { loading, type MemberPanel, regression, solving, storing, transforming } from "./local-rows.ts";
 import type { BatchedPlan, Stage } from "./writer.ts";
 
-/** The stages of the local analyses, for anomalies that lie in these panels. */
+/** Lists the stages of the local analyses. `panels` says which table holds which members' anomalies. */
 export function planLocalAnalyses(problem: LocalProblem, panels: readonly MemberPanel[]): BatchedPlan {
   const { opening, eachLevel } = schemeStages(problem);
   return {

@@ -1,27 +1,33 @@
 /**
- * The local analyses of an ensemble: one small problem at each site. Sites come in quads of four neighbours, and
- * quads in tiles, each of which has a list of the candidate observations that may reach it. The tables are:
+ * The local analyses of an ensemble, which solve one small problem at each site. A site is a position, and
+ * its levels are the rows of the state that lie there. Sites come in quads of four neighbours, and quads in
+ * tiles. Each tile has a list of candidates: the observations that may reach its sites. The tables are:
  *
  * - `quads`: for each quad its tile, its first level in `rows`, and its number of levels.
  * - `rows`: for each level of a quad, the four sites' rows of the state, counted from 1, or 0 for none.
- * - `sites`: each site's three coordinates, from the centre of its tile.
- * - `ranges`: where each tile's candidates begin, and after the last, where they end.
- * - `candidates`: each one's observation. `offsets`: its three coordinates from the tile's centre, and 1 / radius.
- * - `observed`: for each observation, its members' anomalies y and its innovation d, in units of its error; then,
- *   in the schemes that have them, the increments e of the anomalies.
- * - `poles`: pairs of shift and weight, as many as `poleCount` says.
+ * - `sites`: each site's three coordinates, measured from the centre of its tile.
+ * - `ranges`: where each tile's list begins in `candidates`. A final entry says where the last list ends.
+ * - `candidates`: the index of each candidate's observation.
+ * - `offsets`: each candidate's three coordinates, measured from the tile's centre, and 1 / radius.
+ * - `observed`: for each observation, its members' anomalies y and its innovation d, in units of its error.
+ *   In the "perturbed" and "serial" schemes, the increments e of the anomalies follow.
+ * - `poles`: `poleCount` pairs of shift and weight, which approximate an inverse root (`inverse-root.ts`).
  */
 import type { Index, LaneWriter } from "./writer.ts";
 
 export const QUAD = 4;
 
-/** At this size the longest stage takes most of the loop trips that llvmpipe allows a thread. */
+/** With this many members, the longest stage takes most of the loop trips that llvmpipe allows a thread. */
 export const MOST_LOCAL_MEMBERS = 256;
 
 /**
- * What becomes of a row x of anomalies. With tapers W and P = (I + Y'WY)^-1, the mean gains x P Y'W d, and:
- * "transform" gives x P^(1/2); "halfGain" (x + x P) / 2; "perturbed" x P + x P Y' W^(1/2) E.
- * "serial" takes one observation after another: the mean gains w (x . y) d, and x gains w (x . y) e.
+ * How an analysis updates a row x of anomalies. Y, d and E stack the observations' y, d and e, the diagonal
+ * matrix W holds their tapers w, and P = (I + Y'WY)^-1. In the first three schemes the mean gains x P Y'W d.
+ *
+ * - "transform": x becomes x P^(1/2).
+ * - "halfGain": x becomes (x + x P) / 2.
+ * - "perturbed": x becomes x P + x P Y' W^(1/2) E.
+ * - "serial": for one observation after another, the mean gains w (x . y) d, and x gains w (x . y) e.
  */
 export type LocalScheme = "transform" | "halfGain" | "perturbed" | "serial";
 
@@ -29,7 +35,7 @@ export type Taper = "gaspari-cohn" | "uniform";
 
 /** Positions have three coordinates. On a sphere they are Cartesian, and distances run along its surface. */
 export interface Space {
-  /** 0 for an axis that does not wrap. */
+  /** The period of each axis, or 0 for an axis that does not wrap. */
   readonly periods: readonly number[];
   readonly sphereRadius?: number;
 }
@@ -40,8 +46,9 @@ export interface LocalProblem {
   readonly taper: Taper;
   readonly space: Space;
   readonly epsilon: number;
-  /** Of any one tile, and any one site. */
+  /** The most candidate observations that any one tile may have. */
   readonly mostCandidates: number;
+  /** The most levels, or rows of the state, that any one site has. */
   readonly mostLevels: number;
 }
 
@@ -64,12 +71,15 @@ export function observedWidth({ scheme, members }: Pick<LocalProblem, "scheme" |
 /** Observations join the factorization this many at a time, held in registers. */
 export const CHUNK = 8;
 
-/** Loops take this many entries a trip, and run on into zeros. */
+/** Unrolled loops take this many entries a trip. Rows are padded with zeros, so that a loop may overrun. */
 export const UNROLL = 4;
 
 const VECTORS = ["weights", "row", "solution", "diagonal", "superdiagonal", "multipliers", "scaled"] as const;
 
-/** Where things lie in a problem's work array. */
+/**
+ * The offset of each quantity in a problem's work array. The exceptions are `stride`, the distance between
+ * rows of the triangular factor, and `size`, the length of the whole array.
+ */
 export type Places = Readonly<
   Record<(typeof VECTORS)[number] | "reach" | "increment" | "chunk" | "factor" | "stride" | "size", number>
 >;
@@ -88,7 +98,10 @@ export function quadWord(code: LaneWriter, word: "tile" | "firstLevel" | "levels
   return code.word("quads", code.plus(code.times(code.quotient(code.firstProblem, QUAD), 3), column));
 }
 
-/** The stretch of `candidates` that holds a stretch of this tile's own. */
+/**
+ * Converts a range counted within the current tile's list into a range of the whole `candidates` table. The
+ * end is clipped to the end of the tile's list.
+ */
 export function candidateRange(code: LaneWriter, first: Index, end: Index): [first: string, end: string] {
   const tile = code.index(quadWord(code, "tile"));
   const start = code.index(code.word("ranges", tile));

@@ -22,7 +22,11 @@ export interface MemberPanel {
   readonly columns: number;
 }
 
-/** The serial scheme learns whether a site is reached only as it goes. */
+/**
+ * Completes a stage that works on one row, so that it runs only at levels that exist and at sites that an
+ * observation reaches. The serial scheme finds that out only as it goes, so it runs wherever there are
+ * candidates.
+ */
 function rowStage(problem: LocalProblem, stage: Omit<Stage, "isNeeded">): Stage {
   return {
     ...stage,
@@ -35,7 +39,7 @@ function rowStage(problem: LocalProblem, stage: Omit<Stage, "isNeeded">): Stage 
   };
 }
 
-/** Counted from 1. */
+/** Returns each lane's row of the state at this level, counted from 1, or 0 for a lane that has none. */
 function rowsAt(code: LaneWriter, level: Index): string[] {
   const { plus, minus, times, firstProblem } = code;
   const lane = minus(firstProblem, times(code.quotient(firstProblem, QUAD), QUAD));
@@ -62,7 +66,10 @@ export function loading(problem: LocalProblem, { table, firstColumn, columns }: 
   });
 }
 
-/** A row that no observation reaches is not written, and so keeps its bits. */
+/**
+ * The stage that writes a row back. A row that no observation reaches is skipped, and so stays exactly as it
+ * was.
+ */
 export function storing(problem: LocalProblem, { table, firstColumn, columns }: MemberPanel): Stage {
   const places = placesOf(problem);
   const withMean = firstColumn === 0;
@@ -98,7 +105,10 @@ function storeIncrement(code: LaneWriter, { row, weights, increment }: Places, m
   code.store(increment, 0, total);
 }
 
-/** x becomes x (R'R)^(-1/2) = x V (B'B)^(-1/2) V', with the root as a sum of shifted inverses. No matrix is formed. */
+/**
+ * The stage that replaces a row x of anomalies by x (R'R)^(-1/2) = x V (B'B)^(-1/2) V'. The inverse root is
+ * applied as a sum of shifted inverses, so no matrix is formed.
+ */
 export function transforming(problem: LocalProblem): Stage {
   const places = placesOf(problem);
   const { members } = problem;
@@ -155,7 +165,10 @@ function applyReflection(
   });
 }
 
-/** solution += weight (B'B + shift)^-1 x. The pivots come from B itself, by sums of positive terms, so none cancels. */
+/**
+ * solution += weight (B'B + shift)^-1 x. The pivots are computed from B itself as sums of positive terms, so
+ * they suffer no cancellation.
+ */
 function addShiftedSolution(
   code: LaneWriter,
   places: Places,
@@ -185,7 +198,10 @@ function addShiftedSolution(
   });
 }
 
-/** The solution becomes x (R'R)^-1, and x moves this share of the way to it. */
+/**
+ * The stage that sets `solution` to x (R'R)^-1 for a row x of anomalies, and then moves x the fraction
+ * `share` of the way to it.
+ */
 export function solving(problem: LocalProblem, share: number): Stage {
   const places = placesOf(problem);
   const { members } = problem;
@@ -209,7 +225,10 @@ export function solving(problem: LocalProblem, share: number): Stage {
   });
 }
 
-/** Adds each observation's increments e to x, in proportion to the overlap of its y with x or with the solution. */
+/**
+ * The stage that adds each observation's increments e to a row x of anomalies. They are scaled by the dot
+ * product of the observation's anomalies y with x in the serial scheme, and otherwise with `solution`.
+ */
 export function regression(problem: LocalProblem): Stage {
   const places = placesOf(problem);
   const { members } = problem;

@@ -2,13 +2,22 @@ import { range } from "../support/arrays.ts";
 import type { LocalProblem } from "./local-problem.ts";
 import { type Index, type LaneWriter, polynomial, type Real, sumOf } from "./writer.ts";
 
-/** Gaspari and Cohn (1999, equation 4.10), in z = 2 distance / radius, for z up to 1. */
+/**
+ * The coefficients, constant first, of the taper of Gaspari and Cohn (1999, equation 4.10) as a polynomial in
+ * z = 2 distance / radius, for z up to 1.
+ */
 export const INNER_TAPER = [1, 0, -5 / 3, 5 / 8, 1 / 2, -1 / 4] as const;
 
-/** From 1 to 2 it is (2 - z)^4 / z times this: a form that rounding cannot make negative. */
+/**
+ * For z from 1 to 2 the taper is (2 - z)^4 / z times this polynomial. Rounding cannot make that form
+ * negative.
+ */
 export const OUTER_TAPER = [-1 / 24, 1 / 6, 1 / 12] as const;
 
-/** A site right at the radius is within a uniform taper, whichever way its distance was rounded. */
+/**
+ * The tolerance at the radius, in machine epsilons. It puts a site right at the radius inside a uniform
+ * taper, whichever way its distance was rounded.
+ */
 export const EDGE_EPSILONS = 8;
 
 /** Loads the sites' positions. The function returned gives a candidate's weight at each of them. */
@@ -38,7 +47,10 @@ export function taperAtSites(code: LaneWriter, problem: LocalProblem): (candidat
   };
 }
 
-/** WGSL's arcsine is too coarse and SIMD has none, so the angle is halved until a short series will do. */
+/**
+ * Converts a chord of a sphere to the distance along its surface. WGSL's arcsine is too coarse and
+ * WebAssembly SIMD has none, so the angle is halved until a short series is accurate.
+ */
 function arcOf(code: LaneWriter, chord: Real, radius: number, epsilon: number): Real {
   const { add, sub, mul, div, min, sqrt, real } = code;
   const halvings = 2;

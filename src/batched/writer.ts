@@ -1,6 +1,7 @@
 /**
- * Many small problems, one in each lane of a vector, solved by code without pivoting, so that all lanes take the
- * same steps. An algorithm is written once against this interface, and each back end spells it in its language.
+ * An interface for writing code that solves many small problems at once, one in each lane of a vector. The
+ * code must not pivot, so that all lanes take the same steps. An algorithm is written once against this
+ * interface, and each back end turns it into its own language.
  */
 
 /** A real number for each lane: a constant, or code that gives them. */
@@ -11,7 +12,7 @@ export type Index = number | string;
 
 export type Condition = string;
 
-/** Methods are free of `this`, so that formulas can name them directly. */
+/** Writes code in a back end's language. No method uses `this`, so callers may destructure them. */
 export interface LaneWriter {
   readonly lanes: number;
   /** The problem in lane 0. The other lanes hold those that follow. */
@@ -40,24 +41,24 @@ export interface LaneWriter {
   setIndex(variable: string, value: Index): void;
 
   isBelow(left: Index, right: Index): Condition;
-  /** In one lane, or in any. */
+  /** Tests whether the value is above 0 in the given lane or, if none is given, in any lane. */
   isPositive(value: Real, lane?: number): Condition;
   both(left: Condition, right: Condition): Condition;
   not(condition: Condition): Condition;
   when(condition: Condition, body: () => void): void;
   whilst(condition: Condition, body: () => void): void;
-  /** From `first` while below `end`. */
+  /** Writes a loop whose index starts at `first` and runs while it is below `end`. */
   loop(first: Index, end: Index, body: (index: string) => void, step?: number): void;
 
-  /** The problems' own work array. */
+  /** Reads the entry at `place` + `offset` of each problem's own work array. */
   load(place: Index, offset?: number): string;
   store(place: Index, offset: number, value: Real): void;
 
-  /** An entry of a table of indices. */
+  /** Reads an entry of a table of indices. */
   word(table: string, row: Index): string;
-  /** An entry of a table of reals, in every lane. */
+  /** Reads one entry of a table of reals into every lane. */
   shared(table: string, row: Index): string;
-  /** A row of its own for each lane. */
+  /** Reads one column of a table of reals, taking a different row for each lane. */
   gather(table: string, rows: readonly Index[], column: Index): string;
   scatter(table: string, row: Index, column: Index, value: Real, lane: number): void;
 }
@@ -68,14 +69,15 @@ export interface Stage {
   readonly name: string;
   readonly reads: readonly string[];
   readonly writes?: readonly string[];
-  /** It can be run for any stretch of its items at a time, in order. */
+  /** How many items the stage works through. A back end may cut them into ranges, which it runs in order. */
   readonly items: number;
-  /** The most loop trips for one item, and about how many vector operations those take. */
+  /** The most loop trips that one item takes. */
   readonly trips: number;
+  /** About how many vector operations one item takes. */
   readonly operations: number;
-  /** Stretches should be multiples of this. */
+  /** If the items are cut into ranges, each range's length should be a multiple of this. */
   readonly grain?: number;
-  /** Whether there is anything to do. */
+  /** Returns the condition under which the stage has anything to do. */
   isNeeded(code: LaneWriter, level: Index): Condition;
   write(code: LaneWriter, stretch: { first: Index; end: Index; level: Index }): void;
 }
@@ -86,14 +88,17 @@ export interface BatchedPlan {
   readonly eachLevel: readonly Stage[];
 }
 
-/** Summed in pairs, so that the additions do not wait for each other. */
+/** Adds the terms in pairs, so that the additions do not wait for each other. */
 export function sumOf(code: LaneWriter, terms: readonly Real[]): Real {
   if (terms.length === 1) return terms[0];
   const half = terms.length >> 1;
   return code.add(sumOf(code, terms.slice(0, half)), sumOf(code, terms.slice(half)));
 }
 
-/** By Horner's rule, from the constant term up. `variable` must be a variable. */
+/**
+ * Evaluates a polynomial by Horner's rule, with the coefficients listed from the constant term up. `variable`
+ * is repeated in the code, so it must be a variable and not a formula.
+ */
 export function polynomial(code: LaneWriter, variable: string, coefficients: readonly number[]): Real {
   return coefficients.reduceRight<Real>(
     (higher, coefficient) => code.add(code.mul(higher, variable), coefficient),

@@ -14,7 +14,10 @@ import { VECTOR } from "./kernels/assembler.ts";
 import { Memory } from "./memory.ts";
 import { Compiler } from "./program.ts";
 
-/** WebAssembly addresses 4.29 GB. The rest is for tables, arguments and the threads' workspaces. */
+/**
+ * The most bytes for a job's arrays. WebAssembly can address 4.29 GB, and the difference is kept for tables,
+ * kernel arguments and the threads' workspaces.
+ */
 export const CPU_MEMORY_LIMIT = 4e9;
 
 export interface CpuOptions {
@@ -25,7 +28,10 @@ export interface CpuOptions {
   readonly spawn: Spawn;
 }
 
-/** The same primitives as WebAssembly SIMD on worker threads. Its results do not depend on their number. */
+/**
+ * Runs the back end's operations as WebAssembly SIMD on worker threads. The results do not depend on the
+ * number of threads.
+ */
 export class CpuBackend implements Backend {
   readonly backend = "cpu";
   readonly clock = "host";

@@ -4,18 +4,23 @@ import { type KernelFunction, PROGRESS_WORDS, type Schedule, workShift } from ".
 /** A worker thread, whatever the platform calls it. */
 export interface Thread {
   post(message: unknown): void;
-  /** Whether it keeps the process alive. */
+  /** A busy thread keeps the process alive, and an idle one lets it exit. */
   setBusy(isBusy: boolean): void;
   terminate(): void;
 }
 
-/** Starts a thread that evaluates `source`, a function of its port, and reports what it posts or throws. */
+/**
+ * Starts a thread. `source` is the text of a function, which the thread calls with its message port.
+ * `onMessage` receives whatever the thread posts, or the message of an error that it throws.
+ */
 export type Spawn = (source: string, onMessage: (failure: string | null) => void) => Thread;
 
-/** Holds the work array of the longest sine transform. */
+/** The size of each thread's private workspace, which must hold the longest sine transform's work array. */
 export const WORKSPACE_BYTES = 2 ** 17;
 
-/** The most that work on the calling thread may keep its event loop waiting. */
+/**
+ * Once work on the calling thread has blocked the event loop this long, it yields before the next program.
+ */
 const LONGEST_HOLD_MILLISECONDS = 20;
 
 const WORKER_SOURCE = `(port) => {
@@ -36,7 +41,7 @@ const WORKER_SOURCE = `(port) => {
 
 interface Worker {
   readonly thread: Thread;
-  /** How many of the kernels it has been sent. */
+  /** The number of compiled kernels that this worker has been sent so far. */
   known: number;
   onDone?: () => void;
 }
@@ -54,7 +59,7 @@ export class Crew {
   constructor(
     readonly size: number,
     private readonly memory: WebAssembly.Memory,
-    /** The address of `size` workspaces. */
+    /** The address of the first of `size` consecutive workspaces, one for each thread. */
     private readonly workspaces: number,
     private readonly spawn: Spawn,
   ) {}
@@ -63,7 +68,7 @@ export class Crew {
     return this.kernels.length;
   }
 
-  /** Gives the kernel's number. */
+  /** Compiles a WebAssembly binary, and returns the number by which schedules refer to the kernel. */
   async addKernel(binary: Uint8Array): Promise<number> {
     const imports = { host: { memory: this.memory }, math: Math as unknown as WebAssembly.ModuleImports };
     const { module, instance } = await WebAssembly.instantiate(binary as Uint8Array<ArrayBuffer>, imports);
@@ -71,7 +76,10 @@ export class Crew {
     return this.kernels.push(instance.exports.run as KernelFunction) - 1;
   }
 
-  /** With no `workers`, it runs on the calling thread: short work is done before another would have woken. */
+  /**
+   * Runs a schedule on `workers` threads, after any that are already queued. With 0 workers it runs on the
+   * calling thread, which finishes short work before a worker would have woken.
+   */
   run(schedule: Schedule, workers: number, timings?: Float64Array): Promise<void> {
     const result = this.queue.then(async () => {
       this.throwIfFailed();

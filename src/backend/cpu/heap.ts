@@ -13,16 +13,16 @@ export function aligned(bytes: number): number {
   return Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
 }
 
-/** The memory that all threads share, dealt out first-fit. */
+/** The memory that all threads share. Each allocation takes the first free gap that is large enough. */
 export class Heap {
   readonly memory = reserveMemory();
-  /** In order of address. */
+  /** The free ranges, in order of address. */
   private readonly gaps = [{ start: ALIGNMENT, end: HEAP_BYTES }];
   private readonly sizes = new Map<number, number>();
-  /** Nothing past this has been handed out, so it is still zero and takes no physical memory. */
+  /** Memory past this address has never been handed out, so it is still zero and takes no physical memory. */
   private untouched = 0;
 
-  /** Gives the address of that many zeros. */
+  /** Allocates a block filled with zeros, and returns its address. */
   allocate(bytes: number): number {
     const size = aligned(Math.max(1, bytes));
     const gap = this.gaps.find(({ start, end }) => end - start >= size);

@@ -40,18 +40,24 @@ export interface Launch {
   /** Equal for launches that share their code, so that it is generated once. */
   readonly signature: string;
   readonly generate: (code: Assembler) => Kernel;
-  /** An address and a distance between slots, for each operand. */
+  /** Two numbers for each operand: its address, and the bytes between the threads' copies of it. */
   readonly arguments: readonly number[];
   readonly firstColumn: number;
 }
 
-/** The code of a longer one outgrows the registers and the cache of decoded instructions: at 129, by half its speed. */
+/**
+ * The longest line that the sine transform prefers to take in one pass. The code for a longer line outgrows
+ * the registers and the cache of decoded instructions, which at 129 nodes halves its speed.
+ */
 const LONGEST_SINGLE_PASS = 33;
 
-/** Gives a matrix's operand at the launch's first column, or at another. */
+/** Adds a matrix to a launch's operands, starting at `column` or by default at the launch's first column. */
 type Bind = (matrix: Matrix, column?: number) => Operand;
 
-/** A triangular factor's zeros are skipped in steps of so many columns, since each length is a kernel of its own. */
+/**
+ * A product skips the zeros of a triangular factor in steps of this many columns. Finer steps would compile
+ * more kernels, since each length of sum needs its own.
+ */
 const TRIANGLE_STEP = 16;
 
 /** Turns operations into launches, one for each slab of columns. */
@@ -289,7 +295,10 @@ export class Lowering {
     );
   }
 
-  /** The layout must hold all that the code depends on, apart from the `owner`. */
+  /**
+   * Makes a launch for each slab of columns. Launches with the same `owner` and equal layouts share a kernel,
+   * so the layout that `describe` returns must hold everything else that the code depends on.
+   */
   private launches<Layout>(
     {
       family,
@@ -327,7 +336,7 @@ export class Lowering {
     return (BLOCK_GROUPS * VECTOR) / this.memory.bytesPerNumber(storage);
   }
 
-  /** The table lives as long as the device. */
+  /** Chooses how to transform lines of this length, and stores any table needed for the device's lifetime. */
   private planSine(length: number): { plan?: SinePlan; table?: Matrix } {
     const plan = (length > LONGEST_SINGLE_PASS ? twoPassPlan(length) : undefined) ?? singlePassPlan(length);
     const values = plan?.table ?? sineTable(length);

@@ -7,19 +7,28 @@ import { aligned, Heap } from "./heap.ts";
 import { VECTOR } from "./kernels/assembler.ts";
 
 export interface PlacedPanel extends Panel {
-  /** Of the first slot, if the storage is transient. */
+  /**
+   * Where the panel begins. A transient storage may have a copy, or slot, for each thread, and this is then
+   * the address of the first slot.
+   */
   readonly address: number;
-  /** From one slot's copy to the next; 0 if there is only one. */
+  /** The bytes from one thread's slot to the next, or 0 if the panel has a single copy. */
   readonly slotBytes: number;
 }
 
-/** Two vectors share a node's weights, and a few fields of such a panel fit a core's cache. */
+/**
+ * The least width to which a panel's rows are cut. Two vectors of members can share the weights computed at a
+ * node, and a few fields of that width still fit a core's cache.
+ */
 const NARROWEST_PANEL_BYTES = 2 * VECTOR;
 
 /** The panels of a tiny grid are widened to about this size, so that a kernel's call has some work to do. */
 const SMALLEST_PANEL_BYTES = 4096;
 
-/** So are those of a huge ensemble, as far as the cache allows: every panel lengthens the programs. */
+/**
+ * Every panel lengthens the programs, so a huge ensemble's panels are widened until there are about this
+ * many, as long as each still fits the cache.
+ */
 const ENOUGH_PANELS = 64;
 const LARGEST_WIDENED_PANEL_BYTES = 2 ** 17;
 
@@ -60,7 +69,10 @@ export class Memory {
     return panels;
   }
 
-  /** A transient has a slot for each panel if there are threads enough, and otherwise one for each thread. */
+  /**
+   * Allocates a storage's panels. A transient storage with more panels than there are threads gets only one
+   * slot for each thread, and its panels take turns in those slots.
+   */
   allocate(storage: Storage): void {
     const bytes = this.bytesFor(storage);
     const start = this.heap.allocate(bytes);

@@ -8,11 +8,16 @@ import { type Launch, Lowering } from "./lowering.ts";
 import type { Memory } from "./memory.ts";
 import type { Schedule } from "./tasks.ts";
 
-/** In units of `Kernel.cost`, of which a core does some ten a nanosecond. */
+/**
+ * The least work that is worth a task of its own. This and the next limit are in units of `Kernel.cost`, of
+ * which a core does about ten in a nanosecond.
+ */
 const SMALLEST_TASK = 1e5;
 const LONGEST_ON_CALLING_THREAD = 3e6;
 
-/** Tasks for each thread in one operation, so that a slow core does not hold up the rest. */
+/**
+ * An operation is cut into this many tasks for each thread, so that a slow core does not hold up the rest.
+ */
 const TASKS_PER_THREAD = 4;
 
 interface CompiledKernel {
@@ -22,10 +27,12 @@ interface CompiledKernel {
   readonly cost: number;
 }
 
-/** All that is kept of a launch, since a long integration of many members has millions. */
+/**
+ * The few facts that are kept about a launch. A long integration of many members has millions of launches.
+ */
 interface Bound {
   readonly kernel: CompiledKernel;
-  /** Where its arguments lie among the program's, in bytes. */
+  /** Where the launch's arguments begin in the program's block of arguments, in bytes. */
   readonly offset: number;
   readonly firstColumn: number;
 }
@@ -42,7 +49,7 @@ type Phase = Call[][];
 /** Compiles operations to WebAssembly, and deals them out as tasks. */
 export class Compiler {
   private readonly lowering: Lowering;
-  /** By text, so that a model built twice is compiled once. */
+  /** Kernel numbers, keyed by source text so that a model that is built twice is compiled once. */
   private readonly numbers = new Map<string, Promise<number>>();
   private readonly families = new Map<number, string>();
   private toBinary: Promise<(text: string) => Uint8Array> | undefined;
@@ -115,7 +122,10 @@ export class Compiler {
     };
   }
 
-  /** A thread takes a block of members through the whole integration. If that would idle half of them, all share each step. */
+  /**
+   * Gives each thread a block of members to take through the whole integration. If that would leave half of
+   * the threads idle and the steps are large enough to split, the threads share each step instead.
+   */
   private integrationPhases({ nodes, columns }: IntegrationOperation, steps: readonly Bound[][]): Phase[] {
     const blocks = this.memory.layOut({ rows: nodes, columns, type: "real" });
     const shared = 2 * blocks.length <= this.crew.size ? steps.map((step) => this.split(step)) : [];
@@ -131,7 +141,7 @@ export class Compiler {
     return [tasks];
   }
 
-  /** Each task takes the same share of the units of every launch. */
+  /** Cuts one operation's launches into tasks. Each task takes the same share of every launch's units. */
   private split(launches: readonly Bound[]): Phase {
     const cost = sum(launches.map(({ kernel }) => kernel.units * kernel.cost));
     const forCache = cost / launches[0].kernel.largestTask;

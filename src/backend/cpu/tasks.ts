@@ -1,8 +1,14 @@
 /** What a thread needs to take its share of a program. Every array is in shared memory. */
 export interface Schedule {
-  /** For each task: its first and end call, and how many tasks must be finished before it starts. */
+  /**
+   * Three numbers for each task: the index of its first call, the index after its last, and how many tasks
+   * must have finished before it starts.
+   */
   readonly tasks: Int32Array;
-  /** For each call: its kernel, the address of its arguments, and its first and end unit. */
+  /**
+   * Four numbers for each call: its kernel, the address of its arguments, its first unit of work, and the
+   * unit after its last.
+   */
   readonly calls: Int32Array;
 }
 
@@ -16,7 +22,7 @@ export type KernelFunction = (
 
 export interface Shift {
   readonly schedule: Schedule;
-  /** The next task to hand out, and (a cache line further on) the number finished. */
+  /** Two counters, a cache line apart: the next task to hand out, and the number of tasks finished. */
   readonly progress: Int32Array;
   /** If given, receives the milliseconds spent in each kernel, in a row for each thread. */
   readonly timings?: Float64Array;

@@ -4,7 +4,8 @@ import { messageOf } from "../../support/errors.ts";
 import type { Spawn } from "./crew.ts";
 
 export const spawnWorker: Spawn = (source, onMessage) => {
-  // The parent's flags could make the source a module, or load a loader for nothing.
+  // The worker does not inherit Node's flags, which could make it treat the source as an ES module, or start
+  // a module loader that it does not need.
   const worker = new Worker(`(${source})(require("node:worker_threads").parentPort)`, {
     eval: true,
     execArgv: [],

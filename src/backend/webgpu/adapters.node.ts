@@ -11,7 +11,10 @@ export interface FoundAdapter extends AdapterIdentity {
   readonly instance: GPU;
 }
 
-/** A browser must round timestamps and clear workgroup memory. Gyre's kernels never use what they have not written. */
+/**
+ * Turns off two safeguards that a browser needs: rounding timestamps, and clearing workgroup memory. Gyre's
+ * kernels never use workgroup memory that they have not written.
+ */
 const DAWN_FLAGS = [
   "disable-dawn-features=timestamp_quantization",
   "enable-dawn-features=disable_workgroup_init",
@@ -42,7 +45,7 @@ export async function findAdapters(isHardwareEnough = false): Promise<FoundAdapt
   return found.sort((left, right) => preference(left) - preference(right));
 }
 
-/** The first GPU. Where Dawn does not even load, there is none. */
+/** Returns the first hardware adapter, or undefined if there is none or Dawn does not load. */
 export async function findHardware(): Promise<FoundAdapter | undefined> {
   try {
     for await (const adapter of probe()) if (adapter.kind === "hardware") return adapter;
@@ -52,7 +55,10 @@ export async function findHardware(): Promise<FoundAdapter | undefined> {
   return undefined;
 }
 
-/** `wanted` is "hardware", "software", a number from `gyre doctor`, or part of a name. */
+/**
+ * Finds the adapter that `wanted` names: "auto" for the best, "hardware", "software", an index into the list
+ * of `findAdapters`, or part of a name.
+ */
 export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   if (wanted === "auto") {
     const [best] = await findAdapters(true);
@@ -104,7 +110,9 @@ async function* probe(): AsyncGenerator<FoundAdapter> {
   }
 }
 
-/** Sets what the drivers read from the environment, unless the user has. */
+/**
+ * Sets the environment variables that let software drivers be found, unless the user has already set them.
+ */
 function offerSoftwareDrivers(): void {
   // Mesa otherwise looks for a display server, and finds no adapter without one.
   process.env.EGL_PLATFORM ??= "surfaceless";

@@ -1,13 +1,19 @@
-/** From an adapter or a device to a back end, on any platform. */
+/** Makes a back end from a WebGPU adapter or device. Node and browsers share this code. */
 import { messageOf, RunError } from "../../support/errors.ts";
 import type { Backend } from "../backend.ts";
 import { type KernelVariant, TUNINGS } from "./tuning.ts";
 import { WebGpuBackend, type WebGpuOptions } from "./webgpu-backend.ts";
 
+/** What tells one WebGPU adapter from another. */
 export interface AdapterIdentity {
+  /** The adapter's name. The `adapter` option of `openDevice` matches any part of it. */
   readonly name: string;
+  /** "hardware" for a GPU, and "software" for a driver that runs WebGPU's kernels on the CPU. */
   readonly kind: "hardware" | "software";
-  /** The graphics interface that reaches it. */
+  /**
+   * The graphics interface through which the adapter is used, such as "vulkan" or "metal". It is "WebGPU"
+   * where the platform does not say, as in a browser.
+   */
   readonly driver: string;
 }
 
@@ -20,19 +26,30 @@ const LIMITS = [
   "maxComputeWorkgroupStorageSize",
 ] as const;
 
+/** One entry in the list that `listAdapters` returns. */
 export interface AdapterReport extends AdapterIdentity {
+  /** The driver's own description of the adapter, which may be empty. */
   readonly description: string;
+  /**
+   * The adapter's values of the WebGPU limits that matter to Gyre, by their WebGPU names. Sizes are in bytes.
+   */
   readonly limits: Readonly<Record<(typeof LIMITS)[number], number>>;
 }
 
-/** Software renderers do not all admit to being fallback adapters. */
+/**
+ * Tells a software adapter from a GPU. The name is checked too, because not every software renderer reports
+ * itself as a fallback adapter.
+ */
 export function kindOf(info: GPUAdapterInfo | undefined, name: string): AdapterIdentity["kind"] {
   return info?.isFallbackAdapter || /llvmpipe|lavapipe|softpipe|swiftshader|basic render|warp/i.test(name)
     ? "software"
     : "hardware";
 }
 
-/** For an adapter that someone else chose. A browser tells little, and an old one nothing. */
+/**
+ * Describes an adapter that the browser or the caller chose. A browser gives few details, and an old one
+ * gives none.
+ */
 export function identify(info: GPUAdapterInfo | undefined): AdapterIdentity {
   const name =
     [info?.vendor, info?.architecture, info?.device].filter(Boolean).join(" ") || "an unnamed adapter";

@@ -9,10 +9,12 @@ import { type Launch, LaunchBuilder } from "./launch.ts";
 import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
 import type { Tuning } from "./tuning.ts";
 
-/** Well short of the 65,535 at which llvmpipe ends a thread's loops. */
+/**
+ * The most loop trips in a fused kernel, well short of the 65,535 at which llvmpipe ends a thread's loops.
+ */
 const MOST_TRIPS = 50_000;
 
-/** Past this the one kernel would take too long to compile. */
+/** With more distinct stencils than this, the fused kernel would take too long to compile. */
 const MOST_STAGES = 48;
 
 export interface FusionContext {
@@ -22,7 +24,10 @@ export interface FusionContext {
   readonly signatures: Signatures;
 }
 
-/** One launch for a whole integration, if it is all stencils and its work arrays fit a workgroup's memory. */
+/**
+ * Returns a single launch that runs a whole integration, or undefined if that cannot be done. The integration
+ * must be small and consist only of stencils, and its work arrays must fit a workgroup's memory.
+ */
 export function fuseIntegration(
   { nodes, columns, operations }: IntegrationOperation,
   context: FusionContext,
@@ -78,7 +83,8 @@ export function fuseIntegration(
       ...starts,
     ];
   });
-  // llvmpipe enters the loop of every stage once on each step, with no lane active.
+  // On each step llvmpipe enters every stage's loop once, even with no lane active, and that counts as a
+  // trip.
   const trips = script.length * (stages.length + Math.ceil((nodes * groupsPerWorkgroup) / workgroupSize) + 1);
   if (
     trips > MOST_TRIPS ||

@@ -10,14 +10,14 @@ export interface Launch {
   readonly signature: string;
   readonly generate: () => Kernel;
   readonly bindings: readonly BoundBuffer[];
-  /** Each operand's first group in its buffer. */
+  /** Where each operand begins in its buffer, counted in groups of columns (see `Lanes`). */
   readonly starts: readonly number[];
-  /** The first of the columns that it writes. */
+  /** The first column that the launch writes. */
   readonly firstColumn: number;
 }
 
 export interface BoundBuffer extends Binding {
-  /** Or the contents of a constant buffer that the program must make. */
+  /** An existing buffer, or the contents of a constant buffer that the program must create. */
   readonly buffer: GPUBuffer | Uint32Array<ArrayBuffer>;
   writable: boolean;
 }
@@ -44,12 +44,15 @@ export class LaunchBuilder {
     return this.reads(matrix, lanes, firstColumn, true);
   }
 
-  /** A number that the kernel reads under the name returned, so that launches which differ in it share their code. */
+  /**
+   * Passes a number to the kernel at run time, and returns the name under which the kernel reads it. Launches
+   * that differ only in such numbers share their code.
+   */
   parameter(value: number): string {
     return `start${this.starts.push(value) - 1}`;
   }
 
-  /** Binds a table of the launch's own, which starts where its buffer does. */
+  /** Binds a constant table that belongs to this launch and gets a buffer of its own. */
   owns(words: Uint32Array<ArrayBuffer>): Operand {
     return {
       binding: this.bindings.push({ buffer: words, scalar: "u32", lanes: 1, writable: false }) - 1,
@@ -58,7 +61,7 @@ export class LaunchBuilder {
     };
   }
 
-  /** Binds a matrix, and says where it lies in its binding, in groups. */
+  /** Binds a matrix, and returns its binding with its start and row stride, both counted in groups. */
   locate(
     matrix: Matrix,
     lanes: Lanes,
@@ -77,7 +80,10 @@ export class LaunchBuilder {
     return { binding, stride: panel.stride / lanes, start };
   }
 
-  /** `identity` must hold all that the code depends on. */
+  /**
+   * Completes the launch. Launches with equal `identity` and bindings of the same types share a kernel, so
+   * `identity` must hold everything else that the code depends on.
+   */
   finish<Identity>(family: string, identity: Identity, generate: (identity: Identity) => Kernel): Launch {
     const { bindings, starts, firstColumn } = this;
     const access = bindings.map(({ scalar, lanes, writable }) => [scalar, lanes, writable]);

@@ -12,7 +12,7 @@ import type { Tuning } from "./tuning.ts";
 /** A launch's loops stay below the 65,535 trips at which llvmpipe ends them. */
 const MOST_TRIPS = 60_000;
 
-/** Sites go in batches whose work arrays take at most this. */
+/** Sites are analysed in batches whose work arrays take at most this many bytes. */
 const LARGEST_WORK_BYTES = 2 ** 26;
 
 export function batchedWorkShape(
@@ -25,7 +25,10 @@ export function batchedWorkShape(
   return { rows: size * Math.max(1, Math.min(problems / columns, Math.floor(room))), columns };
 }
 
-/** For each batch of sites, a launch for each stretch of each stage. */
+/**
+ * Turns the local analyses into launches. Each batch of sites goes through every stage, and a long stage is
+ * cut into several launches to stay within `MOST_TRIPS`.
+ */
 export function lowerLocalAnalyses(operation: LocalOperation, memory: Memory, tuning: Tuning): Launch[] {
   const { problem, sites, work, anomalies, increment, reach } = operation;
   const lanes = tuning.problemsPerThread;
@@ -52,7 +55,8 @@ export function lowerLocalAnalyses(operation: LocalOperation, memory: Memory, tu
       const layout = {
         tables: Object.fromEntries(tables),
         work: launch.writes(work, lanes, 0),
-        // Neighbouring threads of a GPU should read neighbouring words; a CPU's should each stay in its cache lines.
+        // On a GPU, neighbouring threads should read neighbouring words, so their work arrays are
+        // interleaved. On a software adapter, each thread should stay within its own cache lines.
         steps: lanes === 1 ? { place: batch, thread: 1 } : { place: 1, thread: size },
         threads: Math.min(batch, sites / lanes - firstThread),
         items: Math.min(items, stage.items),

@@ -39,10 +39,10 @@ import { lowerLocalAnalyses } from "./local-analyses.ts";
 import { BYTES_PER_NUMBER, type Memory } from "./memory.ts";
 import type { Tuning } from "./tuning.ts";
 
-/** The most that every adapter allows. */
+/** The most threads in a workgroup that every adapter allows. */
 const LARGEST_WORKGROUP = 128;
 
-/** Keeps a kernel's thread count within 32 bits and its loops over members short. */
+/** The most columns in a launch. It keeps the thread count within 32 bits, and loops over members short. */
 const WIDEST_LAUNCH = 2 ** 16;
 
 interface SineMethod {
@@ -316,7 +316,10 @@ export class Lowering {
     }));
   }
 
-  /** The table is one tall run of groups, which no panel cuts. It lives as long as the device. */
+  /**
+   * Chooses how to transform lines of this length, and uploads any table needed for the device's lifetime.
+   * The table is stored four numbers wide, so that it is not cut into panels.
+   */
   private async planSine(length: number): Promise<SineMethod> {
     const [inOne, inTwo] = [singlePassPlan(length), twoPassPlan(length)];
     const shared =

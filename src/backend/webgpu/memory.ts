@@ -20,7 +20,7 @@ const MAP_READ = 0x1;
 /** Transfers go in pieces of at most this many bytes, so that staging never doubles a large array. */
 const TRANSFER_BYTES = 2 ** 24;
 
-/** An integration takes at most this much of each work array at a time, however much the adapter could bind. */
+/** An integration holds at most this many bytes of each work array, however much the adapter could bind. */
 const LARGEST_TRANSIENT = 2 ** 27;
 
 export const BYTES_PER_NUMBER = 4;
@@ -47,7 +47,10 @@ export class Memory {
     readonly bindingLimit: number,
   ) {}
 
-  /** One and two columns go unpadded, so that a single state wastes no lanes. */
+  /**
+   * Cuts a storage into panels that each fit a binding. Rows are padded to a multiple of four numbers, except
+   * that one or two columns go unpadded, so that a single state wastes no lanes.
+   */
   layOut({ rows, columns, transient }: Pick<Storage, "rows" | "columns" | "transient">): Panel[] {
     const limit = transient ? Math.min(this.bindingLimit, LARGEST_TRANSIENT) : this.bindingLimit;
     return cutColumns(columns, limit / (rows * BYTES_PER_NUMBER), (count) =>
@@ -81,7 +84,7 @@ export class Memory {
         const panels = this.layOut(storage);
         const bufferFor = ({ stride }: Panel): GPUBuffer =>
           this.createBuffer(stride * storage.rows * BYTES_PER_NUMBER, usage, storage.label);
-        // A transient's panels take turns in one buffer.
+        // The panels of a transient storage take turns in one buffer.
         const shared = storage.transient ? bufferFor(panels[0]) : undefined;
         this.allocations.set(
           storage,
@@ -146,7 +149,10 @@ export class Memory {
     return values;
   }
 
-  /** The bytes that `use` sees are gone when it returns. */
+  /**
+   * Copies a range of a buffer to the host, and passes it to `use`. The bytes are unmapped when `use`
+   * returns, so it must copy whatever it keeps.
+   */
   async download<Result>(
     buffer: GPUBuffer,
     offset: number,

@@ -9,7 +9,10 @@ import type { Tuning } from "./tuning.ts";
 
 const COMPUTE_STAGE = 0x4;
 
-/** What starting a dispatch costs, in the units of `Kernel.cost`. It bounds a submission of tiny ones. */
+/**
+ * The cost of starting a dispatch, in the units of `Kernel.cost`. Counting it limits how many tiny dispatches
+ * go into one submission.
+ */
 const DISPATCH_COST = 2e6;
 
 interface Pipeline {
@@ -23,7 +26,7 @@ interface CompiledKernel extends Pipeline {
   readonly workgroupSize: number;
 }
 
-/** A stretch of one launch's threads. */
+/** A consecutive range of one launch's threads, which becomes one dispatch. */
 interface Slice {
   readonly launch: Launch;
   readonly kernel: CompiledKernel;
@@ -39,9 +42,12 @@ interface Dispatch {
   readonly workgroups: number;
 }
 
-/** Compiles launches into programs: everything but the command buffers, which WebGPU cannot replay. */
+/**
+ * Compiles launches into programs. Everything is created in advance except the command buffers, which WebGPU
+ * cannot replay.
+ */
 export class Compiler {
-  /** By source text, so that a model built twice is compiled once. */
+  /** Pipelines, keyed by source text so that a model that is built twice is compiled once. */
   private readonly pipelines = new Map<string, Pipeline>();
 
   constructor(
@@ -113,7 +119,7 @@ export class Compiler {
     };
   }
 
-  /** Cuts each launch to the device's limit on workgroups, and to the length of a submission. */
+  /** Cuts each launch into slices that fit both the device's limit on workgroups and one submission. */
   private slice(launches: readonly Launch[]): { slices: Slice[]; blocks: number[][] } {
     const { submissionCost } = this.tuning;
     const kernels = new Map<string, CompiledKernel>();
@@ -159,7 +165,8 @@ export class Compiler {
     const code = assemble(kernel, bindings, starts.length, workgroupSize);
     const pipeline = remember(this.pipelines, code, () => {
       counters.pipelinesCreated++;
-      // Stated in full: an automatic layout would drop a buffer that the simplified code no longer reads.
+      // The layout is explicit, since an automatic one would drop any buffer that the simplified code never
+      // reads.
       const types: GPUBufferBindingType[] = bindings.map(({ writable }) =>
         writable ? "storage" : "read-only-storage",
       );

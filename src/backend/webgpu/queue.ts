@@ -31,7 +31,7 @@ export class Queue {
     if (this.failure) throw this.failure;
   }
 
-  /** Runs calls on the device. What they get wrong surfaces at the next `settle`. */
+  /** Runs WebGPU calls inside an error scope. A validation error in them is thrown by the next `settle`. */
   guard<Result>(calls: () => Result): Result {
     this.throwIfFailed();
     this.device.pushErrorScope("validation");
@@ -75,14 +75,17 @@ export class Queue {
     if (this.submitted >= IN_FLIGHT) await this.drain();
   }
 
-  /** Waits for `work` and for the verdict on everything before it. */
+  /** Waits for `work` and for the validation of all earlier calls, and throws if anything has failed. */
   async settle(work?: Promise<unknown>): Promise<void> {
     this.submitted = 0;
     await Promise.all([...this.checks.splice(0), work?.catch((error) => this.explain(error))]);
     this.throwIfFailed();
   }
 
-  /** A call on a lost device can reject before the loss is announced, and the loss is the better message. */
+  /**
+   * Records a rejected call as the device's failure. It waits briefly first, because a call on a lost device
+   * can reject before the loss is announced, and the loss makes the better message.
+   */
   private async explain(error: unknown): Promise<void> {
     await Promise.race([this.device.lost, new Promise((resolve) => setTimeout(resolve, 100))]);
     this.fail(`The WebGPU device failed: ${messageOf(error)}`);

@@ -19,7 +19,8 @@ export async function withoutDriverMessages<Result>(work: () => Promise<Result>)
   system.replace(sink, STANDARD_ERROR);
   closeSync(sink);
   try {
-    // Not awaited: Dawn probes before it returns its promise, and a wait would lose others' messages.
+    // The promise is not awaited. Dawn probes before it returns, and waiting with standard error redirected
+    // would lose the messages of other code.
     return work();
   } finally {
     system.replace(saved, STANDARD_ERROR);
@@ -27,7 +28,10 @@ export async function withoutDriverMessages<Result>(work: () => Promise<Result>)
   }
 }
 
-/** Node has no dup2. Where the optional foreign-function package is missing, the warnings simply show. */
+/**
+ * Loads dup and dup2 from the C library, since Node has neither. If the optional foreign-function package is
+ * missing, this returns undefined and the warnings show.
+ */
 async function loadDescriptors(): Promise<Descriptors | undefined> {
   const library = { linux: "libc.so.6", darwin: "libSystem.B.dylib" }[process.platform as string];
   if (!library) return undefined;

@@ -28,7 +28,9 @@ export class Stopwatch {
     return (performance.now() - began) / 1000;
   }
 
-  /** The seconds of each. From the host, each includes a round trip to the device. */
+  /**
+   * Returns the seconds that each pass takes. By the host's clock, each includes a round trip to the device.
+   */
   async each(passes: readonly Work[]): Promise<number[]> {
     const seconds: number[] = [];
     if (this.clock === "host") for (const work of passes) seconds.push(await this.total([work]));

@@ -8,17 +8,21 @@ export type KernelVariant = "hardware" | "software";
 export interface Tuning {
   /** Whether products, transforms and reductions share work through workgroup memory and barriers. */
   readonly cooperates: boolean;
-  /** For the kernels that do not. */
+  /** The threads in a workgroup, for kernels whose threads do not cooperate. */
   readonly workgroupSize: number;
   readonly groupsPerThread: number;
   readonly largestPatch: Patch;
   readonly registerBlock: RegisterBlock;
-  /** The small problems of a batch that one thread solves side by side. */
+  /** How many of a batch's small problems one thread solves side by side, in the lanes of a vector. */
   readonly problemsPerThread: 1 | 4;
-  /** Integrations on grids up to this size run in one dispatch, in workgroups of at most that size. */
+  /** An integration on a grid of up to this many nodes may be fused into one dispatch. */
   readonly mostFusedNodes: number;
+  /** The most threads in a workgroup of a fused integration. */
   readonly fusedWorkgroupSize: number;
-  /** Work, in the units of `Kernel.cost`, after which a submission ends, to stay clear of a driver's watchdog. */
+  /**
+   * The most work in one submission, in the units of `Kernel.cost`. A driver's watchdog resets a device whose
+   * submission runs too long.
+   */
   readonly submissionCost: number;
 }
 
@@ -43,7 +47,7 @@ export const TUNINGS: Readonly<Record<KernelVariant, Tuning>> = {
     registerBlock: { rows: 8, groups: 4 },
     problemsPerThread: 4,
     mostFusedNodes: 512,
-    // One SIMD vector of threads, for which a barrier costs next to nothing.
+    // These threads fill just one SIMD vector, so a barrier among them costs almost nothing.
     fusedWorkgroupSize: 8,
     submissionCost: 1e10,
   },

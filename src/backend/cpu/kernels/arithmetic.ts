@@ -7,15 +7,16 @@ export type Where = Extract<Term, { kind: "where" }>;
 
 export interface Surroundings {
   load(term: Load): string;
-  /** An integer that says whether a `where` takes its first operand. */
+  /** Returns code for an integer that is 1 if a `where` takes its first operand, and otherwise 0. */
   test(term: Where): string;
 }
 
 const INSTRUCTIONS = { "+": "add", "-": "sub", "*": "mul", "/": "div", negate: "neg", sqrt: "sqrt" } as const;
 
 /**
- * Writes expressions as straight-line code, each distinct subexpression once. Evaluated for several groups of
- * members in turn, it therefore computes what they share, such as a tangent's weights, only for the first.
+ * Writes expressions as straight-line code that computes each distinct subexpression once. When one instance
+ * evaluates several groups of members in turn, whatever they share, such as a tangent's weights, is computed
+ * only for the first group.
  */
 export class Arithmetic {
   constructor(
@@ -58,7 +59,7 @@ export class Arithmetic {
   }
 }
 
-/** By a mask, since `select` on vectors compiles to a branch. */
+/** Chooses between two vectors with a bit mask, since `select` on vectors compiles to a branch. */
 export function selectVector(condition: string, taken: string, otherwise: string): string {
   return `(v128.bitselect ${taken} ${otherwise} (i32x4.splat (i32.sub (i32.const 0) ${condition})))`;
 }

@@ -9,18 +9,24 @@ export interface Operand {
 
 export interface Kernel {
   readonly text: string;
-  /** A call takes any range of these, and calls on different ranges may run at once. */
+  /**
+   * The number of independent units of work, such as nodes or rows. A call takes any range of units, and
+   * calls on different ranges may run at once.
+   */
   readonly units: number;
-  /** Roughly the instructions for one unit. */
+  /** Roughly the number of instructions that one unit takes. */
   readonly cost: number;
   /** The cost of the largest task whose data stay in cache, if that matters. */
   readonly largestTask?: number;
 }
 
-/** The bytes of a vector. */
+/** The size of a SIMD vector, in bytes. */
 export const VECTOR = 16;
 
-/** What kernels may import. SIMD has no transcendental functions, so these run a lane at a time. */
+/**
+ * The functions that kernels import from JavaScript. WebAssembly SIMD has no transcendental functions, so
+ * these run on one lane at a time.
+ */
 const IMPORTED_FUNCTIONS = ["exp", "log", "sin", "cos", "tanh"] as const;
 
 /** A 32-bit integer: a number, or WebAssembly text that gives one. */
@@ -39,7 +45,10 @@ export const least = (left: Integer, right: Integer): string => choose(i32("lt_s
 export const choose = (condition: string, taken: Integer, otherwise: Integer): string =>
   `(select ${integer(taken)} ${integer(otherwise)} ${condition})`;
 
-/** The kernel's parameters: the range of units to do, and room of the calling thread's own. */
+/**
+ * Code that reads the kernel's parameters: the range of units to do, and the address of the calling thread's
+ * private workspace.
+ */
 export const [FIRST, END, WORKSPACE] = ["first", "end", "workspace"].map((name) => `(local.get $${name})`);
 
 export class Assembler {
@@ -63,7 +72,7 @@ export class Assembler {
     this.length++;
   }
 
-  /** Evaluates `value` here, and gives the text that reads it back. */
+  /** Stores `value` in a new local variable at this point of the kernel, and returns code that reads it. */
   keep(value: Integer, type = "i32"): string {
     const variable = `(local.get $v${this.locals.push(`(local $v${this.locals.length} ${type})`) - 1})`;
     this.set(variable, value);
@@ -78,7 +87,10 @@ export class Assembler {
     this.emit(`${variable.replace("local.get", "local.set").slice(0, -1)} ${integer(value)})`);
   }
 
-  /** Runs `body` for indices from `first` while a whole `step` fits below `end`, and gives the index it stopped at. */
+  /**
+   * Writes a loop that runs `body` for indices from `first` while a whole `step` fits below `end`. Returns
+   * the variable that holds the index at which the loop stopped.
+   */
   loop(first: Integer, end: Integer, step: number, body: (index: string) => void): string {
     const [index, last] = [this.keep(first), this.keep(i32("sub", end, step))];
     this.when(i32("le_s", index, last), () => {
@@ -96,7 +108,10 @@ export class Assembler {
     this.emit("))");
   }
 
-  /** The address of a row. A transient has a copy for each slot, so each argument is an address and a distance. */
+  /**
+   * Returns code for the address of a row. A transient storage may have a copy for each thread, so an
+   * operand's arguments are an address and the distance between copies, which the thread's number multiplies.
+   */
   row({ index, rowBytes }: Operand, row: Integer): string {
     const argument = (word: number): string =>
       `(i32.load offset=${8 * index + 4 * word} (local.get $arguments))`;
@@ -117,7 +132,7 @@ export class Assembler {
     return `(${this.shape}.${name} ${values.join(" ")})`;
   }
 
-  /** A whole vector, or one number in every lane. */
+  /** Returns code that loads a whole vector if `isWhole` is set, and otherwise one number into every lane. */
   load(address: string, offset: number, isWhole: boolean): string {
     return `(v128.load${isWhole ? "" : `${8 * this.bytes}_splat`} offset=${offset} ${address})`;
   }
@@ -129,7 +144,7 @@ export class Assembler {
     this.emit(`(v128.${instruction} ${address} ${value})`);
   }
 
-  /** Calls an imported function on each lane of a kept vector. */
+  /** Returns code that calls an imported function on each lane of `value`, which should be a variable. */
   callByLane(name: string, value: string): string {
     let result = value;
     for (let lane = 0; lane < this.lanes; lane++) {
@@ -140,7 +155,7 @@ export class Assembler {
     return result;
   }
 
-  /** A float64 in the kernel's precision. */
+  /** Returns code that converts a float64 to the kernel's precision. */
   narrow(value: string): string {
     return this.precision === "f32" ? `(f32.demote_f64 ${value})` : value;
   }

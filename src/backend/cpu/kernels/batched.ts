@@ -1,4 +1,7 @@
-/** A batched plan as one kernel. Each lane takes a problem through all its stages while its work array is in cache. */
+/**
+ * Compiles a batched plan to one kernel. Each lane takes a problem through all the stages while the problem's
+ * work array is in cache.
+ */
 import type { BatchedPlan, Index, LaneWriter, Real, Stage } from "../../../batched/writer.ts";
 import { sum } from "../../../support/arrays.ts";
 import {
@@ -23,7 +26,7 @@ export interface BatchedLayout {
   readonly levels: number;
 }
 
-/** The units are vectors of problems. */
+/** One unit of this kernel's work is as many problems as a vector has lanes. */
 export function batchedKernel(code: Assembler, layout: BatchedLayout, plan: BatchedPlan): Kernel {
   const work = code.keep(code.row(layout.work, times("(local.get $slot)", layout.size * code.lanes)));
   code.loop(FIRST, END, 1, (unit) => {

@@ -1,23 +1,32 @@
 import { range } from "../../../support/arrays.ts";
 import { type Assembler, add, type Integer, type Operand, times, VECTOR } from "./assembler.ts";
 
-/** The columns that a kernel works on. A single one is stored unpadded, and so cannot fill a vector's lanes. */
+/**
+ * The columns that a kernel works on. `isSingle` means that an operand is one column, stored without padding,
+ * so members cannot fill a vector's lanes.
+ */
 export interface Width {
   readonly columns: number;
   readonly isSingle: boolean;
 }
 
-/** What the lanes of a vector hold: consecutive members, consecutive nodes, or one value with the rest idle. */
+/** What a vector's lanes hold: consecutive members, consecutive nodes, or one value with the rest idle. */
 export type Filling = "members" | "nodes" | "one";
 
-/** Wider panels belong to tiny grids, where a loop costs less than the code would. */
+/**
+ * A group is the members that fill one vector, and a kernel loops if it has more groups than this. Such wide
+ * panels belong to tiny grids, where a loop costs less than the unrolled code would.
+ */
 const MOST_UNROLLED_GROUPS = 4;
 
 export function groupsIn({ lanes }: Assembler, { columns, isSingle }: Width): number {
   return isSingle ? 1 : Math.ceil(columns / lanes);
 }
 
-/** Visits a run of nodes. A single member's go a vector at a time, if all of `operands` hold them side by side. */
+/**
+ * Writes a loop over a range of nodes. With a single member the loop takes a whole vector of nodes at a time,
+ * provided that consecutive nodes are adjacent in memory in all of `operands`.
+ */
 export function eachNode(
   code: Assembler,
   { isSingle }: Width,

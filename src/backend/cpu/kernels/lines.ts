@@ -26,16 +26,19 @@ export interface LineLayout extends Width {
   readonly rows: number;
 }
 
-/** Enough sums at once that none waits for its last addition. */
+/** With this many independent sums in progress, none has to wait for its previous addition. */
 const MOST_SUMS = 8;
 
-/** Members fill the lanes. A single one fills them with neighbouring lines, or else with a dense map's results. */
+/**
+ * Applies a map to every line. A vector's lanes hold different members. With a single member they hold
+ * neighbouring lines where possible, or else consecutive results of a dense map.
+ */
 export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
   const { shape, weights, indices, source, target, rows, isSingle } = layout;
   const { length, sourceLength, width, inner } = shape;
   const entry = (term: Integer, position: Integer): string => add(times(term, length), position);
   const weightAt = (term: Integer, position: Integer): string => code.row(weights, entry(term, position));
-  /** For one line of results: its position, and the row of the source that each term reads. */
+  /** Returns a result's position along its line, and a function that gives the source row of each term. */
   const locate = (line: Integer, across: Integer): [position: string, rowOf: (term: Integer) => string] => {
     const position = code.keep(i32("rem_u", line, length));
     const first = code.keep(add(times(i32("div_u", line, length), sourceLength * inner), across));
@@ -46,7 +49,10 @@ export function lineKernel(code: Assembler, layout: LineLayout): Kernel {
     ];
   };
 
-  /** A run of adjacent results. Its last block overlaps the one before, so that none is partial. */
+  /**
+   * Computes `count` adjacent results in blocks. The last block overlaps the one before, so that no block is
+   * partial.
+   */
   const sumRun = (
     first: Integer,
     count: number,
@@ -108,12 +114,12 @@ export interface RestackLayout extends Width {
   readonly stacked: Operand;
   readonly wide: Operand;
   readonly toColumns: boolean;
-  /** In the stack. */
+  /** How far apart consecutive rows, and consecutive columns, of `wide` lie in `stacked`. */
   readonly steps: { readonly row: number; readonly column: number };
   readonly rows: number;
 }
 
-/** The units are the wide matrix's rows. */
+/** One unit of this kernel's work is a row of the wide matrix. */
 export function restackKernel(
   code: Assembler,
   { stacked, wide, toColumns, steps, rows, columns }: RestackLayout,

@@ -13,16 +13,22 @@ import {
 } from "./assembler.ts";
 import { groupsIn, type Width } from "./lanes.ts";
 
-/** The rows of a register block. With two groups of columns, its sums take half of x86's sixteen registers. */
+/**
+ * The rows in the block of results that is summed in registers. With two vectors of columns in each row, the
+ * sums take half of x86's sixteen vector registers.
+ */
 const BLOCK_ROWS = 4;
 
-/** The groups of columns that one launch of a product takes. */
+/** How many vectors of columns one launch of a product computes. */
 export const BLOCK_GROUPS = 2;
 
-/** A task reads its rows once for each slab, and so takes only as many as stay in cache. */
+/**
+ * The largest cost of one task. A task reads its rows again for each slab of columns, so it takes only as
+ * many rows as stay in cache.
+ */
 const LARGEST_TASK = 2e7;
 
-/** Panels of the left factor that are alike, `distance` bytes apart. */
+/** Consecutive panels of the left factor that have the same width and lie `distance` bytes apart. */
 export interface PanelRun {
   readonly operand: Operand;
   readonly panels: number;
@@ -50,7 +56,7 @@ export interface GramLayout extends Width {
   readonly targetRowsPerBlock: number;
 }
 
-/** The units are register blocks of rows. */
+/** One unit of this kernel's work is a block of up to `BLOCK_ROWS` rows of the result. */
 export function productKernel(code: Assembler, layout: ProductLayout): Kernel {
   const { right, target, rowsPerBatch, rightRowsPerBatch } = layout;
   const blocksPerBatch = Math.ceil(rowsPerBatch / BLOCK_ROWS);
@@ -83,7 +89,7 @@ export function productKernel(code: Assembler, layout: ProductLayout): Kernel {
   return { ...code.finish(layout.batches * blocksPerBatch, cost), largestTask: LARGEST_TASK };
 }
 
-/** The units are the operation's blocks of rows. */
+/** One unit of this kernel's work is a block of `blockRows` rows of the two factors. */
 export function gramKernel(code: Assembler, layout: GramLayout): Kernel {
   const { left, right, target, leftColumns, blockRows } = layout;
   code.loop(FIRST, END, 1, (unit) => {

@@ -3,14 +3,14 @@ import { type Assembler, add, END, FIRST, i32, type Kernel, type Operand, times 
 
 export interface RandomLayout {
   readonly key: Operand;
-  /** A multiple of four, since no panel is narrower. */
+  /** Must be a multiple of four, as one Philox counter gives four columns. No panel is cut narrower. */
   readonly firstColumn: number;
   readonly columns: number;
   readonly target: Operand;
   readonly rows: number;
 }
 
-/** The numbers of `philox.ts`. The units are rows. */
+/** Generates the normal numbers that `philox.ts` defines. One unit of this kernel's work is a row. */
 export function randomKernel(
   code: Assembler,
   { key, target, firstColumn, columns, rows }: RandomLayout,

@@ -23,30 +23,33 @@ export interface SineLayout extends Width {
   readonly lines: Lines;
   readonly source: Operand;
   readonly target: Operand;
-  /** A column of numbers: the plan's table, or with no plan the table of sines. */
+  /** One column that holds the plan's table or, if there is no plan, the table of sines. */
   readonly table?: Operand;
 }
 
 const CACHE_LINE = 64;
 
-/** Grids with shorter lines stay in cache. */
+/** Lines up to this length are not prefetched, because their grids stay in cache. */
 const LONGEST_UNFETCHED_LINE = 129;
 
-/** A vector's worth of lines and members, from some position on. */
+/**
+ * Reads and writes along a line, at positions counted from a starting point. The lanes of each vector hold
+ * different members, or different lines.
+ */
 interface Cursor {
   moved(positions: Integer): Cursor;
   read(position: number): string;
   write(position: number, value: string): void;
 }
 
-/** The units are lines, or for a single member as many lines as fill the lanes. */
+/** One unit of this kernel's work is a line or, for a single member, as many lines as a vector has lanes. */
 export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan | undefined): Kernel {
   const { lines, isSingle } = layout;
   const groups = groupsIn(code, layout);
   let cost = 0;
   const transform = (unit: string): void => {
     code.loop(0, groups, 1, (group) => {
-      // Past the last line the lanes repeat it, which stores the same numbers twice.
+      // Lanes past the last line repeat that line, and so harmlessly store the same numbers again.
       const lineNumbers = isSingle
         ? range(code.lanes).map((lane) => least(add(times(unit, code.lanes), lane), lines.count - 1))
         : [unit];
@@ -72,7 +75,10 @@ export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan |
   return code.finish(isSingle ? Math.ceil(lines.count / code.lanes) : lines.count, groups * cost);
 }
 
-/** The passes jump about a line, which defeats the processor's prefetching. Reading it in order first does not. */
+/**
+ * Brings a line into cache by reading it in order. The transform's passes jump about the line, which defeats
+ * the processor's own prefetching.
+ */
 function fetchLine(code: Assembler, { lines, source, target }: SineLayout, line: string): void {
   const seen = code.keep(0);
   const starts = [source, target].map((operand) => code.keep(code.row(operand, times(line, lines.lineStep))));
@@ -83,7 +89,7 @@ function fetchLine(code: Assembler, { lines, source, target }: SineLayout, line:
   code.emit(`(i32.store ${WORKSPACE} ${seen})`);
 }
 
-/** With one address the lanes are side by side; otherwise each has its own. */
+/** Given one address, the cursor moves whole vectors. Given several, each lane uses its own address. */
 function cursorAt(code: Assembler, starts: readonly string[], step: number): Cursor {
   const addresses = starts.map((start) => code.keep(start));
   const isWhole = addresses.length === 1;
@@ -109,13 +115,14 @@ function cursorAt(code: Assembler, starts: readonly string[], step: number): Cur
   };
 }
 
-/** Gives its cost. */
+/** Writes the code for one pass of a plan, and returns its cost. */
 function runPass(code: Assembler, pass: SinePass, source: Cursor, target: Cursor, table: string): number {
   const start = code.length;
   const work = cursorAt(code, [WORKSPACE], VECTOR);
   const body = (turn: Integer): void => {
     const cursors = new Map<Cursor, Map<number, Cursor>>();
-    // An instruction's own offset cannot be negative, so places that move backward are counted from their lowest.
+    // An instruction's own offset cannot be negative, so a place that moves backwards from turn to turn is
+    // counted from the lowest position that it reaches.
     const locate = ({ array, offset, slope }: Place, line: Cursor): [Cursor, number] => {
       const base = array === "work" ? work : line;
       const lead = slope < 0 ? -slope * (pass.turns - 1) : 0;
@@ -150,7 +157,7 @@ function runPass(code: Assembler, pass: SinePass, source: Cursor, target: Cursor
   return (code.length - start) * pass.turns;
 }
 
-/** The product with the table of sines, for eight modes at a time. Gives its cost. */
+/** Writes the transform as a product with the table of sines, eight modes at a time, and returns its cost. */
 function tabulatedTransform(
   code: Assembler,
   length: number,

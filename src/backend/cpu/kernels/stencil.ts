@@ -25,10 +25,13 @@ export interface StencilLayout extends Width {
   readonly outputs: readonly Operand[];
 }
 
-/** Zones get code of their own up to about this many terms in all. */
+/** Zones (see `zones.ts`) get specialized code until their expressions hold about this many terms in all. */
 const TERM_BUDGET = 2500;
 
-/** The units are nodes. Those in a zone run without a test; only what the zones leave looks for edges. */
+/**
+ * One unit of this kernel's work is a node. Nodes inside a zone run code that has no tests for edges, and all
+ * other nodes run general code that has them.
+ */
 export function stencilKernel(code: Assembler, layout: StencilLayout, stencil: Stencil): Kernel {
   const { grid, inputs, outputs } = layout;
   const width = grid.x.size;

@@ -25,13 +25,13 @@ export interface GatherLayout extends Sums {
 
 const LARGEST_FLOAT32 = 3.4028234663852886e38;
 
-/** The units are the target's rows. */
+/** One unit of this kernel's work is a row of the target. */
 export function reduceKernel(code: Assembler, layout: ReduceLayout): Kernel {
   const { reduction, sourceRows, targetRows } = layout;
   const combine = (result: string, value: string): string => {
     if (reduction !== "largest")
       return code.real("add", result, reduction === "sum" ? value : code.real("mul", value, value));
-    // pmin keeps its first operand unless the second is less, and NaN never is.
+    // pmin returns its first operand unless the second is less, so NaN becomes the largest finite float32.
     return code.real(
       "pmax",
       result,
@@ -46,7 +46,7 @@ export function reduceKernel(code: Assembler, layout: ReduceLayout): Kernel {
   return code.finish(targetRows, 6 * (sourceRows / targetRows) * groupsIn(code, layout));
 }
 
-/** The units are the ranges. */
+/** One unit of this kernel's work is one range of entries, which sums into one row of the target. */
 export function gatherKernel(code: Assembler, layout: GatherLayout): Kernel {
   const { ranges, indices, weights, accumulate } = layout;
   code.loop(FIRST, END, 1, (range) => {

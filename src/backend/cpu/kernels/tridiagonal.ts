@@ -21,7 +21,10 @@ export interface TridiagonalLayout extends Width {
 
 type Reader = (operand: Operand, positionsAhead?: number) => string;
 
-/** The units are lines. All of them advance a position at a time, so that no operation waits for the last. */
+/**
+ * One unit of this kernel's work is a line. All the lines of a call advance together, one position at a time,
+ * so that no instruction has to wait for the result of the one before.
+ */
 export function tridiagonalKernel(code: Assembler, layout: TridiagonalLayout): Kernel {
   const { lines, factors, source, target } = layout;
   const [lower, pivot, upper] = factors;
