@@ -6,15 +6,15 @@ import { readFinite } from "./exchange.ts";
 import { flatten, type HostMatrix, tabulate } from "./host.ts";
 import { recordGram, recordReduction } from "./reductions.ts";
 
-/** The basis lies in blocks of this many columns, so that an early iteration does not pay for the later ones. */
+/** The basis is stored in blocks of this many columns, so that early iterations can skip the later blocks. */
 const BLOCK = 16;
 
 /** A second round of Gram-Schmidt takes out what rounding left in the first. */
 const ROUNDS = 2;
 
 /**
- * An orthonormal basis of a Krylov space, on the device. The caller sets `image` to the operator times `vector`, and
- * each step then costs one round trip, of a column of the Hessenberg matrix.
+ * An orthonormal basis of a Krylov space, on the device. Before each step the caller sets `image` to the
+ * operator times `vector`. A step costs one round trip, which fetches a column of the Hessenberg matrix.
  */
 export class Arnoldi {
   /** The newest vector of the basis. */
@@ -31,7 +31,7 @@ export class Arnoldi {
   constructor(
     private readonly scheduler: Scheduler,
     rows: number,
-    /** The most steps. */
+    /** The most steps that may follow a `start`, which is also the most vectors that the basis holds. */
     readonly capacity: number,
   ) {
     const [vector, image] = range(2).map(() => scheduler.matrix("Krylov vectors", rows, 1));
@@ -55,7 +55,8 @@ export class Arnoldi {
       recordReduction(pass, "sumOfSquares", square, image);
       pass.assign(vector, [image, square], (value, own) => ifPositive(own, value.div(own.sqrt()), 0));
     });
-    // A mark is 1 for the columns to keep, -1 for the new one, and 0 for those of an earlier basis.
+    // `marks` holds 1 for each column to keep, -1 for the column that receives the new vector, and 0 for
+    // columns to clear, which may be left from an earlier basis.
     this.appends = blocks.map((block) =>
       scheduler.record("orthogonalization", (pass) =>
         pass.assign(block, [block, vector, marks], (old, added, mark) =>
@@ -72,14 +73,17 @@ export class Arnoldi {
     ];
   }
 
-  /** Begins a basis from `image`, and gives its length. */
+  /** Begins a new basis by setting `vector` to `image` normalized, and returns the length of `image`. */
   async start(): Promise<number> {
     this.count = 0;
     await this.normalize.run();
     return Math.sqrt((await readFinite(this.scheduler, this.findings.slice(0, 1)))[0]);
   }
 
-  /** Takes `vector` into the basis, and makes the next from `image`. Gives the image's coordinates, the new one last. */
+  /**
+   * Appends `vector` to the basis, and makes the next `vector` by orthonormalizing `image` against the basis.
+   * Returns the next column of the Hessenberg matrix: the image's coordinates, with the new vector's last.
+   */
   async step(): Promise<number[]> {
     const { scheduler } = this;
     const [block, column] = [Math.floor(this.count / BLOCK), this.count++ % BLOCK];
@@ -98,7 +102,10 @@ export class Arnoldi {
     return [...coordinates, Math.sqrt(found[0])];
   }
 
-  /** Records target = basis weights. The weights have a row for each step so far, and may lack columns. */
+  /**
+   * Returns a function that sets `target` to the basis times a matrix of weights. The weights have a row for
+   * each step so far. If they have fewer columns than `target`, the rest count as zeros.
+   */
   combination(target: Matrix): (weights: HostMatrix) => Promise<void> {
     const { scheduler } = this;
     const given = scheduler.matrix("small matrices", this.blocks.length * BLOCK, target.columns);

@@ -1,6 +1,7 @@
 /**
- * The symmetric eigenproblem by Householder reflections and implicit QL steps. Several filters solve one of hundreds of
- * rows in every cycle, and the library's solver walks down columns and cannot leave out the vectors that they discard.
+ * Solves the symmetric eigenproblem by Householder reflections and implicit QL steps. Several filters solve
+ * one with hundreds of rows in every cycle. The solver in ml-matrix is too slow for that: it walks down
+ * columns, and cannot leave out the eigenvectors that the filters discard.
  */
 import { range } from "../support/arrays.ts";
 
@@ -10,12 +11,14 @@ interface Tridiagonal {
   readonly beside: Float64Array;
 }
 
-/** QL steps for one eigenvalue. Two is usual, and only a matrix that is not finite needs more than thirty. */
+/**
+ * The most QL steps for one eigenvalue. Two is usual, and only a non-finite matrix needs more than thirty.
+ */
 const MOST_STEPS = 100;
 
 /**
- * Overwrites `lower`, the rows of the lower triangle. Gives every value, largest first, and the rows of a matrix whose
- * columns are the first `count` vectors.
+ * Returns every eigenvalue, largest first, and the rows of a matrix whose columns are the first `count`
+ * eigenvectors. `lower` holds the rows of the matrix's lower triangle, and is overwritten.
  */
 export function solveSymmetric(
   lower: Float64Array[],
@@ -28,8 +31,8 @@ export function solveSymmetric(
   const order = range(size).sort((left, right) => diagonal[right] - diagonal[left]);
   const rows = range(size).map(() => new Float64Array(count));
   for (const column of range(count)) rows[order[column]][column] = 1;
-  // Undoing the steps last to first costs in proportion to the vectors wanted.
-  // The loops below take several rows at a time, so these spare ones follow the last.
+  // The steps are undone from last to first, which makes the cost proportional to the number of vectors.
+  // The loops below take several rows at a time and may overrun, so spare rows follow the last.
   rows.push(...range(3).map(() => new Float64Array(count)));
   for (const { first, turns } of iterations.reverse())
     for (let step = 0; 2 * step < turns.length; step += 4) turnFour(rows, first + step, turns, 2 * step);
@@ -43,7 +46,10 @@ export function solveSymmetric(
   return { values: order.map((index) => diagonal[index]), rows: rows.slice(0, size) };
 }
 
-/** Leaves in each row, before its diagonal, the u of its reflection I - u u'. */
+/**
+ * Reduces the matrix to tridiagonal form by reflections I - u u'. Each row of `lower` is left holding the u
+ * of its reflection, to the left of its diagonal.
+ */
 function reflect(lower: Float64Array[]): Tridiagonal {
   const size = lower.length;
   const [beside, image] = [new Float64Array(size), new Float64Array(size)];
@@ -67,7 +73,10 @@ function reflect(lower: Float64Array[]): Tridiagonal {
   return { diagonal: Float64Array.from(lower, (own, row) => own[row]), beside };
 }
 
-/** Gives each step's first row, and the cosine and sine of its rotations from there on, in whole fours. */
+/**
+ * Diagonalizes a tridiagonal matrix in place by QL steps. For each step it returns the first row, and the
+ * cosine and sine of each rotation from that row on, padded with identity rotations to a multiple of four.
+ */
 function rotate({ diagonal, beside }: Tridiagonal): { first: number; turns: Float64Array }[] {
   const size = diagonal.length;
   const iterations: { first: number; turns: Float64Array }[] = [];
@@ -106,7 +115,10 @@ function rotate({ diagonal, beside }: Tridiagonal): { first: number; turns: Floa
   return iterations;
 }
 
-/** One row's part in a product with the whole matrix: adds its column's to `image`, and gives its own. */
+/**
+ * Does one row's share of multiplying `vector` by a symmetric matrix stored as its lower triangle. It adds
+ * the terms of the row's mirror image above the diagonal to `image`, and returns the sum of the row's own.
+ */
 function mirroredProduct(image: Float64Array, own: Float64Array, vector: Float64Array, row: number): number {
   const weight = vector[row];
   let total = own[row] * weight;

@@ -1,4 +1,4 @@
-/** Passes that trade a small matrix with the host: all that crosses over while a method cycles. */
+/** Passes that send a small matrix to or from the host. Only such matrices cross while a method cycles. */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
@@ -6,8 +6,9 @@ import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { flatten, HostMatrix } from "./host.ts";
 
-/** Both can be kept to the leading rows. */
+/** Runs a pass and fetches its result: all of it, or only the first `rows` rows. */
 export type Download = (rows?: number) => Promise<HostMatrix>;
+/** Sends a matrix to the device and runs a pass. A shorter matrix replaces only the leading rows. */
 export type Upload = (values: HostMatrix) => Promise<void>;
 
 /** Records a pass that fills a small result. The function returned runs it and fetches the result. */
@@ -56,7 +57,9 @@ export function upload(
   };
 }
 
-/** target = source weights, for weights from the host. `target` may be `source`. */
+/**
+ * Returns a function that sets `target` to `source` times weights from the host. `target` may be `source`.
+ */
 export function combination(scheduler: Scheduler, target: Matrix, source: Matrix): Upload {
   return upload(scheduler, "combination of columns", source.columns, target.columns, (pass, weights) =>
     pass.multiply(target, source, weights),

@@ -5,7 +5,7 @@ import { solveSymmetric } from "./eigensystem.ts";
 
 export { HostMatrix };
 
-// The factorizations that run every cycle are written out: the library has none of them.
+// The factorizations that run every cycle are written out here, because ml-matrix has none of them.
 
 export function tabulate(
   rows: number,
@@ -19,18 +19,21 @@ export function tabulate(
   return matrix;
 }
 
-/** Multiplied on the right, this takes a matrix's leading columns, and pads with zeros if it has too few. */
+/**
+ * Returns the matrix S for which A S is the first `wanted` columns of A, where A has `available` columns. If
+ * A has too few, the rest are zeros.
+ */
 export function leadingColumns(available: number, wanted: number): HostMatrix {
   return HostMatrix.eye(available, wanted);
 }
 
 export interface SymmetricEigensystem {
-  /** Largest first. */
+  /** The eigenvalues, largest first. */
   readonly values: number[];
   readonly vectors: HostMatrix;
 }
 
-/** Of its symmetric part: every value, and the vectors of the first `count`. */
+/** Returns all eigenvalues of the matrix's symmetric part, and the eigenvectors of the `count` largest. */
 export function symmetricEigensystem(matrix: HostMatrix, count = matrix.rows): SymmetricEigensystem {
   const lower = range(matrix.rows).map((row) =>
     new Float64Array(row + 1).map((_, column) => (matrix.get(row, column) + matrix.get(column, row)) / 2),
@@ -39,7 +42,7 @@ export function symmetricEigensystem(matrix: HostMatrix, count = matrix.rows): S
   return { values, vectors: tabulate(matrix.rows, count, (row, column) => rows[row][column]) };
 }
 
-/** A root L with L L' = covariance, by Cholesky's method with pivoting, which also takes a singular one. */
+/** Returns L with L L' = covariance, by Cholesky's method with pivoting. The covariance may be singular. */
 export function covarianceRoot(covariance: HostMatrix): HostMatrix {
   const size = covariance.rows;
   const root = range(size).map(() => new Float64Array(size));
@@ -54,7 +57,8 @@ export function covarianceRoot(covariance: HostMatrix): HostMatrix {
     root[pivot][column] = length;
     for (const row of waiting) {
       const value = (covariance.get(row, pivot) - dot(root[row], root[pivot], column)) / length;
-      // Rounding can leave a covariance slightly indefinite, and no row may then get more than its variance.
+      // Rounding can leave a covariance slightly indefinite, so entries are clamped to keep each row's sum of
+      // squares within its variance.
       const limit = Math.sqrt(Math.max(remaining[row], 0));
       root[row][column] = Math.min(limit, Math.max(-limit, value));
       remaining[row] -= root[row][column] ** 2;
@@ -63,7 +67,10 @@ export function covarianceRoot(covariance: HostMatrix): HostMatrix {
   return tabulate(size, size, (row, column) => root[row][column]);
 }
 
-/** The upper triangular T with T' matrix T = I, or undefined if the symmetric matrix is not positive definite. */
+/**
+ * Returns the upper triangular T with T' matrix T = I, or undefined if the symmetric matrix is not positive
+ * definite.
+ */
 export function inverseCholeskyFactor(matrix: HostMatrix): HostMatrix | undefined {
   const size = matrix.rows;
   const [lower, inverse] = [0, 1].map(() => range(size).map(() => new Float64Array(size)));
@@ -81,7 +88,10 @@ export function inverseCholeskyFactor(matrix: HostMatrix): HostMatrix | undefine
   return tabulate(size, size, (row, column) => inverse[row][column]);
 }
 
-/** How many eigenvalues of a symmetric matrix exceed a bound: by Sylvester's law, the signs of an LDL' factorization. */
+/**
+ * Counts the eigenvalues of a symmetric matrix that exceed `bound`. By Sylvester's law of inertia, this is
+ * the number of positive pivots in the LDL' factorization of matrix - bound I.
+ */
 export function countEigenvaluesAbove(matrix: HostMatrix, bound: number): number {
   const size = matrix.rows;
   const lower = range(size).map(() => new Float64Array(size));
@@ -112,14 +122,20 @@ export function orthonormalColumns(matrix: HostMatrix): HostMatrix {
 /** An eigenproblem larger than this would add many seconds to a run, for the sake of a diagnostic. */
 const LARGEST_SPECTRUM = 512;
 
-/** Of a tall matrix, from its Gram matrix, largest first. None if there are very many. */
+/**
+ * Returns a tall matrix's singular values, largest first, given its Gram matrix. The list is empty if there
+ * would be more than `LARGEST_SPECTRUM`.
+ */
 export function singularValuesFrom(gram: HostMatrix): number[] {
   return gram.rows > LARGEST_SPECTRUM
     ? []
     : symmetricEigensystem(gram, 0).values.map((value) => Math.sqrt(Math.max(value, 0)));
 }
 
-/** The library's product, in the same order of summation, and several times as fast for its eight sums at a time. */
+/**
+ * Multiplies two matrices. It sums in the same order as ml-matrix's `mmul`, but is several times as fast
+ * because it keeps eight sums going at once.
+ */
 export function times(left: HostMatrix, right: HostMatrix): HostMatrix {
   const [rows, inner, columns] = [left.rows, left.columns, right.columns];
   if (inner !== right.rows)
@@ -152,7 +168,9 @@ export function times(left: HostMatrix, right: HostMatrix): HostMatrix {
   return result;
 }
 
-/** Row by row, `stride` apart. The library's own would box every number. */
+/**
+ * Copies a matrix to a flat array, with rows `stride` apart. The method in ml-matrix would box every number.
+ */
 export function flatten(matrix: HostMatrix, stride = matrix.columns): Float64Array {
   const values = new Float64Array(matrix.rows * stride);
   for (let row = 0; row < matrix.rows; row++) {

@@ -3,9 +3,12 @@ import { range } from "../support/arrays.ts";
 import { HostMatrix, symmetricEigensystem, tabulate } from "./host.ts";
 
 export interface KrylovSolver {
-  /** Of the solution so far. */
+  /** The norm of the residual of the solution so far. */
   readonly residual: number;
-  /** Takes the next column of the Hessenberg matrix. False if rounding has made the problem singular or indefinite. */
+  /**
+   * Takes the next column of the Hessenberg matrix. Returns false, and ignores the column, if rounding has
+   * made the problem singular or indefinite.
+   */
   add(column: readonly number[]): boolean;
   /** The solution's coordinates in the basis. */
   solution(): HostMatrix;
@@ -13,7 +16,7 @@ export interface KrylovSolver {
 
 /** Conjugate gradients in their Lanczos form, by the LDL' factorization of the tridiagonal matrix. */
 export class Lanczos implements KrylovSolver {
-  /** How far the quadratic has fallen. */
+  /** How far the quadratic cost that conjugate gradients minimize has fallen since the start. */
   decrease = 0;
   private readonly diagonal: number[] = [];
   private readonly beside: number[] = [];
@@ -47,7 +50,10 @@ export class Lanczos implements KrylovSolver {
     return HostMatrix.columnVector(values);
   }
 
-  /** The Ritz pairs whose residual is below a share of their value, largest first, with their vectors' coordinates as columns. */
+  /**
+   * Returns the Ritz pairs (approximate eigenpairs) whose residual is below `bound` times their value,
+   * largest first. Each column of `vectors` holds one vector's coordinates in the basis.
+   */
   pairs(bound: number): { values: number[]; vectors: HostMatrix } {
     const { diagonal, beside } = this;
     const size = diagonal.length;

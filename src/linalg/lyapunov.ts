@@ -1,6 +1,9 @@
 import { HostMatrix, times } from "./host.ts";
 
-/** D(time), where dD/dt = a D + D a' + g from 0. A Taylor series gives a short time's, and doubling the whole. */
+/**
+ * Returns D(time), where dD/dt = a D + D a' + g and D(0) = 0. A Taylor series gives D after a short step,
+ * which is then doubled repeatedly to reach `time`.
+ */
 export function integrateLyapunov(a: HostMatrix, g: HostMatrix, time: number): HostMatrix {
   const size = Math.max(...a.clone().abs().sum("row"), ...a.clone().abs().sum("column"));
   const doublings = Math.max(0, Math.ceil(Math.log2(8 * size * time)));

@@ -7,16 +7,23 @@ import { HostMatrix, inverseCholeskyFactor, tabulate } from "./host.ts";
 import { type RandomStream, withNoise } from "./random.ts";
 import { gram } from "./reductions.ts";
 
-/** A column of which less than this many epsilons is independent of those before it holds only rounding error. */
+/**
+ * A column is lost if the share of it that is independent of earlier columns is below this many machine
+ * epsilons. That part is then only rounding error.
+ */
 const LOST = 8;
 
 /**
- * That error still gives it a direction, against which later columns have been orthogonalized, so it stays.
- * Only a column with no independent part at all can be replaced without changing their span.
+ * A column is empty, and is refilled, if its independent share is below this many machine epsilons. A column
+ * that is merely lost is kept, because later columns have been orthogonalized against the direction of its
+ * rounding error. Only a column with no independent part can be replaced without changing their span.
  */
 const EMPTY = 1e-5;
 
-/** A round multiplies the Gram matrix's rounding error by the square of its amplification. */
+/**
+ * A round's amplification is the length of the longest column of its inverse Cholesky factor. The round
+ * multiplies the Gram matrix's rounding error by the square of that, so both limits bound the error.
+ */
 const LARGEST_FINAL_AMPLIFICATION = 2;
 const LARGEST_USABLE_AMPLIFICATION = 500;
 
@@ -73,7 +80,10 @@ export function orthonormalizer(
   };
 }
 
-/** Columns are scaled to length 1 first, so that only their angles, not their sizes, limit the accuracy. */
+/**
+ * Returns the inverse Cholesky factor for one round, and whether that round can be the last. Columns are
+ * scaled to length 1 first, so that only their angles, not their sizes, limit the accuracy.
+ */
 function factorizeCorrelations(
   products: HostMatrix,
   norms: number[],

@@ -7,7 +7,7 @@ import { wholeNumber } from "../support/settings.ts";
 
 /**
  * Each use of random numbers has its own stream, so that the truth and the observations depend on the seed
- * and never on the method. The numbers are part of every result: add to them, and never renumber.
+ * and never on the method. Every result depends on these codes, so add new ones and never renumber.
  */
 const PURPOSES = {
   startChoice: 1,
@@ -35,6 +35,7 @@ const PURPOSES = {
   smoothedPaths: 24,
 } as const;
 
+/** The schema of a `seed` setting. A seed gives the same random numbers on every device, up to rounding. */
 export const SEED = wholeNumber(0, Number.MAX_SAFE_INTEGER).default(1);
 
 /** Random numbers addressed by draw, row and column. A stream has no position, and so nothing to save. */
@@ -52,7 +53,7 @@ export class RandomStream {
     return gaussianAt(this.key(draw), row, column);
   }
 
-  /** From 0 up to 1. */
+  /** Returns a number drawn uniformly from [0, 1). */
   uniform(draw: number, row: number): number {
     return uniformAt(this.key(draw), row);
   }

@@ -5,10 +5,16 @@ import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Values } from "../support/precision.ts";
 import { type Download, download } from "./exchange.ts";
 
-/** Terms in one level of a sum. Shader compilers undo compensated summation; short sums are accurate anyway. */
+/**
+ * The most terms in one level of a reduction. Long sums go in levels because shader compilers optimize
+ * compensated summation away, and short sums are accurate without it.
+ */
 const BLOCK = 128;
 
-/** Reduces each column of `source` to the one row of `target`, or a stack of matrices to one of them. */
+/**
+ * Reduces the rows of `source` to the one row of `target`. If `target` has several rows, `source` is a stack
+ * of matrices of its shape, which are combined element by element.
+ */
 export function recordReduction(pass: Recorder, reduction: Reduction, target: Matrix, source: Matrix): void {
   requireShapes(source.columns === target.columns && source.rows % target.rows === 0, source, target);
   const terms = source.rows / target.rows;
@@ -67,7 +73,10 @@ export function recordMean(pass: Recorder, target: Matrix, source: Matrix): void
   });
 }
 
-/** Sets the one column of `target` to the sum of squares of each row of `source`. One that `isSpare` is overwritten, to save a work array. */
+/**
+ * Sets the one column of `target` to the sum of squares of each row of `source`. If `isSpare` is set,
+ * `source` is overwritten, which saves a work array.
+ */
 export function recordRowSquares(pass: Recorder, target: Matrix, source: Matrix, isSpare = false): void {
   const squares = isSpare ? source : pass.scratch.take(source.rows, source.columns);
   pass.withScratch(source.columns, 1, (ones) => {
@@ -78,7 +87,7 @@ export function recordRowSquares(pass: Recorder, target: Matrix, source: Matrix,
   if (!isSpare) pass.scratch.give(squares);
 }
 
-/** The same, fetched for output. */
+/** Returns a function that computes the sum of squares of each row of `source`, and reads it to the host. */
 export function rowSquares(scheduler: Scheduler, source: Matrix): () => Promise<Values> {
   const result = scheduler.matrix("states", source.rows, 1);
   const measure = scheduler.record("variances", (pass) => recordRowSquares(pass, result, source));
@@ -88,7 +97,7 @@ export function rowSquares(scheduler: Scheduler, source: Matrix): () => Promise<
   };
 }
 
-/** Takes the mean of its columns out of `members`, and leaves it in `mean`. */
+/** Sets `mean` to the mean of the columns of `members`, and subtracts it from each of them. */
 export function recordCentring(pass: Recorder, members: Matrix, mean: Matrix): void {
   recordMean(pass, mean, members);
   pass.assign(members, [members, mean], (member, centre) => member.sub(centre));

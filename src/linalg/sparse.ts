@@ -10,9 +10,11 @@ export type SparseRow = readonly Term[];
 export interface SparseShape {
   readonly rows: number;
   readonly columns: number;
-  /** The most entries it will ever hold: in all, in one row, and, if its adjoint is wanted, in one column. */
+  /** The most entries that the matrix will ever hold. */
   readonly entries: number;
+  /** The most entries in any one row. */
   readonly longestRow: number;
+  /** The most entries in any one column. Give it only if the adjoint is wanted. */
   readonly longestColumn?: number;
 }
 
@@ -33,8 +35,8 @@ export function columnsOf(rows: readonly SparseRow[]): Map<number, Term[]> {
 }
 
 /**
- * A sparse matrix whose entries can be replaced without allocating. The transpose lists only the columns
- * that have entries, so replacing them moves nothing of the size of the state.
+ * A sparse matrix whose entries can be replaced without allocating on the device. The transpose lists only
+ * the columns that have entries, so replacing the entries uploads nothing as large as the state.
  */
 export class SparseOperator {
   private readonly forward: Compressed;
@@ -56,7 +58,7 @@ export class SparseOperator {
       this.transposed = declare(Math.min(shape.entries, shape.columns), shape.longestColumn);
   }
 
-  /** Rows past those given are empty. */
+  /** Replaces all the entries. Any rows past those given become empty. */
   async set(rows: readonly SparseRow[]): Promise<void> {
     const { held, shape } = this;
     if (held?.length === rows.length && rows.every((row, index) => row === held[index])) return;

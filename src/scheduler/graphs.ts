@@ -11,7 +11,7 @@ export interface GraphBindings {
   readonly grid: Grid;
   readonly inputs: readonly Matrix[];
   readonly outputs: readonly Matrix[];
-  /** The 1 x 1 matrix that holds a signal's value for this step. */
+  /** Returns the 1 x 1 matrix that holds a signal's value for this step, or undefined for any other field. */
   readonly signal: (field: Field) => Matrix | undefined;
 }
 
@@ -42,7 +42,7 @@ export function recordGraph(pass: Recorder, graph: StagedGraph, bindings: GraphB
   }
 }
 
-/** A coefficient's value at every node. */
+/** Evaluates a function at every node. If a value is not finite in float32, the error calls it `what`. */
 export function evaluateOnGrid(
   grid: Grid,
   value: (i: number, j: number) => number,
@@ -83,7 +83,8 @@ function recordStage(pass: Recorder, stage: Stage, grid: Grid, inputs: Matrix[],
     apply(inputs[0]);
     return;
   }
-  // Only stencils repeat a shared column, as when the source is a coefficient.
+  // The source is one column that all members share, such as a coefficient. Only a stencil can read that, so
+  // it is first copied to every column.
   pass.withScratch(target.rows, target.columns, (repeated) => {
     pass.copy(repeated, inputs[0]);
     apply(repeated);

@@ -2,7 +2,10 @@ import type { Matrix } from "../backend/matrix.ts";
 import type { LineMap } from "../stencil/line-maps.ts";
 import { type Recorder, requireShapes } from "./recorder.ts";
 
-/** A map, and the rows from one node of a line to the next: the product of the sizes of all faster axes. */
+/**
+ * A map to apply along one axis. `inner` is the distance in rows between consecutive nodes of a line, which
+ * is the product of the sizes of all faster-varying axes.
+ */
 export interface LineStep {
   readonly map: LineMap;
   readonly inner: number;

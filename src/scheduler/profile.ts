@@ -1,19 +1,26 @@
 import { remember, sum } from "../support/arrays.ts";
 
 interface Timed {
+  /** The name of the pass, or of the family of kernels. */
   readonly name: string;
+  /** The seconds spent in its kernels, summed over all the times that they ran. */
   readonly seconds: number;
 }
 
+/** Where a run's time went, by pass and by family of kernels. A pass is a recorded chain of kernels. */
 export interface ProfileReport {
-  /** Wall time, and the part of it outside the kernels: small factorizations, transfers and waiting. */
+  /** The wall time since profiling began, in seconds. */
   readonly seconds: number;
+  /** The seconds of that time spent outside kernels: on small factorizations, transfers and waiting. */
   readonly hostSeconds: number;
-  /** Dearest first, as are their kernels. */
+  /**
+   * The time of each pass, longest first, with passes of the same name added together. `runs` is how many
+   * times the pass ran, and `kernels` divides its time among the families of kernels, also longest first.
+   */
   readonly passes: (Timed & { readonly runs: number; readonly kernels: Timed[] })[];
 }
 
-/** Adds up the time of kernels by the name of their pass, from the moment it is made. */
+/** Adds up the time of kernels by the name of their pass. Wall time counts from the profile's creation. */
 export class Profile {
   private readonly began = performance.now();
   private readonly passes = new Map<string, { runs: number; kernels: Map<string, number> }>();

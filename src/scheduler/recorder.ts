@@ -25,7 +25,10 @@ export class Recorder {
     this.operations.push(operation);
   }
 
-  /** Records an `IntegrationOperation`. The work arrays that `describe` borrows last only as long as the integration. */
+  /**
+   * Records an `IntegrationOperation`. The work arrays that `describe` borrows last only as long as the
+   * integration.
+   */
   integrate(nodes: number, columns: number, describe: (integration: Recorder) => void): void {
     const inner = new Recorder(this.declarations, this.transients, this.transients);
     describe(inner);
@@ -42,7 +45,10 @@ export class Recorder {
     this.scratch.give(matrix);
   }
 
-  /** Sets each element by a formula. An input of one row or column is repeated, and may be `target` itself. */
+  /**
+   * Sets each element of `target` by a formula of the inputs' matching elements. An input with one row or one
+   * column is repeated to fit, and `target` may itself be an input.
+   */
   assign(target: Matrix, inputs: readonly Matrix[], formula: (...values: Expression[]) => Value): void {
     for (const input of inputs) {
       requireShapes(
@@ -64,7 +70,10 @@ export class Recorder {
     this.assign(target, [], () => 0);
   }
 
-  /** Between a matrix and a single column that holds its columns one below another, in either direction. */
+  /**
+   * Copies a matrix to a single column, or back. The column holds the matrix's columns one below another or,
+   * if `byRows` is set, its rows.
+   */
   restack(target: Matrix, source: Matrix, byRows = false): void {
     const toColumns = source.columns === 1;
     const [stacked, wide] = toColumns ? [source, target] : [target, source];
@@ -72,7 +81,7 @@ export class Recorder {
     this.add({ kind: "restack", stacked, wide, toColumns, byRows });
   }
 
-  /** For matrices small enough that one column can hold them. */
+  /** Sets `target` to the transpose of `source`, which must be small enough to be held as a single column. */
   transpose(target: Matrix, source: Matrix): void {
     requireShapes(target.rows === source.columns && target.columns === source.rows, target, source);
     this.withScratch(source.rows * source.columns, 1, (stacked) => {
@@ -93,7 +102,7 @@ export class Recorder {
     });
   }
 
-  /** The same for a `right` that is triangular, and a `target` that is not `left`. */
+  /** target = left right, where `right` is square and triangular. `target` must not be `left`. */
   multiplyTriangular(target: Matrix, left: Matrix, right: Matrix, triangle: "upper" | "lower"): void {
     requireShapes(right.rows === right.columns && right.rows === left.columns, left, right);
     requireShapes(target.rows === left.rows && target.columns === right.columns, target, right);
@@ -113,7 +122,7 @@ export class Recorder {
   }
 }
 
-/** A kernel would read the wrong numbers rather than fail. */
+/** Throws unless `fit` is true. Given mismatched shapes, a kernel would silently read the wrong numbers. */
 export function requireShapes(fit: boolean, ...matrices: Matrix[]): void {
   if (fit) return;
   const shapes = matrices.map(({ storage, rows, columns }) => `${storage.label} (${rows} x ${columns})`);

@@ -13,7 +13,7 @@ import { workOf } from "./work.ts";
 /** A chain of kernels, recorded once and replayed at will. */
 export interface Pass {
   run(): Promise<void>;
-  /** Runs it to the end, and gives the seconds that took. */
+  /** Runs the pass, waits for it to finish, and returns the seconds that it took. */
   time(): Promise<number>;
 }
 
@@ -35,7 +35,7 @@ export class Scheduler {
   private readonly transients = new ScratchPool((rows, columns) =>
     this.declare({ label: "work arrays", rows, columns, type: "real", transient: true }),
   );
-  /** While set, passes run one kernel at a time and report to it. */
+  /** While this is set, every pass times its kernels and adds the times to this profile. */
   profile: Profile | undefined;
   private allocated = 0;
   private compiled = 0;
@@ -51,12 +51,15 @@ export class Scheduler {
     return this.declare({ label, rows, columns, type: "index" }, contents);
   }
 
-  /** Whatever belongs to `owner`, such as a coefficient's matrix, made once for all passes. */
+  /**
+   * Returns the value kept for `owner`, such as a coefficient's matrix. `make` is called only on the first
+   * request, so all passes share the value.
+   */
   constant<Value>(owner: object, make: () => Value): Value {
     return remember(this.constants, owner, make) as Value;
   }
 
-  /** `name` is for profiles. */
+  /** Records a pass from the operations that `describe` adds. `name` labels the pass in profiles. */
   record(name: string, describe: (pass: Recorder) => void): Pass {
     const recorder = new Recorder(this, this.scratch, this.transients);
     describe(recorder);
@@ -79,7 +82,7 @@ export class Scheduler {
     };
   }
 
-  /** A pass that only copies. */
+  /** Records a pass that copies `source` to `target`. */
   copying(target: Matrix, source: Matrix): Pass {
     return this.record("copy", (pass) => pass.copy(target, source));
   }
@@ -88,7 +91,7 @@ export class Scheduler {
     return PRECISIONS[this.backend.precision];
   }
 
-  /** Zeros on the host, in the device's precision. */
+  /** Returns a host array of zeros, in the device's precision. */
   values(length: number): Values {
     return new this.precision.Values(length);
   }
@@ -106,7 +109,7 @@ export class Scheduler {
     return this.backend.read(matrix);
   }
 
-  /** Refuses what has been declared and recorded if it cannot fit, without touching the device. */
+  /** Throws if the arrays and passes declared so far exceed the device's limits. It allocates nothing. */
   check(): void {
     const storages = this.storages.slice(this.allocated);
     this.checkMemory(storages);

@@ -1,7 +1,9 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { remember } from "../support/arrays.ts";
 
-/** Work arrays, lent while a pass is recorded. Passes run one after another, so they all share them. */
+/**
+ * Lends work arrays while a pass is recorded. Passes run one after another, so all can use the same arrays.
+ */
 export class ScratchPool {
   private readonly idle = new Map<string, Matrix[]>();
 

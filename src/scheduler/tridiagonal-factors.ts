@@ -6,7 +6,10 @@ import type { Declarations } from "./recorder.ts";
 
 type Factors = readonly [lower: Matrix, pivot: Matrix, upper: Matrix];
 
-/** The matrices that a `TridiagonalOperation` reads, factorized in float64 once for all uses of the system. */
+/**
+ * Returns the factors that a `TridiagonalOperation` reads. They are computed in float64, and shared by all
+ * uses of the same system.
+ */
 export function tridiagonalFactors(declarations: Declarations, grid: Grid, solve: TridiagonalSolve): Factors {
   const bySide = declarations.constant(solve.row, () => new Map<boolean, Factors>());
   return remember(bySide, solve.transposed, () => {

@@ -11,7 +11,7 @@ import { remember, sum } from "../support/arrays.ts";
 
 export interface Work {
   readonly flops: number;
-  /** Each operand of each operation, read or written once. */
+  /** How many numbers are read or written, counting each operand of each operation once. */
   readonly numbersMoved: number;
 }
 
@@ -37,7 +37,8 @@ function describe(
     ];
   }
   if (operation.kind === "local") {
-    // The observations in reach are known only on the device, so this counts the factorizations and the rows alone.
+    // Only the device knows how many observations reach a site, so this counts just the factorizations and
+    // the updates of the rows.
     const { sites, anomalies } = operation;
     return [
       (3 * sites * anomalies.columns + 4 * anomalies.rows) * anomalies.columns ** 2,
@@ -77,7 +78,7 @@ function describe(
   }
 }
 
-/** For one node: what all members share counts once. */
+/** Counts a stencil's operations at one node, over all members. One that all members share counts once. */
 function stencilFlops({ stencil, inputs }: StencilOperation): number {
   const widths = new Map<Expression, number>();
   for (const root of stencil.expressions) {

@@ -5,8 +5,8 @@ import { transposeOperator } from "./operators.ts";
 import { type Partial, partialsOf } from "./partials.ts";
 
 /**
- * A graph's tangent and adjoint. Each takes its own vectors first and then the `saved` fields of the
- * original computation, on which its weights depend.
+ * A graph's tangent and adjoint. The inputs of each are the vectors that it acts on, followed by `saved`: the
+ * fields of the original computation on which its weights depend.
  */
 export interface Linearization {
   readonly saved: readonly Field[];
@@ -59,7 +59,10 @@ function deriveTangent(graph: Graph, partials: ReadonlyMap<Field, Partial[]>): G
   return { inputs: graph.inputs.map(tangentOf), outputs: graph.outputs.map(tangentOf) };
 }
 
-/** The transpose as a gather, so that no two threads write one node: u*(p) = sum of (weight_k out*)(p - k). */
+/**
+ * Writes the transpose as a gather, so that no two threads write the same node:
+ * u*(p) = sum over k of (weight_k out*)(p - k).
+ */
 function deriveAdjoint(graph: Graph, partials: ReadonlyMap<Field, Partial[]>): Graph {
   const contributions = new Map<Field, Expression[]>();
   const contributionsTo = (node: Field): Expression[] => remember(contributions, node, () => []);
@@ -83,7 +86,10 @@ function deriveAdjoint(graph: Graph, partials: ReadonlyMap<Field, Partial[]>): G
   return { inputs, outputs: graph.inputs.map(adjointOf) };
 }
 
-/** Avoids a copy between two operators. */
+/**
+ * Turns an expression into a field. A plain read of a field gives that field itself, which avoids a copy
+ * between two operators.
+ */
 function asField(value: Expression): Field {
   const { term } = value;
   return term.kind === "load" && term.dx === 0 && term.dy === 0 ? term.field : field(value);

@@ -24,33 +24,52 @@ const OPERATIONS = {
 export type FunctionName = keyof typeof FUNCTIONS;
 export type OperationName = keyof typeof OPERATIONS;
 
+/** The position of a neighbour, relative to the node being computed. */
 export interface Offset {
+  /** The offset along x, in nodes. */
   readonly dx: number;
+  /** The offset along y, in nodes. */
   readonly dy: number;
 }
 
-/** The top of an expression; what it acts on is in `Expression.operands`. */
+/** The outermost operation of an expression. Its arguments are in `Expression.operands`. */
 export type Term =
+  /** A number, the same at every node. */
   | { readonly kind: "constant"; readonly value: number }
+  /** The value of a field at this offset from the node. */
   | ({ readonly kind: "load"; readonly field: Field } & Offset)
+  /** A function of the one operand. */
   | { readonly kind: "function"; readonly name: FunctionName }
+  /** An arithmetic operation on the two operands. */
   | { readonly kind: "operation"; readonly name: OperationName }
   /** The first operand if the node at this offset lies in the region, else the second. */
   | ({ readonly kind: "where"; readonly region: Region } & Offset)
   /** The second operand if the first is above zero, else the third. */
   | { readonly kind: "ifPositive" };
 
+/** Where a field's values come from. */
 export type Definition =
+  /** Values supplied when the computation runs, such as a variable of the state. */
   | { readonly kind: "input" }
+  /** An expression, evaluated at every node. */
   | { readonly kind: "stencil"; readonly expression: Expression }
+  /** A linear operator that acts on whole lines of nodes, applied to another field. */
   | { readonly kind: "operator"; readonly operator: LinearOperator; readonly source: Field }
+  /** Fixed values, which the host computes once for each node (i, j). */
   | { readonly kind: "coefficient"; readonly value: (i: number, j: number) => number }
-  /** One number for the whole grid, from the time at which the step begins and its place in the cycle. */
+  /**
+   * One number for the whole grid, computed from the time at which a step begins and its place in the cycle.
+   */
   | { readonly kind: "signal"; readonly value: (time: number, step: number) => number };
 
 /** Values on every node. Calling it reads the neighbour at an offset: `u(1)`, `psi(0, -1)`, `q()`. */
 export interface Field {
+  /**
+   * Reads the field `dx` nodes along x and `dy` along y from the node being computed. Both are whole numbers,
+   * and 0 by default. A read wraps round a periodic axis, and gives 0 beyond a wall.
+   */
   (dx?: number, dy?: number): Expression;
+  /** Where the field's values come from. Gyre reads this to compile and differentiate a model. */
   readonly definition: Definition;
 }
 
@@ -60,67 +79,86 @@ export type Value = Expression | Field | number;
 /** A formula for one node's value, the same at every node. Immutable. */
 export class Expression {
   constructor(
+    /** The outermost operation. Gyre reads this to compile and differentiate the formula. */
     readonly term: Term,
+    /** The expressions on which `term` acts. */
     readonly operands: readonly Expression[] = [],
   ) {}
 
+  /** Returns this + other. */
   add(other: Value): Expression {
     return operate("+", this, expression(other));
   }
 
+  /** Returns this - other. */
   sub(other: Value): Expression {
     return operate("-", this, expression(other));
   }
 
+  /** Returns this * other. */
   mul(other: Value): Expression {
     return operate("*", this, expression(other));
   }
 
+  /** Returns this / other. */
   div(other: Value): Expression {
     return operate("/", this, expression(other));
   }
 
+  /** Returns this value with its sign reversed. */
   neg(): Expression {
     return apply("negate", this);
   }
 
+  /** Returns the square root. The value must not be negative, and the derivative is infinite at 0. */
   sqrt(): Expression {
     return apply("sqrt", this);
   }
 
+  /** Returns e raised to this value. */
   exp(): Expression {
     return apply("exp", this);
   }
 
+  /** Returns the natural logarithm. The value must be above 0. */
   log(): Expression {
     return apply("log", this);
   }
 
+  /** Returns the sine of this angle in radians. */
   sin(): Expression {
     return apply("sin", this);
   }
 
+  /** Returns the cosine of this angle in radians. */
   cos(): Expression {
     return apply("cos", this);
   }
 
+  /** Returns the hyperbolic tangent. */
   tanh(): Expression {
     return apply("tanh", this);
   }
 
+  /** Returns the absolute value. Its slope at 0 is taken to be -1. */
   abs(): Expression {
     return ifPositive(this, this, this.neg());
   }
 
+  /** Returns the smaller of this value and `other`. Where they are equal, derivatives follow this value. */
   min(other: Value): Expression {
     return ifPositive(this.sub(other), other, this);
   }
 
+  /** Returns the larger of this value and `other`. Where they are equal, derivatives follow this value. */
   max(other: Value): Expression {
     return ifPositive(expression(other).sub(this), other, this);
   }
 
-  /** A whole power is multiplied out, and so takes any base; other powers need a positive one. */
+  /**
+   * Raises this value to a fixed power. A whole power is multiplied out, so the value may be negative. Any
+   * other power needs a value above 0.
+   */
   pow(exponent: number): Expression {
     if (!Number.isInteger(exponent)) return this.log().mul(exponent).exp();
     if (exponent < 0) return expression(1).div(this.pow(-exponent));
@@ -129,7 +167,10 @@ export class Expression {
     return half.mul(half).mul(exponent % 2 === 1 ? this : 1);
   }
 
-  /** This expression's value at a neighbouring node: 0 beyond a wall, just as if it had been stored. */
+  /**
+   * Returns this expression's value at the node `dx` along x and `dy` along y from here. Beyond a wall the
+   * value is 0, just as if the expression had been stored as a field.
+   */
   shift(dx: number, dy = 0): Expression {
     checkOffset(dx, dy);
     if (dx === 0 && dy === 0) return this;
@@ -139,7 +180,7 @@ export class Expression {
     return build({ kind: "where", region: everywhere, dx, dy }, [moved, expression(0)]);
   }
 
-  /** `a + b` on expressions would otherwise become text or NaN without a word. */
+  /** Always throws, because `a + b` on expressions would otherwise silently give text or NaN. */
   valueOf(): never {
     throw new InputError(
       "Stencil expressions do not work with + - * / or Math. Use .add, .sub, .mul and .div.",
@@ -147,6 +188,10 @@ export class Expression {
   }
 }
 
+/**
+ * Converts a number, or a field read at the node itself, to an expression, so that methods such as `add` can
+ * be called on it. It throws an `InputError` for a number that is not finite in float32.
+ */
 export function expression(value: Value): Expression {
   if (value instanceof Expression) return value;
   if (typeof value === "function" && "definition" in value) return value();
@@ -159,19 +204,23 @@ export function expression(value: Value): Expression {
   );
 }
 
-/** `inside` on the region's nodes and `outside` on all others. */
+/** Returns an expression that is `inside` on the region's nodes and `outside` on all others. */
 export function where(region: Region, inside: Value, outside: Value = 0): Expression {
   if (region === everywhere) return expression(inside);
   return build({ kind: "where", region, dx: 0, dy: 0 }, [expression(inside), expression(outside)]);
 }
 
-/** A switch, as in upwind differences. Derivatives follow the branch taken. */
+/**
+ * Returns an expression that is `positive` where `test` is above 0 and `otherwise` elsewhere, as upwind
+ * differences need. Derivatives follow the branch taken.
+ */
 export function ifPositive(test: Value, positive: Value, otherwise: Value): Expression {
   return build({ kind: "ifPositive" }, [test, positive, otherwise].map(expression));
 }
 
+/** Returns the sum of the values, or 0 for an empty list. */
 export function total(values: readonly Value[]): Expression {
-  // Pairwise, so that a long sum stays shallow for recursion and for rounding.
+  // Summing in pairs keeps a long sum's tree shallow, which limits both recursion and rounding error.
   if (values.length <= 1) return expression(values[0] ?? 0);
   const half = Math.ceil(values.length / 2);
   return total(values.slice(0, half)).add(total(values.slice(half)));
@@ -192,13 +241,19 @@ export function inputField(): Field {
   return defineField({ kind: "input" });
 }
 
-/** Computes an expression once a node, so that later stencils can read it at their neighbours. */
+/**
+ * Makes a field that holds an expression's value at every node. The value is computed once for each node, and
+ * later stencils can read it at their neighbours.
+ */
 export function field(value: Value): Field {
   if (typeof value === "function" && "definition" in value) return value;
   return defineField({ kind: "stencil", expression: expression(value) });
 }
 
-/** A fixed field, evaluated on the host in float64 at node (i, j): wind, depth, a Coriolis parameter. */
+/**
+ * Makes a field that never changes, such as a wind, a depth or a Coriolis parameter. The host calls `value`
+ * in float64 for each node (i, j), counted from 0 along x and y. It must be finite on every node, walls too.
+ */
 export function coefficient(value: (i: number, j: number) => number): Field {
   return defineField({ kind: "coefficient", value });
 }
@@ -279,7 +334,10 @@ function operate(name: OperationName, left: Expression, right: Expression): Expr
   return new Expression({ kind: "operation", name }, [left, right]);
 }
 
-/** The chain rule leaves runs of constant factors, which a compiler may not merge, since that changes the rounding. */
+/**
+ * Turns (x * a) * b into x * (a b) for constants a and b, or returns undefined if it cannot. The chain rule
+ * leaves runs of such factors, which a compiler is not allowed to merge, since that changes the rounding.
+ */
 function mergeFactors(product: Expression, factor: number): Expression | undefined {
   const { term, operands } = product;
   if (isNegation(product)) return operands[0].mul(-factor);

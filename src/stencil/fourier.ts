@@ -1,4 +1,7 @@
-/** Fast Fourier transforms of lists of expressions. Each halves its length while it is even, and sums the rest directly. */
+/**
+ * Fast Fourier transforms of lists of expressions. Each halves its length while that is even, and sums
+ * directly over the odd length that remains.
+ */
 import { range } from "../support/arrays.ts";
 import { type Expression, expression, total } from "./expression.ts";
 
@@ -35,7 +38,10 @@ export function realFourier(x: readonly Expression[]): Complex[] {
   return result;
 }
 
-/** x(j) = sum over all k below `count` of X(k) exp(2 pi i j k / count), given the half that `realFourier` gives. */
+/**
+ * x(j) = sum over all k below `count` of X(k) exp(2 pi i j k / count). `half` holds X(k) from k = 0 to
+ * count / 2, as `realFourier` returns it.
+ */
 export function hermitianFourier(half: readonly Complex[], count: number): Expression[] {
   if (count % 2 === 1) {
     const waves = (j: number): Expression[] =>
@@ -63,7 +69,7 @@ export function times([a, b]: Complex, [c, d]: Complex): Complex {
   return [a.mul(c).sub(b.mul(d)), a.mul(d).add(b.mul(c))];
 }
 
-/** Exactly 0 at whole numbers, so that those terms drop out. */
+/** Returns sin(pi halfTurns). It is exactly 0 at whole numbers, so that the terms it multiplies drop out. */
 export function sinePi(halfTurns: number): number {
   return Number.isInteger(halfTurns) ? 0 : Math.sin(Math.PI * halfTurns);
 }

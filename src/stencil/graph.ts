@@ -30,7 +30,9 @@ export function fieldsInOrder(graph: Graph, sources: (field: Field) => Field[] =
   return order;
 }
 
-/** The graph's outputs, computed from other fields. */
+/**
+ * Returns copies of the graph's outputs that are computed from `inputs` in place of the graph's own inputs.
+ */
 export function applyGraph(graph: Graph, inputs: readonly Field[]): Field[] {
   const copies = new Map(graph.inputs.map((input, index) => [input, inputs[index]]));
   const copyOf = (node: Field): Field => copies.get(node) ?? node;

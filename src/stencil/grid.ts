@@ -3,15 +3,23 @@ import { quote } from "../support/words.ts";
 
 export type AxisName = "x" | "y";
 
+/** One direction of a grid. */
 export interface Axis {
+  /** The number of nodes along the axis, including any on its walls. */
   readonly size: number;
+  /**
+   * True if the axis wraps round. Otherwise its first and last nodes are walls, and reads beyond them give 0.
+   */
   readonly periodic: boolean;
 }
 
 /** A rectangle of nodes, numbered with x fastest. An axis that the grid lacks is periodic with one node. */
 export interface Grid {
+  /** How many axes the grid has: 0 for a single node, 1 for x alone, and 2 for x and y. */
   readonly dimensions: 0 | 1 | 2;
+  /** The axis along which consecutive nodes of a field lie: node (i, j) has the index j * x.size + i. */
   readonly x: Axis;
+  /** The second axis. It has a single node unless the grid has two dimensions. */
   readonly y: Axis;
 }
 
@@ -29,22 +37,27 @@ function rectangle(periodic: boolean, nx: number, ny: number | undefined): Grid 
   return ny === undefined ? { dimensions: 1, x, y: ABSENT } : { dimensions: 2, x, y: axis(ny, periodic) };
 }
 
-/** A single node, for ordinary differential equations and small maps. */
+/** Makes a grid of a single node, for ordinary differential equations and small maps. */
 export function point(): Grid {
   return { dimensions: 0, x: ABSENT, y: ABSENT };
 }
 
-/** A ring, or with `ny` a torus. */
+/** Makes a grid that wraps round: a ring of `nx` nodes or, with `ny`, a torus of `nx` by `ny` nodes. */
 export function periodic(nx: number, ny?: number): Grid {
   return rectangle(true, nx, ny);
 }
 
-/** A line or a basin. The sizes count the wall nodes, and anything read beyond them is 0. */
+/**
+ * Makes a grid with walls: a line of `nx` nodes or, with `ny`, a basin of `nx` by `ny` nodes. The sizes
+ * include the wall nodes, and anything read beyond them is 0.
+ */
 export function walled(nx: number, ny?: number): Grid {
   return rectangle(false, nx, ny);
 }
 
-/** Periodic in x, with walls in y. */
+/**
+ * Makes a grid of `nx` by `ny` nodes that is periodic in x and has walls in y. `ny` includes the wall nodes.
+ */
 export function channel(nx: number, ny: number): Grid {
   return { dimensions: 2, x: axis(nx, true), y: axis(ny, false) };
 }

@@ -5,12 +5,12 @@ import { denseMap, type Entry, type LineMap, LONGEST_DENSE_LINE, tabulatedMap } 
 /** Up to this length one dense map, which vectorizes, beats several sparse ones. */
 const LONGEST_DIRECT = 96;
 
-/** Each stage's tables hold some ten numbers a node. */
+/** The most nodes on a periodic axis. It limits memory: each stage's tables hold about ten numbers a node. */
 const LONGEST_RING = 2 ** 20;
 
 /**
- * The orthonormal Hartley transform of a ring, H(k) = sum of x(j) (cos + sin)(2 pi j k / n) / sqrt(n), as the stages
- * of a fast transform. It is real and its own inverse, and it diagonalizes any symmetric convolution.
+ * The orthonormal Hartley transform of a ring, H(k) = sum of x(j) (cos + sin)(2 pi j k / n) / sqrt(n), as the
+ * stages of a fast transform. It is real and its own inverse, and it diagonalizes any symmetric convolution.
  */
 export function hartleyMaps(length: number): LineMap[] {
   const turn = (share: number): number => 2 * Math.PI * share;
@@ -46,7 +46,10 @@ export function hartleyMaps(length: number): LineMap[] {
   return stages;
 }
 
-/** The largest comes first, since the first stage has half the terms of a later one. */
+/**
+ * Splits a length into the radices of the transform's stages. The largest comes first, since the first stage
+ * sums only half as many terms as a later stage of the same radix.
+ */
 function radicesOf(length: number): number[] {
   const radices: number[] = [];
   let rest = length;

@@ -4,16 +4,21 @@ import type { Axis, AxisName, Grid } from "./grid.ts";
 import { hartleyMaps } from "./hartley.ts";
 import type { LinearOperator, TridiagonalRow } from "./operators.ts";
 
+/** The constants of the operator (Laplacian - screening). */
 export interface HelmholtzOptions {
-  /** The distance between nodes, the same along both axes. */
+  /** The distance between nodes, in the model's unit of length. It is the same along both axes. */
   readonly spacing: number;
-  /** The constant in (Laplacian - screening); 0 gives Poisson's equation. */
+  /**
+   * The constant in (Laplacian - screening), in units of 1 / length^2. It must not be negative. The default,
+   * 0, gives Poisson's equation.
+   */
   readonly screening?: number;
 }
 
 /**
- * The exact inverse of the five-point (Laplacian - screening), with 0 on the walls. A sine or Hartley transform in x
- * turns it into one tridiagonal system in y for each wavenumber. With no walls and no screening, the mean is dropped.
+ * Returns a function that solves (Laplacian - screening) u = source exactly, for the five-point Laplacian and
+ * with u = 0 on the walls. A sine or Hartley transform in x turns the problem into one system in y for each
+ * wavenumber, which is tridiagonal if y has walls. With no walls and no screening, the mean is dropped.
  */
 export function helmholtzInverse(grid: Grid, options: HelmholtzOptions): (source: Value) => Field {
   const { spacing, screening = 0 } = options;
@@ -45,7 +50,10 @@ export function helmholtzInverse(grid: Grid, options: HelmholtzOptions): (source
     acrossX(operate({ kind: "tridiagonal", along: "y", row, transposed: false }, acrossX(source)));
 }
 
-/** (screening - Laplacian) to any power, on a two-dimensional basin with 0 on the walls. */
+/**
+ * Returns a function that applies (screening - Laplacian) raised to any power. The grid must be a
+ * two-dimensional basin, and the result is 0 on its walls.
+ */
 export function helmholtzPower(
   grid: Grid,
   options: HelmholtzOptions,
@@ -66,7 +74,10 @@ function secondDifference(mode: number, { size, periodic }: Axis): number {
   return -4 * Math.sin((Math.PI * mode) / (periodic ? size : 2 * (size - 1))) ** 2;
 }
 
-/** To the modes of the second difference. It is its own inverse. */
+/**
+ * Returns the transform from nodes to the eigenvectors of the second difference along an axis: a sine
+ * transform between walls, and otherwise a Hartley transform. Either is its own inverse.
+ */
 function transformAlong(grid: Grid, along: AxisName): (source: Value) => Field {
   const { size, periodic } = grid[along];
   if (!periodic) return (source) => sine(along, source);

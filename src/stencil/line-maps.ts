@@ -11,12 +11,19 @@ export interface LineMap {
   readonly indices?: Uint32Array;
 }
 
-/** What a kernel's code depends on. Rows are numbered (outer length + position) inner + across. */
+/**
+ * The sizes of a map on which a kernel's code depends. `inner` is the distance in rows between consecutive
+ * nodes of a line. A node lies in row (outer * length + position) * inner + across, where `outer` and
+ * `across` are its indices along the slower and the faster axes.
+ */
 export interface LineShape extends Pick<LineMap, "length" | "sourceLength" | "width"> {
   readonly inner: number;
 }
 
-/** A dense map's table holds the square of this, and one thread sums as many terms. */
+/**
+ * The longest line for a dense map. The map's table holds the square of the length, and one thread sums a
+ * whole line.
+ */
 export const LONGEST_DENSE_LINE = 2048;
 
 export type Entry = readonly [index: number, weight: number];
@@ -41,7 +48,7 @@ export function sparseMap(sourceLength: number, rows: readonly (readonly Entry[]
   );
 }
 
-/** A sparse map made a row at a time, since a long one's lists would fill the heap. */
+/** Builds a sparse map one row at a time, since the lists of all a long map's entries would fill the heap. */
 export function tabulatedMap(
   length: number,
   sourceLength: number,
@@ -60,7 +67,7 @@ export function tabulatedMap(
 
 const TRANSPOSES = new WeakMap<LineMap, LineMap>();
 
-/** The same object every time, so that a job holds its tables once. */
+/** Returns a map's transpose. Repeated calls return the same object, so that a job holds its tables once. */
 export function transposeMap(map: LineMap): LineMap {
   return remember(TRANSPOSES, map, () => {
     const { length, sourceLength, weights, indices } = map;
@@ -72,7 +79,7 @@ export function transposeMap(map: LineMap): LineMap {
   });
 }
 
-/** Of maps applied one after another. */
+/** Returns the transpose of a chain of maps that are applied in turn: their transposes, in reverse order. */
 export function transposeMaps(maps: readonly LineMap[]): LineMap[] {
   return maps.map(transposeMap).reverse();
 }

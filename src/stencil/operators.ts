@@ -26,7 +26,10 @@ export interface LineTransform {
   readonly map: LineMap;
 }
 
-/** A linear stage that is not local. The first two kinds ignore the wall nodes of their axis and leave 0 there. */
+/**
+ * A linear stage that acts on whole lines of nodes. The sine transform and the tridiagonal solve ignore the
+ * wall nodes of their axis, and leave 0 there.
+ */
 export type LinearOperator = SineTransform | TridiagonalSolve | LineTransform;
 
 export function transposeOperator(operator: LinearOperator): LinearOperator {

@@ -29,8 +29,9 @@ const SLOPES: Record<FunctionName, (argument: Expression, result: Expression) =>
 };
 
 /**
- * Differentiates from the leaves up. In that order a switch discards the derivative of the branch not
- * taken, where going from the root down would multiply it by zero and keep its infinities.
+ * Returns an expression's derivative with respect to each active field, at each offset where it reads that
+ * field. It works from the leaves up, so that a switch discards the derivative of the branch not taken. Going
+ * from the root down would multiply that derivative by zero, and turn its infinities into NaN.
  */
 export function partialsOf(root: Expression, isActive: (field: Field) => boolean): Partial[] {
   const numbers = new Map<Field, number>();
@@ -68,7 +69,10 @@ function chainRule(node: Expression, derivatives: readonly Expression[]): Expres
   return build(term, derivatives);
 }
 
-/** Keeps the zero of a switch outermost. The root of a clamped value has slope 0 where it is clamped, not 0 x infinity. */
+/**
+ * Scales a derivative with `by`. If the derivative is a switch with a branch of 0, only the other branch is
+ * scaled. The square root of a clamped value then has slope 0 where it is clamped, and not 0 times infinity.
+ */
 function scale(derivative: Expression, by: (value: Expression) => Expression): Expression {
   const { term, operands } = derivative;
   const firstBranch = { where: 0, ifPositive: 1 }[term.kind as string];

@@ -2,25 +2,33 @@ import { InputError } from "../support/errors.ts";
 import { quote } from "../support/words.ts";
 import type { Axis, AxisName, Grid } from "./grid.ts";
 
-/** The first and last index, both included. */
+/**
+ * A range of nodes along one axis, as its first and last index. Both are included, and indices start at 0.
+ */
 export type Span = readonly [first: number, last: number];
 
+/** A rectangle of nodes on a particular grid. */
 export interface Bounds {
+  /** The first and last index along x. */
   readonly x: Span;
+  /** The first and last index along y. */
   readonly y: Span;
 }
 
-/** A rectangle of nodes, stated so that it suits a grid of any size. */
+/** A rectangle of nodes, given as a function of the grid so that one region suits grids of any size. */
 export type Region = (grid: Grid) => Bounds;
 
-/** A rectangle by first and last index. Negative indices count from the end; a missing axis is taken whole. */
+/**
+ * Makes a region from its first and last index along each axis, as in `box({ x: [1, -2] })`. Negative indices
+ * count from the end, where -1 is the last node. An axis that is left out is taken whole.
+ */
 export function box(spans: Partial<Bounds>): Region {
   return (grid) => ({ x: resolve(spans.x, grid, "x"), y: resolve(spans.y, grid, "y") });
 }
 
 export const everywhere: Region = box({});
 
-/** Every node that is not on a wall. */
+/** The region of all nodes that are not on a wall. */
 export const interior: Region = (grid) => ({ x: betweenWalls(grid.x), y: betweenWalls(grid.y) });
 
 export function spanLength([first, last]: Span): number {

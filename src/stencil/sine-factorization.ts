@@ -34,7 +34,10 @@ function typeThree(x: readonly Expression[]): Expression[] {
   ];
 }
 
-/** X(k) = sum of x(j) sin(pi (2j + 1)(2k + 1) / 4n), by rotations around a Fourier transform of half the length. */
+/**
+ * X(k) = sum of x(j) sin(pi (2j + 1)(2k + 1) / 4n), by a Fourier transform of half the length with rotations
+ * before and after it.
+ */
 function typeFour(x: readonly Expression[]): Expression[] {
   const count = x.length;
   if (count % 2 === 1) return direct(x, (j, k) => ((2 * j + 1) * (2 * k + 1)) / (4 * count));

@@ -25,7 +25,7 @@ export interface SinePass {
 
 export interface SinePlan {
   readonly passes: readonly SinePass[];
-  /** Numbers in the work array, for each line and member. */
+  /** How many numbers the work array holds for each line and member. */
   readonly workSize: number;
   readonly table: Float64Array;
 }
@@ -63,7 +63,8 @@ export function twoPassPlan(length: number): SinePlan | undefined {
   if (residues === undefined || size(residues) > 2 * LARGEST_CODE) return undefined;
   const stretch = intervals / residues;
   const turns = residues / 2 + 1;
-  // A row for each residue, of complex numbers, in whole groups of four reals.
+  // The table and the work array have a row of complex numbers for each residue, padded to a multiple of four
+  // reals.
   const row = 4 * Math.ceil((stretch + 1) / 2);
   const table = Float64Array.from({ length: turns * row }, (_, index) => {
     const angle = (Math.PI * Math.floor(index / row) * ((index % row) >> 1)) / intervals;
@@ -134,8 +135,9 @@ function loadComplex(load: (place: Place) => Expression, place: Place): Complex 
 }
 
 /**
- * For lines that have no plan, the transform is a product with this table. It has a row for each position from
- * 1 to the line's middle, the rest following by symmetry, and a column for each mode, in whole groups of eight.
+ * For lines that have no plan, the transform is a product with a table of sines of this shape. It has a row
+ * for each position from 1 to the line's middle, the rest following by symmetry, and a column for each mode,
+ * in whole groups of eight.
  */
 export function sineTableShape(length: number): { rows: number; columns: number } {
   return { rows: Math.floor((length - 1) / 2), columns: Math.ceil(length / 8) * 8 };

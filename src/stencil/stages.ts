@@ -80,7 +80,10 @@ function distinctOutputs({ inputs, outputs }: Graph): Field[] {
   );
 }
 
-/** Sorts fields into levels, within which nothing needs a neighbour's value of another. */
+/**
+ * Sorts fields into levels that run in order. No stencil reads a field of its own level at a neighbouring
+ * node, so a level's stencils can share a kernel.
+ */
 function levelsOf(computed: readonly Field[], formulaOf: FormulaOf): Field[][] {
   const depths = new Map<Field, number>();
   const levels = new Map<number, Field[]>();
@@ -103,7 +106,7 @@ function levelsOf(computed: readonly Field[], formulaOf: FormulaOf): Field[][] {
   return [...levels].sort(([left], [right]) => left - right).map(([, level]) => level);
 }
 
-/** The outputs' formulas, with reads of the group's own fields replaced by theirs. */
+/** Returns the outputs' formulas, with each read of a field in the group replaced by that field's formula. */
 function inline(group: readonly Field[], outputs: readonly Field[], formulaOf: FormulaOf): Expression[] {
   const formulas = new Map<Field, Expression>();
   for (const node of group) {

@@ -4,16 +4,22 @@ import { Expression, expression, rewrite, type Term, termsOf } from "./expressio
 import type { Axis, AxisName, Grid } from "./grid.ts";
 import { type Bounds, everywhere, type Span, spanContains, spanLength } from "./region.ts";
 
-/** A rectangle that no wall, seam or region's edge crosses, and the formulas that hold there. */
+/**
+ * A rectangle of nodes that all treat walls, periodic wrapping and regions alike, so that one set of formulas
+ * holds throughout it without any test.
+ */
 export interface Zone {
   readonly bounds: Bounds;
-  /** Free of regions, and with offsets that stay on the grid from every node of the zone. */
+  /**
+   * The zone's formulas. They contain no `where`, and their offsets stay on the grid from every node of the
+   * zone.
+   */
   readonly expressions: readonly Expression[];
 }
 
 /**
- * Zones need no tests for edges, but each needs its own code. So this gives the largest first, for as long as
- * their terms stay within the budget, and says whether they cover the grid.
+ * Divides the grid into zones. A zone needs no tests for edges but does need its own code, so zones are taken
+ * largest first until their terms exceed the budget. `areAll` says whether they cover the grid.
  */
 export function findZones(
   grid: Grid,
@@ -33,14 +39,18 @@ export function findZones(
       zones.push({ bounds, expressions: plain });
       spent += termsOf(plain).length;
     } catch (error) {
-      // A zero from beyond a wall met a division or a logarithm, which only the general code can carry out.
+      // A zero from beyond a wall became a divisor or a logarithm's argument, and so gave a constant that is
+      // not finite. This rectangle is left to the general code.
       if (!(error instanceof InputError)) throw error;
     }
   }
   return { zones, areAll: zones.length === rectangles.length };
 }
 
-/** Where the node that a term looks at must lie to count: in its region, or for a load on the grid. */
+/**
+ * Returns the rectangle against which a term tests its offset node: the region of a `where`, and the whole
+ * grid for a load.
+ */
 export function reachOf(grid: Grid, term: Term): Bounds {
   return (term.kind === "where" ? term.region : everywhere)(grid);
 }

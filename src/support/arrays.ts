@@ -12,7 +12,7 @@ export function sum(values: Iterable<number>): number {
   return total;
 }
 
-/** 0 for none. */
+/** Returns the largest value, or 0 if there is none above 0. */
 export function largest(values: Iterable<number>): number {
   let most = 0;
   for (const value of values) most = Math.max(most, value);
@@ -52,7 +52,7 @@ export function transposeValues(
   return result;
 }
 
-/** The value under `key`, made on first request. */
+/** Returns the value stored under `key`. On the first request it calls `make` and stores the result. */
 export function remember<Key, Value>(
   table: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
   key: Key,
@@ -72,7 +72,7 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   return groups;
 }
 
-/** Remembers one result, and gives it again for the same argument. */
+/** Wraps `compute` so that a call with the same argument as the previous call reuses its result. */
 export function lastResultOf<Argument, Result>(
   compute: (argument: Argument) => Result,
 ): (argument: Argument) => Result {

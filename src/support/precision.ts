@@ -1,6 +1,7 @@
+/** A floating-point format: IEEE single precision (float32) or double precision (float64). */
 export type Precision = "f32" | "f64";
 
-/** Numbers on the host, in a device's precision. */
+/** An array on the host in a device's precision: a `Float32Array` for "f32", a `Float64Array` for "f64". */
 export type Values = Float32Array | Float64Array;
 
 export interface PrecisionFacts {

@@ -1,12 +1,23 @@
 /** How far one phase of a long job has come. */
 export interface Progress {
+  /**
+   * What the job is doing: running the model up to a starting state ("spin-up"), assimilating ("cycling"),
+   * running the model alone ("forecast"), computing vectors ("iterating"), timing a benchmark ("measuring"),
+   * or running a grid of experiments ("sweeping").
+   */
   readonly phase: "spin-up" | "cycling" | "forecast" | "iterating" | "measuring" | "sweeping";
+  /**
+   * How far the phase has come, in its own unit: cycles, iterations, random starting states, benchmark cases
+   * or experiments.
+   */
   readonly done: number;
+  /** The value of `done` at the end of the phase. An iteration that converges may stop short of it. */
   readonly total: number;
 }
 
-/** What every long job accepts, to be followed and stopped. */
+/** The options with which a caller follows or stops any long job. */
 export interface JobOptions {
+  /** Called at every cycle or iteration with how far the job has come. */
   readonly onProgress?: (progress: Progress) => void;
   /** Receives remarks that do not stop the job, such as an iteration that has not converged. */
   readonly onWarning?: (message: string) => void;

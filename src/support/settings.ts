@@ -45,7 +45,7 @@ export function numbers(): z.ZodType<readonly number[], readonly number[]> {
   return z.array(z.number({ error }), { error }).min(1);
 }
 
-/** For headings and tables. */
+/** The schema of a short text, such as a title, that may be shown in headings and tables. */
 export function label(): z.ZodString {
   return z.string({ error: "text of at most 200 characters" }).max(200);
 }
@@ -78,13 +78,16 @@ export function requireMapping(value: unknown, path: string): Mapping {
   );
 }
 
-/** Looks a name up in a table, as the setting at `path`. */
+/** Returns the table's entry for `name`, or throws an error that names the setting `path` and its choices. */
 export function choose<T>(table: Readonly<Record<string, T>>, name: unknown, path: string): T {
   if (typeof name === "string" && Object.hasOwn(table, name)) return table[name];
   throw new InputError(describeChoice(path, name, Object.keys(table)), path);
 }
 
-/** Validates one flat section of settings, and words every fault with the setting's full path, or as `section` spells it. */
+/**
+ * Validates one flat section of settings, and throws an `InputError` that lists the faults. To name a setting
+ * in a message, `section` is either the path to put before its key, or a function of the key.
+ */
 export function parseSettings<Schema extends z.ZodObject>(
   schema: Schema,
   value: unknown,

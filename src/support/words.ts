@@ -12,7 +12,10 @@ export function quote(value: unknown): string {
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
 }
 
-/** The end of a message about an unknown word: the nearest known one if it is near, then all of them. */
+/**
+ * Returns the end of a message about an unknown word. It suggests the nearest known word if that is close,
+ * and then lists all the known words.
+ */
 export function suggest(word: string, known: readonly string[]): string {
   if (known.length === 0) return "";
   const lower = known.map((candidate) => candidate.toLowerCase());
