@@ -22,8 +22,10 @@ async function gyre(args, env = {}) {
   return { result: JSON.parse(stdout), stderr };
 }
 
-const pageOf = async (...sources) =>
-  readFileSync((await gyre(["report", ...sources, "--out", "page.html", "--force"])).result.out, "utf8");
+async function pageOf(source) {
+  await gyre(["report", source, "--out", "page.html", "--force"]);
+  return readFileSync(join(folder.path, "page.html"), "utf8");
+}
 
 describe("a run that was stopped after cycle 3", () => {
   const unbroken = readJson(stored("stopped-runs-v1/results.json"));
