@@ -25,6 +25,18 @@ const MAIN_JOB = ["test/hardware-kernels/main-job.test.ts"];
 /** The papers' scores are statistics of chaotic runs, and the precision does not change them. */
 const SCORES = ["test/experiments/*.test.ts"];
 
+/**
+ * `npm run test:quick` runs the engine on cpu in f32, the primitives on WebGPU, and the tests that start no command.
+ * It leaves out the papers' scores and these files, which take long for what they add to the others.
+ */
+const NOT_QUICK = ["test/variational/burgers.test.ts", "test/vectors/window-vectors.test.ts"];
+const QUICK_ON_WEBGPU = ["test/backend/primitives.test.ts", "test/stencil/stages.test.ts"];
+const QUICK_ONCE = [
+  "test/{config,io,scores}/*.test.ts",
+  "test/linalg/host.test.ts",
+  "test/project/{docs,exports,layers}.test.ts",
+];
+
 /** scripts/validation-pieces.js says where `npm test` skips each of these, and which piece then runs it. */
 const TAGS = [
   { name: "long", description: "The test takes too long for npm test on every back end." },
@@ -66,6 +78,14 @@ export default defineConfig({
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
       project("test:cpu", { backend: "cpu", threads: 1 }, all, [...ONCE, ...HARDWARE]),
       project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...HARDWARE, ...SCORES]),
+      project("quick:once", {}, QUICK_ONCE),
+      project("quick:webgpu", webgpu, QUICK_ON_WEBGPU),
+      project("quick:cpu", { backend: "cpu", threads: 1 }, all, [
+        ...ONCE,
+        ...HARDWARE,
+        ...SCORES,
+        ...NOT_QUICK,
+      ]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
       // scripts/validate.js chooses the files and tags of each piece from these.

@@ -10,16 +10,18 @@ import { type Grid, walled } from "../stencil/grid.ts";
 import { positiveNumber, wholeNumber } from "../support/settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
-const gridSettings = (
-  nx: number,
-  ny: number,
-  width: number,
-): Record<"nx" | "ny" | "width", z.ZodDefault<z.ZodNumber>> => ({
+type GridSchemas = {
   /** The number of cells along x. */
-  nx: wholeNumber(2, 2 ** 20).default(nx),
+  nx: z.ZodDefault<z.ZodNumber>;
   /** The number of cells along y. With 1 the grid is a line. */
-  ny: wholeNumber(1, 2 ** 20).default(ny),
+  ny: z.ZodDefault<z.ZodNumber>;
   /** The width of the whole grid along x, in the model's units of length. The cells are square. */
+  width: z.ZodDefault<z.ZodNumber>;
+};
+
+const gridSettings = (nx: number, ny: number, width: number): GridSchemas => ({
+  nx: wholeNumber(2, 2 ** 20).default(nx),
+  ny: wholeNumber(1, 2 ** 20).default(ny),
   width: positiveNumber().default(width),
 });
 

@@ -17,13 +17,20 @@ import { box, interior } from "../stencil/region.ts";
 import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
+const SMALL_BASIN = basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI });
+
 /** The settings are dimensionless, and their defaults describe the small basin of the `qg-small` preset. */
 export const QG_SETTINGS = z.strictObject({
   /** The number of nodes from west to east, including both walls. */
   nx: wholeNumber(4, 4097).default(65),
   /** The number of nodes from south to north, including both walls. The cells are square. */
   ny: wholeNumber(4, 16385).default(129),
-  ...defaultsOf(basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI })),
+  /** The coefficient of the nonlinear term J(psi, q). The default is about 4.66e-4. */
+  inertia: nonNegativeNumber().default(SMALL_BASIN.inertia),
+  /** The coefficient of the friction term lap^2 psi. The default is about 4.66e-6. */
+  viscosity: nonNegativeNumber().default(SMALL_BASIN.viscosity),
+  /** The square of the basin's width over the deformation radius. The default is about 455. */
+  froude: nonNegativeNumber().default(SMALL_BASIN.froude),
   /** The coefficient of the friction term lap^3 psi, which damps the smallest scales. */
   hyperviscosity: nonNegativeNumber().default(0),
   /** The amplitude of the wind's forcing. */
@@ -138,19 +145,4 @@ function noSlipVorticity(psi: Field, spacing: number): Expression {
     where(box({ y: [0, 0] }), psi(0, 1)),
     where(box({ y: [-1, -1] }), psi(0, -1)),
   ]).mul(2 / spacing ** 2);
-}
-
-function defaultsOf({
-  inertia,
-  viscosity,
-  froude,
-}: BasinNumbers): Record<keyof BasinNumbers, z.ZodDefault<z.ZodNumber>> {
-  return {
-    /** The coefficient of the nonlinear term J(psi, q). The default is about 4.66e-4. */
-    inertia: nonNegativeNumber().default(inertia),
-    /** The coefficient of the friction term lap^2 psi. The default is about 4.66e-6. */
-    viscosity: nonNegativeNumber().default(viscosity),
-    /** The square of the basin's width over the deformation radius. The default is about 455. */
-    froude: nonNegativeNumber().default(froude),
-  };
 }

@@ -55,7 +55,7 @@ test(
     const exact = await on({ precision: "f64" }, run);
     expect(exact).toBeInstanceOf(Float64Array);
     for (const backend of ["cpu", "webgpu"])
-      expect(relativeError(await on({ backend }, run), exact)).toBeLessThan(1e-4);
+      expect(relativeError(await on({ backend }, run), exact)).toBeLessThan(1e-5);
   },
 );
 

@@ -94,7 +94,7 @@ test("vectors gives the values, and writes vectors that can start it again", asy
   const line = "vectors ring.yaml --initial state.npy --kind singular --rank 3 --json";
   const cold = JSON.parse((await gyre(`${line} --out vectors.npy`)).stdout);
   const expected = new SingularValueDecomposition(jacobian(cycle, state)).diagonal.slice(0, 3);
-  expect(relativeError(cold.values, expected)).toBeLessThan(1e-3);
+  expect(relativeError(cold.values, expected)).toBeLessThan(1e-4);
   expect(parseNpy(readFileSync(path("vectors.npy"))).shape).toEqual([3, 20]);
   expect(JSON.parse((await gyre(`${line} --start vectors.npy`)).stdout).iterations).toBeLessThan(
     cold.iterations,

@@ -106,6 +106,7 @@ test.each([
   ],
   [["method={name: etkf, members: 8, radius: 3}"], /etkf is a global filter.*letkf/],
   [["method={name: enkf, members: 8, taper: uniform}"], /method.taper needs method.radius/],
+  [["method={name: etkf, members: 8, taper: uniform}"], /takes no method.taper. Its local form is letkf/],
   [["method={name: letkf, members: 300}"], /local analysis takes at most 256/],
   [
     ["method={name: letkf, members: 8}", "model={name: lorenz63}", "observations={}"],
@@ -128,8 +129,8 @@ test.each([
   [["observations={network: listed, at: [[144]]}"], /observations.at holds \[144\]/],
   [["observations={network: listed, at: [[3], [3]]}"], /twice/],
   [["method.trajectoryMemory=lots"], /method.trajectoryMemory must be a size/],
-  [["method.rank"], /--set takes path=value/],
-  [["method={name: [}"], /--set method is not valid YAML/],
+  [["method.rank"], /`set` takes path=value/],
+  [["method={name: [}"], /`set` method is not valid YAML/],
   [["method.__proto__.rank=1"], /Unknown setting "__proto__"/],
 ])("%j is refused with the setting named", (assignments, message) => {
   expect(() => resolve(...assignments)).toThrow(InputError);

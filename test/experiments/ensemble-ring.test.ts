@@ -11,11 +11,11 @@ const holder = useDevice();
 const isQuick = ([, { name, members }]) => name !== "ekf" && members <= 10;
 
 testFor(PUBLISHED_SCORES.flatMap((row) => (isQuick(row) ? [row] : tagged(LONG, [row]))))(
-  "%s with %o scores within 12% of %d",
+  "%s with %o scores within 10% of %d",
   async ([preset, method, published], { annotate }) => {
     const scores = await scoresOf(holder.device, { preset, method }, [1, 2, 3]);
     await annotate(scores.map((score) => score.toFixed(3)).join(" "));
-    expect(Math.abs(median(scores) / published - 1)).toBeLessThan(0.12);
+    expect(Math.abs(median(scores) / published - 1)).toBeLessThan(0.1);
   },
 );
 

@@ -33,7 +33,7 @@ testFor([
     [4, 0.02, 0.37],
   ]),
 ])(
-  "4dvar with a sliding window of %i and B = %s I scores within 15 percent of %s",
+  "4dvar with a sliding window of %i and B = %s I scores within a tenth of %s",
   async ([window, backgroundScale, published], { annotate }) => {
     const model = { ...presets["sakov2008-l96"].experiment.model, stepsPerCycle: 4 };
     const method = {
@@ -46,7 +46,7 @@ testFor([
     };
     const score = await medianOf("sakov2008-l96", { model, method, cycles: 500, burnIn: 100 });
     await annotate(score.toFixed(3));
-    expect(Math.abs(score / published - 1)).toBeLessThan(0.15);
+    expect(Math.abs(score / published - 1)).toBeLessThan(0.1);
   },
 );
 

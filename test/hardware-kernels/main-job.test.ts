@@ -1,19 +1,18 @@
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
 import { useCpu, useDevice } from "../support/device.ts";
+import { sharedSpinUps } from "../support/experiments.ts";
 import { figures, relativeError } from "../support/numbers.ts";
 
 const hardware = useDevice({ options: { kernels: "hardware" } });
 const cpu = useCpu();
 
 test("the first cycles of the job of npm start are those of cpu", async ({ annotate }) => {
-  // Chaos would take two spin-ups apart. This cache ignores the key, so the second run starts from the first one's.
-  const stored = [];
-  const cache = { get: async () => stored[0], set: async (_, bytes) => void stored.push(bytes) };
+  const { entries, recording, replaying } = sharedSpinUps();
   const experiment = { ...presets["qg-small"].experiment, cycles: 2, burnIn: 0 };
-  const expected = await runExperiment(cpu.device, experiment, { cache });
-  const found = await runExperiment(hardware.device, experiment, { cache });
-  expect(stored).toHaveLength(1);
+  const expected = await runExperiment(cpu.device, experiment, { cache: recording });
+  const found = await runExperiment(hardware.device, experiment, { cache: replaying });
+  expect(entries).toEqual([]);
 
   const scores = (kind) => (result) => result.curve.map((point) => point[kind].analysis);
   const gap = (part) => relativeError(part(found), part(expected));
@@ -25,6 +24,6 @@ test("the first cycles of the job of npm start are those of cpu", async ({ annot
     "singular values": gap(({ spectrum }) => spectrum.values),
   };
   await annotate(figures(gaps));
-  for (const [name, value] of Object.entries(gaps)) expect(value, name).toBeLessThan(1e-3);
+  for (const [name, value] of Object.entries(gaps)) expect(value, name).toBeLessThan(2e-5);
   expect(found.curve[2].rmse.analysis).toBeLessThan(found.curve[2].rmse.openLoop / 2);
 });

@@ -4,6 +4,7 @@ import { resolveExperiment } from "../../src/config/config.ts";
 import { createModel, forecast, verifyModel } from "../../src/index.ts";
 import { runResolved } from "../../src/jobs/run.ts";
 import { useCpu, useDevice } from "../support/device.ts";
+import { sharedSpinUps } from "../support/experiments.ts";
 import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
 import { MODEL_CASES } from "../support/model-cases.ts";
 import { figures, randomValues, relativeError } from "../support/numbers.ts";
@@ -38,8 +39,9 @@ testFor(METHOD_CASES.flatMap((row) => (isChosen(row) ? [row] : tagged(SLOW_ON_WE
   "%o gives the analyses of cpu",
   async ([method, changes], { annotate }) => {
     const experiment = resolveExperiment({ ...TWIN, ...changes, method, cycles: 4 });
-    const expected = await runResolved(cpu.device, experiment, {});
-    const found = await runResolved(hardware.device, experiment, {});
+    const { recording, replaying } = sharedSpinUps();
+    const expected = await runResolved(cpu.device, experiment, { cache: recording });
+    const found = await runResolved(hardware.device, experiment, { cache: replaying });
     const spreads = ({ curve }) => curve.map(({ spread }) => spread.analysis);
     const gaps = {
       estimate: relativeError(found.estimate, expected.estimate),

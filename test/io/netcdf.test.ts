@@ -126,7 +126,7 @@ describe("an ensemble", () => {
     [[sample("classic")], { memberDimension: "membre" }, /no dimension "membre".*Did you mean "member"/],
     [[sample("classic")], { variables: ["SST"] }, /no variable "SST".*Did you mean "sst"/],
     [[sample("classic")], { mask: "land" }, /no variable "land"/],
-    [[sample("classic")], { periodic: ["lon"] }, /--periodic names "lon"/],
+    [[sample("classic")], { periodic: ["lon"] }, /`periodic` names "lon"/],
     [
       [sample("classic", [variable("x", [x], "f4", Float32Array.of(1, 3, 2), { units: "degrees_north" })])],
       {},

@@ -46,7 +46,7 @@ test("nearly parallel columns of very different sizes give Householder's R", asy
     .mulRowVector(range(columns).map((j) => 10 ** (j - 5)));
   const lengths = await orthonormalize(matrix);
   const expected = new QrDecomposition(matrix).upperTriangularMatrix.diag().map(Math.abs);
-  for (const column of range(columns)) expect(lengths[column] / expected[column]).toBeCloseTo(1, 2);
+  for (const column of range(columns)) expect(lengths[column] / expected[column]).toBeCloseTo(1, 3);
 });
 
 test("zero and repeated columns are refilled, and reported as lost", async () => {

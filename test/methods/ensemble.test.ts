@@ -199,7 +199,7 @@ describe("an analysis", () => {
         settings.radius ? gaspariCohn(precise.distance(node, observation), 6) : 1,
       );
       expect(incrementError(await analyse(holder, precise, settings), exact, precise)).toBeLessThan(
-        IS_DOUBLE ? 1e-9 : 1e-3,
+        IS_DOUBLE ? 1e-9 : 1e-5,
       );
       await expect(analyse(holder, problem({ std: 1e-17 }), settings)).rejects.toThrow(
         /times smaller than the ensemble's spread/,
@@ -214,7 +214,7 @@ describe("an analysis", () => {
       const global = await analyse(holder, large, { method: method.replace("letkf", "etkf") });
       expect(
         incrementError(await analyse(holder, large, { method, radius: 1e30 }), global, large),
-      ).toBeLessThan(rounding(1e-3));
+      ).toBeLessThan(rounding(2e-5));
     },
   );
 

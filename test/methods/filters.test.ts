@@ -6,7 +6,7 @@ import { Dynamics } from "../../src/dynamics/dynamics.ts";
 import { createModel, defineModel, interior, periodic, walled } from "../../src/index.ts";
 import { buildMethod } from "../../src/methods/catalogue.ts";
 import { range } from "../../src/support/arrays.ts";
-import { useDevice } from "../support/device.ts";
+import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
 import {
   integrate,
@@ -151,19 +151,19 @@ describe.each([0, 0.05])("at full rank, with model error %s, the extended Kalman
   ])("%s", async ([, settings, tolerance], { annotate }) => {
     const gap = await compare(RING, settings, { modelError });
     await annotate(`gap ${gap.toExponential(1)}`);
-    expect(gap).toBeLessThan(tolerance);
+    expect(gap).toBeLessThan(IS_DOUBLE ? 1e-6 : tolerance);
   });
 
   test.each(["between", "nonlinear"])("ekf with gaps and %s observations", async (name) => {
     expect(
       await compare(RING, { name: "ekf", inflation: 1.1 }, { modelError, network: NETWORKS[name] }),
-    ).toBeLessThan(1e-4);
+    ).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
   });
 
   test.each([{ name: "ekf" }, { name: "svkf", rank: size - 2 }])(
     "%o between walls, some of them observed",
     async (settings) => {
-      expect(await compare(WALLED, settings, { modelError })).toBeLessThan(1e-3);
+      expect(await compare(WALLED, settings, { modelError })).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
     },
   );
 });
@@ -179,7 +179,7 @@ describe("at reduced rank, svkf follows the thesis's equations", () => {
   };
 
   test("with model error (2-18), keeping all that Q leaves in the analysis", async () => {
-    expect(await compare(RING, settings, { modelError: 0.05, reduce: project })).toBeLessThan(2e-3);
+    expect(await compare(RING, settings, { modelError: 0.05, reduce: project })).toBeLessThan(2e-4);
   });
 
   test.each([
@@ -293,7 +293,9 @@ test.each([{}, { radius: Number.POSITIVE_INFINITY, rotate: true }])(
       }
       for (const back of [1, 2]) {
         const smoothed = await scheduler.read(filter.smoother.means[(5 - back) % lag]);
-        expect(relativeError(smoothed, exact.mean.slice(back * size, (back + 1) * size))).toBeLessThan(1e-4);
+        expect(relativeError(smoothed, exact.mean.slice(back * size, (back + 1) * size))).toBeLessThan(
+          IS_DOUBLE ? 1e-10 : 1e-4,
+        );
       }
     }),
 );

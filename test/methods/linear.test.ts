@@ -18,7 +18,7 @@ import {
 } from "../support/variational.ts";
 
 const holder = useDevice();
-const EXACT = IS_DOUBLE ? 1e-9 : 1e-3;
+const EXACT = IS_DOUBLE ? 1e-9 : 1e-4;
 const CYCLES = 6;
 const table = tableOver([0, 1, 2, 4, 5, 6]);
 
@@ -252,7 +252,7 @@ describe("with model error that enters all through a cycle", () => {
       .sort((left, right) => right - left)
       .slice(0, rank)
       .map(Math.sqrt);
-    expect(relativeError(spectrum.values, leading)).toBeLessThan(0.02);
+    expect(relativeError(spectrum.values, leading)).toBeLessThan(3e-3);
   });
 });
 
@@ -354,7 +354,7 @@ describe("on a random walk between walls, seen through a sparse operator", () =>
     const warnings = [];
     const onWarning = (text) => warnings.push(text);
     const { estimate } = await run({ name: "fkf" }, rows, 0.5, {}, { onWarning });
-    expect(relativeError(estimate, exactly(rows, 0.5).last.mean)).toBeLessThan(IS_DOUBLE ? 1e-6 : 1e-3);
+    expect(relativeError(estimate, exactly(rows, 0.5).last.mean)).toBeLessThan(IS_DOUBLE ? 1e-7 : 2e-5);
     expect(warnings.some((text) => /times as precise.*Use rrkf/.test(text))).toBe(!IS_DOUBLE);
   });
 

@@ -57,7 +57,7 @@ test.each([
 ])("%o is the paper's filter, whatever the basis of its span", async (method, spreads) => {
   const { estimate, curve } = await run({ ...method, rank: RANK, modelError: 0.3 });
   const { mean, covariance } = literally(spreads);
-  expect(relativeError(estimate, mean)).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
+  expect(relativeError(estimate, mean)).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-5);
   expect(curve.at(-1).spread.analysis).toBeCloseTo(Math.sqrt(covariance.trace() / SIZE), 4);
 });
 
@@ -112,7 +112,7 @@ function markovOperator(kappa) {
 test("the Markov field's fit finds a uniform kappa, and follows one that varies", () => {
   const fitTo = (kappa) => fitMarkovField(sampleOf(periodic(NODES), inverse(markovOperator(kappa)).div(2)));
   const uniform = fitTo(range(NODES).map(() => 9));
-  expect(Math.abs(median([...uniform.kappa]) / 9 - 1)).toBeLessThan(0.2);
+  expect(Math.abs(median([...uniform.kappa]) / 9 - 1)).toBeLessThan(0.05);
   expect(Math.abs(uniform.gamma / 4 - 1)).toBeLessThan(0.3);
   const { kappa } = fitTo(range(NODES).map((i) => 9 * 2 ** Math.cos((2 * Math.PI * i) / NODES)));
   expect(Math.abs(Math.log(kappa[0] / kappa[NODES / 2] / 4))).toBeLessThan(Math.log(1.5));

@@ -155,5 +155,5 @@ test("in the two-layer channel a weak wave grows and travels as Phillips's theor
   const end = integrate(tendency, { dt: 0.1, steps: 40 })(start);
   expect(length(end)).toBeGreaterThan(2 * length(start));
   const settings = { name: "qg-channel", nx, ny, drag: 0, hyperviscosity: 0, dt: 0.1, stepsPerCycle: 10 };
-  expect(relativeError(await run(settings, stateOf(start), 4), stateOf(end))).toBeLessThan(1e-3);
+  expect(relativeError(await run(settings, stateOf(start), 4), stateOf(end))).toBeLessThan(5e-5);
 });

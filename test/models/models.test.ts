@@ -24,7 +24,7 @@ testFor([
   async ([_, settings, state], { annotate }) => {
     const { adjoint, taylor, batch } = await verifyModel(holder.device, createModel(settings), { state });
     await annotate(figures({ adjoint: adjoint.error, taylor: taylor.error, batch: batch.error }));
-    expect(adjoint.error).toBeLessThan(IS_DOUBLE ? 1e-12 : 1e-4);
+    expect(adjoint.error).toBeLessThan(IS_DOUBLE ? 1e-12 : 1e-5);
     expect(taylor.error).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-3);
     expect(batch.error).toBeLessThan(1e-5);
     // The remainder falls as the step squared, here elevenfold, unless it is down to rounding already.

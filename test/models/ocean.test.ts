@@ -38,7 +38,7 @@ testFor([
   );
   await annotate(`largest relative error ${worst.toExponential(1)}`);
   // The fixtures are rounded to float32, and that is all the error left in f64.
-  expect(worst).toBeLessThan(IS_DOUBLE ? 5e-8 : 1e-4);
+  expect(worst).toBeLessThan(IS_DOUBLE ? 5e-8 : 5e-6);
 });
 
 test(

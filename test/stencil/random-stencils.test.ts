@@ -4,7 +4,7 @@ import { Matrix } from "ml-matrix";
 import { describe, expect } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
-import { rounding, useDevice, VARIANTS } from "../support/device.ts";
+import { IS_DOUBLE, rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
 import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
@@ -185,7 +185,7 @@ describe.each(VARIANTS)("random stencils with %s", (name, options) => {
               tangent.getColumn(0),
               plus.map((value, index) => (value - minus[index]) / 2e-6),
             ),
-          ).toBeLessThan(1e-4);
+          ).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-4);
 
           // Held to the size of one term, not of their sum, so that one wrong node shows.
           const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));

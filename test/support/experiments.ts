@@ -12,6 +12,20 @@ export function memoryCache() {
   };
 }
 
+/**
+ * Two caches for comparing devices, whose own spin-ups chaos would take apart. The second ignores the keys, and hands
+ * out in order what a run stored in the first.
+ */
+export function sharedSpinUps() {
+  const entries = [];
+  const set = async (_, bytes) => void entries.push(bytes);
+  return {
+    entries,
+    recording: { get: async () => undefined, set },
+    replaying: { get: async () => entries.shift(), set },
+  };
+}
+
 /** The lower ends are near the optimal filter's error, which no method can beat. */
 export const RING_TARGETS = [
   {

@@ -102,7 +102,7 @@ test.each([
       expect(relativeError(matrix, expected)).toBeLessThan(tolerance);
       expect(relativeError(matrix.diag(), expected.diag())).toBeLessThan(rounding(1e-5));
       const undone = root.mmul(await expand(scheduler, covariance.inverse, model.size, model.size));
-      expect(relativeError(undone, Matrix.diag(deviations.map(Math.sign)))).toBeLessThan(rounding(1e-4));
+      expect(relativeError(undone, Matrix.diag(deviations.map(Math.sign)))).toBeLessThan(rounding(1e-5));
     }),
 );
 

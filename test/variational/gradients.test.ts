@@ -12,7 +12,7 @@ import { stateForm } from "../../src/methods/variational/forms/state-form.ts";
 import { TimeParallel } from "../../src/methods/variational/forms/time-parallel.ts";
 import { hessianSolver } from "../../src/methods/variational/hessian-vectors.ts";
 import { minimize } from "../../src/methods/variational/minimizers/outer-loops.ts";
-import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { dot, length, randomValues, relativeError, toHost } from "../support/numbers.ts";
 import { kalmanUpdate, lorenz96State, observationAt } from "../support/reference.ts";
 import {
@@ -143,7 +143,7 @@ test("the three weak forms find one minimum of a nonlinear window", async () => 
     estimates.push((await assimilate(holder.device, { ...RING, initialError: 1, method })).estimate);
   }
   for (const other of estimates.slice(1))
-    expect(relativeError(other, estimates[0])).toBeLessThan(IS_DOUBLE ? 1e-7 : 2e-3);
+    expect(relativeError(other, estimates[0])).toBeLessThan(IS_DOUBLE ? 1e-7 : 5e-4);
 });
 
 test("the spectral preconditioner saves iterations in the later loops, and changes no result", async () => {
@@ -166,7 +166,7 @@ test("the spectral preconditioner saves iterations in the later loops, and chang
     }),
   ];
   expect(preconditioned.minimizations.iterations).toBeLessThan(0.8 * plain.minimizations.iterations);
-  expect(relativeError(preconditioned.estimate, plain.estimate)).toBeLessThan(2e-3);
+  expect(relativeError(preconditioned.estimate, plain.estimate)).toBeLessThan(1e-4);
 });
 
 test("a step that would raise the cost is halved, and one that always would is not taken", async () => {
@@ -207,17 +207,17 @@ test("Hessian singular vectors are those of the dense analysis covariance", asyn
   const step = driftMatrix(1);
   const forecast = symmetricEigensystem(step.mmul(covariance).mmul(step.transpose()));
   expect(converged).toBe(true);
-  expect(relativeError(values, forecast.values.slice(0, 3).map(Math.sqrt))).toBeLessThan(1e-4);
+  expect(relativeError(values, forecast.values.slice(0, 3).map(Math.sqrt))).toBeLessThan(1e-5);
   const found = Matrix.from1DArray(3, SIZE, vectors).transpose();
   expect(relativeError(found.transpose().mmul(inverse(covariance)).mmul(found), Matrix.eye(3))).toBeLessThan(
-    1e-3,
+    1e-5,
   );
   expect(
     relativeError(
       step.mmul(found).getColumn(0).map(Math.abs),
       forecast.vectors.getColumn(0).map((own) => Math.abs(own) * values[0]),
     ),
-  ).toBeLessThan(1e-2);
+  ).toBeLessThan(2e-5);
 });
 
 test("the Hessian of an oi experiment has oi's background, whose default scale is not 3dvar's", () => {
@@ -264,8 +264,8 @@ test("the reduced-rank filter's new covariance agrees with the Kalman filter's a
       await toHost(scheduler, root),
     ];
     const { covariance } = kalmanOver(table, { covariance: ringCovariance(0.8, 1.2, 0.8), last: 2 });
-    expect(relativeError(covariance.mmul(z), s)).toBeLessThan(IS_DOUBLE ? 1e-6 : 2e-3);
-    expect(relativeError(factor.mmul(factor.transpose()).mmul(z), s)).toBeLessThan(IS_DOUBLE ? 1e-6 : 2e-3);
+    expect(relativeError(covariance.mmul(z), s)).toBeLessThan(IS_DOUBLE ? 1e-6 : 5e-4);
+    expect(relativeError(factor.mmul(factor.transpose()).mmul(z), s)).toBeLessThan(IS_DOUBLE ? 1e-6 : 1e-5);
   }));
 
 test.each([0, 1])(
@@ -289,7 +289,7 @@ test.each([0, 1])(
     });
     const first = kalmanUpdate({ mean: START, covariance: B }, observationsOf(table, 0));
     expect(relativeError(estimate, kalmanOver(table, { ...first, last: 3 }).mean)).toBeLessThan(
-      Math.max(rounding(2e-3), 1e-6),
+      IS_DOUBLE ? 1e-10 : 1e-4,
     );
   },
 );

@@ -66,8 +66,8 @@ test("one observation converges in one iteration, to the cost that its innovatio
   const { minimizations, cost } = await run({ name: "3dvar" }, table);
   const innovation = 3 - forecastOf(START, 1)[4];
   expect(minimizations.iterations).toBe(1);
-  expect(cost.initial).toBeCloseTo(innovation ** 2 / (2 * 0.25), 3);
-  expect(cost.final).toBeCloseTo(innovation ** 2 / (2 * (0.25 + 0.64)), 3);
+  expect(cost.initial).toBeCloseTo(innovation ** 2 / (2 * 0.25), 4);
+  expect(cost.final).toBeCloseTo(innovation ** 2 / (2 * (0.25 + 0.64)), 4);
 });
 
 test.each(["cg", "lbfgs"])(
@@ -164,7 +164,7 @@ test("the next window starts from the analysis, and a last short one is analysed
   expect(minimizations.converged).toBe(2);
   expect(
     relativeError(estimate, kalmanOver(table, { mean: first, covariance: B, first: 4, last: 6 }).mean),
-  ).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
+  ).toBeLessThan(IS_DOUBLE ? 1e-8 : 2e-5);
 });
 
 test.each([
@@ -180,7 +180,7 @@ test.each([
     return kalmanOver(table, { mean: estimateAt(first), covariance: B, noise: Q, first, last }).mean;
   };
   const { estimate } = await run({ ...WINDOW, ...MODEL_ERROR, ...method }, table);
-  expect(relativeError(estimate, estimateAt(8))).toBeLessThan(IS_DOUBLE ? 1e-7 : 2e-3);
+  expect(relativeError(estimate, estimateAt(8))).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-4);
 });
 
 test("a sliding window uses each observation once, and takes its background from inside the last", async () => {
@@ -207,7 +207,7 @@ test("a sliding window uses each observation once, and takes its background from
     end = steps.mmul(Matrix.columnVector(background)).getColumn(0);
   }
   const { estimate } = await run({ ...WINDOW, window: 2, shift: 1 }, table);
-  expect(relativeError(estimate, end)).toBeLessThan(IS_DOUBLE ? 1e-8 : 1e-4);
+  expect(relativeError(estimate, end)).toBeLessThan(IS_DOUBLE ? 1e-8 : 2e-5);
 });
 
 const FORMS = [
@@ -230,7 +230,7 @@ test.each(FORMS)(
     const expected = kalmanOver(table, { mean: first, covariance: B, noise: Q, first: 4, last: 5 }).mean;
     const patience = form.approximation || form.preconditioner ? { checkEvery: 200, outerLoops: 3 } : {};
     const { estimate, minimizations } = await run({ ...WINDOW, ...MODEL_ERROR, ...patience, ...form }, table);
-    expect(relativeError(estimate, expected)).toBeLessThan(IS_DOUBLE ? 1e-7 : 2e-3);
+    expect(relativeError(estimate, expected)).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-4);
     const costs = minimizations.last.outer.map(({ cost }) => cost);
     expect(costs).toEqual(costs.toSorted((left, right) => right - left));
     expect(minimizations.converged).toBe(2);

@@ -122,7 +122,7 @@ test("the leave-one-out check is that of deleting each observation and solving a
     table,
   );
   expect(observations).toMatchObject({ used: others.length, rejected: 1 });
-  expect(relativeError(increment, expectedFor(gaussian, others))).toBeLessThan(1e-3);
+  expect(relativeError(increment, expectedFor(gaussian, others))).toBeLessThan(1e-5);
 
   const node = nodeOf(table[4]);
   const miss = table[4].value - BACKGROUND[node] - expectedFor(gaussian, others)[node];

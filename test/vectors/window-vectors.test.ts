@@ -28,7 +28,7 @@ describe("singular vectors", () => {
       const gap = largestGap(result.values, new SingularValueDecomposition(dense).diagonal);
       await annotate(`largest gap ${gap.toExponential(1)}`);
       expect(result.converged).toBe(true);
-      expect(gap).toBeLessThan(1e-3);
+      expect(gap).toBeLessThan(2e-4);
       const vectors = columnsOf(result);
       const evolved = dense.mmul(vectors);
       expect(relativeError(vectors.transpose().mmul(vectors), Matrix.eye(rank))).toBeLessThan(1e-5);
@@ -46,7 +46,7 @@ describe("singular vectors", () => {
       norm: weights,
     });
     const scaled = dense.clone().mulColumnVector(weights).divRowVector(weights);
-    expect(largestGap(result.values, new SingularValueDecomposition(scaled).diagonal)).toBeLessThan(1e-3);
+    expect(largestGap(result.values, new SingularValueDecomposition(scaled).diagonal)).toBeLessThan(1e-4);
     const growth = dense.mmul(columnsOf(result)).mulColumnVector(weights).pow(2).sum("column").map(Math.sqrt);
     expect(largestGap(growth, result.values)).toBeLessThan(1e-5);
   });
@@ -92,7 +92,7 @@ describe("singular vectors", () => {
         norm,
         tolerance: 1e-3,
       });
-      expect(largestGap(values, expected)).toBeLessThan(1e-4);
+      expect(largestGap(values, expected)).toBeLessThan(2e-5);
     },
   );
 
@@ -116,7 +116,7 @@ describe("Floquet vectors", () => {
   const rank = moduli[9] === moduli[10] ? 11 : 10;
 
   test.each([
-    [{ tangent: true, tolerance: 1e-4, iterations: 300 }, 1e-3],
+    [{ tangent: true, tolerance: 1e-4, iterations: 300 }, 3e-4],
     [{}, 1e-2],
   ])("with %o span the leading invariant subspace", async (settings, accuracy) => {
     const result = await computeVectors(holder.device, ring, state, { kind: "floquet", rank, ...settings });

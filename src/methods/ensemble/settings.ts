@@ -51,9 +51,9 @@ export function checkLocalization(
   { radius, taper }: { radius?: Radius; taper?: Taper },
   spell: Spelling,
 ): void {
-  if (typeof localization === "object" && radius !== undefined) {
+  if (typeof localization === "object" && (radius !== undefined || taper !== undefined)) {
     throw new InputError(
-      `${name} is a global filter, and takes no ${spell("radius")}. Its local form is ${localization.leftTo}.`,
+      `${name} is a global filter, and takes no ${spell(radius === undefined ? "taper" : "radius")}. Its local form is ${localization.leftTo}.`,
     );
   }
   if (radius === undefined && (taper !== undefined || localization === "always")) {
