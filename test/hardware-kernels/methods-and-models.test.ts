@@ -50,7 +50,9 @@ testFor(METHOD_CASES.flatMap((row) => (isChosen(row) ? [row] : tagged(SLOW_ON_WE
     await annotate(figures(gaps));
     expect(found.observations).toEqual(expected.observations);
     expect(expected.observations.used).toBeGreaterThan(0);
-    expect(gaps.estimate).toBeLessThan(1e-3);
-    expect(gaps.spread).toBeLessThan(1e-3);
+    // The differences of lfkf carry only about three digits in float32.
+    const limit = method.name === "lfkf" ? 3e-3 : 2e-4;
+    expect(gaps.estimate).toBeLessThan(limit);
+    expect(gaps.spread).toBeLessThan(limit);
   },
 );
