@@ -1,6 +1,6 @@
 /** Reads a config file, and resolves the paths in it. */
 import { existsSync, statSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { readInput } from "../io/files.node.ts";
 import { decodeText } from "../io/text.ts";
 import { InputError } from "../support/errors.ts";
@@ -34,6 +34,11 @@ export async function readConfig(source: string): Promise<Mapping> {
   if (!looksLikePath) {
     throw new InputError(
       `No preset or file is named ${quote(source)}. ${suggest(source, Object.keys(presets))}`,
+    );
+  }
+  if (/\.[cm]?[jt]s$/i.test(source)) {
+    throw new InputError(
+      `${source} is a program, and a config is needed. Write a YAML file that holds "model: { module: ${basename(source)} }" and a method, and give that.`,
     );
   }
   return withFullPaths(await readYamlFile(source, `The config ${source}`), dirname(source));

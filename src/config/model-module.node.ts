@@ -6,7 +6,7 @@ import { isModel, type Model } from "../dynamics/model.ts";
 import { sha256 } from "../io/cache.ts";
 import { readInput } from "../io/files.node.ts";
 import { InputError, messageOf } from "../support/errors.ts";
-import { isMapping } from "../support/settings.ts";
+import { isMapping, type Mapping } from "../support/settings.ts";
 
 const LARGEST_MODULE = 1e8;
 
@@ -35,7 +35,11 @@ function shareThisCopy(): void {
  * Imports the model from the module that a config's section names, or returns undefined if it names none. The
  * module's default export must be a model, or a function that makes one from the section's other settings.
  */
-export async function importModel(section: unknown, setting = "model"): Promise<ImportedModel | undefined> {
+export async function importModel(
+  section: unknown,
+  setting = "model",
+  onWarning?: (message: string) => void,
+): Promise<ImportedModel | undefined> {
   if (!isMapping(section) || typeof section.module !== "string") return undefined;
   const { module: path, ...settings } = section;
   const label = `${setting}.module ${path}`;
@@ -52,15 +56,17 @@ export async function importModel(section: unknown, setting = "model"): Promise<
         /^ERR_UNKNOWN_FILE_EXTENSION/.test((error as NodeJS.ErrnoException)?.code ?? "") ||
         /outside a module/.test(messageOf(error));
       const remedy = isUnknownKind ? "Give a JavaScript module whose name ends in .mjs." : "Mend the module.";
+      const line = (error as Error)?.stack?.split(`${address}:`)[1]?.match(/^\d+/)?.[0];
       throw new InputError(
-        `${label} ${what}: ${messageOf(error).split("\n")[0].replace(/\.$/, "")}. ${remedy}`,
+        `${label} ${what}${line ? `, at line ${line}` : ""}: ${messageOf(error).split("\n")[0].replace(/\.$/, "")}. ${remedy}`,
       );
     }
   };
   const { default: exported, operators } = await attempt("did not load", () => import(address));
+  const { watched, unread } = watchReads(settings);
   const model =
     typeof exported === "function"
-      ? await attempt("did not make its model", () => exported(settings))
+      ? await attempt("did not make its model", () => exported(watched))
       : exported;
   if (!isModel(model)) {
     throw new InputError(
@@ -72,5 +78,27 @@ export async function importModel(section: unknown, setting = "model"): Promise<
       `${label} exports a finished model, which cannot take ${setting}.${Object.keys(settings)[0]}. Export a function of the settings.`,
     );
   }
+  for (const key of unread)
+    onWarning?.(
+      `${label} does not read ${setting}.${key} as it makes its model. Check that setting's spelling.`,
+    );
   return { model, operators, bytes };
+}
+
+/** Copies the settings, and keeps track of those that nobody has read, since a misspelt one would do nothing. */
+function watchReads(settings: Mapping): { watched: Mapping; unread: ReadonlySet<string> } {
+  const [values, unread] = [{ ...settings }, new Set(Object.keys(settings))];
+  const accessors = Object.keys(values).map((key): [string, PropertyDescriptor] => [
+    key,
+    {
+      enumerable: true,
+      configurable: true,
+      get() {
+        unread.delete(key);
+        return values[key];
+      },
+      set: (value) => Object.assign(values, { [key]: value }),
+    },
+  ]);
+  return { watched: Object.defineProperties({}, Object.fromEntries(accessors)), unread };
 }

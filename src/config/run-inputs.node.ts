@@ -46,11 +46,11 @@ export async function loadExperiment(source: string, assignments: readonly strin
 }
 
 /** Reads the models, and the operators through which they are observed. */
-async function loadSetUp(config: Mapping): Promise<SetUp> {
+async function loadSetUp(config: Mapping, onWarning?: (message: string) => void): Promise<SetUp> {
   const digests: Record<string, string> = {};
   const [loaded, named]: Mapping[] = [{ ...config }, {}];
 
-  const imported = await importModel(config.model);
+  const imported = await importModel(config.model, "model", onWarning);
   if (imported) {
     digests["model.module"] = await digestOf(imported);
     [loaded.model, named.model] = [imported.model, config.model];
@@ -89,7 +89,7 @@ export async function loadRunInputs(
   config: Mapping,
   onWarning?: (message: string) => void,
 ): Promise<RunInputs> {
-  const { loaded, named, digests, operators } = await loadSetUp(config);
+  const { loaded, named, digests, operators } = await loadSetUp(config, onWarning);
   if (isMapping(config.initial)) {
     const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
     const file = await loadFile(path, `The start ${path}`);

@@ -68,5 +68,6 @@ function likelyCause(model: Model): string {
     ? "The likely cause is a state that has left the map's basin of attraction: start nearer the attractor, " +
         "or use less noise."
     : `The likely cause is a time step too long for this grid and state: lower model.dt (now ` +
-        `${Number(model.dt.toPrecision(4))}) and raise model.stepsPerCycle to match.`;
+        `${Number(model.dt.toPrecision(4))}) and raise model.stepsPerCycle to match. ` +
+        "In a model of your own, change those two in its definition.";
 }

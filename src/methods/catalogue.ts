@@ -93,7 +93,11 @@ export type OfflineShape = OfflinePartOf<Definition>["accept"] extends (shape: i
 export function parseMethod(section: unknown): { definition: MethodDefinition; settings: Mapping } {
   const { name, ...given } = requireMapping(section, "method");
   const definition = choose(CATALOGUE, name, "method.name");
-  return { definition, settings: parseSettings(definition.settings, given, "method") };
+  const explain = (key: string): string =>
+    Object.values(CATALOGUE).some(({ settings }) => key in settings.shape)
+      ? `It belongs to other methods than ${name}. To change the method, replace the whole section. `
+      : "";
+  return { definition, settings: parseSettings(definition.settings, given, "method", explain) };
 }
 
 /**

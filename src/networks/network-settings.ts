@@ -172,7 +172,11 @@ const DEFAULT_RELATIVE_STD = 0.1;
 export function parseObservations(section: unknown): NetworkSettings {
   const { network = "all", ...given } = requireMapping(section, "observations");
   const schema = choose<z.ZodObject>(NETWORKS, network, "observations.network");
-  const parsed = { network, ...parseSettings(schema, given, "observations") } as NetworkSettings;
+  const owners = (key: string): string => {
+    const others = Object.entries(NETWORKS).flatMap(([name, { shape }]) => (key in shape ? [name] : []));
+    return others.length > 0 ? `It needs another observations.network: ${others.join(", ")}. ` : "";
+  };
+  const parsed = { network, ...parseSettings(schema, given, "observations", owners) } as NetworkSettings;
   if (parsed.std && parsed.relativeStd) {
     throw new InputError(
       "observations.std and observations.relativeStd are both set. Keep one; null removes a setting.",

@@ -86,12 +86,14 @@ export function choose<T>(table: Readonly<Record<string, T>>, name: unknown, pat
 
 /**
  * Validates one flat section of settings, and throws an `InputError` that lists the faults. To name a setting
- * in a message, `section` is either the path to put before its key, or a function of the key.
+ * in a message, `section` is either the path to put before its key, or a function of the key. `explainUnknown`
+ * may add a sentence to the message about a key that the schema lacks.
  */
 export function parseSettings<Schema extends z.ZodObject>(
   schema: Schema,
   value: unknown,
   section: string | ((key: string) => string),
+  explainUnknown: (key: string) => string = () => "",
 ): z.output<Schema> {
   const settings = requireMapping(value, (typeof section === "string" && section) || "The settings");
   const result = schema.safeParse(settings);
@@ -106,7 +108,8 @@ export function parseSettings<Schema extends z.ZodObject>(
   const faults =
     unknown.length > 0
       ? unknown.map(
-          (key) => `Unknown setting ${quote(pathOf(key))}. ${suggest(key, Object.keys(schema.shape))}`,
+          (key) =>
+            `Unknown setting ${quote(pathOf(key))}. ${explainUnknown(key)}${suggest(key, Object.keys(schema.shape))}`,
         )
       : result.error.issues.map((issue) => {
           const path = pathOf(issue.path[0]);

@@ -144,7 +144,10 @@ export async function planSweep(
       ([key, value]) => `${key}=${stringify(value, { collectionStyle: "flow" })}`,
     );
     try {
-      const inputs = await loadRunInputs(layerConfig(base, folder, [...assignments, ...changes], warnOnce));
+      const inputs = await loadRunInputs(
+        layerConfig(base, folder, [...assignments, ...changes], warnOnce),
+        warnOnce,
+      );
       if (inputs.experiment.kind !== "twin")
         throw new InputError(
           "A sweep scores twin experiments, and real observations leave no truth to score against.",

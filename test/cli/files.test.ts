@@ -165,7 +165,7 @@ test("a config runs a user's own model and operator on real observations, and it
   expect(await refusal("run own.yaml --out own --resume")).toMatch(/file of observations.file has changed/);
   writeFileSync(at("broken.mjs"), "export default () => { throw new Error('no grid'); };");
   expect(await refusal("run own.yaml --set model.module=broken.mjs")).toMatch(
-    /broken.mjs did not make its model: no grid/,
+    /broken.mjs did not make its model, at line \d+: no grid/,
   );
 });
 

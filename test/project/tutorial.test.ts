@@ -90,3 +90,14 @@ test.each(steps.map(({ command, quoted }) => [command, quoted]))(
     if (command.includes("--report")) expectReport(/--out (\S+)/.exec(command)[1]);
   },
 );
+
+test("a setting that the model's module does not read is remarked on", async () => {
+  const { stderr } = await run("npx gyre run waves.yaml --set model.B=1 --set cycles=1");
+  expect(stderr.match(/does not read \S+/g)).toEqual(["does not read model.B"]);
+});
+
+test("a module that is given in place of a config is known as one", async () => {
+  expect((await run("npx gyre verify flame.mjs")).stderr).toMatch(
+    /flame.mjs is a program, and a config is needed/,
+  );
+});
