@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { access, constants, open, readFile, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
 
@@ -8,6 +9,8 @@ const REASONS: Readonly<Record<string, string>> = {
   ENOENT: "there is no such file or folder",
   ENOTDIR: "part of the path is not a folder",
   EACCES: "permission is denied",
+  EPERM: "the system does not permit it, or another program holds the file open",
+  EBUSY: "another program is using the file",
   EROFS: "the disk is read-only",
   ENOSPC: "the disk is full",
   EDQUOT: "the disk quota is used up",
@@ -57,9 +60,28 @@ export async function writeAtomically(path: string, ...parts: readonly Uint8Arra
     } finally {
       await file.close();
     }
-    await rename(temporary, path);
+    await renamePatiently(temporary, path);
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => undefined);
     throw new RunError(`${path} could not be written: ${reasonFor(error)}.`);
+  }
+}
+
+/** Windows gives these codes while a reader, an indexer or a virus scanner holds either file open. */
+const HELD_CODES = ["EPERM", "EBUSY", "EACCES"];
+
+/** Elsewhere the codes nearly always last, except on a disk that Windows shares, so the wait is shorter. */
+const RENAME_MILLISECONDS = process.platform === "win32" ? 30_000 : 2000;
+const RETRY_MILLISECONDS = 50;
+
+async function renamePatiently(source: string, target: string): Promise<void> {
+  for (let waited = 0; ; waited += RETRY_MILLISECONDS) {
+    try {
+      return await rename(source, target);
+    } catch (error) {
+      const isHeld = HELD_CODES.includes((error as NodeJS.ErrnoException).code ?? "");
+      if (!isHeld || waited >= RENAME_MILLISECONDS) throw error;
+    }
+    await pause(RETRY_MILLISECONDS);
   }
 }

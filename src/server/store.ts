@@ -94,7 +94,7 @@ export class JobStore {
   /** The output is removed before the job's state, so that after a crash the job can be deleted again. */
   async remove(id: string): Promise<void> {
     for (const path of [join(this.folderOf(id), OUTPUT), this.folderOf(id)])
-      await rm(path, { recursive: true, force: true });
+      await rm(path, { recursive: true, force: true, maxRetries: 5 });
   }
 }
 
