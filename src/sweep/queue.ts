@@ -41,9 +41,18 @@ export async function runOnQueue(
   { address, name, precision, owner, signal, onWarning }: QueueOptions,
 ): Promise<void> {
   const title = queueName(name, precision);
-  const connection = await connect(address, onWarning);
+  const { redis: connection, explain } = await connect(address, onWarning);
   const queue = new Queue(title, { connection });
+  // The connection reports its own faults, and every other one rejects a request below.
   queue.on("error", () => undefined);
+  const patiently = <Result>(request: Promise<Result>): Promise<Result> =>
+    unlessSilent(
+      request.catch((error) => {
+        throw new RunError(
+          `${explain(error)} Finished runs are kept, and the same command goes on with the rest.`,
+        );
+      }),
+    );
   const pending = new Map(runs.map((run) => [`${owner}-${run.key}`, run]));
   const began = performance.now();
   let [filledAt, hasLookedForWorkers] = [Number.NEGATIVE_INFINITY, false];
@@ -108,7 +117,7 @@ export async function runOnQueue(
   }
 }
 
-async function patiently<Result>(request: Promise<Result>): Promise<Result> {
+async function unlessSilent<Result>(request: Promise<Result>): Promise<Result> {
   let timer: NodeJS.Timeout | undefined;
   const silence = new Promise<never>((_, reject) => {
     timer = setTimeout(

@@ -1,8 +1,9 @@
 /** A worker, which takes runs from a Redis queue and performs them one at a time on one device. */
 import { once } from "node:events";
 import { WaitingError, Worker } from "bullmq";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError, messageOf, RunError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
+import { PATH_SETTINGS } from "./identity.ts";
 import type { SweepRunner } from "./local.ts";
 import type { QueueOptions } from "./queue.ts";
 import type { RunRecord } from "./records.ts";
@@ -28,14 +29,21 @@ export interface WorkerOptions extends Omit<QueueOptions, "owner" | "signal"> {
 const MOST_LOST_WORKERS = 3;
 
 const LONGEST_REST_MILLISECONDS = 60_000;
+const RETRY_MILLISECONDS = 1000;
 
 export async function work(runner: SweepRunner, options: WorkerOptions): Promise<void> {
   const { address, name, precision, leaseSeconds, signal, log, onWarning } = options;
   const title = queueName(name, precision);
-  const connection = await connect(address, onWarning);
+  const { redis: connection, explain, report } = await connect(address, onWarning);
   try {
     await options.onConnected();
     let failures = 0;
+    let waking: NodeJS.Timeout | undefined;
+    const rest = async (milliseconds: number): Promise<void> => {
+      clearTimeout(waking);
+      waking = setTimeout(() => signal.aborted || worker.resume(), milliseconds).unref();
+      await worker.pause(true);
+    };
     const worker: Worker<ScoringInput, RunRecord> = new Worker<ScoringInput, RunRecord>(
       title,
       async (job, token) => {
@@ -56,11 +64,7 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
           onWarning(`${job.id} failed: ${messageOf(error)}`);
           // Pause for longer after each failure in a row. The fault may lie with this worker, which would
           // otherwise race through the queue and fail runs that other workers could do.
-          await worker.pause(true);
-          setTimeout(
-            () => signal.aborted || worker.resume(),
-            Math.min(1000 * 2 ** failures++, LONGEST_REST_MILLISECONDS),
-          ).unref();
+          await rest(Math.min(1000 * 2 ** failures++, LONGEST_REST_MILLISECONDS));
           throw error;
         }
       },
@@ -72,11 +76,24 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
         maxStalledCount: MOST_LOST_WORKERS,
       },
     );
-    worker.on("error", () => undefined);
-    log(`Waiting for runs on ${title}`);
-    if (!signal.aborted) await once(signal, "abort");
-    runner.close();
-    await Promise.race([worker.close(), once(AbortSignal.timeout(2000), "abort")]);
+    worker.on("error", (error) => {
+      if (signal.aborted) return;
+      report(error);
+      // BullMQ repeats a refused command at once, which would keep this process and Redis busy.
+      if (error.name === "ReplyError" && !worker.isPaused()) void rest(RETRY_MILLISECONDS);
+    });
+    const stopped = signal.aborted ? Promise.resolve() : once(signal, "abort");
+    try {
+      // BullMQ never recovers from a failure to set up, so the worker would wait for ever.
+      await Promise.race([worker.waitUntilReady(), stopped]).catch((error) => {
+        throw new RunError(explain(error));
+      });
+      log(`Waiting for runs on ${title}`);
+      await stopped;
+    } finally {
+      runner.close();
+      await Promise.race([worker.close().catch(() => undefined), once(AbortSignal.timeout(2000), "abort")]);
+    }
   } finally {
     connection.disconnect();
   }
@@ -91,7 +108,7 @@ function checkJob(data: unknown, allowModules: boolean): void {
   ) {
     throw new InputError("This job is not a twin experiment from gyre sweep.");
   }
-  const named = ["model.module", "truthModel.module", "observations.footprints"].find((path) => {
+  const named = PATH_SETTINGS.find((path) => {
     const [section, key] = path.split(".");
     return isMapping(config[section]) && typeof config[section][key] === "string";
   });
