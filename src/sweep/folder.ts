@@ -1,10 +1,12 @@
 /** A sweep's folder: a small file for each finished run, and the tables that are made from them. */
 import { mkdir, readdir, readFile } from "node:fs/promises";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { stringify } from "csv-stringify/sync";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
 import { InputError } from "../support/errors.ts";
-import type { SweepPlan } from "./plan.ts";
+import { isMapping } from "../support/settings.ts";
+import { hashOf, identityWithPaths, keyOf, withoutPaths } from "./identity.ts";
+import type { PlannedRun, SweepPlan } from "./plan.ts";
 import { RECORD_VERSION, RUN_RECORD, type RunRecord } from "./records.ts";
 import { type Row, type SweepTable, tabulateSweep } from "./table.ts";
 
@@ -29,6 +31,7 @@ export class SweepFolder {
     });
     const folder = new SweepFolder(path, plan);
     await folder.refresh();
+    await folder.findRecordsNamedByPaths();
     return folder;
   }
 
@@ -62,16 +65,48 @@ export class SweepFolder {
     const before = this.records.size;
     for (const { key } of this.plan.runs) {
       if (this.records.has(key) || !present.has(`${key}.json`)) continue;
-      const path = join(this.path, RESULTS, `${key}.json`);
-      const stored = await readFile(path, "utf8")
-        .then(JSON.parse)
-        .catch(() => undefined);
-      if (stored?.version > RECORD_VERSION)
-        throw new InputError(`${path} is from a later Gyre. Upgrade this one.`);
-      const { data } = RUN_RECORD.safeParse(stored);
+      const { data } = RUN_RECORD.safeParse(await this.read(`${key}.json`));
       if (data) this.records.set(key, data);
     }
     return this.records.size > before;
+  }
+
+  /**
+   * Loads the records whose names were hashed from the paths of files as well. Each holds the paths that it
+   * was made with, so its name can be checked against today's digests even after the files have moved.
+   */
+  private async findRecordsNamedByPaths(): Promise<void> {
+    const { runs, settings, precision } = this.plan;
+    const affected = new Set(
+      settings.filter(({ config, digests, identity }) => identityWithPaths(config, digests) !== identity),
+    );
+    const wanted = new Map<string, PlannedRun[]>();
+    for (const run of runs.filter(({ key, setting }) => affected.has(setting) && !this.records.has(key))) {
+      const hash = hashOf(withoutPaths({ ...run.setting.config, seed: run.seed }));
+      wanted.set(hash, [...(wanted.get(hash) ?? []), run]);
+    }
+    if (wanted.size === 0) return;
+    for (const name of await readdir(join(this.path, RESULTS))) {
+      if (!name.endsWith(".json") || this.records.has(basename(name, ".json"))) continue;
+      const stored = await this.read(name).catch(() => undefined);
+      const { data } = RUN_RECORD.safeParse(stored);
+      if (!data || !isMapping(stored) || !isMapping(stored.config)) continue;
+      const { seed: _seed, ...config } = stored.config;
+      for (const { key, setting, seed } of wanted.get(hashOf(withoutPaths(stored.config))) ?? []) {
+        if (name === `${keyOf(identityWithPaths(config, setting.digests), seed, precision)}.json`)
+          this.records.set(key, data);
+      }
+    }
+  }
+
+  private async read(name: string): Promise<unknown> {
+    const path = join(this.path, RESULTS, name);
+    const stored = await readFile(path, "utf8")
+      .then(JSON.parse)
+      .catch(() => undefined);
+    if (stored?.version > RECORD_VERSION)
+      throw new InputError(`${path} is from a later Gyre. Upgrade this one.`);
+    return stored;
   }
 }
 

@@ -1,5 +1,4 @@
 /** Expands a sweep's file into its runs. Every point of the grid is checked before any run starts. */
-import { createHash } from "node:crypto";
 import { basename, dirname, extname, resolve } from "node:path";
 import { stringify } from "yaml";
 import { z } from "zod";
@@ -10,6 +9,7 @@ import { InputError } from "../support/errors.ts";
 import type { Precision } from "../support/precision.ts";
 import { isMapping, label, type Mapping, parseSettings } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
+import { hashOf, identityOf, identityWithPaths, keyOf } from "./identity.ts";
 
 const MOST_SETTINGS = 10_000;
 const MOST_RUNS = 100_000;
@@ -154,14 +154,10 @@ export async function planSweep(
         );
       const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
       const { method, ...world } = config;
-      // A model's module is identified by its digest and not its path, so that the file can be moved.
-      const identity = hashOf([
-        { ...config, model: { ...(config.model as Mapping), module: undefined } },
-        inputs.digests,
-      ]);
       const own = name ?? String((method as Mapping).name);
-      settings.set(`${identity} ${own}`, {
-        identity,
+      // Points that name two copies of one table share their runs, but each has its row.
+      settings.set(`${identityWithPaths(config, inputs.digests)} ${own}`, {
+        identity: identityOf(config, inputs.digests),
         label: own,
         values,
         isOptimal,
@@ -200,7 +196,7 @@ export async function planSweep(
     precision,
     settings: [...settings.values()],
     runs: [...settings.values()].flatMap((setting) =>
-      seeds.map((seed) => ({ key: hashOf([setting.identity, seed, precision]), setting, seed })),
+      seeds.map((seed) => ({ key: keyOf(setting.identity, seed, precision), setting, seed })),
     ),
   };
 }
@@ -234,25 +230,4 @@ function axesOf({ label: name, ...grid }: Mapping): {
     name: name as string | undefined,
     axes: axes.sort(([left], [right]) => Number(left.includes(".")) - Number(right.includes("."))),
   };
-}
-
-/** Hashes a value regardless of the order of its keys. */
-function hashOf(value: unknown): string {
-  const sorted = (_key: string, own: unknown): unknown =>
-    isMapping(own)
-      ? Object.fromEntries(Object.entries(own).sort(([left], [right]) => (left < right ? -1 : 1)))
-      : own;
-  return createHash("sha256").update(JSON.stringify(value, sorted)).digest("hex").slice(0, 32);
-}
-
-/**
- * Selects every n-th run for the shard "i/n". Job arrays count from 1 to n or from 0 to n - 1, so both are
- * accepted, and shards 0 and n are the same.
- */
-export function shardOf(runs: readonly PlannedRun[], shard: string | undefined): readonly PlannedRun[] {
-  if (shard === undefined) return runs;
-  const [index, count] = (/^(\d+)\/(\d+)$/.exec(shard) ?? []).slice(1).map(Number);
-  if (!(count >= 1 && index <= count))
-    throw new InputError(`--shard must be i/n, with i from 1 to n, such as 3/8, not ${quote(shard)}.`);
-  return runs.filter((_, place) => (place + 1) % count === index % count);
 }

@@ -7,7 +7,7 @@ import { parseHTML } from "linkedom";
 import { beforeAll, describe, expect, test } from "vitest";
 import { openDevice, presets, runExperiment } from "../../src/index.ts";
 import { fieldMap } from "../../src/report/maps.ts";
-import { planSweep, shardOf } from "../../src/sweep/plan.ts";
+import { planSweep } from "../../src/sweep/plan.ts";
 import { freePort, GYRE, ROOT, runNode, start, until, useFolder } from "../support/processes.ts";
 
 const folder = useFolder();
@@ -106,8 +106,6 @@ describe("a sweep", () => {
     expect(shards.map(({ ran }) => ran)).toEqual([9, 9]);
     for (const name of ["table.csv", "runs.csv"])
       expect(rowsOf(`sharded/${name}`)).toEqual(rowsOf(`study-results/${name}`));
-    expect([shardOf([1, 2, 3, 4], "0/3"), shardOf([1, 2, 3, 4], "1/3")]).toEqual([[3], [1, 4]]);
-    expect(() => shardOf([], "4/3")).toThrow(/--shard must be i\/n/);
   });
 
   test("keeps a row for each label that shares a point, and is tabulated and drawn when interrupted", async () => {

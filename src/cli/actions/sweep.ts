@@ -4,7 +4,9 @@ import { basename, extname, join, resolve } from "node:path";
 import { parseDeviceOptions } from "../../backend/options.ts";
 import { SweepFolder } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
-import { type PlannedRun, planSweep, shardOf } from "../../sweep/plan.ts";
+import { type PlannedRun, planSweep } from "../../sweep/plan.ts";
+import { describeUnfinished, parseShard, shardOf } from "../../sweep/shards.ts";
+import { checkSlurmShard, slurmShard, slurmTask } from "../../sweep/slurm.ts";
 import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
 import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
 import { catchInterrupts } from "../interrupts.ts";
@@ -32,8 +34,12 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   const device = deviceOptionsOf(flags);
   const { precision } = parseDeviceOptions(device);
   const plan = await planSweep(path, flags.set ?? [], precision, warn);
-  const share = shardOf([...new Map(plan.runs.map((run) => [run.key, run])).values()], flags.shard);
+  checkSlurmShard(flags.shard, process.env);
+  const given = flags.shard === "slurm" ? slurmTask(process.env) : parseShard(flags.shard ?? "1/1");
   const folder = await SweepFolder.open(out, plan);
+  const shard = "job" in given ? await slurmShard(given, out) : given;
+  const runs = [...new Map(plan.runs.map((run) => [run.key, run])).values()];
+  const share = shardOf(runs, shard);
   const waiting = share.filter(({ key }) => !folder.records.has(key));
   if (waiting.length < share.length)
     process.stderr.write(`${share.length - waiting.length} of ${share.length} runs are done already\n`);
@@ -74,7 +80,9 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
     if (waiting.length > 0 && address !== undefined) {
       const { runOnQueue } = await import("../../sweep/queue.ts");
       const owner = createHash("sha256")
-        .update(`${hostname()} ${resolve(out)} ${flags.shard}`)
+        .update(
+          `${hostname()} ${resolve(out)} ${"job" in given ? `${shard.index}/${shard.count}` : flags.shard}`,
+        )
         .digest("hex")
         .slice(0, 12);
       await runOnQueue(waiting, collector, { address, name, precision, owner, signal, onWarning });
@@ -94,6 +102,11 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   const table = await folder.writeTables();
   if (table.adapters.length > 1) warn(MIXED_DEVICES);
   printResult(flags, { ...table, ...tally, out, seconds: elapsedSeconds() }, () => describe(table, out));
+  const unfinished = describeUnfinished(
+    runs.map(({ key }) => folder.records.has(key)),
+    shard,
+  );
+  if (unfinished) process.stderr.write(`${unfinished}\n`);
   if (tally.failed === 0) return;
   process.stderr.write(`error: ${tally.failed} runs failed. The same command tries them again.\n`);
   process.exitCode = 1;
