@@ -1,6 +1,7 @@
 /** Draws charts as SVG with Observable Plot, on a simulated document so that no browser is needed. */
 import * as Plot from "@observablehq/plot";
 import { parseHTML } from "linkedom";
+import { FONT_PIXELS, fitTicks, linesWithin, shortened } from "./labels.ts";
 import { type Content, html, Markup } from "./page.ts";
 
 /** Okabe and Ito's palette, which colour-blind readers can tell apart, followed by some darker colours. */
@@ -20,20 +21,35 @@ export const COLOURS = [
 ];
 export const GREY = "#8a94a3";
 
+/** Series that share a colour, as they must when there are many, are told apart by these. */
+const SHAPES = [
+  { symbol: "circle", key: "", dashes: undefined },
+  { symbol: "square", key: "■", dashes: "1,3" },
+  { symbol: "triangle", key: "▲", dashes: "9,3,2,3" },
+  { symbol: "diamond", key: "◆", dashes: "12,4" },
+] as const;
+
+const WIDTH = 520;
+const CROSS = { symbol: "times", r: 5.5, stroke: "#1c2430", strokeWidth: 1.5 } as const;
+
 export function draw(description: string, options: Plot.PlotOptions): Markup {
   const { document } = parseHTML("<!doctype html><html><body></body></html>");
   const frame = {
-    width: 520,
+    width: WIDTH,
     height: 300,
     marginLeft: 52,
     marginTop: 26,
     marginBottom: 40,
-    style: { fontSize: "12px" },
+    style: { fontSize: `${FONT_PIXELS}px` },
   };
-  return new Markup(
-    Plot.plot({ document: document as unknown as Document, ariaLabel: description, ...frame, ...options })
-      .outerHTML,
-  );
+  const svg = Plot.plot({
+    document: document as unknown as Document,
+    ariaLabel: description,
+    ...frame,
+    ...options,
+  });
+  fitTicks(svg);
+  return new Markup(svg.outerHTML);
 }
 
 export interface Point {
@@ -41,6 +57,8 @@ export interface Point {
   readonly y: number;
   /** The distance that the error bar extends on each side of `y`. */
   readonly error?: number | null;
+  /** Says why the point is not to be trusted, such as "diverged". Such a point is crossed out. */
+  readonly fault?: string;
 }
 
 export interface Series {
@@ -62,22 +80,30 @@ export interface Level {
   readonly name: string;
   readonly y: number;
   readonly colour?: string;
+  /** Says why the level is not to be trusted. The legend gives it after the name. */
+  readonly fault?: string;
 }
 
 export function colourOf(index: number): string {
   return COLOURS[index % COLOURS.length];
 }
 
-export const tickText = (value: number): string =>
-  value !== 0 && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
-    ? value.toExponential().replace("+", "")
-    : String(Number(value.toPrecision(6)));
+/** Twelve digits tell any two ticks apart, and drop the rounding error of computing them. */
+export function tickText(value: number): string {
+  const rounded = Number(value.toPrecision(12));
+  return rounded !== 0 && (Math.abs(rounded) < 1e-3 || Math.abs(rounded) >= 1e5)
+    ? rounded.toExponential().replace("+", "")
+    : String(rounded);
+}
+
+const withFault = (name: string, fault?: string): string => (fault ? `${name} (${fault})` : name);
 
 /** Chooses an axis's scale and ticks. `ticks` is undefined where Plot's default ticks are good enough. */
 function scaleOf(
-  { label, isLogarithmic }: Axis,
+  { label: name, isLogarithmic }: Axis,
   values: readonly number[],
 ): { scale: Plot.ScaleOptions; ticks?: number[] } {
+  const label = shortened(name, 0.7 * WIDTH);
   const [least, most] = [Math.min(...values), Math.max(...values)];
   if (!isLogarithmic) {
     const areFew = values.every(Number.isInteger) && most - least < 10;
@@ -93,10 +119,8 @@ function scaleOf(
     power += Math.ceil(decades / 8)
   )
     ticks.push(...steps.map((step) => Number(`${step}e${power}`)));
-  return {
-    scale: { label, type: "log", domain },
-    ticks: ticks.filter((tick) => tick >= domain[0] && tick <= domain[1]),
-  };
+  const within = ticks.filter((tick) => tick >= domain[0] && tick <= domain[1]);
+  return { scale: { label, type: "log", domain }, ticks: within.length > 1 ? within : undefined };
 }
 
 /** Returns functions for the two ends of a point's error bar. On a logarithmic axis the bar stays above 0. */
@@ -116,7 +140,8 @@ export function lineChart(
     levels = [],
     dots = false,
     lines = true,
-  }: { levels?: readonly Level[]; dots?: boolean; lines?: boolean } = {},
+    width = WIDTH,
+  }: { levels?: readonly Level[]; dots?: boolean; lines?: boolean; width?: number } = {},
 ): Content {
   const fits = (value: number, { isLogarithmic }: Axis): boolean =>
     Number.isFinite(value) && (!isLogarithmic || value > 0);
@@ -126,34 +151,38 @@ export function lineChart(
       colour: own.colour ?? colourOf(index),
       points: own.points.filter((point) => fits(point.x, x) && fits(point.y, y)),
     }))
-    .filter(({ points }) => points.length > 0);
+    .filter(({ points }) => points.length > 0)
+    .map((own, index, drawn) => {
+      const earlier = drawn.slice(0, index).filter(({ colour }) => colour === own.colour);
+      return { ...own, shape: SHAPES[earlier.length % SHAPES.length] };
+    });
   if (series.length === 0) return html`<p>There is nothing to draw yet.</p>`;
   const shown = levels.filter((level) => fits(level.y, y));
   const { low, high } = errorBars(y);
   const points = series.flatMap((own) => own.points);
-  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted }) => [
+  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted, shape }) => [
     Plot.line(lines && !isDotted ? own : [], {
       x: "x",
       y: "y",
       stroke,
       strokeWidth: own.length > 100 ? 1.2 : 1.8,
-      strokeDasharray: isDashed ? "5,3" : undefined,
+      strokeDasharray: isDashed ? "5,3" : shape.dashes,
     }),
     Plot.ruleX(
       own.filter(({ error }) => error),
       { x: "x", y1: low, y2: high, stroke },
     ),
-    dots || isDotted || own.length === 1 ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3 }) : null,
+    dots || isDotted || own.length === 1
+      ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3, symbol: shape.symbol })
+      : null,
   ]);
+  const crossed = points.filter(({ fault }) => fault);
   const keys = [
-    ...series,
-    ...shown.map((level) => ({ ...level, colour: level.colour ?? GREY, isDashed: true })),
-  ].map(({ name, colour, isDashed }) => {
-    const paint = isDashed
-      ? `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 4px 6px)`
-      : colour;
-    return html`<span><i style="background: ${paint}"></i>${name}</span>`;
-  });
+    ...series.map(({ name, colour, isDashed, shape }) => legendKey(name, colour, isDashed, shape.key)),
+    ...shown.map(({ name, colour = GREY, fault }) => legendKey(withFault(name, fault), colour, true)),
+    crossed.length > 0 &&
+      legendKey([...new Set(crossed.map(({ fault }) => fault))].join(", or "), CROSS.stroke, false, "✕"),
+  ];
   const across = scaleOf(
     x,
     points.map((point) => point.x),
@@ -163,6 +192,7 @@ export function lineChart(
     ...shown.map((level) => level.y),
   ]);
   const chart = draw(`${y.label} against ${x.label}`, {
+    width,
     x: across.scale,
     y: up.scale,
     marks: [
@@ -175,17 +205,29 @@ export function lineChart(
         Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
       ),
       ...marks,
+      crossed.length > 0 ? Plot.dot(crossed, { x: "x", y: "y", ...CROSS, ariaDescription: "faults" }) : null,
     ],
   });
   return [html`<div class="legend">${keys}</div>`, chart];
 }
 
-/** Ranks the series by their first point, with one row for each and the smallest value at the top. */
+function legendKey(name: string, colour: string, isDashed = false, sign = ""): Markup {
+  const paint = isDashed ? `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 4px 6px)` : colour;
+  const key = sign
+    ? html`<em style="color: ${colour}">${sign}</em>`
+    : html`<i style="background: ${paint}"></i>`;
+  return html`<span>${key}${name}</span>`;
+}
+
+/**
+ * Ranks the series by their first point, with one row for each and the smallest value at the top. Each name
+ * stands above its row, where it has the whole width and as many lines as it needs.
+ */
 export function ranking(label: string, all: readonly Series[]): Content {
   const axis = { label, isLogarithmic: true };
   const { low, high } = errorBars(axis);
   const rows = all
-    .map(({ name, colour, points: [point] }) => ({ ...point, name, colour }))
+    .map(({ name, colour, points: [point] }) => ({ ...point, name: withFault(name, point.fault), colour }))
     .filter(({ y }) => y > 0)
     .sort((left, right) => left.y - right.y);
   if (rows.length === 0) return html`<p>There is nothing to draw yet.</p>`;
@@ -193,19 +235,40 @@ export function ranking(label: string, all: readonly Series[]): Content {
     axis,
     rows.flatMap((row) => [low(row), high(row)]),
   );
-  const longest = Math.max(...rows.map(({ name }) => name.length));
+  const margin = 12;
+  let depth = 0;
+  const placed = rows.map((row) => {
+    const lines = linesWithin(row.name, WIDTH - 3 * margin);
+    depth += 1.2 * FONT_PIXELS * lines.length + 22;
+    return { ...row, text: lines.join("\n"), depth };
+  });
+  const crossed = placed.filter(({ fault }) => fault);
   return draw(`${label} by setting`, {
-    height: 66 + 24 * rows.length,
-    marginLeft: Math.min(320, 20 + 6.5 * longest),
+    height: Math.ceil(depth) + 52,
+    marginTop: 0,
+    marginLeft: margin,
     x: scale,
-    y: { domain: rows.map(({ name }) => name), label: null, grid: true },
+    y: { domain: [depth + 12, 0], label: null },
     color: { type: "identity" },
     marks: [
       Plot.gridX({ ticks }),
       Plot.axisX({ ticks, text: tickText }),
-      Plot.axisY({ tickSize: 0, textOverflow: "ellipsis-middle", lineWidth: 22 }),
-      Plot.ruleY(rows, { y: "name", x1: low, x2: high, stroke: "colour" }),
-      Plot.dot(rows, { y: "name", x: "y", fill: "colour", r: 4 }),
+      Plot.ruleY(placed, { y: "depth", strokeOpacity: 0.1 }),
+      Plot.axisY(placed, {
+        y: "depth",
+        text: "text",
+        tickSize: 0,
+        tickPadding: 0,
+        textAnchor: "start",
+        lineAnchor: "bottom",
+        lineHeight: 1.2,
+        dy: -10,
+      }),
+      Plot.ruleY(placed, { y: "depth", x1: low, x2: high, stroke: "colour" }),
+      Plot.dot(placed, { y: "depth", x: "y", fill: "colour", r: 4 }),
+      crossed.length > 0
+        ? Plot.dot(crossed, { y: "depth", x: "y", ...CROSS, ariaDescription: "faults" })
+        : null,
     ],
   });
 }

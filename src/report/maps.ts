@@ -101,6 +101,9 @@ export function fieldMap(
     ],
   });
   const edge = (shade: number): number => least + (shade / SHADES) * (most - least);
+  const ticks = [least, (least + most) / 2, most];
+  // A field such as a pressure varies little about a large mean, and then needs more digits.
+  const digits = Math.max(3, 2 + Math.ceil(Math.log10(Math.max(-least, most) / (most - least))) || 3);
   const bar = draw(`The colours of ${description}`, {
     ...sized,
     height: 34,
@@ -110,8 +113,8 @@ export function fieldMap(
     x: {
       label: null,
       domain: [least, most],
-      ticks: [least, (least + most) / 2, most],
-      tickFormat: (value: number) => (value ? formatNumber(value) : "0"),
+      ticks,
+      tickFormat: (value: number) => (value ? formatNumber(value, Math.min(digits, 17)) : "0"),
     },
     marks: [
       Plot.rect(

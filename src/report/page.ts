@@ -1,4 +1,5 @@
 /** Builds a self-contained HTML page, which has no scripts, makes no requests and escapes all user text. */
+import { columnsOf } from "../support/text-width.ts";
 import { formatNumber } from "../support/words.ts";
 
 /** Text that is already HTML. */
@@ -24,28 +25,38 @@ export function html(parts: TemplateStringsArray, ...values: readonly Content[])
 }
 
 const STYLE = `
-body { margin: 0; background: #f5f6f8; color: #1c2430; font: 15px/1.45 system-ui, sans-serif; }
+body { margin: 0; background: #f5f6f8; color: #1c2430; font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere; }
 main { max-width: 1120px; margin: 0 auto; padding: 28px 20px 48px; }
-h1 { margin: 0; font-size: 26px; overflow-wrap: anywhere; }
-h2 { margin: 30px 0 10px; font-size: 18px; overflow-wrap: anywhere; }
+h1 { margin: 0; font-size: 26px; unicode-bidi: plaintext; text-align: left; }
+h2 { margin: 30px 0 10px; font-size: 18px; }
 p, figcaption span { color: #55606f; }
 p { margin: 4px 0 0; }
 summary { margin: 24px 0 8px; cursor: pointer; }
 .notice { margin-top: 14px; padding: 10px 14px; border-left: 4px solid #c2410c; background: #fff3ea; color: #7c2d12; }
-.tiles, .figures { display: grid; gap: 12px; margin-top: 12px; }
-.tiles { grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); margin-top: 18px; }
-.figures { grid-template-columns: repeat(auto-fit, minmax(min(100%, var(--least)), 1fr)); }
+.tiles { display: flex; flex-wrap: wrap; gap: 12px; margin-top: 18px; }
+.tiles div { flex: 1 1 120px; }
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, var(--least)), 1fr)); gap: 12px; margin-top: 12px; }
 .tiles div, figure, .table, pre { margin: 0; padding: 12px 14px; border: 1px solid #e0e4ea; border-radius: 8px; background: #fff; }
-.tiles b { display: block; font-size: 22px; }
+.tiles b { display: block; font-size: 22px; white-space: nowrap; }
 figcaption b, figcaption span { display: block; }
 figcaption span, .legend, .tiles div { font-size: 13px; }
 figure > svg { display: block; width: 100%; max-width: calc(var(--least) * 1.45); height: auto; margin: 0 auto; }
-.legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin: 6px 0; overflow-wrap: anywhere; }
-.legend i { display: inline-block; width: 16px; height: 3px; margin: 0 6px 3px 0; }
+.legend { display: flex; flex-wrap: wrap; gap: 0 14px; margin: 6px 0; }
+.legend span { padding-left: 22px; }
+.legend i, .legend em { display: inline-block; width: 16px; margin: 0 6px 0 -22px; font-style: normal; text-align: center; }
+.legend i { height: 3px; margin-bottom: 3px; }
 .table, pre { overflow-x: auto; font-size: 13px; }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: 4px 10px; border-bottom: 1px solid #edf0f4; text-align: right; white-space: nowrap; }
+th, td { padding: 4px 8px; border-bottom: 1px solid #edf0f4; text-align: right; white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
+.long { min-width: 13em; white-space: normal; }
+.faulty { background: #fff3ea; color: #7c2d12; }
+pre { white-space: pre-wrap; }
+@media (max-width: 480px) {
+  main { padding: 20px 8px 32px; }
+  h1 { font-size: 21px; }
+  figure, .table { padding: 10px 6px; }
+}
 `;
 
 export function page(title: string, subtitle: string, body: Content): string {
@@ -85,9 +96,22 @@ export function figure(title: string, note: string, content: Content): Markup {
   return html`<figure><figcaption><b>${title}</b><span>${note}</span></figcaption>${content}</figure>`;
 }
 
-export function table(header: readonly string[], rows: readonly (readonly unknown[])[]): Markup {
-  const body = rows.map((row) => html`<tr>${row.map((cell) => html`<td>${spell(cell)}</td>`)}</tr>`);
-  return html`<div class="table"><table><thead><tr>${header.map((name) => html`<th>${name}</th>`)}</tr></thead><tbody>${body}</tbody></table></div>`;
+/** A cell of more columns than this wraps, so that a long name does not push the numbers out of sight. */
+const LONG_CELL = 24;
+
+/** The rows whose indices are in `faulty` are tinted. */
+export function table(
+  header: readonly string[],
+  rows: readonly (readonly unknown[])[],
+  faulty: ReadonlySet<number> = new Set(),
+): Markup {
+  const wrapping = (text: string): Content => columnsOf(text) > LONG_CELL && html` class="long"`;
+  const head = header.map((name) => html`<th${wrapping(name)}>${name}</th>`);
+  const body = rows.map((row, index) => {
+    const cells = row.map(spell).map((text) => html`<td${wrapping(text)}>${text}</td>`);
+    return html`<tr${faulty.has(index) && html` class="faulty"`}>${cells}</tr>`;
+  });
+  return html`<div class="table"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>`;
 }
 
 function spell(value: unknown): string {

@@ -6,9 +6,15 @@ import type { StoredFields } from "../archive/run-reader.node.ts";
 import { range } from "../support/arrays.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
-import { type Content, figure, figures, html } from "./page.ts";
+import { type Content, figure, figures, html, notice } from "./page.ts";
 
-const MOST_FIELDS = 6;
+/** This many fields are in view. Further ones are folded away, so that the diagnostics stay within reach. */
+const OPEN_FIELDS = 6;
+
+/** The page names the fields beyond these, but does not draw them. */
+const MOST_FIELDS = 48;
+
+/** The most pixels along a side of a map. Folded maps have half as many, to keep the page small. */
 const MOST_PIXELS = 400;
 
 /**
@@ -16,19 +22,19 @@ const MOST_PIXELS = 400;
  */
 const MOST_RECORDS = 150;
 
-export async function runMaps(fields: StoredFields): Promise<Content> {
-  const stems = fields.variables
-    .flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? [])
-    .slice(0, MOST_FIELDS);
+/** `names` gives the model's own name for the field in each analysis variable. */
+export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, string>): Promise<Content> {
+  const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
+  const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
   const [{ shape }] = fields.variables;
   const records = range(fields.records).slice(shape.length === 2 ? -1 : -MOST_RECORDS);
   const cycles: number[] = [];
   for (const record of records) cycles.push((await fields.read("cycle", record))[0]);
-  const rasterOf = async (name: string): Promise<Raster | undefined> => {
+  const rasterOf = async (name: string, pixels: number): Promise<Raster | undefined> => {
     if (!fields.variables.some((variable) => variable.name === name)) return undefined;
     const [height, width] = [1, 1, ...shape].slice(-2);
     const [rows, columns] = [height, width].map((size) =>
-      range(Math.min(size, MOST_PIXELS)).map((index, _, { length }) =>
+      range(Math.min(size, pixels)).map((index, _, { length }) =>
         Math.round((index * (size - 1)) / Math.max(length - 1, 1)),
       ),
     );
@@ -41,23 +47,36 @@ export async function runMaps(fields: StoredFields): Promise<Content> {
   };
 
   const sections: Content[] = [];
-  for (const stem of stems) {
+  for (const stem of stems.slice(0, MOST_FIELDS)) {
+    const pixels = sections.length < OPEN_FIELDS ? MOST_PIXELS : MOST_PIXELS / 2;
     const [estimate, spread, truth] = [
-      await rasterOf(`${stem}_analysis`),
-      await rasterOf(`${stem}_spread`),
-      await rasterOf(`${stem}_truth`),
+      await rasterOf(`${stem}_analysis`, pixels),
+      await rasterOf(`${stem}_spread`, pixels),
+      await rasterOf(`${stem}_truth`, pixels),
     ] as [Raster, Raster, Raster?];
     sections.push(
       shape.length === 0
-        ? curves(stem, cycles, estimate, truth)
-        : maps(stem, shape, cycles, estimate, spread, truth),
+        ? curves(nameOf(stem), cycles, estimate, truth)
+        : maps(nameOf(stem), shape, cycles, estimate, spread, truth),
     );
   }
-  return shape.length === 0 ? [html`<h2>The state</h2>`, figures(340, sections)] : sections;
+  const laidOut = (own: Content[]): Content => (shape.length === 0 ? figures(340, own) : own);
+  const folded = sections.slice(OPEN_FIELDS);
+  const undrawn = stems.slice(MOST_FIELDS).map(nameOf);
+  return [
+    shape.length === 0 && html`<h2>The state</h2>`,
+    laidOut(sections.slice(0, OPEN_FIELDS)),
+    folded.length > 0 &&
+      html`<details><summary>Show ${folded.length} more of the ${stems.length} fields: ${stems.slice(OPEN_FIELDS, MOST_FIELDS).map(nameOf).join(", ")}</summary>${laidOut(folded)}</details>`,
+    undrawn.length > 0 &&
+      notice(
+        `Only the first ${MOST_FIELDS} of ${stems.length} fields are drawn. The file fields.nc also holds ${undrawn.join(", ")}.`,
+      ),
+  ];
 }
 
 function curves(
-  stem: string,
+  name: string,
   cycles: readonly number[],
   estimate: Raster,
   truth: Raster | undefined,
@@ -68,11 +87,11 @@ function curves(
     { name: "truth", points: pointsOf(truth), colour: "#000000" },
     { name: "estimate", points: pointsOf(estimate), isDashed: true },
   ];
-  return figure(stem, "", lineChart({ label: "cycle" }, { label: stem }, series));
+  return figure(name, "", lineChart({ label: "cycle" }, { label: "value" }, series, { width: 380 }));
 }
 
 function maps(
-  stem: string,
+  name: string,
   shape: readonly number[],
   cycles: readonly number[],
   estimate: Raster,
@@ -101,10 +120,10 @@ function maps(
     figure(
       title,
       note,
-      fieldMap(`${title} of ${stem}`, raster, own, x, y, isPlane ? shape[0] / shape[1] : 1.2),
+      fieldMap(`${title} of ${name}`, raster, own, x, y, isPlane ? shape[0] / shape[1] : 1.2),
     );
   return [
-    html`<h2>${stem}, ${isPlane ? `at cycle ${last}` : `over cycles ${cycles[0]} to ${last}`}</h2>`,
+    html`<h2>${name}, ${isPlane ? `at cycle ${last}` : `over cycles ${cycles[0]} to ${last}`}</h2>`,
     figures(230, [
       panel("Truth", "What the filter never sees", truth, common),
       panel("Estimate", "The analysis", estimate, common),

@@ -14,6 +14,7 @@ import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";
 import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
 import { convergenceSection } from "./convergence.ts";
+import { fieldNamesIn } from "./field-names.ts";
 import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
@@ -44,7 +45,7 @@ export async function runReport(folder: string, title?: string, failure?: string
         ),
     figures(420, curves(rows, stretch)),
     summary?.minimizations && convergenceSection(summary.minimizations, rows),
-    await withFields(folder, async (fields) => fields && runMaps(fields)),
+    await withFields(folder, async (fields) => fields && runMaps(fields, await fieldNamesIn(folder))),
     summary && diagnostics(summary),
     html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
   ]);

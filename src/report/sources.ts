@@ -29,6 +29,10 @@ const BENCHMARK = z.looseObject({
   adapter: z.looseObject({ name: z.coerce.string() }),
   peaks: z.object({ bytesPerSecond: z.number(), flopsPerSecond: z.number() }),
   results: z.array(RESULT),
+  refused: z
+    .array(z.looseObject({ case: z.string(), grid: z.number(), columns: z.number(), reason: z.string() }))
+    .optional(),
+  failure: z.string().optional(),
 });
 const SWEEP = z.looseObject({
   version: z.literal(1),
@@ -49,7 +53,12 @@ export async function reportOn(
 ): Promise<{ page: string; folder?: string }> {
   const folder = ["sweep.json", "summary.json"].includes(basename(paths[0])) ? dirname(paths[0]) : paths[0];
   const names = await readdir(folder).catch(() => undefined);
-  if (!names) return { page: benchmarkReport((await Promise.all(paths.map(readBenchmarks))).flat(), title) };
+  if (!names) {
+    // A page is passed around, so it shows the files' folders only if their names alone are not enough.
+    const areDistinct = new Set(paths.map((path) => basename(path))).size === paths.length;
+    const files = paths.map((path) => readBenchmarks(path, areDistinct ? basename(path) : path));
+    return { page: benchmarkReport((await Promise.all(files)).flat(), title) };
+  }
   if (paths.length > 1)
     throw new InputError(
       "A report is of one run, one sweep, or any number of benchmark files. To compare runs, sweep them.",
@@ -93,15 +102,16 @@ function checked<Schema extends z.ZodType>(
   }
 }
 
-async function readBenchmarks(path: string): Promise<Measured[]> {
+async function readBenchmarks(path: string, file: string): Promise<Measured[]> {
   const text = await readText(path);
   const read = text.trimStart().startsWith("{") ? (own: string) => [JSON.parse(own)] : benchmarksInCsv;
-  return checked(
+  const reports = checked(
     z.array(BENCHMARK).min(1),
     text,
     read,
     `${path} is not a result of gyre bench --out`,
   ) as unknown as Measured[];
+  return reports.map((report) => ({ ...report, file }));
 }
 
 /** The text may be several CSV files joined end to end, so repeated header rows are dropped. */
@@ -109,7 +119,10 @@ function benchmarksInCsv(text: string): unknown[] {
   const rows = (
     parse(text, { columns: true, cast: true, skip_empty_lines: true }) as Record<string, unknown>[]
   ).filter(({ date }) => date !== "date");
-  return Array.from(groupBy(rows, ({ date, adapter }) => `${date} ${adapter}`).values(), (results) => {
+  const measurements = groupBy(rows, ({ date, adapter, backend, precision, kernels, threads }) =>
+    JSON.stringify([date, adapter, backend, precision, kernels, threads]),
+  );
+  return Array.from(measurements.values(), (results) => {
     const [
       {
         formatVersion,

@@ -1,10 +1,13 @@
-import { groupBy } from "../support/arrays.ts";
+import { groupBy, sum } from "../support/arrays.ts";
 import {
+  FAULTS,
+  faultsOf,
   MIXED_DEVICES,
   type Row,
   type SweepTable,
   shownColumns,
   spellCell,
+  spellFaults,
   varies,
   variesWithinMethod,
 } from "../sweep/table.ts";
@@ -39,7 +42,12 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
   const seriesName = (row: Row): string =>
     [...new Set([row.label, row.method]), ...nameBy(row, ofMethod)].join(", ");
   const names = [...new Set(compared.map(seriesName))];
-  const columns = shownColumns(sweep);
+  const shown = shownColumns(sweep);
+  // The error's cell counts the runs that ended badly, and a page has no width to spare for saying it twice.
+  const columns = shown.filter(
+    (column) => !shown.includes("err") || !["diverged", "broke_down"].includes(column),
+  );
+  const diverged = sum(rows.map((row) => Number(row.diverged ?? 0)));
   return page(
     title,
     `${runs.done} runs in ${sweep.precision}${runs.done > 0 ? `, on ${sweep.adapters.join(" and ")}` : ""}. Bars are standard errors over the seeds.`,
@@ -47,22 +55,43 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
       runs.done < runs.planned &&
         notice(`${runs.planned - runs.done} of its ${runs.planned} runs are not done.`),
       sweep.adapters.length > 1 && notice(MIXED_DEVICES),
+      diverged > 0 &&
+        notice(
+          `${diverged} of the runs diverged. Their errors count in the means, which the plots cross out and the table marks.`,
+        ),
       rows.some((row) => row.broke_down) &&
         notice(
           "Some runs broke down. They have no scores, so the means flatter their settings; the table counts them.",
         ),
       panels
         .slice(0, MOST_PANELS)
-        .map(([name, own]) => [name && html`<h2>${name}</h2>`, panel(own, along, names, seriesName)]),
+        .map(([name, own]) => [
+          name && html`<h2>${name}</h2>`,
+          own.some(({ err }) => err !== null) && panel(own, along, names, seriesName),
+          undrawn(own, seriesName, along),
+        ]),
       panels.length > MOST_PANELS &&
         notice(`Only the first ${MOST_PANELS} of ${panels.length} experiments are drawn.`),
       html`<h2>Table</h2>`,
       table(
         columns,
         rows.map((row) => columns.map((column) => spellCell(sweep, row, column))),
+        new Set(rows.flatMap((row, index) => (faultsOf(row).length > 0 ? index : []))),
       ),
     ],
   );
+}
+
+/** Names the rows that have no scores, which would otherwise just be absent from the plots. */
+function undrawn(rows: readonly Row[], seriesName: (row: Row) => string, along: string | undefined): Content {
+  const broken = rows
+    .filter((row) => row.err === null && row.broke_down)
+    .map((row) =>
+      along && row[along] !== null ? `${seriesName(row)}, ${along} ${row[along]}` : seriesName(row),
+    );
+  if (broken.length > 0)
+    return html`<p>Not drawn, because every run ${FAULTS.brokeDown}: ${broken.join("; ")}.</p>`;
+  return rows.every(({ err }) => err === null) && html`<p>There is nothing to draw yet.</p>`;
 }
 
 function panel(
@@ -82,7 +111,11 @@ function panel(
       ? colourOf(names.length > COLOURS.length ? index : names.indexOf(name))
       : "#000000",
   }));
-  const series = (x: string, y: string): Series[] =>
+  const kindsOfFault = (row: Row): string =>
+    faultsOf(row)
+      .map(({ fault }) => fault)
+      .join(" and ");
+  const series = (x: string, y: string, faults = kindsOfFault): Series[] =>
     groups.map(({ name, own, colour }) => ({
       name,
       colour,
@@ -90,6 +123,7 @@ function panel(
         x: number(row, x),
         y: number(row, y),
         error: number(row, `${y}_se`) || null,
+        fault: faults(row),
       })),
     }));
   const error = { label: "Err", isLogarithmic: true };
@@ -104,13 +138,13 @@ function panel(
   );
   if (!along || groups.every(({ own }) => own.length === 1))
     return figures(420, [
-      figure("Error by setting", meaning, ranking("Err", series("seconds", "err"))),
+      figure("Error by setting", meaning, ranking("Err", series("seconds", "err", spellFaults))),
       againstCost,
     ]);
   // A method with no value on the x axis, such as a full-rank filter, is drawn as a horizontal line.
   const levels = (column: string): Level[] =>
     groups.flatMap(({ name, own: [row], colour }) =>
-      row[along] === null ? { name, colour, y: number(row, column) } : [],
+      row[along] === null ? { name, colour, y: number(row, column), fault: spellFaults(row) } : [],
     );
   const openLoops = new Set(rows.map((row) => number(row, "rmse_open_loop")).filter(Number.isFinite));
   const openLoop =

@@ -57,8 +57,44 @@ export function varies(rows: readonly Row[], column: string): boolean {
   );
 }
 
-/** Formats a cell for display: settings appear as they were given, and scores are rounded. */
-export function spellCell({ settings }: SweepTable, row: Row, column: string): string {
+/** What can be wrong with a row's scores, in the words that mark them in tables and plots. */
+export const FAULTS = {
+  diverged: "diverged",
+  brokeDown: "broke down",
+  useless: "above the open loop",
+} as const;
+
+/**
+ * Lists what is wrong with a row's scores. A method whose spread is as large as its error never counts as
+ * diverged, so an error above that of no assimilation is a fault of its own.
+ */
+export function faultsOf(row: Row): { fault: string; runs: number }[] {
+  const counted = [
+    { fault: FAULTS.diverged, runs: Number(row.diverged) },
+    { fault: FAULTS.brokeDown, runs: Number(row.broke_down) },
+  ].filter(({ runs }) => runs > 0);
+  const isUseless = !row.diverged && row.rmse_open_loop && Number(row.err) > Number(row.rmse_open_loop);
+  return isUseless ? [...counted, { fault: FAULTS.useless, runs: Number(row.runs) }] : counted;
+}
+
+/** Spells a row's faults, as in "1 of 3 diverged". The text is empty if it has none. */
+export function spellFaults(row: Row): string {
+  return faultsOf(row)
+    .map(({ fault, runs }) => (runs === row.runs ? fault : `${runs} of ${row.runs} ${fault}`))
+    .join(", ");
+}
+
+/**
+ * Formats a cell for display: settings appear as they were given, and scores are rounded. The error is
+ * followed by its row's faults, so that nobody reads the one without the other.
+ */
+export function spellCell(table: SweepTable, row: Row, column: string): string {
+  const faults = column === "err" && spellFaults(row);
+  const value = spellValue(table, row, column);
+  return faults ? `${value} (${faults})`.trimStart() : value;
+}
+
+function spellValue({ settings }: SweepTable, row: Row, column: string): string {
   const cell = row[column];
   if (typeof cell !== "number" || settings.includes(column)) return String(cell ?? "");
   return column === "bytes" ? formatBytes(cell) : Number.isInteger(cell) ? String(cell) : formatNumber(cell);

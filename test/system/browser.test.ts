@@ -1,9 +1,15 @@
-/** The ocean page in headless Chromium, on SwiftShader. */
+/** The ocean page and the reports in headless Chromium, on SwiftShader. */
 import { join } from "node:path";
 import { chromium } from "playwright-core";
 import { build, createServer } from "vite";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { benchmarkReport } from "../../src/report/benchmark-report.ts";
+import { lineChart } from "../../src/report/charts.ts";
+import { fieldMap } from "../../src/report/maps.ts";
+import { figure, figures, page as pageOf, tiles } from "../../src/report/page.ts";
+import { sweepReport } from "../../src/report/sweep-report.ts";
 import { freePort, ROOT, useFolder } from "../support/processes.ts";
+import { benchmarkOf, LABELS, sweepOf } from "../support/report-samples.ts";
 
 const folder = useFolder();
 const root = join(ROOT, "examples/ocean");
@@ -117,4 +123,67 @@ test("without WebGPU the page says so", async () => {
     false,
     [],
   ]);
+});
+
+/** Runs in a page, and lists the text that leaves its box or runs into its neighbour. */
+function misfits() {
+  const boxOf = (element) => element.getBoundingClientRect();
+  const found = document.documentElement.scrollWidth > innerWidth ? ["the page"] : [];
+  for (const box of document.querySelectorAll("figure, form, .tiles div"))
+    if (box.scrollWidth > box.clientWidth) found.push(box.textContent);
+  for (const text of document.querySelectorAll("svg text")) {
+    const [own, frame] = [boxOf(text), boxOf(text.closest("svg"))];
+    const next = text.nextElementSibling && boxOf(text.nextElementSibling);
+    const isOutside = own.left < frame.left - 1 || own.right > frame.right + 1;
+    const touches = next && next.left < own.right && next.top < own.bottom - 2 && own.top < next.bottom - 2;
+    if (own.width > 0 && (isOutside || touches)) found.push(text.textContent);
+  }
+  return found;
+}
+
+const REPORTS = {
+  "a ranking": () => sweepReport(sweepOf(LABELS.map((label, index) => ({ label, err: 1 + index })))),
+  "a sweep along a long setting": () => {
+    const setting = `model.parameters.${"very_long_name_".repeat(8)}`;
+    const rows = LABELS.flatMap((label) =>
+      [1, 2].map((step) => ({ label, [setting]: 100_000 + step / 100 })),
+    );
+    return sweepReport(sweepOf(rows, [setting]));
+  },
+  "a benchmark": () =>
+    benchmarkReport(
+      LABELS.map((file) => ({
+        file,
+        ...benchmarkOf([
+          [100, 0.00012],
+          [280, 0.00025],
+        ]),
+      })),
+    ),
+  "fields of awkward sizes": () => {
+    const points = [-0.0012345, -0.0012346].map((y, x) => ({ x: 999_990 + 10 * x, y }));
+    const axis = { label: "cycle", first: 999_850, last: 1_000_000 };
+    const raster = { width: 1, height: 1, values: [0] };
+    return pageOf(LABELS[5], LABELS[5], [
+      tiles(LABELS.map((label) => [label, 123_456_789_012])),
+      figures(230, [
+        figure(
+          LABELS[5],
+          "",
+          lineChart({ label: "cycle" }, { label: "value" }, [{ name: LABELS[5], points }]),
+        ),
+        figure("", "", fieldMap("", raster, [-1.23456e-7, -1.23451e-7], axis, axis, 1)),
+      ]),
+    ]);
+  },
+};
+
+test.each(Object.keys(REPORTS))("the report of %s clips no text, on a desktop or a phone", async (name) => {
+  const page = await browser.newPage();
+  await page.setContent(REPORTS[name]());
+  for (const width of [1200, 320]) {
+    await page.setViewportSize({ width, height: 800 });
+    expect(await page.evaluate(misfits)).toEqual([]);
+  }
+  await page.close();
 });
