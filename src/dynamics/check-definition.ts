@@ -1,5 +1,7 @@
 import { z } from "zod";
-import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { checkKeys } from "../stencil/calls.ts";
+import { type Grid, isGrid, nodeCount } from "../stencil/grid.ts";
+import { checkRegion, type Region } from "../stencil/region.ts";
 import { InputError } from "../support/errors.ts";
 import {
   isMapping,
@@ -24,6 +26,7 @@ const isNames = (value: unknown): boolean =>
   value.length > 0 &&
   value.every((name) => typeof name === "string") &&
   new Set(value).size === value.length;
+const isHostFunction = (value: unknown): boolean => isFunction(value) && !("definition" in (value as object));
 const hasFunctions = (value: unknown, ...keys: string[]): boolean =>
   isMapping(value) && keys.every((key) => isFunction(value[key]));
 const areAll = (value: unknown, test: (item: unknown) => boolean): boolean =>
@@ -31,7 +34,7 @@ const areAll = (value: unknown, test: (item: unknown) => boolean): boolean =>
 
 const DEFINITION = z.strictObject({
   name: z.string({ error: "text" }).optional(),
-  grid: z.custom<Grid>((value) => isMapping(value) && "dimensions" in value, "a grid, such as periodic(40)"),
+  grid: z.custom<Grid>(isGrid, "a grid, such as periodic(40)"),
   state: z.custom<string[]>(isNames, "a list of different field names"),
   stepped: z
     .custom<{ fields: string[] }>(
@@ -41,17 +44,25 @@ const DEFINITION = z.strictObject({
     )
     .optional(),
   region: z
-    .custom((value) => isFunction(value) || areAll(value, isFunction), "a region, or one a field")
+    .custom((value) => isHostFunction(value) || areAll(value, isHostFunction), "a region, or one a field")
     .optional(),
   tendency: z.custom(isFunction, "a function").optional(),
-  stepper: z.custom((value) => hasFunctions(value, "advance"), "a stepper, such as rk4(0.01)").optional(),
+  stepper: z
+    .custom(
+      (value) =>
+        hasFunctions(value, "advance") && positiveNumber().safeParse((value as { dt: unknown }).dt).success,
+      "a stepper, such as rk4(0.01)",
+    )
+    .optional(),
   map: z.custom(isFunction, "a function").optional(),
   afterStep: z.custom(isFunction, "a function").optional(),
   imbalance: z.custom(isFunction, "a function").optional(),
   randomState: z.custom(isFunction, "a function").optional(),
   spacing: positiveNumber().optional(),
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).optional(),
-  initial: z.custom((value) => areAll(value, isFunction), "a function of (i, j) for each field").optional(),
+  initial: z
+    .custom((value) => areAll(value, isHostFunction), "a function of (i, j) for each field")
+    .optional(),
   spinUp: nonNegativeNumber().optional(),
   decorrelation: positiveNumber().optional(),
   norms: z
@@ -67,7 +78,7 @@ const DEFINITION = z.strictObject({
  * JavaScript.
  */
 export function checkDefinition(value: unknown): void {
-  const { grid, state, stepped, region, tendency, stepper, map, initial } = parseSettings(
+  const { grid, state, stepped, region, tendency, stepper, map, initial, norms } = parseSettings(
     DEFINITION,
     value,
     "model",
@@ -76,6 +87,11 @@ export function checkDefinition(value: unknown): void {
     throw new InputError("A model needs either a tendency with a stepper, or a map alone.");
   }
   if (isMapping(region)) checkNames("the model's region", region, [...state, ...(stepped?.fields ?? [])]);
+  for (const own of isMapping(region) ? Object.values(region) : region ? [region] : [])
+    checkRegion("model.region", own as Region, grid);
+  if (stepped) checkKeys("model.stepped", stepped, ["fields", "fromState", "toState"]);
+  for (const [name, norm] of Object.entries(norms ?? {}))
+    checkKeys(`model.norms.${name}`, norm as object, ["scale", "unscale"]);
   if (isMapping(initial)) checkNames("the model's initial values", initial, state);
   const size = nodeCount(grid) * state.length;
   if (size > LARGEST_STATE) {

@@ -1,11 +1,14 @@
+// biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
 import { RandomStream } from "../linalg/random.ts";
+import { checkCallback, checkHostFunction } from "../stencil/calls.ts";
 import {
   defineField,
   type Expression,
-  expression,
+  expressionFor,
   type Field,
   field,
   inputField,
+  nameField,
   type Value,
   where,
 } from "../stencil/expression.ts";
@@ -18,6 +21,7 @@ import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { checkDefinition, checkNames } from "./check-definition.ts";
+import { checkFormulas } from "./check-formulas.ts";
 import { type Model, sealModel } from "./model.ts";
 import type { Slope, Stepper } from "./steppers.ts";
 
@@ -140,6 +144,7 @@ export function defineModel<const Name extends string, const Stepped extends str
   typed: ModelDefinition<Name, Stepped>,
 ): Model {
   const definition = typed as unknown as ModelDefinition<string>;
+  checkCallback("defineModel(definition)", arguments, 1, "Put every key in the one definition.");
   checkDefinition(definition);
   const { grid, state, stepped, region, stepper, randomState, stepsPerCycle = 1 } = definition;
   const steppedNames = stepped?.fields ?? state;
@@ -147,6 +152,11 @@ export function defineModel<const Name extends string, const Stepped extends str
     typeof region === "function" ? region : (region?.[name] ?? everywhere);
   const confine = (names: readonly string[], values: readonly Value[]): Field[] =>
     names.map((name, index) => field(where(regionOf(name), values[index])));
+
+  const checked = (graph: Graph): Graph => {
+    checkFormulas(grid, graph);
+    return graph;
+  };
 
   /**
    * Builds the graph of a rule that maps fields to fields. Its inputs and outputs are set to 0 outside their
@@ -160,10 +170,10 @@ export function defineModel<const Name extends string, const Stepped extends str
   ): Graph => {
     const inputs = from.map(inputField);
     const confined = confine(from, inputs);
-    return {
+    return checked({
       inputs,
-      outputs: rule ? confine(to, inOrder(what, to, rule(byName(from, confined)))) : confined,
-    };
+      outputs: rule ? confine(to, formulasOf(what, to, rule(byName(from, confined)))) : confined,
+    });
   };
   const dt = stepper?.dt ?? 1;
   const evaluate = (
@@ -172,9 +182,9 @@ export function defineModel<const Name extends string, const Stepped extends str
     later: number,
     dissipation: number,
   ): Field[] => {
-    const clock: Clock = (value) => defineField({ kind: "signal", value: (time) => value(time + later) })();
+    const clock = clockAt(later);
     const formulas = (definition[key] as Tendency<string>)(byName(steppedNames, fields), clock, dissipation);
-    return confine(steppedNames, inOrder(key, steppedNames, formulas));
+    return confine(steppedNames, formulasOf(key, steppedNames, formulas));
   };
   const stepGraph = (direction: 1 | -1, dissipation: number): Graph => {
     const slope: Slope = (fields, elapsed) =>
@@ -194,7 +204,8 @@ export function defineModel<const Name extends string, const Stepped extends str
   };
   const imbalanceGraph = (rule: (fields: Fields<string>) => Value): Graph => {
     const inputs = state.map(inputField);
-    return { inputs, outputs: [field(expression(rule(byName(state, inputs))).abs())] };
+    const formula = expressionFor("The model's imbalance gives", rule(byName(state, inputs)));
+    return checked({ inputs, outputs: [field(formula.abs())] });
   };
 
   const bounds = state.map((name) => regionOf(name)(grid));
@@ -221,18 +232,19 @@ export function defineModel<const Name extends string, const Stepped extends str
       grid,
       bounds,
       begin: graphOf("fromState", state, steppedNames, stepped?.fromState),
-      step: stepGraph(1, 1),
+      step: checked(stepGraph(1, 1)),
       end: graphOf("toState", steppedNames, state, stepped?.toState),
       isMap: !stepper,
       tendency: stepper && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
       spacing: definition.spacing ?? 1,
-      randomState: randomState && ((uniform) => inOrder("randomState", state, randomState(uniform))),
+      randomState: randomState && ((uniform) => drawState(state, randomState, uniform)),
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
       imbalance: definition.imbalance && imbalanceGraph(definition.imbalance),
       norms: Object.fromEntries(norms),
       initial: state.map(
         (name, index) => definition.initial?.[name] ?? ((i, j) => 0.01 * noise.gaussian(index, j, i)),
       ),
+      statesInitial: definition.initial !== undefined,
       spinUp: definition.spinUp ?? 200 * dt * stepsPerCycle,
       decorrelation: definition.decorrelation ?? 10 * dt * stepsPerCycle,
     },
@@ -240,7 +252,47 @@ export function defineModel<const Name extends string, const Stepped extends str
 }
 
 function byName(names: readonly string[], fields: readonly Field[]): Fields<string> {
-  return Object.fromEntries(names.map((name, index) => [name, fields[index]]));
+  return Object.fromEntries(names.map((name, index) => [name, nameField(fields[index], name)]));
+}
+
+/** Makes the clock of a stage that lies `later` time units into its step. */
+function clockAt(later: number): Clock {
+  const call = "clock((time) => value)";
+  const clock: Clock = (...given) => {
+    const [value] = given;
+    checkCallback(call, given, 1);
+    checkHostFunction(call, value, "For the time itself, write clock((time) => time).");
+    return defineField({ kind: "signal", value: (time) => value(time + later) })();
+  };
+  // It is easily taken for the time itself, and a comparison with a function is silently false.
+  return Object.assign(clock, {
+    valueOf(): never {
+      throw new InputError(
+        "The argument after the fields is the clock, and not the time. Write clock((time) => Math.sin(time)).",
+      );
+    },
+  });
+}
+
+function drawState(
+  names: readonly string[],
+  rule: NonNullable<ModelDefinition<string>["randomState"]>,
+  uniform: () => number,
+): ((i: number, j: number) => number)[] {
+  const draw = (...given: unknown[]): number => {
+    checkCallback("uniform()", given, 0, "For another range, write low + (high - low) * uniform().");
+    return uniform();
+  };
+  const fields = inOrder("randomState", names, rule(draw));
+  for (const [index, own] of fields.entries())
+    checkHostFunction(`The field ${quote(names[index])} of randomState`, own, "Write (i, j) => value.");
+  return fields;
+}
+
+function formulasOf(what: string, names: readonly string[], formulas: Formulas<string>): Expression[] {
+  return inOrder(what, names, formulas).map((formula, index) =>
+    expressionFor(`For ${quote(names[index])}, the model's ${what} gives`, formula),
+  );
 }
 
 function inOrder<Item>(

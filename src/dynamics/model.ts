@@ -40,6 +40,8 @@ export interface ModelParts {
   readonly norms: Readonly<Record<string, NormGraphs>>;
   /** Each field's value where a spin-up starts. */
   readonly initial: readonly ((i: number, j: number) => number)[];
+  /** Whether the model's definition gives any initial values. If not, they are all small noise. */
+  readonly statesInitial: boolean;
   readonly spinUp: number;
   readonly decorrelation: number;
 }

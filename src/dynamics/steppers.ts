@@ -1,6 +1,7 @@
+// biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
+
+import { checkCallback, wrongArgument } from "../stencil/calls.ts";
 import { type Field, field, total } from "../stencil/expression.ts";
-import { InputError } from "../support/errors.ts";
-import { quote } from "../support/words.ts";
 
 /** Gives the tendency of each field at a state, `elapsed` time units into the step. */
 export type Slope = (state: readonly Field[], elapsed: number) => Field[];
@@ -15,17 +16,26 @@ export interface Stepper {
 
 /** The forward Euler scheme, of first order, with the time step `dt` in the model's units. */
 export function euler(dt: number): Stepper {
+  checkTimeStep("euler(dt)", arguments);
   return rungeKutta(dt, [[1]]);
 }
 
 /** The explicit midpoint scheme, of second order, with the time step `dt` in the model's units. */
 export function midpoint(dt: number): Stepper {
+  checkTimeStep("midpoint(dt)", arguments);
   return rungeKutta(dt, [[1 / 2], [0, 1]]);
 }
 
 /** The classical Runge-Kutta scheme, of fourth order, with the time step `dt` in the model's units. */
 export function rk4(dt: number): Stepper {
+  checkTimeStep("rk4(dt)", arguments);
   return rungeKutta(dt, [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]]);
+}
+
+function checkTimeStep(call: string, given: IArguments): void {
+  checkCallback(call, given, 1, "The number of steps is the model's stepsPerCycle.");
+  if (!(Number.isFinite(given[0]) && given[0] > 0))
+    throw wrongArgument(call, "a time step above 0", given[0]);
 }
 
 /**
@@ -33,8 +43,6 @@ export function rk4(dt: number): Stepper {
  * next stage, and the last row gives the result of the step.
  */
 function rungeKutta(dt: number, tableau: readonly (readonly number[])[]): Stepper {
-  if (!(dt > 0 && Number.isFinite(dt)))
-    throw new InputError(`The time step must be above 0, not ${quote(dt)}.`);
   return {
     dt,
     advance(state, slope) {

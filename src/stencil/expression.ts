@@ -1,6 +1,14 @@
+// biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
 import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { quote } from "../support/words.ts";
+import {
+  checkCallback,
+  checkHostFunction,
+  describeValue,
+  isList,
+  meantArguments,
+  wrongArgument,
+} from "./calls.ts";
 import type { LinearOperator } from "./operators.ts";
 import { everywhere, type Region } from "./region.ts";
 
@@ -87,72 +95,85 @@ export class Expression {
 
   /** Returns this + other. */
   add(other: Value): Expression {
-    return operate("+", this, expression(other));
+    return operate("+", this, operandOf("add", arguments, other));
   }
 
   /** Returns this - other. */
   sub(other: Value): Expression {
-    return operate("-", this, expression(other));
+    return operate("-", this, operandOf("sub", arguments, other));
   }
 
   /** Returns this * other. */
   mul(other: Value): Expression {
-    return operate("*", this, expression(other));
+    return operate("*", this, operandOf("mul", arguments, other));
   }
 
   /** Returns this / other. */
   div(other: Value): Expression {
-    return operate("/", this, expression(other));
+    const divisor = operandOf("div", arguments, other);
+    if (isConstant(divisor, 0))
+      throw new InputError(
+        ".div(0) gives Infinity, which is not a finite number. Check the model's parameters.",
+      );
+    return operate("/", this, divisor);
   }
 
   /** Returns this value with its sign reversed. */
   neg(): Expression {
+    checkBare("neg", arguments);
     return apply("negate", this);
   }
 
   /** Returns the square root. The value must not be negative, and the derivative is infinite at 0. */
   sqrt(): Expression {
+    checkBare("sqrt", arguments);
     return apply("sqrt", this);
   }
 
   /** Returns e raised to this value. */
   exp(): Expression {
+    checkBare("exp", arguments);
     return apply("exp", this);
   }
 
   /** Returns the natural logarithm. The value must be above 0. */
   log(): Expression {
+    checkBare("log", arguments);
     return apply("log", this);
   }
 
   /** Returns the sine of this angle in radians. */
   sin(): Expression {
+    checkBare("sin", arguments);
     return apply("sin", this);
   }
 
   /** Returns the cosine of this angle in radians. */
   cos(): Expression {
+    checkBare("cos", arguments);
     return apply("cos", this);
   }
 
   /** Returns the hyperbolic tangent. */
   tanh(): Expression {
+    checkBare("tanh", arguments);
     return apply("tanh", this);
   }
 
   /** Returns the absolute value. Its slope at 0 is taken to be -1. */
   abs(): Expression {
+    checkBare("abs", arguments);
     return ifPositive(this, this, this.neg());
   }
 
   /** Returns the smaller of this value and `other`. Where they are equal, derivatives follow this value. */
   min(other: Value): Expression {
-    return ifPositive(this.sub(other), other, this);
+    return ifPositive(this.sub(operandOf("min", arguments, other)), other, this);
   }
 
   /** Returns the larger of this value and `other`. Where they are equal, derivatives follow this value. */
   max(other: Value): Expression {
-    return ifPositive(expression(other).sub(this), other, this);
+    return ifPositive(operandOf("max", arguments, other).sub(this), other, this);
   }
 
   /**
@@ -160,6 +181,7 @@ export class Expression {
    * other power needs a value above 0.
    */
   pow(exponent: number): Expression {
+    operandOf("pow", arguments, exponent);
     if (!Number.isInteger(exponent)) return this.log().mul(exponent).exp();
     if (exponent < 0) return expression(1).div(this.pow(-exponent));
     if (exponent === 0) return expression(1);
@@ -172,7 +194,8 @@ export class Expression {
    * value is 0, just as if the expression had been stored as a field.
    */
   shift(dx: number, dy = 0): Expression {
-    checkOffset(dx, dy);
+    if (dx === undefined) throw wrongArgument(".shift(dx, dy)", "an offset in nodes", dx);
+    [dx, dy] = offsetOf(".shift", arguments);
     if (dx === 0 && dy === 0) return this;
     const moved = rewrite(this, ({ term }, operands) =>
       "dx" in term ? new Expression({ ...term, dx: term.dx + dx, dy: term.dy + dy }, operands) : undefined,
@@ -183,9 +206,27 @@ export class Expression {
   /** Always throws, because `a + b` on expressions would otherwise silently give text or NaN. */
   valueOf(): never {
     throw new InputError(
-      "Stencil expressions do not work with + - * / or Math. Use .add, .sub, .mul and .div.",
+      "Stencil expressions do not work with + - * /, comparisons or Math. Use .add, .sub, .mul, .div and ifPositive.",
     );
   }
+}
+
+function operandOf(method: string, given: IArguments, value: Value): Expression {
+  const call = `.${method}(value)`;
+  if (given.length > 1) {
+    const isChained = method !== "pow";
+    meantArguments(
+      call,
+      given,
+      1,
+      isChained ? `Chain the calls, as in .${method}(a).${method}(b).` : undefined,
+    );
+  }
+  return expressionFor(`${call} was given`, value);
+}
+
+function checkBare(method: string, given: IArguments): void {
+  if (given.length > 0) meantArguments(`.${method}()`, given, 0, "It acts on the expression before the dot.");
 }
 
 /**
@@ -193,21 +234,41 @@ export class Expression {
  * be called on it. It throws an `InputError` for a number that is not finite in float32.
  */
 export function expression(value: Value): Expression {
+  if (arguments.length > 1) checkCallback("expression(value)", arguments, 1);
+  return expressionFor("expression(value) was given", value);
+}
+
+/** Converts a value as `expression` does. If it cannot, the message is `lead` followed by the value. */
+export function expressionFor(lead: string, value: Value): Expression {
   if (value instanceof Expression) return value;
   if (typeof value === "function" && "definition" in value) return value();
   if (typeof value === "number" && Number.isFinite(Math.fround(value))) {
     return new Expression({ kind: "constant", value });
   }
   throw new InputError(
-    `A stencil holds ${quote(value)}, which is not an expression, a field or a finite float32 number. ` +
-      "Check the model's parameters for a missing value or a division by zero.",
+    `${lead} ${describeValue(value)}, which is not an expression, a field or a finite float32 number. ${remedyFor(value)}`,
   );
+}
+
+function remedyFor(value: unknown): string {
+  if (typeof value === "function")
+    return "Call it, as in e.sin(). A function of the node needs coefficient(), and one of time needs clock().";
+  if (isList(value)) return "To add a list up, use total().";
+  if (typeof value === "string") return "Write a number without quotes.";
+  return "Check for a misspelt name, a missing argument or parameter, or a division by zero.";
 }
 
 /** Returns an expression that is `inside` on the region's nodes and `outside` on all others. */
 export function where(region: Region, inside: Value, outside: Value = 0): Expression {
-  if (region === everywhere) return expression(inside);
-  return build({ kind: "where", region, dx: 0, dy: 0 }, [expression(inside), expression(outside)]);
+  const call = "where(region, a, b)";
+  meantArguments(call, arguments, 3);
+  if (typeof region !== "function" || "definition" in region) {
+    const advice =
+      "Give interior or box({ x: [first, last] }). To choose by a value, use ifPositive(test, a, b).";
+    throw wrongArgument(call, "a region first", region, advice);
+  }
+  const branches = [inside, outside].map((value) => expressionFor(`${call} was given`, value));
+  return region === everywhere ? branches[0] : build({ kind: "where", region, dx: 0, dy: 0 }, branches);
 }
 
 /**
@@ -215,26 +276,65 @@ export function where(region: Region, inside: Value, outside: Value = 0): Expres
  * differences need. Derivatives follow the branch taken.
  */
 export function ifPositive(test: Value, positive: Value, otherwise: Value): Expression {
-  return build({ kind: "ifPositive" }, [test, positive, otherwise].map(expression));
+  const call = "ifPositive(test, a, b)";
+  meantArguments(call, arguments, 3);
+  const operands = [test, positive, otherwise].map((value) => expressionFor(`${call} was given`, value));
+  return build({ kind: "ifPositive" }, operands);
 }
 
 /** Returns the sum of the values, or 0 for an empty list. */
 export function total(values: readonly Value[]): Expression {
-  // Summing in pairs keeps a long sum's tree shallow, which limits both recursion and rounding error.
-  if (values.length <= 1) return expression(values[0] ?? 0);
-  const half = Math.ceil(values.length / 2);
-  return total(values.slice(0, half)).add(total(values.slice(half)));
+  const [call, advice] = ["total(list)", "Put the terms in brackets, as in total([a, b, c])."];
+  checkCallback(call, arguments, 1, advice);
+  if (!isList(values)) throw wrongArgument(call, "a list", values, advice);
+  return sumInPairs(Array.from(values, (value) => expressionFor(`The list of ${call} holds`, value)));
+}
+
+/** Summing in pairs keeps a long sum's tree shallow, which limits both recursion and rounding error. */
+function sumInPairs(terms: readonly Expression[]): Expression {
+  if (terms.length <= 1) return terms[0] ?? expression(0);
+  const half = Math.ceil(terms.length / 2);
+  return sumInPairs(terms.slice(0, half)).add(sumInPairs(terms.slice(half)));
+}
+
+const FIELD_NAMES = new WeakMap<Field, string>();
+
+/** Gives a field the name by which the model's formulas know it, for use in messages. */
+export function nameField(own: Field, name: string): Field {
+  FIELD_NAMES.set(own, name);
+  return own;
+}
+
+export function fieldName(own: Field): string | undefined {
+  return FIELD_NAMES.get(own);
+}
+
+/** A field inherits a stand-in for each method of an expression, which says to read the field first. */
+const UNREAD_FIELD: object = Object.create(Function.prototype);
+for (const method of Object.getOwnPropertyNames(Expression.prototype)) {
+  if (method === "constructor") continue;
+  Object.defineProperty(UNREAD_FIELD, method, {
+    value(this: Field): never {
+      const name = fieldName(this) ?? "f";
+      const subject = fieldName(this) ?? "a value from field(), coefficient() or an inverse, here f,";
+      throw new InputError(
+        method === "valueOf"
+          ? `Stencil expressions do not work with + - * /, comparisons or Math, and ${subject} is a field and not an expression. Read it first, as in ${name}().add(1).`
+          : `${name}.${method}(...) cannot work, since ${subject} is a field. Read it first: write ${name}().${method}(...).`,
+      );
+    },
+  });
 }
 
 export function defineField(definition: Definition): Field {
   const self: Field = Object.assign(
-    (dx = 0, dy = 0): Expression => {
-      checkOffset(dx, dy);
+    (...given: unknown[]): Expression => {
+      const [dx, dy] = offsetOf(fieldName(self) ?? "A field's f", given);
       return new Expression({ kind: "load", field: self, dx, dy });
     },
     { definition },
   );
-  return self;
+  return Object.setPrototypeOf(self, UNREAD_FIELD);
 }
 
 export function inputField(): Field {
@@ -246,8 +346,14 @@ export function inputField(): Field {
  * later stencils can read it at their neighbours.
  */
 export function field(value: Value): Field {
+  checkCallback(
+    "field(value)",
+    arguments,
+    1,
+    "To read the field at a neighbour, write field(value)(dx, dy).",
+  );
   if (typeof value === "function" && "definition" in value) return value;
-  return defineField({ kind: "stencil", expression: expression(value) });
+  return defineField({ kind: "stencil", expression: expressionFor("field(value) was given", value) });
 }
 
 /**
@@ -255,7 +361,27 @@ export function field(value: Value): Field {
  * in float64 for each node (i, j), counted from 0 along x and y. It must be finite on every node, walls too.
  */
 export function coefficient(value: (i: number, j: number) => number): Field {
+  const call = "coefficient((i, j) => value)";
+  checkCallback(call, arguments, 1);
+  checkHostFunction(
+    call,
+    value,
+    "A plain number needs no coefficient, and an array is read as (i) => array[i].",
+  );
   return defineField({ kind: "coefficient", value });
+}
+
+/** A symbol survives when a term is copied, and stays out of the JSON by which a model is identified. */
+const ON_ANY_GRID = Symbol("on any grid");
+
+/** Marks a formula as right even on a grid that lacks an axis along which it reads. */
+export function allowOnAnyGrid(formula: Expression): Expression {
+  for (const term of termsOf([formula])) Object.assign(term, { [ON_ANY_GRID]: true });
+  return formula;
+}
+
+export function isOnAnyGrid(term: Term): boolean {
+  return ON_ANY_GRID in term;
 }
 
 export function isConstant({ term }: Expression, value: number): boolean {
@@ -309,7 +435,8 @@ export function fieldsOf(roots: readonly Expression[]): Field[] {
 }
 
 function apply(name: FunctionName, operand: Expression): Expression {
-  if (operand.term.kind === "constant") return expression(FUNCTIONS[name](operand.term.value));
+  if (operand.term.kind === "constant")
+    return expressionFor(`.${name}() of ${operand.term.value} gives`, FUNCTIONS[name](operand.term.value));
   if (name === "negate" && isNegation(operand)) return operand.operands[0];
   return new Expression({ kind: "function", name }, [operand]);
 }
@@ -317,7 +444,8 @@ function apply(name: FunctionName, operand: Expression): Expression {
 function operate(name: OperationName, left: Expression, right: Expression): Expression {
   if (right.term.kind === "constant") {
     const { value } = right.term;
-    if (left.term.kind === "constant") return expression(OPERATIONS[name](left.term.value, value));
+    if (left.term.kind === "constant")
+      return expressionFor("Arithmetic on constants gives", OPERATIONS[name](left.term.value, value));
     if (name === "/") return operate("*", left, expression(1 / value));
     if (value === 0) return name === "*" ? right : left;
     if (name === "*" && Math.abs(value) === 1) return value === 1 ? left : left.neg();
@@ -355,11 +483,18 @@ function areEqual(left: Expression, right: Expression): boolean {
   return left === right || (left.term.kind === "constant" && isConstant(right, left.term.value));
 }
 
-function checkOffset(dx: number, dy: number): void {
-  if (![dx, dy].every((offset) => Number.isInteger(offset) && Math.abs(offset) < 2 ** 24)) {
-    throw new InputError(
-      `A stencil offset must be a whole number of nodes, not (${quote(dx)}, ${quote(dy)}). ` +
-        "On a staggered grid, store the point at i + 1/2 under index i.",
-    );
-  }
+/** Reads the offsets of a call such as `u(1, 0)`. `name` is what stands before its brackets. */
+function offsetOf(name: string, given: ArrayLike<unknown>): [dx: number, dy: number] {
+  // A third offset of 0 is the node's own level, and so is right on a flat grid too.
+  const most = given.length === 3 && given[2] === 0 ? 3 : 2;
+  const advice = "A grid has no third axis: give each level a field of its own.";
+  const [dx = 0, dy = 0] = meantArguments<number[]>(`${name}(dx, dy)`, given, most, advice);
+  if ([dx, dy].every((offset) => Number.isInteger(offset) && Math.abs(offset) < 2 ** 24)) return [dx, dy];
+  const isBetween = [dx, dy].every(Number.isFinite);
+  throw new InputError(
+    `${name}(dx, dy) needs a whole number of nodes for each offset, not (${describeValue(dx)}, ${describeValue(dy)}). ` +
+      (isBetween
+        ? "On a staggered grid, store the point at i + 1/2 under index i."
+        : "Give plain numbers, as in (1, 0)."),
+  );
 }

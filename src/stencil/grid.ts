@@ -1,5 +1,6 @@
-import { InputError } from "../support/errors.ts";
-import { quote } from "../support/words.ts";
+// biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
+import { isMapping } from "../support/settings.ts";
+import { meantArguments, wrongArgument } from "./calls.ts";
 
 export type AxisName = "x" | "y";
 
@@ -25,41 +26,62 @@ export interface Grid {
 
 const ABSENT: Axis = { size: 1, periodic: true };
 
-function axis(size: number, periodic: boolean): Axis {
+const TWO_AXES = "A grid has at most two axes: give each level a field of its own.";
+
+function axis(call: string, size: number, periodic: boolean): Axis {
   if (!Number.isSafeInteger(size) || size < 1) {
-    throw new InputError(`A grid's size must be a whole number of nodes, at least 1, not ${quote(size)}.`);
+    throw wrongArgument(call, "a whole number of nodes, at least 1, for each size", size);
   }
   return { size, periodic };
 }
 
-function rectangle(periodic: boolean, nx: number, ny: number | undefined): Grid {
-  const x = axis(nx, periodic);
-  return ny === undefined ? { dimensions: 1, x, y: ABSENT } : { dimensions: 2, x, y: axis(ny, periodic) };
+function rectangle(periodic: boolean, given: ArrayLike<unknown>): Grid {
+  const call = `${periodic ? "periodic" : "walled"}(nx, ny)`;
+  const [nx, ny] = meantArguments<[number, number?]>(call, given, 2, TWO_AXES);
+  const x = axis(call, nx, periodic);
+  return ny === undefined
+    ? { dimensions: 1, x, y: ABSENT }
+    : { dimensions: 2, x, y: axis(call, ny, periodic) };
 }
 
 /** Makes a grid of a single node, for ordinary differential equations and small maps. */
 export function point(): Grid {
+  meantArguments(
+    "point()",
+    arguments,
+    0,
+    "List several unknowns in `state`, or use periodic(n) or walled(n).",
+  );
   return { dimensions: 0, x: ABSENT, y: ABSENT };
 }
 
 /** Makes a grid that wraps round: a ring of `nx` nodes or, with `ny`, a torus of `nx` by `ny` nodes. */
-export function periodic(nx: number, ny?: number): Grid {
-  return rectangle(true, nx, ny);
+export function periodic(nx: number, ny?: number): Grid;
+export function periodic(...sizes: unknown[]): Grid {
+  return rectangle(true, sizes);
 }
 
 /**
  * Makes a grid with walls: a line of `nx` nodes or, with `ny`, a basin of `nx` by `ny` nodes. The sizes
  * include the wall nodes, and anything read beyond them is 0.
  */
-export function walled(nx: number, ny?: number): Grid {
-  return rectangle(false, nx, ny);
+export function walled(nx: number, ny?: number): Grid;
+export function walled(...sizes: unknown[]): Grid {
+  return rectangle(false, sizes);
 }
 
 /**
  * Makes a grid of `nx` by `ny` nodes that is periodic in x and has walls in y. `ny` includes the wall nodes.
  */
 export function channel(nx: number, ny: number): Grid {
-  return { dimensions: 2, x: axis(nx, true), y: axis(ny, false) };
+  const call = "channel(nx, ny)";
+  meantArguments(call, arguments, 2, TWO_AXES);
+  return { dimensions: 2, x: axis(call, nx, true), y: axis(call, ny, false) };
+}
+
+export function isGrid(value: unknown): value is Grid {
+  const isAxis = (own: unknown): boolean => isMapping(own) && Number.isSafeInteger(own.size);
+  return isMapping(value) && "dimensions" in value && isAxis(value.x) && isAxis(value.y);
 }
 
 export function nodeCount(grid: Grid): number {

@@ -1,6 +1,9 @@
+// biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
 import { InputError } from "../support/errors.ts";
-import { coefficient, defineField, type Field, field, type Value } from "./expression.ts";
-import type { Axis, AxisName, Grid } from "./grid.ts";
+import { isMapping } from "../support/settings.ts";
+import { checkCallback, checkKeys, meantArguments, wrongArgument } from "./calls.ts";
+import { coefficient, defineField, expressionFor, type Field, field, type Value } from "./expression.ts";
+import { type Axis, type AxisName, type Grid, isGrid } from "./grid.ts";
 import { hartleyMaps } from "./hartley.ts";
 import type { LinearOperator, TridiagonalRow } from "./operators.ts";
 
@@ -15,12 +18,45 @@ export interface HelmholtzOptions {
   readonly screening?: number;
 }
 
+const SOLUTION_GRIDS = new WeakMap<Field, Grid>();
+
+/** Returns the grid for which a result of `helmholtzInverse` was solved, or undefined for any other field. */
+export function gridOfSolution(solution: Field): Grid | undefined {
+  return SOLUTION_GRIDS.get(solution);
+}
+
 /**
  * Returns a function that solves (Laplacian - screening) u = source exactly, for the five-point Laplacian and
  * with u = 0 on the walls. A sine or Hartley transform in x turns the problem into one system in y for each
  * wavenumber, which is tridiagonal if y has walls. With no walls and no screening, the mean is dropped.
  */
 export function helmholtzInverse(grid: Grid, options: HelmholtzOptions): (source: Value) => Field {
+  const call = "helmholtzInverse(grid, { spacing, screening })";
+  meantArguments(call, arguments, 2, "It returns a function: give the source to that.");
+  if (!isGrid(grid)) throw wrongArgument(call, "the model's grid first", grid);
+  if (!isMapping(options)) throw wrongArgument(call, "its options, such as { spacing: 1 }", options);
+  checkKeys(call, options, ["spacing", "screening"]);
+  const { spacing, screening = 0 } = options;
+  if (!(Number.isFinite(spacing) && spacing > 0)) throw wrongArgument(call, "a spacing above 0", spacing);
+  if (!(Number.isFinite(screening) && screening >= 0))
+    throw wrongArgument(
+      call,
+      "a screening of at least 0",
+      screening,
+      "It solves (Laplacian - screening) u = source.",
+    );
+  const solve = solverOf(grid, options);
+  return (...given) => {
+    const inverse = "The function from helmholtzInverse";
+    checkCallback(inverse, given, 1, "Give the spacing and the screening to helmholtzInverse itself.");
+    expressionFor(`${inverse} was given`, given[0]);
+    const solution = solve(given[0]);
+    SOLUTION_GRIDS.set(solution, grid);
+    return solution;
+  };
+}
+
+function solverOf(grid: Grid, options: HelmholtzOptions): (source: Value) => Field {
   const { spacing, screening = 0 } = options;
   requireSolvable(grid, options);
   const neighbour = 1 / spacing ** 2;

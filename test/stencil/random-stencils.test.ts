@@ -93,13 +93,14 @@ function modelOf(settings) {
   const height = gyre.coefficient(terrain);
   const translate = (node, fields) => {
     const [a, b] = [node.a, node.b].map((child) => child && translate(child, fields));
-    if (node.kind === "load") return fields[node.name](node.dx, node.dy);
-    if (node.kind === "terrain") return height(node.dx, node.dy);
+    const offsets = isLine ? [node.dx] : [node.dx, node.dy];
+    if (node.kind === "load") return fields[node.name](...offsets);
+    if (node.kind === "terrain") return height(...offsets);
     if (node.kind === "constant") return gyre.expression(node.value);
     if (node.kind === "unary") return UNARY[node.name][0](a);
     if (node.kind === "binary") return BINARY[node.name][0](a, b);
     if (node.kind === "where") return gyre.where(regionOf(node.region), a, b);
-    return node.kind === "shift" ? a.shift(node.dx, node.dy) : gyre.field(a)(node.dx, node.dy);
+    return node.kind === "shift" ? a.shift(...offsets) : gyre.field(a)(...offsets);
   };
   return gyre.defineModel({
     grid: gridOf(settings),
