@@ -12,6 +12,10 @@ export function reachOf(values: ArrayLike<number>, share = 0.995): number {
   return Float32Array.from(values, Math.abs).sort()[Math.floor(share * (values.length - 1))] || 1;
 }
 
+export function clearField(canvas: HTMLCanvasElement): void {
+  canvas.getContext("2d")?.clearRect(0, 0, canvas.width, canvas.height);
+}
+
 /** Blue at -`reach`, red at `reach`, and north at the top. */
 export function drawField(
   canvas: HTMLCanvasElement,
@@ -42,7 +46,7 @@ export function drawField(
     context.arc(
       ((x + 0.5) / columns) * canvas.width,
       (1 - (y + 0.5) / rows) * canvas.height,
-      1.6 * devicePixelRatio,
+      Math.max(devicePixelRatio, canvas.width / 135),
       0,
       2 * Math.PI,
     );

@@ -69,7 +69,13 @@ test("the whole library bundles with no part of Node, and its heavy parts load o
 });
 
 test("the page steers the ocean, draws it, and follows its controls", async () => {
-  const { page, faults } = await visit();
+  const { page, faults } = await visit(() => {
+    const { requestDevice } = GPUAdapter.prototype;
+    GPUAdapter.prototype.requestDevice = async function (...given) {
+      globalThis.lastDevice = await requestDevice.apply(this, given);
+      return globalThis.lastDevice;
+    };
+  });
   const reach = async (cycle) => {
     await page.waitForFunction(
       (wanted) =>
@@ -103,15 +109,44 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
   if (process.env.GYRE_SCREENSHOT)
     await page.screenshot({ path: process.env.GYRE_SCREENSHOT, fullPage: true });
 
-  await page.selectOption("[name=method]", "letkf");
-  await page.fill("[name=rank]", "8");
-  await reach(0);
   await page.click("#pause");
-  expect([await page.textContent("#rank-value"), await page.textContent("#pause"), faults]).toEqual([
-    "8",
+  expect([await page.textContent("#pause"), await page.textContent("#status")]).toEqual([
     "Resume",
-    [],
+    expect.stringMatching(/^Cycle .*\(paused\)$/),
   ]);
+
+  // On a phone the paused pictures are drawn again, level with each other and beginning on the first screen.
+  await page.setViewportSize({ width: 360, height: 640 });
+  await page.waitForFunction(() => document.querySelector("#curve figure > svg").getAttribute("width") < 360);
+  const tops = await page.$$eval("canvas", (all) => all.map(({ offsetTop }) => offsetTop));
+  expect([await page.evaluate(misfits), tops[1], tops[3]]).toEqual([[], tops[0], tops[2]]);
+  expect(tops[0]).toBeLessThan(480);
+
+  // The page is read in the same turn as the change, before any run can have answered.
+  const afterChange = await page.evaluate(() => {
+    const form = document.getElementById("controls");
+    form.elements.method.value = "letkf";
+    form.elements.rank.value = "8";
+    form.dispatchEvent(new Event("change"));
+    const pixels = document.getElementById("truth").getContext("2d").getImageData(0, 0, 9, 9).data;
+    const texts = ["status", "rank-value", "pause", "growth", "curve"].map(
+      (id) => document.getElementById(id).textContent,
+    );
+    return [...texts, pixels.some(Boolean)];
+  });
+  expect(afterChange).toEqual(["Starting…", "8", "Pause", "The error that grows most", "", false]);
+  await reach(0);
+  expect(faults).toEqual([]);
+
+  // After the GPU is lost, the status's advice to change a setting must work.
+  await page.evaluate(() => globalThis.lastDevice.destroy());
+  await page.waitForSelector("#message:not([hidden])");
+  expect([await page.textContent("#status"), await page.isDisabled("#pause")]).toEqual([
+    "Stopped. Change a setting to start again.",
+    true,
+  ]);
+  await page.click("#another");
+  await reach(0);
   await page.close();
 });
 
