@@ -24,6 +24,7 @@ export function html(parts: TemplateStringsArray, ...values: readonly Content[])
   return new Markup(parts.map((part, index) => part + render(values[index])).join(""));
 }
 
+/** A table that is too wide scrolls, and its right edge is shaded for as long as more lies beyond it. */
 const STYLE = `
 body { margin: 0; background: #f5f6f8; color: #1c2430; font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere; }
 main { max-width: 1120px; margin: 0 auto; padding: 28px 20px 48px; }
@@ -46,10 +47,16 @@ figure > svg { display: block; width: 100%; max-width: calc(var(--least) * 1.45)
 .legend i, .legend em { display: inline-block; width: 16px; margin: 0 6px 0 -22px; font-style: normal; text-align: center; }
 .legend i { height: 3px; margin-bottom: 3px; }
 .table, pre { overflow-x: auto; font-size: 13px; }
+.table {
+  background: linear-gradient(#fff, #fff) right / 14px 100% no-repeat local,
+    linear-gradient(90deg, #fff, #c5ccd6) right / 14px 100% no-repeat, #fff;
+}
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 8px; border-bottom: 1px solid #edf0f4; text-align: right; white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; }
-.long { min-width: 13em; white-space: normal; }
+th { vertical-align: bottom; white-space: normal; overflow-wrap: normal; }
+.long { min-width: 13em; white-space: normal; overflow-wrap: anywhere; }
+th.long { min-width: 7em; }
 .faulty { background: #fff3ea; color: #7c2d12; }
 pre { white-space: pre-wrap; }
 @media (max-width: 480px) {
@@ -106,7 +113,10 @@ export function table(
   faulty: ReadonlySet<number> = new Set(),
 ): Markup {
   const wrapping = (text: string): Content => columnsOf(text) > LONG_CELL && html` class="long"`;
-  const head = header.map((name) => html`<th${wrapping(name)}>${name}</th>`);
+  // A heading such as "method.inflation" is far wider than its numbers, so it may break after a dot.
+  const breakable = (name: string): Content =>
+    name.split(/(?<=[._])(?=\p{L}{4})/u).map((part, index) => [index > 0 && html`<wbr>`, part]);
+  const head = header.map((name) => html`<th${wrapping(name)}>${breakable(name)}</th>`);
   const body = rows.map((row, index) => {
     const cells = row.map(spell).map((text) => html`<td${wrapping(text)}>${text}</td>`);
     return html`<tr${faulty.has(index) && html` class="faulty"`}>${cells}</tr>`;
