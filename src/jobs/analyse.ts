@@ -10,6 +10,7 @@ import { isTableSource, type TableSource } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
 import { product } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { isMapping, requireMapping } from "../support/settings.ts";
 
@@ -49,6 +50,7 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
   request: AnalysisRequest<Source>,
   job: JobOptions = {},
 ): Promise<AnalysisResult<Source>> {
+  warnOfUnknownOptions("analyseEnsemble", job, {});
   requireMapping(request, "The request");
   const { ensemble: source, observations, variables, memberDimension, mask, periodic, ...given } = request;
   const settings = parseAnalysis(given, String);

@@ -19,6 +19,7 @@ import { buildProblem } from "../methods/variational/problem.ts";
 import { isRecord } from "../networks/observation-record.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { byteSize, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
 import { INITIAL_STATE, type VectorsResult } from "../vectors/request.ts";
@@ -98,6 +99,7 @@ export async function hessianVectors(
     readonly cache?: Cache;
   } = {},
 ): Promise<VectorsResult> {
+  warnOfUnknownOptions("hessianVectors", job, { cache: true });
   const { experiment, settings } = checkHessianRequest(given, state, request);
   const { model, seed, capacity, method, observations } = experiment;
   const { rank, iterations, tolerance } = settings;

@@ -14,6 +14,7 @@ import { Profile } from "../scheduler/profile.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
 import { BreakdownError, InputError, RunError } from "../support/errors.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { JobOptions } from "../support/progress.ts";
 
 /** The options of a run, besides those that every job takes. */
@@ -41,6 +42,7 @@ export async function runExperiment(
   experiment: Experiment,
   options: RunOptions = {},
 ): Promise<RunResult> {
+  warnOfUnknownOptions("runExperiment", options, { cache: true, profile: true, onCycle: true });
   const resolved = resolveExperiment(experiment);
   if (resolved.kind !== "twin")
     throw new InputError(
@@ -58,6 +60,7 @@ export async function assimilate(
   assimilation: Assimilation,
   options: RunOptions<CycleDiagnostics> = {},
 ): Promise<AssimilationResult> {
+  warnOfUnknownOptions("assimilate", options, { cache: true, profile: true, onCycle: true });
   const resolved = resolveExperiment(assimilation);
   if (resolved.kind === "twin")
     throw new InputError(

@@ -1,4 +1,5 @@
 /** A run that its caller steps, for front ends that draw each cycle. */
+
 import type { BufferRange, Device } from "../backend/backend.ts";
 import type { Matrix } from "../backend/matrix.ts";
 import { type Assimilation, type Experiment, resolveExperiment } from "../config/config.ts";
@@ -10,6 +11,7 @@ import { modelLayout } from "../observations/layout.ts";
 import { Scheduler, toBackend } from "../scheduler/scheduler.ts";
 import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
 import { InputError } from "../support/errors.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { Values } from "../support/precision.ts";
 import { choose } from "../support/settings.ts";
 import type { RunOptions } from "./run.ts";
@@ -77,6 +79,7 @@ export async function startRun(
   given: Experiment | Assimilation,
   options: SteppingOptions = {},
 ): Promise<Run<CycleDiagnostics, AssimilationResult>> {
+  warnOfUnknownOptions("startRun", options, { cache: true });
   const began = performance.now();
   const experiment = resolveExperiment(given);
   const { model, cycles, burnIn } = experiment;

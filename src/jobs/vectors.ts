@@ -15,6 +15,7 @@ import { requireDenseSize } from "../linalg/limits.ts";
 import { SEED } from "../linalg/random.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { JobOptions } from "../support/progress.ts";
 import { byteSize, flag, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
 import { bredVectors } from "../vectors/bred.ts";
@@ -113,6 +114,7 @@ export async function computeVectors(
   given: VectorsSettings,
   job: JobOptions = {},
 ): Promise<VectorsResult> {
+  warnOfUnknownOptions("computeVectors", job, {});
   const settings = checkVectorsRequest(model, state, given);
   const { kind, tolerance = DEFAULTS[kind].tolerance, iterations = DEFAULTS[kind].iterations } = settings;
   warnOfHeldValues(model, state, job);

@@ -7,6 +7,7 @@ import { requireOneState } from "../dynamics/states.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
+import { warnOfUnknownOptions } from "../support/job-options.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
 import { initialState } from "../worlds/free-run.ts";
 
@@ -73,6 +74,7 @@ export async function verifyModel(
   model: Model,
   options: VerifyOptions = {},
 ): Promise<Verification> {
+  warnOfUnknownOptions("verifyModel", options, { state: true, seed: true });
   const { state: given, seed = 1 } = options;
   if (given) requireOneState(model, given, "The initial state");
   const spinUp = given ? 0 : Math.min(LONGEST_SPIN_UP, cyclesIn(model, partsOf(model).spinUp));
