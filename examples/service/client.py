@@ -13,7 +13,9 @@ def call(path, body=None):
     try:
         return urlopen(Request(BASE + path, body and json.dumps(body).encode(), HEADERS))
     except HTTPError as refusal:
-        sys.exit(json.load(refusal)["error"])
+        # A proxy in front of the service refuses in a format of its own.
+        is_json = refusal.headers.get_content_type() == "application/json"
+        sys.exit(json.load(refusal)["error"] if is_json else f"{BASE + path}: {refusal}")
     except URLError as failure:
         sys.exit(f"No service at {BASE} ({failure.reason}). Start one with `npx gyre serve`.")
 

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
+import { formatDuration } from "../support/words.ts";
 import type { Ending, Order, RunnerOptions, TaskEvent } from "./messages.ts";
 import type { COMMON_TASKS, Tasks } from "./tasks.ts";
 
@@ -15,6 +16,8 @@ export interface TaskOptions {
   readonly timeLimit?: number;
   readonly onEvent?: (event: TaskEvent) => void;
 }
+
+export class TimeLimitError extends RunError {}
 
 type All<Own> = Own & typeof COMMON_TASKS;
 
@@ -59,7 +62,12 @@ export class Runner<Own extends Tasks> {
       this.child.on("error", () => undefined);
     }
     const { child } = this;
-    let timer = timeLimit === undefined ? undefined : setTimeout(() => child.kill("SIGKILL"), timeLimit);
+    let isLate = false;
+    const expire = (): void => {
+      isLate = true;
+      child.kill("SIGKILL");
+    };
+    let timer = timeLimit === undefined ? undefined : setTimeout(expire, timeLimit);
     const abort = (): void => {
       child.send({ type: "abort" } satisfies Order);
       clearTimeout(timer);
@@ -83,9 +91,13 @@ export class Runner<Own extends Tasks> {
     clearTimeout(timer);
     signal?.removeEventListener("abort", abort);
     child.removeAllListeners("message").removeAllListeners("exit");
-    if (ending.isSpent) this.close();
+    if (ending.isSpent || isLate) this.close();
     if (ending.type === "done") return ending.result;
     signal?.throwIfAborted();
+    if (isLate && !ending.isInput)
+      throw new TimeLimitError(
+        `The work was stopped at its limit of ${formatDuration(Number(timeLimit) / 1000)}.`,
+      );
     throw ending.isInput ? new InputError(ending.message, ending.field) : new RunError(ending.message);
   }
 }

@@ -22,6 +22,8 @@ export function streamEvents(context: Context, queue: JobQueue, id: string): Res
   // A HEAD request, or a client that is gone already, would never read the stream to its end.
   context.req.raw.signal.addEventListener("abort", stop);
   if (context.req.method === "HEAD" || context.req.raw.signal.aborted) stop();
+  // Otherwise nginx holds the events back until its buffer is full.
+  context.header("X-Accel-Buffering", "no");
   return streamSSE(context, async (stream) => {
     const heartbeat = setInterval(() => backlog.length === 0 && wake(), HEARTBEAT_MILLISECONDS).unref();
     stream.onAbort(() => wake());

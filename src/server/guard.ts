@@ -37,6 +37,12 @@ export function checkAccess({ host, token, hosts, origins }: Access): void {
       `The token must be at least ${SHORTEST_TOKEN} characters of ASCII, with no spaces. ${remedy}`,
     );
   }
+  // A request's Host is compared without its port, so such a name would never match.
+  const padded = hosts.find((name) => /[/:]/.test(name) && isIP(name) === 0);
+  if (padded !== undefined)
+    throw new InputError(
+      `--allow-host must be a name such as gyre.example, with no scheme or port, not ${quote(padded)}.`,
+    );
   const odd = origins.find((origin) => !URL.canParse(origin) || new URL(origin).origin !== origin);
   if (odd !== undefined)
     throw new InputError(
@@ -61,12 +67,18 @@ export function guards({ host, token, hosts, origins }: Access): MiddlewareHandl
       if (!(isLoopback(name) || names.includes(name) || (isIP(name) > 0 && !isLoopback(host)))) {
         throw new Refusal(
           403,
-          "The Host header is not a name of this service. Add it with --allow-host.",
+          `The Host ${quote(name)} is not a name of this service. Add it with --allow-host${token === undefined ? " and set a token, or use localhost" : ""}.`,
           "Host",
         );
       }
       if (origin !== undefined && !origins.includes(origin))
-        throw new Refusal(403, "This Origin may not call the service. Add it with --allow-origin.", "Origin");
+        throw new Refusal(
+          403,
+          origin === "null"
+            ? "A page opened from a file has no origin, and may not call the service. Serve it over HTTP, and add its origin with --allow-origin."
+            : `The Origin ${quote(origin)} may not call the service. Add it with --allow-origin.`,
+          "Origin",
+        );
       await next();
     },
     cors({
@@ -76,11 +88,13 @@ export function guards({ host, token, hosts, origins }: Access): MiddlewareHandl
       maxAge: 600,
     }),
     async (context, next) => {
-      const given = /^Bearer (.*)$/i.exec(context.req.header("authorization") ?? "")?.[1] ?? "";
+      const given = /^Bearer +(.*)$/i.exec(context.req.header("authorization") ?? "")?.[1] ?? "";
       if (token !== undefined && !timingSafeEqual(digest(given), digest(token))) {
         throw new Refusal(
           401,
-          'The service needs its token, as "Authorization: Bearer TOKEN".',
+          given === ""
+            ? 'The service needs its token, as "Authorization: Bearer TOKEN".'
+            : "The token is not this service's. Send the one that it was started with, in GYRE_TOKEN or --token-file.",
           "Authorization",
         );
       }

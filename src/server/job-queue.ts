@@ -2,12 +2,14 @@
 import { randomUUID } from "node:crypto";
 import type { Readable } from "node:stream";
 import type { RunnerOptions, TaskEvent } from "../runner/messages.ts";
-import { Runner } from "../runner/runner.ts";
+import { Runner, TimeLimitError } from "../runner/runner.ts";
 import { InputError, messageOf } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
 import type { JOB_TASKS } from "./job-tasks.ts";
 import { Refusal } from "./refusal.ts";
 import type { Job, Limits } from "./schemas.ts";
 import type { JobStore } from "./store.ts";
+import { readUpload } from "./uploads.ts";
 
 export type JobEvent = TaskEvent | { readonly type: "status"; readonly data: Job };
 
@@ -33,7 +35,9 @@ export class JobQueue {
   private current:
     | { readonly id: string; readonly controller: AbortController; readonly ended: Promise<void> }
     | undefined;
-  private arriving = 0;
+  private uploading = 0;
+  /** The requests that have arrived in full, and hold a place in the queue while they are checked. */
+  private checking = 0;
   private lastSubmitted = 0;
   private isClosing = false;
   private unlock: (() => Promise<void>) | undefined;
@@ -65,25 +69,50 @@ export class JobQueue {
   get(id: string): Job {
     const job = this.jobs.get(id);
     if (job) return job;
-    throw new Refusal(404, "There is no such job.", "id");
+    throw new Refusal(
+      404,
+      `There is no job ${quote(id)}. GET /v1/jobs lists those that have not been deleted.`,
+      "id",
+    );
   }
 
-  /** Reserves a place in the queue before reading the body, and resolves only once the job is on disk. */
+  /**
+   * Resolves only once the job is on disk. A request takes its place in the queue when all of it has arrived,
+   * so that a stalled upload keeps nobody out.
+   */
   async submit(kind: Job["kind"], body: Readable): Promise<Job> {
-    const { queuedJobs, storedJobs, bodyBytes } = this.limits;
-    if (this.isClosing) throw new Refusal(503, "The service is stopping.");
-    if (this.list().filter((job) => !hasEnded(job)).length + this.arriving >= queuedJobs) {
+    this.requireRoom();
+    const { uploads } = this.limits;
+    if (this.uploading >= uploads)
+      throw new Refusal(429, `The service is receiving its limit of ${uploads} uploads. Try again shortly.`);
+    const id = randomUUID();
+    try {
+      this.uploading++;
+      await this.store.receive(id, readUpload(body, this.limits)).finally(() => this.uploading--);
+      return await this.admit(id, kind);
+    } catch (error) {
+      await this.store.remove(id).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private requireRoom(): void {
+    const { queuedJobs, storedJobs } = this.limits;
+    if (this.isClosing) throw new Refusal(503, "The service is stopping. Try again when it is back.");
+    if (this.list().filter((job) => !hasEnded(job)).length + this.checking >= queuedJobs) {
       throw new Refusal(429, `The queue is full, at ${queuedJobs} jobs. Try again when one has ended.`);
     }
-    if (this.jobs.size + this.arriving >= storedJobs)
+    if (this.jobs.size + this.checking >= storedJobs)
       throw new Refusal(
         429,
         `The service holds its limit of ${storedJobs} jobs. Delete some that have ended.`,
       );
-    const id = randomUUID();
-    this.arriving++;
+  }
+
+  private async admit(id: string, kind: Job["kind"]): Promise<Job> {
+    this.requireRoom();
+    this.checking++;
     try {
-      await this.store.receive(id, body, bodyBytes);
       const { title } = await this.askClerk("check", {
         folder: this.store.folderOf(id),
         kind,
@@ -103,11 +132,8 @@ export class JobQueue {
       this.jobs.set(id, job);
       this.advance();
       return job;
-    } catch (error) {
-      await this.store.remove(id).catch(() => undefined);
-      throw error;
     } finally {
-      this.arriving--;
+      this.checking--;
     }
   }
 
@@ -139,7 +165,10 @@ export class JobQueue {
   /** Passes each of a job's events to `hear`, and returns the function that stops listening. */
   listen(id: string, hear: (event: JobEvent) => void): () => void {
     if (this.listeners.size >= this.limits.streams)
-      throw new Refusal(429, `The service has its limit of ${this.limits.streams} event streams open.`);
+      throw new Refusal(
+        429,
+        `The service has its limit of ${this.limits.streams} event streams open. Close one, or poll the job.`,
+      );
     const listener = { id, hear };
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
@@ -158,9 +187,15 @@ export class JobQueue {
 
   private askClerk: Runner<typeof JOB_TASKS>["run"] = (name, input) =>
     this.clerk.run(name, input, { timeLimit: CLERK_MILLISECONDS }).catch((error) => {
-      const message = this.withoutPaths(messageOf(error));
+      const message = this.forClient(messageOf(error));
       if (error instanceof InputError)
         throw new Refusal(error.field === "body" ? 400 : 422, message, error.field);
+      // The same request would take as long again, so the client is not told to retry it.
+      if (error instanceof TimeLimitError)
+        throw new Refusal(
+          422,
+          `${message} ${name === "check" ? "Check that the request's files are not damaged, or send less." : "Fetch the run's files, and draw them with gyre report."}`,
+        );
       throw new Refusal(503, `The service could not deal with this request. ${message}`);
     });
 
@@ -185,7 +220,7 @@ export class JobQueue {
       const job = this.get(id);
       if (event.type === "progress") this.jobs.set(id, { ...job, progress: event.data });
       if (event.type === "warning") {
-        const message = this.withoutPaths(event.data.message);
+        const message = this.forClient(event.data.message);
         this.jobs.set(id, {
           ...job,
           warnings: [...new Set([...job.warnings, message])].slice(-MOST_WARNINGS),
@@ -198,7 +233,7 @@ export class JobQueue {
       (error): Partial<Job> =>
         signal.aborted
           ? { status: "cancelled" }
-          : { status: "failed", error: this.withoutPaths(messageOf(error)) },
+          : { status: "failed", error: this.forClient(messageOf(error)) },
     );
     if (!(this.isClosing && outcome.status === "cancelled"))
       await this.change(id, { ...outcome, ended: new Date().toISOString() });
@@ -220,7 +255,13 @@ export class JobQueue {
     for (const listener of this.listeners) if (listener.id === id) listener.hear(event);
   }
 
-  private withoutPaths(message: string): string {
-    return message.replaceAll(this.store.root, "jobs").replace(/ The checkpoint of cycle.*$/, "");
+  /** Hides the server's paths, and names the device's options as the flags that they are here. */
+  forClient(message: string): string {
+    return message
+      .replaceAll(this.store.root, "jobs")
+      .replace(/ The checkpoint of cycle.*$/, "")
+      .replace(/`(backend|memoryLimit|precision)(?:: "(\w+)")?`/g, (_text, option: string, value?: string) =>
+        ["the service's", `--${option.replace("Limit", "")}`, value].filter(Boolean).join(" "),
+      );
   }
 }

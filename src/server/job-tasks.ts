@@ -9,7 +9,8 @@ import { writeAtomically } from "../io/files.node.ts";
 import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import { InputError } from "../support/errors.ts";
-import { readRequest, resolveAnalysis, resolveRun } from "./requests.ts";
+import { readRequest } from "./request-text.ts";
+import { resolveAnalysis, resolveRun } from "./requests.ts";
 import type { Job, Limits } from "./schemas.ts";
 import { OUTPUT, REQUEST } from "./store.ts";
 

@@ -11,7 +11,7 @@ import { formatNpy } from "../io/npy.ts";
 import { CONTENT_POLICY } from "../report/page.ts";
 import { InputError } from "../support/errors.ts";
 import { parseSettings } from "../support/settings.ts";
-import { suggest } from "../support/words.ts";
+import { quote, suggest } from "../support/words.ts";
 import { incomingOf } from "./bodies.ts";
 import { streamEvents } from "./events.ts";
 import type { JobQueue } from "./job-queue.ts";
@@ -29,7 +29,8 @@ import {
   SCORES_QUERY,
   SERVICE,
 } from "./schemas.ts";
-import { OUTPUT, tooLarge } from "./store.ts";
+import { OUTPUT } from "./store.ts";
+import { checkUpload } from "./uploads.ts";
 
 export interface Route {
   readonly name: string;
@@ -67,10 +68,7 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
     return job;
   };
   const submit = async (context: Context, kind: Job["kind"]): Promise<Response> => {
-    if (!/^application\/json\s*(;|$)/i.test(context.req.header("content-type") ?? ""))
-      throw new Refusal(415, "Content-Type must be application/json.", "Content-Type");
-    if (Number(context.req.header("content-length")) > queue.limits.bodyBytes)
-      throw tooLarge(queue.limits.bodyBytes);
+    checkUpload(context, queue.limits);
     const job = await queue.submit(kind, incomingOf(context));
     return context.json(job, 202, { Location: `/v1/jobs/${job.id}` });
   };
@@ -189,7 +187,10 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       summary: "One field of a run at one cycle, such as q_analysis, as JSON or .npy",
       query: FIELD_QUERY,
       answer: FIELD,
-      handle: (context) => withFields(outputOf(runOf(context)), (fields) => sendField(context, fields)),
+      handle(context) {
+        const job = runOf(context);
+        return withFields(outputOf(job), (fields) => sendField(context, job, fields));
+      },
     },
     {
       name: "getFile",
@@ -199,10 +200,17 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       answer: "application/octet-stream",
       async handle(context) {
         const job = jobOf(context);
-        const names = await queue.store.filesOf(job.id);
+        const [asked, names] = [context.req.param("name") as string, await queue.store.filesOf(job.id)];
         // The requested name is matched against the job's files, so a client's text never becomes a path.
-        const name = names.find((own) => own === context.req.param("name"));
-        if (!name) throw new Refusal(404, `The job has no such file. ${suggest("", names)}`.trim(), "name");
+        const name = names.find((own) => own === asked);
+        if (!name)
+          throw new Refusal(
+            404,
+            [`The job has no file ${quote(asked)}.`, explainAbsence(job), suggest(asked, names)]
+              .filter(Boolean)
+              .join(" "),
+            "name",
+          );
         const headers = {
           "Content-Type": MEDIA_TYPES[extname(name)] ?? "application/octet-stream",
           "Content-Disposition": `attachment; filename="${name}"`,
@@ -222,13 +230,28 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       summary: "A run's report, as one HTML page",
       answer: "text/html",
       async handle(context) {
-        const { id } = runOf(context);
-        if (!(await queue.store.filesOf(id)).includes("scores.csv"))
-          throw new Refusal(409, "The run has not begun.", "id");
-        return context.html(await queue.report(id), 200, { "Content-Security-Policy": CONTENT_POLICY });
+        const job = runOf(context);
+        if (!(await queue.store.filesOf(job.id)).includes("scores.csv")) throw notWritten(job, "scores");
+        return context.html(await queue.report(job.id), 200, { "Content-Security-Policy": CONTENT_POLICY });
       },
     },
   ];
+}
+
+/** Says why a job lacks a result, since waiting helps only if the job has not ended. */
+function explainAbsence({ status, error }: Job): string {
+  return {
+    queued: "The job is still waiting in the queue. Ask again when it has run.",
+    running: "The job is still running. Ask again later.",
+    cancelled: "The job was cancelled. Submit it again.",
+    failed: `The job failed: ${error}`,
+    succeeded: "",
+  }[status];
+}
+
+function notWritten(job: Job, what: string): Refusal {
+  const cause = explainAbsence(job) || "Its files have been removed from the server. Submit it again.";
+  return new Refusal(409, `The run has no ${what}. ${cause}`, "id");
 }
 
 function queryOf<Schema extends z.ZodObject>(context: Context, schema: Schema): z.output<Schema> {
@@ -243,15 +266,15 @@ function queryOf<Schema extends z.ZodObject>(context: Context, schema: Schema): 
   }
 }
 
-async function sendField(context: Context, fields: StoredFields | undefined): Promise<Response> {
+async function sendField(context: Context, job: Job, fields: StoredFields | undefined): Promise<Response> {
   const { cycle: wanted, format } = queryOf(context, FIELD_QUERY);
-  if (!fields) throw new Refusal(409, "The run has written no fields yet.", "id");
+  if (!fields) throw notWritten(job, "fields");
   const asked = context.req.param("name") as string;
   const variable = fields.variables.find(({ name }) => name === asked);
   if (!variable)
     throw new Refusal(
       404,
-      `The run has no such field. ${suggest(
+      `The run has no field ${quote(asked)}. ${suggest(
         asked,
         fields.variables.map(({ name }) => name),
       )}`,
@@ -266,7 +289,9 @@ async function sendField(context: Context, fields: StoredFields | undefined): Pr
   if (wanted !== undefined && cycle !== wanted)
     throw new Refusal(
       404,
-      `The run has no fields of cycle ${wanted}. The nearest are of cycle ${cycle}.`,
+      `The run has no fields of cycle ${wanted}. The nearest are of cycle ${cycle}. ${
+        wanted > cycle ? explainAbsence(job) : "The config's output.every sets how often they are written."
+      }`.trim(),
       "cycle",
     );
   const values = await fields.read(variable.name, record);

@@ -21,6 +21,8 @@ export const LIMITS = z.object({
   outputBytes: z.number().describe("Of a run's fields"),
   ensembleValues: z.number().describe("In an analysis's files"),
   streams: z.number().describe("Event streams open at once"),
+  uploads: z.number().describe("Requests whose bodies are arriving at once"),
+  silenceSeconds: z.number().describe("For which an upload may send nothing"),
 });
 
 export type Limits = z.output<typeof LIMITS>;
@@ -35,6 +37,8 @@ export const DEFAULT_LIMITS: Limits = {
   outputBytes: 2e9,
   ensembleValues: 5e7,
   streams: 200,
+  uploads: 200,
+  silenceSeconds: 30,
 };
 
 /** A request's optional `title` labels its job in listings, and heads the report of a run. */
@@ -57,15 +61,42 @@ export const RUN_REQUEST = z.strictObject({
 });
 
 /** An uploaded file: `name` is used only in messages, and `base64` holds its contents. */
-export const FILE = z.strictObject({ name: label().describe("For messages only"), base64: z.string() });
-export const FILES = z.array(FILE).min(1).max(2048);
-export const ROWS = z.array(z.record(z.string(), z.union([z.string(), z.number(), z.null()])));
-export const ARRAY = z.strictObject({
-  /** The length of each axis, slowest first. Their product must equal the number of values. */
-  shape: z.array(z.number().int().min(0)).max(16),
-  /** The elements in C order, with null for land. */
-  values: z.array(z.number().nullable()).describe("In C order, with null for land"),
-});
+export const FILE = z.strictObject(
+  {
+    name: label().describe("For messages only"),
+    base64: z.string({ error: "the file's contents in base64" }),
+  },
+  { error: "a file with its contents, as {name, base64}" },
+);
+export const FILES = z
+  .array(FILE, { error: "a list of 1 to 2048 files, each {name, base64}" })
+  .min(1)
+  .max(2048);
+
+const CELL = z.union([z.string(), z.number(), z.null()], { error: "a number, a text or null" });
+export const ROWS = z.array(
+  z.record(z.string(), CELL, {
+    error: "an object keyed by column name",
+  }),
+  { error: "a list with an object for each row, keyed by column name" },
+);
+export const ARRAY = z.strictObject(
+  {
+    /** The length of each axis, slowest first. Their product must equal the number of values. */
+    shape: z
+      .array(z.number({ error: "a whole number from 0 up" }).int().min(0), {
+        error: "a list of at most 16 lengths",
+      })
+      .max(16),
+    /** The elements in C order, with null for land. */
+    values: z
+      .array(z.number({ error: "a finite number or null, in one flat list" }).nullable(), {
+        error: "one flat list of numbers, in C order",
+      })
+      .describe("In C order, with null for land"),
+  },
+  { error: "an array, as {shape, values}" },
+);
 
 /**
  * A value that may take several forms. This schema checks only that it is an object or a list. The caller

@@ -4,8 +4,9 @@ import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { Hono } from "hono";
 import { type Device, provenance } from "../backend/backend.ts";
+import { reasonFor } from "../io/files.node.ts";
 import type { RunnerOptions } from "../runner/messages.ts";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError, messageOf, RunError } from "../support/errors.ts";
 import { drain, incomingOf } from "./bodies.ts";
 import { type Access, checkAccess, guards } from "./guard.ts";
 import { JobQueue } from "./job-queue.ts";
@@ -14,6 +15,8 @@ import { Refusal } from "./refusal.ts";
 import { type Route, routesOf } from "./routes.ts";
 import type { Limits } from "./schemas.ts";
 import { JobStore } from "./store.ts";
+import { refuseRoute } from "./unknown-routes.ts";
+import { uploadMilliseconds } from "./uploads.ts";
 
 export interface ServiceOptions extends Access, RunnerOptions {
   /** The port to listen on. With 0, the system chooses a free one. */
@@ -52,10 +55,12 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     const ready = new Promise<void>((resolve) => {
       release = resolve;
     });
-    const app = appOf(routesOf(queue, { version, ...provenance(device), limits }), options);
+    const app = appOf(routesOf(queue, { version, ...provenance(device), limits }), queue, options);
     server = createAdaptorServer({
       fetch: (request, bindings) => ready.then(() => app.fetch(request, bindings)),
     }) as Server;
+    // Node's own limit answers without saying why, so it must come after the service's.
+    server.requestTimeout = uploadMilliseconds(limits) + server.headersTimeout;
     await once(server.listen(port, host), "listening").catch((error) => {
       throw new InputError(
         `The service cannot listen on ${host}, port ${port} (${error.code ?? messageOf(error)}). Choose another --host or --port.`,
@@ -74,7 +79,7 @@ export async function startService(options: ServiceOptions): Promise<Service> {
   }
 }
 
-function appOf(own: readonly Route[], options: ServiceOptions): Hono {
+function appOf(own: readonly Route[], queue: JobQueue, options: ServiceOptions): Hono {
   const routes: Route[] = [
     ...own,
     {
@@ -87,7 +92,7 @@ function appOf(own: readonly Route[], options: ServiceOptions): Hono {
     },
   ];
   const document: object = openApiOf(routes, options.version);
-  const app = new Hono();
+  const app = new Hono({ strict: false });
   app.use(
     async (context, next) => {
       context.header("X-Content-Type-Options", "nosniff");
@@ -97,18 +102,23 @@ function appOf(own: readonly Route[], options: ServiceOptions): Hono {
     ...guards(options),
   );
   for (const { method, path, handle } of routes) app[method](path.replace(/\{(\w+)\}/g, ":$1"), handle);
-  app.notFound((context) =>
-    context.json({ error: "There is no such route for this method. GET /v1/openapi.json lists them." }, 404),
-  );
+  app.all("*", (context) => {
+    const { refusal, allowed } = refuseRoute(routes, context.req.method, context.req.path);
+    if (allowed.length > 0) context.header("Allow", allowed.join(", "));
+    throw refusal;
+  });
   app.onError(async (error, context) => {
     if (!(error instanceof Refusal)) {
       options.onWarning(
         `${context.req.method} ${JSON.stringify(context.req.path)} failed: ${messageOf(error)}`,
       );
-      return context.json({ error: "The service failed, and its log says why. Is its disk full?" }, 500);
+      const isExplained = error instanceof InputError || error instanceof RunError || "errno" in error;
+      const cause = isExplained ? queue.forClient(reasonFor(error)).replace(/\.$/, "") : "its log says why";
+      return context.json({ error: `The fault is the service's, and not the request's: ${cause}.` }, 500);
     }
-    const isStranger = error.status === 401 || error.status === 403;
-    if (context.req.method === "POST" && (isStranger || !(await drain(incomingOf(context)))))
+    // Neither a stranger nor a client that has stalled is worth waiting for.
+    const isDropped = [401, 403, 408].includes(error.status);
+    if (context.req.method === "POST" && (isDropped || !(await drain(incomingOf(context)))))
       context.header("Connection", "close");
     if (error.status === 401) context.header("WWW-Authenticate", "Bearer");
     if (error.status === 429 || error.status === 503) context.header("Retry-After", "5");

@@ -1,12 +1,9 @@
 /** Keeps jobs on disk. Each has a folder with its request as received, its state and its output. */
 import { mkdir, open, readdir, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import type { Readable } from "node:stream";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
 import { lockFolder } from "../io/folder-lock.node.ts";
 import { InputError } from "../support/errors.ts";
-import { formatBytes } from "../support/words.ts";
-import { Refusal } from "./refusal.ts";
 import { JOB, type Job } from "./schemas.ts";
 
 export const [REQUEST, OUTPUT] = ["request.json", "output"];
@@ -60,19 +57,12 @@ export class JobStore {
   }
 
   /** Streams a request's body straight to disk, so that many requests at once take little memory. */
-  async receive(id: string, body: Readable, mostBytes: number): Promise<void> {
+  async receive(id: string, body: AsyncIterable<Uint8Array>): Promise<void> {
     await mkdir(this.folderOf(id));
     const file = await open(join(this.folderOf(id), REQUEST), "wx");
     try {
-      let bytes = 0;
-      for await (const chunk of body.iterator({ destroyOnReturn: false })) {
-        bytes += chunk.length;
-        if (bytes > mostBytes) throw tooLarge(mostBytes);
-        await file.writeFile(chunk);
-      }
+      for await (const chunk of body) await file.writeFile(chunk);
       await file.sync();
-    } catch (error) {
-      throw body.errored ? new Refusal(400, "The body ended early.", "body") : error;
     } finally {
       await file.close();
     }
@@ -96,8 +86,4 @@ export class JobStore {
     for (const path of [join(this.folderOf(id), OUTPUT), this.folderOf(id)])
       await rm(path, { recursive: true, force: true, maxRetries: 5 });
   }
-}
-
-export function tooLarge(mostBytes: number): Refusal {
-  return new Refusal(413, `The body is over this service's limit of ${formatBytes(mostBytes)}.`, "body");
 }

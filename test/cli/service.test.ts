@@ -92,6 +92,7 @@ describe("the service", () => {
       "running",
       "succeeded",
     ]);
+    expect((await call(`${job}/events`)).headers.get("x-accel-buffering")).toBe("no");
     expect(seen.filter(({ type }) => type === "cycle").map(({ data }) => data)).toEqual(expected.curve);
     expect((await call(job)).body).toMatchObject({
       result: { rmse: expected.rmse },
@@ -161,7 +162,7 @@ describe("the service", () => {
     [["/runs", JSON.stringify({ title: "x".repeat(300_000) })], 413, "body"],
     [["/runs", {}], 422, "experiment"],
     [["/runs", { experiment: "qg-small", out: "elsewhere" }], 422, "out"],
-    [["/runs", { experiment: "../config.yaml" }], 422, "experiment.extends"],
+    [["/runs", { experiment: "../config.yaml" }], 422, "experiment"],
     [run({ method: { name: "etkf", members: 1 } }), 422, "experiment.method.members"],
     [run({ model: { module: "model.mjs" } }), 422, "experiment.model.module"],
     [run({ observations: { file: "obs.csv" } }), 422, "experiment.observations.file"],
@@ -337,11 +338,14 @@ describe("another service", () => {
   test("with a token answers only those who bear it", async () => {
     const token = "a-token-of-some-length";
     const service = await open(join(folder.path, "guarded"), [], { GYRE_TOKEN: token });
-    const statuses = [undefined, "Bearer wrong", `Bearer ${token}`].map(
-      async (Authorization) =>
-        (await clientOf(service, Authorization && { Authorization }).call("/jobs")).status,
+    const answers = [undefined, "Bearer wrong", `Bearer ${token}`].map(async (Authorization) =>
+      clientOf(service, Authorization && { Authorization }).call("/jobs"),
     );
-    expect(await Promise.all(statuses)).toEqual([401, 401, 200]);
+    expect(await Promise.all(answers)).toMatchObject([
+      { status: 401, body: { error: expect.stringMatching(/needs its token/) } },
+      { status: 401, body: { error: expect.stringMatching(/not this service's/) } },
+      { status: 200 },
+    ]);
   });
 
   test("will not start for other machines without a token", async () => {
@@ -353,5 +357,8 @@ describe("another service", () => {
     const { checkAccess } = await import("../../src/server/guard.ts");
     for (const host of ["0.0.0.0", "::", "127.0.0.1.example", ""])
       expect(() => checkAccess({ host, hosts: [], origins: [] })).toThrow(/needs a token/);
+    const access = { host: "127.0.0.1", token: "a-token-of-some-length", origins: [] };
+    for (const name of ["gyre.example:443", "https://gyre.example"])
+      expect(() => checkAccess({ ...access, hosts: [name] })).toThrow(/no scheme or port/);
   });
 });

@@ -30,10 +30,12 @@ const NUMBERS = z.object({
   maxJobs: wholeNumber(1, 100_000).optional(),
   /** The most work in one run: unknowns times model steps, over all integrations. The default is 1e12. */
   maxWork: positiveNumber().optional(),
+  /** The seconds for which an upload may send nothing. The default is 30. */
+  uploadTimeout: wholeNumber(1, 3600).optional(),
 });
 
 export async function serve(flags: Flags, command: Command): Promise<void> {
-  const { port, maxBody, maxQueue, maxJobs, maxWork } = parseSettings(NUMBERS, flags, flagOf);
+  const { port, maxBody, maxQueue, maxJobs, maxWork, uploadTimeout } = parseSettings(NUMBERS, flags, flagOf);
   const { tokenFile, host, cache, allowHost: hosts = [], allowOrigin: origins = [] } = flags;
   const token =
     tokenFile === undefined
@@ -45,6 +47,7 @@ export async function serve(flags: Flags, command: Command): Promise<void> {
     queuedJobs: maxQueue ?? DEFAULT_LIMITS.queuedJobs,
     storedJobs: maxJobs ?? DEFAULT_LIMITS.storedJobs,
     work: maxWork ?? DEFAULT_LIMITS.work,
+    silenceSeconds: uploadTimeout ?? DEFAULT_LIMITS.silenceSeconds,
   };
   const version = command.parent?.version() as string;
   const service = await startService({

@@ -15,6 +15,7 @@ export function addServe(program: Command): void {
     .option("--max-queue <count>", "jobs waiting or running (default: 100)", numberOption)
     .option("--max-jobs <count>", "jobs kept (default: 1000)", numberOption)
     .option("--max-work <steps>", "of one run, in unknowns times steps (default: 1e12)", numberOption)
+    .option("--upload-timeout <seconds>", "how long an upload may be silent (default: 30)", numberOption)
     .option("--no-cache", "keep no spin-ups on disk")
     .action(lazily(async () => (await import("../actions/serve.ts")).serve));
 }
