@@ -29,7 +29,7 @@ export async function readDataset(file: InputFile): Promise<Dataset> {
   if (magic === "\x93NUMPY" || magic.startsWith("PK")) return datasetOf(parseNpy(file.bytes, file.name));
   const hint = magic.startsWith("GRIB")
     ? " It looks like GRIB: convert it, as with grib_to_netcdf."
-    : " Write it with numpy.save, or as NetCDF.";
+    : " Write it with numpy.save, or as NetCDF. If it was written so, it is damaged: copy it again.";
   throw new InputError(`${file.name} is ${magic ? "not a .npy file or a NetCDF file" : "empty"}.${hint}`);
 }
 

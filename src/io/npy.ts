@@ -13,6 +13,9 @@ export interface NumericArray {
 
 const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
 
+/** The types that NumPy writes, without their byte order. Any other in a header is damage. */
+const NUMPY_TYPE = /^(b1|[iu][1248]|f(2|4|8|12|16)|c(8|16|24|32)|[mM]8|[SUV]\d+|O\d*)$/;
+
 type Reader = (view: DataView, offset: number, isLittleEndian: boolean) => number;
 
 const READERS: Readonly<Record<string, Reader>> = {
@@ -90,21 +93,21 @@ interface Header {
 }
 
 function parseHeader(bytes: Uint8Array, view: DataView, name: string): Header {
-  if (bytes.length < 12 || MAGIC.some((byte, index) => bytes[index] !== byte)) {
+  if (MAGIC.some((byte, index) => bytes[index] !== byte)) {
     const hint = bytes[0] === 0x50 && bytes[1] === 0x4b ? " It looks like an .npz archive." : "";
     throw new InputError(`${name} is not a .npy file.${hint} Write one array with numpy.save.`);
   }
+  const damaged = (): InputError =>
+    new InputError(`${name} has a damaged header, or holds records. Write a plain array with numpy.save.`);
+  if (bytes.length < 12) throw damaged();
   const textStart = bytes[6] === 1 ? 10 : 12;
   const start = textStart + (bytes[6] === 1 ? view.getUint16(8, true) : view.getUint32(8, true));
   const text = new TextDecoder().decode(bytes.subarray(textStart, Math.min(start, 2 ** 16)));
   const descriptor = /['"]descr['"]\s*:\s*['"]([<>|=]\w*)[^'"]*['"]/.exec(text)?.[1];
   const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(text)?.[1];
   const sizes = /['"]shape['"]\s*:\s*\(([\d\s,L]*)\)/.exec(text)?.[1];
-  if (start > bytes.length || !descriptor || !order || sizes === undefined) {
-    throw new InputError(
-      `${name} has a damaged header, or holds records. Write a plain array with numpy.save.`,
-    );
-  }
+  if (start > bytes.length || !descriptor || !order || sizes === undefined) throw damaged();
+  if (!NUMPY_TYPE.test(descriptor.slice(1))) throw damaged();
   return { descriptor, isFortran: order === "True", shape: (sizes.match(/\d+/g) ?? []).map(Number), start };
 }
 

@@ -6,6 +6,7 @@ import {
   type Attribute,
   bytesOf,
   type Dataset,
+  type DataVariable,
   lengthOf,
   type PlainData,
   type PlainType,
@@ -42,8 +43,10 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
   const name = (): string => new TextDecoder().decode(values("char", count()) as Uint8Array);
   const repeat = <Item>(length: number, item: () => Item): Item[] =>
     4 * length > bytes.length - cursor ? damaged() : Array.from({ length }, item);
-  const list = <Item>(tag: number, item: () => Item): Item[] =>
-    [0, tag].includes(word()) ? repeat(count(), item) : damaged();
+  const list = <Item>(tag: number, item: () => Item): Item[] => {
+    const [found, length] = [word(), count()];
+    return found === tag || (found === 0 && length === 0) ? repeat(length, item) : damaged();
+  };
   const attributes = (): Map<string, Attribute> =>
     new Map(
       list(TAGS.attributes, () => {
@@ -65,18 +68,19 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
       attributes: attributes(),
       type: type(),
     };
-    // Skip the stored size: it overflows for large variables, and the shape gives the same information.
-    count();
+    const statedBytes = count();
     if (header.dimensions.slice(1).some(({ unlimited }) => unlimited)) damaged();
-    return { header, begin: word(version > 1) };
+    return { header, statedBytes, begin: word(version > 1) };
   });
+  const areNamed = [dimensions, headers.map(({ header }) => header)].every(haveSoundNames);
+  if (!areNamed || dimensions.filter(({ unlimited }) => unlimited).length > 1) damaged();
   const step = recordBytes(headers.map(({ header }) => header));
   const variables = headers.map(({ header, begin }) => {
     const slabs = isRecord(header) ? records : 1;
     const end = begin + (slabs - 1) * step + slabBytes(header);
     if (slabs > 0 && end > bytes.length) {
       throw new InputError(
-        `${file} is truncated: its variable ${header.name} ends at byte ${end}, and the file has ${bytes.length}. Save or copy it again.`,
+        `${file} is truncated or damaged: its variable ${header.name} ends at byte ${end}, and the file has ${bytes.length}. Save or copy it again.`,
       );
     }
     return {
@@ -84,7 +88,47 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
       read: () => decode(bytes, header.type, lengthOf(header), begin, slabBytes(header), step),
     };
   });
+  // A run of zeros reads as the end of the header, and leaves the values with no variable to claim them.
+  if (variables.length === 0 && bytes.subarray(cursor).some((byte) => byte !== 0)) damaged();
+  if (!isSoundLayout(headers, cursor, records, bytes.length)) damaged();
   return { format, dimensions, attributes: global, variables };
+}
+
+/** Some writers end a name with zero bytes, but none leaves it empty or puts a control character inside. */
+function haveSoundNames(items: readonly { name: string }[]): boolean {
+  const names = new Set(items.map(({ name }) => name));
+  return names.size === items.length && [...names].every((name) => /^[^\p{Cc}]+\0*$/u.test(name));
+}
+
+interface Placement {
+  readonly header: Pick<DataVariable, "dimensions" | "type">;
+  readonly statedBytes: number;
+  readonly begin: number;
+}
+
+/**
+ * The header has no checksum, but a damaged length, type or offset disagrees with the rest of it. Read as it
+ * stands, it would give values from the wrong place.
+ */
+function isSoundLayout(
+  placements: readonly Placement[],
+  headerBytes: number,
+  records: number,
+  fileBytes: number,
+): boolean {
+  const stored = placements
+    .filter(({ header }) => records > 0 || !isRecord(header))
+    .sort((first, second) => first.begin - second.begin);
+  const recordsBegin = stored.find(({ header }) => isRecord(header))?.begin ?? 0;
+  const firstRecordEnd = recordsBegin + (fileBytes - recordsBegin) / records;
+  return stored.every(({ header, statedBytes, begin }, index) => {
+    const end = stored[index + 1]?.begin ?? (isRecord(header) ? firstRecordEnd : fileBytes);
+    const [needed, room] = [slabBytes(header), end - begin];
+    // The stated size overflows for large variables and some writers get it wrong, so it counts against the
+    // shape only if the room in the file bears it out.
+    const isContradicted = padded(statedBytes) !== padded(needed) && padded(statedBytes) === padded(room);
+    return begin >= headerBytes && needed <= room && !isContradicted;
+  });
 }
 
 /**

@@ -2,9 +2,10 @@
  * Reads and writes NetCDF-4, which is HDF5 with extra conventions. The h5wasm library is large, so this
  * module is loaded on first use.
  */
-import h5wasm, { type Dataset as Hdf5Dataset, type File as Hdf5File, type Metadata } from "h5wasm";
-import { product, remember } from "../../support/arrays.ts";
-import { InputError, messageOf } from "../../support/errors.ts";
+import type { Filter, Dataset as Hdf5Dataset, File as Hdf5File, Metadata } from "h5wasm";
+import { chunksOf, product, remember } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
+import { formatBytes } from "../../support/words.ts";
 import type { InputFile } from "../text.ts";
 import {
   ARRAYS,
@@ -19,9 +20,10 @@ import {
   type PlainData,
   type PlainType,
 } from "./dataset.ts";
-
-const library = await h5wasm.ready;
-library.activate_throwing_error_handler();
+import { missingFilter, readingFault, writingFault } from "./hdf5/faults.ts";
+import { h5wasm } from "./hdf5/instance.ts";
+import { type Watch, withFile } from "./hdf5/open-file.ts";
+import { isBrief, readBoxed, readPlain, writePlain } from "./hdf5/values.ts";
 
 /** How NetCDF-4 marks the scale of a dimension that has no coordinates. */
 const BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.";
@@ -45,119 +47,136 @@ const TYPE_CODES: Readonly<Record<PlainType, string>> = {
   f8: "<d",
 };
 
-let filesOpened = 0;
+/** A small file can declare a variable of any size, and HDF5's memory ends here. */
+const LARGEST_VARIABLE_BYTES = 2 ** 31;
 
-/**
- * Opens the bytes as an HDF5 file, calls `use`, and returns its result and the file's final bytes. h5wasm
- * works on a file system in its own memory, so links inside a file cannot reach any real file.
- */
-function withFile<Result>(
-  bytes: Uint8Array | undefined,
-  mode: "r" | "a" | "w",
-  use: (file: Hdf5File) => Result,
-): { result: Result; bytes: Uint8Array } {
-  const path = `/${filesOpened++}.nc`;
-  const { FS } = library;
-  if (bytes) FS.writeFile(path, bytes, { canOwn: mode === "r" } as object);
+/** Starting a step can mean waiting for the processor, so headers are read several at a time. */
+const HEADERS_PER_STEP = 32;
+
+/** To name a dimension HDF5 searches all the entries of the file, and this allows amply for each. */
+const SECONDS_PER_ENTRY = 0.002;
+
+/** The names of the files that were read, for damage that shows only when a copy is written. */
+const fileNames = new WeakMap<Uint8Array, string>();
+
+/** What HDF5 says about one of its datasets, which is a variable, a dimension or both. */
+interface Stored {
+  readonly key: string;
+  readonly metadata: Metadata;
+  /** The name of the dimension along each axis, if it has one. */
+  readonly scales: readonly (string | undefined)[];
+  readonly isBareDimension: boolean;
+  readonly attributes: Attributes;
+}
+
+export function readNetcdf4(input: InputFile): Dataset {
+  const { name, bytes } = input;
+  const { stored, attributes, hasGroups } = readHeaders(input);
+  const dimensions = new Map<string, { name: string; size: number; unlimited: boolean }>();
+  const dimensionsOf = ({ metadata, scales }: Stored): Dimension[] =>
+    (metadata.shape ?? []).map((size, axis) => {
+      const own = scales[axis] ?? `dimension_${axis}_${size}`;
+      const dimension = remember(dimensions, own, () => ({ name: own, size, unlimited: false }));
+      // The scale of an unlimited dimension with no coordinates stays empty while its variables grow.
+      dimension.size = Math.max(dimension.size, size);
+      dimension.unlimited ||= metadata.maxshape?.[axis] !== size;
+      return dimension;
+    });
+  const variables = stored.flatMap((entry): DataVariable[] => {
+    const header = { dimensions: dimensionsOf(entry), type: typeOf(entry.metadata) };
+    if (entry.isBareDimension) return [];
+    const read = (): Data => {
+      const data = readValues(input, entry);
+      if (data.length === lengthOf(header)) return data;
+      throw new InputError(
+        `${name}: the variable ${entry.key} has not been written to the full length of its dimensions. Complete or remove it.`,
+      );
+    };
+    return [{ ...header, name: entry.key.replace(NOT_A_COORDINATE, ""), attributes: entry.attributes, read }];
+  });
+  fileNames.set(bytes, name);
+  return {
+    format: "netcdf-4",
+    dimensions: [...dimensions.values()],
+    attributes,
+    variables,
+    original: { bytes, variables, hasGroups },
+  };
+}
+
+function readHeaders({ name, bytes }: InputFile): {
+  stored: Stored[];
+  attributes: Attributes;
+  hasGroups: boolean;
+} {
   try {
-    const file = new h5wasm.File(path, mode, { track_order: true, libver: "v108" });
-    let result: Result;
-    try {
-      result = use(file);
-    } finally {
-      file.close();
-    }
-    return { result, bytes: mode === "r" ? (bytes as Uint8Array) : FS.readFile(path) };
-  } finally {
-    FS.unlink(path);
+    return withFile(bytes, "r", (file, watch) => {
+      const [keys, attributes] = watch.step(0, () => [file.keys(), readAttributes(file, watch)] as const);
+      let hasGroups = false;
+      const describe = (key: string): Stored[] => {
+        watch.noteProgress();
+        const entry = file.get(key);
+        hasGroups ||= entry instanceof h5wasm.Group;
+        return entry instanceof h5wasm.Dataset ? [headerOf(key, entry, watch)] : [];
+      };
+      const stored = chunksOf(keys, HEADERS_PER_STEP).flatMap((batch) =>
+        watch.step(keys.length * SECONDS_PER_ENTRY, () => batch.flatMap(describe)),
+      );
+      return { stored, attributes, hasGroups };
+    }).result;
+  } catch (error) {
+    throw readingFault(error, name);
   }
 }
 
-export function readNetcdf4({ name, bytes }: InputFile): Dataset {
-  const reading = <Result>(use: (file: Hdf5File) => Result): Result => {
-    try {
-      return withFile(bytes, "r", use).result;
-    } catch (error) {
-      const cause = /truncated|filter/.exec(messageOf(error))?.[0];
-      throw new InputError(
-        cause === "filter"
-          ? `${name} is compressed by a filter that Gyre lacks. Copy it with "nccopy -F none -d 1", which uses zlib.`
-          : `${name} is ${cause ?? "damaged, or not NetCDF-4 as Gyre reads it"}. Save or copy it again.`,
-      );
-    }
-  };
-  return reading((file) => {
-    const entries = file.keys().map((key) => [key, file.get(key)] as const);
-    const stored = entries.flatMap(([key, entry]) =>
-      entry instanceof h5wasm.Dataset ? [{ key, entry }] : [],
+function headerOf(key: string, entry: Hdf5Dataset, watch: Watch): Stored {
+  const scaleName = entry.get_scale_name();
+  const scales = (entry.shape ?? []).map((_, axis) =>
+    axis === 0 && scaleName !== null ? key : entry.get_attached_scales(axis)[0]?.replace(/^.*\//, ""),
+  );
+  const isBareDimension = scaleName?.startsWith(BARE_DIMENSION) ?? false;
+  const attributes = isBareDimension ? new Map() : readAttributes(entry, watch);
+  return { key, metadata: entry.metadata, scales, isBareDimension, attributes };
+}
+
+function readValues({ name, bytes }: InputFile, { key, metadata }: Stored): Data {
+  const type = typeOf(metadata);
+  const size = product(metadata.shape ?? []) * metadata.size;
+  if (size > LARGEST_VARIABLE_BYTES) {
+    throw new InputError(
+      `${name} is damaged or too large: its variable ${key} takes ${formatBytes(size)}, and the limit is ` +
+        `${formatBytes(LARGEST_VARIABLE_BYTES)}. Copy it again, or take fewer levels or members at a time.`,
     );
-    const dimensions = new Map<string, { name: string; size: number; unlimited: boolean }>();
-    const dimensionsOf = (key: string, entry: Hdf5Dataset): Dimension[] =>
-      (entry.shape ?? []).map((size, axis) => {
-        const scale =
-          axis === 0 && entry.get_scale_name() !== null
-            ? key
-            : entry.get_attached_scales(axis)[0]?.replace(/^.*\//, "");
-        const own = scale ?? `dimension_${axis}_${size}`;
-        const dimension = remember(dimensions, own, () => ({ name: own, size, unlimited: false }));
-        // The scale of an unlimited dimension with no coordinates stays empty while its variables grow.
-        dimension.size = Math.max(dimension.size, size);
-        dimension.unlimited ||= entry.metadata.maxshape?.[axis] !== size;
-        return dimension;
-      });
-    const variables = stored.flatMap(({ key, entry }): DataVariable[] => {
-      const header = { dimensions: dimensionsOf(key, entry), type: typeOf(entry.metadata) };
-      if (entry.get_scale_name()?.startsWith(BARE_DIMENSION)) return [];
-      const read = (): Data => {
-        const data = reading((again) => {
-          const own = again.get(key) as Hdf5Dataset;
-          return header.type === "char"
-            ? transferBytes(own, "get_dataset_data", new Uint8Array(product(own.shape ?? [])))
-            : dataOf(header.type, own.value);
-        });
-        if (data.length === lengthOf(header)) return data;
-        throw new InputError(
-          `${name}: the variable ${key} has not been written to the full length of its dimensions. Complete or remove it.`,
-        );
-      };
-      return [
-        { ...header, name: key.replace(NOT_A_COORDINATE, ""), attributes: readAttributes(entry), read },
-      ];
+  }
+  let filters: Filter[] = [];
+  const read = (file: Hdf5File, watch: Watch): Data => {
+    const entry = watch.step(0, () => {
+      const found = withMetadata(file.get(key));
+      filters = found.filters;
+      return found;
     });
-    const hasGroups = entries.some(([, entry]) => entry instanceof h5wasm.Group);
-    return {
-      format: "netcdf-4",
-      dimensions: [...dimensions.values()],
-      attributes: readAttributes(file),
-      variables,
-      original: { bytes, variables, hasGroups },
-    };
-  });
+    return type === "string" || type === "other"
+      ? dataOf(type, readBoxed(entry, watch))
+      : readPlain(entry, type, watch);
+  };
+  try {
+    return withFile(bytes, "r", read, isBrief(metadata)).result;
+  } catch (error) {
+    throw missingFilter(filters, name) ?? readingFault(error, name, key);
+  }
+}
+
+/** Fetches a variable's metadata at once. h5wasm would wait for their first use, which is outside the step. */
+function withMetadata(found: unknown): Hdf5Dataset {
+  const entry = found as Hdf5Dataset;
+  void entry.metadata;
+  return entry;
 }
 
 function typeOf({ type, size, signed, vlen }: Metadata): DataType {
   const name = type === 0 ? `${signed ? "i" : "u"}${size}` : type === 1 ? `f${size}` : "";
   if (Object.hasOwn(ARRAYS, name)) return name as PlainType;
   return type === 3 ? (vlen || size > 1 ? "string" : "char") : "other";
-}
-
-/**
- * Reads or writes a character variable as raw bytes. The usual calls of h5wasm would treat each byte as UTF-8
- * by itself, which corrupts everything but ASCII.
- */
-function transferBytes(
-  { file_id: file, path }: Hdf5Dataset,
-  call: "get_dataset_data" | "set_dataset_data",
-  bytes: Uint8Array,
-): Uint8Array<ArrayBuffer> {
-  const address = library._malloc(bytes.length + 1);
-  try {
-    library.HEAPU8.set(bytes, address);
-    library[call](file, path, null, null, null, BigInt(address));
-    return library.HEAPU8.slice(address, address + bytes.length);
-  } finally {
-    library._free(address);
-  }
 }
 
 function dataOf(type: DataType, value: unknown): Data {
@@ -168,10 +187,13 @@ function dataOf(type: DataType, value: unknown): Data {
     : (ARRAYS[type] as Float64ArrayConstructor).from(values as number[]);
 }
 
-function readAttributes(owner: Hdf5Dataset | Hdf5File): Attributes {
-  const entries = Object.entries(owner.attrs).filter(([name]) => !BOOKKEEPING.test(name));
+function readAttributes(owner: Hdf5Dataset | Hdf5File, watch: Watch): Attributes {
+  const { attrs } = owner;
+  const names = Object.keys(attrs).filter((name) => !BOOKKEEPING.test(name));
   return new Map(
-    entries.map(([name, attribute]): [string, Attribute] => {
+    names.map((name): [string, Attribute] => {
+      watch.noteProgress();
+      const attribute = attrs[name];
       const { metadata } = attribute;
       if (metadata.type === 3 && !metadata.vlen) {
         return [
@@ -196,15 +218,15 @@ export function writeNetcdf4(dataset: Dataset): Uint8Array {
     variable.dimensions === old.dimensions &&
     variable.attributes === old.attributes;
   if (original && variables.every((variable, index) => isLike(variable, original.variables[index]))) {
-    return withFile(original.bytes, "a", (file) => {
+    return writing(original, "a", (file, watch) => {
       for (const variable of variables.filter((own, index) => own !== original.variables[index])) {
-        const target = (file.get(NOT_A_COORDINATE + variable.name) ?? file.get(variable.name)) as Hdf5Dataset;
-        target.write_slice(
-          variable.dimensions.map(({ size }) => [0, size]),
-          variable.read(),
-        );
+        const { name, type } = variable;
+        const target = watch.step(0, () => withMetadata(file.get(NOT_A_COORDINATE + name) ?? file.get(name)));
+        const data = dataOf(type, variable.read());
+        if (Array.isArray(data)) watch.step(0, () => target.write_slice([], data));
+        else writePlain(target, data, watch);
       }
-    }).bytes;
+    });
   }
   if (original?.hasGroups || variables.some(({ type }) => type === "other")) {
     throw new InputError(
@@ -212,10 +234,23 @@ export function writeNetcdf4(dataset: Dataset): Uint8Array {
         "that would be lost. Unpack it first (ncpdq -U), or write a file for each member.",
     );
   }
-  return withFile(undefined, "w", (file) => build(file, dataset)).bytes;
+  return writing(original, "w", (file, watch) => build(file, dataset, watch));
 }
 
-function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset): void {
+function writing(
+  original: Dataset["original"],
+  mode: "a" | "w",
+  fill: (file: Hdf5File, watch: Watch) => void,
+): Uint8Array {
+  try {
+    return withFile(mode === "a" ? original?.bytes : undefined, mode, fill).bytes;
+  } catch (error) {
+    if (!original) throw error;
+    throw writingFault(error, fileNames.get(original.bytes) ?? "The input");
+  }
+}
+
+function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset, watch: Watch): void {
   const isCoordinate = ({ name, dimensions: own }: DataVariable): boolean =>
     own.length === 1 && own[0].name === name;
   const create = (name: string, own: readonly Dimension[], type: DataType, data: Data): Hdf5Dataset => {
@@ -233,7 +268,7 @@ function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset): 
       track_order: true,
       ...growth,
     });
-    if (type === "char") transferBytes(entry, "set_dataset_data", data as Uint8Array);
+    if (type === "char") writePlain(withMetadata(entry), data as PlainData, watch);
     return entry;
   };
   const created = new Map<DataVariable, Hdf5Dataset>();
