@@ -6,7 +6,7 @@ import type { Matrix } from "../backend/matrix.ts";
 import type { TwinExperiment } from "../config/config.ts";
 import type { Errors } from "../covariances/errors.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { partsOf } from "../dynamics/model.ts";
+import { type Model, partsOf } from "../dynamics/model.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
 import type { Prior } from "../methods/core/context.ts";
@@ -48,8 +48,22 @@ export interface TwinStart {
   place(job: JobOptions): Promise<void>;
 }
 
+/**
+ * Whether the truth's model says where it starts, and says something else than the model does. It then cannot
+ * start from the model's states: a parameter that is carried as a field would keep the model's value.
+ */
+function startsApart(truth: Model, model: Model): boolean {
+  if (truth === model) return false;
+  if (partsOf(truth).randomState) return true;
+  if (!partsOf(truth).statesInitial) return false;
+  if (partsOf(model).randomState) return true;
+  const usual = initialState(model);
+  return initialState(truth).some((value, element) => value !== usual[element]);
+}
+
 export function twinStart(
   dynamics: Dynamics,
+  truthDynamics: Dynamics,
   errors: Errors,
   experiment: TwinExperiment,
   truth: Matrix,
@@ -59,8 +73,11 @@ export function twinStart(
   const { seed, initialError, truthStart = "attractor", observations, method } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
   const isRandom = partsOf(model).randomState !== undefined;
+  const origin = startsApart(truthDynamics.model, model) ? truthDynamics.model : model;
+  const isSpunUp = truthStart === "attractor" && !partsOf(origin).randomState;
+  const runTruthFreely = isSpunUp && origin !== model ? freeRun(truthDynamics) : undefined;
   const isSurveyed =
-    (truthStart === "attractor" && !isRandom) ||
+    (isSpunUp && origin === model) ||
     initialError === undefined ||
     observations.needsClimatology ||
     method.needsClimatology;
@@ -69,8 +86,8 @@ export function twinStart(
   const longer = longClimatology(dynamics, experiment);
   const mean = dynamics.states("states");
   const confine = scheduler.record("copy", (pass) => {
-    for (const state of [truth, mean])
-      pass.assign(state, [state, dynamics.support], (value, free) => value.mul(free));
+    pass.assign(truth, [truth, truthDynamics.support], (value, free) => value.mul(free));
+    pass.assign(mean, [mean, dynamics.support], (value, free) => value.mul(free));
   });
   const copyTruth = scheduler.copying(mean, truth);
   const addInitialError = initialError
@@ -79,12 +96,12 @@ export function twinStart(
   const choices = new RandomStream(seed, "startChoice");
 
   let white = initialError ?? 0;
-  let states: Values[] = [];
+  let [states, starts]: Values[][] = [[], []];
+  const split = (all: Values): Values[] =>
+    range(all.length / model.size).map((index) => all.subarray(index * model.size, (index + 1) * model.size));
   const placeOnAttractor = async (job: JobOptions): Promise<void> => {
     // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
-    const [base, other] = [seed, seed + TRUTH_STARTS / 2].map(
-      (index) => states[snapshots + (index % TRUTH_STARTS)],
-    );
+    const [base, other] = [seed, seed + TRUTH_STARTS / 2].map((index) => starts[index % TRUTH_STARTS]);
     const nudge = NUDGE * choices.gaussian(0, 0);
     await scheduler.write(
       truth,
@@ -118,28 +135,30 @@ export function twinStart(
     },
     climate: climatology?.deviations ?? dynamics.states("climatology"),
     async survey(cache, job) {
-      if (!runFreely || !climatology) return [];
       const sampleStops = range(snapshots).map((index) => spinUp + (index + 1) * spacing);
       const startStops = range(TRUTH_STARTS).map(
         (index) => sampleStops[snapshots - 1] + (index + 1) * START_SPACING * spacing,
       );
+      if (runTruthFreely) starts = split(await runTruthFreely(startStops, cache, job));
+      if (!runFreely || !climatology) return [];
       const all = await runFreely([...sampleStops, ...startStops], cache, job);
-      states = range(snapshots + TRUTH_STARTS).map((index) =>
-        all.subarray(index * model.size, (index + 1) * model.size),
-      );
+      states = split(all);
+      if (!runTruthFreely) starts = states.slice(snapshots);
       const climate = await climatology.compute(all.subarray(0, snapshots * model.size));
       white = initialError ?? whiteBesideSample(experiment, snapshots, climate);
       await longer?.fill(cache, job);
       return states.slice(0, snapshots);
     },
     async place(job) {
-      if (truthStart !== "attractor") await scheduler.write(truth, initialState(model));
-      else if (isRandom) await scheduler.write(truth, randomState(model, choices, 2));
-      else await placeOnAttractor(job);
-      await (initialError === undefined ? scheduler.write(mean, await unrelatedState()) : copyTruth.run());
+      if (isSpunUp) await placeOnAttractor(job);
+      else if (truthStart === "attractor") await scheduler.write(truth, randomState(origin, choices, 2));
+      else await scheduler.write(truth, initialState(partsOf(origin).statesInitial ? origin : model));
+      if (initialError === undefined) await scheduler.write(mean, await unrelatedState());
+      else if (truthStart === "drawn") await scheduler.write(mean, initialState(model));
+      else await copyTruth.run();
       await confine.run();
       await addInitialError?.(0, initialError ?? 0);
-      states = [];
+      [states, starts] = [[], []];
     },
   };
 }

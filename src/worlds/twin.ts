@@ -25,7 +25,8 @@ export function createTwin(
   const { seed, observations, truthModel, modelError } = experiment;
   const truth = dynamics.states("states");
   let isLeadingIn = true;
-  const advanceTruth = forecaster(truthModel ? new Dynamics(scheduler, truthModel) : dynamics, truth, {
+  const truthDynamics = truthModel ? new Dynamics(scheduler, truthModel) : dynamics;
+  const advanceTruth = forecaster(truthDynamics, truth, {
     name: () => (isLeadingIn ? "the truth's lead-in" : "the truth"),
   });
   // A truth that has its own model gets no random model error: the difference between the models is the
@@ -35,7 +36,14 @@ export function createTwin(
       ? laws.overCycle(truth, new RandomStream(seed, "truthModelError"))
       : undefined;
   const readTruth = new Observer(scheduler, observations.capacity, model.size).reader(truth);
-  const { prior, climate, survey, place } = twinStart(dynamics, laws, experiment, truth, advanceTruth);
+  const { prior, climate, survey, place } = twinStart(
+    dynamics,
+    truthDynamics,
+    laws,
+    experiment,
+    truth,
+    advanceTruth,
+  );
   const network = twinNetwork(dynamics, experiment, truth, climate);
 
   const [errors, gaps] = [new RandomStream(seed, "observationError"), new RandomStream(seed, "gaps")];
