@@ -73,6 +73,11 @@ export async function importModel(
       `${label} must have as its default export a model from defineModel(), or a function that returns one.`,
     );
   }
+  if (model === exported && "name" in settings) {
+    throw new InputError(
+      `${setting} has both a module and the name of a built-in model. Replace the whole section by {module: ${path}}.`,
+    );
+  }
   if (model === exported && Object.keys(settings).length > 0) {
     throw new InputError(
       `${label} exports a finished model, which cannot take ${setting}.${Object.keys(settings)[0]}. Export a function of the settings.`,

@@ -1,28 +1,17 @@
 /** Builds an experiment from layers: a preset, a file that extends it, and single settings. */
-import { parseDocument } from "yaml";
 import { isRecord, RECORD_KEYS } from "../networks/observation-record.ts";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError } from "../support/errors.ts";
 import { choose, isMapping, type Mapping } from "../support/settings.ts";
-import { quote, suggest } from "../support/words.ts";
+import { quote } from "../support/words.ts";
 import { EXPERIMENT_KEYS } from "./config.ts";
 import { presets } from "./presets.ts";
+import { checkSections, checkTopKeys, requireSpacedColons, unknownTopKey } from "./slips.ts";
+import { parseYaml } from "./yaml.ts";
+
+export { parseYaml };
 
 /** The keys that say what kind of thing a section is, and so which other keys it may have. */
 const KIND_KEYS = ["name", "network", "module", "file", "table"];
-
-/** Parses YAML, and therefore JSON too. `source` names the text in messages. */
-export function parseYaml(text: string, source: string): unknown {
-  try {
-    const document = parseDocument(text, { logLevel: "silent" });
-    const [fault] = [...document.errors, ...document.warnings];
-    if (fault) throw fault;
-    return document.toJS();
-  } catch (error) {
-    throw new InputError(
-      `${source} is not valid YAML or JSON: ${messageOf(error).split("\n")[0].replace(/:$/, "")}.`,
-    );
-  }
-}
 
 /**
  * Applies a config's own settings over the preset that it `extends`, and then each "path=value" in turn.
@@ -33,6 +22,7 @@ export function layerExperiment(
   assignments: readonly string[],
   onWarning?: (message: string) => void,
 ): Mapping {
+  checkTopKeys(config);
   const { extends: base, ...own } = config;
   let experiment: Mapping = base === undefined ? {} : { ...choose(presets, base, "extends").experiment };
   for (const [key, value] of Object.entries(own)) {
@@ -55,6 +45,10 @@ export function layerExperiment(
     }
     experiment = replaceAt(experiment, path, value);
   }
+  checkSections(
+    experiment,
+    changes.map(({ path }) => path.join(".")),
+  );
   const isChosen = (key: string): boolean => key in own || changes.some(({ path }) => path[0] === key);
   // A preset's number of cycles, burn-in, initial error and truth belong to its own twin experiment, so they
   // are dropped when the observations are real.
@@ -81,10 +75,17 @@ function parseAssignment(assignment: string): { path: string[]; value: unknown }
   if (!match)
     throw new InputError(`\`set\` takes path=value, such as method.rank=50, not ${quote(assignment)}.`);
   const path = match[1].split(".");
-  if (!EXPERIMENT_KEYS.includes(path[0])) {
-    throw new InputError(`Unknown setting ${quote(path[0])}. ${suggest(path[0], EXPERIMENT_KEYS)}`);
+  if (!EXPERIMENT_KEYS.includes(path[0])) throw unknownTopKey(path[0]);
+  if (/\[\d*\]$/.test(match[1])) {
+    throw new InputError(
+      `\`set\` cannot change one item of a list, as ${quote(match[1])} would. Give the whole list.`,
+    );
   }
-  return { path, value: parseYaml(match[2], `The value of \`set\` ${match[1]}`) };
+  if (/^[\w.+-]+,\s*[\w.]+=/.test(match[2]) && path[0] !== "title")
+    throw new InputError(`\`set\` takes one setting, not ${quote(assignment)}. Repeat it for each.`);
+  const value = parseYaml(match[2], `The value of \`set\` ${match[1]}`);
+  requireSpacedColons(value, match[1]);
+  return { path, value };
 }
 
 function replaceAt(tree: Mapping, [key, ...rest]: readonly string[], value: unknown): Mapping {
