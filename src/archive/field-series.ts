@@ -22,6 +22,8 @@ export interface FieldSeries {
   readonly header: Uint8Array;
   /** Returns the record to append after the cycle just finished, or undefined if none is due. */
   record(): Promise<Uint8Array | undefined>;
+  /** Whether `bytes` are empty, or begin as the first record that is due after the run's cycle `cycle`. */
+  followsOn(cycle: number, bytes: Uint8Array): boolean;
 }
 
 interface Source {
@@ -34,7 +36,11 @@ interface Source {
 export function timeOf(experiment: ResolvedExperiment, cycle: number): { time: number; isDate: boolean } {
   const calendar = experiment.kind === "real" ? experiment.record.calendar : undefined;
   if (calendar) return { time: calendar.start + cycle * calendar.interval, isDate: true };
-  return { time: Number((cycle * cycleLength(experiment.model)).toPrecision(14)), isDate: false };
+  return { time: modelTimeOf(experiment, cycle), isDate: false };
+}
+
+export function modelTimeOf({ model }: ResolvedExperiment, cycle: number): number {
+  return Number((cycle * cycleLength(model)).toPrecision(14));
 }
 
 /**
@@ -69,8 +75,22 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
   const { model, cycles, outputEvery, method } = experiment;
   const dimension = { name: "time", size: 0, unlimited: true };
   const quantities = sources.map((source) => ({ ...source, values: scheduler.values(0) }));
+  const stampOf = (cycle: number): PlainData[] => [
+    Float64Array.of(storedTime(experiment, cycle)),
+    Int32Array.of(cycle),
+  ];
   return {
     file,
+    followsOn(cycle, bytes) {
+      if (cycle >= cycles) return bytes.length === 0;
+      const next = Math.min(
+        outputEvery * Math.ceil(Math.max(0, cycle + 1 - lag) / outputEvery),
+        cycles - lag,
+      );
+      return writeRecord(stampOf(next)).every(
+        (byte, index) => index >= bytes.length || byte === bytes[index],
+      );
+    },
     header: writeClassic(
       gridDataset(
         model,
@@ -83,7 +103,7 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
     async record() {
       const cycle = run.cycle - lag;
       if (cycle < 0 || (cycle % outputEvery > 0 && run.cycle < cycles)) return undefined;
-      const slabs: PlainData[] = [Float64Array.of(storedTime(experiment, cycle)), Int32Array.of(cycle)];
+      const slabs = stampOf(cycle);
       for (const { read } of sources) {
         const values = await read();
         slabs.push(...model.fields.map((_, field) => fieldOf(model, values, field) as PlainData));
@@ -143,6 +163,10 @@ function countersOf(
         units: "seconds since 1970-01-01 00:00:00",
         calendar: "proleptic_gregorian",
         axis: "T",
+        // These two let a forecast from the file turn its dates back into the model's time.
+        model_time_origin: storedTime(experiment, 0),
+        model_time_scale:
+          (timeOf(experiment, 1).time - timeOf(experiment, 0).time) / 1000 / cycleLength(experiment.model),
       }
     : { long_name: "time in the model's units", units: "1" };
   return [

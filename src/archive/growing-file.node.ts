@@ -8,6 +8,22 @@ export interface Extent {
   readonly records: number;
 }
 
+/** What one kind of growing file looks like. */
+export interface Layout {
+  /** The bytes of the file before it has any records. */
+  readonly header: Uint8Array;
+  /** Where the header keeps the number of records, if it does. */
+  readonly countOffset?: number;
+  /**
+   * Whether the bytes just before and after the checkpoint's length are as the run left them. A run that is
+   * killed leaves records past its checkpoint, and only those may be cut off.
+   */
+  isOwnEnd(before: Uint8Array, after: Uint8Array): boolean;
+}
+
+/** How many bytes `isOwnEnd` sees at most. The first holds a row, and the second all rows between checkpoints. */
+const [SEEN_BEFORE, SEEN_AFTER] = [2 ** 12, 2 ** 26];
+
 /** Records are buffered up to this many bytes, so that a fast run does not wait on a system call for each. */
 const LARGEST_BACKLOG = 2 ** 18;
 
@@ -31,9 +47,8 @@ export class GrowingFile {
 
   static async open(
     path: string,
-    header: Uint8Array,
+    { header, countOffset, isOwnEnd }: Layout,
     from: Extent | undefined,
-    countOffset?: number,
   ): Promise<GrowingFile> {
     const refuse = (reason: string): InputError =>
       new InputError(
@@ -43,9 +58,10 @@ export class GrowingFile {
     const handle = await open(path, from ? "r+" : "w").catch((error) => {
       throw from ? refuse(`cannot be opened (${reasonFor(error)})`) : failure(path, error);
     });
-    if (from && (await handle.stat()).size < from.bytes) {
+    const fault = from && (await faultOf(handle, from.bytes, isOwnEnd));
+    if (fault) {
       await handle.close();
-      throw refuse("is shorter than it was at the checkpoint");
+      throw refuse(fault);
     }
     const file = new GrowingFile(path, handle, from ?? { bytes: 0, records: -1 }, countOffset);
     if (!from) await file.append(header);
@@ -97,6 +113,23 @@ export class GrowingFile {
       throw failure(this.path, error);
     }
   }
+}
+
+/** Says why a file cannot be continued from the length `bytes`, or returns undefined if it can. */
+async function faultOf(
+  handle: FileHandle,
+  bytes: number,
+  isOwnEnd: Layout["isOwnEnd"],
+): Promise<string | undefined> {
+  const { size } = await handle.stat();
+  if (size < bytes) return "is shorter than it was at the checkpoint";
+  const first = Math.max(0, bytes - SEEN_BEFORE);
+  const seen = Buffer.alloc(Math.min(size, bytes + SEEN_AFTER) - first);
+  await handle.read(seen, 0, seen.length, first);
+  // After a power cut, a file can end in zeros where its last writes were lost.
+  const end = Math.max(bytes - first, seen.findLastIndex((byte) => byte !== 0) + 1);
+  if (isOwnEnd(seen.subarray(0, bytes - first), seen.subarray(bytes - first, end))) return undefined;
+  return "has been edited, and going on would cut it short. Keep a copy of your version";
 }
 
 function failure(path: string, error: unknown): RunError {

@@ -1,6 +1,7 @@
 /** Writes a run's folder: the config, scores, fields and summary, and the checkpoint for resuming the run. */
 
-import { mkdir, readdir, readFile, realpath, rm } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { mkdir, readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { provenance } from "../backend/backend.ts";
@@ -8,6 +9,7 @@ import type { Cycling, Snapshot } from "../driver/cycling.ts";
 import type { AssimilationResult } from "../driver/result.ts";
 import { withoutFields } from "../driver/result.ts";
 import { writeDataset } from "../io/datasets.ts";
+import { fileIdentity } from "../io/file-identity.node.ts";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
 import { lockFolder } from "../io/folder-lock.node.ts";
 import { RECORD_COUNT_OFFSET } from "../io/netcdf/classic-writer.ts";
@@ -19,9 +21,9 @@ import { isMapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import type { Archive } from "./archive.ts";
 import { type Checkpoint, type Identity, readCheckpoint, writeCheckpoint } from "./checkpoint.node.ts";
-import { type FieldSeries, fieldSeriesOf, smoothedDataset, timeOf } from "./field-series.ts";
-import { type Extent, GrowingFile } from "./growing-file.node.ts";
-import { SCORE_HEADER, scoreRow } from "./score-table.node.ts";
+import { type FieldSeries, fieldSeriesOf, modelTimeOf, smoothedDataset, timeOf } from "./field-series.ts";
+import { type Extent, GrowingFile, type Layout } from "./growing-file.node.ts";
+import { areOwnRows, SCORE_HEADER, scoreRow } from "./score-table.node.ts";
 
 /** The version of the folder's format as a whole, which is recorded in summary.json. */
 export const FOLDER_VERSION = 1;
@@ -77,11 +79,13 @@ export class RunFolder implements Archive {
     if (path === "") throw new InputError("`out` is empty. Give a folder's name.");
     const present = await readdir(path).catch((error): string[] => {
       if (error.code === "ENOENT") return [];
-      throw new InputError(`\`out\` ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
+      throw new InputError(
+        `\`out\` ${path} cannot be used: ${existsSync(path) && error.code === "ENOTDIR" ? "it is a file" : reasonFor(error)}. Give a folder.`,
+      );
     });
     const saved = options.resume ? await readCheckpoint(join(path, CHECKPOINT)) : undefined;
     const taken = RUN_FILES.filter((name) => present.includes(name));
-    await spareInputs(path, taken, options, saved !== undefined);
+    await spareInputs(path, taken, options, saved?.progress !== undefined);
     if (!saved && taken.length > 0 && !options.force) {
       throw new InputError(
         `\`out\` ${path} already holds ${taken.join(", ")}${options.resume ? ", and no checkpoint" : ""}. Choose another folder` +
@@ -137,13 +141,17 @@ export class RunFolder implements Archive {
     for (const name of this.present.filter(isStale)) await rm(this.at(name), { force: true });
     if (!progress) await this.writeText("config.yaml", stringify(this.identity.config));
 
-    const from = (name: string): Extent | undefined => progress?.files[name];
-    this.files.set(
-      "scores.csv",
-      await GrowingFile.open(this.at("scores.csv"), Buffer.from(SCORE_HEADER), from("scores.csv")),
-    );
-    for (const { file, header } of this.series)
-      this.files.set(file, await GrowingFile.open(this.at(file), header, from(file), RECORD_COUNT_OFFSET));
+    const [cycle, last] = [this.savedCycle, this.run.experiment.cycles];
+    const scores: Layout = {
+      header: Buffer.from(SCORE_HEADER),
+      isOwnEnd: (before, after) => areOwnRows(before, after, cycle, last),
+    };
+    const layouts = this.series.map(({ file, header, followsOn }): [string, Layout] => [
+      file,
+      { header, countOffset: RECORD_COUNT_OFFSET, isOwnEnd: (_before, after) => followsOn(cycle, after) },
+    ]);
+    for (const [file, layout] of [["scores.csv", scores] as const, ...layouts])
+      this.files.set(file, await GrowingFile.open(this.at(file), layout, progress?.files[file]));
     return progress?.snapshot;
   }
 
@@ -169,10 +177,12 @@ export class RunFolder implements Archive {
     if (this.present.includes("summary.json") && this.dueAt === 0) return;
     const { experiment } = this.run;
     const [members, { samples, smoothed }] = [await this.run.members(), result];
+    const times = [modelTimeOf(experiment, experiment.cycles)];
     const datasets = {
-      "ensemble.nc": members && stateDataset(experiment.model, "last analysis ensemble", members, "member"),
+      "ensemble.nc":
+        members && stateDataset(experiment.model, "last analysis ensemble", members, "member", times),
       "samples.nc":
-        samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member"),
+        samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member", times),
       "smoothed.nc": smoothed && smoothedDataset(experiment, smoothed),
     };
     for (const [name, dataset] of Object.entries(datasets))
@@ -225,17 +235,18 @@ async function spareInputs(
   { config, inputs, source }: FolderOptions,
   isResumed: boolean,
 ): Promise<void> {
-  const find = (file: string): Promise<string | undefined> => realpath(file).catch(() => undefined);
-  const own = await Promise.all(taken.map((name) => find(join(path, name))));
+  const own = await Promise.all(taken.map((name) => fileIdentity(join(path, name))));
   const files = Object.keys(inputs).map((setting) => {
     const [section, key] = setting.split(".");
     return [setting, (config[section] as Mapping)[key]];
   });
   for (const [role, file] of isResumed ? files : [...files, ["its config", source]]) {
     // A truth that inherits the model's module names no file of its own.
-    const input = typeof file === "string" && (await find(file));
-    if (!input || !own.includes(input)) continue;
-    if (file === source && (await readFile(input, "utf8")) === stringify(config)) continue;
+    const identity = typeof file === "string" && (await fileIdentity(file));
+    if (!identity || !own.includes(identity)) continue;
+    const input = join(path, taken[own.indexOf(identity)]);
+    const isRewrittenAlike = file === source && taken[own.indexOf(identity)] === "config.yaml";
+    if (isRewrittenAlike && (await readFile(input, "utf8")) === stringify(config)) continue;
     throw new InputError(
       `\`out\` ${path} would replace ${input}, which this run reads as ${role}. Choose another folder.`,
     );

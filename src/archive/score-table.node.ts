@@ -46,3 +46,23 @@ export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(
 export function scoreRow(scores: Scores, time: number | string): string {
   return stringify([[scores.cycle, time, ...Object.values(COLUMNS).map((column) => column(scores))]]);
 }
+
+/** A cell as `scoreRow` writes it, or the start of one: a number or a date. */
+const CELL = /^[\d.:eTZ+-]*$|^-?(NaN|Infinity)$/;
+
+/**
+ * Whether the text `before` ends with the row of `cycle`, and the text `after` holds only the rows that come
+ * next in a run of `last` cycles. Its final row may be unfinished.
+ */
+export function areOwnRows(before: Uint8Array, after: Uint8Array, cycle: number, last: number): boolean {
+  const [earlier, later] = [before, after].map((bytes) => new TextDecoder().decode(bytes).split("\n"));
+  if (earlier.pop() !== "" || !earlier.at(-1)?.startsWith(`${cycle},`)) return false;
+  const width = earlier[earlier.length - 1].split(",").length;
+  return later.every((row, index) => {
+    const [cells, own, isUnfinished] = [row.split(","), `${cycle + 1 + index}`, index === later.length - 1];
+    if (isUnfinished && row === "") return true;
+    if (Number(own) > last || !cells.every((cell) => CELL.test(cell))) return false;
+    if (!isUnfinished) return cells[0] === own && cells.length === width;
+    return cells.length === 1 ? own.startsWith(row) : cells[0] === own && cells.length <= width;
+  });
+}

@@ -3,6 +3,20 @@
  * them may import the engine.
  */
 import { type Command, InvalidArgumentError } from "commander";
+import { InputError } from "../support/errors.ts";
+
+/** Settings of an experiment that people try as flags, by the flag that they try. */
+const SETTING_PATHS: Readonly<Record<string, string>> = {
+  "--seed": "seed",
+  "--cycles": "cycles",
+  "--burn-in": "burnIn",
+  "--title": "title",
+  "--members": "method.members",
+  "--rank": "method.rank",
+  "--radius": "method.radius",
+  "--inflation": "method.inflation",
+  "--dt": "model.dt",
+};
 
 /** An action whose code is loaded only when its command runs. */
 export function lazily<Given extends unknown[]>(
@@ -18,8 +32,27 @@ export function jobCommand(program: Command, name: string, description: string):
     .description(description)
     .argument("<experiment>", "a preset's name, or a YAML or JSON file")
     .optionsGroup("Common options:")
-    .option("--set <path=value>", "replace one setting with a YAML value; repeatable", collect);
+    .option("--set <path=value>", "replace one setting with a YAML value; repeatable", collect)
+    .allowExcessArguments()
+    .hook("preAction", refuseStrayWord)
+    .configureOutput({ outputError: (message, write) => write(withSetAdvice(message)) });
   return addDeviceOptions(command);
+}
+
+function refuseStrayWord({ args: [experiment, stray] }: Command): void {
+  if (stray === undefined) return;
+  throw new InputError(
+    `The command takes one experiment, and got both "${experiment}" and "${stray}". Each flag takes one word: ` +
+      "write --set path=value with no space, and put quotes round a value that has spaces.",
+  );
+}
+
+function withSetAdvice(message: string): string {
+  const [line, flag] = /^error: unknown option '(--[\w-]+)[^']*'/.exec(message) ?? [];
+  if (flag === "--method" || flag === "--model")
+    return `${line}. It is a section of the experiment: write --set '${flag.slice(2)}={name: NAME}'.\n`;
+  const path = SETTING_PATHS[flag ?? ""];
+  return path ? `${line}. It is a setting of the experiment: write --set ${path}=VALUE.\n` : message;
 }
 
 export function addDeviceOptions(command: Command): Command {
@@ -33,6 +66,25 @@ export function addDeviceOptions(command: Command): Command {
     .option("--memory <size>", "refuse a job that needs more, such as 8GB (default: the machine's memory)")
     .option("--json", "print one JSON object")
     .optionsGroup("Options:");
+}
+
+/** Adds the flags that say what the model's clock reads at the state given as --initial. */
+export function addClockOptions(command: Command): Command {
+  return command
+    .option(
+      "--start-time <time>",
+      "the model's clock at the start (default: the file's time, else 0)",
+      timeOption,
+    )
+    .option(
+      "--time-unit <span>",
+      "the length of the model's unit of time, such as 6h, for a file with dates",
+    );
+}
+
+function timeOption(text: string): number {
+  if (text.trim() !== "" && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError("Give a plain number, in the model's units of time.");
 }
 
 export function collect(value: string, earlier: readonly string[] = []): string[] {

@@ -16,6 +16,8 @@ const FLAGS: Readonly<Record<string, string>> = {
   precision: "--precision",
   resume: "--resume",
   set: "--set",
+  startTime: "--start-time",
+  timeUnit: "--time-unit",
   variables: "--variable",
 };
 

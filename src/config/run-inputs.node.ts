@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import { fingerprintOf } from "../dynamics/fingerprint.ts";
+import { usesClock } from "../dynamics/linear.ts";
 import { sha256 } from "../io/cache.ts";
 import { readStateFile } from "../io/state-files.ts";
 import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
@@ -9,7 +10,7 @@ import type { InputFile } from "../io/text.ts";
 import { buildModel } from "../models/catalogue.ts";
 import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
 import { type ResolvedExperiment, resolveExperiment } from "./config.ts";
-import { loadConfig } from "./config-file.node.ts";
+import { loadConfig, setUpFilesOf } from "./config-file.node.ts";
 import { loadFile } from "./data-files.node.ts";
 import { type ImportedModel, importModel } from "./model-module.node.ts";
 
@@ -39,10 +40,15 @@ interface SetUp {
 
 /**
  * Loads a config for a job that assimilates nothing, and so reads neither the starting state nor the table of
- * observations.
+ * observations. It also lists the files that it has read, each after its role.
  */
-export async function loadExperiment(source: string, assignments: readonly string[]): Promise<Mapping> {
-  return (await loadSetUp(await loadConfig(source, assignments))).loaded;
+export async function loadExperiment(
+  source: string,
+  assignments: readonly string[],
+  onWarning?: (message: string) => void,
+): Promise<{ experiment: Mapping; files: [role: string, path: string][] }> {
+  const config = await loadConfig(source, assignments);
+  return { experiment: (await loadSetUp(config, onWarning)).loaded, files: setUpFilesOf(source, config) };
 }
 
 /** Reads the models, and the operators through which they are observed. */
@@ -94,12 +100,14 @@ export async function loadRunInputs(
     const { file: path, variables } = parseSettings(INITIAL_FILE, config.initial, "initial");
     const file = await loadFile(path, `The start ${path}`);
     digests["initial.file"] = await sha256(file.bytes);
-    const { values, areTimes } = await readStateFile(
-      buildModel(loaded.model).model,
-      file,
-      "initial.variables",
-      variables,
-    );
+    const { model } = buildModel(loaded.model);
+    const { values, areTimes, times } = await readStateFile(model, file, "initial.variables", variables);
+    const [time = 0] = times().times ?? [];
+    if (time !== 0 && usesClock(model)) {
+      onWarning?.(
+        `${path} is at time ${time}, and a run starts the model's clock at 0. The model depends on time, so add ${time} to the time in its forcing.`,
+      );
+    }
     if (areTimes) onWarning?.(`${path} holds several times, which are taken as an ensemble's members.`);
     [loaded.initial, named.initial] = [values, config.initial];
   }

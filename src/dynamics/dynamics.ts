@@ -38,12 +38,14 @@ export class Dynamics {
 
   /**
    * If `clocks` is above 1, every integration must have that many columns, and each column runs one cycle
-   * later in time than the column before it.
+   * later in time than the column before it. `startTime` is the model's time when cycle 1 begins. A list gives
+   * each of the columns its own start instead.
    */
   constructor(
     readonly scheduler: Scheduler,
     readonly model: Model,
     private readonly clocks = 1,
+    private readonly startTime: number | readonly number[] = 0,
   ) {
     const { grid, begin, step, end, tendency } = partsOf(model);
     const link = this.link(step);
@@ -83,10 +85,14 @@ export class Dynamics {
     return range(this.model.fields.length).map((index) => states.slice(index * nodes, nodes));
   }
 
-  /** Sets the clock for the integrations that follow. Cycle 1 begins at time 0. */
+  /** Sets the clock for the integrations that follow. Cycle 1 begins at the start time. */
   setCycle(cycle: number): Promise<void> {
     const { dt, stepsPerCycle } = this.model;
-    return this.setTimes(cycle, (step, column) => ((cycle + column - 1) * stepsPerCycle + step) * dt);
+    const { startTime } = this;
+    return this.setTimes(cycle, (step, column) => {
+      const [start, lead] = typeof startTime === "number" ? [startTime, column] : [startTime[column], 0];
+      return timeAfter(start, (cycle + lead - 1) * stepsPerCycle + step, dt);
+    });
   }
 
   /**
@@ -148,4 +154,15 @@ export class Dynamics {
       step === undefined ? undefined : this.signals.get(field)?.table.slice(step, 1);
     recordGraph(pass, graph, { grid: this.grid, inputs: [...inputs, ...saved], outputs, signal });
   }
+}
+
+/**
+ * Returns the time a number of steps after `start`. A start that falls on a step is counted in steps, so that
+ * a forecast in pieces sees the very times of an unbroken one, and a forcing switches on in the same step.
+ */
+function timeAfter(start: number, steps: number, dt: number): number {
+  const before = Math.round(start / dt);
+  return Math.abs(before * dt - start) <= 1e-13 * Math.abs(start)
+    ? (before + steps) * dt
+    : start + steps * dt;
 }

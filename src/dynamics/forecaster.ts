@@ -1,6 +1,8 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
+import { termsOf } from "../stencil/expression.ts";
+import { fieldsInOrder } from "../stencil/graph.ts";
 import { BreakdownError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { type Model, partsOf } from "./model.ts";
@@ -21,6 +23,10 @@ export interface Subject {
 
 export const MEMBERS: Subject = { name: (column) => `member ${column} (counting from 0)` };
 
+/** The advice for states that the user has supplied. */
+export const GIVEN_STATE_ADVICE =
+  "If it blew up at once, check that the initial state is in the model's units.";
+
 /** Records a check of every column of `states`. The function returned throws if any column has blown up. */
 export function blowUpCheck(
   dynamics: Dynamics,
@@ -38,7 +44,7 @@ export function blowUpCheck(
     const others = failed.length > 1 ? `, and in ${failed.length - 1} more` : "";
     throw new BreakdownError(
       `The model blew up in cycle ${cycle}, in ${subject.name(failed[0])}${others}. ` +
-        [likelyCause(dynamics.model), subject.advice].filter(Boolean).join(" "),
+        [likelyCause(dynamics.model), domainAdvice(dynamics.model), subject.advice].filter(Boolean).join(" "),
     );
   };
 }
@@ -70,4 +76,19 @@ function likelyCause(model: Model): string {
     : `The likely cause is a time step too long for this grid and state: lower model.dt (now ` +
         `${Number(model.dt.toPrecision(4))}) and raise model.stepsPerCycle to match. ` +
         "In a model of your own, change those two in its definition.";
+}
+
+/** A value outside a function's domain looks like any other blow-up, and no shorter step would cure it. */
+function domainAdvice(model: Model): string | undefined {
+  const formulas = fieldsInOrder(partsOf(model).step).flatMap(({ definition }) =>
+    definition.kind === "stencil" ? [definition.expression] : [],
+  );
+  const names: string[] = termsOf(formulas).flatMap((term) => ("name" in term ? [term.name] : []));
+  const risks = [
+    ...(names.includes("sqrt") || names.includes("log")
+      ? ["the root, power or logarithm of a negative value"]
+      : []),
+    ...(names.includes("/") ? ["a division by 0"] : []),
+  ];
+  return risks.length > 0 ? `This model's formulas can also fail through ${risks.join(", or ")}.` : undefined;
 }

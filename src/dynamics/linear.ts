@@ -29,6 +29,11 @@ export function readsClock(graph: Graph): boolean {
   return fieldsInOrder(graph).some(({ definition }) => definition.kind === "signal");
 }
 
+/** Whether a forecast depends on the time at which it starts. */
+export function usesClock(model: Model): boolean {
+  return readsClock(partsOf(model).step);
+}
+
 /** Whether the matrix A of a linear model, dx/dt = A x + f, changes with time. */
 export function driftVaries(model: Model): boolean {
   return readsClock(linearize(partsOf(model).tendency as Graph).tangent);

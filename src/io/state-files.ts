@@ -20,6 +20,14 @@ import {
   type PlainData,
 } from "./netcdf/dataset.ts";
 import { unpack, withValues } from "./netcdf/packing.ts";
+import {
+  isTime,
+  type Lapse,
+  readTimes,
+  type StatedTimes,
+  timeVariable,
+  withEndTimes,
+} from "./state-times.ts";
 import type { InputFile } from "./text.ts";
 
 export interface StateFile {
@@ -30,8 +38,10 @@ export interface StateFile {
   readonly values: Values;
   /** Whether the states lie along a dimension of time, which a user may not have meant as an ensemble. */
   readonly areTimes?: boolean;
-  /** Returns the file's dataset with these values in place of its own. */
-  holding(values: Values): Dataset;
+  /** Reads the model's time from the file. `unit` is the length of the model's unit of time, in milliseconds. */
+  times(unit?: number): StatedTimes;
+  /** Returns the file's dataset with a forecast in place of its states, and the time at which that ends. */
+  holding(values: Values, lapse: Lapse, onWarning: (message: string) => void): Dataset;
 }
 
 /**
@@ -59,7 +69,13 @@ function fromArray(model: Model, label: string, dataset: Dataset): StateFile {
   const trailing = shape.slice(shape.length > model.shape.length ? 1 : 0);
   if (trailing.join() !== model.shape.join() || values.length === 0)
     throw shapeFault(label, shape, model.shape);
-  return { format: "npy", shape, values, holding: (fresh) => datasetOf({ shape, values: fresh }) };
+  return {
+    format: "npy",
+    shape,
+    values,
+    times: () => ({}),
+    holding: (fresh) => datasetOf({ shape, values: fresh }),
+  };
 }
 
 function fromVariables(
@@ -107,21 +123,33 @@ function fromVariables(
   const values = new Float64Array(count * model.size);
   for (const [field, variable] of chosen.entries()) {
     const own = unpack(variable);
+    const missing = own.findIndex(Number.isNaN);
+    if (missing >= 0) {
+      const place = variable.dimensions.map(({ name }, axis) => {
+        const stride = lengthOf({ dimensions: variable.dimensions.slice(axis + 1) });
+        return `${name} ${Math.floor(missing / stride) % variable.dimensions[axis].size}`;
+      });
+      throw new InputError(
+        `${label}: ${variable.name} has a missing value (NaN, a fill value, or one outside its valid range) at (${place.join(", ")}). A model needs every node: fill it in, with 0 on walls.`,
+      );
+    }
     for (const state of range(count))
       values.set(own.subarray(state * nodes, (state + 1) * nodes), state * model.size + field * nodes);
   }
-  const holding = (fresh: Values): Dataset => ({
-    ...dataset,
-    variables: dataset.variables.map((variable) =>
+  const leading = count > 1 ? chosen[0].dimensions.find(({ size }) => size > 1) : undefined;
+  const holding: StateFile["holding"] = (fresh, lapse, onWarning) => {
+    const variables = dataset.variables.map((variable) =>
       chosen.includes(variable)
         ? withValues(variable, () => fieldOf(model, fresh, chosen.indexOf(variable)))
         : variable,
-    ),
-  });
+    );
+    return withEndTimes({ dataset: { ...dataset, variables }, fields: chosen, leading }, lapse, onWarning);
+  };
   return {
     format: dataset.format,
     shape: [...(count > 1 ? [count] : []), ...model.shape],
     values,
+    times: (unit) => readTimes({ dataset, fields: chosen, leading }, unit),
     holding,
     areTimes: chosen[0].dimensions.some(({ name, size }) => size > 1 && /^time$/i.test(name)),
   };
@@ -136,14 +164,15 @@ function chooseFields(
 ): DataVariable[] {
   if (given && given.length !== fields.length) {
     throw new InputError(
-      `${setting} must name one variable for each of the model's fields, in their order: ${fields.join(", ")}.`,
+      `${setting} must name one variable for each of the model's fields, in their order: ${fields.join(", ")}.` +
+        (given.some((name) => name.includes(",")) ? " Give each name on its own, without commas." : ""),
     );
   }
   const describing = describingNames(dataset);
   const candidates = dataset.variables.filter(
     (variable) => isNumeric(variable) && !describing.has(variable.name),
   );
-  const extended = candidates.filter(({ dimensions }) => dimensions.length > 0);
+  const extended = candidates.filter((variable) => variable.dimensions.length > 0 && !isTime(variable));
   return (given ?? fields).map((name) => {
     const named = (wanted: string): DataVariable | undefined =>
       candidates.find((variable) => variable.name === wanted);
@@ -153,7 +182,21 @@ function chooseFields(
         ? undefined
         : (named(variableName(name, "state")) ??
           (fields.length === 1 && extended.length === 1 ? extended[0] : undefined)));
-    if (found) return found;
+    // A field called x is easily saved along a dimension called x, which makes it look like a coordinate.
+    const asCoordinate = dataset.variables.find((variable) => variable.name === name && isNumeric(variable));
+    if (found || (given && asCoordinate)) return (found ?? asCoordinate) as DataVariable;
+    if (asCoordinate && candidates.length === 0) {
+      throw new InputError(
+        `${label} holds ${quote(name)} as a coordinate, and not as data. If it is the state, name it with ${setting}.`,
+      );
+    }
+    if (candidates.length === 0) {
+      throw new InputError(
+        dataset.original?.hasGroups
+          ? `${label} keeps its variables in groups, and only the top level is read. Flatten it, as with ncks -G :.`
+          : `${label} holds no variable with numbers, apart from coordinates. Check that this is the right file.`,
+      );
+    }
     throw new InputError(
       `${label} has no variable ${quote(name)}. Name the one to read with ${setting}. ${suggest(
         name,
@@ -164,14 +207,25 @@ function chooseFields(
 }
 
 function shapeFault(label: string, shape: readonly number[], needed: readonly number[]): InputError {
-  const isTransposed = shape.toReversed().slice(-needed.length).join() === needed.join();
   return new InputError(
     `${label} has the shape ${formatShape(shape)}, and this model needs ${formatShape(needed)} or ` +
-      `${formatShape(["members", ...needed])}. ` +
-      (isTransposed
-        ? "Its axes look reversed: transpose it."
-        : "Check the file, or the model's size in the experiment."),
+      `${formatShape(["members", ...needed])}. ${shapeRemedy(shape, needed)}`,
   );
+}
+
+function shapeRemedy(shape: readonly number[], needed: readonly number[]): string {
+  const endsRight = (sizes: readonly number[]): boolean =>
+    sizes.slice(Math.max(0, sizes.length - needed.length)).join() === needed.join();
+  if (product(shape) === 0) return "It holds no states. Check the program that wrote it.";
+  if (endsRight(shape)) {
+    return shape.length > needed.length + 1
+      ? "It has several axes before the grid's, such as time and members. Select along all but one of them."
+      : "Every field must hold the same number of states.";
+  }
+  if (endsRight(shape.toReversed())) return "Its axes look reversed: transpose it.";
+  if (needed.length > 1 && shape.length <= 2 && shape.at(-1) === product(needed))
+    return "Its states look flattened: reshape it, with the last axis varying fastest.";
+  return "Check the file, or the model's size in the experiment.";
 }
 
 /** Extracts one field from each of the states, and returns them one after another. */
@@ -255,9 +309,22 @@ export function gridDataset(
 }
 
 /**
- * Builds a dataset of states that `readStateFile` can read. `counter` names the dimension that counts them.
+ * Builds a dataset of states that `readStateFile` can read. `counter` names the dimension that counts them,
+ * and `times` gives the model's time, either one for all of them or one for each.
  */
-export function stateDataset(model: Model, title: string, values: Values, counter?: string): Dataset {
+export function stateDataset(
+  model: Model,
+  title: string,
+  values: Values,
+  counter?: string,
+  times?: readonly number[],
+): Dataset {
   const leading = counter === undefined ? undefined : { name: counter, size: values.length / model.size };
-  return gridDataset(model, title, [{ suffix: "state", description: title, values }], leading);
+  return gridDataset(
+    model,
+    title,
+    [{ suffix: "state", description: title, values }],
+    leading,
+    times ? [timeVariable(times, leading)] : [],
+  );
 }

@@ -17,7 +17,14 @@ import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
 import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { JobOptions } from "../support/progress.ts";
-import { byteSize, flag, nonNegativeNumber, parseSettings, wholeNumber } from "../support/settings.ts";
+import {
+  byteSize,
+  flag,
+  nonNegativeNumber,
+  parseSettings,
+  realNumber,
+  wholeNumber,
+} from "../support/settings.ts";
 import { bredVectors } from "../vectors/bred.ts";
 import { lyapunovVectors } from "../vectors/lyapunov.ts";
 import type { Findings, VectorsRequest, VectorsResult } from "../vectors/request.ts";
@@ -65,6 +72,8 @@ const SETTINGS = z.strictObject({
    * GB.
    */
   trajectoryMemory: byteSize().optional(),
+  /** The model's time at the state, in its own units, for a model that reads its clock. The default is 0. */
+  startTime: realNumber().optional(),
   /** Seeds the random starting vectors. The default is 1. */
   seed: SEED,
 });
@@ -119,7 +128,7 @@ export async function computeVectors(
   const { kind, tolerance = DEFAULTS[kind].tolerance, iterations = DEFAULTS[kind].iterations } = settings;
   warnOfHeldValues(model, state, job);
   return withScheduler(device, async (scheduler) => {
-    const dynamics = new Dynamics(scheduler, model);
+    const dynamics = new Dynamics(scheduler, model, 1, settings.startTime);
     const request: VectorsRequest = {
       ...settings,
       iterations,

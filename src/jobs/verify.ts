@@ -1,7 +1,7 @@
 import type { Device } from "../backend/backend.ts";
 import { adjointTest, batchTest, type Remainder, taylorTest } from "../dynamics/checks.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
-import { forecaster } from "../dynamics/forecaster.ts";
+import { forecaster, GIVEN_STATE_ADVICE } from "../dynamics/forecaster.ts";
 import { cyclesIn, type Model, partsOf } from "../dynamics/model.ts";
 import { requireOneState } from "../dynamics/states.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
@@ -80,7 +80,9 @@ export async function verifyModel(
   const spinUp = given ? 0 : Math.min(LONGEST_SPIN_UP, cyclesIn(model, partsOf(model).spinUp));
   return withScheduler(device, async (scheduler) => {
     const dynamics = new Dynamics(scheduler, model);
-    const subject = { name: () => "the state to be verified" };
+    const subject = given
+      ? { name: () => "the state to be verified", advice: GIVEN_STATE_ADVICE }
+      : { name: () => "the spin-up" };
     const state = scheduler.matrix("states", model.size, 1, () => given ?? initialState(model));
     const advance = forecaster(dynamics, state, subject);
     const trajectory = new Trajectory(dynamics, state, subject);

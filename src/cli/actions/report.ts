@@ -2,6 +2,7 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { reportOn } from "../../report/sources.ts";
+import { type Input, requireFormat, spareInputs } from "../outputs.ts";
 import { printResult } from "../shell.ts";
 
 interface Flags {
@@ -10,6 +11,9 @@ interface Flags {
   readonly force?: boolean;
   readonly json?: boolean;
 }
+
+/** The files of a run's or a sweep's folder from which its report is drawn. */
+const SOURCE_FILES = ["config.yaml", "summary.json", "scores.csv", "fields.nc", "smoothed.nc", "sweep.json"];
 
 export async function report(sources: string[], flags: Flags): Promise<void> {
   const out = await writeReport(sources, flags);
@@ -26,6 +30,12 @@ export async function writeReport(
 ): Promise<string> {
   const { page, folder } = await reportOn(sources, title);
   const path = out ?? join(folder ?? ".", "report.html");
+  const kept = folder === undefined ? [] : SOURCE_FILES.map((name) => join(folder, name));
+  await spareInputs(
+    [path],
+    [...sources, ...kept].map((source): Input => ["a source", source]),
+  );
+  requireFormat(path, ["html"]);
   await checkOutput(
     path,
     `--out ${path}`,

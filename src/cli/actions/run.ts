@@ -11,6 +11,7 @@ import { InputError } from "../../support/errors.ts";
 import { formatNumber } from "../../support/words.ts";
 import type { JobFlags } from "../device-options.ts";
 import { catchInterrupts } from "../interrupts.ts";
+import { requireFolderName } from "../outputs.ts";
 import { printResult, warn } from "../shell.ts";
 import { formatSummary } from "../summary.ts";
 import { withDevice } from "../with-device.ts";
@@ -30,6 +31,7 @@ export async function run(source: string, flags: Flags): Promise<void> {
   const { out, resume, force } = flags;
   if ((resume || flags.report) && out === undefined)
     throw new InputError(`--${resume ? "resume" : "report"} needs --out, the run's folder.`);
+  if (out !== undefined) await requireFolderName(out, "checkpoint.gyre");
   const named = Object.entries({ "observations.file": flags.observations, "initial.file": flags.initial });
   const assignments = [
     ...named.flatMap(([path, file]) => (file === undefined ? [] : `${path}=${JSON.stringify(file)}`)),

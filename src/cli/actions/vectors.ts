@@ -2,24 +2,30 @@ import { provenance } from "../../backend/backend.ts";
 import { type Experiment, resolveModel } from "../../config/config.ts";
 import { loadStates } from "../../config/data-files.node.ts";
 import { loadExperiment } from "../../config/run-inputs.node.ts";
+import { usesClock } from "../../dynamics/linear.ts";
+import { partsOf } from "../../dynamics/model.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { checkHessianRequest, hessianVectors } from "../../jobs/hessian-vectors.ts";
 import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../jobs/vectors.ts";
+import { InputError } from "../../support/errors.ts";
 import { choose } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
 import type { VectorsResult } from "../../vectors/request.ts";
 import type { JobFlags } from "../device-options.ts";
-import { formatNamedBy, freshStates } from "../outputs.ts";
-import { elapsedSeconds, printResult } from "../shell.ts";
+import { formatNamedBy, freshStates, type Input, requireFormat, spareInputs } from "../outputs.ts";
+import { elapsedSeconds, flagOf, printResult, warn } from "../shell.ts";
+import { type ClockFlags, startTimesOf } from "../start-time.ts";
 import { formatTable } from "../text.ts";
 import { withDevice } from "../with-device.ts";
 
-interface Flags extends JobFlags, Omit<VectorsSettings, "kind" | "norm" | "start" | "seed"> {
+interface Flags
+  extends JobFlags,
+    ClockFlags,
+    Omit<VectorsSettings, "kind" | "norm" | "start" | "seed" | "startTime"> {
   readonly kind: keyof typeof HEADINGS;
-  readonly initial: string;
   readonly variable?: string[];
   readonly norm?: string;
   readonly start?: string;
@@ -37,22 +43,64 @@ const HEADINGS = {
 
 export async function findVectors(source: string, flags: Flags): Promise<void> {
   const { kind, rank, iterations, tolerance, tangent, amplitude, trajectoryMemory, out } = flags;
-  const experiment = await loadExperiment(source, flags.set ?? []);
+  const { experiment, files } = await loadExperiment(source, flags.set ?? [], warn);
   const { model, seed } = resolveModel(experiment);
   choose(HEADINGS, kind, "kind");
+  const unfit =
+    kind === "hessian" && (["tangent", "amplitude", "start"] as const).find((key) => key in flags);
+  if (unfit) throw new InputError(`${flagOf(unfit)} does not apply to hessian vectors. Leave it out.`);
+  // Vectors that Gyre wrote have its own names, whatever the variables of the initial state are called.
   const load = async (flag: string, path: string): Promise<ArrayLike<number>> =>
-    (await loadStates(model, flag, path)).values;
-  const { values: state, format } = await loadStates(model, "--initial", flags.initial, flags.variable);
+    (await loadStates(model, flag, path).catch(() => loadStates(model, flag, path, flags.variable))).values;
+  const file = await loadStates(model, "--initial", flags.initial, flags.variable);
+  const { values: state, format } = file;
   requireOneState(model, state, `--initial ${flags.initial}`);
-  const norm = flags.norm && formatNamedBy(flags.norm) ? await load("--norm", flags.norm) : flags.norm;
+  const [time] = startTimesOf(model, file, flags) ?? [];
+  const startTime = usesClock(model) && time !== 0 ? time : undefined;
+  if (kind === "hessian" && startTime !== undefined) {
+    throw new InputError(
+      `The model depends on time, and Hessian vectors start its clock at 0 and not at ${startTime}. Give --start-time 0 to accept that.`,
+    );
+  }
+  const weights =
+    flags.norm && /[./\\]/.test(flags.norm) && !Object.hasOwn(partsOf(model).norms, flags.norm)
+      ? flags.norm
+      : undefined;
+  const norm = weights ? await load("--norm", weights) : flags.norm;
+  if (weights) requireOneState(model, norm as ArrayLike<number>, `--norm ${weights}`);
   const start = flags.start === undefined ? undefined : await load("--start", flags.start);
-  const settings = { rank, iterations, tolerance, tangent, amplitude, trajectoryMemory, norm, start };
+  const settings = {
+    rank,
+    iterations,
+    tolerance,
+    tangent,
+    amplitude,
+    trajectoryMemory,
+    norm,
+    start,
+    startTime,
+  };
   const given = Object.fromEntries(
     Object.entries(settings).filter(([, value]) => value !== undefined),
   ) as typeof settings;
-  if (kind === "hessian") checkHessianRequest(experiment as Experiment, state, given);
-  else checkVectorsRequest(model, state, { ...given, kind, seed });
-  if (out !== undefined) await checkOutput(out, `--out ${out}`, flags.force ?? false);
+  try {
+    if (kind === "hessian") checkHessianRequest(experiment as Experiment, state, given);
+    else checkVectorsRequest(model, state, { ...given, kind, seed });
+  } catch (error) {
+    // A bare `rank` would send the user to the config's method.rank.
+    const setting = new RegExp(`^(${Object.keys(settings).join("|")})(?= )`, "gm");
+    throw error instanceof InputError ? new InputError(error.message.replace(setting, flagOf)) : error;
+  }
+  if (out !== undefined) {
+    const inputs: Input[] = [
+      ["--initial", flags.initial],
+      ["--start", flags.start],
+      ["--norm", weights],
+    ];
+    await spareInputs([out], [...inputs, ...files]);
+    requireFormat(out, ["npy", "netcdf"]);
+    await checkOutput(out, `--out ${out}`, flags.force ?? false);
+  }
 
   await withDevice(flags, async (device, job, bar) => {
     const result = await (kind === "hessian"

@@ -5,7 +5,7 @@ import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { type Check, type Verification, verifyModel } from "../../jobs/verify.ts";
 import type { JobFlags } from "../device-options.ts";
-import { elapsedSeconds, printResult } from "../shell.ts";
+import { elapsedSeconds, printResult, warn } from "../shell.ts";
 import { formatTable } from "../text.ts";
 import { withDevice } from "../with-device.ts";
 
@@ -13,7 +13,8 @@ export async function verify(
   source: string,
   flags: JobFlags & { initial?: string; variable?: string[] },
 ): Promise<void> {
-  const { model, seed } = resolveModel(await loadExperiment(source, flags.set ?? []));
+  const { experiment } = await loadExperiment(source, flags.set ?? [], warn);
+  const { model, seed } = resolveModel(experiment);
   const state =
     flags.initial === undefined
       ? undefined

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { collect, jobCommand, lazily, numberOption } from "../flags.ts";
+import { addClockOptions, collect, jobCommand, lazily, numberOption } from "../flags.ts";
 
 export function addVectors(program: Command): void {
-  jobCommand(program, "vectors", "find the directions in which errors grow")
+  const command = jobCommand(program, "vectors", "find the directions in which errors grow")
     .requiredOption("--initial <file>", "a state (.npy or NetCDF)")
     .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
     .requiredOption("--kind <kind>", "singular, floquet, lyapunov, bred or hessian")
@@ -13,7 +13,8 @@ export function addVectors(program: Command): void {
     .option("--start <file>", "a file of vectors to start from, such as an earlier --out")
     .option("--tangent", "floquet: use the tangent model, not differences of nonlinear runs")
     .option("--amplitude <share>", "floquet, bred: the perturbations' length over the state's", numberOption)
-    .option("--trajectory-memory <size>", "store checkpoints if the trajectory needs more, such as 200MB")
+    .option("--trajectory-memory <size>", "store checkpoints if the trajectory needs more, such as 200MB");
+  addClockOptions(command)
     .option("--out <file>", "where to write the vectors, along a leading axis (.npy or .nc)")
     .option("--force", "overwrite the output file")
     .action(lazily(async () => (await import("../actions/vectors.ts")).findVectors));
