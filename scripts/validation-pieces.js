@@ -65,7 +65,7 @@ export const PIECES = {
     minutes: 12,
     runs: {
       webgpu: [
-        ...folders("archive", "backend", "benchmark", "driver", "dynamics", "methods"),
+        ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
         ...folders("models", "stencil", "variational", "vectors", "worlds"),
         validation("singular-values"),
       ],

@@ -1,10 +1,12 @@
 /** One analysis of an ensemble, or a single state, from any outside model. */
 
 import type { Device } from "../backend/backend.ts";
+import { alignDirections } from "../io/ensembles/directions.ts";
 import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
+import { plainName } from "../io/tables/header.ts";
 import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
-import { TIME_NAMES } from "../io/tables/places.ts";
-import { plainName, readTable, type Table, type TableSource } from "../io/tables/table.ts";
+import { readTable, type Table, type TableSource } from "../io/tables/table.ts";
+import { TIME_NAMES } from "../io/tables/times.ts";
 import { OFFLINE_METHODS } from "../methods/catalogue.ts";
 import type { Analyser, OfflineAnalysis, Spelling } from "../methods/core/offline.ts";
 import {
@@ -22,7 +24,9 @@ import { screen, strayNames } from "../observations/screening.ts";
 import { sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
 import type { Mapping } from "../support/settings.ts";
+import { type Reading, readingOf } from "./reading.ts";
 import type { AnalysisSettings } from "./settings.ts";
+import { unitSlips } from "./unit-slips.ts";
 
 /** What one offline analysis did. Only a method that minimizes a cost gives `cost` and `convergence`. */
 export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values"> {
@@ -36,6 +40,8 @@ export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values
   readonly horizontal: readonly string[];
   /** The unit of a radius or a length. */
   readonly distanceUnit: "km" | "cells";
+  /** How the files were understood: their dimensions, their variables and the table's columns. */
+  readonly reading: Reading;
   /** Counts of the observations by what became of them. */
   readonly observations: ObservationCounts;
   /** The statistics of the innovations, for each observed variable. */
@@ -46,6 +52,7 @@ export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values
 export interface PreparedAnalysis {
   readonly ensemble: FileEnsemble;
   readonly batch: Batch;
+  readonly reading: Reading;
   readonly settings: AnalysisSettings;
   begin(device: Device, job: JobOptions): Analyser;
 }
@@ -59,14 +66,17 @@ export function prepareAnalysis(
 ): PreparedAnalysis {
   const { layout, members } = ensemble;
   const { method, operators, fillValues } = settings;
-  const table = readTable(source);
-  const batch = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning }));
-  const { observations } = batch;
+  const table = readTable(source, fillValues);
+  const columns: Record<string, string> = {};
+  const onColumns = (found: Record<string, string>): void => void Object.assign(columns, found);
+  const given = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning, onColumns }));
+  const observations = alignDirections(given.observations, ensemble);
+  const batch = { ...given, observations };
   const begin = OFFLINE_METHODS[method].prepare({ states: ensemble, observations, settings, spell });
   checkObservedValues(observations.length, members, "Thin them");
   for (const remark of strayNames(settings, observations)) onWarning?.(remark);
   const hasTimeAxis = layout.variables.some(({ axes, scalars = [] }) =>
-    [...axes, ...scalars].some(
+    [...axes, ...scalars, ...axes.flatMap(({ auxiliary = [] }) => auxiliary)].some(
       ({ role, name, size }) => role === "time" || (size > 1 && plainName(name) === "time"),
     ),
   );
@@ -74,7 +84,7 @@ export function prepareAnalysis(
     onWarning?.(
       `${table.name} holds several times, and the ensemble one. All its rows are taken as observations of that.`,
     );
-  return { ensemble, batch, settings, begin };
+  return { ensemble, batch, reading: readingOf(ensemble, columns), settings, begin };
 }
 
 function hasSeveralTimes({ columns, rows }: Table): boolean {
@@ -92,11 +102,13 @@ export async function runAnalysis(
   prepared: PreparedAnalysis,
   job: JobOptions = {},
 ): Promise<AnalysisReport> {
-  const { ensemble, batch, settings } = prepared;
+  const { ensemble, batch, reading, settings } = prepared;
   const { layout, members } = ensemble;
   const { observations: offered, ...dropped } = batch;
   const { operators: _operators, ...plain } = settings;
   const { background, remedy, analyse } = prepared.begin(device, job);
+  const slips = unitSlips(offered, background.values);
+  for (const slip of slips) job.onWarning?.(slip);
   const screened = screen(offered, background, settings, layout);
   const { passed, values, ...found } = await analyse(screened.passed);
 
@@ -108,7 +120,7 @@ export async function runAnalysis(
   const overall = statisticsOf(addSums(innovations.values()));
   const subject = members > 1 ? "ensemble" : "background";
   if (!overall) job.onWarning?.(`No observation could be used, so the analysis is the ${subject} as it was.`);
-  else if (areTooLarge(overall)) {
+  else if (areTooLarge(overall) && slips.length === 0) {
     job.onWarning?.(
       `The innovations are ${Math.sqrt(overall.varianceRatio).toFixed(1)} times what the ${subject}'s spread and the observations' errors explain, ` +
         `as when a filter has diverged. Check the observations' units and errors, ${remedy}, or turn on the background check.`,
@@ -122,6 +134,7 @@ export async function runAnalysis(
     unknowns: layout.size - sum(layout.land ?? []),
     horizontal: widestOf(layout.variables).horizontal.map(({ name }) => name),
     distanceUnit: layout.variables.some(isOnSphere) ? "km" : "cells",
+    reading,
     observations: { used: passed.length, ...screened.counts, rejected, ...dropped },
     innovations: statisticsByVariable(innovations),
   };

@@ -1,6 +1,7 @@
 /** The settings of an offline analysis. The catalogue supplies the methods, and each method its own keys. */
 
 import { z } from "zod";
+import { FILL_VALUES } from "../io/tables/cells.ts";
 import { SEED } from "../linalg/random.ts";
 import type { OfflineName, OfflineShape } from "../methods/catalogue.ts";
 import { OFFLINE_METHODS } from "../methods/catalogue.ts";
@@ -9,14 +10,14 @@ import { OPERATORS } from "../observations/observations.ts";
 import { SCREENING } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
 import type { Mapping } from "../support/settings.ts";
-import { numbers, parseSettings } from "../support/settings.ts";
+import { parseSettings } from "../support/settings.ts";
 
 const COMMON_SETTINGS = {
   /** Seeds the perturbed observations and the random rotation. The default is 1. */
   seed: SEED,
   ...SCREENING,
-  /** Numbers in the table that stand for a missing value, besides the usual ones. */
-  fillValues: numbers().optional(),
+  /** Numbers or words in the table that stand for a missing value, besides the usual ones. */
+  fillValues: FILL_VALUES.optional(),
   /** Functions of the state that an observation can name as its variable. */
   operators: OPERATORS.optional(),
 };

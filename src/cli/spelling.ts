@@ -5,6 +5,7 @@
 
 const FLAGS: Readonly<Record<string, string>> = {
   backend: "--backend",
+  fillValues: "--fill-value",
   force: "--force",
   initial: "--initial",
   mask: "--mask",

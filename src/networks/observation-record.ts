@@ -3,12 +3,12 @@
  */
 import { z } from "zod";
 import { cycleLength, type Model } from "../dynamics/model.ts";
-import { cellFault, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
+import { cellFault, FILL_VALUES, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
 import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import { type Entry, gatherBatch, readObservations } from "../io/tables/observation-table.ts";
-import { TIME_NAMES } from "../io/tables/places.ts";
 import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
+import { TIME_NAMES } from "../io/tables/times.ts";
 import { modelLayout } from "../observations/layout.ts";
 import {
   type Batch,
@@ -23,7 +23,7 @@ import {
 import { SCREENING, type Screening, strayNames } from "../observations/screening.ts";
 import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { isMapping, type Mapping, numbers, parseSettings } from "../support/settings.ts";
+import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
 
 export const TABLE = z
   .custom<TableSource>(
@@ -55,8 +55,8 @@ export const RECORD = z.strictObject({
     .custom<string>((value) => parseDuration(value) > 0, "a length of time, such as 6h or 1 day")
     .meta({ type: "string" })
     .optional(),
-  /** Numbers in the table that stand for a missing value, besides the usual ones. */
-  fillValues: numbers().optional(),
+  /** Numbers or words in the table that stand for a missing value, besides the usual ones. */
+  fillValues: FILL_VALUES.optional(),
   /** Functions of the state, by name, that an observation can name as its variable. */
   operators: OPERATORS.optional(),
   ...SCREENING,
@@ -114,13 +114,14 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
   }
   const calendar =
     start === undefined ? undefined : { start: parseDate(String(start)), interval: parseDuration(interval) };
-  const table = readTable(source);
+  const table = readTable(source, fillValues);
   const warnings: string[] = [];
+  const onWarning = (message: string): void => void warnings.push(message);
   const entries = readObservations(table, modelLayout(model), {
     operators,
-    footprints: footprints && readFootprints(footprints, modelLayout(model)),
+    footprints: footprints && readFootprints(footprints, modelLayout(model), onWarning),
     fillValues,
-    onWarning: (message) => warnings.push(message),
+    onWarning,
   });
   const times = entries.length > 0 ? cyclesOf(table, cycleLength(model), calendar) : [];
   const last = cycles ?? Math.max(1, Math.round(largest(times.filter(Number.isFinite))));

@@ -1,7 +1,7 @@
 /**
  * Finds where a latitude and longitude fall on a grid that lists the latitude and longitude of every node.
  */
-import { modulo, range } from "../support/arrays.ts";
+import { largest, modulo, range } from "../support/arrays.ts";
 import type { Axis } from "./layout.ts";
 import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
 import { SpatialIndex } from "./spatial-index.ts";
@@ -41,11 +41,7 @@ export function gridLocator(
     for (let radius = 0.1; radius / 4 < Math.min(best.distance, 2 * EARTH_RADIUS); radius *= 4) {
       index.near(position, radius, ({ points }) => {
         for (const node of points) {
-          const distance = Math.hypot(
-            positions[3 * node] - position[0],
-            positions[3 * node + 1] - position[1],
-            positions[3 * node + 2] - position[2],
-          );
+          const distance = chord(at(node), position);
           if (distance < best.distance && node !== except) Object.assign(best, { node, distance });
         }
       });
@@ -74,8 +70,36 @@ export function gridLocator(
         if (shares) return [(ys[0] + shares[1]) % rows, (xs[0] + shares[0]) % columns];
       }
     }
-    return undefined;
+    // A global grid has gaps between its cells, round a pole and along the fold of a tripolar grid.
+    const sides = [columns, -columns, 1, -1].map((step) =>
+      Math.abs(step) === 1 && (column + step < 0 || column + step >= columns) ? -1 : node + step,
+    );
+    const spacing = largest(
+      sides.filter((side) => side >= 0 && side < count).map((side) => chord(at(node), at(side)) || 0),
+    );
+    if (!(distance <= spacing)) return undefined;
+    const around: Vector[] = [];
+    index.near(position, 2.5 * spacing, ({ points }) => {
+      for (const other of points) if (chord(position, at(other)) <= 2.5 * spacing) around.push(at(other));
+    });
+    return isSurrounded(latitude, longitude, around) ? [row, column] : undefined;
   };
+}
+
+const chord = (from: Vector, to: Vector): number =>
+  Math.hypot(from[0] - to[0], from[1] - to[1], from[2] - to[2]);
+
+/** A place on the edge of a grid has no node in half of all directions. Inside, no gap is nearly that wide. */
+const WIDEST_GAP = 0.9 * Math.PI;
+
+function isSurrounded(latitude: number, longitude: number, nodes: readonly Vector[]): boolean {
+  const [north, east] = [onSphere(latitude + 90, longitude), onSphere(0, longitude + 90)];
+  const bearings = nodes
+    .map((node) => Math.atan2(dot(node, east), dot(node, north)))
+    .sort((left, right) => left - right);
+  return bearings.every(
+    (bearing, index) => (bearings[index + 1] ?? bearings[0] + 2 * Math.PI) - bearing < WIDEST_GAP,
+  );
 }
 
 /** The nodes on either side of a cell, if the axis has that cell. */

@@ -3,9 +3,10 @@
  * reads.
  */
 import type { SparseRow, Term } from "../linalg/sparse.ts";
-import { modulo, sum } from "../support/arrays.ts";
+import { range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { quote, suggest } from "../support/words.ts";
+import { indexOn, type PolarCap, polarCapAt } from "./axis-index.ts";
 import {
   type Axis,
   isOnSphere,
@@ -42,11 +43,11 @@ export function observablesOf({ variables }: Layout, operators: Operators = {}):
   return [...variables.map((variable) => ({ name: variable.name, variables: [variable] })), ...derived];
 }
 
-/**
- * A coordinate within this many cells of a node counts as on the node. So does one that float32 would round
- * to the node's coordinate.
- */
-const ON_NODE = 1e-6;
+/** A place along an axis: a value of its own coordinate, or of another coordinate `along` the same nodes. */
+export type Placement = number | { readonly along: Axis; readonly coordinate: number };
+
+export const coordinateIn = (placement: Placement): number =>
+  typeof placement === "number" ? placement : placement.coordinate;
 
 /**
  * Makes the site that measures an observable at a place, by linear interpolation along each axis. Beside
@@ -56,14 +57,22 @@ const ON_NODE = 1e-6;
 export function locate(
   layout: Layout,
   { name, variables, operator }: Observable,
-  coordinateOn: (axis: Axis, variable: Variable) => number,
+  placeOn: (axis: Axis, variable: Variable) => Placement,
 ): Site | "outside" | "onLand" {
   const readings: SparseRow[] = [];
   let position: number[] | undefined;
   for (const variable of variables) {
-    const indices = variable.axes.map((axis) => indexOn(axis, coordinateOn(axis, variable)));
+    const placements = variable.axes.map((axis) => placeOn(axis, variable));
+    const coordinateOn = (axis: Axis): number => coordinateIn(placements[variable.axes.indexOf(axis)]);
+    const cap = polarCapAt(variable, coordinateOn);
+    const indices = placements.map((placement, index) => {
+      if (variable.axes[index] === cap?.latitude) return cap.row;
+      return typeof placement === "number"
+        ? indexOn(variable.axes[index], placement)
+        : indexOn(placement.along, placement.coordinate);
+    });
     if (indices.some(Number.isNaN)) return "outside";
-    let terms = cornersOf(variable, indices);
+    let terms = cap ? capTerms(variable, indices, cap) : cornersOf(variable, indices);
     const { land } = layout;
     if (land && terms.some(([element]) => land[element])) {
       const heaviest = Math.max(...terms.map(([, weight]) => weight));
@@ -73,7 +82,7 @@ export function locate(
       terms = terms.map(([element, weight]) => [element, weight / total]);
     }
     readings.push(terms);
-    position ??= positionOf(variable, indices, terms, (axis) => coordinateOn(axis, variable));
+    position ??= positionOf(variable, indices, terms, coordinateOn);
   }
   return { variable: name, readings, operator, position };
 }
@@ -88,45 +97,6 @@ export function elementSite({ variables }: Layout, element: number): Site {
   return { variable: variable.name, readings: [[[element, 1]]], position };
 }
 
-/**
- * Converts a coordinate to a fractional index, or to NaN if it is outside the axis. On a periodic axis, an
- * index between size - 1 and size lies between the last node and the first.
- */
-function indexOn({ size, coordinates, role, periodic }: Axis, coordinate: number): number {
-  if (!coordinates) {
-    const index =
-      Math.abs(coordinate - Math.round(coordinate)) <= ON_NODE ? Math.round(coordinate) : coordinate;
-    return index >= 0 && (periodic ? index < size : index <= size - 1) ? index : Number.NaN;
-  }
-  if (size === 1) return 0;
-  const sign = Math.sign(coordinates[1] - coordinates[0]);
-  const period =
-    role === "longitude" ? 360 : (Math.abs(coordinates[size - 1] - coordinates[0]) * size) / (size - 1);
-  const at = (index: number): number =>
-    index < size ? sign * coordinates[index] : sign * coordinates[0] + period;
-  const last = periodic ? size : size - 1;
-  const rounding = role === "time" ? 0 : 2 ** -23 * Math.max(Math.abs(at(0)), Math.abs(at(last)));
-  let sought = sign * coordinate;
-  if (role === "longitude") {
-    // Shift the longitude into the 360 degrees that are centred on the axis, since one of the two may run
-    // from -180 and the other from 0.
-    const lowest = periodic ? at(0) : (at(0) + at(last)) / 2 - 180;
-    if (sought < at(0) || sought > at(last)) sought = lowest + modulo(sought - lowest, 360);
-  }
-  let [low, high] = [0, last];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (at(middle) <= sought) low = middle;
-    else high = middle;
-  }
-  const width = at(high) - at(low);
-  const share = (sought - at(low)) / width;
-  const slack = Math.min(0.01, Math.max(ON_NODE, rounding / width));
-  if (Math.abs(share) <= slack) return low;
-  if (Math.abs(share - 1) <= slack) return high % size;
-  return share > 0 && share < 1 ? low + share : Number.NaN;
-}
-
 function cornersOf({ axes, first }: Variable, indices: readonly number[]): Term[] {
   let terms: Term[] = [[0, 1]];
   for (const [axis, { size }] of axes.entries()) {
@@ -139,6 +109,23 @@ function cornersOf({ axes, first }: Variable, indices: readonly number[]): Term[
     terms = next;
   }
   return terms.map(([element, weight]) => [first + element, weight]);
+}
+
+/** Interpolates between the last row of nodes and the pole, whose value is taken as that row's mean. */
+function capTerms(
+  variable: Variable,
+  indices: readonly number[],
+  { longitude, columns, share }: PolarCap,
+): Term[] {
+  const weights = new Map<number, number>();
+  const add = (at: readonly number[], factor: number): void => {
+    for (const [element, weight] of factor > 0 ? cornersOf(variable, at) : [])
+      weights.set(element, (weights.get(element) ?? 0) + factor * weight);
+  };
+  add(indices, 1 - share);
+  for (const column of range(columns))
+    add(indices.with(variable.axes.indexOf(longitude), column), share / columns);
+  return [...weights];
 }
 
 function positionOf(

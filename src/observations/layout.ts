@@ -16,7 +16,20 @@ export interface Axis {
   readonly labels?: readonly string[];
   /** The name of the variable that holds the coordinates, if it differs from the dimension's name. */
   readonly coordinateName?: string;
+  /** Says how the coordinates were worked out, if no one variable holds them. */
+  readonly origin?: string;
   readonly role?: "latitude" | "longitude" | "time";
+  /** Whether its latitudes or longitudes are measured from a displaced pole. */
+  readonly isRotated?: boolean;
+  /**
+   * What a vertical axis measures. A depth's coordinates may be positive or negative, and "level" stands for
+   * any other vertical coordinate.
+   */
+  readonly vertical?: "depth" | "height" | "air pressure" | "water pressure" | "level";
+  /** The least and the greatest coordinate that its cells cover, if they reach beyond the outer nodes. */
+  readonly extent?: readonly [least: number, most: number];
+  /** Further coordinates of the same nodes, such as the dates of forecast steps or the depths of levels. */
+  readonly auxiliary?: readonly Axis[];
   /** Whether the last node neighbours the first. */
   readonly periodic?: boolean;
   /**
@@ -29,6 +42,14 @@ export interface Axis {
 
 export interface Variable {
   readonly name: string;
+  /** The `units` attribute of the CF conventions, if the file gives it. */
+  readonly units?: string;
+  /** The words by which its file describes the quantity. Some conversions of units depend on them. */
+  readonly quantity?: string;
+  /** If the variable is a direction, the length of a full turn in its unit. */
+  readonly turn?: number;
+  /** Whether the variable is the eastward or northward part of a vector. */
+  readonly isComponent?: boolean;
   /** The variable's axes, with the one whose index varies slowest first. */
   readonly axes: readonly Axis[];
   /** The index of its first element in the state. */
@@ -48,7 +69,12 @@ export interface Variable {
   /**
    * On a curvilinear or unstructured grid, the latitude and longitude of each horizontal node, in degrees.
    */
-  readonly degrees?: { readonly latitudes: ArrayLike<number>; readonly longitudes: ArrayLike<number> };
+  readonly degrees?: {
+    readonly latitudes: ArrayLike<number>;
+    readonly longitudes: ArrayLike<number>;
+    /** The names of the two variables that hold them. */
+    readonly names?: readonly string[];
+  };
 }
 
 export interface Layout {
@@ -79,6 +105,12 @@ export function modelLayout(model: Model): Layout {
 
 export function sizeOf(axes: readonly Axis[]): number {
   return product(axes.map(({ size }) => size));
+}
+
+/** Says what an axis measures if it is vertical, by the most telling of its coordinates. */
+export function verticalAlong({ vertical, auxiliary = [] }: Axis): Axis["vertical"] {
+  const kinds = [vertical, ...auxiliary.map((other) => other.vertical)];
+  return kinds.find((kind) => kind && kind !== "level") ?? kinds.find(Boolean);
 }
 
 export function isOnSphere({ horizontal, degrees }: Variable): boolean {

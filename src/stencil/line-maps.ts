@@ -1,5 +1,5 @@
 /** Linear maps that act alike on every line of nodes along an axis: transforms, interpolations and sums. */
-import { largest, range, remember } from "../support/arrays.ts";
+import { largest, remember } from "../support/arrays.ts";
 
 /** Entry i of the result is the sum over k < width of weights[k length + i] source[indices[k length + i]]. */
 export interface LineMap {
@@ -72,10 +72,18 @@ export function transposeMap(map: LineMap): LineMap {
   return remember(TRANSPOSES, map, () => {
     const { length, sourceLength, weights, indices } = map;
     if (!indices) return denseMap(sourceLength, length, (row, column) => weights[row * length + column]);
-    const rows = range(sourceLength).map((): Entry[] => []);
-    for (const [place, weight] of weights.entries())
-      if (weight !== 0) rows[indices[place]].push([place % length, weight]);
-    return sparseMap(length, rows);
+    // The entries go straight into typed arrays, since lists of them would fill the heap for a large map.
+    const counts = new Uint32Array(sourceLength);
+    for (let place = 0; place < weights.length; place++) if (weights[place] !== 0) counts[indices[place]]++;
+    const transposed = tabulatedMap(sourceLength, length, Math.max(1, largest(counts)), () => []);
+    counts.fill(0);
+    for (let place = 0; place < weights.length; place++) {
+      if (weights[place] === 0) continue;
+      const to = counts[indices[place]]++ * sourceLength + indices[place];
+      transposed.weights[to] = weights[place];
+      (transposed.indices as Uint32Array)[to] = place % length;
+    }
+    return transposed;
   });
 }
 

@@ -19,6 +19,11 @@ export function largest(values: Iterable<number>): number {
   return most;
 }
 
+/** Returns the middle value, or the lower of the two middle ones. With no values it returns NaN. */
+export function median(values: ArrayLike<number>): number {
+  return Float64Array.from(values).sort()[(values.length - 1) >> 1] ?? Number.NaN;
+}
+
 export function product(values: readonly number[]): number {
   return values.reduce((total, value) => total * value, 1);
 }

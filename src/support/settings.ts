@@ -40,11 +40,6 @@ export function names(): z.ZodType<readonly string[], readonly string[]> {
   return z.array(z.string({ error }), { error }).min(1);
 }
 
-export function numbers(): z.ZodType<readonly number[], readonly number[]> {
-  const error = "a list of numbers";
-  return z.array(z.number({ error }), { error }).min(1);
-}
-
 /** The schema of a short text, such as a title, that may be shown in headings and tables. */
 export function label(): z.ZodString {
   return z.string({ error: "text of at most 200 characters" }).max(200);

@@ -6,11 +6,14 @@ import { createModel, InputError } from "../../src/index.ts";
 import { datasetOf, readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { readEnsemble } from "../../src/io/ensembles/ensemble.ts";
 import { attributesOf } from "../../src/io/netcdf/dataset.ts";
+import { unpack } from "../../src/io/netcdf/packing.ts";
+import { stackMembers } from "../../src/io/netcdf/stacking.ts";
 import { readStateFile } from "../../src/io/state-files.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
 import { distanceBetween, requirePositions } from "../../src/observations/localization.ts";
 import { range } from "../../src/support/arrays.ts";
+import { datasetWith } from "../support/netcdf-files.ts";
 
 const [member, y, x] = [
   { name: "member", size: 2, unlimited: true },
@@ -351,4 +354,24 @@ describe("files as models write them", () => {
       readStateFile(createModel({ name: "lorenz96", size: 5 }), { name: "e.nc", bytes }, "--variable"),
     ).rejects.toThrow(/ends in the dimensions \(member\), and the model needs \(x\)/);
   });
+});
+
+test("members that store a field in different ways share a file, each with its own values", () => {
+  const memberOf = (index) =>
+    datasetWith(
+      { x: 2 },
+      {
+        t: ["x", [index, 0]],
+        co2: ["x", [0, 1], { scale_factor: 0.5, add_offset: 400 + index }, "i2"],
+        issued: ["", [1], { units: `days since 2024-01-0${index + 1}` }],
+        same: ["x", [1, 2], { units: ["K", "kelvin"][index] }, "i2"],
+      },
+    );
+  const { variables } = stackMembers([0, 1].map(memberOf), ["t"], undefined);
+  expect(variables.map((own) => [...unpack(own)])).toEqual([
+    [0, 0, 1, 0],
+    [400, 400.5, 401, 401.5],
+    [1, 2],
+    [1, 2],
+  ]);
 });

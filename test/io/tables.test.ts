@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { InputError } from "../../src/index.ts";
-import { dateConverter, parseDate, parseDuration } from "../../src/io/tables/dates.ts";
+import { parseDate, parseDuration } from "../../src/io/tables/dates.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
 
@@ -72,6 +72,14 @@ test.each(
     "empty rows and comments": CLEAN.replaceAll("\n", "\n\n,,,,\n# checked\n"),
     "a row of units": CLEAN.replace("\n", "\nUTC,degrees_north,degrees_east,K,K\n"),
     "quoted cells and extra columns": CLEAN.replace(/[^,\n]+/g, '"$&"').replaceAll("\n", ',"a, b"\n'),
+    "a row of units with a number among them": CLEAN.replace(
+      "\n",
+      "\nUTC,degrees_north,degrees_east,1e-3,1e-3\n",
+    ),
+    "full-width digits": CLEAN.replace("1234.5", "１２３４．５"),
+    "a note of several lines": CLEAN.replace("std", "std,note")
+      .replace("0.25", '0.25,"swell 3,\nwind 4, rising"')
+      .replace("1.5", "1.5,"),
     "a row that is commented out": `${CLEAN}#0,20,0,5,1\n`,
     "a column for the hour": CLEAN.replace("time", "date,hour")
       .replace("02-01", "02-01,0")
@@ -156,11 +164,43 @@ test.each([
   ["date,local_time,lat,lon,value,std\n2024-02-01,06:00,20,0,1,1\n", /"06:00" may be the time of day/],
   ["time,lat,lon (degW),value,std\n0,20,-70,1,1\n", /"-70" is ambiguous/],
   [`${HEADER}0,20,999,1,1\n`, /"999" is no longitude/],
+  [
+    'time,lat,lon,value,std,note\n0,20,0,1,1,"big swell\n0,20,0,2,1,ok\n0,20,0,3,1,cable 12"\n',
+    /line 2: a quotation mark opens a cell that swallows the rows down to line 4/,
+  ],
+  ['time,lat,lon,value,std,note\n0,20,0,1,1,"a\n0,20,0,2,1,b"\n', /line 2: a quotation mark opens a cell/],
+  ['id,time,lat,lon,value,std\n"a,0,20,0,1,1\nb",0,20,0,2,1\n', /line 2: a quotation mark opens a cell/],
+  ["time,lat,lon,value,std,note\n0,20,0,1,1,\n0,20,0,1,5,0.3,\n", /line 3 has 7 cells, and the header has 6/],
+  ["time,lat,lon,value,std,note\n0,20,0,1,1,ok\n0,20,0,1,5,0.3,\n", /line 3 has 7 cells/],
+  ["time,lat,lon,value,std,\n0,20,0,1,1,\n0,20,0,1,5,0.3\n", /line 3 has 6 cells/],
+  ...["0.3²", "1½", "①", "1₂", "1⁻³", "0x10", "1_000", "1 2", "٣"].map((cell) => [
+    `${HEADER}0,20,0,${cell},1\n`,
+    /is not a finite number/,
+  ]),
+  [
+    `${HEADER}UTC,deg,deg,K,K\n0,20,0,1,1\n${HEADER}UTC,deg,deg,degC,K\n0,20,0,1,1\n`,
+    /line 5 gives other units/,
+  ],
   ["", /obs.csv is empty/],
   ["PK\u0003\u0004xl/workbook", /not a text table.*save it as CSV/],
 ])("%j is refused with its file and line", (text, message) => {
   expect(() => read(text)).toThrow(InputError);
   expect(() => read(text)).toThrow(message);
+});
+
+test.each([
+  ["time,lat,lon,value,std,flag\n0,20,0,1,1,1\n0,20,1,1,1\n", /line 3 has fewer cells than the header/],
+  [`${HEADER}0,20,0,1,1\n0,20,0,1,1,\n`, /line 3 has more cells than the header/],
+])("the ragged table %j is read with a warning", (text, warning) => {
+  expect(readTable({ name: "obs.csv", bytes: Buffer.from(text) }).warnings).toEqual([
+    expect.stringMatching(warning),
+  ]);
+});
+
+test("a table of too many rows is refused before any is parsed", () => {
+  // Parsing would stop at the second line, with another message.
+  const bytes = Buffer.from(`x,value,std\n1,1,"1\n1,1,1"\n${"1,1,1\n".repeat(1_999_999)}`);
+  expect(() => readTable({ name: "obs.csv", bytes })).toThrow(/more than 2000000 rows/);
 });
 
 test("a heading may count degrees west", () => {
@@ -208,14 +248,7 @@ describe("dates", () => {
     "20240305T183000Z",
   ])("%s", (text) => expect(parseDate(text)).toBe(Date.UTC(2024, 2, 5, 18, 30)));
 
-  test("convert only in calendars that are ours", () => {
-    expect(dateConverter("days since 1800-1-1 00:00:00", "gregorian")(Date.UTC(1801, 0, 1, 12))).toBe(365.5);
-    for (const [units, calendar] of [
-      ["days since 2000-01-01", "360_day"],
-      ["months since 2000-01-01"],
-      ["hours since 1-1-1"],
-    ])
-      expect(dateConverter(units, calendar)).toBeUndefined();
+  test("have lengths between them", () => {
     expect(["6h", "30 min", "1.5 days", "10 s", "2 m", "soon"].map(parseDuration)).toEqual([
       216e5,
       18e5,

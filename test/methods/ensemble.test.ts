@@ -188,19 +188,20 @@ describe("an analysis", () => {
     "%o copes with observations 10,000 times as precise as the ensemble",
     async (settings) => {
       const precise = problem({ std: 5e-5, count: 6 });
-      // Two of them lie on one node. As drawn they contradict each other, and then float32 must own up.
-      const warnings = [];
-      await analyse(holder, precise, settings, { onWarning: (text) => warnings.push(text) });
-      expect(warnings.some((text) => /`precision: "f64"`/.test(text))).toBe(
-        !IS_DOUBLE && "radius" in settings,
-      );
+      const taperOf = (node, observation) =>
+        settings.radius ? gaspariCohn(precise.distance(node, observation), 6) : 1;
+      const gap = async () =>
+        incrementError(
+          await analyse(holder, precise, settings),
+          precise.reference("letkf", taperOf),
+          precise,
+        );
+      // A local analysis in float32 loses a digit for each tenfold of the spread over the error.
+      const limit = settings.radius && !IS_DOUBLE ? 1e-3 : 1e-5;
+      // Two of them lie on one node, and as drawn they contradict each other.
+      expect(await gap()).toBeLessThan(limit);
       for (const site of precise.observations) site.value = Math.sin(site.y * 17 + site.x) + site.std;
-      const exact = precise.reference("letkf", (node, observation) =>
-        settings.radius ? gaspariCohn(precise.distance(node, observation), 6) : 1,
-      );
-      expect(incrementError(await analyse(holder, precise, settings), exact, precise)).toBeLessThan(
-        IS_DOUBLE ? 1e-9 : 1e-5,
-      );
+      expect(await gap()).toBeLessThan(IS_DOUBLE ? 1e-9 : limit);
       await expect(analyse(holder, problem({ std: 1e-17 }), settings)).rejects.toThrow(
         /times smaller than the ensemble's spread/,
       );

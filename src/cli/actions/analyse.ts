@@ -19,6 +19,7 @@ import { checkOutput, reasonFor, writeAtomically } from "../../io/files.node.ts"
 import { stackMembers } from "../../io/netcdf/stacking.ts";
 import { LARGEST_TABLE_BYTES } from "../../io/tables/table.ts";
 import type { Spelling } from "../../methods/core/offline.ts";
+import { groupBy } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatNumber, quote } from "../../support/words.ts";
 import type { JobFlags } from "../device-options.ts";
@@ -184,6 +185,24 @@ async function outputPaths(
   return paths;
 }
 
+/** A file may hold hundreds of fields that are only copied, and a table as many columns that are not used. */
+function formatReading({ dimensions, variables, columns }: AnalysisReport["reading"]): string {
+  const rows = Object.entries({ dimension: dimensions, variable: variables, column: columns }).flatMap(
+    ([kind, entries]) =>
+      Array.from(
+        groupBy(Object.keys(entries), (name) => entries[name]),
+        ([meaning, names]) => {
+          const shown =
+            names.length > 4
+              ? `${names.slice(0, 3).join(", ")} and ${names.length - 3} more`
+              : names.join(", ");
+          return [kind, printable(shown), printable(meaning)];
+        },
+      ),
+  );
+  return `The files were read so:\n${formatTable(rows, "  ")}`;
+}
+
 function describe(report: AnalysisReport, paths: readonly string[]): string {
   const { settings, members, unknowns, distanceUnit, variables, observations, innovations, inflation } =
     report;
@@ -205,6 +224,7 @@ function describe(report: AnalysisReport, paths: readonly string[]): string {
           `The cost fell from ${formatNumber(report.cost.initial, 4)} to ${formatNumber(report.cost.final, 4)} in ${report.convergence?.inner.length} iterations.`,
         ]
       : []),
+    formatReading(report.reading),
     formatCounts(observations),
     ...formatInnovations(innovations),
     formatTable([["State (RMS)", "change of the mean", "spread before", "spread after"], ...rows]),

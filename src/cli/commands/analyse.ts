@@ -65,7 +65,11 @@ export function addAnalyse(program: Command): void {
       numberOption,
     )
     .option("--background-check <deviations>", "reject observations this far from the ensemble", numberOption)
-    .option("--fill-value <number>", "a further number that means missing in the table; repeatable", collect)
+    .option(
+      "--fill-value <value>",
+      "a further number or word that means missing in the table; repeatable",
+      collect,
+    )
     .option("--seed <number>", "for enkf and --rotate (default: 1)", numberOption)
     .option("--set <key=value>", "give a method's setting that has no flag, as YAML; repeatable", collect)
     .action(lazily(async () => (await import("../actions/analyse.ts")).analyse));

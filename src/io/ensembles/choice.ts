@@ -1,8 +1,8 @@
 import { InputError } from "../../support/errors.ts";
 import { formatShape, quote, suggest } from "../../support/words.ts";
-import { coordinateOf, describingNames, isGeographic, roleOf } from "../netcdf/coordinates.ts";
-import { BARE_NAME, type Dataset, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
-import { isFloat, isPacked, unpack } from "../netcdf/packing.ts";
+import { ancillaryNames, coordinateOf, describingNames } from "../netcdf/coordinates.ts";
+import { BARE_NAME, type Dataset, isNumeric, textOf } from "../netcdf/dataset.ts";
+import { isFloat, isPacked } from "../netcdf/packing.ts";
 
 export const MEMBER_NAMES =
   /^(members?|mem|ens|nens|ensembles?|ens(emble)?_?members?|reali[sz]ations?|number)$/i;
@@ -61,7 +61,7 @@ export function chooseVariables(
   given: readonly string[] | undefined,
   onWarning?: (message: string) => void,
 ): string[] {
-  const describing = describingNames(dataset);
+  const describing = new Set([...describingNames(dataset), ...ancillaryNames(dataset)]);
   const candidates = dataset.variables.filter(
     (variable) =>
       isNumeric(variable) &&
@@ -99,46 +99,10 @@ export function chooseVariables(
   );
 }
 
-/** Throws if the files' coordinates differ. Single values, such as a member's number or time, may differ. */
-export function requireSamePlaces([first, ...others]: readonly NamedDataset[]): void {
-  const places = first.dataset.variables.filter(
-    (variable) =>
-      isNumeric(variable) &&
-      lengthOf(variable) > 1 &&
-      !MEMBER_NAMES.test(variable.name) &&
-      (isGeographic(variable) || variable.dimensions[0].name === variable.name),
-  );
-  for (const place of others.length > 0 ? places : []) {
-    const expected = Float32Array.from(unpack(place));
-    for (const { name, dataset } of others) {
-      const own = dataset.variables.find(
-        (variable) => variable.name === place.name && lengthOf(variable) === expected.length,
-      );
-      if (own && unpack(own).some((value, index) => !Object.is(Math.fround(value), expected[index]))) {
-        throw new InputError(
-          `${name} and ${first.name} differ in their ${place.name}. All members need one grid.`,
-        );
-      }
-    }
-  }
-}
-
-/** The first file decides the ensemble's variables and time. Returns warnings if other files disagree. */
-export function disagreements([first, ...others]: readonly NamedDataset[]): string[] {
-  const namesIn = ({ dataset }: NamedDataset): string[] => dataset.variables.map(({ name }) => name);
-  const known = new Set(namesIn(first));
-  const extra = [...new Set(others.flatMap(namesIn))].filter((name) => !known.has(name));
-  const timesIn = ({ dataset }: NamedDataset): string =>
-    dataset.variables
-      .filter((variable) => isNumeric(variable) && lengthOf(variable) === 1 && roleOf(variable) === "time")
-      .map((variable) => `${unpack(variable)[0]} ${textOf(variable.attributes, "units")}`)
-      .sort()
-      .join();
-  const later = others.find((other) => timesIn(other) !== timesIn(first));
-  return [
-    extra.length > 0 &&
-      `${first.name} lacks ${extra.join(", ")}, which other members have. That is not analysed, and only an output folder keeps it.`,
-    later &&
-      `${later.name} and ${first.name} differ in their time. All members are taken to be of the first one's.`,
-  ].filter((remark) => typeof remark === "string");
+/** Lists the variables that hold numbers and are neither coordinates nor their bounds. */
+export function fieldNames(dataset: Dataset): string[] {
+  const describing = describingNames(dataset);
+  return dataset.variables
+    .filter((variable) => isNumeric(variable) && !describing.has(variable.name))
+    .map(({ name }) => name);
 }

@@ -1,22 +1,20 @@
 /** Reads an ensemble from the files of an external model, and writes new values back in the same form. */
 
 import { type Layout, sizeOf, type Variable, widestOf } from "../../observations/layout.ts";
-import { sum } from "../../support/arrays.ts";
+import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote, suggest } from "../../support/words.ts";
 import { requireValueCount } from "../datasets.ts";
-import { geometryReader } from "../netcdf/coordinates.ts";
 import { type Dataset, type Dimension, lengthOf } from "../netcdf/dataset.ts";
+import { geometryReader } from "../netcdf/geometry.ts";
 import { fillValuesOf, isPacked, withValues } from "../netcdf/packing.ts";
-import {
-  chooseVariables,
-  disagreements,
-  findMemberDimension,
-  type NamedDataset,
-  requireSamePlaces,
-} from "./choice.ts";
+import { disagreements, requireSamePlaces } from "./agreement.ts";
+import { chooseVariables, fieldNames, findMemberDimension, type NamedDataset } from "./choice.ts";
+import { unwrapMembers } from "./directions.ts";
 import { applyMask, findLand } from "./land.ts";
 import { gatherMembers, type Part, partsOf, scatterMembers } from "./members.ts";
+import { checkMembers } from "./odd-members.ts";
+import { markUnmarkedLand } from "./unmarked-land.ts";
 
 /** Says which parts of the files make up the ensemble, where the files alone do not settle it. */
 export interface EnsembleChoice {
@@ -48,6 +46,8 @@ export interface FileEnsemble {
   readonly members: number;
   /** The dimension that counts the members. It is absent if each file holds one member. */
   readonly memberDimension?: string;
+  /** The numeric fields of the first file that are not analysed, and are copied as they are. */
+  readonly copied: readonly string[];
   /** For each variable of the layout, its members one after another, with NaN where a value is missing. */
   readonly values: readonly Float64Array[];
   /** Returns the input datasets, with the current contents of `values` in place of the original ones. */
@@ -69,7 +69,7 @@ export function readEnsemble(
       ? undefined
       : findMemberDimension(files, choice.memberDimension, choice.single !== undefined);
   const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
-  requireSamePlaces(files);
+  requireSamePlaces(files, memberDimension);
   for (const remark of disagreements(files)) onWarning?.(remark);
   const parts = names.map((name) => partsOf(files, name, memberDimension));
   const members = sum(parts[0].map(({ count }) => count));
@@ -94,7 +94,14 @@ export function readEnsemble(
     throw new InputError(
       `\`periodic\` names ${quote(stray)}, which is not a dimension of the state. ${suggest(stray, known)}`,
     );
-  const describe = geometryReader(first.dataset, first.name, choice.periodic ?? []);
+  // Fields on one grid would each repeat what there is to say about it.
+  const said = new Set<string>();
+  const warn = (message: string): void => {
+    if (!said.has(message)) onWarning?.(message);
+    said.add(message);
+  };
+  const { dataset, name: file } = first;
+  const describe = geometryReader({ dataset, file, periodic: choice.periodic ?? [], memberDimension, warn });
   let size = 0;
   const described = chosen.map((own): Variable => {
     const stored = own.parts[0].variable;
@@ -114,23 +121,47 @@ export function readEnsemble(
   const values = chosen.map((own) => own.values);
   const land = findLand(variables, values, members, onWarning);
   for (const mask of [choice.mask ?? []].flat()) applyMask(land, first, mask, variables, memberDimension);
+  const wrappers = variables.map((variable, index) => {
+    const own = land.subarray(variable.first, variable.first + sizeOf(variable.axes));
+    // A mask has said where the land is, and a single bare array says too little to tell.
+    if (choice.mask === undefined && (!bare || members > 1))
+      markUnmarkedLand(variable, values[index], members, own).forEach(warn);
+    const wrap = variable.turn ? unwrapMembers(values[index], members, variable.turn) : undefined;
+    checkMembers(variable, values[index], members, own, memberNamer(files, chosen[index].parts))
+      .slice(0, 5)
+      .forEach(warn);
+    return wrap;
+  });
 
   return {
     layout: { variables, size, land },
     members,
     memberDimension,
+    copied: fieldNames(dataset).filter((name) => !variables.some((variable) => variable.name === name)),
     values,
     rewritten: () =>
       files.map(({ dataset }, file) => ({
         ...dataset,
         variables: dataset.variables.map((variable) => {
-          const own = chosen.find((candidate) => candidate.parts[file].variable === variable);
-          return own
-            ? withValues(variable, () => scatterMembers(own.parts, file, own.values, onWarning))
-            : variable;
+          const index = chosen.findIndex((candidate) => candidate.parts[file].variable === variable);
+          if (index < 0) return variable;
+          const [{ parts, values }, wrap] = [chosen[index], wrappers[index]];
+          return withValues(variable, () =>
+            scatterMembers(parts, file, wrap ? values.map(wrap) : values, onWarning),
+          );
         }),
       })),
   };
+}
+
+/** Returns a function that names a member for a message, by its file or by its place in that file. */
+function memberNamer(files: readonly NamedDataset[], parts: readonly Part[]): (member: number) => string {
+  const names = parts.flatMap(({ count }, file) =>
+    range(count).map((member) =>
+      count === 1 ? files[file].name : `Member ${member} (counting from 0) of ${files[file].name}`,
+    ),
+  );
+  return (member) => names[member];
 }
 
 function varies(values: Float64Array, members: number): boolean {

@@ -1,8 +1,10 @@
 import { product, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatShape, quote } from "../../support/words.ts";
+import { quantityOf } from "../netcdf/coordinates.ts";
 import { type DataVariable, type Dimension, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
 import { isFloat, isPacked, unpack, validRangeOf } from "../netcdf/packing.ts";
+import { conversionBetween, isIdentity } from "../units/units.ts";
 import type { NamedDataset } from "./choice.ts";
 
 /**
@@ -50,7 +52,7 @@ export function partsOf(
   for (const [file, part] of parts.entries()) {
     if (file === 0) continue;
     const [own, expected] = [part, parts[0]].map(({ variable }) => textOf(variable.attributes, "units"));
-    if (own && expected && own !== expected) {
+    if (own && expected && !isIdentity(conversionBetween(own, expected, quantityOf(part.variable)))) {
       throw new InputError(
         `${files[file].name} gives ${name} in ${quote(own)}, and ${files[0].name} in ${quote(expected)}. All members need the same units.`,
       );

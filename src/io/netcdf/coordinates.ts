@@ -1,40 +1,166 @@
-/** Works out what a dataset's dimensions mean, from the CF conventions and from customary names. */
-import type { Axis, Variable } from "../../observations/layout.ts";
-import { range, remember } from "../../support/arrays.ts";
-import { InputError } from "../../support/errors.ts";
-import { quote } from "../../support/words.ts";
+/**
+ * Decides what each variable of a NetCDF file means. What the file says, by the CF conventions, comes first,
+ * and customary names count only where it is silent.
+ */
+import type { Axis } from "../../observations/layout.ts";
+import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
+import { type Conversion, conversionBetween, measures, NO_CONVERSION } from "../units/units.ts";
 import { type Dataset, type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
 import { unpack } from "./packing.ts";
 
-const ROLES = {
-  latitude: { names: /^(lat|latitude|nav_lat|xlat|lat_rho)$/i, units: /^degrees?_?n(orth)?$/i },
-  longitude: { names: /^(lon|long|longitude|nav_lon|xlong|lon_rho)$/i, units: /^degrees?_?e(ast)?$/i },
-  time: { names: /^time$/i, units: / since /i },
+const GEOGRAPHIC = {
+  latitude: {
+    names: /^(lat|latitude|nav_lat|xlat|lat_rho)$/i,
+    units: /^(deg(rees?)?|°)[ _]?(n|north|s|south)$/i,
+  },
+  longitude: {
+    names: /^(lon|long|longitude|nav_lon|xlong|lon_rho)$/i,
+    units: /^(deg(rees?)?|°)[ _]?(e|east|w|west)$/i,
+  },
 } as const;
 
-const VERTICAL = /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w)$/i;
+const VERTICAL_NAMES =
+  /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w|isobaric\w*)$/i;
+const VERTICAL_STANDARD_NAMES =
+  /^(depth|height|altitude|model_level_number|(air|sea_water)_pressure|(atmosphere|ocean)_\w+_coordinate\w*)$/;
 
-export function roleOf({ name, attributes }: DataVariable): Axis["role"] {
-  const [units = "", standardName] = [textOf(attributes, "units"), textOf(attributes, "standard_name")];
-  const roles = Object.keys(ROLES) as (keyof typeof ROLES)[];
-  const isPlausible = (role: string): boolean => role === "time" || /^(deg|$)/i.test(units);
+export const unitsOf = ({ attributes }: DataVariable): string | undefined =>
+  textOf(attributes, "units") || undefined;
+
+export const standardNameOf = ({ attributes }: DataVariable): string =>
+  textOf(attributes, "standard_name") ?? "";
+
+/** Returns the variable names that an attribute such as `coordinates` lists. */
+export function namesIn({ attributes }: DataVariable, attribute: string): string[] {
   return (
-    roles.find((role) => ROLES[role].units.test(units) || standardName === role) ??
-    roles.find((role) => ROLES[role].names.test(name) && isPlausible(role))
+    textOf(attributes, attribute)
+      ?.split(/[\s,]+/)
+      .filter(Boolean) ?? []
   );
 }
 
-/** Returns a coordinate variable's values, converting latitudes and longitudes in radians to degrees. */
-function coordinatesIn(variable: DataVariable): Float64Array {
-  const isRadians = isGeographic(variable) && /^rad/i.test(textOf(variable.attributes, "units") ?? "");
-  return isRadians ? unpack(variable).map((angle) => (angle * 180) / Math.PI) : unpack(variable);
+export function roleOf(variable: DataVariable): Axis["role"] {
+  const [units = "", standardName] = [unitsOf(variable), standardNameOf(variable)];
+  if (countsFromEpoch(units) || standardName === "time") return "time";
+  if (/^projection_|direction/.test(standardName)) return undefined;
+  const roles = ["latitude", "longitude"] as const;
+  const role =
+    roles.find((own) => standardName === own) ??
+    roles.find((own) => GEOGRAPHIC[own].units.test(units)) ??
+    roles.find((own) => GEOGRAPHIC[own].names.test(variable.name) && /^(deg|°|rad|$)/i.test(units));
+  const isTime = /^time$/i.test(variable.name) || textOf(variable.attributes, "axis")?.toUpperCase() === "T";
+  return role ?? (isTime ? "time" : undefined);
 }
 
-function isVerticalCoordinate(
-  name: string,
-  { attributes }: Pick<DataVariable, "attributes"> = { attributes: new Map() },
-): boolean {
-  return VERTICAL.test(name) || attributes.has("positive") || textOf(attributes, "axis") === "Z";
+export function isGeographic(variable: DataVariable): boolean {
+  const role = roleOf(variable);
+  return role === "latitude" || role === "longitude";
+}
+
+/** Whether a latitude or longitude is measured from a displaced pole, and so is not the Earth's own. */
+export const isRotated = (variable: DataVariable): boolean => /^grid_l/.test(standardNameOf(variable));
+
+/** Whether a time is that at which a forecast started, and not that for which it holds. */
+export function isReferenceTime(variable: DataVariable): boolean {
+  return (
+    standardNameOf(variable) === "forecast_reference_time" ||
+    /^ref_?time$|reference_time$/i.test(variable.name)
+  );
+}
+
+/** The calendar is in `calendar`, or in the `calendar_type` that the GFDL models write. */
+export function calendarOf({ attributes }: DataVariable, dataset: Dataset): string | undefined {
+  return (
+    textOf(attributes, "calendar") ||
+    textOf(attributes, "calendar_type") ||
+    textOf(dataset.attributes, "calendar") ||
+    undefined
+  );
+}
+
+/** Returns the values of a coordinate or of its bounds. Latitudes and longitudes come in degrees north and east. */
+export function coordinatesIn(variable: DataVariable, source = variable): Float64Array {
+  const units = unitsOf(variable) ?? "";
+  if (!isGeographic(variable)) return unpack(source);
+  if (/^rad/i.test(units)) return unpack(source).map((angle) => (angle * 180) / Math.PI);
+  return /(rees?|deg|°)[ _]?(south|west|w)$|[ _°]s$/i.test(units)
+    ? unpack(source).map((angle) => -angle)
+    : unpack(source);
+}
+
+/**
+ * Returns the conversion from one file's copy of a variable to another file's units, or undefined if there is
+ * none. Times convert between epochs, as long as the calendars count days alike.
+ */
+export function conversionOfCopy(
+  copy: DataVariable,
+  copyFile: Dataset,
+  original: DataVariable,
+  originalFile: Dataset,
+): Conversion | undefined {
+  const [from, to] = [unitsOf(copy), unitsOf(original)];
+  if (!from || !to) return NO_CONVERSION;
+  const [source, target] = [
+    timeScaleOf({ units: from, calendar: calendarOf(copy, copyFile) }),
+    timeScaleOf({ units: to, calendar: calendarOf(original, originalFile) }),
+  ];
+  if (source && target) {
+    const kinds = [source, target].map(({ calendar }) => calendar.replace("proleptic_gregorian", "standard"));
+    const conversion = { factor: source.unit / target.unit, shift: target.coordinateAt(source.instantAt(0)) };
+    return kinds[0] === kinds[1] ? conversion : undefined;
+  }
+  const conversion = conversionBetween(from, to, quantityOf(original));
+  return typeof conversion === "object" ? conversion : undefined;
+}
+
+export const isVerticalName = (name: string): boolean => VERTICAL_NAMES.test(name);
+
+/** Says what a coordinate measures if it is a vertical one. `values` are its own. */
+export function verticalOf(variable: DataVariable, values: ArrayLike<number>): Axis["vertical"] {
+  const { name, attributes } = variable;
+  const [units, standardName] = [unitsOf(variable), standardNameOf(variable)];
+  const positive = textOf(attributes, "positive")?.toLowerCase();
+  if (measures(units, "Pa") || (!units && /_pressure$|^(plev|isobaric\w*)$/i.test(standardName || name))) {
+    // The sea's pressure grows evenly with depth, and the air's falls exponentially with height.
+    const isOfWater = /^sea_water/.test(standardName) || /^(db|decibar)/i.test(units ?? "");
+    return isOfWater ? "water pressure" : "air pressure";
+  }
+  const isSaid =
+    positive !== undefined ||
+    textOf(attributes, "axis")?.toUpperCase() === "Z" ||
+    VERTICAL_STANDARD_NAMES.test(standardName);
+  if (!isSaid && (!isVerticalName(name) || /^[XYT]$/i.test(textOf(attributes, "axis") ?? "")))
+    return undefined;
+  const word = /^(depth|height|altitude)/i.exec(standardName || name)?.[1].toLowerCase();
+  if (!measures(units, "m") && (units || !word)) return "level";
+  const own = Array.from(values);
+  const isBelow = own.every((value) => value <= 0) && own.some((value) => value < 0);
+  if (word === "depth" || positive === "down" || isBelow) return "depth";
+  return word || positive === "up" ? "height" : "level";
+}
+
+/** All that a variable's name and attributes say about its quantity, as one text to search. */
+export function quantityOf(variable: DataVariable): string {
+  return [variable.name, standardNameOf(variable), textOf(variable.attributes, "long_name")]
+    .filter(Boolean)
+    .join(" ");
+}
+
+/** If a field is a direction, such as that of the wind, returns the length of a full turn in its unit. */
+export function turnOf(variable: DataVariable): number | undefined {
+  const [units, quantity] = [unitsOf(variable), quantityOf(variable)];
+  const isSaid = /_direction$|^direction_of/.test(standardNameOf(variable));
+  const isNamed = /direction(?!al)|bearing|heading|azimuth|^(\w*dir|mwd|wd)\b/i.test(quantity);
+  if (!isSaid && (!isNamed || !units || /spread|width|deviation|error/i.test(quantity))) return undefined;
+  const conversion = conversionBetween("degree", units ?? "degree");
+  return typeof conversion === "object" ? 360 * conversion.factor : isSaid ? 360 : undefined;
+}
+
+/** Whether a field is the eastward or northward part of a vector. */
+export function isComponent(variable: DataVariable): boolean {
+  return /eastward|northward|zonal|meridional|[xy]_(wind|velocity)|^[uv](a|o|as|10m?|wnd|vel|grd)?\b/i.test(
+    quantityOf(variable),
+  );
 }
 
 /**
@@ -52,33 +178,12 @@ export function coordinateOf({ variables }: Dataset, dimension: Dimension): Data
   );
 }
 
-export function isGeographic(variable: DataVariable): boolean {
-  const role = roleOf(variable);
-  return role === "latitude" || role === "longitude";
-}
-
-function labelsOf({ variables }: Dataset, dimension: Dimension): string[] | undefined {
-  const variable = variables.find(
-    ({ name, dimensions }) => name === dimension.name && dimensions[0] === dimension,
-  );
-  if (variable?.type !== "char")
-    return variable?.type === "string" ? (variable.read() as string[]) : undefined;
-  const bytes = variable.read() as Uint8Array;
-  const width = bytes.length / dimension.size;
-  return range(dimension.size).map((index) =>
-    new TextDecoder()
-      .decode(bytes.subarray(index * width, (index + 1) * width))
-      .replace(/\0+$/, "")
-      .trim(),
-  );
-}
-
 /** The variables that describe others: coordinates, bounds, cell areas and the like. */
 export function describingNames({ variables, dimensions }: Dataset): Set<string> {
   const mentions = ["coordinates", "bounds", "climatology", "grid_mapping", "cell_measures"];
   return new Set(
     variables.flatMap((variable) => [
-      ...mentions.flatMap((name) => textOf(variable.attributes, name)?.split(/\s+/) ?? []),
+      ...mentions.flatMap((name) => namesIn(variable, name)),
       ...(dimensions.some(({ name }) => name === variable.name) || isGeographic(variable)
         ? [variable.name]
         : []),
@@ -86,104 +191,19 @@ export function describingNames({ variables, dimensions }: Dataset): Set<string>
   );
 }
 
-/**
- * Returns a function that works out a variable's axes and the positions of its nodes. `periodic` names the
- * dimensions that wrap round; a longitude wraps if it covers the whole circle, whether named or not.
- */
-export function geometryReader(
-  dataset: Dataset,
-  file: string,
-  periodic: readonly string[],
-): (variable: DataVariable, dimensions: readonly Dimension[]) => Omit<Variable, "first"> {
-  const axes = new Map<Dimension, Axis>();
-  const degreesByName = new Map<string, Variable["degrees"]>();
-  const scalars = dataset.variables
-    .filter(
-      (own) =>
-        own.dimensions.length === 0 && isNumeric(own) && (roleOf(own) || isVerticalCoordinate(own.name, own)),
-    )
-    .map((own): Axis => ({ name: own.name, size: 1, coordinates: coordinatesIn(own), ...meaningOf(own) }));
-  return (variable, dimensions) => {
-    const own = dimensions.map((dimension) =>
-      remember(axes, dimension, () => axisOf(dataset, dimension, file, periodic.includes(dimension.name))),
+/** The variables that hold another's flags, errors or counts, which an analysis must not mix. */
+export function ancillaryNames({ variables }: Dataset): Set<string> {
+  const lists = new Map(
+    variables.map((variable) => [variable.name, namesIn(variable, "ancillary_variables")]),
+  );
+  const isMarked = (variable: DataVariable): boolean =>
+    ["flag_values", "flag_masks", "flag_meanings"].some((name) => variable.attributes.has(name)) ||
+    /(^|\s)(status_flag|quality_flag|standard_error|number_of_observations|detection_minimum)$/.test(
+      standardNameOf(variable),
     );
-    const named = textOf(variable.attributes, "coordinates")?.split(/\s+/);
-    const described = {
-      name: variable.name,
-      axes: own,
-      scalars: scalars.filter(({ name }) => named?.includes(name)),
-    };
-    const onSphere = own.filter(({ role }) => role === "latitude" || role === "longitude");
-    if (onSphere.length === 2 && onSphere[0].role !== onSphere[1].role)
-      return { ...described, horizontal: onSphere };
-
-    const extended = (other: DataVariable): Dimension[] => other.dimensions.filter(({ size }) => size > 1);
-    const [latitude, longitude] = ["latitude", "longitude"].map((role) =>
-      dataset.variables.find(
-        (other) =>
-          roleOf(other) === role &&
-          (named?.includes(other.name) ?? true) &&
-          extended(other).length > 0 &&
-          extended(other).every((dimension) => dimensions.includes(dimension)),
-      ),
-    );
-    if (
-      latitude &&
-      longitude &&
-      extended(latitude).every((dimension, index) => dimension === extended(longitude)[index])
-    ) {
-      const degrees = remember(degreesByName, `${latitude.name} ${longitude.name}`, () => ({
-        latitudes: coordinatesIn(latitude),
-        longitudes: coordinatesIn(longitude),
-      }));
-      return {
-        ...described,
-        degrees,
-        horizontal: extended(latitude).map((dimension) => own[dimensions.indexOf(dimension)]),
-      };
-    }
-    const spatial = own.filter(({ role, size }) => role !== "time" && size > 1);
-    const isVertical = (axis: Axis): boolean =>
-      isVerticalCoordinate(axis.name, coordinateOf(dataset, dimensions[own.indexOf(axis)]));
-    const flat = spatial.filter((axis) => !isVertical(axis));
-    return { ...described, horizontal: (flat.length > 0 ? flat : spatial).slice(-2) };
-  };
-}
-
-function axisOf(dataset: Dataset, dimension: Dimension, file: string, isPeriodic: boolean): Axis {
-  const { name, size } = dimension;
-  const variable = coordinateOf(dataset, dimension);
-  if (!variable) return { name, size, periodic: isPeriodic, labels: labelsOf(dataset, dimension) };
-  const [role, coordinates] = [roleOf(variable), coordinatesIn(variable)];
-  // A longitude may jump where its convention wraps, as from 350 to 10, so make it continuous.
-  if (role === "longitude") {
-    for (let index = 1; index < size; index++)
-      coordinates[index] -= 360 * Math.round((coordinates[index] - coordinates[index - 1]) / 360.001);
-  }
-  const steps = range(size - 1).map((index) => coordinates[index + 1] - coordinates[index]);
-  if (!steps.every((step) => step * steps[0] > 0)) {
-    if (!role && new Set(coordinates).size === size)
-      return { name, size, labels: Array.from(coordinates, String) };
-    throw new InputError(
-      `${file}: the coordinate ${quote(name)} must rise or fall throughout, with no missing value. Sort the file along it.`,
-    );
-  }
-  const gap = 360 - Math.abs(coordinates[size - 1] - coordinates[0]);
-  const wraps =
-    role === "longitude" &&
-    size > 2 &&
-    gap > 1e-4 &&
-    gap < 1.5 * Math.max(Math.abs(steps[0]), Math.abs(steps[size - 2]));
-  return {
-    name,
-    size,
-    coordinates,
-    ...meaningOf(variable),
-    periodic: role === "longitude" ? wraps : isPeriodic,
-  };
-}
-
-function meaningOf(variable: DataVariable): Pick<Axis, "coordinateName" | "role" | "units" | "calendar"> {
-  const [units, calendar] = [textOf(variable.attributes, "units"), textOf(variable.attributes, "calendar")];
-  return { coordinateName: variable.name, role: roleOf(variable), units, calendar };
+  return new Set([
+    // If two variables name each other, neither is known to be the lesser.
+    ...[...lists].flatMap(([name, listed]) => listed.filter((other) => !lists.get(other)?.includes(name))),
+    ...variables.filter(isMarked).map(({ name }) => name),
+  ]);
 }

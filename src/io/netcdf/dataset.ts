@@ -81,9 +81,16 @@ export function textOf(attributes: Attributes, name: string): string | undefined
   return attribute?.type === "string" ? attribute.data.join(" ").trim() : undefined;
 }
 
+/** Some writers store a number as text, such as "0.01" or "-999.f", and that is read too. */
 export function numbersOf(attributes: Attributes, name: string): number[] {
   const attribute = attributes.get(name);
-  return attribute && isNumeric(attribute) ? Array.from(attribute.data as Float64Array, Number) : [];
+  if (attribute && isNumeric(attribute)) return Array.from(attribute.data as Float64Array, Number);
+  const words =
+    textOf(attributes, name)
+      ?.split(/[\s,]+/)
+      .filter(Boolean) ?? [];
+  const numbers = words.map((word) => Number(word.replace(/(?<=[\d.])[fs]$/i, "")));
+  return numbers.some(Number.isNaN) ? [] : numbers;
 }
 
 /** Builds attributes from plain values, storing strings as characters and numbers as doubles. */

@@ -23,6 +23,7 @@ import {
 import { missingFilter, readingFault, writingFault } from "./hdf5/faults.ts";
 import { h5wasm } from "./hdf5/instance.ts";
 import { type Watch, withFile } from "./hdf5/open-file.ts";
+import { padded } from "./hdf5/unwritten.ts";
 import { isBrief, readBoxed, readPlain, writePlain } from "./hdf5/values.ts";
 
 /** How NetCDF-4 marks the scale of a dimension that has no coordinates. */
@@ -69,6 +70,9 @@ interface Stored {
   readonly attributes: Attributes;
 }
 
+/** The number of values that the file holds of each variable, which may be fewer than its dimensions allow. */
+const storedLengths = new WeakMap<DataVariable, number>();
+
 export function readNetcdf4(input: InputFile): Dataset {
   const { name, bytes } = input;
   const { stored, attributes, hasGroups } = readHeaders(input);
@@ -88,11 +92,16 @@ export function readNetcdf4(input: InputFile): Dataset {
     const read = (): Data => {
       const data = readValues(input, entry);
       if (data.length === lengthOf(header)) return data;
-      throw new InputError(
-        `${name}: the variable ${entry.key} has not been written to the full length of its dimensions. Complete or remove it.`,
-      );
+      return padded(data, entry.metadata.shape ?? [], { ...header, attributes: entry.attributes });
     };
-    return [{ ...header, name: entry.key.replace(NOT_A_COORDINATE, ""), attributes: entry.attributes, read }];
+    const variable = {
+      ...header,
+      name: entry.key.replace(NOT_A_COORDINATE, ""),
+      attributes: entry.attributes,
+      read,
+    };
+    storedLengths.set(variable, product(entry.metadata.shape ?? []));
+    return [variable];
   });
   fileNames.set(bytes, name);
   return {
@@ -216,7 +225,8 @@ export function writeNetcdf4(dataset: Dataset): Uint8Array {
   const isLike = (variable: DataVariable, old?: DataVariable): boolean =>
     variable.type === old?.type &&
     variable.dimensions === old.dimensions &&
-    variable.attributes === old.attributes;
+    variable.attributes === old.attributes &&
+    (variable === old || storedLengths.get(old) === lengthOf(old));
   if (original && variables.every((variable, index) => isLike(variable, original.variables[index]))) {
     return writing(original, "a", (file, watch) => {
       for (const variable of variables.filter((own, index) => own !== original.variables[index])) {

@@ -1,27 +1,24 @@
 /**
  * Converts between stored and physical values by the CF conventions: packing, fill values and valid ranges.
  */
+import { largest } from "../../support/arrays.ts";
 import { type Attribute, type DataVariable, numbersOf, type PlainData, textOf } from "./dataset.ts";
 
 /** The value that NetCDF leaves in unwritten elements, by type. For bytes it does not count as missing. */
-const DEFAULT_FILLS: Readonly<Record<string, number>> = {
+export const DEFAULT_FILLS: Readonly<Record<string, number>> = {
   i2: -32767,
   u2: 65535,
   i4: -2147483647,
   u4: 4294967295,
+  // As a double, this equals the fill value of 64-bit integers, -9223372036854775806.
+  i8: -(2 ** 63),
   f4: 9.969209968386869e36,
   f8: 9.969209968386869e36,
 };
 
 const FILL_ATTRIBUTES = ["_FillValue", "missing_value"];
-const PACKING_ATTRIBUTES = [
-  "scale_factor",
-  "add_offset",
-  "_Unsigned",
-  "valid_range",
-  "valid_min",
-  "valid_max",
-];
+const RANGE_ATTRIBUTES = ["valid_range", "valid_min", "valid_max"];
+const PACKING_ATTRIBUTES = ["scale_factor", "add_offset", "_Unsigned", ...RANGE_ATTRIBUTES];
 
 export function isPacked({ attributes }: DataVariable): boolean {
   const [[scale = 1], [offset = 0]] = [
@@ -39,18 +36,53 @@ export function fillValuesOf({ attributes }: DataVariable): number[] {
   return FILL_ATTRIBUTES.flatMap((name) => numbersOf(attributes, name));
 }
 
-/**
- * Returns the valid range in stored units. If a packed variable gives its range in another type, such as
- * floats, the range describes the unpacked values and is ignored.
- */
-export function validRangeOf(variable: DataVariable): [least: number, most: number] {
-  const limits = (name: string): number[] =>
-    isPacked(variable) && variable.attributes.get(name)?.type !== variable.type
-      ? []
-      : numbersOf(variable.attributes, name);
+/** Returns the valid range as the attributes state it. */
+export function validRangeOf({ attributes, type }: DataVariable): [least: number, most: number] {
+  const limits = (name: string): number[] => numbersOf(attributes, name);
   const [least = limits("valid_min")[0], most = limits("valid_max")[0]] = limits("valid_range");
-  const round = variable.type === "f4" ? Math.fround : Number;
+  const round = type === "f4" ? Math.fround : Number;
   return [round(least ?? Number.NEGATIVE_INFINITY), round(most ?? Number.POSITIVE_INFINITY)];
+}
+
+/**
+ * Returns a function that reads a stored integer with the sign that `_Unsigned` gives it. The classic format
+ * has no unsigned types, so it stores such numbers as signed ones.
+ */
+function signReader({ attributes, type }: DataVariable): ((value: number) => number) | undefined {
+  const said = textOf(attributes, "_Unsigned")?.toLowerCase();
+  const turn = 256 ** Number(type[1]);
+  if (type[0] === "i" && said === "true")
+    return (value) => (value < 0 && value >= -turn / 2 ? value + turn : value);
+  if (type[0] === "u" && said === "false")
+    return (value) => (value >= turn / 2 && value < turn ? value - turn : value);
+  return undefined;
+}
+
+/**
+ * Returns the valid range in stored units. The conventions ask for that, in the variable's own type, but files
+ * that give another type mean either stored or physical units. The reading under which most values are valid
+ * is taken, and if both fit, whole numbers are stored units.
+ */
+function storedRangeOf(
+  variable: DataVariable,
+  values: Float64Array,
+  scale: number,
+  offset: number,
+): number[] {
+  const stated = validRangeOf(variable);
+  const stored = stated.map(signReader(variable) ?? Number);
+  const { type } = RANGE_ATTRIBUTES.map((name) => variable.attributes.get(name)).find(Boolean) ?? variable;
+  if (!isPacked(variable) || (type === variable.type && !isFloat(variable))) return stored;
+  const [low, high] = stated.map((limit) => (limit - offset) / scale).sort((left, right) => left - right);
+  const slack = isFloat(variable) ? 1e-6 * largest([low, high].map(Math.abs).filter(Number.isFinite)) : 0.5;
+  const physical = [low - slack, high + slack];
+  const fits = ([least, most]: readonly number[]): boolean =>
+    values.reduce(
+      (lead, value) => (Number.isNaN(value) ? lead : lead + (value >= least && value <= most ? 1 : -1)),
+      0,
+    ) > 0;
+  const readings = type === variable.type || !type.startsWith("f") ? [stored, physical] : [physical, stored];
+  return readings.find(fits) ?? [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY];
 }
 
 /** Returns the variable's physical values, with NaN wherever a value is missing. */
@@ -61,21 +93,25 @@ export function unpack(variable: DataVariable): Float64Array {
     numbersOf(attributes, "scale_factor"),
     numbersOf(attributes, "add_offset"),
   ];
-  const defaults = attributes.has("_FillValue") ? [] : [DEFAULT_FILLS[type] ?? Number.NaN];
-  const fills = [...fillValuesOf(variable), ...defaults].map(type === "f4" ? Math.fround : Number);
-  const turn =
-    type[0] === "i" && textOf(attributes, "_Unsigned") === "true" ? 256 ** stored.BYTES_PER_ELEMENT : 0;
-  const unsigned = (value: number): number => (value < 0 && Number.isFinite(value) ? value + turn : value);
-  const [least, most] = validRangeOf(variable).map(unsigned);
+  const withSign = signReader(variable);
+  // The default fill value of a signed type lies in the middle of the unsigned range, where it is data.
+  const defaults = attributes.has("_FillValue") || withSign ? [] : [DEFAULT_FILLS[type] ?? Number.NaN];
+  const fills = [...fillValuesOf(variable), ...defaults].map(
+    withSign ?? (type === "f4" ? Math.fround : Number),
+  );
   const values =
     type.endsWith("8") && type !== "f8"
       ? Float64Array.from(stored as BigInt64Array, Number)
       : new Float64Array(stored as Float64Array);
   for (let index = 0; index < values.length; index++) {
-    const value = turn ? unsigned(values[index]) : values[index];
-    let isMissing = value < least || value > most;
-    for (let fill = 0; fill < fills.length; fill++) isMissing ||= values[index] === fills[fill];
-    values[index] = isMissing ? Number.NaN : value * scale + offset;
+    if (withSign) values[index] = withSign(values[index]);
+    for (let fill = 0; fill < fills.length; fill++)
+      if (values[index] === fills[fill]) values[index] = Number.NaN;
+  }
+  const [least, most] = storedRangeOf(variable, values, scale, offset);
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    values[index] = value < least || value > most ? Number.NaN : value * scale + offset;
   }
   return values;
 }
@@ -95,8 +131,17 @@ export function withValues(variable: DataVariable, values: () => ArrayLike<numbe
     };
     return { ...variable, read };
   }
+  return asDoubles(variable, values);
+}
+
+/** Returns a copy of the variable that stores these values as plain doubles, in which NaN means missing. */
+export function asDoubles(
+  variable: DataVariable,
+  values: () => ArrayLike<number>,
+  hasFill = fillValuesOf(variable).length > 0,
+): DataVariable {
   // The original fill value is in packed units, so it could equal a real value once the data are unpacked.
-  const fill = fillValuesOf(variable).length > 0 ? DEFAULT_FILLS.f8 : Number.NaN;
+  const fill = hasFill ? DEFAULT_FILLS.f8 : Number.NaN;
   const attributes = new Map<string, Attribute>();
   for (const [name, attribute] of variable.attributes) {
     if (PACKING_ATTRIBUTES.includes(name)) continue;

@@ -1,16 +1,29 @@
 import { product, range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
+import { isIdentity } from "../units/units.ts";
+import { conversionOfCopy, namesIn } from "./coordinates.ts";
 import {
   ARRAYS,
   type Data,
   type Dataset,
   type DataVariable,
   type Dimension,
+  isNumeric,
   numbersOf,
   type PlainType,
+  textOf,
 } from "./dataset.ts";
+import { asDoubles, fillValuesOf, unpack } from "./packing.ts";
 
-const ENCODING = ["scale_factor", "add_offset", "_FillValue", "missing_value"];
+const ENCODING = [
+  "scale_factor",
+  "add_offset",
+  "_FillValue",
+  "missing_value",
+  "valid_range",
+  "valid_min",
+  "valid_max",
+];
 
 /**
  * Merges the datasets of several members into one, with the attributes of the first. If `along` names a
@@ -34,36 +47,80 @@ export function stackMembers(
       dimension.name === along ? joined : { ...dimension, unlimited: dimension.size === 0 },
     ]),
   );
+  const own = first.variables.filter((variable) =>
+    first.dimensions.some(({ name }) => name === variable.name),
+  );
+  const coordinates = new Set(own.flatMap((variable) => [variable.name, ...namesIn(variable, "bounds")]));
   const variables = first.variables.map((variable): DataVariable => {
     const dimensions = variable.dimensions.map((dimension) => renewed.get(dimension) as Dimension);
-    const versions = datasets.map(
+    const stored = datasets.map(
       (dataset) => dataset.variables.find(({ name }) => name === variable.name) ?? variable,
     );
     const axis = dimensions.indexOf(joined);
-    const isCoordinate = first.dimensions.some(({ name }) => name === variable.name);
-    if (axis < 0 && (isCoordinate || !(analysed.includes(variable.name) || differ(versions))))
+    if (axis < 0 && coordinates.has(variable.name)) return { ...variable, dimensions };
+    const shape = (own: DataVariable): string =>
+      JSON.stringify(own.dimensions.map(({ name, size }) => name === along || size));
+    const versions = first.format === "npy" ? stored : inOneEncoding(stored, datasets);
+    if (
+      axis < 0 &&
+      !analysed.includes(variable.name) &&
+      stored.every((own) => shape(own) === shape(variable)) &&
+      !differ(versions)
+    )
       return { ...variable, dimensions };
-    const form = ({ type, attributes, dimensions: own }: DataVariable): string =>
-      JSON.stringify([
-        type,
-        ENCODING.map((name) => numbersOf(attributes, name)),
-        own.map(({ name, size }) => name === along || size),
-      ]);
-    if (first.format !== "npy" && versions.some((version) => form(version) !== form(variable))) {
-      throw new InputError(
-        `The members store ${variable.name} in different ways, and cannot share a file. Give \`out\` a folder.`,
-      );
-    }
+    if (first.format !== "npy" && stored.some((own) => shape(own) !== shape(variable)))
+      throw cannotShare(variable);
     const outer = product(dimensions.slice(0, Math.max(axis, 0)).map(({ size }) => size));
-    const type = versions.every((version) => version.type === variable.type) ? variable.type : "f8";
+    const type = versions.every((version) => version.type === versions[0].type) ? versions[0].type : "f8";
     return {
-      ...variable,
+      ...versions[0],
       type,
       dimensions: axis < 0 ? [joined, ...dimensions] : dimensions,
       read: () => interleave(versions, type, outer),
     };
   });
   return { ...first, dimensions: [...new Set([...(along ? [] : [joined]), ...renewed.values()])], variables };
+}
+
+function cannotShare({ name }: DataVariable): InputError {
+  return new InputError(
+    `The members store ${name} in different ways, and cannot share a file. Give \`out\` a folder.`,
+  );
+}
+
+/**
+ * One variable has one set of attributes. If the members pack it differently, or count it in other units or
+ * from other epochs, all their copies become doubles in the first member's units.
+ */
+function inOneEncoding(
+  versions: readonly DataVariable[],
+  datasets: readonly Dataset[],
+): readonly DataVariable[] {
+  const [first] = versions;
+  const encoding = (own: DataVariable): string =>
+    JSON.stringify([
+      own.type,
+      ENCODING.map((name) => numbersOf(own.attributes, name)),
+      textOf(own.attributes, "_Unsigned"),
+    ]);
+  const conversions = versions.map((own, index) =>
+    conversionOfCopy(own, datasets[index], first, datasets[0]),
+  );
+  if (
+    conversions.every((own) => own && isIdentity(own)) &&
+    versions.every((own) => encoding(own) === encoding(first))
+  )
+    return versions;
+  const hasFill = fillValuesOf(first).length > 0;
+  return versions.map((own, index) => {
+    const conversion = conversions[index];
+    if (!conversion || !isNumeric(own)) throw cannotShare(first);
+    return asDoubles(
+      own,
+      () => unpack(own).map((value) => value * conversion.factor + conversion.shift),
+      hasFill,
+    );
+  });
 }
 
 function differ([first, ...others]: readonly DataVariable[]): boolean {

@@ -1,8 +1,11 @@
 /** Finds a table's columns, and reads their cells as numbers. */
+import { z } from "zod";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
-import { isMissing, plainName, shortRow, type Table } from "./table.ts";
+import { isMissing, plainName, splitUnit } from "./header.ts";
+import { shortRow } from "./row-shapes.ts";
+import type { Table } from "./table.ts";
 
 const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
@@ -11,7 +14,7 @@ const AMBIGUOUS = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 
 /**
  * Finds the column headed exactly `names[0]`, or else that name in any spelling, or else one of the other
- * names. Throws if two columns match equally well.
+ * names, or else one of them before a unit, as in "depth_m". Throws if two columns match equally well.
  */
 export function findColumn(table: Table, names: readonly string[]): number | undefined {
   const [first, ...others] = names.map(plainName);
@@ -19,6 +22,8 @@ export function findColumn(table: Table, names: readonly string[]): number | und
     (column: string) => column === names[0],
     (column: string) => plainName(column) === first,
     (column: string) => others.includes(plainName(column)),
+    (column: string) =>
+      [first, ...others].some((name) => name !== "" && name === plainName(splitUnit(column)?.name ?? "")),
   ];
   for (const test of tests) {
     const matches = table.columns.flatMap((column, index) => (test(column) ? [index] : []));
@@ -111,10 +116,13 @@ export function numberReader(table: Table): (row: number, column: number) => num
   };
 }
 
-/** Rewrites a typographic minus, Fortran's D exponent and spaces between thousands in the plain form. */
+/**
+ * Rewrites full-width digits, a typographic minus, Fortran's D exponent and spaces between thousands in the plain
+ * form. Superscripts and fractions are left alone, and so refused: in "0.3²" the 2 is not a further digit.
+ */
 function tidy(cell: string): string {
   return cell
-    .normalize("NFKC")
+    .replace(/[\uff0b-\uff19\uff25\uff45\s]/g, (letter) => letter.normalize("NFKC"))
     .replace(/^[\u2212\u2013]/, "-")
     .replace(/(?<=\d\.?)d(?=[-+]?\d+$)/i, "e")
     .replace(/(?<=^[-+]?\d{1,3}(\s\d{3})*)\s(?=\d{3}(\D|$))/g, "");
@@ -130,7 +138,7 @@ export function finiteReader(table: Table): (row: number, column: number) => num
       table,
       row,
       column,
-      "is not a finite number. Correct it, or leave it empty if it is missing.",
+      "is not a finite number. Correct it, or if it stands for a missing one, name it with `fillValues`.",
     );
   };
 }
@@ -145,6 +153,13 @@ export function isUsualFill(value: number): boolean {
   return isNegative || Math.abs(Math.fround(value)) === Math.fround(1e20) || Math.abs(value) >= 1e30;
 }
 
-export function isAmong(fills: readonly number[] | undefined, value: number): boolean {
-  return fills?.some((fill) => Math.fround(fill) === Math.fround(value)) ?? false;
+export function isAmong(fills: readonly (number | string)[] | undefined, value: number): boolean {
+  return fills?.some((fill) => Math.fround(Number(fill)) === Math.fround(value)) ?? false;
 }
+
+const FILLS_WANTED = { error: "a list of numbers or words" };
+
+/** The schema of the further cells that stand for a missing value. */
+export const FILL_VALUES: z.ZodType<readonly (number | string)[], readonly (number | string)[]> = z
+  .array(z.union([z.number(), z.string().trim().min(1).max(100)], FILLS_WANTED), FILLS_WANTED)
+  .min(1);

@@ -1,22 +1,27 @@
-/** Parses dates in their usual spellings into milliseconds since 1970. A date without a zone is in UTC. */
+/** Parses dates in their usual spellings into milliseconds since 1970, in any calendar. A date without a zone is in UTC. */
 import { remember } from "../../support/arrays.ts";
+import { type CalendarName, startOfDay } from "../units/calendars.ts";
+import { unitLength } from "../units/time-units.ts";
 import { cellAt, cellFault, findColumn } from "./cells.ts";
-import { isMissing, type Table } from "./table.ts";
+import { isMissing } from "./header.ts";
+import type { Table } from "./table.ts";
 
 const MONTHS = "january february march april may june july august september october november december".split(
   " ",
 );
 const CLOCK =
-  /(?:T|,?\s+)(\d{1,2})(?::(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?|(?<=T\d\d))\s*([ap]m)?\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d{1,2}):?(\d\d)?)?$/i;
+  /(?:T|_|,?\s+)(\d{1,2})(?::(\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?|(?<=T\d\d))\s*([ap]m)?\s*(?:Z|UTC|GMT)?\s*(?:([-+])(\d{1,2}):?(\d\d)?)?$/i;
 const DAY_AND_MONTH = /^(\d{1,2})([-/.])(\d{1,2})\2(\d{4})(?!\d)/;
-
-const MILLISECONDS = { second: 1e3, minute: 6e4, hour: 3.6e6, day: 8.64e7 } as const;
 
 /**
  * Returns NaN if the text is not a date. An ambiguous date such as 01/02/2024 also gives NaN, unless
  * `isDayFirst` says which order to use.
  */
-export function parseDate(text: string, isDayFirst?: boolean): number {
+export function parseDate(
+  text: string,
+  isDayFirst?: boolean,
+  calendar: CalendarName = "proleptic_gregorian",
+): number {
   const compact = /^(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)?(\d\d)?Z?)?$/.exec(text);
   if (compact)
     return parseDate(
@@ -24,20 +29,19 @@ export function parseDate(text: string, isDayFirst?: boolean): number {
         .slice(4)
         .map((part) => part ?? "00")
         .join(":")}`,
+      undefined,
+      calendar,
     );
   const clock = CLOCK.exec(text);
-  const [year, month, day] = calendarDay(text.slice(0, clock?.index).trim(), isDayFirst);
-  const date = new Date(0);
-  date.setUTCFullYear(year, month - 1, day);
-  if (date.getUTCMonth() !== month - 1) return Number.NaN;
-  if (!clock) return date.getTime();
+  const midnight = startOfDay(calendarDay(text.slice(0, clock?.index).trim(), isDayFirst), calendar);
+  if (!clock) return midnight;
   const [, hours, minutes = "0", seconds = "0", half, sign, zoneHours = "0", zoneMinutes = "0"] = clock;
   if (Number(hours) > (half ? 12 : 24) || Number(minutes) > 59 || Number.parseInt(seconds, 10) > 60)
     return Number.NaN;
   const hour = half ? (Number(hours) % 12) + (half.toLowerCase() === "pm" ? 12 : 0) : Number(hours);
   const zone = (sign === "-" ? -1 : 1) * (60 * Number(zoneHours) + Number(zoneMinutes));
   return (
-    date.getTime() +
+    midnight +
     (60 * hour + Number(minutes) - zone) * 6e4 +
     Math.round(Number(seconds.replace(",", ".")) * 1e3)
   );
@@ -118,7 +122,7 @@ export function splitTimeColumns(table: Table): number[] | undefined {
 }
 
 /** Returns a function that reads a row's date from the column, and gives NaN if the date is missing. */
-export function dateReader(table: Table, column: number): (row: number) => number {
+export function dateReader(table: Table, column: number, calendar?: CalendarName): (row: number) => number {
   const columns = splitTimeColumns(table) ?? [column];
   const orders = new Set(table.rows.flatMap((row) => orderShownBy(row[columns[0]] ?? "") ?? []));
   const zoned = columns.find((index) => OTHER_ZONE.test(table.columns[index]));
@@ -136,10 +140,22 @@ export function dateReader(table: Table, column: number): (row: number) => numbe
         "is not in UTC, by its heading. Convert it, or write its offset, as in 2024-01-31T06:00-05:00.",
       );
     const date = remember(parsed, text, () =>
-      parseDate(text, orders.size === 1 ? orders.has(true) : undefined),
+      parseDate(text, orders.size === 1 ? orders.has(true) : undefined, calendar),
     );
     if (!Number.isNaN(date)) return date;
-    const isAmbiguous = !Number.isNaN(parseDate(text, true));
+    const isAmbiguous = !Number.isNaN(parseDate(text, true, calendar));
+    if (
+      !isAmbiguous &&
+      calendar &&
+      !/standard|gregorian/.test(calendar) &&
+      !Number.isNaN(parseDate(text, true, "all_leap"))
+    )
+      throw cellFault(
+        table,
+        row,
+        columns[0],
+        `is no day of the file's ${calendar} calendar. Move it to a neighbouring day, or remove the row.`,
+      );
     throw cellFault(
       table,
       row,
@@ -153,29 +169,4 @@ export function dateReader(table: Table, column: number): (row: number) => numbe
 export function parseDuration(text: unknown): number {
   const [, count, unit] = /^(\d+\.?\d*) ?([a-z]+)$/i.exec(String(text).trim()) ?? [];
   return Number(count) * unitLength(unit ?? "");
-}
-
-function unitLength(unit: string): number {
-  const stem = unit
-    .toLowerCase()
-    .replace(/(?<=.)s$/, "")
-    .replace(/^hr$/, "h");
-  const name = Object.keys(MILLISECONDS).find(
-    (known) => stem !== "" && stem !== "m" && known.startsWith(stem),
-  );
-  return name ? MILLISECONDS[name as keyof typeof MILLISECONDS] : Number.NaN;
-}
-
-/**
- * Returns a function that converts a date to a CF time coordinate, or undefined if the units or the calendar
- * do not allow the conversion.
- */
-export function dateConverter(units = "", calendar = "standard"): ((date: number) => number) | undefined {
-  const [, unit, since] = /^(\w+) since (.+)$/i.exec(units.trim()) ?? [];
-  const [length, origin] = [unitLength(unit ?? ""), parseDate(since ?? "")];
-  // Before 1582 the standard calendar is Julian.
-  const isGregorian =
-    /^proleptic_gregorian$/i.test(calendar) ||
-    (/^(standard|gregorian)$/i.test(calendar) && origin >= Date.UTC(1582, 9, 15));
-  return isGregorian && !Number.isNaN(length + origin) ? (date) => (date - origin) / length : undefined;
 }

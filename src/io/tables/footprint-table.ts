@@ -10,6 +10,7 @@ import type { Site } from "../../observations/observations.ts";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
+import { TableAccount } from "./column-units.ts";
 import { FOOTPRINT_NAMES, observableReader } from "./observation-table.ts";
 import { placeReader } from "./places.ts";
 import { readTable, type TableSource } from "./table.ts";
@@ -18,7 +19,11 @@ import { readTable, type TableSource } from "./table.ts";
  * Returns the footprints by name. A row locates its weight either by coordinates or by `element`, an index
  * into the flattened state. Weights on land are left out.
  */
-export function readFootprints(source: TableSource, layout: Layout): Map<string, Site> {
+export function readFootprints(
+  source: TableSource,
+  layout: Layout,
+  onWarning?: (message: string) => void,
+): Map<string, Site> {
   const table = readTable(source);
   const names = requireColumn(
     table,
@@ -29,8 +34,10 @@ export function readFootprints(source: TableSource, layout: Layout): Map<string,
   const elements = findColumn(table, ["element"]);
   if (table.rows.length === 0)
     throw new InputError(`${table.name} has no entries. Give a row for each weight of the operator.`);
-  const [number, coordinateAt] = [finiteReader(table), placeReader(table)];
-  const observableAt = elements === undefined ? observableReader(table, observablesOf(layout)) : undefined;
+  const account = new TableAccount(table, onWarning);
+  for (const warning of table.warnings ?? []) account.warn(warning);
+  const [number, coordinateAt] = [finiteReader(table), placeReader(account)];
+  const observableAt = elements === undefined ? observableReader(account, observablesOf(layout)) : undefined;
   const termsAt = (row: number): readonly Term[] => {
     if (elements !== undefined) {
       const element = number(row, elements);

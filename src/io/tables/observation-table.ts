@@ -1,7 +1,7 @@
 /** Turns the rows of a table into observations of a state. */
 
-import { locate, type Observable, observablesOf } from "../../observations/interpolation.ts";
-import type { Layout } from "../../observations/layout.ts";
+import { coordinateIn, locate, type Observable, observablesOf } from "../../observations/interpolation.ts";
+import type { Layout, Variable } from "../../observations/layout.ts";
 import {
   type Batch,
   type Dropped,
@@ -14,8 +14,11 @@ import { remember } from "../../support/arrays.ts";
 import { suggest } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
 import { cellAt, cellFault, findColumn, finiteReader, isAmong, isUsualFill, requireColumn } from "./cells.ts";
-import { placeReader } from "./places.ts";
-import { DEVIATION_NAMES, isMissing, plainName, type Table, VALUE_NAMES } from "./table.ts";
+import { TableAccount } from "./column-units.ts";
+import { isMissing, plainName } from "./header.ts";
+import { measurementColumns, measurementConverter } from "./measurements.ts";
+import { placeReader, warnOfIgnoredLevels } from "./places.ts";
+import type { Table } from "./table.ts";
 
 /** The observation that a row gives, or the reason why the row was dropped. */
 export type Entry = Observation | keyof Dropped;
@@ -25,8 +28,10 @@ export interface TableOptions {
   /** The footprints by name. A row that names one in its column "footprint" needs no coordinates. */
   readonly footprints?: ReadonlyMap<string, Site>;
   /** Numbers that stand for a missing value, besides the usual ones. */
-  readonly fillValues?: readonly number[];
+  readonly fillValues?: readonly (number | string)[];
   readonly onWarning?: (message: string) => void;
+  /** Is told what each column was taken for, by its heading. */
+  readonly onColumns?: (columns: Record<string, string>) => void;
 }
 
 export const FOOTPRINT_NAMES = ["footprint", "ray"];
@@ -37,10 +42,11 @@ const STATION_NAMES = ["station", "stationid", "platform", "id"];
 export function readObservations(
   table: Table,
   layout: Layout,
-  { operators, footprints, fillValues = [], onWarning }: TableOptions,
+  { operators, footprints, fillValues = [], onWarning, onColumns }: TableOptions,
 ): Entry[] {
-  const values = requireColumn(table, VALUE_NAMES, "the observed value");
-  const deviations = requireColumn(table, DEVIATION_NAMES, "the standard deviation of its error");
+  const observables = observablesOf(layout, operators);
+  const columns = measurementColumns(table, observables);
+  const { values, deviations, named } = columns;
   for (const warning of table.warnings ?? []) onWarning?.(warning);
   if (table.rows.length === 0) return [];
   const kinds = findColumn(table, ["kind"]);
@@ -48,17 +54,26 @@ export function readObservations(
     table.columns.findIndex((column) => plainName(column) === name),
   ).find((column) => column >= 0);
   const names = footprints && requireColumn(table, FOOTPRINT_NAMES, "the footprint that each row measures");
-  let observableAt: ReturnType<typeof observableReader> | undefined;
+  const account = new TableAccount(table, onWarning);
+  const uses = [
+    [values, `the value${named ? ` of ${named.name}` : ""}`],
+    [deviations, "the standard deviation of its error"],
+    [kinds, "the kind of observation"],
+    [stations, "the station"],
+    [names, "the footprint"],
+  ] as const;
+  for (const [column, use] of uses) if (column !== undefined) account.note(column, use);
+  const convert = measurementConverter(account, columns);
+  let observableAt: ReturnType<typeof observableReader> | undefined = named && (() => named);
   const number = finiteReader(table);
   const measured = (row: number, column: number): number => {
     const value = number(row, column);
     return isUsualFill(value) || isAmong(fillValues, value) ? Number.NaN : value;
   };
-  const coordinateAt = placeReader(table, { fillValues, onWarning });
-  for (const variable of layout.variables)
-    for (const axis of variable.scalars ?? []) coordinateAt(0, axis, variable);
+  const placeAt = placeReader(account, fillValues.map(Number));
+  const rowsOf = new Map<Variable, number[]>();
 
-  return table.rows.map((_, row) => {
+  const entries = table.rows.map((_, row): Entry => {
     const [value, deviation] = [measured(row, values), measured(row, deviations)];
     if (Number.isNaN(value + deviation)) return "missing";
     if (!(deviation >= 1e-30))
@@ -68,15 +83,13 @@ export function readObservations(
         deviations,
         "is not above 0. Every observation needs an error; give a small one if it is nearly exact.",
       );
-    const measurement = {
+    const labels = {
       kind: (kinds === undefined ? undefined : table.rows[row][kinds]) || undefined,
       ...(stations !== undefined && { station: table.rows[row][stations] }),
-      value,
-      deviation,
     };
     if (names !== undefined && table.rows[row][names]) {
       const footprint = footprints?.get(table.rows[row][names]);
-      if (footprint) return { ...footprint, ...measurement };
+      if (footprint) return { ...footprint, ...labels, ...convert(row, undefined, value, deviation) };
       throw cellFault(
         table,
         row,
@@ -84,19 +97,27 @@ export function readObservations(
         "is not among the footprints, or lies wholly on land. Spell it as they do.",
       );
     }
-    observableAt ??= observableReader(table, observablesOf(layout, operators));
+    observableAt ??= observableReader(account, observables);
     const observable = observableAt(row);
     if (
       !observable ||
       (!observable.operator && isAmong(observable.variables[0].fillValues, value)) ||
       observable.variables.some((variable) =>
-        variable.axes.some((axis) => Number.isNaN(coordinateAt(row, axis, variable))),
+        variable.axes.some((axis) => Number.isNaN(coordinateIn(placeAt(row, axis, variable)))),
       )
     )
       return "missing";
-    const site = locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable));
-    return typeof site === "string" ? site : { ...site, ...measurement };
+    const site = locate(layout, observable, (axis, variable) => placeAt(row, axis, variable));
+    if (typeof site === "string") return site;
+    remember(rowsOf, observable.variables[0], () => []).push(row);
+    return { ...site, ...labels, ...convert(row, observable, value, deviation) };
   });
+  for (const [variable, rows] of rowsOf) {
+    for (const axis of variable.scalars ?? []) placeAt(0, axis, variable);
+    warnOfIgnoredLevels(account, variable, rows);
+  }
+  onColumns?.(account.columns());
+  return entries;
 }
 
 export function gatherBatch(entries: Iterable<Entry>): Batch {
@@ -109,9 +130,10 @@ export function gatherBatch(entries: Iterable<Entry>): Batch {
 }
 
 export function observableReader(
-  table: Table,
+  account: TableAccount,
   observables: readonly Observable[],
 ): (row: number) => Observable | undefined {
+  const { table } = account;
   const names = observables.map(({ name }) => name);
   const headings = ["variable", "var", "field"];
   const column =
@@ -127,6 +149,7 @@ export function observableReader(
       /^\.?\d/.test(table.rows[0][column] ?? ""))
   )
     return () => observables[0];
+  account.note(column, "the variable that each row measures");
   const found = new Map<string, Observable>();
   return (row) => {
     const cell = cellAt(table, row, column);

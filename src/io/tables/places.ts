@@ -1,206 +1,198 @@
 /** Reads the position of each row from a table's columns of coordinates. */
 
+import { isCovered } from "../../observations/axis-index.ts";
 import { gridLocator } from "../../observations/curvilinear.ts";
-import type { Axis, Variable } from "../../observations/layout.ts";
+import type { Placement } from "../../observations/interpolation.ts";
+import { type Axis, type Variable, verticalAlong } from "../../observations/layout.ts";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
+import { quote } from "../../support/words.ts";
+import { timeScaleOf } from "../units/time-units.ts";
+import { conversionBetween } from "../units/units.ts";
+import { findColumn, isUsualFill, numberReader, requireColumn } from "./cells.ts";
+import { type TableAccount, unitOf } from "./column-units.ts";
 import {
-  cellAt,
-  cellFault,
-  findColumn,
-  finiteReader,
-  isAmong,
-  isUsualFill,
-  numberReader,
-  requireColumn,
-} from "./cells.ts";
-import { dateConverter, dateReader, parseDate, splitTimeColumns } from "./dates.ts";
-import { isMissing, plainName, type Table } from "./table.ts";
+  columnFor,
+  coordinateReader,
+  DEGREE_NAMES,
+  degreesReader,
+  headingsOf,
+} from "./coordinate-columns.ts";
+import { isMissing, plainName, splitUnit } from "./header.ts";
 
-export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];
+type RowPlacer = (row: number) => Placement;
 
-const SYNONYMS = [["latitude", "lat"], ["longitude", "lon", "long", "lng"], TIME_NAMES, ["level", "lev"]];
-
-function headingsOf({ name, coordinateName = name, role }: Axis): string[] {
-  return [coordinateName, ...(SYNONYMS.find((names) => names.includes(role ?? plainName(name))) ?? [])];
-}
-
-/** Returns a function that gives a row's coordinate along an axis of a variable, or NaN if it is missing. */
+/** Returns a function that gives a row's place along an axis of a variable. Its coordinate is NaN if it is missing. */
 export function placeReader(
-  table: Table,
-  {
-    fillValues = [],
-    onWarning,
-  }: { fillValues?: readonly number[]; onWarning?: (message: string) => void } = {},
-): (row: number, axis: Axis, variable: Variable) => number {
-  const byAxis = new Map<Axis, (row: number) => number>();
-  const byDegrees = new Map<unknown, ((row: number) => number[]) | null>();
+  account: TableAccount,
+  fills: readonly number[] = [],
+): (row: number, axis: Axis, variable: Variable) => Placement {
+  const byAxis = new Map<Axis, RowPlacer>();
+  const byDegrees = new Map<unknown, ((row: number) => Map<Axis, Placement>) | null>();
   return (row, axis, variable) => {
     const { degrees, horizontal } = variable;
-    const placeOf =
+    const placesOf =
       degrees &&
       horizontal.includes(axis) &&
-      remember(byDegrees, degrees, () => curvilinearReader(table, variable, fillValues));
-    if (placeOf) return placeOf(row)[horizontal.indexOf(axis)];
+      remember(byDegrees, degrees, () => curvilinearReader(account, variable, fills));
+    if (placesOf) return placesOf(row).get(axis) as Placement;
     return remember(byAxis, axis, () =>
-      axis.size === 1 ? onlyCoordinate(table, axis, onWarning) : coordinateReader(table, axis, fillValues),
+      axis.size === 1 ? onlyCoordinate(account, axis) : axisReader(account, axis, fills),
     )(row);
   };
 }
 
 /**
- * Returns a function that converts a row's latitude and longitude to coordinates on a curvilinear grid, or
- * null if the table gives only the grid's own dimensions. If the table has both, the degrees are used, since
- * columns X and Y may well belong to a map projection instead.
+ * Returns a function that converts a row's latitude and longitude to indices on a curvilinear grid, or null if
+ * the table gives only the grid's own dimensions. If the table has both, the degrees are used, since columns X
+ * and Y may well belong to a map projection instead.
  */
 function curvilinearReader(
-  table: Table,
+  account: TableAccount,
   variable: Variable,
   fills: readonly number[],
-): ((row: number) => number[]) | null {
-  const { horizontal } = variable;
-  const own = horizontal.map((axis) => findColumn(table, headingsOf(axis)));
+): ((row: number) => Map<Axis, Placement>) | null {
+  const { table } = account;
+  const { horizontal, degrees } = variable;
   const roles = ["latitude", "longitude"] as const;
-  const headings = roles.map((role) => headingsOf({ name: role, role, size: 0 }));
-  const hasDegrees = headings.every((names) => ![undefined, ...own].includes(findColumn(table, names)));
-  if (!hasDegrees && !own.includes(undefined)) return null;
+  const headings = roles.map((role, index) => [
+    ...DEGREE_NAMES[role],
+    ...(degrees?.names?.slice(index, index + 1) ?? []),
+  ]);
+  const hasDegrees = headings.every((names) => findColumn(table, names) !== undefined);
+  if (!hasDegrees && horizontal.every((axis) => columnFor(table, axis) !== undefined)) return null;
   const meaning = `the place in degrees, unless columns give the grid's ${horizontal.map(({ name }) => name).join(" and ")}`;
-  const [latitudeAt, longitudeAt] = roles.map((role, index) =>
-    degreesReader(table, role, requireColumn(table, headings[index], meaning), fills),
-  );
+  const [latitudeAt, longitudeAt] = roles.map((role, index) => {
+    const column = requireColumn(table, headings[index], meaning);
+    account.note(column, `the ${role}`);
+    return degreesReader(account, role, column, fills);
+  });
   const locate = gridLocator(variable);
-  let last = { row: -1, place: [0] };
+  const counters = horizontal.map(({ name, size, periodic }): Axis => ({ name, size, periodic }));
+  let last = { row: -1, places: new Map<Axis, Placement>() };
   return (row) => {
-    if (row === last.row) return last.place;
+    if (row === last.row) return last.places;
     const [latitude, longitude] = [latitudeAt(row), longitudeAt(row)];
     const indices = Number.isNaN(latitude + longitude)
       ? [Number.NaN, Number.NaN]
       : locate(latitude, longitude);
-    const place = horizontal.map(({ coordinates, size }, axis) => {
-      const index = indices?.[axis] ?? Number.POSITIVE_INFINITY;
-      if (!coordinates || !Number.isFinite(index)) return index;
-      // The cell that wraps round has no upper coordinate, so the last spacing is extended into it.
-      const below = Math.min(Math.floor(index), size - 2);
-      return coordinates[below] + (index - below) * (coordinates[below + 1] - coordinates[below]);
-    });
-    last = { row, place };
-    return place;
+    const places = horizontal.map(
+      (axis, index) =>
+        [axis, { along: counters[index], coordinate: indices?.[index] ?? Number.POSITIVE_INFINITY }] as const,
+    );
+    last = { row, places: new Map(places) };
+    return last.places;
   };
 }
 
-function coordinateReader(table: Table, axis: Axis, fills: readonly number[] = []): (row: number) => number {
-  const { role, size, coordinates, labels } = axis;
+/** Reads the axis's own coordinate if the table gives that, and otherwise one of its auxiliary coordinates. */
+function axisReader(account: TableAccount, axis: Axis, fills: readonly number[]): RowPlacer {
+  const { table } = account;
+  const own = columnFor(table, axis);
+  // A column "time" of dates is for the auxiliary time, even if the dimension has that name too.
+  const holdsDates = own !== undefined && axis.role !== "time" && !axis.labels && hasText(account, own);
+  for (const along of own === undefined || holdsDates ? (axis.auxiliary ?? []) : []) {
+    const column = columnFor(table, along);
+    if (column === undefined) continue;
+    const read = coordinateReader(account, along, column, fills);
+    return (row) => ({ along, coordinate: read(row) });
+  }
+  const { size, coordinates, labels, auxiliary = [] } = axis;
   const span = coordinates
     ? `its coordinate, from ${coordinates[0]} to ${coordinates[size - 1]}`
     : `the index along it, from 0 to ${size - 1}`;
-  const column = requireColumn(
-    table,
-    headingsOf(axis),
-    `the state has that dimension, and each row needs ${labels ? "one of its labels" : span}`,
+  const others = auxiliary.map(({ name }) => `, or a column ${quote(name)}`).join("");
+  const rotated = axis.isRotated
+    ? ". The grid is rotated, and the file lacks the true latitudes and longitudes"
+    : "";
+  const meaning = `the state has that dimension, and each row needs ${labels ? "one of its labels" : span}${others}${rotated}`;
+  return coordinateReader(account, axis, own ?? requireColumn(table, headingsOf(axis), meaning), fills);
+}
+
+function hasText({ table }: TableAccount, column: number): boolean {
+  const row = table.rows.findIndex((cells) => !isMissing(cells[column] ?? ""));
+  return (
+    row >= 0 &&
+    (numberReader(table)(row, column) === undefined || /^(19|20)\d{6,12}$/.test(table.rows[row][column]))
   );
-  if (labels) {
-    const indices = new Map(labels.map((label, index) => [label, index]));
-    return (row) => {
-      const cell = cellAt(table, row, column);
-      return indices.get(cell) ?? (isMissing(cell) ? Number.NaN : (indices.get(String(Number(cell))) ?? -1));
-    };
-  }
-  if (role === "time") return timeReader(table, axis, column);
-  if (role) return degreesReader(table, role, column, fills);
-  const number = finiteReader(table);
-  return (row) => number(row, column);
-}
-
-/** Grids that overlap at their seam run somewhat past 360. */
-const LARGEST_LONGITUDE = 720;
-
-/** Matches a heading that counts degrees west or south, such as "Lon (°W)". */
-const REVERSED = /[([](?:[^)\]]*(?:[°º_\s]|deg(?:rees?)?))?(?:s|w|south|west)\s*[)\]]/i;
-
-function degreesReader(
-  table: Table,
-  role: "latitude" | "longitude",
-  column: number,
-  fills: readonly number[],
-): (row: number) => number {
-  const number = finiteReader(table);
-  const isReversed = REVERSED.test(table.columns[column]);
-  return (row) => {
-    const degrees = number(row, column);
-    // A longitude of -999 would otherwise wrap round to 81 east.
-    if (isUsualFill(degrees) || isAmong(fills, degrees)) return Number.NaN;
-    const refuse = (fault: string): InputError => cellFault(table, row, column, fault);
-    if (role === "latitude" && Math.abs(degrees) > 90)
-      throw refuse("is not from -90 to 90. Are latitude and longitude swapped?");
-    if (Math.abs(degrees) > LARGEST_LONGITUDE)
-      throw refuse("is no longitude. If it stands for a missing one, name it as a fill value.");
-    if (isReversed && degrees < 0)
-      throw refuse(
-        "is ambiguous: its heading and its sign each reverse it. Count degrees north and east, and say so in the heading.",
-      );
-    return isReversed ? -degrees : degrees;
-  };
-}
-
-function timeReader(
-  table: Table,
-  { units, calendar, coordinates = [], size }: Axis,
-  column: number,
-): (row: number) => number {
-  const [read, dateAt, convert] = [
-    numberReader(table),
-    dateReader(table, column),
-    dateConverter(units, calendar),
-  ];
-  const isSplit = splitTimeColumns(table) !== undefined;
-  const isOnAxis = (time: number): boolean => (time - coordinates[0]) * (time - coordinates[size - 1]) <= 0;
-  const isNamedDate = plainName(table.columns[column]) === "date";
-  /** Decides whether a number such as 20240131 is a date, as opposed to a time in the file's units. */
-  const isDate = (row: number, plain: number): boolean => {
-    const cell = table.rows[row][column];
-    if (!convert || !/^(19|20)\d{6}(\d\d){0,3}$/.test(cell)) return false;
-    const time = convert(parseDate(cell));
-    if (isNamedDate || !isOnAxis(plain)) return isNamedDate || !Number.isNaN(time);
-    if (!isOnAxis(time)) return false;
-    throw cellFault(
-      table,
-      row,
-      column,
-      `is ambiguous: it could be a date, or ${units}. Write it as 2024-01-31.`,
-    );
-  };
-  return (row) => {
-    const plain = isSplit ? undefined : read(row, column);
-    if (plain !== undefined && !isDate(row, plain)) return plain;
-    if (convert) return convert(dateAt(row));
-    throw cellFault(
-      table,
-      row,
-      column,
-      `must be a number in the file's units (${units}), since its calendar or units do not convert from dates.`,
-    );
-  };
 }
 
 /**
  * An axis of one node needs no column. Every row is taken to lie at that node, with a warning if the table
  * says otherwise.
  */
-function onlyCoordinate(table: Table, axis: Axis, onWarning?: (message: string) => void): () => number {
-  const only = axis.coordinates?.[0];
-  if (only !== undefined && findColumn(table, headingsOf(axis)) !== undefined) {
-    const slack = axis.role === "time" ? 1e-6 : 1e-6 * Math.abs(only);
+function onlyCoordinate(account: TableAccount, axis: Axis): () => number {
+  const { table } = account;
+  for (const own of [axis, ...(axis.auxiliary ?? [])]) {
+    const only = own.coordinates?.[0];
+    if (only === undefined) continue;
+    const scale = own.role === "time" ? timeScaleOf(own) : undefined;
+    const slack = scale ? 1000 / scale.unit : own.role === "time" ? 1e-6 : 1e-6 * Math.abs(only);
+    const spelt = scale?.format(only) ?? `${Number(only.toPrecision(7))} ${own.units ?? ""}`.trim();
     try {
-      const coordinateAt = coordinateReader(table, axis);
-      const row = table.rows.findIndex((_, index) => Math.abs(coordinateAt(index) - only) > slack);
+      const column = columnFor(table, own);
+      if (column === undefined) continue;
+      const coordinateAt = coordinateReader(account, own, column);
+      const isElsewhere = (coordinate: number): boolean => {
+        const turns = own.role === "longitude" ? Math.round((coordinate - only) / 360) : 0;
+        return Math.abs(coordinate - only - 360 * turns) > slack && !isCovered(own, coordinate);
+      };
+      const row = table.rows.findIndex((_, index) => isElsewhere(coordinateAt(index)));
       if (row >= 0)
-        onWarning?.(
-          `${table.place(row)} has another ${axis.name} than the state's only one. All rows are taken as observations of that.`,
+        account.warn(
+          `${table.place(row)} has another ${own.role ?? own.name} than the state's only one, ${spelt}. All rows are taken as observations of that.`,
         );
     } catch (error) {
-      // The column is optional, so a cell that cannot be read is not an error.
+      // The column is optional, so a cell that cannot be read does not stop the analysis.
       if (!(error instanceof InputError)) throw error;
+      account.warn(
+        `${error.message} All rows are taken to lie at the state's only ${own.role ?? own.name}, ${spelt}.`,
+      );
     }
+    break;
   }
-  return () => only ?? 0;
+  return () => axis.coordinates?.[0] ?? 0;
+}
+
+/** A sensor that is called a surface one may hang this many metres down. */
+const DEEPEST_SURFACE = 10;
+
+/** Warns if rows lie at depths or levels, and the variable that they measure has no such coordinate. */
+export function warnOfIgnoredLevels(
+  account: TableAccount,
+  variable: Variable,
+  rows: readonly number[],
+): void {
+  const { table } = account;
+  const { axes, scalars = [], horizontal, name } = variable;
+  const isLayered = (axis: Axis): boolean =>
+    axis.size > 1
+      ? !horizontal.includes(axis) && axis.role !== "time" && !/^time/i.test(axis.name)
+      : axis.coordinates !== undefined && verticalAlong(axis) !== undefined;
+  if ([...axes, ...scalars].some((axis) => isLayered(axis) || (axis.size > 1 && verticalAlong(axis)))) return;
+  const read = numberReader(table);
+  for (const [column, heading] of table.columns.entries()) {
+    const word = plainName(splitUnit(heading)?.name ?? heading);
+    const isOwn =
+      axes.some((axis) => axis.size > 1 && plainName(axis.name) === word) || word === plainName(name);
+    if (isOwn || !/^(depth|z|lev|level|plev|pres|pressure|height|altitude)$/.test(word)) continue;
+    const levels = rows.map(
+      (row) => (column < table.rows[row].length ? read(row, column) : undefined) ?? Number.NaN,
+    );
+    const usual = levels.find((level) => !Number.isNaN(level) && !isUsualFill(level)) ?? 0;
+    const conversion = conversionBetween(unitOf(table, column) ?? "m", "m");
+    const metres = typeof conversion === "object" ? conversion.factor : 1;
+    // A station's pressure or height may be just another measurement, so only a wide range is suspect.
+    const isOff = (level: number): boolean => {
+      if (word === "depth") return Math.abs(level) * metres > DEEPEST_SURFACE;
+      if (word.startsWith("pres")) return Math.abs(level - usual) > 0.2 * usual;
+      return Math.abs(level - usual) * metres > (/height|altitude/.test(word) ? 100 : 0);
+    };
+    const off = rows.filter((_, index) => !isUsualFill(levels[index]) && isOff(levels[index]));
+    if (off.length === 0) continue;
+    account.warn(
+      `${table.place(off[0])} has the ${heading} ${quote(table.rows[off[0]][column])}, but ${name} has only one level, and the file does not say which. ` +
+        `${off.length > 1 ? `${off.length} such rows are` : "The row is"} taken as lying at that level. Remove the rows that do not.`,
+    );
+  }
 }

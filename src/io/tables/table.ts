@@ -2,8 +2,10 @@
 import { parse } from "#csv-parse";
 import { InputError, messageOf } from "../../support/errors.ts";
 import { isMapping } from "../../support/settings.ts";
-import { formatBytes, quote } from "../../support/words.ts";
+import { formatBytes } from "../../support/words.ts";
 import { decodeText, type InputFile } from "../text.ts";
+import { findHeader, isMissing, isUnits } from "./header.ts";
+import { checkLengths, swallowedLines } from "./row-shapes.ts";
 
 /**
  * A table, given either as a text file (such as CSV) or as a list of rows. Each row is an object whose keys
@@ -22,28 +24,12 @@ export interface Table {
   readonly columns: readonly string[];
   /** The cells of each row, with surrounding spaces removed. A row may lack its last cells. */
   readonly rows: readonly (readonly string[])[];
+  /** The cells of the row of units under the header, if there is one. */
+  readonly units?: readonly string[];
   readonly delimiter?: string;
   readonly warnings?: readonly string[];
   /** Names a row for use in a message, as in "obs.csv, line 5". Row -1 is the header. */
   place(row: number): string;
-}
-
-export const VALUE_NAMES = ["value", "val", "observation", "obs"];
-export const DEVIATION_NAMES = ["std", "stddev", "stdev", "sd", "sigma", "standarddeviation"];
-
-export function isMissing(cell: string): boolean {
-  return /^(|[-+]?nan|na|n\/a|n\.a\.?|#n\/a|#na|<na>|nat|null|none|nil|missing|\\n|[-\u2013\u2014]+|\?|\.|_)$/i.test(
-    cell,
-  );
-}
-
-/** Normalizes a name for comparison by dropping its case, spacing, punctuation and any unit in brackets. */
-export function plainName(name: string): string {
-  return name
-    .normalize("NFKC")
-    .toLowerCase()
-    .replace(/\s*[([].*$/s, "")
-    .replace(/[^\p{L}\p{N}]/gu, "");
 }
 
 export function isTableSource(value: unknown): value is TableSource {
@@ -52,14 +38,18 @@ export function isTableSource(value: unknown): value is TableSource {
     : isMapping(value) && value.bytes instanceof Uint8Array;
 }
 
-export function readTable(source: TableSource): Table {
-  return "bytes" in source ? parseTable(source) : tableOfObjects(source);
+/** A cell that is one of the words among `fills`, such as "MM", is read as empty. */
+export function readTable(source: TableSource, fills: readonly (number | string)[] = []): Table {
+  const table = "bytes" in source ? parseTable(source) : tableOfObjects(source);
+  const words = new Set(fills.filter((fill) => typeof fill === "string"));
+  if (words.size === 0) return table;
+  return { ...table, rows: table.rows.map((row) => row.map((cell) => (words.has(cell) ? "" : cell))) };
 }
 
 function tableOfObjects(objects: readonly Readonly<Record<string, unknown>>[]): Table {
   const name = "The observation table";
   requireRows(name, objects.length);
-  const keys = new Set<string>(objects.length === 0 ? [VALUE_NAMES[0], DEVIATION_NAMES[0]] : []);
+  const keys = new Set<string>(objects.length === 0 ? ["value", "std"] : []);
   for (const object of objects) for (const key of Object.keys(object)) keys.add(key);
   const columns = [...keys];
   const spell = (cell: unknown): string =>
@@ -87,6 +77,9 @@ function parseTable({ name, bytes }: InputFile): Table {
   }
   const { line: top, delimiter } = findHeader(name, lines);
   const start = lines.slice(0, top).reduce((length, line) => length + line.length + 1, 0);
+  const cellsOf = (line = ""): string[] => line.trim().split(delimiter === " " ? /\s+/ : delimiter);
+  const leading = lines.slice(top, top + (isUnits(cellsOf(lines[top + 1]), cellsOf(lines[top])) ? 2 : 1));
+  requireLines(name, text, start + leading.join("\n").length);
   // numpy.savetxt writes its header as a comment, and some tools end a file with Ctrl-Z.
   const body = text
     .slice(start)
@@ -94,19 +87,39 @@ function parseTable({ name, bytes }: InputFile): Table {
     .replaceAll("\u001a", "")
     .replaceAll("\ufeff", "");
   const [rows, numbers, commented]: [string[][], number[], number[]] = [[], [], []];
+  let [units, isUnderHeader]: [string[] | undefined, boolean] = [undefined, false];
   const keep = (cells: string[], { lines: line }: { lines: number }): null => {
     const row = cells.map((cell) => cell.trim());
-    const isHeaderAgain = rows.length > 0 && row.every((cell, index) => cell === rows[0][index]);
-    const isComment = rows.length > 0 && row[0].startsWith("#") && !isMissing(row[0]);
-    if (isComment && row.length === rows[0].length && row.slice(1).some((cell) => /^[-+.]?\d/.test(cell)))
-      commented.push(top + line);
-    if (
-      row.every((cell) => cell === "") ||
-      isHeaderAgain ||
-      isComment ||
-      (rows.length === 1 && isUnits(row, rows[0]))
-    )
+    const [header = row] = rows;
+    const swallowed = swallowedLines(cells, header.length, delimiter);
+    if (swallowed > 0) {
+      throw new InputError(
+        `${name}, line ${top + line - swallowed}: a quotation mark opens a cell that swallows the rows down to line ${top + line}. ` +
+          "Remove the mark, or close the cell on its own line.",
+      );
+    }
+    if (row.every((cell) => cell === "")) return null;
+    const followsHeader = isUnderHeader;
+    // Files that were joined repeat their header, and its row of units.
+    isUnderHeader = row.every(
+      (cell, index) => (index > 0 ? cell : cell.replace(/^#+ */, "")) === header[index],
+    );
+    if (isUnderHeader && rows.length > 0) return null;
+    if (followsHeader && !isUnderHeader && isUnits(row, header)) {
+      const own = row.with(0, row[0].replace(/^#+ */, ""));
+      if (rows.length > 1 && own.join() !== units?.join())
+        throw new InputError(
+          `${name}, line ${top + line} gives other units than the top of the table. Convert one part, or give each row a column "unit".`,
+        );
+      units = own;
       return null;
+    }
+    if (rows.length > 0 && row[0].startsWith("#") && !isMissing(row[0])) {
+      if (row.length === header.length && row.slice(1).some((cell) => /^[-+.]?\d/.test(cell)))
+        commented.push(top + line);
+      return null;
+    }
+    isUnderHeader ||= rows.length === 0;
     requireRows(name, rows.push(row) - 1);
     numbers.push(top + line);
     return null;
@@ -126,97 +139,29 @@ function parseTable({ name, bytes }: InputFile): Table {
     throw new InputError(
       `${name}, line ${(numbers.at(-1) ?? top) + 1}: ` +
         (isOpen
-          ? "a quotation mark is never closed. The file may be truncated: save or copy it again."
+          ? "a quotation mark is never closed. Remove it if it is stray. If the file is truncated, save or copy it again."
           : `${messageOf(error)}.`),
     );
   }
   const [columns, ...data] = rows;
-  const table: Table = {
-    name,
-    columns,
-    rows: data,
-    delimiter,
-    warnings:
-      commented.length > 0
-        ? [
-            `${name}: ${commented.length} rows begin with "#", from line ${commented[0]} on, and are left out as comments.`,
-          ]
-        : [],
-    place: (row) => `${name}, line ${numbers[row + 1]}`,
+  const place = (row: number): string => `${name}, line ${numbers[row + 1]}`;
+  const table = { name, columns, units, rows: data, delimiter, place };
+  const comments = `${name}: ${commented.length} rows begin with "#", from line ${commented[0]} on, and are left out as comments.`;
+  return {
+    ...table,
+    warnings: [...(commented.length > 0 ? [comments] : []), ...checkLengths(table, body.endsWith("\n"))],
   };
-  checkLengths(table, body.endsWith("\n"));
-  return table;
 }
 
 /**
- * Detects the row of units that some data servers put under the header: it holds no number, and has a word
- * where the value should be.
+ * Counts the lines that hold a digit and are not comments, which takes a small part of the time and none of the
+ * memory that parsing them would. `first` is where the first line after the header and its units begins.
  */
-function isUnits(row: readonly string[], header: readonly string[]): boolean {
-  const value = row[header.findIndex((name) => VALUE_NAMES.includes(plainName(name)))] ?? "";
-  return !row.some((cell) => /^[-+.]?\d/.test(cell)) && !isMissing(value);
-}
-
-/**
- * Finds the header and its delimiter. The header is the first line that names both the value and its error.
- * Failing that, the likeliest line is returned, so that the error message can quote it.
- */
-function findHeader(name: string, lines: readonly string[]): { line: number; delimiter: string } {
-  let best: { line: number; delimiter: string; score: number } | undefined;
-  for (const [line, text] of lines.entries()) {
-    if (text.trim() === "" || text.length > 1e6) continue;
-    // Spaces come last, since a title such as "value and std by station" would pass for a header.
-    for (const delimiter of [",", ";", "\t", "|", " "]) {
-      const cells = text
-        .replace(/^\s*#+/, "")
-        .trim()
-        .split(delimiter === " " ? /\s+/ : delimiter);
-      const names = cells.map(plainName);
-      const found = [VALUE_NAMES, DEVIATION_NAMES].filter((known) =>
-        names.some((cell) => known.includes(cell)),
-      ).length;
-      const below = lines.slice(line + 1).find((next) => next.trim() !== "");
-      const leadsData =
-        below === undefined ||
-        (/\d/.test(below) &&
-          below.trim().split(delimiter === " " ? /\s+/ : delimiter).length >= cells.length);
-      const score = 4 * found + 2 * Number(leadsData) + Number(delimiter !== " " && cells.length > 1);
-      if (!best || score > best.score) best = { line, delimiter, score };
-    }
-  }
-  if (best) return best;
-  throw new InputError(
-    `${name} is empty. It needs a header such as "y,x,value,std", and a row for each observation.`,
-  );
-}
-
-function checkLengths({ columns, rows, delimiter, place }: Table, endsItsLine: boolean): void {
-  for (const [index, row] of rows.entries()) {
-    if (row.length > columns.length && row.slice(columns.length).some((cell) => cell !== "")) {
-      throw new InputError(
-        `${place(index)} has ${row.length} cells, and the header has ${columns.length}: ${quote(row.join(delimiter))}. ` +
-          "Put quotation marks round a cell that holds the separator, or with decimal commas separate by semicolons.",
-      );
-    }
-    // A table separated by spaces cannot show an empty cell, so a gap would shift the cells after it.
-    if (
-      (delimiter === " " || (index === rows.length - 1 && !endsItsLine)) &&
-      row.length < columns.findLastIndex(Boolean) + 1
-    )
-      throw shortRow({ columns, rows, place }, index);
-  }
-}
-
-export function shortRow(
-  { columns, rows, place }: Pick<Table, "columns" | "rows" | "place">,
-  row: number,
-): InputError {
-  return new InputError(
-    `${place(row)} has ${rows[row].length} of the header's ${columns.length} cells. ` +
-      (row === rows.length - 1
-        ? "The file looks truncated: save or copy it again."
-        : "Complete the row, or remove it."),
-  );
+function requireLines(name: string, text: string, first: number): void {
+  if (text.length < 2 * MOST_ROWS) return;
+  const row = /^[^#\d\n]*\d.*/gm;
+  row.lastIndex = first;
+  for (let count = 1; row.test(text); count++) requireRows(name, count);
 }
 
 function requireRows(name: string, count: number): void {

@@ -7,12 +7,12 @@ import type { Observation } from "../../observations/observations.ts";
 import { kindsOf } from "../../observations/observations.ts";
 import type { EnsemblePrediction } from "../../observations/observer.ts";
 import { withScheduler } from "../../scheduler/scheduler.ts";
-import { largest } from "../../support/arrays.ts";
 import { PRECISIONS } from "../../support/precision.ts";
 import type { JobOptions } from "../../support/progress.ts";
 import { HostEnsemble } from "../core/host-ensemble.ts";
 import { AdaptiveInflation } from "../core/inflation.ts";
 import type { Analyser, OfflineMethod, OfflineProblem, SettingsOf } from "../core/offline.ts";
+import { checkMisfits, mergeRepeats } from "./contradictions.ts";
 import type { EnsembleKind, EnsembleScheme } from "./scheme.ts";
 import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 import { ensembleUpdate } from "./update.ts";
@@ -24,12 +24,6 @@ type Problem = OfflineProblem<SettingsOf<typeof UPDATE_SETTINGS>>;
  * history, and must estimate the factor from its own innovations.
  */
 const FIRST_DOUBT = 1;
-
-/**
- * A local analysis warns when `exposureOf` times the precision's epsilon exceeds this. Two precise
- * observations of one node that contradict each other cause an error of about a fortieth of that product.
- */
-const LARGEST_EXPOSURE = 0.04;
 
 export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE_SETTINGS> {
   return {
@@ -89,18 +83,29 @@ function memberAnalyser(
     background: inflatePredicted({ ...background, priorInflation }),
     remedy: "inflate the prior",
     async analyse(passed) {
-      const used = passed.map((index) => observations[index]);
-      const forecast = selectPredicted(background, passed);
+      const offered = passed.map((index) => observations[index]);
+      // A global analysis is solved on the host, in float64.
+      const epsilon = radius === undefined ? Number.EPSILON : PRECISIONS[device.precision].epsilon;
+      const merged = mergeRepeats(
+        offered,
+        passed.map((index) => background.variances[index]),
+        epsilon,
+      );
+      const used = merged.map(({ observation }) => observation);
+      const forecast = selectPredicted(
+        background,
+        merged.map(({ index }) => passed[index]),
+      );
       const canChange = used.length > 0 && before.deviations.some((deviation) => deviation > 0);
       const factor = canChange ? await update(used, forecast) : null;
-      const { values } = host.predict(used);
-      const rounding = exposureOf(used, forecast, values) * PRECISIONS[device.precision].epsilon;
-      if (radius !== undefined && rounding > LARGEST_EXPOSURE) {
-        job.onWarning?.(
-          "Some observations are far more precise than the ensemble, and still miss the analysis by far more than their " +
-            'errors. Rounding may then reach 0.1% of the increments, or much more. Raise their errors, or use `precision: "f64"`.',
-        );
-      }
+      const { values } = host.predict(offered);
+      const warning = checkMisfits(
+        used,
+        forecast.variances,
+        merged.map(({ index }) => values[index]),
+        epsilon,
+      );
+      if (warning) job.onWarning?.(warning);
       return {
         passed,
         values,
@@ -110,21 +115,4 @@ function memberAnalyser(
       };
     },
   };
-}
-
-/**
- * Measures the largest misfit that the members could not explain. Rounding turns a little of that misfit into
- * a false increment.
- */
-function exposureOf(
-  used: readonly Observation[],
-  forecast: EnsemblePrediction,
-  analysis: readonly number[],
-): number {
-  return largest(
-    used.map(
-      ({ value, deviation }, index) =>
-        (Math.sqrt(forecast.variances[index]) * Math.abs(value - analysis[index])) / deviation ** 2,
-    ),
-  );
 }

@@ -3,9 +3,12 @@
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
+import type { Covariance } from "../../covariances/covariance.ts";
 import { spectralCovariance } from "../../covariances/spectral.ts";
 import { requireRegular } from "../../covariances/spectrum.ts";
+import { sphericalCovariance } from "../../covariances/spherical.ts";
 import { instant } from "../../dynamics/window.ts";
+import { isOnSphere } from "../../observations/layout.ts";
 import { capacityOf } from "../../observations/observations.ts";
 import type { Increment, IncrementProblem } from "../background/offline.ts";
 import { offlineState, STATE_SETTINGS } from "../background/offline.ts";
@@ -38,10 +41,27 @@ export const threeDVar = defineMethod({
   }),
 });
 
+/** A sphere too finely resolved for the exact covariance gets one that treats each parallel's spacing separately. */
+function offlineCovariance(
+  { scheduler, layout, correlation, spell, warn }: IncrementProblem<unknown>,
+  deviations: Matrix,
+): Covariance {
+  const isSpherical = layout.variables.some(isOnSphere);
+  const exact = isSpherical && sphericalCovariance(layout, correlation, deviations);
+  if (exact) return exact;
+  if (isSpherical)
+    warn(
+      "This grid has too many nodes within a correlation's reach for exact distances on the sphere. 3dvar's correlation is then right to " +
+        "a few per cent, but not within a few lengths of a pole or a corner. Use oi there, or a coarser grid.",
+    );
+  const names = { length: spell(correlation.length ? "length" : "radius") };
+  return spectralCovariance(scheduler, { layout, correlation, deviations, names });
+}
+
 async function offlineIncrement(
   problem: IncrementProblem<SettingsOf<typeof OFFLINE_SETTINGS>>,
 ): Promise<Increment> {
-  const { scheduler, layout, observations, deviations, correlation, readingsOf, spell } = problem;
+  const { scheduler, layout, observations, deviations, readingsOf, spell } = problem;
   const isLinear = observations.every(({ operator }) => !operator);
   const defaults = { iterations: 300, tolerance: 1e-6, outerLoops: isLinear ? 1 : 4 };
   const minimizer = resolveMinimizer(problem.settings, defaults, spell);
@@ -51,12 +71,10 @@ async function offlineIncrement(
     scheduler,
     window: instant(scheduler, layout.size),
     background: field(),
-    covariance: spectralCovariance(scheduler, {
-      layout,
-      correlation,
-      deviations: field(() => deviations),
-      names: { length: spell(correlation.length ? "length" : "radius") },
-    }),
+    covariance: offlineCovariance(
+      problem,
+      field(() => deviations),
+    ),
     slots: 1,
     capacity: capacityOf([observations]),
     law: errorLawOf(minimizer),
