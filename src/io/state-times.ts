@@ -240,8 +240,8 @@ function holdingTimes(variable: DataVariable, times: readonly number[]): DataVar
   const attributes = [...variable.attributes].filter(
     ([name]) => !/^(valid_(range|min|max)|actual_range)$/.test(name),
   );
-  // Only arrays can be rewritten in place in NetCDF-4, and new attributes have the file built anew.
-  const isAsBefore = attributes.length === variable.attributes.size && variable.dimensions.length > 0;
+  // New attributes have a NetCDF-4 file built anew, which loses its compression.
+  const isAsBefore = attributes.length === variable.attributes.size;
   const open = isAsBefore ? variable : { ...variable, attributes: new Map(attributes) };
   const Stored = ARRAYS[variable.type as PlainType] as Float64ArrayConstructor;
   const isWide = variable.type === "i8" || variable.type === "u8";

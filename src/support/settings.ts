@@ -110,9 +110,15 @@ export function parseSettings<Schema extends z.ZodObject>(
           const path = pathOf(issue.path[0]);
           const given = settings[String(issue.path[0])];
           if (issue.code === "invalid_value") return describeChoice(path, given, issue.values.map(String));
+          const isQuoted =
+            typeof given === "string" &&
+            issue.code === "invalid_type" &&
+            issue.expected === "number" &&
+            /^[-+]?\.?\d/.test(given) &&
+            !Number.isNaN(Number(given));
           return given === undefined
             ? `${path} is missing: give ${issue.message}.`
-            : `${path} must be ${issue.message}, not ${quote(given)}.`;
+            : `${path} must be ${issue.message}, not ${quote(given)}.${isQuoted ? " Remove its quotation marks." : ""}`;
         });
   throw new InputError(
     [...new Set(faults)].slice(0, 10).join("\n"),

@@ -11,7 +11,7 @@ import { RECORD_VERSION, RUN_RECORD, type RunRecord } from "./records.ts";
 import { type Row, type SweepTable, tabulateSweep } from "./table.ts";
 
 const RESULTS = "results";
-const TABLES = ["table.csv", "runs.csv", "sweep.json"];
+export const TABLES = ["table.csv", "runs.csv", "sweep.json"];
 
 export class SweepFolder {
   readonly records = new Map<string, RunRecord>();

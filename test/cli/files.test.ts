@@ -107,8 +107,10 @@ describe("analyse", () => {
     ["--radius ship=3 --out a.npy", /no entry for observations of "buoy"/],
     ["--radius 3 --prior-inflation -1 --out a.npy", /--prior-inflation must be a number from 0.1/],
     ["--radius 3 --out a.nc", /input's format, which is .npy/],
-    ["--radius 3 --out ensemble.npy", /already exists.*--force/],
-    ["--radius 3 --out .", /already exists.*--force/],
+    ["--radius 3 --out start.npy", /already exists.*--force/],
+    ["--radius 3 --out ensemble.npy --force", /would replace ensemble.npy/],
+    ["--radius 3 --out . --force", /would replace ensemble.npy/],
+    ["--radius 3 --out a.zarr", /named as a .zarr file/],
   ])("refuses %s", async (line, message) => {
     expect(await refusal(`${ANALYSE} --ensemble ensemble.npy ${line}`)).toMatch(message);
     expect(existsSync(at("a.npy"))).toBe(false);

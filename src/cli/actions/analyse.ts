@@ -24,7 +24,14 @@ import { InputError } from "../../support/errors.ts";
 import { formatNumber, quote } from "../../support/words.ts";
 import type { JobFlags } from "../device-options.ts";
 import { formatCounts, formatInnovations } from "../diagnostics.ts";
-import { formatNamedBy, isFolder } from "../outputs.ts";
+import {
+  formatNamedBy,
+  type Input,
+  isFolder,
+  requireFolderName,
+  requireFormat,
+  spareInputs,
+} from "../outputs.ts";
 import { elapsedSeconds, flagOf, printResult, warn } from "../shell.ts";
 import { formatTable, printable } from "../text.ts";
 import { withDevice } from "../with-device.ts";
@@ -161,7 +168,7 @@ function inputPaths({ ensemble, background, memberDim, method }: Flags, takesOne
 }
 
 async function outputPaths(
-  { out, force = false }: Flags,
+  { out, force = false, background, observations }: Flags,
   ensemble: readonly string[],
   format: "npy" | "netcdf",
 ): Promise<string[]> {
@@ -171,11 +178,18 @@ async function outputPaths(
       `--out ${out} would be written in the input's format, which is ${format === "npy" ? ".npy" : "NetCDF"}. Give a name to match.`,
     );
   }
+  if (toFolder) await requireFolderName(out);
+  else requireFormat(out, [format]);
   const paths = toFolder ? ensemble.map((path) => join(out, basename(path))) : [out];
   if (new Set(paths).size < paths.length)
     throw new InputError(
       `Members' files of the same name cannot share the folder ${out}. Rename them, or give --out one file.`,
     );
+  const role = background === undefined ? "--ensemble" : "--background";
+  await spareInputs(paths, [
+    ...ensemble.map((path): Input => [role, path]),
+    ["--observations", observations],
+  ]);
   if (toFolder) {
     await mkdir(out, { recursive: true }).catch((error) => {
       throw new InputError(`--out ${out} cannot be made: ${reasonFor(error)}.`);

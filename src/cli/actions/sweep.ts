@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { basename, extname, join, resolve } from "node:path";
 import { parseDeviceOptions } from "../../backend/options.ts";
-import { SweepFolder } from "../../sweep/folder.ts";
+import { SweepFolder, TABLES } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep } from "../../sweep/plan.ts";
 import { describeUnfinished, parseShard, shardOf } from "../../sweep/shards.ts";
@@ -10,6 +10,7 @@ import { checkSlurmShard, slurmShard, slurmTask } from "../../sweep/slurm.ts";
 import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
 import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
 import { catchInterrupts } from "../interrupts.ts";
+import { requireFolderName, spareInputs } from "../outputs.ts";
 import { ProgressBar } from "../progress-bar.ts";
 import { describeDevice, elapsedSeconds, printResult, warn } from "../shell.ts";
 import { formatTable, printable } from "../text.ts";
@@ -36,6 +37,11 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   const plan = await planSweep(path, flags.set ?? [], precision, warn);
   checkSlurmShard(flags.shard, process.env);
   const given = flags.shard === "slurm" ? slurmTask(process.env) : parseShard(flags.shard ?? "1/1");
+  if (flags.out !== undefined) await requireFolderName(out, "sweep.json");
+  await spareInputs(
+    TABLES.map((table) => join(out, table)),
+    [["the sweep", path]],
+  );
   const folder = await SweepFolder.open(out, plan);
   const shard = "job" in given ? await slurmShard(given, out) : given;
   const runs = [...new Map(plan.runs.map((run) => [run.key, run])).values()];
