@@ -31,6 +31,7 @@ const JOBS = {
     ofRun,
   ],
   startRun: [[twin], { cache }],
+  forecast: [[model, state, 1], { startTime: 2 }],
   computeVectors: [[model, state, { kind: "singular", rank: 1 }], {}],
   hessianVectors: [[{ ...twin, method: { name: "3dvar" } }, state, { rank: 1 }], { cache }],
   analyseEnsemble: [[{ ensemble, observations: [row], method: "etkf" }], {}],

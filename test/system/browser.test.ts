@@ -164,7 +164,10 @@ test("without WebGPU the page says so", async () => {
 function misfits() {
   const boxOf = (element) => element.getBoundingClientRect();
   const found = document.documentElement.scrollWidth > innerWidth ? ["the page"] : [];
-  for (const box of document.querySelectorAll("figure, form, .tiles div"))
+  // A table may scroll on a phone, but long names must not push its numbers off a desktop.
+  for (const box of document.querySelectorAll(
+    `figure, form, .tiles div${innerWidth > 1000 ? ", .table" : ""}`,
+  ))
     if (box.scrollWidth > box.clientWidth) found.push(box.textContent);
   for (const text of document.querySelectorAll("svg text")) {
     const [own, frame] = [boxOf(text), boxOf(text.closest("svg"))];
@@ -190,9 +193,10 @@ const REPORTS = {
       LABELS.map((file) => ({
         file,
         ...benchmarkOf([
-          [100, 0.00012],
-          [280, 0.00025],
+          [100, 0.0011],
+          [280, 0.0026],
         ]),
+        adapter: { name: file, kind: "hardware" },
       })),
     ),
   "fields of awkward sizes": () => {
