@@ -76,6 +76,12 @@ test.each(
       "\n",
       "\nUTC,degrees_north,degrees_east,1e-3,1e-3\n",
     ),
+    "a row of dashes for units": CLEAN.replace("\n", "\n,-,-,,-\n"),
+    "a code fence": `\`\`\`csv\n${CLEAN}\`\`\``,
+    "a row of totals": `${CLEAN}Total,42.6,45,-1227.5,1.75\n`,
+    "a spreadsheet's day numbers": CLEAN.replace("time", "time (days since 1899-12-30)")
+      .replace("2024-02-01", "45323")
+      .replace("2024-02-21", "45343"),
     "full-width digits": CLEAN.replace("1234.5", "１２３４．５"),
     "a note of several lines": CLEAN.replace("std", "std,note")
       .replace("0.25", '0.25,"swell 3,\nwind 4, rising"')
@@ -195,6 +201,13 @@ test.each([
   expect(readTable({ name: "obs.csv", bytes: Buffer.from(text) }).warnings).toEqual([
     expect.stringMatching(warning),
   ]);
+});
+
+test("a spreadsheet's day numbers that are not declared are remarked on", () => {
+  const warnings = [];
+  const table = readTable([{ time: 45_330, lat: 20, lon: 0, value: 1, std: 1 }]);
+  expect(readObservations(table, layout, { onWarning: (text) => warnings.push(text) })).toEqual(["outside"]);
+  expect(warnings).toEqual([expect.stringMatching(/spreadsheet's day numbers/)]);
 });
 
 test("a table of too many rows is refused before any is parsed", () => {

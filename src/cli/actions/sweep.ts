@@ -128,9 +128,11 @@ function describe(table: SweepTable, out: string): string {
   const shown = rows
     .slice(0, MOST_PRINTED_ROWS)
     .map((row) => columns.map((column) => printable(spellCell(table, row, column))));
+  const troubled = rows.slice(shown.length).filter((row) => row.diverged || row.broke_down).length;
+  const remark = troubled > 0 ? `, of which ${troubled} have runs that diverged or broke down` : "";
   return [
     formatTable([columns, ...shown]),
-    ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows`] : []),
+    ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows${remark}`] : []),
     "",
     `${runs.done} of ${runs.planned} runs are done. The table is ${join(out, "table.csv")}; "gyre report ${out}" draws it.`,
   ].join("\n");

@@ -53,6 +53,7 @@ export function isUnits(row: readonly string[], header: readonly string[]): bool
   if (row.some((cell) => startsAsNumber(cell) && !/^(1|1e-0?\d|0\.0*1|1\/.+)$/i.test(cell))) return false;
   const value = row[header.findIndex((name) => VALUE_NAMES.includes(plainName(name)))] ?? "";
   const [numbers, words] = [row.filter(startsAsNumber).length, row.filter(isUnitWord).length];
+  if (row.every((cell) => cell === "" || cell === "-")) return true;
   const isCommented = row[0].startsWith("#");
   if (isCommented) return row.length === header.length && 2 * words >= row.length - numbers - 1 && words > 0;
   if (!startsAsNumber(value) && !isMissing(value)) return numbers === 0 || isUnitWord(value);

@@ -72,7 +72,7 @@ function parseTable({ name, bytes }: InputFile): Table {
   const lines = text.split("\n", LONGEST_PREAMBLE);
   if (lines.some((line) => line.includes("\0")) || text.startsWith("PK\u0003")) {
     throw new InputError(
-      `${name} is not a text table. If it is a spreadsheet, NetCDF or compressed, save it as CSV.`,
+      `${name} is not a text table. ${text.startsWith("PK") ? "" : "It holds NUL bytes. "}If it is a spreadsheet, NetCDF or compressed, save it as CSV.`,
     );
   }
   const { line: top, delimiter } = findHeader(name, lines);
@@ -98,7 +98,7 @@ function parseTable({ name, bytes }: InputFile): Table {
           "Remove the mark, or close the cell on its own line.",
       );
     }
-    if (row.every((cell) => cell === "")) return null;
+    if (row.every((cell) => cell === "") || row.join() === "```") return null;
     const followsHeader = isUnderHeader;
     // Files that were joined repeat their header, and its row of units.
     isUnderHeader = row.every(
@@ -144,12 +144,22 @@ function parseTable({ name, bytes }: InputFile): Table {
     );
   }
   const [columns, ...data] = rows;
+  // A spreadsheet's closing sums could pass for one more observation.
+  const hasTotals =
+    data.length > 1 &&
+    /^((grand )?totals?|sum|mean|average):?$/i.test(data[data.length - 1][0]) &&
+    data[0][0] !== data[data.length - 1][0];
+  if (hasTotals) data.pop();
   const place = (row: number): string => `${name}, line ${numbers[row + 1]}`;
   const table = { name, columns, units, rows: data, delimiter, place };
   const comments = `${name}: ${commented.length} rows begin with "#", from line ${commented[0]} on, and are left out as comments.`;
   return {
     ...table,
-    warnings: [...(commented.length > 0 ? [comments] : []), ...checkLengths(table, body.endsWith("\n"))],
+    warnings: [
+      ...(commented.length > 0 ? [comments] : []),
+      ...(hasTotals ? [`${place(data.length)} is taken for a row of totals, and is left out.`] : []),
+      ...checkLengths(table, hasTotals || body.endsWith("\n")),
+    ],
   };
 }
 

@@ -2,6 +2,7 @@
 import type { Axis } from "../../observations/layout.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
+import { DAY } from "../units/calendars.ts";
 import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
 import { measures } from "../units/units.ts";
 import { cellFault, numberReader } from "./cells.ts";
@@ -10,6 +11,9 @@ import { dateReader, parseDate, splitTimeColumns } from "./dates.ts";
 import { isMissing, plainName } from "./header.ts";
 
 export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];
+
+/** A spreadsheet stores a date as a count of days, which is this at the start of 1970. */
+const SPREADSHEET_1970 = 25_569;
 
 /** Returns a function that converts a number in the column to the axis's units, by the unit that the column states. */
 function numberConverter(account: TableAccount, axis: Axis, column: number): (time: number) => number {
@@ -64,7 +68,18 @@ export function timeReader(account: TableAccount, axis: Axis, column: number): (
     const plain = split ? undefined : read(row, column);
     if (plain !== undefined && !isDate(row, plain)) {
       convert ??= numberConverter(account, axis, column);
-      return convert(plain);
+      const time = convert(plain);
+      if (
+        scale &&
+        !isOnAxis(time) &&
+        isOnAxis(scale.coordinateAt((plain - SPREADSHEET_1970) * DAY)) &&
+        plain > 1e4
+      )
+        account.warn(
+          `${table.name}: some times lie outside the file's when read in its ${quote(units)}, and inside as a spreadsheet's day numbers. ` +
+            `If they are those, head the column "time (days since 1899-12-30)".`,
+        );
+      return time;
     }
     if (scale) return scale.coordinateAt(dateAt(row));
     if (isMissing(table.rows[row][column])) return Number.NaN;
