@@ -22,10 +22,7 @@ import {
 import { largest, modulo, range, remember, sum } from "../support/arrays.ts";
 import type { Correlation } from "./correlation.ts";
 import { type Covariance, compose, type Operator, scaling, whiteCovariance } from "./covariance.ts";
-import { type ZonalWaves, zonalWaves } from "./zonal-waves.ts";
-
-/** The most weights in the table of one map. Each takes 12 bytes on the host, and 8 on the device. */
-const MOST_WEIGHTS = 3e7;
+import { MOST_WEIGHTS, type ZonalWaves, zonalWaves } from "./zonal-waves.ts";
 
 /** The root for one level of one grid. Its maps take `controls` numbers to the nodes, with the longitude fastest. */
 interface SheetRoot {

@@ -31,6 +31,9 @@ const REACH_FACTOR = 1.6;
 /** Past these limits the factorization would take minutes, or its tables gigabytes. */
 const [MOST_OPERATIONS, MOST_STORED] = [1e10, 6e7];
 
+/** The most weights in the table of one map. Each takes 12 bytes on the host, and 8 on the device. */
+export const MOST_WEIGHTS = 3e7;
+
 const RADIANS = Math.PI / 180;
 
 /** A regional grid lies on a shorter ring, on which the correlation dies away before it comes round again. */
@@ -102,15 +105,21 @@ export function zonalWaves(
     waves * sum(partners.map((own, row) => sum(own.map((ahead) => lagsOf(row, row + ahead) + 1))));
   if (operations > MOST_OPERATIONS || waves * sum(partners.map(({ length }) => length)) > MOST_STORED)
     return undefined;
-  const spectra = partners.map((own, row) => own.map((ahead) => spectrumOf(row, row + ahead, waves)));
-  const roots = range(waves).map((wave) =>
-    pivotedRoot(
-      rows,
-      (row, other) => spectra[Math.min(row, other)][Math.abs(row - other)]?.[wave] ?? 0,
-      least,
-    ),
-  );
-  return { ...circle, roots };
+  const rootsUpTo = (count: number): RootColumn[][] => {
+    const spectra = partners.map((own, row) => own.map((ahead) => spectrumOf(row, row + ahead, count)));
+    return range(count).map((wave) =>
+      pivotedRoot(
+        rows,
+        (row, other) => spectra[Math.min(row, other)][Math.abs(row - other)]?.[wave] ?? 0,
+        least,
+      ),
+    );
+  };
+  // The first wave is cheap, and shows how large the tables would be. The others have about half its rank, and two phases.
+  const [first] = rootsUpTo(1);
+  if (waves * first.length * largest(first.map(({ entries }) => entries.length)) > MOST_WEIGHTS)
+    return undefined;
+  return { ...circle, roots: rootsUpTo(waves) };
 }
 
 /**

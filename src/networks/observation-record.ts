@@ -4,11 +4,12 @@
 import { z } from "zod";
 import { cycleLength, type Model } from "../dynamics/model.ts";
 import { cellFault, FILL_VALUES, findColumn, numberReader, requireColumn } from "../io/tables/cells.ts";
-import { dateReader, parseDate, parseDuration } from "../io/tables/dates.ts";
+import { dateReader, parseDuration } from "../io/tables/dates.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import { type Entry, gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { isTableSource, readTable, type Table, type TableSource } from "../io/tables/table.ts";
 import { TIME_NAMES } from "../io/tables/times.ts";
+import { parseDate } from "../io/units/date-spellings.ts";
 import { modelLayout } from "../observations/layout.ts";
 import {
   type Batch,

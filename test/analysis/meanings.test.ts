@@ -602,3 +602,95 @@ test("a NetCDF-4 variable that stops short of its unlimited dimension is missing
   expect(range(4).reduce((mean, member) => mean + t[8 * member] / 4, 0)).toBeCloseTo(2.125, 5);
   expect([...short]).toEqual(Array.from(t, (value, place) => (place % 8 < 4 ? value : Number.NaN)));
 });
+
+describe("what only looks like something else", () => {
+  const ROW = "lat,lon,value,std\n11,22,1,1";
+  const DEGREES = { units: "degrees" };
+
+  test("plain degrees are no latitude, and 999 is no direction", async () => {
+    const dataset = map(
+      () => 0,
+      { ...DEGREES, long_name: "wind direction" },
+      {
+        lat: ["lat", [10, 11, 12, 13], DEGREES],
+        lon: ["lon", [120, 121, 122, 123, 124, 125], DEGREES],
+        t: [
+          "member lat lon",
+          (at) => (at.lat + at.lon === 0 ? -0.002 : around(() => 280)(at)),
+          { ...DEGREES, long_name: "wind direction" },
+        ],
+      },
+    );
+    const { distanceUnit, innovation, field } = await analyse(dataset, "lat,lon,value,std\n11,122,281,1", {
+      mask: "lat",
+    });
+    expect([distanceUnit, innovation, field("t")[5] > 270]).toEqual(["km", expect.closeTo(1, 9), true]);
+    await expect(analyse(dataset, "lat,lon,value,std\n11,122,999,1")).rejects.toThrow(
+      /"999" is no direction/,
+    );
+  });
+
+  test("a number in a heading is no factor", async () => {
+    for (const table of [ROW.replace("value", "value (10 m)"), "lat,lon,value,std,unit\n11,22,1,1,2"])
+      expect(
+        (
+          await analyse(
+            map(() => 0, { units: "m" }),
+            table,
+          )
+        ).innovation,
+      ).toBeCloseTo(1, 9);
+  });
+
+  test("a measured field with a few flag values is no flag", () =>
+    expectExact(
+      map(() => 0, { standard_name: "sea_ice_area_fraction", flag_values: ["f8", 251] }),
+      ROW,
+    ));
+
+  test("a member with a storm has not failed", async () => {
+    const storm = ({ member, lat, lon }) => (member === 1 && lat === 1 && lon === 2 ? 3e6 : 0);
+    expect(
+      (
+        await analyse(
+          map(() => 0, {}, { t: ["member lat lon", storm] }),
+          "lat,lon,value,std\n11,22,1e6,1e6",
+        )
+      ).warnings,
+    ).toEqual([]);
+  });
+
+  test("a depth with no unit is not taken in centimetres, and a hybrid level is not a pressure", async () => {
+    const pop = profile(
+      "z_t",
+      [500, 1500, 9000, 20_000],
+      { units: "centimeters", positive: "down" },
+      (depth) => depth / 100,
+    );
+    await expect(analyse(pop, "depth,x,value,std\n100,1,101,1")).rejects.toThrow(
+      /no unit, and the file's z_t is in "centimeters"/,
+    );
+    await expectExact(pop, "depth (m),x,value,std\n100,1,101,1");
+    const cam = profile(
+      "lev",
+      [200, 500, 800, 990],
+      { units: "hPa", formula_terms: "a: hyam b: hybm ps: PS" },
+      Number,
+    );
+    await expect(analyse(cam, "pressure (hPa),x,value,std\n500,1,501,1")).rejects.toThrow(/no column "lev"/);
+  });
+
+  test("a column with a unit is no index", async () => {
+    const dataset = datasetWith(
+      { member: 4, depth: 4, x: 6 },
+      {
+        z: ["depth", [0, 4, 50, 90], { units: "m", positive: "down" }],
+        t: ["member depth x", around(({ depth }) => depth)],
+      },
+    );
+    await expectExact(dataset, "depth (m),x,value,std\n2,1,1.5,1");
+    expect((await analyse(dataset, "depth,x,value,std\n2,1,2,1")).warnings).toEqual([
+      expect.stringMatching(/taken as an index along depth/),
+    ]);
+  });
+});

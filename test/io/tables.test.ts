@@ -1,8 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { InputError } from "../../src/index.ts";
-import { parseDate, parseDuration } from "../../src/io/tables/dates.ts";
+import { parseDuration } from "../../src/io/tables/dates.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
+import { parseDate } from "../../src/io/units/date-spellings.ts";
 
 const axes = [
   {
@@ -77,6 +78,15 @@ test.each(
       "\nUTC,degrees_north,degrees_east,1e-3,1e-3\n",
     ),
     "a row of dashes for units": CLEAN.replace("\n", "\n,-,-,,-\n"),
+    "plain degrees in the headings": CLEAN.replace(
+      /.*/,
+      "time,lat (degrees),lon (decimal degrees),value,std",
+    ),
+    "plain degrees in a row of units": CLEAN.replace("\n", "\nUTC,degrees,degs,K,K\n"),
+    "a note under no heading": CLEAN.replace("std", "std,").replace("0.25", "0.25,2nd cast"),
+    "hours and minutes in short": CLEAN.replace("time", "date,hh,mm")
+      .replace("02-01", "01-31,24,00")
+      .replace("02-21", "02-21,0,0"),
     "a code fence": `\`\`\`csv\n${CLEAN}\`\`\``,
     "a row of totals": `${CLEAN}Total,42.6,45,-1227.5,1.75\n`,
     "a spreadsheet's day numbers": CLEAN.replace("time", "time (days since 1899-12-30)")
@@ -187,6 +197,7 @@ test.each([
     `${HEADER}UTC,deg,deg,K,K\n0,20,0,1,1\n${HEADER}UTC,deg,deg,degC,K\n0,20,0,1,1\n`,
     /line 5 gives other units/,
   ],
+  [`${HEADER}EST,deg,deg,K,K\n2024-02-01 06:00,20,0,1,1\n`, /line 3: .* is not in UTC/],
   ["", /obs.csv is empty/],
   ["PK\u0003\u0004xl/workbook", /not a text table.*save it as CSV/],
 ])("%j is refused with its file and line", (text, message) => {

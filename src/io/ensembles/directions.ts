@@ -12,7 +12,7 @@ const turnsTowards = (angle: number, target: number, turn: number): number =>
 
 /**
  * Moves each node's members to within half a turn of their mean direction. Returns a function that puts angles
- * back in the range that the file used, which starts at 0 unless it held a negative one.
+ * back in the range that the file used, which starts at 0 unless it held negative ones and none beyond half a turn.
  */
 export function unwrapMembers(
   values: Float64Array,
@@ -20,7 +20,8 @@ export function unwrapMembers(
   turn: number,
 ): (angle: number) => number {
   const size = values.length / members;
-  const least = values.some((angle) => angle < 0) ? -turn / 2 : 0;
+  const least =
+    values.some((angle) => angle < 0) && !values.some((angle) => angle > 0.501 * turn) ? -turn / 2 : 0;
   const radians = (2 * Math.PI) / turn;
   for (let element = 0; element < size && members > 1; element++) {
     let [east, north] = [0, 0];

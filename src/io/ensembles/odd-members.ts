@@ -20,7 +20,11 @@ interface MemberSummary {
   squares: number;
 }
 
-function summarize(values: Float64Array, members: number, land: Uint8Array): MemberSummary[] {
+function summarize(
+  values: Float64Array,
+  members: number,
+  land: Uint8Array,
+): { summaries: MemberSummary[]; isSparse: boolean } {
   const size = land.length;
   const count = Math.min(members, REFERENCE_MEMBERS);
   const [sample, middle] = [new Float64Array(count), new Float64Array(size)];
@@ -34,7 +38,11 @@ function summarize(values: Float64Array, members: number, land: Uint8Array): Mem
     }
     middle[element] = sample[count >> 1];
   }
-  return range(members).map((member) => {
+  const zeros = middle.reduce(
+    (count, value, element) => count + (land[element] ? 0 : value === 0 ? 1 : -1),
+    0,
+  );
+  const summaries = range(members).map((member) => {
     let [least, most, squares] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0];
     for (let element = 0; element < size; element++) {
       if (land[element]) continue;
@@ -45,27 +53,31 @@ function summarize(values: Float64Array, members: number, land: Uint8Array): Mem
     }
     return { least, most, squares };
   });
+  return { summaries, isSparse: zeros >= 0 };
 }
 
 /** Throws for a member that has blown up, and returns a warning for each other odd one. */
 export function checkMembers(
-  { name }: Variable,
+  { name, quantity = name }: Variable,
   values: Float64Array,
   members: number,
   land: Uint8Array,
   nameOf: (member: number) => string,
 ): string[] {
   if (members < 2 || !land.includes(0)) return [];
-  const summaries = summarize(values, members, land);
+  const { summaries, isSparse } = summarize(values, members, land);
+  // In rain or cloud, one member may well have a storm that the others lack, or be dry.
+  const isPatchy = isSparse || /rain|precip|cloud|snow/i.test(quantity);
   const peaks = summaries.map(({ least, most }) => Math.max(-least, most));
   const usualPeak = median(peaks);
-  const blown = peaks.findIndex((peak) => peak > BLOWN_UP * Math.max(usualPeak, 1));
+  const blown = peaks.findIndex((peak) => peak > BLOWN_UP * Math.max(usualPeak, isPatchy ? 1e9 : 1));
   if (blown >= 0) {
     throw new InputError(
       `${nameOf(blown)} has blown up, or holds a fill value that it does not declare: its ${name} reaches ${formatNumber(peaks[blown])}, ` +
         `and most members stay within ${formatNumber(usualPeak)}. Leave that member out, or replace it.`,
     );
   }
+  if (isPatchy) return [];
   const isFlat = ({ least, most }: MemberSummary): boolean => least === most;
   const usualSquares = median(summaries.map(({ squares }) => squares));
   const areFewFlat = summaries.filter(isFlat).length <= members / 2;

@@ -7,8 +7,7 @@ import { isUsualFill } from "../tables/cells.ts";
 const LEAST_LEAP = 8;
 
 /** For these quantities a sharp edge to 0 is real. */
-const PATCHY =
-  /ice|precip|rain|snow|cloud|fraction|concentration|mask|flux|emission|tracer|^(si|a)c(onc)?\b/i;
+const PATCHY = /ice|precip|rain|snow|cloud|fraction|mask|flux|emission|tracer|^(si|a)c(onc)?\b/i;
 
 /** The medians are taken over about this many nodes, which is plenty and keeps a large field quick. */
 const SAMPLE_SIZE = 10_000;

@@ -6,12 +6,12 @@ import type { Axis } from "../../observations/layout.ts";
 import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
 import { type Conversion, conversionBetween, measures, NO_CONVERSION } from "../units/units.ts";
 import { type Dataset, type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
-import { unpack } from "./packing.ts";
+import { isPacked, unpack } from "./packing.ts";
 
 const GEOGRAPHIC = {
   latitude: {
     names: /^(lat|latitude|nav_lat|xlat|lat_rho)$/i,
-    units: /^(deg(rees?)?|°)[ _]?(n|north|s|south)$/i,
+    units: /^(deg(rees?)?|°)[ _]?(n|north|south)$|^(deg(rees?)?[ _]|°)s$/i,
   },
   longitude: {
     names: /^(lon|long|longitude|nav_lon|xlong|lon_rho)$/i,
@@ -120,6 +120,9 @@ export function verticalOf(variable: DataVariable, values: ArrayLike<number>): A
   const { name, attributes } = variable;
   const [units, standardName] = [unitsOf(variable), standardNameOf(variable)];
   const positive = textOf(attributes, "positive")?.toLowerCase();
+  // The value of a hybrid or terrain-following coordinate is no place's true pressure or depth.
+  if (attributes.has("formula_terms") || /^(atmosphere|ocean)_\w+_coordinate/.test(standardName))
+    return "level";
   if (measures(units, "Pa") || (!units && /_pressure$|^(plev|isobaric\w*)$/i.test(standardName || name))) {
     // The sea's pressure grows evenly with depth, and the air's falls exponentially with height.
     const isOfWater = /^sea_water/.test(standardName) || /^(db|decibar)/i.test(units ?? "");
@@ -141,7 +144,11 @@ export function verticalOf(variable: DataVariable, values: ArrayLike<number>): A
 
 /** All that a variable's name and attributes say about its quantity, as one text to search. */
 export function quantityOf(variable: DataVariable): string {
-  return [variable.name, standardNameOf(variable), textOf(variable.attributes, "long_name")]
+  return [
+    variable.name,
+    standardNameOf(variable),
+    ...["long_name", "units_metadata"].map((name) => textOf(variable.attributes, name)),
+  ]
     .filter(Boolean)
     .join(" ");
 }
@@ -196,8 +203,14 @@ export function ancillaryNames({ variables }: Dataset): Set<string> {
   const lists = new Map(
     variables.map((variable) => [variable.name, namesIn(variable, "ancillary_variables")]),
   );
+  // A measured field may set a few of its values aside as flags, as those of sea ice do for land.
+  const isMeasured = (variable: DataVariable): boolean =>
+    isPacked(variable) ||
+    /^(?!.*(flag|mask|type|region))\w/.test(standardNameOf(variable)) ||
+    (unitsOf(variable) ?? "1") !== "1";
   const isMarked = (variable: DataVariable): boolean =>
-    ["flag_values", "flag_masks", "flag_meanings"].some((name) => variable.attributes.has(name)) ||
+    (["flag_values", "flag_masks", "flag_meanings"].some((name) => variable.attributes.has(name)) &&
+      !isMeasured(variable)) ||
     /(^|\s)(status_flag|quality_flag|standard_error|number_of_observations|detection_minimum)$/.test(
       standardNameOf(variable),
     );

@@ -76,13 +76,13 @@ function storedRangeOf(
   const [low, high] = stated.map((limit) => (limit - offset) / scale).sort((left, right) => left - right);
   const slack = isFloat(variable) ? 1e-6 * largest([low, high].map(Math.abs).filter(Number.isFinite)) : 0.5;
   const physical = [low - slack, high + slack];
-  const fits = ([least, most]: readonly number[]): boolean =>
-    values.reduce(
-      (lead, value) => (Number.isNaN(value) ? lead : lead + (value >= least && value <= most ? 1 : -1)),
-      0,
-    ) > 0;
+  const countValid = ([least, most]: readonly number[]): number =>
+    values.reduce((count, value) => count + Number(value >= least && value <= most), 0);
+  const whole = [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY];
   const readings = type === variable.type || !type.startsWith("f") ? [stored, physical] : [physical, stored];
-  return readings.find(fits) ?? [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY];
+  const [likelier, other] = readings.map(countValid);
+  if (likelier + other === 0) return whole;
+  return 2 * likelier > countValid(whole) || likelier >= other ? readings[0] : readings[1];
 }
 
 /** Returns the variable's physical values, with NaN wherever a value is missing. */

@@ -55,7 +55,9 @@ export class TableAccount {
     where = -1,
   ): Conversion {
     if (!unit || !units) return NO_CONVERSION;
-    const conversion = conversionBetween(unit, units, quantity);
+    // In "value (10 m)" and "value (500 hPa)" the number says where it was measured, and is no factor.
+    const isLabel = unit !== units && Number(/^[\d.]+(?=$|\s*\p{L}(?![-+]?\d))/u.exec(unit)?.[0]) > 1;
+    const conversion = isLabel ? "unknown" : conversionBetween(unit, units, quantity);
     const facts = `${this.table.place(where)} gives ${quote(this.table.columns[column])} in ${quote(unit)}, and ${name} is in ${quote(units)}.`;
     if (conversion === "impossible")
       throw new InputError(

@@ -32,7 +32,10 @@ export function headingsOf({ name, coordinateName = name, role, isRotated }: Axi
 }
 
 export function columnFor(table: Table, axis: Axis): number | undefined {
-  const kindred = axis.vertical ? VERTICAL_NAMES[axis.vertical] : [];
+  // A station's altitude is that of its ground, and a field's only height is measured from there.
+  const kindred = (axis.vertical ? VERTICAL_NAMES[axis.vertical] : []).filter(
+    (name) => name !== "altitude" || axis.size > 1,
+  );
   return findColumn(table, headingsOf(axis)) ?? (kindred.length > 0 ? findColumn(table, kindred) : undefined);
 }
 
@@ -67,6 +70,17 @@ export function coordinateReader(
   }
   const { factor, shift } = account.conversion(column, stated, { name: coordinateName, units: axis.units });
   if (!stated) warnOfHectopascals(account, axis, column);
+  const isOwn = findColumn(table, headingsOf(axis)) === column;
+  if (
+    !stated &&
+    !isOwn &&
+    measures(axis.units, "m") &&
+    !isIdentity(conversionBetween(axis.units ?? "", "m"))
+  ) {
+    throw new InputError(
+      `${table.place(-1)} gives ${heading} no unit, and the file's ${coordinateName} is in ${quote(axis.units)}. State the unit in the heading, as in "depth (m)".`,
+    );
+  }
   // A depth is positive downwards, even if the file counts its levels upwards.
   const isFlipped =
     axis.vertical === "depth" &&
@@ -99,7 +113,7 @@ function warnOfHectopascals(account: TableAccount, axis: Axis, column: number): 
 const LARGEST_LONGITUDE = 720;
 
 /** Matches a unit that counts degrees west or south, such as "°W". */
-const REVERSED = /^(?:.*(?:[°º_\s]|deg(?:rees?)?))?(?:s|w|south|west)$/i;
+const REVERSED = /^(?!.*deg(?:ree)?s$)(?:.*(?:[°º_\s]|deg(?:rees?)?))?(?:s|w|south|west)$/i;
 
 /** Matches what people write in the brackets of a latitude or longitude in plain degrees. */
 const IN_DEGREES =
@@ -113,7 +127,7 @@ export function degreesReader(
 ): (row: number) => number {
   const { table } = account;
   const [number, stated = ""] = [finiteReader(table), unitOf(table, column)];
-  const isReversed = REVERSED.test(stated);
+  const isReversed = REVERSED.test(stated) || /^deg(ree)?S$/.test(stated);
   const unit = isReversed || IN_DEGREES.test(stated) ? undefined : stated;
   if (/mm|dms|deg.*min/i.test(stated) && !measures(stated, "degree"))
     throw new InputError(

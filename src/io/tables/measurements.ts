@@ -5,7 +5,7 @@ import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
 import { BARE_NAME } from "../netcdf/dataset.ts";
 import type { Conversion } from "../units/units.ts";
-import { findColumn, requireColumn } from "./cells.ts";
+import { cellFault, findColumn, requireColumn } from "./cells.ts";
 import { type TableAccount, unitOf } from "./column-units.ts";
 import { DEVIATION_NAMES, isMissing, VALUE_NAMES } from "./header.ts";
 import type { Table } from "./table.ts";
@@ -75,9 +75,19 @@ export function measurementConverter(
     ];
   };
   return (row, observable, value, deviation) => {
-    const own = rowUnits === undefined ? "" : (table.rows[row][rowUnits] ?? "");
+    // A column "unit" may number the instruments instead.
+    const own = rowUnits === undefined ? "" : (table.rows[row][rowUnits] ?? "").replace(/^(?!1$)\d+$/, "");
     const byUnit = remember(known, observable, () => new Map<string, Conversion[]>());
     const [{ factor, shift }, errors] = remember(byUnit, own, () => conversionsFor(row, observable, own));
+    const turn = observable?.operator ? undefined : observable?.variables[0].turn;
+    // Otherwise a marker such as 999 would wrap round to a plausible direction.
+    if (turn && Math.abs(value * factor) > 2 * turn)
+      throw cellFault(
+        table,
+        row,
+        values,
+        "is no direction. If it stands for a missing one, name it with `fillValues`.",
+      );
     return { value: value * factor + shift, deviation: deviation * errors.factor };
   };
 }

@@ -7,8 +7,8 @@ import { type Axis, type Variable, verticalAlong } from "../../observations/layo
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
-import { timeScaleOf } from "../units/time-units.ts";
-import { conversionBetween } from "../units/units.ts";
+import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
+import { conversionBetween, measures } from "../units/units.ts";
 import { findColumn, isUsualFill, numberReader, requireColumn } from "./cells.ts";
 import { type TableAccount, unitOf } from "./column-units.ts";
 import {
@@ -91,9 +91,21 @@ function axisReader(account: TableAccount, axis: Axis, fills: readonly number[])
   const own = columnFor(table, axis);
   // A column "time" of dates is for the auxiliary time, even if the dimension has that name too.
   const holdsDates = own !== undefined && axis.role !== "time" && !axis.labels && hasText(account, own);
-  for (const along of own === undefined || holdsDates ? (axis.auxiliary ?? []) : []) {
+  const stated = own === undefined ? undefined : unitOf(table, own);
+  // An index has no unit, so a column that states one is for the auxiliary coordinate too.
+  const isMeasured =
+    !axis.coordinates &&
+    (countsFromEpoch(stated) || measures(stated, "s") || measures(stated, "m") || measures(stated, "Pa"));
+  for (const along of axis.auxiliary ?? []) {
     const column = columnFor(table, along);
     if (column === undefined) continue;
+    if (own !== undefined && !holdsDates && !isMeasured) {
+      if (column === own && along.vertical && !axis.coordinates)
+        account.warn(
+          `${table.place(-1)}: ${quote(table.columns[own])} is taken as an index along ${axis.name}. If it is the ${along.vertical} itself, state its unit in the heading.`,
+        );
+      continue;
+    }
     const read = coordinateReader(account, along, column, fills);
     return (row) => ({ along, coordinate: read(row) });
   }

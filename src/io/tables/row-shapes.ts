@@ -3,6 +3,8 @@ import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
 import { startsAsNumber } from "./header.ts";
 
+const isNumber = (cell: string): boolean => /^[-+]?[\d.,]+(e[-+]?\d+)?$/i.test(cell);
+
 interface Rows {
   readonly columns: readonly string[];
   readonly rows: readonly (readonly string[])[];
@@ -43,7 +45,7 @@ export function checkLengths(table: Rows, endsItsLine: boolean): string[] {
     if (row.length < named) short.push(index);
     else if (row.length > columns.length) long.push(index);
     else lastKinds.add(kindOfLast(row));
-    if (row.length > named && startsAsNumber(row[named])) unnamed++;
+    if (row.length > named && isNumber(row[named])) unnamed++;
   }
   // One separator too many pushes the last cell out. That goes unseen if the last cell was empty.
   const shifted = long.find((index) =>
@@ -55,12 +57,14 @@ export function checkLengths(table: Rows, endsItsLine: boolean): string[] {
   if (unnamed > 0 && unnamed <= rows.length / 2)
     throw longRow(
       { ...table, columns: columns.slice(0, named) },
-      rows.findIndex((row) => startsAsNumber(row[named] ?? "")),
+      rows.findIndex((row) => isNumber(row[named] ?? "")),
     );
   const others = (indices: readonly number[]): string =>
     indices.length > 1 ? `, as do ${indices.length - 1} later rows` : "";
   return [
+    // A separator at the end of every row is only a habit of the program that wrote them.
     long.length > 0 &&
+      (long.length < rows.length || rows.length === 1) &&
       `${place(long[0])} has more cells than the header${others(long)}. The extra ones are empty, and are ignored. Check that no cell holds the separator.`,
     short.length > 0 &&
       `${place(short[0])} has fewer cells than the header${others(short)}. The last ones are taken as empty. Check that none is missing from the middle.`,

@@ -3,11 +3,12 @@ import type { Axis } from "../../observations/layout.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
 import { DAY } from "../units/calendars.ts";
+import { parseDate } from "../units/date-spellings.ts";
 import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
 import { measures } from "../units/units.ts";
 import { cellFault, numberReader } from "./cells.ts";
 import { type TableAccount, unitOf } from "./column-units.ts";
-import { dateReader, parseDate, splitTimeColumns } from "./dates.ts";
+import { dateReader, splitTimeColumns } from "./dates.ts";
 import { isMissing, plainName } from "./header.ts";
 
 export const TIME_NAMES = ["time", "date", "datetime", "timestamp"];

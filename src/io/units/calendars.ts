@@ -11,7 +11,7 @@ export const DAY = 86_400_000;
 /** Leap seconds shift nothing that an analysis can resolve, so the calendars utc and tai count as Gregorian. */
 const SPELLINGS: Readonly<Record<CalendarName, RegExp>> = {
   standard: /^(standard|gregorian|mixed)$/,
-  proleptic_gregorian: /^(prolepticgregorian|utc|tai|iso8601)$/,
+  proleptic_gregorian: /^(prolepticgregorian|gregorianproleptic|utc|tai|iso8601)$/,
   julian: /^julian$/,
   noleap: /^(noleap|365days?)$/,
   all_leap: /^(allleap|366days?)$/,

@@ -100,10 +100,8 @@ export const PLAIN_UNITS: readonly (readonly [names: string, unit: Unit])[] = [
   ["arcsec arcsecond", angle(1 / 3600)],
   ["fraction dimensionless unitless", pure()],
   ["% percent", pure(0.01)],
-  ["ppm", pure(1e-6)],
-  ["ppb", pure(1e-9)],
-  ["ppmv", { ...pure(1e-6), ratioOf: "amount" }],
-  ["ppbv", { ...pure(1e-9), ratioOf: "amount" }],
+  ["ppm ppmv", { ...pure(1e-6), ratioOf: "amount" }],
+  ["ppb ppbv", { ...pure(1e-9), ratioOf: "amount" }],
   ["pptv", { ...pure(1e-12), ratioOf: "amount" }],
   ["psu pss ppt ‰", of({ salinity: 1 })()],
 ];

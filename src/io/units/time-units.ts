@@ -1,5 +1,6 @@
 /** Reads the units of a CF time coordinate, such as "days since 1850-01-01", in any calendar. */
 import { type CalendarName, calendarNamed, DAY, formatInstant, startOfDay } from "./calendars.ts";
+import { parseDate } from "./date-spellings.ts";
 import { conversionBetween } from "./units.ts";
 
 export interface TimeScale {
@@ -38,7 +39,8 @@ function epochOf(text: string, calendar: CalendarName): number {
     .replace(/^(\d{4})(\d\d)(\d\d)(?!\d)/, "$1-$2-$3")
     .replace(/T(\d\d)(\d\d)(\d\d)?/, (_, ...parts) => `T${parts[0]}:${parts[1]}:${parts[2] ?? 0}`);
   const match = EPOCH.exec(dashed);
-  if (!match) return Number.NaN;
+  // Ferret writes 01-JAN-2024, and people write all that they would in a table.
+  if (!match) return parseDate(text, undefined, calendar);
   const [
     ,
     year,

@@ -30,7 +30,7 @@ const LONGEST_UNIT = 80;
 const FACTOR =
   /^\s*([*.·/]?)\s*(?:(\d+\.?\d*(?:e[-+]?\d+)?)|([\p{L}%‰]+)|\(([^()]+)\))(?:(?:\^|\*\*)?([-+]?\d+))?/iu;
 
-/** Rewrites the names of several words, and typographic forms, so that every name is one word. */
+/** Rewrites the names of several words, and typographic forms, so that every name is one word. It drops the element in "mmol N m-3". */
 function tidy(text: string): string {
   return text
     .replaceAll("º", "°")
@@ -41,6 +41,8 @@ function tidy(text: string): string {
     .replace(/^(pss-?78|practical[ _]salinity[ _]units?)$/i, "psu")
     .replace(/^(decimal|angular|arc)[ _](?=deg)/i, "")
     .replace(/(?:°|deg(?:rees?|s|\.)?)[ _]?(?=\p{L}|$|[ /])/giu, "deg")
+    .replace(/\b([pnuμmk]?(?:mol|g))[ _-]?(?:C|N|P|Si|Fe|O2|Chl)(?![\w^*-])/gu, "$1")
+    .replace(/\/ ?(\d+) ?([a-z]+)$/i, "/($1 $2)")
     .replace(/nautical[ _]/i, "nautical")
     .replace(/geopotential[ _](?=met)/i, "")
     .replace(/[ _]per[ _]/gi, "/")
@@ -76,6 +78,9 @@ export function parseUnit(text: string): Unit | undefined {
     factors.push([unit, power]);
   }
   if (factors.length === 0) return undefined;
+  const named = factors.filter(([unit]) => unit.offset !== undefined || Object.keys(unit.powers).length > 0);
+  // Tenths of a degree Celsius still count from its own zero.
+  if (named.length === 1 && named[0][1] === 1) return { ...named[0][0], scale: productOf(factors).scale };
   return factors.length === 1 && factors[0][1] === 1 ? factors[0][0] : productOf(factors);
 }
 
@@ -109,11 +114,15 @@ function isSalinityUnit(unit: Unit): boolean {
   return unit.powers.salinity === 1 || (isPure && (isThousandth || (unit.scale === 1 && !unit.ratioOf)));
 }
 
+/** A difference of temperatures is the same in K and in degC. */
+const IS_DIFFERENCE =
+  /anom|difference|increment|perturbation|depression|bias(?![ _-]?(correct|adjust))|_error|deviation/i;
+
 const WATER_DENSITY: Unit = { scale: 1000, powers: { mass: 1, length: -3 } };
 
 /**
  * Returns the conversion between two units, "unknown" if either is not known, or "impossible" if they
- * measure different quantities. `quantity` names what is measured, since salinity and amounts of water have
+ * measure different quantities. `quantity` names what is measured, since differences, salinity and amounts of water have
  * customs of their own.
  */
 export function conversionBetween(
@@ -122,10 +131,18 @@ export function conversionBetween(
   quantity = "",
 ): Conversion | "unknown" | "impossible" {
   if (from.trim() === to.trim()) return NO_CONVERSION;
-  const [source, target] = [parseUnit(from), parseUnit(to)];
+  // "ppt" is parts per thousand in the sea, and parts per trillion beside a far smaller ratio.
+  const isTrace = [from, to].some(
+    (text) => (parseUnit(text)?.scale ?? 1) < 1e-5 || parseUnit(text)?.ratioOf === "amount",
+  );
+  const [source, target] = [from, to].map((text) =>
+    parseUnit(isTrace && text.trim() === "ppt" ? "pptv" : text),
+  );
   if (!source || !target) return "unknown";
   const isSalinity =
-    /salinity|^(salt|so|sos|sss|psal)\b/i.test(quantity) || source.powers.salinity || target.powers.salinity;
+    /salinity|^(s|sal|salt|so|sos|sss|psal)\b/i.test(quantity) ||
+    source.powers.salinity ||
+    target.powers.salinity;
   if (isSalinity && isSalinityUnit(source) && isSalinityUnit(target)) return NO_CONVERSION;
   // A mass of water over an area is commonly given as the depth of that water.
   const asWater = /precip|rain|runoff|evapor|water_(vapou?r|content|amount|equivalent)|snow_amount/i.test(
@@ -146,7 +163,9 @@ export function conversionBetween(
   const rounded = (value: number): number => Number(value.toPrecision(15));
   return {
     factor: rounded(match.scale / target.scale),
-    shift: rounded(((match.offset ?? 0) - (target.offset ?? 0)) / target.scale),
+    shift: IS_DIFFERENCE.test(quantity)
+      ? 0
+      : rounded(((match.offset ?? 0) - (target.offset ?? 0)) / target.scale),
   };
 }
 
