@@ -52,6 +52,7 @@ describe("units", () => {
     "lat,lon,value (degC),std\n11,22,27,1",
     "lat,lon,value [°F],std\n11,22,80.6,1.8",
     "lat,lon,value (degC),std (mK)\n11,22,27,1000",
+    "lat,lon,value (buoy) [degC],std\n11,22,27,1",
     "lat,lon,value_degC,std_degF\n11,22,27,1.8",
     "lat,lon,value,std,units\n11,22,80.6,1.8,degF",
     "lat,lon,t,t_std\ndegrees_north,degrees_east,degree_C,\n11,22,27,1",
@@ -377,6 +378,7 @@ describe("times", () => {
   test.each([
     [{ ...step, valid_time: ["time", [59, 60, 61, 62], { ...DAYS, standard_name: "time" }] }],
     [step],
+    [{ step: ["time", [24, 24, 36, 48], step.step[2]] }],
   ])("of a forecast are those for which it holds (%#)", (extras) =>
     expectExact(
       series(START, extras, { coordinates: Object.keys(extras).join(" ") }),

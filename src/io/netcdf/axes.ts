@@ -176,14 +176,17 @@ function periodIn({ variables }: Dataset): DataVariable | undefined {
   return variables.find((variable) => standardNameOf(variable) === "forecast_period" && isNumeric(variable));
 }
 
-/** Moves the times at which forecasts start on by the file's forecast period, if it has just one. */
+/** Moves the times at which forecasts start on by their forecast period, if each has just one. */
 export function afterPeriod(dataset: Dataset, starts: Axis): Axis | undefined {
   const period = periodIn(dataset);
-  if (!period || lengthOf(period) !== 1) return undefined;
-  const shift =
-    (unpack(period)[0] * unitLength(unitsOf(period) ?? "")) / (timeScaleOf(starts)?.unit ?? Number.NaN);
-  if (Number.isNaN(shift)) return undefined;
-  const coordinates = Float64Array.from(starts.coordinates ?? [], (start) => start + shift);
+  if (!period?.dimensions.every(({ name, size }) => size === 1 || name === starts.name)) return undefined;
+  const factor = unitLength(unitsOf(period) ?? "") / (timeScaleOf(starts)?.unit ?? Number.NaN);
+  const periods = unpack(period);
+  const coordinates = Float64Array.from(
+    starts.coordinates ?? [],
+    (start, index) => start + factor * periods[index % periods.length],
+  );
+  if (!isOrdered(coordinates)) return undefined;
   return {
     ...starts,
     coordinates,

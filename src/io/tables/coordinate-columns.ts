@@ -19,7 +19,7 @@ const PRESSURE_NAMES = ["pressure", "pres", "press", "plev", "p"];
 /** These headings serve an axis that measures the same, if no column has the axis's own name. */
 export const VERTICAL_NAMES: Readonly<Record<NonNullable<Axis["vertical"]>, readonly string[]>> = {
   depth: ["depth"],
-  height: ["height", "altitude"],
+  height: ["height"],
   "air pressure": PRESSURE_NAMES,
   "water pressure": PRESSURE_NAMES,
   level: [],
@@ -32,10 +32,7 @@ export function headingsOf({ name, coordinateName = name, role, isRotated }: Axi
 }
 
 export function columnFor(table: Table, axis: Axis): number | undefined {
-  // A station's altitude is that of its ground, and a field's only height is measured from there.
-  const kindred = (axis.vertical ? VERTICAL_NAMES[axis.vertical] : []).filter(
-    (name) => name !== "altitude" || axis.size > 1,
-  );
+  const kindred = axis.vertical ? VERTICAL_NAMES[axis.vertical] : [];
   return findColumn(table, headingsOf(axis)) ?? (kindred.length > 0 ? findColumn(table, kindred) : undefined);
 }
 

@@ -36,7 +36,10 @@ export function splitUnit(heading: string): { name: string; unit: string } | und
 
 /** Returns the unit in a heading's brackets, or at its end. */
 export function unitInHeading(heading: string): string | undefined {
-  return /[([](.*)[)\]]\s*$/s.exec(heading)?.[1].trim() ?? splitUnit(heading)?.unit;
+  const whole = /[([](.*)[)\]]\s*$/s.exec(heading.slice(0, 200))?.[1].trim();
+  if (whole === undefined || parseUnit(whole)) return whole ?? splitUnit(heading)?.unit;
+  // In "value (buoy) [degC]" only one of the brackets holds the unit.
+  return whole.split(/[)\]]\s*[([]/).findLast((part) => !startsAsNumber(part) && parseUnit(part)) ?? whole;
 }
 
 const isUnitWord = (cell: string): boolean =>
