@@ -25,8 +25,8 @@ const table = tableOver([0, 1, 2, 4, 5, 6]);
 const tabulate = (size, entry) => new Matrix(range(size).map((i) => range(size).map((j) => entry(i, j))));
 const RING = tabulate(SIZE, (i, j) => Math.exp(-Math.min(Math.abs(i - j), SIZE - Math.abs(i - j)) / 1.5));
 
-function expectFilter(result, exact, { likelihood = true } = {}) {
-  expect(relativeError(result.estimate, exact.last.mean)).toBeLessThan(EXACT);
+function expectFilter(result, exact, { likelihood = true, within = EXACT } = {}) {
+  expect(relativeError(result.estimate, exact.last.mean)).toBeLessThan(within);
   for (const [phase, states] of [
     ["forecast", exact.forecasts],
     ["analysis", exact.analyses],
@@ -37,9 +37,9 @@ function expectFilter(result, exact, { likelihood = true } = {}) {
         result.curve.map(({ spread }) => spread[phase]),
         expected,
       ),
-    ).toBeLessThan(EXACT);
+    ).toBeLessThan(within);
   }
-  if (likelihood) expect(Math.abs(result.logLikelihood / exact.logLikelihood - 1)).toBeLessThan(EXACT);
+  if (likelihood) expect(Math.abs(result.logLikelihood / exact.logLikelihood - 1)).toBeLessThan(within);
 }
 
 describe("on a ring whose flow changes with time", () => {
@@ -169,6 +169,9 @@ test("a correlation that reaches round a ring loses its negative modes", async (
         method: { name },
       }),
       exact,
+      // The correlation is singular, and the observations have a hundredth of the prior's variance. Along
+      // the missing modes that multiplies float32's rounding by about a thousand.
+      { within: IS_DOUBLE ? EXACT : 1e-3 },
     );
 });
 
