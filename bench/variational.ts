@@ -56,7 +56,8 @@ export async function windowSamples(
   await world.start(diskCache(), {});
   await fixed?.start();
   await load.run();
-  for (const cycle of range(plan.window + 1)) cost.batches = [(await world.observe(cycle)).observations];
+  for (const cycle of range(plan.window + 1))
+    cost.batches = [(await (await world.observe(cycle)).batch()).observations];
   cost.length = plan.window;
   await guess(0);
   const value = await form.evaluate();

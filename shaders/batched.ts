@@ -1,15 +1,19 @@
 /**
- * Compiles a stage of a batched plan to WGSL. A thread takes one problem, or one in each lane of a vector.
+ * Compiles a stage of a batched plan to WGSL. A thread takes one problem, or one in each lane of a vector, or
+ * else a workgroup takes one problem as a team.
  */
-import type { Index, LaneWriter, Real, Stage } from "../src/batched/writer.ts";
+import { type Index, type LaneWriter, type Real, type Stage, unshared } from "../src/batched/writer.ts";
 import { at, type Kernel, lane, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
+import { type Team, teamHelpers, teamWriter } from "./team.ts";
 
 export interface StageLayout {
   readonly tables: Readonly<Record<string, Operand>>;
   readonly work: Operand;
   /** Distances in `work`: between consecutive entries of one thread's array, and between threads' arrays. */
   readonly steps: { readonly place: number; readonly thread: number };
+  /** The number of threads or, if a team has several, of teams. */
   readonly threads: number;
+  readonly team: Team;
   /** The most items that a launch takes. */
   readonly items: number;
   /** The names of the uniforms that say which part of the work a launch takes. */
@@ -17,11 +21,26 @@ export interface StageLayout {
 }
 
 export function stageKernel(layout: StageLayout, stage: Stage): Kernel {
-  const lines: string[] = [];
-  const code = wgslWriter(layout, lines);
-  code.when(stage.isNeeded(code, layout.parameters.level), () => stage.write(code, layout.parameters));
-  const cost = (layout.items * stage.operations * layout.work.lanes * MEMORY_COST) / 2;
-  return { body: lines.join("\n"), threads: layout.threads, cost };
+  const { team, parameters } = layout;
+  const lines = team.size > 1 ? ["let thread = workgroup;"] : [];
+  const single = wgslWriter(layout, lines);
+  const code = team.size > 1 ? teamWriter(single, lines, team) : single;
+  code.when(stage.isNeeded(code, parameters.level), () => stage.write(code, parameters));
+  return {
+    body: lines.join("\n"),
+    threads: layout.threads * team.size,
+    cost: layout.items * costOfItem(stage, layout.work.lanes, team.size),
+    ...(team.size > 1 && {
+      workgroupSize: team.size,
+      helpers: teamHelpers(team),
+      extension: team.hasSubgroups ? "subgroups" : undefined,
+    }),
+  };
+}
+
+/** Returns what one of a stage's items costs each thread, in the units of `Kernel.cost`. */
+export function costOfItem({ operations }: Stage, lanes: number, team: number): number {
+  return (operations * lanes * MEMORY_COST) / 2 / team;
 }
 
 function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: string[]): LaneWriter {
@@ -50,7 +69,7 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
   };
   const own = (place: Index, offset: number): string =>
     at(work, `thread * ${steps.thread}u + (${index(place)} + ${offset}u) * ${steps.place}u`);
-  return {
+  return unshared({
     lanes,
     firstProblem: `((${parameters.firstThread} + thread) * ${lanes}u)`,
     add: infix(real, "+"),
@@ -81,7 +100,7 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
     whilst: (condition, body) => block(`while (${condition})`, body),
     loop(first, end, body, step = 1) {
       const limit = declare(index(end));
-      const name = `i${lines.length}`;
+      const name = `turn${lines.length}`;
       block(`for (var ${name} = ${index(first)}; ${name} < ${limit}; ${name} += ${step}u)`, () => body(name));
     },
     load: (place, offset = 0) => own(place, offset),
@@ -94,5 +113,5 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
       void lines.push(
         `${at(tables[table], index(row), index(column))} = ${lane(real(value), lanes, which)};`,
       ),
-  };
+  });
 }

@@ -39,6 +39,8 @@ export interface Kernel {
    */
   readonly workgroupSize?: number;
   readonly helpers?: string;
+  /** An extension of WGSL that the kernel needs. */
+  readonly extension?: "subgroups";
   readonly threads: number;
   /**
    * Roughly how many scalar operations one thread does. It is used to cut long work into short submissions.
@@ -65,6 +67,7 @@ export function assemble(
 ): string {
   const word = (index: number): string => `parameters.words[${index >> 2}].${"xyzw"[index & 3]}`;
   return wgsl`
+    ${kernel.extension ? `enable ${kernel.extension};` : ""}
     struct Parameters { words: array<vec4u, ${Math.ceil((HEADER_WORDS + operandCount) / 4)}> }
     @group(0) @binding(${bindings.length}) var<uniform> parameters: Parameters;
     ${repeat(bindings.length, (index) => declare(bindings[index], index))}

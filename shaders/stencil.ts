@@ -14,6 +14,11 @@ export interface StencilInput {
   readonly sharedByNodes: boolean;
 }
 
+/** An input that a workgroup holds in its own memory. `inTile` gives the WGSL for a neighbour's value. */
+export interface TileInput {
+  readonly inTile: (dx: number, dy: number) => string;
+}
+
 /** The nodes that one thread takes. Neighbouring nodes share most of their loads. */
 export interface Patch {
   readonly width: number;
@@ -115,8 +120,13 @@ function patchFor({ grid, stencil, largestPatch }: StencilLayout): Patch {
  * Returns the loads and region tests of the node at (dx, dy) from the patch's corner (i, j). Loads of the
  * same value get the same text, so the nodes of a patch share them.
  */
-function surroundingsOf(
-  { grid, stencil, inputs, outputs }: StencilShape,
+export function surroundingsOf(
+  {
+    grid,
+    stencil,
+    inputs,
+    outputs,
+  }: Omit<StencilShape, "inputs"> & { readonly inputs: readonly (StencilInput | TileInput)[] },
   dx: number,
   dy: number,
 ): Surroundings {
@@ -129,9 +139,13 @@ function surroundingsOf(
   return {
     test,
     load: (term) => {
-      const { operand, sharedByMembers, sharedByNodes } = inputs[stencil.inputs.indexOf(term.field)];
+      const input = inputs[stencil.inputs.indexOf(term.field)];
+      const sharedByMembers = "operand" in input && input.sharedByMembers;
       const node = `u32(${onAxis(grid.y, "j", dy + term.dy)} * ${grid.x.size} + ${onAxis(grid.x, "i", dx + term.dx)})`;
-      const value = at(operand, sharedByNodes ? 0 : node, sharedByMembers ? 0 : "group");
+      const value =
+        "operand" in input
+          ? at(input.operand, input.sharedByNodes ? 0 : node, sharedByMembers ? 0 : "group")
+          : input.inTile(dx + term.dx, dy + term.dy);
       const zero = `${vectorType(sharedByMembers ? 1 : outputs[0].lanes)}(0.0)`;
       const isOnGrid = test(term);
       return {

@@ -29,6 +29,10 @@ export interface Counters {
   dispatches: number;
   /** The number of batches of work handed to the GPU's queue or to the cpu back end's threads. */
   submissions: number;
+  /**
+   * The number of times that the host stopped to wait for a WebGPU device. It stays 0 on the cpu back end.
+   */
+  waits: number;
   /** The bytes of array data copied from the host to the device. */
   bytesUploaded: number;
   /** The bytes copied from the device to the host. */
@@ -50,6 +54,7 @@ export function zeroCounters(): Counters {
     buffersCreated: 0,
     dispatches: 0,
     submissions: 0,
+    waits: 0,
     flops: 0,
     bytesMoved: 0,
     ...transfers,
@@ -101,12 +106,44 @@ export interface Program {
   dispose(): void;
 }
 
+/** Something that the device has been asked for, and that the host may not have yet. */
+export interface Pending<Value> {
+  /** Whether `get` would return without waiting for the device. */
+  hasArrived(): boolean;
+  /**
+   * Waits for the device if need be, and rejects if any earlier work failed. One wait brings everything that
+   * has been asked for so far.
+   */
+  get(): Promise<Value>;
+}
+
+/** How work should be arranged for a device. None of this changes the mathematics. */
+export interface Preferences {
+  /** Whether to integrate single states as the columns of one matrix, which saves a GPU's dispatches. */
+  readonly joinsStates: boolean;
+  /** Whether the device runs a `ChainOperation`. */
+  readonly chainsStencils: boolean;
+  /** A grid of up to this many nodes gets no chains if all its steps are stencils, as it is fused whole. */
+  readonly mostFusedNodes: number;
+  /** The largest matrix for which the device runs a `CholeskyOperation`, or 0 if the host does better. */
+  readonly largestCholesky: number;
+}
+
+export interface BatchedShape {
+  readonly problems: number;
+  /** The number of members in each problem, which bounds how many threads can share it. */
+  readonly members: number;
+  /** The length of each problem's work array, in numbers. */
+  readonly size: number;
+}
+
 /** All that the scheduler asks of a device. */
 export interface Backend extends Device {
   /** The live counters, of which `counters()` returns a copy. The scheduler adds the work that it runs. */
   readonly totals: Counters;
   /** The most inputs and outputs that one stencil may have; at least 8. */
   readonly operandLimit: number;
+  readonly preferences: Preferences;
   /** Whether programs are timed by the device's own timestamps or from the host. */
   readonly clock: "device" | "host";
   /**
@@ -114,11 +151,8 @@ export interface Backend extends Device {
    * would not help.
    */
   readonly memoryAdvice?: string;
-  /**
-   * Returns the shape of the work matrix that this back end needs to solve `problems` small problems, each
-   * with a work array of `size` numbers.
-   */
-  workShape(size: number, problems: number): { rows: number; columns: number };
+  /** Returns the shape of the work matrix that this back end needs to solve a batch of small problems. */
+  workShape(shape: BatchedShape): { rows: number; columns: number };
   bytesFor(storage: Storage): number;
   /** Throws if a storage or an operation exceeds the device's limits. Call it before allocating. */
   checkLimits(storages: readonly Storage[], operations: readonly Operation[]): void;
@@ -127,8 +161,10 @@ export interface Backend extends Device {
   release(storages: readonly Storage[]): void;
   compile(operations: readonly Operation[]): Promise<Program>;
   write(matrix: Matrix, values: ArrayLike<number>): void;
-  /** Waits for all queued work, and rejects if any of it failed. */
-  read(matrix: Matrix): Promise<Values>;
+  /** Starts to read a matrix, as it will be once the work queued so far is done. */
+  request(matrix: Matrix): Promise<Pending<Values>>;
+  /** Hands the device any work that has been queued and not yet submitted. */
+  flush(): void;
   /** WebGPU only: returns the buffer and the range of bytes that hold a matrix of one column. */
   bufferOf?(matrix: Matrix): BufferRange;
 }

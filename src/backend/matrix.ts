@@ -37,4 +37,12 @@ export class Matrix {
     }
     return new Matrix(this.storage, this.firstRow + first, count);
   }
+
+  overlaps(other: Matrix): boolean {
+    return (
+      this.storage === other.storage &&
+      this.firstRow < other.firstRow + other.rows &&
+      other.firstRow < this.firstRow + this.rows
+    );
+  }
 }

@@ -1,4 +1,5 @@
 import type { LOCAL_TABLES, LocalProblem } from "../batched/local-problem.ts";
+import type { Chain } from "../stencil/chains.ts";
 import type { AxisName, Grid } from "../stencil/grid.ts";
 import type { LineShape } from "../stencil/line-maps.ts";
 import type { Stencil } from "../stencil/stages.ts";
@@ -13,6 +14,18 @@ export interface StencilOperation {
   readonly kind: "stencil";
   readonly grid: Grid;
   readonly stencil: Stencil;
+  readonly inputs: readonly Matrix[];
+  readonly outputs: readonly Matrix[];
+}
+
+/**
+ * Evaluates a chain of stencils in one kernel. Its inputs may be shared as a stencil's may, but no output
+ * overlaps any of them. Only a back end whose `preferences` ask for chains is given one.
+ */
+export interface ChainOperation {
+  readonly kind: "chain";
+  readonly grid: Grid;
+  readonly chain: Chain;
   readonly inputs: readonly Matrix[];
   readonly outputs: readonly Matrix[];
 }
@@ -87,6 +100,21 @@ export interface GramOperation {
   readonly blockRows: number;
 }
 
+/**
+ * Finds the weights that make some columns nearly orthonormal, given their N x N Gram matrix `source`, where N
+ * is from 3 to the back end's `largestCholesky`. With D the columns' lengths (or 1 for a length of 0), C their
+ * correlations, and T the upper triangular matrix for which T'(C + shift I)T = I, the first N rows of `target`
+ * get D^-1 T. The next row gets the lengths, and the last the diagonal of T. If rounding defeats the
+ * factorization, or a column of T is longer than `largestAmplification`, T is the identity instead.
+ */
+export interface CholeskyOperation {
+  readonly kind: "cholesky";
+  readonly source: Matrix;
+  readonly target: Matrix;
+  readonly shift: number;
+  readonly largestAmplification: number;
+}
+
 /** "largest" is the largest magnitude, and counts NaN and infinity as the largest finite float32. */
 export type Reduction = "sum" | "sumOfSquares" | "largest";
 
@@ -139,7 +167,8 @@ export interface LocalOperation {
   readonly reach: Matrix;
 }
 
-export type MemberOperation = StencilOperation | SineOperation | TridiagonalOperation | LineOperation;
+export type MemberOperation =
+  StencilOperation | ChainOperation | SineOperation | TridiagonalOperation | LineOperation;
 
 /**
  * A model's steps: operations on one grid in which no member depends on another, and nothing that the members
@@ -158,6 +187,7 @@ export type Operation =
   | IntegrationOperation
   | ProductOperation
   | GramOperation
+  | CholeskyOperation
   | ReduceOperation
   | GatherOperation
   | RandomOperation
@@ -171,7 +201,12 @@ export type Operation =
 export const LONGEST_SUM = 4096;
 
 export function isMemberOperation(operation: Operation): operation is MemberOperation {
-  return ["stencil", "sine", "tridiagonal", "line"].includes(operation.kind);
+  return ["stencil", "chain", "sine", "tridiagonal", "line"].includes(operation.kind);
+}
+
+/** Returns the matrices that an operation reads and writes, apart from its constant tables. */
+export function operandsOf(operation: MemberOperation): Pick<StencilOperation, "inputs" | "outputs"> {
+  return "inputs" in operation ? operation : { inputs: [operation.source], outputs: [operation.target] };
 }
 
 /** Returns the operations, with each integration replaced by the operations inside it. */

@@ -12,9 +12,10 @@ import {
   type Places,
   placesOf,
   UNROLL,
+  unrollOf,
 } from "./local-problem.ts";
 import { taperAtSites } from "./local-taper.ts";
-import { type Condition, type Index, type LaneWriter, type Stage, sumOf } from "./writer.ts";
+import { type Condition, type Index, type LaneWriter, type Real, type Stage, sumOf } from "./writer.ts";
 
 /**
  * How many threads llvmpipe may run in lockstep. They share one count of loop trips, and at worst their
@@ -52,9 +53,9 @@ export function clearing(problem: LocalProblem): Stage {
         const clear = (place: Index): void => {
           for (const offset of range(UNROLL)) code.store(place, offset, 0);
         };
-        code.loop(0, size - UNROLL + 1, clear, UNROLL);
+        code.spread(0, size - UNROLL + 1, clear, UNROLL);
         if (problem.scheme === "serial") return;
-        code.loop(0, problem.members, (row) => code.store(code.times(row, stride + 1), factor, 1));
+        code.spread(0, problem.members, (row) => code.store(code.times(row, stride + 1), factor, 1));
       });
     },
   };
@@ -91,7 +92,7 @@ export function absorption(problem: LocalProblem): Stage {
           const row = index(times(code.word("candidates", code.minus(next, 1)), observedWidth(problem)));
           const root = real(code.sqrt(weight));
           code.setReal(largest, code.max(largest, weight));
-          code.loop(0, members + 1, (column) => {
+          code.spread(0, members + 1, (column) => {
             const value = code.mul(root, code.shared("observed", plus(row, column)));
             code.store(plus(times(column, CHUNK), slot), places.chunk, value);
           });
@@ -127,7 +128,7 @@ function eliminateChunk(code: LaneWriter, { chunk, factor, stride }: Places, mem
     const head = real(add(diagonal, length));
     const scale = real(code.div(1, mul(length, head)));
     store(plus(row, pivot), factor, length);
-    code.loop(plus(pivot, 1), members + 1, (column) => {
+    code.spread(plus(pivot, 1), members + 1, (column) => {
       const [place, entry] = [index(times(column, CHUNK)), index(plus(row, column))];
       const top = real(load(entry, factor));
       const below = range(CHUNK).map((slot) => load(place, chunk + slot));
@@ -142,17 +143,19 @@ function eliminateChunk(code: LaneWriter, { chunk, factor, stride }: Places, mem
 export function backSubstitute(code: LaneWriter, places: Places, members: number, vector: number): void {
   const { factor, stride } = places;
   const { load, plus } = code;
+  const unroll = unrollOf(code);
   code.loop(0, members, (step) => {
     const pivot = code.index(code.minus(members - 1, step));
     const row = code.index(code.times(pivot, stride));
-    const rest = code.real(load(pivot, vector));
-    const subtract = (column: Index): void => {
-      const terms = range(UNROLL).map((next) =>
-        code.mul(load(plus(row, column), factor + next), load(column, vector + next)),
+    const known = (column: Index): Real =>
+      sumOf(
+        code,
+        range(unroll).map((next) =>
+          code.mul(load(plus(row, column), factor + next), load(column, vector + next)),
+        ),
       );
-      code.setReal(rest, code.sub(rest, sumOf(code, terms)));
-    };
-    code.loop(plus(pivot, 1), members, subtract, UNROLL);
+    const sum = code.total(plus(pivot, 1), members, known, unroll);
+    const rest = code.sub(load(pivot, vector), sum);
     code.store(pivot, vector, code.div(rest, load(plus(row, pivot), factor)));
   });
 }
@@ -161,17 +164,18 @@ export function backSubstitute(code: LaneWriter, places: Places, members: number
 export function forwardSubstitute(code: LaneWriter, places: Places, members: number, vector: number): void {
   const { factor, stride } = places;
   const { load, plus } = code;
+  const unroll = unrollOf(code);
   code.loop(0, members, (pivot) => {
     const row = code.index(code.times(pivot, stride));
     const solved = code.real(code.div(load(pivot, vector), load(plus(row, pivot), factor)));
     code.store(pivot, vector, solved);
     const subtract = (column: Index): void => {
-      for (const next of range(UNROLL)) {
+      for (const next of range(unroll)) {
         const part = code.mul(solved, load(plus(row, column), factor + next));
         code.store(column, vector + next, code.sub(load(column, vector + next), part));
       }
     };
-    code.loop(plus(pivot, 1), members, subtract, UNROLL);
+    code.spread(plus(pivot, 1), members, subtract, unroll);
   });
 }
 
@@ -190,7 +194,7 @@ export function meanWeights(problem: LocalProblem): Stage {
     operations: 2 * members ** 2,
     isNeeded: (code) => isReached(code, places),
     write(code) {
-      code.loop(0, members, (row) => {
+      code.spread(0, members, (row) => {
         const place = code.index(code.times(row, places.stride));
         code.store(row, places.weights, code.load(place, places.factor + members));
         code.store(place, places.factor + members, 0);
@@ -267,8 +271,7 @@ function reflect(code: LaneWriter, { start, along, across, length, others }: Lin
   const { add, sub, mul, real, index, plus, times, load, store, setReal } = code;
   const end = index(plus(start, times(length, along)));
   const eachEntry = (body: (place: string) => void): void => code.loop(start, end, body, along);
-  const squares = real(0);
-  eachEntry((place) => setReal(squares, add(squares, mul(load(place), load(place)))));
+  const squares = code.total(start, end, (place) => mul(load(place), load(place)), along);
   const [head, norm] = [real(load(start)), real(code.sqrt(squares))];
   const result = real(code.ifPositive(head, sub(0, norm), norm));
   const half = real(mul(norm, add(norm, code.abs(head))));
@@ -276,11 +279,11 @@ function reflect(code: LaneWriter, { start, along, across, length, others }: Lin
     code.ifPositive(sub(half, NEGLIGIBLE), code.div(1, code.sqrt(code.max(half, NEGLIGIBLE))), 0),
   );
   store(start, 0, sub(head, result));
-  eachEntry((place) => store(place, 0, mul(load(place), scale)));
+  code.spread(start, end, (place) => store(place, 0, mul(load(place), scale)), along);
 
   const reflectBlock = (line: Index): void => {
     const distance = index(times(line, across));
-    const offsets = range(UNROLL).map((next) => (next + 1) * across);
+    const offsets = range(unrollOf(code)).map((next) => (next + 1) * across);
     const overlaps = offsets.map(() => real(0));
     const eachPair = (body: (entry: string, place: string, offset: number, overlap: string) => void): void =>
       eachEntry((own) => {
@@ -294,6 +297,6 @@ function reflect(code: LaneWriter, { start, along, across, length, others }: Lin
       store(place, offset, sub(load(place, offset), mul(entry, overlap))),
     );
   };
-  code.loop(0, others, reflectBlock, UNROLL);
+  code.spread(0, others, reflectBlock, unrollOf(code));
   return result;
 }

@@ -74,6 +74,11 @@ export const CHUNK = 8;
 /** Unrolled loops take this many entries a trip. Rows are padded with zeros, so that a loop may overrun. */
 export const UNROLL = 4;
 
+/** A team's loops are not unrolled, since each of its threads should get entries of its own. */
+export function unrollOf({ team }: LaneWriter): number {
+  return team > 1 ? 1 : UNROLL;
+}
+
 const VECTORS = ["weights", "row", "solution", "diagonal", "superdiagonal", "multipliers", "scaled"] as const;
 
 /**

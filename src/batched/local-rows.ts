@@ -11,6 +11,7 @@ import {
   QUAD,
   quadWord,
   UNROLL,
+  unrollOf,
 } from "./local-problem.ts";
 import { taperAtSites } from "./local-taper.ts";
 import { type Index, type LaneWriter, type Real, type Stage, sumOf } from "./writer.ts";
@@ -58,7 +59,7 @@ export function loading(problem: LocalProblem, { table, firstColumn, columns }: 
     write(code, { level }) {
       // A lane with no row works on row 0, and its result is dropped.
       const rows = rowsAt(code, level).map((row) => code.index(code.minus(row, code.least(row, 1))));
-      code.loop(0, columns, (column) =>
+      code.spread(0, columns, (column) =>
         code.store(column, places.row + firstColumn, code.gather(table, rows, column)),
       );
       code.store(places.increment, 0, 0);
@@ -85,7 +86,7 @@ export function storing(problem: LocalProblem, { table, firstColumn, columns }: 
       for (const [lane, counted] of rowsAt(code, level).entries()) {
         code.when(code.both(code.isBelow(0, counted), code.isPositive(load(places.reach), lane)), () => {
           const row = code.index(code.minus(counted, 1));
-          code.loop(0, columns, (column) =>
+          code.spread(0, columns, (column) =>
             scatter(table, row, column, load(column, places.row + firstColumn), lane),
           );
           if (!withMean) return;
@@ -98,9 +99,8 @@ export function storing(problem: LocalProblem, { table, firstColumn, columns }: 
 }
 
 function storeIncrement(code: LaneWriter, { row, weights, increment }: Places, members: number): void {
-  const total = code.real(0);
-  code.loop(0, members, (member) =>
-    code.setReal(total, code.add(total, code.mul(code.load(member, row), code.load(member, weights)))),
+  const total = code.total(0, members, (member) =>
+    code.mul(code.load(member, row), code.load(member, weights)),
   );
   code.store(increment, 0, total);
 }
@@ -120,16 +120,18 @@ export function transforming(problem: LocalProblem): Stage {
     trips: members * (members / 2 + 12 + 2 * mostPoles(problem.epsilon)),
     operations: members * (8 * members + 200),
     write(code) {
-      const eachMember = (body: (member: string) => void): void => code.loop(0, members, body);
+      const eachMember = (body: (member: string) => void): void => code.spread(0, members, body);
       storeIncrement(code, places, members);
       code.loop(0, members - 1, (pivot) => applyReflection(code, places, members, pivot));
       eachMember((member) => code.store(member, solution, 0));
-      code.loop(0, code.word("poleCount", 0), (pole) => {
-        const [shift, weight] = [0, 1].map((word) =>
-          code.real(code.shared("poles", code.plus(code.times(pole, 2), word))),
-        );
-        addShiftedSolution(code, places, members, shift, weight);
-      });
+      code.alone(() =>
+        code.loop(0, code.word("poleCount", 0), (pole) => {
+          const [shift, weight] = [0, 1].map((word) =>
+            code.real(code.shared("poles", code.plus(code.times(pole, 2), word))),
+          );
+          addShiftedSolution(code, places, members, shift, weight);
+        }),
+      );
       eachMember((member) => code.store(member, row, code.load(member, solution)));
       code.loop(0, members - 1, (step) =>
         applyReflection(code, places, members, code.index(code.minus(members - 2, step))),
@@ -146,23 +148,20 @@ function applyReflection(
 ): void {
   const { load, plus, mul } = code;
   const start = code.index(code.times(pivot, stride));
-  const overlap = code.real(0);
-  const eachBlock = (body: (column: string, entries: string[]) => void): void => {
-    const visit = (column: string): void =>
-      body(
-        column,
-        range(UNROLL).map((next) => load(plus(start, column), factor + next)),
-      );
-    code.loop(plus(pivot, 1), members, visit, UNROLL);
-  };
-  eachBlock((column, entries) => {
-    const terms = entries.map((entry, next) => mul(entry, load(column, row + next)));
-    code.setReal(overlap, code.add(overlap, sumOf(code, terms)));
-  });
-  eachBlock((column, entries) => {
-    for (const [next, entry] of entries.entries())
+  const unroll = unrollOf(code);
+  const entriesAt = (column: Index): string[] =>
+    range(unroll).map((next) => load(plus(start, column), factor + next));
+  const products = (column: Index): Real =>
+    sumOf(
+      code,
+      entriesAt(column).map((entry, next) => mul(entry, load(column, row + next))),
+    );
+  const overlap = code.total(plus(pivot, 1), members, products, unroll);
+  const reflect = (column: Index): void => {
+    for (const [next, entry] of entriesAt(column).entries())
       code.store(column, row + next, code.sub(load(column, row + next), mul(entry, overlap)));
-  });
+  };
+  code.spread(plus(pivot, 1), members, reflect, unroll);
 }
 
 /**
@@ -215,10 +214,10 @@ export function solving(problem: LocalProblem, share: number): Stage {
     write(code) {
       const { load, store, mul } = code;
       storeIncrement(code, places, members);
-      code.loop(0, members, (member) => store(member, solution, load(member, row)));
+      code.spread(0, members, (member) => store(member, solution, load(member, row)));
       forwardSubstitute(code, places, members, solution);
       backSubstitute(code, places, members, solution);
-      code.loop(0, members, (member) =>
+      code.spread(0, members, (member) =>
         store(member, row, code.add(mul(load(member, row), 1 - share), mul(load(member, solution), share))),
       );
     },
@@ -247,15 +246,11 @@ export function regression(problem: LocalProblem): Stage {
         code.when(code.isPositive(weight), () => {
           const start = code.index(code.times(code.word("candidates", candidate), observedWidth(problem)));
           const entry = (column: Index): string => code.shared("observed", plus(start, column));
-          const overlap = real(0);
-          code.loop(0, members, (member) =>
-            code.setReal(
-              overlap,
-              add(overlap, mul(entry(member), load(member, isSerial ? places.row : places.solution))),
-            ),
+          const overlap = code.total(0, members, (member) =>
+            mul(entry(member), load(member, isSerial ? places.row : places.solution)),
           );
           const slope = real(mul(overlap, isSerial ? weight : code.sqrt(weight)));
-          code.loop(0, members, (member) =>
+          code.spread(0, members, (member) =>
             store(
               member,
               places.row,

@@ -50,6 +50,18 @@ export interface LaneWriter {
   /** Writes a loop whose index starts at `first` and runs while it is below `end`. */
   loop(first: Index, end: Index, body: (index: string) => void, step?: number): void;
 
+  /**
+   * The number of threads that share each problem. They all run the same code, apart from the three kinds of
+   * block below, so only those should do much work. With a single thread they are plain code.
+   */
+  readonly team: number;
+  /** Writes a loop whose turns are dealt out to the team. No turn may touch what another stores. */
+  spread(first: Index, end: Index, body: (index: string) => void, step?: number): void;
+  /** Writes a loop that adds up terms, and returns the variable that holds the sum. A term stores nothing. */
+  total(first: Index, end: Index, term: (index: string) => Real, step?: number): string;
+  /** Writes code that one thread runs for the whole team. Its results must go through the work array. */
+  alone(body: () => void): void;
+
   /** Reads the entry at `place` + `offset` of each problem's own work array. */
   load(place: Index, offset?: number): string;
   store(place: Index, offset: number, value: Real): void;
@@ -61,6 +73,21 @@ export interface LaneWriter {
   /** Reads one column of a table of reals, taking a different row for each lane. */
   gather(table: string, rows: readonly Index[], column: Index): string;
   scatter(table: string, row: Index, column: Index, value: Real, lane: number): void;
+}
+
+/** Completes a writer for a back end on which each problem has a single thread. */
+export function unshared(code: Omit<LaneWriter, "team" | "spread" | "total" | "alone">): LaneWriter {
+  return {
+    ...code,
+    team: 1,
+    spread: code.loop,
+    total(first, end, term, step) {
+      const total = code.real(0);
+      code.loop(first, end, (index) => code.setReal(total, code.add(total, term(index))), step);
+      return total;
+    },
+    alone: (body) => body(),
+  };
 }
 
 /** A part of an algorithm. Stages pass nothing to each other except through the work array. */

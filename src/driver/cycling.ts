@@ -16,9 +16,10 @@ import {
   sumInnovations,
 } from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
-import { checkObservedValues, type Observation } from "../observations/observations.ts";
+import { checkObservedValues, type Observation, type Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
 import { type Screened, screen } from "../observations/screening.ts";
+import { ask, type Later, type Question } from "../scheduler/later.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
 import { ScoreKeeper, type Tally } from "../scores/score-keeper.ts";
@@ -42,6 +43,8 @@ export interface Snapshot {
   readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
 }
 
+type Imbalance = NonNullable<CycleReport["scores"]["imbalance"]>;
+
 /**
  * Runs one experiment on a device, a cycle at a time. The constructor only declares the arrays and records
  * the passes.
@@ -56,7 +59,7 @@ export class Cycling {
   readonly keeper: ScoreKeeper;
   private readonly truthScores: TruthScores | undefined;
   private readonly initializer: Initializer | undefined;
-  private readonly imbalance: (() => Promise<number>) | undefined;
+  private readonly imbalance: Question<[], number> | undefined;
   private readonly matrices: Readonly<Record<string, Matrix>>;
 
   constructor(
@@ -68,7 +71,7 @@ export class Cycling {
     const errors = new Errors(dynamics, experiment.errors);
     const world =
       experiment.kind === "twin"
-        ? createTwin(dynamics, experiment, errors)
+        ? createTwin(dynamics, experiment, { laws: errors, hasOpenLoop: true })
         : createRealWorld(dynamics, experiment);
     // The probes, which are the sites at which calibration is scored, are predicted in the same call as the
     // observations, so that the device is asked only once.
@@ -94,8 +97,8 @@ export class Cycling {
     this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
     this.filter = filter;
-    this.truthScores =
-      world.truth && truthScores(dynamics, world.truth, world.prior.mean, filter, experiment);
+    const { truth, openLoop } = world;
+    this.truthScores = truth && openLoop && truthScores(dynamics, { truth, openLoop }, filter, experiment);
     this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
     this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
   }
@@ -122,13 +125,15 @@ export class Cycling {
   async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
     await this.world.start(cache, job);
     await this.filter.start();
-    await this.truthScores?.start();
+    await this.scheduler.settle();
   }
 
   async snapshot(): Promise<Snapshot> {
-    const arrays: Record<string, Values> = {};
+    const fetches = new Map<string, Later<Values>>();
     for (const [name, matrix] of Object.entries(this.matrices))
-      arrays[name] = await this.scheduler.read(matrix);
+      fetches.set(name, await this.scheduler.readLater(matrix));
+    const arrays: Record<string, Values> = {};
+    for (const [name, fetch] of fetches) arrays[name] = await fetch();
     return {
       cycle: this.cycle,
       arrays,
@@ -148,28 +153,32 @@ export class Cycling {
 
   /**
    * Forecasts to the next cycle and analyses its observations. If none can be used, the forecast becomes the
-   * estimate.
+   * estimate. The driver asks the device all its questions about the forecast before it waits for any answer,
+   * and then does the same for the analysis.
    */
   async step(): Promise<CycleReport["scores"]> {
     const { filter, truthScores: twin } = this;
     const cycle = this.cycle + 1;
-    if (cycle > 0) await twin?.advance(cycle);
-    const { observations: offered, networkStd, visibility, ...dropped } = await this.world.observe(cycle);
+    if (cycle > 0) await twin?.open(cycle);
+    const offer = await this.world.observe(cycle);
     if (cycle > 0) await filter.forecast(cycle);
-    const [forecastError, forecastSpread] = [await twin?.filterError(), await this.spread()];
+    const probes = (await twin?.probe(cycle)) ?? { sites: [], values: async () => [] };
+    const before = await this.assess([...offer.sites, ...probes.sites]);
+    const { observations: offered, networkStd, visibility, ...dropped } = await offer.batch();
+    const background = await before.prediction();
 
-    const probes = (await twin?.probe(cycle)) ?? { sites: [], values: [] };
-    const background = await filter.predict([...offered, ...probes.sites]);
-    const expected = inflatePredicted(background);
-    const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, expected, cycle);
+    const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, background, cycle);
     if (filter.smoother?.kind === "fixed-interval") await filter.smoother.keep(cycle);
     await twin?.close(cycle);
     const used = passed.map((index) => offered[index]);
-    const analysis = await filter.predict([...used, ...probes.sites]);
+    const otherErrors = await twin?.otherErrors(cycle);
+    const after = await this.assess([...used, ...probes.sites]);
+    const [analysis, trueValues] = [await after.prediction(), await probes.values()];
 
+    const expected = inflatePredicted(background);
     const innovations = sumInnovations(used, selectPredicted(expected, passed), analysis);
     const truths = (first: number): Verifier[] =>
-      probes.values.map((value, index) => ({ site: first + index, value, deviation: 0 }));
+      trueValues.map((value, index) => ({ site: first + index, value, deviation: 0 }));
     const noise = new RandomStream(this.experiment.seed, "probeNoise");
     const sample = twin ? [] : noise.sample(Math.min(PROBES, used.length), used.length, 2 * cycle);
     const verifiers = twin
@@ -181,21 +190,21 @@ export class Cycling {
     const { growingDirections, inflation, minimization, ...evidence } = diagnostics;
     const scores: CycleReport["scores"] = {
       cycle,
-      ...(twin && {
+      ...(otherErrors && {
         rmse: {
-          analysis: await twin.filterError(),
-          forecast: forecastError as number,
-          ...(await twin.otherErrors(cycle)),
+          analysis: (await after.error?.()) as number,
+          forecast: (await before.error?.()) as number,
+          ...(await otherErrors()),
         },
         observationStd: networkStd,
         ...(visibility !== undefined && { visibility }),
       }),
-      spread: { analysis: await this.spread(), forecast: forecastSpread },
+      spread: { analysis: await after.spread(), forecast: await before.spread() },
       crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
       growingDirections: growingDirections ?? null,
       inflation: inflation ?? null,
       ...(minimization !== undefined && { cost: minimization?.cost ?? { initial: null, final: null } }),
-      ...(imbalance && { imbalance }),
+      ...(imbalance && { imbalance: await imbalance() }),
       ...evidence,
       observations: { used: used.length, ...counts, ...dropped },
       innovations: statisticsOf(addSums(innovations.values())),
@@ -237,24 +246,24 @@ export class Cycling {
     offered: readonly Observation[],
     background: Prediction,
     cycle: number,
-  ): Promise<Screened & Pick<Analysis, "diagnostics"> & Pick<CycleReport["scores"], "imbalance">> {
+  ): Promise<Screened & Pick<Analysis, "diagnostics"> & { imbalance?: Later<Imbalance> }> {
     const { filter, initializer, experiment } = this;
     const { passed, counts } = screen(
       offered,
-      background,
+      inflatePredicted(background),
       experiment.screening,
       modelLayout(experiment.model),
     );
 
-    const forecast = await this.imbalance?.();
+    const forecast = await this.imbalance?.later();
     await initializer?.keep();
     const { changed, rejected, diagnostics } = await filter.analyse(
       passed.map((index) => offered[index]),
-      { cycle, isLast: cycle === experiment.cycles },
+      { cycle, isLast: cycle === experiment.cycles, background: selectPredicted(background, passed) },
     );
-    const analysis = await this.imbalance?.();
+    const analysis = await this.imbalance?.later();
     if (changed) await initializer?.apply(cycle);
-    const initialized = initializer && (await this.imbalance?.());
+    const initialized = initializer && (await this.imbalance?.later());
 
     const refused = new Set(rejected);
     return {
@@ -262,13 +271,26 @@ export class Cycling {
       counts: { ...counts, rejected: counts.rejected + refused.size },
       diagnostics,
       imbalance:
-        forecast === undefined
-          ? undefined
-          : { forecast, analysis: analysis as number, initialized: initialized ?? null },
+        forecast &&
+        analysis &&
+        (async () => ({
+          forecast: await forecast(),
+          analysis: await analysis(),
+          initialized: (await initialized?.()) ?? null,
+        })),
     };
   }
 
-  private async spread(): Promise<number> {
-    return Math.sqrt(Math.max(0, await this.filter.totalVariance()) / this.experiment.model.size);
+  /** Asks for the present estimate's error and spread, and for what the sites would measure of it. */
+  private async assess(
+    sites: readonly Site[],
+  ): Promise<{ error?: Later<number>; spread: Later<number>; prediction: Later<Prediction> }> {
+    const error = await this.truthScores?.filterError();
+    const variance = await ask(this.filter.totalVariance);
+    return {
+      error,
+      spread: async () => Math.sqrt(Math.max(0, await variance()) / this.experiment.model.size),
+      prediction: await ask(this.filter.predict, sites),
+    };
   }
 }

@@ -1,9 +1,10 @@
 import type { Matrix } from "../backend/matrix.ts";
-import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
-import { termsOf } from "../stencil/expression.ts";
+import { ifPositive, termsOf } from "../stencil/expression.ts";
 import { fieldsInOrder } from "../stencil/graph.ts";
+import { range } from "../support/arrays.ts";
 import { BreakdownError } from "../support/errors.ts";
+import type { Values } from "../support/precision.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { type Model, partsOf } from "./model.ts";
 
@@ -27,19 +28,22 @@ export const MEMBERS: Subject = { name: (column) => `member ${column} (counting 
 export const GIVEN_STATE_ADVICE =
   "If it blew up at once, check that the initial state is in the model's units.";
 
-/** Records a check of every column of `states`. The function returned throws if any column has blown up. */
+/**
+ * Records a check of every column of `states`, which the function returned makes without waiting for the
+ * device. If a column has blown up, that call or a later one throws, and at the latest the next read does.
+ */
 export function blowUpCheck(
   dynamics: Dynamics,
   states: Matrix,
   subject: Subject,
 ): (cycle: number) => Promise<void> {
-  const measure = download(dynamics.scheduler, "blow-up check", 1, states.columns, (pass, result) =>
-    recordReduction(pass, "largest", result, states),
+  const { scheduler } = dynamics;
+  const sizes = scheduler.matrix("small matrices", 1, states.columns);
+  const measure = scheduler.record("blow-up check", (pass) =>
+    recordReduction(pass, "largest", sizes, states),
   );
-  return async (cycle) => {
-    const failed = (await measure())
-      .getRow(0)
-      .flatMap((largest, column) => (largest > BLOWN_UP ? [column] : []));
+  const judge = (cycle: number, largest: Values): void => {
+    const failed = range(largest.length).filter((column) => largest[column] > BLOWN_UP);
     if (failed.length === 0) return;
     const others = failed.length > 1 ? `, and in ${failed.length - 1} more` : "";
     throw new BreakdownError(
@@ -47,11 +51,14 @@ export function blowUpCheck(
         [likelyCause(dynamics.model), domainAdvice(dynamics.model), subject.advice].filter(Boolean).join(" "),
     );
   };
+  return async (cycle) => {
+    await measure.run();
+    await scheduler.watch(sizes, (largest) => judge(cycle, largest));
+  };
 }
 
 /**
- * Records a forecast of `states` in place. The function returned runs the given cycle, and throws if a state
- * blows up.
+ * Records a forecast of `states` in place. The function returned runs the given cycle, with a `blowUpCheck`.
  */
 export function forecaster(
   dynamics: Dynamics,
@@ -62,6 +69,49 @@ export function forecaster(
     dynamics.recordForecast(pass, states, states),
   );
   const check = blowUpCheck(dynamics, states, subject);
+  return async (cycle) => {
+    await dynamics.setCycle(cycle);
+    await forecast.run();
+    await check(cycle);
+  };
+}
+
+/**
+ * Records a forecast of several single states in place. Where the device prefers it, they ride as the columns
+ * of one integration.
+ */
+export function jointForecaster(
+  dynamics: Dynamics,
+  runs: readonly { readonly state: Matrix; readonly name: string }[],
+): (cycle: number) => Promise<void> {
+  const { scheduler } = dynamics;
+  const states = runs.map(({ state }) => state);
+  if (!scheduler.backend.preferences.joinsStates || states.length === 1) {
+    const each = runs.map(({ state, name }) => forecaster(dynamics, state, { name: () => name }));
+    return async (cycle) => {
+      for (const advance of each) await advance(cycle);
+    };
+  }
+  const count = states.length;
+  const joined = dynamics.states("states", count);
+  const identity = scheduler.matrix("small matrices", count, count, () =>
+    range(count * count).map((entry) => Number(entry % (count + 1) === 0)),
+  );
+  const units = range(count).map((index) =>
+    scheduler.matrix("small matrices", count, 1, () => range(count).map((row) => Number(row === index))),
+  );
+  const forecast = scheduler.record("forecast", (pass) => {
+    pass.assign(joined, [...states, ...range(count).map((row) => identity.slice(row, 1))], (...values) =>
+      range(count - 1).reduceRight(
+        (others, index) => ifPositive(values[count + index], values[index], others),
+        values[count - 1],
+      ),
+    );
+    dynamics.recordForecast(pass, joined, joined);
+    // A product with a unit vector is exact. It mixes the columns only after a blow-up, which ends the job.
+    for (const [index, state] of states.entries()) pass.multiply(state, joined, units[index]);
+  });
+  const check = blowUpCheck(dynamics, joined, { name: (column) => runs[column].name });
   return async (cycle) => {
     await dynamics.setCycle(cycle);
     await forecast.run();

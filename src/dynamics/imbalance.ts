@@ -1,6 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
+import { converted, type Question } from "../scheduler/later.ts";
 import { nodeCount } from "../stencil/grid.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { partsOf } from "./model.ts";
@@ -9,7 +10,7 @@ import { partsOf } from "./model.ts";
  * Returns a function that measures the mean magnitude of the state's imbalance, or undefined if the model
  * defines no imbalance.
  */
-export function imbalanceMeter(dynamics: Dynamics, state: Matrix): (() => Promise<number>) | undefined {
+export function imbalanceMeter(dynamics: Dynamics, state: Matrix): Question<[], number> | undefined {
   const { imbalance } = partsOf(dynamics.model);
   if (!imbalance) return undefined;
   const nodes = nodeCount(dynamics.grid);
@@ -24,5 +25,5 @@ export function imbalanceMeter(dynamics: Dynamics, state: Matrix): (() => Promis
       recordReduction(pass, "sum", result, magnitudes);
     }),
   );
-  return async () => (await measure()).get(0, 0) / nodes;
+  return converted(measure, (total) => total.get(0, 0) / nodes);
 }

@@ -134,7 +134,8 @@ export async function hessianVectors(
 
     await world.start(job.cache, job);
     const { every = 1, firstCycle = 0 } = observations.settings;
-    cost.batches = [(await world.observe(every * Math.ceil(firstCycle / every))).observations];
+    const { batch } = await world.observe(every * Math.ceil(firstCycle / every));
+    cost.batches = [(await batch()).observations];
     for (const matrix of [prior.mean, cost.parts.background]) await scheduler.write(matrix, state);
     await fixed?.start();
     await guess(0);

@@ -1,5 +1,6 @@
 /** Passes that send a small matrix to or from the host. Only such matrices cross while a method cycles. */
 import type { Matrix } from "../backend/matrix.ts";
+import { type Later, type Question, question } from "../scheduler/later.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { BreakdownError } from "../support/errors.ts";
@@ -7,7 +8,7 @@ import type { Values } from "../support/precision.ts";
 import { flatten, HostMatrix } from "./host.ts";
 
 /** Runs a pass and fetches its result: all of it, or only the first `rows` rows. */
-export type Download = (rows?: number) => Promise<HostMatrix>;
+export type Download = Question<[rows?: number], HostMatrix>;
 /** Sends a matrix to the device and runs a pass. A shorter matrix replaces only the leading rows. */
 export type Upload = (values: HostMatrix) => Promise<void>;
 
@@ -21,14 +22,23 @@ export function download(
 ): Download {
   const result = scheduler.matrix("small matrices", rows, columns);
   const pass = scheduler.record(name, (recorder) => describe(recorder, result));
-  return async (count = rows) => {
+  return question(async (count = rows) => {
     await pass.run();
-    return HostMatrix.from1DArray(count, columns, await readFinite(scheduler, result.slice(0, count)));
-  };
+    const fetch = await readFiniteLater(scheduler, result.slice(0, count));
+    return async () => HostMatrix.from1DArray(count, columns, await fetch());
+  });
 }
 
 export async function readFinite(scheduler: Scheduler, matrix: Matrix): Promise<Values> {
-  const values = await scheduler.read(matrix);
+  return requireFinite(await scheduler.read(matrix));
+}
+
+export async function readFiniteLater(scheduler: Scheduler, matrix: Matrix): Promise<Later<Values>> {
+  const fetch = await scheduler.readLater(matrix);
+  return async () => requireFinite(await fetch());
+}
+
+function requireFinite(values: Values): Values {
   let probe = 0;
   for (let index = 0; index < values.length; index++) probe += 0 * values[index];
   if (Number.isNaN(probe)) {

@@ -1,5 +1,6 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { LONGEST_SUM, type Reduction } from "../backend/operations.ts";
+import { converted, type Question } from "../scheduler/later.ts";
 import { type Recorder, requireShapes } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Values } from "../support/precision.ts";
@@ -51,7 +52,7 @@ export function squaredLengths(
   scheduler: Scheduler,
   source: Matrix,
   reference?: Matrix,
-): () => Promise<number[]> {
+): Question<[], number[]> {
   const measure = download(scheduler, "lengths", 1, source.columns, (pass, result) => {
     if (!reference) {
       recordReduction(pass, "sumOfSquares", result, source);
@@ -62,7 +63,7 @@ export function squaredLengths(
       recordReduction(pass, "sumOfSquares", result, difference);
     });
   });
-  return async () => (await measure()).getRow(0);
+  return converted(measure, (lengths) => lengths.getRow(0));
 }
 
 /** Sets the one column of `target` to the mean of the columns of `source`. */

@@ -1,7 +1,8 @@
 import type { Matrix } from "../backend/matrix.ts";
-import { readFinite } from "../linalg/exchange.ts";
+import { readFiniteLater } from "../linalg/exchange.ts";
 import { HostMatrix } from "../linalg/host.ts";
 import { SparseOperator } from "../linalg/sparse.ts";
+import { type Question, question } from "../scheduler/later.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Values } from "../support/precision.ts";
 import { type Capacity, measure, type Site } from "./observations.ts";
@@ -32,6 +33,8 @@ export interface EnsemblePrediction extends Prediction {
  */
 export type Readings = Values[][];
 
+export type Reader = Question<[sites: readonly Site[]], Readings>;
+
 /** Interpolates states on the device to observation sites. The sites may differ from one call to the next. */
 export class Observer {
   private readonly operator: SparseOperator;
@@ -46,23 +49,26 @@ export class Observer {
   }
 
   /** Returns a function that interpolates every column of `states` to the sites that it is given. */
-  reader(states: Matrix): (sites: readonly Site[]) => Promise<Readings> {
+  reader(states: Matrix): Reader {
     const { scheduler, operator } = this;
     const result = scheduler.matrix("observed vectors", this.capacity.readings, states.columns);
     const pass = scheduler.record("observation", (recorder) =>
       operator.recordApply(recorder, result, states),
     );
-    return async (sites) => {
-      if (sites.length === 0) return [];
+    return question(async (sites) => {
+      if (sites.length === 0) return async () => [];
       const rows = sites.flatMap(({ readings }) => readings);
       await operator.set(rows);
       await pass.run();
-      const values = await readFinite(scheduler, result.slice(0, rows.length));
-      let next = 0;
-      return sites.map(({ readings }) =>
-        readings.map(() => values.subarray(next * states.columns, ++next * states.columns)),
-      );
-    };
+      const fetch = await readFiniteLater(scheduler, result.slice(0, rows.length));
+      return async () => {
+        const values = await fetch();
+        let next = 0;
+        return sites.map(({ readings }) =>
+          readings.map(() => values.subarray(next * states.columns, ++next * states.columns)),
+        );
+      };
+    });
   }
 }
 

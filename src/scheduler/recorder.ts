@@ -1,8 +1,9 @@
 import type { Matrix } from "../backend/matrix.ts";
-import { isMemberOperation, type Operation } from "../backend/operations.ts";
+import type { Operation } from "../backend/operations.ts";
 import { type Expression, expression, inputField, type Value } from "../stencil/expression.ts";
 import { periodic } from "../stencil/grid.ts";
-import type { ScratchPool } from "./scratch.ts";
+import { type Integrations, PLACEHOLDERS } from "./integrations.ts";
+import type { Lender } from "./scratch.ts";
 
 /** What a pass may ask of its scheduler while it is recorded. */
 export interface Declarations {
@@ -17,8 +18,8 @@ export class Recorder {
 
   constructor(
     readonly declarations: Declarations,
-    readonly scratch: ScratchPool,
-    private readonly transients: ScratchPool,
+    readonly scratch: Lender,
+    private readonly integrations: Integrations,
   ) {}
 
   add(operation: Operation): void {
@@ -30,12 +31,9 @@ export class Recorder {
    * integration.
    */
   integrate(nodes: number, columns: number, describe: (integration: Recorder) => void): void {
-    const inner = new Recorder(this.declarations, this.transients, this.transients);
+    const inner = new Recorder(this.declarations, PLACEHOLDERS, this.integrations);
     describe(inner);
-    const { operations } = inner;
-    if (!operations.every(isMemberOperation))
-      throw new TypeError("An integration cannot combine its members.");
-    this.add({ kind: "integration", nodes, columns, operations });
+    this.add(this.integrations.of(nodes, columns, inner.operations));
   }
 
   /** Lends a work array, whose contents are undefined, for the operations that `use` records. */

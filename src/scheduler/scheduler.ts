@@ -5,6 +5,9 @@ import { remember, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { PRECISIONS, type PrecisionFacts, type Values } from "../support/precision.ts";
 import { formatBytes } from "../support/words.ts";
+import { HealthChecks } from "./health-checks.ts";
+import { Integrations } from "./integrations.ts";
+import type { Later } from "./later.ts";
 import type { Profile } from "./profile.ts";
 import { Recorder } from "./recorder.ts";
 import { ScratchPool } from "./scratch.ts";
@@ -32,15 +35,19 @@ export class Scheduler {
   private readonly contents = new Map<Matrix, () => ArrayLike<number>>();
   private readonly constants = new Map<object, unknown>();
   private readonly scratch = new ScratchPool((rows, columns) => this.matrix("work arrays", rows, columns));
-  private readonly transients = new ScratchPool((rows, columns) =>
-    this.declare({ label: "work arrays", rows, columns, type: "real", transient: true }),
-  );
+  private readonly integrations: Integrations;
   /** While this is set, every pass times its kernels and adds the times to this profile. */
   profile: Profile | undefined;
+  private readonly checks = new HealthChecks();
   private allocated = 0;
   private compiled = 0;
 
-  constructor(readonly backend: Backend) {}
+  constructor(readonly backend: Backend) {
+    const transients = new ScratchPool((rows, columns) =>
+      this.declare({ label: "work arrays", rows, columns, type: "real", transient: true }),
+    );
+    this.integrations = new Integrations(backend, transients);
+  }
 
   /** Declares a matrix, which starts as zeros or as `contents` gives it. */
   matrix(label: string, rows: number, columns: number, contents?: () => ArrayLike<number>): Matrix {
@@ -61,7 +68,7 @@ export class Scheduler {
 
   /** Records a pass from the operations that `describe` adds. `name` labels the pass in profiles. */
   record(name: string, describe: (pass: Recorder) => void): Pass {
-    const recorder = new Recorder(this, this.scratch, this.transients);
+    const recorder = new Recorder(this, this.scratch, this.integrations);
     describe(recorder);
     const recording: Recording = { operations: recorder.operations };
     this.recordings.push(recording);
@@ -105,8 +112,32 @@ export class Scheduler {
   }
 
   async read(matrix: Matrix): Promise<Values> {
+    return (await this.readLater(matrix))();
+  }
+
+  /** Starts to read a matrix as it is now. The host waits only when it calls the function returned. */
+  async readLater(matrix: Matrix): Promise<Later<Values>> {
     await this.prepare();
-    return this.backend.read(matrix);
+    const [pending, earlierChecks] = [await this.backend.request(matrix), this.checks.count];
+    return async () => {
+      await this.checks.settle(earlierChecks);
+      return pending.get();
+    };
+  }
+
+  /**
+   * Has `judge` look at a matrix as it is now, without waiting for the device. If `judge` throws, the error
+   * comes from this call or a later one, and at the latest from the next read.
+   */
+  async watch(matrix: Matrix, judge: (values: Values) => void): Promise<void> {
+    await this.prepare();
+    await this.checks.add(await this.backend.request(matrix), judge);
+  }
+
+  /** Judges all that is being watched, and submits all queued work, so that other programs can rely on it. */
+  async settle(): Promise<void> {
+    await this.checks.settle();
+    this.backend.flush();
   }
 
   /** Throws if the arrays and passes declared so far exceed the device's limits. It allocates nothing. */
@@ -179,7 +210,9 @@ export async function withScheduler<Result>(
 ): Promise<Result> {
   const scheduler = new Scheduler(toBackend(device));
   try {
-    return await job(scheduler);
+    const result = await job(scheduler);
+    await scheduler.settle();
+    return result;
   } finally {
     scheduler.dispose();
   }

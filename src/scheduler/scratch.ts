@@ -1,10 +1,15 @@
 import type { Matrix } from "../backend/matrix.ts";
 import { remember } from "../support/arrays.ts";
 
+export interface Lender {
+  take(rows: number, columns: number): Matrix;
+  give(matrix: Matrix): void;
+}
+
 /**
  * Lends work arrays while a pass is recorded. Passes run one after another, so all can use the same arrays.
  */
-export class ScratchPool {
+export class ScratchPool implements Lender {
   private readonly idle = new Map<string, Matrix[]>();
 
   constructor(private readonly declare: (rows: number, columns: number) => Matrix) {}

@@ -36,6 +36,14 @@ function describe(
       [...inputs, ...outputs],
     ];
   }
+  if (operation.kind === "chain") {
+    const { chain, inputs, outputs } = operation;
+    const each = chain.links.map(({ stencil, sources }) => {
+      const own = sources.map((source) => ("input" in source ? inputs[source.input] : outputs[0]));
+      return remember(perNode, stencil, () => stencilFlops({ stencil, inputs: own }));
+    });
+    return [outputs[0].rows * sum(each), [...inputs, ...outputs]];
+  }
   if (operation.kind === "local") {
     // Only the device knows how many observations reach a site, so this counts just the factorizations and
     // the updates of the rows.
@@ -64,6 +72,8 @@ function describe(
         2 * operation.left.columns * sizeOf(operation.right),
         [...new Set([operation.left, operation.right]), target],
       ];
+    case "cholesky":
+      return [target.columns ** 3, [operation.source, target]];
     case "reduce":
       return [sizeOf(operation.source), [operation.source, target]];
     case "gather": {
@@ -79,7 +89,7 @@ function describe(
 }
 
 /** Counts a stencil's operations at one node, over all members. One that all members share counts once. */
-function stencilFlops({ stencil, inputs }: StencilOperation): number {
+function stencilFlops({ stencil, inputs }: Pick<StencilOperation, "stencil" | "inputs">): number {
   const widths = new Map<Expression, number>();
   for (const root of stencil.expressions) {
     fold<number>(

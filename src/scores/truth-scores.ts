@@ -1,54 +1,43 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { forecaster } from "../dynamics/forecaster.ts";
 import { squaredLengths } from "../linalg/reductions.ts";
 import type { Filter } from "../methods/core/filter.ts";
 import { pointCapacity, type Site } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
+import { converted, type Later } from "../scheduler/later.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
 
-/**
- * Scores a filter in a twin experiment against the truth. It also runs the open loop, a forecast that
- * assimilates nothing, for comparison.
- */
+/** Scores a filter in a twin experiment against the truth, and the open loop for comparison. */
 export interface TruthScores {
   /** The matrices that carry over from one cycle to the next, which a checkpoint must save. */
   readonly matrices: Readonly<Record<string, Matrix>>;
-  start(): Promise<void>;
-  /**
-   * Advances the open loop, and keeps the truth for a fixed-lag smoother. Call it before the truth moves on
-   * to `cycle`.
-   */
-  advance(cycle: number): Promise<void>;
+  /** Keeps the truth for a fixed-lag smoother. Call it before the truth moves on to `cycle`. */
+  open(cycle: number): Promise<void>;
   /** Keeps the cycle's truth for a fixed-interval smoother. Call it at the end of each cycle. */
   close(cycle: number): Promise<void>;
-  filterError(): Promise<number>;
+  filterError(): Promise<Later<number>>;
   /**
    * Returns the mean error of a smoother's states from cycle `first` on. `path` holds one state for each
    * cycle so far.
    */
   pathError(path: Values, first: number): Promise<number>;
-  otherErrors(cycle: number): Promise<{ openLoop: number; smoothed?: number | null }>;
+  otherErrors(cycle: number): Promise<Later<{ openLoop: number; smoothed?: number | null }>>;
   /** A sample of the state's elements, with their true values. */
-  probe(cycle: number): Promise<{ sites: readonly Site[]; values: number[] }>;
+  probe(cycle: number): Promise<{ sites: readonly Site[]; values: Later<number[]> }>;
 }
 
 export function truthScores(
   dynamics: Dynamics,
-  truth: Matrix,
-  priorMean: Matrix,
+  { truth, openLoop }: { readonly truth: Matrix; readonly openLoop: Matrix },
   { mean, smoother }: Filter,
   { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
   const { scheduler, model } = dynamics;
-  const errorOf = (state: Matrix, reference: Matrix): (() => Promise<number>) => {
-    const measure = squaredLengths(scheduler, state, reference);
-    return async () => Math.sqrt((await measure())[0] / model.size);
-  };
-  const openLoop = dynamics.states("states");
-  const advanceOpenLoop = forecaster(dynamics, openLoop, { name: () => "the open loop" });
+  const errorOf = (state: Matrix, reference: Matrix): (() => Promise<Later<number>>) =>
+    converted(squaredLengths(scheduler, state, reference), ([square]) => Math.sqrt(square / model.size))
+      .later;
   const openLoopError = errorOf(openLoop, truth);
   const lagged = smoother?.kind === "fixed-lag" ? smoother : undefined;
   const past = (lagged?.means ?? []).map((estimate) => {
@@ -62,10 +51,8 @@ export function truthScores(
   const probesAt = probeSites(model, seed);
   const readTruth = new Observer(scheduler, pointCapacity(PROBES), model.size).reader(truth);
   return {
-    matrices: {
-      openLoop,
-      ...Object.fromEntries([...past, ...history].map(({ state }, slot) => [`pastTruth${slot}`, state])),
-    },
+    matrices: Object.fromEntries([...past, ...history].map(({ state }, slot) => [`pastTruth${slot}`, state])),
+    open: async (cycle) => past[(cycle - 1) % past.length]?.keep(),
     close: async (cycle) => history[cycle]?.keep(),
     async pathError(path, first) {
       const errors = [];
@@ -81,19 +68,19 @@ export function truthScores(
       }
       return sum(errors) / errors.length;
     },
-    start: scheduler.copying(openLoop, priorMean).run,
-    async advance(cycle) {
-      await past[(cycle - 1) % past.length]?.keep();
-      await advanceOpenLoop(cycle);
-    },
     filterError: errorOf(mean, truth),
-    otherErrors: async (cycle) => ({
-      openLoop: await openLoopError(),
-      ...(lagged && { smoothed: cycle < lagged.lag ? null : await past[cycle % lagged.lag].error() }),
-    }),
+    async otherErrors(cycle) {
+      const free = await openLoopError();
+      const smoothed = lagged && cycle >= lagged.lag ? await past[cycle % lagged.lag].error() : undefined;
+      return async () => ({
+        openLoop: await free(),
+        ...(lagged && { smoothed: (await smoothed?.()) ?? null }),
+      });
+    },
     async probe(cycle) {
       const sites = probesAt(cycle);
-      return { sites, values: (await readTruth(sites)).flatMap(firstColumnOf) };
+      const fetch = await readTruth.later(sites);
+      return { sites, values: async () => (await fetch()).flatMap(firstColumnOf) };
     },
   };
 }

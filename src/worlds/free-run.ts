@@ -6,6 +6,7 @@ import { type Cache, sha256 } from "../io/cache.ts";
 import { formatNpy, parseNpy } from "../io/npy.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { evaluateOnGrid } from "../scheduler/graphs.ts";
+import type { Later } from "../scheduler/later.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
@@ -15,6 +16,9 @@ import { type JobOptions, reportProgress } from "../support/progress.ts";
  * changes.
  */
 const CACHE_VERSION = 1;
+
+/** The states of a free run are fetched together, once they add up to this many numbers. */
+const MOST_UNREAD = 2 ** 22;
 
 /** Returns the state from which the model's spin-up starts. */
 export function initialState(model: Model): Float64Array {
@@ -54,12 +58,15 @@ export function freeRun(
     const total = stops[stops.length - 1];
     await scheduler.write(state, initialState(model));
     let done = 0;
+    const unread: { index: number; fetch: Later<Values> }[] = [];
     for (const [index, stop] of stops.entries()) {
       while (done < stop) {
         reportProgress(job, { phase: "spin-up", done, total });
         await advance(++done);
       }
-      states.set(await scheduler.read(state), index * model.size);
+      unread.push({ index, fetch: await scheduler.readLater(state) });
+      if (stop === total || unread.length * model.size >= MOST_UNREAD)
+        for (const own of unread.splice(0)) states.set(await own.fetch(), own.index * model.size);
     }
     reportProgress(job, { phase: "spin-up", done, total });
     return states;

@@ -58,6 +58,9 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
       if (deviations && initialError === undefined && !isTakenWhole)
         white = whiteBesideSample(experiment, lacksErrors ? snapshots : given, deviations);
     },
-    observe: async (cycle) => record.batchAt(cycle),
+    async observe(cycle) {
+      const batch = record.batchAt(cycle);
+      return { sites: batch.observations, batch: async () => batch };
+    },
   };
 }

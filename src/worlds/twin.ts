@@ -1,11 +1,11 @@
 import type { TwinExperiment } from "../config/config.ts";
 import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
-import { forecaster } from "../dynamics/forecaster.ts";
+import { forecaster, jointForecaster } from "../dynamics/forecaster.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { measure, NONE_DROPPED } from "../observations/observations.ts";
-import { firstColumnOf, Observer } from "../observations/observer.ts";
-import { sum } from "../support/arrays.ts";
+import { measure, NONE_DROPPED, type Observation } from "../observations/observations.ts";
+import { firstColumnOf, Observer, type Readings } from "../observations/observer.ts";
+import { groupBy, sum } from "../support/arrays.ts";
 import { twinNetwork } from "./twin-network.ts";
 import { twinStart } from "./twin-start.ts";
 import type { World } from "./world.ts";
@@ -19,16 +19,22 @@ const DEFAULT_GROSS_SIZE = 20;
 export function createTwin(
   dynamics: Dynamics,
   experiment: TwinExperiment,
-  laws = new Errors(dynamics, experiment.errors),
+  { laws = new Errors(dynamics, experiment.errors), hasOpenLoop = false } = {},
 ): World {
   const { scheduler, model } = dynamics;
   const { seed, observations, truthModel, modelError } = experiment;
   const truth = dynamics.states("states");
-  let isLeadingIn = true;
   const truthDynamics = truthModel ? new Dynamics(scheduler, truthModel) : dynamics;
-  const advanceTruth = forecaster(truthDynamics, truth, {
-    name: () => (isLeadingIn ? "the truth's lead-in" : "the truth"),
-  });
+  const leadIn = forecaster(truthDynamics, truth, { name: () => "the truth's lead-in" });
+  const openLoop = hasOpenLoop ? dynamics.states("states") : undefined;
+  const runs = [
+    ...(openLoop ? [{ dynamics, state: openLoop, name: "the open loop" }] : []),
+    { dynamics: truthDynamics, state: truth, name: "the truth" },
+  ];
+  const advances = Array.from(
+    groupBy(runs, (run) => run.dynamics),
+    ([shared, own]) => jointForecaster(shared, own),
+  );
   // A truth that has its own model gets no random model error: the difference between the models is the
   // error.
   const addModelError =
@@ -42,8 +48,9 @@ export function createTwin(
     laws,
     experiment,
     truth,
-    advanceTruth,
+    leadIn,
   );
+  const startOpenLoop = openLoop && scheduler.copying(openLoop, prior.mean);
   const network = twinNetwork(dynamics, experiment, truth, climate);
 
   const [errors, gaps] = [new RandomStream(seed, "observationError"), new RandomStream(seed, "gaps")];
@@ -63,54 +70,57 @@ export function createTwin(
       : 0);
   const observe: World["observe"] = async (cycle) => {
     if (cycle > 0) {
-      await advanceTruth(cycle);
+      for (const advance of advances) await advance(cycle);
       await addModelError?.(cycle, modelError);
     }
     const isActive = cycle % every === 0 && cycle >= firstCycle;
     const { instruments, visibility } = await network.at(cycle, isActive);
     const active = isActive ? instruments : [];
-    const readings = await readTruth(active);
-    const made = active.flatMap((instrument, index) =>
-      lossRate > 0 && gaps.uniform(cycle, index) < lossRate
-        ? []
-        : {
-            ...instrument,
-            value:
-              measure(instrument, firstColumnOf(readings[index])) +
-              instrument.deviation * errorOf(cycle, index),
-            ...(statedStd && {
-              deviation:
-                statedStd[0] * (statedStd[1] / statedStd[0]) ** (index / Math.max(1, active.length - 1)),
-            }),
-          },
+    const fetch = await readTruth.later(active);
+    const reporting = [...active.keys()].filter(
+      (index) => !(lossRate > 0 && gaps.uniform(cycle, index) < lossRate),
     );
     const networkStd = Math.sqrt(
       sum(instruments.map(({ deviation }) => deviation ** 2)) / instruments.length,
     );
+    const observationOf = (index: number, readings: Readings): Observation => ({
+      ...active[index],
+      value:
+        measure(active[index], firstColumnOf(readings[index])) +
+        active[index].deviation * errorOf(cycle, index),
+      ...(statedStd && {
+        deviation: statedStd[0] * (statedStd[1] / statedStd[0]) ** (index / Math.max(1, active.length - 1)),
+      }),
+    });
     return {
-      ...NONE_DROPPED,
-      missing: active.length - made.length,
-      observations: made,
-      networkStd,
-      visibility,
+      sites: reporting.map((index) => active[index]),
+      async batch() {
+        const readings = await fetch();
+        const made = reporting.map((index) => observationOf(index, readings));
+        return {
+          ...NONE_DROPPED,
+          missing: active.length - made.length,
+          observations: made,
+          networkStd,
+          visibility,
+        };
+      },
     };
   };
 
   return {
     truth,
+    openLoop,
     prior,
     state: {
-      matrices: { truth, climate, ...network.state.matrices },
+      matrices: { truth, climate, ...network.state.matrices, ...(openLoop && { openLoop }) },
       save: network.state.save,
-      async restore(saved) {
-        isLeadingIn = false;
-        await network.state.restore(saved);
-      },
+      restore: network.state.restore,
     },
     async start(cache, job) {
       await network.start(await survey(cache, job), job);
       await place(job);
-      isLeadingIn = false;
+      await startOpenLoop?.run();
     },
     observe,
   };

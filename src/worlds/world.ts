@@ -4,7 +4,8 @@ import { partsOf } from "../dynamics/model.ts";
 import type { Cache } from "../io/cache.ts";
 import type { Prior } from "../methods/core/context.ts";
 import type { Resumable } from "../methods/core/filter.ts";
-import type { Batch } from "../observations/observations.ts";
+import type { Batch, Site } from "../observations/observations.ts";
+import type { Later } from "../scheduler/later.ts";
 import { sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
 
@@ -14,17 +15,24 @@ export interface World {
   readonly prior: Prior;
   /** The true state, which exists only in a twin experiment. */
   readonly truth?: Matrix;
+  /** A forecast from the first estimate that assimilates nothing. A twin experiment has one, if asked to. */
+  readonly openLoop?: Matrix;
   readonly state: Resumable;
   /** Runs any spin-up and sets the prior. A run that resumes restores `state` and does not call this. */
   start(cache: Cache | undefined, job: JobOptions): Promise<void>;
+  /** Advances any truth and open loop to this cycle, and observes. */
+  observe(cycle: number): Promise<Offer>;
+}
+
+/** A cycle's observations. Their sites are known at once, and their values may have to come from the device. */
+export interface Offer {
+  /** The site of each of the batch's observations. */
+  readonly sites: readonly Site[];
   /**
-   * Advances any truth to this cycle, and returns the cycle's observations. A twin experiment also gives
-   * `networkStd`, the root mean square error of its whole network, including sites that give no observation
-   * in this cycle.
+   * A twin experiment also gives `networkStd`, the root mean square error of its whole network, including
+   * sites that give no observation in this cycle.
    */
-  observe(
-    cycle: number,
-  ): Promise<Batch & { readonly networkStd?: number; readonly visibility?: number | null }>;
+  readonly batch: Later<Batch & { readonly networkStd?: number; readonly visibility?: number | null }>;
 }
 
 /**

@@ -2,8 +2,10 @@ import { PRECISIONS, type Precision, type Values } from "../../support/precision
 import {
   type AdapterDescription,
   type Backend,
+  type BatchedShape,
   type Counters,
   DISPOSED,
+  type Pending,
   type Program,
   zeroCounters,
 } from "../backend.ts";
@@ -36,6 +38,7 @@ export class CpuBackend implements Backend {
   readonly backend = "cpu";
   readonly clock = "host";
   readonly operandLimit = 64;
+  readonly preferences = { joinsStates: false, chainsStencils: false, mostFusedNodes: 0, largestCholesky: 0 };
   readonly precision: Precision;
   readonly adapter: AdapterDescription;
   readonly memoryLimit: number;
@@ -63,7 +66,7 @@ export class CpuBackend implements Backend {
     return { ...this.totals };
   }
 
-  workShape(size: number): { rows: number; columns: number } {
+  workShape({ size }: BatchedShape): { rows: number; columns: number } {
     return { rows: (this.crew.size * size * VECTOR) / PRECISIONS[this.precision].bytes, columns: 1 };
   }
 
@@ -92,10 +95,14 @@ export class CpuBackend implements Backend {
     this.memory.write(matrix, values);
   }
 
-  async read(matrix: Matrix): Promise<Values> {
+  async request(matrix: Matrix): Promise<Pending<Values>> {
     this.crew.throwIfFailed();
-    return this.memory.read(matrix);
+    const values = this.memory.read(matrix);
+    return { hasArrived: () => true, get: async () => values };
   }
+
+  /** A program has finished by the time that its `run` resolves, so nothing is ever left in a queue. */
+  flush(): void {}
 
   dispose(): void {
     this.crew.stop(DISPOSED);

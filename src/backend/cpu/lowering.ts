@@ -91,6 +91,9 @@ export class Lowering {
         return this.random(operation);
       case "local":
         return this.local(operation);
+      case "chain":
+      case "cholesky":
+        throw new TypeError(`The cpu back end's preferences rule out the operation "${operation.kind}".`);
     }
   }
 

@@ -26,6 +26,9 @@ const LIMITS = [
   "maxComputeWorkgroupStorageSize",
 ] as const;
 
+/** The features that Gyre uses where an adapter has them. The first lifts the compatibility mode's limits. */
+const OPTIONAL_FEATURES = ["core-features-and-limits", "timestamp-query", "subgroups"] as const;
+
 /** One entry in the list that `listAdapters` returns. */
 export interface AdapterReport extends AdapterIdentity {
   /** The driver's own description of the adapter, which may be empty. */
@@ -69,7 +72,7 @@ export function requestFrom(
   adapter: GPUAdapter,
   remedy: string,
 ): Promise<GPUDevice> {
-  const requiredFeatures = (["timestamp-query"] as const).filter((feature) => adapter.features.has(feature));
+  const requiredFeatures = OPTIONAL_FEATURES.filter((feature) => adapter.features.has(feature));
   return adapter
     .requestDevice({ requiredLimits: reportOn(identity, adapter).limits, requiredFeatures })
     .catch((error) => {

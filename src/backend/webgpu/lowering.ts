@@ -1,3 +1,6 @@
+import { chainKernel } from "../../../shaders/chain.ts";
+import { choleskyKernel } from "../../../shaders/cholesky.ts";
+import { cyclicReductionKernel, stretchFor } from "../../../shaders/cyclic-reduction.ts";
 import { gatherKernel } from "../../../shaders/gather.ts";
 import type { Lanes } from "../../../shaders/kernel.ts";
 import { lineKernel, restackKernel } from "../../../shaders/lines.ts";
@@ -17,6 +20,8 @@ import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../ste
 import { range } from "../../support/arrays.ts";
 import { Matrix } from "../matrix.ts";
 import {
+  type ChainOperation,
+  type CholeskyOperation,
   type GatherOperation,
   type GramOperation,
   type IntegrationOperation,
@@ -59,6 +64,7 @@ export class Lowering {
     private readonly memory: Memory,
     private readonly tuning: Tuning,
     private readonly limits: GPUSupportedLimits,
+    private readonly hasSubgroups: boolean,
   ) {}
 
   async lower(operation: Operation): Promise<Launch[]> {
@@ -66,6 +72,7 @@ export class Lowering {
       case "integration":
         return this.integration(operation);
       case "stencil":
+      case "chain":
         return this.stencil(operation);
       case "sine":
         return this.sine(operation);
@@ -79,6 +86,8 @@ export class Lowering {
         return this.product(operation);
       case "gram":
         return this.gram(operation);
+      case "cholesky":
+        return [this.cholesky(operation)];
       case "reduce":
         return this.reduce(operation);
       case "gather":
@@ -86,7 +95,7 @@ export class Lowering {
       case "random":
         return this.random(operation);
       case "local":
-        return lowerLocalAnalyses(operation, this.memory, this.tuning);
+        return lowerLocalAnalyses(operation, this.memory, this.tuning, this.hasSubgroups);
     }
   }
 
@@ -104,7 +113,8 @@ export class Lowering {
     return launches.flat();
   }
 
-  private stencil({ grid, stencil, inputs, outputs }: StencilOperation): Launch[] {
+  private stencil(operation: StencilOperation | ChainOperation): Launch[] {
+    const { grid, inputs, outputs } = operation;
     const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
     return this.slabs([...outputs, ...inputs.filter((input) => !isShared(input))]).map(
       ({ first, count, lanes }) => {
@@ -121,6 +131,13 @@ export class Lowering {
           groupsPerThread: this.tuning.groupsPerThread,
           largestPatch: this.tuning.largestPatch,
         };
+        if (operation.kind === "chain") {
+          const { chain } = operation;
+          return launch.finish("chain of stencils", this.signatures.of(chain, layout), () =>
+            chainKernel(layout, chain),
+          );
+        }
+        const { stencil } = operation;
         return launch.finish("stencil", this.signatures.of(stencil, layout), () =>
           stencilKernel({ ...layout, stencil }),
         );
@@ -164,7 +181,10 @@ export class Lowering {
         target: launch.writes(target, lanes, first),
         columns: count,
       };
-      return launch.finish("tridiagonal solve", layout, tridiagonalKernel);
+      const stretch = this.tuning.cooperates ? stretchFor(layout.lines.length) : undefined;
+      return launch.finish("tridiagonal solve", layout, () =>
+        stretch ? cyclicReductionKernel(layout, stretch) : tridiagonalKernel(layout),
+      );
     });
   }
 
@@ -247,6 +267,13 @@ export class Lowering {
         return launch.finish("Gram product", layout, this.tuning.cooperates ? tiledGramKernel : gramKernel);
       }),
     );
+  }
+
+  private cholesky({ source, target, shift, largestAmplification }: CholeskyOperation): Launch {
+    const launch = new LaunchBuilder(this.memory);
+    const operands = { source: launch.reads(source, 4), target: launch.writes(target, 4, 0) };
+    const layout = { ...operands, size: source.rows, shift, largestAmplification };
+    return launch.finish("Cholesky factor", layout, choleskyKernel);
   }
 
   private reduce({ reduction, source, target }: ReduceOperation): Launch[] {

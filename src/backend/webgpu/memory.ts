@@ -1,21 +1,13 @@
-import { remember, sum } from "../../support/arrays.ts";
+import { sum } from "../../support/arrays.ts";
 import { OutOfMemoryError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
 import { formatBytes } from "../../support/words.ts";
+import type { Pending } from "../backend.ts";
 import type { Matrix, Storage } from "../matrix.ts";
 import { copyRows, cutColumns, type Panel } from "../panels.ts";
+import { createBuffer, USAGE } from "./buffers.ts";
 import type { Queue } from "./queue.ts";
-
-/** The specification's usage flags; Node has no global for them. */
-export const USAGE = {
-  mapRead: 0x1,
-  copySource: 0x4,
-  copyTarget: 0x8,
-  uniform: 0x40,
-  storage: 0x80,
-  queryResolve: 0x200,
-} as const;
-const MAP_READ = 0x1;
+import type { Transfers } from "./transfers.ts";
 
 /** Transfers go in pieces of at most this many bytes, so that staging never doubles a large array. */
 const TRANSFER_BYTES = 2 ** 24;
@@ -40,10 +32,10 @@ interface Piece {
 /** The device's buffers, and transfers between them and the host. */
 export class Memory {
   private readonly allocations = new Map<Storage, BufferPanel[]>();
-  private readonly idleStaging = new Map<number, GPUBuffer[]>();
 
   constructor(
     private readonly queue: Queue,
+    private readonly transfers: Transfers,
     readonly bindingLimit: number,
   ) {}
 
@@ -69,11 +61,6 @@ export class Memory {
     return panels;
   }
 
-  createBuffer(size: number, usage: number, label: string): GPUBuffer {
-    this.queue.counters.buffersCreated++;
-    return this.queue.device.createBuffer({ size, usage, label });
-  }
-
   async allocate(storages: readonly Storage[]): Promise<void> {
     const { device, counters } = this.queue;
     const bytes = sum(storages.map((storage) => this.bytesFor(storage)));
@@ -83,7 +70,7 @@ export class Memory {
       for (const storage of storages) {
         const panels = this.layOut(storage);
         const bufferFor = ({ stride }: Panel): GPUBuffer =>
-          this.createBuffer(stride * storage.rows * BYTES_PER_NUMBER, usage, storage.label);
+          createBuffer(this.queue, stride * storage.rows * BYTES_PER_NUMBER, usage, storage.label);
         // The panels of a transient storage take turns in one buffer.
         const shared = storage.transient ? bufferFor(panels[0]) : undefined;
         this.allocations.set(
@@ -106,6 +93,8 @@ export class Memory {
   }
 
   release(storages: readonly Storage[]): void {
+    // A buffer may be destroyed once the work that uses it has been submitted, and not before.
+    this.queue.flush();
     for (const storage of storages) {
       const panels = this.allocations.get(storage);
       if (!panels) continue;
@@ -118,8 +107,7 @@ export class Memory {
   /** A device that outlives its back end must not be left holding buffers. */
   dispose(): void {
     this.release([...this.allocations.keys()]);
-    for (const staging of [...this.idleStaging.values()].flat()) staging.destroy();
-    this.idleStaging.clear();
+    this.transfers.dispose();
   }
 
   write(matrix: Matrix, values: ArrayLike<number>): void {
@@ -128,47 +116,41 @@ export class Memory {
       const padded = new Numbers(rows * panel.stride);
       const host = { values, start: hostStart, stride: matrix.columns };
       copyRows({ values: padded, start: 0, stride: panel.stride }, host, rows, panel.columns);
-      this.queue.guard(() => this.queue.device.queue.writeBuffer(panel.buffer, byteOffset, padded));
-      this.queue.counters.bytesUploaded += padded.byteLength;
+      this.transfers.upload(panel.buffer, byteOffset, padded);
     }
   }
 
-  async read(matrix: Matrix): Promise<Values> {
+  /** Starts to read a matrix as it is at this point of the queue. */
+  async request(matrix: Matrix): Promise<Pending<Values>> {
     const values = new Float32Array(matrix.rows * matrix.columns);
+    const parts: Pending<void>[] = [];
+    let staged = 0;
     for (const { panel, byteOffset, rows, hostStart } of this.piecesOf(matrix)) {
       const host = { values, start: hostStart, stride: matrix.columns };
-      await this.download(panel.buffer, byteOffset, rows * panel.stride * BYTES_PER_NUMBER, (bytes) =>
-        copyRows(
-          host,
-          { values: new Float32Array(bytes), start: 0, stride: panel.stride },
-          rows,
-          panel.columns,
-        ),
+      const length = rows * panel.stride;
+      staged += length * BYTES_PER_NUMBER;
+      if (staged > TRANSFER_BYTES) {
+        for (const part of parts.splice(0)) await part.get();
+        staged = length * BYTES_PER_NUMBER;
+      }
+      const part = this.transfers.download(
+        panel.buffer,
+        byteOffset,
+        length * BYTES_PER_NUMBER,
+        (bytes, offset) => {
+          const source = { values: new Float32Array(bytes, offset, length), start: 0, stride: panel.stride };
+          copyRows(host, source, rows, panel.columns);
+        },
       );
+      parts.push(part);
     }
-    return values;
-  }
-
-  /**
-   * Copies a range of a buffer to the host, and passes it to `use`. The bytes are unmapped when `use`
-   * returns, so it must copy whatever it keeps.
-   */
-  async download<Result>(
-    buffer: GPUBuffer,
-    offset: number,
-    bytes: number,
-    use: (bytes: ArrayBuffer) => Result,
-  ): Promise<Result> {
-    const size = 2 ** Math.ceil(Math.log2(Math.max(bytes, 256)));
-    const idle = remember(this.idleStaging, size, () => []);
-    const staging = idle.pop() ?? this.createBuffer(size, USAGE.mapRead | USAGE.copyTarget, "staging");
-    this.queue.submit((encoder) => encoder.copyBufferToBuffer(buffer, offset, staging, 0, bytes));
-    await this.queue.settle(staging.mapAsync(MAP_READ, 0, bytes));
-    const result = use(staging.getMappedRange(0, bytes));
-    staging.unmap();
-    idle.push(staging);
-    this.queue.counters.bytesDownloaded += bytes;
-    return result;
+    return {
+      hasArrived: () => parts.every((part) => part.hasArrived()),
+      async get() {
+        for (const part of parts) await part.get();
+        return values;
+      },
+    };
   }
 
   private *piecesOf(matrix: Matrix): Generator<Piece> {

@@ -1,14 +1,22 @@
 import { messageOf, RunError } from "../../support/errors.ts";
 import type { Counters } from "../backend.ts";
 
-/** More submissions than this in flight gain nothing, and would delay errors and cancellation. */
-const IN_FLIGHT = 8;
+export type Work = (pass: GPUComputePassEncoder) => void;
 
-/** The device's queue, with its failures made visible: WebGPU itself drops bad work without throwing. */
+/**
+ * The device's queue. Commands gather in one open batch until `flush` submits it, so that a cycle of many
+ * small passes costs few submissions. The queue also makes failures visible, since WebGPU itself drops bad
+ * work without throwing.
+ */
 export class Queue {
+  /** Called just before each batch is submitted. */
+  beforeSubmit: (() => void) | undefined;
+  /** The cost of the work in the open batch, in the units of `Kernel.cost`. */
+  openCost = 0;
   private failure: Error | undefined;
   private readonly checks: Promise<void>[] = [];
-  private submitted = 0;
+  private encoder: GPUCommandEncoder | undefined;
+  private pass: GPUComputePassEncoder | undefined;
 
   constructor(
     readonly device: GPUDevice,
@@ -22,9 +30,14 @@ export class Queue {
     );
   }
 
+  get hasOpenBatch(): boolean {
+    return this.encoder !== undefined;
+  }
+
   /** Keeps the first failure; every later use of the device reports it. */
   fail(message: string): void {
     this.failure ??= new RunError(message);
+    [this.encoder, this.pass] = [undefined, undefined];
   }
 
   throwIfFailed(): void {
@@ -45,40 +58,54 @@ export class Queue {
     }
   }
 
-  submit(encode: (encoder: GPUCommandEncoder) => void): void {
+  /** Adds dispatches to the open batch. */
+  compute(work: Work, cost: number): void {
+    this.pass ??= this.commands().beginComputePass();
+    work(this.pass);
+    this.openCost += cost;
+  }
+
+  /** Returns the open batch's encoder, ready for a command that is not a dispatch. */
+  commands(): GPUCommandEncoder {
+    this.throwIfFailed();
+    this.pass?.end();
+    this.pass = undefined;
+    this.encoder ??= this.device.createCommandEncoder();
+    return this.encoder;
+  }
+
+  /** Submits the open batch, if there is one. An encoder reports its errors only now, when it is finished. */
+  flush(): void {
+    if (!this.encoder) return;
+    const encoder = this.commands();
+    [this.encoder, this.openCost] = [undefined, 0];
     this.guard(() => {
-      const encoder = this.device.createCommandEncoder();
-      encode(encoder);
+      this.beforeSubmit?.();
       this.device.queue.submit([encoder.finish()]);
     });
     this.counters.submissions++;
-    this.submitted++;
   }
 
-  compute(
-    work: (pass: GPUComputePassEncoder) => void,
-    timestampWrites?: GPUComputePassTimestampWrites,
-  ): void {
-    this.submit((encoder) => {
-      const pass = encoder.beginComputePass(timestampWrites && { timestampWrites });
-      work(pass);
-      pass.end();
-    });
-  }
-
+  /** Waits until the device has done all the work so far. */
   drain(): Promise<void> {
-    return this.settle(this.device.queue.onSubmittedWorkDone());
+    this.flush();
+    return this.waitFor(this.watch(this.device.queue.onSubmittedWorkDone()));
   }
 
-  /** Waits for the device when the host has run far ahead of it. */
-  async throttle(): Promise<void> {
-    if (this.submitted >= IN_FLIGHT) await this.drain();
+  /** Returns a promise that never rejects. If `work` does, that becomes the device's failure. */
+  watch(work: Promise<unknown>): Promise<unknown> {
+    return work.catch((error) => this.explain(error));
+  }
+
+  /** Waits for work on the device that `watch` has wrapped, and counts the wait. */
+  waitFor(work: Promise<unknown>): Promise<void> {
+    this.counters.waits++;
+    return this.settle(work);
   }
 
   /** Waits for `work` and for the validation of all earlier calls, and throws if anything has failed. */
   async settle(work?: Promise<unknown>): Promise<void> {
-    this.submitted = 0;
-    await Promise.all([...this.checks.splice(0), work?.catch((error) => this.explain(error))]);
+    await Promise.all([...this.checks.splice(0), work && this.watch(work)]);
     this.throwIfFailed();
   }
 
@@ -87,6 +114,7 @@ export class Queue {
    * can reject before the loss is announced, and the loss makes the better message.
    */
   private async explain(error: unknown): Promise<void> {
+    if (this.failure) return;
     await Promise.race([this.device.lost, new Promise((resolve) => setTimeout(resolve, 100))]);
     this.fail(`The WebGPU device failed: ${messageOf(error)}`);
   }

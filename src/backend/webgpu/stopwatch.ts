@@ -1,10 +1,9 @@
-import { type Memory, USAGE } from "./memory.ts";
-import type { Queue } from "./queue.ts";
+import { createBuffer, USAGE } from "./buffers.ts";
+import type { Queue, Work } from "./queue.ts";
+import type { Transfers } from "./transfers.ts";
 
 /** WebGPU allows 4096 queries in a set, and a pass takes two. */
 const MOST_PASSES = 2048;
-
-export type Work = (pass: GPUComputePassEncoder) => void;
 
 /** Times compute passes: by the device's timestamps where it offers them, and otherwise from the host. */
 export class Stopwatch {
@@ -13,7 +12,7 @@ export class Stopwatch {
 
   constructor(
     private readonly queue: Queue,
-    private readonly memory: Memory,
+    private readonly transfers: Transfers,
   ) {
     this.clock = queue.device.features.has("timestamp-query") ? "device" : "host";
   }
@@ -23,7 +22,7 @@ export class Stopwatch {
     if (this.clock === "device") return (await this.each(passes)).reduce((sum, seconds) => sum + seconds, 0);
     await this.queue.drain();
     const began = performance.now();
-    for (const work of passes) this.queue.compute(work);
+    for (const work of passes) this.submit(work);
     await this.queue.drain();
     return (performance.now() - began) / 1000;
   }
@@ -40,26 +39,40 @@ export class Stopwatch {
     return seconds;
   }
 
+  dispose(): void {
+    this.queries?.set.destroy();
+    this.queries?.results.destroy();
+  }
+
+  private submit(work: Work, timestampWrites?: GPUComputePassTimestampWrites): void {
+    const pass = this.queue.commands().beginComputePass(timestampWrites && { timestampWrites });
+    work(pass);
+    pass.end();
+    this.queue.flush();
+  }
+
   private async stamp(passes: readonly Work[]): Promise<number[]> {
-    const { queue, memory } = this;
+    const { queue } = this;
     this.queries ??= {
       set: queue.device.createQuerySet({ type: "timestamp", count: 2 * MOST_PASSES }),
-      results: memory.createBuffer(16 * MOST_PASSES, USAGE.queryResolve | USAGE.copySource, "timestamps"),
+      results: createBuffer(queue, 16 * MOST_PASSES, USAGE.queryResolve | USAGE.copySource, "timestamps"),
     };
     const { set, results } = this.queries;
-    for (const [index, work] of passes.entries()) {
-      queue.compute(work, {
+    for (const [index, work] of passes.entries())
+      this.submit(work, {
         querySet: set,
         beginningOfPassWriteIndex: 2 * index,
         endOfPassWriteIndex: 2 * index + 1,
       });
-    }
-    queue.submit((encoder) => encoder.resolveQuerySet(set, 0, 2 * passes.length, results, 0));
-    return memory.download(results, 0, 16 * passes.length, (bytes) => {
-      const nanoseconds = new BigInt64Array(bytes);
-      return passes.map(
-        (_, index) => Math.max(0, Number(nanoseconds[2 * index + 1] - nanoseconds[2 * index])) / 1e9,
-      );
-    });
+    queue.commands().resolveQuerySet(set, 0, 2 * passes.length, results, 0);
+    const nanoseconds = new BigInt64Array(2 * passes.length);
+    await this.transfers
+      .download(results, 0, nanoseconds.byteLength, (bytes, offset) =>
+        nanoseconds.set(new BigInt64Array(bytes, offset, nanoseconds.length)),
+      )
+      .get();
+    return passes.map(
+      (_, index) => Math.max(0, Number(nanoseconds[2 * index + 1] - nanoseconds[2 * index])) / 1e9,
+    );
   }
 }

@@ -4,10 +4,12 @@ import { formatBytes } from "../../support/words.ts";
 import {
   type AdapterDescription,
   type Backend,
+  type BatchedShape,
   type BufferRange,
   type Counters,
   DISPOSED,
-  type Program,
+  type Pending,
+  type Preferences,
   zeroCounters,
 } from "../backend.ts";
 import type { Matrix, Storage } from "../matrix.ts";
@@ -16,13 +18,18 @@ import type { Launch } from "./launch.ts";
 import { batchedWorkShape } from "./local-analyses.ts";
 import { Lowering } from "./lowering.ts";
 import { BYTES_PER_NUMBER, Memory } from "./memory.ts";
-import { Compiler } from "./program.ts";
+import { Pacing } from "./pacing.ts";
+import { Compiler, type WebGpuProgram } from "./program.ts";
 import { Queue } from "./queue.ts";
 import { Stopwatch } from "./stopwatch.ts";
-import type { Tuning } from "./tuning.ts";
+import { Transfers } from "./transfers.ts";
+import { preferencesOf, type Tuning } from "./tuning.ts";
 
 /** Indices in kernels are 32-bit, and some drivers treat byte offsets as signed. */
 const LARGEST_BINDING = 2 ** 30;
+
+/** The work array of a batch of small problems takes at most one part in this many of the memory limit. */
+const WORK_SHARE = 4;
 
 export interface WebGpuOptions {
   readonly adapter: AdapterDescription;
@@ -41,11 +48,13 @@ export class WebGpuBackend implements Backend {
   readonly memoryLimit: number;
   readonly clock: Backend["clock"];
   readonly operandLimit: number;
+  readonly preferences: Preferences;
   readonly totals = zeroCounters();
   private readonly queue: Queue;
   private readonly memory: Memory;
   private readonly lowering: Lowering;
   private readonly compiler: Compiler;
+  private readonly stopwatch: Stopwatch;
   private isDisposed = false;
 
   constructor(
@@ -63,19 +72,27 @@ export class WebGpuBackend implements Backend {
       maxBufferSize,
       options.bindingLimit ?? LARGEST_BINDING,
     );
-    this.memory = new Memory(this.queue, bindingLimit);
-    this.lowering = new Lowering(this.memory, tuning, device.limits);
-    const stopwatch = new Stopwatch(this.queue, this.memory);
-    this.clock = stopwatch.clock;
-    this.compiler = new Compiler(this.queue, this.memory, tuning, stopwatch);
+    const transfers = new Transfers(this.queue);
+    this.preferences = preferencesOf(tuning);
+    this.memory = new Memory(this.queue, transfers, bindingLimit);
+    this.lowering = new Lowering(this.memory, tuning, device.limits, device.features.has("subgroups"));
+    this.stopwatch = new Stopwatch(this.queue, transfers);
+    this.clock = this.stopwatch.clock;
+    this.compiler = new Compiler(
+      this.queue,
+      new Pacing(this.queue, transfers, tuning),
+      tuning,
+      this.stopwatch,
+    );
   }
 
   counters(): Counters {
     return { ...this.totals };
   }
 
-  workShape(size: number, problems: number): { rows: number; columns: number } {
-    return batchedWorkShape(this.options.tuning, this.memory.bindingLimit, size, problems);
+  workShape(problem: BatchedShape): { rows: number; columns: number } {
+    const room = Math.min(this.memory.bindingLimit, this.memoryLimit / WORK_SHARE);
+    return batchedWorkShape(this.options.tuning, room, problem);
   }
 
   bytesFor(storage: Storage): number {
@@ -102,10 +119,10 @@ export class WebGpuBackend implements Backend {
     this.memory.release(storages);
   }
 
-  async compile(operations: readonly Operation[]): Promise<Program> {
+  async compile(operations: readonly Operation[]): Promise<WebGpuProgram> {
     const launches: Launch[][] = [];
     for (const operation of operations) launches.push(await this.lowering.lower(operation));
-    const program = this.queue.guard(() => this.compiler.compile(launches.flat()));
+    const program = await this.compiler.compile(launches.flat());
     await this.queue.settle();
     return program;
   }
@@ -114,8 +131,12 @@ export class WebGpuBackend implements Backend {
     this.memory.write(matrix, values);
   }
 
-  read(matrix: Matrix): Promise<Values> {
-    return this.memory.read(matrix);
+  request(matrix: Matrix): Promise<Pending<Values>> {
+    return this.memory.request(matrix);
+  }
+
+  flush(): void {
+    this.queue.flush();
   }
 
   get gpu(): GPUDevice {
@@ -132,6 +153,7 @@ export class WebGpuBackend implements Backend {
     this.isDisposed = true;
     this.queue.fail(DISPOSED);
     this.memory.dispose();
+    this.stopwatch.dispose();
     this.options.onDispose?.();
   }
 }

@@ -4,6 +4,7 @@ import { recordReduction } from "../../linalg/reductions.ts";
 import { varianceBound } from "../../observations/linearized.ts";
 import { measure, type Site } from "../../observations/observations.ts";
 import { firstColumnOf, Observer } from "../../observations/observer.ts";
+import { converted, question } from "../../scheduler/later.ts";
 import { sum } from "../../support/arrays.ts";
 import type { FilterContext } from "./context.ts";
 import type { Filter } from "./filter.ts";
@@ -25,24 +26,27 @@ export function singleEstimate(
   );
   return {
     mean,
-    async predict(sites) {
+    predict: question(async (sites) => {
       const unsigned = sites.map(withoutSigns);
-      const [means, spreads] = [
-        (await readMean(sites)).map(firstColumnOf),
-        (await readVariances(unsigned)).map(firstColumnOf),
-      ];
-      return {
-        values: sites.map((site, index) => measure(site, means[index])),
-        // The correlations are unknown, so a weighted sum is given the largest variance that it could have.
-        variances: unsigned.map((site, index) => {
-          const deviations = site.readings.map((terms, reading) =>
-            Math.sqrt(Math.abs(spreads[index][reading]) * sum(terms.map(([, weight]) => weight))),
-          );
-          return varianceBound(site, means[index], deviations);
-        }),
+      const fetches = [await readMean.later(sites), await readVariances.later(unsigned)];
+      return async () => {
+        const [means, spreads] = [
+          (await fetches[0]()).map(firstColumnOf),
+          (await fetches[1]()).map(firstColumnOf),
+        ];
+        return {
+          values: sites.map((site, index) => measure(site, means[index])),
+          // The correlations are unknown, so a weighted sum is given the largest variance that it could have.
+          variances: unsigned.map((site, index) => {
+            const deviations = site.readings.map((terms, reading) =>
+              Math.sqrt(Math.abs(spreads[index][reading]) * sum(terms.map(([, weight]) => weight))),
+            );
+            return varianceBound(site, means[index], deviations);
+          }),
+        };
       };
-    },
-    totalVariance: async () => (await total()).get(0, 0),
+    }),
+    totalVariance: converted(total, (own) => own.get(0, 0)),
     varianceField: () => () => scheduler.read(variances),
   };
 }

@@ -3,6 +3,7 @@
 import type { Matrix } from "../../backend/matrix.ts";
 import type { Observation, Site } from "../../observations/observations.ts";
 import type { Prediction } from "../../observations/observer.ts";
+import type { AnyQuestion } from "../../scheduler/later.ts";
 import type { Values } from "../../support/precision.ts";
 import type { Diagnostics, Minimizations, Report } from "./diagnostics.ts";
 
@@ -22,12 +23,15 @@ export interface Filter {
   start(): Promise<void>;
   /** Advances the estimate from the previous cycle to this one. Cycle 0 has no forecast. */
   forecast(cycle: number): Promise<void>;
-  /** Says what these sites would measure of the present estimate. It must not change the estimate. */
-  predict(sites: readonly Site[]): Promise<Prediction>;
+  /**
+   * Says what these sites would measure of the present estimate. It must not change the estimate. This and
+   * `totalVariance` may be plain functions, but if they are made by `question`, the driver waits less often.
+   */
+  readonly predict: AnyQuestion<[sites: readonly Site[]], Prediction>;
   /** The driver calls this once in every cycle, even if no observation passed the screening. */
   analyse(observations: readonly Observation[], moment: Moment): Promise<Analysis>;
   /** Returns the trace of the filter's own error covariance. */
-  totalVariance(): Promise<number>;
+  readonly totalVariance: AnyQuestion<[], number>;
   /**
    * Returns a function that reads the error variance at every node. Only a run that writes fields asks for
    * it.
@@ -44,6 +48,8 @@ export interface Moment {
    * use all those that it still holds.
    */
   readonly isLast: boolean;
+  /** What `predict` has just said of these observations, if it was asked. It saves asking the device again. */
+  readonly background?: Prediction;
 }
 
 /** A filter's answer to the observations of one cycle. */

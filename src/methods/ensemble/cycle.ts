@@ -9,6 +9,7 @@ import { modelLayout } from "../../observations/layout.ts";
 import { analysisSites } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
+import { converted, type Later, question } from "../../scheduler/later.ts";
 import { range, sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
@@ -67,13 +68,16 @@ export function ensembleFilter(
 
   const observer = new Observer(scheduler, capacity, model.size);
   const [readMean, readAnomalies] = [observer.reader(mean), observer.reader(anomalies)];
-  const predict = async (sites: readonly Site[]): Promise<EnsemblePrediction> => {
-    const [means, departures] = [await readMean(sites), await readAnomalies(sites)];
-    return predictFromMembers(sites, members, (site, reading, into) => {
-      into.set(departures[site][reading]);
-      for (let member = 0; member < members; member++) into[member] += means[site][reading][0];
-    });
-  };
+  const predict = question(async (sites: readonly Site[]): Promise<Later<EnsemblePrediction>> => {
+    const fetches = [await readMean.later(sites), await readAnomalies.later(sites)];
+    return async () => {
+      const [means, departures] = [await fetches[0](), await fetches[1]()];
+      return predictFromMembers(sites, members, (site, reading, into) => {
+        into.set(departures[site][reading]);
+        for (let member = 0; member < members; member++) into[member] += means[site][reading][0];
+      });
+    };
+  });
   const adaptive =
     options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;
   const analyse = ensembleUpdate(
@@ -117,10 +121,11 @@ export function ensembleFilter(
       await addModelError?.(cycle, modelError);
       await separate.run();
     },
-    predict: async (sites) => ({ ...(await predict(sites)), priorInflation: options.priorInflation }),
-    async analyse(observations, { cycle }) {
+    predict: converted(predict, (own) => ({ ...own, priorInflation: options.priorInflation })),
+    async analyse(observations, { cycle, background }) {
       if (observations.length === 0) return unchanged();
-      return updated({ inflation: await analyse(observations, await predict(observations), cycle) });
+      const prediction = (background as EnsemblePrediction | undefined) ?? (await predict(observations));
+      return updated({ inflation: await analyse(observations, prediction, cycle) });
     },
     report: async () => ({
       remedy: "Raise method.members or method.inflation, or localize more tightly (method.radius)",
@@ -129,7 +134,7 @@ export function ensembleFilter(
         values: singularValuesFrom((await overlaps()).div(members - 1)).slice(0, members - 1),
       },
     }),
-    totalVariance: async () => sum(await lengths()) / (members - 1),
+    totalVariance: converted(lengths, (squares) => sum(squares) / (members - 1)),
     varianceField() {
       const squares = rowSquares(scheduler, anomalies);
       return async () => (await squares()).map((value) => value / (members - 1));

@@ -74,7 +74,11 @@ export function localUpdate(
     poles: scheduler.matrix(label, 2 * mostPoles(epsilon), 1),
     poleCount: scheduler.indices(label, 1, 1),
   };
-  const { rows, columns } = scheduler.backend.workShape(placesOf(shape).size, tiling.sites);
+  const { rows, columns } = scheduler.backend.workShape({
+    problems: tiling.sites,
+    members: shape.members,
+    size: placesOf(shape).size,
+  });
   const work = scheduler.matrix(label, rows, columns);
 
   // The lists' lengths depend on the observations, so their tables are allocated on demand, with room to

@@ -14,6 +14,7 @@ import { requireDenseSize } from "../../linalg/limits.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { gram, recordReduction } from "../../linalg/reductions.ts";
 import type { SparseRow } from "../../linalg/sparse.ts";
+import { converted, question } from "../../scheduler/later.ts";
 import { range, remember, sum } from "../../support/arrays.ts";
 import type { Values } from "../../support/precision.ts";
 import { wholeNumber } from "../../support/settings.ts";
@@ -163,7 +164,7 @@ function fastFilter(
       warnings: roundingWarnings(scheduler.precision, sharpness),
       samples: await sample?.(cycle, now),
     }),
-    totalVariance: () => refresh().then(async () => (await total()).get(0, 0)),
+    totalVariance: question(() => refresh().then(() => converted(total, (own) => own.get(0, 0)).later())),
     varianceField: () => () => refresh().then(() => scheduler.read(variances)),
   };
 }

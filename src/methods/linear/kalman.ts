@@ -6,6 +6,7 @@ import { unitVectors } from "../../dynamics/model.ts";
 import { download, upload } from "../../linalg/exchange.ts";
 import { requireDenseSize } from "../../linalg/limits.ts";
 import { recordReduction } from "../../linalg/reductions.ts";
+import { converted } from "../../scheduler/later.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
@@ -157,7 +158,7 @@ function denseFilter(context: FilterContext): Filter {
       remedy: "Raise modelError or initialError",
       warnings: roundingWarnings(scheduler.precision, sharpness),
     }),
-    totalVariance: async () => sum((await diagonal()).getRow(0)),
+    totalVariance: converted(diagonal, (own) => sum(own.getRow(0))),
     varianceField: () => async () => {
       const values = scheduler.values(size);
       values.set((await diagonal()).getRow(0));

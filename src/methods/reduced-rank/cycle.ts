@@ -13,6 +13,7 @@ import {
 import { orthonormalizer } from "../../linalg/orthonormalize.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { gram } from "../../linalg/reductions.ts";
+import { question } from "../../scheduler/later.ts";
 import { largest } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
@@ -110,24 +111,29 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await propagator.linearize(cycle);
       await find(cycle);
       await findDual.run();
-      const { covariance, overlaps } = await project();
+      const [fetchGrowth, fetchProjection] = [await measureGrowth.later(), await project.later()];
+      const onRoot = projectOnRoot && !estimate.hasDiagonal ? await projectOnRoot() : undefined;
+      const { covariance, overlaps } = await fetchProjection();
       covariance.mul(pendingInflation ** 2);
-      if (projectOnRoot && !estimate.hasDiagonal) {
+      if (onRoot) {
         // Without this variance, an error that decayed out of the root and then grows again would never be
         // corrected (Ahanin, 2008, equation 4-20).
         const deviation = options.unresolvedStd ?? largestDeviation;
-        covariance.add(overlaps.sub(await projectOnRoot()).mul(deviation ** 2));
+        covariance.add(overlaps.sub(onRoot).mul(deviation ** 2));
       }
       await propagate(covarianceRoot(covariance));
       estimate.resetDiagonal(modelError);
       pendingInflation = 1;
-      growingDirections = countEigenvaluesAbove(await measureGrowth(), 1);
+      growingDirections = countEigenvaluesAbove(await fetchGrowth(), 1);
     },
 
-    async predict(sites) {
-      const { values, variances } = await estimate.predict(sites);
-      return { values, variances: variances.map((variance) => variance * pendingInflation ** 2) };
-    },
+    predict: question(async (sites) => {
+      const [fetch, factor] = [await estimate.predict.later(sites), pendingInflation ** 2];
+      return async () => {
+        const { values, variances } = await fetch();
+        return { values, variances: variances.map((variance) => variance * factor) };
+      };
+    }),
 
     async analyse(observations) {
       if (observations.length === 0) return unchanged({ growingDirections });
@@ -147,7 +153,10 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       return async () => (await diagonal()).map((variance) => variance * pendingInflation ** 2);
     },
 
-    totalVariance: async () => (await estimate.trace()) * pendingInflation ** 2,
+    totalVariance: question(async () => {
+      const [fetch, factor] = [await estimate.trace.later(), pendingInflation ** 2];
+      return async () => (await fetch()) * factor;
+    }),
   };
 }
 

@@ -11,8 +11,10 @@ import {
   gradientAt,
   Observer,
   type Prediction,
+  type Reader,
   type Readings,
 } from "../../observations/observer.ts";
+import { type Later, type Question, question } from "../../scheduler/later.ts";
 import { sum } from "../../support/arrays.ts";
 import { BreakdownError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
@@ -26,6 +28,15 @@ export interface SavedNoise {
   readonly variance: number;
   readonly rows: readonly SparseRow[];
   readonly deviations: readonly number[];
+}
+
+interface Linearized {
+  /** What the sites measure of the mean. */
+  readonly values: number[];
+  /** The product H L. */
+  readonly observed: HostMatrix;
+  /** The rows of H, over the elements that are free to vary. */
+  readonly rows: SparseRow[];
 }
 
 export interface Update {
@@ -55,13 +66,13 @@ export class FactoredCovariance {
   private noise = new ObservedWhiteNoise(0, [], []);
   /** The observation operator H of the last analysis that lowered D. */
   private readonly operator: SparseOperator;
-  private readonly readMean: (sites: readonly Site[]) => Promise<Readings>;
-  private readonly readRoot: (sites: readonly Site[]) => Promise<Readings>;
+  private readonly readMean: Reader;
+  private readonly readRoot: Reader;
   private readonly shiftMean: Upload;
   private readonly transformRoot: Upload;
   private readonly correctMeanAtSites: Upload;
   private readonly correctRootAtSites: Upload;
-  private readonly rootLengths: () => Promise<number[]>;
+  private readonly rootLengths: Question<[], number[]>;
 
   constructor(
     private readonly context: FilterContext,
@@ -117,29 +128,39 @@ export class FactoredCovariance {
    * Predicts what the sites would measure. After an analysis the variances leave out D's correlations, which
    * matter only for a site that reads several nodes.
    */
-  async predict(sites: readonly Site[]): Promise<Prediction> {
-    const { values, observed, rows } = await this.linearize(sites);
+  readonly predict: Question<[sites: readonly Site[]], Prediction> = question(async (sites) => {
     const { variance, lowered } = this.noise;
     const white = (row: SparseRow): number =>
       sum(row.map(([element, weight]) => weight ** 2 * (variance - (lowered.get(element) ?? 0))));
-    return {
-      values,
-      variances: rows.map((row, index) => squaredLength(observed.getRow(index)) + white(row)),
+    const fetch = await this.linearize(sites);
+    return async () => {
+      const { values, observed, rows } = await fetch();
+      return {
+        values,
+        variances: rows.map((row, index) => squaredLength(observed.getRow(index)) + white(row)),
+      };
     };
-  }
+  });
+
+  readonly trace: Question<[], number> = question(async () => {
+    const { variance, lowered } = this.noise;
+    const fetch = await this.rootLengths.later();
+    return async () =>
+      sum(await fetch()) + variance * this.context.dynamics.model.degreesOfFreedom - sum(lowered.values());
+  });
 
   /** Returns the members of `Filter` that a method can take from this class unchanged. */
   asFilter(): Pick<Filter, "mean" | "predict" | "totalVariance" | "varianceField"> {
     return {
       mean: this.mean,
-      predict: (sites) => this.predict(sites),
-      totalVariance: () => this.trace(),
+      predict: this.predict,
+      totalVariance: this.trace,
       varianceField: () => this.diagonal(),
     };
   }
 
   async update(observations: readonly Observation[], adaptive?: AdaptiveInflation): Promise<Update> {
-    const { values, observed, rows } = await this.linearize(observations);
+    const { values, observed, rows } = await (await this.linearize(observations))();
     const innovation = HostMatrix.columnVector(observations.map(({ value }, index) => value - values[index]));
     const noise = new ObservedWhiteNoise(
       this.noise.variance,
@@ -179,7 +200,7 @@ export class FactoredCovariance {
   }
 
   /** Returns a function that computes Z'PZ and Z'Z, where Z is the tall matrix `directions`. */
-  projector(directions: Matrix): () => Promise<{ covariance: HostMatrix; overlaps: HostMatrix }> {
+  projector(directions: Matrix): Question<[], { covariance: HostMatrix; overlaps: HostMatrix }> {
     const { dynamics, capacity } = this.context;
     const projectRoot = gram(dynamics.scheduler, directions, this.root);
     const measureOverlaps = gram(dynamics.scheduler, directions);
@@ -190,26 +211,22 @@ export class FactoredCovariance {
       directions.columns,
       (pass, result) => this.operator.recordApply(pass, result, directions),
     );
-    return async () => {
+    return question(async () => {
       const { noise } = this;
-      const projected = await projectRoot();
-      const overlaps = await measureOverlaps();
-      const covariance = times(projected, projected.transpose()).add(overlaps.clone().mul(noise.variance));
-      if (noise.rows.length > 0) {
-        const atSites = await observe(noise.rows.length);
-        covariance.sub(times(atSites.transpose(), noise.solve(atSites)).mul(noise.variance ** 2));
-      }
-      return { covariance, overlaps };
-    };
-  }
-
-  async trace(): Promise<number> {
-    const { variance, lowered } = this.noise;
-    return (
-      sum(await this.rootLengths()) +
-      variance * this.context.dynamics.model.degreesOfFreedom -
-      sum(lowered.values())
-    );
+      const [fetchProjected, fetchOverlaps] = [await projectRoot.later(), await measureOverlaps.later()];
+      const fetchAtSites = noise.rows.length > 0 ? await observe.later(noise.rows.length) : undefined;
+      return async () => {
+        const [projected, overlaps, atSites] = [
+          await fetchProjected(),
+          await fetchOverlaps(),
+          await fetchAtSites?.(),
+        ];
+        const covariance = times(projected, projected.transpose()).add(overlaps.clone().mul(noise.variance));
+        if (atSites)
+          covariance.sub(times(atSites.transpose(), noise.solve(atSites)).mul(noise.variance ** 2));
+        return { covariance, overlaps };
+      };
+    });
   }
 
   /** Returns a function that reads the diagonal of P. */
@@ -225,22 +242,25 @@ export class FactoredCovariance {
     };
   }
 
-  /**
-   * Returns what the sites measure of the mean, the product H L, and the rows of H over the elements that are
-   * free to vary.
-   */
-  private async linearize(
+  private async linearize(sites: readonly Site[]): Promise<Later<Linearized>> {
+    const { variance } = this.noise;
+    const [means, roots] = [await this.readMean.later(sites), await this.readRoot.later(sites)];
+    return async () => this.linearizeAt(sites, (await means()).map(firstColumnOf), await roots(), variance);
+  }
+
+  private linearizeAt(
     sites: readonly Site[],
-  ): Promise<{ values: number[]; observed: HostMatrix; rows: SparseRow[] }> {
+    means: number[][],
+    roots: Readings,
+    variance: number,
+  ): Linearized {
     const { model } = this.context.dynamics;
-    const means = (await this.readMean(sites)).map(firstColumnOf);
-    const roots = await this.readRoot(sites);
     const slopes = sites.map((site, index) =>
       site.operator
         ? gradientAt(
             site,
             means[index],
-            roots[index].map((row) => Math.sqrt(squaredLength(row) + this.noise.variance)),
+            roots[index].map((row) => Math.sqrt(squaredLength(row) + variance)),
           )
         : [1],
     );

@@ -125,7 +125,7 @@ export class VariationalFilter implements Filter {
     const found = endsWindow ? await this.closeWindow(cycle, next) : undefined;
     const doubted = new Set(found?.rejected);
     const trusted = observations.filter((_, index) => !doubted.has(index));
-    await this.problem.ensemble?.filter.analyse(trusted, moment);
+    await this.problem.ensemble?.filter.analyse(trusted, { ...moment, background: undefined });
     if (endsWindow) await this.openWindow(moment, next);
     return {
       changed: found !== undefined,

@@ -2,7 +2,14 @@
  * Compiles a batched plan to one kernel. Each lane takes a problem through all the stages while the problem's
  * work array is in cache.
  */
-import type { BatchedPlan, Index, LaneWriter, Real, Stage } from "../../../batched/writer.ts";
+import {
+  type BatchedPlan,
+  type Index,
+  type LaneWriter,
+  type Real,
+  type Stage,
+  unshared,
+} from "../../../batched/writer.ts";
 import { sum } from "../../../support/arrays.ts";
 import {
   type Assembler,
@@ -67,7 +74,7 @@ function textWriter(
   const entry = (table: string, row: Index, column: Index): string =>
     add(code.row(tables[table], row), times(column, code.bytes));
   const positive = (value: Real): string => code.real("gt", real(value), real(0));
-  return {
+  return unshared({
     lanes: code.lanes,
     firstProblem,
     add: lanewise("add"),
@@ -115,5 +122,5 @@ function textWriter(
         real(0),
       ),
     scatter: (table, row, column, value, lane) => code.store(entry(table, row, column), 0, real(value), lane),
-  };
+  });
 }
