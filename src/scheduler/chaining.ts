@@ -61,8 +61,9 @@ export class Chaining {
     const isSafe = outputs.every((output, index) =>
       [...inputs, ...outputs.slice(0, index)].every((other) => !output.overlaps(other)),
     );
-    if (!isSafe || outputs.length === 0 || inputs.length + outputs.length > this.operandLimit)
-      return undefined;
+    // Views of one array, such as the fields of a trajectory, share a binding.
+    const bindings = new Set([...inputs, ...outputs].map(({ storage }) => storage)).size;
+    if (!isSafe || outputs.length === 0 || bindings > this.operandLimit) return undefined;
     const [{ grid }] = run;
     const key = wirings.map(({ stencil, ...rest }) => this.signatures.of(stencil, rest));
     const chain = remember(this.chains, `${this.signatures.of(grid, null)}${key}`, () =>
