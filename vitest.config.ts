@@ -63,7 +63,11 @@ function project(name, device, include, exclude = [], minutes = 10) {
 }
 
 const all = ["test/!(system)/*.test.ts"];
-const webgpu = { backend: "webgpu", adapter: process.env.GYRE_TEST_ADAPTER, kernels: process.env.GYRE_TEST_KERNELS };
+const webgpu = {
+  backend: "webgpu",
+  adapter: process.env.GYRE_TEST_ADAPTER,
+  kernels: process.env.GYRE_TEST_KERNELS,
+};
 const validations = [...all, "test/validation/*.validate.ts"];
 const threads = process.env.GYRE_TEST_THREADS ? { threads: Number(process.env.GYRE_TEST_THREADS) } : {};
 

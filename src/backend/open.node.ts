@@ -2,8 +2,9 @@ import { totalmem } from "node:os";
 import type { Backend, Device } from "./backend.ts";
 import { CpuBackend } from "./cpu/cpu-backend.ts";
 import { describeProcessor, spawnWorker } from "./cpu/threads.node.ts";
-import { type DeviceOptions, MOST_THREADS, parseDeviceOptions } from "./options.ts";
+import { type DeviceOptions, isTooSmallForGpu, MOST_THREADS, parseDeviceOptions } from "./options.ts";
 import { chooseAdapter, type FoundAdapter, findAdapters, findHardware } from "./webgpu/adapters.node.ts";
+import { loadingProblem } from "./webgpu/dawn.node.ts";
 import {
   type AdapterReport,
   type BackendChoices,
@@ -38,10 +39,17 @@ export async function openBackend(
     kernels,
     threads,
     memoryLimit = machineMemory(),
+    onWarning = (message: string): void => process.emitWarning(message, "GyreWarning"),
   } = parseDeviceOptions(options);
   const choices = { kernels, memoryLimit, ...overrides };
   if (device) return backendOn(device, identify(device.adapterInfo), { ...choices, owns: false });
-  const found = needs === "webgpu" ? await chooseAdapter(adapter) : needs ? undefined : await findHardware();
+  let found: FoundAdapter | undefined;
+  if (needs === "webgpu") found = await chooseAdapter(adapter);
+  else if (!needs) {
+    const problem = await loadingProblem();
+    if (problem) onWarning(`This job runs on the cpu back end. ${problem}`);
+    else if (!isTooSmallForGpu(options)) found = await findHardware();
+  }
   if (found) return backendOn(await requestDevice(found), found, { ...choices, owns: true });
   const { name, cores } = describeProcessor();
   const count = threads ?? Math.min(cores, MOST_THREADS);

@@ -4,10 +4,16 @@ import { byteSize, parseSettings, wholeNumber } from "../support/settings.ts";
 
 export const MOST_THREADS = 256;
 
+/**
+ * A job that steps fewer numbers than this at once leaves most of a GPU idle, and the cpu back end finishes a
+ * kernel in about the time that a GPU takes to start one.
+ */
+const SMALLEST_FOR_GPU = 2 ** 14;
+
 const DEVICE_OPTIONS = z.strictObject({
   /**
    * What runs the kernels. "auto" takes a hardware GPU if there is one and otherwise "cpu", unless another
-   * option that is given works on only one back end. A browser always uses WebGPU.
+   * option that is given works on only one back end, or `size` is small. A browser always uses WebGPU.
    */
   backend: z.enum(["auto", "webgpu", "cpu"]).default("auto"),
   /** The floating-point format of the device's numbers. "f64" needs the cpu back end. */
@@ -36,6 +42,18 @@ const DEVICE_OPTIONS = z.strictObject({
    * back end never holds more than 4 GB.
    */
   memoryLimit: byteSize().optional(),
+  /**
+   * How many numbers the largest job steps at once: the state's size times its members or its rank. With
+   * `backend: "auto"`, a size under 16,384 takes the cpu back end even if there is a GPU.
+   */
+  size: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
+  /**
+   * Is told if WebGPU cannot be loaded and "auto" therefore takes the cpu back end. By default the message is
+   * a warning of the process.
+   */
+  onWarning: z
+    .custom<(message: string) => void>((value) => typeof value === "function", "a function")
+    .optional(),
 });
 
 /** The options of `openDevice`. All may be left out. */
@@ -67,4 +85,10 @@ export function parseDeviceOptions(
   if (device && adapter !== undefined)
     throw new InputError("A device already has its adapter. Leave one of them out.");
   return { ...parsed, needs: forWebGpu ? "webgpu" : forCpu ? "cpu" : undefined };
+}
+
+/** Says whether these options leave the choice to Gyre, and describe a job too small to gain from a GPU. */
+export function isTooSmallForGpu(options: DeviceOptions): boolean {
+  const { needs, size = SMALLEST_FOR_GPU } = parseDeviceOptions(options);
+  return !needs && size < SMALLEST_FOR_GPU;
 }

@@ -4,7 +4,7 @@ import { InputError } from "../support/errors.ts";
 import { parseBytes } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 
-export interface JobFlags extends Omit<DeviceOptions, "memoryLimit" | "device"> {
+export interface JobFlags extends Omit<DeviceOptions, "memoryLimit" | "device" | "size" | "onWarning"> {
   readonly set?: string[];
   readonly memory?: string;
   readonly json?: boolean;

@@ -49,6 +49,12 @@ export function serveTasks(tasks: Tasks): void {
     void process.send?.(message, undefined, {}, () => undefined);
   let device: Device | undefined;
   let controller: AbortController | undefined;
+  // Whoever started the process hears once why it has no GPU, and so does the owner of each job.
+  let fallback: string | undefined;
+  const noteFallback = (message: string): void => {
+    fallback = message;
+    process.stderr.write(`warning: ${message}\n`);
+  };
 
   const perform = async (name: string, input: unknown, signal: AbortSignal): Promise<Ending> => {
     let reportedAt = 0;
@@ -60,7 +66,8 @@ export function serveTasks(tasks: Tasks): void {
     };
     const context: TaskContext = {
       async device() {
-        device ??= await openDevice(options.device);
+        device ??= await openDevice({ ...options.device, onWarning: noteFallback });
+        if (fallback) send({ type: "warning", data: { message: fallback } });
         return device;
       },
       job: {

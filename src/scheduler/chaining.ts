@@ -66,8 +66,10 @@ export class Chaining {
     if (!isSafe || outputs.length === 0 || bindings > this.operandLimit) return undefined;
     const [{ grid }] = run;
     const key = wirings.map(({ stencil, ...rest }) => this.signatures.of(stencil, rest));
-    const chain = remember(this.chains, `${this.signatures.of(grid, null)}${key}`, () =>
-      planChain(grid, wirings) ?? null,
+    const chain = remember(
+      this.chains,
+      `${this.signatures.of(grid, null)}${key}`,
+      () => planChain(grid, wirings) ?? null,
     );
     return chain ? { kind: "chain", grid, chain, inputs, outputs } : undefined;
   }

@@ -20,6 +20,9 @@ export interface Pass {
   time(): Promise<number>;
 }
 
+/** The host keeps no copy of a table with more numbers than this. */
+const MOST_REMEMBERED = 2 ** 20;
+
 interface Recording {
   readonly operations: readonly Operation[];
   program?: Program;
@@ -109,6 +112,19 @@ export class Scheduler {
     }
     await this.prepare();
     this.backend.write(matrix, values);
+  }
+
+  /**
+   * Returns a function that fills the first rows of a table, unless they hold those values already. Nothing
+   * else may write to the table, and the values must not change after the call.
+   */
+  writerOfChanges(table: Matrix): (values: readonly number[] | Values) => Promise<void> {
+    let held: ArrayLike<number> = [];
+    return async (values) => {
+      if (values.length === held.length && values.every((value, place) => value === held[place])) return;
+      await this.write(table.slice(0, values.length / table.columns), values);
+      held = values.length <= MOST_REMEMBERED ? values : [];
+    };
   }
 
   async read(matrix: Matrix): Promise<Values> {

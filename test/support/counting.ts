@@ -28,7 +28,10 @@ export async function openCountingDevice() {
     instances.push(create(["backend=null"]));
     return instances.at(-1).requestAdapter();
   });
-  const device = backendOn(await requestFrom(IDENTITY, adapter, ""), IDENTITY, { memoryLimit: 8e9, owns: true });
+  const device = backendOn(await requestFrom(IDENTITY, adapter, ""), IDENTITY, {
+    memoryLimit: 8e9,
+    owns: true,
+  });
   const [compile, request] = [device.compile.bind(device), device.request.bind(device)];
   let log = [];
   device.compile = async (operations) => {

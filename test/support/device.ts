@@ -23,7 +23,8 @@ export function useDevice({ options = {}, overrides = {} } = {}) {
 }
 
 /** The cpu back end, for a suite that compares another device with it. */
-export const useCpu = () => useDevice({ options: { backend: "cpu", adapter: undefined, kernels: undefined, threads: 1 } });
+export const useCpu = () =>
+  useDevice({ options: { backend: "cpu", adapter: undefined, kernels: undefined, threads: 1 } });
 
 /** Every way in which this back end deals out a kernel's work. */
 export const VARIANTS =

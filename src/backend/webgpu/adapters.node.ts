@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { InputError, messageOf, RunError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
+import { loadDawn } from "./dawn.node.ts";
 import { type AdapterIdentity, kindOf } from "./devices.ts";
 import { withoutDriverMessages } from "./quiet.node.ts";
 
@@ -45,13 +46,9 @@ export async function findAdapters(isHardwareEnough = false): Promise<FoundAdapt
   return found.sort((left, right) => preference(left) - preference(right));
 }
 
-/** Returns the first hardware adapter, or undefined if there is none or Dawn does not load. */
+/** Returns the first hardware adapter, if there is one. */
 export async function findHardware(): Promise<FoundAdapter | undefined> {
-  try {
-    for await (const adapter of probe()) if (adapter.kind === "hardware") return adapter;
-  } catch (error) {
-    if (!(error instanceof RunError)) throw error;
-  }
+  for await (const adapter of probe()) if (adapter.kind === "hardware") return adapter;
   return undefined;
 }
 
@@ -85,9 +82,7 @@ function preference({ kind, driver, name }: FoundAdapter): number {
 async function* probe(): AsyncGenerator<FoundAdapter> {
   const native = { darwin: ["metal"], win32: ["d3d12", "vulkan"] }[process.platform as string];
   if (!native) offerSoftwareDrivers();
-  const { create } = await import("webgpu").catch((error) => {
-    throw new RunError(`The "webgpu" package does not load on this system: ${messageOf(error)}`);
-  });
+  const { create } = await loadDawn();
   const open = (flags: string[]): Promise<{ instance: GPU; adapter: GPUAdapter | null; refusal: string }> =>
     withoutDriverMessages(async () => {
       const instance = create([...flags, ...DAWN_FLAGS]);

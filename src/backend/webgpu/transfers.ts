@@ -87,7 +87,7 @@ export class Transfers {
     staging.used += Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
     shipment.bytes += bytes;
     queue.counters.bytesDownloaded += bytes;
-    if (shipment.bytes >= LARGEST_SHIPMENT) this.ship();
+    if (shipment.bytes >= LARGEST_SHIPMENT) void this.ship();
     return {
       hasArrived: () => shipment.hasArrived,
       get: () => {

@@ -132,7 +132,7 @@ export async function analyse(flags: Flags, command: Command): Promise<void> {
       ? ensemble.rewritten()
       : [stackMembers(ensemble.rewritten(), analysed, ensemble.memberDimension)];
 
-  await withDevice(flags, async (device, job) => {
+  await withDevice({ ...flags, jobSize: ensemble.layout.size * ensemble.members }, async (device, job) => {
     const report = await runAnalysis(device, prepared, job);
     for (const [index, path] of paths.entries())
       await writeAtomically(path, await writeDataset(outputs[index]));

@@ -3,6 +3,7 @@ import { describeProcessor } from "../../backend/cpu/threads.node.ts";
 import { listAdapters, openDevice } from "../../backend/open.node.ts";
 import type { DeviceOptions } from "../../backend/options.ts";
 import { INSTALL_ADVICE } from "../../backend/webgpu/adapters.node.ts";
+import { loadingProblem } from "../../backend/webgpu/dawn.node.ts";
 import type { AdapterReport } from "../../backend/webgpu/devices.ts";
 import { defaultCacheDirectory } from "../../io/disk-cache.node.ts";
 import { verifyModel } from "../../jobs/verify.ts";
@@ -20,7 +21,8 @@ interface Diagnosis extends AdapterReport {
 
 export async function doctor(flags: { json?: boolean }): Promise<void> {
   const adapters: Diagnosis[] = [];
-  for (const [index, report] of (await listAdapters()).entries()) {
+  const unloaded = await loadingProblem();
+  for (const [index, report] of (unloaded ? [] : await listAdapters()).entries()) {
     const problem = await selfTest({ adapter: String(index) }).catch(problemOf);
     adapters.push({ ...report, works: problem === undefined, problem });
   }
@@ -34,7 +36,7 @@ export async function doctor(flags: { json?: boolean }): Promise<void> {
     memoryLimit: CPU_MEMORY_LIMIT,
     problem: await selfTest({ backend: "cpu" }).catch(problemOf),
   };
-  const advice = adviceFor(adapters);
+  const advice = unloaded ? withFlags(unloaded) : adviceFor(adapters);
   printResult(flags, { ...system, adapters, cpu, advice }, () =>
     [
       `Node ${system.node} on ${system.platform}; spin-ups are cached in ${system.cache}`,

@@ -37,7 +37,7 @@ export async function writeForecast(source: string, flags: Flags): Promise<void>
   await spareInputs([out], [["--initial", flags.initial], ...files]);
   requireFormat(out, ["npy", "netcdf"]);
   await checkOutput(out, `--out ${out}`, flags.force ?? false);
-  await withDevice(flags, async (device, job, bar) => {
+  await withDevice({ ...flags, jobSize: values.length }, async (device, job, bar) => {
     const result = await forecast(device, model, values, cycles, { ...job, startTime: starts });
     bar.close();
     const dataset =

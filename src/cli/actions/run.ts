@@ -49,36 +49,39 @@ export async function run(source: string, flags: Flags): Promise<void> {
   if (folder && folder.savedCycle >= 0)
     process.stderr.write(`Resuming after cycle ${folder.savedCycle} of ${experiment.cycles}\n`);
 
-  await withDevice(flags, async (device, job, bar) => {
-    const interrupts = catchInterrupts(() => folder?.resumeAdvice() ?? "");
-    let note = "";
-    const options = {
-      ...job,
-      signal: interrupts.signal,
-      cache: flags.cache ? diskCache() : undefined,
-      profile: flags.profile,
-      onCycle: ({ rmse, innovations }: CycleReport["scores"]): void => {
-        // Until there is a cycle to save, an interrupt may as well end the process at once.
-        if (folder) interrupts.listen();
-        if (rmse) note = `error ${formatNumber(rmse.analysis)}`;
-        else if (innovations) note = `innovation ${formatNumber(innovations.forecast.rms)}`;
-      },
-    };
-    const result = await runResolved(
-      device,
-      experiment,
-      { ...options, onProgress: (progress) => bar.update(progress, note) },
-      folder,
-    ).finally(interrupts.release);
-    bar.close();
-    const report = flags.report && out !== undefined ? await drawReport(out) : undefined;
-    const useColour = process.stdout.isTTY && process.stdout.hasColors();
-    printResult(
-      flags,
-      { ...provenance(device), ...withoutFields(result), config, out, report, counters: device.counters() },
-      () => `${formatSummary(result, useColour, out)}${report ? `\nIts report is ${report}` : ""}`,
-    );
-  });
+  await withDevice(
+    { ...flags, jobSize: experiment.model.size * experiment.method.width },
+    async (device, job, bar) => {
+      const interrupts = catchInterrupts(() => folder?.resumeAdvice() ?? "");
+      let note = "";
+      const options = {
+        ...job,
+        signal: interrupts.signal,
+        cache: flags.cache ? diskCache() : undefined,
+        profile: flags.profile,
+        onCycle: ({ rmse, innovations }: CycleReport["scores"]): void => {
+          // Until there is a cycle to save, an interrupt may as well end the process at once.
+          if (folder) interrupts.listen();
+          if (rmse) note = `error ${formatNumber(rmse.analysis)}`;
+          else if (innovations) note = `innovation ${formatNumber(innovations.forecast.rms)}`;
+        },
+      };
+      const result = await runResolved(
+        device,
+        experiment,
+        { ...options, onProgress: (progress) => bar.update(progress, note) },
+        folder,
+      ).finally(interrupts.release);
+      bar.close();
+      const report = flags.report && out !== undefined ? await drawReport(out) : undefined;
+      const useColour = process.stdout.isTTY && process.stdout.hasColors();
+      printResult(
+        flags,
+        { ...provenance(device), ...withoutFields(result), config, out, report, counters: device.counters() },
+        () => `${formatSummary(result, useColour, out)}${report ? `\nIts report is ${report}` : ""}`,
+      );
+    },
+  );
 }
 
 /**

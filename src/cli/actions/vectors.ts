@@ -102,7 +102,7 @@ export async function findVectors(source: string, flags: Flags): Promise<void> {
     await checkOutput(out, `--out ${out}`, flags.force ?? false);
   }
 
-  await withDevice(flags, async (device, job, bar) => {
+  await withDevice({ ...flags, jobSize: model.size * rank }, async (device, job, bar) => {
     const result = await (kind === "hessian"
       ? hessianVectors(device, experiment as Experiment, state, given, { ...job, cache: diskCache() })
       : computeVectors(device, model, state, { ...given, kind, seed }, job));

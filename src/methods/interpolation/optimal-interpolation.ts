@@ -19,9 +19,10 @@ import { chordBetween } from "../../observations/spatial-index.ts";
 import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { remember, sum } from "../../support/arrays.ts";
 import { BreakdownError, InputError } from "../../support/errors.ts";
-import { Boxes, type WeightedPoint } from "./boxes.ts";
+import { Boxes } from "./boxes.ts";
 import { type Innovations, inverseFactor } from "./leave-one-out.ts";
 import { footingOf, Neighbours } from "./neighbours.ts";
+import { type PointList, PointSums } from "./point-sums.ts";
 
 export interface OptimalInterpolation {
   /** After `analyse`, this holds the increment in units of the background's standard deviation. */
@@ -101,10 +102,9 @@ export function optimalInterpolation(
     (correlation.radius ?? Number.POSITIVE_INFINITY) / 4,
   );
   const boxes = new Boxes(scheduler, layout, {
-    side: scale / 2,
-    crowd: count / 4,
+    // A box should hold far fewer observations than it takes, so that those at its edge have neighbours too.
+    side: ({ sideOfShare }) => Math.min(scale / 2, sideOfShare(count / 4 / observations)),
     observations,
-    width: Math.min(count, observations, 64),
   });
   const { space } = boxes;
   const [at, reach, sheetOf] = [
@@ -114,7 +114,8 @@ export function optimalInterpolation(
   ];
   requireDiesAway(space, correlation);
   const [increment, remaining] = [0, 1].map(() => scheduler.matrix("states", layout.size, 1));
-  const spread = boxes.summation(increment, (square) => correlationFormula(space, correlation, square));
+  const sums = new PointSums(boxes, [increment], Math.min(count, observations, 64));
+  const spread = sums.summation((square) => correlationFormula(space, correlation, square));
   const paint = boxes.painting(remaining);
   return {
     increment,
@@ -135,9 +136,12 @@ export function optimalInterpolation(
     async analyse(innovations) {
       const { footings, departures } = innovations;
       const neighbours = new Neighbours(space, footings);
-      const solutions = new Map<string, { factor: HostMatrix; weights: number[] }>();
+      const solutions = new Map<
+        string,
+        { factor: HostMatrix; weights: number[]; lists: Map<number, PointList> }
+      >();
       const shares = new Float64Array(boxes.all.length).fill(1);
-      const lists = boxes.all.map(({ sheet, centre, extent }, box): WeightedPoint[] => {
+      const lists = boxes.all.map(({ sheet, centre, extent }, box): PointList => {
         // Where observations cluster a box takes more, so that none goes unread.
         const inside = neighbours.within(sheet, centre, extent).length;
         if (inside > MOST_NEIGHBOURS)
@@ -153,7 +157,11 @@ export function optimalInterpolation(
         );
         if (chosen.length === 0) return [];
         if (solutions.size > REMEMBERED) solutions.clear();
-        const { factor, weights } = remember(solutions, chosen.join(), () => {
+        const {
+          factor,
+          weights,
+          lists: bySheet,
+        } = remember(solutions, chosen.join(), () => {
           const own = inverseFactor(innovations, chosen);
           const whitened = transposeTimes(
             own,
@@ -161,6 +169,7 @@ export function optimalInterpolation(
           );
           return {
             factor: own,
+            lists: new Map(),
             weights: chosen.map((_, row) =>
               sum(whitened.map((value, column) => own.get(row, column) * value)),
             ),
@@ -182,7 +191,9 @@ export function optimalInterpolation(
           throw new BreakdownError(
             `The observations are so precise for so smooth a correlation that their weights cancel in ${scheduler.backend.precision}. Raise their errors, shorten the correlation, or use 3dvar or \`precision: "f64"\`.`,
           );
-        return points.map(({ position, weight }, place) => ({ position, weight: weight * weights[place] }));
+        return remember(bySheet, sheet, () =>
+          points.map(({ position, weight }, place) => ({ position, weights: [weight * weights[place]] })),
+        );
       });
       await spread(lists);
       await paint(shares);

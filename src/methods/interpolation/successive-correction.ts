@@ -15,6 +15,7 @@ import { nonNegativeNumber, wholeNumber } from "../../support/settings.ts";
 import { quote } from "../../support/words.ts";
 import { Boxes } from "./boxes.ts";
 import { footingOf, Neighbours } from "./neighbours.ts";
+import { PointSums } from "./point-sums.ts";
 
 export const CORRECTION_SETTINGS = {
   /** The number of correction passes. Each has half the radius of the one before. The default is 1. */
@@ -38,6 +39,15 @@ export interface SuccessiveCorrection {
  */
 const INSIDE = 1 - 1e-5;
 
+/**
+ * The result does not depend on the boxes, and a few large ones need the fewest lists. A box covers about this
+ * many observations, but not more than this many nodes, in case the observations cluster.
+ */
+const [OBSERVATIONS_IN_BOX, NODES_IN_BOX] = [32, 1024];
+
+/** The widest box, in radii. Positions count from a box's centre, and would round badly in a wider one. */
+const WIDEST_BOX = 16;
+
 export function requireDirect(variables: readonly string[], fields: readonly string[]): void {
   const derived = variables.find((name) => !fields.includes(name));
   if (derived !== undefined)
@@ -52,12 +62,18 @@ export function successiveCorrection(
   capacity: Capacity,
   { radius, passes, backgroundWeight }: { radius: number; passes: number; backgroundWeight: number },
 ): SuccessiveCorrection {
-  const boxes = new Boxes(scheduler, layout, { side: radius / 2, observations: capacity.sites, width: 32 });
+  const boxes = new Boxes(scheduler, layout, {
+    side({ nodes, sideOfShare }) {
+      const side = sideOfShare(Math.min(OBSERVATIONS_IN_BOX / capacity.sites, NODES_IN_BOX / nodes));
+      return Math.min(Math.max(side, radius / 2), WIDEST_BOX * radius);
+    },
+    observations: capacity.sites,
+  });
   const sheetOf = sheetFinder(layout);
   const [increment, sums, weighted] = range(3).map(() => scheduler.matrix("states", layout.size, 1));
   const read = new Observer(scheduler, capacity, layout.size).reader(increment);
   const clear = scheduler.record("interpolation", (pass) => pass.clear(increment));
-  const keep = scheduler.copying(weighted, sums);
+  const pointSums = new PointSums(boxes, [weighted, sums], Math.min(capacity.sites, 32));
   const correct = scheduler.record("interpolation", (pass) =>
     pass.assign(increment, [increment, weighted, sums], (own, top, weights) =>
       own.add(ifPositive(weights, top.div(weights.add(backgroundWeight)), 0)),
@@ -65,7 +81,7 @@ export function successiveCorrection(
   );
   const rounds = range(passes).map((index) => {
     const reach = chordOf(boxes.space, radius / 2 ** index);
-    const sum = boxes.summation(sums, (square) => {
+    const sum = pointSums.summation((square) => {
       const share = square.div(reach ** 2);
       return ifPositive(share.neg().add(INSIDE), share.neg().add(1).div(share.add(1)), 0);
     });
@@ -79,27 +95,25 @@ export function successiveCorrection(
       );
       const neighbours = new Neighbours(boxes.space, footings);
       await clear.run();
-      for (const { reach, sum } of rounds) {
-        const corrected = await read(observations);
+      for (const [pass, { reach, sum }] of rounds.entries()) {
+        const corrected = pass > 0 ? await read(observations) : undefined;
         const left = observations.map(
-          ({ value }, index) => value - background[index] - corrected[index][0][0],
+          ({ value }, index) => value - background[index] - (corrected?.[index][0][0] ?? 0),
         );
-        const found = boxes.all.map(({ sheet, centre, extent }) =>
-          neighbours.within(sheet, centre, reach + extent),
-        );
-        const listsOf = (factor: (index: number, share: number) => number): Parameters<typeof sum>[0] =>
-          found.map((own, box) =>
-            own.map(({ index }) => {
+        const lists = boxes.all.map((box) =>
+          neighbours
+            .within(box.sheet, box.centre, reach + box.extent)
+            .filter(({ index }) => boxes.reaches(box, footings[index].position, reach))
+            .map(({ index }) => {
               const { position, sheets } = footings[index];
-              const weight = sheets.get(boxes.all[box].sheet) as number;
-              return { position, weight: weight * factor(index, weight / Math.max(...sheets.values())) };
+              const weight = sheets.get(box.sheet) as number;
+              // The weights cancel in a weighted mean, so the residual is also scaled by the level's share. A
+              // level that an observation barely reads then gets only a small correction.
+              const share = weight / Math.max(...sheets.values());
+              return { position, weights: [weight * (share * left[index]), weight] };
             }),
-          );
-        // The weights cancel in a weighted mean, so the residual is also scaled by the level's share. A level
-        // that an observation barely reads then gets only a small correction.
-        await sum(listsOf((index, share) => share * left[index]));
-        await keep.run();
-        await sum(listsOf(() => 1));
+        );
+        await sum(lists);
         await correct.run();
       }
     },
