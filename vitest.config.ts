@@ -4,7 +4,7 @@ const MINUTE = 60_000;
 
 /** These open no device, or choose their own. Every other test runs on each back end. */
 const ONCE = [
-  "test/{cli,formats,io,project}/*.test.ts",
+  "test/{budgets,cli,formats,io,project}/*.test.ts",
   "test/backend/{device,cpu}.test.ts",
   "test/linalg/host.test.ts",
   "test/variational/quality.test.ts",
@@ -57,7 +57,10 @@ function project(name, device, include, exclude = [], minutes = 10) {
   // Dawn is a native addon with its own threads, so workers are processes. Each keeps its modules from file to file.
   const workers = { pool: "forks", isolate: false };
   const limit = minutes * MINUTE;
-  const setupFiles = /^(test|quick):/.test(name) ? ["test/support/skipping.ts"] : [];
+  const setupFiles = [
+    "test/support/shaders.ts",
+    ...(/^(test|quick):/.test(name) ? ["test/support/skipping.ts"] : []),
+  ];
   const limits = { hookTimeout: limit, testTimeout: limit };
   return { test: { name, include, exclude, env, setupFiles, tags: TAGS, ...workers, ...limits } };
 }

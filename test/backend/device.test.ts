@@ -3,6 +3,7 @@ import { openBackend, requestDevice } from "../../src/backend/open.node.ts";
 import { chooseAdapter } from "../../src/backend/webgpu/adapters.node.ts";
 import { TUNINGS } from "../../src/backend/webgpu/tuning.ts";
 import { WebGpuBackend } from "../../src/backend/webgpu/webgpu-backend.ts";
+import { BLOWN_UP } from "../../src/dynamics/forecaster.ts";
 import {
   createModel,
   defineModel,
@@ -11,6 +12,7 @@ import {
   InputError,
   listAdapters,
   openDevice,
+  periodic,
   presets,
   RunError,
   walled,
@@ -80,6 +82,30 @@ test("a command that WebGPU drops is an error, not a silent zero", NEEDS_ADAPTER
   device.destroy();
 });
 
+test("a kernel that does not compile is reported with the compiler's message", NEEDS_ADAPTER, async () => {
+  const { device, backend } = await openRawDevice();
+  const create = device.createShaderModule.bind(device);
+  device.createShaderModule = ({ code }) => create({ code: `${code} const spoiled = unheardOf;` });
+  await expect(forecast(backend, model, [1, 1, 1], 1)).rejects.toThrow(/could not compile.*unheardOf/s);
+  device.destroy();
+});
+
+testEach(tagged(NEEDS_ADAPTER, ["software", "hardware"]))(
+  "with %s kernels, a blow-up that is read late is named by its own cycle and member",
+  async (kernels) => {
+    const device = await openDevice({ kernels });
+    const growth = defineModel({ grid: periodic(2), state: ["u"], map: ({ u }) => ({ u: u().mul(2) }) });
+    const start = [0, 0, 1e-30, 0, 1e-20, 0];
+    const messageOn = (own) => forecast(own, growth, start, 1000).catch(({ message }) => message);
+    const cpu = await openDevice({ backend: "cpu", threads: 1 });
+    const cycle = Math.floor(Math.log2(BLOWN_UP / 1e-20)) + 1;
+    expect(await messageOn(device)).toMatch(`cycle ${cycle}, in member 2`);
+    expect(await messageOn(cpu)).toMatch(`cycle ${cycle}, in member 2`);
+    expect(device.counters().waits).toBeLessThan(10);
+    for (const own of [device, cpu]) own.dispose();
+  },
+);
+
 testEach([...tagged(NEEDS_ADAPTER, ["webgpu"]), "cpu"])(
   "on %s a job frees its arrays however it ends, and a disposed device says so",
   async (backend) => {
@@ -144,10 +170,10 @@ test.each(["software", "hardware"])(
     };
     const ocean = { ...presets["sakov2008-qg"].experiment.model, nx: 33, ny: 33 };
     for (const members of [1, 300]) {
-      // One more step is four more stages of six dispatches, and for a small model none at all.
+      // One more step is four more stages of a few dispatches, and for a small model none at all.
       expect(
         (await dispatches(ocean, 2, members)) - (await dispatches(ocean, 1, members)),
-      ).toBeLessThanOrEqual(4 * 6);
+      ).toBeLessThanOrEqual(4 * (kernels === "hardware" ? 4 : 6));
       expect(await dispatches({ name: "lorenz96", size: 144 }, 50, members)).toBe(
         await dispatches({ name: "lorenz96", size: 144 }, 1, members),
       );

@@ -10,7 +10,7 @@ import { walled } from "../../src/stencil/grid.ts";
 import { denseMap, sparseMap, transposeMap } from "../../src/stencil/line-maps.ts";
 import { range } from "../../src/support/arrays.ts";
 import { rounding, useDevice, VARIANTS } from "../support/device.ts";
-import { randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
+import { dot, randomMatrix, randomValues, relativeError, toDevice, toHost } from "../support/numbers.ts";
 
 describe.each(VARIANTS)("primitives with %s", (_, options) => {
   const { job } = useDevice(options);
@@ -198,6 +198,23 @@ describe.each(VARIANTS)("primitives with %s", (_, options) => {
       for (const [j, node] of nodes.entries()) expected.setRow(node, solution.getRow(j));
     }
     expect(relativeError(result, expected)).toBeLessThan(rounding(1e-6));
+  });
+
+  // The kernels for hardware share a line among threads, in stretches that grow with it, up to 4,098 nodes.
+  test.each([3, 6, 7, 131, 1000, 4098, 4099])("a line of %i nodes solves its system", async (size) => {
+    const grid = walled(size, 3);
+    const row = (position) => [-1, 2.05 + Math.sin(position) ** 2 / 10, -0.9];
+    const values = randomMatrix(3 * size, 1, size);
+    const result = await compute(3 * size, 1, [values], (pass, target, source) => {
+      const factors = tridiagonalFactors(pass.declarations, grid, { kind: "tridiagonal", along: "x", row });
+      pass.add({ kind: "tridiagonal", grid, along: "x", factors, source, target });
+    });
+    const solution = result.to1DArray();
+    const inside = range(3 * size).filter((node) => node % size > 0 && node % size < size - 1);
+    const restored = inside.map((node) => dot(row(node % size), solution.slice(node - 1, node + 2)));
+    const given = inside.map((node) => values.get(node, 0));
+    expect(relativeError(restored, given)).toBeLessThan(rounding(2e-6));
+    expect([solution[0], solution[size - 1], solution[size]]).toEqual([0, 0, 0]);
   });
 
   test("reductions", async () => {

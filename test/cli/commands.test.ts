@@ -5,7 +5,7 @@ import { SingularValueDecomposition } from "ml-matrix";
 import { beforeAll, describe, expect, test } from "vitest";
 import { formatNpy, parseNpy, presets } from "../../src/index.ts";
 import { relativeError } from "../support/numbers.ts";
-import { GYRE, hidingAdapters, runNode, useFolder } from "../support/processes.ts";
+import { GYRE, hidingAdapters, replacingDawn, runNode, useFolder } from "../support/processes.ts";
 import { integrate, jacobian, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 import { NEEDS_ADAPTER } from "../support/tags.ts";
 
@@ -151,6 +151,42 @@ describe("doctor", () => {
     expect(await gyre("run ring.yaml --backend webgpu", env)).toMatchObject({ code: 1, stderr: advice });
     expect(JSON.parse((await gyre("run ring.yaml --json", env)).stdout).backend).toBe("cpu");
   });
+
+  test("says why Dawn does not load, as does a job before it takes the cpu back end", async () => {
+    const env = replacingDawn(
+      folder.path,
+      `throw new Error("version GLIBCXX_9.9 not found\\n(required by dawn.node)");`,
+    );
+    const reason = expect.stringMatching(
+      /does not load on this system \(version GLIBCXX_9.9 not found\).*--backend cpu/,
+    );
+    expect(await gyre("doctor", env)).toMatchObject({ code: 0, stdout: reason });
+    expect(await gyre("run ring.yaml --backend webgpu", env)).toMatchObject({ code: 1, stderr: reason });
+    const fallen = await gyre("run ring.yaml --json", env);
+    expect(fallen).toMatchObject({ code: 0, stderr: reason });
+    expect(JSON.parse(fallen.stdout).backend).toBe("cpu");
+    expect((await gyre("run ring.yaml --backend cpu", env)).stderr).not.toMatch(/does not load/);
+  });
+});
+
+test("with auto, a large job takes the GPU and a small one stays on the cpu back end", async () => {
+  // This GPU refuses to open, which shows that it was chosen.
+  const env = replacingDawn(
+    folder.path,
+    `const adapter = { info: {}, limits: {}, features: new Set(), requestDevice: () => Promise.reject(new Error("busy")) };
+    export const create = ([backend, wanted]) => ({
+      async requestAdapter() {
+        if (wanted === "adapter=Big Card") return adapter;
+        throw new Error(" * backend: '" + backend.slice(8) + "', name: 'Big Card'");
+      },
+    });`,
+  );
+  expect(await gyre("run ring.yaml", env)).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/too small to gain/),
+  });
+  expect((await gyre("run ring.yaml --backend webgpu", env)).stderr).toMatch(/Big Card would not open/);
+  expect((await gyre("run qg-small", env)).stderr).toMatch(/Big Card would not open/);
 });
 
 test.each([

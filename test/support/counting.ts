@@ -33,28 +33,28 @@ export async function openCountingDevice() {
     owns: true,
   });
   const [compile, request] = [device.compile.bind(device), device.request.bind(device)];
-  let log = [];
+  const log = [];
   device.compile = async (operations) => {
     const program = await compile(operations);
-    const run = () => {
+    const logging = (start) => () => {
       log.push(program.dispatches);
-      return program.run();
+      return start();
     };
-    return { ...program, run };
+    return { ...program, run: logging(program.run), time: logging(program.time) };
   };
   device.request = async (matrix) => {
     const pending = await request(matrix);
     return { ...pending, get: () => pending.get().then(() => plausible(matrix)) };
   };
 
-  /** Returns how much the device's counters grow during `work`, with a `list` of its dispatches. */
-  const count = async (work) => {
-    const before = device.counters();
-    log = [];
-    await work();
-    const after = device.counters();
-    const growth = Object.entries(after).map(([name, value]) => [name, value - before[name]]);
-    return { ...Object.fromEntries(growth), peakBytes: after.peakBytes, list: log.flat() };
+  /** Returns a function that says how much the counters have grown since now, with a `list` of the dispatches. */
+  const since = () => {
+    const [before, passes] = [device.counters(), log.length];
+    return () => {
+      const after = device.counters();
+      const growth = Object.entries(after).map(([name, value]) => [name, value - before[name]]);
+      return { ...Object.fromEntries(growth), liveBytes: after.liveBytes, list: log.slice(passes).flat() };
+    };
   };
-  return { device, count };
+  return { device, since };
 }

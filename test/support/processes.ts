@@ -94,13 +94,19 @@ export async function freePort() {
   return port;
 }
 
-/** Gives the variables under which Node loads a stand-in for Dawn that finds no adapter. It works on any system. */
-export function hidingAdapters(folder) {
-  const dawn = "export const create = () => ({ requestAdapter: async () => null });";
+/** Gives the variables under which Node loads this module's text in place of Dawn. It works on any system. */
+export function replacingDawn(folder, text) {
+  const own = mkdtempSync(join(folder, "dawn-"));
   const hook = `export const resolve = (name, context, next) =>
-    name === "webgpu" ? { url: "data:text/javascript,${encodeURIComponent(dawn)}", shortCircuit: true } : next(name, context);`;
-  const loader = join(folder, "no-adapter.mjs");
-  writeFileSync(join(folder, "hook.mjs"), hook);
+    name === "webgpu"
+      ? { url: new URL("stand-in.mjs", import.meta.url).href, shortCircuit: true }
+      : next(name, context);`;
+  const loader = join(own, "loader.mjs");
+  writeFileSync(join(own, "stand-in.mjs"), text);
+  writeFileSync(join(own, "hook.mjs"), hook);
   writeFileSync(loader, 'import { register } from "node:module"; register("./hook.mjs", import.meta.url);');
   return { NODE_OPTIONS: `--import ${pathToFileURL(loader)}` };
 }
+
+export const hidingAdapters = (folder) =>
+  replacingDawn(folder, "export const create = () => ({ requestAdapter: async () => null });");
