@@ -19,6 +19,8 @@ const KERNELS = [
 /** These compare the kernels for hardware with the cpu back end, so they belong to no other project. */
 const HARDWARE = ["test/hardware-kernels/*.test.ts"];
 
+const PORTABLE = ["test/portable/*.test.ts"];
+
 /** This one runs for long enough to repay llvmpipe's optimizer. */
 const MAIN_JOB = ["test/hardware-kernels/main-job.test.ts"];
 
@@ -50,7 +52,7 @@ function project(name, device, include, exclude = [], minutes = 10) {
   const env = {
     GYRE_TEST_DEVICE: JSON.stringify(device),
     // These small cases spend their time in llvmpipe's compiler. The commands' tests and the validation leave it optimizing.
-    ...(/^(test|quick):webgpu$/.test(name) && { GALLIVM_PERF: "nopt" }),
+    ...(/^((test|quick):webgpu|vulkan)$/.test(name) && { GALLIVM_PERF: "nopt" }),
     // Node parses a whole bundle of certificates at each start, and these hundreds of commands need none.
     ...(name.endsWith(":once") && { NODE_EXTRA_CA_CERTS: "" }),
   };
@@ -65,7 +67,7 @@ function project(name, device, include, exclude = [], minutes = 10) {
   return { test: { name, include, exclude, env, setupFiles, tags: TAGS, ...workers, ...limits } };
 }
 
-const all = ["test/!(system)/*.test.ts"];
+const all = ["test/!(system|portable)/*.test.ts"];
 const webgpu = {
   backend: "webgpu",
   adapter: process.env.GYRE_TEST_ADAPTER,
@@ -95,6 +97,13 @@ export default defineConfig({
       ]),
       project("system", {}, ["test/system/*.test.ts"]),
       project("swiftshader", { adapter: "swiftshader" }, KERNELS),
+      // scripts/test-portable.js installs this project's driver.
+      project(
+        "vulkan",
+        { adapter: "vulkan", kernels: "hardware" },
+        [...KERNELS, ...HARDWARE, ...PORTABLE],
+        MAIN_JOB,
+      ),
       // scripts/validate.js chooses the files and tags of each piece from these.
       project("validate:auto", threads, validations, ONCE, 180),
       project("validate:cpu", { backend: "cpu", ...threads }, validations, ONCE, 180),

@@ -20,7 +20,8 @@ const DEVICE_OPTIONS = z.strictObject({
   precision: z.enum(["f32", "f64"]).default("f32"),
   /**
    * WebGPU only: the adapter to use, as "hardware", "software", an index into `listAdapters()` written as
-   * text, or part of a name. By default the first hardware adapter, or else the fastest software one.
+   * text, a driver such as "vulkan", or part of a name. By default the first hardware adapter, or else the
+   * fastest software one.
    */
   adapter: z.string({ error: "text" }).optional(),
   /** WebGPU only: a `GPUDevice` of your own to compute on, in place of `adapter`. Gyre never destroys it. */

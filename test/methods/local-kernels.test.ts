@@ -1,26 +1,33 @@
 import { Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
+import { TUNINGS } from "../../src/backend/webgpu/tuning.ts";
 import { analyseEnsemble } from "../../src/index.ts";
 import { readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { range } from "../../src/support/arrays.ts";
 import { analyse, CLOSE, incrementError, METHODS, problem } from "../support/analyses.ts";
-import { useDevice, VARIANTS } from "../support/device.ts";
+import { DEVICE, IS_DOUBLE, useDevice, VARIANTS } from "../support/device.ts";
 import { gaspariCohn } from "../support/ensembles.ts";
 
-describe.each(VARIANTS)("with %s", (_, variant) => {
-  const holder = useDevice(variant);
-  // With the smallest binding limit its members lie in two panels, and its sites in several batches.
-  const wide = problem({ height: 30, width: 47, count: 150 });
+/** Eight threads are one subgroup of conda-forge's Vulkan driver, so there a team adds up without a barrier. */
+const TEAMS = ["teams of eight threads", { overrides: { tuning: { ...TUNINGS.hardware, teams: [8] } } }];
 
-  test.each(METHODS)("a local %s is the paper's, node by node", async (method) => {
-    const exact = wide.reference(method, (node, observation) =>
-      gaspariCohn(wide.distance(node, observation), 7.3),
-    );
-    expect(incrementError(await analyse(holder, wide, { method, radius: 7.3 }), exact, wide)).toBeLessThan(
-      CLOSE,
-    );
-  });
-});
+describe.each(DEVICE.backend === "cpu" || IS_DOUBLE ? VARIANTS : [...VARIANTS, TEAMS])(
+  "with %s",
+  (_, variant) => {
+    const holder = useDevice(variant);
+    // With the smallest binding limit its members lie in two panels, and its sites in several batches.
+    const wide = problem({ height: 30, width: 47, count: 150 });
+
+    test.each(METHODS)("a local %s is the paper's, node by node", async (method) => {
+      const exact = wide.reference(method, (node, observation) =>
+        gaspariCohn(wide.distance(node, observation), 7.3),
+      );
+      expect(incrementError(await analyse(holder, wide, { method, radius: 7.3 }), exact, wide)).toBeLessThan(
+        CLOSE,
+      );
+    });
+  },
+);
 
 describe("on the sphere", () => {
   const holder = useDevice();

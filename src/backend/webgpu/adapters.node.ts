@@ -54,7 +54,7 @@ export async function findHardware(): Promise<FoundAdapter | undefined> {
 
 /**
  * Finds the adapter that `wanted` names: "auto" for the best, "hardware", "software", an index into the list
- * of `findAdapters`, or part of a name.
+ * of `findAdapters`, a driver such as "vulkan", or part of a name.
  */
 export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   if (wanted === "auto") {
@@ -65,7 +65,10 @@ export async function chooseAdapter(wanted = "auto"): Promise<FoundAdapter> {
   const found = await findAdapters();
   const match = /^\d+$/.test(wanted)
     ? found[Number(wanted)]
-    : found.find(({ name, kind }) => kind === wanted || name.toLowerCase().includes(wanted.toLowerCase()));
+    : found.find(
+        ({ name, kind, driver }) =>
+          [kind, driver].includes(wanted) || name.toLowerCase().includes(wanted.toLowerCase()),
+      );
   if (match) return match;
   const list = found.map(({ name, kind }, index) => `\n  ${index}  ${name} (${kind})`).join("");
   throw new InputError(
