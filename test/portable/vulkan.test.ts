@@ -4,6 +4,7 @@ import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { runExperiment } from "../../src/index.ts";
 import { useCpu, useDevice } from "../support/device.ts";
+import { sharedSpinUps } from "../support/experiments.ts";
 import { TWIN } from "../support/method-cases.ts";
 import { relativeError } from "../support/numbers.ts";
 import { ROOT } from "../support/processes.ts";
@@ -31,13 +32,16 @@ test.each([
   ["hardware", { name: "svkf", rank: 6 }],
 ])("under Deno, whose WebGPU is Firefox's, the %s kernels run %o as cpu does", async (kernels, method) => {
   const experiment = { ...TWIN, cycles: 2, method };
+  const { recording, entries } = sharedSpinUps();
+  const expected = await runExperiment(cpu.device, experiment, { cache: recording, onWarning() {} });
   const script = `import { openDevice, runExperiment } from "./dist/src/browser.js";
     const device = await openDevice({ kernels: "${kernels}" });
-    const { estimate } = await runExperiment(device, ${JSON.stringify(experiment)}, { onWarning() {} });
+    const entries = [${entries.map((bytes) => `new Uint8Array([${bytes.join()}])`)}];
+    const cache = { get: async () => entries.shift(), set: async () => {} };
+    const { estimate } = await runExperiment(device, ${JSON.stringify(experiment)}, { cache, onWarning() {} });
     console.log(JSON.stringify(Array.from(estimate)));
     device.dispose();`;
   const command = ["eval", "--no-config", "--node-modules-dir=manual", "--unstable-webgpu", script];
   const { stdout } = await promisify(execFile)(process.env.GYRE_TEST_DENO, command, { cwd: ROOT });
-  const expected = await runExperiment(cpu.device, experiment, { onWarning() {} });
   expect(relativeError(JSON.parse(stdout), expected.estimate)).toBeLessThan(2e-4);
 });
