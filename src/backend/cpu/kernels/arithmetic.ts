@@ -1,6 +1,6 @@
 import { type Expression, fold, type Term } from "../../../stencil/expression.ts";
-import { remember } from "../../../support/arrays.ts";
-import type { Assembler } from "./assembler.ts";
+import { remember, sum } from "../../../support/arrays.ts";
+import { type Assembler, WORKSPACE } from "./assembler.ts";
 
 export type Load = Extract<Term, { kind: "load" }>;
 export type Where = Extract<Term, { kind: "where" }>;
@@ -11,7 +11,14 @@ export interface Surroundings {
   test(term: Where): string;
 }
 
-const INSTRUCTIONS = { "+": "add", "-": "sub", "*": "mul", "/": "div", negate: "neg", sqrt: "sqrt" } as const;
+const INSTRUCTIONS = { "+": "add", "-": "sub", "*": "mul", "/": "div" } as const;
+
+/**
+ * V8 issues every load before any arithmetic that no store needs yet, and so runs out of registers. Storing a
+ * partial result, which nothing reads, makes it do the arithmetic in time. This is how many loads of one group
+ * may go into a result before it is stored.
+ */
+const MOST_WAITING_LOADS = 8;
 
 /**
  * Writes expressions as straight-line code that computes each distinct subexpression once. When one instance
@@ -24,11 +31,38 @@ export class Arithmetic {
     private readonly known = new Map<string, string>(),
   ) {}
 
-  evaluate(roots: readonly Expression[], surroundings: Surroundings): string[] {
-    const results = new Map<Expression, string>();
-    return roots.map((root) => this.evaluateOne(root, surroundings, results));
+  /**
+   * Evaluates the roots for several groups of members side by side, so that each weight that they share is
+   * used while it is still in a register. Returns a list for each root, with a value for each group.
+   */
+  evaluate(roots: readonly Expression[], groups: readonly Surroundings[]): string[][] {
+    const results = new Map<Expression, string[]>();
+    const waiting = new Map<string, number>();
+    const loadsIn = (values: Iterable<string>): number =>
+      sum(Array.from(values, (own) => waiting.get(own) ?? 0));
+    const combine = (node: Expression, operands: string[][]): string[] => {
+      const values = groups.map((surroundings, group) => {
+        const own = operands.map((each) => each[group]);
+        const text = this.translate(node.term, own, surroundings);
+        return remember(this.known, text, () => {
+          const value = this.code.vector(text);
+          waiting.set(value, node.term.kind === "load" ? 1 : loadsIn(own));
+          return value;
+        });
+      });
+      const distinct = new Set(values);
+      if (loadsIn(distinct) >= MOST_WAITING_LOADS * groups.length && !roots.includes(node)) {
+        for (const value of distinct) {
+          this.code.store(WORKSPACE, 0, value);
+          waiting.delete(value);
+        }
+      }
+      return values;
+    };
+    return roots.map((root) => fold(root, combine, results));
   }
 
+  /** Evaluates one root for one group, and leaves the workspace alone. */
   evaluateOne(root: Expression, surroundings: Surroundings, results: Map<Expression, string>): string {
     const combine = ({ term }: Expression, operands: string[]): string => {
       const text = this.translate(term, operands, surroundings);
@@ -46,9 +80,9 @@ export class Arithmetic {
       case "load":
         return surroundings.load(term);
       case "function":
-        return term.name === "negate" || term.name === "sqrt"
-          ? code.real(INSTRUCTIONS[term.name], first)
-          : code.callByLane(term.name, first);
+        // V8 takes three instructions to negate a vector, and one to multiply it.
+        if (term.name === "negate") return code.real("mul", first, code.constant(-1));
+        return term.name === "sqrt" ? code.real("sqrt", first) : code.callByLane(term.name, first);
       case "operation":
         return code.real(INSTRUCTIONS[term.name], first, second);
       case "where":

@@ -3,7 +3,7 @@ import type { Axis, Grid } from "../../../stencil/grid.ts";
 import { type Span, spanLength } from "../../../stencil/region.ts";
 import type { Stencil } from "../../../stencil/stages.ts";
 import { findZones, reachOf } from "../../../stencil/zones.ts";
-import { modulo, remember } from "../../../support/arrays.ts";
+import { chunksOf, modulo, remember } from "../../../support/arrays.ts";
 import { Arithmetic, type Load, type Surroundings, selectVector, type Where } from "./arithmetic.ts";
 import {
   type Assembler,
@@ -86,7 +86,7 @@ function plainNode(
     if (term.kind === "load")
       lowest.set(term.field, Math.min(lowest.get(term.field) ?? Infinity, distanceOf(term)));
   }
-  evaluateNode(code, layout, stencil.expressions, node, filling, (moved, offset, keep) => ({
+  evaluateNode(code, layout, stencil, node, filling, (moved, offset, keep) => ({
     test: () => "(i32.const 1)",
     load: (term) => {
       const { operand, sharedByMembers, sharedByNodes } = layout.inputs[stencil.inputs.indexOf(term.field)];
@@ -109,41 +109,33 @@ function generalNode(
   { i, j }: { i: string; j: string },
 ): void {
   const { grid, isSingle } = layout;
-  evaluateNode(
-    code,
-    layout,
-    stencil.expressions,
-    node,
-    isSingle ? "one" : "members",
-    (moved, offset, keep) => {
-      const neighbour = ({ dx, dy }: Load | Where): string[] => [
-        keep(along(grid.x, i, dx)),
-        keep(along(grid.y, j, dy)),
-      ];
-      const test = (term: Load | Where): string => {
-        const [[x, y], reach] = [neighbour(term), reachOf(grid, term)];
-        return keep(i32("and", keep(isWithin(x, reach.x)), keep(isWithin(y, reach.y))));
-      };
-      return {
-        test,
-        load: (term) => {
-          const { operand, sharedByMembers, sharedByNodes } =
-            layout.inputs[stencil.inputs.indexOf(term.field)];
-          const [x, y] = neighbour(term);
-          const mayLeave = (!grid.x.periodic && term.dx !== 0) || (!grid.y.periodic && term.dy !== 0);
-          const wanted = add(times(y, grid.x.size), x);
-          const row = code.row(
-            operand,
-            sharedByNodes ? 0 : keep(mayLeave ? choose(test(term), wanted, node) : wanted),
-          );
-          const value = sharedByMembers
-            ? code.load(row, 0, false)
-            : code.load(keep(moved(row)), offset, !isSingle);
-          return mayLeave ? selectVector(test(term), value, code.constant(0)) : value;
-        },
-      };
-    },
-  );
+  evaluateNode(code, layout, stencil, node, isSingle ? "one" : "members", (moved, offset, keep) => {
+    const neighbour = ({ dx, dy }: Load | Where): string[] => [
+      keep(along(grid.x, i, dx)),
+      keep(along(grid.y, j, dy)),
+    ];
+    const test = (term: Load | Where): string => {
+      const [[x, y], reach] = [neighbour(term), reachOf(grid, term)];
+      return keep(i32("and", keep(isWithin(x, reach.x)), keep(isWithin(y, reach.y))));
+    };
+    return {
+      test,
+      load: (term) => {
+        const { operand, sharedByMembers, sharedByNodes } = layout.inputs[stencil.inputs.indexOf(term.field)];
+        const [x, y] = neighbour(term);
+        const mayLeave = (!grid.x.periodic && term.dx !== 0) || (!grid.y.periodic && term.dy !== 0);
+        const wanted = add(times(y, grid.x.size), x);
+        const row = code.row(
+          operand,
+          sharedByNodes ? 0 : keep(mayLeave ? choose(test(term), wanted, node) : wanted),
+        );
+        const value = sharedByMembers
+          ? code.load(row, 0, false)
+          : code.load(keep(moved(row)), offset, !isSingle);
+        return mayLeave ? selectVector(test(term), value, code.constant(0)) : value;
+      },
+    };
+  });
 }
 
 type SurroundingsOf = (
@@ -155,20 +147,30 @@ type SurroundingsOf = (
 function evaluateNode(
   code: Assembler,
   layout: StencilLayout,
-  expressions: readonly Expression[],
+  stencil: Stencil,
   node: string,
   filling: Filling,
   surroundingsOf: SurroundingsOf,
 ): void {
+  // A tangent or an adjoint computes many weights from its trajectory, and a forecast has few or none.
+  const sharedLoads = termsOf(stencil.expressions).filter(
+    (term) => term.kind === "load" && layout.inputs[stencil.inputs.indexOf(term.field)].sharedByMembers,
+  );
+  const together = sharedLoads.length > 3 ? 2 : 1;
   eachGroup(code, layout, (moved, offsets) => {
     const integers = new Map<string, string>();
     const keep = (value: string): string => remember(integers, value, () => code.keep(value));
     const arithmetic = new Arithmetic(code);
-    for (const offset of offsets) {
+    for (const some of chunksOf(offsets, together)) {
       // A group's loads all precede its stores, so an output may overwrite an input.
-      const values = arithmetic.evaluate(expressions, surroundingsOf(moved, offset, keep));
-      for (const [index, value] of values.entries()) {
-        storeFilled(code, filling, keep(moved(code.row(layout.outputs[index], node))), offset, value);
+      const results = arithmetic.evaluate(
+        stencil.expressions,
+        some.map((offset) => surroundingsOf(moved, offset, keep)),
+      );
+      for (const [index, values] of results.entries()) {
+        const address = keep(moved(code.row(layout.outputs[index], node)));
+        for (const [group, offset] of some.entries())
+          storeFilled(code, filling, address, offset, values[group]);
       }
     }
   });
