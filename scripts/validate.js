@@ -31,7 +31,9 @@ function passesOn(target, paths) {
 
 async function run(names) {
   // A build replaces dist under any piece that is running beside this one, so it is done only when needed.
-  if (!existsSync(VITEST) || names.some((name) => PIECES[name].needsBuild)) await import("./setup.js");
+  if (!existsSync(VITEST) || names.some((name) => PIECES[name].needsBuild)) {
+    if (spawnSync(process.execPath, ["scripts/setup.js"], { stdio: "inherit" }).status !== 0) process.exit(1);
+  }
   const outcomes = names.map((name) => {
     console.log(`\n${name}: ${PIECES[name].checks}`);
     const start = performance.now();
