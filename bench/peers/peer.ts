@@ -1,4 +1,4 @@
-import type { Sample } from "../src/benchmark/cases.ts";
+import type { Sample } from "../../src/benchmark/cases.ts";
 
 /** Another library's implementation of work that Gyre also does, to be timed against Gyre's. */
 export interface Peer {

@@ -7,8 +7,8 @@ import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import type * as Jax from "@jax-js/jax";
 import { globals } from "webgpu";
-import type { FoundAdapter } from "../src/backend/webgpu/adapters.node.ts";
-import { range } from "../src/support/arrays.ts";
+import type { FoundAdapter } from "../../src/backend/webgpu/adapters.node.ts";
+import { range } from "../../src/support/arrays.ts";
 import type { Peer } from "./peer.ts";
 
 type Array = Jax.numpy.Array;

@@ -1,14 +1,9 @@
-"""Sakov and Oke's ocean in NumPy and SciPy, in float32, a member at a time on every core.
+"""The forecast of Sakov and Oke's ocean in NumPy and SciPy, in float32, a member at a time on every core."""
 
-Usage: numpy_ocean.py START.npy MEMBERS. For each line of standard input it forecasts the ensemble over one
-cycle, and prints the seconds that took and the length of the first member's result.
-"""
-
-import sys
-import time
 from multiprocessing import Pool
 
 import numpy as np
+from protocol import COLUMNS, THREADS, load, serve
 from scipy.fft import dstn, idstn
 
 SIZE, FROUDE, DT, STEPS = 129, 1600.0, 1.25, 4
@@ -63,18 +58,20 @@ def cycle(psi):
     return invert(q)
 
 
-START = np.load(sys.argv[1]).astype(np.float32)
-MEMBERS = int(sys.argv[2])
+MEMBERS = load("members")
 
 
 def forecast_member(member):
-    """Members are made where they run, so that no time goes to sending them."""
-    return float(np.linalg.norm(cycle(START * (1 - member / (2 * MEMBERS)))))
+    """Each process holds the members already and returns nothing, so that no time goes to sending them."""
+    cycle(MEMBERS[member])
 
 
 if __name__ == "__main__":
-    with Pool() as pool:
-        for _ in sys.stdin:
-            began = time.perf_counter()
-            lengths = pool.map(forecast_member, range(MEMBERS))
-            print(time.perf_counter() - began, lengths[0], flush=True)
+    with Pool(THREADS) as pool:
+        serve(
+            lambda _: (
+                lambda: pool.map(forecast_member, range(COLUMNS)),
+                lambda: pool.map(cycle, MEMBERS),
+                f"NumPy {np.__version__}",
+            )
+        )
