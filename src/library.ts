@@ -4,6 +4,8 @@ export type { AnalysisReport } from "./analysis/analysis.ts";
 export type { AdapterDescription, BufferRange, Counters, Device } from "./backend/backend.ts";
 export type { DeviceOptions } from "./backend/options.ts";
 export type { AdapterReport } from "./backend/webgpu/devices.ts";
+export { type BenchmarkOptions, benchmark } from "./benchmark/benchmark.ts";
+export type { BenchmarkReport, BenchmarkRow } from "./benchmark/results.ts";
 export type { Assimilation, Experiment } from "./config/config.ts";
 export { type Preset, presets } from "./config/presets.ts";
 export type { AssimilationResult, RunResult } from "./driver/result.ts";

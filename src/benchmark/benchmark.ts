@@ -1,187 +1,53 @@
-import { z } from "zod";
-import type { AdapterDescription, Backend, Device } from "../backend/backend.ts";
-import type { Model } from "../dynamics/model.ts";
+/** Times the engine on one device. */
+import type { Backend, Device } from "../backend/backend.ts";
 import { requireRank } from "../dynamics/states.ts";
-import { LARGEST_DENSE } from "../linalg/limits.ts";
 import { InputError, messageOf, OutOfMemoryError } from "../support/errors.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
-import { choose, parseSettings, wholeNumber } from "../support/settings.ts";
-import { CASE_NAMES, type CaseName } from "./case-names.ts";
+import { isMapping } from "../support/settings.ts";
+import { GYRE_VERSION } from "../support/version.ts";
+import { quote } from "../support/words.ts";
 import {
   arithmeticSample,
   BANDWIDTH_PROBE_BYTES,
-  BENCHMARK_MODELS,
   bandwidthSample,
-  gramSample,
-  integrationSample,
-  orthonormalizationSample,
   productSample,
   STAGES_PER_STEP,
 } from "./cases.ts";
-import { type Measurement, measure, measureCycles, quantile, type Repetitions } from "./measure.ts";
+import { type Measurement, measure, quantile, type Repetitions } from "./measure.ts";
+import { type BenchmarkSettings, CASES, type Plan, planBenchmark } from "./plan.ts";
+import { type BenchmarkReport, FORMAT_VERSION } from "./results.ts";
 
-interface Case {
-  /** The setting that gives the number of columns (states or vectors) on which the case works. */
-  readonly over: "members" | "rank";
-  /**
-   * An "integration" also reports its time per Runge-Kutta stage. A "host" case waits for the host part of
-   * the way through, and so is timed by the host's clock and not the device's.
-   */
-  readonly timing?: "integration" | "host";
-  run(device: Device, model: Model, columns: number, repetitions: Repetitions): Promise<Measurement>;
+/** What `benchmark` times, and how the caller follows or stops it. All may be left out. */
+export interface BenchmarkOptions extends BenchmarkSettings, JobOptions {}
+
+/**
+ * Measures the device's peak bandwidth and arithmetic rate, and then times every case at every size. A size
+ * that does not fit is listed under `refused`. If the device fails on the way, the result holds the rows so
+ * far and a `failure`. Run nothing else on the device meanwhile, since that would count in the times.
+ */
+export async function benchmark(device: Device, options: BenchmarkOptions = {}): Promise<BenchmarkReport> {
+  if (typeof device?.counters !== "function")
+    throw new InputError("benchmark() takes a device first. Give it the result of await openDevice().");
+  if (!isMapping(options as unknown))
+    throw new InputError(`benchmark() takes options such as { grid: [65, 129] }, not ${quote(options)}.`);
+  const { onProgress, onWarning, signal, ...settings } = options;
+  return measurePlan(device, planBenchmark(settings), { onProgress, onWarning, signal });
 }
 
-const integrationCase = (kind: "forecast" | "tangent" | "adjoint", over: Case["over"]): Case => ({
-  over,
-  timing: "integration",
-  run: (device, model, columns, repetitions) =>
-    measure(device, (scheduler) => integrationSample(scheduler, model, kind, columns), repetitions),
-});
-
-const algebraCase = (sampleOf: typeof gramSample, timing?: "host"): Case => ({
-  over: "rank",
-  timing,
-  run: (device, model, columns, repetitions) =>
-    measure(device, (scheduler) => sampleOf(scheduler, model.size, columns), repetitions),
-});
-
-const cycleCase = (name: "svkf" | "lfkf" | "etkf" | "letkf"): Case => ({
-  over: name === "svkf" || name === "lfkf" ? "rank" : "members",
-  timing: "host",
-  run: (device, model, columns, repetitions) =>
-    measureCycles(
-      device,
-      model,
-      name === "svkf" || name === "lfkf" ? { name, rank: columns } : { name, members: columns },
-      repetitions,
-    ),
-});
-
-const CASES: Readonly<Record<string, Case>> = {
-  forecast: integrationCase("forecast", "members"),
-  tangent: integrationCase("tangent", "rank"),
-  adjoint: integrationCase("adjoint", "rank"),
-  product: algebraCase(productSample),
-  gram: algebraCase(gramSample),
-  orthonormalize: algebraCase(orthonormalizationSample, "host"),
-  svkf: cycleCase("svkf"),
-  lfkf: cycleCase("lfkf"),
-  etkf: cycleCase("etkf"),
-  letkf: cycleCase("letkf"),
-} satisfies Record<CaseName, Case>;
-
-export { CASE_NAMES };
-
-const listOf = (item: z.ZodNumber): z.ZodArray<z.ZodNumber> =>
-  z.array(item, { error: "a list of 1 to 32 sizes" }).min(1).max(32);
-
-const SETTINGS = z.strictObject({
-  /** The names of the cases to time, from CASE_NAMES. By default all of them run. */
-  cases: z
-    .array(z.string())
-    .min(1)
-    .default([...CASE_NAMES]),
-  /** The model to time: the quasi-geostrophic ocean of Sakov and Oke (2008), or Lorenz-96. */
-  model: z.enum(["ocean", "lorenz96"]).default("ocean"),
-  /** The grid sizes to try: nodes along each side of the ocean (at most 4097), or the size of Lorenz-96. */
-  grid: listOf(wholeNumber(4, 2 ** 28)).default([65, 129]),
-  /** The ensemble sizes to try, for the cases forecast, etkf and letkf. */
-  members: listOf(wholeNumber(1, 2 ** 20)).default([16, 64]),
-  /** The numbers of vectors to try, for all the other cases. */
-  rank: listOf(wholeNumber(1, LARGEST_DENSE)).default([16]),
-  /** The number of untimed rounds before each measurement. */
-  warmUp: wholeNumber(0, 1000).default(2),
-  /** The number of timed rounds in each measurement. */
-  repeats: wholeNumber(1, 1000).default(5),
-});
-
-export type BenchmarkSettings = z.input<typeof SETTINGS>;
-
-interface Shape {
-  readonly case: string;
-  readonly model: string;
-  readonly grid: number;
-  readonly unknowns: number;
-  /** The number of members or the rank, whichever the case takes. */
-  readonly columns: number;
-}
-
-export interface BenchmarkRow extends Shape, Omit<Measurement, "samples"> {
-  readonly clock: "device" | "host";
-  readonly repeats: number;
-  readonly medianSeconds: number;
-  /** The interquartile range of the times. */
-  readonly spreadSeconds: number;
-  readonly leastSeconds: number;
-  /**
-   * The time of one Runge-Kutta stage, per node and per column. It is null unless the case is an integration.
-   */
-  readonly nanosecondsPerStage: number | null;
-  /**
-   * The rate of memory traffic as a fraction of the measured peak. It can exceed 1 if the work stays in
-   * cache.
-   */
-  readonly bandwidthShare: number;
-  /** The rate of arithmetic as a fraction of the measured peak. */
-  readonly arithmeticShare: number;
-}
-
-export interface BenchmarkReport {
-  readonly format: "gyre-bench";
-  readonly version: 1;
-  readonly date: string;
-  readonly backend: string;
-  readonly precision: string;
-  readonly adapter: AdapterDescription;
-  readonly peaks: { readonly bytesPerSecond: number; readonly flopsPerSecond: number };
-  readonly results: BenchmarkRow[];
-  /** The cases that this device or model cannot take, each with the reason. */
-  readonly refused: (Shape & { readonly reason: string })[];
-  /** The error that ended the benchmark early, if one did. */
-  readonly failure?: string;
-}
-
-interface Planned {
-  readonly shape: Shape;
-  readonly model: Model;
-}
-
-/** Checks the settings without needing a device, and lists every combination of case and size to measure. */
-export function planBenchmark(given: unknown): { plan: Planned[]; repetitions: Repetitions } {
-  const settings = parseSettings(SETTINGS, given, "");
-  const models = settings.grid.map((grid) => {
-    if (settings.model === "ocean" && grid > 4097)
-      throw new InputError(`grid is ${grid}, and the ocean's limit is 4097.`);
-    return { grid, model: BENCHMARK_MODELS[settings.model](grid) };
-  });
-  const plan = [...new Set(settings.cases)].flatMap((name) =>
-    models.flatMap(({ grid, model }) =>
-      settings[choose(CASES, name, "case").over].map((columns) => ({
-        model,
-        shape: { case: name, model: settings.model, grid, unknowns: model.size, columns },
-      })),
-    ),
-  );
-  return { plan, repetitions: settings };
-}
-
-export async function runBenchmark(
-  device: Device,
-  settings: BenchmarkSettings,
-  job: JobOptions = {},
-): Promise<BenchmarkReport> {
-  const { plan, repetitions } = planBenchmark(settings);
-  const total = plan.length + 1;
+export async function measurePlan(device: Device, plan: Plan, job: JobOptions): Promise<BenchmarkReport> {
+  const { entries } = plan;
+  const repetitions = { ...plan.repetitions, signal: job.signal };
+  const total = entries.length + 1;
   reportProgress(job, { phase: "measuring", done: 0, total });
   if (device.memoryLimit < BANDWIDTH_PROBE_BYTES) {
     job.onWarning?.(
       "Under this memory limit the bandwidth is measured on smaller arrays, and may be the cache's.",
     );
   }
-  const peaks = await measurePeaks(device, repetitions);
+  const { peaks, bandwidthProbe } = await measurePeaks(device, repetitions);
   const [results, refused]: [BenchmarkReport["results"], BenchmarkReport["refused"]] = [[], []];
   let failure: string | undefined;
-  for (const [index, { shape, model }] of plan.entries()) {
+  for (const [index, { shape, model }] of entries.entries()) {
     reportProgress(job, { phase: "measuring", done: index + 1, total });
     const { run, timing, over } = CASES[shape.case];
     try {
@@ -200,8 +66,10 @@ export async function runBenchmark(
         bandwidthShare: costs.bytesMoved / median / peaks.bytesPerSecond,
         arithmeticShare: costs.flops / median / peaks.flopsPerSecond,
         ...costs,
+        repeatSeconds: samples,
       });
     } catch (error) {
+      job.signal?.throwIfAborted();
       // A scaling study runs until the device is full, and must keep what it has measured by then.
       if (!(error instanceof InputError || error instanceof OutOfMemoryError)) {
         failure = messageOf(error);
@@ -217,12 +85,14 @@ export async function runBenchmark(
   const { backend, precision, adapter } = device;
   return {
     format: "gyre-bench",
-    version: 1,
+    version: FORMAT_VERSION,
+    gyreVersion: GYRE_VERSION,
     date: new Date().toISOString(),
     backend,
     precision,
     adapter,
     peaks,
+    bandwidthProbe,
     results,
     refused,
     failure,
@@ -233,18 +103,21 @@ export async function runBenchmark(
  * Measures the device's peak bandwidth and arithmetic rate, with kernels that do nothing else. For arithmetic
  * it also tries a product of square matrices, and takes the better rate.
  */
-async function measurePeaks(device: Device, repetitions: Repetitions): Promise<BenchmarkReport["peaks"]> {
-  const best = async (
-    prepare: Parameters<typeof measure>[1],
-    work: "bytesMoved" | "flops",
-  ): Promise<number> => {
-    const measurement = await measure(device, prepare, repetitions);
-    return measurement[work] / quantile(measurement.samples, 0);
-  };
+async function measurePeaks(
+  device: Device,
+  repetitions: Repetitions,
+): Promise<Pick<BenchmarkReport, "peaks" | "bandwidthProbe">> {
   const size = device.memoryLimit < 2e7 ? 64 : 512;
-  const square = await best((scheduler) => productSample(scheduler, size, size), "flops");
+  const square = await measure(device, (scheduler) => productSample(scheduler, size, size), repetitions);
+  const sum = await measure(device, bandwidthSample, repetitions);
+  const churn = await measure(device, arithmeticSample, repetitions);
+  const bestRate = (measurement: Measurement, work: "bytesMoved" | "flops"): number =>
+    measurement[work] / quantile(measurement.samples, 0);
   return {
-    bytesPerSecond: await best(bandwidthSample, "bytesMoved"),
-    flopsPerSecond: Math.max(square, await best(arithmeticSample, "flops")),
+    peaks: {
+      bytesPerSecond: bestRate(sum, "bytesMoved"),
+      flopsPerSecond: Math.max(bestRate(square, "flops"), bestRate(churn, "flops")),
+    },
+    bandwidthProbe: { bytesMoved: sum.bytesMoved, repeatSeconds: sum.samples },
   };
 }

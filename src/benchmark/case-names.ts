@@ -15,3 +15,8 @@ export const CASE_NAMES = [
 ] as const;
 
 export type CaseName = (typeof CASE_NAMES)[number];
+
+/** Whether a case only runs the model, so that its work is in proportion to its number of columns. */
+export function isIntegration(shape: { readonly case: string }): boolean {
+  return ["forecast", "tangent", "adjoint"].includes(shape.case);
+}

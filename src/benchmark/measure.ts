@@ -4,22 +4,18 @@ import type { Model } from "../dynamics/model.ts";
 import { runExperiment } from "../jobs/run.ts";
 import { type Scheduler, withScheduler } from "../scheduler/scheduler.ts";
 import type { Sample } from "./cases.ts";
+import type { Costs } from "./results.ts";
 
 export interface Repetitions {
   readonly warmUp: number;
   readonly repeats: number;
+  /** Stops the measurement before its next run. */
+  readonly signal?: AbortSignal;
 }
 
 /** The seconds measured in each repeat (`samples`), and the resources that one run of the work uses. */
-export interface Measurement {
+export interface Measurement extends Costs {
   readonly samples: readonly number[];
-  readonly dispatches: number;
-  readonly flops: number;
-  readonly bytesMoved: number;
-  /** The bytes copied between the host and the device, in both directions. */
-  readonly bytesTransferred: number;
-  /** The device memory that the case holds, all of which is allocated at the start. */
-  readonly peakBytes: number;
 }
 
 /** Each warm-up round lasts this long, so that clock speeds rise and the runtime optimizes hot kernels. */
@@ -48,11 +44,15 @@ export async function meanOver(sample: Sample, wallSeconds: number): Promise<num
 export function measure(
   device: Device,
   prepare: (scheduler: Scheduler) => Promise<Sample>,
-  { warmUp, repeats }: Repetitions,
+  { warmUp, repeats, signal }: Repetitions,
 ): Promise<Measurement> {
   const held = device.counters().liveBytes;
   return withScheduler(device, async (scheduler) => {
-    const sample = await prepare(scheduler);
+    const work = await prepare(scheduler);
+    const sample: Sample = () => {
+      signal?.throwIfAborted();
+      return work();
+    };
     await scheduler.prepare();
     for (let round = 0; round < warmUp; round++) await meanOver(sample, WARM_UP_SECONDS);
     const before = device.counters();
@@ -72,7 +72,7 @@ export async function measureCycles(
   device: Device,
   model: Model,
   method: NonNullable<Experiment["method"]>,
-  { warmUp, repeats }: Repetitions,
+  { warmUp, repeats, signal }: Repetitions,
 ): Promise<Measurement> {
   const held = device.counters().liveBytes;
   const marks: { time: number; counters: Counters }[] = [];
@@ -87,6 +87,7 @@ export async function measureCycles(
     observations: { network: "track", sites: Math.min(300, Math.ceil(model.degreesOfFreedom / 2)), std: 0.1 },
   };
   await runExperiment(device, experiment, {
+    signal,
     onCycle: () => marks.push({ time: performance.now(), counters: device.counters() }),
   });
   const timed = marks.slice(skipped);
@@ -96,12 +97,7 @@ export async function measureCycles(
   };
 }
 
-function costsBetween(
-  before: Counters,
-  after: Counters,
-  runs: number,
-  held: number,
-): Omit<Measurement, "samples"> {
+function costsBetween(before: Counters, after: Counters, runs: number, held: number): Costs {
   const each = (key: keyof Counters): number => Math.round((after[key] - before[key]) / runs);
   return {
     dispatches: each("dispatches"),

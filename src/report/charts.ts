@@ -1,6 +1,6 @@
-/** Draws charts as SVG with Observable Plot, on a simulated document so that no browser is needed. */
+/** Draws charts as SVG with Observable Plot. */
 import * as Plot from "@observablehq/plot";
-import { parseHTML } from "linkedom";
+import type { DataRow, Drawing, LegendKey } from "./figure.ts";
 import { FONT_PIXELS, fitTicks, linesWithin, shortened } from "./labels.ts";
 import { type Content, html, Markup } from "./page.ts";
 
@@ -32,8 +32,16 @@ const SHAPES = [
 const WIDTH = 520;
 const CROSS = { symbol: "times", r: 5.5, stroke: "#1c2430", strokeWidth: 1.5 } as const;
 
-export function draw(description: string, options: Plot.PlotOptions): Markup {
-  const { document } = parseHTML("<!doctype html><html><body></body></html>");
+/** Node has no document, so there Plot draws on a simulated one. */
+const document =
+  globalThis.document ??
+  (await import("linkedom")).parseHTML("<!doctype html><html><body></body></html>").document;
+
+export function draw(
+  description: string,
+  options: Plot.PlotOptions,
+  extras: Omit<Drawing, "svg"> = {},
+): Markup {
   const frame = {
     width: WIDTH,
     height: 300,
@@ -43,13 +51,14 @@ export function draw(description: string, options: Plot.PlotOptions): Markup {
     style: { fontSize: `${FONT_PIXELS}px` },
   };
   const svg = Plot.plot({
-    document: document as unknown as Document,
+    document,
     ariaLabel: description,
     ...frame,
     ...options,
   });
   fitTicks(svg);
-  return new Markup(svg.outerHTML);
+  const text = svg.outerHTML;
+  return new Markup(text, [{ drawing: { svg: text, ...extras } }]);
 }
 
 export interface Point {
@@ -59,6 +68,8 @@ export interface Point {
   readonly error?: number | null;
   /** Says why the point is not to be trusted, such as "diverged". Such a point is crossed out. */
   readonly fault?: string;
+  /** Further columns for the point's row in the figure's data. */
+  readonly details?: DataRow;
 }
 
 export interface Series {
@@ -68,11 +79,15 @@ export interface Series {
   readonly isDashed?: boolean;
   /** Whether to draw only dots, with no line between them. */
   readonly isDotted?: boolean;
+  /** Whether this is a line to compare with and not a measurement, and so is dashed and has no dots. */
+  readonly isGuide?: boolean;
 }
 
 export interface Axis {
   readonly label: string;
   readonly isLogarithmic?: boolean;
+  /** Whether a linear axis starts at 0, so that a small difference does not look like a large one. */
+  readonly isFromZero?: boolean;
 }
 
 /** A horizontal reference line across the whole chart. */
@@ -100,11 +115,12 @@ const withFault = (name: string, fault?: string): string => (fault ? `${name} ($
 
 /** Chooses an axis's scale and ticks. `ticks` is undefined where Plot's default ticks are good enough. */
 function scaleOf(
-  { label: name, isLogarithmic }: Axis,
+  { label: name, isLogarithmic, isFromZero }: Axis,
   values: readonly number[],
 ): { scale: Plot.ScaleOptions; ticks?: number[] } {
   const label = shortened(name, 0.7 * WIDTH);
   const [least, most] = [Math.min(...values), Math.max(...values)];
+  if (isFromZero) return { scale: { label, zero: true } };
   if (!isLogarithmic) {
     const areFew = values.every(Number.isInteger) && most - least < 10;
     return { scale: { label }, ticks: areFew ? [...new Set(values)] : undefined };
@@ -149,6 +165,7 @@ export function lineChart(
     .map((own, index) => ({
       ...own,
       colour: own.colour ?? colourOf(index),
+      isDashed: own.isDashed || own.isGuide,
       points: own.points.filter((point) => fits(point.x, x) && fits(point.y, y)),
     }))
     .filter(({ points }) => points.length > 0)
@@ -160,7 +177,7 @@ export function lineChart(
   const shown = levels.filter((level) => fits(level.y, y));
   const { low, high } = errorBars(y);
   const points = series.flatMap((own) => own.points);
-  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted, shape }) => [
+  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted, isGuide, shape }) => [
     Plot.line(lines && !isDotted ? own : [], {
       x: "x",
       y: "y",
@@ -172,16 +189,26 @@ export function lineChart(
       own.filter(({ error }) => error),
       { x: "x", y1: low, y2: high, stroke },
     ),
-    dots || isDotted || own.length === 1
+    (dots && !isGuide) || isDotted || own.length === 1
       ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3, symbol: shape.symbol })
       : null,
   ]);
   const crossed = points.filter(({ fault }) => fault);
-  const keys = [
-    ...series.map(({ name, colour, isDashed, shape }) => legendKey(name, colour, isDashed, shape.key)),
-    ...shown.map(({ name, colour = GREY, fault }) => legendKey(withFault(name, fault), colour, true)),
-    crossed.length > 0 &&
-      legendKey([...new Set(crossed.map(({ fault }) => fault))].join(", or "), CROSS.stroke, false, "✕"),
+  const faults = [...new Set(crossed.map(({ fault }) => fault))].join(", or ");
+  const keys: LegendKey[] = [
+    ...series.map(({ name, colour, isDashed, shape }) => ({ name, colour, isDashed, sign: shape.key })),
+    ...shown.map(({ name, colour = GREY, fault }) => ({
+      name: withFault(name, fault),
+      colour,
+      isDashed: true,
+    })),
+    ...(faults ? [{ name: faults, colour: CROSS.stroke, sign: "✕" }] : []),
+  ];
+  const data = (): DataRow[] => [
+    ...series.flatMap(({ name, points: own }) =>
+      own.map((point) => ({ series: name, [x.label]: point.x, [y.label]: point.y, ...remarksOn(point) })),
+    ),
+    ...shown.map((level) => ({ series: level.name, [y.label]: level.y, ...remarksOn(level) })),
   ];
   const across = scaleOf(
     x,
@@ -191,27 +218,37 @@ export function lineChart(
     ...points.flatMap((point) => [low(point), high(point)]),
     ...shown.map((level) => level.y),
   ]);
-  const chart = draw(`${y.label} against ${x.label}`, {
-    width,
-    x: across.scale,
-    y: up.scale,
-    marks: [
-      Plot.gridX({ ticks: across.ticks }),
-      Plot.gridY({ ticks: up.ticks }),
-      // As text, since a logarithmic scale's own format leaves some ticks blank.
-      Plot.axisX({ ticks: across.ticks, text: tickText }),
-      Plot.axisY({ ticks: up.ticks, text: tickText }),
-      ...shown.map((level) =>
-        Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
-      ),
-      ...marks,
-      crossed.length > 0 ? Plot.dot(crossed, { x: "x", y: "y", ...CROSS, ariaDescription: "faults" }) : null,
-    ],
-  });
-  return [html`<div class="legend">${keys}</div>`, chart];
+  const chart = draw(
+    `${y.label} against ${x.label}`,
+    {
+      width,
+      x: across.scale,
+      y: up.scale,
+      marks: [
+        Plot.gridX({ ticks: across.ticks }),
+        Plot.gridY({ ticks: up.ticks }),
+        // As text, since a logarithmic scale's own format leaves some ticks blank.
+        Plot.axisX({ ticks: across.ticks, text: tickText }),
+        Plot.axisY({ ticks: up.ticks, text: tickText }),
+        ...shown.map((level) =>
+          Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
+        ),
+        ...marks,
+        crossed.length > 0
+          ? Plot.dot(crossed, { x: "x", y: "y", ...CROSS, ariaDescription: "faults" })
+          : null,
+      ],
+    },
+    { keys, data },
+  );
+  return [html`<div class="legend">${keys.map(legendKey)}</div>`, chart];
 }
 
-function legendKey(name: string, colour: string, isDashed = false, sign = ""): Markup {
+function remarksOn({ error, fault, details }: Omit<Point, "x">): DataRow {
+  return { ...(error ? { "error bar": error } : {}), ...(fault ? { fault } : {}), ...details };
+}
+
+function legendKey({ name, colour, isDashed, sign }: LegendKey): Markup {
   const paint = isDashed ? `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 4px 6px)` : colour;
   const key = sign
     ? html`<em style="color: ${colour}">${sign}</em>`
@@ -243,50 +280,58 @@ export function ranking(label: string, all: readonly Series[]): Content {
     return { ...row, text: lines.join("\n"), depth };
   });
   const crossed = placed.filter(({ fault }) => fault);
-  return draw(`${label} by setting`, {
-    height: Math.ceil(depth) + 52,
-    marginTop: 0,
-    marginLeft: margin,
-    x: scale,
-    y: { domain: [depth + 12, 0], label: null },
-    color: { type: "identity" },
-    marks: [
-      Plot.gridX({ ticks }),
-      Plot.axisX({ ticks, text: tickText }),
-      Plot.ruleY(placed, { y: "depth", strokeOpacity: 0.1 }),
-      Plot.axisY(placed, {
-        y: "depth",
-        text: "text",
-        tickSize: 0,
-        tickPadding: 0,
-        textAnchor: "start",
-        lineAnchor: "bottom",
-        lineHeight: 1.2,
-        dy: -10,
-      }),
-      Plot.ruleY(placed, { y: "depth", x1: low, x2: high, stroke: "colour" }),
-      Plot.dot(placed, { y: "depth", x: "y", fill: "colour", r: 4 }),
-      crossed.length > 0
-        ? Plot.dot(crossed, { y: "depth", x: "y", ...CROSS, ariaDescription: "faults" })
-        : null,
-    ],
-  });
+  return draw(
+    `${label} by setting`,
+    {
+      height: Math.ceil(depth) + 52,
+      marginTop: 0,
+      marginLeft: margin,
+      x: scale,
+      y: { domain: [depth + 12, 0], label: null },
+      color: { type: "identity" },
+      marks: [
+        Plot.gridX({ ticks }),
+        Plot.axisX({ ticks, text: tickText }),
+        Plot.ruleY(placed, { y: "depth", strokeOpacity: 0.1 }),
+        Plot.axisY(placed, {
+          y: "depth",
+          text: "text",
+          tickSize: 0,
+          tickPadding: 0,
+          textAnchor: "start",
+          lineAnchor: "bottom",
+          lineHeight: 1.2,
+          dy: -10,
+        }),
+        Plot.ruleY(placed, { y: "depth", x1: low, x2: high, stroke: "colour" }),
+        Plot.dot(placed, { y: "depth", x: "y", fill: "colour", r: 4 }),
+        crossed.length > 0
+          ? Plot.dot(crossed, { y: "depth", x: "y", ...CROSS, ariaDescription: "faults" })
+          : null,
+      ],
+    },
+    { data: () => rows.map((row) => ({ series: row.name, [label]: row.y, ...remarksOn(row) })) },
+  );
 }
 
 /** Draws the counts as shares of their total, with a dashed line where a flat histogram would lie. */
 export function histogram(label: string, counts: readonly number[]): Markup {
   const total = counts.reduce((all, count) => all + count, 0);
-  return draw(`A histogram of ${label}`, {
-    x: { label, tickFormat: (value: number) => (Number.isInteger(value) ? String(value) : "") },
-    y: { label: "share", grid: true, tickFormat: tickText },
-    marks: [
-      Plot.rectY(counts, {
-        x1: (_, bin) => bin - 0.44,
-        x2: (_, bin) => bin + 0.44,
-        y: (count) => count / total,
-        fill: colourOf(0),
-      }),
-      Plot.ruleY([1 / counts.length], { strokeDasharray: "5,3" }),
-    ],
-  });
+  return draw(
+    `A histogram of ${label}`,
+    {
+      x: { label, tickFormat: (value: number) => (Number.isInteger(value) ? String(value) : "") },
+      y: { label: "share", grid: true, tickFormat: tickText },
+      marks: [
+        Plot.rectY(counts, {
+          x1: (_, bin) => bin - 0.44,
+          x2: (_, bin) => bin + 0.44,
+          y: (count) => count / total,
+          fill: colourOf(0),
+        }),
+        Plot.ruleY([1 / counts.length], { strokeDasharray: "5,3" }),
+      ],
+    },
+    { data: () => counts.map((count, bin) => ({ [label]: bin, count, share: count / total })) },
+  );
 }

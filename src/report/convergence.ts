@@ -1,7 +1,7 @@
 import type { ScoreRow } from "../archive/run-reader.node.ts";
 import type { Minimizations } from "../methods/core/diagnostics.ts";
 import { colourOf, lineChart, type Point } from "./charts.ts";
-import { type Content, figure, figures, html, notice } from "./page.ts";
+import { type Content, figure, figures, heading, notice } from "./page.ts";
 
 /** Builds the section of a run's report that shows how a variational method's minimizations converged. */
 export function convergenceSection(
@@ -21,7 +21,7 @@ export function convergenceSection(
     rounded > 0 && `${rounded} asked more than float32 can carry`,
   ].filter(Boolean);
   return [
-    html`<h2>Convergence</h2>`,
+    heading("Convergence"),
     faults.length > 0 && notice(`Of the minimizations, ${faults.join(", ")}. Each kept its best iterate.`),
     figures(420, [
       figure(

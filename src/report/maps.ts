@@ -74,32 +74,43 @@ export function fieldMap(
   const [across, margins] = [200, { marginLeft: 46, marginRight: 12, marginTop: 24, marginBottom: 36 }];
   const up = Math.round(across * Math.min(2, Math.max(0.4, aspect)));
   const sized = { width: across + margins.marginLeft + margins.marginRight, ...margins };
-  const picture = draw(description, {
-    ...sized,
-    height: up + margins.marginTop + margins.marginBottom,
-    x: {
-      label: x.label,
-      domain: [x.first, x.last],
-      ticks: 4,
-      tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+  const picture = draw(
+    description,
+    {
+      ...sized,
+      height: up + margins.marginTop + margins.marginBottom,
+      x: {
+        label: x.label,
+        domain: [x.first, x.last],
+        ticks: 4,
+        tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+      },
+      y: {
+        label: y.label,
+        domain: [y.first, y.last],
+        ticks: 5,
+        tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+      },
+      marks: [
+        Plot.image([source], {
+          src: (own) => own,
+          frameAnchor: "middle",
+          width: across,
+          height: up,
+          preserveAspectRatio: "none",
+        }),
+        Plot.frame({ stroke: "#c5ccd6" }),
+      ],
     },
-    y: {
-      label: y.label,
-      domain: [y.first, y.last],
-      ticks: 5,
-      tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
+    {
+      data: () =>
+        range(width * height).map((pixel) => ({
+          column: pixel % width,
+          row: Math.floor(pixel / width),
+          value: values[pixel],
+        })),
     },
-    marks: [
-      Plot.image([source], {
-        src: (own) => own,
-        frameAnchor: "middle",
-        width: across,
-        height: up,
-        preserveAspectRatio: "none",
-      }),
-      Plot.frame({ stroke: "#c5ccd6" }),
-    ],
-  });
+  );
   const edge = (shade: number): number => least + (shade / SHADES) * (most - least);
   const ticks = [least, (least + most) / 2, most];
   // A field such as a pressure varies little about a large mean, and then needs more digits.

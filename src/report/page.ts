@@ -1,10 +1,17 @@
 /** Builds a self-contained HTML page, which has no scripts, makes no requests and escapes all user text. */
 import { columnsOf } from "../support/text-width.ts";
 import { formatNumber } from "../support/words.ts";
+import type { Drawing, Figure } from "./figure.ts";
 
-/** Text that is already HTML. */
+/** Something in a page that matters when its figures are saved. */
+type Part = { readonly heading: string } | { readonly drawing: Drawing } | { readonly figure: Figure };
+
+/** Text that is already HTML, and the parts that it holds, in order. */
 export class Markup {
-  constructor(readonly text: string) {}
+  constructor(
+    readonly text: string,
+    readonly parts: readonly Part[] = [],
+  ) {}
 }
 
 export type Content = Markup | string | number | false | null | undefined | readonly Content[];
@@ -21,11 +28,25 @@ function render(content: Content): string {
 
 /** A template whose values are escaped, unless they are `Markup`. */
 export function html(parts: TemplateStringsArray, ...values: readonly Content[]): Markup {
-  return new Markup(parts.map((part, index) => part + render(values[index])).join(""));
+  return new Markup(parts.map((part, index) => part + render(values[index])).join(""), partsOf(values));
+}
+
+function partsOf(content: Content): readonly Part[] {
+  if (content instanceof Markup) return content.parts;
+  return Array.isArray(content) ? content.flatMap(partsOf) : [];
+}
+
+/** Lists the figures that have a drawing, in the order of the page, each with the heading above it. */
+export function figuresIn(content: Content): Figure[] {
+  let section: string | undefined;
+  return partsOf(content).flatMap((part) => {
+    if ("heading" in part) section = part.heading;
+    return "figure" in part ? { ...part.figure, section } : [];
+  });
 }
 
 /** A table that is too wide scrolls, and its right edge is shaded for as long as more lies beyond it. */
-const STYLE = `
+export const STYLE = `
 body { margin: 0; background: #f5f6f8; color: #1c2430; font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere; }
 main { max-width: 1120px; margin: 0 auto; padding: 28px 20px 48px; }
 h1 { margin: 0; font-size: 26px; unicode-bidi: plaintext; text-align: left; }
@@ -66,7 +87,14 @@ pre { white-space: pre-wrap; }
 }
 `;
 
-export function page(title: string, subtitle: string, body: Content): string {
+/** `onFigure` receives each of the page's figures, for a caller that saves them. */
+export function page(
+  title: string,
+  subtitle: string,
+  body: Content,
+  onFigure?: (figure: Figure) => void,
+): string {
+  if (onFigure) for (const own of figuresIn(body)) onFigure(own);
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -80,6 +108,15 @@ export function page(title: string, subtitle: string, body: Content): string {
 <body><main><h1>${title}</h1><p>${subtitle}</p>${body}</main></body>
 </html>
 `.text;
+}
+
+export function heading(text: string): Markup {
+  return new Markup(html`<h2>${text}</h2>`.text, [{ heading: text }]);
+}
+
+/** Shows figures under a heading and a sentence that explains them. Without figures it shows nothing. */
+export function section(title: string, meaning: string, contents: readonly Content[]): Content {
+  return contents.length > 0 && [heading(title), html`<p>${meaning}</p>`, figures(330, contents)];
 }
 
 export function notice(text: string): Markup {
@@ -100,7 +137,10 @@ export function figures(least: number, contents: readonly Content[]): Markup {
 }
 
 export function figure(title: string, note: string, content: Content): Markup {
-  return html`<figure><figcaption><b>${title}</b><span>${note}</span></figcaption>${content}</figure>`;
+  const { text, parts } =
+    html`<figure><figcaption><b>${title}</b><span>${note}</span></figcaption>${content}</figure>`;
+  const drawings = parts.flatMap((part) => ("drawing" in part ? part.drawing : []));
+  return new Markup(text, drawings.length > 0 ? [{ figure: { title, note, drawings } }] : []);
 }
 
 /** A cell of more columns than this wraps, so that a long name does not push the numbers out of sight. */

@@ -6,7 +6,7 @@ import type { StoredFields } from "../archive/run-reader.node.ts";
 import { range } from "../support/arrays.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
-import { type Content, figure, figures, html, notice } from "./page.ts";
+import { type Content, figure, figures, heading, html, notice } from "./page.ts";
 
 /** This many fields are in view. Further ones are folded away, so that the diagnostics stay within reach. */
 const OPEN_FIELDS = 6;
@@ -64,7 +64,7 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
   const folded = sections.slice(OPEN_FIELDS);
   const undrawn = stems.slice(MOST_FIELDS).map(nameOf);
   return [
-    shape.length === 0 && html`<h2>The state</h2>`,
+    shape.length === 0 && heading("The state"),
     laidOut(sections.slice(0, OPEN_FIELDS)),
     folded.length > 0 &&
       html`<details><summary>Show ${folded.length} more of the ${stems.length} fields: ${stems.slice(OPEN_FIELDS, MOST_FIELDS).map(nameOf).join(", ")}</summary>${laidOut(folded)}</details>`,
@@ -123,7 +123,7 @@ function maps(
       fieldMap(`${title} of ${name}`, raster, own, x, y, isPlane ? shape[0] / shape[1] : 1.2),
     );
   return [
-    html`<h2>${name}, ${isPlane ? `at cycle ${last}` : `over cycles ${cycles[0]} to ${last}`}</h2>`,
+    heading(`${name}, ${isPlane ? `at cycle ${last}` : `over cycles ${cycles[0]} to ${last}`}`),
     figures(230, [
       panel("Truth", "What the filter never sees", truth, common),
       panel("Estimate", "The analysis", estimate, common),

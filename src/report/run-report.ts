@@ -15,7 +15,8 @@ import { formatDuration } from "../support/words.ts";
 import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
 import { convergenceSection } from "./convergence.ts";
 import { fieldNamesIn } from "./field-names.ts";
-import { type Content, figure, figures, html, notice, page, table, tiles } from "./page.ts";
+import type { Figure } from "./figure.ts";
+import { type Content, figure, figures, heading, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
 /** The most points on a curve. In a longer run, each point is the root mean square over several cycles. */
@@ -24,7 +25,12 @@ const MOST_POINTS = 250;
 /**
  * Builds the report on a run's folder, finished or not. `failure` is the error that ended the run, if known.
  */
-export async function runReport(folder: string, title?: string, failure?: string): Promise<string> {
+export async function runReport(
+  folder: string,
+  title?: string,
+  failure?: string,
+  onFigure?: (figure: Figure) => void,
+): Promise<string> {
   const summary = await readSummary(folder);
   const config =
     summary?.config ?? (await readYamlFile(join(folder, "config.yaml"), join(folder, "config.yaml")));
@@ -35,20 +41,25 @@ export async function runReport(folder: string, title?: string, failure?: string
   const device =
     summary &&
     ` Means are over cycles ${Number(config.burnIn) + 1} to ${config.cycles}. It took ${formatDuration(summary.seconds)} in ${summary.precision} on ${summary.adapter} (${summary.adapterKind === "cpu" ? "the cpu back end" : `WebGPU, ${summary.adapterKind}`}).`;
-  const heading = title ?? (config.title as string | undefined);
-  return page(heading ?? name, `${heading ? `${name}. ` : ""}Seed ${config.seed}.${device ?? ""}`, [
-    summary
-      ? headline(summary)
-      : notice(
-          failure ??
-            "This run is still going, or has stopped or failed. The page shows it as far as it came.",
-        ),
-    figures(420, curves(rows, stretch)),
-    summary?.minimizations && convergenceSection(summary.minimizations, rows),
-    await withFields(folder, async (fields) => fields && runMaps(fields, await fieldNamesIn(folder))),
-    summary && diagnostics(summary),
-    html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
-  ]);
+  const given = title ?? (config.title as string | undefined);
+  return page(
+    given ?? name,
+    `${given ? `${name}. ` : ""}Seed ${config.seed}.${device ?? ""}`,
+    [
+      summary
+        ? headline(summary)
+        : notice(
+            failure ??
+              "This run is still going, or has stopped or failed. The page shows it as far as it came.",
+          ),
+      figures(420, curves(rows, stretch)),
+      summary?.minimizations && convergenceSection(summary.minimizations, rows),
+      await withFields(folder, async (fields) => fields && runMaps(fields, await fieldNamesIn(folder))),
+      summary && diagnostics(summary),
+      html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
+    ],
+    onFigure,
+  );
 }
 
 async function condense(rows: AsyncIterable<ScoreRow>, length: number): Promise<ScoreRow[]> {
@@ -187,7 +198,7 @@ function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSumma
     own.diagnosedStd,
   ]);
   return [
-    html`<h2>Diagnostics</h2>`,
+    heading("Diagnostics"),
     figures(420, [
       points.length > 0 &&
         figure(
@@ -208,7 +219,7 @@ function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSumma
         ),
     ]),
     rows.length > 0 && [
-      html`<h2>Innovations</h2>`,
+      heading("Innovations"),
       table(
         ["variable", "count", "mean", "RMS", "expected RMS", "RMS after", "stated error", "implied error"],
         rows,

@@ -1,39 +1,20 @@
 /** Tells a run, a sweep and benchmark results apart, and makes the page for each. */
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { parse } from "csv-parse/sync";
 import { z } from "zod";
+import { parseBenchmarks } from "../benchmark/file.ts";
 import { readInput } from "../io/files.node.ts";
 import { decodeText } from "../io/text.ts";
-import { groupBy } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { SweepTable } from "../sweep/table.ts";
-import { benchmarkReport, type Measured } from "./benchmark-report.ts";
+import { benchmarkReport } from "./benchmark-report.ts";
+import type { Measured } from "./benchmark-series.ts";
+import type { Figure } from "./figure.ts";
 import { runReport } from "./run-report.ts";
 import { sweepReport } from "./sweep-report.ts";
 
 const LARGEST_FILE = 1e8;
 
-const RESULT = z.looseObject({
-  case: z.string(),
-  model: z.string(),
-  grid: z.number(),
-  unknowns: z.number(),
-  columns: z.number(),
-  medianSeconds: z.number(),
-  spreadSeconds: z.number(),
-});
-const BENCHMARK = z.looseObject({
-  version: z.literal(1),
-  date: z.string(),
-  adapter: z.looseObject({ name: z.coerce.string() }),
-  peaks: z.object({ bytesPerSecond: z.number(), flopsPerSecond: z.number() }),
-  results: z.array(RESULT),
-  refused: z
-    .array(z.looseObject({ case: z.string(), grid: z.number(), columns: z.number(), reason: z.string() }))
-    .optional(),
-  failure: z.string().optional(),
-});
 const SWEEP = z.looseObject({
   version: z.literal(1),
   title: z.string(),
@@ -50,6 +31,7 @@ const SWEEP = z.looseObject({
 export async function reportOn(
   paths: readonly string[],
   title?: string,
+  onFigure?: (figure: Figure) => void,
 ): Promise<{ page: string; folder?: string }> {
   const folder = ["sweep.json", "summary.json"].includes(basename(paths[0])) ? dirname(paths[0]) : paths[0];
   const names = await readdir(folder).catch(() => undefined);
@@ -57,29 +39,16 @@ export async function reportOn(
     // A page is passed around, so it shows the files' folders only if their names alone are not enough.
     const areDistinct = new Set(paths.map((path) => basename(path))).size === paths.length;
     const files = paths.map((path) => readBenchmarks(path, areDistinct ? basename(path) : path));
-    return { page: benchmarkReport((await Promise.all(files)).flat(), title) };
+    return { page: benchmarkReport((await Promise.all(files)).flat(), title, onFigure) };
   }
   if (paths.length > 1)
     throw new InputError(
       "A report is of one run, one sweep, or any number of benchmark files. To compare runs, sweep them.",
     );
-  if (names.includes("sweep.json")) {
-    const path = join(folder, "sweep.json");
-    return {
-      page: sweepReport(
-        checked(
-          SWEEP,
-          await readText(path),
-          JSON.parse,
-          `${path} is not a sweep's table`,
-        ) as unknown as SweepTable,
-        title,
-      ),
-      folder,
-    };
-  }
+  if (names.includes("sweep.json"))
+    return { page: sweepReport(await readSweep(join(folder, "sweep.json")), title, onFigure), folder };
   if (names.includes("checkpoint.gyre") || names.includes("scores.csv"))
-    return { page: await runReport(folder, title), folder };
+    return { page: await runReport(folder, title, undefined, onFigure), folder };
   throw new InputError(
     `${folder} holds neither a run nor a sweep. Give the --out folder of gyre run or gyre sweep.`,
   );
@@ -89,63 +58,15 @@ async function readText(path: string): Promise<string> {
   return decodeText(await readInput(path, path, LARGEST_FILE));
 }
 
-function checked<Schema extends z.ZodType>(
-  schema: Schema,
-  text: string,
-  read: (text: string) => unknown,
-  fault: string,
-): z.output<Schema> {
+async function readSweep(path: string): Promise<SweepTable> {
+  const text = await readText(path);
   try {
-    return schema.parse(read(text));
+    return SWEEP.parse(JSON.parse(text)) as unknown as SweepTable;
   } catch {
-    throw new InputError(`${fault}, or is damaged, or is from a later Gyre.`);
+    throw new InputError(`${path} is not a sweep's table, or is damaged, or is from a later Gyre.`);
   }
 }
 
 async function readBenchmarks(path: string, file: string): Promise<Measured[]> {
-  const text = await readText(path);
-  const read = text.trimStart().startsWith("{") ? (own: string) => [JSON.parse(own)] : benchmarksInCsv;
-  const reports = checked(
-    z.array(BENCHMARK).min(1),
-    text,
-    read,
-    `${path} is not a result of gyre bench --out`,
-  ) as unknown as Measured[];
-  return reports.map((report) => ({ ...report, file }));
-}
-
-/** The text may be several CSV files joined end to end, so repeated header rows are dropped. */
-function benchmarksInCsv(text: string): unknown[] {
-  const rows = (
-    parse(text, { columns: true, cast: true, skip_empty_lines: true }) as Record<string, unknown>[]
-  ).filter(({ date }) => date !== "date");
-  const measurements = groupBy(rows, ({ date, adapter, backend, precision, kernels, threads }) =>
-    JSON.stringify([date, adapter, backend, precision, kernels, threads]),
-  );
-  return Array.from(measurements.values(), (results) => {
-    const [
-      {
-        formatVersion,
-        date,
-        backend,
-        precision,
-        adapter,
-        adapterKind,
-        kernels,
-        threads,
-        peakBytesPerSecond,
-        peakFlopsPerSecond,
-      },
-    ] = results;
-    const peaks = { bytesPerSecond: peakBytesPerSecond, flopsPerSecond: peakFlopsPerSecond };
-    return {
-      version: formatVersion,
-      date,
-      backend,
-      precision,
-      adapter: { name: adapter, kind: adapterKind, kernels, threads },
-      peaks,
-      results,
-    };
-  });
+  return parseBenchmarks(await readText(path), path).map((report) => ({ ...report, file }));
 }

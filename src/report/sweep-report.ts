@@ -12,12 +12,17 @@ import {
   variesWithinMethod,
 } from "../sweep/table.ts";
 import { COLOURS, colourOf, type Level, lineChart, ranking, type Series } from "./charts.ts";
-import { type Content, figure, figures, html, notice, page, table } from "./page.ts";
+import type { Figure } from "./figure.ts";
+import { type Content, figure, figures, heading, html, notice, page, table } from "./page.ts";
 
 /** The most panels that are drawn. The results of any others appear only in the table. */
 const MOST_PANELS = 12;
 
-export function sweepReport(sweep: SweepTable, title = sweep.title): string {
+export function sweepReport(
+  sweep: SweepTable,
+  title = sweep.title,
+  onFigure?: (figure: Figure) => void,
+): string {
   const { rows, runs, settings } = sweep;
   const compared = rows.filter((row) => row.label !== "optimal");
   const varying = settings.filter((column) => varies(compared, column));
@@ -66,19 +71,20 @@ export function sweepReport(sweep: SweepTable, title = sweep.title): string {
       panels
         .slice(0, MOST_PANELS)
         .map(([name, own]) => [
-          name && html`<h2>${name}</h2>`,
+          name && heading(name),
           own.some(({ err }) => err !== null) && panel(own, along, names, seriesName),
           undrawn(own, seriesName, along),
         ]),
       panels.length > MOST_PANELS &&
         notice(`Only the first ${MOST_PANELS} of ${panels.length} experiments are drawn.`),
-      html`<h2>Table</h2>`,
+      heading("Table"),
       table(
         columns,
         rows.map((row) => columns.map((column) => spellCell(sweep, row, column))),
         new Set(rows.flatMap((row, index) => (faultsOf(row).length > 0 ? index : []))),
       ),
     ],
+    onFigure,
   );
 }
 

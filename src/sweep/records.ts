@@ -24,6 +24,11 @@ export const RUN_RECORD = z.object({
   }),
   backend: z.string(),
   adapter: z.string(),
+  /** These tell apart devices of one name. The records of Gyre 0.1 lack them, and it ignores them in ours. */
+  driver: z.string().optional(),
+  kernels: z.string().optional(),
+  threads: z.number().optional(),
+  gyreVersion: z.string().optional(),
   message: z.string(),
   /** How many kernels this run compiled and spin-ups it computed, as opposed to reusing them. */
   prepared: z.object({ kernels: z.number(), spinUps: z.number() }),

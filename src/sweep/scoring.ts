@@ -4,6 +4,8 @@ import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import { BreakdownError, InputError } from "../support/errors.ts";
 import type { Mapping } from "../support/settings.ts";
+import { GYRE_VERSION } from "../support/version.ts";
+import { originOf } from "./devices.ts";
 import { RECORD_VERSION, type RunRecord, SCORE_NAMES } from "./records.ts";
 
 export interface ScoringInput {
@@ -27,8 +29,8 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
   let bytes: number | null = null;
   const common = (): Omit<RunRecord, "status" | "scores"> => ({
     version: RECORD_VERSION,
-    backend: device.backend,
-    adapter: device.adapter.name,
+    ...originOf(device),
+    gyreVersion: GYRE_VERSION,
     message: warnings.join(" "),
     prepared: { kernels: device.counters().pipelinesCreated - kernels, spinUps },
   });

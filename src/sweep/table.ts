@@ -2,6 +2,7 @@
 import { groupBy, sum } from "../support/arrays.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
 import { formatBytes, formatNumber } from "../support/words.ts";
+import { countByDevice } from "./devices.ts";
 import type { Setting, SweepPlan } from "./plan.ts";
 import { type RunRecord, SCORE_NAMES } from "./records.ts";
 
@@ -31,7 +32,7 @@ const OWN_COLUMNS = ["method.name", "method.rank", "method.members"];
 const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_analysis: "err" };
 
 export const MIXED_DEVICES =
-  "These runs are from more than one kind of device, on which the same seed gives different truths.";
+  "These runs are from more than one kind of device, on which times differ and the same seed can give different truths.";
 
 function differ(rows: readonly Row[], column: string): boolean {
   return new Set(rows.map((row) => row[column])).size > 1;
@@ -198,7 +199,7 @@ export function tabulateSweep(
       ...Object.fromEntries(means),
     };
   });
-  const adapters = [...new Set(runs.map(({ backend, adapter }) => `${adapter} (${backend})`))];
+  const adapters = [...countByDevice(plan.runs.flatMap(({ key }) => records.get(key) ?? [])).keys()];
   const { title, precision } = plan;
   return {
     table: {

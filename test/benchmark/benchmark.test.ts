@@ -3,11 +3,12 @@
  * @module-tag slow-on-webgpu
  * @module-tag any-precision
  */
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { CASE_NAMES, runBenchmark } from "../../src/benchmark/benchmark.ts";
+import { CASE_NAMES } from "../../src/benchmark/case-names.ts";
 import { quantile } from "../../src/benchmark/measure.ts";
 import { formatBenchmarkCsv } from "../../src/benchmark/table.ts";
-import { openDevice, runExperiment } from "../../src/index.ts";
+import { benchmark, openDevice, runExperiment } from "../../src/index.ts";
 import { sum } from "../../src/support/arrays.ts";
 import { BYTES, DEVICE, useDevice } from "../support/device.ts";
 
@@ -15,7 +16,7 @@ const holder = useDevice({ options: { memoryLimit: "100MB" } });
 
 test("every case is measured, and one that cannot run is recorded without losing the rest", async () => {
   const settings = { model: "lorenz96", grid: [40], members: [5], rank: [6, 41], warmUp: 0, repeats: 2 };
-  const report = await runBenchmark(holder.device, settings);
+  const report = await benchmark(holder.device, settings);
   expect(report.results.map((row) => row.case)).toEqual(CASE_NAMES);
   expect(report.refused).toHaveLength(7);
   expect(report.refused[0].reason).toMatch(/rank is 41/);
@@ -49,7 +50,8 @@ test("a device that fails ends the benchmark, which keeps what it has and says w
     warmUp: 0,
     repeats: 1,
   };
-  const report = await runBenchmark(device, settings, {
+  const report = await benchmark(device, {
+    ...settings,
     onProgress: ({ done }) => done === 2 && device.dispose(),
   });
   expect(report).toMatchObject({
@@ -57,6 +59,43 @@ test("a device that fails ends the benchmark, which keeps what it has and says w
     refused: [],
     failure: expect.stringMatching(/disposed/),
   });
+});
+
+test("the results keep Gyre's version, and the repeats behind every figure", async () => {
+  const settings = { model: "lorenz96", cases: ["gram", "etkf"], grid: [8], members: [3], rank: [2] };
+  const report = await benchmark(holder.device, { ...settings, warmUp: 0, repeats: 3 });
+  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  expect(report).toMatchObject({ version: 2, gyreVersion: version, results: { length: 2 } });
+  for (const { repeatSeconds, leastSeconds, medianSeconds } of report.results)
+    expect(repeatSeconds.toSorted((left, right) => left - right)).toEqual([
+      leastSeconds,
+      medianSeconds,
+      expect.any(Number),
+    ]);
+  const { bytesMoved, repeatSeconds } = report.bandwidthProbe;
+  // The probe's three arrays fill half of the device's 100 MB.
+  expect([Math.round(bytesMoved / 1e6), repeatSeconds.length]).toEqual([50, 3]);
+  expect(report.peaks.bytesPerSecond).toBe(bytesMoved / Math.min(...repeatSeconds));
+});
+
+test.each(["gram", "etkf"])(
+  "a signal stops the case %s on its way, and its memory is freed",
+  async (name) => {
+    const controller = new AbortController();
+    const measuring = benchmark(holder.device, {
+      ...{ model: "lorenz96", cases: [name], grid: [8], members: [3], rank: [2], warmUp: 0, repeats: 1 },
+      signal: controller.signal,
+      onProgress: ({ done }) => done === 1 && controller.abort(new Error("Enough.")),
+    });
+    await expect(measuring).rejects.toThrow("Enough.");
+    expect(holder.device.counters().liveBytes).toBe(0);
+  },
+);
+
+test("bad arguments are refused with a remedy", async () => {
+  await expect(benchmark({ grid: [9] })).rejects.toThrow(/openDevice/);
+  await expect(benchmark(holder.device, [9])).rejects.toThrow(/takes options such as/);
+  await expect(benchmark(holder.device, { grids: [9] })).rejects.toThrow(/Did you mean "grid"/);
 });
 
 test("quantiles interpolate", () => {

@@ -126,7 +126,7 @@ test("bench prints a table, and writes the same results as JSON and CSV", async 
   expect(code).toBe(0);
   expect(stdout).toMatch(/Measured peaks.*\n\ncase +grid.*\nforecast +9 +3 /);
   const report = JSON.parse(readFileSync(path("results.json"), "utf8"));
-  expect(report).toMatchObject({ format: "gyre-bench", version: 1, backend: "cpu", precision: "f64" });
+  expect(report).toMatchObject({ format: "gyre-bench", version: 2, backend: "cpu", precision: "f64" });
   const rows = readFileSync(path("results.csv"), "utf8").trimEnd().split("\n").slice(1);
   expect(rows).toEqual(
     report.results.map(({ medianSeconds }) => expect.stringContaining(`,${medianSeconds},`)),

@@ -27,7 +27,7 @@ describe("a benchmark's report", () => {
       writeFileSync(at(name), typeof content === "string" ? content : JSON.stringify(content));
     const document = documentOf((await reportOn(Object.keys(files).map(at))).page);
     const [devices, times, refused] = Array.from(document.querySelectorAll("table"), rowsOf);
-    const keys = textsOf(document, ".legend span");
+    const keys = textsOf(document.querySelector("figure"), ".legend span");
     return { document, devices, refused, keys, times: times.map((row) => row.slice(3)) };
   }
 

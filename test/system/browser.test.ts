@@ -1,51 +1,19 @@
 /** The ocean page and the reports in headless Chromium, on SwiftShader. */
 import { join } from "node:path";
-import { chromium } from "playwright-core";
-import { build, createServer } from "vite";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { build } from "vite";
+import { expect, test } from "vitest";
 import { benchmarkReport } from "../../src/report/benchmark-report.ts";
 import { lineChart } from "../../src/report/charts.ts";
 import { fieldMap } from "../../src/report/maps.ts";
 import { figure, figures, page as pageOf, tiles } from "../../src/report/page.ts";
 import { sweepReport } from "../../src/report/sweep-report.ts";
-import { freePort, ROOT, useFolder } from "../support/processes.ts";
+import { misfits, useExample } from "../support/browser.ts";
+import { ROOT, useFolder } from "../support/processes.ts";
 import { benchmarkOf, LABELS, sweepOf } from "../support/report-samples.ts";
 
 const folder = useFolder();
 const root = join(ROOT, "examples/ocean");
-let [server, browser] = [];
-beforeAll(async () => {
-  // As `npm run demo` serves it.
-  server = await (
-    await createServer({
-      root,
-      cacheDir: join(folder.path, "vite"),
-      logLevel: "silent",
-      server: { host: "127.0.0.1", port: await freePort() },
-    })
-  ).listen();
-  const args = [
-    "--enable-unsafe-webgpu",
-    "--use-webgpu-adapter=swiftshader",
-    "--disable-background-networking",
-  ];
-  browser = await chromium.launch({ executablePath: process.env.GYRE_CHROMIUM ?? "/usr/bin/chromium", args });
-});
-afterAll(async () => {
-  await browser?.close();
-  await server?.close();
-});
-
-async function visit(prepare) {
-  const page = await browser.newPage({ viewport: { width: 1100, height: 1100 } });
-  page.setDefaultTimeout(240_000);
-  const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (entry) => entry.type() === "error" && faults.push(entry.text()));
-  if (prepare) await page.addInitScript(prepare);
-  await page.goto(server.resolvedUrls.local[0]);
-  return { page, faults };
-}
+const example = useExample("ocean", folder);
 
 test("the whole library bundles with no part of Node, and its heavy parts load only when used", async () => {
   const lib = { entry: join(ROOT, "dist/src/browser.js"), formats: ["es"] };
@@ -69,7 +37,7 @@ test("the whole library bundles with no part of Node, and its heavy parts load o
 });
 
 test("the page steers the ocean, draws it, and follows its controls", async () => {
-  const { page, faults } = await visit(() => {
+  const { page, faults } = await example.visit(() => {
     const { requestDevice } = GPUAdapter.prototype;
     GPUAdapter.prototype.requestDevice = async function (...given) {
       globalThis.lastDevice = await requestDevice.apply(this, given);
@@ -151,7 +119,7 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
 });
 
 test("without WebGPU the page says so", async () => {
-  const { page, faults } = await visit(() => delete Navigator.prototype.gpu);
+  const { page, faults } = await example.visit(() => delete Navigator.prototype.gpu);
   await page.waitForSelector("#message:not([hidden])");
   expect([await page.textContent("#message"), await page.isVisible("#stage"), faults]).toEqual([
     expect.stringMatching(/has no WebGPU/),
@@ -159,25 +127,6 @@ test("without WebGPU the page says so", async () => {
     [],
   ]);
 });
-
-/** Runs in a page, and lists the text that leaves its box or runs into its neighbour. */
-function misfits() {
-  const boxOf = (element) => element.getBoundingClientRect();
-  const found = document.documentElement.scrollWidth > innerWidth ? ["the page"] : [];
-  // A table may scroll on a phone, but long names must not push its numbers off a desktop.
-  for (const box of document.querySelectorAll(
-    `figure, form, .tiles div${innerWidth > 1000 ? ", .table" : ""}`,
-  ))
-    if (box.scrollWidth > box.clientWidth) found.push(box.textContent);
-  for (const text of document.querySelectorAll("svg text")) {
-    const [own, frame] = [boxOf(text), boxOf(text.closest("svg"))];
-    const next = text.nextElementSibling && boxOf(text.nextElementSibling);
-    const isOutside = own.left < frame.left - 1 || own.right > frame.right + 1;
-    const touches = next && next.left < own.right && next.top < own.bottom - 2 && own.top < next.bottom - 2;
-    if (own.width > 0 && (isOutside || touches)) found.push(text.textContent);
-  }
-  return found;
-}
 
 const REPORTS = {
   "a ranking": () => sweepReport(sweepOf(LABELS.map((label, index) => ({ label, err: 1 + index })))),
@@ -218,7 +167,7 @@ const REPORTS = {
 };
 
 test.each(Object.keys(REPORTS))("the report of %s clips no text, on a desktop or a phone", async (name) => {
-  const page = await browser.newPage();
+  const page = await example.browser.newPage();
   await page.setContent(REPORTS[name]());
   for (const width of [1200, 320]) {
     await page.setViewportSize({ width, height: 800 });

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { basename, extname, join, resolve } from "node:path";
 import { parseDeviceOptions } from "../../backend/options.ts";
+import { describeRuns, deviceWatcher, originOf } from "../../sweep/devices.ts";
 import { SweepFolder, TABLES } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep } from "../../sweep/plan.ts";
@@ -58,10 +59,12 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   const tally = { ran: 0, skipped: share.length - waiting.length, failed: 0, kernelsCompiled: 0, spinUps: 0 };
   const show = (): void =>
     bar.update({ phase: "sweeping", done: tally.ran + tally.failed, total: waiting.length });
+  const noticeDevice = deviceWatcher([...folder.records.values()], out, onWarning);
   await folder.writeTables();
   let tabulatedAt = performance.now();
   const collector: Collector = {
     async save(run, record) {
+      noticeDevice(record);
       await folder.save(run.key, record, inputOf(run).config);
       tally.ran++;
       tally.kernelsCompiled += record.prepared.kernels;
@@ -93,9 +96,15 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
         .slice(0, 12);
       await runOnQueue(waiting, collector, { address, name, precision, owner, signal, onWarning });
     } else if (waiting.length > 0) {
-      process.stderr.write(`${describeDevice(await runner.run("open", null))}\n`);
+      const opened = await runner.run("open", null);
+      process.stderr.write(`${describeDevice(opened)}\n`);
+      noticeDevice(originOf(opened));
       show();
       await runLocally(runner, waiting, collector, signal);
+    } else if (address === undefined) {
+      // Stored results must not pass for this device's. A finished sweep needs no device, so none need open.
+      const opened = await runner.run("open", null).catch(() => undefined);
+      if (opened) noticeDevice(originOf(opened));
     }
   } catch (error) {
     await folder.writeTables().catch(() => undefined);
@@ -106,7 +115,8 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
     bar.close();
   }
   const table = await folder.writeTables();
-  if (table.adapters.length > 1) warn(MIXED_DEVICES);
+  if (table.adapters.length > 1)
+    warn(`${MIXED_DEVICES} The folder holds ${describeRuns([...folder.records.values()])}.`);
   printResult(flags, { ...table, ...tally, out, seconds: elapsedSeconds() }, () => describe(table, out));
   const unfinished = describeUnfinished(
     runs.map(({ key }) => folder.records.has(key)),

@@ -8,7 +8,9 @@ export function addReport(program: Command): void {
     .argument("<source...>", "a run's or a sweep's folder, or files from gyre bench")
     .option("--out <file>", "the page (default: report.html, in the folder if there is one)")
     .option("--title <text>", "its heading")
-    .option("--force", "overwrite a file")
+    .option("--figures <folder>", "also save each figure there, with its data as CSV")
+    .option("--figure-format <list>", "svg (the default), png, or svg,png")
+    .option("--force", "overwrite files")
     .option("--json", "print one JSON object")
     .action(lazily(async () => (await import("../actions/report.ts")).report));
 }
