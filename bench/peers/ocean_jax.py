@@ -3,6 +3,7 @@
 No one way of writing it is fastest everywhere, so each kind of integration tries several and keeps the best.
 """
 
+import functools
 import itertools
 import os
 
@@ -19,7 +20,7 @@ jax.config.update("jax_default_matmul_precision", "highest")
 
 CELLS = SIDE - 1
 FROUDE, INERTIA, HYPERVISCOSITY, TIME_STEP, STEPS = 1600.0, 1e-5, 2e-12, 1.25, 4
-TRIALS = 3
+TRIALS = 2
 
 ANGLES = np.pi * np.arange(1, CELLS) / CELLS
 CURVATURES = -((2 * CELLS * np.sin(ANGLES / 2)) ** 2)
@@ -43,7 +44,8 @@ def transform_by_fft(inner):
 def stencil_of(inner):
     """Returns a function that gives the field at an offset from every inner node. The field is 0 on the walls."""
     whole = jnp.pad(inner, 1)
-    return lambda dx, dy: whole[1 + dy : CELLS + dy, 1 + dx : CELLS + dx]
+    # The adjoint of every slice is a padded array, so taking each slice only once makes it several times as fast.
+    return functools.cache(lambda dx, dy: whole[1 + dy : CELLS + dy, 1 + dx : CELLS + dx])
 
 
 def laplacian(u):

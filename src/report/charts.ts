@@ -120,7 +120,7 @@ function scaleOf(
 ): { scale: Plot.ScaleOptions; ticks?: number[] } {
   const label = shortened(name, 0.7 * WIDTH);
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  if (isFromZero) return { scale: { label, zero: true } };
+  if (isFromZero) return { scale: { label, zero: true, nice: true } };
   if (!isLogarithmic) {
     const areFew = values.every(Number.isInteger) && most - least < 10;
     return { scale: { label }, ticks: areFew ? [...new Set(values)] : undefined };

@@ -114,9 +114,12 @@ export function heading(text: string): Markup {
   return new Markup(html`<h2>${text}</h2>`.text, [{ heading: text }]);
 }
 
+/** A chart of this width keeps its lettering legible when a section sets three in a row. */
+export const SECTION_CHART_WIDTH = 360;
+
 /** Shows figures under a heading and a sentence that explains them. Without figures it shows nothing. */
 export function section(title: string, meaning: string, contents: readonly Content[]): Content {
-  return contents.length > 0 && [heading(title), html`<p>${meaning}</p>`, figures(330, contents)];
+  return contents.length > 0 && [heading(title), html`<p>${meaning}</p>`, figures(340, contents)];
 }
 
 export function notice(text: string): Markup {

@@ -3,7 +3,7 @@ import type { BenchmarkRow } from "../benchmark/results.ts";
 import { groupBy } from "../support/arrays.ts";
 import { caseOf, type DeviceSeries, sizeOf } from "./benchmark-series.ts";
 import { type Axis, type Level, lineChart, type Point } from "./charts.ts";
-import { type Content, figure, section } from "./page.ts";
+import { type Content, figure, SECTION_CHART_WIDTH, section } from "./page.ts";
 
 interface View {
   readonly heading: string;
@@ -87,7 +87,11 @@ function draw(devices: readonly DeviceSeries[], { heading, meaning, axis, levels
     return figure(
       panel,
       "",
-      lineChart({ label: along, isLogarithmic: true }, axis, series, { dots: true, levels }),
+      lineChart({ label: along, isLogarithmic: true }, axis, series, {
+        dots: true,
+        width: SECTION_CHART_WIDTH,
+        levels,
+      }),
     );
   });
   return section(heading, meaning, panels);

@@ -4,7 +4,7 @@ import type { BenchmarkRow } from "../benchmark/results.ts";
 import { groupBy } from "../support/arrays.ts";
 import { caseOf, type Measured, sizeOf } from "./benchmark-series.ts";
 import { GREY, lineChart, type Point, type Series } from "./charts.ts";
-import { type Content, figure, section } from "./page.ts";
+import { type Content, figure, SECTION_CHART_WIDTH, section } from "./page.ts";
 
 interface Timed {
   readonly threads: number;
@@ -93,6 +93,7 @@ export function strongScalingSection(reports: readonly Measured[]): Content {
     );
     return lineChart(THREADS, { label: "speed-up", isFromZero: true }, [...curves, ...ideals], {
       dots: true,
+      width: SECTION_CHART_WIDTH,
     });
   });
   return section(
@@ -109,7 +110,7 @@ export function weakScalingSection(reports: readonly Measured[]): Content {
       THREADS,
       { label: "efficiency, per cent", isFromZero: true },
       own.map((ladder) => curveOf(ladder, (base, rung) => (100 * costOf(base)) / costOf(rung))),
-      { dots: true, levels: [{ name: "ideal", y: 100 }] },
+      { dots: true, width: SECTION_CHART_WIDTH, levels: [{ name: "ideal", y: 100 }] },
     ),
   );
   return section(
