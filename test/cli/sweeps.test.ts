@@ -255,11 +255,10 @@ describe("a report", () => {
       bench("--precision", "f64", "--out", "double.csv"),
     ]);
     const { document } = await reportOf("single.json", "double.csv");
-    expect(Array.from(document.querySelectorAll(".legend span"), (key) => key.textContent)).toEqual([
-      expect.stringContaining("f32"),
-      expect.stringContaining("f64"),
-    ]);
-    expect(document.querySelectorAll("circle")).toHaveLength(4);
+    expect(
+      Array.from(document.querySelector("figure").querySelectorAll(".legend span"), (key) => key.textContent),
+    ).toEqual([expect.stringContaining("f32"), expect.stringContaining("f64")]);
+    expect(document.querySelector("figure").querySelectorAll("circle")).toHaveLength(4);
     expect(await gyre("report", "single.json")).toMatchObject({
       code: 2,
       stderr: expect.stringMatching(/already exists/),
