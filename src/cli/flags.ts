@@ -58,7 +58,7 @@ function withSetAdvice(message: string): string {
 export function addDeviceOptions(command: Command): Command {
   return command
     .optionsGroup("Common options:")
-    .option("--backend <name>", "auto (a GPU if there is one, else cpu), webgpu or cpu")
+    .option("--backend <name>", "auto (a GPU if there is one and the job is large, else cpu), webgpu or cpu")
     .option("--precision <name>", "f32, or on the cpu back end f64")
     .option("--adapter <which>", "webgpu: hardware, software, a number from gyre doctor, or part of a name")
     .option("--kernels <kind>", "webgpu: those made for hardware or for software adapters (default: its own)")

@@ -8,6 +8,7 @@ const FLAGS: Readonly<Record<string, string>> = {
   fillValues: "--fill-value",
   force: "--force",
   initial: "--initial",
+  kernels: "--kernels",
   mask: "--mask",
   memberDimension: "--member-dim",
   memoryLimit: "--memory",

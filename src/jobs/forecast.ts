@@ -9,7 +9,7 @@ import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
 import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { Values } from "../support/precision.ts";
-import { type JobOptions, reportProgress } from "../support/progress.ts";
+import type { JobOptions } from "../support/progress.ts";
 import { quote } from "../support/words.ts";
 
 export function checkCycles(cycles: unknown, setting = "cycles"): void {
@@ -57,7 +57,7 @@ export async function forecast(
     await writeStates(scheduler, ensemble, states);
     for (let done = 0; done <= cycles; done++) {
       if (done > 0) await advance(done);
-      reportProgress(job, { phase: "forecast", done, total: cycles });
+      scheduler.reportProgress(job, { phase: "forecast", done, total: cycles });
     }
     return readStates(scheduler, ensemble);
   });

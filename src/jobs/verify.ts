@@ -8,7 +8,7 @@ import { Trajectory } from "../dynamics/trajectory.ts";
 import { RandomStream } from "../linalg/random.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { warnOfUnknownOptions } from "../support/job-options.ts";
-import { type JobOptions, reportProgress } from "../support/progress.ts";
+import type { JobOptions } from "../support/progress.ts";
 import { initialState } from "../worlds/free-run.ts";
 
 /** The outcome of one check of a model. */
@@ -99,7 +99,7 @@ export async function verifyModel(
     ];
 
     for (let done = 0; done < spinUp; done++) {
-      reportProgress(options, { phase: "spin-up", done, total: spinUp });
+      scheduler.reportProgress(options, { phase: "spin-up", done, total: spinUp });
       await advance(done + 1);
     }
     await trajectory.linearize(spinUp + 1);

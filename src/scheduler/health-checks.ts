@@ -8,6 +8,7 @@ interface Check {
   readonly number: number;
   readonly values: Pending<Values>;
   readonly judge: (values: Values) => void;
+  readonly onPassed: (() => void)[];
 }
 
 /**
@@ -21,9 +22,16 @@ export class HealthChecks {
 
   /** Adds a check, whose `judge` throws if the values show a fault. */
   async add(values: Pending<Values>, judge: Check["judge"]): Promise<void> {
-    this.outstanding.push({ number: this.count++, values, judge });
+    this.outstanding.push({ number: this.count++, values, judge, onPassed: [] });
     const isFull = this.outstanding.length >= MOST_OUTSTANDING;
     await this.judgeWhile((check) => isFull || check.values.hasArrived());
+  }
+
+  /** Makes this call as soon as all the checks made so far have passed, and never if one fails. */
+  whenPassed(call: () => void): void {
+    const last = this.outstanding.at(-1);
+    if (last) last.onPassed.push(call);
+    else call();
   }
 
   /** Judges the first `count` checks that were made, and waits for the device if need be. */
@@ -34,8 +42,9 @@ export class HealthChecks {
   private async judgeWhile(isDue: (check: Check) => boolean): Promise<void> {
     try {
       while (this.outstanding.length > 0 && isDue(this.outstanding[0])) {
-        const { values, judge } = this.outstanding.shift() as Check;
+        const { values, judge, onPassed } = this.outstanding.shift() as Check;
         judge(await values.get());
+        for (const call of onPassed) call();
       }
     } catch (error) {
       // Later checks would only report what followed from this fault.

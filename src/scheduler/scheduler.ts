@@ -4,6 +4,7 @@ import type { Operation } from "../backend/operations.ts";
 import { remember, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { PRECISIONS, type PrecisionFacts, type Values } from "../support/precision.ts";
+import { type JobOptions, type Progress, reportProgress } from "../support/progress.ts";
 import { formatBytes } from "../support/words.ts";
 import { HealthChecks } from "./health-checks.ts";
 import { Integrations } from "./integrations.ts";
@@ -148,6 +149,15 @@ export class Scheduler {
   async watch(matrix: Matrix, judge: (values: Values) => void): Promise<void> {
     await this.prepare();
     await this.checks.add(await this.backend.request(matrix), judge);
+  }
+
+  /**
+   * Stops a cancelled job at once, but tells of its progress only when the work so far is known to be sound.
+   * The host may be many cycles ahead of the device.
+   */
+  reportProgress(job: JobOptions, progress: Progress): void {
+    job.signal?.throwIfAborted();
+    this.checks.whenPassed(() => reportProgress(job, progress));
   }
 
   /** Judges all that is being watched, and submits all queued work, so that other programs can rely on it. */

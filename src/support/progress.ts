@@ -17,7 +17,10 @@ export interface Progress {
 
 /** The options with which a caller follows or stops any long job. */
 export interface JobOptions {
-  /** Called at every cycle or iteration with how far the job has come. */
+  /**
+   * Called for every cycle or iteration with how far the job has come. On WebGPU the calls of a forecast or a
+   * spin-up come in bursts, as the device's results arrive.
+   */
   readonly onProgress?: (progress: Progress) => void;
   /** Receives remarks that do not stop the job, such as an iteration that has not converged. */
   readonly onWarning?: (message: string) => void;

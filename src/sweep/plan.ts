@@ -88,6 +88,8 @@ export interface SweepPlan {
   readonly precision: Precision;
   readonly settings: readonly Setting[];
   readonly runs: readonly PlannedRun[];
+  /** The largest product of a state's size and its members or rank, by which a device is chosen. */
+  readonly size: number;
 }
 
 /** `assignments`, each of the form path=value, are applied to the experiment before the grid's values. */
@@ -137,6 +139,7 @@ export async function planSweep(
   };
 
   const settings = new Map<string, Setting>();
+  let size = 1;
   const add = async (name: string | undefined, values: Mapping, isOptimal: boolean): Promise<void> => {
     const { experiment: chosen, ...rest } = values;
     const base = chosen === undefined ? usual : await baseOf(chosen);
@@ -152,6 +155,7 @@ export async function planSweep(
         throw new InputError(
           "A sweep scores twin experiments, and real observations leave no truth to score against.",
         );
+      size = Math.max(size, inputs.experiment.model.size * inputs.experiment.method.width);
       const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
       const { method, ...world } = config;
       const own = name ?? String((method as Mapping).name);
@@ -193,6 +197,7 @@ export async function planSweep(
   }
   return {
     title,
+    size,
     precision,
     settings: [...settings.values()],
     runs: [...settings.values()].flatMap((setting) =>

@@ -61,14 +61,14 @@ export function freeRun(
     const unread: { index: number; fetch: Later<Values> }[] = [];
     for (const [index, stop] of stops.entries()) {
       while (done < stop) {
-        reportProgress(job, { phase: "spin-up", done, total });
+        scheduler.reportProgress(job, { phase: "spin-up", done, total });
         await advance(++done);
       }
       unread.push({ index, fetch: await scheduler.readLater(state) });
       if (stop === total || unread.length * model.size >= MOST_UNREAD)
         for (const own of unread.splice(0)) states.set(await own.fetch(), own.index * model.size);
     }
-    reportProgress(job, { phase: "spin-up", done, total });
+    scheduler.reportProgress(job, { phase: "spin-up", done, total });
     return states;
   };
 

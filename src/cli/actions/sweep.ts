@@ -80,7 +80,7 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
       show();
     },
   };
-  const runner = sweepRunner({ device, cache });
+  const runner = sweepRunner({ device: { ...device, size: plan.size }, cache });
   const { signal, listen, release } = catchInterrupts(
     () => "Finished runs are kept, and the same command goes on with the rest.",
   );
