@@ -10,8 +10,13 @@ import { formatNpy } from "../src/index.ts";
 
 export const GYRE = fileURLToPath(new URL("../dist/src/cli/main.js", import.meta.url));
 
-const REPORT_MEMORY =
-  'data:text/javascript,import{writeSync}from"node:fs";process.on("exit",()=>writeSync(3,String(process.resourceUsage().maxRSS)))';
+/** On Linux a child's maxRSS starts from its parent's size, so the kernel's own mark is read where there is one. */
+const REPORT_MEMORY = `data:text/javascript,${encodeURIComponent(`
+  import { existsSync, readFileSync, writeSync } from "node:fs";
+  process.on("exit", () => {
+    const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
+    writeSync(3, /VmHWM:\\s*(\\d+)/.exec(status)?.[1] ?? String(process.resourceUsage().maxRSS));
+  });`)}`;
 
 export interface Footprint {
   readonly seconds: number;
