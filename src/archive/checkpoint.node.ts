@@ -32,6 +32,8 @@ export interface Identity {
   readonly precision: Precision;
   /** The back end, adapter and kernels, which decide only the rounding. */
   readonly device: string;
+  /** A real run's digest of the observations in its cycles. The first release did not store one. */
+  readonly observed?: string;
 }
 
 export interface Checkpoint extends Identity {

@@ -23,7 +23,7 @@ export interface FieldSeries {
   /** Returns the record to append after the cycle just finished, or undefined if none is due. */
   record(): Promise<Uint8Array | undefined>;
   /** Whether `bytes` are empty, or begin as the first record that is due after the run's cycle `cycle`. */
-  followsOn(cycle: number, bytes: Uint8Array): boolean;
+  followsOn(cycle: number, last: number, bytes: Uint8Array): boolean;
 }
 
 interface Source {
@@ -81,12 +81,9 @@ function seriesOf(run: Cycling, file: string, sources: readonly Source[], lag: n
   ];
   return {
     file,
-    followsOn(cycle, bytes) {
-      if (cycle >= cycles) return bytes.length === 0;
-      const next = Math.min(
-        outputEvery * Math.ceil(Math.max(0, cycle + 1 - lag) / outputEvery),
-        cycles - lag,
-      );
+    followsOn(cycle, last, bytes) {
+      if (cycle >= last) return bytes.length === 0;
+      const next = Math.min(outputEvery * Math.ceil(Math.max(0, cycle + 1 - lag) / outputEvery), last - lag);
       return writeRecord(stampOf(next)).every(
         (byte, index) => index >= bytes.length || byte === bytes[index],
       );

@@ -17,12 +17,13 @@ import { stateDataset } from "../io/state-files.ts";
 import type { CycleDiagnostics } from "../scores/scores.ts";
 import { InputError } from "../support/errors.ts";
 import type { Mapping } from "../support/settings.ts";
-import { isMapping } from "../support/settings.ts";
-import { quote } from "../support/words.ts";
 import type { Archive } from "./archive.ts";
 import { type Checkpoint, type Identity, readCheckpoint, writeCheckpoint } from "./checkpoint.node.ts";
+import { differences } from "./differences.ts";
+import { BEFORE_LAST, digestOfObservations, needsBeforeLast } from "./extension.node.ts";
 import { type FieldSeries, fieldSeriesOf, modelTimeOf, smoothedDataset, timeOf } from "./field-series.ts";
 import { type Extent, GrowingFile, type Layout } from "./growing-file.node.ts";
+import { roundingOf } from "./run-identity.ts";
 import { areOwnRows, SCORE_HEADER, scoreRow } from "./score-table.node.ts";
 
 /** The version of the folder's format as a whole, which is recorded in summary.json. */
@@ -31,6 +32,7 @@ export const FOLDER_VERSION = 1;
 const CHECKPOINT = "checkpoint.gyre";
 const RUN_FILES: readonly string[] = [
   CHECKPOINT,
+  BEFORE_LAST,
   "config.yaml",
   "scores.csv",
   "fields.nc",
@@ -47,6 +49,12 @@ const RUN_FILES: readonly string[] = [
 const CHECKPOINT_SECONDS = 2;
 const CHECKPOINT_SHARE = 0.1;
 
+/** What a finished run wrote at its end, which an extension makes stale. */
+const ENDING_FILES: readonly string[] = ["summary.json", "report.html", "ensemble.nc", "samples.nc"];
+
+/** The settings that hold a real run's table. */
+const TABLES: readonly string[] = ["observations.file", "observations.table"];
+
 export interface FolderOptions extends Pick<Identity, "config" | "inputs"> {
   /** The file that the config was read from, or a preset's name. */
   readonly source?: string;
@@ -58,6 +66,8 @@ export interface FolderOptions extends Pick<Identity, "config" | "inputs"> {
 export class RunFolder implements Archive {
   /** The cycle of the last checkpoint, or -1 if no cycle has been saved. */
   savedCycle: number;
+  /** If the run is being given more cycles, this is how many it had. */
+  private readonly formerCycles: number | undefined;
   private run!: Cycling;
   private identity!: Identity;
   private series: FieldSeries[] = [];
@@ -72,6 +82,7 @@ export class RunFolder implements Archive {
     private readonly present: readonly string[],
   ) {
     this.savedCycle = saved?.progress?.snapshot.cycle ?? -1;
+    this.formerCycles = isExtension(saved, options) ? Number(saved?.config.cycles) : undefined;
   }
 
   /** Examines the folder without changing it, and throws if this run may not write there or cannot resume. */
@@ -92,18 +103,22 @@ export class RunFolder implements Archive {
           `${taken.includes(CHECKPOINT) ? ", add `resume` to go on," : ""} or add \`force\` to replace ${taken.length > 1 ? "them" : "it"}.`,
       );
     }
-    if (saved)
+    if (saved) {
+      // Input files are compared by their contents and not by their paths, so that they can be moved. The table of
+      // an extension may have gained rows, and `attach` compares those that have been used.
+      const free = isExtension(saved, options) ? ["cycles", ...(saved.observed ? TABLES : [])] : [];
       requireSame(path, [
-        ...differences(saved.config, options.config, Object.keys(options.inputs)),
-        ...changedInputs(saved, options),
+        ...differences(saved.config, options.config, [...Object.keys(options.inputs), ...free]),
+        ...changedInputs(saved, options, free),
       ]);
+    }
     return new RunFolder(path, options, saved, present);
   }
 
   attach(run: Cycling): void {
-    const { backend, precision, adapter } = run.scheduler.backend;
+    const { precision } = run.scheduler.backend;
     const { config, inputs, onWarning } = this.options;
-    const device = [backend, adapter.name, adapter.kernels].filter(Boolean).join(", ");
+    const device = roundingOf(run.scheduler.backend);
     const { saved } = this;
     if (saved && saved.precision !== precision)
       requireSame(this.path, [`precision was ${saved.precision} and is ${precision}`]);
@@ -112,13 +127,27 @@ export class RunFolder implements Archive {
         `The run began on ${saved.device} and resumes on ${device}. They round differently, so its bits will not be an unbroken run's.`,
       );
     }
+    const { experiment } = run;
+    if (
+      saved?.observed &&
+      this.formerCycles &&
+      saved.observed !== digestOfObservations(experiment, this.formerCycles)
+    )
+      requireSame(this.path, [`the observations up to cycle ${this.formerCycles} have changed`]);
     this.run = run;
-    this.identity = { config, inputs, precision, device };
+    this.identity = {
+      config,
+      inputs,
+      precision,
+      device,
+      observed: digestOfObservations(experiment, experiment.cycles),
+    };
     this.series = fieldSeriesOf(run);
   }
 
   async open(): Promise<Snapshot | undefined> {
-    const progress = this.saved?.progress;
+    const progress = await this.progressToResume();
+    this.savedCycle = progress?.snapshot.cycle ?? -1;
     this.saved = undefined;
     await mkdir(this.path, { recursive: true }).catch((error) => {
       throw new InputError(
@@ -141,17 +170,23 @@ export class RunFolder implements Archive {
     for (const name of this.present.filter(isStale)) await rm(this.at(name), { force: true });
     if (!progress) await this.writeText("config.yaml", stringify(this.identity.config));
 
-    const [cycle, last] = [this.savedCycle, this.run.experiment.cycles];
+    // Any records past the checkpoint are those of a run of the former length.
+    const [cycle, last] = [this.savedCycle, this.formerCycles ?? this.run.experiment.cycles];
     const scores: Layout = {
       header: Buffer.from(SCORE_HEADER),
       isOwnEnd: (before, after) => areOwnRows(before, after, cycle, last),
     };
     const layouts = this.series.map(({ file, header, followsOn }): [string, Layout] => [
       file,
-      { header, countOffset: RECORD_COUNT_OFFSET, isOwnEnd: (_before, after) => followsOn(cycle, after) },
+      {
+        header,
+        countOffset: RECORD_COUNT_OFFSET,
+        isOwnEnd: (_before, after) => followsOn(cycle, last, after),
+      },
     ]);
     for (const [file, layout] of [["scores.csv", scores] as const, ...layouts])
       this.files.set(file, await GrowingFile.open(this.at(file), layout, progress?.files[file]));
+    if (progress && this.formerCycles) await this.extend(progress);
     return progress?.snapshot;
   }
 
@@ -164,6 +199,9 @@ export class RunFolder implements Archive {
       const bytes = await record();
       if (bytes) await this.files.get(file)?.append(bytes);
     }
+    const { experiment } = this.run;
+    if (scores.cycle === experiment.cycles - 1 && needsBeforeLast(experiment))
+      await this.checkpoint(BEFORE_LAST);
     if (isStopping || performance.now() >= this.dueAt) await this.checkpoint();
   }
 
@@ -206,14 +244,40 @@ export class RunFolder implements Archive {
     await this.unlock?.();
   }
 
-  private async checkpoint(): Promise<void> {
+  /** An extension of a finished run goes back by one cycle, if the last would have gone otherwise in a longer run. */
+  private async progressToResume(): Promise<Checkpoint["progress"]> {
+    const { saved, formerCycles, path } = this;
+    if (!saved || this.savedCycle !== formerCycles) return saved?.progress;
+    const earlier = await readCheckpoint(this.at(BEFORE_LAST));
+    if (earlier?.progress?.snapshot.cycle === formerCycles - 1) return earlier.progress;
+    const { method } = this.run.experiment;
+    if (!method.actsOnLastCycle?.(formerCycles)) return saved.progress;
+    throw new InputError(
+      `The run in ${path} cannot be extended: ${method.settings.name} closed its window early in the last cycle, and ${BEFORE_LAST} is missing. ` +
+        "Run it again at its new length, with `force` in place of `resume`.",
+      "resume",
+    );
+  }
+
+  /** The summary goes first, so that the folder never passes for a finished run of the new length. */
+  private async extend(progress: NonNullable<Checkpoint["progress"]>): Promise<void> {
+    const isSmoothedAtEnd = this.run.filter.smoother?.kind === "fixed-interval";
+    for (const name of [...ENDING_FILES, ...(isSmoothedAtEnd ? ["smoothed.nc"] : [])])
+      await rm(this.at(name), { force: true });
+    await writeCheckpoint(this.at(CHECKPOINT), { ...this.identity, progress });
+    await this.writeText("config.yaml", stringify(this.identity.config));
+    await rm(this.at(BEFORE_LAST), { force: true });
+  }
+
+  private async checkpoint(file = CHECKPOINT): Promise<void> {
     const began = performance.now();
     const files: Record<string, Extent> = {};
     for (const [name, file] of this.files) files[name] = await file.commit();
-    await writeCheckpoint(this.at(CHECKPOINT), {
+    await writeCheckpoint(this.at(file), {
       ...this.identity,
       progress: { snapshot: await this.run.snapshot(), files },
     });
+    if (file !== CHECKPOINT) return;
     this.savedCycle = this.run.cycle;
     const now = performance.now();
     this.dueAt = now + Math.max(1000 * CHECKPOINT_SECONDS, (now - began) / CHECKPOINT_SHARE);
@@ -262,24 +326,16 @@ function requireSame(path: string, changes: readonly string[]): void {
   );
 }
 
-/**
- * Lists the settings that differ between two configs. `ignored` names the settings that hold paths of input
- * files: those files are compared by their contents instead, so that they can be moved.
- */
-function differences(before: unknown, now: unknown, ignored: readonly string[], path = ""): string[] {
-  if (isMapping(before) && isMapping(now)) {
-    return Object.keys({ ...before, ...now }).flatMap((key) =>
-      differences(before[key], now[key], ignored, path ? `${path}.${key}` : key),
-    );
-  }
-  const spell = (value: unknown): string => (value === undefined ? "not set" : quote(value));
-  return ignored.includes(path) || JSON.stringify(before) === JSON.stringify(now)
-    ? []
-    : [`${path} was ${spell(before)} and is ${spell(now)}`];
+function isExtension(saved: Checkpoint | undefined, { config }: FolderOptions): boolean {
+  return Number(config.cycles) > Number(saved?.config.cycles);
 }
 
-function changedInputs(before: Pick<Identity, "inputs">, now: Pick<Identity, "inputs">): string[] {
+function changedInputs(
+  before: Pick<Identity, "inputs">,
+  now: Pick<Identity, "inputs">,
+  free: readonly string[],
+): string[] {
   return Object.keys(now.inputs)
-    .filter((key) => before.inputs[key] !== now.inputs[key])
+    .filter((key) => before.inputs[key] !== now.inputs[key] && !free.includes(key))
     .map((key) => `the file of ${key} has changed`);
 }

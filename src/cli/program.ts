@@ -10,6 +10,7 @@ import { addForecast } from "./commands/forecast.ts";
 import { addPresets } from "./commands/presets.ts";
 import { addReport } from "./commands/report.ts";
 import { addRun } from "./commands/run.ts";
+import { addSensitivity } from "./commands/sensitivity.ts";
 import { addServe } from "./commands/serve.ts";
 import { addSweep } from "./commands/sweep.ts";
 import { addVectors } from "./commands/vectors.ts";
@@ -30,6 +31,7 @@ for (const add of [
   addAnalyse,
   addForecast,
   addVectors,
+  addSensitivity,
   addVerify,
   addSweep,
   addWorker,

@@ -13,6 +13,7 @@ import { buildMethod, type MethodSettings, parseMethod } from "../methods/catalo
 import type { Method } from "../methods/core/method.ts";
 import { buildModel, MODEL_SCHEMAS, type ModelSettings } from "../models/catalogue.ts";
 import { type ObservationSettings, parseObservations } from "../networks/network-settings.ts";
+import { type FeedSettings, isFeed, type KnownNetwork, readFeed } from "../networks/observation-feed.ts";
 import {
   isRecord,
   type ObservationRecord,
@@ -20,7 +21,7 @@ import {
   readRecord,
 } from "../networks/observation-record.ts";
 import { type ObservingPlan, planObservations } from "../networks/observing.ts";
-import { checkRadiusCovers, type Radius } from "../observations/localization.ts";
+import { checkRadiusCovers, type Radius, radiusOf } from "../observations/localization.ts";
 import type { Capacity, Operators } from "../observations/observations.ts";
 import { SCREENING, type Screening } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
@@ -140,6 +141,14 @@ export interface Assimilation extends Omit<Experiment, "observations"> {
   readonly observations: RecordSettings;
 }
 
+/** A run whose caller brings the observations a cycle at a time. It has no last cycle, unless `cycles` sets one. */
+export interface LiveAssimilation extends Omit<Assimilation, "observations" | "initial"> {
+  /** The start of the run, as for a table. A run that goes on from saved bytes needs none. */
+  readonly initial?: Assimilation["initial"];
+  /** `{ live: true }`, and how to read and screen the rows. */
+  readonly observations: FeedSettings;
+}
+
 export const EXPERIMENT_KEYS: readonly string[] = Object.keys(EXPERIMENT.shape);
 
 /** An experiment that has been checked in full, with its parts built. Nothing has touched a device. */
@@ -190,7 +199,8 @@ export function resolveModel(experiment: unknown): { model: Model; seed: number 
   return { model: buildModel(model).model, seed };
 }
 
-export function resolveExperiment(experiment: unknown): ResolvedExperiment {
+/** `network` is what a live run has seen so far of its observations. */
+export function resolveExperiment(experiment: unknown, network?: KnownNetwork): ResolvedExperiment {
   const top = parseSettings(EXPERIMENT, experiment, "");
   const { seed, modelError, initialError, truthStart } = top;
   const { model, settings: modelSettings } = buildModel(top.model);
@@ -200,7 +210,7 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     );
   }
   parseMethod(top.method);
-  const world = resolveWorld(model, top);
+  const world = resolveWorld(model, top, network);
   const {
     capacity,
     kinds,
@@ -211,6 +221,8 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
   } = world.kind === "twin" ? world.observations : world.record;
   const climatology = resolveClimatology(model, top.climatology ?? {});
   const cycles = world.kind === "twin" ? (top.cycles ?? DEFAULT_CYCLES) : world.record.cycles;
+  const isLive = isFeed(top.observations);
+  const isOpenEnded = isLive && top.cycles === undefined;
   const errors = planErrors(model, top.errorCorrelation, top.modelErrorTiming);
   const truthModel = resolveTruth(model, top, world.kind);
   const variables = [...new Set(kinds.map(({ variable }) => variable))];
@@ -227,12 +239,16 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     isStartStated:
       initialError !== undefined && (world.kind === "twin" || world.initial.length === model.size),
     cycles,
+    isOpenEnded,
     snapshots: climatology.inCycles.snapshots,
     variant: (changes, setting) => variantOf(top.model, changes, setting),
   });
   const initialization =
     top.initialization === undefined ? undefined : planInitialization(model, top.initialization);
-  if (method.settings.radius !== undefined) checkRadiusCovers(method.settings.radius as Radius, kinds);
+  const radius = method.settings.radius as Radius | undefined;
+  // A kind that a live run has not seen may be yet to come.
+  if (radius !== undefined && !isLive) checkRadiusCovers(radius, kinds);
+  else if (radius !== undefined) for (const kind of kinds) radiusOf(radius, kind);
 
   const { burnIn = world.kind === "twin" ? Math.floor(cycles / 2) : 0 } = top;
   if (cycles > MOST_CYCLES) {
@@ -263,6 +279,7 @@ export function resolveExperiment(experiment: unknown): ResolvedExperiment {
     settings: {
       title: top.title,
       ...plain,
+      ...(isOpenEnded && { cycles: undefined }),
       errorCorrelation: errors.correlation,
       modelErrorTiming: top.modelErrorTiming,
       model: modelSettings,
@@ -319,6 +336,7 @@ function variantOf(section: ModelSettings | Model, changes: Mapping | Model, set
 function resolveWorld(
   model: Model,
   { observations = {}, initial, cycles }: z.output<typeof EXPERIMENT>,
+  network?: KnownNetwork,
 ): Omit<TwinExperiment, keyof Resolved> | Omit<RealExperiment, keyof Resolved> {
   if (!isRecord(observations)) {
     if (initial === undefined) return { kind: "twin", observations: planObservations(model, observations) };
@@ -332,7 +350,10 @@ function resolveWorld(
     );
   const states = countStates(model, initial, "initial");
   requireDenseSize(states, `initial holds ${states} states`, "Give fewer.");
-  return { kind: "real", initial, record: readRecord(model, observations, cycles) };
+  const record = isFeed(observations)
+    ? readFeed(model, observations, cycles ?? MOST_CYCLES, network)
+    : readRecord(model, observations, cycles);
+  return { kind: "real", initial, record };
 }
 
 function resolveClimatology(

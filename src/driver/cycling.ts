@@ -141,14 +141,25 @@ export class Cycling {
     };
   }
 
-  /** A resumed run calls this in place of `start`. */
+  /** Says whether each of this run's matrices has an array of its size in the snapshot. */
+  fits({ arrays }: Snapshot): boolean {
+    return Object.entries(this.matrices).every(
+      ([name, { rows, columns }]) => arrays[name]?.length === rows * columns,
+    );
+  }
+
+  /**
+   * A resumed run calls this in place of `start`. If the run has been given more cycles, a smoother has matrices
+   * for them that the snapshot lacks.
+   */
   async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
-    for (const [name, matrix] of Object.entries(this.matrices))
-      await this.scheduler.write(matrix, arrays[name]);
+    for (const [name, values] of Object.entries(arrays))
+      if (name in this.matrices) await this.scheduler.write(this.matrices[name], values);
     await this.filter.state.restore(rest.filter);
     await this.world.state.restore(rest.world);
     this.keeper.tally = rest.tally;
     this.cycle = cycle;
+    await this.scheduler.settle();
   }
 
   /**

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { checkKeys } from "../stencil/calls.ts";
+import type { Field } from "../stencil/expression.ts";
 import { type Grid, isGrid, nodeCount } from "../stencil/grid.ts";
 import { checkRegion, type Region } from "../stencil/region.ts";
 import { InputError } from "../support/errors.ts";
@@ -65,6 +66,14 @@ const DEFINITION = z.strictObject({
     .optional(),
   spinUp: nonNegativeNumber().optional(),
   decorrelation: positiveNumber().optional(),
+  coefficients: z
+    .custom(
+      (value) =>
+        areAll(value, (own) => (own as Partial<Field>)?.definition?.kind === "coefficient") &&
+        new Set(Object.values(value as object)).size === Object.keys(value as object).length,
+      "different fields from coefficient(), by name",
+    )
+    .optional(),
   norms: z
     .custom(
       (value) => areAll(value, (norm) => hasFunctions(norm, "scale", "unscale")),

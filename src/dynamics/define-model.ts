@@ -120,6 +120,11 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
    * A run reports the field's mean magnitude.
    */
   readonly imbalance?: NoInfer<(fields: Fields<Name>) => Value>;
+  /**
+   * Names for fields from `coefficient` that the formulas read. `linearize` and `gyre sensitivity` can then give
+   * the gradient with respect to them.
+   */
+  readonly coefficients?: Readonly<Record<string, Field>>;
   /** Norms other than the Euclidean, under the names by which a `norm` setting chooses them. */
   readonly norms?: NoInfer<
     Readonly<
@@ -217,6 +222,10 @@ export function defineModel<const Name extends string, const Stepped extends str
     name,
     { scale: graphOf("scale", state, state, scale), unscale: graphOf("unscale", state, state, unscale) },
   ]);
+  const begin = graphOf("fromState", state, steppedNames, stepped?.fromState);
+  const step = checked(stepGraph(1, 1));
+  const end = graphOf("toState", steppedNames, state, stepped?.toState);
+  const coefficients = { ...definition.coefficients };
 
   return sealModel(
     {
@@ -231,9 +240,9 @@ export function defineModel<const Name extends string, const Stepped extends str
     {
       grid,
       bounds,
-      begin: graphOf("fromState", state, steppedNames, stepped?.fromState),
-      step: checked(stepGraph(1, 1)),
-      end: graphOf("toState", steppedNames, state, stepped?.toState),
+      begin,
+      step,
+      end,
       isMap: !stepper,
       tendency: stepper && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
       spacing: definition.spacing ?? 1,
@@ -241,6 +250,7 @@ export function defineModel<const Name extends string, const Stepped extends str
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
       imbalance: definition.imbalance && imbalanceGraph(definition.imbalance),
       norms: Object.fromEntries(norms),
+      coefficients,
       initial: state.map(
         (name, index) => definition.initial?.[name] ?? ((i, j) => 0.01 * noise.gaussian(index, j, i)),
       ),

@@ -21,6 +21,24 @@ export function fingerprintOf(model: Model): (string | Float64Array)[] | undefin
   ];
 }
 
+/** Raise this if `formulasOf` comes to describe the same model otherwise. A test holds it to that. */
+export const FORMULAS_VERSION = 1;
+
+/** Lists what decides a model's forecast of a given state. A function of time is known by a few of its values. */
+export function formulasOf(model: Model): (string | Float64Array)[] {
+  const { grid, begin, step, end } = partsOf(model);
+  const samples = fieldsInOrder(step).flatMap(({ definition }) =>
+    definition.kind === "signal"
+      ? [0, model.stepsPerCycle - 1].map((index) => definition.value(index * model.dt, index))
+      : [],
+  );
+  return [
+    JSON.stringify(grid),
+    ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
+    Float64Array.from(samples),
+  ];
+}
+
 function describeGraph(graph: Graph, grid: Grid): (string | Float64Array)[] {
   const fields = [...graph.inputs, ...fieldsInOrder(graph)];
   const parts = fields.map(({ definition }) => {

@@ -1,3 +1,4 @@
+import type { Field } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
 import { type Grid, nodeCount } from "../stencil/grid.ts";
 import { type Bounds, spanContains } from "../stencil/region.ts";
@@ -38,6 +39,8 @@ export interface ModelParts {
   /** Maps a state to one field, which is large where the state holds fast waves. */
   readonly imbalance?: Graph;
   readonly norms: Readonly<Record<string, NormGraphs>>;
+  /** The coefficients that the definition names. */
+  readonly coefficients: Readonly<Record<string, Field>>;
   /** Each field's value where a spin-up starts. */
   readonly initial: readonly ((i: number, j: number) => number)[];
   /** Whether the model's definition gives any initial values. If not, they are all small noise. */

@@ -22,16 +22,19 @@ export function countStates(model: Model, values: ArrayLike<number>, source: str
         `in the shape ${formatShape(model.shape)}.`,
     );
   }
+  requireFinite(values, count > 1 ? [count, ...model.shape] : model.shape, source);
+  return count;
+}
+
+export function requireFinite(values: ArrayLike<number>, shape: readonly number[], source: string): void {
   for (let index = 0; index < values.length; index++) {
     const value = values[index];
     if (typeof value === "number" && Math.abs(value) <= BLOWN_UP) continue;
-    const place = indicesOf(index, count > 1 ? [count, ...model.shape] : model.shape);
     throw new InputError(
-      `${source} holds ${quote(value)} at ${formatShape(place)}. Every value must be finite and at most ` +
+      `${source} holds ${quote(value)} at ${formatShape(indicesOf(index, shape))}. Every value must be finite and at most ` +
         `${BLOWN_UP.toExponential()} in size: replace missing values, and use 0 on walls.`,
     );
   }
-  return count;
 }
 
 export function requireOneState(model: Model, values: ArrayLike<number>, source: string): void {

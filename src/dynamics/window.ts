@@ -30,7 +30,8 @@ export interface Window {
   linearize(index: number): Promise<void>;
   /** Linearizes the cycle that begins at state `index`, and stores its forecast as the next state. */
   advance(index: number): Promise<void>;
-  linearCycles(vectors: Matrix): LinearCycles;
+  /** Records the passes on `owner`, which by default is the scheduler of the window itself. */
+  linearCycles(vectors: Matrix, owner?: Scheduler): LinearCycles;
 }
 
 /** Returns a window with one state and no cycles, which needs no model. */
@@ -54,10 +55,8 @@ export interface WindowOptions {
   readonly subject: Subject;
   /** The most bytes that the states and the trajectories may take together. */
   readonly budget?: number;
-  /**
-   * Set this if tangent and adjoint integrations are rare. The window then keeps only one cycle's trajectory.
-   */
-  readonly isSeldomIntegrated?: boolean;
+  /** The most cycles that keep a trajectory of their own. Make it 1 if integrations are rare. */
+  readonly mostTrajectories?: number;
   /** A coarser model with which to run the tangent and adjoint. */
   readonly coarse?: Dynamics;
 }
@@ -104,10 +103,10 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
       await window.linearize(index);
       await copies[index].store.run();
     },
-    linearCycles(vectors) {
+    linearCycles(vectors, owner = scheduler) {
       const [tangent, adjoint] = (["recordTangent", "recordAdjoint"] as const).map((kind) => {
         const passes = holders.map(({ propagator }) =>
-          scheduler.record(kind === "recordTangent" ? "tangent" : "adjoint", (pass) =>
+          owner.record(kind === "recordTangent" ? "tangent" : "adjoint", (pass) =>
             propagator[kind](pass, vectors, vectors),
           ),
         );
@@ -127,7 +126,7 @@ export function createWindow(dynamics: Dynamics, options: WindowOptions): Window
 function shareBudget(
   dynamics: Dynamics,
   linear: Dynamics,
-  { cycles, budget, isSeldomIntegrated }: WindowOptions,
+  { cycles, budget, mostTrajectories = cycles }: WindowOptions,
 ): { count: number; budget: number } {
   const stateBytes = dynamics.model.size * dynamics.scheduler.precision.bytes;
   // Each trajectory also needs its first and last state, and with a coarse model those two on the coarse grid
@@ -141,7 +140,7 @@ function shareBudget(
         `${formatBytes(stacked + one + ends)}. Raise it, or shorten the window.`,
     );
   }
-  const count = isSeldomIntegrated ? 1 : Math.max(1, Math.min(cycles, Math.floor(room / (one + ends))));
+  const count = Math.max(1, Math.min(cycles, mostTrajectories, Math.floor(room / (one + ends))));
   // The extra byte keeps a rounding error from making the trajectory choose a different plan.
   return { count, budget: one + 1 };
 }

@@ -77,6 +77,7 @@ export function runResolved(
 ): Promise<Outcome> {
   const began = performance.now();
   const { cycles } = experiment;
+  requireWhole(experiment);
   return withScheduler(device, async (scheduler) => {
     const run = new Cycling(scheduler, experiment);
     archive?.attach(run);
@@ -105,4 +106,12 @@ export function runResolved(
       await archive?.close();
     }
   });
+}
+
+/** Refuses a live run where nobody would step it. */
+export function requireWhole(experiment: ResolvedExperiment): void {
+  if (experiment.kind === "real" && experiment.record.feed)
+    throw new InputError(
+      "observations.live needs a program that brings each cycle's rows, through startRun() or the service's live runs. Give a table here.",
+    );
 }

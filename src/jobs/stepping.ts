@@ -1,20 +1,23 @@
 /** A run that its caller steps, for front ends that draw each cycle. */
 
 import type { BufferRange, Device } from "../backend/backend.ts";
-import type { Matrix } from "../backend/matrix.ts";
-import { type Assimilation, type Experiment, resolveExperiment } from "../config/config.ts";
-import { Cycling } from "../driver/cycling.ts";
-import type { AssimilationResult, RunResult } from "../driver/result.ts";
-import { resultOf } from "../driver/result.ts";
+import type { Assimilation, Experiment, LiveAssimilation } from "../config/config.ts";
+import { type AssimilationResult, type RunResult, resultOf } from "../driver/result.ts";
 import type { Model } from "../dynamics/model.ts";
+import type { TableSource } from "../io/tables/table.ts";
 import { modelLayout } from "../observations/layout.ts";
-import { Scheduler, toBackend } from "../scheduler/scheduler.ts";
+import { toBackend } from "../scheduler/scheduler.ts";
 import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
 import { InputError } from "../support/errors.ts";
 import { warnOfUnknownOptions } from "../support/job-options.ts";
 import type { Values } from "../support/precision.ts";
 import { choose } from "../support/settings.ts";
+import { checkCycles } from "./forecast.ts";
+import { forecastAhead } from "./looking-ahead.ts";
 import type { RunOptions } from "./run.ts";
+import { ShownStates } from "./shown-states.ts";
+import { SteppedRun } from "./stepped-run.ts";
+import { Turns } from "./turns.ts";
 
 /** An observation that the last analysis used. */
 export interface UsedObservation {
@@ -37,6 +40,17 @@ export interface Run<Scores = CycleScores, Result = RunResult> extends AsyncIter
   readonly model: Model;
   /** The number of the run's last cycle. */
   readonly cycles: number;
+  /** The number of the last cycle that is done, or -1 before the first. */
+  readonly cycle: number;
+  /**
+   * Runs the next cycle, and gives its scores. A live run takes that cycle's observations, as rows of a table, and
+   * may be given none. If it refuses them with an `InputError`, the run is as it was.
+   */
+  step(rows?: TableSource): Promise<Scores>;
+  /** Returns a forecast of the estimate, or of an ensemble's members, this many cycles ahead. The run does not change. */
+  forecast(cycles: number, field?: "estimate" | "members"): Promise<Values>;
+  /** Returns bytes from which `startRun` can go on, on any device of the same precision. */
+  save(): Promise<Uint8Array>;
   /** Returns the observations that the last analysis used. */
   observations(): UsedObservation[];
   /**
@@ -58,7 +72,10 @@ export interface Run<Scores = CycleScores, Result = RunResult> extends AsyncIter
   dispose(): Promise<void>;
 }
 
-type SteppingOptions = Omit<RunOptions, "onCycle" | "profile">;
+interface SteppingOptions extends Omit<RunOptions, "onCycle" | "profile"> {
+  /** Bytes from `run.save()`, to go on from. The experiment must be the same, but may have more cycles. */
+  readonly from?: Uint8Array | ArrayBuffer;
+}
 
 /**
  * Starts a twin experiment that the caller steps a cycle at a time. The promise resolves once the experiment
@@ -74,107 +91,118 @@ export function startRun(
   assimilation: Assimilation,
   options?: SteppingOptions,
 ): Promise<Run<CycleDiagnostics, AssimilationResult>>;
+/** Starts a run whose observations the caller brings to each `step`. */
+export function startRun(
+  device: Device,
+  assimilation: LiveAssimilation,
+  options?: SteppingOptions,
+): Promise<Run<CycleDiagnostics, AssimilationResult>>;
 export async function startRun(
   device: Device,
-  given: Experiment | Assimilation,
+  given: Experiment | Assimilation | LiveAssimilation,
   options: SteppingOptions = {},
 ): Promise<Run<CycleDiagnostics, AssimilationResult>> {
-  warnOfUnknownOptions("startRun", options, { cache: true });
+  warnOfUnknownOptions("startRun", options, { cache: true, from: true });
   const began = performance.now();
-  const experiment = resolveExperiment(given);
-  const { model, cycles, burnIn } = experiment;
-  const scheduler = new Scheduler(toBackend(device));
-
-  // Passes share their work arrays, so calls are queued and run one at a time, even if the caller does not
-  // await them.
-  let queue: Promise<unknown> = Promise.resolve();
-  let ending: { readonly reason: unknown } | undefined;
-  const inTurn = <Result>(action: () => Result | Promise<Result>): Promise<Result> => {
-    const result = queue.then(() => (ending ? Promise.reject(ending.reason) : action()));
-    queue = result.catch(() => undefined);
-    return result;
-  };
-  const end = (reason: unknown): void => {
-    if (ending) return;
-    ending = { reason };
-    options.signal?.removeEventListener("abort", abort);
-    scheduler.dispose();
-  };
-  const endInTurn = (reason: unknown): Promise<void> => inTurn(() => end(reason)).catch(() => undefined);
-  const abort = (): void => void endInTurn(options.signal?.reason);
-  const orEnd = <Result>(action: () => Promise<Result>): Promise<Result> =>
-    inTurn(async () => {
-      try {
-        options.signal?.throwIfAborted();
-        return await action();
-      } catch (error) {
-        end(error);
-        throw error;
-      }
-    });
-
-  const { run, variances } = await orEnd(async () => {
-    const own = new Cycling(scheduler, experiment);
-    const field = own.filter.varianceField();
-    await own.prepare(options);
-    await own.start(options.cache, options);
-    return { run: own, variances: field };
-  });
-  options.signal?.addEventListener("abort", abort);
-  const states: Record<string, Matrix> = {
-    estimate: run.filter.mean,
-    ...(run.world.truth && { truth: run.world.truth }),
-  };
-  const readers: Record<string, () => Promise<Values | undefined>> = {
-    ...Object.fromEntries(
-      Object.entries(states).map(([name, matrix]) => [name, () => scheduler.read(matrix)]),
-    ),
-    spread: async () => (await variances()).map((variance) => Math.sqrt(Math.max(variance, 0))),
-    ...(run.filter.anomalies && { members: () => run.members() }),
-  };
+  const backend = toBackend(device);
+  const [own, shown] = [new SteppedRun(backend, options), new ShownStates(backend)];
+  const turns = new Turns(() => {
+    own.dispose();
+    shown.dispose();
+  }, options.signal);
+  const orEnd = turns.orEnd.bind(turns);
+  await turns.take(() =>
+    orEnd(async () => {
+      await own.begin(given, options.from);
+      await shown.follow(own.cycling, own.isLive);
+    }),
+  );
+  const { model, cycles, burnIn } = own.cycling.experiment;
   const dimensions = modelLayout(model).variables[0].axes.length;
+  const advance = (): Promise<CycleDiagnostics> =>
+    orEnd(async () => {
+      const scores = await own.step();
+      await shown.follow(own.cycling, own.isLive);
+      return scores;
+    });
 
   let isDisposed = false;
   const stepped: Run<CycleDiagnostics, AssimilationResult> = {
     model,
     cycles,
+    get cycle() {
+      return own.cycling.cycle;
+    },
     [Symbol.asyncIterator]: () => stepped,
     next: () =>
       isDisposed
         ? Promise.resolve({ done: true, value: undefined })
-        : orEnd(async () => {
-            if (run.cycle === cycles) return { done: true, value: undefined };
-            const value = await run.step();
-            options.onProgress?.({ phase: "cycling", done: run.cycle, total: cycles });
-            return { done: false, value };
+        : turns.take(async () => {
+            if (own.isLive)
+              throw new InputError("A live run cannot be iterated. Call step(rows) for each cycle.");
+            return own.cycling.cycle === cycles
+              ? { done: true, value: undefined }
+              : { done: false, value: await advance() };
           }),
+    step: (rows) =>
+      turns.take(async () => {
+        if (own.cycling.cycle === cycles)
+          throw new InputError(
+            `The run has done its last cycle, ${cycles}. Save it, and go on from that with more cycles.`,
+          );
+        if (own.isLive) await own.accept(rows ?? [], orEnd);
+        else if (rows !== undefined)
+          throw new InputError(
+            "This run has its observations already. To bring your own, start it with observations: { live: true }.",
+          );
+        return advance();
+      }),
     observations: () =>
-      run.used.map(({ variable, position = [], value, deviation }) => ({
+      own.cycling.used.map(({ variable, position = [], value, deviation }) => ({
         variable,
         at: position.slice(0, dimensions).reverse(),
         value,
         std: deviation,
       })),
-    read: (field) => inTurn(() => choose(readers, field, "field of this run")() as Promise<Values>),
-    buffer(field) {
-      if (ending) throw ending.reason;
-      const range = scheduler.backend.bufferOf?.(choose(states, field, "buffer of this run"));
-      if (!range)
-        throw new InputError(
-          'The cpu back end has no GPUBuffer. Use read(), or open the device with backend: "webgpu".',
+    read: (field) =>
+      turns.take(() => choose(readersOf(own), field, "field of this run")() as Promise<Values>),
+    forecast: (ahead, field = "estimate") =>
+      turns.take(() => {
+        checkCycles(ahead);
+        const fields = { estimate: false, ...(own.cycling.filter.anomalies && { members: true }) };
+        return forecastAhead(
+          own.cycling,
+          ahead,
+          choose(fields, field, "field that this run can forecast"),
+          options,
         );
-      return range;
+      }),
+    buffer(field) {
+      turns.throwIfEnded();
+      return shown.rangeOf(field);
     },
+    save: () => turns.take(() => own.save()),
     result: () =>
-      inTurn(async () => {
-        if (run.cycle <= burnIn)
+      turns.take(async () => {
+        if (own.cycling.cycle <= burnIn)
           throw new InputError(`No cycle is past the burn-in of ${burnIn} yet. Run more, or lower burnIn.`);
-        return { ...(await resultOf(run, options)), seconds: (performance.now() - began) / 1000 };
+        return { ...(await resultOf(own.cycling, options)), seconds: (performance.now() - began) / 1000 };
       }),
     dispose() {
       isDisposed = true;
-      return endInTurn(new InputError("The run has been disposed of. Start another with startRun()."));
+      return turns.close(new InputError("The run has been disposed of. Start another with startRun()."));
     },
   };
   return stepped;
+}
+
+function readersOf({ cycling, variances }: SteppedRun): Record<string, () => Promise<Values | undefined>> {
+  const { scheduler, filter, world } = cycling;
+  const { truth } = world;
+  return {
+    estimate: () => scheduler.read(filter.mean),
+    ...(truth && { truth: () => scheduler.read(truth) }),
+    spread: async () => (await variances()).map((variance) => Math.sqrt(Math.max(variance, 0))),
+    ...(filter.anomalies && { members: () => cycling.members() }),
+  };
 }

@@ -111,6 +111,7 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
     region: interior,
     tendency,
     ...timeStepping(time),
+    coefficients: { windCurl: curl },
     norms: { streamfunction: norm(0), energy: norm(1 / 2), enstrophy: norm(1) },
     spinUp: 4000,
     decorrelation: 50,

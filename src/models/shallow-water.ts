@@ -163,6 +163,7 @@ export function shallowWater(settings: Settings): Model {
   };
 
   return defineModel({
+    coefficients: { restingDepth },
     name: "shallow-water",
     grid: isLimited ? walled(nx, ny) : periodic(nx, ny),
     spacing,

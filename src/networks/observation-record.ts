@@ -73,6 +73,13 @@ export interface Calendar {
   readonly interval: number;
 }
 
+export interface Feed {
+  /** Reads the rows of a cycle, and throws if any is bad. Remarks that do not stop the step go to `onWarning`. */
+  read(rows: unknown, cycle: number, onWarning: (message: string) => void): Batch;
+  /** Makes this the batch that the driver gets when it next asks. */
+  offer(batch: Batch): void;
+}
+
 export interface ObservationRecord {
   readonly settings: Mapping & Screening;
   readonly operators?: Operators;
@@ -87,13 +94,15 @@ export interface ObservationRecord {
   readonly calendar?: Calendar;
   readonly warnings: readonly string[];
   batchAt(cycle: number): Batch;
+  /** Only a live run has this. */
+  readonly feed?: Feed;
 }
 
 /** An observation whose time is further than this from the nearest cycle, in cycles, causes a warning. */
-const ON_CYCLE = 0.01;
+export const ON_CYCLE = 0.01;
 
 export function isRecord(section: unknown): boolean {
-  return isMapping(section) && ("table" in section || "file" in section);
+  return isMapping(section) && ("table" in section || "file" in section || "live" in section);
 }
 
 /**
@@ -107,14 +116,8 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
     operators,
     ...settings
   } = parseSettings(RECORD, section, "observations");
-  const { start, interval, fillValues } = settings;
-  if ((start === undefined) !== (interval === undefined)) {
-    throw new InputError(
-      "observations.start and observations.interval go together: the date of cycle 0, and a cycle's length.",
-    );
-  }
-  const calendar =
-    start === undefined ? undefined : { start: parseDate(String(start)), interval: parseDuration(interval) };
+  const { fillValues } = settings;
+  const calendar = calendarOf(settings);
   const table = readTable(source, fillValues);
   const warnings: string[] = [];
   const onWarning = (message: string): void => void warnings.push(message);
@@ -162,8 +165,22 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
   };
 }
 
+export function calendarOf({
+  start,
+  interval,
+}: Pick<RecordSettings, "start" | "interval">): Calendar | undefined {
+  if ((start === undefined) !== (interval === undefined)) {
+    throw new InputError(
+      "observations.start and observations.interval go together: the date of cycle 0, and a cycle's length.",
+    );
+  }
+  return start === undefined
+    ? undefined
+    : { start: parseDate(String(start)), interval: parseDuration(interval) };
+}
+
 /** Each row's time, in cycles. */
-function cyclesOf(table: Table, length: number, calendar: Calendar | undefined): number[] {
+export function cyclesOf(table: Table, length: number, calendar: Calendar | undefined): number[] {
   const counter = calendar ? undefined : findColumn(table, ["cycle"]);
   const column =
     counter ??

@@ -89,7 +89,9 @@ export interface ObservationCounts extends Dropped {
 export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NONE_DROPPED };
 
 /** Lists the distinct pairs of kind and variable among the sites. */
-export function kindsOf(sites: readonly Site[]): Pick<Site, "kind" | "variable">[] {
+export function kindsOf(
+  sites: readonly Pick<Site, "kind" | "variable">[],
+): Pick<Site, "kind" | "variable">[] {
   return [
     ...new Map(sites.map(({ kind, variable }) => [`${kind}\n${variable}`, { kind, variable }])).values(),
   ];

@@ -2,10 +2,18 @@
 export interface Progress {
   /**
    * What the job is doing: running the model up to a starting state ("spin-up"), assimilating ("cycling"),
-   * running the model alone ("forecast"), computing vectors ("iterating"), timing a benchmark ("measuring"),
+   * running the model alone ("forecast") or its derivative ("tangent", "adjoint"), computing vectors ("iterating"), timing a benchmark ("measuring"),
    * or running a grid of experiments ("sweeping").
    */
-  readonly phase: "spin-up" | "cycling" | "forecast" | "iterating" | "measuring" | "sweeping";
+  readonly phase:
+    | "spin-up"
+    | "cycling"
+    | "forecast"
+    | "tangent"
+    | "adjoint"
+    | "iterating"
+    | "measuring"
+    | "sweeping";
   /**
    * How far the phase has come, in its own unit: cycles, iterations, random starting states, benchmark cases
    * or experiments.

@@ -4,7 +4,7 @@ import * as gyre from "../../src/index.ts";
 
 test("the library exports these names and no others, since each is a promise", () => {
   const promised = `InputError RunError analyseEnsemble arakawaJacobian assimilate benchmark box channel coefficient computeVectors createModel defineModel
-    diskCache euler expression field forecast formatNpy helmholtzInverse hessianVectors ifPositive interior laplacian listAdapters
+    diskCache euler expression field forecast formatNpy helmholtzInverse hessianVectors ifPositive interior laplacian linearize listAdapters
     midpoint openDevice parseNpy periodic point presets rk4 runExperiment startRun total verifyModel walled where`;
   for (const entry of [gyre, browser]) expect(Object.keys(entry).sort()).toEqual(promised.split(/\s+/));
 });

@@ -1,11 +1,12 @@
 import { resolve } from "node:path";
+import { withStoredBurnIn } from "../../archive/extension.node.ts";
 import { RunFolder } from "../../archive/run-folder.node.ts";
 import { provenance } from "../../backend/backend.ts";
 import { loadConfig } from "../../config/config-file.node.ts";
 import { loadRunInputs } from "../../config/run-inputs.node.ts";
 import { withoutFields } from "../../driver/result.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
-import { runResolved } from "../../jobs/run.ts";
+import { requireWhole, runResolved } from "../../jobs/run.ts";
 import type { CycleReport } from "../../scores/scores.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatNumber } from "../../support/words.ts";
@@ -37,11 +38,13 @@ export async function run(source: string, flags: Flags): Promise<void> {
     ...named.flatMap(([path, file]) => (file === undefined ? [] : `${path}=${JSON.stringify(file)}`)),
     ...(flags.set ?? []),
   ];
+  const stated = await loadConfig(source, assignments, warn);
   const {
     experiment,
     config,
     digests: inputs,
-  } = await loadRunInputs(await loadConfig(source, assignments, warn), warn);
+  } = await loadRunInputs(resume && out ? await withStoredBurnIn(stated, out) : stated, warn);
+  requireWhole(experiment);
   const folder =
     out === undefined
       ? undefined

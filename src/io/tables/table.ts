@@ -38,16 +38,19 @@ export function isTableSource(value: unknown): value is TableSource {
     : isMapping(value) && value.bytes instanceof Uint8Array;
 }
 
-/** A cell that is one of the words among `fills`, such as "MM", is read as empty. */
-export function readTable(source: TableSource, fills: readonly (number | string)[] = []): Table {
-  const table = "bytes" in source ? parseTable(source) : tableOfObjects(source);
+/** A cell that is one of the words among `fills`, such as "MM", is read as empty. Messages call a list of rows by `name`. */
+export function readTable(
+  source: TableSource,
+  fills: readonly (number | string)[] = [],
+  name = "The observation table",
+): Table {
+  const table = "bytes" in source ? parseTable(source) : tableOfObjects(source, name);
   const words = new Set(fills.filter((fill) => typeof fill === "string"));
   if (words.size === 0) return table;
   return { ...table, rows: table.rows.map((row) => row.map((cell) => (words.has(cell) ? "" : cell))) };
 }
 
-function tableOfObjects(objects: readonly Readonly<Record<string, unknown>>[]): Table {
-  const name = "The observation table";
+function tableOfObjects(objects: readonly Readonly<Record<string, unknown>>[], name: string): Table {
   requireRows(name, objects.length);
   const keys = new Set<string>(objects.length === 0 ? ["value", "std"] : []);
   for (const object of objects) for (const key of Object.keys(object)) keys.add(key);

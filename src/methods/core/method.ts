@@ -50,6 +50,8 @@ export interface Circumstances {
   /** Whether the prior's covariance comes from `initialError` alone. */
   readonly isStartStated: boolean;
   readonly cycles: number;
+  /** Whether the run is live and has no last cycle. `cycles` is then only a limit. */
+  readonly isOpenEnded?: boolean;
   /** The number of snapshots in the climatology. */
   readonly snapshots: number;
   /**
@@ -73,5 +75,10 @@ export interface Method {
   readonly needsClimatology?: boolean;
   /** Whether the method uses the experiment's `errorCorrelation` and `modelErrorTiming`. */
   readonly followsErrorLaws?: boolean;
+  /**
+   * Says whether `Moment.isLast` would change what the filter does in this cycle. A run that ended there cannot
+   * go on from its last state.
+   */
+  actsOnLastCycle?(cycle: number): boolean;
   create(context: FilterContext): Filter;
 }

@@ -18,6 +18,7 @@ import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { gram, recordGram } from "../../linalg/reductions.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { range } from "../../support/arrays.ts";
+import { InputError } from "../../support/errors.ts";
 import type { Values } from "../../support/precision.ts";
 import { flag, wholeNumber } from "../../support/settings.ts";
 import type { FilterContext } from "../core/context.ts";
@@ -54,6 +55,8 @@ export const rrkf = defineMethod({
   plan(model, settings, circumstances) {
     const { rank, smooth } = settings;
     requireLinearProblem("rrkf", model, circumstances);
+    if (smooth && circumstances.isOpenEnded)
+      throw new InputError("method.smooth keeps every cycle of the run. Give cycles, or leave it out.");
     requireRank(model, rank, "method.rank");
     requireDenseSize(
       2 * rank,

@@ -107,6 +107,8 @@ export class VariationalFilter implements Filter {
 
   async forecast(cycle: number): Promise<void> {
     const { ensemble } = this.problem;
+    // A run that was extended has already opened a window in what was its last cycle.
+    if (this.plan.window === 0) this.windowStart = cycle;
     if (this.windowStart === cycle - 1) await this.setBackground();
     await this.handover.remember(cycle - 1);
     await ensemble?.recentre();

@@ -15,6 +15,8 @@ export function variationalMethod(plan: VariationalPlan): VariationalMethod {
     width,
     integrations: width + (2 * Math.max(plan.window, 1) * productsOf(plan)) / plan.shift,
     needsClimatology: plan.background.needsClimatology,
+    actsOnLastCycle: (cycle) =>
+      cycle % plan.shift !== 0 || plan.window > plan.shift || plan.adaptation !== undefined,
     create: (context) => new VariationalFilter(context, plan),
   };
 }

@@ -120,7 +120,7 @@ function windowOf(
     cycles: plan.window,
     subject: SINGLE_ESTIMATE,
     budget: budgetOf(plan),
-    isSeldomIntegrated: isTimeParallel(form) && form.approximation !== "model",
+    mostTrajectories: isTimeParallel(form) && form.approximation !== "model" ? 1 : undefined,
     coarse: coarse && carrying(coarse),
   });
 }
