@@ -66,8 +66,9 @@ function curveOf({ processor, rungs }: Ladder, heightOf: (base: Timed, rung: Tim
     y: heightOf(base, rung),
     details: { grid: rung.row.grid, columns: rung.row.columns, seconds: rung.row.medianSeconds },
   });
+  const grows = rungs.some(({ row }) => row.columns !== base.row.columns || row.grid !== base.row.grid);
   return {
-    name: `${processor}, grid ${base.row.grid}, ${base.row.columns} columns`,
+    name: `${processor}, grid ${base.row.grid}, ${base.row.columns} columns${grows ? ` on ${base.threads} thread${base.threads > 1 ? "s" : ""}` : ""}`,
     points: rungs.map(pointOf),
   };
 }

@@ -121,3 +121,20 @@ describe("one Runge-Kutta stage of Sakov and Oke's ocean", () => {
     expect(sum(solves.map(({ threads }) => threads)) / solves.length).toBeGreaterThanOrEqual(32 * 129);
   });
 });
+
+test("reading many arrays at once stages a bounded part of them", async () => {
+  const { device } = counting;
+  const create = device.gpu.createBuffer.bind(device.gpu);
+  let staged = 0;
+  device.gpu.createBuffer = (settings) => {
+    if (settings.label === "staging") staged += settings.size;
+    return create(settings);
+  };
+  await withScheduler(device, async (scheduler) => {
+    const arrays = Array.from({ length: 100 }, () => scheduler.matrix("states", 2 ** 18, 1));
+    for (const array of arrays) await scheduler.readLater(array);
+  });
+  device.gpu.createBuffer = create;
+  expect(staged).toBeGreaterThan(0);
+  expect(staged).toBeLessThanOrEqual(2 ** 24);
+});

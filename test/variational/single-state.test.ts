@@ -7,6 +7,7 @@ import { range } from "../../src/support/arrays.ts";
 import { rounding, useDevice } from "../support/device.ts";
 import { gaspariCohn } from "../support/ensembles.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const [NY, NX] = [11, 17];
@@ -332,6 +333,40 @@ test.each([
   [{ method: "oi", length: 3, backgroundStd: 0 }, /backgroundStd must be a number from/],
   [{ method: "oi", length: 300, backgroundStd: 1e15 }, /not positive definite. Raise the errors/],
 ])("%o is refused with its cause", (settings, message) => expect(analyse(settings)).rejects.toThrow(message));
+
+test(
+  "a node exactly at the radius of cressman's last pass gets nothing from it",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const [size, radius, passes] = [5000, 41.6, 6];
+    const observations = range(30).flatMap((pair) =>
+      [1, -1].map((value) => ({ x: 160 * pair + (value > 0 ? 50.3 : 50.4), value, std: 1 })),
+    );
+    const expected = range(passes).reduce((field, pass) => {
+      const left = observations.map(
+        ({ x, value }) => value - (1 - (x % 1)) * field[Math.floor(x)] - (x % 1) * field[Math.ceil(x)],
+      );
+      return field.map((own, node) => {
+        const shares = observations.map(({ x }) => (((x - node) * 2 ** pass) / radius) ** 2);
+        const weights = shares.map((share) => (share < 1 - 1e-9 ? (1 - share) / (1 + share) : 0));
+        const total = weights.reduce((all, weight) => all + weight);
+        return total > 0
+          ? own + weights.reduce((all, weight, index) => all + weight * left[index], 0) / total
+          : own;
+      });
+    }, new Array(size).fill(0));
+    const request = {
+      ensemble: { shape: [size], values: new Float64Array(size) },
+      observations,
+      method: "cressman",
+      radius,
+      passes,
+    };
+    expect(
+      relativeError((await analyseEnsemble(holder.device, request)).ensemble.values, expected),
+    ).toBeLessThan(rounding(1e-4));
+  },
+);
 
 test("cressman shares an observation between levels as they are read", async () => {
   const ensemble = {

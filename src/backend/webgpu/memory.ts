@@ -124,15 +124,10 @@ export class Memory {
   async request(matrix: Matrix): Promise<Pending<Values>> {
     const values = new Float32Array(matrix.rows * matrix.columns);
     const parts: Pending<void>[] = [];
-    let staged = 0;
     for (const { panel, byteOffset, rows, hostStart } of this.piecesOf(matrix)) {
       const host = { values, start: hostStart, stride: matrix.columns };
       const length = rows * panel.stride;
-      staged += length * BYTES_PER_NUMBER;
-      if (staged > TRANSFER_BYTES) {
-        for (const part of parts.splice(0)) await part.get();
-        staged = length * BYTES_PER_NUMBER;
-      }
+      await this.transfers.makeRoom();
       const part = this.transfers.download(
         panel.buffer,
         byteOffset,

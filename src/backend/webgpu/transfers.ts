@@ -41,6 +41,7 @@ export class Transfers {
   private outgoingBytes = 0;
   private inbox: GPUBuffer | undefined;
   private loading: Shipment | undefined;
+  private fullShipment: Promise<unknown> | undefined;
   private readonly idle = new Map<number, GPUBuffer[]>();
   private readonly stagingBuffers: GPUBuffer[] = [];
 
@@ -75,6 +76,13 @@ export class Transfers {
     this.outgoingBytes += bytes;
   }
 
+  /** Waits for any shipment that left because it was full, so that the next download can reuse its staging. */
+  async makeRoom(): Promise<void> {
+    const { fullShipment } = this;
+    this.fullShipment = undefined;
+    if (fullShipment) await this.queue.waitFor(fullShipment);
+  }
+
   /** Copies a range of a buffer as it is at this point of the queue. `receive` gets it when it arrives. */
   download(buffer: GPUBuffer, offset: number, bytes: number, receive: Receiver): Pending<void> {
     const { queue } = this;
@@ -87,7 +95,7 @@ export class Transfers {
     staging.used += Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
     shipment.bytes += bytes;
     queue.counters.bytesDownloaded += bytes;
-    if (shipment.bytes >= LARGEST_SHIPMENT) void this.ship();
+    if (shipment.bytes >= LARGEST_SHIPMENT) this.fullShipment = this.ship();
     return {
       hasArrived: () => shipment.hasArrived,
       get: () => {

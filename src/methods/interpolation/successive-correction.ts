@@ -45,7 +45,7 @@ const INSIDE = 1 - 1e-5;
  */
 const [OBSERVATIONS_IN_BOX, NODES_IN_BOX] = [32, 1024];
 
-/** The widest box, in radii. Positions count from a box's centre, and would round badly in a wider one. */
+/** The widest box, in radii of the last pass. Positions count from a box's centre, and round badly in a wider one. */
 const WIDEST_BOX = 16;
 
 export function requireDirect(variables: readonly string[], fields: readonly string[]): void {
@@ -65,7 +65,7 @@ export function successiveCorrection(
   const boxes = new Boxes(scheduler, layout, {
     side({ nodes, sideOfShare }) {
       const side = sideOfShare(Math.min(OBSERVATIONS_IN_BOX / capacity.sites, NODES_IN_BOX / nodes));
-      return Math.min(Math.max(side, radius / 2), WIDEST_BOX * radius);
+      return Math.max(Math.min(side, (WIDEST_BOX * radius) / 2 ** (passes - 1)), radius / 2);
     },
     observations: capacity.sites,
   });
