@@ -8,7 +8,7 @@ import { join, posix } from "node:path";
 /** From the top down. Folders on one line may import each other. */
 const LAYERS = [
   ["src/cli", "src/index.ts"],
-  ["src/browser.ts", "src/library.ts"],
+  ["src/browser.ts", "src/engine.ts", "src/library.ts"],
   ["src/server"],
   ["src/report"],
   ["src/sweep"],
@@ -33,6 +33,8 @@ const LAYERS = [
   ["src/methods/linear"],
   ["src/methods/subspace"],
   ["src/methods/reduced-rank"],
+  ["src/methods/on-engine"],
+  ["src/methods/engine"],
   ["src/methods/ensemble"],
   ["src/methods/core"],
   ["src/covariances"],
@@ -47,8 +49,9 @@ const LAYERS = [
   ["src/support"],
 ];
 
-/** Pairs that the order alone would allow: methods know no particular model, and nothing above a device knows its kind. */
+/** Pairs that the order alone would allow: a method on the engine knows only its entry point, no method knows a particular model, and nothing above a device knows its kind. */
 const FORBIDDEN = [
+  { from: /^src\/methods\/on-engine\//, to: /^(?!src\/methods\/engine\/index\.ts$)/ },
   { from: /^src\/(methods|covariances|vectors)\//, to: /^src\/models\// },
   { from: /^src\/(?!backend|cli|library)/, to: /^(shaders|src\/backend\/(webgpu|cpu))\// },
 ];

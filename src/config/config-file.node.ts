@@ -20,6 +20,7 @@ const LARGEST_CONFIG = 1e6;
 const FILE_SETTINGS = [
   ["model", "module"],
   ["truthModel", "module"],
+  ["method", "module"],
   ["observations", "file"],
   ["observations", "footprints"],
   ["initial", "file"],

@@ -7,12 +7,15 @@ import { sha256 } from "../io/cache.ts";
 import { readStateFile } from "../io/state-files.ts";
 import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
+import { isUsersMethod } from "../methods/engine/define-method.ts";
 import { buildModel } from "../models/catalogue.ts";
+import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
 import { type ResolvedExperiment, resolveExperiment } from "./config.ts";
 import { loadConfig, setUpFilesOf } from "./config-file.node.ts";
 import { loadFile } from "./data-files.node.ts";
 import { type ImportedModel, importModel } from "./model-module.node.ts";
+import { loadModule } from "./user-module.node.ts";
 
 const INITIAL_FILE = z.strictObject({
   /** The path of the file that holds the starting state or ensemble. */
@@ -77,6 +80,16 @@ async function loadSetUp(config: Mapping, onWarning?: (message: string) => void)
   const coarse =
     imported && isMapping(innerModel) && (await importModel({ ...(config.model as Mapping), ...innerModel }));
   if (coarse) loaded.method = { ...(config.method as Mapping), innerModel: coarse.model };
+  if (isMapping(config.method) && typeof config.method.module === "string") {
+    const { module: path, ...settings } = config.method;
+    const { exports, bytes, label } = await loadModule(path, "method");
+    if (!isUsersMethod(exports.default))
+      throw new InputError(
+        `${label} must have as its default export a method from defineMethod() of "gyre-da/engine".`,
+      );
+    digests["method.module"] = await sha256(bytes);
+    loaded.method = { ...settings, definition: exports.default };
+  }
   const operators = imported?.operators ? { operators: imported.operators } : {};
   if (isMapping(config.observations)) {
     const { footprints, network } = config.observations;
@@ -123,9 +136,11 @@ export async function loadRunInputs(
 
   const experiment = resolveExperiment(loaded);
   const { operators: _operators, ...observations } = experiment.settings.observations as Mapping;
-  // A model made from a module is stored as the settings that made it.
-  if (loaded.method !== config.method)
-    named.method = { ...experiment.method.settings, innerModel: (config.method as Mapping).innerModel };
+  // What was made from a module is stored as the settings that made it.
+  if (loaded.method !== config.method) {
+    const { module, innerModel } = config.method as Mapping;
+    named.method = { module, ...experiment.method.settings, ...(innerModel !== undefined && { innerModel }) };
+  }
   const inline = {
     initial: config.initial,
     observations: { ...(path ? { file: path } : { table }), ...observations, footprints },

@@ -26,8 +26,10 @@ import { ScoreKeeper, type Tally } from "../scores/score-keeper.ts";
 import type { CycleReport } from "../scores/scores.ts";
 import { type TruthScores, truthScores } from "../scores/truth-scores.ts";
 import { range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
+import { quote } from "../support/words.ts";
 import { createRealWorld } from "../worlds/real-world.ts";
 import { createTwin } from "../worlds/twin.ts";
 import type { World } from "../worlds/world.ts";
@@ -153,8 +155,16 @@ export class Cycling {
    * for them that the snapshot lacks.
    */
   async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
-    for (const [name, values] of Object.entries(arrays))
-      if (name in this.matrices) await this.scheduler.write(this.matrices[name], values);
+    const mayLack = this.filter.smoother?.kind === "fixed-interval";
+    for (const [name, matrix] of Object.entries(this.matrices)) {
+      if (mayLack && !arrays[name]) continue;
+      if (arrays[name]?.length !== matrix.rows * matrix.columns)
+        throw new InputError(
+          `The saved state has no ${quote(name)} of ${matrix.rows} x ${matrix.columns}, which the method now carries. Restore the method's code, or start again.`,
+          "resume",
+        );
+      await this.scheduler.write(matrix, arrays[name]);
+    }
     await this.filter.state.restore(rest.filter);
     await this.world.state.restore(rest.world);
     this.keeper.tally = rest.tally;

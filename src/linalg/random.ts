@@ -33,6 +33,8 @@ const PURPOSES = {
   grossErrors: 22,
   posterior: 23,
   smoothedPaths: 24,
+  /** A user's method counts its own streams up from here. */
+  users: 2 ** 16,
 } as const;
 
 /** The schema of a `seed` setting. A seed gives the same random numbers on every device, up to rounding. */
@@ -43,10 +45,11 @@ export class RandomStream {
   constructor(
     private readonly seed: number,
     private readonly purpose: keyof typeof PURPOSES,
+    private readonly number = 0,
   ) {}
 
   key(draw: number): RandomKey {
-    return [this.seed % 2 ** 32, Math.floor(this.seed / 2 ** 32), PURPOSES[this.purpose], draw];
+    return [this.seed % 2 ** 32, Math.floor(this.seed / 2 ** 32), PURPOSES[this.purpose] + this.number, draw];
   }
 
   gaussian(draw: number, row: number, column = 0): number {

@@ -4,9 +4,11 @@
 
 import type { z } from "zod";
 import type { Model } from "../dynamics/model.ts";
+import { InputError } from "../support/errors.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
 import type { Circumstances, Method, MethodDefinition } from "./core/method.ts";
 import type { OfflineMethod } from "./core/offline.ts";
+import { isUsersMethod } from "./engine/define-method.ts";
 import { denkf } from "./ensemble/denkf.ts";
 import { eakf } from "./ensemble/eakf.ts";
 import { enkf } from "./ensemble/enkf.ts";
@@ -18,6 +20,7 @@ import { fkf } from "./linear/fkf.ts";
 import { hikf } from "./linear/hikf.ts";
 import { kalman } from "./linear/kalman.ts";
 import { rrkf } from "./linear/rrkf.ts";
+import { enkfN } from "./on-engine/enkf-n.ts";
 import { ekf } from "./reduced-rank/ekf.ts";
 import { lfkf } from "./reduced-rank/lfkf.ts";
 import { svkf } from "./reduced-rank/svkf.ts";
@@ -36,6 +39,7 @@ const METHODS = [
   eakf,
   letkf,
   enks,
+  enkfN,
   threeDVar,
   fourDVar,
   ecmwfRrkf,
@@ -70,8 +74,14 @@ type SectionOf<Each> = Each extends Definition
     } & z.input<Each["settings"]>
   : never;
 
-/** The `method` section of a config: a method's name, and that method's settings. */
-export type MethodSettings = SectionOf<Definition>;
+/** The `method` section of a config: a method's name or definition, and that method's settings. */
+export type MethodSettings =
+  | SectionOf<Definition>
+  | {
+      /** A method of your own, from `defineMethod` in `gyre-da/engine`. The other keys are its settings. */
+      readonly definition: Pick<MethodDefinition, "name">;
+      readonly [setting: string]: unknown;
+    };
 
 type OfflinePartOf<Each> = Each extends Definition
   ? [NonNullable<Each["offline"]>["settings"]] extends [never]
@@ -91,13 +101,32 @@ export type OfflineShape = OfflinePartOf<Definition>["accept"] extends (shape: i
 
 /** Checks a config's `method` section by itself, without a model. */
 export function parseMethod(section: unknown): { definition: MethodDefinition; settings: Mapping } {
-  const { name, ...given } = requireMapping(section, "method");
+  const { name, definition: own, ...given } = requireMapping(section, "method");
+  if (own !== undefined) {
+    const definition = usersMethod(own, name);
+    return { definition, settings: parseSettings(definition.settings, given, "method") };
+  }
   const definition = choose(CATALOGUE, name, "method.name");
   const explain = (key: string): string =>
     Object.values(CATALOGUE).some(({ settings }) => key in settings.shape)
       ? `It belongs to other methods than ${name}. To change the method, replace the whole section. `
       : "";
   return { definition, settings: parseSettings(definition.settings, given, "method", explain) };
+}
+
+function usersMethod(definition: unknown, name: unknown): MethodDefinition {
+  if (!isUsersMethod(definition))
+    throw new InputError(
+      'method.definition must come from defineMethod() of "gyre-da/engine", in the same copy of Gyre.',
+    );
+  // Results and saved runs know a method by its name alone.
+  if (Object.hasOwn(CATALOGUE, definition.name))
+    throw new InputError(`A built-in method is called ${definition.name}. Give yours another name.`);
+  if (name !== undefined && name !== definition.name)
+    throw new InputError(
+      `method is ${definition.name}, and also has the name of another method. Replace the whole section.`,
+    );
+  return definition;
 }
 
 /**

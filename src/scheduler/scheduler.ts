@@ -45,6 +45,7 @@ export class Scheduler {
   private readonly checks = new HealthChecks();
   private allocated = 0;
   private compiled = 0;
+  private preparing: Promise<void> | undefined;
 
   constructor(readonly backend: Backend) {
     const transients = new ScratchPool((rows, columns) =>
@@ -96,6 +97,11 @@ export class Scheduler {
   /** Records a pass that copies `source` to `target`. */
   copying(target: Matrix, source: Matrix): Pass {
     return this.record("copy", (pass) => pass.copy(target, source));
+  }
+
+  /** The number of arrays and passes that have been declared. */
+  get declarations(): number {
+    return this.storages.length + this.recordings.length;
   }
 
   get precision(): PrecisionFacts {
@@ -176,9 +182,17 @@ export class Scheduler {
     );
   }
 
-  /** Allocates and compiles whatever has been declared and recorded since the last call. */
+  /** Allocates and compiles whatever has been declared and recorded since the last call. Calls may overlap. */
   async prepare(): Promise<void> {
-    if (this.allocated === this.storages.length && this.compiled === this.recordings.length) return;
+    while (this.preparing || this.allocated + this.compiled < this.declarations) {
+      this.preparing ??= this.catchUp().finally(() => {
+        this.preparing = undefined;
+      });
+      await this.preparing;
+    }
+  }
+
+  private async catchUp(): Promise<void> {
     const storages = this.storages.slice(this.allocated);
     const recordings = this.recordings.slice(this.compiled);
     this.check();

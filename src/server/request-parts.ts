@@ -86,13 +86,16 @@ function requirePreset(name: string, field: string): void {
 }
 
 /** Refuses the settings of a config that would make the server load a module or open a path. */
-export function checkInline({ model, truthModel, observations, initial }: Mapping): void {
+export function checkInline({ model, truthModel, method, observations, initial }: Mapping): void {
   const refuse = (field: string, remedy: string): never => {
     throw new InputError(`${field} cannot name a file on the server. ${remedy}`, field);
   };
-  for (const [key, section] of Object.entries({ model, truthModel }))
+  for (const [key, section] of Object.entries({ model, truthModel, method }))
     if (isMapping(section) && "module" in section)
-      refuse(`${key}.module`, "Name a built-in model, or run your own with gyre run.");
+      refuse(
+        `${key}.module`,
+        `Name a built-in ${key === "method" ? key : "model"}, or run your own with gyre run.`,
+      );
   const { table, file, footprints } = isMapping(observations) ? observations : ({} as Mapping);
   if (file !== undefined) refuse("observations.file", "Send its rows as observations.table.");
   if (typeof footprints === "string") refuse("observations.footprints", "Send its rows, as a list.");

@@ -15,7 +15,12 @@ export function hashOf(value: unknown): string {
 }
 
 /** The settings of a twin experiment that may hold a file's path. */
-export const PATH_SETTINGS = ["model.module", "truthModel.module", "observations.footprints"];
+export const PATH_SETTINGS = [
+  "model.module",
+  "truthModel.module",
+  "method.module",
+  "observations.footprints",
+];
 
 export function withoutPaths(config: Mapping, settings: readonly string[] = PATH_SETTINGS): Mapping {
   const result = { ...config };

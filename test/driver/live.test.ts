@@ -7,12 +7,13 @@ import {
   euler,
   forecast,
   InputError,
+  openDevice,
   periodic,
   runExperiment,
   startRun,
 } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
-import { rounding, useDevice } from "../support/device.ts";
+import { DEVICE, rounding, useDevice } from "../support/device.ts";
 import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { lorenz96State } from "../support/reference.ts";
@@ -61,11 +62,13 @@ testEach(METHOD_CASES.flatMap((row) => (isQuick(row) ? [row] : tagged(SLOW_ON_WE
     const { config, table } = realCase(method, changes);
     const tabled = await assimilate(holder.device, { ...config, observations: { table } }, QUIET);
     // A default that depends on the number of observations is given, since a live run cannot know the largest.
-    const { radius } = tabled.config.method;
+    const { radius, variances } = tabled.config.method;
+    // Random samples of the errors are laid out by the room for observations, so that must be the same too.
+    const sites = variances === "randomization" ? Math.max(...COUNTS) : undefined;
     const live = {
       ...config,
       method: { ...method, ...(radius && { radius }) },
-      observations: { live: true },
+      observations: { live: true, sites },
     };
 
     const unbroken = await start(live);
@@ -142,7 +145,6 @@ test("a forecast ahead follows the run's clock, and does not disturb the run", a
 
 describe("bad input", () => {
   const good = rowsAt(TABLE, 2);
-  const one = { x: 1, value: 1, std: 1 };
 
   test("refuses its whole step, and leaves the run as it was", async () => {
     const [run, twin] = [await start(LIVE), await start(LIVE)];
@@ -154,7 +156,6 @@ describe("bad input", () => {
       [[...good, { cycle: 3, x: 1, value: 1, std: 1 }], /row 5 .* is for cycle 3, and this step is cycle 2/],
       [[{ value: 1, std: 1 }], /column/],
       [good[0], /A step takes a list of rows/],
-      [new Array(630_000).fill(one), /Thin each cycle's observations/],
     ]) {
       const attempt = run.step(rows);
       await expect(attempt).rejects.toThrow(InputError);
@@ -166,6 +167,15 @@ describe("bad input", () => {
     for (const own of [run, twin]) await own.dispose();
     for (const call of [run.step, run.save, () => run.forecast(1)])
       await expect(call()).rejects.toThrow(/disposed of/);
+  });
+
+  test("a step that would not fit in memory is refused, and the run goes on", async () => {
+    const device = await openDevice({ ...DEVICE, memoryLimit: 300_000 });
+    const [run, twin] = [await startRun(device, LIVE, QUIET), await start(LIVE)];
+    for (const own of [run, twin]) await stepThrough(own, TABLE, 1);
+    await expect(run.step(new Array(8000).fill(good[0]))).rejects.toThrow(/needs .* of memory/);
+    expect(await stepThrough(run, TABLE, CYCLES)).toEqual(await stepThrough(twin, TABLE, CYCLES));
+    for (const own of [run, twin, device]) await own.dispose();
   });
 
   test("a network that hikf needs fixed may not move", async () => {

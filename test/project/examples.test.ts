@@ -25,6 +25,7 @@ const CHECKS = {
   },
   "fit-coefficient.ts": (stdout) => expect(Number(/within (\S+)/.exec(stdout)[1])).toBeLessThan(1e-5),
   "fit-by-likelihood.ts": (stdout) => expect(stdout).toContain("most likely 1.5, true 1.5"),
+  "own-method": (stdout) => expect(stdout).toContain("below the observation noise"),
   buoys: (stdout) => expect(stdout).toContain("94 used, 1 missing, 1 rejected"),
   "lorenz63.yaml": (stdout) => expect(stdout).toContain("below the observation noise"),
 };

@@ -9,7 +9,7 @@ import { modelLayout } from "../../observations/layout.ts";
 import { analysisSites } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
-import { converted, type Later, question } from "../../scheduler/later.ts";
+import { converted, type Later, type Question, question } from "../../scheduler/later.ts";
 import { range, sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
@@ -25,11 +25,7 @@ export interface EnsembleOptions extends UpdateSettings {
   readonly lag: number;
 }
 
-/**
- * The cycle that all ensemble filters share. The members are held as a mean and anomalies, so that an
- * analysis keeps its accuracy where the mean dwarfs the spread. A smoother stores its past ensembles in the
- * rows below the present one, as a ring buffer.
- */
+/** The cycle that all the ensemble filters with a scheme share. */
 export function ensembleFilter(
   context: FilterContext,
   scheme: EnsembleScheme,
@@ -37,7 +33,55 @@ export function ensembleFilter(
 ): Filter {
   const { dynamics, capacity, modelError, seed } = context;
   const { scheduler, model } = dynamics;
-  const { members, lag } = options;
+  const { stack, predict, ...ensemble } = forecastEnsemble(context, options.members, options.lag);
+  const adaptive =
+    options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;
+  const analyse = ensembleUpdate(
+    {
+      scheduler,
+      ...stack,
+      stateSize: model.size,
+      mostObservations: capacity.sites,
+      seed,
+      adaptive,
+      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
+    },
+    scheme,
+    options,
+  );
+
+  return {
+    ...ensemble,
+    state: {
+      matrices: stack,
+      save: () => ({ inflation: adaptive?.factor }),
+      restore({ inflation }: { inflation: number }) {
+        if (adaptive) adaptive.factor = inflation;
+      },
+    },
+    predict: converted(predict, (own) => ({ ...own, priorInflation: options.priorInflation })),
+    async analyse(observations, { cycle, background }) {
+      if (observations.length === 0) return unchanged();
+      const prediction = (background as EnsemblePrediction | undefined) ?? (await predict(observations));
+      return updated({ inflation: await analyse(observations, prediction, cycle) });
+    },
+  };
+}
+
+interface ForecastEnsemble extends Omit<Filter, "analyse" | "state"> {
+  /** The present ensemble, with any past ones in the rows below it. */
+  readonly stack: { readonly mean: Matrix; readonly anomalies: Matrix };
+  readonly anomalies: Matrix;
+  readonly predict: Question<[sites: readonly Site[]], EnsemblePrediction>;
+}
+
+/**
+ * An ensemble filter without its analysis. The members are held as a mean and anomalies, so that an analysis keeps
+ * its accuracy where the mean dwarfs the spread. A smoother stores its past ensembles as a ring buffer.
+ */
+export function forecastEnsemble(context: FilterContext, members: number, lag: number): ForecastEnsemble {
+  const { dynamics, capacity, modelError, seed } = context;
+  const { scheduler, model } = dynamics;
   const stack = {
     mean: scheduler.matrix("states", (lag + 1) * model.size, 1),
     anomalies: scheduler.matrix("ensemble", (lag + 1) * model.size, members),
@@ -78,23 +122,8 @@ export function ensembleFilter(
       });
     };
   });
-  const adaptive =
-    options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;
-  const analyse = ensembleUpdate(
-    {
-      scheduler,
-      ...stack,
-      stateSize: model.size,
-      mostObservations: capacity.sites,
-      seed,
-      adaptive,
-      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
-    },
-    scheme,
-    options,
-  );
-
   return {
+    stack,
     mean,
     anomalies,
     smoother:
@@ -106,13 +135,6 @@ export function ensembleFilter(
             anomalies: past.map((slot) => slot.anomalies),
           }
         : undefined,
-    state: {
-      matrices: stack,
-      save: () => ({ inflation: adaptive?.factor }),
-      restore({ inflation }: { inflation: number }) {
-        if (adaptive) adaptive.factor = inflation;
-      },
-    },
     start,
     async forecast(cycle) {
       if (lag > 0) await keep[(cycle - 1) % lag].run();
@@ -121,12 +143,7 @@ export function ensembleFilter(
       await addModelError?.(cycle, modelError);
       await separate.run();
     },
-    predict: converted(predict, (own) => ({ ...own, priorInflation: options.priorInflation })),
-    async analyse(observations, { cycle, background }) {
-      if (observations.length === 0) return unchanged();
-      const prediction = (background as EnsemblePrediction | undefined) ?? (await predict(observations));
-      return updated({ inflation: await analyse(observations, prediction, cycle) });
-    },
+    predict,
     report: async () => ({
       remedy: "Raise method.members or method.inflation, or localize more tightly (method.radius)",
       spectrum: {
