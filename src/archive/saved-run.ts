@@ -25,6 +25,8 @@ export interface SavedRun {
   /** A live run that has had no observations may have to start again, and so keeps its start. */
   readonly initial?: Values;
   readonly history?: NetworkHistory;
+  /** Whether the caller has ever replaced the estimate or the members. */
+  readonly hasLeftStart: boolean;
 }
 
 export async function encodeRun({ snapshot, initial, ...rest }: SavedRun): Promise<Uint8Array> {

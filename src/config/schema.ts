@@ -8,6 +8,7 @@ import { INITIALIZATION } from "../dynamics/initialization.ts";
 import { METHOD_SCHEMAS } from "../methods/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
 import { NETWORKS } from "../networks/network-settings.ts";
+import { FEED } from "../networks/observation-feed.ts";
 import { RECORD } from "../networks/observation-record.ts";
 import type { Mapping } from "../support/settings.ts";
 import { CLIMATOLOGY, EXPERIMENT, OUTPUT } from "./config.ts";
@@ -40,7 +41,11 @@ export function experimentSchema(): Mapping {
   const sections = {
     model: kinds(MODEL_SCHEMAS, "name"),
     method: kinds(METHOD_SCHEMAS, "name"),
-    observations: [...kinds(NETWORKS, "network", "all"), RECORD.omit({ operators: true })],
+    observations: [
+      ...kinds(NETWORKS, "network", "all"),
+      RECORD.omit({ operators: true }),
+      FEED.omit({ operators: true }),
+    ],
     climatology: [CLIMATOLOGY],
     initialization: [INITIALIZATION],
     errorCorrelation: [ERROR_CORRELATION],
@@ -51,7 +56,7 @@ export function experimentSchema(): Mapping {
       ...Object.fromEntries(
         Object.entries(sections).map(([key, branches]) => [key, z.union(branches.map(change)).optional()]),
       ),
-      initial: z.array(z.number()).optional(),
+      initial: z.union([z.array(z.number()), z.strictObject({ npy: z.number().int() })]).optional(),
     });
   // A config that extends a preset may leave out any setting, or remove it with null.
   const loosen = ({ shape }: z.ZodObject): z.ZodObject =>

@@ -172,6 +172,14 @@ export class Cycling {
     await this.scheduler.settle();
   }
 
+  /** Takes only the estimate and any members from the snapshot of a run that may differ in its other arrays. */
+  async restoreEstimate({ arrays }: Snapshot): Promise<void> {
+    const { mean, anomalies } = this.filter;
+    for (const [name, matrix] of Object.entries(this.matrices))
+      if (matrix.overlaps(mean) || anomalies?.overlaps(matrix))
+        await this.scheduler.write(matrix, arrays[name]);
+  }
+
   /**
    * Forecasts to the next cycle and analyses its observations. If none can be used, the forecast becomes the
    * estimate. The driver asks the device all its questions about the forecast before it waits for any answer,

@@ -11,6 +11,8 @@ export interface NumericArray {
   readonly values: Float32Array | Float64Array;
 }
 
+const IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+
 const MAGIC = [0x93, 0x4e, 0x55, 0x4d, 0x50, 0x59];
 
 /** The types that NumPy writes, without their byte order. Any other in a header is damage. */
@@ -54,6 +56,10 @@ export function parseNpy(bytes: Uint8Array, name = "The array"): NumericArray {
     );
   }
   const values = type === "f4" ? new Float32Array(count) : new Float64Array(count);
+  if (!isFortran && IS_LITTLE_ENDIAN && descriptor === `<f${values.BYTES_PER_ELEMENT}`) {
+    new Uint8Array(values.buffer).set(bytes.subarray(start));
+    return { shape, values };
+  }
   const [read, isLittleEndian] = [READERS[type], descriptor[0] !== ">"];
   for (let index = 0; index < count; index++) {
     values[isFortran ? toCOrder(index, shape) : index] = read(view, start + index * width, isLittleEndian);
@@ -78,11 +84,29 @@ export function formatNpy({ shape, values }: NumericArray): Uint8Array {
   bytes.set([...MAGIC, 1, 0]);
   view.setUint16(8, start - 10, true);
   bytes.set(new TextEncoder().encode(`${dictionary.padEnd(start - 11)}\n`), 10);
+  if (IS_LITTLE_ENDIAN) {
+    (width === 4 ? new Float32Array(bytes.buffer, start) : new Float64Array(bytes.buffer, start)).set(values);
+    return bytes;
+  }
   for (let index = 0; index < values.length; index++) {
     if (width === 4) view.setFloat32(start + 4 * index, values[index], true);
     else view.setFloat64(start + 8 * index, values[index], true);
   }
   return bytes;
+}
+
+/** Returns the length of the .npy file with which these bytes begin. It throws if they do not hold all of it. */
+export function npyLength(bytes: Uint8Array, name: string): number {
+  const { descriptor, shape, start } = parseHeader(
+    bytes,
+    new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength),
+    name,
+  );
+  const length = start + product(shape) * Number(descriptor.slice(2));
+  if (length <= bytes.length) return length;
+  throw new InputError(
+    `${name} is truncated, or does not hold numbers. Write it with numpy.save, and send all of it.`,
+  );
 }
 
 interface Header {

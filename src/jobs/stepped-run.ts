@@ -30,6 +30,8 @@ export class SteppedRun {
   private given!: Mapping;
   private live: LivePlan | undefined;
   private cache: Cache | undefined;
+  /** Whether the caller has replaced a state, so that running again from the start would not give this run. */
+  private hasLeftStart = false;
   private readonly remarks = new Set<string>();
 
   constructor(
@@ -42,7 +44,11 @@ export class SteppedRun {
   }
 
   /** Starts the run, or goes on from saved bytes. */
-  async begin(experiment: unknown, from: unknown): Promise<void> {
+  async begin(
+    experiment: unknown,
+    from: unknown,
+    check?: (experiment: ResolvedExperiment) => void,
+  ): Promise<void> {
     const saved = from === undefined ? undefined : await decodeRun(from);
     this.given = {
       ...requireMapping(experiment, "The experiment"),
@@ -50,6 +56,8 @@ export class SteppedRun {
     };
     this.live = isFeed(this.given.observations) ? planLive(this.given, saved?.history) : undefined;
     const resolved = this.live?.experiment ?? resolveExperiment(this.given);
+    check?.(resolved);
+    this.hasLeftStart = saved?.hasLeftStart ?? false;
     this.cache = this.live && !this.live.history ? keepingCache(this.options.cache) : this.options.cache;
     if (saved) {
       requireSameRun(saved.identity, await identityOf(resolved, this.backend), this.options.onWarning);
@@ -101,7 +109,12 @@ export class SteppedRun {
       initialStates: initial && initial.length / experiment.model.size,
       initial: initial && this.live && !this.live.history ? copyOf(initial) : undefined,
       history: this.live?.history,
+      hasLeftStart: this.hasLeftStart,
     });
+  }
+
+  forgetStart(): void {
+    this.hasLeftStart = true;
   }
 
   dispose(): void {
@@ -162,6 +175,8 @@ export class SteppedRun {
       this.options.signal?.throwIfAborted();
       await cycling.step();
     }
+    // What the caller put in place of the estimate and the members stays.
+    if (this.hasLeftStart) await cycling.restoreEstimate(snapshot);
     // The cycles before had no observations to use, but may have had some to drop.
     cycling.keeper.tally.observations = snapshot.rest.tally.observations;
   }

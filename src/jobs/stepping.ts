@@ -1,7 +1,7 @@
 /** A run that its caller steps, for front ends that draw each cycle. */
 
 import type { BufferRange, Device } from "../backend/backend.ts";
-import type { Assimilation, Experiment, LiveAssimilation } from "../config/config.ts";
+import type { Assimilation, Experiment, LiveAssimilation, ResolvedExperiment } from "../config/config.ts";
 import { type AssimilationResult, type RunResult, resultOf } from "../driver/result.ts";
 import type { Model } from "../dynamics/model.ts";
 import type { TableSource } from "../io/tables/table.ts";
@@ -14,6 +14,7 @@ import type { Values } from "../support/precision.ts";
 import { choose } from "../support/settings.ts";
 import { checkCycles } from "./forecast.ts";
 import { forecastAhead } from "./looking-ahead.ts";
+import { replaceStates } from "./replacing-states.ts";
 import type { RunOptions } from "./run.ts";
 import { ShownStates } from "./shown-states.ts";
 import { SteppedRun } from "./stepped-run.ts";
@@ -49,6 +50,11 @@ export interface Run<Scores = CycleScores, Result = RunResult> extends AsyncIter
   step(rows?: TableSource): Promise<Scores>;
   /** Returns a forecast of the estimate, or of an ensemble's members, this many cycles ahead. The run does not change. */
   forecast(cycles: number, field?: "estimate" | "members"): Promise<Values>;
+  /**
+   * Replaces the estimate, about which any members move along, or all the members of an ensemble. With a model that
+   * leaves its state alone, this lets a model that runs elsewhere make the forecasts.
+   */
+  write(field: "estimate" | "members", values: ArrayLike<number>): Promise<void>;
   /** Returns bytes from which `startRun` can go on, on any device of the same precision. */
   save(): Promise<Uint8Array>;
   /** Returns the observations that the last analysis used. */
@@ -97,10 +103,20 @@ export function startRun(
   assimilation: LiveAssimilation,
   options?: SteppingOptions,
 ): Promise<Run<CycleDiagnostics, AssimilationResult>>;
-export async function startRun(
+export function startRun(
   device: Device,
   given: Experiment | Assimilation | LiveAssimilation,
   options: SteppingOptions = {},
+): Promise<Run<CycleDiagnostics, AssimilationResult>> {
+  return startCheckedRun(device, given, options);
+}
+
+/** `check` sees the experiment before any work is done, and may refuse it. */
+export async function startCheckedRun(
+  device: Device,
+  given: unknown,
+  options: SteppingOptions,
+  check?: (experiment: ResolvedExperiment) => void,
 ): Promise<Run<CycleDiagnostics, AssimilationResult>> {
   warnOfUnknownOptions("startRun", options, { cache: true, from: true });
   const began = performance.now();
@@ -113,7 +129,7 @@ export async function startRun(
   const orEnd = turns.orEnd.bind(turns);
   await turns.take(() =>
     orEnd(async () => {
-      await own.begin(given, options.from);
+      await own.begin(given, options.from, check);
       await shown.follow(own.cycling, own.isLive);
     }),
   );
@@ -176,6 +192,12 @@ export async function startRun(
           choose(fields, field, "field that this run can forecast"),
           options,
         );
+      }),
+    write: (field, values) =>
+      turns.take(async () => {
+        await replaceStates(own.cycling, field, values, options);
+        own.forgetStart();
+        await shown.follow(own.cycling, own.isLive);
       }),
     buffer(field) {
       turns.throwIfEnded();

@@ -30,7 +30,7 @@ import { lyapunovVectors } from "../vectors/lyapunov.ts";
 import type { Findings, VectorsRequest, VectorsResult } from "../vectors/request.ts";
 import { floquetVectors, singularVectors } from "../vectors/window-vectors.ts";
 
-const SETTINGS = z.strictObject({
+export const VECTORS_SETTINGS = z.strictObject({
   /** The kind of vector to compute. */
   kind: z.enum(["singular", "floquet", "lyapunov", "bred"]),
   /** The number of vectors to compute. */
@@ -79,13 +79,13 @@ const SETTINGS = z.strictObject({
 });
 
 /** The settings of `computeVectors`. */
-export type VectorsSettings = z.input<typeof SETTINGS>;
+export type VectorsSettings = z.input<typeof VECTORS_SETTINGS>;
 
 /**
  * Floquet vectors get a tighter tolerance than singular vectors. A singular value's error is about the square
  * of its residual, but an eigenvalue's error is the residual or more.
  */
-const DEFAULTS = {
+export const VECTORS_DEFAULTS = {
   singular: { iterations: 100, tolerance: 0.005 },
   floquet: { iterations: 300, tolerance: 0.001 },
   lyapunov: { iterations: 1000, tolerance: 0.01 },
@@ -97,8 +97,8 @@ export function checkVectorsRequest(
   model: Model,
   state: ArrayLike<number>,
   given: VectorsSettings,
-): z.output<typeof SETTINGS> {
-  const settings = parseSettings(SETTINGS, given, "");
+): z.output<typeof VECTORS_SETTINGS> {
+  const settings = parseSettings(VECTORS_SETTINGS, given, "");
   const { kind, rank, tangent, amplitude, start } = settings;
   requireOneState(model, state, "The initial state");
   requireRank(model, rank, "rank");
@@ -125,7 +125,11 @@ export async function computeVectors(
 ): Promise<VectorsResult> {
   warnOfUnknownOptions("computeVectors", job, {});
   const settings = checkVectorsRequest(model, state, given);
-  const { kind, tolerance = DEFAULTS[kind].tolerance, iterations = DEFAULTS[kind].iterations } = settings;
+  const {
+    kind,
+    tolerance = VECTORS_DEFAULTS[kind].tolerance,
+    iterations = VECTORS_DEFAULTS[kind].iterations,
+  } = settings;
   warnOfHeldValues(model, state, job);
   return withScheduler(device, async (scheduler) => {
     const dynamics = new Dynamics(scheduler, model, 1, settings.startTime);

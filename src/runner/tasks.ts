@@ -42,7 +42,7 @@ const MOST_RESIDENT_BYTES = 2e9;
 const HELD_SPIN_UP_BYTES = 2e8;
 const PROGRESS_MILLISECONDS = 100;
 
-export function serveTasks(tasks: Tasks): void {
+export function serveTasks(tasks: Tasks, { mostResidentBytes = MOST_RESIDENT_BYTES } = {}): void {
   const options: RunnerOptions = JSON.parse(process.argv[2]);
   const cache = holdingCache(options.cache ? diskCache() : undefined);
   const send = (message: TaskEvent | Ending): void =>
@@ -80,7 +80,7 @@ export function serveTasks(tasks: Tasks): void {
     };
     const isWorn = (): boolean =>
       (device?.counters().pipelinesCreated ?? 0) > MOST_KERNELS ||
-      process.memoryUsage.rss() > MOST_RESIDENT_BYTES;
+      process.memoryUsage.rss() > mostResidentBytes;
     try {
       return {
         type: "done",

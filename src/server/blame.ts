@@ -62,3 +62,12 @@ export async function blamingAnalysis<Result>(
     );
   }
 }
+
+/** Runs `action`, and attributes any `InputError` that names no field of its own to `field`. */
+export function within<Result>(field: string, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(error.message, error.field ?? field) : error;
+  }
+}

@@ -88,7 +88,7 @@ export function guards({ host, token, hosts, origins }: Access): MiddlewareHandl
       maxAge: 600,
     }),
     async (context, next) => {
-      const given = /^Bearer +(.*)$/i.exec(context.req.header("authorization") ?? "")?.[1] ?? "";
+      const given = tokenIn(context.req.header("authorization") ?? "", context.req.method);
       if (token !== undefined && !timingSafeEqual(digest(given), digest(token))) {
         throw new Refusal(
           401,
@@ -101,4 +101,15 @@ export function guards({ host, token, hosts, origins }: Access): MiddlewareHandl
       await next();
     },
   ];
+}
+
+/** A browser sends a password by itself once it has one, so a password may only read. */
+function tokenIn(authorization: string, method: string): string {
+  const [, scheme = "", text = ""] = /^(Bearer|Basic) +(.*)$/i.exec(authorization) ?? [];
+  if (scheme.toLowerCase() === "bearer") return text;
+  return method === "GET"
+    ? Buffer.from(text, "base64")
+        .toString()
+        .replace(/^[^:]*:?/, "")
+    : "";
 }

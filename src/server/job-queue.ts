@@ -82,18 +82,37 @@ export class JobQueue {
    */
   async submit(kind: Job["kind"], body: Readable): Promise<Job> {
     this.requireRoom();
-    const { uploads } = this.limits;
-    if (this.uploading >= uploads)
-      throw new Refusal(429, `The service is receiving its limit of ${uploads} uploads. Try again shortly.`);
     const id = randomUUID();
     try {
-      this.uploading++;
-      await this.store.receive(id, readUpload(body, this.limits)).finally(() => this.uploading--);
+      await this.receive(id, body);
       return await this.admit(id, kind);
     } catch (error) {
       await this.store.remove(id).catch(() => undefined);
       throw error;
     }
+  }
+
+  /** Describes the model of the experiment that `body` names. It makes no job. */
+  async describeModel(body: Readable): Promise<object> {
+    const id = randomUUID();
+    try {
+      await this.receive(id, body);
+      this.uploading++;
+      return await this.askClerk("describeModel", {
+        folder: this.store.folderOf(id),
+        limits: this.limits,
+      }).finally(() => this.uploading--);
+    } finally {
+      await this.store.remove(id).catch(() => undefined);
+    }
+  }
+
+  private async receive(id: string, body: Readable): Promise<void> {
+    const { uploads } = this.limits;
+    if (this.uploading >= uploads)
+      throw new Refusal(429, `The service is receiving its limit of ${uploads} uploads. Try again shortly.`);
+    this.uploading++;
+    await this.store.receive(id, readUpload(body, this.limits)).finally(() => this.uploading--);
   }
 
   private requireRoom(): void {
@@ -139,8 +158,9 @@ export class JobQueue {
 
   report(id: string): Promise<string> {
     // If the job was deleted meanwhile, the second `get` throws a 404, which is the more useful answer.
-    return this.askClerk("report", { folder: this.store.folderOf(id), error: this.get(id).error }).finally(
-      () => this.get(id),
+    const { kind, error } = this.get(id);
+    return this.askClerk("report", { folder: this.store.folderOf(id), kind, error }).finally(() =>
+      this.get(id),
     );
   }
 

@@ -1,18 +1,18 @@
 /** The tasks that the service runs in child processes. Each is given the folder of one job. */
-import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import { runAnalysis } from "../analysis/analysis.ts";
 import { RunFolder } from "../archive/run-folder.node.ts";
 import { provenance } from "../backend/backend.ts";
 import { arrayOf, writeDataset } from "../io/datasets.ts";
-import { writeAtomically } from "../io/files.node.ts";
 import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import { InputError } from "../support/errors.ts";
 import { readRequest } from "./request-text.ts";
 import { resolveAnalysis, resolveRun } from "./requests.ts";
 import type { Job, Limits } from "./schemas.ts";
-import { OUTPUT, REQUEST } from "./store.ts";
+import { resolveForecast, resolveSensitivity, resolveVectors } from "./state-requests.ts";
+import { describeModel, forecast, sensitivity, sensitivityPage, vectors } from "./state-tasks.ts";
+import { OUTPUT, REQUEST, writeOutput } from "./store.ts";
 
 async function check({
   folder,
@@ -24,10 +24,14 @@ async function check({
   limits: Limits;
 }): Promise<{ title?: string }> {
   const request = await readRequest(join(folder, REQUEST));
-  const { title } =
-    kind === "run"
-      ? resolveRun(request, undefined, limits)
-      : await resolveAnalysis(request, undefined, limits);
+  const checks = {
+    run: () => resolveRun(request, undefined, limits),
+    analysis: () => resolveAnalysis(request, undefined, limits),
+    forecast: () => resolveForecast(request, limits),
+    vectors: () => resolveVectors(request, limits),
+    sensitivity: () => resolveSensitivity(request, limits),
+  };
+  const { title } = await checks[kind]();
   return { title };
 }
 
@@ -65,11 +69,7 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
   const device = await open();
   const report = await runAnalysis(device, prepared, job);
   const write = (name: string, content: Uint8Array | object): Promise<void> =>
-    writeAtomically(
-      join(folder, OUTPUT, name),
-      content instanceof Uint8Array ? content : Buffer.from(JSON.stringify(content)),
-    );
-  await mkdir(join(folder, OUTPUT), { recursive: true });
+    writeOutput(folder, name, content);
   for (const [index, dataset] of prepared.ensemble.rewritten().entries()) {
     if (isArray) {
       const { shape, values } = arrayOf(dataset);
@@ -83,8 +83,17 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
   await write("summary.json", { format: "gyre-analysis", version: 1, ...provenance(device), ...report });
 }
 
-async function report({ folder, error }: { folder: string; error?: string }): Promise<string> {
+async function report({
+  folder,
+  kind,
+  error,
+}: {
+  folder: string;
+  kind: Job["kind"];
+  error?: string;
+}): Promise<string> {
+  if (kind === "sensitivity") return sensitivityPage(folder);
   return (await import("../report/run-report.ts")).runReport(join(folder, OUTPUT), undefined, error);
 }
 
-export const JOB_TASKS = { check, run, analysis, report };
+export const JOB_TASKS = { check, run, analysis, forecast, vectors, sensitivity, report, describeModel };

@@ -1,11 +1,21 @@
 import type { z } from "zod";
 import { experimentSchema, jsonSchemaOf } from "../config/schema.ts";
 import type { Mapping } from "../support/settings.ts";
-import type { Route } from "./routes.ts";
+import { BINARY_TYPE } from "./binary-arrays.ts";
+import type { Route } from "./route.ts";
 import { PROBLEM } from "./schemas.ts";
 
 export function openApiOf(routes: readonly Omit<Route, "handle">[], version: string): Mapping {
   const json = (schema: Mapping): Mapping => ({ "application/json": { schema } });
+  const requestContentOf = (body: NonNullable<Route["body"]>): Mapping => {
+    if (typeof body === "string") return { [body]: {} };
+    const description =
+      'The same JSON on one line, and then .npy files one after another. {"npy": K} stands for file K.';
+    return {
+      ...json(jsonSchemaOf(body)),
+      [BINARY_TYPE]: { schema: { type: "string", format: "binary", description } },
+    };
+  };
   const paths: Record<string, Mapping> = {};
   for (const { name, method, path, summary, query, body, answer, status = 200 } of routes) {
     const parameters = [
@@ -36,14 +46,18 @@ export function openApiOf(routes: readonly Omit<Route, "handle">[], version: str
         operationId: name,
         summary,
         parameters,
-        requestBody: body && { required: true, content: json(jsonSchemaOf(body)) },
+        requestBody: body && { required: true, content: requestContentOf(body) },
         responses,
       },
     };
   }
   return {
     openapi: "3.1.0",
-    info: { title: "Gyre", version, description: "Data-assimilation experiments and analyses as jobs." },
+    info: {
+      title: "Gyre",
+      version,
+      description: "Data-assimilation experiments, analyses and derivatives as jobs, and live runs.",
+    },
     security: [{}, { token: [] }],
     paths,
     components: {

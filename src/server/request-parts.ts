@@ -7,6 +7,7 @@ import { product } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
+import { BinaryArray } from "./binary-arrays.ts";
 import { ANALYSIS_REQUEST, ARRAY, FILE, FILES, ROWS, RUN_REQUEST } from "./schemas.ts";
 
 const SERVICE_OPTIONS = ["backend", "precision", "adapter", "threads", "memory", "memoryLimit"];
@@ -101,7 +102,11 @@ export function checkInline({ model, truthModel, method, observations, initial }
   if (typeof footprints === "string") refuse("observations.footprints", "Send its rows, as a list.");
   if (typeof initial === "string" || (isMapping(initial) && "file" in initial))
     refuse("initial", "Send its values, as one flat list of numbers.");
-  if (initial !== undefined && (!Array.isArray(initial) || initial.some(Array.isArray)))
+  if (
+    initial !== undefined &&
+    !(initial instanceof BinaryArray) &&
+    (!Array.isArray(initial) || initial.some(Array.isArray))
+  )
     throw new InputError(
       `initial must be one flat list of numbers, not ${quote(initial)}. Give a state in C order, or the members one after another.`,
       "initial",
@@ -117,15 +122,14 @@ export function parseObservations(given: object): z.output<typeof ROWS> | InputF
       "observations",
     );
   const isMeantAsFile = isFile(given) || (isMapping(given) && "name" in given && !("value" in given));
-  return isMeantAsFile
-    ? decode(parsePart(FILE, given, "observations"), "observations")
-    : parsePart(ROWS, given, "observations");
+  return isMeantAsFile ? parseFile(given, "observations") : parsePart(ROWS, given, "observations");
 }
 
 export function parseEnsemble(given: object): z.output<typeof ARRAY> | InputFile[] {
   const refuse = (message: string, field = "ensemble"): never => {
     throw new InputError(message, field);
   };
+  if (given instanceof BinaryArray) return [{ name: "ensemble", bytes: given.bytes }];
   if (isFile(given))
     refuse("ensemble takes its files in a list, even if there is one. Send [{name, base64}].");
   if (Array.isArray(given)) {
@@ -145,12 +149,16 @@ export function parseEnsemble(given: object): z.output<typeof ARRAY> | InputFile
   return { shape, values };
 }
 
+export function parseFile(given: object, field: string): InputFile {
+  return decode(parsePart(FILE, given, field), field);
+}
+
 function isFile(value: unknown): boolean {
   return isMapping(value) && "base64" in value;
 }
 
 /** Parses one part of a request. An error gives the path of the exact element that is wrong. */
-function parsePart<Schema extends z.ZodType>(
+export function parsePart<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
   field: string,

@@ -4,6 +4,7 @@ import { decodeText } from "../io/text.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
+import { splitBody, withArrays } from "./binary-arrays.ts";
 
 /** The first pattern that a body matches gives the remedy. */
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
@@ -24,7 +25,8 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
 ];
 
 export async function readRequest(path: string): Promise<Mapping> {
-  const text = decodeText(await readFile(path));
+  const { json, arrays } = splitBody(await readFile(path));
+  const text = decodeText(json);
   if (!/\S/.test(text)) throw new InputError("The body is empty. Send the request as a JSON object.", "body");
   let request: unknown;
   try {
@@ -33,7 +35,7 @@ export async function readRequest(path: string): Promise<Mapping> {
     const remedy = REMEDIES.find(([pattern]) => pattern.test(text.trim()))?.[1] ?? "Correct it there.";
     throw new InputError(`The body is not JSON: ${messageOf(error)}. ${remedy}`, "body");
   }
-  if (isMapping(request)) return request;
+  if (isMapping(request)) return withArrays(request, arrays) as Mapping;
   const remedy =
     typeof request === "string" && /^\s*\{/.test(request)
       ? "It has been encoded as JSON twice. Encode it once."

@@ -8,6 +8,7 @@ import type { NamedDataset } from "../io/ensembles/choice.ts";
 import { readEnsemble } from "../io/ensembles/ensemble.ts";
 import { lengthOf } from "../io/netcdf/dataset.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
+import { requireWhole } from "../jobs/run.ts";
 import { buildModel } from "../models/catalogue.ts";
 import { modelLayout } from "../observations/layout.ts";
 import { checkObservedValues } from "../observations/observations.ts";
@@ -15,7 +16,8 @@ import { sum } from "../support/arrays.ts";
 import { InputError, messageOf } from "../support/errors.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
 import { LEAD_IN_SPACINGS } from "../worlds/twin-start.ts";
-import { blameExperiment, blamingAnalysis, ROWS_NAME, spell } from "./blame.ts";
+import { BinaryArray } from "./binary-arrays.ts";
+import { blameExperiment, blamingAnalysis, ROWS_NAME, spell, within } from "./blame.ts";
 import {
   checkInline,
   configOf,
@@ -24,24 +26,41 @@ import {
   parseObservations,
   parseRunRequest,
 } from "./request-parts.ts";
+import { statesOf } from "./request-states.ts";
 import type { Limits } from "./schemas.ts";
 
-/** Runs `action`, and attributes any `InputError` that names no field of its own to `field`. */
-function within<Result>(field: string, action: () => Result): Result {
-  try {
-    return action();
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(error.message, error.field ?? field) : error;
-  }
-}
-
-function requireWithin(amount: number, limit: number, field: string, what: string, remedy: string): void {
+export function requireWithin(
+  amount: number,
+  limit: number,
+  field: string,
+  what: string,
+  remedy: string,
+): void {
   const format = (value: number): string => (value < 1e7 ? String(value) : value.toExponential(1));
   if (amount > limit)
     throw new InputError(
       `The job has ${format(amount)} ${what}, and this service takes at most ${format(limit)}. ${remedy}`,
       field,
     );
+}
+
+/** Returns the config that a request's `experiment` stands for, with any start that came as .npy read. */
+export function inlineConfigOf(experiment: string | Mapping, onWarning?: (message: string) => void): Mapping {
+  const { initial, ...given } = configOf(experiment);
+  try {
+    const layered = {
+      ...layerExperiment(given, [], onWarning),
+      ...(initial !== undefined && initial !== null && { initial }),
+    };
+    checkInline(layered);
+    if (!(initial instanceof BinaryArray)) return layered;
+    return {
+      ...layered,
+      initial: statesOf(buildModel((layered as Mapping).model).model, initial, "initial").values,
+    };
+  } catch (error) {
+    throw blameExperiment(error);
+  }
 }
 
 /**
@@ -53,19 +72,18 @@ export function resolveRun(
   limits?: Limits,
 ): { title?: string; experiment: ResolvedExperiment; config: Mapping } {
   const { title, experiment: named } = parseRunRequest(request);
-  const given = configOf(named);
+  const layered = inlineConfigOf(named, onWarning);
   try {
-    const layered = layerExperiment(given, [], onWarning);
-    checkInline(layered);
     const { observations, initial } = layered;
     const { table, footprints } = isMapping(observations) ? observations : ({} as Mapping);
     const experiment = resolveNamingFootprints({ ...layered, title: title ?? layered.title }, footprints);
+    requireWhole(experiment);
     if (limits) checkSize(experiment, limits, table !== undefined && layered.cycles === undefined);
     const { settings } = experiment;
     const config = JSON.parse(
       JSON.stringify({
         ...settings,
-        initial,
+        initial: initial && Array.from(initial as ArrayLike<number>),
         observations: { ...(settings.observations as Mapping), table, footprints },
       }),
     );
@@ -93,11 +111,10 @@ function resolveNamingFootprints(config: Mapping, footprints: unknown): Resolved
   }
 }
 
-function checkSize(
-  { model, method, cycles, climatology, outputEvery, capacity }: ResolvedExperiment,
-  limits: Limits,
-  areCyclesFromTable: boolean,
-): void {
+/** A live run is judged by its start and one cycle, since its client asks for each of the others. */
+export function checkSize(experiment: ResolvedExperiment, limits: Limits, areCyclesFromTable: boolean): void {
+  const { model, method, climatology, outputEvery, capacity } = experiment;
+  const cycles = experiment.kind === "real" && experiment.record.feed ? 1 : experiment.cycles;
   requireWithin(model.size, limits.unknowns, "model", "unknowns", "Use a smaller model.");
   const [length, shorten] = areCyclesFromTable
     ? ["observations.table", "The table's last row sets the number of cycles. Check its times, or set cycles"]
@@ -164,7 +181,7 @@ export async function resolveAnalysis(
   const prepared = await blamingAnalysis(request, "observations", () =>
     prepareAnalysis(ensemble, table, checked, spell, onWarning),
   );
-  return { title, prepared, isArray: !Array.isArray(source) };
+  return { title, prepared, isArray: !Array.isArray(source) && !(source instanceof BinaryArray) };
 }
 
 async function datasetsOf(given: object): Promise<NamedDataset[]> {

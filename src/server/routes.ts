@@ -1,4 +1,4 @@
-/** The routes, as a table from which both the router and the OpenAPI document are made. */
+/** The routes of the service itself and of its jobs. */
 import { createReadStream } from "node:fs";
 import { extname, join } from "node:path";
 import { Readable } from "node:stream";
@@ -9,13 +9,12 @@ import { presets } from "../config/presets.ts";
 import { experimentSchema } from "../config/schema.ts";
 import { formatNpy } from "../io/npy.ts";
 import { CONTENT_POLICY } from "../report/page.ts";
-import { InputError } from "../support/errors.ts";
-import { parseSettings } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
 import { incomingOf } from "./bodies.ts";
 import { streamEvents } from "./events.ts";
 import type { JobQueue } from "./job-queue.ts";
 import { Refusal } from "./refusal.ts";
+import { queryOf, type Route } from "./route.ts";
 import {
   ANALYSIS_REQUEST,
   FIELD,
@@ -23,28 +22,17 @@ import {
   JOB,
   JOB_DETAIL,
   type Job,
+  MODEL,
+  MOST_JSON_VALUES,
   MOST_SCORE_ROWS,
   RUN_REQUEST,
   SCORES,
   SCORES_QUERY,
   SERVICE,
 } from "./schemas.ts";
+import { FORECAST_REQUEST, MODEL_REQUEST, SENSITIVITY_REQUEST, VECTORS_REQUEST } from "./state-requests.ts";
 import { OUTPUT } from "./store.ts";
 import { checkUpload } from "./uploads.ts";
-
-export interface Route {
-  readonly name: string;
-  readonly method: "get" | "post" | "delete";
-  /** The path with its parameters in braces, as in /v1/jobs/{id}. */
-  readonly path: string;
-  readonly summary: string;
-  readonly query?: z.ZodObject;
-  readonly body?: z.ZodObject;
-  /** The schema of the response if it is JSON, and otherwise its media type. */
-  readonly answer?: z.ZodType | string;
-  readonly status?: 202 | 204;
-  handle(context: Context): Response | Promise<Response>;
-}
 
 const MEDIA_TYPES: Readonly<Record<string, string>> = {
   ".json": "application/json",
@@ -52,9 +40,6 @@ const MEDIA_TYPES: Readonly<Record<string, string>> = {
   ".yaml": "application/yaml",
   ".nc": "application/x-netcdf",
 };
-
-/** The largest field that is sent as JSON. Serializing a larger one would delay other requests. */
-const MOST_JSON_VALUES = 300_000;
 
 const ANYTHING = z.record(z.string(), z.unknown());
 
@@ -64,7 +49,11 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
   const runOf = (context: Context): Job => {
     const job = jobOf(context);
     if (job.kind !== "run")
-      throw new Refusal(404, "This job is an analysis. Its results are among its files.", "id");
+      throw new Refusal(
+        404,
+        `This job is ${job.kind === "analysis" ? "an analysis" : "not a run"}. Its results are among its files.`,
+        "id",
+      );
     return job;
   };
   const submit = async (context: Context, kind: Job["kind"]): Promise<Response> => {
@@ -118,6 +107,48 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       answer: JOB,
       status: 202,
       handle: (context) => submit(context, "analysis"),
+    },
+    ...(
+      [
+        ["submitForecast", "forecasts", "forecast", "a forecast of one state or several", FORECAST_REQUEST],
+        [
+          "submitVectors",
+          "vectors",
+          "vectors",
+          "singular, Floquet, Lyapunov or bred vectors",
+          VECTORS_REQUEST,
+        ],
+        [
+          "submitSensitivity",
+          "sensitivities",
+          "sensitivity",
+          "the gradient of a weighted forecast",
+          SENSITIVITY_REQUEST,
+        ],
+      ] as const
+    ).map(
+      ([name, path, kind, what, body]): Route => ({
+        name,
+        method: "post",
+        path: `/v1/${path}`,
+        summary: `Queue ${what}`,
+        body,
+        answer: JOB,
+        status: 202,
+        handle: (context) => submit(context, kind),
+      }),
+    ),
+    {
+      name: "describeModel",
+      method: "post",
+      path: "/v1/model",
+      summary: "The fields, shape and times of an experiment's model",
+      body: MODEL_REQUEST,
+      answer: MODEL,
+      async handle(context) {
+        checkUpload(context, queue.limits);
+        return context.json(await queue.describeModel(incomingOf(context)));
+      },
     },
     {
       name: "listJobs",
@@ -227,11 +258,12 @@ export function routesOf(queue: JobQueue, service: z.output<typeof SERVICE>): Ro
       name: "getReport",
       method: "get",
       path: "/v1/jobs/{id}/report",
-      summary: "A run's report, as one HTML page",
+      summary: "The report of a run or a sensitivity, as one HTML page",
       answer: "text/html",
       async handle(context) {
-        const job = runOf(context);
-        if (!(await queue.store.filesOf(job.id)).includes("scores.csv")) throw notWritten(job, "scores");
+        const job = jobOf(context).kind === "sensitivity" ? jobOf(context) : runOf(context);
+        const [file, what] = job.kind === "run" ? ["scores.csv", "scores"] : ["summary.json", "gradient"];
+        if (!(await queue.store.filesOf(job.id)).includes(file)) throw notWritten(job, what);
         return context.html(await queue.report(job.id), 200, { "Content-Security-Policy": CONTENT_POLICY });
       },
     },
@@ -251,19 +283,7 @@ function explainAbsence({ status, error }: Job): string {
 
 function notWritten(job: Job, what: string): Refusal {
   const cause = explainAbsence(job) || "Its files have been removed from the server. Submit it again.";
-  return new Refusal(409, `The run has no ${what}. ${cause}`, "id");
-}
-
-function queryOf<Schema extends z.ZodObject>(context: Context, schema: Schema): z.output<Schema> {
-  const entries = Object.entries(context.req.query()).map(([key, text]) => [
-    key,
-    /^-?\d+$/.test(text) ? Number(text) : text,
-  ]);
-  try {
-    return parseSettings(schema, Object.fromEntries(entries), "");
-  } catch (error) {
-    throw error instanceof InputError ? new Refusal(400, error.message, error.field) : error;
-  }
+  return new Refusal(409, `The ${job.kind} has no ${what}. ${cause}`, "id");
 }
 
 async function sendField(context: Context, job: Job, fields: StoredFields | undefined): Promise<Response> {

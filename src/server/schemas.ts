@@ -23,6 +23,9 @@ export const LIMITS = z.object({
   streams: z.number().describe("Event streams open at once"),
   uploads: z.number().describe("Requests whose bodies are arriving at once"),
   silenceSeconds: z.number().describe("For which an upload may send nothing"),
+  liveRuns: z.number().describe("Live runs that are kept"),
+  activeLiveRuns: z.number().describe("Live runs in memory at once. The others are saved"),
+  idleSeconds: z.number().describe("After which a live run is saved and leaves memory"),
 });
 
 export type Limits = z.output<typeof LIMITS>;
@@ -39,6 +42,9 @@ export const DEFAULT_LIMITS: Limits = {
   streams: 200,
   uploads: 200,
   silenceSeconds: 30,
+  liveRuns: 32,
+  activeLiveRuns: 8,
+  idleSeconds: 60,
 };
 
 /** A request's optional `title` labels its job in listings, and heads the report of a run. */
@@ -98,11 +104,16 @@ export const ARRAY = z.strictObject(
   { error: "an array, as {shape, values}" },
 );
 
+export const NPY = z.strictObject({
+  /** Which of the .npy files after the request's line of JSON is meant, counted from 0. */
+  npy: wholeNumber(0, 2 ** 16).describe("The number of a .npy file that follows the JSON, from 0"),
+});
+
 /**
  * A value that may take several forms. This schema checks only that it is an object or a list. The caller
  * then parses it against the one form that applies, so that a message can point to the element at fault.
  */
-function either(forms: readonly z.ZodType[], description: string): z.ZodType<object> {
+export function either(forms: readonly z.ZodType[], description: string): z.ZodType<object> {
   return z
     .custom<object>((value) => typeof value === "object" && value !== null, description)
     .meta(jsonSchemaOf(z.union(forms)));
@@ -111,7 +122,7 @@ function either(forms: readonly z.ZodType[], description: string): z.ZodType<obj
 export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).extend({
   ...TITLE,
   /** The ensemble, or the single state, to analyse: one array, or a list of .npy or NetCDF files. */
-  ensemble: either([ARRAY, FILES], "{shape, values}, or a list of files, each {name, base64}"),
+  ensemble: either([ARRAY, FILES, NPY], "{shape, values}, or a list of files, each {name, base64}"),
   /** The table of observations: a list of rows keyed by column name, or a text file such as CSV. */
   observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
   /**
@@ -134,7 +145,7 @@ export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).exte
 
 export const JOB = z.object({
   id: z.string(),
-  kind: z.enum(["run", "analysis"]),
+  kind: z.enum(["run", "analysis", "forecast", "vectors", "sensitivity"]),
   title: z.string().optional(),
   status: z.enum(["queued", "running", "succeeded", "failed", "cancelled"]),
   submitted: z.iso.datetime(),
@@ -165,6 +176,21 @@ export const SERVICE = z.object({
   adapterKind: z.string(),
   limits: LIMITS,
 });
+
+export const MODEL = z.object({
+  name: z.string(),
+  fields: z.array(z.string()),
+  shape: z.array(z.number()),
+  size: z.number(),
+  degreesOfFreedom: z.number(),
+  dt: z.number(),
+  stepsPerCycle: z.number(),
+  coefficients: z.array(z.string()),
+  norms: z.array(z.string()),
+});
+
+/** The largest field that is sent as JSON. Serializing a larger one would delay other requests. */
+export const MOST_JSON_VALUES = 300_000;
 
 export const MOST_SCORE_ROWS = 2000;
 

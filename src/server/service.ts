@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import { join } from "node:path";
 import { createAdaptorServer } from "@hono/node-server";
 import { Hono } from "hono";
 import { type Device, provenance } from "../backend/backend.ts";
@@ -9,10 +10,14 @@ import type { RunnerOptions } from "../runner/messages.ts";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
 import { drain, incomingOf } from "./bodies.ts";
 import { type Access, checkAccess, guards } from "./guard.ts";
+import { jobPageOf } from "./job-page.ts";
 import { JobQueue } from "./job-queue.ts";
+import { liveRoutesOf } from "./live-routes.ts";
+import { LiveRuns } from "./live-runs.ts";
 import { openApiOf } from "./openapi.ts";
 import { Refusal } from "./refusal.ts";
-import { type Route, routesOf } from "./routes.ts";
+import type { Route } from "./route.ts";
+import { routesOf } from "./routes.ts";
 import type { Limits } from "./schemas.ts";
 import { JobStore } from "./store.ts";
 import { refuseRoute } from "./unknown-routes.ts";
@@ -36,15 +41,19 @@ export interface Service {
 export async function startService(options: ServiceOptions): Promise<Service> {
   const { host, port, limits, version, onWarning } = options;
   checkAccess(options);
-  const queue = new JobQueue(
-    new JobStore(options.folder),
+  const devices = { device: options.device, cache: options.cache };
+  const queue = new JobQueue(new JobStore(options.folder), limits, devices, onWarning);
+  const live = new LiveRuns(
+    join(queue.store.root, "live"),
     limits,
-    { device: options.device, cache: options.cache },
+    devices,
+    (message) => queue.forClient(message),
     onWarning,
   );
   let server: Server | undefined;
   const close = async (): Promise<void> => {
     server?.close();
+    await live.close();
     await queue.close();
     server?.closeAllConnections();
   };
@@ -55,7 +64,12 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     const ready = new Promise<void>((resolve) => {
       release = resolve;
     });
-    const app = appOf(routesOf(queue, { version, ...provenance(device), limits }), queue, options);
+    const service = { version, ...provenance(device), limits };
+    const app = appOf(
+      [...routesOf(queue, service), ...liveRoutesOf(live, limits), jobPageOf(queue, live, service)],
+      queue,
+      options,
+    );
     server = createAdaptorServer({
       fetch: (request, bindings) => ready.then(() => app.fetch(request, bindings)),
     }) as Server;
@@ -67,6 +81,7 @@ export async function startService(options: ServiceOptions): Promise<Service> {
       );
     });
     await queue.resume();
+    await live.load();
     release();
     return {
       url: `http://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
@@ -118,9 +133,16 @@ function appOf(own: readonly Route[], queue: JobQueue, options: ServiceOptions):
     }
     // Neither a stranger nor a client that has stalled is worth waiting for.
     const isDropped = [401, 403, 408].includes(error.status);
-    if (context.req.method === "POST" && (isDropped || !(await drain(incomingOf(context)))))
+    if (["POST", "PUT"].includes(context.req.method) && (isDropped || !(await drain(incomingOf(context)))))
       context.header("Connection", "close");
-    if (error.status === 401) context.header("WWW-Authenticate", "Bearer");
+    if (error.status === 401) {
+      // A browser cannot be told to send a bearer token, but it will ask its user for a password.
+      const isBrowser = context.req.method === "GET" && /text\/html/.test(context.req.header("accept") ?? "");
+      context.header(
+        "WWW-Authenticate",
+        isBrowser ? 'Basic realm="Gyre: give the token as the password"' : "Bearer",
+      );
+    }
     if (error.status === 429 || error.status === 503) context.header("Retry-After", "5");
     return context.json({ error: error.message, field: error.field }, error.status);
   });

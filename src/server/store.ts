@@ -12,7 +12,9 @@ export const [REQUEST, OUTPUT] = ["request.json", "output"];
 const STATE = "job.json";
 const VERSION = 1;
 
-const ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+export const ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+
+const LARGEST_WRITE = 2 ** 19;
 
 export class JobStore {
   readonly root: string;
@@ -59,13 +61,7 @@ export class JobStore {
   /** Streams a request's body straight to disk, so that many requests at once take little memory. */
   async receive(id: string, body: AsyncIterable<Uint8Array>): Promise<void> {
     await mkdir(this.folderOf(id));
-    const file = await open(join(this.folderOf(id), REQUEST), "wx");
-    try {
-      for await (const chunk of body) await file.writeFile(chunk);
-      await file.sync();
-    } finally {
-      await file.close();
-    }
+    await receiveFile(join(this.folderOf(id), REQUEST), body, true);
   }
 
   save(job: Job): Promise<void> {
@@ -86,4 +82,36 @@ export class JobStore {
     for (const path of [join(this.folderOf(id), OUTPUT), this.folderOf(id)])
       await rm(path, { recursive: true, force: true, maxRetries: 5 });
   }
+}
+
+/** `isDurable` says whether the file must outlast a power cut. */
+export async function receiveFile(
+  path: string,
+  body: AsyncIterable<Uint8Array>,
+  isDurable: boolean,
+): Promise<void> {
+  const file = await open(path, "wx");
+  try {
+    // A socket gives small pieces, and each write is a trip to another thread.
+    let [pieces, bytes]: [Uint8Array[], number] = [[], 0];
+    for await (const chunk of body) {
+      bytes += chunk.length;
+      if (pieces.push(chunk) < 1000 && bytes < LARGEST_WRITE) continue;
+      await file.writeFile(Buffer.concat(pieces));
+      [pieces, bytes] = [[], 0];
+    }
+    await file.writeFile(Buffer.concat(pieces));
+    if (isDurable) await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** Writes one of a job's files. An object is written as JSON. */
+export async function writeOutput(folder: string, name: string, content: Uint8Array | object): Promise<void> {
+  await mkdir(join(folder, OUTPUT), { recursive: true });
+  await writeAtomically(
+    join(folder, OUTPUT, name),
+    content instanceof Uint8Array ? content : Buffer.from(JSON.stringify(content)),
+  );
 }

@@ -1,7 +1,7 @@
 import { closest } from "fastest-levenshtein";
 import { quote } from "../support/words.ts";
 import { Refusal } from "./refusal.ts";
-import type { Route } from "./routes.ts";
+import type { Route } from "./route.ts";
 
 /** Tells a wrong method from a wrong path. `allowed` holds the methods that the path does take. */
 export function refuseRoute(
@@ -24,7 +24,8 @@ export function refuseRoute(
   const general = path
     .slice(0, 200)
     .replace(/^(\/v\d+)?/, "/v1")
-    .replace(/\/(jobs?|runs?|analys[ei]s)\/[^/]+/, "/jobs/{id}");
+    .replace(/\/(jobs?|runs?|analys[ei]s)\/[^/]+/, "/jobs/{id}")
+    .replace(/\/live\/[^/]+/, "/live/{id}");
   const paths = routes.map((route) => route.path);
   const nearest =
     paths.find((own) => own === general || own === `${general}/{name}`) ?? closest(general, paths);

@@ -2,13 +2,14 @@
 import type { Readable } from "node:stream";
 import type { Context } from "hono";
 import { formatBytes, formatDuration, quote } from "../support/words.ts";
+import { BINARY_TYPE } from "./binary-arrays.ts";
 import { Refusal } from "./refusal.ts";
 import type { Limits } from "./schemas.ts";
 
 /** Refuses a body that the headers alone show to be of no use. */
-export function checkUpload({ req: request }: Context, limits: Limits): void {
-  const [type, encoding = ""] = [request.header("content-type"), request.header("content-encoding")];
-  if (!/^application\/json\s*(;|$)/i.test(type ?? "")) {
+export function checkUpload(context: Context, limits: Limits): void {
+  const type = context.req.header("content-type");
+  if (!["application/json", BINARY_TYPE].includes((type ?? "").split(";")[0].trim().toLowerCase())) {
     const remedy = /^multipart\//i.test(type ?? "")
       ? "Send one JSON object, with each file in it as {name, base64}."
       : 'Send JSON, with the header "Content-Type: application/json".';
@@ -18,6 +19,12 @@ export function checkUpload({ req: request }: Context, limits: Limits): void {
       "Content-Type",
     );
   }
+  checkLength(context, limits);
+}
+
+/** Refuses a body of any type that is compressed or too large. */
+export function checkLength({ req: request }: Context, limits: Limits): void {
+  const encoding = request.header("content-encoding") ?? "";
   if (/\b(gzip|deflate|br|zstd|compress)\b/i.test(encoding))
     throw new Refusal(
       415,

@@ -28,6 +28,10 @@ const NUMBERS = z.object({
   maxQueue: wholeNumber(1, 10_000).optional(),
   /** The most jobs that are kept, including those that have ended. The default is 1000. */
   maxJobs: wholeNumber(1, 100_000).optional(),
+  /** The most live runs that are kept. The default is 32. */
+  maxLive: wholeNumber(1, 10_000).optional(),
+  /** The seconds after which a live run that is not used is saved, and leaves memory. The default is 60. */
+  idle: wholeNumber(1, 86_400).optional(),
   /** The most work in one run: unknowns times model steps, over all integrations. The default is 1e12. */
   maxWork: positiveNumber().optional(),
   /** The seconds for which an upload may send nothing. The default is 30. */
@@ -35,7 +39,11 @@ const NUMBERS = z.object({
 });
 
 export async function serve(flags: Flags, command: Command): Promise<void> {
-  const { port, maxBody, maxQueue, maxJobs, maxWork, uploadTimeout } = parseSettings(NUMBERS, flags, flagOf);
+  const { port, maxBody, maxQueue, maxJobs, maxLive, idle, maxWork, uploadTimeout } = parseSettings(
+    NUMBERS,
+    flags,
+    flagOf,
+  );
   const { tokenFile, host, cache, allowHost: hosts = [], allowOrigin: origins = [] } = flags;
   const token =
     tokenFile === undefined
@@ -46,6 +54,8 @@ export async function serve(flags: Flags, command: Command): Promise<void> {
     bodyBytes: maxBody ?? DEFAULT_LIMITS.bodyBytes,
     queuedJobs: maxQueue ?? DEFAULT_LIMITS.queuedJobs,
     storedJobs: maxJobs ?? DEFAULT_LIMITS.storedJobs,
+    liveRuns: maxLive ?? DEFAULT_LIMITS.liveRuns,
+    idleSeconds: idle ?? DEFAULT_LIMITS.idleSeconds,
     work: maxWork ?? DEFAULT_LIMITS.work,
     silenceSeconds: uploadTimeout ?? DEFAULT_LIMITS.silenceSeconds,
   };
@@ -69,7 +79,8 @@ export async function serve(flags: Flags, command: Command): Promise<void> {
   printResult(
     flags,
     { url: service.url },
-    () => `Serving ${service.url}/v1, described at /v1/openapi.json. Jobs are kept in ${flags.jobs}.`,
+    () =>
+      `Serving ${service.url}/v1, described at /v1/openapi.json. Jobs are kept in ${flags.jobs}, and listed at ${service.url}/`,
   );
   await once(interrupts.signal, "abort");
   await service.close();

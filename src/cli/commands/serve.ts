@@ -14,6 +14,12 @@ export function addServe(program: Command): void {
     .option("--max-body <size>", "of a request (default: 64MB)")
     .option("--max-queue <count>", "jobs waiting or running (default: 100)", numberOption)
     .option("--max-jobs <count>", "jobs kept (default: 1000)", numberOption)
+    .option("--max-live <count>", "live runs kept (default: 32)", numberOption)
+    .option(
+      "--idle <seconds>",
+      "after which a live run is saved and leaves memory (default: 60)",
+      numberOption,
+    )
     .option("--max-work <steps>", "of one run, in unknowns times steps (default: 1e12)", numberOption)
     .option("--upload-timeout <seconds>", "how long an upload may be silent (default: 30)", numberOption)
     .option("--no-cache", "keep no spin-ups on disk")
