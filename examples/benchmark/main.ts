@@ -21,7 +21,7 @@ const compared = new Map<string, Measured[]>();
 
 async function measure(options: BenchmarkOptions): Promise<BenchmarkReport> {
   // Each measurement opens its own device, so that one which was lost does not spoil the next.
-  const device = await openDevice();
+  const device = await openDevice({ backend: "webgpu" });
   try {
     return await benchmark(device, options);
   } finally {
@@ -142,7 +142,7 @@ for (const name of CASE_NAMES) {
 }
 
 try {
-  const device = await openDevice();
+  const device = await openDevice({ backend: "webgpu" });
   const { name, kind } = device.adapter;
   device.dispose();
   element("adapter").textContent =

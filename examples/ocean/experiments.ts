@@ -1,9 +1,11 @@
 import { type Experiment, presets } from "gyre-da";
 
-const standard = presets["qg-small"].experiment;
+export type Ocean = Pick<Experiment, "model" | "climatology" | "observations">;
 
-const OCEANS: Readonly<Record<string, Experiment>> = {
-  standard: { ...standard, climatology: { spinUp: 2500, snapshots: 100, spacing: 10 * Math.PI } },
+const { model, observations } = presets["qg-small"].experiment;
+
+export const OCEANS: Readonly<Record<string, Ocean>> = {
+  standard: { model, observations, climatology: { spinUp: 2500, snapshots: 100, spacing: 10 * Math.PI } },
   // Half the resolution, for a weak GPU or none. It needs more viscosity, and a stronger wind to stay chaotic.
   coarse: {
     model: { name: "qg", nx: 33, ny: 65, viscosity: 8e-6, inertia: 7e-4, dt: Math.PI / 4, stepsPerCycle: 20 },
@@ -12,9 +14,8 @@ const OCEANS: Readonly<Record<string, Experiment>> = {
   },
 };
 
-export function experimentFor(ocean: string, name: string, size: number, seed: number): Experiment {
-  const method = (
+export function methodFor(name: string, size: number): Experiment["method"] {
+  return (
     name === "svkf" || name === "lfkf" ? { name, rank: size } : { name, members: size }
   ) as Experiment["method"];
-  return { ...OCEANS[ocean], method, seed, cycles: 1_000_000, burnIn: 0 };
 }

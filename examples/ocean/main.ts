@@ -1,15 +1,8 @@
-// The ocean twin, live. Only `play` speaks to Gyre; the rest is the page.
-import {
-  type CycleScores,
-  computeVectors,
-  type Device,
-  diskCache,
-  openDevice,
-  startRun,
-  type Values,
-} from "gyre-da";
-import { experimentFor } from "./experiments.ts";
-import { clearField, drawCurve, drawField, reachOf } from "./pictures.ts";
+// The page of the live ocean. Only twin.ts asks Gyre to compute.
+import { type Device, type JobOptions, openDevice } from "gyre-da";
+import { methodFor, OCEANS } from "./experiments.ts";
+import { clearField, drawCurve, drawField, placeOf, reachOf, type Scores } from "./pictures.ts";
+import { type Frame, Twin } from "./twin.ts";
 
 const LONGEST_HISTORY = 200;
 
@@ -27,6 +20,9 @@ const [status, progress, message, pause] = [
 ];
 
 let seed = 1;
+let twin: Twin | undefined;
+let history: Scores[] = [];
+let reach = 0;
 let isPaused = false;
 let statusText = "";
 
@@ -47,81 +43,64 @@ async function hold(signal: AbortSignal, due = 0): Promise<void> {
 
 async function play(device: Device, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted();
-  const experiment = experimentFor(
-    control("ocean").value,
-    control("method").value,
-    Number(control("rank").value),
-    seed,
-  );
-  say("Compiling…");
-  const run = await startRun(device, experiment, {
+  const job: JobOptions = {
     signal,
-    cache: diskCache(),
     onProgress({ phase, done, total }) {
       if (signal.aborted || phase !== "spin-up") return;
       progress.hidden = done === total;
       progress.value = done / total;
       say(done < total ? "Spinning the ocean up, on the first visit only" : "Finding a truth…");
     },
-  });
-  const history: CycleScores[] = [];
-  let [vector, reach]: [Values | undefined, number] = [undefined, 0];
-  try {
-    signal.throwIfAborted();
-    progress.hidden = true;
-    say("Running the first cycle…");
-    for await (const scores of run) {
-      const due = performance.now() + SHORTEST_CYCLE_MILLISECONDS;
-      const [truth, estimate] = [await run.read("truth"), await run.read("estimate")];
-      // Each cycle's vector is a good start for the next one's, so a few iterations keep up with it.
-      const settings = {
-        kind: "singular",
-        rank: 1,
-        norm: "energy",
-        start: vector,
-        iterations: vector ? 1 : 4,
-        tolerance: 0,
-      } as const;
-      const { values, vectors } = await computeVectors(device, run.model, estimate, settings, { signal });
-      // A singular vector has no sign of its own, and would flicker.
-      const overlap =
-        (vector as Float32Array | undefined)?.reduce(
-          (total, value, index) => total + value * vectors[index],
-          0,
-        ) ?? 1;
-      vector = vectors.map((value) => (overlap < 0 ? -value : value));
-      reach ||= reachOf(truth);
-
-      // The cycle took a while, in which the visitor may have paused or changed a setting.
-      await hold(signal);
-      const { shape } = run.model;
-      const [sites, leading] = [run.observations(), vector];
-      const error = estimate.map((value, index) => value - truth[index]);
-      const errorReach = Math.min(reach, reachOf(error));
-      if (history.push(scores) > LONGEST_HISTORY) history.shift();
-      redraw = (): void => {
-        drawField(element("truth"), shape, truth, reach);
-        drawField(element("estimate"), shape, estimate, reach, sites);
-        drawField(element("error"), shape, error, errorReach);
-        drawField(element("vector"), shape, leading, reachOf(leading, 1));
-        drawCurve(element("curve"), history);
-      };
-      redraw();
-      element("scale").textContent =
-        errorReach < reach
-          ? `Enlarged ${Number((reach / errorReach).toPrecision(2))} times`
-          : "On the truth's scale";
-      element("growth").textContent = `Grows ${values[0].toFixed(1)} times in a cycle`;
-      say(
-        `Cycle ${scores.cycle}: error ${scores.rmse.analysis.toFixed(1)}, against ${scores.rmse.openLoop.toFixed(1)} with no assimilation`,
-      );
-      pause.disabled = false;
-      await hold(signal, due);
-    }
-    stop("Finished.");
-  } finally {
-    await run.dispose();
+  };
+  say("Compiling…");
+  const own = twin ?? (await Twin.start(device, OCEANS[control("ocean").value], seed, job));
+  signal.throwIfAborted();
+  twin = own;
+  progress.hidden = true;
+  say("Starting the method…");
+  const method = methodFor(control("method").value, Number(control("rank").value));
+  let due = 0;
+  for await (const frame of own.steer(method, job)) {
+    // The cycle took a while, in which the visitor may have paused or changed a setting.
+    await hold(signal, due);
+    due = performance.now() + SHORTEST_CYCLE_MILLISECONDS;
+    show(own, frame);
+    const { error, openLoop } = frame.scores;
+    say(
+      `Cycle ${frame.cycle}: error ${error.toFixed(1)} with ${method.name} and ${frame.used} observations, against ${openLoop.toFixed(1)} with no assimilation`,
+    );
+    pause.disabled = false;
   }
+}
+
+function show(
+  { model: { shape }, sites }: Twin,
+  { cycle, truth, estimate, vectors, growths, scores }: Frame,
+): void {
+  reach ||= reachOf(truth);
+  const error = estimate.map((value, index) => value - truth[index]);
+  const errorReach = Math.min(reach, reachOf(error));
+  if (history.push({ cycle, ...scores }) > LONGEST_HISTORY) history.shift();
+  element("scale").textContent =
+    errorReach < reach
+      ? `Enlarged ${Number((reach / errorReach).toPrecision(2))} times`
+      : "On the truth's scale";
+  redraw = (): void => {
+    const which = element<HTMLSelectElement>("which").selectedIndex;
+    drawField(element("truth"), shape, truth, reach);
+    drawField(element("estimate"), shape, estimate, reach, sites.all);
+    drawField(element("error"), shape, error, errorReach);
+    drawField(element("vector"), shape, vectors[which], reachOf(vectors[which], 1));
+    drawCurve(element("curve"), history);
+    element("sites").textContent = `${sites.all.length} sites. Click to add or remove one`;
+    element("growth").textContent = `Grows ${growths[which].toFixed(1)} times in a cycle`;
+  };
+  redraw();
+}
+
+function editSites(edit: (own: Twin) => void): void {
+  if (twin) edit(twin);
+  redraw?.();
 }
 
 function explain(text: string): void {
@@ -144,45 +123,55 @@ function stop(reason: string): void {
 
 /** Removes all that the last run showed, so that none of it is taken for the next run's. */
 function clear(): void {
-  redraw = undefined;
+  [twin, history, reach, redraw] = [undefined, [], 0, undefined];
   for (const canvas of document.querySelectorAll("canvas")) clearField(canvas);
   element("curve").replaceChildren();
   element("scale").textContent = "Estimate minus truth";
   element("growth").textContent = "The error that grows most";
-  pause.disabled = true;
-  setPaused(false);
-  explain("");
-  say("Starting…");
+  element("sites").textContent = "Dots are observation sites";
+}
+
+function open(): Promise<Device> {
+  const fallback = element("fallback");
+  fallback.hidden = true;
+  return openDevice({ onWarning: (text) => Object.assign(fallback, { textContent: text, hidden: false }) });
 }
 
 function connect(first: Device): void {
   let device: Device | undefined = first;
   const { name, kind } = first.adapter;
-  element("adapter").textContent =
-    `WebGPU on ${name}${kind === "software" ? ", a software adapter: no GPU was found, so this is slow." : "."}`;
-  control("ocean").value = kind === "software" ? "coarse" : "standard";
-  if (kind === "software") control("rank").value = "24";
+  element("adapter").textContent = {
+    hardware: `WebGPU on ${name}.`,
+    software: `WebGPU on ${name}, a software adapter: no GPU was found, so this is slow.`,
+    cpu: `The cpu back end, on ${name}.`,
+  }[kind];
+  control("ocean").value = kind === "hardware" ? "standard" : "coarse";
+  if (kind !== "hardware") control("rank").value = "24";
 
   let [controller, playing] = [new AbortController(), Promise.resolve()];
   const showRank = (): void => {
     element("rank-value").textContent = control("rank").value;
   };
-  const restart = (): void => {
+  const restart = (keepsOcean = false): void => {
     controller.abort();
     controller = new AbortController();
     const { signal } = controller;
     showRank();
-    clear();
+    if (!keepsOcean || !twin) clear();
+    pause.disabled = true;
+    setPaused(false);
+    explain("");
+    say("Starting…");
     playing = playing
       .then(async () => {
-        device ??= await openDevice();
+        device ??= await open();
         await play(device, signal);
       })
       .catch((error: Error) => {
         if (signal.aborted) return;
         // The failure may be a lost GPU, so the next run opens the device afresh.
         device?.dispose();
-        device = undefined;
+        [device, twin] = [undefined, undefined];
         stop("Stopped.");
         explain(error.message);
       });
@@ -190,7 +179,13 @@ function connect(first: Device): void {
   addEventListener("resize", () => redraw?.());
   form.addEventListener("submit", (event) => event.preventDefault());
   form.addEventListener("input", showRank);
-  form.addEventListener("change", restart);
+  form.addEventListener("change", ({ target }) => restart(target !== control("ocean")));
+  element("which").addEventListener("change", () => redraw?.());
+  element("estimate").addEventListener("click", (event) =>
+    editSites(({ sites, model }) => sites.toggle(placeOf(event, model.shape))),
+  );
+  element("more").addEventListener("click", () => editSites(({ sites }) => sites.addRandom(10)));
+  element("fewer").addEventListener("click", () => editSites(({ sites }) => sites.removeRandom(10)));
   pause.addEventListener("click", () => setPaused(!isPaused));
   element("another").addEventListener("click", () => {
     seed++;
@@ -199,7 +194,7 @@ function connect(first: Device): void {
   restart();
 }
 
-openDevice().then(connect, (error: Error) => {
+open().then(connect, (error: Error) => {
   element("stage").hidden = true;
   explain(
     `This page cannot run here. ${error.message} The command "npm start" runs the same experiment without a browser.`,

@@ -1,5 +1,8 @@
 import * as Plot from "@observablehq/plot";
-import type { CycleScores, UsedObservation } from "gyre-da";
+import type { Site } from "./sites.ts";
+import type { Frame } from "./twin.ts";
+
+export type Scores = Frame["scores"] & Pick<Frame, "cycle">;
 
 const colours = Plot.scale({ color: { type: "linear", scheme: "BuRd", domain: [0, 255] } });
 const PALETTE = Array.from({ length: 256 }, (_, shade) => [
@@ -22,7 +25,7 @@ export function drawField(
   [rows, columns]: readonly number[],
   values: ArrayLike<number>,
   reach: number,
-  sites: readonly UsedObservation[] = [],
+  sites: readonly Site[] = [],
 ): void {
   const image = new ImageData(columns, rows);
   for (let index = 0; index < values.length; index++) {
@@ -39,9 +42,7 @@ export function drawField(
   const context = canvas.getContext("2d") as CanvasRenderingContext2D;
   context.imageSmoothingQuality = "high";
   context.drawImage(nodes, 0, 0, canvas.width, canvas.height);
-  for (const {
-    at: [y, x],
-  } of sites) {
+  for (const { x, y } of sites) {
     context.beginPath();
     context.arc(
       ((x + 0.5) / columns) * canvas.width,
@@ -54,18 +55,24 @@ export function drawField(
   }
 }
 
-const LINES: readonly (readonly [name: string, colour: string, value: (scores: CycleScores) => number])[] = [
-  ["no assimilation", "#d55e00", ({ rmse }) => rmse.openLoop],
-  ["observation noise", "#8a94a3", ({ observationStd }) => observationStd],
-  ["spread", "#009e73", ({ spread }) => spread.analysis],
-  ["error", "#2b8fd0", ({ rmse }) => rmse.analysis],
+/** Returns the place on the grid that a click on a map points at. */
+export function placeOf({ offsetX, offsetY, target }: MouseEvent, [rows, columns]: readonly number[]): Site {
+  const { clientWidth, clientHeight } = target as HTMLElement;
+  return { x: (offsetX / clientWidth) * columns - 0.5, y: (1 - offsetY / clientHeight) * rows - 0.5 };
+}
+
+const LINES: readonly (readonly [name: string, colour: string, key: keyof Scores])[] = [
+  ["no assimilation", "#d55e00", "openLoop"],
+  ["observation noise", "#8a94a3", "noise"],
+  ["spread", "#009e73", "spread"],
+  ["error", "#2b8fd0", "error"],
 ];
 
 const TICKS = [0.01, 0.1, 1, 10, 100, 1000].flatMap((decade) => [decade, 2 * decade, 5 * decade]);
 
-export function drawCurve(holder: HTMLElement, history: readonly CycleScores[]): void {
-  const points = LINES.flatMap(([name, , value]) =>
-    history.map((scores) => ({ name, cycle: scores.cycle, value: value(scores) })),
+export function drawCurve(holder: HTMLElement, history: readonly Scores[]): void {
+  const points = LINES.flatMap(([name, , key]) =>
+    history.map((scores) => ({ name, cycle: scores.cycle, value: scores[key] })),
   );
   const values = points.map(({ value }) => value);
   const [least, most] = [Math.min(...values) / 1.3, Math.max(...values) * 1.3];

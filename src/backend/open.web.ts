@@ -1,7 +1,10 @@
 /** Devices in a browser or a web worker, where the platform chooses the adapter. */
 import { InputError, RunError } from "../support/errors.ts";
 import type { Device } from "./backend.ts";
-import { type DeviceOptions, parseDeviceOptions } from "./options.ts";
+import type { CpuOptions } from "./cpu/cpu-backend.ts";
+import { CAN_SHARE } from "./cpu/sharing.ts";
+import { spawnWorker } from "./cpu/threads.web.ts";
+import { type DeviceOptions, MOST_THREADS, parseDeviceOptions } from "./options.ts";
 import { type AdapterReport, backendOn, identify, reportOn, requestFrom } from "./webgpu/devices.ts";
 
 /**
@@ -25,24 +28,27 @@ export async function listAdapters(): Promise<AdapterReport[]> {
 }
 
 /**
- * Opens a device on the browser's WebGPU adapter, and rejects with the reason if there is none. A browser has
- * no cpu back end. Call the device's `dispose()` when you have finished with it.
+ * Opens a device on the browser's WebGPU adapter. If there is none it warns, and takes the cpu back end. Call the
+ * device's `dispose()` when you have finished with it.
  */
 export async function openDevice(options: DeviceOptions = {}): Promise<Device> {
   const {
     needs,
+    precision,
+    threads,
     adapter: wanted,
     device,
     kernels,
     memoryLimit = DEFAULT_MEMORY_LIMIT,
+    onWarning = console.warn,
   } = parseDeviceOptions(options);
-  if (needs === "cpu")
-    throw new InputError(
-      "The cpu back end, and so f64, runs only under Node. In a browser, leave out backend, precision and threads.",
-    );
   if (device) return backendOn(device, identify(device.adapterInfo), { kernels, memoryLimit, owns: false });
-  const adapter = await findAdapter(wanted === "software");
-  if (!adapter) throw new RunError(whyNoAdapter());
+  const adapter = needs === "cpu" ? undefined : await findAdapter(wanted === "software");
+  if (!adapter) {
+    if (needs === "webgpu") throw new RunError(whyNoAdapter());
+    if (!needs) onWarning(`This page computes on the cpu back end. ${whyNoAdapter()}`);
+    return openProcessor({ precision, memoryLimit }, threads);
+  }
   const identity = identify(adapter.info);
   if (
     wanted !== undefined &&
@@ -55,6 +61,24 @@ export async function openDevice(options: DeviceOptions = {}): Promise<Device> {
     kernels,
     memoryLimit,
     owns: true,
+  });
+}
+
+async function openProcessor(
+  options: Pick<CpuOptions, "precision" | "memoryLimit">,
+  threads: number | undefined,
+): Promise<Device> {
+  if (!CAN_SHARE && threads !== undefined && threads > 1)
+    throw new InputError(
+      "Threads need a page that is isolated from other origins. Leave threads out, or serve the page with the headers " +
+        '"Cross-Origin-Opener-Policy: same-origin" and "Cross-Origin-Embedder-Policy: require-corp".',
+    );
+  const { CpuBackend } = await import("./cpu/cpu-backend.ts");
+  return new CpuBackend({
+    ...options,
+    processor: "this browser's WebAssembly",
+    threads: threads ?? (CAN_SHARE ? Math.min(navigator.hardwareConcurrency || 1, MOST_THREADS) : 1),
+    spawn: CAN_SHARE ? spawnWorker : undefined,
   });
 }
 

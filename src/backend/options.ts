@@ -13,7 +13,7 @@ const SMALLEST_FOR_GPU = 2 ** 14;
 const DEVICE_OPTIONS = z.strictObject({
   /**
    * What runs the kernels. "auto" takes a hardware GPU if there is one and otherwise "cpu", unless another
-   * option that is given works on only one back end, or `size` is small. A browser always uses WebGPU.
+   * option that is given works on only one back end, or `size` is small. A browser takes any WebGPU adapter.
    */
   backend: z.enum(["auto", "webgpu", "cpu"]).default("auto"),
   /** The floating-point format of the device's numbers. "f64" needs the cpu back end. */
@@ -49,8 +49,8 @@ const DEVICE_OPTIONS = z.strictObject({
    */
   size: wholeNumber(1, Number.MAX_SAFE_INTEGER).optional(),
   /**
-   * Is told if WebGPU cannot be loaded and "auto" therefore takes the cpu back end. By default the message is
-   * a warning of the process.
+   * Is told if WebGPU cannot be loaded, or a browser lacks it, and "auto" therefore takes the cpu back end. By
+   * default the message is a warning of the process, or goes to the browser's console.
    */
   onWarning: z
     .custom<(message: string) => void>((value) => typeof value === "function", "a function")

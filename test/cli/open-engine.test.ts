@@ -49,7 +49,9 @@ describe("gyre sensitivity", () => {
       relativeError(gradient.values, Matrix.from1DArray(2, 40, weights).mmul(jacobian(model, start))),
     ).toBeLessThan(1e-8);
     expect(values[1]).toBeCloseTo(dot(weights.slice(40), model(Array.from(start))), 9);
-    expect(readFileSync(at("gradient.html"), "utf8").match(/Gradient for x</g)).toHaveLength(2);
+    expect(
+      readFileSync(at("gradient.html"), "utf8").match(/<b>Gradient for x</g),
+    ).toHaveLength(2);
   });
 
   test("writes NetCDF, with a file beside it for each coefficient", async () => {
@@ -65,7 +67,7 @@ describe("gyre sensitivity", () => {
     );
     const { variables } = await readDataset({ name: "", bytes: readFileSync(at("sea.windCurl.nc")) });
     // Over so short a time, the curl at a node adds to the vorticity there for the length of the cycle.
-    expect(variables.find(({ name }) => name === "windCurl").read()[76]).toBeCloseTo(Math.PI / 4, 2);
+    expect(variables.find(({ name }) => name === "windCurl_state").read()[76]).toBeCloseTo(Math.PI / 4, 2);
   });
 
   test.each([
@@ -169,10 +171,7 @@ describe("a method from the user's own module", () => {
     await json("sweep sweep.json --out swept");
     const { rows } = JSON.parse(readFileSync(at("swept/sweep.json"), "utf8"));
     expect(rows.map(({ label }) => label)).toEqual(["my-etkf", "etkf"]);
-    const [own, builtIn] = rows.map(
-      (row) => Object.entries(row).find(([key]) => key.startsWith("rmse_analysis"))[1],
-    );
-    expect(own).toBeCloseTo(builtIn, 4);
+    expect(rows[0].err).toBeCloseTo(rows[1].err, 4);
   });
 
   test("must export a method", async () => {

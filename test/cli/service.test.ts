@@ -5,9 +5,10 @@ import { join } from "node:path";
 import { Validator } from "@seriousme/openapi-schema-validator";
 import Ajv from "ajv/dist/2020.js";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { analyseEnsemble, formatNpy, openDevice, parseNpy, presets, runExperiment } from "../../src/index.ts";
+import { analyseEnsemble, formatNpy, parseNpy, presets, runExperiment } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { GYRE, runNode, serve, until, useFolder } from "../support/processes.ts";
+import { clientOf, onCpu } from "../support/service.ts";
 
 const folder = useFolder();
 const SHORT = {
@@ -18,44 +19,6 @@ const SHORT = {
   method: { name: "etkf", members: 6 },
 };
 const LONG = { ...SHORT, cycles: 90_000 };
-
-function clientOf({ url }, headers = {}) {
-  const call = async (path, body, options = {}) => {
-    const method = body === undefined ? "GET" : "POST";
-    const response = await fetch(url + path, {
-      method,
-      body: typeof body === "object" ? JSON.stringify(body) : body,
-      // A kept connection could be closed by the service while a test blocks this thread.
-      headers: { "Content-Type": "application/json", Connection: "close", ...headers },
-      ...options,
-    });
-    return {
-      status: response.status,
-      headers: response.headers,
-      body: /json/.test(response.headers.get("content-type"))
-        ? await response.json()
-        : Buffer.from(await response.arrayBuffer()),
-    };
-  };
-  const submit = async (experiment) => `/jobs/${(await call("/runs", { experiment })).body.id}`;
-  const events = async (job) =>
-    Array.from(
-      String((await call(`${job}/events`)).body).matchAll(/^event: (.*)\ndata: (.*)$/gm),
-      ([, type, data]) => ({ type, data: JSON.parse(data) }),
-    );
-  const outcome = (job) => events(job).then(async () => (await call(job)).body);
-  const underWay = (job, cycle = 1) =>
-    until(
-      async () =>
-        (await call(job)).body.progress?.phase === "cycling" && (await call(job)).body.progress.done >= cycle,
-    );
-  return { call, submit, events, outcome, underWay };
-}
-
-async function onCpu(job) {
-  const device = await openDevice({ backend: "cpu" });
-  return job(device).finally(() => device.dispose());
-}
 
 describe("the service", () => {
   let [service, client] = [];

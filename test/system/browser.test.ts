@@ -2,12 +2,15 @@
 import { join } from "node:path";
 import { build } from "vite";
 import { expect, test } from "vitest";
+import { openDevice, startRun } from "../../src/index.ts";
 import { benchmarkReport } from "../../src/report/benchmark-report.ts";
 import { lineChart } from "../../src/report/charts.ts";
 import { fieldMap } from "../../src/report/maps.ts";
 import { figure, figures, page as pageOf, tiles } from "../../src/report/page.ts";
 import { sweepReport } from "../../src/report/sweep-report.ts";
 import { misfits, useExample } from "../support/browser.ts";
+import { TWIN } from "../support/method-cases.ts";
+import { relativeError } from "../support/numbers.ts";
 import { ROOT, useFolder } from "../support/processes.ts";
 import { benchmarkOf, LABELS, sweepOf } from "../support/report-samples.ts";
 
@@ -28,13 +31,30 @@ test("the whole library bundles with no part of Node, and its heavy parts load o
     ...chunk.imports.flatMap((name) => loadedAtOnce(output.find(({ fileName }) => fileName === name))),
   ];
   const modulesOf = (chunks) => chunks.flatMap(({ moduleIds = [] }) => moduleIds);
-  expect(
-    modulesOf(output).filter((id) => /browser-external|\.node\.js|wabt|\/webgpu\/dist/.test(id)),
-  ).toEqual([]);
-  expect(
-    [loadedAtOnce(output[0]), output].map((chunks) => modulesOf(chunks).some((id) => id.includes("h5wasm"))),
-  ).toEqual([false, true]);
+  expect(modulesOf(output).filter((id) => /\.node\.js|\/webgpu\/dist/.test(id))).toEqual([]);
+  // The assembler asks for Node's file system only under Node, and the bundler leaves it an empty module.
+  const isAssembler = ({ moduleIds = [] }) => moduleIds.some((id) => id.includes("/wabt/"));
+  const others = modulesOf(output.filter((chunk) => !isAssembler(chunk)));
+  expect(others.filter((id) => id.includes("browser-external"))).toEqual([]);
+  for (const heavy of ["h5wasm", "wabt", "cpu-backend"])
+    expect(
+      [loadedAtOnce(output[0]), output].map((chunks) => modulesOf(chunks).some((id) => id.includes(heavy))),
+    ).toEqual([false, true]);
 });
+
+/** Waits until the status matches, and gives its two errors. */
+async function statusLike(page, pattern) {
+  const found = await page.waitForFunction(
+    (wanted) => {
+      const text = document.getElementById("status").textContent;
+      return (new RegExp(wanted).test(text) || !document.getElementById("message").hidden) && text;
+    },
+    pattern,
+    { polling: 10 },
+  );
+  expect(await page.textContent("#message")).toBe("");
+  return (await found.jsonValue()).match(/\d+\.\d/g).map(Number);
+}
 
 test("the page steers the ocean, draws it, and follows its controls", async () => {
   const { page, faults } = await example.visit(() => {
@@ -44,18 +64,7 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
       return globalThis.lastDevice;
     };
   });
-  const reach = async (cycle) => {
-    await page.waitForFunction(
-      (wanted) =>
-        document.getElementById("status").textContent.startsWith(`Cycle ${wanted}:`) ||
-        !document.getElementById("message").hidden,
-      cycle,
-      { polling: 10 },
-    );
-    expect(await page.textContent("#message")).toBe("");
-    return (await page.textContent("#status")).match(/\d+\.\d/g).map(Number);
-  };
-  const [error, openLoop] = await reach(1);
+  const [error, openLoop] = await statusLike(page, "^Cycle 1:");
   expect(error).toBeLessThan(openLoop / 2);
   const looks = await page.$$eval("canvas", (canvases) =>
     canvases.map((canvas) => {
@@ -88,14 +97,14 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
   await page.waitForFunction(() => document.querySelector("#curve figure > svg").getAttribute("width") < 360);
   const tops = await page.$$eval("canvas", (all) => all.map(({ offsetTop }) => offsetTop));
   expect([await page.evaluate(misfits), tops[1], tops[3]]).toEqual([[], tops[0], tops[2]]);
-  expect(tops[0]).toBeLessThan(480);
+  expect(tops[0]).toBeLessThan(540);
 
   // The page is read in the same turn as the change, before any run can have answered.
   const afterChange = await page.evaluate(() => {
     const form = document.getElementById("controls");
     form.elements.method.value = "letkf";
     form.elements.rank.value = "8";
-    form.dispatchEvent(new Event("change"));
+    form.elements.ocean.dispatchEvent(new Event("change", { bubbles: true }));
     const pixels = document.getElementById("truth").getContext("2d").getImageData(0, 0, 9, 9).data;
     const texts = ["status", "rank-value", "pause", "growth", "curve"].map(
       (id) => document.getElementById(id).textContent,
@@ -103,7 +112,7 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
     return [...texts, pixels.some(Boolean)];
   });
   expect(afterChange).toEqual(["Starting…", "8", "Pause", "The error that grows most", "", false]);
-  await reach(0);
+  await statusLike(page, "^Cycle 0:");
   expect(faults).toEqual([]);
 
   // After the GPU is lost, the status's advice to change a setting must work.
@@ -114,19 +123,91 @@ test("the page steers the ocean, draws it, and follows its controls", async () =
     true,
   ]);
   await page.click("#another");
-  await reach(0);
+  await statusLike(page, "^Cycle 0:");
   await page.close();
 });
 
-test("without WebGPU the page says so", async () => {
-  const { page, faults } = await example.visit(() => delete Navigator.prototype.gpu);
-  await page.waitForSelector("#message:not([hidden])");
-  expect([await page.textContent("#message"), await page.isVisible("#stage"), faults]).toEqual([
-    expect.stringMatching(/has no WebGPU/),
-    false,
-    [],
-  ]);
+test("without WebGPU the page says so and runs on cpu, where the visitor changes the sites and the method", async () => {
+  // A page that came over plain HTTP also lacks the browser's digests.
+  const { page, faults } = await example.visit(() => {
+    delete Navigator.prototype.gpu;
+    delete Crypto.prototype.subtle;
+  });
+  const [error, openLoop] = await statusLike(page, "^Cycle 3:.* svkf and 100 observations");
+  expect(error).toBeLessThan(openLoop / 2);
+  expect(await page.textContent("#fallback")).toMatch(/cpu back end.*has no WebGPU/);
+
+  const corner = { position: { x: 190, y: 20 } };
+  await page.click("#estimate", corner);
+  await statusLike(page, " 101 observations");
+  await page.click("#estimate", corner);
+  await page.click("#fewer");
+  await statusLike(page, " 90 observations");
+  for (let turn = 0; turn < 4; turn++) await page.click("#more");
+  await statusLike(page, " 130 observations");
+
+  // The new method goes on with the same ocean and the same sites.
+  await page.selectOption("[name=method]", "letkf");
+  const [taken, free] = await statusLike(page, "^Cycle ([5-9]|\\d\\d+):.* letkf and 130 observations");
+  expect(taken).toBeLessThan(free / 2);
+
+  await page.click("#pause");
+  const picture = () => page.$eval("#vector", (canvas) => canvas.toDataURL());
+  const first = await picture();
+  await page.selectOption("#which", { index: 2 });
+  expect(await picture()).not.toBe(first);
+  if (process.env.GYRE_SCREENSHOT)
+    await page.screenshot({ path: process.env.GYRE_SCREENSHOT, fullPage: true });
+  expect(faults).toEqual([]);
+  await page.close();
 });
+
+test.each([false, true])(
+  "a run saved under Node goes on in a page, whose isolation is %s",
+  async (isIsolated) => {
+    const experiment = {
+      ...TWIN,
+      model: { name: "lorenz96", size: 4000 },
+      method: { name: "etkf", members: 24 },
+    };
+    const device = await openDevice({ backend: "cpu", precision: "f64" });
+    const run = await startRun(device, experiment);
+    await run.step();
+    const saved = Buffer.from(await run.save()).toString("base64");
+    await run.step();
+    const expected = Array.from(await run.read("estimate"));
+    await run.dispose();
+    device.dispose();
+
+    const page = await example.browser.newPage();
+    const headers = {
+      "Cross-Origin-Opener-Policy": "same-origin",
+      "Cross-Origin-Embedder-Policy": "require-corp",
+    };
+    await page.route("**/empty", (route) =>
+      route.fulfill({ contentType: "text/html", body: "", ...(isIsolated && { headers }) }),
+    );
+    await page.goto(`${example.server.resolvedUrls.local[0]}empty`);
+    // This is text so that the test runner leaves its import alone.
+    const found = await page.evaluate(`(async () => {
+    const { openDevice, startRun } = await import(${JSON.stringify(`/@fs${join(ROOT, "dist/src/browser.js")}`)});
+    const refusal = await openDevice({ threads: 2 }).then((device) => device.dispose(), ({ message }) => message);
+    const device = await openDevice({ precision: "f64", threads: ${isIsolated ? 2 : 1} });
+    const experiment = ${JSON.stringify(experiment)};
+    const from = Uint8Array.from(atob("${saved}"), (letter) => letter.charCodeAt(0));
+    const first = await startRun(device, experiment, { from });
+    await first.step();
+    const second = await startRun(device, experiment, { from: await first.save() });
+    return { refusal, estimate: Array.from(await second.read("estimate")) };
+  })()`);
+    expect(relativeError(found.estimate, expected)).toBeLessThan(1e-12);
+    expect([/isolated from other origins/.test(found.refusal), page.workers().length > 0]).toEqual([
+      !isIsolated,
+      isIsolated,
+    ]);
+    await page.close();
+  },
+);
 
 const REPORTS = {
   "a ranking": () => sweepReport(sweepOf(LABELS.map((label, index) => ({ label, err: 1 + index })))),

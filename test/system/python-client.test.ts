@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { cpSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { GYRE, PYTHON, ROOT, serve, useFolder } from "../support/processes.ts";
 
@@ -21,7 +21,12 @@ test("the Python example drives the service", async () => {
 describe("the Python package, installed by pip from its folder", () => {
   const place = useFolder();
   const python = async (...args) => {
-    const env = { PATH: process.env.PATH, PYTHONPATH: join(place.path, "site"), GYRE_COMMAND: GYRE, GYRE_CACHE: place.path };
+    const env = {
+      PATH: process.env.PATH,
+      PYTHONPATH: join(place.path, "site"),
+      GYRE_COMMAND: GYRE,
+      GYRE_CACHE: place.path,
+    };
     return promisify(execFile)(PYTHON, args, { cwd: place.path, env });
   };
   const numbersIn = ({ stdout }) => stdout.match(/\d+\.\d+(e[-+]\d+)?/g).map(Number);
@@ -29,11 +34,23 @@ describe("the Python package, installed by pip from its folder", () => {
   beforeAll(async () => {
     // pip builds inside the folder that it is given, so it gets a copy.
     cpSync(join(ROOT, "python"), join(place.path, "source"), { recursive: true });
-    await python("-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", "site", "./source");
+    await python(
+      "-m",
+      "pip",
+      "install",
+      "--no-index",
+      "--no-deps",
+      "--no-build-isolation",
+      "--target",
+      "site",
+      "./source",
+    );
   });
 
   test("takes and returns arrays and datasets", async () => {
-    expect((await python(join(ROOT, "test/system/python_client_cases.py"))).stderr).toMatch(/Ran 5 tests.*\sOK\s*$/s);
+    expect((await python(join(ROOT, "test/system/python_client_cases.py"))).stderr).toMatch(
+      /Ran 5 tests.*\sOK\s*$/s,
+    );
   });
 
   test("steers a model that is written in Python", async () => {

@@ -27,7 +27,8 @@ export interface CpuOptions {
   readonly precision: Precision;
   readonly threads: number;
   readonly memoryLimit: number;
-  readonly spawn: Spawn;
+  /** It may be left out if there is one thread, which is then the calling one. */
+  readonly spawn?: Spawn;
 }
 
 /**

@@ -1,4 +1,5 @@
 import { RunError } from "../../support/errors.ts";
+import { commonBytes } from "./sharing.ts";
 import { type KernelFunction, PROGRESS_WORDS, type Schedule, workShift } from "./tasks.ts";
 
 /** A worker thread, whatever the platform calls it. */
@@ -51,7 +52,7 @@ export class Crew {
   private readonly modules: WebAssembly.Module[] = [];
   private readonly kernels: KernelFunction[] = [];
   private readonly workers: Worker[] = [];
-  private readonly progress = new Int32Array(new SharedArrayBuffer(4 * PROGRESS_WORDS));
+  private readonly progress = new Int32Array(commonBytes(4 * PROGRESS_WORDS));
   private queue: Promise<unknown> = Promise.resolve();
   private lastPause = performance.now();
   private failure: RunError | undefined;
@@ -61,7 +62,8 @@ export class Crew {
     private readonly memory: WebAssembly.Memory,
     /** The address of the first of `size` consecutive workspaces, one for each thread. */
     private readonly workspaces: number,
-    private readonly spawn: Spawn,
+    /** Without it, everything runs on the calling thread. */
+    private readonly spawn?: Spawn,
   ) {}
 
   get kernelCount(): number {
@@ -89,8 +91,9 @@ export class Crew {
         timings,
         kernelCount: (timings?.length ?? 0) / this.size,
       };
-      if (workers > 0)
-        await Promise.all(Array.from({ length: workers }, (_, index) => this.send(index, shift)));
+      const { spawn } = this;
+      if (workers > 0 && spawn)
+        await Promise.all(Array.from({ length: workers }, (_, index) => this.send(spawn, index, shift)));
       else {
         workShift(shift, this.kernels, 0, this.workspaces);
         if (performance.now() - this.lastPause < LONGEST_HOLD_MILLISECONDS) return;
@@ -116,8 +119,8 @@ export class Crew {
     }
   }
 
-  private send(index: number, shift: unknown): Promise<void> {
-    this.workers[index] ??= this.startWorker();
+  private send(spawn: Spawn, index: number, shift: unknown): Promise<void> {
+    this.workers[index] ??= this.startWorker(spawn);
     const worker = this.workers[index];
     return new Promise((resolve) => {
       worker.onDone = resolve;
@@ -134,8 +137,8 @@ export class Crew {
     });
   }
 
-  private startWorker(): Worker {
-    const thread = this.spawn(WORKER_SOURCE, (failure) => {
+  private startWorker(spawn: Spawn): Worker {
+    const thread = spawn(WORKER_SOURCE, (failure) => {
       if (failure !== null)
         this.stop(
           `A worker thread failed (${failure}). Run again; if it repeats, try \`backend: "webgpu"\`.`,

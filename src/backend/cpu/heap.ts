@@ -1,5 +1,6 @@
 import { OutOfMemoryError, RunError } from "../../support/errors.ts";
 import { formatBytes } from "../../support/words.ts";
+import { CAN_SHARE } from "./sharing.ts";
 
 const PAGE = 2 ** 16;
 
@@ -58,7 +59,7 @@ export class Heap {
 
 function reserveMemory(): WebAssembly.Memory {
   try {
-    return new WebAssembly.Memory({ initial: 1, maximum: HEAP_BYTES / PAGE, shared: true });
+    return new WebAssembly.Memory({ initial: 1, maximum: HEAP_BYTES / PAGE, shared: CAN_SHARE });
   } catch {
     throw new RunError(
       "The cpu back end could not reserve its addresses. WebAssembly reserves over 20 GB of virtual memory, and " +

@@ -6,6 +6,7 @@ import type { Crew } from "./crew.ts";
 import { Assembler } from "./kernels/assembler.ts";
 import { type Launch, Lowering } from "./lowering.ts";
 import type { Memory } from "./memory.ts";
+import { commonBytes } from "./sharing.ts";
 import type { Schedule } from "./tasks.ts";
 
 /**
@@ -109,7 +110,7 @@ export class Compiler {
       // Threads overlap, so the wall time is shared out in proportion to their time in each kernel.
       async timeKernels() {
         const count = crew.kernelCount;
-        const timings = new Float64Array(new SharedArrayBuffer(8 * count * crew.size));
+        const timings = new Float64Array(commonBytes(8 * count * crew.size));
         const secondsPerUnit = (await time(timings)) / (sum(timings) || 1);
         const seconds = new Map<string, number>();
         for (const [index, value] of timings.entries()) {
@@ -200,7 +201,7 @@ function costOf({ bound, first, end }: Call): number {
 }
 
 function shareIntegers(values: readonly number[]): Int32Array {
-  const shared = new Int32Array(new SharedArrayBuffer(4 * values.length));
+  const shared = new Int32Array(commonBytes(4 * values.length));
   shared.set(values);
   return shared;
 }

@@ -1,5 +1,7 @@
 /** Writes one kernel as WebAssembly text. Every real value is a 128-bit vector, whatever its lanes hold. */
+
 import type { Precision } from "../../../support/precision.ts";
+import { CAN_SHARE } from "../sharing.ts";
 
 /** Where a matrix lies. Its address is an argument, so one kernel serves every view of the same shape. */
 export interface Operand {
@@ -162,7 +164,7 @@ export class Assembler {
 
   finish(units: number, cost: number): Kernel {
     const text = [
-      '(module (import "host" "memory" (memory 1 65536 shared))',
+      `(module (import "host" "memory" (memory 1 65536${CAN_SHARE ? " shared" : ""}))`,
       ...IMPORTED_FUNCTIONS.map(
         (name) => `(import "math" "${name}" (func $${name} (param f64) (result f64)))`,
       ),
