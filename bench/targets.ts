@@ -10,6 +10,7 @@ import { InputError, RunError } from "../src/support/errors.ts";
 import { choose } from "../src/support/settings.ts";
 import { measureCrosswell, measureFootprints, measureOcean } from "./cold-starts.ts";
 import { raceIntegrations, raceSizes } from "./integration-races.ts";
+import { measureLiveMemory, measureLiveRuns } from "./live.ts";
 import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-races.ts";
 import { PEER_NAMES, racePeers } from "./peers/races.ts";
 import { measureService, measureSweep } from "./service.ts";
@@ -27,6 +28,8 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   rrkf: raceRrkf,
   crosswell: measureCrosswell,
   service: () => measureService(),
+  live: measureLiveRuns,
+  "live-memory": measureLiveMemory,
   sweep: () => measureSweep(),
   footprint: measureFootprints,
 };

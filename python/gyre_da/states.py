@@ -49,12 +49,19 @@ def _in_grid_order(field: Any) -> Any:
     return field.transpose(..., "y", "x") if {"y", "x"} <= set(field.dims) else field
 
 
-def _fields_of(model: Model, dataset: Any) -> list[Any]:
-    missing = [name for name in model.fields if name not in dataset.data_vars]
+def _names_in(model: Model, dataset: Any) -> list[str]:
+    """A variable has its field's name, or as in Gyre's state files that name followed by "_state"."""
+    names = [name if name in dataset.data_vars else f"{name}_state" for name in model.fields]
+    missing = [field for field, name in zip(model.fields, names) if name not in dataset.data_vars]
     if missing:
         raise ValueError(f"The dataset lacks {missing}, and {model.name} has the fields {list(model.fields)}. Rename its variables.")
-    first = _in_grid_order(dataset[model.fields[0]])
-    return [dataset[name].transpose(*first.dims) for name in model.fields]
+    return names
+
+
+def _fields_of(model: Model, dataset: Any) -> list[Any]:
+    names = _names_in(model, dataset)
+    first = _in_grid_order(dataset[names[0]])
+    return [dataset[name].transpose(*first.dims) for name in names]
 
 
 def values_of(model: Model, states: Any) -> Any:
@@ -81,8 +88,9 @@ def like(model: Model, template: Any, values: NDArray[Any]) -> Any:
     if not is_dataset(template):
         return labelled(_in_grid_order(template), values, template.dims)
     parts = np.moveaxis(values, -len(model.grid) - 1, 0) if len(model.fields) > 1 else [values]
-    fields = zip(model.fields, _fields_of(model, template), parts)
-    return template[list(model.fields)].assign({name: labelled(field, own, template[name].dims) for name, field, own in fields})
+    names = _names_in(model, template)
+    fields = zip(names, _fields_of(model, template), parts)
+    return template[names].assign({name: labelled(field, own, template[name].dims) for name, field, own in fields})
 
 
 def dataset_of(model: Model, values: NDArray[Any], counter: str = "member") -> Any:
@@ -92,7 +100,8 @@ def dataset_of(model: Model, values: NDArray[Any], counter: str = "member") -> A
     axes = ["y", "x"][2 - len(model.grid) :]
     dims = [counter] * (values.ndim - len(model.shape)) + axes
     parts = np.moveaxis(values, -len(model.grid) - 1, 0) if len(model.fields) > 1 else [values]
-    return xarray.Dataset({name: (dims, own) for name, own in zip(model.fields, parts)})
+    # xarray would take a variable that is named like a dimension for its coordinate.
+    return xarray.Dataset({f"{name}_state" if name in dims else name: (dims, own) for name, own in zip(model.fields, parts)})
 
 
 def table_of(observations: Any) -> Any:

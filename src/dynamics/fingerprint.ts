@@ -21,7 +21,7 @@ export function fingerprintOf(model: Model): (string | Float64Array)[] | undefin
   ];
 }
 
-/** Raise this if `formulasOf` comes to describe the same model otherwise. A test holds it to that. */
+/** Raise this if `formulasOf` comes to describe the same model otherwise. The samples of saved runs fail otherwise. */
 export const FORMULAS_VERSION = 1;
 
 /** Lists what decides a model's forecast of a given state. A function of time is known by a few of its values. */

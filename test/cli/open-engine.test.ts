@@ -49,9 +49,7 @@ describe("gyre sensitivity", () => {
       relativeError(gradient.values, Matrix.from1DArray(2, 40, weights).mmul(jacobian(model, start))),
     ).toBeLessThan(1e-8);
     expect(values[1]).toBeCloseTo(dot(weights.slice(40), model(Array.from(start))), 9);
-    expect(
-      readFileSync(at("gradient.html"), "utf8").match(/<b>Gradient for x</g),
-    ).toHaveLength(2);
+    expect(readFileSync(at("gradient.html"), "utf8").match(/<b>Gradient for x</g)).toHaveLength(2);
   });
 
   test("writes NetCDF, with a file beside it for each coefficient", async () => {

@@ -221,3 +221,27 @@ describe("bad input", () => {
     await expect(run.step(good).finally(run.dispose)).rejects.toThrow(/has its observations already/);
   });
 });
+
+test("members that are written from outside get the analysis that they would get as a start", async () => {
+  const config = {
+    model: { name: "random-walk", nx: 6, ny: 5 },
+    method: { name: "etkf", members: 4, inflation: 1, modelError: 0 },
+    observations: { live: true },
+  };
+  const [members, rows] = [randomValues(120, 5), [{ x: 2, y: 3, value: 1, std: 0.5 }]];
+  const [written, given] = [
+    await start({ ...config, initial: randomValues(120, 6) }),
+    await start({ ...config, initial: members }),
+  ];
+  await written.step([{ x: 1, y: 1, value: 3, std: 1 }]);
+  await written.write("members", members);
+  await expect(written.write("members", members.slice(30))).rejects.toThrow(/3 states were given/);
+  for (const run of [written, given]) await run.step(rows);
+  expect(relativeError(await written.read("members"), await given.read("members"))).toBeLessThan(1e-5);
+
+  const spread = await written.read("spread");
+  await written.write("estimate", members.slice(0, 30));
+  expect(relativeError(await written.read("estimate"), members.slice(0, 30))).toBeLessThan(1e-6);
+  expect(await written.read("spread")).toEqual(spread);
+  for (const run of [written, given]) await run.dispose();
+});

@@ -1,6 +1,6 @@
 /** The package as a user gets it: installed outside the checkout, from a tarball and from git. */
 import { execFile } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
@@ -83,6 +83,20 @@ for (const backend of ["cpu", "webgpu"] as const) {
 console.log(JSON.stringify(errors));
 `;
 
+/** test/project/examples.test.ts checks their answers. Here they must find all that they need in the package. */
+async function runExamples(project, gyre) {
+  cpSync(join(project, "node_modules/gyre-da/examples"), join(project, "examples"), { recursive: true });
+  const names = readdirSync(join(project, "examples"), { recursive: true }).map((name) => `examples/${name}`);
+  const programs = names.filter((name) => /^examples\/[^/]+\.ts$/.test(name));
+  const configs = names.filter((name) => /^examples\/([^/]+|.*\/config)\.yaml$/.test(name));
+  expect([programs.length > 4, configs.length > 2]).toEqual([true, true]);
+  for (const name of programs)
+    expect(await run(project, process.execPath, join(ROOT, "node_modules/tsx/dist/cli.mjs"), name)).toMatch(
+      /\d/,
+    );
+  for (const name of configs) expect((await gyre("run", name)).diverged).toBe(false);
+}
+
 test.each(Object.keys(SOURCES))(
   "installed from %s, the command and the typed library run the main job on both back ends",
   async (source) => {
@@ -132,5 +146,6 @@ test.each(Object.keys(SOURCES))(
     }
     writeFileSync(join(project, "sweep.json"), JSON.stringify({ experiment: "short.json" }));
     expect((await gyre("sweep", "sweep.json", "--backend", "cpu")).rows[0].err).toBe(fromLibrary[0]);
+    if (source === "tarball") await runExamples(project, gyre);
   },
 );
