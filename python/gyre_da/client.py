@@ -74,7 +74,7 @@ class Gyre:
             config["initial"] = initial
         if "initial" in config or (saved is not None and "observations" not in config):
             config.setdefault("observations", {"live": True})
-        request = {"title": title, "experiment": self._inline(config), "from": saved and file_of("saved run", saved)}
+        request = {"title": title, "experiment": self._inline(config), "from": None if saved is None else file_of("saved run", saved)}
         description = self._transport.post("/live", request)
         warn_of(description["warnings"])
         return LiveRun(self._transport, description)

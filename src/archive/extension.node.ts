@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { parse } from "yaml";
 import type { ResolvedExperiment } from "../config/config.ts";
 import type { Mapping } from "../support/settings.ts";
+import { textOfObservations } from "./run-identity.ts";
 
 /**
  * The checkpoint of the cycle before the last. It is written only if that last cycle would have gone otherwise in
@@ -34,10 +35,6 @@ export async function withStoredBurnIn(config: Mapping, folder: string): Promise
 export function digestOfObservations(experiment: ResolvedExperiment, lastCycle: number): string | undefined {
   if (experiment.kind !== "real") return undefined;
   const hash = createHash("sha256");
-  for (let cycle = 0; cycle <= lastCycle; cycle++) {
-    for (const { value, deviation, readings, variable, kind, station } of experiment.record.batchAt(cycle)
-      .observations)
-      hash.update(`${cycle} ${value} ${deviation} ${variable} ${kind} ${station} ${readings}\n`);
-  }
+  for (let cycle = 0; cycle <= lastCycle; cycle++) hash.update(textOfObservations(experiment.record, cycle));
   return hash.digest("hex");
 }

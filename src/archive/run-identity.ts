@@ -1,9 +1,10 @@
 /** What a saved run must have in common with the run that goes on from it. */
 import type { Device } from "../backend/backend.ts";
 import type { ResolvedExperiment } from "../config/config.ts";
-import { FORMULAS_VERSION, formulasOf } from "../dynamics/fingerprint.ts";
+import { clockSamplesOf, FORMULAS_VERSION, formulasOf } from "../dynamics/fingerprint.ts";
 import type { Model } from "../dynamics/model.ts";
 import { sha256 } from "../io/cache.ts";
+import type { ObservationRecord } from "../networks/observation-record.ts";
 import { InputError } from "../support/errors.ts";
 import type { Precision } from "../support/precision.ts";
 import type { Mapping } from "../support/settings.ts";
@@ -16,6 +17,8 @@ export interface RunIdentity {
   readonly modelSettings: Mapping;
   /** A digest of the formulas of the model and of any truth's. Digests of different versions cannot be compared. */
   readonly formulas: { readonly version: number; readonly digest: string };
+  /** A digest of the rows that a run has taken from its table. */
+  readonly observed?: string;
   readonly precision: Precision;
   readonly device: string;
 }
@@ -28,39 +31,61 @@ export function roundingOf({ backend, adapter }: Device): string {
   return [backend, adapter.name, adapter.kernels].filter(Boolean).join(", ");
 }
 
+/** Spells out a real run's observations in one cycle. */
+export function textOfObservations(record: ObservationRecord, cycle: number): string {
+  const lines = record
+    .batchAt(cycle)
+    .observations.map(
+      ({ value, deviation, readings, variable, kind, station }) =>
+        `${cycle} ${value} ${deviation} ${variable} ${kind} ${station} ${readings}\n`,
+    );
+  return lines.join("");
+}
+
+/** Describes a run as far as `cycle`, and nothing that only later cycles would see. */
 export async function identityOf(
-  { settings, model, truthModel }: ResolvedExperiment,
+  experiment: ResolvedExperiment,
   device: Device,
+  cycle: number,
 ): Promise<RunIdentity> {
+  const { settings, model, truthModel } = experiment;
   const { name, fields, shape, dt, stepsPerCycle } = model;
   const { truthModel: _truthModel, ...others } = settings;
   const config = JSON.parse(JSON.stringify({ ...others, model: { name, fields, shape, dt, stepsPerCycle } }));
-  const digests = await Promise.all([model, truthModel].map((own) => own && digestOf(own)));
+  const digests = await Promise.all([model, truthModel].map((own) => own && digestOf(own, cycle)));
+  const isTabled = experiment.kind === "real" && !experiment.record.feed;
   return {
     config,
     modelSettings: JSON.parse(JSON.stringify(settings.model)),
     formulas: { version: FORMULAS_VERSION, digest: digests.join() },
+    observed: isTabled ? await digestOfRows(experiment.record, cycle) : undefined,
     precision: device.precision,
     device: roundingOf(device),
   };
 }
 
-const digests = new WeakMap<Model, Promise<string>>();
+async function digestOfRows(record: ObservationRecord, lastCycle: number): Promise<string> {
+  let digest = "";
+  for (let cycle = 0; cycle <= lastCycle; cycle++)
+    digest = await digestOfPart(digest + textOfObservations(record, cycle));
+  return digest;
+}
 
-function digestOf(model: Model): Promise<string> {
-  const encode = (part: string | Float64Array): Uint8Array =>
-    // A function of the host may differ in its last bit between JavaScript engines.
-    typeof part === "string"
-      ? new TextEncoder().encode(part)
-      : new Uint8Array(Float32Array.from(part, (value) => (Math.abs(value) < 1e-12 ? 0 : value)).buffer);
-  if (!digests.has(model)) {
-    const each = Promise.all(formulasOf(model).map((part) => sha256(encode(part))));
-    digests.set(
-      model,
-      each.then((all) => sha256(encode(all.join()))),
-    );
-  }
-  return digests.get(model) as Promise<string>;
+const formulaDigests = new WeakMap<Model, Promise<string[]>>();
+
+async function digestOf(model: Model, cycle: number): Promise<string> {
+  const formulas = formulaDigests.get(model) ?? Promise.all(formulasOf(model).map(digestOfPart));
+  formulaDigests.set(model, formulas);
+  return digestOfPart([...(await formulas), await digestOfPart(clockSamplesOf(model, cycle))].join());
+}
+
+function digestOfPart(part: string | Float64Array): Promise<string> {
+  if (typeof part === "string") return sha256(new TextEncoder().encode(part));
+  // A function of the host may differ in its last bit between JavaScript engines, and so near its zeros in every bit.
+  const negligible = 1e-12 * part.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  return sha256(
+    new Uint8Array(Float32Array.from(part, (value) => (Math.abs(value) <= negligible ? 0 : value)).buffer),
+  );
 }
 
 /** Throws, with the cause, unless a run of identity `now` may go on from one that was saved as `saved`. */
@@ -82,6 +107,8 @@ export function requireSameRun(
     saved.formulas.digest !== now.formulas.digest
   )
     changes.push("the formulas or the coefficients of its model, or of its truth's, differ");
+  if (changes.length === 0 && saved.observed !== now.observed)
+    changes.push("its table had other rows for the cycles that are done");
   if (saved.precision !== now.precision)
     changes.push(`precision was ${saved.precision} and is ${now.precision}`);
   if (changes.length > 0)

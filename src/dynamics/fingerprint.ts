@@ -3,6 +3,7 @@ import { type Expression, type Field, fold } from "../stencil/expression.ts";
 import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
 import { type Grid, linesAlong } from "../stencil/grid.ts";
 import type { LinearOperator } from "../stencil/operators.ts";
+import { range } from "../support/arrays.ts";
 import { readsClock } from "./linear.ts";
 import { type Model, partsOf } from "./model.ts";
 
@@ -24,19 +25,25 @@ export function fingerprintOf(model: Model): (string | Float64Array)[] | undefin
 /** Raise this if `formulasOf` comes to describe the same model otherwise. The samples of saved runs fail otherwise. */
 export const FORMULAS_VERSION = 1;
 
-/** Lists what decides a model's forecast of a given state. A function of time is known by a few of its values. */
+/** Lists what decides a model's forecast of a given state, apart from its functions of time. */
 export function formulasOf(model: Model): (string | Float64Array)[] {
   const { grid, begin, step, end } = partsOf(model);
-  const samples = fieldsInOrder(step).flatMap(({ definition }) =>
-    definition.kind === "signal"
-      ? [0, model.stepsPerCycle - 1].map((index) => definition.value(index * model.dt, index))
-      : [],
+  return [JSON.stringify(grid), ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid))];
+}
+
+const CLOCK_SAMPLES = 8;
+
+/** Samples the model's functions of time over its first cycles. Later values may be yet to come, as a live run's are. */
+export function clockSamplesOf(model: Model, cycles: number): Float64Array {
+  const last = Math.max(0, cycles * model.stepsPerCycle - 1);
+  const steps = range(CLOCK_SAMPLES).map((sample) => Math.round((last * sample) / (CLOCK_SAMPLES - 1)));
+  return Float64Array.from(
+    fieldsInOrder(partsOf(model).step).flatMap(({ definition }) =>
+      definition.kind === "signal"
+        ? steps.map((step) => definition.value(step * model.dt, step % model.stepsPerCycle))
+        : [],
+    ),
   );
-  return [
-    JSON.stringify(grid),
-    ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
-    Float64Array.from(samples),
-  ];
 }
 
 function describeGraph(graph: Graph, grid: Grid): (string | Float64Array)[] {

@@ -106,22 +106,22 @@ export async function linearize(
   const job = { onProgress, onWarning, signal };
   const linear = new LinearWindow(new Scheduler(toBackend(device)), model, settings, job);
   const turns = new Turns(() => linear.dispose(), signal);
-  await turns.take(() => turns.orEnd(() => linear.start(state)));
-  const integrator =
-    (kind: "tangent" | "adjoint") => (vectors: ArrayLike<number> | BufferRange, second?: object) =>
-      turns.take<unknown>(() =>
+  await turns.queued((start: typeof state) => turns.orEnd(() => linear.start(start)))(state);
+  const integrator = (kind: "tangent" | "adjoint") =>
+    turns.queued(
+      (vectors: ArrayLike<number> | BufferRange, second?: object): Promise<unknown> =>
         isBufferRange(vectors)
           ? linear.onDevice(kind, vectors, second)
           : linear.onHost(kind, vectors, second),
-      );
+    );
   return {
     get end() {
       return linear.end;
     },
     tangent: integrator("tangent") as Linearization["tangent"],
     adjoint: integrator("adjoint") as Linearization["adjoint"],
-    gradient: (vectors) => turns.take(() => linear.gradient(vectors)),
-    moveTo: (start, coefficients) => turns.take(() => linear.moveTo(start, coefficients)),
+    gradient: turns.queued((vectors) => linear.gradient(vectors)),
+    moveTo: turns.queued((start, coefficients) => linear.moveTo(start, coefficients)),
     dispose: () =>
       turns.close(new InputError("The linearization has been disposed of. Make another with linearize().")),
   };

@@ -60,7 +60,11 @@ export class SteppedRun {
     this.hasLeftStart = saved?.hasLeftStart ?? false;
     this.cache = this.live && !this.live.history ? keepingCache(this.options.cache) : this.options.cache;
     if (saved) {
-      requireSameRun(saved.identity, await identityOf(resolved, this.backend), this.options.onWarning);
+      requireSameRun(
+        saved.identity,
+        await identityOf(resolved, this.backend, saved.snapshot.cycle),
+        this.options.onWarning,
+      );
       requireRoomAfter(saved, resolved);
     }
     await this.build(resolved, this.options);
@@ -104,7 +108,7 @@ export class SteppedRun {
       return copy;
     };
     return encodeRun({
-      identity: await identityOf(experiment, this.backend),
+      identity: await identityOf(experiment, this.backend, this.cycling.cycle),
       snapshot: await this.cycling.snapshot(),
       initialStates: initial && initial.length / experiment.model.size,
       initial: initial && this.live && !this.live.history ? copyOf(initial) : undefined,

@@ -160,19 +160,18 @@ export async function startCheckedRun(
               ? { done: true, value: undefined }
               : { done: false, value: await advance() };
           }),
-    step: (rows) =>
-      turns.take(async () => {
-        if (own.cycling.cycle === cycles)
-          throw new InputError(
-            `The run has done its last cycle, ${cycles}. Save it, and go on from that with more cycles.`,
-          );
-        if (own.isLive) await own.accept(rows ?? [], orEnd);
-        else if (rows !== undefined)
-          throw new InputError(
-            "This run has its observations already. To bring your own, start it with observations: { live: true }.",
-          );
-        return advance();
-      }),
+    step: turns.queued(async (rows) => {
+      if (own.cycling.cycle === cycles)
+        throw new InputError(
+          `The run has done its last cycle, ${cycles}. Save it, and go on from that with more cycles.`,
+        );
+      if (own.isLive) await own.accept(rows ?? [], orEnd);
+      else if (rows !== undefined)
+        throw new InputError(
+          "This run has its observations already. To bring your own, start it with observations: { live: true }.",
+        );
+      return advance();
+    }),
     observations: () =>
       own.cycling.used.map(({ variable, position = [], value, deviation }) => ({
         variable,
@@ -193,12 +192,11 @@ export async function startCheckedRun(
           options,
         );
       }),
-    write: (field, values) =>
-      turns.take(async () => {
-        await replaceStates(own.cycling, field, values, options);
-        own.forgetStart();
-        await shown.follow(own.cycling, own.isLive);
-      }),
+    write: turns.queued(async (field, values) => {
+      await replaceStates(own.cycling, field, values, options);
+      own.forgetStart();
+      await shown.follow(own.cycling, own.isLive);
+    }),
     buffer(field) {
       turns.throwIfEnded();
       return shown.rangeOf(field);

@@ -1,3 +1,5 @@
+import { copyOfArgument } from "../support/copies.ts";
+
 /**
  * Queues the calls on an object that holds device memory. Its passes share their work arrays, so the calls must
  * run one at a time even if the caller does not await them.
@@ -13,6 +15,16 @@ export class Turns {
     private readonly signal?: AbortSignal,
   ) {
     signal?.addEventListener("abort", this.abort);
+  }
+
+  /** Returns a function whose calls take their turn, with their arguments as they were when each was made. */
+  queued<Given extends unknown[], Result>(
+    work: (...given: Given) => Promise<Result>,
+  ): (...given: Given) => Promise<Result> {
+    return (...given) => {
+      const copies = given.map(copyOfArgument) as Given;
+      return this.take(() => work(...copies));
+    };
   }
 
   /** Runs an action after all the earlier ones. If it fails, the object stays usable. */

@@ -86,7 +86,7 @@ export function readFeed(
       );
     if (times.some((time) => Math.abs(time - cycle) > ON_CYCLE))
       onWarning("Some observations fall between cycles, and are taken at the nearest.");
-    return gatherBatch(entries);
+    return gatherBatch(entries.map((entry, row) => (Number.isNaN(times[row]) ? "missing" : entry)));
   };
   return {
     settings,

@@ -42,6 +42,8 @@ export class Scheduler {
   private readonly integrations: Integrations;
   /** While this is set, every pass times its kernels and adds the times to this profile. */
   profile: Profile | undefined;
+  /** Counts the passes and the writes so far. While it stands still, no matrix has changed. */
+  changes = 0;
   private readonly checks = new HealthChecks();
   private allocated = 0;
   private compiled = 0;
@@ -87,6 +89,7 @@ export class Scheduler {
     return {
       run: async () => {
         if (recording.operations.length === 0) return;
+        this.changes++;
         if (this.profile) this.profile.add(name, await (await program()).timeKernels());
         else await (await program()).run();
       },
@@ -117,6 +120,7 @@ export class Scheduler {
     if (values.length !== matrix.rows * matrix.columns) {
       throw new RangeError(`${values.length} values do not fill ${matrix.storage.label}.`);
     }
+    this.changes++;
     await this.prepare();
     this.backend.write(matrix, values);
   }

@@ -7,7 +7,7 @@ import type { TableSource } from "../io/tables/table.ts";
 import { type Run, startCheckedRun } from "../jobs/stepping.ts";
 import type { TaskContext } from "../runner/tasks.ts";
 import type { CycleDiagnostics } from "../scores/scores.ts";
-import { InputError, messageOf } from "../support/errors.ts";
+import { InputError } from "../support/errors.ts";
 import { type Mapping, parseSettings } from "../support/settings.ts";
 import { BinaryArray } from "./binary-arrays.ts";
 import { blameExperiment, within } from "./blame.ts";
@@ -76,13 +76,13 @@ async function wake(path: string, context: TaskContext): Promise<Held> {
   const folder = new LiveFolder(path);
   const { saved, changes } = await folder.open();
   const { run } = await launch(path, saved, context);
+  let damage: string | undefined;
   try {
     for (const { change, file } of changes) {
-      // Only a power cut leaves a change that cannot be read, and then it is among the last.
+      // Only a power cut leaves a change that makes no sense, and then it is among the last.
       const act = await actionOf(run, change, file).catch((error) => {
-        context.job.onWarning?.(
-          `A damaged step was dropped with all after it, so the run is at cycle ${run.cycle}. ${messageOf(error)}`,
-        );
+        if (!(error instanceof InputError)) throw error;
+        damage = error.message;
       });
       if (!act) {
         await folder.save(await run.save(), run.cycle);
@@ -97,6 +97,12 @@ async function wake(path: string, context: TaskContext): Promise<Held> {
   }
   warn = context.job.onWarning;
   held.set(path, { run, folder });
+  // The request is refused, because some answers have no place for a warning.
+  if (damage !== undefined)
+    throw new InputError(
+      `A change on disk was damaged, and was dropped with all after it. The run is back at cycle ${run.cycle}, so send the later steps again. ${damage}`,
+      "cycle",
+    );
   return { run, folder };
 }
 

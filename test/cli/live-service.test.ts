@@ -1,4 +1,5 @@
 /** The service's live runs, its jobs from a given state, binary arrays and its page, each against the library. */
+import { truncateSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import {
@@ -204,10 +205,14 @@ describe("a live run is never lost", () => {
   test("when the service is killed, with steps since its last save", async () => {
     const first = await open("killed");
     const run = await first.start();
-    await first.step(run, 0, 36);
+    await first.step(run, 0, 37);
     await services[0].stop("SIGKILL");
+    // A power cut may also leave the last step half written.
+    truncateSync(join(folder.path, "killed", run, "37.step"), 9);
     const second = await open("killed");
-    expect((await second.call(run)).body).toMatchObject({ cycle: 35, status: "saved" });
+    expect((await second.call(run)).body).toMatchObject({ status: "saved" });
+    const { status, body } = await second.call(`${run}/fields/estimate`);
+    expect([status, body.error]).toEqual([409, expect.stringMatching(/back at cycle 35/)]);
     await second.step(run, 36, 38);
     expect(await second.members(run)).toEqual(await membersAfter(38));
   });

@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import {
   assimilate,
+  coefficient,
   createModel,
   defineModel,
   euler,
@@ -244,4 +245,68 @@ test("members that are written from outside get the analysis that they would get
   expect(relativeError(await written.read("estimate"), members.slice(0, 30))).toBeLessThan(1e-6);
   expect(await written.read("spread")).toEqual(spread);
   for (const run of [written, given]) await run.dispose();
+});
+
+describe("what a run is given", () => {
+  const ring = {
+    model: { name: "lorenz96", size: 12 },
+    initial: lorenz96State(12),
+    initialError: 1,
+    method: { name: "etkf", members: 4 },
+    observations: { live: true },
+  };
+  const savedAfter = async (config, steps) => {
+    const run = await start(config);
+    for (const _ of range(steps)) await run.step();
+    return run.save().finally(() => run.dispose());
+  };
+
+  test("is taken as it was at the call, and a row with no time is missing", async () => {
+    const [run, values, rows] = [
+      await start(ring),
+      new Float32Array(12).fill(3),
+      [
+        { cycle: 0, x: 1, value: 3, std: 1 },
+        { cycle: Number.NaN, x: 2, value: 3, std: 1 },
+      ],
+    ];
+    const calls = [run.write("estimate", values), run.step(rows)];
+    values.fill(0);
+    rows[0].value = 100;
+    await Promise.all(calls);
+    expect(relativeError(await run.read("estimate"), new Array(12).fill(3))).toBeLessThan(1e-5);
+    expect(run.observations()).toHaveLength(1);
+    await run.dispose();
+  });
+
+  test("to go on from must have had the same rows, though later ones may differ", async () => {
+    const tabled = (...values) => ({
+      ...ring,
+      cycles: 3,
+      observations: { table: values.map((value, cycle) => ({ cycle, x: 1, value, std: 1 })) },
+    });
+    const from = await savedAfter(tabled(1, 2, 3), 2);
+    await expect(start(tabled(1, 7, 3), { from })).rejects.toThrow(/other rows/);
+    await (await start(tabled(1, 2, 7, 8), { from })).dispose();
+  });
+
+  test("to go on from must have had the same forcing, however small or late the difference", async () => {
+    const forced = (size, frequency) => {
+      const drift = coefficient((i) => size * i);
+      const tendency = ({ x }, clock) => ({
+        x: drift()
+          .mul(1e12)
+          .sub(x)
+          .add(clock((time) => Math.sin(frequency * time))),
+      });
+      return {
+        ...ring,
+        model: defineModel({ grid: periodic(12), state: ["x"], tendency, stepper: euler(0.1) }),
+      };
+    };
+    const from = await savedAfter(forced(1e-14, 1), 4);
+    for (const other of [forced(4e-14, 1), forced(1e-14, 3)])
+      await expect(start(other, { from })).rejects.toThrow(/formulas/);
+    await (await start(forced(1e-14, 1), { from })).dispose();
+  });
 });

@@ -215,3 +215,35 @@ test.each([
 ])("the settings %o cannot be declared", (settings) =>
   expect(() => defineMethod({ name: "mine", settings, create() {} })).toThrow(InputError),
 );
+
+test("a filter that does not carry its mean is refused", async () => {
+  const method = nudging(() => ({ state: { matrices: {} } }));
+  await expect(runExperiment(holder.device, { ...TWIN, method })).rejects.toThrow(/must list its mean/);
+});
+
+test("an ensemble is measured as it is after the method's own pass", async () => {
+  const ratios = [];
+  const definition = defineMethod({
+    name: "doubling",
+    create(context) {
+      const ensemble = context.ensemble(4);
+      const { anomalies } = ensemble;
+      const double = context.record("double", ({ assign }) =>
+        assign(anomalies, [anomalies], (own) => own.mul(2)),
+      );
+      const analyse = async (observations, moment) => {
+        const before = await ensemble.measure(observations, moment);
+        await double.run();
+        ratios.push((await ensemble.measure(observations, moment)).anomalies[0][0] / before.anomalies[0][0]);
+        return updated();
+      };
+      return { ...ensemble, analyse };
+    },
+  });
+  await runExperiment(
+    holder.device,
+    { ...TWIN, cycles: 1, burnIn: 0, method: { definition } },
+    { onWarning() {} },
+  );
+  expect(ratios).toEqual([expect.closeTo(2, 4), expect.closeTo(2, 4)]);
+});

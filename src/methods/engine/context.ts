@@ -86,20 +86,23 @@ function ensembleOf(context: FilterContext, members: number): Ensemble {
   );
   const transform = combination(scheduler, anomalies, anomalies);
   const rotations = new RandomStream(context.seed, "rotation");
-  let isAsPredicted = false;
   return {
     ...ensemble,
     state: { matrices: { mean, anomalies } },
-    async forecast(cycle) {
-      await ensemble.forecast(cycle);
-      isAsPredicted = true;
-    },
     async measure(observations, moment) {
-      // What the driver has just predicted holds only for its own observations, and only until an update.
-      const { background: known, observations: predicted } = (moment ?? {}) as Moment & {
+      // What the driver has just predicted holds only for that ensemble and those observations, until any work is done.
+      const {
+        background: known,
+        observations: predicted,
+        changes,
+        predict,
+      } = (moment ?? {}) as Moment & {
         observations?: unknown;
+        changes?: number;
+        predict?: unknown;
       };
-      const isKnown = isAsPredicted && known && predicted === observations;
+      const isKnown =
+        known && predict === ensemble.predict && predicted === observations && changes === scheduler.changes;
       if (observations.length === 0) return { values: [], anomalies: [] };
       const { values, anomalies: departures } = isKnown
         ? (known as EnsemblePrediction)
@@ -111,12 +114,10 @@ function ensembleOf(context: FilterContext, members: number): Ensemble {
         hostMatrixOf([weights], 1, members, "The weights of update()").transpose(),
         hostMatrixOf(rows, members, members, "The transform of update()"),
       ];
-      isAsPredicted = false;
       await shift(given[0]);
       await transform(given[1]);
     },
     rotate(draw) {
-      isAsPredicted = false;
       return transform(meanPreservingRotation(members, rotations, countOf(draw, "The draw", 0)));
     },
   } as Ensemble;

@@ -1,6 +1,7 @@
 /** Turns a user's description of a method into one that the driver can run as it runs its own. */
 import { z } from "zod";
 import { Matrix } from "../../backend/matrix.ts";
+import type { Dynamics } from "../../dynamics/dynamics.ts";
 import type { Model } from "../../dynamics/model.ts";
 import { checkKeys } from "../../stencil/calls.ts";
 import { InputError, messageOf, RunError } from "../../support/errors.ts";
@@ -55,7 +56,7 @@ export function defineMethod<const Name extends string, const Own extends Settin
         width: Math.max(1, Number(blaming(name, "width", () => width?.(values))()) || 1),
         followsErrorLaws: true,
         create: (context) =>
-          driven(name, model, blaming(name, "create", create)(methodContextOf(context), values)),
+          driven(name, context.dynamics, blaming(name, "create", create)(methodContextOf(context), values)),
       };
     },
   };
@@ -94,7 +95,7 @@ function blaming<Given extends unknown[], Result>(
 const CALLS = ["start", "forecast", "predict", "analyse", "totalVariance", "varianceField"] as const;
 
 /** Checks a user's filter, and fills in what it may leave out. */
-function driven(name: string, model: Model, filter: Filter): DriverFilter {
+function driven(name: string, { model, scheduler }: Dynamics, filter: Filter): DriverFilter {
   const fault = (what: string): InputError =>
     new InputError(`The method ${quote(name)} ${what}. docs/engine.md gives the contract.`);
   const missing = CALLS.find((call) => typeof filter?.[call] !== "function");
@@ -115,8 +116,17 @@ function driven(name: string, model: Model, filter: Filter): DriverFilter {
   const [predict, analyse] = [bound("predict"), bound("analyse")];
   const isOwnPrediction = "later" in predict;
   const { anomalies } = filter as Partial<DriverFilter>;
+  const mean = matrixOf(filter.mean, `The mean of ${quote(name)}`, model.size, 1);
+  // A live run that moves to larger arrays keeps only what is listed, so this would lose the estimate without a restart.
+  for (const [role, own] of Object.entries({ mean, anomalies })) {
+    if (
+      own instanceof Matrix &&
+      !Object.values(state.matrices).some((listed) => own.overlaps(listed as Matrix))
+    )
+      throw fault(`must list its ${role} in state.matrices`);
+  }
   return {
-    mean: matrixOf(filter.mean, `The mean of ${quote(name)}`, model.size, 1),
+    mean,
     anomalies:
       anomalies && isOwnPrediction
         ? matrixOf(anomalies, `The anomalies of ${quote(name)}`, model.size)
@@ -138,7 +148,12 @@ function driven(name: string, model: Model, filter: Filter): DriverFilter {
           return { values: lists[0], variances: lists[1] };
         },
     async analyse(observations, moment) {
-      const answer = await analyse(observations, { ...moment, observations } as typeof moment);
+      const answer = await analyse(observations, {
+        ...moment,
+        observations,
+        changes: scheduler.changes,
+        predict: filter.predict,
+      } as typeof moment);
       if (typeof answer?.changed !== "boolean" || !Array.isArray(answer.rejected))
         throw fault("must return updated() or unchanged() from analyse()");
       const { inflation, growingDirections, logLikelihood } = answer.diagnostics ?? {};
