@@ -66,7 +66,7 @@ export const METHOD_CASES = [
   [{ name: "etkf", members: 6, rotate: true, inflation: "adaptive" }],
   [{ name: "eakf", members: 6, radius: 4 }],
   [{ name: "letkf", members: 6 }],
-  [{ name: "enkf-n", members: 6, rotate: true }],
+  [{ name: "enkf-n", members: 14, rotate: true }],
   [{ name: "enks", members: 6, lag: 2 }],
   [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
   [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],
