@@ -29,7 +29,7 @@ export function jobPageOf(queue: JobQueue, live: LiveRuns, service: z.output<typ
         listing(
           ["Run", "Method", "Model", "Started (UTC)", "Cycles done", "Status"],
           runs.map(({ id, title, method, model, started, cycle, status }) => [
-            html`<a href="v1/live/${id}">${title ?? id.slice(0, 8)}</a>`,
+            link(`v1/live/${id}`, title ?? id.slice(0, 8)),
             method,
             model.name,
             timeOf(started),
@@ -38,7 +38,7 @@ export function jobPageOf(queue: JobQueue, live: LiveRuns, service: z.output<typ
           ]),
           "No live run has been started.",
         ),
-        html`<p><a href="v1/openapi.json">The OpenAPI document</a> describes every route.</p>`,
+        html`<p>${link("v1/openapi.json", "The OpenAPI document")} describes every route.</p>`,
       ];
       const isBusy = !jobs.every(hasEnded) || runs.some(({ status }) => status === "active");
       const subtitle = `Version ${service.version}, with ${service.backend} in ${service.precision} on ${service.adapter}`;
@@ -65,7 +65,7 @@ function cellsOf(job: Job): Content[] {
     progress &&
       status !== "succeeded" &&
       html`<progress value="${progress.done}" max="${progress.total}"></progress> ${progress.phase}, ${progress.done} of ${progress.total}`,
-    [hasReport && html`<a href="v1/jobs/${id}/report">Report</a> `, html`<a href="v1/jobs/${id}">JSON</a>`],
+    [hasReport && [link(`v1/jobs/${id}/report`, "Report"), " "], link(`v1/jobs/${id}`, "JSON")],
   ];
 }
 
@@ -76,6 +76,11 @@ function listing(header: readonly string[], rows: readonly Content[][], otherwis
       html`<tr><td class="long">${name}</td>${others.map((cell) => html`<td>${cell}</td>`)}</tr>`,
   );
   return html`<div class="table"><table><thead><tr>${header.map((name) => html`<th>${name}</th>`)}</tr></thead><tbody>${body}</tbody></table></div>`;
+}
+
+/** A link opens in a new tab, because this page's next refresh would cancel a report that is slow to draw. */
+function link(address: string, text: string): Content {
+  return html`<a href="${address}" target="_blank">${text}</a>`;
 }
 
 function timeOf(date: string): string {
