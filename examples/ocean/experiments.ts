@@ -1,6 +1,7 @@
 import { type Experiment, presets } from "gyre-da";
 
 export type Ocean = Pick<Experiment, "model" | "climatology" | "observations">;
+type Method = NonNullable<Experiment["method"]>;
 
 const { model, observations } = presets["qg-small"].experiment;
 
@@ -14,8 +15,6 @@ export const OCEANS: Readonly<Record<string, Ocean>> = {
   },
 };
 
-export function methodFor(name: string, size: number): Experiment["method"] {
-  return (
-    name === "svkf" || name === "lfkf" ? { name, rank: size } : { name, members: size }
-  ) as Experiment["method"];
+export function methodFor(name: string, size: number): Method {
+  return (name === "svkf" || name === "lfkf" ? { name, rank: size } : { name, members: size }) as Method;
 }

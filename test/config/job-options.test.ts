@@ -55,7 +55,7 @@ test.each(Object.keys(JOBS))("%s warns of a misspelt option, and of none that it
 
 test.each([
   [{ onwarning() {} }, /"onwarning". Did you mean "onWarning"\?/],
-  [{ onCycle() {} }, /"onCycle". Choose from: onProgress, onWarning, signal, cache\./],
+  [{ onCycle() {} }, /"onCycle". Choose from: onProgress, onWarning, signal, cache, from\./],
   [new AbortController().signal, /must be an object such as/],
   [() => {}, /must be an object such as/],
 ])("without onWarning, the warning of %o goes to the console", async (options, expected) => {
