@@ -62,7 +62,7 @@ export const PUBLISHED_SCORES = [
   ["sakov2008-l96", presets["sakov2008-l96"].experiment.method, 0.18],
   ["sakov2008-l96", { name: "eakf", members: 28, inflation: 1.02, rotate: true }, 0.18],
   ["sakov2008-l96", { name: "letkf", members: 7, inflation: 1.04, rotate: true, radius: 14.6 }, 0.22],
-  ["sakov2008-l96", { name: "enkf-n", members: 24 }, 0.21],
+  ["sakov2008-l96", { name: "enkf-n", members: 24, rotate: true }, 0.21],
   // The covariance grows tenfold in a time unit, which is 20 cycles.
   ["sakov2008-l96", { name: "ekf", inflation: 10 ** (1 / 40) }, 0.24],
   ["sakov2012-l63", presets["sakov2012-l63"].experiment.method, 0.6],
