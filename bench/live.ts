@@ -1,10 +1,7 @@
 /** Measures what a live run costs beyond a run that has its whole table, in the library and through the service. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
 import { request } from "node:http";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import type { Backend } from "../src/backend/backend.ts";
@@ -13,6 +10,7 @@ import { createModel, forecast, formatNpy, type ModelSettings, presets, startRun
 import { range } from "../src/support/arrays.ts";
 import { formatBytes, formatNumber } from "../src/support/words.ts";
 import { GYRE } from "./footprint.ts";
+import { inFolder, secondsOf } from "./service.ts";
 
 const [ROUNDS, MEMORY_STEPS, VALUES] = [9, 10_000, 1_000_000];
 const QUIET = { onWarning: (): void => undefined };
@@ -31,11 +29,8 @@ async function compare(title: string, count: number, yardstick: Work, other: Wor
   for (const round of range(ROUNDS + 1)) {
     const own = [0, 0];
     for (const _ of range(count)) {
-      for (const [index, work] of [yardstick, other].entries()) {
-        const began = performance.now();
-        await work();
-        own[index] += (performance.now() - began) / count;
-      }
+      for (const [index, work] of [yardstick, other].entries())
+        own[index] += (1000 * (await secondsOf(work))) / count;
     }
     if (round > 0) times.push(own);
   }
@@ -125,8 +120,7 @@ async function send(address: string, method: string, type = "", body?: Uint8Arra
   return answer;
 }
 
-async function raceRoundTrip(): Promise<void> {
-  const cwd = mkdtempSync(join(tmpdir(), "gyre-bench-"));
+async function raceRoundTrip(cwd: string): Promise<void> {
   const servers = [
     ["--eval", PLAIN_SERVER],
     [GYRE, "serve", "--port", "0", "--backend", "cpu", "--no-cache", "--json"],
@@ -167,12 +161,11 @@ async function raceRoundTrip(): Promise<void> {
     );
   } finally {
     await Promise.all(servers.map((server) => server.kill() && once(server, "exit")));
-    rmSync(cwd, { recursive: true, force: true });
   }
 }
 
 export async function measureLiveRuns(devices: readonly Backend[]): Promise<void> {
   console.log("");
-  await raceRoundTrip();
+  await inFolder(raceRoundTrip);
   for (const device of devices) for (const own of CASES) await raceSteps(device, own);
 }

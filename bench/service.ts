@@ -14,7 +14,7 @@ import { GYRE } from "./footprint.ts";
 const ROUNDS = 3;
 const JOBS = 200;
 
-async function inFolder(
+export async function inFolder(
   work: (folder: string, gyre: (...args: string[]) => Promise<Record<string, number>>) => Promise<void>,
 ): Promise<void> {
   const folder = mkdtempSync(join(tmpdir(), "gyre-bench-"));
@@ -27,7 +27,7 @@ async function inFolder(
   await work(folder, gyre).finally(() => rmSync(folder, { recursive: true, force: true }));
 }
 
-async function secondsOf(work: () => Promise<unknown>): Promise<number> {
+export async function secondsOf(work: () => Promise<unknown>): Promise<number> {
   const began = performance.now();
   await work();
   return (performance.now() - began) / 1000;
