@@ -29,7 +29,7 @@ import type { AnalysisSettings } from "./settings.ts";
 import { unitSlips } from "./unit-slips.ts";
 
 /** What one offline analysis did. Only a method that minimizes a cost gives `cost` and `convergence`. */
-export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values"> {
+export interface AnalysisReport extends Omit<OfflineAnalysis, "passed" | "values" | "inflationState"> {
   /** The settings, with their defaults filled in. */
   readonly settings: Mapping;
   /** The number of members in the ensemble, or 1 for a single state. */
@@ -110,7 +110,7 @@ export async function runAnalysis(
   const slips = unitSlips(offered, background.values);
   for (const slip of slips) job.onWarning?.(slip);
   const screened = screen(offered, background, settings, layout);
-  const { passed, values, ...found } = await analyse(screened.passed);
+  const { passed, values, inflationState: _state, ...found } = await analyse(screened.passed);
 
   const innovations = sumInnovations(
     passed.map((index) => offered[index]),

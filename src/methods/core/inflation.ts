@@ -16,10 +16,52 @@ export const INFLATION: z.ZodType<Inflation, Inflation> = z.union(
   EITHER,
 );
 
-/** The standard deviation by which the factor on the variance is assumed to drift in one cycle. */
-const DRIFT = 0.1;
+/** An ensemble filter that localizes can also estimate a factor for each element, with "adaptive-field". */
+export type EnsembleInflation = Inflation | "adaptive-field";
 
-const LARGEST_FACTOR = 3;
+const ANY = { error: 'a number from 0.1 to 10, "adaptive" or "adaptive-field"' };
+
+export const ENSEMBLE_INFLATION: z.ZodType<EnsembleInflation, EnsembleInflation> = z.union(
+  [z.number(ANY).min(0.1).max(10), z.enum(["adaptive", "adaptive-field"])],
+  ANY,
+);
+
+export function isEstimated(inflation: unknown): inflation is "adaptive" | "adaptive-field" {
+  return inflation === "adaptive" || inflation === "adaptive-field";
+}
+
+/** What an estimated inflation hands from one analysis to the next: its factor, or a factor for each element. */
+export type InflationState = number | ArrayLike<number>;
+
+/** The standard deviation by which the factor on the variance is assumed to drift in one cycle. */
+export const DRIFT = 0.1;
+
+export const LARGEST_FACTOR = 3;
+
+/** Sums up a field of inflation factors. */
+export interface FactorRange {
+  /** The least factor. */
+  readonly least: number;
+  /** The mean of the factors. */
+  readonly mean: number;
+  /** The largest factor. */
+  readonly largest: number;
+}
+
+export function rangeOfFactors(
+  factors: ArrayLike<number>,
+  isCounted: (element: number) => boolean,
+): FactorRange {
+  let [least, largest, total, count] = [LARGEST_FACTOR, 1, 0, 0];
+  for (let element = 0; element < factors.length; element++) {
+    if (!isCounted(element)) continue;
+    least = Math.min(least, factors[element]);
+    largest = Math.max(largest, factors[element]);
+    total += factors[element];
+    count++;
+  }
+  return count > 0 ? { least, mean: total / count, largest } : { least: 1, mean: 1, largest: 1 };
+}
 
 /**
  * Estimates one inflation factor for the whole state, by filtering the size of the innovations (Miyoshi,

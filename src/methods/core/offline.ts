@@ -8,6 +8,7 @@ import type { JobOptions } from "../../support/progress.ts";
 import type { Mapping } from "../../support/settings.ts";
 import type { Minimization } from "./diagnostics.ts";
 import type { HostStates, VariableChanges } from "./host-ensemble.ts";
+import type { FactorRange, InflationState } from "./inflation.ts";
 
 /** Turns a setting's key into the name by which the user knows it, for use in messages. */
 export type Spelling = (key: string) => string;
@@ -15,8 +16,11 @@ export type Spelling = (key: string) => string;
 export type SettingsOf<Shape extends z.ZodRawShape> = z.output<z.ZodObject<Shape>>;
 
 export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
-  /** A method that takes a "state" also accepts an ensemble, and moves all its members alike. */
-  readonly takes: "ensemble" | "state";
+  /**
+   * A method that takes a "state" also accepts an ensemble, and moves all its members alike. One that takes "both"
+   * corrects a single state, and gets its covariance from a static ensemble.
+   */
+  readonly takes: "ensemble" | "state" | "both";
   /**
    * Two methods that use one key must share its schema, since a request has one set of keys for all methods.
    */
@@ -33,6 +37,10 @@ export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
 export interface OfflineProblem<Settings> {
   /** The ensemble or the single state to analyse. The analysis overwrites its values. */
   readonly states: HostStates;
+  /** Given to a method that takes "both". It has the variables of `states`, on the same grids, and is only read. */
+  readonly staticEnsemble?: HostStates;
+  /** What the last analysis left of an estimated inflation, if it is carried on. */
+  readonly inflationState?: InflationState;
   /** All the observations that were offered, before any screening. */
   readonly observations: readonly Observation[];
   readonly settings: Settings & { readonly seed: number; readonly operators?: Operators };
@@ -56,8 +64,15 @@ export interface OfflineAnalysis extends Partial<Pick<Minimization, "cost" | "co
   readonly values: readonly number[];
   /** The defaults that the method filled in. */
   readonly settings: Mapping;
-  /** The factor by which the spread was multiplied, or null if there was no analysis. */
+  /**
+   * The factor by which the spread was multiplied, or null if there was no analysis. A field of factors counts with
+   * its mean at the observations.
+   */
   readonly inflation: number | null;
+  /** With `inflation: "adaptive-field"`, the range and the mean of the updated factors, leaving out land. */
+  readonly inflationField?: FactorRange;
+  /** What an estimated inflation hands to the next analysis. */
+  readonly inflationState?: InflationState;
   /** The size of the increment, and the spread before and after the analysis, for each variable. */
   readonly variables: VariableChanges;
 }

@@ -14,7 +14,7 @@ import { range, sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
 import { unchanged, updated } from "../core/filter.ts";
-import { AdaptiveInflation } from "../core/inflation.ts";
+import { inflationEstimators, inflationFigures } from "./estimated-inflation.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 import type { UpdateSettings } from "./settings.ts";
 import { ensembleUpdate } from "./update.ts";
@@ -34,26 +34,26 @@ export function ensembleFilter(
   const { dynamics, capacity, modelError, seed } = context;
   const { scheduler, model } = dynamics;
   const { stack, predict, ...ensemble } = forecastEnsemble(context, options.members, options.lag);
-  const adaptive =
-    options.inflation === "adaptive" ? new AdaptiveInflation(modelError ? 1 : scheme.inflation) : undefined;
-  const analyse = ensembleUpdate(
-    {
-      scheduler,
-      ...stack,
-      stateSize: model.size,
-      mostObservations: capacity.sites,
-      seed,
-      adaptive,
-      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
-    },
-    scheme,
-    options,
-  );
+  const update = {
+    scheduler,
+    ...stack,
+    stateSize: model.size,
+    mostObservations: capacity.sites,
+    seed,
+    sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
+  };
+  const { inflationStart = modelError || options.inflation !== "adaptive" ? 1 : scheme.inflation } = options;
+  const { adaptive, field } = inflationEstimators(update, () => capacity, options, inflationStart);
+  const analyse = ensembleUpdate({ ...update, adaptive, field }, scheme, options);
 
   return {
     ...ensemble,
+    report: async (run) => ({
+      ...(await ensemble.report(run)),
+      ...(field && { figures: await inflationFigures(update, field) }),
+    }),
     state: {
-      matrices: stack,
+      matrices: { ...stack, ...(field && { inflationFactors: field.factors }) },
       save: () => ({ inflation: adaptive?.factor }),
       restore({ inflation }: { inflation: number }) {
         if (adaptive) adaptive.factor = inflation;

@@ -19,6 +19,9 @@ export interface LocalTargets {
   readonly reach: Matrix;
 }
 
+/** The part of a scheme that the local analyses use. */
+export type LocalMathematics = Pick<EnsembleScheme, "local" | "tabulate">;
+
 export interface Localization {
   readonly radius: Radius;
   readonly taper: Taper;
@@ -43,7 +46,7 @@ interface Recorded {
  */
 export function localUpdate(
   scheduler: Scheduler,
-  scheme: EnsembleScheme,
+  scheme: LocalMathematics,
   targets: LocalTargets,
   { radius, taper, sites, mostObservations }: Localization,
 ): (observations: readonly Observation[], scaled: ScaledProblem) => Promise<void> {

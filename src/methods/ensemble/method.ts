@@ -9,7 +9,7 @@ import { FILTER_SETTINGS } from "../core/settings.ts";
 import { ensembleFilter } from "./cycle.ts";
 import { offlineEnsemble } from "./offline.ts";
 import type { EnsembleKind } from "./scheme.ts";
-import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
+import { checkInflation, checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 
 export const ENSEMBLE_SETTINGS = z.strictObject({
   /** The number of members in the ensemble. */
@@ -52,6 +52,7 @@ export function planEnsembleFilter(
       ? radiusHolding(model, (OBSERVATIONS_PER_MEMBER * members) / observations)
       : undefined);
   checkLocalization(kind, { ...given, radius }, (key) => `method.${key}`);
+  checkInflation(kind, { ...given, radius }, (key) => `method.${key}`);
   checkMembers(members, radius, `method.members is ${members}`);
   if (radius !== undefined) requirePositions(modelLayout(model).variables, "method.radius");
   const isRestoredOtherwise = modelError || relaxation || (priorInflation ?? 1) !== 1;

@@ -4,24 +4,25 @@ import type { Device } from "../../backend/backend.ts";
 import { inflatePredicted, selectPredicted } from "../../observations/innovations.ts";
 import { analysisSites, checkRadiusCovers, requirePositions } from "../../observations/localization.ts";
 import type { Observation } from "../../observations/observations.ts";
-import { kindsOf } from "../../observations/observations.ts";
+import { capacityOf, kindsOf } from "../../observations/observations.ts";
 import type { EnsemblePrediction } from "../../observations/observer.ts";
 import { withScheduler } from "../../scheduler/scheduler.ts";
 import { PRECISIONS } from "../../support/precision.ts";
 import type { JobOptions } from "../../support/progress.ts";
 import { HostEnsemble } from "../core/host-ensemble.ts";
-import { AdaptiveInflation } from "../core/inflation.ts";
+import { type InflationState, isEstimated, rangeOfFactors } from "../core/inflation.ts";
 import type { Analyser, OfflineMethod, OfflineProblem, SettingsOf } from "../core/offline.ts";
 import { checkMisfits, mergeRepeats } from "./contradictions.ts";
+import { inflationEstimators } from "./estimated-inflation.ts";
 import type { EnsembleKind, EnsembleScheme } from "./scheme.ts";
-import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
+import { checkInflation, checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 import { ensembleUpdate } from "./update.ts";
 
 type Problem = OfflineProblem<SettingsOf<typeof UPDATE_SETTINGS>>;
 
 /**
- * The prior standard deviation of an adaptive factor's square. It is wide because a single analysis has no
- * history, and must estimate the factor from its own innovations.
+ * The prior standard deviation of an adaptive factor's square, if no earlier state is given. It is wide because
+ * such an analysis has no history, and must estimate the factor from its own innovations.
  */
 const FIRST_DOUBT = 1;
 
@@ -29,7 +30,10 @@ export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE
   return {
     takes: "ensemble",
     settings: UPDATE_SETTINGS,
-    check: (settings, spell) => checkLocalization(kind, settings, spell),
+    check(settings, spell) {
+      checkLocalization(kind, settings, spell);
+      checkInflation(kind, settings, spell);
+    },
     prepare(problem) {
       const { states, observations, settings, spell } = problem;
       const { radius } = settings;
@@ -46,37 +50,54 @@ export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE
 function memberAnalyser(
   device: Device,
   scheme: EnsembleScheme,
-  { states, observations, settings }: Problem,
+  { states, observations, settings, inflationState: carried }: Problem,
   job: JobOptions,
 ): Analyser {
   const { layout, members } = states;
-  const { inflation = 1, taper = "gaspari-cohn", radius, priorInflation, seed } = settings;
+  const {
+    inflation = 1,
+    taper = "gaspari-cohn",
+    radius,
+    priorInflation,
+    seed,
+    inflationStart = 1,
+  } = settings;
+  const { inflationDrift = inflation === "adaptive" && carried === undefined ? FIRST_DOUBT : undefined } =
+    settings;
+  const filled = { ...settings, inflation, inflationDrift, taper };
+  let inflationState: InflationState =
+    carried ??
+    (inflation === "adaptive-field" ? new Float64Array(layout.size).fill(inflationStart) : inflationStart);
   const host = new HostEnsemble(states);
   const [before, background] = [host.moments(), host.predict(observations)];
   const update = (used: readonly Observation[], forecast: EnsemblePrediction): Promise<number> =>
     withScheduler(device, async (scheduler) => {
       const mean = scheduler.matrix("states", layout.size, 1);
       const anomalies = scheduler.matrix("ensemble", layout.size, members);
-      const analyse = ensembleUpdate(
-        {
-          scheduler,
-          mean,
-          anomalies,
-          stateSize: layout.size,
-          mostObservations: used.length,
-          seed,
-          adaptive: inflation === "adaptive" ? new AdaptiveInflation(1, FIRST_DOUBT) : undefined,
-          sites: () => analysisSites(layout, (element) => before.deviations[element] > 0),
-        },
-        scheme,
-        { ...settings, inflation, taper },
+      const context = {
+        scheduler,
+        mean,
+        anomalies,
+        stateSize: layout.size,
+        mostObservations: used.length,
+        seed,
+        sites: () => analysisSites(layout, (element) => before.deviations[element] > 0),
+      };
+      const { adaptive, field } = inflationEstimators(
+        context,
+        () => capacityOf([used]),
+        filled,
+        inflationState,
       );
+      const analyse = ensembleUpdate({ ...context, adaptive, field }, scheme, filled);
       await scheduler.prepare();
       const sent = host.scaledAnomalies(before, scheduler.values(layout.size * members));
       await scheduler.write(anomalies, sent);
       job.signal?.throwIfAborted();
       const factor = await analyse(used, forecast, 0);
       host.addChange(before, await scheduler.read(mean), sent, await scheduler.read(anomalies));
+      if (adaptive) inflationState = adaptive.factor;
+      if (field) inflationState = await scheduler.read(field.factors);
       return factor;
     });
   return {
@@ -111,6 +132,10 @@ function memberAnalyser(
         values,
         settings: { inflation, ...(radius === undefined ? {} : { taper }) },
         inflation: factor,
+        ...(isEstimated(inflation) && { inflationState }),
+        ...(typeof inflationState !== "number" && {
+          inflationField: rangeOfFactors(inflationState, (element) => !layout.land?.[element]),
+        }),
         variables: host.compare(before, host.moments()),
       };
     },

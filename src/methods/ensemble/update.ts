@@ -15,9 +15,10 @@ import type { EnsemblePrediction } from "../../observations/observer.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { ifPositive } from "../../stencil/expression.ts";
-import { largest } from "../../support/arrays.ts";
+import { largest, sum } from "../../support/arrays.ts";
 import { BreakdownError } from "../../support/errors.ts";
-import type { AdaptiveInflation } from "../core/inflation.ts";
+import { type AdaptiveInflation, isEstimated } from "../core/inflation.ts";
+import type { InflationField } from "./inflation-field.ts";
 import { localUpdate } from "./local-update.ts";
 import { meanPreservingRotation } from "./rotation.ts";
 import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
@@ -35,11 +36,15 @@ export interface UpdateContext {
   readonly mostObservations: number;
   readonly seed: number;
   readonly adaptive?: AdaptiveInflation;
+  readonly field?: InflationField;
   /** Returns the sites at which to analyse. Only a local analysis calls this. */
   sites(): AnalysisSites;
 }
 
-/** Runs one analysis, and returns the total factor by which it inflated the spread. */
+/**
+ * Runs one analysis, and returns the total factor by which it inflated the spread. A field of factors counts with its
+ * mean at the observations.
+ */
 export type EnsembleUpdate = (
   observations: readonly Observation[],
   prediction: EnsemblePrediction,
@@ -57,7 +62,7 @@ export function ensembleUpdate(
   scheme: EnsembleScheme,
   settings: UpdateSettings,
 ): EnsembleUpdate {
-  const { scheduler, anomalies, seed, adaptive, mostObservations } = context;
+  const { scheduler, anomalies, seed, adaptive, field, mostObservations } = context;
   const { radius, taper, rotate, relaxation, priorInflation = 1 } = settings;
   const members = anomalies.columns;
   const increment = scheduler.matrix("states", anomalies.rows, 1);
@@ -95,7 +100,7 @@ export function ensembleUpdate(
       ({ deviation }, index) => (priorInflation ** 2 * prediction.variances[index]) / deviation ** 2,
     );
     const before = priorInflation * (adaptive?.update(innovations, variances) ?? 1);
-    const after = settings.inflation === "adaptive" ? 1 : settings.inflation;
+    const after = isEstimated(settings.inflation) ? 1 : settings.inflation;
     requireResolved(variances, innovations, local ? scheduler.precision.epsilon : Number.EPSILON);
     const root = Math.sqrt(members - 1);
     const problem: ScaledProblem = {
@@ -105,6 +110,8 @@ export function ensembleUpdate(
       innovation: HostMatrix.columnVector(innovations).div(root),
       random: { stream: perturbations, draw },
     };
+    const factors = await field?.inflate(observations, problem);
+    if (factors) problem.observed.mulColumnVector(factors);
     const rotation = rotate ? meanPreservingRotation(members, rotations, draw) : undefined;
     await measurePrior.run();
     if (local) {
@@ -116,7 +123,7 @@ export function ensembleUpdate(
       await transform?.(rotation ? times(update.transform, rotation) : update.transform);
     }
     await finish(HostMatrix.columnVector([before, before * after]));
-    return before * after;
+    return before * after * (factors ? sum(factors) / factors.length : 1);
   };
 }
 
