@@ -23,8 +23,9 @@ import { differences } from "./differences.ts";
 import { BEFORE_LAST, digestOfObservations, needsBeforeLast } from "./extension.node.ts";
 import { type FieldSeries, fieldSeriesOf, modelTimeOf, smoothedDataset, timeOf } from "./field-series.ts";
 import { type Extent, GrowingFile, type Layout } from "./growing-file.node.ts";
+import { NETWORK_FILE, networkDataset } from "./network-file.ts";
 import { roundingOf } from "./run-identity.ts";
-import { areOwnRows, SCORE_HEADER, scoreRow } from "./score-table.node.ts";
+import { areOwnRows, type ScoreTable, scoreTable } from "./score-table.node.ts";
 
 /** The version of the folder's format as a whole, which is recorded in summary.json. */
 export const FOLDER_VERSION = 1;
@@ -39,6 +40,7 @@ const RUN_FILES: readonly string[] = [
   "smoothed.nc",
   "ensemble.nc",
   "samples.nc",
+  NETWORK_FILE,
   "summary.json",
   "report.html",
 ];
@@ -50,7 +52,13 @@ const CHECKPOINT_SECONDS = 2;
 const CHECKPOINT_SHARE = 0.1;
 
 /** What a finished run wrote at its end, which an extension makes stale. */
-const ENDING_FILES: readonly string[] = ["summary.json", "report.html", "ensemble.nc", "samples.nc"];
+const ENDING_FILES: readonly string[] = [
+  "summary.json",
+  "report.html",
+  "ensemble.nc",
+  "samples.nc",
+  NETWORK_FILE,
+];
 
 /** The settings that hold a real run's table. */
 const TABLES: readonly string[] = ["observations.file", "observations.table"];
@@ -70,6 +78,7 @@ export class RunFolder implements Archive {
   private readonly formerCycles: number | undefined;
   private run!: Cycling;
   private identity!: Identity;
+  private table!: ScoreTable;
   private series: FieldSeries[] = [];
   private readonly files = new Map<string, GrowingFile>();
   private dueAt = 0;
@@ -172,8 +181,9 @@ export class RunFolder implements Archive {
 
     // Any records past the checkpoint are those of a run of the former length.
     const [cycle, last] = [this.savedCycle, this.formerCycles ?? this.run.experiment.cycles];
+    this.table = await scoreTable(progress && this.at("scores.csv"));
     const scores: Layout = {
-      header: Buffer.from(SCORE_HEADER),
+      header: Buffer.from(this.table.header),
       isOwnEnd: (before, after) => areOwnRows(before, after, cycle, last),
     };
     const layouts = this.series.map(({ file, header, followsOn }): [string, Layout] => [
@@ -194,7 +204,7 @@ export class RunFolder implements Archive {
     const { time, isDate } = timeOf(this.run.experiment, scores.cycle);
     await this.files
       .get("scores.csv")
-      ?.append(Buffer.from(scoreRow(scores, isDate ? new Date(time).toISOString() : time)));
+      ?.append(Buffer.from(this.table.row(scores, isDate ? new Date(time).toISOString() : time)));
     for (const { file, record } of this.series) {
       const bytes = await record();
       if (bytes) await this.files.get(file)?.append(bytes);
@@ -222,6 +232,7 @@ export class RunFolder implements Archive {
       "samples.nc":
         samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member", times),
       "smoothed.nc": smoothed && smoothedDataset(experiment, smoothed),
+      [NETWORK_FILE]: await networkDataset(this.run),
     };
     for (const [name, dataset] of Object.entries(datasets))
       if (dataset) await writeAtomically(this.at(name), await writeDataset(dataset));

@@ -17,6 +17,7 @@ import {
 import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
+import { NETWORK_FILE, networkIn, type StoredNetwork } from "./network-file.ts";
 import { FOLDER_VERSION } from "./run-folder.node.ts";
 
 export type StoredSummary = Omit<Outcome, "curve" | "estimate" | "truth"> &
@@ -56,6 +57,14 @@ export async function* readScores(folder: string, from = 0): AsyncGenerator<Scor
       yield Object.fromEntries(columns.map((name, index) => [name, cells[index] ?? null]));
     }
   }
+}
+
+/** Reads the sites and the climatology. Returns undefined if the folder has none, as until the run has finished. */
+export async function readNetwork(folder: string): Promise<StoredNetwork | undefined> {
+  const name = join(folder, NETWORK_FILE);
+  const file = await openIfPresent(name);
+  const bytes = await file?.readFile().finally(() => file.close());
+  return bytes && networkIn(readClassic({ name, bytes }));
 }
 
 export interface StoredFields {

@@ -1,13 +1,15 @@
+import { open } from "node:fs/promises";
 import { stringify } from "csv-stringify/sync";
 import type { CycleDiagnostics, TwinErrors } from "../scores/scores.ts";
 
 type Scores = CycleDiagnostics & Partial<TwinErrors>;
+type Column = (scores: Scores) => number | null | undefined;
 
 /**
  * The columns of scores.csv. They are part of the output format, so add columns but never rename one. A score
  * that a run lacks is left empty.
  */
-const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undefined>> = {
+const COLUMNS: Readonly<Record<string, Column>> = {
   rmse_forecast: ({ rmse }) => rmse?.forecast,
   rmse_analysis: ({ rmse }) => rmse?.analysis,
   rmse_open_loop: ({ rmse }) => rmse?.openLoop,
@@ -39,15 +41,41 @@ const COLUMNS: Readonly<Record<string, (scores: Scores) => number | null | undef
   log_likelihood: ({ logLikelihood }) => logLikelihood,
   entropy: ({ entropy }) => entropy,
   visibility: ({ visibility }) => visibility,
+  runs_forecast: ({ modelRuns }) => modelRuns?.forecast,
+  runs_tangent: ({ modelRuns }) => modelRuns?.tangent,
+  runs_adjoint: ({ modelRuns }) => modelRuns?.adjoint,
 };
 
-export const SCORE_HEADER: string = stringify([["cycle", "time", ...Object.keys(COLUMNS)]]);
-
-export function scoreRow(scores: Scores, time: number | string): string {
-  return stringify([[scores.cycle, time, ...Object.values(COLUMNS).map((column) => column(scores))]]);
+export interface ScoreTable {
+  readonly header: string;
+  row(scores: Scores, time: number | string): string;
 }
 
-/** A cell as `scoreRow` writes it, or the start of one: a number or a date. */
+/**
+ * Lays out scores.csv. If the run goes on in the file at `resumed`, it keeps to the columns that the file has,
+ * since an earlier release wrote fewer.
+ */
+export async function scoreTable(resumed?: string): Promise<ScoreTable> {
+  const all = Object.entries(COLUMNS);
+  const columns = all.slice(0, resumed === undefined ? undefined : (await widthOf(resumed)) - 2);
+  return {
+    header: stringify([["cycle", "time", ...columns.map(([name]) => name)]]),
+    row: (scores, time) => stringify([[scores.cycle, time, ...columns.map(([, column]) => column(scores))]]),
+  };
+}
+
+/** Counts the names in a table's header. A file that cannot be read is refused later, with its reason. */
+async function widthOf(path: string): Promise<number> {
+  const file = await open(path).catch(() => undefined);
+  try {
+    for await (const line of file?.readLines() ?? []) return line.split(",").length;
+  } finally {
+    await file?.close();
+  }
+  return Number.POSITIVE_INFINITY;
+}
+
+/** A cell as a `ScoreTable` writes it, or the start of one: a number or a date. */
 const CELL = /^[\d.:eTZ+-]*$|^-?(NaN|Infinity)$/;
 
 /**

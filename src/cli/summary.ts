@@ -3,6 +3,7 @@ import type { Outcome, RunResult } from "../driver/result.ts";
 import { describeMethod } from "../methods/catalogue.ts";
 import type { Minimizations } from "../methods/core/diagnostics.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
+import type { ModelRuns } from "../scores/scores.ts";
 import { range } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration, formatNumber } from "../support/words.ts";
@@ -37,6 +38,7 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
       ...(result.logLikelihood === undefined
         ? []
         : [`The log-likelihood of the observations is ${result.logLikelihood.toFixed(2)}.`]),
+      ...(result.modelRuns ? [formatModelRuns(result.modelRuns)] : []),
       ...(result.minimizations ? [formatMinimizations(result.minimizations)] : []),
       ...Object.entries(result.figures ?? {}).map(([label, value]) => `${label}: ${formatNumber(value)}.`),
       ...(["lanczos", "none"].includes((config.method as Mapping).variances as string)
@@ -98,6 +100,13 @@ function formatMeans({
     ...stages,
     ...single.map(([name, value]) => [name, cell(value)]).filter(([, value]) => value !== ""),
   ]);
+}
+
+function formatModelRuns(runs: ModelRuns): string {
+  const parts = Object.entries(runs)
+    .filter(([, count]) => count > 0)
+    .map(([kind, count]) => `${Number.isInteger(count) ? count : formatNumber(count)} ${kind}`);
+  return `Model runs in a cycle: ${parts.join(", ") || "none"}.`;
 }
 
 function formatMinimizations({

@@ -22,6 +22,7 @@ import { type Screened, screen } from "../observations/screening.ts";
 import { ask, type Later, type Question } from "../scheduler/later.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import { calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
+import { countModelRuns } from "../scores/model-runs.ts";
 import { ScoreKeeper, type Tally } from "../scores/score-keeper.ts";
 import type { CycleReport } from "../scores/scores.ts";
 import { type TruthScores, truthScores } from "../scores/truth-scores.ts";
@@ -45,6 +46,9 @@ export interface Snapshot {
   readonly rest: { readonly filter: unknown; readonly world: unknown; readonly tally: Tally };
 }
 
+/** The name of the climatological mean in a snapshot. Those of the first release lack it. */
+const CLIMATE_MEAN = "climateMean";
+
 type Imbalance = NonNullable<CycleReport["scores"]["imbalance"]>;
 
 /**
@@ -62,7 +66,6 @@ export class Cycling {
   private readonly truthScores: TruthScores | undefined;
   private readonly initializer: Initializer | undefined;
   private readonly imbalance: Question<[], number> | undefined;
-  private readonly matrices: Readonly<Record<string, Matrix>>;
 
   constructor(
     readonly scheduler: Scheduler,
@@ -102,7 +105,18 @@ export class Cycling {
     const { truth, openLoop } = world;
     this.truthScores = truth && openLoop && truthScores(dynamics, { truth, openLoop }, filter, experiment);
     this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
-    this.matrices = { ...filter.state.matrices, ...world.state.matrices, ...this.truthScores?.matrices };
+  }
+
+  /** The matrices that carry over from one cycle to the next. */
+  private get matrices(): Readonly<Record<string, Matrix>> {
+    const { filter, world, truthScores } = this;
+    const { mean } = world.climate();
+    return {
+      ...filter.state.matrices,
+      ...world.state.matrices,
+      ...truthScores?.matrices,
+      ...(mean && { [CLIMATE_MEAN]: mean }),
+    };
   }
 
   /** Throws if the run cannot fit in memory, and otherwise allocates and compiles it. */
@@ -156,6 +170,7 @@ export class Cycling {
    */
   async restore({ cycle, arrays, rest }: Snapshot): Promise<void> {
     const mayLack = this.filter.smoother?.kind === "fixed-interval";
+    if (!arrays[CLIMATE_MEAN]) this.world.forgetClimateMean?.();
     for (const [name, matrix] of Object.entries(this.matrices)) {
       if (mayLack && !arrays[name]) continue;
       if (arrays[name]?.length !== matrix.rows * matrix.columns)
@@ -190,6 +205,7 @@ export class Cycling {
     const cycle = this.cycle + 1;
     if (cycle > 0) await twin?.open(cycle);
     const offer = await this.world.observe(cycle);
+    const modelRuns = countModelRuns(this.scheduler, this.experiment.model);
     if (cycle > 0) await filter.forecast(cycle);
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: async () => [] };
     const before = await this.assess([...offer.sites, ...probes.sites]);
@@ -232,6 +248,7 @@ export class Cycling {
       crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
       growingDirections: growingDirections ?? null,
       inflation: inflation ?? null,
+      modelRuns: modelRuns(),
       ...(minimization !== undefined && { cost: minimization?.cost ?? { initial: null, final: null } }),
       ...(imbalance && { imbalance: await imbalance() }),
       ...evidence,

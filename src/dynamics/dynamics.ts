@@ -152,6 +152,8 @@ export class Dynamics {
   ): void {
     const signal = (field: Field): Matrix | undefined =>
       step === undefined ? undefined : this.signals.get(field)?.table.slice(step, 1);
+    const kind = step === undefined ? undefined : this.chain[1].link.kindOf(graph);
+    if (kind) pass.modelTime[kind] += this.model.dt * outputs[0].columns;
     recordGraph(pass, graph, { grid: this.grid, inputs: [...inputs, ...saved], outputs, signal });
   }
 }

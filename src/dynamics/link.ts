@@ -1,3 +1,4 @@
+import type { IntegrationKind } from "../scheduler/model-time.ts";
 import { linearize } from "../stencil/derivatives.ts";
 import type { Field } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
@@ -32,6 +33,12 @@ export class Link {
   get derivatives(): LinkDerivatives {
     this.derived ??= this.derive();
     return this.derived;
+  }
+
+  /** Says which of this link's integrations a graph makes, or returns undefined for any other graph. */
+  kindOf(graph: StagedGraph): IntegrationKind | undefined {
+    if (graph === this.forward || graph === this.derived?.recording) return "forecast";
+    return (["tangent", "adjoint"] as const).find((kind) => graph === this.derived?.[kind]);
   }
 
   private derive(): LinkDerivatives {

@@ -9,18 +9,25 @@ import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
 import { type Content, figure, figures, heading, html, notice } from "./page.ts";
 
 /** This many fields are in view. Further ones are folded away, so that the diagnostics stay within reach. */
-const OPEN_FIELDS = 6;
+export const OPEN_FIELDS = 6;
 
 /** The page names the fields beyond these, but does not draw them. */
 const MOST_FIELDS = 48;
 
 /** The most pixels along a side of a map. Folded maps have half as many, to keep the page small. */
-const MOST_PIXELS = 400;
+export const MOST_PIXELS = 400;
 
 /**
  * A plot against time shows at most this many of the latest records. More would blur a chaotic model's waves.
  */
 const MOST_RECORDS = 150;
+
+/** Picks at most `most` evenly spaced indices below `size`, including the first and the last. */
+export function evenIndices(size: number, most: number): number[] {
+  return range(Math.min(size, most)).map((index, _, { length }) =>
+    Math.round((index * (size - 1)) / Math.max(length - 1, 1)),
+  );
+}
 
 /** `names` gives the model's own name for the field in each analysis variable. */
 export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, string>): Promise<Content> {
@@ -33,11 +40,7 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
   const rasterOf = async (name: string, pixels: number): Promise<Raster | undefined> => {
     if (!fields.variables.some((variable) => variable.name === name)) return undefined;
     const [height, width] = [1, 1, ...shape].slice(-2);
-    const [rows, columns] = [height, width].map((size) =>
-      range(Math.min(size, pixels)).map((index, _, { length }) =>
-        Math.round((index * (size - 1)) / Math.max(length - 1, 1)),
-      ),
-    );
+    const [rows, columns] = [height, width].map((size) => evenIndices(size, pixels));
     const values: number[] = [];
     for (const record of records) {
       const own = await fields.read(name, record);

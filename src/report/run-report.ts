@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { stringify } from "yaml";
 import {
+  readNetwork,
   readScores,
   readSummary,
   type ScoreRow,
@@ -16,6 +17,7 @@ import { colourOf, GREY, histogram, lineChart, type Series } from "./charts.ts";
 import { convergenceSection } from "./convergence.ts";
 import { fieldNamesIn } from "./field-names.ts";
 import type { Figure } from "./figure.ts";
+import { networkMaps } from "./network-maps.ts";
 import { type Content, figure, figures, heading, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
 
@@ -54,7 +56,11 @@ export async function runReport(
           ),
       figures(420, curves(rows, stretch)),
       summary?.minimizations && convergenceSection(summary.minimizations, rows),
-      await withFields(folder, async (fields) => fields && runMaps(fields, await fieldNamesIn(folder))),
+      await withFields(folder, async (fields) => {
+        if (!fields) return undefined;
+        const [names, network] = [await fieldNamesIn(folder), await readNetwork(folder)];
+        return [await runMaps(fields, names), network && (await networkMaps(network, fields, names))];
+      }),
       summary && diagnostics(summary),
       html`<details><summary>The config</summary><pre>${stringify(config)}</pre></details>`,
     ],
@@ -89,6 +95,7 @@ function headline({
   crps,
   cost,
   observations,
+  modelRuns,
   diverged,
   figures: further = {},
 }: StoredSummary): Content {
@@ -103,6 +110,7 @@ function headline({
       ["Forecast CRPS", crps.forecast],
       ["Cost before", cost?.initial],
       ["Cost after", cost?.final],
+      ["Model runs a cycle", modelRuns && sum(Object.values(modelRuns))],
       ["Observations used", observations.used],
       ["Left out", sum(Object.values(observations)) - observations.used || null],
       ...Object.entries(further),

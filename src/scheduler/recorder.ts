@@ -3,6 +3,7 @@ import type { Operation } from "../backend/operations.ts";
 import { type Expression, expression, inputField, type Value } from "../stencil/expression.ts";
 import { periodic } from "../stencil/grid.ts";
 import { type Integrations, PLACEHOLDERS } from "./integrations.ts";
+import { type ModelTime, noModelTime } from "./model-time.ts";
 import type { Lender } from "./scratch.ts";
 
 /** What a pass may ask of its scheduler while it is recorded. */
@@ -20,6 +21,8 @@ export class Recorder {
     readonly declarations: Declarations,
     readonly scratch: Lender,
     private readonly integrations: Integrations,
+    /** What one run of the pass integrates. Whoever records a model's step adds it here. */
+    readonly modelTime: ModelTime = noModelTime(),
   ) {}
 
   add(operation: Operation): void {
@@ -31,7 +34,7 @@ export class Recorder {
    * integration.
    */
   integrate(nodes: number, columns: number, describe: (integration: Recorder) => void): void {
-    const inner = new Recorder(this.declarations, PLACEHOLDERS, this.integrations);
+    const inner = new Recorder(this.declarations, PLACEHOLDERS, this.integrations, this.modelTime);
     describe(inner);
     this.add(this.integrations.of(nodes, columns, inner.operations));
   }

@@ -9,6 +9,7 @@ import { formatBytes } from "../support/words.ts";
 import { HealthChecks } from "./health-checks.ts";
 import { Integrations } from "./integrations.ts";
 import type { Later } from "./later.ts";
+import { INTEGRATION_KINDS, type ModelTime, noModelTime } from "./model-time.ts";
 import type { Profile } from "./profile.ts";
 import { Recorder } from "./recorder.ts";
 import { ScratchPool } from "./scratch.ts";
@@ -44,6 +45,8 @@ export class Scheduler {
   profile: Profile | undefined;
   /** Counts the passes and the writes so far. While it stands still, no matrix has changed. */
   changes = 0;
+  /** Every pass that runs adds what it integrates to this. */
+  modelTime: ModelTime = noModelTime();
   private readonly checks = new HealthChecks();
   private allocated = 0;
   private compiled = 0;
@@ -80,6 +83,7 @@ export class Scheduler {
     const recording: Recording = { operations: recorder.operations };
     this.recordings.push(recording);
     const { flops, numbersMoved } = workOf(recorder.operations);
+    const { modelTime } = recorder;
     const program = async (): Promise<Program> => {
       await this.prepare();
       this.backend.totals.flops += flops;
@@ -90,6 +94,7 @@ export class Scheduler {
       run: async () => {
         if (recording.operations.length === 0) return;
         this.changes++;
+        for (const kind of INTEGRATION_KINDS) this.modelTime[kind] += modelTime[kind];
         if (this.profile) this.profile.add(name, await (await program()).timeKernels());
         else await (await program()).run();
       },

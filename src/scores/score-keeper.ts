@@ -18,6 +18,7 @@ const AVERAGED = [
   "crps",
   "growingDirections",
   "inflation",
+  "modelRuns",
   "cost",
   "imbalance",
   "visibility",

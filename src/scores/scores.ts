@@ -3,6 +3,18 @@ import type { InnovationStatistics, InnovationSums } from "../observations/innov
 import type { ObservationCounts } from "../observations/observations.ts";
 
 /**
+ * Counts of integrations, each of one state over one cycle. A run over part of a cycle counts as that part.
+ */
+export interface ModelRuns {
+  /** Runs of the model itself, including finite differences and those that recompute a trajectory. */
+  readonly forecast: number;
+  /** Runs of the tangent-linear model. */
+  readonly tangent: number;
+  /** Runs of the adjoint model. */
+  readonly adjoint: number;
+}
+
+/**
  * The diagnostics of one cycle that need no truth. In a run's result, the scores among them are means over
  * the cycles after the burn-in.
  */
@@ -39,6 +51,11 @@ export interface CycleDiagnostics extends Partial<Evidence> {
   readonly growingDirections: number | null;
   /** The factor by which inflation multiplied the spread. It is null if there was no analysis. */
   readonly inflation: number | null;
+  /**
+   * The integrations that the method and any digital filter spent. Those of the truth, the open loop and the
+   * scores are left out. Only a stored run from a release that did not count them lacks this.
+   */
+  readonly modelRuns?: ModelRuns;
   /** The cost function of a variational method. Other methods leave it out. */
   readonly cost?: {
     /** The cost before the minimization. It is null in a cycle without one. */
@@ -102,7 +119,14 @@ export interface CycleScores extends CycleDiagnostics, TwinErrors {}
 export interface RunDiagnostics
   extends Pick<
     CycleDiagnostics,
-    "spread" | "crps" | "growingDirections" | "inflation" | "cost" | "imbalance" | "observations"
+    | "spread"
+    | "crps"
+    | "growingDirections"
+    | "inflation"
+    | "modelRuns"
+    | "cost"
+    | "imbalance"
+    | "observations"
   > {
   /** The statistics of the innovations, for each observed variable. */
   readonly innovations: Readonly<Record<string, InnovationStatistics>>;

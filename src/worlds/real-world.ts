@@ -62,5 +62,12 @@ export function createRealWorld(dynamics: Dynamics, experiment: RealExperiment):
       const batch = record.batchAt(cycle);
       return { sites: batch.observations, batch: async () => batch };
     },
+    network(last) {
+      // A live run keeps only its present batch.
+      let cycle = last;
+      while (cycle > 0 && !record.feed && record.batchAt(cycle).observations.length === 0) cycle--;
+      return { cycle, sites: record.batchAt(cycle).observations };
+    },
+    climate: () => ({}),
   };
 }

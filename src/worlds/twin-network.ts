@@ -28,6 +28,8 @@ export interface TwinNetwork {
     cycle: number,
     isActive: boolean,
   ): Promise<{ instruments: readonly Instrument[]; visibility?: number | null }>;
+  /** Returns the instruments of the present cycle again, with no work on the device. */
+  instruments(cycle: number): readonly Instrument[];
 }
 
 /** A fixed targeted network is chosen to suit this many states of the climatology at once. */
@@ -92,6 +94,7 @@ export function twinNetwork(
       }
       chosen = await choose(capacity.sites, growths, typicalError);
     },
+    instruments: (cycle) => network(cycle),
     async at(cycle, isActive) {
       // A moving network needs sites even before its first observed cycle, because every cycle's scores state
       // the network's error.

@@ -50,6 +50,7 @@ export function createTwin(
     truth,
     leadIn,
   );
+  let climateMean = prior.climatology && dynamics.states("climatology");
   const startOpenLoop = openLoop && scheduler.copying(openLoop, prior.mean);
   const network = twinNetwork(dynamics, experiment, truth, climate);
 
@@ -118,10 +119,24 @@ export function createTwin(
       restore: network.state.restore,
     },
     async start(cache, job) {
-      await network.start(await survey(cache, job), job);
+      const snapshots = await survey(cache, job);
+      if (climateMean) await scheduler.write(climateMean, meanOf(snapshots));
+      await network.start(snapshots, job);
       await place(job);
       await startOpenLoop?.run();
     },
     observe,
+    network: (cycle) => ({ cycle, sites: network.instruments(cycle) }),
+    climate: () => ({ mean: climateMean, deviations: prior.climatology && climate }),
+    forgetClimateMean() {
+      climateMean = undefined;
+    },
   };
+}
+
+function meanOf(states: readonly ArrayLike<number>[]): Float64Array {
+  const total = new Float64Array(states[0].length);
+  for (const state of states)
+    for (let element = 0; element < total.length; element++) total[element] += state[element];
+  return total.map((value) => value / states.length);
 }

@@ -4,6 +4,7 @@ import { partsOf } from "../dynamics/model.ts";
 import type { Cache } from "../io/cache.ts";
 import type { Prior } from "../methods/core/context.ts";
 import type { Resumable } from "../methods/core/filter.ts";
+import type { Instrument } from "../networks/observing.ts";
 import type { Batch, Site } from "../observations/observations.ts";
 import type { Later } from "../scheduler/later.ts";
 import { sum } from "../support/arrays.ts";
@@ -22,6 +23,12 @@ export interface World {
   start(cache: Cache | undefined, job: JobOptions): Promise<void>;
   /** Advances any truth and open loop to this cycle, and observes. */
   observe(cycle: number): Promise<Offer>;
+  /** Returns the latest sites up to the present cycle, and the cycle that they are of. */
+  network(cycle: number): { readonly cycle: number; readonly sites: readonly Instrument[] };
+  /** Returns each element's climatological mean and standard deviation, as far as a twin has computed them. */
+  climate(): { readonly mean?: Matrix; readonly deviations?: Matrix };
+  /** Tells the world that it resumes from a snapshot which does not hold the climatological mean. */
+  forgetClimateMean?(): void;
 }
 
 /** A cycle's observations. Their sites are known at once, and their values may have to come from the device. */

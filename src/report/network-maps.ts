@@ -1,0 +1,140 @@
+/** Draws the observing sites on the variability of each field that they observe. */
+import * as Plot from "@observablehq/plot";
+import type { StoredNetwork, StoredSite } from "../archive/network-file.ts";
+import type { StoredFields } from "../archive/run-reader.node.ts";
+import { largest, range } from "../support/arrays.ts";
+import { colourOf, draw, lineChart, tickText } from "./charts.ts";
+import type { LegendKey } from "./figure.ts";
+import { type Content, figure, figures, heading, html } from "./page.ts";
+import { evenIndices, MOST_PIXELS, OPEN_FIELDS } from "./run-maps.ts";
+
+/** More sites than this would hide the map, so only an even sample of them is drawn. */
+const MOST_SITES = 2000;
+
+/** The most nodes along a side from which contours are drawn. More would make a rough field's page huge. */
+const MOST_CONTOURED = 130;
+
+/** The colours of the bands between contours, from Brewer's scheme of yellow, orange and brown. */
+const BANDS = ["#ffffe5", "#fff7bc", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02"];
+const INK = "#1c2430";
+
+/** The width of a map, in pixels. */
+const SIDE = 280;
+
+/** `names` gives the model's own name for the field in each analysis variable. */
+export async function networkMaps(
+  network: StoredNetwork,
+  fields: StoredFields,
+  names: ReadonlyMap<string, string>,
+): Promise<Content> {
+  const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
+  const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
+  const stemOf = new Map(stems.map((stem) => [nameOf(stem), stem]));
+  const [{ shape }] = fields.variables;
+  const variables = [...new Set(network.sites.map(({ variable }) => variable))];
+  const maps: Content[] = [];
+  for (const variable of variables.slice(0, OPEN_FIELDS)) {
+    // An operator or a sum along a ray is no field, so its sites are shown on the first one.
+    const stem = stemOf.get(variable) ?? stems[0];
+    const variability = network.variability(stem);
+    const values = variability ?? (await fields.read(`${stem}_spread`, fields.records - 1));
+    const quantity = variability ? "climatological standard deviation" : "last spread";
+    const all = network.sites.filter((site) => site.variable === variable);
+    const sites = evenIndices(all.length, MOST_SITES).map((index) => all[index]);
+    const count = sites.length < all.length ? `${sites.length} of the ${all.length}` : `The ${all.length}`;
+    maps.push(
+      figure(
+        `Sites of ${variable}`,
+        `${count} ${all.length > 1 ? "sites" : "site"} of cycle ${network.cycle}, on the ${quantity} of ${nameOf(stem)}.`,
+        shape.length === 2 ? onPlane(quantity, shape, values, sites) : onLine(quantity, values, sites),
+      ),
+    );
+  }
+  return maps.length > 0 && [heading("The observing network"), figures(shape.length === 2 ? 260 : 420, maps)];
+}
+
+/** The field is drawn as filled contours, in pale colours, so that the sites stand out. */
+function onPlane(
+  quantity: string,
+  [height, width]: readonly number[],
+  field: ArrayLike<number>,
+  sites: readonly StoredSite[],
+): Content {
+  const [rows, columns] = [height, width].map((size) => evenIndices(size, MOST_CONTOURED));
+  const values = rows.flatMap((row) => columns.map((column) => field[row * width + column]));
+  const most = largest(values) || 1;
+  const step = Number((most / BANDS.length).toPrecision(2));
+  const levels = BANDS.map((_, band) => Number((band * step).toPrecision(6)));
+  // Each value stands for a cell about its node, so the map reaches half a cell past the outer nodes.
+  const [across, up] = [
+    [width, columns.length],
+    [height, rows.length],
+  ].map(([size, count]) => {
+    const half = (size - 1) / Math.max(1, count - 1) / 2 || 0.5;
+    return [-half, size - 1 + half];
+  });
+  const keys: LegendKey[] = [
+    { name: "site", colour: INK, sign: "●" },
+    ...levels.slice(1).map((level, band) => ({
+      name: `over ${tickText(level)}`,
+      colour: BANDS[band + 1],
+      sign: "■",
+    })),
+  ];
+  const ticks = { ticks: 5, tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : "") };
+  const map = draw(
+    `The sites, on the ${quantity}`,
+    {
+      width: SIDE + 60,
+      height: Math.round(SIDE * Math.min(2, Math.max(0.4, height / width))) + 66,
+      marginLeft: 46,
+      marginRight: 14,
+      x: { label: "x", domain: across, ...ticks },
+      y: { label: "y", domain: up, ...ticks },
+      color: { type: "ordinal", domain: levels, range: BANDS },
+      marks: [
+        Plot.contour(values, {
+          width: columns.length,
+          height: rows.length,
+          x1: across[0],
+          x2: across[1],
+          y1: up[0],
+          y2: up[1],
+          value: Plot.identity,
+          fill: "value",
+          thresholds: levels,
+        }),
+        Plot.frame({ stroke: "#c5ccd6" }),
+        Plot.dot(sites, {
+          x: "x",
+          y: "y",
+          fill: INK,
+          stroke: "#fff",
+          strokeWidth: 0.6,
+          r: sites.length > 400 ? 1.5 : 3,
+        }),
+      ],
+    },
+    { keys, data: () => sites.map(({ x, y, std }) => ({ x, y, "observation error": std })) },
+  );
+  const legend = keys.map(
+    ({ name, colour, sign }) => html`<span><em style="color: ${colour}">${sign}</em>${name}</span>`,
+  );
+  return [html`<div class="legend">${legend}</div>`, map];
+}
+
+function onLine(quantity: string, field: ArrayLike<number>, sites: readonly StoredSite[]): Content {
+  const at = (x: number): number => {
+    const [before, after] = range(2).map((step) => field[(Math.floor(x) + step) % field.length]);
+    return before + (after - before) * (x % 1);
+  };
+  return lineChart({ label: "x" }, { label: "standard deviation", isFromZero: true }, [
+    { name: quantity, points: evenIndices(field.length, MOST_PIXELS).map((x) => ({ x, y: field[x] })) },
+    {
+      name: "sites",
+      colour: colourOf(1),
+      isDotted: true,
+      points: sites.map(({ x, std }) => ({ x, y: at(x), details: { "observation error": std } })),
+    },
+  ]);
+}
