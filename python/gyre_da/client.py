@@ -22,6 +22,8 @@ class Analysis:
     ensemble: Any
     #: The counts of the observations, the innovations and the spread.
     report: dict[str, Any]
+    #: With an adaptive inflation, its factors as a NetCDF file. Give them to the next call as `inflation_state`.
+    inflation_state: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -83,18 +85,31 @@ class Gyre:
         """Takes up a live run that the service already holds."""
         return LiveRun(self._transport, self._transport.get(f"/live/{quote(identifier, safe='')}"))
 
-    def analyse(self, ensemble: Any, observations: Observations, *, method: str = "letkf", **settings: Any) -> Analysis:
+    def analyse(
+        self,
+        ensemble: Any,
+        observations: Observations,
+        *,
+        method: str = "letkf",
+        static_ensemble: Any = None,
+        inflation_state: bytes | None = None,
+        **settings: Any,
+    ) -> Analysis:
         """Updates the ensemble or the state of any model: an array with the members first, or an xarray object."""
         name = None if not is_labelled(ensemble) or is_dataset(ensemble) else ensemble.name or "state"
-        dataset = ensemble.to_dataset(name=name) if name else ensemble
-        source = [file_of("ensemble.nc", bytes(dataset.to_netcdf(engine="scipy")))] if is_dataset(dataset) else Binary(ensemble)
-        request = {**_spelt(settings), "method": method, "ensemble": source, "observations": table_of(observations)}
+        request = {**_spelt(settings), "method": method, "ensemble": _source("ensemble.nc", ensemble, name), "observations": table_of(observations)}
+        if static_ensemble is not None:
+            request["staticEnsemble"] = _source("static.nc", static_ensemble, name)
+        if inflation_state is not None:
+            request["inflationState"] = file_of("inflation_state", inflation_state)
         with self._submit("/analyses", request) as job:
             report = job.wait()
-            if not is_dataset(dataset):
-                return Analysis(array_of(job.file("analysis-0.npy")), report)
+            is_estimated = report["settings"].get("inflation") in ("adaptive", "adaptive-field")
+            state = job.file("inflation.nc") if is_estimated else None
+            if not is_labelled(ensemble):
+                return Analysis(array_of(job.file("analysis-0.npy")), report, state)
             analysed = open_dataset(job.file("analysis-0.nc"))
-            return Analysis(analysed[name].rename(ensemble.name) if name else analysed, report)
+            return Analysis(analysed[name].rename(ensemble.name) if name else analysed, report, state)
 
     def forecast(self, experiment: Experiment, initial: Any, cycles: int, *, start_time: float = 0) -> Any:
         """Advances one state, or several along a leading axis, and returns them in the same form."""
@@ -175,6 +190,14 @@ def _binary(model: Model | None, states: Any) -> Binary:
 
 def _like(model: Model | None, template: Any, values: NDArray[Any]) -> Any:
     return like(model, template, values) if model else values
+
+
+def _source(file: str, states: Any, name: str | None) -> Any:
+    """Sends an xarray object as NetCDF, and anything else as an array. `name` is the variable's, for a DataArray."""
+    if not is_labelled(states):
+        return Binary(states)
+    dataset = states if is_dataset(states) else states.to_dataset(name=name or states.name or "state")
+    return [file_of(file, bytes(dataset.to_netcdf(engine="scipy")))]
 
 
 def _spelt(settings: Mapping[str, Any]) -> dict[str, Any]:

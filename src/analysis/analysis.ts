@@ -7,7 +7,9 @@ import { plainName } from "../io/tables/header.ts";
 import { gatherBatch, readObservations } from "../io/tables/observation-table.ts";
 import { readTable, type Table, type TableSource } from "../io/tables/table.ts";
 import { TIME_NAMES } from "../io/tables/times.ts";
+import type { InputFile } from "../io/text.ts";
 import { OFFLINE_METHODS } from "../methods/catalogue.ts";
+import type { InflationState } from "../methods/core/inflation.ts";
 import type { Analyser, OfflineAnalysis, Spelling } from "../methods/core/offline.ts";
 import {
   addSums,
@@ -24,6 +26,7 @@ import { screen, strayNames } from "../observations/screening.ts";
 import { sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
 import type { Mapping } from "../support/settings.ts";
+import { writeInflationFile } from "./inflation-file.ts";
 import { type Reading, readingOf } from "./reading.ts";
 import type { AnalysisSettings } from "./settings.ts";
 import { unitSlips } from "./unit-slips.ts";
@@ -57,8 +60,16 @@ export interface PreparedAnalysis {
   begin(device: Device, job: JobOptions): Analyser;
 }
 
+/** What an analysis reads besides its observations. */
+export interface AnalysisInputs {
+  /** The ensemble or the single state to analyse. */
+  readonly ensemble: FileEnsemble;
+  readonly staticEnsemble?: FileEnsemble;
+  readonly inflationState?: InflationState;
+}
+
 export function prepareAnalysis(
-  ensemble: FileEnsemble,
+  { ensemble, ...others }: AnalysisInputs,
   source: TableSource,
   settings: AnalysisSettings,
   spell: Spelling,
@@ -72,8 +83,14 @@ export function prepareAnalysis(
   const given = gatherBatch(readObservations(table, layout, { operators, fillValues, onWarning, onColumns }));
   const observations = alignDirections(given.observations, ensemble);
   const batch = { ...given, observations };
-  const begin = OFFLINE_METHODS[method].prepare({ states: ensemble, observations, settings, spell });
-  checkObservedValues(observations.length, members, "Thin them");
+  const begin = OFFLINE_METHODS[method].prepare({
+    ...others,
+    states: ensemble,
+    observations,
+    settings,
+    spell,
+  });
+  checkObservedValues(observations.length, others.staticEnsemble?.members ?? members, "Thin them");
   for (const remark of strayNames(settings, observations)) onWarning?.(remark);
   const hasTimeAxis = layout.variables.some(({ axes, scalars = [] }) =>
     [...axes, ...scalars, ...axes.flatMap(({ auxiliary = [] }) => auxiliary)].some(
@@ -84,7 +101,18 @@ export function prepareAnalysis(
     onWarning?.(
       `${table.name} holds several times, and the ensemble one. All its rows are taken as observations of that.`,
     );
-  return { ensemble, batch, reading: readingOf(ensemble, columns), settings, begin };
+  const reading = readingOf(
+    { ...ensemble, ...(others.staticEnsemble && membersOf(others.staticEnsemble)) },
+    columns,
+  );
+  return { ensemble, batch, reading, settings, begin };
+}
+
+function membersOf({
+  members,
+  memberDimension,
+}: FileEnsemble): Pick<FileEnsemble, "members" | "memberDimension"> {
+  return { members, memberDimension };
 }
 
 function hasSeveralTimes({ columns, rows }: Table): boolean {
@@ -95,13 +123,14 @@ function hasSeveralTimes({ columns, rows }: Table): boolean {
 }
 
 /**
- * Runs a prepared analysis and returns its report. The updated states are left in the ensemble's `values`.
+ * Runs a prepared analysis, and returns its report with the file of any estimated inflation. The updated states are
+ * left in the ensemble's `values`.
  */
 export async function runAnalysis(
   device: Device,
   prepared: PreparedAnalysis,
   job: JobOptions = {},
-): Promise<AnalysisReport> {
+): Promise<AnalysisReport & { readonly inflationState?: InputFile }> {
   const { ensemble, batch, reading, settings } = prepared;
   const { layout, members } = ensemble;
   const { observations: offered, ...dropped } = batch;
@@ -110,7 +139,7 @@ export async function runAnalysis(
   const slips = unitSlips(offered, background.values);
   for (const slip of slips) job.onWarning?.(slip);
   const screened = screen(offered, background, settings, layout);
-  const { passed, values, inflationState: _state, ...found } = await analyse(screened.passed);
+  const { passed, values, inflationState, ...found } = await analyse(screened.passed);
 
   const innovations = sumInnovations(
     passed.map((index) => offered[index]),
@@ -137,5 +166,8 @@ export async function runAnalysis(
     reading,
     observations: { used: passed.length, ...screened.counts, rejected, ...dropped },
     innovations: statisticsByVariable(innovations),
+    ...(inflationState !== undefined && {
+      inflationState: await writeInflationFile(ensemble, inflationState),
+    }),
   };
 }

@@ -48,6 +48,10 @@ export function needsOneState({ method }: Pick<AnalysisSettings, "method">): boo
   return OFFLINE_METHODS[method].takes === "state";
 }
 
+export function needsStaticEnsemble({ method }: Pick<AnalysisSettings, "method">): boolean {
+  return OFFLINE_METHODS[method].takes === "both";
+}
+
 /** Tells `readEnsemble` how to take a file that shows no sign of members. */
 export function singleness(settings: Pick<AnalysisSettings, "method">): "unless members" | undefined {
   return needsOneState(settings) ? "unless members" : undefined;

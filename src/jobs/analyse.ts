@@ -1,6 +1,8 @@
 import type { z } from "zod";
 import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../analysis/analysis.ts";
+import { readInflationFile } from "../analysis/inflation-file.ts";
 import { type ANALYSIS_SETTINGS, parseAnalysis, singleness } from "../analysis/settings.ts";
+import { checkStaticEnsembleGiven, readWithStaticEnsemble } from "../analysis/static-ensemble.ts";
 import type { Device } from "../backend/backend.ts";
 import { arrayOf, datasetOf, readDataset, writeDataset } from "../io/datasets.ts";
 import type { NamedDataset } from "../io/ensembles/choice.ts";
@@ -30,6 +32,13 @@ export type AnalysisRequest<Source extends EnsembleSource> = z.input<typeof ANAL
     readonly ensemble: Source;
     /** The table of observations, as a list of rows or as a text file's `{ name, bytes }`. */
     readonly observations: TableSource;
+    /**
+     * For enoi, the states whose scatter gives the covariance, in the same form as `ensemble`, which is then the one
+     * state to update. They are not changed. `memberDimension` refers to them.
+     */
+    readonly staticEnsemble?: EnsembleSource;
+    /** The `inflationState` of the last analysis, from which an estimated inflation goes on. */
+    readonly inflationState?: InputFile;
   };
 
 /** What `analyseEnsemble` returns: the report, and the updated ensemble. */
@@ -39,11 +48,15 @@ export interface AnalysisResult<Source extends EnsembleSource> extends AnalysisR
    * itself is not changed.
    */
   readonly ensemble: Source extends NumericArray ? NumericArray : InputFile[];
+  /**
+   * With `inflation: "adaptive"` or `"adaptive-field"`, the factors as a NetCDF file. Give it to the next analysis.
+   */
+  readonly inflationState?: InputFile;
 }
 
 /**
  * Updates an ensemble from any model with one set of observations. For 3dvar, oi and cressman the ensemble
- * may be a single state.
+ * may be a single state, and for enoi it must be.
  */
 export async function analyseEnsemble<Source extends EnsembleSource>(
   device: Device,
@@ -52,19 +65,48 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
 ): Promise<AnalysisResult<Source>> {
   warnOfUnknownOptions("analyseEnsemble", job, {});
   requireMapping(request, "The request");
-  const { ensemble: source, observations, variables, memberDimension, mask, periodic, ...given } = request;
+  const {
+    ensemble: source,
+    observations,
+    staticEnsemble,
+    inflationState: carried,
+    variables,
+    memberDimension,
+    mask,
+    periodic,
+    ...given
+  } = request;
   const settings = parseAnalysis(given, String);
   if (!isTableSource(observations))
     throw new InputError("observations must be a list of rows, or { name, bytes } of a text file.");
-  const files = await datasetsOf(source);
-  const ensemble = readEnsemble(
-    files,
-    { variables, memberDimension, mask, periodic, single: singleness(settings) },
-    job.onWarning,
-  );
+  checkStaticEnsembleGiven(settings, staticEnsemble !== undefined, String);
+  if (carried !== undefined && !(carried?.bytes instanceof Uint8Array))
+    throw new InputError(
+      "inflationState must be { name, bytes }, as the last analysis returned it. Leave it out at first.",
+    );
+  const files = await datasetsOf(source, "ensemble", staticEnsemble ? "The state" : "The ensemble");
+  const choice = { variables, memberDimension, mask, periodic };
+  const states =
+    staticEnsemble === undefined
+      ? { ensemble: readEnsemble(files, { ...choice, single: singleness(settings) }, job.onWarning) }
+      : readWithStaticEnsemble(
+          files,
+          await datasetsOf(staticEnsemble, "staticEnsemble", "staticEnsemble"),
+          choice,
+          job.onWarning,
+        );
+  const { ensemble } = states;
+  const inflationState =
+    carried &&
+    (await readInflationFile(
+      { ...carried, name: carried.name ?? "inflationState" },
+      ensemble,
+      settings,
+      String,
+    ));
   const report = await runAnalysis(
     device,
-    prepareAnalysis(ensemble, observations, settings, String, job.onWarning),
+    prepareAnalysis({ ...states, inflationState }, observations, settings, String, job.onWarning),
     job,
   );
   const datasets = ensemble.rewritten();
@@ -79,7 +121,7 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
   return { ...report, ensemble: analysis as AnalysisResult<Source>["ensemble"] };
 }
 
-async function datasetsOf(source: EnsembleSource): Promise<NamedDataset[]> {
+async function datasetsOf(source: EnsembleSource, key: string, name: string): Promise<NamedDataset[]> {
   if (
     Array.isArray(source) &&
     source.length > 0 &&
@@ -91,7 +133,7 @@ async function datasetsOf(source: EnsembleSource): Promise<NamedDataset[]> {
   if (Array.isArray(shape) && values && product(shape) === values.length) {
     return [
       {
-        name: "The ensemble",
+        name,
         dataset: datasetOf({
           shape,
           values: values instanceof Float32Array ? values : Float64Array.from(values),
@@ -100,6 +142,6 @@ async function datasetsOf(source: EnsembleSource): Promise<NamedDataset[]> {
     ];
   }
   throw new InputError(
-    "ensemble must be { shape, values }, with as many values as the shape holds, or a list of files, each { name, bytes }.",
+    `${key} must be { shape, values }, with as many values as the shape holds, or a list of files, each { name, bytes }.`,
   );
 }

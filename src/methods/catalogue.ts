@@ -15,6 +15,7 @@ import { enkf } from "./ensemble/enkf.ts";
 import { enks } from "./ensemble/enks.ts";
 import { etkf, letkf } from "./ensemble/etkf.ts";
 import { cressman } from "./interpolation/cressman.ts";
+import { enoi } from "./interpolation/enoi.ts";
 import { oi } from "./interpolation/oi.ts";
 import { fkf } from "./linear/fkf.ts";
 import { hikf } from "./linear/hikf.ts";
@@ -44,6 +45,7 @@ const METHODS = [
   fourDVar,
   ecmwfRrkf,
   oi,
+  enoi,
   cressman,
   subspaceEkf,
   subspaceEnkf,

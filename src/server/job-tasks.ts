@@ -67,7 +67,7 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
     job.onWarning,
   );
   const device = await open();
-  const report = await runAnalysis(device, prepared, job);
+  const { inflationState, ...report } = await runAnalysis(device, prepared, job);
   const write = (name: string, content: Uint8Array | object): Promise<void> =>
     writeOutput(folder, name, content);
   for (const [index, dataset] of prepared.ensemble.rewritten().entries()) {
@@ -80,6 +80,7 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
         await writeDataset(dataset),
       );
   }
+  if (inflationState) await write(inflationState.name, inflationState.bytes);
   await write("summary.json", { format: "gyre-analysis", version: 1, ...provenance(device), ...report });
 }
 

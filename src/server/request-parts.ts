@@ -125,26 +125,25 @@ export function parseObservations(given: object): z.output<typeof ROWS> | InputF
   return isMeantAsFile ? parseFile(given, "observations") : parsePart(ROWS, given, "observations");
 }
 
-export function parseEnsemble(given: object): z.output<typeof ARRAY> | InputFile[] {
-  const refuse = (message: string, field = "ensemble"): never => {
+export function parseEnsemble(given: object, key = "ensemble"): z.output<typeof ARRAY> | InputFile[] {
+  const refuse = (message: string, field = key): never => {
     throw new InputError(message, field);
   };
-  if (given instanceof BinaryArray) return [{ name: "ensemble", bytes: given.bytes }];
-  if (isFile(given))
-    refuse("ensemble takes its files in a list, even if there is one. Send [{name, base64}].");
+  if (given instanceof BinaryArray) return [{ name: key, bytes: given.bytes }];
+  if (isFile(given)) refuse(`${key} takes its files in a list, even if there is one. Send [{name, base64}].`);
   if (Array.isArray(given)) {
     const [first] = given;
     if (typeof first === "number" || Array.isArray(first) || (isMapping(first) && "values" in first))
       refuse(
-        "ensemble takes numbers only as one {shape, values}. Put the members first in shape, and all the values in one flat list.",
+        `${key} takes numbers only as one {shape, values}. Put the members first in shape, and all the values in one flat list.`,
       );
-    return parsePart(FILES, given, "ensemble").map((file, index) => decode(file, `ensemble.${index}`));
+    return parsePart(FILES, given, key).map((file, index) => decode(file, `${key}.${index}`));
   }
-  const { shape, values } = parsePart(ARRAY, given, "ensemble");
+  const { shape, values } = parsePart(ARRAY, given, key);
   if (product(shape) !== values.length)
     refuse(
-      `ensemble.values has ${values.length} numbers, and its shape holds ${product(shape)}. Correct one of them: the shape counts the members too.`,
-      "ensemble.values",
+      `${key}.values has ${values.length} numbers, and its shape holds ${product(shape)}. Correct one of them: the shape counts the members too.`,
+      `${key}.values`,
     );
   return { shape, values };
 }

@@ -1,6 +1,8 @@
 /** Turns a stored request into a run or an analysis. A request can never load a module or open a path. */
 import { type PreparedAnalysis, prepareAnalysis } from "../analysis/analysis.ts";
+import { readInflationFile } from "../analysis/inflation-file.ts";
 import { parseAnalysis, singleness } from "../analysis/settings.ts";
+import { checkStaticEnsembleGiven, readWithStaticEnsemble } from "../analysis/static-ensemble.ts";
 import { type ResolvedExperiment, resolveExperiment } from "../config/config.ts";
 import { layerExperiment } from "../config/overrides.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
@@ -23,6 +25,7 @@ import {
   configOf,
   parseAnalysisRequest,
   parseEnsemble,
+  parseFile,
   parseObservations,
   parseRunRequest,
 } from "./request-parts.ts";
@@ -152,6 +155,8 @@ export async function resolveAnalysis(
   const {
     title,
     ensemble: source,
+    staticEnsemble,
+    inflationState: carried,
     observations,
     variables,
     memberDimension,
@@ -160,40 +165,50 @@ export async function resolveAnalysis(
     ...settings
   } = parseAnalysisRequest(request);
   const checked = await blamingAnalysis(request, "method", () => parseAnalysis(settings, spell));
-  const files = await datasetsOf(source);
-  const values = sum(files.flatMap(({ dataset }) => dataset.variables.map(lengthOf)));
+  await blamingAnalysis(request, "method", () =>
+    checkStaticEnsembleGiven(checked, staticEnsemble !== undefined, spell),
+  );
+  const files = await datasetsOf(source, "ensemble");
+  const staticFiles = staticEnsemble && (await datasetsOf(staticEnsemble, "staticEnsemble"));
+  const values = sum(
+    [...files, ...(staticFiles ?? [])].flatMap(({ dataset }) => dataset.variables.map(lengthOf)),
+  );
   if (limits)
     requireWithin(
       values,
       limits.ensembleValues,
-      "ensemble",
+      staticFiles ? "staticEnsemble" : "ensemble",
       "values in its ensemble",
       "Send fewer variables or members.",
     );
-  const ensemble = await blamingAnalysis(request, "ensemble", () =>
-    readEnsemble(
-      files,
-      { variables, memberDimension, mask, periodic, single: singleness(settings) },
-      onWarning,
-    ),
+  const choice = { variables, memberDimension, mask, periodic };
+  const states = await blamingAnalysis(request, staticFiles ? "staticEnsemble" : "ensemble", () =>
+    staticFiles
+      ? readWithStaticEnsemble(files, staticFiles, choice, onWarning)
+      : { ensemble: readEnsemble(files, { ...choice, single: singleness(settings) }, onWarning) },
   );
+  const inflationState =
+    carried &&
+    (await blamingAnalysis(request, "inflationState", () =>
+      readInflationFile(parseFile(carried, "inflationState"), states.ensemble, checked, spell),
+    ));
   const table = parseObservations(observations);
   const prepared = await blamingAnalysis(request, "observations", () =>
-    prepareAnalysis(ensemble, table, checked, spell, onWarning),
+    prepareAnalysis({ ...states, inflationState }, table, checked, spell, onWarning),
   );
   return { title, prepared, isArray: !Array.isArray(source) && !(source instanceof BinaryArray) };
 }
 
-async function datasetsOf(given: object): Promise<NamedDataset[]> {
-  const source = parseEnsemble(given);
+async function datasetsOf(given: object, key: string): Promise<NamedDataset[]> {
+  const source = parseEnsemble(given, key);
   if (!Array.isArray(source)) {
     const values = Float64Array.from(source.values, (value) => value ?? Number.NaN);
-    return [{ name: "ensemble", dataset: datasetOf({ shape: source.shape, values }) }];
+    return [{ name: key, dataset: datasetOf({ shape: source.shape, values }) }];
   }
   const files: NamedDataset[] = [];
   for (const [index, file] of source.entries()) {
     const dataset = await readDataset(file).catch((error) =>
-      within(`ensemble.${index}`, () => {
+      within(`${key}.${index}`, () => {
         throw error;
       }),
     );

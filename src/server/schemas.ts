@@ -123,6 +123,13 @@ export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).exte
   ...TITLE,
   /** The ensemble, or the single state, to analyse: one array, or a list of .npy or NetCDF files. */
   ensemble: either([ARRAY, FILES, NPY], "{shape, values}, or a list of files, each {name, base64}"),
+  /** For enoi, the states whose scatter gives the covariance of the one state in `ensemble`. */
+  staticEnsemble: either(
+    [ARRAY, FILES, NPY],
+    "{shape, values}, or a list of files, each {name, base64}",
+  ).optional(),
+  /** The file inflation.nc of the last analysis, from which an estimated inflation goes on. */
+  inflationState: either([FILE], "a file, as {name, base64}").optional(),
   /** The table of observations: a list of rows keyed by column name, or a text file such as CSV. */
   observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
   /**

@@ -66,6 +66,7 @@ export const METHOD_CASES = [
   [{ name: "etkf", members: 6, rotate: true, inflation: "adaptive" }],
   [{ name: "eakf", members: 6, radius: 4 }],
   [{ name: "letkf", members: 6 }],
+  [{ name: "letkf", members: 6, inflation: "adaptive-field" }],
   [{ name: "enkf-n", members: 14, rotate: true }],
   [{ name: "enks", members: 6, lag: 2 }],
   [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
@@ -85,6 +86,7 @@ export const METHOD_CASES = [
   [{ name: "ecmwf-rrkf", rank: 3, vectorIterations: 2 }],
   [{ name: "oi", radius: 4, leaveOneOut: 2 }],
   [{ name: "oi", length: 1, leaveOneOut: 2 }],
+  [{ name: "enoi", radius: 4, backgroundScale: 0.5 }],
   [
     { name: "cressman", passes: 2 },
     { initial: lorenz96State(12), observations: { table, thinning: 1 } },

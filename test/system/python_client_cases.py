@@ -65,6 +65,25 @@ class Client(unittest.TestCase):
             self.assertIs(type(analysis.ensemble), type(given))
             np.testing.assert_allclose(np.asarray(analysis.ensemble).mean(0), expected, atol=1e-10)
 
+    def test_an_analysis_takes_a_static_ensemble_and_an_earlier_inflation(self):
+        members = np.random.default_rng(1).normal(size=(6, 8))
+        rows = {"x": [3], "value": [9.0], "std": 0.5}
+        covariance = np.cov(members.T)
+        expected = 9 * covariance[3] / (covariance[3, 3] + 0.25)
+        labelled = xarray.DataArray(members, dims=("member", "x"))
+        for state, static in ((np.zeros(8), members), (xarray.DataArray(np.zeros(8), dims="x", name="t"), labelled)):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", gyre_da.GyreWarning)
+                analysis = self.gyre.analyse(state, rows, method="enoi", static_ensemble=static)
+            np.testing.assert_allclose(np.asarray(analysis.ensemble), expected, atol=1e-5)
+        settings = {"method": "etkf", "inflation": "adaptive"}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gyre_da.GyreWarning)
+            first = self.gyre.analyse(members, rows, **settings)
+            second = self.gyre.analyse(members, rows, inflation_state=first.inflation_state, inflation_drift=0, **settings)
+        self.assertGreater(first.report["inflation"], 1.1)
+        self.assertAlmostEqual(second.report["inflation"], first.report["inflation"])
+
     def test_a_live_run_that_is_saved_half_way_is_the_whole_run(self):
         table = [row for cycle in range(6) for row in gyre_da.states.table_of(rows_at(cycle))]
         with warnings.catch_warnings(), self.gyre.run({**FILTER, "initial": START, "observations": {"table": table}}) as job:

@@ -8,9 +8,10 @@ export function addAnalyse(program: Command): void {
     .description("update an ensemble, or one state, from any model with one table of observations");
   addDeviceOptions(command)
     .option("--ensemble <file...>", ".npy or NetCDF: one file with all members, or one for each")
-    .option("--background <file>", "in its place, a single state for 3dvar, oi or cressman", onlyOne)
+    .option("--background <file>", "in its place, a single state for 3dvar, oi, cressman or enoi", onlyOne)
+    .option("--static-ensemble <file...>", "enoi: the states whose scatter gives the background's covariance")
     .requiredOption("--observations <file>", "a table with the state's coordinates, value and std", onlyOne)
-    .requiredOption("--method <name>", "such as etkf, letkf, enkf, denkf, eakf, 3dvar, oi or cressman")
+    .requiredOption("--method <name>", "such as etkf, letkf, enkf, denkf, eakf, 3dvar, oi, cressman or enoi")
     .requiredOption(
       "--out <file>",
       "the analysis, in the input's format; a folder gets a file for each input",
@@ -26,7 +27,18 @@ export function addAnalyse(program: Command): void {
       collect,
     )
     .option("--taper <name>", "gaspari-cohn (the default) or uniform")
-    .option("--inflation <factor>", "multiply the anomalies after the analysis; or adaptive")
+    .option(
+      "--inflation <factor>",
+      "multiply the anomalies after the analysis; or adaptive, or adaptive-field",
+    )
+    .option("--inflation-in <file>", "go on from the adaptive inflation that the last call wrote", onlyOne)
+    .option("--inflation-out <file>", "write the adaptive inflation for the next call, as NetCDF", onlyOne)
+    .option("--inflation-start <factor>", "where it starts without --inflation-in (default: 1)", numberOption)
+    .option(
+      "--inflation-drift <deviation>",
+      "how fast it adapts (default: 0.1, or 1 in a first call of adaptive)",
+      numberOption,
+    )
     .option("--prior-inflation <factor>", "multiply them before it", numberOption)
     .option("--relaxation <weight>", "relax the spread this far back to the prior's", numberOption)
     .option("--rotate", "mix the members at random, keeping mean and covariance")
@@ -34,6 +46,11 @@ export function addAnalyse(program: Command): void {
       "--background-std <deviation>",
       "3dvar, oi: the background's error, or VARIABLE=DEVIATION, repeated (default: estimated)",
       collect,
+    )
+    .option(
+      "--background-scale <factor>",
+      "enoi: multiply the static ensemble's covariance (default: 1)",
+      numberOption,
     )
     .option("--length <distance>", "3dvar, oi: the scale of its Gaussian correlation", numberOption)
     .option("--smoothness <nu>", "make that a Matérn correlation: 0.5, 1.5 or 2.5", numberOption)

@@ -56,11 +56,12 @@ export interface FileEnsemble {
 
 /**
  * `choice.single` is for methods that analyse one state. With "unless members", a file that shows no sign of
- * members is taken as one state; with "always", any file is.
+ * members is taken as one state; with "always", any file is. With `choice.isStatic` the members may be of any
+ * times, and none is written back.
  */
 export function readEnsemble(
   files: readonly NamedDataset[],
-  choice: EnsembleChoice & { readonly single?: "unless members" | "always" },
+  choice: EnsembleChoice & { readonly single?: "unless members" | "always"; readonly isStatic?: boolean },
   onWarning?: (message: string) => void,
 ): FileEnsemble {
   const [first] = files;
@@ -70,12 +71,12 @@ export function readEnsemble(
       : findMemberDimension(files, choice.memberDimension, choice.single !== undefined);
   const names = chooseVariables(first, memberDimension, choice.variables, onWarning);
   requireSamePlaces(files, memberDimension);
-  for (const remark of disagreements(files)) onWarning?.(remark);
+  for (const remark of choice.isStatic ? [] : disagreements(files)) onWarning?.(remark);
   const parts = names.map((name) => partsOf(files, name, memberDimension));
   const members = sum(parts[0].map(({ count }) => count));
   if (members < (choice.single ? 1 : 2)) {
     throw new InputError(
-      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another \`memberDimension\`. A single state takes 3dvar, oi or cressman.`,
+      `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another \`memberDimension\`.${choice.isStatic ? "" : " A single state takes 3dvar, oi or cressman."}`,
     );
   }
   requireValueCount(sum(parts.flat().map(({ variable }) => lengthOf(variable))), "The ensemble");

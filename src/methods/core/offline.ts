@@ -37,7 +37,7 @@ export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
 export interface OfflineProblem<Settings> {
   /** The ensemble or the single state to analyse. The analysis overwrites its values. */
   readonly states: HostStates;
-  /** Given to a method that takes "both". It has the variables of `states`, on the same grids, and is only read. */
+  /** Given to a method that takes "both". It has the variables of `states`, on the same grids, and may be overwritten. */
   readonly staticEnsemble?: HostStates;
   /** What the last analysis left of an estimated inflation, if it is carried on. */
   readonly inflationState?: InflationState;

@@ -35,23 +35,26 @@ export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof UPDATE
       checkInflation(kind, settings, spell);
     },
     prepare(problem) {
-      const { states, observations, settings, spell } = problem;
-      const { radius } = settings;
-      checkMembers(states.members, radius, `The ensemble has ${states.members} members`);
-      if (radius !== undefined) {
-        requirePositions(states.layout.variables, spell("radius"));
-        checkRadiusCovers(radius, kindsOf(observations));
-      }
+      checkMemberProblem(problem);
       return (device, job) => memberAnalyser(device, kind.scheme, problem, job);
     },
   };
 }
 
-function memberAnalyser(
+export function checkMemberProblem({ states, observations, settings: { radius }, spell }: Problem): void {
+  checkMembers(states.members, radius, `The ensemble has ${states.members} members`);
+  if (radius === undefined) return;
+  requirePositions(states.layout.variables, spell("radius"));
+  checkRadiusCovers(radius, kindsOf(observations));
+}
+
+/** The innovations are measured from `expected` if it is given, and otherwise from the members' mean prediction. */
+export function memberAnalyser(
   device: Device,
   scheme: EnsembleScheme,
   { states, observations, settings, inflationState: carried }: Problem,
   job: JobOptions,
+  expected?: readonly number[],
 ): Analyser {
   const { layout, members } = states;
   const {
@@ -69,7 +72,8 @@ function memberAnalyser(
     carried ??
     (inflation === "adaptive-field" ? new Float64Array(layout.size).fill(inflationStart) : inflationStart);
   const host = new HostEnsemble(states);
-  const [before, background] = [host.moments(), host.predict(observations)];
+  const before = host.moments();
+  const background = { ...host.predict(observations), ...(expected && { values: expected }) };
   const update = (used: readonly Observation[], forecast: EnsemblePrediction): Promise<number> =>
     withScheduler(device, async (scheduler) => {
       const mean = scheduler.matrix("states", layout.size, 1);
