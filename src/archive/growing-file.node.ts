@@ -22,7 +22,7 @@ export interface Layout {
 }
 
 /** How many bytes `isOwnEnd` sees at most. The first holds a row, and the second all rows between checkpoints. */
-const [SEEN_BEFORE, SEEN_AFTER] = [2 ** 12, 2 ** 26];
+const [SEEN_BEFORE, SEEN_AFTER] = [2 ** 20, 2 ** 26];
 
 /** Records are buffered up to this many bytes, so that a fast run does not wait on a system call for each. */
 const LARGEST_BACKLOG = 2 ** 18;

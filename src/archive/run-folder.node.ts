@@ -181,7 +181,7 @@ export class RunFolder implements Archive {
 
     // Any records past the checkpoint are those of a run of the former length.
     const [cycle, last] = [this.savedCycle, this.formerCycles ?? this.run.experiment.cycles];
-    this.table = await scoreTable(progress && this.at("scores.csv"));
+    this.table = await scoreTable(this.run.experiment.model.fields, progress && this.at("scores.csv"));
     const scores: Layout = {
       header: Buffer.from(this.table.header),
       isOwnEnd: (before, after) => areOwnRows(before, after, cycle, last),

@@ -44,6 +44,8 @@ const COLUMNS: Readonly<Record<string, Column>> = {
   runs_forecast: ({ modelRuns }) => modelRuns?.forecast,
   runs_tangent: ({ modelRuns }) => modelRuns?.tangent,
   runs_adjoint: ({ modelRuns }) => modelRuns?.adjoint,
+  anomaly_correlation_forecast: ({ anomalyCorrelation }) => anomalyCorrelation?.forecast,
+  anomaly_correlation_analysis: ({ anomalyCorrelation }) => anomalyCorrelation?.analysis,
 };
 
 export interface ScoreTable {
@@ -51,28 +53,52 @@ export interface ScoreTable {
   row(scores: Scores, time: number | string): string;
 }
 
+/** Gives each field the stem of its columns' names, which needs no quoting and cannot be taken for a formula. */
+export function columnStemsOf(fields: readonly string[]): Map<string, string> {
+  const isPlain = fields.every((name) => /^[a-z]\w*$/i.test(name));
+  // The report knows the names only as an object's keys, where those that are whole numbers come first.
+  const keys = Object.keys(Object.fromEntries(fields.map((name) => [name, 0])));
+  return new Map(keys.map((name, index) => [name, isPlain ? name : `field${index}`]));
+}
+
+function fieldColumns(fields: readonly string[]): [string, Column][] {
+  return Array.from(columnStemsOf(fields.length > 1 ? fields : [])).flatMap(([name, stem]) =>
+    (["rmse", "spread"] as const).flatMap((score) =>
+      (["forecast", "analysis"] as const).map((stage): [string, Column] => [
+        `${stem}_${score}_${stage}`,
+        (scores) => scores.fields?.[name][score]?.[stage],
+      ]),
+    ),
+  );
+}
+
 /**
  * Lays out scores.csv. If the run goes on in the file at `resumed`, it keeps to the columns that the file has,
  * since an earlier release wrote fewer.
  */
-export async function scoreTable(resumed?: string): Promise<ScoreTable> {
-  const all = Object.entries(COLUMNS);
-  const columns = all.slice(0, resumed === undefined ? undefined : (await widthOf(resumed)) - 2);
+export async function scoreTable(fields: readonly string[], resumed?: string): Promise<ScoreTable> {
+  const all = [...Object.entries(COLUMNS), ...fieldColumns(fields)];
+  const named = new Map(all);
+  const names = (resumed && (await headerOf(resumed))?.slice(2)) || [...named.keys()];
+  // A column that the user has renamed keeps its place.
+  const columns = names.map((name, place) => named.get(name) ?? all[place]?.[1]);
   return {
-    header: stringify([["cycle", "time", ...columns.map(([name]) => name)]]),
-    row: (scores, time) => stringify([[scores.cycle, time, ...columns.map(([, column]) => column(scores))]]),
+    header: stringify([["cycle", "time", ...names]]),
+    row: (scores, time) => stringify([[scores.cycle, time, ...columns.map((column) => column?.(scores))]]),
   };
 }
 
-/** Counts the names in a table's header. A file that cannot be read is refused later, with its reason. */
-async function widthOf(path: string): Promise<number> {
+/** Returns undefined for a file that cannot be read, which is refused later with its reason. */
+async function headerOf(path: string): Promise<string[] | undefined> {
   const file = await open(path).catch(() => undefined);
   try {
-    for await (const line of file?.readLines() ?? []) return line.split(",").length;
+    for await (const line of file?.readLines() ?? []) return line.split(",");
+    return undefined;
+  } catch {
+    return undefined;
   } finally {
     await file?.close();
   }
-  return Number.POSITIVE_INFINITY;
 }
 
 /** A cell as a `ScoreTable` writes it, or the start of one: a number or a date. */

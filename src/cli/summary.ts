@@ -8,6 +8,7 @@ import { range } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration, formatNumber } from "../support/words.ts";
 import { formatCounts, formatInnovations } from "./diagnostics.ts";
+import { formatCorrelation, formatFields, formatLeads, formatScore } from "./skill-summary.ts";
 import { drawHistogram, formatTable } from "./text.ts";
 
 const LABEL_WIDTH = 9;
@@ -31,6 +32,8 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
     points.length > 1 &&
       `${title}\n${drawCurve(linesOf(points), points[0].cycle, points[points.length - 1].cycle, useColour)}`,
     formatMeans(result),
+    formatFields(result),
+    formatLeads(result),
     ...formatInnovations(result.innovations),
     result.profile && formatProfile(result.profile),
     [
@@ -60,6 +63,7 @@ function formatMeans({
   rmse,
   spread,
   crps,
+  anomalyCorrelation,
   observationStd,
   growingDirections,
   inflation,
@@ -68,8 +72,6 @@ function formatMeans({
   visibility,
   config,
 }: Outcome): string {
-  const cell = (value: number | null | undefined): string =>
-    typeof value === "number" ? formatNumber(value) : "";
   const isAdaptive = (config.method as { inflation: unknown }).inflation === "adaptive";
   const single: [string, number | null | undefined][] = [
     ["smoothed", rmse?.smoothed],
@@ -86,9 +88,10 @@ function formatMeans({
   ];
   const stages = (["analysis", "forecast"] as const).map((stage) => [
     stage,
-    ...(rmse ? [cell(rmse[stage])] : []),
-    cell(spread[stage]),
-    cell(crps[stage]),
+    ...(rmse ? [formatScore(rmse[stage])] : []),
+    formatScore(spread[stage]),
+    formatScore(crps[stage]),
+    formatCorrelation(anomalyCorrelation?.[stage]),
   ]);
   return formatTable([
     [
@@ -96,9 +99,10 @@ function formatMeans({
       ...(rmse ? ["RMSE"] : []),
       "spread",
       "CRPS",
+      anomalyCorrelation ? "anomaly correlation" : "",
     ],
     ...stages,
-    ...single.map(([name, value]) => [name, cell(value)]).filter(([, value]) => value !== ""),
+    ...single.map(([name, value]) => [name, formatScore(value)]).filter(([, value]) => value !== ""),
   ]);
 }
 

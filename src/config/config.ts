@@ -57,6 +57,13 @@ export const OUTPUT = z.strictObject({
   every: wholeNumber(1, MOST_CYCLES).default(1),
 });
 
+export const FORECASTS = z.strictObject({
+  /** The length of each forecast, in cycles. It is scored at every lead up to this. */
+  cycles: wholeNumber(1, 1000),
+  /** A forecast starts from each analysis after the burn-in whose cycle is a multiple of this. */
+  every: wholeNumber(1, MOST_CYCLES).default(1),
+});
+
 const DEFAULT_CYCLES = 100;
 
 export const EXPERIMENT = z.strictObject({
@@ -124,6 +131,8 @@ export const EXPERIMENT = z.strictObject({
   initialization: z.custom<z.input<typeof INITIALIZATION>>().optional(),
   /** The state, or the ensemble, from which a run on real observations starts. */
   initial: z.custom<ArrayLike<number>>().optional(),
+  /** Free forecasts from the analyses, which are scored by their lead. By default there are none. */
+  forecasts: z.custom<z.input<typeof FORECASTS>>().optional(),
   /** What a run writes to its output folder. */
   output: z.custom<z.input<typeof OUTPUT>>().optional(),
 });
@@ -170,6 +179,8 @@ interface Resolved {
   readonly screening: Screening;
   readonly operators?: Operators;
   readonly initialization?: InitializationPlan;
+  /** `columns` is the most forecasts that are under way at once. */
+  readonly forecasts?: z.output<typeof FORECASTS> & { readonly columns: number };
   readonly outputEvery: number;
   readonly method: Method;
   /** The config with every default filled in. */
@@ -262,6 +273,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
     );
   }
   const output = parseSettings(OUTPUT, top.output ?? {}, "output");
+  const forecasts = top.forecasts === undefined ? undefined : resolveForecasts(top.forecasts, cycles, burnIn);
   const plain = { seed, cycles, burnIn, modelError, initialError, truthStart };
   return {
     ...plain,
@@ -274,6 +286,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
     screening: observing,
     operators,
     initialization,
+    forecasts: forecasts && { ...forecasts, columns: Math.ceil(forecasts.cycles / forecasts.every) },
     outputEvery: output.every,
     method,
     settings: {
@@ -288,9 +301,20 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
       observations: observing,
       method: method.settings,
       initialization: initialization?.settings,
+      ...(forecasts && { forecasts }),
       output,
     },
   };
+}
+
+function resolveForecasts(section: unknown, cycles: number, burnIn: number): z.output<typeof FORECASTS> {
+  const forecasts = parseSettings(FORECASTS, section, "forecasts");
+  const first = forecasts.every * (Math.floor(burnIn / forecasts.every) + 1);
+  if (first + forecasts.cycles <= cycles) return forecasts;
+  throw new InputError(
+    `forecasts.cycles is ${forecasts.cycles}, and the first forecast, from cycle ${first}, would end after the run's last cycle, ${cycles}. ` +
+      "Raise cycles, or lower burnIn, forecasts.cycles or forecasts.every.",
+  );
 }
 
 function resolveTruth(

@@ -11,7 +11,7 @@ import { NETWORKS } from "../networks/network-settings.ts";
 import { FEED } from "../networks/observation-feed.ts";
 import { RECORD } from "../networks/observation-record.ts";
 import type { Mapping } from "../support/settings.ts";
-import { CLIMATOLOGY, EXPERIMENT, OUTPUT } from "./config.ts";
+import { CLIMATOLOGY, EXPERIMENT, FORECASTS, OUTPUT } from "./config.ts";
 import { presets } from "./presets.ts";
 
 export function jsonSchemaOf(schema: z.ZodType, io: "input" | "output" = "input"): Mapping {
@@ -49,6 +49,7 @@ export function experimentSchema(): Mapping {
     climatology: [CLIMATOLOGY],
     initialization: [INITIALIZATION],
     errorCorrelation: [ERROR_CORRELATION],
+    forecasts: [FORECASTS],
     output: [OUTPUT],
   };
   const settings = (change: (branch: z.ZodObject) => z.ZodObject): z.ZodObject =>

@@ -9,7 +9,7 @@ import { NETWORKS } from "../networks/network-settings.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
-import { CLIMATOLOGY, EXPERIMENT_KEYS, OUTPUT } from "./config.ts";
+import { CLIMATOLOGY, EXPERIMENT_KEYS, FORECASTS, OUTPUT } from "./config.ts";
 
 /** The most keys that a config, or one of its sections, may have. */
 const MOST_KEYS = 500;
@@ -21,6 +21,7 @@ const SECTIONS: Readonly<Record<string, readonly z.ZodObject[]>> = {
   method: Object.values(METHOD_SCHEMAS),
   observations: Object.values(NETWORKS),
   climatology: [CLIMATOLOGY],
+  forecasts: [FORECASTS],
   output: [OUTPUT],
 };
 

@@ -21,10 +21,13 @@ import type { Prediction } from "../observations/observer.ts";
 import { type Screened, screen } from "../observations/screening.ts";
 import { ask, type Later, type Question } from "../scheduler/later.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
-import { calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
+import { type Calibration, calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
+import { fieldScores, type Stage } from "../scores/field-scores.ts";
+import { type FreeForecasts, freeForecasts } from "../scores/free-forecasts.ts";
 import { countModelRuns } from "../scores/model-runs.ts";
 import { ScoreKeeper, type Tally } from "../scores/score-keeper.ts";
 import type { CycleReport } from "../scores/scores.ts";
+import { fieldSpreadMeter } from "../scores/skill.ts";
 import { type TruthScores, truthScores } from "../scores/truth-scores.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -51,6 +54,14 @@ const CLIMATE_MEAN = "climateMean";
 
 type Imbalance = NonNullable<CycleReport["scores"]["imbalance"]>;
 
+/** The answers to the driver's questions about one estimate. */
+interface Assessment {
+  readonly spread: Later<number>;
+  readonly prediction: Later<Prediction>;
+  /** Gathers the estimate's scores by field. `sites` has the site of each of the verifiers. */
+  stage(sites: readonly Site[], verifiers: readonly Verifier[], fit: Calibration): Promise<Stage>;
+}
+
 /**
  * Runs one experiment on a device, a cycle at a time. The constructor only declares the arrays and records
  * the passes.
@@ -64,6 +75,8 @@ export class Cycling {
   readonly world: World;
   readonly keeper: ScoreKeeper;
   private readonly truthScores: TruthScores | undefined;
+  private readonly forecasts: FreeForecasts | undefined;
+  private readonly fieldSpreads: Question<[], number[]> | undefined;
   private readonly initializer: Initializer | undefined;
   private readonly imbalance: Question<[], number> | undefined;
 
@@ -103,18 +116,30 @@ export class Cycling {
     this.world = world;
     this.filter = filter;
     const { truth, openLoop } = world;
-    this.truthScores = truth && openLoop && truthScores(dynamics, { truth, openLoop }, filter, experiment);
-    this.keeper = new ScoreKeeper(burnIn, filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS);
+    this.truthScores =
+      truth &&
+      openLoop &&
+      truthScores(dynamics, { truth, openLoop }, () => world.climate().mean, filter, experiment);
+    const { forecasts } = experiment;
+    this.forecasts = forecasts && freeForecasts(dynamics, filter.mean, world, experiment, forecasts);
+    this.fieldSpreads =
+      model.fields.length > 1 ? filter.anomalies && fieldSpreadMeter(dynamics, filter.anomalies) : undefined;
+    this.keeper = new ScoreKeeper(
+      burnIn,
+      filter.anomalies ? filter.anomalies.columns + 1 : GAUSSIAN_BINS,
+      model.fields,
+    );
   }
 
   /** The matrices that carry over from one cycle to the next. */
   private get matrices(): Readonly<Record<string, Matrix>> {
-    const { filter, world, truthScores } = this;
+    const { filter, world, truthScores, forecasts } = this;
     const { mean } = world.climate();
     return {
       ...filter.state.matrices,
       ...world.state.matrices,
       ...truthScores?.matrices,
+      ...(forecasts && { freeForecasts: forecasts.states }),
       ...(mean && { [CLIMATE_MEAN]: mean }),
     };
   }
@@ -126,7 +151,10 @@ export class Cycling {
     scheduler.check();
     checkObservedValues(
       experiment.capacity.readings,
-      experiment.method.width,
+      Math.max(
+        experiment.method.width,
+        experiment.kind === "real" ? (experiment.forecasts?.columns ?? 0) : 0,
+      ),
       experiment.kind === "twin" ? "Lower observations.sites" : "Thin each cycle's observations",
     );
     await scheduler.prepare();
@@ -205,6 +233,7 @@ export class Cycling {
     const cycle = this.cycle + 1;
     if (cycle > 0) await twin?.open(cycle);
     const offer = await this.world.observe(cycle);
+    const leadSamples = await this.forecasts?.advance(cycle, offer.sites);
     const modelRuns = countModelRuns(this.scheduler, this.experiment.model);
     if (cycle > 0) await filter.forecast(cycle);
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: async () => [] };
@@ -215,6 +244,7 @@ export class Cycling {
     const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, background, cycle);
     if (filter.smoother?.kind === "fixed-interval") await filter.smoother.keep(cycle);
     await twin?.close(cycle);
+    const isLaunched = await this.forecasts?.launch(cycle);
     const used = passed.map((index) => offered[index]);
     const otherErrors = await twin?.otherErrors(cycle);
     const after = await this.assess([...used, ...probes.sites]);
@@ -229,23 +259,41 @@ export class Cycling {
     const verifiers = twin
       ? truths(offered.length)
       : sample.map((index) => ({ ...used[index], site: passed[index] }));
-    const { crps, bins } = calibrate(background, verifiers, (row, member) =>
+    const forecastFit = calibrate(background, verifiers, (row, member) =>
       noise.gaussian(2 * cycle + 1, row, member),
     );
+    const analysisFit = calibrate(analysis, truths(used.length), () => 0);
+    const scoredSites = twin ? probes.sites : sample.map((index) => used[index]);
+    const [was, is] = [
+      await before.stage(scoredSites, verifiers, forecastFit),
+      await after.stage(scoredSites, truths(used.length), analysisFit),
+    ];
+    const others = await otherErrors?.();
+    const { model } = this.experiment;
     const { growingDirections, inflation, minimization, ...evidence } = diagnostics;
     const scores: CycleReport["scores"] = {
       cycle,
-      ...(otherErrors && {
-        rmse: {
-          analysis: (await after.error?.()) as number,
-          forecast: (await before.error?.()) as number,
-          ...(await otherErrors()),
-        },
-        observationStd: networkStd,
-        ...(visibility !== undefined && { visibility }),
-      }),
+      ...(others &&
+        is.skill &&
+        was.skill && {
+          rmse: {
+            analysis: is.skill.rmse,
+            forecast: was.skill.rmse,
+            ...others,
+            openLoop: others.openLoop.rmse,
+          },
+          ...(is.skill.anomalyCorrelation !== undefined && {
+            anomalyCorrelation: {
+              analysis: is.skill.anomalyCorrelation,
+              forecast: was.skill.anomalyCorrelation ?? null,
+            },
+          }),
+          observationStd: networkStd,
+          ...(visibility !== undefined && { visibility }),
+        }),
       spread: { analysis: await after.spread(), forecast: await before.spread() },
-      crps: { analysis: calibrate(analysis, truths(used.length), () => 0).crps, forecast: crps },
+      crps: { analysis: analysisFit.crps, forecast: forecastFit.crps },
+      ...(model.fields.length > 1 && { fields: fieldScores(model, is, was, others?.openLoop) }),
       growingDirections: growingDirections ?? null,
       inflation: inflation ?? null,
       modelRuns: modelRuns(),
@@ -255,7 +303,20 @@ export class Cycling {
       observations: { used: used.length, ...counts, ...dropped },
       innovations: statisticsOf(addSums(innovations.values())),
     };
-    this.keeper.add({ scores, innovations, bins, minimization: minimization ?? undefined });
+    const leads = (await leadSamples?.(offered, passed)) ?? [];
+    if (isLaunched) {
+      const departures = twin
+        ? []
+        : used.map(({ variable, value }, site) => ({ variable, value: value - analysis.values[site] }));
+      leads.push({ lead: 0, skill: is.skill, departures });
+    }
+    this.keeper.add({
+      scores,
+      innovations,
+      bins: forecastFit.bins,
+      minimization: minimization ?? undefined,
+      leads,
+    });
     this.cycle = cycle;
     this.used = used;
     return scores;
@@ -328,15 +389,27 @@ export class Cycling {
   }
 
   /** Asks for the present estimate's error and spread, and for what the sites would measure of it. */
-  private async assess(
-    sites: readonly Site[],
-  ): Promise<{ error?: Later<number>; spread: Later<number>; prediction: Later<Prediction> }> {
-    const error = await this.truthScores?.filterError();
+  private async assess(sites: readonly Site[]): Promise<Assessment> {
+    const [skill, spreads] = [await this.truthScores?.filterSkill(), await this.fieldSpreads?.later()];
     const variance = await ask(this.filter.totalVariance);
+    const fetch = await ask(this.filter.predict, sites);
+    let answer: Promise<Prediction> | undefined;
+    const prediction = (): Promise<Prediction> => {
+      answer ??= fetch();
+      return answer;
+    };
     return {
-      error,
       spread: async () => Math.sqrt(Math.max(0, await variance()) / this.experiment.model.size),
-      prediction: await ask(this.filter.predict, sites),
+      prediction,
+      async stage(scored, verifiers, { each }) {
+        const { variances } = await prediction();
+        const verified = verifiers.map(({ site }, index) => ({
+          variable: scored[index].variable,
+          crps: each[index],
+          variance: variances[site],
+        }));
+        return { skill: await skill?.(), spreads: await spreads?.(), verified };
+      },
     };
   }
 }

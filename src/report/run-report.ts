@@ -20,6 +20,7 @@ import type { Figure } from "./figure.ts";
 import { networkMaps } from "./network-maps.ts";
 import { type Content, figure, figures, heading, html, notice, page, table, tiles } from "./page.ts";
 import { runMaps } from "./run-maps.ts";
+import { correlationFigure, fieldSection, leadSection, seriesOf } from "./skill-figures.ts";
 
 /** The most points on a curve. In a longer run, each point is the root mean square over several cycles. */
 const MOST_POINTS = 250;
@@ -55,6 +56,7 @@ export async function runReport(
               "This run is still going, or has stopped or failed. The page shows it as far as it came.",
           ),
       figures(420, curves(rows, stretch)),
+      summary && [fieldSection(summary, rows), leadSection(summary)],
       summary?.minimizations && convergenceSection(summary.minimizations, rows),
       await withFields(folder, async (fields) => {
         if (!fields) return undefined;
@@ -68,21 +70,27 @@ export async function runReport(
   );
 }
 
+/** A correlation may be negative, so its cycles are joined by a plain mean. */
+const isSigned = (column: string): boolean => column.startsWith("anomaly_correlation_");
+
 async function condense(rows: AsyncIterable<ScoreRow>, length: number): Promise<ScoreRow[]> {
-  const stretches: Map<string, { squares: number; count: number }>[] = [];
+  const stretches: Map<string, { total: number; count: number }>[] = [];
   for await (const row of rows) {
     const index = Math.floor(Number(row.cycle) / length);
     stretches[index] ??= new Map();
     for (const [column, value] of Object.entries(row)) {
       if (typeof value !== "number") continue;
-      const sums = remember(stretches[index], column, () => ({ squares: 0, count: 0 }));
-      sums.squares += value ** 2;
+      const sums = remember(stretches[index], column, () => ({ total: 0, count: 0 }));
+      sums.total += isSigned(column) ? value : value ** 2;
       sums.count++;
     }
   }
   return stretches.map((stretch, index) => ({
     ...Object.fromEntries(
-      Array.from(stretch, ([column, { squares, count }]) => [column, Math.sqrt(squares / count)]),
+      Array.from(stretch, ([column, { total, count }]) => [
+        column,
+        isSigned(column) ? total / count : Math.sqrt(total / count),
+      ]),
     ),
     cycle: index * length,
   }));
@@ -93,6 +101,7 @@ function headline({
   spread,
   observationStd,
   crps,
+  anomalyCorrelation,
   cost,
   observations,
   modelRuns,
@@ -107,6 +116,8 @@ function headline({
       ["Analysis spread", spread.analysis],
       ["Observation noise", observationStd],
       ["Open-loop error", rmse?.openLoop],
+      ["Anomaly correlation", anomalyCorrelation?.analysis?.toFixed(4)],
+      ["Analysis CRPS", crps.analysis],
       ["Forecast CRPS", crps.forecast],
       ["Cost before", cost?.initial],
       ["Cost after", cost?.final],
@@ -119,14 +130,7 @@ function headline({
 }
 
 function curves(rows: readonly ScoreRow[], stretch: number): Content[] {
-  const series = (name: string, column: string, colour: string, isDashed = false): Series => ({
-    name,
-    colour,
-    isDashed,
-    points: rows.flatMap((row) =>
-      typeof row[column] === "number" ? { x: row.cycle as number, y: row[column] } : [],
-    ),
-  });
+  const series = seriesOf.bind(undefined, rows);
   const chart = (...all: Series[]): Content =>
     lineChart(
       { label: "cycle" },
@@ -153,6 +157,7 @@ function curves(rows: readonly ScoreRow[], stretch: number): Content[] {
         series("after", "residual_rms", colourOf(4)),
       ),
     ),
+    correlationFigure(rows),
     rows.some((row) => row.imbalance_analysis) &&
       figure(
         "Gravity-wave noise",

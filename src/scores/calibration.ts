@@ -8,6 +8,7 @@ import { elementSite } from "../observations/interpolation.ts";
 import { modelLayout } from "../observations/layout.ts";
 import type { Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
+import { sum } from "../support/arrays.ts";
 
 /**
  * The most elements of the state, or observations, that are scored in one cycle. Over a run they add up to a
@@ -52,6 +53,8 @@ export interface Verifier {
 export interface Calibration {
   /** The mean continuous ranked probability score, or null with nothing to compare. */
   readonly crps: number | null;
+  /** The score of each verifier. */
+  readonly each: readonly number[];
   /** The histogram's bin for each verifier. */
   readonly bins: readonly number[];
 }
@@ -61,13 +64,13 @@ export function calibrate(
   verifiers: readonly Verifier[],
   noise: (verifier: number, member: number) => number,
 ): Calibration {
-  let total = 0;
+  const each: number[] = [];
   const members = new Float64Array(anomalies?.columns ?? 0);
   const bins = verifiers.map(({ site, value, deviation }, index) => {
     const error = value - values[site];
     if (!anomalies) {
       const spread = Math.sqrt(Math.max(variances[site], 0) + deviation ** 2);
-      total += gaussianCrps(error, spread);
+      each.push(gaussianCrps(error, spread));
       return Math.min(GAUSSIAN_BINS - 1, Math.floor(GAUSSIAN_BINS * normalProbability(error / spread || 0)));
     }
     let rank = 0;
@@ -75,10 +78,10 @@ export function calibrate(
       members[member] = anomalies.get(site, member) + (deviation && deviation * noise(index, member));
       if (members[member] < error) rank++;
     }
-    total += ensembleCrps(error, members.sort());
+    each.push(ensembleCrps(error, members.sort()));
     return rank;
   });
-  return { crps: verifiers.length > 0 ? total / verifiers.length : null, bins };
+  return { crps: verifiers.length > 0 ? sum(each) / each.length : null, each, bins };
 }
 
 /**

@@ -6,6 +6,7 @@ import {
   statisticsByVariable,
 } from "../observations/innovations.ts";
 import { NO_OBSERVATIONS, type ObservationCounts } from "../observations/observations.ts";
+import { addLeadSample, type LeadTotals, leadScores } from "./lead-scores.ts";
 import type { CycleDiagnostics, CycleReport, RunDiagnostics, TwinErrors } from "./scores.ts";
 
 /** The curve keeps every cycle up to this many, and then every second, fourth, and so on. */
@@ -16,6 +17,8 @@ const AVERAGED = [
   "spread",
   "observationStd",
   "crps",
+  "anomalyCorrelation",
+  "fields",
   "growingDirections",
   "inflation",
   "modelRuns",
@@ -55,6 +58,7 @@ export interface Tally {
   logLikelihood?: number;
   innovations: [string, InnovationSums][];
   histogram: number[];
+  leads?: LeadTotals[];
   recent: { used: number; ratio: number; rejected: number };
 }
 
@@ -68,6 +72,7 @@ export class ScoreKeeper {
   constructor(
     private readonly burnIn: number,
     bins: number,
+    private readonly fields: readonly string[] = [],
   ) {
     const recent = { used: 0, ratio: 0, rejected: 0 };
     this.tally = {
@@ -81,7 +86,7 @@ export class ScoreKeeper {
     };
   }
 
-  add({ scores, innovations, bins, minimization }: CycleReport): void {
+  add({ scores, innovations, bins, minimization, leads = [] }: CycleReport): void {
     const { tally } = this;
     const { cycle, observations } = scores;
     tally.last = scores;
@@ -124,6 +129,10 @@ export class ScoreKeeper {
     for (const [variable, own] of innovations)
       sums.set(variable, addSums([sums.get(variable) ?? addSums([]), own]));
     tally.innovations = [...sums];
+    for (const sample of leads) {
+      tally.leads ??= [];
+      addLeadSample(tally.leads, sample);
+    }
     for (const bin of bins) tally.histogram[bin]++;
     const { used, rejected } = observations;
     if (used + rejected === 0) return;
@@ -141,13 +150,14 @@ export class ScoreKeeper {
   }
 
   summary(): RunDiagnostics & Partial<TwinErrors> {
-    const { observations, innovations, histogram, minimizations, logLikelihood, last } = this.tally;
+    const { observations, innovations, histogram, minimizations, logLikelihood, last, leads } = this.tally;
     return {
       ...this.means(),
       observations: { ...observations },
       innovations: statisticsByVariable(innovations),
       rankHistogram: [...histogram],
       diverged: this.divergence() !== undefined,
+      ...(leads && { leads: leadScores(leads, this.fields) }),
       ...(minimizations && { minimizations }),
       ...(logLikelihood !== undefined && { logLikelihood }),
       ...(last?.entropy !== undefined && { entropy: last.entropy }),

@@ -14,6 +14,57 @@ export interface ModelRuns {
   readonly adjoint: number;
 }
 
+/** How near one state is to the truth. */
+export interface Skill {
+  /** The root mean square error, walls included. */
+  readonly rmse: number;
+  /**
+   * The cosine of the angle between the state's and the truth's departures from the climatological mean. It is
+   * absent if the run has no climatology, and null if either departure is 0.
+   */
+  readonly anomalyCorrelation?: number | null;
+}
+
+/** The skill of one state as a whole, and of each of its fields in the model's order. */
+export interface SkillByField extends Skill {
+  readonly fields: readonly Skill[];
+}
+
+/** A score after the analysis and before it. It is null where it cannot be had. */
+interface Stages {
+  /** The score after the analysis. */
+  readonly analysis: number | null;
+  /** The score before the analysis. */
+  readonly forecast: number | null;
+}
+
+/** The scores of one field. Each is defined as for the whole state. */
+export interface FieldScores {
+  /** The errors against the truth, which only a twin experiment has. */
+  readonly rmse?: Omit<TwinErrors["rmse"], "smoothed">;
+  /**
+   * The error that the method believes it has. An ensemble's is exact. Any other method's is estimated from the
+   * elements at which the CRPS is scored, and is null without a truth.
+   */
+  readonly spread: Stages;
+  /** The CRPS over those of the cycle's scored sites that belong to this field. */
+  readonly crps: Stages;
+  /** The anomaly correlation, if the whole state has one. */
+  readonly anomalyCorrelation?: Stages;
+}
+
+/** The mean scores of the free forecasts at one lead. Without a truth there are only `innovations`. */
+export interface LeadScores extends Partial<Skill> {
+  /** The number of cycles since the forecasts began. At 0 they are the analyses themselves. */
+  readonly lead: number;
+  /** How many forecasts reached this lead before the run ended. */
+  readonly count: number;
+  /** The scores of each field, if the model has several. */
+  readonly fields?: Readonly<Record<string, Skill>>;
+  /** For each variable, the count, mean and root mean square of the observations less their forecasts. */
+  readonly innovations?: Readonly<Record<string, Readonly<Record<"count" | "mean" | "rms", number>>>>;
+}
+
 /**
  * The diagnostics of one cycle that need no truth. In a run's result, the scores among them are means over
  * the cycles after the burn-in.
@@ -44,6 +95,8 @@ export interface CycleDiagnostics extends Partial<Evidence> {
      */
     readonly forecast: number | null;
   };
+  /** The scores of each field, by its name. They are present only if the model has several fields. */
+  readonly fields?: Readonly<Record<string, FieldScores>>;
   /**
    * How many directions in the filter's subspace grew over the cycle. It is null if the filter has no
    * subspace.
@@ -103,6 +156,11 @@ export interface TwinErrors {
      */
     readonly smoothed?: number | null;
   };
+  /**
+   * The cosine of the angle between the estimate's and the truth's departures from the climatological mean. It is
+   * present only if the run computed a climatology.
+   */
+  readonly anomalyCorrelation?: Stages;
   /** The standard deviation of the observations' errors, as a root mean square over the network. */
   readonly observationStd: number;
   /**
@@ -121,6 +179,7 @@ export interface RunDiagnostics
     CycleDiagnostics,
     | "spread"
     | "crps"
+    | "fields"
     | "growingDirections"
     | "inflation"
     | "modelRuns"
@@ -136,6 +195,8 @@ export interface RunDiagnostics
    * that the spread is right.
    */
   readonly rankHistogram: readonly number[];
+  /** The scores of the free forecasts at each lead from 0, if the experiment has `forecasts`. */
+  readonly leads?: readonly LeadScores[];
   /** Whether the errors or innovations are far larger than the filter believes. */
   readonly diverged: boolean;
   /**
@@ -152,10 +213,19 @@ export interface RunDiagnostics
   readonly minimizations?: Minimizations;
 }
 
+/** How one forecast did at one lead: against the truth, or without one against the observations. */
+export interface LeadSample {
+  readonly lead: number;
+  readonly skill?: SkillByField;
+  /** Each observation less the forecast of it. */
+  readonly departures: readonly { readonly variable: string; readonly value: number }[];
+}
+
 /** Everything that one cycle contributes to the run's scores. */
 export interface CycleReport {
   readonly scores: CycleDiagnostics & Partial<TwinErrors>;
   readonly innovations: ReadonlyMap<string, InnovationSums>;
   readonly bins: readonly number[];
   readonly minimization?: Minimization;
+  readonly leads?: readonly LeadSample[];
 }

@@ -8,6 +8,8 @@ import { converted, type Later } from "../scheduler/later.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
+import type { SkillByField } from "./scores.ts";
+import { skillMeter } from "./skill.ts";
 
 /** Scores a filter in a twin experiment against the truth, and the open loop for comparison. */
 export interface TruthScores {
@@ -17,13 +19,13 @@ export interface TruthScores {
   open(cycle: number): Promise<void>;
   /** Keeps the cycle's truth for a fixed-interval smoother. Call it at the end of each cycle. */
   close(cycle: number): Promise<void>;
-  filterError(): Promise<Later<number>>;
+  filterSkill(): Promise<Later<SkillByField>>;
   /**
    * Returns the mean error of a smoother's states from cycle `first` on. `path` holds one state for each
    * cycle so far.
    */
   pathError(path: Values, first: number): Promise<number>;
-  otherErrors(cycle: number): Promise<Later<{ openLoop: number; smoothed?: number | null }>>;
+  otherErrors(cycle: number): Promise<Later<{ openLoop: SkillByField; smoothed?: number | null }>>;
   /** A sample of the state's elements, with their true values. */
   probe(cycle: number): Promise<{ sites: readonly Site[]; values: Later<number[]> }>;
 }
@@ -31,6 +33,7 @@ export interface TruthScores {
 export function truthScores(
   dynamics: Dynamics,
   { truth, openLoop }: { readonly truth: Matrix; readonly openLoop: Matrix },
+  climate: () => Matrix | undefined,
   { mean, smoother }: Filter,
   { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
@@ -38,7 +41,7 @@ export function truthScores(
   const errorOf = (state: Matrix, reference: Matrix): (() => Promise<Later<number>>) =>
     converted(squaredLengths(scheduler, state, reference), ([square]) => Math.sqrt(square / model.size))
       .later;
-  const openLoopError = errorOf(openLoop, truth);
+  const openLoopError = converted(skillMeter(dynamics, openLoop, truth), ([own]) => own).later;
   const lagged = smoother?.kind === "fixed-lag" ? smoother : undefined;
   const past = (lagged?.means ?? []).map((estimate) => {
     const state = dynamics.states("states");
@@ -68,7 +71,7 @@ export function truthScores(
       }
       return sum(errors) / errors.length;
     },
-    filterError: errorOf(mean, truth),
+    filterSkill: converted(skillMeter(dynamics, mean, truth, climate), ([own]) => own).later,
     async otherErrors(cycle) {
       const free = await openLoopError();
       const smoothed = lagged && cycle >= lagged.lag ? await past[cycle % lagged.lag].error() : undefined;

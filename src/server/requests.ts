@@ -126,7 +126,10 @@ export function checkSize(experiment: ResolvedExperiment, limits: Limits, areCyc
   within("observations", () => checkObservedValues(capacity.readings, method.width, "Lower their number"));
   const { integrations = method.width * (2 * Number(method.settings.iterations ?? 0) + 1) } = method;
   const spinUp = climatology.spinUp + (climatology.snapshots + LEAD_IN_SPACINGS) * climatology.spacing;
-  const work = model.size * model.stepsPerCycle * (integrations * cycles + spinUp);
+  const work =
+    model.size *
+    model.stepsPerCycle *
+    ((integrations + (experiment.forecasts?.columns ?? 0)) * cycles + spinUp);
   const [field, remedy] =
     spinUp > integrations * cycles
       ? ["climatology", "Most are in the spin-up. Shorten the climatology"]

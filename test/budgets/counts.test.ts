@@ -52,6 +52,18 @@ test.for([
 });
 
 test.for([
+  ["sakov2008-l96", {}],
+  ["qg-channel", { ...SHORT_SPIN_UP, method: { name: "etkf", members: 8 } }],
+])("scores by field and by lead add no wait to a cycle of %s", async ([name, changes]) => {
+  const [plain, scored] = [
+    await countRun(name, changes),
+    await countRun(name, { ...changes, forecasts: { cycles: 2 } }),
+  ];
+  expect(scored.cycle.dispatches).toBeGreaterThan(plain.cycle.dispatches);
+  expect([plain.cycle.waits, scored.cycle.waits]).toEqual([2, 2]);
+});
+
+test.for([
   ["svkf", { dispatches: 5730, bytesMoved: 1.61e11, waits: 53, liveBytes: 3.95e8 }],
   ["lfkf", { dispatches: 4130, bytesMoved: 8.8e10, waits: 28 }],
 ])("a cycle of %s on the thesis's ocean", async ([name, budgets], { annotate }) => {
