@@ -24,6 +24,7 @@ const LAYERS = [
   ["src/networks"],
   ["src/io"],
   ["src/methods/catalogue.ts"],
+  ["src/methods/ensemble-variational", "src/methods/particle"],
   ["src/methods/variational"],
   ["src/methods/variational/forms"],
   ["src/methods/variational/minimizers"],

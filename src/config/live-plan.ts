@@ -72,7 +72,10 @@ export function historiesFor(
       `This run of ${experiment.method.settings.name} needs the same observations in every step that has any: the same places and errors, ` +
         "in the same order, with none missing. This step's differ from the first's. For a network that changes, use another method, or leave observations.fixed out.",
     );
-  const [needed, held] = [capacityOf([observations]), experiment.capacity];
+  const [needed, held] = [capacityOf([observations]), experiment.capacity].map((own) => ({
+    offsets: 0,
+    ...own,
+  }));
   const keys = Object.keys(needed) as (keyof Capacity)[];
   const known = history?.latest.kinds ?? [];
   const kinds = kindsOf([...known, ...observations]);

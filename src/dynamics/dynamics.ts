@@ -85,13 +85,16 @@ export class Dynamics {
     return range(this.model.fields.length).map((index) => states.slice(index * nodes, nodes));
   }
 
-  /** Sets the clock for the integrations that follow. Cycle 1 begins at the start time. */
-  setCycle(cycle: number): Promise<void> {
+  /**
+   * Sets the clock for the integrations that follow. Cycle 1 begins at the start time. With `stepsDone`, the
+   * first step of an integration is the one that follows that many steps of the cycle.
+   */
+  setCycle(cycle: number, stepsDone = 0): Promise<void> {
     const { dt, stepsPerCycle } = this.model;
     const { startTime } = this;
     return this.setTimes(cycle, (step, column) => {
       const [start, lead] = typeof startTime === "number" ? [startTime, column] : [startTime[column], 0];
-      return timeAfter(start, (cycle + lead - 1) * stepsPerCycle + step, dt);
+      return timeAfter(start, (cycle + lead - 1) * stepsPerCycle + stepsDone + step, dt);
     });
   }
 

@@ -28,6 +28,10 @@ export async function replaceStates(
     throw new InputError(
       `${method.settings.name} will analyse its open window from the state at which that began, and so would ignore a new estimate. Use windows that do not overlap, and replace it where one ends.`,
     );
+  if (cycle >= 0 && method.ignoresNewEstimate)
+    throw new InputError(
+      `${method.settings.name} starts each analysis from an earlier cycle, and so would ignore a new estimate. ${method.ignoresNewEstimate}`,
+    );
   warnOfHeldValues(model, values, job);
   const hasWalls = model.degreesOfFreedom < model.size;
   if (count === 1 && !hasWalls) return scheduler.write(filter.mean, values);

@@ -33,6 +33,9 @@ const PURPOSES = {
   grossErrors: 22,
   posterior: 23,
   smoothedPaths: 24,
+  resampling: 40,
+  jitter: 41,
+  observationTimes: 42,
   /** A user's method counts its own streams up from here. */
   users: 2 ** 16,
 } as const;

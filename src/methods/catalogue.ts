@@ -14,6 +14,8 @@ import { eakf } from "./ensemble/eakf.ts";
 import { enkf } from "./ensemble/enkf.ts";
 import { enks } from "./ensemble/enks.ts";
 import { etkf, letkf } from "./ensemble/etkf.ts";
+import { fourDEnVar } from "./ensemble-variational/four-d-en-var.ts";
+import { ienks } from "./ensemble-variational/ienks.ts";
 import { cressman } from "./interpolation/cressman.ts";
 import { enoi } from "./interpolation/enoi.ts";
 import { oi } from "./interpolation/oi.ts";
@@ -22,8 +24,10 @@ import { hikf } from "./linear/hikf.ts";
 import { kalman } from "./linear/kalman.ts";
 import { rrkf } from "./linear/rrkf.ts";
 import { enkfN } from "./on-engine/enkf-n.ts";
+import { particle } from "./particle/particle.ts";
 import { ekf } from "./reduced-rank/ekf.ts";
 import { lfkf } from "./reduced-rank/lfkf.ts";
+import { seek } from "./reduced-rank/seek.ts";
 import { svkf } from "./reduced-rank/svkf.ts";
 import { subspaceEkf, subspaceEnkf } from "./subspace/filter.ts";
 import { ecmwfRrkf } from "./variational/ecmwf-rrkf.ts";
@@ -33,6 +37,7 @@ import { threeDVar } from "./variational/three-d-var.ts";
 const METHODS = [
   svkf,
   lfkf,
+  seek,
   ekf,
   enkf,
   denkf,
@@ -41,6 +46,9 @@ const METHODS = [
   letkf,
   enks,
   enkfN,
+  ienks,
+  fourDEnVar,
+  particle,
   threeDVar,
   fourDVar,
   ecmwfRrkf,

@@ -49,6 +49,11 @@ export interface Site {
   readonly summed?: readonly number[];
   /** The position that localization uses. It is absent if the variable has no horizontal extent. */
   readonly position?: readonly number[];
+  /**
+   * The time of the measurement less that of its cycle, in cycles, from -0.5 to 0.5. It is absent if the two
+   * agree.
+   */
+  readonly offset?: number;
 }
 
 /**
@@ -58,6 +63,16 @@ export interface Site {
 export interface Observation extends Site {
   readonly value: number;
   readonly deviation: number;
+  /**
+   * For a site with an offset: how much more the forecast gave at the site's own time than at the cycle's.
+   * The driver takes this from `value`, so that a method can treat the observation as one of the cycle's time.
+   */
+  readonly drift?: number;
+}
+
+/** Returns what was really measured, for comparison with a state of the observation's own time. */
+export function measuredValue({ value, drift = 0 }: Observation): number {
+  return value + drift;
 }
 
 /** Counts of the observations that were dropped before screening, and so never reached a method. */
@@ -112,6 +127,8 @@ export interface Capacity {
   readonly longestRow: number;
   /** The most terms that read the same element. */
   readonly longestColumn: number;
+  /** The number of sites that have an offset in time. */
+  readonly offsets?: number;
 }
 
 /** Returns the capacity for sites that each read a single element, with no element read twice. */
@@ -131,8 +148,10 @@ export function capacityOf(cycles: Iterable<readonly Site[]>): Capacity {
       longestRow: largest(lengths),
       longestColumn: largest(Array.from(columnsOf(readings).values(), ({ length }) => length)),
     };
-    for (const key of Object.keys(own) as (keyof Capacity)[])
+    for (const key of ["sites", "readings", "terms", "longestRow", "longestColumn"] as const)
       capacity[key] = Math.max(capacity[key], own[key]);
+    const offsets = sites.filter(({ offset }) => offset).length;
+    if (offsets > (capacity.offsets ?? 0)) capacity.offsets = offsets;
   }
   return capacity;
 }

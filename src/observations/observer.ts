@@ -16,6 +16,8 @@ export interface Prediction {
   readonly variances: readonly number[];
   /** Only an ensemble gives this: each member's departure from `values`, with a row for each site. */
   readonly anomalies?: HostMatrix;
+  /** The members' probabilities, if they are not all alike. */
+  readonly weights?: readonly number[];
   /**
    * The factor by which the next analysis will first multiply the spread. The variances and anomalies leave
    * it out.
@@ -110,6 +112,15 @@ export function predictFromMembers(
     variances.push(squares / (members - 1));
   }
   return { values, variances, anomalies };
+}
+
+/** Builds a prediction from the readings of whole members, one to a column. */
+export function predictFromReadings(
+  sites: readonly Site[],
+  members: number,
+  readings: Readings,
+): EnsemblePrediction {
+  return predictFromMembers(sites, members, (site, reading, into) => into.set(readings[site][reading]));
 }
 
 /**

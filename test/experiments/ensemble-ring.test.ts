@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
-import { memoryCache, PUBLISHED_SCORES, scoresOf } from "../support/experiments.ts";
+import { memoryCache, NONLINEAR_SCORES, PUBLISHED_SCORES, scoresOf } from "../support/experiments.ts";
 import { median } from "../support/numbers.ts";
 import { LONG, tagged, testFor } from "../support/tags.ts";
 
@@ -16,6 +16,15 @@ testFor(PUBLISHED_SCORES.flatMap((row) => (isQuick(row) ? [row] : tagged(LONG, [
     const scores = await scoresOf(holder.device, { preset, method }, [1, 2, 3]);
     await annotate(scores.map((score) => score.toFixed(3)).join(" "));
     expect(Math.abs(median(scores) / published - 1)).toBeLessThan(0.1);
+  },
+);
+
+testFor(NONLINEAR_SCORES.flatMap((row) => (row[1].members <= 100 && !row[3] ? [row] : tagged(LONG, [row]))))(
+  "%s with %o scores within 15% of %d",
+  async ([preset, method, published, stepsPerCycle], { annotate }) => {
+    const scores = await scoresOf(holder.device, { preset, method, stepsPerCycle }, [1, 2, 3]);
+    await annotate(scores.map((score) => score.toFixed(3)).join(" "));
+    expect(Math.abs(median(scores) / published - 1)).toBeLessThan(0.15);
   },
 );
 
@@ -39,6 +48,8 @@ test.for([
   { name: "enkf", members: 14, radius: 12 },
   { name: "denkf", members: 10, radius: 14 },
   { name: "eakf", members: 10, radius: 14 },
+  { name: "ienks", members: 20 },
+  { name: "4denvar", members: 10, radius: 14 },
 ])("%o tracks the ring untuned, and knows its error", async (method, { annotate }) => {
   const { rmse, spread, innovations, diverged } = await ring(method);
   await annotate(`${rmse.analysis.toFixed(3)}, spread ${spread.analysis.toFixed(3)}`);

@@ -120,7 +120,9 @@ function compare(
       const observations = observationsOf(truth, cycle, network);
       const { changed, diagnostics } = await filter.analyse(observations, { cycle });
       expect(changed).toBe(observations.length > 0);
-      if (!settings.norm) expect(diagnostics.growingDirections ?? null).toBe(growing);
+      // Only the singular vectors, or the whole space, are sure to hold every growing direction that they have room for.
+      if (!settings.norm && !(settings.name === "seek" && root))
+        expect(diagnostics.growingDirections ?? null).toBe(growing);
       if (observations.length > 0) {
         exact = kalmanUpdate(exact, observations);
         exact.covariance.mul((settings.inflation ?? 1) ** 2);
@@ -146,6 +148,7 @@ describe.each([0, 0.05])("at full rank, with model error %s, the extended Kalman
     ["lfkf with the tangent model", { name: "lfkf", rank: size, tangent: true }, 1e-4],
     // Differences in float32 carry about three digits.
     ["lfkf by differences", { name: "lfkf", rank: size }, 5e-3],
+    ["seek", { name: "seek", rank: size }, 1e-4],
     ["ekf", { name: "ekf" }, 1e-4],
     ["ekf with inflation", { name: "ekf", inflation: 1.1 }, 1e-4],
   ])("%s", async ([, settings, tolerance], { annotate }) => {
@@ -192,6 +195,30 @@ describe("at reduced rank, svkf follows the thesis's equations", () => {
     };
     const root = randomMatrix(size, rank, 2).mul(0.3);
     expect(await compare(RING, { ...settings, unresolvedStd }, { root, reduce })).toBeLessThan(2e-3);
+  });
+});
+
+describe("at reduced rank, seek", () => {
+  const rank = 8;
+  const root = randomMatrix(size, rank, 2).mul(0.3);
+
+  test("without unresolved errors is the extended Kalman filter of a singular covariance", async () => {
+    expect(
+      await compare(RING, { name: "seek", rank, unresolvedStd: 0, inflation: 1.1 }, { root }),
+    ).toBeLessThan(2e-3);
+  });
+
+  test("adds the unresolved variance in every direction that its covariance spans", async () => {
+    const reduce = (covariance) => {
+      const span = new SingularValueDecomposition(covariance).leftSingularVectors.subMatrixColumn(
+        range(rank),
+      );
+      return span
+        .mmul(span.transpose())
+        .mul(0.26 ** 2)
+        .add(covariance);
+    };
+    expect(await compare(RING, { name: "seek", rank }, { root, reduce })).toBeLessThan(2e-3);
   });
 });
 

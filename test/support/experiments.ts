@@ -45,11 +45,13 @@ export const RING_TARGETS = [
 
 const cache = memoryCache();
 
-export async function scoresOf(device, { preset, method }, chosenSeeds) {
+export async function scoresOf(device, { preset, method, stepsPerCycle }, chosenSeeds) {
+  const { experiment } = presets[preset];
+  const model = { ...experiment.model, ...(stepsPerCycle && { stepsPerCycle }) };
   const scores = [];
   for (const seed of chosenSeeds) {
     scores.push(
-      (await runExperiment(device, { ...presets[preset].experiment, method, seed }, { cache })).rmse.analysis,
+      (await runExperiment(device, { ...experiment, model, method, seed }, { cache })).rmse.analysis,
     );
   }
   return scores;
@@ -69,4 +71,13 @@ export const PUBLISHED_SCORES = [
   ["sakov2012-l63", { name: "enkf", members: 100, inflation: 1.01 }, 0.56],
   ["sakov2012-l63", { name: "enkf-n", members: 3 }, 0.6],
   ["sakov2012-l63", { name: "enkf-n", members: 10, rotate: true }, 0.54],
+];
+
+/** The same for the iterative and particle filters. A fourth entry is the number of time steps between observations. */
+export const NONLINEAR_SCORES = [
+  ["sakov2012-l63", { name: "ienks", members: 10, inflation: 1.02, rotate: true }, 0.31],
+  ["sakov2012-l63", { name: "particle", members: 100 }, 0.38],
+  ["sakov2012-l63", { name: "particle", members: 800 }, 0.28],
+  ["sakov2008-l96", { name: "ienks", members: 25, inflation: 1.2, rotate: true }, 0.46, 12],
+  ["sakov2008-l96", { name: "ienks", members: 20, lag: 4 }, 0.31, 4],
 ];

@@ -69,6 +69,10 @@ export const METHOD_CASES = [
   [{ name: "letkf", members: 6, inflation: "adaptive-field" }],
   [{ name: "enkf-n", members: 14, rotate: true }],
   [{ name: "enks", members: 6, lag: 2 }],
+  [{ name: "seek", rank: 6 }, { modelError: 0 }],
+  [{ name: "ienks", members: 14, lag: 2, iterations: 3, rotate: true }, { initialization: { cutoff: 0.2 } }],
+  [{ name: "4denvar", members: 6, window: 3, radius: 4 }],
+  [{ name: "particle", members: 40, samples: 2 }, { observations: { ...TWIN.observations, std: 4 } }],
   [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
   [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],
   [

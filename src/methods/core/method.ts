@@ -80,5 +80,10 @@ export interface Method {
    * go on from its last state.
    */
   actsOnLastCycle?(cycle: number): boolean;
+  /**
+   * Set this if every analysis starts again from a state of an earlier cycle, so that a new estimate of the present
+   * one would be lost. It says what the user can do instead, as a sentence.
+   */
+  readonly ignoresNewEstimate?: string;
   create(context: FilterContext): Filter;
 }

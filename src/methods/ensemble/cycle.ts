@@ -163,7 +163,7 @@ export function forecastEnsemble(context: FilterContext, members: number, lag: n
  * Returns a function that creates the first ensemble. It uses the prior's own sample if there is one of the
  * right size, and otherwise draws members from the prior.
  */
-function starter(
+export function starter(
   { dynamics, prior, errors, seed }: FilterContext,
   mean: Matrix,
   anomalies: Matrix,

@@ -163,7 +163,7 @@ function recordFinish(
   });
 }
 
-function requireResolved(
+export function requireResolved(
   variances: readonly number[],
   innovations: readonly number[],
   epsilon: number,

@@ -29,6 +29,11 @@ export interface ErrorSubspace {
   readonly basis: Matrix;
   /** The propagator's image of the basis, in the same variables. */
   readonly evolved: Matrix;
+  /**
+   * Whether the basis spans just the covariance's root. The unresolved variance then goes to all of it, since no
+   * direction is ever new.
+   */
+  readonly spansRoot?: boolean;
   /** Computes `basis` and `evolved` for the propagator's present linearization. */
   find(cycle: number): Promise<void>;
 }
@@ -61,7 +66,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const { rank, inflation } = options;
   const estimate = new FactoredCovariance(context, rank);
   const { mean, root } = estimate;
-  const { propagator, norm, basis, evolved, find } = options.reduce(mean, root);
+  const { propagator, norm, basis, evolved, find, spansRoot } = options.reduce(mean, root);
 
   // An error's coordinates in the basis are the transpose of `dual` times that error.
   const dual = dynamics.states("vectors", rank);
@@ -69,7 +74,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const project = estimate.projector(dual);
   const isReduced = rank < dynamics.model.degreesOfFreedom;
   const needsRepair = isReduced && (modelError === 0 || prior.root !== undefined);
-  const projectOnRoot = needsRepair ? rootProjector(context, root, dual) : undefined;
+  const projectOnRoot = needsRepair && !spansRoot ? rootProjector(context, root, dual) : undefined;
   const measureGrowth = gram(scheduler, evolved);
   const propagate = upload(scheduler, "update", rank, rank, (pass, coordinates) => {
     pass.copy(mean, propagator.end);
@@ -112,14 +117,15 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await find(cycle);
       await findDual.run();
       const [fetchGrowth, fetchProjection] = [await measureGrowth.later(), await project.later()];
-      const onRoot = projectOnRoot && !estimate.hasDiagonal ? await projectOnRoot() : undefined;
+      const isRepaired = needsRepair && !estimate.hasDiagonal;
+      const onRoot = isRepaired ? await projectOnRoot?.() : undefined;
       const { covariance, overlaps } = await fetchProjection();
       covariance.mul(pendingInflation ** 2);
-      if (onRoot) {
+      if (isRepaired) {
         // Without this variance, an error that decayed out of the root and then grows again would never be
         // corrected (Ahanin, 2008, equation 4-20).
         const deviation = options.unresolvedStd ?? largestDeviation;
-        covariance.add(overlaps.sub(onRoot).mul(deviation ** 2));
+        covariance.add(overlaps.sub(onRoot ?? 0).mul(deviation ** 2));
       }
       await propagate(covarianceRoot(covariance));
       estimate.resetDiagonal(modelError);
