@@ -105,6 +105,12 @@ export const EXPERIMENT = z.strictObject({
    * climatology.
    */
   initialError: nonNegativeNumber().optional(),
+  /**
+   * Starts a twin experiment near the truth, with an error that looks like the model's own variability. The first
+   * estimate lies this share of the way from the truth to an unrelated state, and the method is told the climatology's
+   * covariance scaled to match. It cannot be set with `initialError`.
+   */
+  relativeInitialError: z.number({ error: "a number above 0, and at most 1" }).gt(0).max(1).optional(),
   /** The spatial correlation of both `initialError` and `modelError`. By default they are white. */
   errorCorrelation: z.custom<z.input<typeof ERROR_CORRELATION>>().optional(),
   /**
@@ -170,6 +176,7 @@ interface Resolved {
   readonly model: Model;
   readonly modelError: number;
   readonly initialError?: number;
+  readonly relativeInitialError?: number;
   /** The climatology's settings, with `spinUp` and `spacing` converted to cycles. */
   readonly climatology: { readonly spinUp: number; readonly snapshots: number; readonly spacing: number };
   readonly capacity: Capacity;
@@ -213,7 +220,7 @@ export function resolveModel(experiment: unknown): { model: Model; seed: number 
 /** `network` is what a live run has seen so far of its observations. */
 export function resolveExperiment(experiment: unknown, network?: KnownNetwork): ResolvedExperiment {
   const top = parseSettings(EXPERIMENT, experiment, "");
-  const { seed, modelError, initialError, truthStart } = top;
+  const { seed, modelError, initialError, relativeInitialError, truthStart } = top;
   const { model, settings: modelSettings } = buildModel(top.model);
   if (top.method === undefined) {
     throw new InputError(
@@ -274,7 +281,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
   }
   const output = parseSettings(OUTPUT, top.output ?? {}, "output");
   const forecasts = top.forecasts === undefined ? undefined : resolveForecasts(top.forecasts, cycles, burnIn);
-  const plain = { seed, cycles, burnIn, modelError, initialError, truthStart };
+  const plain = { seed, cycles, burnIn, modelError, initialError, relativeInitialError, truthStart };
   return {
     ...plain,
     ...world,
@@ -322,11 +329,17 @@ function resolveTruth(
   top: z.output<typeof EXPERIMENT>,
   kind: "twin" | "real",
 ): Model | undefined {
-  const stray = (["truthModel", "truthStart"] as const).find((key) => top[key] !== undefined);
+  const stray = (["truthModel", "truthStart", "relativeInitialError"] as const).find(
+    (key) => top[key] !== undefined,
+  );
   if (stray && kind === "real")
     throw new InputError(`${stray} describes a twin's truth, and real observations have none. Leave it out.`);
   if (top.truthStart === "drawn" && !top.initialError)
     throw new InputError("truthStart: drawn needs initialError, the deviation of the draw. Set it above 0.");
+  if (top.relativeInitialError !== undefined && top.initialError !== undefined)
+    throw new InputError(
+      "initialError and relativeInitialError both set the first estimate's error. Keep one, and set the other to null.",
+    );
   const truth = top.truthModel && variantOf(top.model, top.truthModel, "truthModel");
   if (
     truth &&

@@ -53,7 +53,14 @@ export function layerExperiment(
   // A preset's number of cycles, burn-in, initial error and truth belong to its own twin experiment, so they
   // are dropped when the observations are real.
   if (isRecord(experiment.observations)) {
-    for (const key of ["cycles", "burnIn", "initialError", "truthStart", "truthModel"])
+    for (const key of [
+      "cycles",
+      "burnIn",
+      "initialError",
+      "relativeInitialError",
+      "truthStart",
+      "truthModel",
+    ])
       if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);
   }
 

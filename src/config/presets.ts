@@ -46,6 +46,28 @@ function thesisOcean(sites: number): Experiment {
   };
 }
 
+/**
+ * The thesis's basin, viscosity and cycle, under the weakest wind that keeps the flow chaotic. That leaves about as
+ * many growing directions as the thesis counts, and a flow slow enough for long time steps.
+ */
+function fairOcean(sites: number): Experiment {
+  return {
+    cycles: 60,
+    burnIn: 30,
+    model: {
+      name: "qg",
+      nx: 129,
+      ny: 257,
+      ...basinInUnits({ width: 2048e3, stress: 0.019 }),
+      dt: (10 * Math.PI) / 16,
+      stepsPerCycle: 16,
+    },
+    climatology: { spinUp: 3000 * Math.PI, spacing: 40 * Math.PI },
+    observations: { network: "most-variable", sites, relativeStd: 0.1 },
+    method: { name: "svkf", rank: 100 },
+  };
+}
+
 const PRESETS = {
   "qg-small": {
     description: "The thesis's ocean in a basin half as wide (65 x 129): a quick start",
@@ -75,6 +97,22 @@ const PRESETS = {
     description: "The same ocean, observed at 30 sites: too few, so that the filters fail",
     citation: `${AHANIN}, chapter 4`,
     experiment: thesisOcean(30),
+  },
+  "ahanin2008-qg-fair": {
+    description:
+      "The thesis's ocean under a weaker wind, which gives the thesis's number of growing directions",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: fairOcean(235),
+  },
+  "ahanin2008-qg-fair-119": {
+    description: "The same ocean, observed at 119 sites, from a start near the truth",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: { ...fairOcean(119), relativeInitialError: 0.1 },
+  },
+  "ahanin2008-qg-fair-30": {
+    description: "The same ocean, observed at 30 sites, from a start near the truth",
+    citation: `${AHANIN}, chapter 4`,
+    experiment: { ...fairOcean(30), relativeInitialError: 0.1 },
   },
   "ahanin2008-l96": {
     description: "Lorenz-96 with 144 variables, 108 of them observed, and model error",

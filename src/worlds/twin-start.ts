@@ -70,7 +70,14 @@ export function twinStart(
   leadIn: (cycle: number) => Promise<void>,
 ): TwinStart {
   const { scheduler, model } = dynamics;
-  const { seed, initialError, truthStart = "attractor", observations, method } = experiment;
+  const {
+    seed,
+    initialError,
+    relativeInitialError: share,
+    truthStart = "attractor",
+    observations,
+    method,
+  } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
   const isRandom = partsOf(model).randomState !== undefined;
   const origin = startsApart(truthDynamics.model, model) ? truthDynamics.model : model;
@@ -90,6 +97,12 @@ export function twinStart(
     pass.assign(mean, [mean, dynamics.support], (value, free) => value.mul(free));
   });
   const copyTruth = scheduler.copying(mean, truth);
+  const nearRoot = share && climatology ? dynamics.states("climatology", snapshots) : undefined;
+  const drawNear = scheduler.record("copy", (pass) => {
+    if (!share || !climatology || !nearRoot) return;
+    pass.assign(mean, [mean, truth], (far, own) => own.add(far.sub(own).mul(share)));
+    pass.assign(nearRoot, [climatology.root], (column) => column.mul(share));
+  });
   const addInitialError = initialError
     ? errors.atOnce(truthStart === "drawn" ? truth : mean, new RandomStream(seed, "startError"))
     : undefined;
@@ -129,7 +142,7 @@ export function twinStart(
   return {
     prior: {
       mean,
-      root: initialError === undefined ? climatology?.root : undefined,
+      root: initialError === undefined ? (nearRoot ?? climatology?.root) : undefined,
       whiteDeviation: () => white,
       climatology: longer ?? climatology,
     },
@@ -145,7 +158,7 @@ export function twinStart(
       states = split(all);
       if (!runTruthFreely) starts = states.slice(snapshots);
       const climate = await climatology.compute(all.subarray(0, snapshots * model.size));
-      white = initialError ?? whiteBesideSample(experiment, snapshots, climate);
+      white = initialError ?? (share ?? 1) * whiteBesideSample(experiment, snapshots, climate);
       await longer?.fill(cache, job);
       return states.slice(0, snapshots);
     },
@@ -156,6 +169,7 @@ export function twinStart(
       if (initialError === undefined) await scheduler.write(mean, await unrelatedState());
       else if (truthStart === "drawn") await scheduler.write(mean, initialState(model));
       else await copyTruth.run();
+      await drawNear.run();
       await confine.run();
       await addInitialError?.(0, initialError ?? 0);
       [states, starts] = [[], []];
