@@ -116,7 +116,7 @@ function nonlinearityTest(
  * the first value outside the subspace. These spectra are crowded, the eigenvalues' most of all, so spare
  * columns save more iterations than they cost.
  */
-function guardedWidth({ dynamics, rank }: VectorsRequest, spare: number): number {
+export function guardedWidth({ dynamics, rank }: VectorsRequest, spare: number): number {
   return Math.min(dynamics.model.degreesOfFreedom, 4 * Math.ceil((rank + Math.max(spare, rank / 4)) / 4));
 }
 

@@ -3,35 +3,23 @@ import { type Experiment, resolveModel } from "../../config/config.ts";
 import { loadStates } from "../../config/data-files.node.ts";
 import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { usesClock } from "../../dynamics/linear.ts";
-import { partsOf } from "../../dynamics/model.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { diskCache } from "../../io/disk-cache.node.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { checkHessianRequest, hessianVectors } from "../../jobs/hessian-vectors.ts";
-import { checkVectorsRequest, computeVectors, type VectorsSettings } from "../../jobs/vectors.ts";
+import { checkVectorsRequest, computeVectors } from "../../jobs/vectors.ts";
 import { InputError } from "../../support/errors.ts";
 import { choose } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
 import type { VectorsResult } from "../../vectors/request.ts";
-import type { JobFlags } from "../device-options.ts";
 import { formatNamedBy, freshStates, type Input, requireFormat, spareInputs } from "../outputs.ts";
 import { elapsedSeconds, flagOf, printResult, warn } from "../shell.ts";
-import { type ClockFlags, startTimesOf } from "../start-time.ts";
+import { startTimesOf } from "../start-time.ts";
 import { formatTable } from "../text.ts";
+import { loadNorm, loadVectors, type VectorsFlags, withFlagNames } from "../vectors-flags.ts";
 import { withDevice } from "../with-device.ts";
-
-interface Flags
-  extends JobFlags,
-    ClockFlags,
-    Omit<VectorsSettings, "kind" | "norm" | "start" | "seed" | "startTime"> {
-  readonly kind: keyof typeof HEADINGS;
-  readonly variable?: string[];
-  readonly norm?: string;
-  readonly start?: string;
-  readonly out?: string;
-  readonly force?: boolean;
-}
+import { findSpectra } from "./spectra.ts";
 
 const HEADINGS = {
   singular: "singular value",
@@ -41,7 +29,14 @@ const HEADINGS = {
   hessian: "size, a cycle later, of an analysis error of one deviation",
 } as const;
 
-export async function findVectors(source: string, flags: Flags): Promise<void> {
+export async function findVectors(source: string, flags: VectorsFlags): Promise<void> {
+  const { states, initial } = flags;
+  if (states !== undefined) return findSpectra(source, { ...flags, states });
+  if (initial === undefined)
+    throw new InputError(
+      "Give a state in --initial, or a number of --states to take from the model's free run.",
+    );
+  if (flags.resume) throw new InputError("--resume applies only with --states. Leave it out.");
   const { kind, rank, iterations, tolerance, tangent, amplitude, trajectoryMemory, out } = flags;
   const { experiment, files } = await loadExperiment(source, flags.set ?? [], warn);
   const { model, seed } = resolveModel(experiment);
@@ -49,26 +44,19 @@ export async function findVectors(source: string, flags: Flags): Promise<void> {
   const unfit =
     kind === "hessian" && (["tangent", "amplitude", "start"] as const).find((key) => key in flags);
   if (unfit) throw new InputError(`${flagOf(unfit)} does not apply to hessian vectors. Leave it out.`);
-  // Vectors that Gyre wrote have its own names, whatever the variables of the initial state are called.
-  const load = async (flag: string, path: string): Promise<ArrayLike<number>> =>
-    (await loadStates(model, flag, path).catch(() => loadStates(model, flag, path, flags.variable))).values;
-  const file = await loadStates(model, "--initial", flags.initial, flags.variable);
+  const file = await loadStates(model, "--initial", initial, flags.variable);
   const { values: state, format } = file;
-  requireOneState(model, state, `--initial ${flags.initial}`);
-  const [time] = startTimesOf(model, file, flags) ?? [];
+  requireOneState(model, state, `--initial ${initial}`);
+  const [time] = startTimesOf(model, file, { ...flags, initial }) ?? [];
   const startTime = usesClock(model) && time !== 0 ? time : undefined;
   if (kind === "hessian" && startTime !== undefined) {
     throw new InputError(
       `The model depends on time, and Hessian vectors start its clock at 0 and not at ${startTime}. Give --start-time 0 to accept that.`,
     );
   }
-  const weights =
-    flags.norm && /[./\\]/.test(flags.norm) && !Object.hasOwn(partsOf(model).norms, flags.norm)
-      ? flags.norm
-      : undefined;
-  const norm = weights ? await load("--norm", weights) : flags.norm;
-  if (weights) requireOneState(model, norm as ArrayLike<number>, `--norm ${weights}`);
-  const start = flags.start === undefined ? undefined : await load("--start", flags.start);
+  const { norm, weights } = await loadNorm(model, flags);
+  const start =
+    flags.start === undefined ? undefined : await loadVectors(model, "--start", flags.start, flags);
   const settings = {
     rank,
     iterations,
@@ -83,17 +71,13 @@ export async function findVectors(source: string, flags: Flags): Promise<void> {
   const given = Object.fromEntries(
     Object.entries(settings).filter(([, value]) => value !== undefined),
   ) as typeof settings;
-  try {
+  withFlagNames(() => {
     if (kind === "hessian") checkHessianRequest(experiment as Experiment, state, given);
     else checkVectorsRequest(model, state, { ...given, kind, seed });
-  } catch (error) {
-    // A bare `rank` would send the user to the config's method.rank.
-    const setting = new RegExp(`^(${Object.keys(settings).join("|")})(?= )`, "gm");
-    throw error instanceof InputError ? new InputError(error.message.replace(setting, flagOf)) : error;
-  }
+  });
   if (out !== undefined) {
     const inputs: Input[] = [
-      ["--initial", flags.initial],
+      ["--initial", initial],
       ["--start", flags.start],
       ["--norm", weights],
     ];
@@ -124,7 +108,7 @@ export async function findVectors(source: string, flags: Flags): Promise<void> {
   });
 }
 
-function describe(kind: Flags["kind"], result: VectorsResult, out: string | undefined): string {
+function describe(kind: VectorsFlags["kind"], result: VectorsResult, out: string | undefined): string {
   const { values, iterations, converged, error } = result;
   const [unit, measure] =
     kind === "lyapunov" || kind === "bred"

@@ -3,7 +3,12 @@ import { addClockOptions, collect, jobCommand, lazily, numberOption } from "../f
 
 export function addVectors(program: Command): void {
   const command = jobCommand(program, "vectors", "find the directions in which errors grow")
-    .requiredOption("--initial <file>", "a state (.npy or NetCDF)")
+    .option("--initial <file>", "a state (.npy or NetCDF)")
+    .option(
+      "--states <count>",
+      "singular: find the spectra of this many states, of --initial or else of a free run",
+      numberOption,
+    )
     .option("--variable <name>", "NetCDF: the variable to read; one for each of the model's fields", collect)
     .requiredOption("--kind <kind>", "singular, floquet, lyapunov, bred or hessian")
     .requiredOption("--rank <count>", "how many vectors", numberOption)
@@ -15,7 +20,11 @@ export function addVectors(program: Command): void {
     .option("--amplitude <share>", "floquet, bred: the perturbations' length over the state's", numberOption)
     .option("--trajectory-memory <size>", "store checkpoints if the trajectory needs more, such as 200MB");
   addClockOptions(command)
-    .option("--out <file>", "where to write the vectors, along a leading axis (.npy or .nc)")
+    .option(
+      "--out <file>",
+      "where to write the vectors, along a leading axis (.npy or .nc); with --states, the spectra (.json)",
+    )
+    .option("--resume", "with --states: go on with the spectra in --out")
     .option("--force", "overwrite the output file")
     .action(lazily(async () => (await import("../actions/vectors.ts")).findVectors));
 }
