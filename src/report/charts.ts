@@ -1,5 +1,6 @@
 /** Draws charts as SVG with Observable Plot. */
 import * as Plot from "@observablehq/plot";
+import { groupBy } from "../support/arrays.ts";
 import type { DataRow, Drawing, LegendKey } from "./figure.ts";
 import { FONT_PIXELS, fitTicks, linesWithin, shortened } from "./labels.ts";
 import { type Content, html, Markup } from "./page.ts";
@@ -66,6 +67,8 @@ export interface Point {
   readonly y: number;
   /** The distance that the error bar extends on each side of `y`. */
   readonly error?: number | null;
+  /** The two ends of a bar that is not symmetric. It takes the place of `error`. */
+  readonly interval?: readonly [low: number, high: number];
   /** Says why the point is not to be trusted, such as "diverged". Such a point is crossed out. */
   readonly fault?: string;
   /** Further columns for the point's row in the figure's data. */
@@ -81,6 +84,8 @@ export interface Series {
   readonly isDotted?: boolean;
   /** Whether this is a line to compare with and not a measurement, and so is dashed and has no dots. */
   readonly isGuide?: boolean;
+  /** Whether to draw only the area between the ends of the points' intervals, in the series' colour. */
+  readonly isBand?: boolean;
 }
 
 export interface Axis {
@@ -139,12 +144,22 @@ function scaleOf(
   return { scale: { label, type: "log", domain }, ticks: within.length > 1 ? within : undefined };
 }
 
-/** Returns functions for the two ends of a point's error bar. On a logarithmic axis the bar stays above 0. */
-function errorBars({ isLogarithmic }: Axis): Record<"low" | "high", (point: Point) => number> {
-  return {
-    low: ({ y, error }) => Math.max(y - (error ?? 0), isLogarithmic ? y / 3 : Number.NEGATIVE_INFINITY),
-    high: ({ y, error }) => y + (error ?? 0),
-  };
+/**
+ * Chooses the scale of an axis that shows these points and values, and gives the two ends of each point's bar. A
+ * bar may reach 0, so a logarithmic axis follows it only some way down, and the bar then runs to the axis's end.
+ */
+function scaleWithBars(
+  axis: Axis,
+  points: readonly Point[],
+  values: readonly number[] = [],
+): ReturnType<typeof scaleOf> & Record<"low" | "high", (point: Point) => number> {
+  const lowest = ({ y, error, interval }: Point): number => interval?.[0] ?? y - (error ?? 0);
+  const high = ({ y, error, interval }: Point): number => interval?.[1] ?? y + (error ?? 0);
+  const followed = (point: Point): number =>
+    axis.isLogarithmic ? Math.max(lowest(point), point.y / 3) : lowest(point);
+  const chosen = scaleOf(axis, [...points.flatMap((point) => [followed(point), high(point)]), ...values]);
+  const [floor = Number.NEGATIVE_INFINITY] = (chosen.scale.domain ?? []) as number[];
+  return { ...chosen, low: (point) => Math.max(lowest(point), floor), high };
 }
 
 /** Points that a logarithmic axis cannot show are left out. */
@@ -175,28 +190,42 @@ export function lineChart(
     });
   if (series.length === 0) return html`<p>There is nothing to draw yet.</p>`;
   const shown = levels.filter((level) => fits(level.y, y));
-  const { low, high } = errorBars(y);
   const points = series.flatMap((own) => own.points);
-  const marks = series.flatMap(({ points: own, colour: stroke, isDashed, isDotted, isGuide, shape }) => [
-    Plot.line(lines && !isDotted ? own : [], {
-      x: "x",
-      y: "y",
-      stroke,
-      strokeWidth: own.length > 100 ? 1.2 : 1.8,
-      strokeDasharray: isDashed ? "5,3" : shape.dashes,
-    }),
-    Plot.ruleX(
-      own.filter(({ error }) => error),
-      { x: "x", y1: low, y2: high, stroke },
-    ),
-    (dots && !isGuide) || isDotted || own.length === 1
-      ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3, symbol: shape.symbol })
-      : null,
-  ]);
+  const { low, high, ...up } = scaleWithBars(
+    y,
+    points,
+    shown.map((level) => level.y),
+  );
+  const marks = series.flatMap(
+    ({ points: own, colour: stroke, isDashed, isDotted, isGuide, isBand, shape }) =>
+      isBand
+        ? [Plot.areaY(own, { x: "x", y1: low, y2: high, fill: stroke })]
+        : [
+            Plot.line(lines && !isDotted ? own : [], {
+              x: "x",
+              y: "y",
+              stroke,
+              strokeWidth: own.length > 100 ? 1.2 : 1.8,
+              strokeDasharray: isDashed ? "5,3" : shape.dashes,
+            }),
+            Plot.ruleX(
+              own.filter(({ error, interval }) => error || interval),
+              { x: "x", y1: low, y2: high, stroke },
+            ),
+            (dots && !isGuide) || isDotted || own.length === 1
+              ? Plot.dot(own, { x: "x", y: "y", fill: stroke, r: 3, symbol: shape.symbol })
+              : null,
+          ],
+  );
   const crossed = points.filter(({ fault }) => fault);
   const faults = [...new Set(crossed.map(({ fault }) => fault))].join(", or ");
   const keys: LegendKey[] = [
-    ...series.map(({ name, colour, isDashed, shape }) => ({ name, colour, isDashed, sign: shape.key })),
+    ...series.map(({ name, colour, isDashed, isBand, shape }) => ({
+      name,
+      colour,
+      isDashed,
+      sign: isBand ? "■" : shape.key,
+    })),
     ...shown.map(({ name, colour = GREY, fault }) => ({
       name: withFault(name, fault),
       colour,
@@ -214,10 +243,6 @@ export function lineChart(
     x,
     points.map((point) => point.x),
   );
-  const up = scaleOf(y, [
-    ...points.flatMap((point) => [low(point), high(point)]),
-    ...shown.map((level) => level.y),
-  ]);
   const chart = draw(
     `${y.label} against ${x.label}`,
     {
@@ -230,10 +255,10 @@ export function lineChart(
         // As text, since a logarithmic scale's own format leaves some ticks blank.
         Plot.axisX({ ticks: across.ticks, text: tickText }),
         Plot.axisY({ ticks: up.ticks, text: tickText }),
+        ...marks,
         ...shown.map((level) =>
           Plot.ruleY([level.y], { stroke: level.colour ?? GREY, strokeDasharray: "5,3" }),
         ),
-        ...marks,
         crossed.length > 0
           ? Plot.dot(crossed, { x: "x", y: "y", ...CROSS, ariaDescription: "faults" })
           : null,
@@ -244,8 +269,9 @@ export function lineChart(
   return [html`<div class="legend">${keys.map(legendKey)}</div>`, chart];
 }
 
-function remarksOn({ error, fault, details }: Omit<Point, "x">): DataRow {
-  return { ...(error ? { "error bar": error } : {}), ...(fault ? { fault } : {}), ...details };
+function remarksOn({ error, interval, fault, details }: Omit<Point, "x">): DataRow {
+  const bar = interval ? { low: interval[0], high: interval[1] } : error ? { "error bar": error } : {};
+  return { ...bar, ...(fault ? { fault } : {}), ...details };
 }
 
 function legendKey({ name, colour, isDashed, sign }: LegendKey): Markup {
@@ -262,16 +288,12 @@ function legendKey({ name, colour, isDashed, sign }: LegendKey): Markup {
  */
 export function ranking(label: string, all: readonly Series[]): Content {
   const axis = { label, isLogarithmic: true };
-  const { low, high } = errorBars(axis);
   const rows = all
     .map(({ name, colour, points: [point] }) => ({ ...point, name: withFault(name, point.fault), colour }))
     .filter(({ y }) => y > 0)
     .sort((left, right) => left.y - right.y);
   if (rows.length === 0) return html`<p>There is nothing to draw yet.</p>`;
-  const { scale, ticks } = scaleOf(
-    axis,
-    rows.flatMap((row) => [low(row), high(row)]),
-  );
+  const { scale, ticks, low, high } = scaleWithBars(axis, rows);
   const margin = 12;
   let depth = 0;
   const placed = rows.map((row) => {
@@ -311,6 +333,31 @@ export function ranking(label: string, all: readonly Series[]): Content {
       ],
     },
     { data: () => rows.map((row) => ({ series: row.name, [label]: row.y, ...remarksOn(row) })) },
+  );
+}
+
+/** Draws how often each whole number occurs among the values. */
+export function frequencies(label: string, counted: string, values: readonly number[]): Markup {
+  const bars = Array.from(
+    groupBy(values, (value) => value),
+    ([value, { length }]) => ({ value, count: length }),
+  ).sort((left, right) => left.value - right.value);
+  const whole = (value: number): string => (Number.isInteger(value) && value >= 0 ? String(value) : "");
+  return draw(
+    `A histogram of ${label}`,
+    {
+      x: { label, tickFormat: whole, domain: [bars[0].value - 2, bars[bars.length - 1].value + 2] },
+      y: { label: counted, grid: true, tickFormat: whole },
+      marks: [
+        Plot.rectY(bars, {
+          x1: ({ value }) => value - 0.44,
+          x2: ({ value }) => value + 0.44,
+          y: "count",
+          fill: colourOf(0),
+        }),
+      ],
+    },
+    { data: () => bars.map(({ value, count }) => ({ [label]: value, [counted]: count })) },
   );
 }
 

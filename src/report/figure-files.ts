@@ -1,14 +1,15 @@
 /** Turns a figure into an SVG that needs nothing else, and into a table of its data. */
 import { stringify } from "csv-stringify/browser/esm/sync";
-import { largest } from "../support/arrays.ts";
+import { chunksOf, largest } from "../support/arrays.ts";
 import type { Figure, LegendKey } from "./figure.ts";
-import { FONT_PIXELS, linesWithin } from "./labels.ts";
+import { FONT_PIXELS, linesWithin, pixelsOf } from "./labels.ts";
 import { type Content, html, Markup } from "./page.ts";
 
 /** A PNG has this many pixels for each of its SVG's, which is enough for print. */
 export const PNG_SCALE = 3;
 
-const FONTS = "Helvetica, Arial, 'Liberation Sans', 'DejaVu Sans', sans-serif";
+/** The names have no quotes, because the PNG's rasterizer would take those as part of a name. */
+const FONTS = "Helvetica, Arial, Liberation Sans, DejaVu Sans, sans-serif";
 const MARGIN = 12;
 const LINE_PIXELS = 16;
 const KEY_PIXELS = 24;
@@ -17,8 +18,9 @@ const LEAST_WIDTH = 300;
 /** XML forbids these characters even when they are escaped, and one of them would spoil the whole file. */
 const FORBIDDEN = /[^\t\n\r -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 
-/** Names a figure's files. The number keeps them apart and in order, and no title can make a path of it. */
-export function fileStemOf({ section = "", title }: Figure, index: number): string {
+/** Names a figure's files, unless its user has. The number keeps them apart and in order, and no title can make a path of it. */
+export function fileStemOf({ name, section = "", title }: Figure, index: number): string {
+  if (name) return name;
   const words = `${section} ${title}`.toLowerCase().match(/[a-z\d]+/g) ?? [];
   return [String(index + 1).padStart(2, "0"), ...new Set(words)].join("-").slice(0, 80);
 }
@@ -41,15 +43,23 @@ export function figureSvg({ section, title, note, drawings }: Figure): string {
       depth += LINE_PIXELS;
       return html`<text x="${indent}" y="${depth - 4}"${style}>${line}</text>`;
     });
+  // Short keys stand in columns, so that many curves do not push their chart far down.
+  const legendOf = (keys: readonly LegendKey[]): Content => {
+    const pitch = KEY_PIXELS + largest(keys.map(({ name }) => pixelsOf(name))) + MARGIN;
+    return chunksOf(keys, Math.max(1, Math.floor(width / pitch))).map((row) => {
+      const top = depth;
+      return row.map((key, column) => {
+        depth = top;
+        return html`<g transform="translate(${Math.round(column * pitch)},0)">${sample(key, top + LINE_PIXELS / 2)}${lines(key.name, "", KEY_PIXELS)}</g>`;
+      });
+    });
+  };
   const body = [
     // Bold letters are wider than those by which lines are measured.
     lines([section, title].filter(Boolean).join(": "), html` font-weight="bold"`, 0, 0.88 * width),
     lines(note, html` fill="#55606f"`),
     drawings.map(({ svg, keys = [] }) => {
-      const legend = keys.map((key) => [
-        sample(key, depth + LINE_PIXELS / 2),
-        lines(key.name, "", KEY_PIXELS),
-      ]);
+      const legend = legendOf(keys);
       const top = depth + 4;
       depth = top + sizeOf(svg, "height");
       return [legend, html`<g transform="translate(0,${top})">${new Markup(standalone(svg))}</g>`];

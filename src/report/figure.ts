@@ -19,6 +19,8 @@ export interface Drawing {
 }
 
 export interface Figure {
+  /** The name that the user gave the figure, which its files then take. */
+  readonly name?: string;
   /** The heading under which the page shows the figure, if there is one. */
   readonly section?: string;
   readonly title: string;

@@ -15,7 +15,7 @@ const WIDTHS: readonly (readonly [letters: RegExp, share: number])[] = [
   [/[A-LN-VX-Z]/, 0.78],
 ];
 
-function pixelsOf(text: string): number {
+export function pixelsOf(text: string): number {
   const shares = Array.from(text, (letter) =>
     /[mw]/.test(letter)
       ? 1

@@ -46,7 +46,9 @@ export async function networkMaps(
       figure(
         `Sites of ${variable}`,
         `${count} ${all.length > 1 ? "sites" : "site"} of cycle ${network.cycle}, on the ${quantity} of ${nameOf(stem)}.`,
-        shape.length === 2 ? onPlane(quantity, shape, values, sites) : onLine(quantity, values, sites),
+        shape.length === 2
+          ? onPlane(quantity, shape, (column, row) => values[row * shape[1] + column], sites)
+          : onLine(quantity, values, sites),
       ),
     );
   }
@@ -54,14 +56,14 @@ export async function networkMaps(
 }
 
 /** The field is drawn as filled contours, in pale colours, so that the sites stand out. */
-function onPlane(
+export function onPlane(
   quantity: string,
   [height, width]: readonly number[],
-  field: ArrayLike<number>,
-  sites: readonly StoredSite[],
+  valueAt: (column: number, row: number) => number,
+  sites: readonly Omit<StoredSite, "variable">[],
 ): Content {
   const [rows, columns] = [height, width].map((size) => evenIndices(size, MOST_CONTOURED));
-  const values = rows.flatMap((row) => columns.map((column) => field[row * width + column]));
+  const values = rows.flatMap((row) => columns.map((column) => valueAt(column, row)));
   const most = largest(values) || 1;
   const step = Number((most / BANDS.length).toPrecision(2));
   const levels = BANDS.map((_, band) => Number((band * step).toPrecision(6)));
@@ -75,7 +77,7 @@ function onPlane(
   });
   const keys: LegendKey[] = [
     { name: "site", colour: INK, sign: "●" },
-    ...levels.slice(1).map((level, band) => ({
+    ...levels.slice(1, values.some(Boolean) ? undefined : 1).map((level, band) => ({
       name: `over ${tickText(level)}`,
       colour: BANDS[band + 1],
       sign: "■",

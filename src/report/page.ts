@@ -139,11 +139,11 @@ export function figures(least: number, contents: readonly Content[]): Markup {
   return html`<div class="figures" style="--least: ${least}px">${contents}</div>`;
 }
 
-export function figure(title: string, note: string, content: Content): Markup {
+export function figure(title: string, note: string, content: Content, name?: string): Markup {
   const { text, parts } =
     html`<figure><figcaption><b>${title}</b><span>${note}</span></figcaption>${content}</figure>`;
   const drawings = parts.flatMap((part) => ("drawing" in part ? part.drawing : []));
-  return new Markup(text, drawings.length > 0 ? [{ figure: { title, note, drawings } }] : []);
+  return new Markup(text, drawings.length > 0 ? [{ figure: { name, title, note, drawings } }] : []);
 }
 
 /** A cell of more columns than this wraps, so that a long name does not push the numbers out of sight. */

@@ -1,29 +1,45 @@
 import { groupBy, sum } from "../support/arrays.ts";
+import type { SweepDetails } from "../sweep/details.ts";
 import {
   FAULTS,
   faultsOf,
+  INTERVAL_METHOD,
   MIXED_DEVICES,
-  type Row,
-  type SweepTable,
   shownColumns,
   spellCell,
   spellFaults,
   varies,
   variesWithinMethod,
-} from "../sweep/table.ts";
-import { COLOURS, colourOf, type Level, lineChart, ranking, type Series } from "./charts.ts";
+} from "../sweep/display.ts";
+import { MOST_CURVES } from "../sweep/figures.ts";
+import type { Row, SweepTable } from "../sweep/table.ts";
+import { COLOURS, colourOf, lineChart, ranking } from "./charts.ts";
 import type { Figure } from "./figure.ts";
 import { type Content, figure, figures, heading, html, notice, page, table } from "./page.ts";
+import { type DetailedSweep, overlaidFigure } from "./sweep-figures.ts";
+import {
+  axisOf,
+  type Group,
+  levelsOf,
+  numberIn,
+  OPTIMAL_COLOUR,
+  openLoopOf,
+  seriesOf,
+} from "./sweep-series.ts";
 
 /** The most panels that are drawn. The results of any others appear only in the table. */
 const MOST_PANELS = 12;
+const MOST_MAPS = 4;
+
+const MODEL_RUNS = "Runs of the model, its tangent or its adjoint, each of one state over one cycle.";
 
 export function sweepReport(
-  sweep: SweepTable,
+  sweep: SweepTable & { readonly details?: SweepDetails },
   title = sweep.title,
   onFigure?: (figure: Figure) => void,
 ): string {
-  const { rows, runs, settings } = sweep;
+  const { rows, runs, settings, details } = sweep;
+  const detailed = details && { ...sweep, details };
   const compared = rows.filter((row) => row.label !== "optimal");
   const varying = settings.filter((column) => varies(compared, column));
   // The x axis is the size (rank or members) if any method has several sizes, and otherwise the first numeric
@@ -55,7 +71,7 @@ export function sweepReport(
   const diverged = sum(rows.map((row) => Number(row.diverged ?? 0)));
   return page(
     title,
-    `${runs.done} runs in ${sweep.precision}${runs.done > 0 ? `, on ${sweep.adapters.join(" and ")}` : ""}. Bars are standard errors over the seeds.`,
+    `${runs.done} runs in ${sweep.precision}${runs.done > 0 ? `, on ${sweep.adapters.join(" and ")}` : ""}. ${INTERVAL_METHOD}`,
     [
       runs.done < runs.planned &&
         notice(`${runs.planned - runs.done} of its ${runs.planned} runs are not done.`),
@@ -68,11 +84,26 @@ export function sweepReport(
         notice(
           "Some runs broke down. They have no scores, so the means flatter their settings; the table counts them.",
         ),
+      detailed &&
+        detailed.details.figures.length > 0 && [
+          figures(
+            420,
+            detailed.details.figures.map((own) => overlaidFigure(detailed, own)),
+          ),
+          panels.length === 1 && heading("All the settings"),
+        ],
       panels
         .slice(0, MOST_PANELS)
         .map(([name, own]) => [
           name && heading(name),
-          own.some(({ err }) => err !== null) && panel(own, along, names, seriesName),
+          own.some(({ err }) => err !== null) &&
+            figures(
+              420,
+              [
+                chartsOfMeans(groupsOf(own, along, names, seriesName), along),
+                detailed && chartsOfRuns(detailed, own),
+              ].flat(),
+            ),
           undrawn(own, seriesName, along),
         ]),
       panels.length > MOST_PANELS &&
@@ -100,75 +131,107 @@ function undrawn(rows: readonly Row[], seriesName: (row: Row) => string, along: 
   return rows.every(({ err }) => err === null) && html`<p>There is nothing to draw yet.</p>`;
 }
 
-function panel(
+function groupsOf(
   rows: readonly Row[],
   along: string | undefined,
   names: readonly string[],
   seriesName: (row: Row) => string,
-): Content {
-  const number = (row: Row, column: string): number =>
-    typeof row[column] === "number" ? row[column] : Number.NaN;
-  const sorted = along ? rows.toSorted((left, right) => number(left, along) - number(right, along)) : rows;
+): Group[] {
+  const sorted = along
+    ? rows.toSorted((left, right) => numberIn(left, along) - numberIn(right, along))
+    : rows;
   // A series keeps its colour from panel to panel, if there are enough colours.
-  const groups = [...groupBy(sorted, seriesName)].map(([name, own], index) => ({
+  return [...groupBy(sorted, seriesName)].map(([name, own], index) => ({
     name,
     own,
     colour: names.includes(name)
       ? colourOf(names.length > COLOURS.length ? index : names.indexOf(name))
-      : "#000000",
+      : OPTIMAL_COLOUR,
   }));
-  const kindsOfFault = (row: Row): string =>
-    faultsOf(row)
-      .map(({ fault }) => fault)
-      .join(" and ");
-  const series = (x: string, y: string, faults = kindsOfFault): Series[] =>
-    groups.map(({ name, own, colour }) => ({
-      name,
-      colour,
-      points: own.map((row) => ({
-        x: number(row, x),
-        y: number(row, y),
-        error: number(row, `${y}_se`) || null,
-        fault: faults(row),
-      })),
-    }));
-  const error = { label: "Err", isLogarithmic: true };
+}
+
+function chartsOfMeans(groups: readonly Group[], along: string | undefined): Content[] {
+  const rows = groups.flatMap(({ own }) => own);
+  const has = (column: string): boolean => rows.some((row) => typeof row[column] === "number");
   const meaning = "The mean analysis error over the truths.";
-  const againstCost = figure(
-    "Error against cost",
-    "The time of one run's cycles.",
-    lineChart({ label: "seconds", isLogarithmic: true }, error, series("seconds", "err"), {
-      dots: true,
-      lines: along === "size",
-    }),
-  );
-  if (!along || groups.every(({ own }) => own.length === 1))
-    return figures(420, [
-      figure("Error by setting", meaning, ranking("Err", series("seconds", "err", spellFaults))),
-      againstCost,
-    ]);
-  // A method with no value on the x axis, such as a full-rank filter, is drawn as a horizontal line.
-  const levels = (column: string): Level[] =>
-    groups.flatMap(({ name, own: [row], colour }) =>
-      row[along] === null ? { name, colour, y: number(row, column), fault: spellFaults(row) } : [],
-    );
-  const openLoops = new Set(rows.map((row) => number(row, "rmse_open_loop")).filter(Number.isFinite));
-  const openLoop =
-    along === "size" || along.startsWith("method.") ? [{ name: "open loop", y: [...openLoops][0] }] : [];
-  const x = { label: along === "size" ? "rank or members" : along };
-  const hasIndex = rows.some(({ aoi }) => aoi !== null);
-  return figures(420, [
+  const againstCost = (title: string, note: string, cost: string): Content =>
+    has(cost) &&
     figure(
-      `Error against ${along === "size" ? "rank" : along}`,
-      meaning,
-      lineChart(x, error, series(along, "err"), { dots: true, levels: [...levels("err"), ...openLoop] }),
+      title,
+      note,
+      lineChart(axisOf(cost), axisOf("err"), seriesOf(groups, cost, "err"), {
+        dots: true,
+        lines: along === "size",
+      }),
+    );
+  const againstTime = againstCost("Error against cost", "The time of one run's cycles.", "seconds");
+  const againstRuns = againstCost("Error against model runs", MODEL_RUNS, "model_runs");
+  if (!along || groups.every(({ own }) => own.length === 1)) {
+    const ranked = ranking("Err", seriesOf(groups, "seconds", "err", spellFaults));
+    return [figure("Error by setting", meaning, ranked), againstTime, againstRuns];
+  }
+  // A method with no value on the x axis, such as a full-rank filter, is drawn as a horizontal line.
+  const unplaced = groups.filter(({ own: [row] }) => row[along] === null);
+  const isSize = along === "size";
+  const against = (title: string, note: string, y: string, x = along): Content => {
+    const openLoop = y === "err" && (isSize || along.startsWith("method.")) ? [openLoopOf(rows)] : [];
+    const levels = [...levelsOf(unplaced, y), ...openLoop];
+    return (
+      rows.some((row) => row[along] !== null && typeof row[y] === "number") &&
+      figure(title, note, lineChart(axisOf(x), axisOf(y), seriesOf(groups, x, y), { dots: true, levels }))
+    );
+  };
+  return [
+    against(`Error against ${isSize ? "rank" : along}`, meaning, "err"),
+    againstTime,
+    against(
+      "Optimality",
+      "0 is the open loop, and 1 the optimal filter.",
+      "aoi",
+      isSize && has("rank_share") ? "rank_share" : along,
     ),
-    againstCost,
-    hasIndex &&
-      figure(
-        "Optimality",
-        "0 is the open loop, and 1 the optimal filter.",
-        lineChart(x, { label: "AOI" }, series(along, "aoi"), { dots: true, levels: levels("aoi") }),
+    againstRuns,
+    isSize && against("Cost against rank", MODEL_RUNS, "model_runs"),
+    isSize &&
+      against(
+        "Growing directions",
+        "How many directions of the method's subspace grow over a cycle.",
+        "growing_directions",
       ),
-  ]);
+  ];
+}
+
+/** Draws a panel's runs on the first seed's truth, and its networks. */
+function chartsOfRuns(sweep: DetailedSweep, rows: readonly Row[]): Content[] {
+  const { curves, networks, worlds, seed } = sweep.details;
+  const errorOf = (row: number): number => Number(sweep.rows[row].err ?? Number.MAX_VALUE);
+  const all = curves.flatMap(({ row, seed: own }) =>
+    own === seed && rows.includes(sweep.rows[row]) ? row : [],
+  );
+  const bests = Array.from(
+    groupBy(all, (row) => `${sweep.rows[row].label} ${sweep.rows[row].method}`).values(),
+    (own) => own.reduce((best, row) => (errorOf(row) < errorOf(best) ? row : best)),
+  );
+  // Curves from different experiments, such as those of a setting on the x axis, would each need an open loop.
+  const drawn = (all.length > MOST_CURVES ? bests : all)
+    .filter((row, _, [first]) => worlds[row] === worlds[first])
+    .slice(0, MOST_CURVES);
+  const note =
+    drawn.length < all.length
+      ? `${drawn.length} of the ${all.length} settings. Name others under figures in the sweep's file.`
+      : "";
+  const mapped = networks
+    .flatMap(
+      ({ world, seed: own }) =>
+        (own === seed && all.filter((row) => worlds[row] === world).slice(0, 1)) || [],
+    )
+    .slice(0, MOST_MAPS);
+  const common = { x: "cycle", y: ["err"], seed };
+  return [
+    drawn.length > 0 &&
+      overlaidFigure(sweep, { ...common, kind: "curves", title: "Error by cycle", note, rows: drawn }),
+    ...mapped.map((row) =>
+      overlaidFigure(sweep, { ...common, kind: "network", title: "Network", note: "", rows: [row] }),
+    ),
+  ];
 }

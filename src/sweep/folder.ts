@@ -5,6 +5,8 @@ import { stringify } from "csv-stringify/sync";
 import { reasonFor, writeAtomically } from "../io/files.node.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
+import { detailedRuns, detailsOf } from "./details.ts";
+import type { ChosenFigure } from "./figures.ts";
 import { hashOf, identityWithPaths, keyOf, withoutPaths } from "./identity.ts";
 import type { PlannedRun, SweepPlan } from "./plan.ts";
 import { RECORD_VERSION, RUN_RECORD, type RunRecord } from "./records.ts";
@@ -16,12 +18,18 @@ export const TABLES = ["table.csv", "runs.csv", "sweep.json"];
 export class SweepFolder {
   readonly records = new Map<string, RunRecord>();
 
+  /** The keys of the runs whose curves and networks are needed. Those of a large sweep would fill the memory. */
+  private readonly detailed: ReadonlySet<string>;
+
   private constructor(
     private readonly path: string,
     private readonly plan: SweepPlan,
-  ) {}
+    private readonly figures: readonly ChosenFigure[],
+  ) {
+    this.detailed = new Set(detailedRuns(plan, figures).map(({ key }) => key));
+  }
 
-  static async open(path: string, plan: SweepPlan): Promise<SweepFolder> {
+  static async open(path: string, plan: SweepPlan, figures: readonly ChosenFigure[]): Promise<SweepFolder> {
     const present = await readdir(path).catch((): string[] => []);
     const foreign = present.includes(RESULTS) ? undefined : TABLES.find((name) => present.includes(name));
     if (foreign)
@@ -29,7 +37,7 @@ export class SweepFolder {
     await mkdir(join(path, RESULTS), { recursive: true }).catch((error) => {
       throw new InputError(`--out ${path} cannot be used: ${reasonFor(error)}. Give a folder.`);
     });
-    const folder = new SweepFolder(path, plan);
+    const folder = new SweepFolder(path, plan, figures);
     await folder.refresh();
     await folder.findRecordsNamedByPaths();
     return folder;
@@ -40,7 +48,14 @@ export class SweepFolder {
       join(this.path, RESULTS, `${key}.json`),
       Buffer.from(`${JSON.stringify({ ...record, config })}\n`),
     );
-    this.records.set(key, record);
+    this.keep(key, record);
+  }
+
+  private keep(key: string, record: RunRecord): void {
+    this.records.set(
+      key,
+      this.detailed.has(key) ? record : { ...record, curve: undefined, network: undefined },
+    );
   }
 
   /**
@@ -50,7 +65,12 @@ export class SweepFolder {
     await this.refresh();
     for (;;) {
       const { table, runs } = tabulateSweep(this.plan, this.records);
-      const texts = [csvOf(table.rows), csvOf(runs), `${JSON.stringify(table, undefined, 1)}\n`];
+      const details = detailsOf(this.plan, this.figures, this.records);
+      const texts = [
+        csvOf(table.rows),
+        csvOf(runs),
+        `${JSON.stringify({ ...table, details }, undefined, 1)}\n`,
+      ];
       for (const [index, name] of TABLES.entries())
         await writeAtomically(join(this.path, name), Buffer.from(texts[index]));
       if (!(await this.refresh())) return table;
@@ -66,7 +86,7 @@ export class SweepFolder {
     for (const { key } of this.plan.runs) {
       if (this.records.has(key) || !present.has(`${key}.json`)) continue;
       const { data } = RUN_RECORD.safeParse(await this.read(`${key}.json`));
-      if (data) this.records.set(key, data);
+      if (data) this.keep(key, data);
     }
     return this.records.size > before;
   }
@@ -78,7 +98,10 @@ export class SweepFolder {
   private async findRecordsNamedByPaths(): Promise<void> {
     const { runs, settings, precision } = this.plan;
     const affected = new Set(
-      settings.filter(({ config, digests, identity }) => identityWithPaths(config, digests) !== identity),
+      settings.filter(
+        ({ config, digests, identity, measuresEnsemble }) =>
+          !measuresEnsemble && identityWithPaths(config, digests) !== identity,
+      ),
     );
     const wanted = new Map<string, PlannedRun[]>();
     for (const run of runs.filter(({ key, setting }) => affected.has(setting) && !this.records.has(key))) {
@@ -94,7 +117,7 @@ export class SweepFolder {
       const { seed: _seed, ...config } = stored.config;
       for (const { key, setting, seed } of wanted.get(hashOf(withoutPaths(stored.config))) ?? []) {
         if (name === `${keyOf(identityWithPaths(config, setting.digests), seed, precision)}.json`)
-          this.records.set(key, data);
+          this.keep(key, data);
       }
     }
   }

@@ -19,8 +19,8 @@ export function sweepRunner(options: RunnerOptions): SweepRunner {
   return new Runner(new URL("./process.js", import.meta.url), options);
 }
 
-export function inputOf({ setting: { config, digests }, seed }: PlannedRun): ScoringInput {
-  return { config: { ...config, seed }, digests };
+export function inputOf({ setting: { config, digests, measuresEnsemble }, seed }: PlannedRun): ScoringInput {
+  return { config: { ...config, seed }, digests, measuresEnsemble };
 }
 
 export async function runLocally(

@@ -7,12 +7,13 @@ import { loadRunInputs } from "../config/run-inputs.node.ts";
 import { product, range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Precision } from "../support/precision.ts";
-import { isMapping, label, type Mapping, parseSettings } from "../support/settings.ts";
+import { flag, isMapping, label, type Mapping, parseSettings } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
+import { MOST_MEASURED_MEMBERS } from "../vectors/ensemble-directions.ts";
 import { hashOf, identityOf, identityWithPaths, keyOf } from "./identity.ts";
 
 const MOST_SETTINGS = 10_000;
-const MOST_RUNS = 100_000;
+export const MOST_RUNS = 100_000;
 
 const isSeed = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 
@@ -58,6 +59,13 @@ const SWEEP = z.strictObject({
    * optimality index (AOI) compares the other methods with it. By default no index is computed.
    */
   optimal: z.custom<Mapping>(isMapping, "a method, such as {name: ekf}").optional(),
+  /**
+   * Whether to measure each ensemble's rank in every cycle, and how many of its directions grow. That takes a
+   * tangent integration of the ensemble. The default is false.
+   */
+  measureEnsembles: flag().default(false),
+  /** Figures of the user's own choice, by name, which the report draws before its usual ones. */
+  figures: z.custom<Mapping>(isMapping, "figures by name, as in {cost: {x: model_runs, y: err}}").default({}),
 });
 
 /** One point of the grid. */
@@ -70,6 +78,9 @@ export interface Setting {
   /** The values that the grid gives at this point, by the path of each setting. */
   readonly values: Mapping;
   readonly isOptimal: boolean;
+  readonly measuresEnsemble: boolean;
+  /** How many of the state's numbers are free to vary. */
+  readonly unknowns: number;
   /** A hash of the config without its method. Points with the same hash share their truths. */
   readonly world: string;
   readonly config: Mapping;
@@ -90,6 +101,9 @@ export interface SweepPlan {
   readonly runs: readonly PlannedRun[];
   /** The largest product of a state's size and its members or rank, by which a device is chosen. */
   readonly size: number;
+  readonly seeds: readonly number[];
+  /** The figures as the sweep's file states them. `planFigures` checks them. */
+  readonly figures: Mapping;
 }
 
 /** `assignments`, each of the form path=value, are applied to the experiment before the grid's values. */
@@ -105,6 +119,8 @@ export async function planSweep(
     experiment,
     grid,
     optimal,
+    measureEnsembles,
+    figures,
     seeds: given,
   } = parseSettings(SWEEP, await readYamlFile(path, `The sweep ${path}`), "");
   const grids = [grid].flat().map(axesOf);
@@ -159,12 +175,22 @@ export async function planSweep(
       const { title: _title, seed: _seed, output: _output, ...config } = inputs.config;
       const { method, ...world } = config;
       const own = name ?? String((method as Mapping).name);
+      const { members = 0 } = method as { members?: number };
+      const measuresEnsemble = measureEnsembles && members > 0 && !isOptimal;
+      if (measuresEnsemble && members > MOST_MEASURED_MEMBERS)
+        throw new InputError(
+          `measureEnsembles takes at most ${MOST_MEASURED_MEMBERS} members. Use fewer, or leave it out.`,
+        );
+      const identity = identityOf(config, inputs.digests);
       // Points that name two copies of one table share their runs, but each has its row.
       settings.set(`${identityWithPaths(config, inputs.digests)} ${own}`, {
-        identity: identityOf(config, inputs.digests),
+        // A run that was stored without the measurements cannot stand for one with them.
+        identity: measuresEnsemble ? hashOf([identity, "measureEnsembles"]) : identity,
         label: own,
         values,
         isOptimal,
+        measuresEnsemble,
+        unknowns: inputs.experiment.model.degreesOfFreedom,
         world: hashOf(world),
         config,
         digests: inputs.digests,
@@ -199,6 +225,8 @@ export async function planSweep(
     title,
     size,
     precision,
+    seeds,
+    figures,
     settings: [...settings.values()],
     runs: [...settings.values()].flatMap((setting) =>
       seeds.map((seed) => ({ key: keyOf(setting.identity, seed, precision), setting, seed })),

@@ -1,19 +1,28 @@
 /** The task that a sweep's runner performs: it runs one twin experiment and returns the scores. */
+import { columnStemsOf } from "../archive/score-table.node.ts";
 import { loadRunInputs } from "../config/run-inputs.node.ts";
-import { runResolved } from "../jobs/run.ts";
+import type { Outcome } from "../driver/result.ts";
+import { type RunOptions, runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
+import type { CycleDiagnostics } from "../scores/scores.ts";
 import { BreakdownError, InputError } from "../support/errors.ts";
 import type { Mapping } from "../support/settings.ts";
 import { GYRE_VERSION } from "../support/version.ts";
 import { originOf } from "./devices.ts";
 import { RECORD_VERSION, type RunRecord, SCORE_NAMES } from "./records.ts";
+import { RunWatcher } from "./watcher.ts";
 
 export interface ScoringInput {
   readonly config: Mapping;
   readonly digests: Readonly<Record<string, string>>;
+  /** Whether to measure, in every cycle, the directions that the method's ensemble spans. */
+  readonly measuresEnsemble?: boolean;
 }
 
-async function score({ config, digests }: ScoringInput, context: TaskContext): Promise<RunRecord> {
+async function score(
+  { config, digests, measuresEnsemble }: ScoringInput,
+  context: TaskContext,
+): Promise<RunRecord> {
   const inputs = await loadRunInputs(config);
   if (JSON.stringify(inputs.digests) !== JSON.stringify(digests)) {
     throw new InputError(
@@ -24,41 +33,30 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
   const kernels = device.counters().pipelinesCreated;
   const warnings: string[] = [];
   let spinUps = 0;
-  let first: { time: number; flops: number } | undefined;
-  let last = first;
-  let bytes: number | null = null;
+  const watcher = new RunWatcher(device, measuresEnsemble ?? false);
   const common = (): Omit<RunRecord, "status" | "scores"> => ({
     version: RECORD_VERSION,
     ...originOf(device),
     gyreVersion: GYRE_VERSION,
     message: warnings.join(" "),
     prepared: { kernels: device.counters().pipelinesCreated - kernels, spinUps },
+    curve: watcher.curve(),
+    network: watcher.network,
   });
+  const options: RunOptions<CycleDiagnostics> = {
+    ...context.job,
+    onWarning: (message) => warnings.push(message),
+    onProgress({ phase }) {
+      if (phase === "spin-up") spinUps = 1;
+    },
+  };
   try {
-    const { rmse, spread, crps, growingDirections, diverged } = await runResolved(device, inputs.experiment, {
-      ...context.job,
-      onWarning: (message) => warnings.push(message),
-      onProgress({ phase }) {
-        if (phase === "spin-up") spinUps = 1;
-      },
-      onCycle() {
-        last = { time: performance.now(), flops: device.counters().flops };
-        first ??= last;
-        bytes = device.counters().liveBytes;
-      },
-    });
-    const scores = {
-      rmse_analysis: rmse?.analysis ?? null,
-      rmse_forecast: rmse?.forecast ?? null,
-      rmse_open_loop: rmse?.openLoop ?? null,
-      spread_analysis: spread.analysis,
-      crps_analysis: crps.analysis,
-      growing_directions: growingDirections,
-      seconds: first && last ? (last.time - first.time) / 1000 : null,
-      flops: first && last ? Math.round(last.flops - first.flops) : null,
-      bytes,
+    const result = await runResolved(device, inputs.experiment, options, watcher);
+    return {
+      ...common(),
+      status: result.diverged ? "diverged" : "finished",
+      scores: scoresOf(result, watcher),
     };
-    return { ...common(), status: diverged ? "diverged" : "finished", scores };
   } catch (error) {
     if (!(error instanceof BreakdownError)) throw error;
     warnings.push(error.message);
@@ -68,6 +66,64 @@ async function score({ config, digests }: ScoringInput, context: TaskContext): P
       scores: Object.fromEntries(SCORE_NAMES.map((name) => [name, null])) as RunRecord["scores"],
     };
   }
+}
+
+function scoresOf(
+  { rmse, spread, crps, anomalyCorrelation, fields, leads, growingDirections, modelRuns }: Outcome,
+  { cost, means }: RunWatcher,
+): RunRecord["scores"] {
+  return {
+    rmse_analysis: rmse?.analysis ?? null,
+    rmse_forecast: rmse?.forecast ?? null,
+    rmse_open_loop: rmse?.openLoop ?? null,
+    spread_analysis: spread.analysis,
+    crps_analysis: crps.analysis,
+    growing_directions: growingDirections ?? means.of("growing_directions"),
+    seconds: cost.seconds,
+    flops: Math.round(cost.flops),
+    bytes: cost.bytes,
+    crps_forecast: crps.forecast,
+    anomaly_correlation_analysis: anomalyCorrelation?.analysis ?? null,
+    anomaly_correlation_forecast: anomalyCorrelation?.forecast ?? null,
+    covariance_rank: means.of("covariance_rank"),
+    ...(modelRuns && {
+      model_runs: modelRuns.forecast + modelRuns.tangent + modelRuns.adjoint,
+      // Ahanin (2008, chapter 3) counts a tangent run and its adjoint together as one run of the model.
+      model_runs_paired: modelRuns.forecast + Math.max(modelRuns.tangent, modelRuns.adjoint),
+      runs_forecast: modelRuns.forecast,
+      runs_tangent: modelRuns.tangent,
+      runs_adjoint: modelRuns.adjoint,
+    }),
+    ...Object.fromEntries([...scoresByField(fields), ...scoresByLead(leads)]),
+  };
+}
+
+type Score = [name: string, value: number | null];
+
+/** Each field takes up to sixteen columns of a table. */
+const MOST_FIELDS = 16;
+
+function scoresByField(fields: Outcome["fields"] = {}): Score[] {
+  return [...columnStemsOf(Object.keys(fields))].slice(0, MOST_FIELDS).flatMap(([field, stem]) => {
+    const { rmse, spread, crps, anomalyCorrelation } = fields[field];
+    return Object.entries({ rmse, spread, crps, anomaly_correlation: anomalyCorrelation }).map(
+      ([name, stages]): Score => [`${stem}_${name}_analysis`, stages?.analysis ?? null],
+    );
+  });
+}
+
+/** A table with columns for each of a thousand leads would be of no use, so long forecasts are sampled. */
+const MOST_LEADS = 10;
+
+function scoresByLead(leads: Outcome["leads"] = []): Score[] {
+  const last = leads.length - 1;
+  const step = Math.ceil(last / MOST_LEADS);
+  return leads
+    .filter(({ lead }) => lead > 0 && (lead % step === 0 || lead === last))
+    .flatMap(({ lead, rmse, anomalyCorrelation }): Score[] => [
+      [`rmse_lead_${lead}`, rmse ?? null],
+      [`anomaly_correlation_lead_${lead}`, anomalyCorrelation ?? null],
+    ]);
 }
 
 export const SWEEP_TASKS = { score };

@@ -1,10 +1,9 @@
 /** A sweep's results as tables: a row for each setting, and a row for each run. */
-import { groupBy, sum } from "../support/arrays.ts";
 import { isMapping, type Mapping } from "../support/settings.ts";
-import { formatBytes, formatNumber } from "../support/words.ts";
 import { countByDevice } from "./devices.ts";
-import type { Setting, SweepPlan } from "./plan.ts";
-import { type RunRecord, SCORE_NAMES } from "./records.ts";
+import { type Estimate, intervalOf, jackknife, meanOf } from "./intervals.ts";
+import { MOST_RUNS, type Setting, type SweepPlan } from "./plan.ts";
+import { isFurtherScore, type RunRecord, SCORE_NAMES } from "./records.ts";
 
 export type Cell = string | number | null;
 export type Row = Readonly<Record<string, Cell>>;
@@ -29,92 +28,15 @@ const OWN_COLUMNS = ["method.name", "method.rank", "method.members"];
  * The scores whose mean has a column of another name. "err" is Err(N) of Ahanin (2008, equation 2-47), the
  * mean analysis error over the truths.
  */
-const MEAN_NAMES: Partial<Record<keyof RunRecord["scores"], string>> = { rmse_analysis: "err" };
+const MEAN_NAMES: Partial<Record<string, string>> = { rmse_analysis: "err" };
 
-export const MIXED_DEVICES =
-  "These runs are from more than one kind of device, on which times differ and the same seed can give different truths.";
+/** These vary with the machine's load or not at all, so an interval over the seeds would say nothing. */
+const MEASURES_OF_COST = ["seconds", "flops", "bytes"];
 
-function differ(rows: readonly Row[], column: string): boolean {
-  return new Set(rows.map((row) => row[column])).size > 1;
-}
-
-export function variesWithinMethod(rows: readonly Row[], column: string): boolean {
-  return [...groupBy(rows, (row) => `${row.label} ${row.method}`).values()].some((own) =>
-    differ(own, column),
-  );
-}
-
-/**
- * Whether a setting takes several values. It does not count as varying merely because one method has it and
- * another lacks it, but it does if it is both set and unset within one method.
- */
-export function varies(rows: readonly Row[], column: string): boolean {
-  return (
-    variesWithinMethod(rows, column) ||
-    differ(
-      rows.filter((row) => row[column] !== null),
-      column,
-    )
-  );
-}
-
-/** What can be wrong with a row's scores, in the words that mark them in tables and plots. */
-export const FAULTS = {
-  diverged: "diverged",
-  brokeDown: "broke down",
-  useless: "above the open loop",
-} as const;
-
-/**
- * Lists what is wrong with a row's scores. A method whose spread is as large as its error never counts as
- * diverged, so an error above that of no assimilation is a fault of its own.
- */
-export function faultsOf(row: Row): { fault: string; runs: number }[] {
-  const counted = [
-    { fault: FAULTS.diverged, runs: Number(row.diverged) },
-    { fault: FAULTS.brokeDown, runs: Number(row.broke_down) },
-  ].filter(({ runs }) => runs > 0);
-  const isUseless = !row.diverged && row.rmse_open_loop && Number(row.err) > Number(row.rmse_open_loop);
-  return isUseless ? [...counted, { fault: FAULTS.useless, runs: Number(row.runs) }] : counted;
-}
-
-/** Spells a row's faults, as in "1 of 3 diverged". The text is empty if it has none. */
-export function spellFaults(row: Row): string {
-  return faultsOf(row)
-    .map(({ fault, runs }) => (runs === row.runs ? fault : `${runs} of ${row.runs} ${fault}`))
-    .join(", ");
-}
-
-/**
- * Formats a cell for display: settings appear as they were given, and scores are rounded. The error is
- * followed by its row's faults, so that nobody reads the one without the other.
- */
-export function spellCell(table: SweepTable, row: Row, column: string): string {
-  const faults = column === "err" && spellFaults(row);
-  const value = spellValue(table, row, column);
-  return faults ? `${value} (${faults})`.trimStart() : value;
-}
-
-function spellValue({ settings }: SweepTable, row: Row, column: string): string {
-  const cell = row[column];
-  if (typeof cell !== "number" || settings.includes(column)) return String(cell ?? "");
-  return column === "bytes" ? formatBytes(cell) : Number.isInteger(cell) ? String(cell) : formatNumber(cell);
-}
-
-/**
- * Chooses the columns to display, leaving out settings that do not vary and scores that are all empty or 0.
- */
-export function shownColumns({ rows, settings }: SweepTable): string[] {
-  const method = rows.some((row) => row.label !== row.method) ? ["method"] : [];
-  const scores = ["diverged", "broke_down", "err", "err_se", "aoi", "spread_analysis", "seconds", "bytes"];
-  return [
-    "label",
-    ...method,
-    "size",
-    ...settings.filter((column) => varies(rows, column)),
-    "runs",
-    ...scores.filter((column) => rows.some((row) => row[column])),
-  ];
+/** The least and the largest value that a score can take. */
+function limitsOf(column: string): [least: number, most: number] {
+  if (/anomaly_correlation_(analysis|forecast|lead_\d+)$/.test(column)) return [-1, 1];
+  return [column === "aoi" ? Number.NEGATIVE_INFINITY : 0, Number.POSITIVE_INFINITY];
 }
 
 function valueAt(config: Mapping, path: string): unknown {
@@ -154,13 +76,45 @@ function describe({ label, config, values }: Setting, columns: readonly string[]
   };
 }
 
-function meanAndError(values: readonly number[]): [mean: number | null, standardError: number | null] {
-  const count = values.length;
-  const mean = sum(values) / count;
-  return [
-    count > 0 ? mean : null,
-    count > 1 ? Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (count - 1) / count) : null,
-  ];
+/** A rank is a number of directions, of which an ensemble spans one fewer than it has members. */
+function describeRank({ config, unknowns }: Setting): Row {
+  const { rank, members } = config.method as { rank?: number; members?: number };
+  const directions = rank ?? (members ? members - 1 : null);
+  return { rank: directions, rank_share: directions && directions / unknowns };
+}
+
+/** Gives the columns of each row that the plan alone decides. */
+export function describeSettings(plan: SweepPlan): Row[] {
+  const columns = settingColumns(plan);
+  return plan.settings.map((setting) => ({ ...describe(setting, columns), ...describeRank(setting) }));
+}
+
+/**
+ * Whether a row's runs ended in the same way, and with scores. Otherwise its mean hangs on how many of them
+ * diverged or leaves the worst out, and no confidence interval from a few seeds would be honest.
+ */
+export function endedAlike({ runs, diverged, broke_down }: Row): boolean {
+  return !broke_down && (!diverged || diverged === runs);
+}
+
+/** Gives the two columns of a score's interval, which is cut to the values that the score can take. */
+function intervalColumns(column: string, estimate: Estimate, counts: Row): Row {
+  const [least, most] = limitsOf(column);
+  const interval = endedAlike(counts) ? intervalOf(estimate) : undefined;
+  return {
+    [`${column}_low`]: interval ? Math.max(least, interval[0]) : null,
+    [`${column}_high`]: interval ? Math.min(most, interval[1]) : null,
+  };
+}
+
+/** A row that Gyre 0.1 stored has no intervals, but its error's follows from the standard error. */
+export function withErrorInterval(row: Row): Row {
+  const { err: mean, err_se: standardError, runs: count } = row;
+  if ("err_low" in row || typeof mean !== "number" || typeof standardError !== "number") return row;
+  const isCount = Number.isInteger(count) && Number(count) > 1 && Number(count) <= MOST_RUNS;
+  return isCount
+    ? { ...row, ...intervalColumns("err", { mean, standardError, count: Number(count) }, row) }
+    : row;
 }
 
 export function tabulateSweep(
@@ -168,38 +122,26 @@ export function tabulateSweep(
   records: ReadonlyMap<string, RunRecord>,
 ): { table: SweepTable; runs: Row[] } {
   const columns = settingColumns(plan);
+  const finished = plan.runs.flatMap(({ key }) => records.get(key) ?? []);
+  const further = furtherScoresOf(finished);
   const done = new Map(plan.settings.map((setting) => [setting, new Map<number, RunRecord>()]));
   const runs = plan.runs.flatMap(({ key, setting, seed }) => {
     const record = records.get(key);
     if (!record) return [];
     done.get(setting)?.set(seed, record);
     const { status, scores, backend, adapter, message } = record;
-    return { ...describe(setting, columns), seed, status, ...scores, backend, adapter, message };
+    const pick = (names: readonly string[]): Row =>
+      Object.fromEntries(names.map((name) => [name, scores[name] ?? null]));
+    const first = { ...describe(setting, columns), seed, status, ...pick(SCORE_NAMES) };
+    return { ...first, backend, adapter, message, ...pick(further) };
   });
   const optimal = new Map(
     plan.settings.filter(({ isOptimal }) => isOptimal).map((setting) => [setting.world, done.get(setting)]),
   );
-  const rows = [...done].map(([setting, bySeed]) => {
-    const own = [...bySeed.values()];
-    const means = SCORE_NAMES.flatMap((name) => {
-      const [mean, error] = meanAndError(own.flatMap(({ scores }) => scores[name] ?? []));
-      const column = MEAN_NAMES[name] ?? name;
-      return [
-        [column, mean],
-        [`${column}_se`, error],
-      ];
-    });
-    const counted = (status: RunRecord["status"]): number =>
-      own.filter((record) => record.status === status).length;
-    const counts = { runs: own.length, diverged: counted("diverged"), broke_down: counted("broke down") };
-    return {
-      ...describe(setting, columns),
-      ...counts,
-      aoi: optimalityIndex(bySeed, optimal.get(setting.world)),
-      ...Object.fromEntries(means),
-    };
-  });
-  const adapters = [...countByDevice(plan.runs.flatMap(({ key }) => records.get(key) ?? [])).keys()];
+  const rows = Array.from(done, ([setting, bySeed]) => ({
+    ...describe(setting, columns),
+    ...summarize(setting, [...bySeed.values()], optimalityIndex(bySeed, optimal.get(setting.world)), further),
+  }));
   const { title, precision } = plan;
   return {
     table: {
@@ -207,13 +149,53 @@ export function tabulateSweep(
       version: 1,
       title,
       precision,
-      adapters,
+      adapters: [...countByDevice(finished).keys()],
       settings: columns,
       runs: { planned: new Set(plan.runs.map(({ key }) => key)).size, done: records.size },
       rows,
     },
     runs,
   };
+}
+
+function furtherScoresOf(records: readonly RunRecord[]): string[] {
+  const names = new Set<string>();
+  for (const { scores } of records) {
+    for (const [name, value] of Object.entries(scores))
+      if (value !== null && isFurtherScore(name)) names.add(name);
+  }
+  return [...names];
+}
+
+/** The columns of Gyre 0.1 come first, so that a program that reads them by position goes on working. */
+function summarize(
+  setting: Setting,
+  records: readonly RunRecord[],
+  index: Estimate,
+  further: readonly string[],
+): Row {
+  const valuesOf = (name: string): number[] => records.flatMap(({ scores }) => scores[name] ?? []);
+  const counted = (status: RunRecord["status"]): number =>
+    records.filter((record) => record.status === status).length;
+  const counts = { runs: records.length, diverged: counted("diverged"), broke_down: counted("broke down") };
+  const columnsOf = (name: string): { mean: Row; interval: Row } => {
+    const [column, estimate] = [MEAN_NAMES[name] ?? name, meanOf(valuesOf(name))];
+    return {
+      mean: { [column]: estimate.mean, [`${column}_se`]: estimate.standardError },
+      interval: MEASURES_OF_COST.includes(name) ? {} : intervalColumns(column, estimate, counts),
+    };
+  };
+  const first = SCORE_NAMES.map(columnsOf);
+  const errors = valuesOf("rmse_analysis").sort((left, right) => left - right);
+  return Object.assign(
+    { ...counts, aoi: index.mean },
+    ...first.map(({ mean }) => mean),
+    describeRank(setting),
+    { err_min: errors[0] ?? null, err_max: errors.at(-1) ?? null, aoi_se: index.standardError },
+    intervalColumns("aoi", index, counts),
+    ...first.map(({ interval }) => interval),
+    ...further.map(columnsOf).flatMap(({ mean, interval }) => [mean, interval]),
+  );
 }
 
 /**
@@ -223,14 +205,14 @@ export function tabulateSweep(
 function optimalityIndex(
   own: ReadonlyMap<number, RunRecord>,
   optimal: ReadonlyMap<number, RunRecord> | undefined,
-): number | null {
-  let [openLoop, error, best] = [0, 0, 0];
-  for (const [seed, { scores }] of own) {
+): Estimate {
+  const terms = [...own].flatMap(([seed, { scores }]) => {
     const reference = optimal?.get(seed)?.scores.rmse_analysis;
-    if (!reference || scores.rmse_analysis === null) continue;
-    openLoop += scores.rmse_open_loop ?? 0;
-    error += scores.rmse_analysis;
-    best += reference;
-  }
-  return best > 0 && openLoop > best ? Math.log(openLoop / error) / Math.log(openLoop / best) : null;
+    return reference && scores.rmse_analysis !== null
+      ? [[scores.rmse_open_loop ?? 0, scores.rmse_analysis, reference]]
+      : [];
+  });
+  return jackknife(terms, ([openLoop, error, best]) =>
+    best > 0 && openLoop > best ? Math.log(openLoop / error) / Math.log(openLoop / best) : null,
+  );
 }

@@ -10,7 +10,7 @@ import { fieldMap } from "../../src/report/maps.ts";
 import { html } from "../../src/report/page.ts";
 import { reportOn } from "../../src/report/sources.ts";
 import { sweepReport } from "../../src/report/sweep-report.ts";
-import { spellCell } from "../../src/sweep/table.ts";
+import { spellCell } from "../../src/sweep/display.ts";
 import { GYRE, runNode, useFolder } from "../support/processes.ts";
 import { benchmarkOf, LABELS, sweepOf } from "../support/report-samples.ts";
 

@@ -214,7 +214,12 @@ describe("a report", () => {
     writeFileSync(at("ranked.json"), JSON.stringify({ experiment: SWEEP.experiment, grid }));
     await sweep("ranked.json");
     const { document, captions } = await reportOf("ranked-results");
-    expect(captions).toEqual(["Error by setting", "Error against cost"]);
+    expect(captions).toEqual([
+      "Error by setting",
+      "Error against cost",
+      "Error against model runs",
+      "Error by cycle",
+    ]);
     expect(document.querySelector('[aria-label="y-axis tick label"] text').textContent).toBe(`${label}, ekf`);
   });
 

@@ -124,14 +124,22 @@ test("a finished run gives its summary again, and its ensemble starts another ru
   expect(parseNpy(readFileSync(join(folder.path, "x.npy"))).shape).toEqual([6, 8]);
 });
 
-test("a sweep keeps its records, writes the same tables, and has a report", async () => {
+test("a sweep keeps its records, writes the same columns, and has a report", async () => {
   const sweep = copyOf("sweep-v1");
   const out = join(sweep, "out");
   expect(await pageOf(out)).toMatch(/Members on a small ring.*<svg/s);
   const { result } = await gyre(["sweep", join(sweep, "sweep.yaml"), "--out", out, "--backend", "cpu"]);
   expect(result).toMatchObject({ skipped: 6, ran: 0 });
-  for (const name of ["table.csv", "runs.csv", "sweep.json"])
-    expect(readFileSync(join(out, name), "utf8")).toBe(readFileSync(stored("sweep-v1/out", name), "utf8"));
+  // New columns come after the released ones, which keep their places and their values.
+  for (const name of ["table.csv", "runs.csv"]) {
+    const [now, before] = [join(out, name), stored("sweep-v1/out", name)].map((path) =>
+      readFileSync(path, "utf8").trimEnd().split("\n"),
+    );
+    expect(now.map((line, index) => `${line},`.slice(0, before[index].length + 1))).toEqual(
+      before.map((line) => `${line},`),
+    );
+  }
+  expect(readJson(join(out, "sweep.json"))).toMatchObject(readJson(stored("sweep-v1/out/sweep.json")));
 });
 
 test.each(["bench.json", "bench.csv"])("the benchmark file %s has a report", async (name) => {

@@ -2,13 +2,17 @@ import { createHash } from "node:crypto";
 import { hostname } from "node:os";
 import { basename, extname, join, resolve } from "node:path";
 import { parseDeviceOptions } from "../../backend/options.ts";
+import { InputError } from "../../support/errors.ts";
+import { choose } from "../../support/settings.ts";
 import { describeRuns, deviceWatcher, originOf } from "../../sweep/devices.ts";
+import { INTERVAL, INTERVAL_METHOD, MIXED_DEVICES, shownColumns, spellCell } from "../../sweep/display.ts";
+import { type ChosenFigure, planFigures, runsDrawnBy } from "../../sweep/figures.ts";
 import { SweepFolder, TABLES } from "../../sweep/folder.ts";
 import { type Collector, inputOf, runLocally, sweepRunner } from "../../sweep/local.ts";
 import { type PlannedRun, planSweep } from "../../sweep/plan.ts";
 import { describeUnfinished, parseShard, shardOf } from "../../sweep/shards.ts";
 import { checkSlurmShard, slurmShard, slurmTask } from "../../sweep/slurm.ts";
-import { MIXED_DEVICES, type SweepTable, shownColumns, spellCell } from "../../sweep/table.ts";
+import type { SweepTable } from "../../sweep/table.ts";
 import { deviceOptionsOf, type JobFlags } from "../device-options.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import { requireFolderName, spareInputs } from "../outputs.ts";
@@ -19,6 +23,7 @@ import { formatTable, printable } from "../text.ts";
 interface Flags extends JobFlags {
   readonly out?: string;
   readonly shard?: string;
+  readonly only?: string[];
   readonly queue?: string;
   readonly name: string;
   readonly cache: boolean;
@@ -36,6 +41,8 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   const device = deviceOptionsOf(flags);
   const { precision } = parseDeviceOptions(device);
   const plan = await planSweep(path, flags.set ?? [], precision, warn);
+  const figures = planFigures(plan);
+  const wanted = flags.only ? runsDrawnBy(plan, figuresNamed(figures, flags.only)) : plan.runs;
   checkSlurmShard(flags.shard, process.env);
   const given = flags.shard === "slurm" ? slurmTask(process.env) : parseShard(flags.shard ?? "1/1");
   if (flags.out !== undefined) await requireFolderName(out, "sweep.json");
@@ -43,9 +50,9 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
     TABLES.map((table) => join(out, table)),
     [["the sweep", path]],
   );
-  const folder = await SweepFolder.open(out, plan);
+  const folder = await SweepFolder.open(out, plan, figures);
   const shard = "job" in given ? await slurmShard(given, out) : given;
-  const runs = [...new Map(plan.runs.map((run) => [run.key, run])).values()];
+  const runs = [...new Map(wanted.map((run) => [run.key, run])).values()];
   const share = shardOf(runs, shard);
   const waiting = share.filter(({ key }) => !folder.records.has(key));
   if (waiting.length < share.length)
@@ -128,6 +135,13 @@ export async function sweep(path: string, flags: Flags): Promise<void> {
   process.exitCode = 1;
 }
 
+function figuresNamed(figures: readonly ChosenFigure[], names: readonly string[]): ChosenFigure[] {
+  if (figures.length === 0)
+    throw new InputError("--only names a figure, and the sweep's file has none. List some under figures.");
+  const byName = Object.fromEntries(figures.map((figure) => [figure.name, figure]));
+  return names.map((name) => choose(byName, name, "--only figure"));
+}
+
 function describeRun({ setting: { label, values }, seed }: PlannedRun): string {
   return printable(`${label} with ${JSON.stringify(values)}, seed ${seed},`);
 }
@@ -144,6 +158,7 @@ function describe(table: SweepTable, out: string): string {
     formatTable([columns, ...shown]),
     ...(rows.length > shown.length ? [`and ${rows.length - shown.length} more rows${remark}`] : []),
     "",
+    ...(columns.includes(INTERVAL) ? [INTERVAL_METHOD] : []),
     `${runs.done} of ${runs.planned} runs are done. The table is ${join(out, "table.csv")}; "gyre report ${out}" draws it.`,
   ].join("\n");
 }
