@@ -31,7 +31,7 @@ const CHECKS = {
 };
 
 /** These need more than Node, or minutes, and have tests of their own. */
-const ELSEWHERE = ["benchmark", "ocean", "python", "service", "sweeps"];
+const ELSEWHERE = ["benchmark", "ocean", "python", "service", "sweeps", "thesis"];
 
 test.each(readdirSync(join(ROOT, "examples")).filter((name) => !ELSEWHERE.includes(name)))(
   "examples/%s runs, and its answer is sound",

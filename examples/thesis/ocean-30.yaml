@@ -1,0 +1,22 @@
+# The ocean under 30 sites, on one truth (Ahanin, 2008, chapter 4). A cycle of each run takes seconds.
+title: The ocean with 30 sites
+experiment: ahanin2008-qg-fair-30
+grid:
+  # One rank is below the number of growing directions, one is about equal to it, and one is above.
+  - label: LFKF
+    method: { name: lfkf }
+    method.rank: [30, 60, 100]
+  - label: SVKF
+    method: { name: svkf }
+    method.rank: [30, 60, 100]
+figures:
+  4-9:
+    title: Figure 4-9. Error of the LFKF with 30 sites
+    x: cycle
+    y: err
+    where: { label: LFKF }
+  4-10:
+    title: Figure 4-10. Error of the SVKF with 30 sites
+    x: cycle
+    y: err
+    where: { label: SVKF }
