@@ -2,27 +2,15 @@
 # the least that places it: one cycle at rank 1.
 title: The ocean's networks
 grid:
-  - {
-      label: 235 sites,
-      experiment: ahanin2008-qg-fair,
-      cycles: 1,
-      burnIn: 0,
-      method: { name: svkf, rank: 1 },
-    }
-  - {
-      label: 119 sites,
-      experiment: ahanin2008-qg-fair-119,
-      cycles: 1,
-      burnIn: 0,
-      method: { name: svkf, rank: 1 },
-    }
-  - {
-      label: 30 sites,
-      experiment: ahanin2008-qg-fair-30,
-      cycles: 1,
-      burnIn: 0,
-      method: { name: svkf, rank: 1 },
-    }
+  - label: 235 sites
+    experiment: { extends: ahanin2008-qg-fair, title: 235 sites, cycles: 1, burnIn: 0 }
+    method: { name: svkf, rank: 1 }
+  - label: 119 sites
+    experiment: { extends: ahanin2008-qg-fair-119, title: 119 sites, cycles: 1, burnIn: 0 }
+    method: { name: svkf, rank: 1 }
+  - label: 30 sites
+    experiment: { extends: ahanin2008-qg-fair-30, title: 30 sites, cycles: 1, burnIn: 0 }
+    method: { name: svkf, rank: 1 }
 figures:
   4-1: { title: Figure 4-1. The 235 sites, map: network, where: { label: 235 sites } }
   4-5: { title: Figure 4-5. The 119 sites, map: network, where: { label: 119 sites } }
