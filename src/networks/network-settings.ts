@@ -103,6 +103,14 @@ export const NETWORKS = {
     moving: flag().default(false),
     ...COMMON,
   }),
+  /** Observes the elements that lower a forecast's error variance most, each allowing for those before it. */
+  greedy: z.strictObject({
+    /** The number of sites. */
+    sites: SITES,
+    /** How many cycles after the analysis the forecast's error is judged. */
+    lead: wholeNumber(1, 1000).default(3),
+    ...COMMON,
+  }),
   /**
    * Observes the sums of the first field along straight rays from the left edge to the right. It needs `std`.
    */
@@ -166,6 +174,11 @@ export type ObservationSettings =
 export type NetworkSettings = {
   [Name in keyof Networks]: { readonly network: Name } & z.output<Networks[Name]>;
 }[keyof Networks];
+
+/** Whether the sites are chosen on the device, from runs of the model. */
+export function isDesigned({ network }: NetworkSettings): boolean {
+  return network === "targeted" || network === "greedy";
+}
 
 const DEFAULT_RELATIVE_STD = 0.1;
 

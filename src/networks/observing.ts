@@ -8,16 +8,11 @@ import type { Capacity, Operators, Site } from "../observations/observations.ts"
 import { lastResultOf, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { choose } from "../support/settings.ts";
-import { type NetworkSettings, parseObservations } from "./network-settings.ts";
+import { MOST_NUMBERED } from "./best-element.ts";
+import { isDesigned, type NetworkSettings, parseObservations } from "./network-settings.ts";
 import { placementOf } from "./placements.ts";
 
 const DEFAULT_DIRECTIONS = 20;
-
-/**
- * The largest state that a targeted network can take. The device holds element numbers in float32, which is
- * exact only up to this.
- */
-const MOST_TARGETED = 2 ** 24;
 
 export interface Instrument extends Site {
   readonly deviation: number;
@@ -35,7 +30,7 @@ export interface ObservingPlan {
   readonly needsClimatology: boolean;
   /**
    * Places the network, and returns a function that gives each cycle's instruments. `climate` holds each
-   * element's climatological standard deviation, and `chosen` gives the elements of a targeted network.
+   * element's climatological standard deviation, and `chosen` gives the elements of a designed network.
    */
   deploy(
     seed: number,
@@ -56,8 +51,8 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
     ? { ...given, directions: given.directions ?? Math.min(DEFAULT_DIRECTIONS, model.degreesOfFreedom) }
     : given;
   requireRank(model, settings.directions ?? 1, "observations.directions");
-  if (network === "targeted" && model.size > MOST_TARGETED)
-    throw new InputError(`A targeted network takes at most ${MOST_TARGETED} unknowns. Use most-variable.`);
+  if (isDesigned(given) && model.size > MOST_NUMBERED)
+    throw new InputError(`A ${network} network takes at most ${MOST_NUMBERED} unknowns. Use most-variable.`);
   const hasFootprints = network === "rays" || network === "footprints";
   const isMoving = network === "track" || ("moving" in settings && settings.moving);
   const { capacity, variables, meetsWalls, operators, place } = placementOf(model, settings);
@@ -75,7 +70,7 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
     operators,
     isFixed: () => !isMoving && !settings.missing,
     hasFootprints,
-    needsClimatology: !settings.std || network === "most-variable" || (network === "targeted" && !isMoving),
+    needsClimatology: !settings.std || network === "most-variable" || (isDesigned(given) && !isMoving),
     deploy(seed, climate, chosen) {
       const sitesAt = place(new RandomStream(seed, "sites"), climate, chosen);
       const equip = lastResultOf((sites: readonly Site[]) =>

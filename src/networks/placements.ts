@@ -25,7 +25,7 @@ import { largest, lastResultOf, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { choose } from "../support/settings.ts";
 import { formatShape, quote } from "../support/words.ts";
-import type { NetworkSettings } from "./network-settings.ts";
+import { isDesigned, type NetworkSettings } from "./network-settings.ts";
 
 /** A limit on the cells that all rays cross together, since the host keeps a list of them. */
 const MOST_RAY_ENTRIES = 2e7;
@@ -78,7 +78,7 @@ function placeOnNodes(
     variables: model.fields,
     meetsWalls: settings.network === "track" && model.degreesOfFreedom < model.size,
     place(stream, climate, chosen) {
-      const network = settings.network === "targeted" && chosen ? chosen : networkFrom(stream, climate);
+      const network = isDesigned(settings) && chosen ? chosen : networkFrom(stream, climate);
       const sitesOf = lastResultOf((elements: readonly number[]) =>
         elements.map((element) => elementSite(layout, element)),
       );

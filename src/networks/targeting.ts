@@ -10,13 +10,14 @@ import { bindNorm } from "../dynamics/norm.ts";
 import { Trajectory } from "../dynamics/trajectory.ts";
 import { download, upload } from "../linalg/exchange.ts";
 import { covarianceRoot, HostMatrix, inverseCholeskyFactor, tabulate, times } from "../linalg/host.ts";
-import { gram, recordReduction, recordRowSquares } from "../linalg/reductions.ts";
+import { gram, recordRowSquares } from "../linalg/reductions.ts";
 import { linearizeSite } from "../observations/linearized.ts";
 import { type Capacity, pointCapacity } from "../observations/observations.ts";
 import { firstColumnOf, Observer } from "../observations/observer.ts";
 import { ifPositive } from "../stencil/expression.ts";
 import { range, sum } from "../support/arrays.ts";
 import { singularSubspace } from "../vectors/subspace-iteration.ts";
+import { elementNumbers, recordChoice } from "./best-element.ts";
 import type { Instrument } from "./observing.ts";
 
 export interface GrowingDirections {
@@ -112,9 +113,7 @@ export function siteChooser(
   const { scheduler, model } = dynamics;
   const [{ rows, columns: width }] = bases;
   const [gains, open] = range(2).map(() => dynamics.states("states"));
-  const numbers = scheduler.matrix("coefficients", model.size, 1, () =>
-    Float64Array.from({ length: model.size }, (_, element) => element + 1),
-  );
+  const numbers = elementNumbers(scheduler, model.size);
   const begin = scheduler.record("targeting", (pass) => {
     pass.assign(open, [errors], (own) => ifPositive(own, 1, 0));
     pass.clear(gains);
@@ -139,15 +138,7 @@ export function siteChooser(
   );
   const pick = download(scheduler, "targeting", 1, 1, (pass, number) =>
     pass.withScratch(1, 1, (best) => {
-      pass.assign(gains, [gains, open], (own, isOpen) => own.mul(isOpen));
-      recordReduction(pass, "largest", best, gains);
-      pass.assign(gains, [gains, best, numbers, open], (own, most, element, isOpen) =>
-        ifPositive(most.sub(own), 0, element.mul(isOpen)),
-      );
-      recordReduction(pass, "largest", number, gains);
-      pass.assign(open, [open, numbers, number], (isOpen, element, chosen) =>
-        ifPositive(element.sub(chosen).abs(), isOpen, 0),
-      );
+      recordChoice(pass, number, best, { numbers, open, gains });
       pass.clear(gains);
     }),
   );

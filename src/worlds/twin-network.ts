@@ -8,6 +8,8 @@ import type { Dynamics } from "../dynamics/dynamics.ts";
 import { isFree } from "../dynamics/model.ts";
 import type { HostMatrix } from "../linalg/host.ts";
 import type { Resumable } from "../methods/core/filter.ts";
+import { greedyDesigner } from "../networks/greedy-design.ts";
+import { isDesigned } from "../networks/network-settings.ts";
 import type { Instrument } from "../networks/observing.ts";
 import { growingDirections, siteChooser, visibilityMeter } from "../networks/targeting.ts";
 import { range, sum } from "../support/arrays.ts";
@@ -41,7 +43,7 @@ const TARGETED_STATES = 8;
  */
 export function twinNetwork(
   dynamics: Dynamics,
-  { observations, seed }: TwinExperiment,
+  { observations, seed, climatology }: TwinExperiment,
   truth: Matrix,
   climate: Matrix,
 ): TwinNetwork {
@@ -58,15 +60,20 @@ export function twinNetwork(
       ? range(TARGETED_STATES).map(() => dynamics.states("vectors", directions))
       : [];
   const keep = kept.map((basis) => scheduler.copying(basis, growing?.basis as Matrix));
-  const errors = isTargeted ? dynamics.states("states") : undefined;
-  const choose = errors && growing && siteChooser(dynamics, isMoving ? [growing.basis] : kept, errors);
+  const errors = isDesigned(settings) ? dynamics.states("states") : undefined;
+  const choose =
+    isTargeted && errors && growing && siteChooser(dynamics, isMoving ? [growing.basis] : kept, errors);
+  const design =
+    settings.network === "greedy" &&
+    errors &&
+    greedyDesigner(dynamics, settings, climatology.snapshots, errors);
 
   let [chosen, hasBasis, typicalError]: [readonly number[], boolean, number] = [[], false, 0];
   let network: (cycle: number) => readonly Instrument[];
   const deploy = async (): Promise<void> => {
     const deviations = await scheduler.read(climate);
     network = observations.deploy(seed, deviations, () => chosen);
-    if (!growing) return;
+    if (!growing && !design) return;
     const own = Float64Array.from(deviations, (deviation, element) =>
       isFree(model, element) ? (std ?? relativeStd * deviation) : 0,
     );
@@ -76,7 +83,7 @@ export function twinNetwork(
   return {
     state: {
       matrices: growing ? { growingDirections: growing.basis } : {},
-      save: () => (growing ? { chosen, hasBasis } : null),
+      save: () => (growing || design ? { chosen, hasBasis } : null),
       async restore(saved: { chosen: number[]; hasBasis: boolean } | null) {
         if (saved) ({ chosen, hasBasis } = saved);
         await deploy();
@@ -84,6 +91,7 @@ export function twinNetwork(
     },
     async start(snapshots, job) {
       await deploy();
+      if (design) chosen = await design(snapshots, job);
       if (!growing || !choose || isMoving) return;
       const growths: HostMatrix[] = [];
       for (const [index, pass] of keep.entries()) {

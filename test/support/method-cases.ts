@@ -55,6 +55,7 @@ export const METHOD_CASES = [
   ],
   [{ name: "hikf" }, WELLS],
   [{ name: "svkf", rank: 6 }],
+  [{ name: "svkf", rank: 5 }, { observations: { network: "greedy", sites: 3 } }],
   [
     { name: "svkf", rank: 6, inflation: 1.1 },
     { modelError: 0, observations: { network: "most-variable", sites: 3, every: 2 } },
