@@ -55,10 +55,20 @@ export const PIECES = {
     minutes: 20,
     runs: { auto: [validation("large-ocean-lfkf")] },
   },
-  "large-ocean-sparse": {
-    checks: "The thesis's ocean with 119 sites, and with 30",
-    minutes: 20,
-    runs: { auto: [validation("large-ocean-sparse")] },
+  "large-ocean-119": {
+    checks: "The thesis's ocean with 119 sites",
+    minutes: 12,
+    runs: { auto: [validation("large-ocean-119")] },
+  },
+  "large-ocean-30": {
+    checks: "The thesis's ocean with 30 sites, where svkf must stay finite",
+    minutes: 6,
+    runs: { auto: [validation("large-ocean-30")] },
+  },
+  "fair-ocean": {
+    checks: "The ocean with the thesis's number of growing directions, with svkf and lfkf and three seeds",
+    minutes: 25,
+    runs: { auto: [validation("fair-ocean")] },
   },
   "webgpu-cases": {
     checks: "The engine's tests that a software adapter is slow to compile or to run",

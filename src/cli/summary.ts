@@ -52,6 +52,7 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
       ...(rankHistogram.some(Boolean)
         ? [`Rank histogram (flat is right): |${drawHistogram(rankHistogram)}|`]
         : []),
+      ...(result.notes ?? []),
       ...(rmse ? [verdict(result as RunResult)] : []),
       `The run took ${formatDuration(result.seconds)}.${out === undefined ? "" : ` Its output is in ${out}.`}`,
     ].join("\n"),

@@ -333,6 +333,11 @@ export class Cycling {
     return { smoothed, error: await this.truthScores?.pathError(smoothed.mean, this.experiment.burnIn + 1) };
   }
 
+  /** The prior has variance in every direction, so there is no subspace before the first forecast. */
+  async outsideSubspace(): Promise<number | undefined> {
+    return this.cycle > 0 ? this.truthScores?.outsideSubspace?.() : undefined;
+  }
+
   /** Returns an ensemble's members one after another, or undefined if the method has no ensemble. */
   async members(): Promise<Values | undefined> {
     const { mean, anomalies } = this.filter;

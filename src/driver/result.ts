@@ -3,6 +3,7 @@
 import type { Report, Spectrum } from "../methods/core/diagnostics.ts";
 import type { Smoothed } from "../methods/core/filter.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
+import { explainHistogram } from "../scores/histogram-shape.ts";
 import type {
   CycleDiagnostics,
   CycleReport,
@@ -31,6 +32,10 @@ export interface AssimilationResult extends RunDiagnostics {
   readonly smoothed?: Smoothed;
   /** Any further numbers that the method reports, each under its label. */
   readonly figures?: Report["figures"];
+  /** What the scores say about the settings, in words: that the rank is low, or why the histogram is not flat. */
+  readonly notes?: readonly string[];
+  /** The problems that the method met. `onWarning` gets them too. */
+  readonly warnings?: readonly string[];
   /** The experiment with every default filled in. */
   readonly config: Record<string, unknown>;
   /** The wall time in seconds, including the set-up and the spin-up. */
@@ -73,9 +78,13 @@ export function withoutFields<Result extends AssimilationResult>(
 export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise<Omit<Outcome, "seconds">> {
   const { keeper, scheduler, filter, world, experiment, cycle } = run;
   const summary = keeper.summary();
-  const report = await filter.report({ cycle, minimizations: summary.minimizations });
+  const { minimizations, growingDirections } = summary;
+  const report = await filter.report({ cycle, minimizations, growingDirections });
   const { remedy, warnings = [], spectrum = { of: "covariance", values: [] }, samples, figures } = report;
   for (const message of [...spreadWarnings(run, summary, remedy), ...warnings]) onWarning?.(message);
+  const outsideSubspace = await run.outsideSubspace();
+  const histogram = explainHistogram({ ...summary, outsideSubspace });
+  const notes = [...(report.notes ?? []), ...(histogram ? [histogram] : [])];
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
   const { smoothed, error } = (await run.smoothed()) ?? {};
@@ -85,6 +94,9 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
     ...(summary.rmse && error !== undefined && { rmse: { ...summary.rmse, smoothed: error } }),
     ...(samples && { samples }),
     ...(figures && { figures }),
+    ...(outsideSubspace !== undefined && { outsideSubspace }),
+    ...(notes.length > 0 && { notes }),
+    ...(warnings.length > 0 && { warnings }),
     profile: scheduler.profile?.report(),
     spectrum,
     curve: keeper.curve(),

@@ -10,6 +10,7 @@ import {
 } from "../archive/run-reader.node.ts";
 import { readYamlFile } from "../config/config-file.node.ts";
 import { describeMethod } from "../methods/catalogue.ts";
+import { explainHistogram } from "../scores/histogram-shape.ts";
 import { remember, sum } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration } from "../support/words.ts";
@@ -106,10 +107,12 @@ function headline({
   observations,
   modelRuns,
   diverged,
+  warnings = [],
   figures: further = {},
 }: StoredSummary): Content {
   return [
     diverged && notice("The filter has diverged: its errors or innovations are far larger than its spread."),
+    warnings.map((warning) => notice(warning)),
     tiles([
       ["Analysis error", rmse?.analysis],
       ["Smoothed error", rmse?.smoothed],
@@ -195,7 +198,9 @@ const SPECTRA = {
   },
 } as const;
 
-function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSummary): Content {
+function diagnostics(summary: StoredSummary): Content {
+  const { spectrum, rankHistogram, innovations, rmse, notes = [] } = summary;
+  const shape = explainHistogram(summary);
   const isEnsemble = spectrum.of === "ensemble";
   const points = spectrum.values
     .map((y, index) => ({ x: index + 1, y }))
@@ -212,6 +217,7 @@ function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSumma
   ]);
   return [
     heading("Diagnostics"),
+    notes.filter((note) => note !== shape).map((note) => html`<p>${note}</p>`),
     figures(420, [
       points.length > 0 &&
         figure(
@@ -227,8 +233,8 @@ function diagnostics({ spectrum, rankHistogram, innovations, rmse }: StoredSumma
       rankHistogram.some(Boolean) &&
         figure(
           "Rank histogram",
-          `Where ${rmse ? "the truth" : "the observations"} fell in the forecast. Flat is right; a U means too little spread.`,
-          histogram(isEnsemble ? "members below" : "tenth of the Gaussian", rankHistogram),
+          `Where ${rmse ? "the truth" : "the observations"} fell in the forecast. Flat is right.${shape ? ` ${shape}` : ""}`,
+          histogram(isEnsemble ? "members below" : "tenth of the forecast's distribution", rankHistogram),
         ),
     ]),
     rows.length > 0 && [

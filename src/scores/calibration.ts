@@ -8,7 +8,7 @@ import { elementSite } from "../observations/interpolation.ts";
 import { modelLayout } from "../observations/layout.ts";
 import type { Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
-import { sum } from "../support/arrays.ts";
+import { range, sum } from "../support/arrays.ts";
 
 /**
  * The most elements of the state, or observations, that are scored in one cycle. Over a run they add up to a
@@ -17,8 +17,8 @@ import { sum } from "../support/arrays.ts";
 export const PROBES = 64;
 
 /**
- * The number of bins for a filter that has no members. Its histogram counts the Gaussian's cumulative
- * probabilities in place of ranks.
+ * The number of bins for a filter that has no members, or weighs them. Its histogram counts cumulative probabilities
+ * in place of ranks.
  */
 export const GAUSSIAN_BINS = 10;
 
@@ -60,7 +60,7 @@ export interface Calibration {
 }
 
 export function calibrate(
-  { values, variances, anomalies }: Prediction,
+  { values, variances, anomalies, weights }: Prediction,
   verifiers: readonly Verifier[],
   noise: (verifier: number, member: number) => number,
 ): Calibration {
@@ -78,6 +78,11 @@ export function calibrate(
       members[member] = anomalies.get(site, member) + (deviation && deviation * noise(index, member));
       if (members[member] < error) rank++;
     }
+    if (weights) {
+      const below = sum(weights.filter((_, member) => members[member] < error));
+      each.push(weightedCrps(error, members, weights));
+      return Math.min(GAUSSIAN_BINS - 1, Math.floor(GAUSSIAN_BINS * below));
+    }
     each.push(ensembleCrps(error, members.sort()));
     return rank;
   });
@@ -94,6 +99,17 @@ function ensembleCrps(value: number, members: Float64Array): number {
   for (let rank = 0; rank < count; rank++)
     total += Math.abs(members[rank] - value) - ((2 * rank + 1 - count) * members[rank]) / count;
   return total / count;
+}
+
+/** Returns the same score for members whose probabilities are `weights`. They need not be sorted. */
+function weightedCrps(value: number, members: Float64Array, weights: readonly number[]): number {
+  let [total, below] = [0, 0];
+  for (const member of range(members.length).sort((left, right) => members[left] - members[right])) {
+    const [own, weight] = [members[member], weights[member]];
+    total += weight * (Math.abs(own - value) - (2 * below + weight - 1) * own);
+    below += weight;
+  }
+  return total;
 }
 
 function gaussianCrps(error: number, spread: number): number {

@@ -195,6 +195,11 @@ export interface RunDiagnostics
    * that the spread is right.
    */
   readonly rankHistogram: readonly number[];
+  /**
+   * The share of the last analysis's squared error that lies outside the filter's subspace. Only a twin experiment
+   * with a reduced-rank filter and no model error has it.
+   */
+  readonly outsideSubspace?: number;
   /** The scores of the free forecasts at each lead from 0, if the experiment has `forecasts`. */
   readonly leads?: readonly LeadScores[];
   /** Whether the errors or innovations are far larger than the filter believes. */

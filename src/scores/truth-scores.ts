@@ -8,6 +8,7 @@ import { converted, type Later } from "../scheduler/later.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
+import { outsideMeter } from "./outside-subspace.ts";
 import type { SkillByField } from "./scores.ts";
 import { skillMeter } from "./skill.ts";
 
@@ -26,6 +27,8 @@ export interface TruthScores {
    */
   pathError(path: Values, first: number): Promise<number>;
   otherErrors(cycle: number): Promise<Later<{ openLoop: SkillByField; smoothed?: number | null }>>;
+  /** Measures the share of the estimate's squared error that lies outside the filter's span, if it has one. */
+  readonly outsideSubspace?: () => Promise<number | undefined>;
   /** A sample of the state's elements, with their true values. */
   probe(cycle: number): Promise<{ sites: readonly Site[]; values: Later<number[]> }>;
 }
@@ -34,7 +37,7 @@ export function truthScores(
   dynamics: Dynamics,
   { truth, openLoop }: { readonly truth: Matrix; readonly openLoop: Matrix },
   climate: () => Matrix | undefined,
-  { mean, smoother }: Filter,
+  { mean, smoother, span }: Filter,
   { seed, cycles }: { readonly seed: number; readonly cycles: number },
 ): TruthScores {
   const { scheduler, model } = dynamics;
@@ -80,6 +83,7 @@ export function truthScores(
         ...(lagged && { smoothed: (await smoothed?.()) ?? null }),
       });
     },
+    outsideSubspace: span && outsideMeter(scheduler, span, mean, truth),
     async probe(cycle) {
       const sites = probesAt(cycle);
       const fetch = await readTruth.later(sites);

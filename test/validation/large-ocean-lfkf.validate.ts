@@ -9,8 +9,7 @@ test("ahanin2008-qg with lfkf ends below its noise in 160 cycles", async ({ anno
   const { rmse, observationStd } = await runLargeOcean(
     holder.device,
     "ahanin2008-qg",
-    { name: "lfkf" },
-    160,
+    { method: { name: "lfkf" } },
     annotate,
   );
   expect(rmse.analysis).toBeLessThan(observationStd);

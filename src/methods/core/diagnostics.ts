@@ -101,6 +101,8 @@ export interface Report {
   readonly remedy: string;
   /** Problems seen since the run began, worded for the user. */
   readonly warnings?: readonly string[];
+  /** Advice on a run that may be sound but could be better. The result keeps it, and it is no warning. */
+  readonly notes?: readonly string[];
   /** The leading singular values or eigenvalues, if the method has any. */
   readonly spectrum?: Spectrum;
   /** Random states drawn from the present analysis, stored one after another. */

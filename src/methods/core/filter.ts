@@ -16,6 +16,11 @@ export interface Filter {
   readonly mean: Matrix;
   /** An ensemble's members less their mean, one to a column. */
   readonly anomalies?: Matrix;
+  /**
+   * A filter that allows for no error outside a subspace gives a matrix whose columns span it. A twin experiment then
+   * measures how much of the error lies outside.
+   */
+  readonly span?: Matrix;
   /** A method that also estimates past cycles offers them here. */
   readonly smoother?: Smoother;
   readonly state: Resumable;
@@ -76,6 +81,8 @@ export interface RunSoFar {
   readonly cycle: number;
   /** The totals of the minimizations in the filter's diagnostics, if there were any. */
   readonly minimizations?: Minimizations;
+  /** The mean of `growingDirections` in the filter's diagnostics after the burn-in, if there were any. */
+  readonly growingDirections?: number | null;
 }
 
 /**

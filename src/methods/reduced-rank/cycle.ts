@@ -19,7 +19,9 @@ import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
 import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
+import { rankNotes, type Widened, widenedWarning } from "./advice.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
+import { noiseFactor, type Proposal } from "./unresolved-errors.ts";
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
 export interface ErrorSubspace {
@@ -34,6 +36,8 @@ export interface ErrorSubspace {
    * direction is ever new.
    */
   readonly spansRoot?: boolean;
+  /** Whether the basis tends to the directions that grow most. Any other basis catches only a part of them. */
+  readonly findsGrowth?: boolean;
   /** Computes `basis` and `evolved` for the propagator's present linearization. */
   find(cycle: number): Promise<void>;
 }
@@ -54,6 +58,9 @@ interface Saved {
   readonly largestDeviation: number;
   readonly pendingInflation: number;
   readonly adaptive?: number;
+  /** Checkpoints of the first release lack these two, and their runs go on with no guard. */
+  readonly priorVariance?: number;
+  readonly widened?: Widened;
 }
 
 /**
@@ -66,13 +73,14 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const { rank, inflation } = options;
   const estimate = new FactoredCovariance(context, rank);
   const { mean, root } = estimate;
-  const { propagator, norm, basis, evolved, find, spansRoot } = options.reduce(mean, root);
+  const { propagator, norm, basis, evolved, find, spansRoot, findsGrowth } = options.reduce(mean, root);
 
   // An error's coordinates in the basis are the transpose of `dual` times that error.
   const dual = dynamics.states("vectors", rank);
   const findDual = scheduler.record("norm", (pass) => norm.scaleAdjoint(pass, dual, basis));
   const project = estimate.projector(dual);
   const isReduced = rank < dynamics.model.degreesOfFreedom;
+  const isConfined = isReduced && modelError === 0;
   const needsRepair = isReduced && (modelError === 0 || prior.root !== undefined);
   const projectOnRoot = needsRepair && !spansRoot ? rootProjector(context, root, dual) : undefined;
   const measureGrowth = gram(scheduler, evolved);
@@ -88,8 +96,23 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   let pendingInflation = 1;
   let growingDirections: number | undefined;
   const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
+  let priorVariance: number | undefined;
+  let widened: Widened | undefined;
+
+  // The analysis of the prior is left alone, since its covariance is the one that the user stated.
+  const review = async (proposal: Proposal): Promise<number> => {
+    if (priorVariance === undefined || growingDirections === undefined) return 1;
+    const unresolved = options.unresolvedStd ?? largest(proposal.deviations);
+    const plausible = Math.max(priorVariance, dynamics.model.degreesOfFreedom * unresolved ** 2);
+    const variance = async (): Promise<number> => (await estimate.trace()) * (adaptive?.factor ?? 1) ** 2;
+    const factor = await noiseFactor(proposal, variance, plausible);
+    if (factor > 1)
+      widened = { count: (widened?.count ?? 0) + 1, factor: Math.max(widened?.factor ?? 1, factor) };
+    return factor;
+  };
   return {
     mean,
+    ...(isConfined && { span: root }),
 
     state: {
       matrices: { mean, root, basis, evolved },
@@ -98,9 +121,11 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
         largestDeviation,
         pendingInflation,
         adaptive: adaptive?.factor,
+        priorVariance,
+        widened,
       }),
       async restore(saved: Saved) {
-        ({ largestDeviation, pendingInflation } = saved);
+        ({ largestDeviation, pendingInflation, priorVariance, widened } = saved);
         if (adaptive) adaptive.factor = saved.adaptive as number;
         await estimate.restore(saved.noise);
       },
@@ -110,6 +135,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await copyPriorMean.run();
       await takePriorRoot?.(leadingColumns(prior.root?.columns ?? 0, rank));
       estimate.resetDiagonal(prior.whiteDeviation());
+      if (isConfined) priorVariance = await estimate.trace();
     },
 
     async forecast(cycle) {
@@ -143,14 +169,16 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
     async analyse(observations) {
       if (observations.length === 0) return unchanged({ growingDirections });
-      const { factor: before } = await estimate.update(observations, adaptive);
+      const { factor: before } = await estimate.update(observations, adaptive, review);
       largestDeviation = largest(observations.map(({ deviation }) => deviation));
       pendingInflation = inflation === "adaptive" ? 1 : inflation;
       return updated({ inflation: before * pendingInflation, growingDirections });
     },
 
-    report: async () => ({
+    report: async (run) => ({
       remedy: "Raise method.rank or method.inflation",
+      warnings: widened ? [widenedWarning(widened)] : [],
+      notes: isReduced ? rankNotes(rank, run.growingDirections, findsGrowth) : [],
       spectrum: { of: "propagator", values: singularValuesFrom(await measureGrowth()) },
     }),
 

@@ -21,6 +21,7 @@ import type { Values } from "../../support/precision.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Filter } from "../core/filter.ts";
 import type { AdaptiveInflation } from "../core/inflation.ts";
+import type { Proposal } from "./unresolved-errors.ts";
 import { ObservedWhiteNoise, TOO_PRECISE } from "./white-covariance.ts";
 
 /** The sparse part D of the covariance, in the form that a checkpoint holds. */
@@ -159,22 +160,25 @@ export class FactoredCovariance {
     };
   }
 
-  async update(observations: readonly Observation[], adaptive?: AdaptiveInflation): Promise<Update> {
+  /** While D is 0, `review` sees the analysis first, and may multiply the observations' variances by a factor. */
+  async update(
+    observations: readonly Observation[],
+    adaptive?: AdaptiveInflation,
+    review?: (proposal: Proposal) => Promise<number>,
+  ): Promise<Update> {
     const { values, observed, rows } = await (await this.linearize(observations))();
     const innovation = HostMatrix.columnVector(observations.map(({ value }, index) => value - values[index]));
-    const noise = new ObservedWhiteNoise(
-      this.noise.variance,
-      rows,
-      observations.map(({ deviation }) => deviation),
-    );
+    const deviations = observations.map(({ deviation }) => deviation);
+    const noise = new ObservedWhiteNoise(this.noise.variance, rows, deviations);
     const factor = adaptive ? this.adapt(adaptive, noise, innovation, observed) : 1;
     observed.mul(factor);
 
-    // With T'(I + Y'S^-1 Y)T = I, the analysis covariance of a is T T'.
     const weighted = noise.solve(observed).transpose();
-    const transform = inverseCholeskyFactor(times(weighted, observed).add(HostMatrix.eye(observed.columns)));
-    if (!transform) throw new BreakdownError(TOO_PRECISE);
-    const weights = transform.mmul(transform.transpose().mmul(weighted.mmul(innovation)));
+    const proposed = solveInRoot(weighted, observed, innovation);
+    const widening =
+      review && !this.hasDiagonal ? await review({ ...proposed, observed, innovation, deviations }) : 1;
+    const { transform, weights } =
+      widening === 1 ? proposed : solveInRoot(weighted.div(widening), observed, innovation);
     await this.shiftMean(weights.clone().mul(factor));
     await this.transformRoot(transform.clone().mul(factor));
     const residual = innovation.sub(observed.mmul(weights));
@@ -298,6 +302,17 @@ export class FactoredCovariance {
       scales.map((scale, index) => squaredLength(observed.getRow(index)) / scale),
     );
   }
+}
+
+/** `weighted` is Y'S^-1, for the observed root Y. With T'(I + Y'S^-1 Y)T = I, the analysis covariance of a is T T'. */
+function solveInRoot(
+  weighted: HostMatrix,
+  observed: HostMatrix,
+  innovation: HostMatrix,
+): Pick<Update, "weights" | "transform"> {
+  const transform = inverseCholeskyFactor(times(weighted, observed).add(HostMatrix.eye(observed.columns)));
+  if (!transform) throw new BreakdownError(TOO_PRECISE);
+  return { transform, weights: transform.mmul(transform.transpose().mmul(weighted.mmul(innovation))) };
 }
 
 function squaredLength(values: Iterable<number>): number {

@@ -61,6 +61,7 @@ export interface BasisKind<Kind extends Propagator> {
    * Where a warm start takes its guess from: the last cycle's basis, or the root of the analysis covariance.
    */
   readonly warmStartFrom: "basis" | "root";
+  readonly findsGrowth?: ErrorSubspace["findsGrowth"];
 }
 
 export function iteratedBasisMethod<Kind extends Propagator>(
@@ -90,7 +91,7 @@ export function iteratedBasisMethod<Kind extends Propagator>(
       // Any basis of the whole space is as good as another.
       await subspace.refine({ iterations: rank === model.degreesOfFreedom ? 0 : allowed, tolerance });
     };
-    return { propagator, norm, basis, evolved, find };
+    return { propagator, norm, basis, evolved, find, findsGrowth: kind.findsGrowth };
   };
   return {
     settings,

@@ -17,6 +17,7 @@ export const svkf = defineMethod({
         new Trajectory(dynamics, mean, ESTIMATE, settings.trajectoryMemory),
       subspaceOf: singularSubspace,
       warmStartFrom: "basis",
+      findsGrowth: true,
     });
   },
 });

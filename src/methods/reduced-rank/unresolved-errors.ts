@@ -1,0 +1,68 @@
+/**
+ * A filter below full rank allows for no error outside its subspace. If a few observations see much of that error, the
+ * analysis explains it by a large move within the subspace, which can drive the model off its attractor. The remedy is
+ * to count that error as noise in the observations.
+ */
+import { type HostMatrix, symmetricEigensystem, tabulate, times } from "../../linalg/host.ts";
+import { sum } from "../../support/arrays.ts";
+
+/** The analysis that the filter is about to make. */
+export interface Proposal {
+  /** The product H L, for the root L. */
+  readonly observed: HostMatrix;
+  readonly innovation: HostMatrix;
+  readonly deviations: readonly number[];
+  /** The mean would increase by L times `weights`, and L would become L times `transform`. */
+  readonly weights: HostMatrix;
+  readonly transform: HostMatrix;
+}
+
+/** The weights are suspect if their squares add up to this many times what the filter's covariance expects. */
+const SUSPECT = 2;
+
+/**
+ * Returns the factor by which to multiply the observations' variances, which is 1 for a sound analysis.
+ *
+ * Large weights alone prove nothing, since a filter that is still closing in on the truth has them too, and needs
+ * them. So the factor applies only if the weights also imply a total error variance above `plausibleVariance`.
+ */
+export async function noiseFactor(
+  { observed, innovation, deviations, weights, transform }: Proposal,
+  forecastVariance: () => Promise<number>,
+  plausibleVariance: number,
+): Promise<number> {
+  const excess = weights.norm() ** 2 / (transform.columns - transform.norm() ** 2);
+  if (!(excess > SUSPECT) || excess * (await forecastVariance()) <= plausibleVariance) return 1;
+  const scaled = (matrix: HostMatrix): HostMatrix =>
+    tabulate(matrix.rows, matrix.columns, (row, column) => matrix.get(row, column) / deviations[row]);
+  return likeliestNoiseFactor(scaled(observed), scaled(innovation));
+}
+
+/** The factors that are tried rise by this ratio, since the likelihood can have several peaks. */
+const STEP = 1.05;
+
+/**
+ * Returns the factor ρ of at least 1 under which the innovations d are likeliest, if their covariance is YY' + ρI.
+ * Both d and the observed root Y are in units of the observations' errors.
+ */
+export function likeliestNoiseFactor(observed: HostMatrix, innovation: HostMatrix): number {
+  const transposed = observed.transpose();
+  const { values, vectors } = symmetricEigensystem(times(transposed, observed));
+  const projections = vectors.transpose().mmul(transposed.mmul(innovation));
+  const seen = values
+    .map((variance, index) => ({ variance, square: projections.get(index, 0) ** 2 / variance }))
+    .filter(({ variance }, index) => index < observed.rows && variance > 1e-10 * values[0]);
+  const total = innovation.norm() ** 2;
+  const unseen = Math.max(0, total - sum(seen.map(({ square }) => square)));
+  const deviance = (factor: number): number =>
+    sum(seen.map(({ variance, square }) => Math.log(variance + factor) + square / (variance + factor))) +
+    (observed.rows - seen.length) * Math.log(factor) +
+    unseen / factor;
+  let [best, least] = [1, deviance(1)];
+  // Beyond the innovations' whole sum of squares, every term of the deviance rises.
+  for (let factor = STEP; factor < Math.min(total * STEP, Number.MAX_VALUE); factor *= STEP) {
+    const own = deviance(factor);
+    if (own < least) [best, least] = [factor, own];
+  }
+  return best;
+}
