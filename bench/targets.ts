@@ -9,6 +9,7 @@ import { describeDevice } from "../src/cli/shell.ts";
 import { InputError, RunError } from "../src/support/errors.ts";
 import { choose } from "../src/support/settings.ts";
 import { measureCrosswell, measureFootprints, measureOcean } from "./cold-starts.ts";
+import { raceIterativeSmoother } from "./ienks.ts";
 import { raceIntegrations, raceSizes } from "./integration-races.ts";
 import { measureLiveMemory, measureLiveRuns } from "./live.ts";
 import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-races.ts";
@@ -25,6 +26,7 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   ocean: measureOcean,
   variational: raceInnerIteration,
   window: raceWindows,
+  ienks: raceIterativeSmoother,
   rrkf: raceRrkf,
   crosswell: measureCrosswell,
   service: () => measureService(),

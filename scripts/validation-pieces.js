@@ -35,6 +35,11 @@ export const PIECES = {
     minutes: 4,
     runs: { auto: [validation("thesis-ring")] },
   },
+  "inflation-rings": {
+    checks: "The scores of enoi, and of an inflation that varies in space, on Lorenz-96",
+    minutes: 3,
+    runs: { auto: [validation("enoi-ring"), validation("inflation-ring")] },
+  },
   "small-ocean": {
     checks: "The job of npm start from each of its sixteen starts, with svkf and lfkf",
     minutes: 10,

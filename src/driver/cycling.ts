@@ -37,6 +37,7 @@ import { quote } from "../support/words.ts";
 import { createRealWorld } from "../worlds/real-world.ts";
 import { createTwin } from "../worlds/twin.ts";
 import type { World } from "../worlds/world.ts";
+import { type OwnTimes, ownTimes } from "./own-times.ts";
 
 /**
  * The saved state of a run between two cycles. Random numbers are addressed by the cycle, so there is no
@@ -77,6 +78,7 @@ export class Cycling {
   private readonly truthScores: TruthScores | undefined;
   private readonly forecasts: FreeForecasts | undefined;
   private readonly fieldSpreads: Question<[], number[]> | undefined;
+  private readonly ownTimes: OwnTimes | undefined;
   private readonly initializer: Initializer | undefined;
   private readonly imbalance: Question<[], number> | undefined;
 
@@ -112,6 +114,7 @@ export class Cycling {
     });
     this.initializer =
       initialization && initializer(scheduler, model, initialization, filter.mean, filter.anomalies);
+    this.ownTimes = own.offsets ? ownTimes(dynamics, own, filter) : undefined;
     this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
     this.filter = filter;
@@ -235,11 +238,16 @@ export class Cycling {
     const offer = await this.world.observe(cycle);
     const leadSamples = await this.forecasts?.advance(cycle, offer.sites);
     const modelRuns = countModelRuns(this.scheduler, this.experiment.model);
-    if (cycle > 0) await filter.forecast(cycle);
+    if (cycle > 0) {
+      await this.ownTimes?.keep();
+      await filter.forecast(cycle);
+    }
+    const atOwnTimes = await this.ownTimes?.read(cycle, offer.sites);
     const probes = (await twin?.probe(cycle)) ?? { sites: [], values: async () => [] };
     const before = await this.assess([...offer.sites, ...probes.sites]);
-    const { observations: offered, networkStd, visibility, ...dropped } = await offer.batch();
-    const background = await before.prediction();
+    const { observations, networkStd, visibility, ...dropped } = await offer.batch();
+    const plain = { offered: observations, background: await before.prediction() };
+    const { offered, background } = (await atOwnTimes?.(plain)) ?? plain;
 
     const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, background, cycle);
     if (filter.smoother?.kind === "fixed-interval") await filter.smoother.keep(cycle);
@@ -318,7 +326,7 @@ export class Cycling {
       leads,
     });
     this.cycle = cycle;
-    this.used = used;
+    this.used = passed.map((index) => observations[index]);
     return scores;
   }
 

@@ -16,6 +16,7 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { TABLE } from "./observation-record.ts";
+import { TIMING } from "./timing.ts";
 
 const COMMON = {
   /**
@@ -30,6 +31,12 @@ const COMMON = {
   relativeStd: positiveNumber().optional(),
   /** Observes only the cycles whose number is a multiple of this. The default is 1. */
   every: wholeNumber(1, 2 ** 28).optional(),
+  /**
+   * Whether each observation is made at a random time within half a cycle of its own. The default is false, and they
+   * are then all made at the cycle's time.
+   */
+  asynchronous: flag().optional(),
+  ...TIMING,
   /** The probability that any one observation is lost. The default is 0. */
   missing: share().optional(),
   /** Nothing is observed before this cycle. The default is 0. */

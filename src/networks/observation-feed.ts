@@ -11,14 +11,8 @@ import { type Capacity, pointCapacity, type Site } from "../observations/observa
 import { InputError } from "../support/errors.ts";
 import { flag, isMapping, parseSettings, wholeNumber } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
-import {
-  calendarOf,
-  cyclesOf,
-  type Feed,
-  type ObservationRecord,
-  ON_CYCLE,
-  RECORD,
-} from "./observation-record.ts";
+import { calendarOf, cyclesOf, type Feed, type ObservationRecord, RECORD } from "./observation-record.ts";
+import { Timer } from "./timing.ts";
 
 export const FEED = RECORD.omit({ table: true }).extend({
   /** Marks the run as live: each call of `step` brings that cycle's observations. */
@@ -84,9 +78,12 @@ export function readFeed(
         `${table.place(stray)} is for cycle ${Math.round(times[stray])}, and this step is cycle ${cycle}. ` +
           "Give each step its own rows, and take a step with none for a cycle that has none.",
       );
-    if (times.some((time) => Math.abs(time - cycle) > ON_CYCLE))
-      onWarning("Some observations fall between cycles, and are taken at the nearest.");
-    return gatherBatch(entries.map((entry, row) => (Number.isNaN(times[row]) ? "missing" : entry)));
+    const timer = new Timer(settings.timing);
+    const batch = gatherBatch(
+      entries.map((entry, row) => (Number.isNaN(times[row]) ? "missing" : timer.place(entry, times[row]))),
+    );
+    for (const warning of timer.warnings) onWarning(warning);
+    return batch;
   };
   return {
     settings,

@@ -25,6 +25,7 @@ import { SCREENING, type Screening, strayNames } from "../observations/screening
 import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping, type Mapping, parseSettings } from "../support/settings.ts";
+import { TIMING, Timer } from "./timing.ts";
 
 export const TABLE = z
   .custom<TableSource>(
@@ -60,6 +61,7 @@ export const RECORD = z.strictObject({
   fillValues: FILL_VALUES.optional(),
   /** Functions of the state, by name, that an observation can name as its variable. */
   operators: OPERATORS.optional(),
+  ...TIMING,
   ...SCREENING,
 });
 
@@ -98,9 +100,6 @@ export interface ObservationRecord {
   readonly feed?: Feed;
 }
 
-/** An observation whose time is further than this from the nearest cycle, in cycles, causes a warning. */
-export const ON_CYCLE = 0.01;
-
 export function isRecord(section: unknown): boolean {
   return isMapping(section) && ("table" in section || "file" in section || "live" in section);
 }
@@ -131,15 +130,13 @@ export function readRecord(model: Model, section: unknown, cycles: number | unde
   const last = cycles ?? Math.max(1, Math.round(largest(times.filter(Number.isFinite))));
 
   const byCycle = new Map<number, Entry[]>();
-  let displaced = 0;
+  const timer = new Timer(settings.timing);
   for (const [row, time] of times.entries()) {
     const cycle = Math.round(time);
     const entry = Number.isNaN(time) ? "missing" : cycle < 0 || cycle > last ? "outside" : entries[row];
-    if (typeof entry !== "string" && Math.abs(time - cycle) > ON_CYCLE) displaced++;
-    remember(byCycle, Math.min(last, Math.max(0, cycle || 0)), () => []).push(entry);
+    remember(byCycle, Math.min(last, Math.max(0, cycle || 0)), () => []).push(timer.place(entry, time));
   }
-  if (displaced > 0)
-    warnings.push(`${displaced} observations fall between cycles, and are taken at the nearest.`);
+  warnings.push(...timer.warnings);
   const batches = new Map(Array.from(byCycle, ([cycle, own]) => [cycle, gatherBatch(own)]));
   const observed = Array.from(batches.values(), ({ observations }) => observations);
   warnings.push(...strayNames(settings, observed.flat()));

@@ -65,7 +65,10 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
     choose(Object.fromEntries(variables.map((own) => [own, true])), name, "observations.blacklist entry");
   return {
     settings,
-    capacity,
+    capacity:
+      settings.asynchronous && settings.timing !== "nearest"
+        ? { ...capacity, offsets: capacity.sites }
+        : capacity,
     kinds: variables.map((variable) => ({ variable })),
     operators,
     isFixed: () => !isMoving && !settings.missing,

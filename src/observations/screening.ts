@@ -28,7 +28,7 @@ export const SCREENING = {
    */
   backgroundCheck: BACKGROUND_CHECK.optional(),
   /**
-   * Whether to keep only the most precise of the observations that agree in variable, place and value. The
+   * Whether to keep only the most precise of the observations that agree in variable, place, time and value. The
    * default is false.
    */
   dropDuplicates: flag().optional(),
@@ -77,8 +77,8 @@ export function screen(
   );
   if (dropDuplicates) {
     const groups = groupBy(passed, (index) => {
-      const { variable, readings, value } = observations[index];
-      return JSON.stringify([variable, readings, value]);
+      const { variable, readings, value, offset } = observations[index];
+      return JSON.stringify([variable, readings, value, offset]);
     });
     keep(
       "duplicates",

@@ -3,8 +3,10 @@ import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { forecaster, jointForecaster } from "../dynamics/forecaster.ts";
 import { RandomStream } from "../linalg/random.ts";
+import type { Instrument } from "../networks/observing.ts";
 import { measure, NONE_DROPPED, type Observation } from "../observations/observations.ts";
-import { firstColumnOf, Observer, type Readings } from "../observations/observer.ts";
+import { firstColumnOf, type Readings } from "../observations/observer.ts";
+import { timedReader } from "../observations/timed-reader.ts";
 import { groupBy, sum } from "../support/arrays.ts";
 import { twinNetwork } from "./twin-network.ts";
 import { twinStart } from "./twin-start.ts";
@@ -21,7 +23,7 @@ export function createTwin(
   experiment: TwinExperiment,
   { laws = new Errors(dynamics, experiment.errors), hasOpenLoop = false } = {},
 ): World {
-  const { scheduler, model } = dynamics;
+  const { scheduler } = dynamics;
   const { seed, observations, truthModel, modelError } = experiment;
   const truth = dynamics.states("states");
   const truthDynamics = truthModel ? new Dynamics(scheduler, truthModel) : dynamics;
@@ -41,7 +43,14 @@ export function createTwin(
     modelError > 0 && !truthModel
       ? laws.overCycle(truth, new RandomStream(seed, "truthModelError"))
       : undefined;
-  const readTruth = new Observer(scheduler, observations.capacity, model.size).reader(truth);
+  const { asynchronous, timing } = observations.settings;
+  const { capacity } = observations;
+  const truthReader = timedReader(
+    truthDynamics,
+    { ...capacity, offsets: asynchronous ? capacity.sites : 0 },
+    truth,
+    { name: () => "the truth" },
+  );
   const { prior, climate, survey, place } = twinStart(
     dynamics,
     truthDynamics,
@@ -69,15 +78,26 @@ export function createTwin(
     (grossErrors > 0 && blunders.uniform(cycle, 2 * site) < grossErrors
       ? grossSize * (2 * blunders.uniform(cycle, 2 * site + 1) - 1)
       : 0);
+  const times = new RandomStream(seed, "observationTimes");
+  // Nothing comes before cycle 0, so its observations are all made after it.
+  const timed = (instruments: readonly Instrument[], cycle: number): readonly Instrument[] =>
+    asynchronous
+      ? instruments.map((instrument, site) => {
+          const offset = times.uniform(cycle, site) - 0.5;
+          return { ...instrument, offset: cycle === 0 ? Math.abs(offset) : offset };
+        })
+      : instruments;
   const observe: World["observe"] = async (cycle) => {
     if (cycle > 0) {
+      await truthReader.keep();
       for (const advance of advances) await advance(cycle);
       await addModelError?.(cycle, modelError);
     }
     const isActive = cycle % every === 0 && cycle >= firstCycle;
     const { instruments, visibility } = await network.at(cycle, isActive);
-    const active = isActive ? instruments : [];
-    const fetch = await readTruth.later(active);
+    const measuring = isActive ? timed(instruments, cycle) : [];
+    const active = isActive && timing === "nearest" ? instruments : measuring;
+    const fetch = await truthReader.read(cycle, measuring);
     const reporting = [...active.keys()].filter(
       (index) => !(lossRate > 0 && gaps.uniform(cycle, index) < lossRate),
     );

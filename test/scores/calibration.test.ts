@@ -25,6 +25,15 @@ test.each([-4, 1.2, 2.1, 9])("the CRPS and rank of %d are those of the definitio
   );
   expect(ensemble.bins).toEqual([members.filter((member) => member + 2 < value).length]);
 
+  const weights = [0.05, 0.4, 0.13, 0.3, 0.12];
+  const probability = (x) => sum(weights.filter((_, member) => members[member] + 2 < x));
+  const weighted = scoreOf(
+    { values: [2], variances: [0], anomalies: Matrix.rowVector(members), weights },
+    value,
+  );
+  expect(weighted.crps).toBeCloseTo(integral(probability, value), 3);
+  expect(weighted.bins).toEqual([Math.min(9, Math.floor(10 * probability(value)))]);
+
   let [mass, below] = [0, 0];
   const accumulate = (x) => {
     const slice = (1e-3 * Math.exp(-((x - 2) ** 2) / 8)) / Math.sqrt(8 * Math.PI);

@@ -28,11 +28,12 @@ export const driftFromRandomStates = defineModel({
   randomState: (uniform) => ({ x: () => uniform() }),
 });
 
-export function driftMatrix(cycle) {
+/** The map over the first `steps` time steps of the cycle. */
+export function driftMatrix(cycle, steps = STEPS_PER_CYCLE) {
   const tendency = (x, time) =>
     x.map((_, i) => (x.at(i - 1) - x[(i + 1) % SIZE]) * speedAt(time) + 0.3 * x[(i + 2) % SIZE]);
   const advance = (start) =>
-    range(STEPS_PER_CYCLE).reduce(
+    range(steps).reduce(
       (x, step) => STEPS.midpoint(tendency, x, ((cycle - 1) * STEPS_PER_CYCLE + step) * DT, DT),
       start,
     );
