@@ -1,10 +1,11 @@
 # The ocean under 235 sites, on one truth (Ahanin, 2008, chapter 4). A cycle of each run takes seconds.
 title: The ocean with 235 sites
-experiment: ahanin2008-qg-fair
+experiment: { extends: ahanin2008-qg-fair, cycles: 40, burnIn: 20 }
 grid:
   # One rank is below the number of growing directions, one is about equal to it, and one is above.
+  # The thesis does not inflate.
   - label: LFKF
-    method: { name: lfkf }
+    method: { name: lfkf, inflation: 1 }
     method.rank: [30, 60, 100]
   - label: SVKF
     method: { name: svkf }

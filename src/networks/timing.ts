@@ -5,7 +5,7 @@ import type { Entry } from "../io/tables/observation-table.ts";
 export const TIMING = {
   /**
    * With "own", the default, an observation between two cycles is compared with the forecast of its own time. With
-   * "nearest" it is taken as if it were made at the nearest cycle, which saves up to one more forecast in each cycle.
+   * "nearest" it is taken as if it were made at the nearest cycle, which saves running a copy of the forecast.
    */
   timing: z.enum(["own", "nearest"], { error: '"own" or "nearest"' }).optional(),
 };

@@ -81,6 +81,26 @@ describe("on a linear ring whose flow changes with time", () => {
     expect(warnings.join()).not.toMatch(/between cycles/);
   });
 
+  test("particle weighs each particle by what it predicts at the true times", async () => {
+    const rows = table.filter((row) => Math.round(row.cycle) === 1).map((row) => ({ ...row, std: 2 }));
+    const { estimate } = await assimilate(holder.device, {
+      model: drift,
+      initial,
+      observations: { table: rows },
+      method: { name: "particle", members: SIZE + 1, resampleBelow: 0 },
+    });
+    const particles = driftMatrix(1).mmul(states.transpose());
+    const weights = range(SIZE + 1).map((member) => {
+      const misfits = exactObservations(1).map(
+        ({ value, readings: [terms] }) =>
+          value - sum(terms.map(([element, weight]) => weight * particles.get(element, member))),
+      );
+      return Math.exp(-sum(misfits.map((misfit) => (misfit / 2) ** 2)) / 2);
+    });
+    const expected = particles.mmul(Matrix.columnVector(weights)).div(sum(weights));
+    expect(relativeError(estimate, expected.getColumn(0))).toBeLessThan(EXACT);
+  });
+
   test("timing: nearest takes them at their cycles, and says so", async () => {
     const warnings = [];
     const run = (observations) =>
