@@ -79,7 +79,8 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
   const { keeper, scheduler, filter, world, experiment, cycle } = run;
   const summary = keeper.summary();
   const { minimizations, growingDirections } = summary;
-  const report = await filter.report({ cycle, minimizations, growingDirections });
+  const hasEndedPoorly = cycle === experiment.cycles && isPoor(summary);
+  const report = await filter.report({ cycle, minimizations, growingDirections, hasEndedPoorly });
   const { remedy, warnings = [], spectrum = { of: "covariance", values: [] }, samples, figures } = report;
   for (const message of [...spreadWarnings(run, summary, remedy), ...warnings]) onWarning?.(message);
   const outsideSubspace = await run.outsideSubspace();
@@ -104,6 +105,13 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
     ...(world.truth && { truth: await scheduler.read(world.truth) }),
     config: experiment.settings,
   };
+}
+
+/** A run is poor if its error is over half the observations' or, with no truth, its innovations are too large. */
+function isPoor({ rmse, observationStd = 0, innovations }: RunDiagnostics & Partial<TwinErrors>): boolean {
+  return rmse
+    ? rmse.analysis > observationStd / 2
+    : Object.values(innovations).some(({ varianceRatio }) => varianceRatio > 1.5);
 }
 
 /** A spread below this share of the observations' errors means that the filter no longer heeds them. */

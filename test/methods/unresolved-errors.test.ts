@@ -58,13 +58,14 @@ test("a rank below the number of growing directions is named, and so is the caus
     (await runExperiment(holder.device, { ...RING, initialError: 1, method })).notes?.join("\n") ?? "";
   const low = await notesAt({ name: "svkf", rank: 8 });
   expect(low).toMatch(
-    /All of the filter's 8 directions grew.*below the number of growing directions.*raise method.rank/,
+    /All of the 8 leading singular vectors grew.*is below the number of growing directions.*raise method.rank/,
   );
   expect(low).toMatch(/histogram is a U.* \d+% of the error's variance lay outside the filter's subspace/);
-  expect(await notesAt({ name: "lfkf", rank: 8 })).toMatch(/rank is probably below their number/);
+  expect(await notesAt({ name: "lfkf", rank: 8 })).toMatch(
+    /All of the 8 leading singular vectors grew at the run's end/,
+  );
   // This ring has about 16 growing directions.
-  for (const name of ["svkf", "lfkf"])
-    expect(await notesAt({ name, rank: 34 })).not.toMatch(/directions grew/);
+  for (const name of ["svkf", "lfkf"]) expect(await notesAt({ name, rank: 34 })).not.toMatch(/vectors grew/);
 });
 
 test("with a few precise sites the filter takes unresolved error for noise, warns, and restarts exactly", async () => {

@@ -63,10 +63,8 @@ export const METHOD_CASES = [
   [{ name: "lfkf", rank: 6, inflation: "adaptive" }],
   [{ name: "ekf" }, { initial: lorenz96State(12), initialError: 1, observations: { table } }],
   [{ name: "enkf", members: 6 }],
-  [
-    { name: "denkf", members: 6, relaxation: 0.5 },
-    { observations: { ...TWIN.observations, asynchronous: true } },
-  ],
+  [{ name: "denkf", members: 6, relaxation: 0.5 }],
+  [{ name: "denkf", members: 14 }, { observations: { ...TWIN.observations, asynchronous: true } }],
   [{ name: "etkf", members: 6, rotate: true, inflation: "adaptive" }],
   [{ name: "eakf", members: 6, radius: 4 }],
   [{ name: "letkf", members: 6 }],

@@ -83,6 +83,8 @@ export interface RunSoFar {
   readonly minimizations?: Minimizations;
   /** The mean of `growingDirections` in the filter's diagnostics after the burn-in, if there were any. */
   readonly growingDirections?: number | null;
+  /** Whether the run has reached its last cycle with a large error. The report may then spend time on finding out why. */
+  readonly hasEndedPoorly?: boolean;
 }
 
 /**

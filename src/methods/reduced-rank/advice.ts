@@ -16,20 +16,17 @@ export function widenedWarning({ count, factor }: Widened): string {
 }
 
 /**
- * The share of growing directions in a basis above which the model has about as many as the rank, or more. On
- * Lorenz-96, at a rank equal to their number, 9 in 10 singular vectors grow after two warm iterations, and 58% of the
- * Floquet subspace does.
+ * If more than this share of the singular vectors grow, the model has about as many growing directions as the rank, or
+ * more. A few iterations always miss some of those that barely grow.
  */
-const FULL = { singular: 0.9, other: 0.58 };
+const FULL = 0.9;
 
-/** `growing` is the mean number of directions in the basis that grew. */
-export function rankNotes(rank: number, growing: number | null | undefined, findsGrowth = false): string[] {
-  if (!growing || growing <= rank * (findsGrowth ? FULL.singular : FULL.other)) return [];
-  const count = Math.round(growing);
-  const seen = `${count === rank ? "All" : count} of the filter's ${rank} directions grew in a typical cycle`;
+/** `growing` is how many of the `rank` leading singular vectors grew, and `when` says in which cycles. */
+export function rankNotes(rank: number, growing: number | null | undefined, when: string): string[] {
+  if (!growing || growing <= FULL * rank) return [];
+  const isAll = Math.round(growing) === rank;
   return [
-    findsGrowth
-      ? `${seen}, so the rank is ${count === rank ? "below" : "near or below"} the number of growing directions, and the filter misses errors that grow. For a lower error, raise method.rank until a fifth of the directions do not grow.`
-      : `${seen}, and this method catches only a part of those that grow. So the rank is probably below their number, which svkf at a higher rank counts. For a lower error, raise method.rank.`,
+    `${isAll ? "All" : Math.round(growing)} of the ${rank} leading singular vectors grew ${when}. So the rank is ${isAll ? "below" : "near or below"} ` +
+      "the number of growing directions, and the filter misses errors that grow. For a lower error, raise method.rank until about a fifth of them do not grow.",
   ];
 }

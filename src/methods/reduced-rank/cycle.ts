@@ -16,7 +16,7 @@ import { gram } from "../../linalg/reductions.ts";
 import { question } from "../../scheduler/later.ts";
 import { largest } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
-import type { Filter } from "../core/filter.ts";
+import type { Filter, RunSoFar } from "../core/filter.ts";
 import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
 import { rankNotes, type Widened, widenedWarning } from "./advice.ts";
@@ -36,8 +36,11 @@ export interface ErrorSubspace {
    * direction is ever new.
    */
   readonly spansRoot?: boolean;
-  /** Whether the basis tends to the directions that grow most. Any other basis catches only a part of them. */
-  readonly findsGrowth?: boolean;
+  /**
+   * A basis that is not of singular vectors catches only a part of the growing directions. It then gives this, which
+   * counts them at the present estimate.
+   */
+  readonly countGrowing?: (cycle: number) => Promise<number | undefined>;
   /** Computes `basis` and `evolved` for the propagator's present linearization. */
   find(cycle: number): Promise<void>;
 }
@@ -73,7 +76,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const { rank, inflation } = options;
   const estimate = new FactoredCovariance(context, rank);
   const { mean, root } = estimate;
-  const { propagator, norm, basis, evolved, find, spansRoot, findsGrowth } = options.reduce(mean, root);
+  const { propagator, norm, basis, evolved, find, spansRoot, countGrowing } = options.reduce(mean, root);
 
   // An error's coordinates in the basis are the transpose of `dual` times that error.
   const dual = dynamics.states("vectors", rank);
@@ -109,6 +112,15 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     if (factor > 1)
       widened = { count: (widened?.count ?? 0) + 1, factor: Math.max(widened?.factor ?? 1, factor) };
     return factor;
+  };
+  const notesOn = async ({
+    cycle,
+    growingDirections: typical,
+    hasEndedPoorly,
+  }: RunSoFar): Promise<string[]> => {
+    if (!isReduced) return [];
+    if (!countGrowing) return rankNotes(rank, typical, "in a typical cycle");
+    return hasEndedPoorly ? rankNotes(rank, await countGrowing(cycle), "at the run's end") : [];
   };
   return {
     mean,
@@ -178,7 +190,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     report: async (run) => ({
       remedy: "Raise method.rank or method.inflation",
       warnings: widened ? [widenedWarning(widened)] : [],
-      notes: isReduced ? rankNotes(rank, run.growingDirections, findsGrowth) : [],
+      notes: await notesOn(run),
       spectrum: { of: "propagator", values: singularValuesFrom(await measureGrowth()) },
     }),
 

@@ -15,6 +15,7 @@ import type { FilterContext } from "../core/context.ts";
 import type { Method } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
 import { type ErrorSubspace, reducedRankFilter } from "./cycle.ts";
+import { countGrowingDirections } from "./growth-count.ts";
 
 export const ITERATED_BASIS_SETTINGS = z.strictObject({
   /** The number of directions along which the errors are propagated. */
@@ -61,7 +62,8 @@ export interface BasisKind<Kind extends Propagator> {
    * Where a warm start takes its guess from: the last cycle's basis, or the root of the analysis covariance.
    */
   readonly warmStartFrom: "basis" | "root";
-  readonly findsGrowth?: ErrorSubspace["findsGrowth"];
+  /** Whether the basis tends to the directions that grow most. */
+  readonly findsGrowth?: boolean;
 }
 
 export function iteratedBasisMethod<Kind extends Propagator>(
@@ -91,7 +93,10 @@ export function iteratedBasisMethod<Kind extends Propagator>(
       // Any basis of the whole space is as good as another.
       await subspace.refine({ iterations: rank === model.degreesOfFreedom ? 0 : allowed, tolerance });
     };
-    return { propagator, norm, basis, evolved, find, findsGrowth: kind.findsGrowth };
+    const countGrowing = kind.findsGrowth
+      ? undefined
+      : (cycle: number) => countGrowingDirections(context, mean, cycle, settings, normGraphs);
+    return { propagator, norm, basis, evolved, find, countGrowing };
   };
   return {
     settings,

@@ -5,6 +5,7 @@ import { flag } from "../../support/settings.ts";
 import { floquetSubspace } from "../../vectors/subspace-iteration.ts";
 import { defineMethod } from "../core/method.ts";
 import { reducedRankFilter } from "./cycle.ts";
+import { countGrowingDirections } from "./growth-count.ts";
 import { ITERATED_BASIS_SETTINGS } from "./iterated-basis.ts";
 import { AMPLITUDE, forwardPropagator } from "./lfkf.ts";
 
@@ -44,7 +45,9 @@ export const seek = defineMethod({
               await takeRoot.run();
               await subspace.refine({ iterations: 0 });
             };
-            return { propagator, norm, basis, evolved, find, spansRoot: true };
+            const countGrowing = (cycle: number): Promise<number | undefined> =>
+              countGrowingDirections(context, mean, cycle, settings, normGraphs);
+            return { propagator, norm, basis, evolved, find, countGrowing, spansRoot: true };
           },
         }),
     };
