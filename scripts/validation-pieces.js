@@ -75,6 +75,16 @@ export const PIECES = {
     minutes: 25,
     runs: { auto: [validation("fair-ocean")] },
   },
+  "scattered-points": {
+    checks:
+      "The fast multipole product on 20,000 points with five kernels, and runs on such points on WebGPU",
+    minutes: 8,
+    runs: {
+      cpu: [validation("scattered-points")],
+      "cpu-f64": [validation("scattered-points")],
+      webgpu: [...folders("covariances"), validation("scattered-points")],
+    },
+  },
   "webgpu-cases": {
     checks: "The engine's tests that a software adapter is slow to compile or to run",
     minutes: 12,

@@ -2,8 +2,15 @@
  * Compiles a stage of a batched plan to WGSL. A thread takes one problem, or one in each lane of a vector, or
  * else a workgroup takes one problem as a team.
  */
-import { type Index, type LaneWriter, type Real, type Stage, unshared } from "../src/batched/writer.ts";
-import { at, type Kernel, lane, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
+import {
+  type Index,
+  type LaneWriter,
+  type PlainWriter,
+  type Real,
+  type Stage,
+  unshared,
+} from "../src/batched/writer.ts";
+import { at, type Kernel, type Lanes, lane, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
 import { type Team, teamHelpers, teamWriter } from "./team.ts";
 
 export interface StageLayout {
@@ -45,6 +52,19 @@ export function costOfItem({ operations }: Stage, lanes: number, team: number): 
 
 function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: string[]): LaneWriter {
   const { lanes } = work;
+  const plain = plainWriter(tables, lanes, lines);
+  const own = (place: Index, offset: number): string =>
+    at(work, `thread * ${steps.thread}u + ${plain.plus(place, offset)} * ${steps.place}u`);
+  return unshared({
+    ...plain,
+    firstProblem: `((${parameters.firstThread} + thread) * ${lanes}u)`,
+    load: (place, offset = 0) => own(place, offset),
+    store: (place, offset, value) => plain.setReal(own(place, offset), value),
+  });
+}
+
+/** Returns a writer that appends its statements to `lines`. */
+export function plainWriter(tables: StageLayout["tables"], lanes: Lanes, lines: string[]): PlainWriter {
   const type = vectorType(lanes);
   const real = (value: Real): string =>
     typeof value === "number" ? `${type}(${value.toExponential()})` : value;
@@ -67,11 +87,8 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
     body();
     lines.push("}");
   };
-  const own = (place: Index, offset: number): string =>
-    at(work, `thread * ${steps.thread}u + (${index(place)} + ${offset}u) * ${steps.place}u`);
-  return unshared({
+  return {
     lanes,
-    firstProblem: `((${parameters.firstThread} + thread) * ${lanes}u)`,
     add: infix(real, "+"),
     sub: infix(real, "-"),
     mul: infix(real, "*"),
@@ -103,8 +120,6 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
       const name = `turn${lines.length}`;
       block(`for (var ${name} = ${index(first)}; ${name} < ${limit}; ${name} += ${step}u)`, () => body(name));
     },
-    load: (place, offset = 0) => own(place, offset),
-    store: (place, offset, value) => void lines.push(`${own(place, offset)} = ${real(value)};`),
     word: (table, row) => at(tables[table], index(row), "0u"),
     shared: (table, row) => `${type}(${at(tables[table], index(row), "0u")})`,
     gather: (table, rows, column) =>
@@ -113,5 +128,5 @@ function wgslWriter({ tables, work, steps, parameters }: StageLayout, lines: str
       void lines.push(
         `${at(tables[table], index(row), index(column))} = ${lane(real(value), lanes, which)};`,
       ),
-  });
+  };
 }

@@ -1,4 +1,5 @@
 import type { LOCAL_TABLES, LocalProblem } from "../batched/local-problem.ts";
+import type { Routine } from "../batched/routine.ts";
 import type { Chain } from "../stencil/chains.ts";
 import type { AxisName, Grid } from "../stencil/grid.ts";
 import type { LineShape } from "../stencil/line-maps.ts";
@@ -167,6 +168,18 @@ export interface LocalOperation {
   readonly reach: Matrix;
 }
 
+/**
+ * Adds to `target` what a routine makes of `source`, column by column. They may be the same matrix. The routine
+ * knows its tables by their names here. Each has one column, and there are at most six.
+ */
+export interface RoutineOperation {
+  readonly kind: "routine";
+  readonly routine: Routine;
+  readonly tables: Readonly<Record<string, Matrix>>;
+  readonly source: Matrix;
+  readonly target: Matrix;
+}
+
 export type MemberOperation =
   StencilOperation | ChainOperation | SineOperation | TridiagonalOperation | LineOperation;
 
@@ -192,7 +205,8 @@ export type Operation =
   | GatherOperation
   | RandomOperation
   | RestackOperation
-  | LocalOperation;
+  | LocalOperation
+  | RoutineOperation;
 
 /**
  * The most terms that one thread may sum in a Gram block or a reduction. It keeps rounding errors small,

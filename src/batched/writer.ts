@@ -75,6 +75,12 @@ export interface LaneWriter {
   scatter(table: string, row: Index, column: Index, value: Real, lane: number): void;
 }
 
+/** The part of a writer that knows nothing of problems, their work arrays or their teams. */
+export type PlainWriter = Omit<
+  LaneWriter,
+  "firstProblem" | "load" | "store" | "team" | "spread" | "total" | "alone"
+>;
+
 /** Completes a writer for a back end on which each problem has a single thread. */
 export function unshared(code: Omit<LaneWriter, "team" | "spread" | "total" | "alone">): LaneWriter {
   return {
@@ -116,7 +122,7 @@ export interface BatchedPlan {
 }
 
 /** Adds the terms in pairs, so that the additions do not wait for each other. */
-export function sumOf(code: LaneWriter, terms: readonly Real[]): Real {
+export function sumOf(code: PlainWriter, terms: readonly Real[]): Real {
   if (terms.length === 1) return terms[0];
   const half = terms.length >> 1;
   return code.add(sumOf(code, terms.slice(0, half)), sumOf(code, terms.slice(half)));

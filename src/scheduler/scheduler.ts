@@ -48,6 +48,7 @@ export class Scheduler {
   /** Every pass that runs adds what it integrates to this. */
   modelTime: ModelTime = noModelTime();
   private readonly checks = new HealthChecks();
+  private readonly trials: (() => Promise<void>)[] = [];
   private allocated = 0;
   private compiled = 0;
   private preparing: Promise<void> | undefined;
@@ -105,6 +106,14 @@ export class Scheduler {
   /** Records a pass that copies `source` to `target`. */
   copying(target: Matrix, source: Matrix): Pass {
     return this.record("copy", (pass) => pass.copy(target, source));
+  }
+
+  /**
+   * Has `trial` run as soon as what has been declared so far is on the device, and before anything else uses
+   * it. It is for an approximation that must prove itself. If it throws, so does the call that set it off.
+   */
+  tryFirst(trial: () => Promise<void>): void {
+    this.trials.push(trial);
   }
 
   /** The number of arrays and passes that have been declared. */
@@ -199,6 +208,7 @@ export class Scheduler {
       });
       await this.preparing;
     }
+    for (const trial of this.trials.splice(0)) await trial();
   }
 
   private async catchUp(): Promise<void> {

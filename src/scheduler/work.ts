@@ -5,6 +5,7 @@ import {
   type Operation,
   type StencilOperation,
 } from "../backend/operations.ts";
+import { operationsOfRow, TILE } from "../batched/routine.ts";
 import { type Expression, fold } from "../stencil/expression.ts";
 import type { Stencil } from "../stencil/stages.ts";
 import { remember, sum } from "../support/arrays.ts";
@@ -83,6 +84,11 @@ function describe(
         [operation.indices, operation.weights, gathered, gathered],
       ];
     }
+    case "routine":
+      return [
+        operation.routine.tiles * TILE * operationsOfRow(operation.routine, target.columns),
+        [...new Set([...Object.values(operation.tables), operation.source, target])],
+      ];
     case "random":
       return [0, [target]];
   }

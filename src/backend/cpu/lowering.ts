@@ -1,5 +1,6 @@
 import { planLocalAnalyses } from "../../batched/local-plan.ts";
 import { placesOf } from "../../batched/local-problem.ts";
+import { WIDEST_ROUTINE } from "../../batched/routine.ts";
 import { linesAlong } from "../../stencil/grid.ts";
 import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../stencil/sine-plan.ts";
 import { chunksOf, remember } from "../../support/arrays.ts";
@@ -16,6 +17,7 @@ import {
   type RandomOperation,
   type ReduceOperation,
   type RestackOperation,
+  type RoutineOperation,
   type SineOperation,
   type StencilOperation,
   type TridiagonalOperation,
@@ -28,6 +30,7 @@ import type { Width } from "./kernels/lanes.ts";
 import { lineKernel, restackKernel } from "./kernels/lines.ts";
 import { BLOCK_GROUPS, gramKernel, type PanelRun, productKernel } from "./kernels/products.ts";
 import { randomKernel } from "./kernels/random.ts";
+import { routineKernel } from "./kernels/routine.ts";
 import { sineKernel } from "./kernels/sine-transform.ts";
 import { stencilKernel } from "./kernels/stencil.ts";
 import { gatherKernel, reduceKernel } from "./kernels/sums.ts";
@@ -91,6 +94,8 @@ export class Lowering {
         return this.random(operation);
       case "local":
         return this.local(operation);
+      case "routine":
+        return this.routine(operation);
       case "chain":
       case "cholesky":
         throw new TypeError(`The cpu back end's preferences rule out the operation "${operation.kind}".`);
@@ -295,6 +300,19 @@ export class Lowering {
         levels: problem.mostLevels,
       }),
       (code, layout) => batchedKernel(code, layout, planLocalAnalyses(problem, panels)),
+    );
+  }
+
+  private routine({ routine, tables, source, target }: RoutineOperation): Launch[] {
+    return this.launches(
+      { family: routine.name, matrices: [source, target], widest: WIDEST_ROUTINE },
+      (bind) => ({
+        routine,
+        tables: Object.fromEntries(Object.entries(tables).map(([name, table]) => [name, bind(table, 0)])),
+        source: bind(source),
+        target: bind(target),
+      }),
+      (code, layout) => routineKernel(code, layout, routine),
     );
   }
 

@@ -7,6 +7,7 @@ import { lineKernel, restackKernel } from "../../../shaders/lines.ts";
 import { gramKernel, productKernel } from "../../../shaders/products.ts";
 import { randomKernel } from "../../../shaders/random.ts";
 import { reduceKernel, treeReduceKernel } from "../../../shaders/reduce.ts";
+import { routineKernel } from "../../../shaders/routine.ts";
 import {
   sineByThreadKernel,
   sineByWorkgroupKernel,
@@ -15,6 +16,7 @@ import {
 import { stencilKernel } from "../../../shaders/stencil.ts";
 import { tiledGramKernel, tiledProductKernel } from "../../../shaders/tiled-products.ts";
 import { tridiagonalKernel } from "../../../shaders/tridiagonal.ts";
+import { WIDEST_ROUTINE } from "../../batched/routine.ts";
 import { linesAlong } from "../../stencil/grid.ts";
 import { type SinePlan, sineTable, singlePassPlan, twoPassPlan } from "../../stencil/sine-plan.ts";
 import { range } from "../../support/arrays.ts";
@@ -32,6 +34,7 @@ import {
   type RandomOperation,
   type ReduceOperation,
   type RestackOperation,
+  type RoutineOperation,
   type SineOperation,
   type StencilOperation,
   type TridiagonalOperation,
@@ -94,6 +97,8 @@ export class Lowering {
         return this.gather(operation);
       case "random":
         return this.random(operation);
+      case "routine":
+        return this.routine(operation);
       case "local":
         return lowerLocalAnalyses(operation, this.memory, this.tuning, this.hasSubgroups);
     }
@@ -325,6 +330,22 @@ export class Lowering {
         columns: count,
       };
       return launch.finish("random numbers", layout, randomKernel);
+    });
+  }
+
+  private routine({ routine, tables, source, target }: RoutineOperation): Launch[] {
+    return this.slabs([source, target], WIDEST_ROUTINE).map(({ first, count }) => {
+      const launch = new LaunchBuilder(this.memory);
+      const layout = {
+        tables: Object.fromEntries(
+          Object.entries(tables).map(([name, table]) => [name, launch.reads(table, 1)]),
+        ),
+        source: launch.reads(source, 1, first),
+        target: launch.writes(target, 1, first),
+        columns: count,
+        lanes: this.tuning.problemsPerThread,
+      };
+      return launch.finish(routine.name, [routine, layout], () => routineKernel(layout, routine));
     });
   }
 

@@ -14,7 +14,10 @@ export interface Tuning {
   readonly groupsPerThread: number;
   readonly largestPatch: Patch;
   readonly registerBlock: RegisterBlock;
-  /** How many of a batch's small problems one thread solves side by side, in the lanes of a vector. */
+  /**
+   * How many of a batch's small problems, or of a routine's rows, one thread takes side by side in the lanes of
+   * a vector.
+   */
   readonly problemsPerThread: 1 | 4;
   /**
    * The sizes of the teams of threads that may share one of a batch's problems, in rising order. A problem

@@ -6,6 +6,7 @@ import {
   type BatchedPlan,
   type Index,
   type LaneWriter,
+  type PlainWriter,
   type Real,
   type Stage,
   unshared,
@@ -61,7 +62,20 @@ function textWriter(
   work: string,
   firstProblem: string,
 ): LaneWriter {
-  const real = (value: Real): string => (typeof value === "number" ? code.constant(value) : value);
+  const own = (place: Index): string => add(work, times(place, VECTOR));
+  return unshared({
+    ...plainWriter(code, tables),
+    firstProblem,
+    load: (place, offset = 0) => code.load(own(place), offset * VECTOR, true),
+    store: (place, offset, value) => code.store(own(place), offset * VECTOR, vectorOf(code, value)),
+  });
+}
+
+const vectorOf = (code: Assembler, value: Real): string =>
+  typeof value === "number" ? code.constant(value) : value;
+
+export function plainWriter(code: Assembler, tables: BatchedLayout["tables"]): PlainWriter {
+  const real = (value: Real): string => vectorOf(code, value);
   const lanewise =
     (name: string) =>
     (...values: Real[]): string =>
@@ -70,13 +84,11 @@ function textWriter(
     (name: string) =>
     (left: Index, right: Index): string =>
       i32(name, left, right);
-  const own = (place: Index): string => add(work, times(place, VECTOR));
   const entry = (table: string, row: Index, column: Index): string =>
     add(code.row(tables[table], row), times(column, code.bytes));
   const positive = (value: Real): string => code.real("gt", real(value), real(0));
-  return unshared({
+  return {
     lanes: code.lanes,
-    firstProblem,
     add: lanewise("add"),
     sub: lanewise("sub"),
     mul: lanewise("mul"),
@@ -111,8 +123,6 @@ function textWriter(
         code.emit(`(br_if 0 ${condition}))`);
       }),
     loop: (first, end, body, step = 1) => void code.loop(first, add(end, step - 1), step, body),
-    load: (place, offset = 0) => code.load(own(place), offset * VECTOR, true),
-    store: (place, offset, value) => code.store(own(place), offset * VECTOR, real(value)),
     word: (table, row) => `(i32.load ${code.row(tables[table], row)})`,
     shared: (table, row) => code.load(code.row(tables[table], row), 0, false),
     gather: (table, rows, column) =>
@@ -122,5 +132,5 @@ function textWriter(
         real(0),
       ),
     scatter: (table, row, column, value, lane) => code.store(entry(table, row, column), 0, real(value), lane),
-  });
+  };
 }
