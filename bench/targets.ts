@@ -14,6 +14,7 @@ import { raceIntegrations, raceSizes } from "./integration-races.ts";
 import { measureLiveMemory, measureLiveRuns } from "./live.ts";
 import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-races.ts";
 import { PEER_NAMES, racePeers } from "./peers/races.ts";
+import { measureScattered } from "./scattered.ts";
 import { measureService, measureSweep } from "./service.ts";
 
 const ADAPTER = process.env.GYRE_BENCH_ADAPTER;
@@ -29,6 +30,7 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   ienks: raceIterativeSmoother,
   rrkf: raceRrkf,
   crosswell: measureCrosswell,
+  scattered: (devices) => measureScattered(devices, ADAPTER),
   service: () => measureService(),
   live: measureLiveRuns,
   "live-memory": measureLiveMemory,
