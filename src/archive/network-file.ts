@@ -31,9 +31,9 @@ export async function networkDataset({
   experiment: { model },
   cycle: last,
 }: Cycling): Promise<Dataset | undefined> {
-  const { axes } = modelLayout(model).variables[0];
+  const { axes, points } = modelLayout(model).variables[0];
   const { cycle, sites: all } = world.network(last);
-  const sites = axes.length > 0 ? all.filter(({ position }) => position) : [];
+  const sites = axes.length > 0 && !points ? all.filter(({ position }) => position) : [];
   const quantities: Quantity[] = [];
   const { mean, deviations } = world.climate();
   for (const [suffix, description, matrix] of [

@@ -19,6 +19,7 @@ const LARGEST_CONFIG = 1e6;
  */
 const FILE_SETTINGS = [
   ["model", "module"],
+  ["model", "positions"],
   ["truthModel", "module"],
   ["method", "module"],
   ["observations", "file"],
@@ -119,6 +120,8 @@ function withFullPaths(config: Mapping, folder: string): Mapping {
     const section = (result as Mapping)[key];
     if (!isMapping(section) || section[inner] === undefined || section[inner] === null) continue;
     if (inner === "footprints" && Array.isArray(section[inner])) continue;
+    // The settings of a user's model are its own affair.
+    if (inner === "positions" && ("module" in section || Array.isArray(section[inner]))) continue;
     if (typeof section[inner] !== "string")
       throw new InputError(`${key}.${inner} must be a file's path, not ${quote(section[inner])}.`);
     (result as Mapping)[key] = { ...section, [inner]: resolve(folder, section[inner]) };

@@ -300,7 +300,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
       title: top.title,
       ...plain,
       ...(isOpenEnded && { cycles: undefined }),
-      errorCorrelation: errors.correlation,
+      errorCorrelation: errors.stated,
       modelErrorTiming: top.modelErrorTiming,
       model: modelSettings,
       truthModel: isModel(top.truthModel) ? { name: top.truthModel.name } : top.truthModel,

@@ -4,12 +4,15 @@ import { z } from "zod";
 import { fingerprintOf } from "../dynamics/fingerprint.ts";
 import { usesClock } from "../dynamics/linear.ts";
 import { sha256 } from "../io/cache.ts";
+import { readPositions } from "../io/positions.ts";
 import { readStateFile } from "../io/state-files.ts";
 import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
 import { isUsersMethod } from "../methods/engine/define-method.ts";
 import { buildModel } from "../models/catalogue.ts";
+import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { positionIn } from "../support/points.ts";
 import { isMapping, type Mapping, names, parseSettings } from "../support/settings.ts";
 import { type ResolvedExperiment, resolveExperiment } from "./config.ts";
 import { loadConfig, setUpFilesOf } from "./config-file.node.ts";
@@ -63,6 +66,13 @@ async function loadSetUp(config: Mapping, onWarning?: (message: string) => void)
   if (imported) {
     digests["model.module"] = await digestOf(imported);
     [loaded.model, named.model] = [imported.model, config.model];
+  }
+  if (!imported && isMapping(config.model) && typeof config.model.positions === "string") {
+    const file = await loadFile(config.model.positions, config.model.positions, LARGEST_TABLE_BYTES);
+    digests["model.positions"] = await sha256(file.bytes);
+    const points = readPositions(file);
+    const positions = range(points.count).map((node) => positionIn(points, node));
+    [loaded.model, named.model] = [{ ...config.model, positions }, config.model];
   }
   const { truthModel } = config;
   const truth =

@@ -6,34 +6,48 @@ import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { recordDrift, recordTransition, requireLinear } from "../dynamics/linear.ts";
-import { type Model, partsOf } from "../dynamics/model.ts";
+import { type Model, partsOf, type Shape } from "../dynamics/model.ts";
 import { download } from "../linalg/exchange.ts";
 import { type RandomStream, withNoise } from "../linalg/random.ts";
 import { recordReduction } from "../linalg/reductions.ts";
+import type { Recorder } from "../scheduler/recorder.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { parseSettings } from "../support/settings.ts";
-import { type Correlation, DISTANCE, SMOOTHNESS } from "./correlation.ts";
-import { type Kernel, stationaryKernel, whiteKernel } from "./kernel.ts";
+import { choose, type Mapping, parseSettings } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
+import {
+  type Correlation,
+  checkedShape,
+  DISTANCE,
+  POWER,
+  requireOneShape,
+  SMOOTHNESS,
+} from "./correlation.ts";
+import { iteratedRoot } from "./iterated-root.ts";
+import { type Kernel, OF_ERRORS, type Statement, stationaryKernel, whiteKernel } from "./kernel.ts";
+import { scatteredKernel } from "./scattered.ts";
+
+export const SHAPE_NAME: z.ZodString = z.string({ error: "the name of one of the model's correlations" });
 
 export const ERROR_CORRELATION = z.strictObject({
   /**
-   * The length scale, in the same units as the model's `spacing`. The correlation at a distance r is exp(-r^2
-   * / (2 length^2)), unless `smoothness` or `power` is set.
+   * The length scale, in the same units as the model's `spacing` or `positions`. The correlation at a
+   * distance r is exp(-r^2 / (2 length^2)), unless one of `smoothness`, `power` and `shape` is set.
    */
   length: DISTANCE,
-  /**
-   * Makes the correlation a Matérn function with this smoothness: 0.5, 1.5 or 2.5. It cannot be set with
-   * `power`.
-   */
+  /** Makes the correlation a Matérn function with this smoothness: 0.5, 1.5 or 2.5. */
   smoothness: SMOOTHNESS.optional(),
-  /** Makes the correlation exp(-(r / length)^power). It cannot be set with `smoothness`. */
-  power: z.number({ error: "a number from 0.05 to 2" }).min(0.05).max(2).optional(),
+  /** Makes the correlation exp(-(r / length)^power). */
+  power: POWER.optional(),
+  /** Makes the correlation the one of this name among the model's `correlations`. */
+  shape: SHAPE_NAME.optional(),
 });
 
 export interface ErrorLaws {
   /** The spatial correlation of both the initial error and the model error. If absent, both are white. */
   readonly correlation?: Correlation;
+  /** That correlation as the experiment states it. */
+  readonly stated?: Mapping;
   /** Whether model error enters throughout a cycle, rather than all at once at its end. */
   readonly isContinuous: boolean;
 }
@@ -41,8 +55,7 @@ export interface ErrorLaws {
 export function planErrors(model: Model, correlation: unknown, timing: string | undefined): ErrorLaws {
   const own =
     correlation === undefined ? undefined : parseSettings(ERROR_CORRELATION, correlation, "errorCorrelation");
-  if (own?.smoothness && own.power)
-    throw new InputError("errorCorrelation.smoothness and errorCorrelation.power are two shapes. Keep one.");
+  requireOneShape(own ?? {}, (key) => `errorCorrelation.${key}`);
   if (timing === "continuous") {
     const remedy = "Set modelErrorTiming to cycle.";
     requireLinear(model, "modelErrorTiming: continuous", remedy);
@@ -51,7 +64,31 @@ export function planErrors(model: Model, correlation: unknown, timing: string | 
         `modelErrorTiming: continuous needs the tendency of the state itself, which ${model.name} does not have. ${remedy}`,
       );
   }
-  return { correlation: own, isContinuous: timing === "continuous" };
+  return {
+    correlation: own && { ...own, shape: shapeNamed(model, own.shape, "errorCorrelation.shape") },
+    stated: own,
+    isContinuous: timing === "continuous",
+  };
+}
+
+/** Returns the model's own correlation that a setting names, if the setting is given. */
+export function shapeNamed(model: Model, name: string | undefined, setting: string): Shape | undefined {
+  if (name === undefined) return undefined;
+  const { correlations } = partsOf(model);
+  if (Object.keys(correlations).length === 0)
+    throw new InputError(
+      `${setting} names one of the model's own correlations, and ${model.name} has none. Give defineModel the key correlations, or choose a built-in shape with smoothness or power.`,
+      setting,
+    );
+  return checkedShape(choose(correlations, name, setting), `The correlation ${quote(name)}`);
+}
+
+/** Returns the kernel of a correlation between a model's nodes, whether they form a grid or are scattered. */
+export function modelKernel(dynamics: Dynamics, correlation: Correlation, statement: Statement): Kernel {
+  const { points } = partsOf(dynamics.model);
+  return points
+    ? scatteredKernel(dynamics, points, correlation, statement.subject)
+    : stationaryKernel(dynamics, correlation, statement);
 }
 
 /** Adds random errors of the given standard deviation to some states. `draw` selects the random numbers. */
@@ -67,7 +104,9 @@ export class Errors {
 
   get kernel(): Kernel {
     const { correlation } = this.laws;
-    this.made ??= correlation ? stationaryKernel(this.dynamics, correlation) : whiteKernel(this.dynamics);
+    this.made ??= correlation
+      ? modelKernel(this.dynamics, correlation, OF_ERRORS)
+      : whiteKernel(this.dynamics);
     return this.made;
   }
 
@@ -77,29 +116,40 @@ export class Errors {
    */
   atOnce(states: Matrix, stream: RandomStream): Disturbance {
     const { scheduler, support } = this.dynamics;
-    const root = this.laws.correlation && this.kernel.root();
     const size = scheduler.matrix("small matrices", 1, 1);
-    const add = withNoise(
-      scheduler,
-      stream,
-      { rows: root?.rows ?? states.rows, columns: states.columns },
-      (pass, noise) => {
-        const addFrom = (errors: Matrix): void =>
-          pass.assign(states, [states, errors, support, size], (value, error, free, deviation) =>
-            value.add(error.mul(free.mul(deviation))),
-          );
-        if (!root) return addFrom(noise);
-        pass.withScratch(states.rows, states.columns, (errors) => {
-          root.apply(pass, errors, noise);
-          addFrom(errors);
-        });
-      },
+    const add = this.drawing(states, stream, (pass, errors) =>
+      pass.assign(states, [states, errors, support, size], (value, error, free, deviation) =>
+        value.add(error.mul(free.mul(deviation))),
+      ),
     );
     return async (draw, deviation) => {
       if (deviation === 0) return;
       await scheduler.write(size, [deviation]);
       await add(draw);
     };
+  }
+
+  /** Returns a function that draws errors of variance 1 in this shape, and runs what `use` records on them. */
+  private drawing(
+    { rows, columns }: Matrix,
+    stream: RandomStream,
+    use: (pass: Recorder, errors: Matrix) => void,
+  ): (draw: number) => Promise<void> {
+    const { scheduler } = this.dynamics;
+    if (!this.laws.correlation) return withNoise(scheduler, stream, { rows, columns }, use);
+    const root = this.kernel.root?.();
+    if (root)
+      return withNoise(scheduler, stream, { rows: root.rows, columns }, (pass, noise) =>
+        pass.withScratch(rows, columns, (errors) => {
+          root.apply(pass, errors, noise);
+          use(pass, errors);
+        }),
+      );
+    const errors = this.dynamics.states("states", columns);
+    const fill = withNoise(scheduler, stream, errors, (pass, noise) => pass.copy(errors, noise));
+    const correlate = iteratedRoot(scheduler, this.kernel.apply, errors, OF_ERRORS.subject);
+    const finish = scheduler.record("noise", (pass) => use(pass, errors));
+    return (draw) => fill(draw).then(correlate).then(finish.run);
   }
 
   /**

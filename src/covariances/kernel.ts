@@ -23,13 +23,28 @@ import { type Correlation, correlationFunction } from "./correlation.ts";
  */
 export interface Kernel {
   readonly apply: LinearMap;
-  /**
-   * Returns a map that turns `rows` independent standard normal numbers into a draw with this correlation.
-   */
-  root(): { readonly rows: number; readonly apply: LinearMap };
+  /** It is absent if only products with C are known. */
+  root?(): Root;
   /** Computes h C h' on the host, where h is `row`: the variance of that weighted sum of elements. */
   varianceOf(row: SparseRow): number;
 }
+
+/** A map that turns `rows` independent standard normal numbers into a draw with some correlation. */
+interface Root {
+  readonly rows: number;
+  readonly apply: LinearMap;
+}
+
+/** How a correlation was stated. */
+export interface Statement {
+  /** What messages call the correlation, and the setting that gives its length. */
+  readonly subject: string;
+  readonly length: string;
+  /** The distance between a grid's nodes, in the units of that length. The default is the model's `spacing`. */
+  readonly spacing?: number;
+}
+
+export const OF_ERRORS: Statement = { subject: "errorCorrelation", length: "errorCorrelation.length" };
 
 /**
  * Two limits on the share of the variance in negative modes, which random draws must drop. Above the first a
@@ -52,15 +67,17 @@ export function whiteKernel({ model, support }: Dynamics): Kernel {
   };
 }
 
-/**
- * Returns the kernel of a correlation that depends only on distance. The correlation's length is in the
- * model's units of length.
- */
-export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): Kernel {
+/** Returns the kernel of a correlation that depends only on distance. */
+export function stationaryKernel(
+  dynamics: Dynamics,
+  correlation: Correlation,
+  statement = OF_ERRORS,
+): Kernel {
   const { scheduler, model, grid } = dynamics;
+  const { spacing = partsOf(model).spacing } = statement;
   const nodes = nodeCount(grid);
   const at = correlationFunction({ periods: [0, 0, 0] }, correlation);
-  const lag = (dx: number, dy: number): number => at(partsOf(model).spacing * Math.hypot(dx, dy));
+  const lag = (dx: number, dy: number): number => at(spacing * Math.hypot(dx, dy));
   const { apply: confine } = whiteKernel(dynamics);
   const tight = embed(grid, PADDINGS[0], lag);
 
@@ -85,7 +102,7 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
       (ring, padding) => (ring.negative > SLIGHT ? embed(grid, padding, lag) : ring),
       tight,
     );
-    requireDefinite(widened);
+    requireDefinite(widened, statement);
     return widened;
   };
   // A correlation that has not died away half way round a periodic axis is not positive definite. In that
@@ -96,7 +113,7 @@ export function stationaryKernel(dynamics: Dynamics, correlation: Correlation): 
   const used = isCut ? drawable() : tight;
   const weightOf = (own: number): number => (isCut ? definite(used, own) : own);
   const filter = scaled(used, weightOf);
-  let root: ReturnType<Kernel["root"]> | undefined;
+  let root: Root | undefined;
   let table: Float64Array | undefined;
   return {
     apply: (pass, target, source) =>
@@ -162,10 +179,10 @@ interface Embedding {
 
 const definite = ({ negative }: Embedding, own: number): number => Math.max(own, 0) / (1 + negative);
 
-function requireDefinite({ negative }: Embedding): void {
+function requireDefinite({ negative }: Embedding, { subject, length }: Statement): void {
   if (negative > MOST_NEGATIVE) {
     throw new InputError(
-      "errorCorrelation is not positive definite on this grid, or on the largest ring in which it can be drawn: it has not died away half way round. Lower errorCorrelation.length.",
+      `${subject} is not positive definite on this grid, or on the largest ring in which it can be drawn: it has not died away half way round. Lower ${length}.`,
     );
   }
 }

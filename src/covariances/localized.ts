@@ -1,5 +1,6 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
+import { requireGrid } from "../dynamics/model.ts";
 import { recordRowSquares } from "../linalg/reductions.ts";
 import { modelLayout, type Variable } from "../observations/layout.ts";
 import { recordLineSteps } from "../scheduler/lines.ts";
@@ -20,6 +21,7 @@ export function localizedCovariance(
   radius: number,
 ): Covariance & { refresh: Pass } {
   const { scheduler, model } = dynamics;
+  requireGrid(dynamics.model, "A localized covariance", "Use letkf, which localizes between any nodes.");
   const [nodes, count] = [nodeCount(dynamics.grid), columns.columns];
   const controls = count * nodes;
   const [{ axes, horizontal }] = modelLayout(model).variables;

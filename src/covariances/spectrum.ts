@@ -55,7 +55,10 @@ export function spectrumOf(
   setting: string,
 ): CorrelationSpectrum {
   const isSphere = isOnSphere(variable);
-  requireRegular(variable);
+  if (!isRegular(variable))
+    throw new InputError(
+      `A correlation with ${setting} needs a regular grid here, which ${quote(variable.name)} does not have. Use 3dvar or oi, which take any nodes.`,
+    );
   const [across = NO_AXIS, down = NO_AXIS] = variable.horizontal
     .toReversed()
     .sort((left, right) => Number(right.role === "longitude") - Number(left.role === "longitude"));
@@ -135,14 +138,14 @@ function stepOf({ coordinates, size }: Axis): number {
   return coordinates && size > 1 ? (coordinates[size - 1] - coordinates[0]) / (size - 1) : 0;
 }
 
-export function requireRegular(variable: Variable): void {
+/** Whether a variable's nodes are evenly spaced along each axis, as a spectrum needs them to be. */
+export function isRegular(variable: Variable): boolean {
   const isUneven = (axis: Axis): boolean =>
     range(axis.size - 1).some((node) => {
       const gap = (axis.coordinates?.[node + 1] ?? 0) - (axis.coordinates?.[node] ?? 0);
       return Math.abs(gap - stepOf(axis)) > MOST_UNEVEN * Math.abs(stepOf(axis));
     });
-  if (!variable.degrees && !(isOnSphere(variable) && variable.horizontal.some(isUneven))) return;
-  throw new InputError(
-    `3dvar needs evenly spaced latitudes and longitudes, which ${quote(variable.name)} does not have. Use oi, which takes any grid.`,
+  return (
+    !variable.degrees && !variable.points && !(isOnSphere(variable) && variable.horizontal.some(isUneven))
   );
 }

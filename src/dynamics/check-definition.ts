@@ -60,6 +60,15 @@ const DEFINITION = z.strictObject({
   imbalance: z.custom(isFunction, "a function").optional(),
   randomState: z.custom(isFunction, "a function").optional(),
   spacing: positiveNumber().optional(),
+  positions: z
+    .custom(
+      (value) => isHostFunction(value) || Array.isArray(value),
+      "a list with [x, y] or [x, y, z] for each node, or a function of the node that gives it",
+    )
+    .optional(),
+  correlations: z
+    .custom((value) => areAll(value, isHostFunction), "functions of the distance, by name")
+    .optional(),
   stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).optional(),
   initial: z
     .custom((value) => areAll(value, isHostFunction), "a function of (i, j) for each field")

@@ -18,6 +18,7 @@ import { everywhere, type Region } from "../stencil/region.ts";
 import { areaOf } from "../stencil/zones.ts";
 import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { checkedPoints, type Points } from "../support/points.ts";
 import { isMapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { checkDefinition, checkNames } from "./check-definition.ts";
@@ -56,6 +57,17 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
    * the same domain. The default is 1.
    */
   readonly spacing?: number;
+  /**
+   * For scattered nodes, in place of `spacing`: the position of each, as [x, y] or [x, y, z], in a list or as a
+   * function of the node's index. The grid must be `walled(count)`, and is then only a list of the nodes.
+   * Every length and radius is in the units of these positions.
+   */
+  readonly positions?: readonly ArrayLike<number>[] | ((node: number) => ArrayLike<number>);
+  /**
+   * Correlations besides the built-in ones, under the names by which a `shape` setting chooses them. Each is a
+   * function of the distance divided by the length scale. It must be 1 at 0, and positive definite.
+   */
+  readonly correlations?: Readonly<Record<string, (distance: number) => number>>;
   /** The names of the state's fields, in the order in which they are stored. */
   readonly state: readonly Name[];
   /**
@@ -246,6 +258,8 @@ export function defineModel<const Name extends string, const Stepped extends str
       isMap: !stepper,
       tendency: stepper && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
       spacing: definition.spacing ?? 1,
+      points: pointsOf(definition),
+      correlations: { ...definition.correlations },
       randomState: randomState && ((uniform) => drawState(state, randomState, uniform)),
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
       imbalance: definition.imbalance && imbalanceGraph(definition.imbalance),
@@ -259,6 +273,21 @@ export function defineModel<const Name extends string, const Stepped extends str
       decorrelation: definition.decorrelation ?? 10 * dt * stepsPerCycle,
     },
   );
+}
+
+function pointsOf({ positions, grid, spacing }: ModelDefinition<string>): Points | undefined {
+  if (!positions) return undefined;
+  const count = nodeCount(grid);
+  if (spacing !== undefined)
+    throw new InputError(
+      "A model takes spacing for a regular grid, or positions for scattered nodes. Keep one.",
+    );
+  const isFunction = typeof positions === "function";
+  if (grid.dimensions !== 1 || grid.x.periodic || (!isFunction && positions.length !== count))
+    throw new InputError(
+      `model.positions needs a grid that lists the nodes, with one for each position. Give the grid walled(${isFunction ? count : positions.length}).`,
+    );
+  return checkedPoints(count, isFunction ? positions : (node) => positions[node], "model.positions");
 }
 
 function byName(names: readonly string[], fields: readonly Field[]): Fields<string> {

@@ -5,7 +5,7 @@ import { type Grid, linesAlong } from "../stencil/grid.ts";
 import type { LinearOperator } from "../stencil/operators.ts";
 import { range } from "../support/arrays.ts";
 import { readsClock } from "./linear.ts";
-import { type Model, partsOf } from "./model.ts";
+import { type Model, partsOf, type Shape } from "./model.ts";
 
 /**
  * Lists everything that decides a model's free run: its formulas with their constants, its coefficients and
@@ -19,6 +19,7 @@ export function fingerprintOf(model: Model): (string | Float64Array)[] | undefin
     JSON.stringify([grid, model.stepsPerCycle]),
     ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
     ...initial.map((value) => evaluateOnGrid(grid, value, "An initial value")),
+    ...describeDistances(model),
   ];
 }
 
@@ -28,7 +29,35 @@ export const FORMULAS_VERSION = 1;
 /** Lists what decides a model's forecast of a given state, apart from its functions of time. */
 export function formulasOf(model: Model): (string | Float64Array)[] {
   const { grid, begin, step, end } = partsOf(model);
-  return [JSON.stringify(grid), ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid))];
+  return [
+    JSON.stringify(grid),
+    ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
+    ...describeDistances(model),
+  ];
+}
+
+/** A correlation of the model's own is known by its values at these multiples of its length. */
+const CORRELATION_SAMPLES = [0.01, 0.1, 0.3, 0.7, 1.3, 3, 10];
+
+/** Lists the model's positions and its own correlations. A model with neither gets an empty list. */
+function describeDistances(model: Model): (string | Float64Array)[] {
+  const { points, correlations } = partsOf(model);
+  const sample = (shape: Shape, distance: number): number => {
+    try {
+      return Number(shape(distance));
+    } catch {
+      // The fault is reported if a run uses this correlation.
+      return 0;
+    }
+  };
+  return [
+    // Digests round to float32, which could not tell apart the nodes of a small region far from the origin.
+    ...(points ? [points.coordinates.map((own, place) => own - points.coordinates[place % 3])] : []),
+    ...Object.entries(correlations).flatMap(([name, shape]) => [
+      name,
+      Float64Array.from(CORRELATION_SAMPLES, (distance) => sample(shape, distance)),
+    ]),
+  ];
 }
 
 const CLOCK_SAMPLES = 8;

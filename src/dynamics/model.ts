@@ -4,6 +4,7 @@ import { type Grid, nodeCount } from "../stencil/grid.ts";
 import { type Bounds, spanContains } from "../stencil/region.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import type { Points } from "../support/points.ts";
 
 /**
  * A norm, given as the linear change of variables that makes it Euclidean, and the inverse of that change.
@@ -12,6 +13,9 @@ export interface NormGraphs {
   readonly scale: Graph;
   readonly unscale: Graph;
 }
+
+/** A correlation as a function of the distance divided by the length scale. It is 1 at 0. */
+export type Shape = (distance: number) => number;
 
 /** What the engine needs to run a model. Users make one with `defineModel` and need not look inside. */
 export interface ModelParts {
@@ -35,6 +39,10 @@ export interface ModelParts {
   readonly tendency?: Graph;
   /** The distance from one node to the next, in the model's units of length. */
   readonly spacing: number;
+  /** Where the nodes lie, if they are scattered. The grid is then only a list of them. */
+  readonly points?: Points;
+  /** The correlations that the definition names. */
+  readonly correlations: Readonly<Record<string, Shape>>;
   readonly randomState?: (uniform: () => number) => readonly ((i: number, j: number) => number)[];
   /** Maps a state to one field, which is large where the state holds fast waves. */
   readonly imbalance?: Graph;
@@ -85,6 +93,14 @@ export function partsOf(model: Model): ModelParts {
   const parts = PARTS.get(model);
   if (!parts) throw new InputError("A model must come from defineModel() or createModel().");
   return parts;
+}
+
+/** Refuses `what`, which takes distances from the grid, if the model's nodes are scattered. */
+export function requireGrid(model: Model, what: string, remedy: string): void {
+  if (partsOf(model).points)
+    throw new InputError(
+      `${what} needs a regular grid, and the nodes of ${model.name} are scattered. ${remedy}`,
+    );
 }
 
 export function cycleLength({ dt, stepsPerCycle }: Model): number {

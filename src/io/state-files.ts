@@ -19,6 +19,7 @@ import {
   lengthOf,
   type PlainData,
 } from "./netcdf/dataset.ts";
+import { positionVariables } from "./netcdf/node-positions.ts";
 import { unpack, withValues } from "./netcdf/packing.ts";
 import {
   isTime,
@@ -266,18 +267,24 @@ export function gridDataset(
   leading?: Dimension,
   extras: readonly DataVariable[] = [],
 ): Dataset {
-  const grid = modelLayout(model).variables[0].axes.map(({ name, size }): Dimension => ({ name, size }));
+  const [{ axes, points }] = modelLayout(model).variables;
+  const grid = axes.map(({ name, size }): Dimension => ({ name, size }));
+  const positions = points ? positionVariables(points, grid[0]) : [];
   const dimensions = [...(leading ? [leading] : []), ...grid];
   const coordinates = grid.map(
     (dimension): DataVariable => ({
       name: dimension.name,
       dimensions: [dimension],
       type: "i4",
-      attributes: attributesOf({
-        long_name: `node index along ${dimension.name}`,
-        units: "1",
-        axis: dimension.name.toUpperCase(),
-      }),
+      attributes: attributesOf(
+        points
+          ? { long_name: "node index", units: "1" }
+          : {
+              long_name: `node index along ${dimension.name}`,
+              units: "1",
+              axis: dimension.name.toUpperCase(),
+            },
+      ),
       read: () => Int32Array.from(range(dimension.size)),
     }),
   );
@@ -289,7 +296,10 @@ export function gridDataset(
         name: variableName(areDistinct ? field : `field${index}`, suffix),
         dimensions,
         type: values instanceof Float32Array ? "f4" : "f8",
-        attributes: attributesOf({ long_name: `${description} of ${field}` }),
+        attributes: attributesOf({
+          long_name: `${description} of ${field}`,
+          ...(points && { coordinates: positions.map(({ name }) => name).join(" ") }),
+        }),
         read: () => fieldOf(model, values, index) as PlainData,
       }),
     ),
@@ -304,7 +314,7 @@ export function gridDataset(
     format: "64-bit offset",
     dimensions,
     attributes,
-    variables: [...coordinates, ...extras, ...fields],
+    variables: [...coordinates, ...positions, ...extras, ...fields],
   };
 }
 

@@ -5,6 +5,7 @@ import type { Device } from "../backend/backend.ts";
 import { type Experiment, resolveExperiment, type TwinExperiment } from "../config/config.ts";
 import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
+import { requireGrid } from "../dynamics/model.ts";
 import { bindNorm, NORM, resolveNorm } from "../dynamics/norm.ts";
 import { readStates, requireOneState, requireRank, warnOfHeldValues } from "../dynamics/states.ts";
 import { createWindow } from "../dynamics/window.ts";
@@ -69,11 +70,21 @@ export function checkHessianRequest(
     ({ name, settings: { shape } }) => name === given?.method?.name && "background" in shape,
   );
   const own = hasBackground ? resolveExperiment(given).method.settings : {};
+  if (own.power ?? own.shape)
+    throw new InputError(
+      "Hessian vectors need a root of the background covariance, and a correlation with method.power or method.shape has none. Leave that setting out.",
+    );
   const background = Object.entries(own).filter(([key]) => key in BACKGROUND_SETTINGS);
   const experiment = resolveExperiment({
     ...given,
     method: { name: "3dvar", variances: "none", ...Object.fromEntries(background) },
   }) as TwinExperiment;
+  if (["gaussian", "matern"].includes(experiment.method.settings.background as string))
+    requireGrid(
+      experiment.model,
+      "A correlated background for Hessian vectors",
+      "Set method.background to climatology or white.",
+    );
   if (experiment.method.settings.members)
     throw new InputError(
       "Hessian vectors need a static background, since no ensemble has been cycled. Set method.background to climatology or gaussian.",

@@ -3,7 +3,15 @@ import { isModel, type Model } from "../dynamics/model.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
 import { ADVECTION_SETTINGS, advection } from "./advection.ts";
 import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
-import { DECAY_SETTINGS, decay, plume, randomWalk, WALK_SETTINGS } from "./fields.ts";
+import {
+  DECAY_SETTINGS,
+  decay,
+  plume,
+  randomWalk,
+  SCATTERED_WALK_SETTINGS,
+  scatteredWalk,
+  WALK_SETTINGS,
+} from "./fields.ts";
 import { HENON_SETTINGS, henon } from "./henon.ts";
 import { LORENZ2_SETTINGS, lorenz2 } from "./lorenz2.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
@@ -24,6 +32,7 @@ const MODELS = {
   advection: { schema: ADVECTION_SETTINGS, build: advection },
   decay: { schema: DECAY_SETTINGS, build: decay },
   "random-walk": { schema: WALK_SETTINGS, build: randomWalk },
+  "scattered-walk": { schema: SCATTERED_WALK_SETTINGS, build: scatteredWalk },
   plume: { schema: WALK_SETTINGS, build: plume },
 } as const;
 

@@ -34,6 +34,21 @@ export const DECAY_SETTINGS = z.strictObject({
   ...timeSettings({ stepper: "rk4", dt: 0.1, stepsPerCycle: 1 }),
 });
 
+export const SCATTERED_WALK_SETTINGS = z.strictObject({
+  /**
+   * The position of each node, as [x, y] or [x, y, z]. A config may give the path of a file instead: a table
+   * with the columns x, y and perhaps z, or a .npy array with a row for each node.
+   */
+  positions: z
+    .custom<readonly ArrayLike<number>[]>(
+      (value) => Array.isArray(value) && value.length > 1,
+      "a list of two or more positions, each [x, y] or [x, y, z], or in a config file the path of a table of them",
+    )
+    .meta({
+      anyOf: [{ type: "array", items: { type: "array", items: { type: "number" } } }, { type: "string" }],
+    }),
+});
+
 type Sizes = z.output<typeof WALK_SETTINGS>;
 
 function common({ nx, ny, width }: Sizes): {
@@ -52,6 +67,18 @@ function common({ nx, ny, width }: Sizes): {
 
 export function randomWalk(settings: Sizes): Model {
   return defineModel({ name: "random-walk", ...common(settings), map: (fields) => fields });
+}
+
+/** A random walk whose nodes lie anywhere in a plane or in space. */
+export function scatteredWalk({ positions }: z.output<typeof SCATTERED_WALK_SETTINGS>): Model {
+  return defineModel({
+    name: "scattered-walk",
+    grid: walled(positions.length),
+    positions,
+    state: ["s"],
+    initial: { s: () => 0 },
+    map: (fields) => fields,
+  });
 }
 
 /**

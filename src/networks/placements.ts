@@ -1,6 +1,6 @@
 /** Where each kind of network puts its sites. */
 
-import { freeIndices, isFree, type Model } from "../dynamics/model.ts";
+import { freeIndices, isFree, type Model, requireGrid } from "../dynamics/model.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import type { RandomStream } from "../linalg/random.ts";
 import { boxCox, crosswellRays, footprintSite } from "../observations/footprints.ts";
@@ -48,6 +48,14 @@ interface Placement {
 
 export function placementOf(model: Model, settings: NetworkSettings): Placement {
   const layout = modelLayout(model);
+  if (settings.network === "scattered" || settings.network === "rays")
+    requireGrid(
+      model,
+      `observations.network: ${settings.network}`,
+      "Use random, listed or footprints, which observe the nodes themselves.",
+    );
+  if (settings.network === "most-variable" && settings.separation > 0)
+    requireGrid(model, "observations.separation", "Set it to 0.");
   if (settings.network === "listed") return placeListed(model, layout, settings.at);
   if (settings.network === "scattered") return placeScattered(layout, settings);
   if (settings.network === "rays" || settings.network === "footprints")

@@ -4,6 +4,7 @@
 import { largest, modulo, range } from "../support/arrays.ts";
 import type { Axis } from "./layout.ts";
 import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
+import { nearestSearch } from "./nearest-node.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
 /**
@@ -35,19 +36,7 @@ export function gridLocator(
   const at = (node: number): Float64Array => positions.subarray(3 * node, 3 * node + 3);
   const placed = Uint32Array.from(range(count)).filter((node) => !Number.isNaN(positions[3 * node]));
   const index = new SpatialIndex(spaceOf(variable), positions, placed, { side: 0, count: 16 });
-
-  const nearest = (position: readonly number[], except?: number): { node: number; distance: number } => {
-    const best = { node: -1, distance: Number.POSITIVE_INFINITY };
-    for (let radius = 0.1; radius / 4 < Math.min(best.distance, 2 * EARTH_RADIUS); radius *= 4) {
-      index.near(position, radius, ({ points }) => {
-        for (const node of points) {
-          const distance = chord(at(node), position);
-          if (distance < best.distance && node !== except) Object.assign(best, { node, distance });
-        }
-      });
-    }
-    return best;
-  };
+  const nearest = nearestSearch(index, positions, { first: 0.1, last: 2 * EARTH_RADIUS });
 
   return (latitude, longitude) => {
     const position = onSphere(latitude, longitude);

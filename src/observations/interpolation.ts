@@ -72,6 +72,11 @@ export function locate(
         : indexOn(placement.along, placement.coordinate);
     });
     if (indices.some(Number.isNaN)) return "outside";
+    const node = variable.points && indices[variable.axes.indexOf(variable.horizontal[0])];
+    if (node !== undefined && node % 1 !== 0)
+      throw new InputError(
+        `An observation of ${quote(name)} is placed at node ${node}, and nothing lies between two scattered nodes. Give a whole index.`,
+      );
     let terms = cap ? capTerms(variable, indices, cap) : cornersOf(variable, indices);
     const { land } = layout;
     if (land && terms.some(([element]) => land[element])) {
@@ -136,6 +141,7 @@ function positionOf(
 ): number[] | undefined {
   const { axes, horizontal, degrees, first } = variable;
   if (horizontal.length === 0) return undefined;
+  if (variable.points) return nodePosition(variable, indices[axes.indexOf(horizontal[0])]);
   if (degrees) {
     const nodeOf = nodeFinder(variable);
     const corners = terms.map(([element, weight]) =>

@@ -3,6 +3,7 @@ import type { Space } from "../batched/local-problem.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
 import { nodeCount } from "../stencil/grid.ts";
 import { product } from "../support/arrays.ts";
+import type { Points } from "../support/points.ts";
 
 export interface Axis {
   readonly name: string;
@@ -75,6 +76,8 @@ export interface Variable {
     /** The names of the two variables that hold them. */
     readonly names?: readonly string[];
   };
+  /** The positions of scattered nodes in a plane or in space. The one horizontal axis lists those nodes. */
+  readonly points?: Points;
 }
 
 export interface Layout {
@@ -88,16 +91,17 @@ export interface Layout {
 export const EARTH_RADIUS = 6371;
 
 export function modelLayout(model: Model): Layout {
-  const { grid } = partsOf(model);
+  const { grid, points } = partsOf(model);
   const axes = (["y", "x"] as const)
     .slice(2 - grid.dimensions)
-    .map((name): Axis => ({ name, ...grid[name] }));
+    .map((name): Axis => ({ name: points ? "node" : name, ...grid[name] }));
   return {
     variables: model.fields.map((name, index) => ({
       name,
       axes,
       horizontal: axes,
       first: index * nodeCount(grid),
+      ...(points && { points }),
     })),
     size: model.size,
   };
@@ -126,8 +130,8 @@ export function widestOf(variables: readonly Variable[]): Variable {
 }
 
 /**
- * Returns the space in which a variable's distances are measured. They are in km on the sphere, and otherwise
- * in cells.
+ * Returns the space in which a variable's distances are measured. They are in km on the sphere, in the
+ * units of the positions between scattered nodes, and otherwise in cells.
  */
 export function spaceOf(variable: Variable): Space {
   if (isOnSphere(variable)) return { periods: [0, 0, 0], sphereRadius: EARTH_RADIUS };
@@ -146,7 +150,8 @@ export function onSphere(latitude: number, longitude: number): number[] {
  * last axis varying fastest.
  */
 export function nodePosition(variable: Variable, node: number): number[] {
-  const { horizontal, degrees } = variable;
+  const { horizontal, degrees, points } = variable;
+  if (points) return [0, 1, 2].map((axis) => points.coordinates[3 * node + axis]);
   if (degrees) return onSphere(degrees.latitudes[node], degrees.longitudes[node]);
   if (horizontal.length === 0) return [0, 0, 0];
   const fastest = horizontal[horizontal.length - 1].size;

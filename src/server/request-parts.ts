@@ -97,6 +97,8 @@ export function checkInline({ model, truthModel, method, observations, initial }
         `${key}.module`,
         `Name a built-in ${key === "method" ? key : "model"}, or run your own with gyre run.`,
       );
+  if (isMapping(model) && typeof model.positions === "string")
+    refuse("model.positions", "Send them, as a list.");
   const { table, file, footprints } = isMapping(observations) ? observations : ({} as Mapping);
   if (file !== undefined) refuse("observations.file", "Send its rows as observations.table.");
   if (typeof footprints === "string") refuse("observations.footprints", "Send its rows, as a list.");

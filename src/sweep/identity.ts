@@ -17,6 +17,7 @@ export function hashOf(value: unknown): string {
 /** The settings of a twin experiment that may hold a file's path. */
 export const PATH_SETTINGS = [
   "model.module",
+  "model.positions",
   "truthModel.module",
   "method.module",
   "observations.footprints",
@@ -26,6 +27,8 @@ export function withoutPaths(config: Mapping, settings: readonly string[] = PATH
   const result = { ...config };
   for (const [section, key] of settings.map((setting) => setting.split("."))) {
     const own = result[section];
+    // A user's model may mean anything by a setting named positions.
+    if (key === "positions" && isMapping(own) && "module" in own) continue;
     if (isMapping(own) && typeof own[key] === "string") result[section] = { ...own, [key]: undefined };
   }
   return result;

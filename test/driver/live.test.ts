@@ -42,7 +42,8 @@ function realCase(method, changes = {}) {
         (1.7 * index + 0.3 * moved) % (width - 1),
         (0.9 * index + moved) % Math.max(height - 1, 1),
       ];
-      return { cycle, x, ...(height > 1 && { y }), value: 2 + noise[10 * cycle + index], std: 1 };
+      const place = config.model.positions ? { node: Math.round(x) } : { x, ...(height > 1 && { y }) };
+      return { cycle, ...place, value: 2 + noise[10 * cycle + index], std: 1 };
     }),
   );
   const initial = height > 1 ? new Float32Array(model.size) : lorenz96State(model.size);

@@ -31,6 +31,12 @@ const WELLS = {
   observations: { network: "rays", sources: 2, receivers: 2, firstCycle: 1, std: 0.1 },
 };
 
+const MESH = {
+  ...FIELD,
+  model: { name: "scattered-walk", positions: range(12).map((node) => [Math.sin(node), Math.cos(3 * node)]) },
+  observations: { network: "random", sites: 5, std: 0.5 },
+};
+
 /** Each case is a method, and what it changes in `TWIN`. */
 export const METHOD_CASES = [
   [
@@ -53,6 +59,7 @@ export const METHOD_CASES = [
     { name: "fkf", rank: 5 },
     { ...WELLS, observations: { ...WELLS.observations, boxCox: 2 } },
   ],
+  [{ name: "fkf", samples: 2 }, MESH],
   [{ name: "hikf" }, WELLS],
   [{ name: "svkf", rank: 6 }],
   [{ name: "svkf", rank: 5 }, { observations: { network: "greedy", sites: 3 } }],
@@ -76,6 +83,7 @@ export const METHOD_CASES = [
   [{ name: "4denvar", members: 6, window: 3, radius: 4 }],
   [{ name: "particle", members: 40, samples: 2 }, { observations: { ...TWIN.observations, std: 4 } }],
   [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
+  [{ name: "3dvar", length: 0.7, backgroundStd: 1 }, MESH],
   [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],
   [
     { name: "4dvar", window: 4, shift: 4, form: "saddle", outerLoops: 2 },

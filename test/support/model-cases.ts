@@ -18,5 +18,8 @@ export const MODEL_CASES = Object.entries({
   advection: { size: 37, waves: 3 },
   decay: { nx: 7, ny: 5 },
   "random-walk": { nx: 7, ny: 5 },
+  "scattered-walk": {
+    positions: Array.from({ length: 35 }, (_, node) => [Math.sin(node), Math.cos(3 * node), node / 35]),
+  },
   plume: { nx: 7, ny: 5 },
 }).map(([name, settings]) => [name, { name, ...settings }]);

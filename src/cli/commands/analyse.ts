@@ -54,6 +54,7 @@ export function addAnalyse(program: Command): void {
     )
     .option("--length <distance>", "3dvar, oi: the scale of its Gaussian correlation", numberOption)
     .option("--smoothness <nu>", "make that a Matérn correlation: 0.5, 1.5 or 2.5", numberOption)
+    .option("--power <p>", "3dvar: make it exp(-(r / length)^p), for p up to 2", numberOption)
     .option("--iterations <count>", "3dvar: the most (default: 300)", numberOption)
     .option(
       "--tolerance <share>",

@@ -1,6 +1,7 @@
 /** Works out where each value of a field lies: its axes, which of them are horizontal, and its nodes' positions. */
 import { type Axis, type Variable, verticalAlong } from "../../observations/layout.ts";
 import { modulo, remember } from "../../support/arrays.ts";
+import { checkedPoints, type Points } from "../../support/points.ts";
 import { quote } from "../../support/words.ts";
 import { type AxisSource, afterPeriod, axisAlong, axisOf } from "./axes.ts";
 import {
@@ -14,6 +15,7 @@ import {
 } from "./coordinates.ts";
 import { type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
 import { degreesReader, type NodeDegrees } from "./node-degrees.ts";
+import { positionsIn } from "./node-positions.ts";
 
 /** Returns a function that describes a field. `dimensions` are the field's own, without that of the members. */
 export function geometryReader(
@@ -22,6 +24,8 @@ export function geometryReader(
   const [stated, indexed] = [new Map<Dimension, Axis>(), new Map<Dimension, Axis>()];
   const degreesOf = degreesReader(source);
   const scalarsOf = scalarReader(source);
+  const scattered = positionsIn(source.dataset);
+  let points: Points | undefined;
   return (field, dimensions) => {
     const axes = dimensions.map((dimension) => remember(stated, dimension, () => axisOf(source, dimension)));
     const described = {
@@ -32,6 +36,14 @@ export function geometryReader(
       isComponent: isComponent(field),
       scalars: scalarsOf(field, axes),
     };
+    if (scattered && dimensions.includes(scattered.nodes)) {
+      const { nodes, lists } = scattered;
+      points ??= checkedPoints(nodes.size, (node) => lists.map((list) => list[node]), source.file);
+      const place = dimensions.indexOf(nodes);
+      // The positions are no longer coordinates to interpolate along, and z does not make the axis vertical.
+      const listing = remember(indexed, nodes, () => ({ ...axes[place], auxiliary: undefined }));
+      return { ...described, axes: axes.with(place, listing), horizontal: [listing], points };
+    }
     const geographic = axes.filter(({ role }) => role === "latitude" || role === "longitude");
     const isRegular = geographic.length === 2 && geographic[0].role !== geographic[1].role;
     const listed = degreesOf(field, dimensions);

@@ -4,12 +4,14 @@ import { isCovered } from "../../observations/axis-index.ts";
 import { gridLocator } from "../../observations/curvilinear.ts";
 import type { Placement } from "../../observations/interpolation.ts";
 import { type Axis, type Variable, verticalAlong } from "../../observations/layout.ts";
+import { nodeLocator } from "../../observations/nearest-node.ts";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
+import type { Points } from "../../support/points.ts";
 import { quote } from "../../support/words.ts";
 import { countsFromEpoch, timeScaleOf } from "../units/time-units.ts";
 import { conversionBetween, measures } from "../units/units.ts";
-import { findColumn, isUsualFill, numberReader, requireColumn } from "./cells.ts";
+import { findColumn, finiteReader, isAmong, isUsualFill, numberReader, requireColumn } from "./cells.ts";
 import { type TableAccount, unitOf } from "./column-units.ts";
 import {
   columnFor,
@@ -36,6 +38,9 @@ export function placeReader(
       horizontal.includes(axis) &&
       remember(byDegrees, degrees, () => curvilinearReader(account, variable, fills));
     if (placesOf) return placesOf(row).get(axis) as Placement;
+    const { points } = variable;
+    if (points && axis === horizontal[0])
+      return remember(byAxis, axis, () => nodeReader(account, axis, points, fills))(row);
     return remember(byAxis, axis, () =>
       axis.size === 1 ? onlyCoordinate(account, axis) : axisReader(account, axis, fills),
     )(row);
@@ -82,6 +87,27 @@ function curvilinearReader(
     );
     last = { row, places: new Map(places) };
     return last.places;
+  };
+}
+
+/** Places a row among scattered nodes: at the nearest to its coordinates or, if it has none, by the node's index. */
+function nodeReader(account: TableAccount, axis: Axis, points: Points, fills: readonly number[]): RowPlacer {
+  const { table } = account;
+  const names = ["x", "y", "z"].slice(0, points.dimensions);
+  if (names.some((name) => findColumn(table, [name]) === undefined) && columnFor(table, axis) !== undefined)
+    return axisReader(account, axis, fills);
+  const columns = names.map((name) => {
+    const meaning = `the place among scattered nodes, unless a column ${quote(axis.name)} gives the node's index`;
+    const column = requireColumn(table, [name], meaning);
+    account.note(column, "a coordinate, by which the nearest node is found");
+    return column;
+  });
+  const [number, nearest] = [finiteReader(table), nodeLocator(points)];
+  const along = { name: axis.name, size: axis.size };
+  return (row) => {
+    const place = columns.map((column) => number(row, column));
+    const isUnplaced = place.some((own) => Number.isNaN(own) || isAmong(fills, own));
+    return { along, coordinate: isUnplaced ? Number.NaN : (nearest(place) ?? Number.POSITIVE_INFINITY) };
   };
 }
 
@@ -177,6 +203,7 @@ export function warnOfIgnoredLevels(
 ): void {
   const { table } = account;
   const { axes, scalars = [], horizontal, name } = variable;
+  if (variable.points?.dimensions === 3) return;
   const isLayered = (axis: Axis): boolean =>
     axis.size > 1
       ? !horizontal.includes(axis) && axis.role !== "time" && !/^time/i.test(axis.name)

@@ -4,7 +4,7 @@
  */
 
 import type { Device } from "../../backend/backend.ts";
-import type { Correlation } from "../../covariances/correlation.ts";
+import { type Correlation, checkedShape, requireOneShape } from "../../covariances/correlation.ts";
 import type { Layout } from "../../observations/layout.ts";
 import { sizeOf } from "../../observations/layout.ts";
 import { varianceBound } from "../../observations/linearized.ts";
@@ -40,7 +40,9 @@ export const STATE_SETTINGS = {
   backgroundStd: CORRELATION_SETTINGS.backgroundStd,
 };
 
-type Settings = SettingsOf<typeof STATE_SETTINGS> & Partial<SettingsOf<typeof CORRELATION_SETTINGS>>;
+type Settings = SettingsOf<typeof STATE_SETTINGS> &
+  Partial<SettingsOf<typeof CORRELATION_SETTINGS>> &
+  Pick<Correlation, "power" | "shape">;
 
 /** The problem as a solver sees it, once the observations have been screened. */
 export interface IncrementProblem<Own> {
@@ -73,7 +75,7 @@ interface StateMethod<Shape extends typeof STATE_SETTINGS> {
   readonly name: string;
   readonly settings: Shape;
   /** Refuses a layout or observations that this method cannot take. */
-  require?(layout: Layout, observed: readonly string[]): void;
+  require?(layout: Layout, observed: readonly string[], problem: OfflineProblem<SettingsOf<Shape>>): void;
   solve(problem: IncrementProblem<SettingsOf<Shape>>): Promise<Increment>;
 }
 
@@ -94,7 +96,7 @@ export function offlineState<Shape extends typeof STATE_SETTINGS>(
       const placed = variables.filter(({ horizontal }) => horizontal.length > 0);
       if (placed.length > 0) requirePositions(placed, name);
       const observed = kindsOf(observations).map(({ variable }) => variable);
-      method.require?.(states.layout, observed);
+      method.require?.(states.layout, observed, problem);
       if (typeof settings.backgroundStd === "object")
         requireDeviations(
           settings.backgroundStd,
@@ -107,20 +109,16 @@ export function offlineState<Shape extends typeof STATE_SETTINGS>(
   };
 }
 
-function checkReach(
-  name: string,
-  { radius, length, smoothness }: Settings,
-  takesLength: boolean,
-  spell: Spelling,
-): void {
+function checkReach(name: string, settings: Settings, takesLength: boolean, spell: Spelling): void {
+  const { radius, length } = settings;
   if (typeof radius === "object")
     throw new InputError(
       `${name} takes one ${spell("radius")} for all observations. Give a single distance.`,
     );
-  if (smoothness && !length)
-    throw new InputError(
-      `${spell("smoothness")} shapes a correlation of some ${spell("length")}. Give that too.`,
-    );
+  requireOneShape(settings, spell);
+  const shaping = (["smoothness", "power", "shape"] as const).find((key) => settings[key]);
+  if (shaping && !length)
+    throw new InputError(`${spell(shaping)} shapes a correlation of some ${spell("length")}. Give that too.`);
   if (radius === undefined && length === undefined) {
     const other = takesLength
       ? `, or ${spell("length")}, the scale of the background errors' correlation`
@@ -142,10 +140,12 @@ function stateAnalyser<Own extends Settings>(
 ): Analyser {
   const { states, observations: offered, settings, spell } = problem;
   const { layout, members } = states;
-  const { length, smoothness, radius } = settings;
+  const { length, smoothness, power, shape, radius } = settings;
   const correlation = {
     length,
     smoothness,
+    power,
+    shape: shape && checkedShape(shape, spell("shape")),
     radius: radius && Math.min(radius as number, ENDLESS),
   } as Correlation;
   const host = new HostEnsemble(states);

@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 import { type Correlation, DISTANCE, SMOOTHNESS } from "../../covariances/correlation.ts";
-import { type Model, partsOf } from "../../dynamics/model.ts";
+import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
 import { modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
 import { InputError } from "../../support/errors.ts";
@@ -38,8 +38,8 @@ export const CORRELATION_SETTINGS = {
     .meta({ anyOf: [{ type: "number" }, { type: "object", additionalProperties: { type: "number" } }] })
     .optional(),
   /**
-   * The length scale of the background errors' correlation, in grid cells, or in km on the sphere. In a run
-   * the default is a 32nd of the grid's longer side, and at least 1. With a `radius` there is no default,
+   * The length scale of the background errors' correlation: in grid cells, in km on the sphere, or in the
+   * units of scattered nodes' positions. In a run on a grid the default is a 32nd of the grid's longer side, and at least 1. With a `radius` there is no default,
    * except in a hybrid: the taper alone is then the correlation.
    */
   length: DISTANCE.optional(),
@@ -197,6 +197,8 @@ export function planBackground(
   const { backgroundStd, balance } = given;
   if (isMapping(backgroundStd)) requireDeviations(backgroundStd, model.fields, "method.backgroundStd");
   const ownRadius = hasEnsemble ? undefined : radius;
+  if (isSpectral && !ownRadius && given.length === undefined)
+    requireGrid(model, "The default of method.length", "Give a length, in the units of their positions.");
   const settings: BackgroundSettings = {
     ...given,
     background,

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Model, partsOf } from "../../dynamics/model.ts";
+import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
 import { modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
 import { nodeCount } from "../../stencil/grid.ts";
@@ -71,6 +71,7 @@ export function planEnsembleFilter(
  * width, beyond which it would hardly localize.
  */
 function radiusHolding(model: Model, share: number): number {
+  requireGrid(model, "The default of method.radius", "Give a radius, in the units of their positions.");
   const { grid } = partsOf(model);
   const nodes = share * nodeCount(grid);
   const radius = grid.dimensions === 2 ? Math.sqrt(nodes / Math.PI) : nodes / 2;

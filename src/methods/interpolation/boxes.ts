@@ -81,7 +81,8 @@ export class Boxes {
     const rows = Math.min(CHUNK, layout.size);
     this.space = space;
     this.boxOf = scheduler.indices("boxes", layout.size, 1, () => boxOf);
-    this.offsets = range(space.sphereRadius ? 3 : 2).map((axis) =>
+    const isInSpace = space.sphereRadius || layout.variables.some(({ points }) => points?.dimensions === 3);
+    this.offsets = range(isInSpace ? 3 : 2).map((axis) =>
       scheduler.matrix("boxes", layout.size, 1, () =>
         Float64Array.from(siteOf, (site) => positions[3 * site + axis] - tiles[tileOf[site]].centre[axis]),
       ),

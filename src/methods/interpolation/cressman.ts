@@ -3,7 +3,7 @@
 import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { DISTANCE } from "../../covariances/correlation.ts";
-import { partsOf } from "../../dynamics/model.ts";
+import { partsOf, requireGrid } from "../../dynamics/model.ts";
 import { modelLayout } from "../../observations/layout.ts";
 import { capacityOf } from "../../observations/observations.ts";
 import { nodeCount } from "../../stencil/grid.ts";
@@ -47,7 +47,9 @@ export const cressman = defineMethod({
     requirePoints("cressman", circumstances);
     requireDirect(circumstances.variables, model.fields);
     const { backgroundStd, backgroundScale = backgroundStd ? 1 : 0.1 } = given;
-    planBackground(model, { backgroundStd }, circumstances, { defaultScale: 1 });
+    planBackground(model, { background: "white", backgroundStd }, circumstances, { defaultScale: 1 });
+    if (given.radius === undefined)
+      requireGrid(model, "The default of method.radius", "Give a radius, in the units of their positions.");
     const { grid } = partsOf(model);
     const each = (nodeCount(grid) * new Set(circumstances.variables).size) / circumstances.observations;
     const spacing = grid.dimensions === 2 ? 1.5 * Math.sqrt(each) : each;

@@ -5,7 +5,7 @@
 
 import type { z } from "zod";
 import { checkCoarseModel } from "../../dynamics/coarse.ts";
-import { isModel, type Model } from "../../dynamics/model.ts";
+import { isModel, type Model, requireGrid } from "../../dynamics/model.ts";
 import type { NORM } from "../../dynamics/norm.ts";
 import { InputError } from "../../support/errors.ts";
 import type { Mapping } from "../../support/settings.ts";
@@ -73,7 +73,7 @@ export interface VariationalPlan extends Omit<Outline, "form" | "shown"> {
  * The default factor on a climatological covariance. A cycling system's errors are a small part of the
  * climate's variance.
  */
-const DEFAULT_SCALE = 0.02;
+export const DEFAULT_SCALE = 0.02;
 
 export function planVariational(
   outline: Outline,
@@ -92,6 +92,7 @@ export function planVariational(
 
   const inverseFor = adaptation?.name ?? (isParallel ? `The ${kind} form` : undefined);
   const background = planBackground(model, given, circumstances, { defaultScale: DEFAULT_SCALE, inverseFor });
+  requireRoots(model, given, background);
   const ensemble = background.settings.members
     ? planEnsemble(model, background.settings, window, circumstances)
     : undefined;
@@ -127,7 +128,20 @@ export function planVariational(
   };
 }
 
-function planMinimizer(
+/** Refuses, between scattered nodes, whatever needs the root of a correlation or a node's neighbours on a grid. */
+function requireRoots(model: Model, given: GivenSettings, { settings }: BackgroundPlan): void {
+  const { background, radius } = settings;
+  if (background !== "white" && (background !== "climatology" || radius))
+    requireGrid(
+      model,
+      `This method's ${background === "climatology" ? "localized" : background} background`,
+      "Use 3dvar with a gaussian or matern background, or set method.background to white, or to climatology with no radius.",
+    );
+  for (const key of ["balance", "modelErrorLength", "innerModel"] as const)
+    if (given[key]) requireGrid(model, `method.${key}`, "Leave it out.");
+}
+
+export function planMinimizer(
   { window, form: kind }: Outline,
   given: GivenSettings,
   { operators }: Circumstances,
