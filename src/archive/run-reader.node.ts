@@ -1,4 +1,5 @@
 /** Reads a run's folder piece by piece, so that it can be of any size and the run can still be writing it. */
+
 import { type FileHandle, open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Outcome } from "../driver/result.ts";
@@ -14,6 +15,7 @@ import {
   type PlainType,
   swapBytes,
 } from "../io/netcdf/dataset.ts";
+import { positionsIn } from "../io/netcdf/node-positions.ts";
 import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
@@ -71,6 +73,8 @@ export interface StoredFields {
   readonly records: number;
   /** The variables that have a value at each node, each with the shape of the grid. */
   readonly variables: readonly { readonly name: string; readonly shape: readonly number[] }[];
+  /** If the nodes are scattered, a list of their coordinates for each of two or three axes. */
+  readonly positions?: readonly ArrayLike<number>[];
   /** Reads one record of a variable. `name` is one of `variables`, or "cycle" or "time". */
   read(name: string, record: number): Promise<Values>;
 }
@@ -106,11 +110,9 @@ export async function withFields<Result>(
       name,
       shape: dimensions.slice(1).map((dimension) => dimension.size),
     });
-    return await use(
-      records > 0
-        ? { records, variables: growing.filter(({ name }) => name.includes("_")).map(describe), read }
-        : undefined,
-    );
+    const variables = growing.filter(({ name }) => name.includes("_")).map(describe);
+    const positions = positionsIn(dataset)?.lists;
+    return await use(records > 0 ? { records, variables, positions, read } : undefined);
   } finally {
     await file?.close();
   }

@@ -4,7 +4,7 @@ import { readClassic } from "../io/netcdf/classic-reader.ts";
 import { RECORD_COUNT_OFFSET } from "../io/netcdf/classic-writer.ts";
 import { textOf } from "../io/netcdf/dataset.ts";
 
-/** Enough for the header and coordinates of any grid with under two million nodes along an axis. */
+/** Enough for the header and coordinates of any grid with under two million nodes along an axis, or 300,000 scattered ones. */
 const START_BYTES = 2 ** 23;
 
 /**

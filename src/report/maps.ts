@@ -19,6 +19,8 @@ export interface MapAxis {
   readonly label: string;
   readonly first: number;
   readonly last: number;
+  /** Whether it measures a distance. Otherwise it counts nodes or cycles, and only whole numbers are labelled. */
+  readonly isContinuous?: boolean;
 }
 
 /**
@@ -37,6 +39,12 @@ export function rangeOf(rasters: readonly Raster[], isSigned = false): Range {
   const [least, most] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
   const reach = Math.max(-least, most) || 1;
   return isSigned || (least < 0 && most > 0) ? [-reach, reach] : [least, most > least ? most : least + 1];
+}
+
+function scaleOf({ label, first, last, isContinuous }: MapAxis, ticks: number): Plot.ScaleOptions {
+  const tickFormat = (value: number): string =>
+    isContinuous || Number.isInteger(value) ? tickText(value) : "";
+  return { label, domain: [first, last], ticks, tickFormat };
 }
 
 export function fieldMap(
@@ -79,18 +87,8 @@ export function fieldMap(
     {
       ...sized,
       height: up + margins.marginTop + margins.marginBottom,
-      x: {
-        label: x.label,
-        domain: [x.first, x.last],
-        ticks: 4,
-        tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
-      },
-      y: {
-        label: y.label,
-        domain: [y.first, y.last],
-        ticks: 5,
-        tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : ""),
-      },
+      x: scaleOf(x, 4),
+      y: scaleOf(y, 5),
       marks: [
         Plot.image([source], {
           src: (own) => own,

@@ -1,11 +1,13 @@
 /**
- * Draws a run's fields. A two-dimensional model gets maps of the last cycle, a one-dimensional model gets
- * maps of position against time, and a model with no grid gets curves against time.
+ * Draws a run's fields. A two-dimensional model, or one on scattered nodes, gets maps of the last cycle. A
+ * one-dimensional model gets maps of position against time, and a model with no grid gets curves against time.
  */
 import type { StoredFields } from "../archive/run-reader.node.ts";
 import { range } from "../support/arrays.ts";
+import { formatNumber } from "../support/words.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
+import { type NodePixels, nodePixels } from "./node-pixels.ts";
 import { type Content, figure, figures, heading, html, notice } from "./page.ts";
 
 /** This many fields are in view. Further ones are folded away, so that the diagnostics stay within reach. */
@@ -22,6 +24,9 @@ export const MOST_PIXELS = 400;
  */
 const MOST_RECORDS = 150;
 
+/** The pixels along a side of a map of scattered nodes. */
+const SCATTERED_PIXELS = 200;
+
 /** Picks at most `most` evenly spaced indices below `size`, including the first and the last. */
 export function evenIndices(size: number, most: number): number[] {
   return range(Math.min(size, most)).map((index, _, { length }) =>
@@ -34,11 +39,17 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
   const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
   const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
   const [{ shape }] = fields.variables;
-  const records = range(fields.records).slice(shape.length === 2 ? -1 : -MOST_RECORDS);
+  const scattered = fields.positions && nodePixels(fields.positions, SCATTERED_PIXELS);
+  const records = range(fields.records).slice(shape.length === 2 || scattered ? -1 : -MOST_RECORDS);
   const cycles: number[] = [];
   for (const record of records) cycles.push((await fields.read("cycle", record))[0]);
   const rasterOf = async (name: string, pixels: number): Promise<Raster | undefined> => {
     if (!fields.variables.some((variable) => variable.name === name)) return undefined;
+    if (scattered) {
+      const own = await fields.read(name, records[0]);
+      const values = Array.from(scattered.nodes, (node) => own[node]);
+      return { width: SCATTERED_PIXELS, height: SCATTERED_PIXELS, values };
+    }
     const [height, width] = [1, 1, ...shape].slice(-2);
     const [rows, columns] = [height, width].map((size) => evenIndices(size, pixels));
     const values: number[] = [];
@@ -60,7 +71,7 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
     sections.push(
       shape.length === 0
         ? curves(nameOf(stem), cycles, estimate, truth)
-        : maps(nameOf(stem), shape, cycles, estimate, spread, truth),
+        : maps(nameOf(stem), frameOf(shape, cycles, scattered), estimate, spread, truth),
     );
   }
   const laidOut = (own: Content[]): Content => (shape.length === 0 ? figures(340, own) : own);
@@ -93,20 +104,45 @@ function curves(
   return figure(name, "", lineChart({ label: "cycle" }, { label: "value" }, series, { width: 380 }));
 }
 
+/** The axes of a run's maps, their height over their width, and the words that say what they cover. */
+interface Frame {
+  readonly x: MapAxis;
+  readonly y: MapAxis;
+  readonly aspect: number;
+  readonly cover: string;
+}
+
+function frameOf(shape: readonly number[], cycles: readonly number[], scattered?: NodePixels): Frame {
+  const last = cycles[cycles.length - 1];
+  if (scattered) {
+    const { x, y, z } = scattered;
+    const section = z === undefined ? "" : `in the plane z = ${formatNumber(z)}, `;
+    const cover = `at cycle ${last}, ${section}by the nearest node`;
+    return { x, y, aspect: (y.last - y.first) / (x.last - x.first), cover };
+  }
+  const x = { label: "x", first: 0, last: shape[shape.length - 1] - 1 };
+  return shape.length === 2
+    ? {
+        x,
+        y: { label: "y", first: 0, last: shape[0] - 1 },
+        aspect: shape[0] / shape[1],
+        cover: `at cycle ${last}`,
+      }
+    : {
+        x,
+        y: { label: "cycle", first: cycles[0], last },
+        aspect: 1.2,
+        cover: `over cycles ${cycles[0]} to ${last}`,
+      };
+}
+
 function maps(
   name: string,
-  shape: readonly number[],
-  cycles: readonly number[],
+  { x, y, aspect, cover }: Frame,
   estimate: Raster,
   spread: Raster,
   truth: Raster | undefined,
 ): Content {
-  const isPlane = shape.length === 2;
-  const last = cycles[cycles.length - 1];
-  const x: MapAxis = { label: "x", first: 0, last: shape[shape.length - 1] - 1 };
-  const y: MapAxis = isPlane
-    ? { label: "y", first: 0, last: shape[0] - 1 }
-    : { label: "cycle", first: cycles[0], last };
   const error = truth && {
     ...estimate,
     values: Array.from(estimate.values, (value, index) => value - truth.values[index]),
@@ -118,15 +154,9 @@ function maps(
     raster: Raster | undefined,
     own = raster && rangeOf([raster], raster === error),
   ): Content =>
-    raster &&
-    own &&
-    figure(
-      title,
-      note,
-      fieldMap(`${title} of ${name}`, raster, own, x, y, isPlane ? shape[0] / shape[1] : 1.2),
-    );
+    raster && own && figure(title, note, fieldMap(`${title} of ${name}`, raster, own, x, y, aspect));
   return [
-    heading(`${name}, ${isPlane ? `at cycle ${last}` : `over cycles ${cycles[0]} to ${last}`}`),
+    heading(`${name}, ${cover}`),
     figures(230, [
       panel("Truth", "What the filter never sees", truth, common),
       panel("Estimate", "The analysis", estimate, common),

@@ -27,6 +27,11 @@ const CHECKS = {
   "fit-by-likelihood.ts": (stdout) => expect(stdout).toContain("most likely 1.5, true 1.5"),
   "own-method": (stdout) => expect(stdout).toContain("below the observation noise"),
   buoys: (stdout) => expect(stdout).toContain("94 used, 1 missing, 1 rejected"),
+  wells: (stdout) => {
+    // The filter's assumptions are the twin's own, so its spread should match its error.
+    const [error, spread] = numbersIn(/^analysis .*/m.exec(stdout)[0]);
+    expect(Math.abs(error / spread - 1)).toBeLessThan(0.25);
+  },
   "lorenz63.yaml": (stdout) => expect(stdout).toContain("below the observation noise"),
 };
 
