@@ -78,7 +78,7 @@ export const PIECES = {
   "scattered-points": {
     checks:
       "The fast multipole product on 20,000 points with five kernels, and runs on such points on WebGPU",
-    minutes: 8,
+    minutes: 20,
     runs: {
       cpu: [validation("scattered-points")],
       "cpu-f64": [validation("scattered-points")],

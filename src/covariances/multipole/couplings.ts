@@ -25,7 +25,7 @@ export interface Couplings extends Pick<TreeRules, "costsAt"> {
 }
 
 /** The error that one level may add, as a share of the product. */
-const LEVEL_TOLERANCE = 1e-5;
+const LEVEL_TOLERANCE = 4e-6;
 
 /** The children of boxes that touch are at most this many cells apart. */
 const FARTHEST = 3;
