@@ -62,12 +62,12 @@ export function spectrumFinder(request: VectorsRequest): (cycle: number) => Prom
 
   return async (cycle) => {
     await propagator.linearize(cycle);
-    // A basis of the whole space needs no iteration, and serves every state.
+    await forget.run();
+    // A basis of the whole space needs no iteration.
     if (width === model.degreesOfFreedom) {
       await subspace.refine({ iterations: 0 });
       return { ...(await measure(0)), iterations: 0, error: 0, converged: true };
     }
-    await forget.run();
     let earlier: number | undefined;
     for (let done = 0; ; ) {
       const iterations = Math.min(request.iterations, Math.max(FIRST_CHECK, Math.ceil(1.5 * done)));
