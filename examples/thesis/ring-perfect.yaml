@@ -9,16 +9,16 @@ grid:
   # As the thesis runs them: five iterations from a random basis, and no inflation.
   - label: SVKF
     method: { name: svkf, iterations: 5, warmStart: false }
-    method.rank: [15, 30, 50, 75, 135]
+    method.rank: [15, 30, 50, 75]
   - label: LFKF
     method: { name: lfkf, iterations: 5, warmStart: false, inflation: 1 }
-    method.rank: [15, 30, 50, 75, 135]
+    method.rank: [15, 30, 50, 75]
 figures:
   2-8:
     title: Figure 2-8. Error of the SVKF on one truth, with a perfect model
     x: cycle
     y: err
-    where: { label: SVKF, rank: [15, 30, 75, 135] }
+    where: { label: SVKF }
   2-9:
     title: Figure 2-9. Err(N) of the SVKF, with a perfect model
     x: rank

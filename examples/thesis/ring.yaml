@@ -10,20 +10,20 @@ grid:
   # As the thesis runs them: five iterations from a random basis, and no inflation.
   - label: SVKF
     method: { name: svkf, iterations: 5, warmStart: false }
-    method.rank: [15, 30, 50, 75, 135]
+    method.rank: [15, 30, 50, 75]
   - label: LFKF
     method: { name: lfkf, iterations: 5, warmStart: false, inflation: 1 }
-    method.rank: [15, 30, 50, 75, 135]
+    method.rank: [15, 30, 50, 75]
   # N + 1 members span N directions.
   - label: EnKF
     method: { name: etkf, inflation: 1 }
-    method.members: [16, 31, 51, 76, 136]
+    method.members: [16, 31, 51, 76, 101]
 figures:
   2-3:
     title: Figure 2-3. Error of the SVKF and the EnKF on one truth
     x: cycle
     y: err
-    where: { label: [SVKF, EnKF], rank: [15, 75, 135] }
+    where: { label: [SVKF, EnKF], rank: [15, 50, 75] }
   2-4:
     title: Figure 2-4. Err(N) of the SVKF and the EnKF
     x: rank
@@ -45,7 +45,7 @@ figures:
     title: Figure 3-1. Error of the three filters on one truth
     x: cycle
     y: err
-    where: { rank: [15, 75, 135] }
+    where: { rank: [15, 50, 75] }
   3-2:
     title: Figure 3-2. Err(N) of the three filters
     x: rank
@@ -57,9 +57,9 @@ figures:
     y: aoi
   3-4:
     title: Figure 3-4. Cost against rank
-    note: A tangent run and its adjoint count as one model run.
+    note: Above, a tangent run and its adjoint count as one, and the SVKF's line lies under the LFKF's.
     x: rank
-    y: model_runs_paired
+    y: [model_runs_paired, model_runs]
   3-5:
     title: Figure 3-5. Error against cost
     note: Each line joins a filter's ranks, from the lowest.
