@@ -227,10 +227,14 @@ describe("a report", () => {
     [
       "qg-small",
       ["model={name: qg, nx: 17, ny: 25, viscosity: 1e-4}", "observations.sites=9", "method.rank=4"],
-      ["Truth", "Estimate", "Error", "Spread"],
+      ["Truth", "Estimate", "Error", "Spread", "Sites of q"],
     ],
-    ["sakov2008-l96", [], ["Truth", "Estimate", "Error", "Spread"]],
-    ["sakov2012-l63", [], ["x", "y", "z"]],
+    ["sakov2008-l96", [], ["Truth", "Estimate", "Error", "Spread", "Sites of x"]],
+    [
+      "sakov2012-l63",
+      [],
+      ["Error and spread of x", "Error and spread of y", "Error and spread of z", "x", "y", "z"],
+    ],
   ])("of a run of %s has its curves, fields, spectrum and histogram", async (preset, settings, fields) => {
     const sets = ["cycles=4", "climatology={spinUp: 5, snapshots: 6, spacing: 1}", ...settings].flatMap(
       (setting) => ["--set", setting],
@@ -240,6 +244,7 @@ describe("a report", () => {
     expect((await reportOf(preset)).captions).toEqual([
       "Error and spread",
       "Innovations",
+      "Anomaly correlation",
       ...fields,
       "Singular spectrum",
       "Rank histogram",
