@@ -47,22 +47,24 @@ function thesisOcean(sites: number): Experiment {
 }
 
 /**
- * The thesis's basin, viscosity and cycle, under the weakest wind that keeps the flow chaotic. That leaves about as
- * many growing directions as the thesis counts, and a flow slow enough for long time steps.
+ * The thesis's equations, cell size and cycle, in a basin half as wide and with a tenth more viscosity. That leaves as
+ * many growing directions as the thesis counts. In its own basin so few are found only where the flow is hardly chaotic.
  */
 function fairOcean(sites: number): Experiment {
+  const { viscosity, ...others } = basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI });
   return {
     cycles: 60,
     burnIn: 30,
     model: {
       name: "qg",
-      nx: 129,
-      ny: 257,
-      ...basinInUnits({ width: 2048e3, stress: 0.019 }),
-      dt: (10 * Math.PI) / 16,
-      stepsPerCycle: 16,
+      nx: 65,
+      ny: 129,
+      ...others,
+      viscosity: 1.1 * viscosity,
+      dt: Math.PI / 8,
+      stepsPerCycle: 40,
     },
-    climatology: { spinUp: 3000 * Math.PI, spacing: 40 * Math.PI },
+    climatology: { spinUp: 2500, spacing: 15 * Math.PI },
     observations: { network: "most-variable", sites, relativeStd: 0.1 },
     method: { name: "svkf", rank: 100 },
   };
@@ -100,7 +102,7 @@ const PRESETS = {
   },
   "ahanin2008-qg-fair": {
     description:
-      "The thesis's ocean under a weaker wind, which gives the thesis's number of growing directions",
+      "An ocean (65 x 129) tuned to the thesis's number of growing directions, observed at 235 sites",
     citation: `${AHANIN}, chapter 4`,
     experiment: fairOcean(235),
   },

@@ -93,6 +93,18 @@ test("with a few precise sites the filter takes unresolved error for noise, warn
   expect(resumed.warnings).toEqual(whole.warnings);
 });
 
+test("with more sites than directions it analyses as the thesis does, and names the fit if it ends poorly", async () => {
+  const observations = { network: "random", sites: 12, std: 0.01 };
+  const { warnings } = await runExperiment(holder.device, {
+    ...RING,
+    observations,
+    method: { name: "svkf", rank: 5 },
+  });
+  expect(warnings).toEqual([
+    expect.stringMatching(/the filter fitted error from outside its subspace.*raise method.rank/),
+  ]);
+});
+
 test("relativeInitialError puts the start, and its spread, that share of the way to an unrelated state", async () => {
   const startWith = async (changes) => {
     const observations = { std: 1, firstCycle: 1 };

@@ -13,7 +13,7 @@ test.for([1, 2, 3])(
     const [singular, floquet] = [await run("svkf"), await run("lfkf")];
     for (const { rmse, observationStd } of [singular, floquet]) {
       expect(rmse.analysis).toBeLessThan(observationStd / 2);
-      // The flow is only weakly chaotic, so the test would mean little if a free run did as well.
+      // The test would mean little if a free run did as well.
       expect(rmse.openLoop).toBeGreaterThan(observationStd);
     }
     expect(runsOf(floquet)).toBeLessThan(runsOf(singular));

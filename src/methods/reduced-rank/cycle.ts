@@ -19,7 +19,7 @@ import type { FilterContext } from "../core/context.ts";
 import type { Filter, RunSoFar } from "../core/filter.ts";
 import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
-import { rankNotes, type Widened, widenedWarning } from "./advice.ts";
+import { addOverfit, type Overfitting, overfitWarnings, rankNotes } from "./advice.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
 import { noiseFactor, type Proposal } from "./unresolved-errors.ts";
 
@@ -63,7 +63,7 @@ interface Saved {
   readonly adaptive?: number;
   /** Checkpoints of the first release lack these two, and their runs go on with no guard. */
   readonly priorVariance?: number;
-  readonly widened?: Widened;
+  readonly overfitting?: Overfitting;
 }
 
 /**
@@ -100,7 +100,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   let growingDirections: number | undefined;
   const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
   let priorVariance: number | undefined;
-  let widened: Widened | undefined;
+  let overfitting: Overfitting | undefined;
 
   // The analysis of the prior is left alone, since its covariance is the one that the user stated.
   const review = async (proposal: Proposal): Promise<number> => {
@@ -109,9 +109,12 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     const plausible = Math.max(priorVariance, dynamics.model.degreesOfFreedom * unresolved ** 2);
     const variance = async (): Promise<number> => (await estimate.trace()) * (adaptive?.factor ?? 1) ** 2;
     const factor = await noiseFactor(proposal, variance, plausible);
-    if (factor > 1)
-      widened = { count: (widened?.count ?? 0) + 1, factor: Math.max(widened?.factor ?? 1, factor) };
-    return factor;
+    if (factor === 1) return 1;
+    // More observations than directions cannot all be fitted, so they bound the move. Distrusting them would only keep
+    // a lost filter from finding the truth again.
+    const applied = proposal.deviations.length > rank ? 1 : factor;
+    overfitting = addOverfit(overfitting, applied);
+    return applied;
   };
   const notesOn = async ({
     cycle,
@@ -134,10 +137,10 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
         pendingInflation,
         adaptive: adaptive?.factor,
         priorVariance,
-        widened,
+        overfitting,
       }),
       async restore(saved: Saved) {
-        ({ largestDeviation, pendingInflation, priorVariance, widened } = saved);
+        ({ largestDeviation, pendingInflation, priorVariance, overfitting } = saved);
         if (adaptive) adaptive.factor = saved.adaptive as number;
         await estimate.restore(saved.noise);
       },
@@ -189,7 +192,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
     report: async (run) => ({
       remedy: "Raise method.rank or method.inflation",
-      warnings: widened ? [widenedWarning(widened)] : [],
+      warnings: overfitWarnings(overfitting, run.hasEndedPoorly),
       notes: await notesOn(run),
       spectrum: { of: "propagator", values: singularValuesFrom(await measureGrowth()) },
     }),
