@@ -72,7 +72,7 @@ export const PIECES = {
   },
   "fair-ocean": {
     checks: "The ocean with the thesis's number of growing directions, with svkf and lfkf and three seeds",
-    minutes: 25,
+    minutes: 12,
     runs: { auto: [validation("fair-ocean")] },
   },
   "scattered-points": {

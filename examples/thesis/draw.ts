@@ -109,13 +109,21 @@ function spectra(
   preset: string,
   rank: number,
   count: number,
+  iterations: number,
 ): Source {
   const name = `${group}-spectra`;
   return {
     group,
     figures: [figure],
     draw() {
-      const sizes = ["--rank", String(rank), "--states", states ?? String(count)];
+      const sizes = [
+        "--rank",
+        String(rank),
+        "--states",
+        states ?? String(count),
+        "--iterations",
+        String(iterations),
+      ];
       gyre(
         "vectors",
         preset,
@@ -165,10 +173,10 @@ const sweeps = readdirSync(HERE)
 const sources = [
   henon("2-1", growingCircle),
   henon("6-1", escapingMembers),
-  spectra("ring", "2-2", "ahanin2008-l96", 144, 2000),
+  spectra("ring", "2-2", "ahanin2008-l96", 144, 2000, 100),
   ...sweeps.filter(({ group }) => group === "ring"),
   ...sweeps.filter(({ group }) => group === "ocean"),
-  spectra("ocean", "4-2", "ahanin2008-qg-fair", 140, 500),
+  spectra("ocean", "4-2", "ahanin2008-qg-fair", 140, 500, 30),
 ];
 
 const inOrder = (figures: readonly string[]): string =>

@@ -104,6 +104,7 @@ const PRESETS = {
     description:
       "An ocean (65 x 129) tuned to the thesis's number of growing directions, observed at 235 sites",
     citation: `${AHANIN}, chapter 4`,
+    expectedRmse: [2.5, 9],
     experiment: fairOcean(235),
   },
   "ahanin2008-qg-fair-119": {

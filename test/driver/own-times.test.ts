@@ -69,7 +69,7 @@ describe("on a linear ring whose flow changes with time", () => {
   test.each([
     { name: "etkf" },
     { name: "eakf" },
-    { name: "letkf", radius: 1e5 },
+    { name: "letkf", radius: 20, taper: "uniform" },
     { name: "enks", lag: 2 },
     { name: "ienks", lag: 2 },
     { name: "4denvar", window: 2 },

@@ -56,13 +56,13 @@ test("the share of the error outside the subspace is that of a dense projection"
 test("a rank below the number of growing directions is named, and so is the cause of the U", async () => {
   const notesAt = async (method) =>
     (await runExperiment(holder.device, { ...RING, initialError: 1, method })).notes?.join("\n") ?? "";
-  const low = await notesAt({ name: "svkf", rank: 8 });
+  const low = await notesAt({ name: "svkf", rank: 3 });
   expect(low).toMatch(
-    /All of the 8 leading singular vectors grew.*is below the number of growing directions.*raise method.rank/,
+    /All of the 3 leading singular vectors grew.*is below the number of growing directions.*raise method.rank/,
   );
   expect(low).toMatch(/histogram is a U.* \d+% of the error's variance lay outside the filter's subspace/);
-  expect(await notesAt({ name: "lfkf", rank: 8 })).toMatch(
-    /All of the 8 leading singular vectors grew at the run's end/,
+  expect(await notesAt({ name: "lfkf", rank: 3 })).toMatch(
+    /All of the 3 leading singular vectors grew at the run's end/,
   );
   // This ring has about 16 growing directions.
   for (const name of ["svkf", "lfkf"]) expect(await notesAt({ name, rank: 34 })).not.toMatch(/vectors grew/);
@@ -94,11 +94,11 @@ test("with a few precise sites the filter takes unresolved error for noise, warn
 });
 
 test("with more sites than directions it analyses as the thesis does, and names the fit if it ends poorly", async () => {
-  const observations = { network: "random", sites: 12, std: 0.01 };
   const { warnings } = await runExperiment(holder.device, {
     ...RING,
-    observations,
-    method: { name: "svkf", rank: 5 },
+    cycles: 30,
+    initialError: 0.1,
+    method: { name: "svkf", rank: 2 },
   });
   expect(warnings).toEqual([
     expect.stringMatching(/the filter fitted error from outside its subspace.*raise method.rank/),

@@ -1,5 +1,6 @@
 /** @module-tag validation */
 import { expect, test } from "vitest";
+import { presets } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
 import { runLargeOcean, runsOf } from "../support/large-ocean.ts";
 
@@ -16,6 +17,8 @@ test.for([1, 2, 3])(
       // The test would mean little if a free run did as well.
       expect(rmse.openLoop).toBeGreaterThan(observationStd);
     }
+    const [least, most] = presets["ahanin2008-qg-fair"].expectedRmse;
+    expect([singular.rmse.analysis > least, singular.rmse.analysis < most]).toEqual([true, true]);
     expect(runsOf(floquet)).toBeLessThan(runsOf(singular));
     expect(singular.growingDirections).toBeGreaterThanOrEqual(45);
     expect(singular.growingDirections).toBeLessThanOrEqual(75);

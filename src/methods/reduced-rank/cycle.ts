@@ -110,8 +110,8 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     const variance = async (): Promise<number> => (await estimate.trace()) * (adaptive?.factor ?? 1) ** 2;
     const factor = await noiseFactor(proposal, variance, plausible);
     if (factor === 1) return 1;
-    // More observations than directions cannot all be fitted, so they bound the move. Distrusting them would only keep
-    // a lost filter from finding the truth again.
+    // More observations than directions cannot all be fitted, so they restrain the move themselves. Distrusting them
+    // keeps a lost filter from finding the truth again.
     const applied = proposal.deviations.length > rank ? 1 : factor;
     overfitting = addOverfit(overfitting, applied);
     return applied;
