@@ -194,7 +194,7 @@ test("a twin of a user's model, whose truth inherits the module, is stored and h
 describe("a run's folder", () => {
   const RUN =
     "run sakov2008-l96 --set cycles=300 --set burnIn=100 --set model.size=200 --set climatology.snapshots=2 --set method.members=8 --set method.name=letkf";
-  const RESULTS = ["config.yaml", "scores.csv", "fields.nc", "ensemble.nc", "checkpoint.gyre"];
+  const RESULTS = ["config.yaml", "scores.csv", "fields.nc", "network.nc", "ensemble.nc", "checkpoint.gyre"];
   const expectWhole = (name) => {
     expect(readdirSync(at(name)).sort()).toEqual([...RESULTS, "summary.json"].sort());
     for (const file of RESULTS)
