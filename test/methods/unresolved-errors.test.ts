@@ -93,6 +93,15 @@ test("with a few precise sites the filter takes unresolved error for noise, warn
   expect(resumed.warnings).toEqual(whole.warnings);
 });
 
+test("such a filter stays near the attractor on every truth, although its spread grows without limit", async () => {
+  const observations = { network: "random", sites: 6, std: 0.3 };
+  for (const seed of [1, 2, 3, 4, 5, 6]) {
+    const experiment = { ...RING, seed, observations, method: { name: "svkf", rank: 10 } };
+    const { rmse } = await runExperiment(holder.device, experiment);
+    expect(rmse.analysis).toBeLessThan(2 * rmse.openLoop);
+  }
+});
+
 test("with more sites than directions it analyses as the thesis does, and names the fit if it ends poorly", async () => {
   const { warnings } = await runExperiment(holder.device, {
     ...RING,

@@ -21,7 +21,7 @@ import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
 import { addOverfit, type Overfitting, overfitWarnings, rankNotes } from "./advice.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
-import { noiseFactor, type Proposal } from "./unresolved-errors.ts";
+import { factorForShortMove, noiseFactor, type Proposal } from "./unresolved-errors.ts";
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
 export interface ErrorSubspace {
@@ -86,6 +86,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   const isConfined = isReduced && modelError === 0;
   const needsRepair = isReduced && (modelError === 0 || prior.root !== undefined);
   const projectOnRoot = needsRepair && !spansRoot ? rootProjector(context, root, dual) : undefined;
+  const measureRoot = isConfined ? gram(scheduler, root) : undefined;
   const measureGrowth = gram(scheduler, evolved);
   const propagate = upload(scheduler, "update", rank, rank, (pass, coordinates) => {
     pass.copy(mean, propagator.end);
@@ -107,13 +108,15 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     if (priorVariance === undefined || growingDirections === undefined) return 1;
     const unresolved = options.unresolvedStd ?? largest(proposal.deviations);
     const plausible = Math.max(priorVariance, dynamics.model.degreesOfFreedom * unresolved ** 2);
-    const variance = async (): Promise<number> => (await estimate.trace()) * (adaptive?.factor ?? 1) ** 2;
+    const inflated = (adaptive?.factor ?? 1) ** 2;
+    const variance = async (): Promise<number> => (await estimate.trace()) * inflated;
     const factor = await noiseFactor(proposal, variance, plausible);
-    if (factor === 1) return 1;
     // More observations than directions cannot all be fitted, so they restrain the move themselves. Distrusting them
     // keeps a lost filter from finding the truth again.
-    const applied = proposal.deviations.length > rank ? 1 : factor;
-    overfitting = addOverfit(overfitting, applied);
+    const isGuarded = proposal.deviations.length <= rank && (factor > 1 || Boolean(overfitting?.widened));
+    const overlaps = isGuarded ? (await measureRoot?.())?.mul(inflated) : undefined;
+    const applied = overlaps ? factorForShortMove(proposal, overlaps, factor, plausible) : 1;
+    if (factor > 1 || applied > 1) overfitting = addOverfit(overfitting, applied);
     return applied;
   };
   const notesOn = async ({

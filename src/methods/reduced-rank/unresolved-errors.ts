@@ -33,9 +33,38 @@ export async function noiseFactor(
 ): Promise<number> {
   const excess = weights.norm() ** 2 / (transform.columns - transform.norm() ** 2);
   if (!(excess > SUSPECT) || excess * (await forecastVariance()) <= plausibleVariance) return 1;
-  const scaled = (matrix: HostMatrix): HostMatrix =>
-    tabulate(matrix.rows, matrix.columns, (row, column) => matrix.get(row, column) / deviations[row]);
-  return likeliestNoiseFactor(scaled(observed), scaled(innovation));
+  return likeliestNoiseFactor(inUnitsOf(deviations, observed), inUnitsOf(deviations, innovation));
+}
+
+/** A lost filter may move its estimate by this share of the plausible variance in one analysis. */
+const LONGEST_MOVE = 0.25;
+
+/**
+ * Raises `factor` until the move Lw is short. A lost filter needs this too, because its linear forecast lets the spread
+ * grow without limit, and a move that fits such a spread is not suspect. `overlaps` is L'L.
+ */
+export function factorForShortMove(
+  { observed, innovation, deviations }: Proposal,
+  overlaps: HostMatrix,
+  factor: number,
+  plausibleVariance: number,
+): number {
+  const scaled = inUnitsOf(deviations, observed);
+  const { values, vectors } = symmetricEigensystem(times(scaled.transpose(), scaled));
+  const projections = vectors.transpose().mmul(scaled.transpose().mmul(inUnitsOf(deviations, innovation)));
+  const squaredMove = (own: number): number => {
+    const weights = vectors.mmul(
+      tabulate(values.length, 1, (row) => projections.get(row, 0) / (Math.max(values[row], 0) + own)),
+    );
+    return weights.dot(overlaps.mmul(weights));
+  };
+  let raised = factor;
+  while (squaredMove(raised) > LONGEST_MOVE * plausibleVariance) raised *= 2;
+  return raised;
+}
+
+function inUnitsOf(deviations: readonly number[], matrix: HostMatrix): HostMatrix {
+  return tabulate(matrix.rows, matrix.columns, (row, column) => matrix.get(row, column) / deviations[row]);
 }
 
 /** The factors that are tried rise by this ratio, since the likelihood can have several peaks. */
