@@ -83,7 +83,7 @@ export default defineConfig({
     projects: [
       project("test:once", {}, ONCE),
       project("test:webgpu", webgpu, all, [...ONCE, ...MAIN_JOB]),
-      project("test:webgpu:main-job", webgpu, MAIN_JOB),
+      project("test:webgpu:main-job", webgpu, MAIN_JOB, [], 30),
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
       project("test:cpu", { backend: "cpu", threads: 1 }, all, [...ONCE, ...HARDWARE]),
       project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...HARDWARE, ...SCORES]),

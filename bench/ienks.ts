@@ -12,7 +12,6 @@ import { type Contender, race } from "./race.ts";
 
 const CASES = [
   { preset: "qg-small", members: 48, backends: ["cpu", "webgpu"] },
-  { preset: "sakov2008-qg", members: 24, backends: ["cpu"] },
   { preset: "sakov2008-l96", members: 24, backends: ["cpu"] },
 ] as const;
 
