@@ -292,6 +292,7 @@ describe("a run's folder", () => {
       "checkpoint.gyre",
       "config.yaml",
       "fields.nc",
+      "network.nc",
       "scores.csv",
       "summary.json",
     ]);
