@@ -3,7 +3,13 @@
  * analysis explains it by a large move within the subspace, which can drive the model off its attractor. The remedy is
  * to count that error as noise in the observations.
  */
-import { type HostMatrix, symmetricEigensystem, tabulate, times } from "../../linalg/host.ts";
+import {
+  type HostMatrix,
+  type SymmetricEigensystem,
+  symmetricEigensystem,
+  tabulate,
+  times,
+} from "../../linalg/host.ts";
 import { sum } from "../../support/arrays.ts";
 
 /** The analysis that the filter is about to make. */
@@ -49,9 +55,10 @@ export function factorForShortMove(
   factor: number,
   plausibleVariance: number,
 ): number {
-  const scaled = inUnitsOf(deviations, observed);
-  const { values, vectors } = symmetricEigensystem(times(scaled.transpose(), scaled));
-  const projections = vectors.transpose().mmul(scaled.transpose().mmul(inUnitsOf(deviations, innovation)));
+  const { values, vectors, projections } = modesOf(
+    inUnitsOf(deviations, observed),
+    inUnitsOf(deviations, innovation),
+  );
   const squaredMove = (own: number): number => {
     const weights = vectors.mmul(
       tabulate(values.length, 1, (row) => projections.get(row, 0) / (Math.max(values[row], 0) + own)),
@@ -61,6 +68,16 @@ export function factorForShortMove(
   let raised = factor;
   while (squaredMove(raised) > LONGEST_MOVE * plausibleVariance) raised *= 2;
   return raised;
+}
+
+/** Returns the eigensystem of Y'Y, and the components of Y'd along its vectors. */
+function modesOf(
+  observed: HostMatrix,
+  innovation: HostMatrix,
+): SymmetricEigensystem & { projections: HostMatrix } {
+  const transposed = observed.transpose();
+  const { values, vectors } = symmetricEigensystem(times(transposed, observed));
+  return { values, vectors, projections: vectors.transpose().mmul(transposed.mmul(innovation)) };
 }
 
 function inUnitsOf(deviations: readonly number[], matrix: HostMatrix): HostMatrix {
@@ -75,9 +92,7 @@ const STEP = 1.05;
  * Both d and the observed root Y are in units of the observations' errors.
  */
 export function likeliestNoiseFactor(observed: HostMatrix, innovation: HostMatrix): number {
-  const transposed = observed.transpose();
-  const { values, vectors } = symmetricEigensystem(times(transposed, observed));
-  const projections = vectors.transpose().mmul(transposed.mmul(innovation));
+  const { values, projections } = modesOf(observed, innovation);
   const seen = values
     .map((variance, index) => ({ variance, square: projections.get(index, 0) ** 2 / variance }))
     .filter(({ variance }, index) => index < observed.rows && variance > 1e-10 * values[0]);
