@@ -5,6 +5,7 @@ import {
   assimilate,
   createModel,
   defineModel,
+  ifPositive,
   periodic,
   point,
   presets,
@@ -101,6 +102,23 @@ test("it keeps both modes of a posterior that no Gaussian fits", async () => {
   expect(Math.abs(spread.analysis - Math.sqrt(expected((x) => (x - mean) ** 2)))).toBeLessThan(0.03);
   for (const isInside of [(x) => x < -1, (x) => Math.abs(x) < 0.7])
     expect(Math.abs(samples.filter(isInside).length / 1000 - expected(isInside))).toBeLessThan(0.055);
+});
+
+test("particles that run far away cost the others none of their digits", async () => {
+  // A particle beyond 2 is thrown to 1e9 or so, and the others stay where they are.
+  const thrown = ({ x }) => ({ x: x().add(ifPositive(x().sub(2), x().mul(1e9), 0)) });
+  const estimateWith = async (map) =>
+    (
+      await assimilate(holder.device, {
+        model: defineModel({ grid: point(), state: ["x"], map }),
+        initial: [0],
+        initialError: 1,
+        observations: { table: [{ cycle: 1, x: 0, value: 0.3, std: 0.2 }] },
+        burnIn: 0,
+        method: { name: "particle", members: 500 },
+      })
+    ).estimate[0];
+  expect(await estimateWith(thrown)).toBeCloseTo(await estimateWith(({ x }) => ({ x: x() })), 5);
 });
 
 describe("resampling", () => {

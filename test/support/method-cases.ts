@@ -81,7 +81,11 @@ export const METHOD_CASES = [
   [{ name: "seek", rank: 6 }, { modelError: 0 }],
   [{ name: "ienks", members: 14, lag: 2, iterations: 3, rotate: true }, { initialization: { cutoff: 0.2 } }],
   [{ name: "4denvar", members: 6, window: 3, radius: 4 }],
-  [{ name: "particle", members: 40, samples: 2 }, { observations: { ...TWIN.observations, std: 4 } }],
+  // So few particles keep their weights spread only under weak observations, and they resample in every cycle.
+  [
+    { name: "particle", members: 40, samples: 2, resampleBelow: 1, regularization: 0.5 },
+    { observations: { ...TWIN.observations, std: 12 } },
+  ],
   [{ name: "3dvar", radius: 4, qualityControl: true }, { initialization: { cutoff: 0.2 } }],
   [{ name: "3dvar", length: 0.7, backgroundStd: 1 }, MESH],
   [{ name: "4dvar", window: 2, background: "hybrid", members: 6 }, { initialization: { cutoff: 0.2 } }],

@@ -1,8 +1,7 @@
 import { z } from "zod";
-import { isFree } from "../../dynamics/model.ts";
 import { HostMatrix } from "../../linalg/host.ts";
 import { modelLayout } from "../../observations/layout.ts";
-import { analysisSites, requirePositions } from "../../observations/localization.ts";
+import { requirePositions } from "../../observations/localization.ts";
 import { checkObservedValues, type Observation } from "../../observations/observations.ts";
 import type { EnsemblePrediction } from "../../observations/observer.ts";
 import { nonNegativeNumber, positiveNumber, wholeNumber } from "../../support/settings.ts";
@@ -16,7 +15,7 @@ import { forecastEnsemble } from "../ensemble/cycle.ts";
 import { ETKF } from "../ensemble/etkf.ts";
 import { ensembleGain } from "../ensemble/gain.ts";
 import { checkMembers, UPDATE_SETTINGS } from "../ensemble/settings.ts";
-import { ensembleUpdate } from "../ensemble/update.ts";
+import { ensembleUpdate, updateContextOf } from "../ensemble/update.ts";
 import { type SavedObservations, WaitingObservations } from "../variational/waiting-observations.ts";
 import { localizedSolver } from "./localized-cost.ts";
 
@@ -84,22 +83,14 @@ interface Compared extends Observation {
 }
 
 function ensembleVariational(context: FilterContext, settings: Settings): Filter {
-  const { dynamics, capacity, seed, operators } = context;
-  const { scheduler, model } = dynamics;
+  const { dynamics, operators } = context;
+  const { scheduler } = dynamics;
   const { members, window, radius } = settings;
   const { stack, ...ensemble } = forecastEnsemble(context, members, window);
-  const updateEnsemble = ensembleUpdate(
-    {
-      scheduler,
-      ...stack,
-      stateSize: model.size,
-      mostObservations: window * capacity.sites,
-      seed,
-      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
-    },
-    ETKF,
-    { ...settings, taper: "gaspari-cohn" },
-  );
+  const updateEnsemble = ensembleUpdate(updateContextOf(context, stack, window), ETKF, {
+    ...settings,
+    taper: "gaspari-cohn",
+  });
   // Without localization the ETKF's mean is the cost's minimum already.
   const analysis = radius === undefined ? undefined : scheduler.matrix("states", stack.mean.rows, 1);
   const solve =

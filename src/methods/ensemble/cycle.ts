@@ -1,12 +1,9 @@
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
-import { isFree } from "../../dynamics/model.ts";
 import { writeStates } from "../../dynamics/states.ts";
 import { singularValuesFrom } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { gram, recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
-import { modelLayout } from "../../observations/layout.ts";
-import { analysisSites } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
 import { converted, type Later, type Question, question } from "../../scheduler/later.ts";
@@ -17,7 +14,7 @@ import { unchanged, updated } from "../core/filter.ts";
 import { inflationEstimators, inflationFigures } from "./estimated-inflation.ts";
 import type { EnsembleScheme } from "./scheme.ts";
 import type { UpdateSettings } from "./settings.ts";
-import { ensembleUpdate } from "./update.ts";
+import { ensembleUpdate, updateContextOf } from "./update.ts";
 
 export interface EnsembleOptions extends UpdateSettings {
   readonly members: number;
@@ -31,17 +28,9 @@ export function ensembleFilter(
   scheme: EnsembleScheme,
   options: EnsembleOptions,
 ): Filter {
-  const { dynamics, capacity, modelError, seed } = context;
-  const { scheduler, model } = dynamics;
+  const { capacity, modelError } = context;
   const { stack, predict, ...ensemble } = forecastEnsemble(context, options.members, options.lag);
-  const update = {
-    scheduler,
-    ...stack,
-    stateSize: model.size,
-    mostObservations: capacity.sites,
-    seed,
-    sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
-  };
+  const update = updateContextOf(context, stack);
   const { inflationStart = modelError || options.inflation !== "adaptive" ? 1 : scheme.inflation } = options;
   const { adaptive, field } = inflationEstimators(update, () => capacity, options, inflationStart);
   const analyse = ensembleUpdate({ ...update, adaptive, field }, scheme, options);

@@ -4,12 +4,14 @@
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
+import { isFree } from "../../dynamics/model.ts";
 import { combination, upload } from "../../linalg/exchange.ts";
 import { HostMatrix, times } from "../../linalg/host.ts";
 import { RandomStream } from "../../linalg/random.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
+import { modelLayout } from "../../observations/layout.ts";
 import { requirePlausible } from "../../observations/linearized.ts";
-import type { AnalysisSites } from "../../observations/localization.ts";
+import { type AnalysisSites, analysisSites } from "../../observations/localization.ts";
 import type { Observation } from "../../observations/observations.ts";
 import type { EnsemblePrediction } from "../../observations/observer.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
@@ -17,6 +19,7 @@ import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { ifPositive } from "../../stencil/expression.ts";
 import { largest, sum } from "../../support/arrays.ts";
 import { BreakdownError } from "../../support/errors.ts";
+import type { FilterContext } from "../core/context.ts";
 import { type AdaptiveInflation, isEstimated } from "../core/inflation.ts";
 import type { InflationField } from "./inflation-field.ts";
 import { localUpdate } from "./local-update.ts";
@@ -39,6 +42,23 @@ export interface UpdateContext {
   readonly field?: InflationField;
   /** Returns the sites at which to analyse. Only a local analysis calls this. */
   sites(): AnalysisSites;
+}
+
+/** The context for an ensemble of a run's model, whose analysis takes the observations of this many cycles. */
+export function updateContextOf(
+  { dynamics: { scheduler, model }, capacity, seed }: FilterContext,
+  { mean, anomalies }: Pick<UpdateContext, "mean" | "anomalies">,
+  cycles = 1,
+): UpdateContext {
+  return {
+    scheduler,
+    mean,
+    anomalies,
+    stateSize: model.size,
+    mostObservations: cycles * capacity.sites,
+    seed,
+    sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
+  };
 }
 
 /**

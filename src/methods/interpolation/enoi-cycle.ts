@@ -2,7 +2,6 @@
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, type Subject } from "../../dynamics/forecaster.ts";
-import { isFree } from "../../dynamics/model.ts";
 import { writeStates } from "../../dynamics/states.ts";
 import { combination, download } from "../../linalg/exchange.ts";
 import { tabulate } from "../../linalg/host.ts";
@@ -12,8 +11,6 @@ import {
   recordRowSquares,
   squaredLengths,
 } from "../../linalg/reductions.ts";
-import { modelLayout } from "../../observations/layout.ts";
-import { analysisSites } from "../../observations/localization.ts";
 import { measure, type Site } from "../../observations/observations.ts";
 import {
   type EnsemblePrediction,
@@ -28,7 +25,7 @@ import { climatologyOf, type FilterContext } from "../core/context.ts";
 import { type Filter, unchanged, updated } from "../core/filter.ts";
 import { ETKF } from "../ensemble/etkf.ts";
 import type { UpdateSettings } from "../ensemble/settings.ts";
-import { ensembleUpdate } from "../ensemble/update.ts";
+import { ensembleUpdate, updateContextOf } from "../ensemble/update.ts";
 
 interface Options extends Pick<UpdateSettings, "radius" | "taper"> {
   readonly background: "climatology" | "initial";
@@ -43,7 +40,7 @@ const ESTIMATE: Subject = {
 };
 
 export function enoiFilter(context: FilterContext, options: Options): Filter {
-  const { dynamics, prior, capacity, seed } = context;
+  const { dynamics, prior, capacity } = context;
   const { scheduler, model } = dynamics;
   const { members, radius, taper } = options;
   const [mean, variances] = [dynamics.states("states"), dynamics.states("states")];
@@ -52,19 +49,12 @@ export function enoiFilter(context: FilterContext, options: Options): Filter {
   const fill = staticAnomalies(context, fixed, options);
   const [takePrior, reset] = [scheduler.copying(mean, prior.mean), scheduler.copying(anomalies, fixed)];
   const advance = forecaster(dynamics, mean, ESTIMATE);
-  const update = ensembleUpdate(
-    {
-      scheduler,
-      mean,
-      anomalies,
-      stateSize: model.size,
-      mostObservations: capacity.sites,
-      seed,
-      sites: () => analysisSites(modelLayout(model), (element) => isFree(model, element)),
-    },
-    ETKF,
-    { radius, taper, inflation: 1, rotate: false },
-  );
+  const update = ensembleUpdate(updateContextOf(context, { mean, anomalies }), ETKF, {
+    radius,
+    taper,
+    inflation: 1,
+    rotate: false,
+  });
   const findVariances = scheduler.record("variances", (pass) => {
     recordRowSquares(pass, variances, anomalies);
     pass.assign(variances, [variances], (squares) => squares.div(members - 1));

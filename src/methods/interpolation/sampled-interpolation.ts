@@ -1,17 +1,15 @@
 import type { Matrix } from "../../backend/matrix.ts";
 import { correlationFunction } from "../../covariances/correlation.ts";
-import { isFree } from "../../dynamics/model.ts";
 import { dot, tabulate } from "../../linalg/host.ts";
 import { recordRowSquares } from "../../linalg/reductions.ts";
 import { modelLayout, spaceOf } from "../../observations/layout.ts";
 import { linearizeObservation } from "../../observations/linearized.ts";
-import { analysisSites } from "../../observations/localization.ts";
 import { Observer } from "../../observations/observer.ts";
 import { chordBetween } from "../../observations/spatial-index.ts";
 import { climatologyRoot } from "../background/static-background.ts";
 import type { FilterContext } from "../core/context.ts";
 import { ETKF } from "../ensemble/etkf.ts";
-import { ensembleUpdate } from "../ensemble/update.ts";
+import { ensembleUpdate, updateContextOf } from "../ensemble/update.ts";
 import type { StaticAnalysis } from "./cycle.ts";
 import type { Innovations } from "./leave-one-out.ts";
 
@@ -26,7 +24,7 @@ export function sampledInterpolation(
   mean: Matrix,
   variances: Matrix,
 ): StaticAnalysis {
-  const { dynamics, capacity, seed } = context;
+  const { dynamics, capacity } = context;
   const { scheduler, model } = dynamics;
   const layout = modelLayout(model);
   const space = spaceOf(layout.variables[0]);
@@ -37,19 +35,12 @@ export function sampledInterpolation(
   const spreadOut = scheduler.record("copy", (pass) =>
     pass.assign(anomalies, [root], (own) => own.mul(stretch)),
   );
-  const update = ensembleUpdate(
-    {
-      scheduler,
-      mean,
-      anomalies,
-      stateSize: model.size,
-      mostObservations: capacity.sites,
-      seed,
-      sites: () => analysisSites(layout, (element) => isFree(model, element)),
-    },
-    ETKF,
-    { radius, taper: "gaspari-cohn", inflation: 1, rotate: false },
-  );
+  const update = ensembleUpdate(updateContextOf(context, { mean, anomalies }), ETKF, {
+    radius,
+    taper: "gaspari-cohn",
+    inflation: 1,
+    rotate: false,
+  });
   const measure = scheduler.record("variances", (pass) => {
     recordRowSquares(pass, variances, anomalies);
     pass.assign(variances, [variances], (own) => own.div(rank - 1));

@@ -3,15 +3,10 @@ import { initializer } from "../../dynamics/initialization.ts";
 import { readStates } from "../../dynamics/states.ts";
 import { download } from "../../linalg/exchange.ts";
 import { RandomStream } from "../../linalg/random.ts";
-import { recordReduction } from "../../linalg/reductions.ts";
+import { recordCentring, recordReduction } from "../../linalg/reductions.ts";
 import { logLikelihoodOf } from "../../observations/innovations.ts";
 import { measuredValue, type Observation, type Site } from "../../observations/observations.ts";
-import {
-  type EnsemblePrediction,
-  Observer,
-  predictFromMembers,
-  predictFromReadings,
-} from "../../observations/observer.ts";
+import { type EnsemblePrediction, Observer, predictFromReadings } from "../../observations/observer.ts";
 import { timedReader } from "../../observations/timed-reader.ts";
 import { converted, question } from "../../scheduler/later.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
@@ -51,57 +46,45 @@ interface History {
 }
 
 /**
- * The particles are held as their weighted mean and their departures from it. They are not offered to the driver as
- * `anomalies`, because whoever reads those takes the members to be equally likely.
+ * The particles are held as whole states, and not as departures from their mean. One of them may run far away before
+ * an analysis takes its weight, and a mean that it dominates would cost all the others their digits.
  */
 export function particleFilter(context: FilterContext, options: ParticleOptions): Filter {
   const { dynamics, capacity, modelError, seed, initialization } = context;
   const { scheduler, model } = dynamics;
   const { members, resampleBelow, bandwidth, samples } = options;
-  const [mean, anomalies] = [dynamics.states("states"), dynamics.states("ensemble", members)];
+  const [mean, particles] = [dynamics.states("states"), dynamics.states("ensemble", members)];
   const shares = scheduler.matrix("small matrices", members, 1);
-  const start = starter(context, mean, anomalies);
-  const recordCentre = (pass: Recorder): void =>
-    pass.withScratch(model.size, 1, (shift) => {
-      pass.multiply(shift, anomalies, shares);
-      pass.assign(anomalies, [anomalies, shift], (own, middle) => own.sub(middle));
-      pass.assign(mean, [mean, shift], (own, change) => own.add(change));
-    });
-  const centre = scheduler.record("centring", recordCentre);
-  const whole = capacity.offsets ? dynamics.states("ensemble", members) : undefined;
-  const [assemble, assembleApart] = [anomalies, whole].map((target) =>
-    scheduler.record("centring", (pass) => {
-      if (target) pass.assign(target, [anomalies, mean], (anomaly, middle) => anomaly.add(middle));
-    }),
+  const average = scheduler.record("centring", (pass) => pass.multiply(mean, particles, shares));
+  // The starter and the initializer take an ensemble as its mean and anomalies.
+  const separate = scheduler.record("centring", (pass) => recordCentring(pass, particles, mean));
+  const assemble = scheduler.record("centring", (pass) =>
+    pass.assign(particles, [particles, mean], (anomaly, middle) => anomaly.add(middle)),
   );
-  const separate = scheduler.record("centring", (pass) => {
-    pass.clear(mean);
-    recordCentre(pass);
-  });
-  const advance = forecaster(dynamics, anomalies, MEMBERS);
+  const start = starter(context, mean, particles);
+  const advance = forecaster(dynamics, particles, MEMBERS);
   const addModelError =
     modelError > 0
-      ? context.errors.overCycle(anomalies, new RandomStream(seed, "ensembleModelError"))
+      ? context.errors.overCycle(particles, new RandomStream(seed, "ensembleModelError"))
       : undefined;
-  const resample = resampler(scheduler, anomalies, new RandomStream(seed, "jitter"));
+  const resample = resampler(scheduler, particles, new RandomStream(seed, "jitter"));
   const choices = new RandomStream(seed, "resampling");
-  const atOwnTimes = whole && timedReader(dynamics, capacity, whole, MEMBERS);
+  const atOwnTimes = timedReader(dynamics, capacity, particles, MEMBERS);
   // An analysis moves no particle, but the noise of a resampling does.
   const balance =
     initialization &&
-    initializer(scheduler, model, { ...initialization, incremental: false }, mean, anomalies);
+    initializer(scheduler, model, { ...initialization, incremental: false }, mean, particles);
   const variances = dynamics.states("states");
   const recordVariances = (pass: Recorder): void =>
     pass.withScratch(model.size, members, (squares) => {
-      pass.assign(squares, [anomalies], (own) => own.pow(2));
+      pass.assign(squares, [particles, mean], (own, middle) => own.sub(middle).pow(2));
       pass.multiply(variances, squares, shares);
     });
   const total = download(scheduler, "variances", 1, 1, (pass, result) => {
     recordVariances(pass);
     recordReduction(pass, "sum", result, variances);
   });
-  const observer = new Observer(scheduler, capacity, model.size);
-  const [readMean, readAnomalies] = [observer.reader(mean), observer.reader(anomalies)];
+  const read = new Observer(scheduler, capacity, model.size).reader(particles);
 
   const equal = range(members).map(() => -Math.log(members));
   let [logarithms, weights] = [equal, weightsFrom(equal)];
@@ -111,46 +94,34 @@ export function particleFilter(context: FilterContext, options: ParticleOptions)
     return scheduler.write(shares, weights);
   };
   const predict = question(async (sites: readonly Site[]) => {
-    const [fetches, held] = [[await readMean.later(sites), await readAnomalies.later(sites)], weights];
-    return async () => {
-      const [means, departures] = [await fetches[0](), await fetches[1]()];
-      const unweighted = predictFromMembers(sites, members, (site, reading, into) => {
-        into.set(departures[site][reading]);
-        for (let member = 0; member < members; member++) into[member] += means[site][reading][0];
-      });
-      return reweighted(unweighted, held);
-    };
+    const [fetch, held] = [await read.later(sites), weights];
+    return async () => reweighted(predictFromReadings(sites, members, await fetch()), held);
   });
   const misfitsOf = async (
     observations: readonly Observation[],
     cycle: number,
     background: unknown,
   ): Promise<number[]> => {
-    if (!atOwnTimes || !observations.some(({ offset }) => offset))
+    if (!observations.some(({ offset }) => offset))
       return misfits(
         observations,
         (background as EnsemblePrediction | undefined) ?? (await predict(observations)),
       );
-    await assembleApart.run();
     const readings = await (await atOwnTimes.read(cycle, observations))();
     return misfits(observations, predictFromReadings(observations, members, readings));
   };
   const drawSamples = async (count: number, cycle: number): Promise<Values> => {
-    const [middle, all] = [await scheduler.read(mean), await readStates(scheduler, anomalies)];
-    const picks = systematicPicks(weights, count, choices.uniform(cycle, 1));
-    return scheduler
-      .values(count * model.size)
-      .map(
-        (_, place) =>
-          middle[place % model.size] +
-          all[picks[Math.floor(place / model.size)] * model.size + (place % model.size)],
-      );
+    const all = await readStates(scheduler, particles);
+    const drawn = scheduler.values(count * model.size);
+    for (const [index, pick] of systematicPicks(weights, count, choices.uniform(cycle, 1)).entries())
+      drawn.set(all.subarray(pick * model.size, (pick + 1) * model.size), index * model.size);
+    return drawn;
   };
 
   return {
     mean,
     state: {
-      matrices: { mean, anomalies },
+      matrices: { mean, particles },
       save: () => ({ logarithms, history }),
       restore(saved) {
         const own = saved as { logarithms: number[]; history: History };
@@ -160,6 +131,7 @@ export function particleFilter(context: FilterContext, options: ParticleOptions)
     },
     async start() {
       await start();
+      await assemble.run();
       await setWeights(equal);
     },
     // Resampling waits for the next forecast, so that its noise does not enter the estimate.
@@ -172,15 +144,17 @@ export function particleFilter(context: FilterContext, options: ParticleOptions)
           draw: cycle,
         });
         await setWeights(equal);
-        await balance?.apply(cycle - 1);
+        if (balance) {
+          await separate.run();
+          await balance.apply(cycle - 1);
+          await assemble.run();
+        }
         history = { ...history, resamplings: history.resamplings + 1 };
       }
-      await assembleApart.run();
-      await atOwnTimes?.keep();
-      await assemble.run();
+      await atOwnTimes.keep();
       await advance(cycle);
       await addModelError?.(cycle, modelError);
-      await separate.run();
+      await average.run();
     },
     predict,
     async analyse(observations, { cycle, background }) {
@@ -193,7 +167,7 @@ export function particleFilter(context: FilterContext, options: ParticleOptions)
           `An observation of cycle ${cycle} is too far from a particle to weigh it. Check the observations' values and errors, or set observations.backgroundCheck.`,
         );
       await setWeights(raised.map((own) => own - evidence));
-      await centre.run();
+      await average.run();
       const effective = effectiveSize(weights);
       history = { ...history, analyses: history.analyses + 1, effective: history.effective + effective };
       if (effective < COLLAPSED)

@@ -23,28 +23,27 @@ export interface Resampling {
   readonly draw: number;
 }
 
-/** `anomalies` are the particles less any one state, and are still so afterwards. */
 export function resampler(
   scheduler: Scheduler,
-  anomalies: Matrix,
+  particles: Matrix,
   stream: RandomStream,
 ): (resampling: Resampling) => Promise<void> {
-  const { rows: size, columns: count } = anomalies;
+  const { rows: size, columns: count } = particles;
   const weights = scheduler.matrix("small matrices", count, 1);
   const [roots, amplitudes] = [0, 1].map(() => scheduler.matrix("small matrices", 1, count));
   const root = scheduler.matrix("ensemble", size, count);
   const findRoot = scheduler.record("resampling", (pass) =>
     pass.withScratch(size, 1, (centre) => {
-      pass.multiply(centre, anomalies, weights);
-      pass.assign(root, [anomalies, centre, roots], (own, middle, share) => own.sub(middle).mul(share));
+      pass.multiply(centre, particles, weights);
+      pass.assign(root, [particles, centre, roots], (own, middle, share) => own.sub(middle).mul(share));
     }),
   );
-  const select = size < count ? gathering(scheduler, anomalies) : multiplying(scheduler, anomalies);
+  const select = size < count ? gathering(scheduler, particles) : multiplying(scheduler, particles);
   const narrow = size < count ? squareRootOf(scheduler, root) : undefined;
   const columns = narrow?.root ?? root;
   const jitter = withNoise(scheduler, stream, { rows: columns.columns, columns: count }, (pass, noise) => {
     pass.assign(noise, [noise, amplitudes], (own, amplitude) => own.mul(amplitude));
-    pass.multiplyAdd(anomalies, columns, noise);
+    pass.multiplyAdd(particles, columns, noise);
   });
 
   return async ({ picks, weights: shares, bandwidth, draw }) => {
@@ -68,8 +67,8 @@ export function resampler(
 
 type Selection = (picks: readonly number[]) => Promise<void>;
 
-function gathering(scheduler: Scheduler, anomalies: Matrix): Selection {
-  const { rows: size, columns: count } = anomalies;
+function gathering(scheduler: Scheduler, particles: Matrix): Selection {
+  const { rows: size, columns: count } = particles;
   const picking = new SparseOperator(scheduler, {
     rows: count,
     columns: count,
@@ -79,9 +78,9 @@ function gathering(scheduler: Scheduler, anomalies: Matrix): Selection {
   const gather = scheduler.record("resampling", (pass) =>
     pass.withScratch(count, size, (old) =>
       pass.withScratch(count, size, (picked) => {
-        pass.transpose(old, anomalies);
+        pass.transpose(old, particles);
         picking.recordApply(pass, picked, old);
-        pass.transpose(anomalies, picked);
+        pass.transpose(particles, picked);
       }),
     ),
   );
@@ -91,10 +90,10 @@ function gathering(scheduler: Scheduler, anomalies: Matrix): Selection {
   };
 }
 
-function multiplying(scheduler: Scheduler, anomalies: Matrix): Selection {
-  const count = anomalies.columns;
+function multiplying(scheduler: Scheduler, particles: Matrix): Selection {
+  const count = particles.columns;
   const multiply = upload(scheduler, "resampling", count, count, (pass, choices) =>
-    pass.multiply(anomalies, anomalies, choices),
+    pass.multiply(particles, particles, choices),
   );
   return (picks) => {
     const choices = HostMatrix.zeros(count, count);

@@ -19,9 +19,9 @@ import type { FilterContext } from "../core/context.ts";
 import type { Filter, RunSoFar } from "../core/filter.ts";
 import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
-import { addOverfit, type Overfitting, overfitWarnings, rankNotes } from "./advice.ts";
+import { overfitWarnings, rankNotes } from "./advice.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
-import { factorForShortMove, noiseFactor, type Proposal } from "./unresolved-errors.ts";
+import { type GuardState, OverfitGuard, type Proposal } from "./unresolved-errors.ts";
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
 export interface ErrorSubspace {
@@ -56,14 +56,11 @@ export interface ReducedRankOptions {
   readonly reduce: (mean: Matrix, root: Matrix) => ErrorSubspace;
 }
 
-interface Saved {
+interface Saved extends GuardState {
   readonly noise: SavedNoise;
   readonly largestDeviation: number;
   readonly pendingInflation: number;
   readonly adaptive?: number;
-  /** Checkpoints of the first release lack these two, and their runs go on with no guard. */
-  readonly priorVariance?: number;
-  readonly overfitting?: Overfitting;
 }
 
 /**
@@ -100,24 +97,16 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
   let pendingInflation = 1;
   let growingDirections: number | undefined;
   const adaptive = inflation === "adaptive" ? new AdaptiveInflation(1) : undefined;
-  let priorVariance: number | undefined;
-  let overfitting: Overfitting | undefined;
+  const guard = new OverfitGuard(rank, dynamics.model.degreesOfFreedom, options.unresolvedStd);
 
   // The analysis of the prior is left alone, since its covariance is the one that the user stated.
   const review = async (proposal: Proposal): Promise<number> => {
-    if (priorVariance === undefined || growingDirections === undefined) return 1;
-    const unresolved = options.unresolvedStd ?? largest(proposal.deviations);
-    const plausible = Math.max(priorVariance, dynamics.model.degreesOfFreedom * unresolved ** 2);
+    if (!measureRoot || growingDirections === undefined) return 1;
     const inflated = (adaptive?.factor ?? 1) ** 2;
-    const variance = async (): Promise<number> => (await estimate.trace()) * inflated;
-    const factor = await noiseFactor(proposal, variance, plausible);
-    // More observations than directions cannot all be fitted, so they restrain the move themselves. Distrusting them
-    // keeps a lost filter from finding the truth again.
-    const isGuarded = proposal.deviations.length <= rank && (factor > 1 || Boolean(overfitting?.widened));
-    const overlaps = isGuarded ? (await measureRoot?.())?.mul(inflated) : undefined;
-    const applied = overlaps ? factorForShortMove(proposal, overlaps, factor, plausible) : 1;
-    if (factor > 1 || applied > 1) overfitting = addOverfit(overfitting, applied);
-    return applied;
+    return guard.review(proposal, {
+      variance: async () => (await estimate.trace()) * inflated,
+      overlaps: async () => (await measureRoot()).mul(inflated),
+    });
   };
   const notesOn = async ({
     cycle,
@@ -139,11 +128,11 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
         largestDeviation,
         pendingInflation,
         adaptive: adaptive?.factor,
-        priorVariance,
-        overfitting,
+        ...guard.state,
       }),
       async restore(saved: Saved) {
-        ({ largestDeviation, pendingInflation, priorVariance, overfitting } = saved);
+        ({ largestDeviation, pendingInflation } = saved);
+        guard.state = { priorVariance: saved.priorVariance, overfitting: saved.overfitting };
         if (adaptive) adaptive.factor = saved.adaptive as number;
         await estimate.restore(saved.noise);
       },
@@ -153,7 +142,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       await copyPriorMean.run();
       await takePriorRoot?.(leadingColumns(prior.root?.columns ?? 0, rank));
       estimate.resetDiagonal(prior.whiteDeviation());
-      if (isConfined) priorVariance = await estimate.trace();
+      if (isConfined) guard.state = { priorVariance: await estimate.trace() };
     },
 
     async forecast(cycle) {
@@ -195,7 +184,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
     report: async (run) => ({
       remedy: "Raise method.rank or method.inflation",
-      warnings: overfitWarnings(overfitting, run.hasEndedPoorly),
+      warnings: overfitWarnings(guard.state.overfitting, run.hasEndedPoorly),
       notes: await notesOn(run),
       spectrum: { of: "propagator", values: singularValuesFrom(await measureGrowth()) },
     }),

@@ -10,7 +10,8 @@ import {
   tabulate,
   times,
 } from "../../linalg/host.ts";
-import { sum } from "../../support/arrays.ts";
+import { largest, sum } from "../../support/arrays.ts";
+import { addOverfit, type Overfitting } from "./advice.ts";
 
 /** The analysis that the filter is about to make. */
 export interface Proposal {
@@ -23,6 +24,46 @@ export interface Proposal {
   readonly transform: HostMatrix;
 }
 
+/** Checkpoints of the first release lack this, and their runs go on with no guard. */
+export interface GuardState {
+  readonly priorVariance?: number;
+  readonly overfitting?: Overfitting;
+}
+
+/** What the guard may ask about the forecast's covariance LL'. Each answer costs a wait for the device. */
+interface ForecastErrors {
+  variance(): Promise<number>;
+  /** Returns L'L. */
+  overlaps(): Promise<HostMatrix>;
+}
+
+export class OverfitGuard {
+  state: GuardState = {};
+
+  constructor(
+    private readonly rank: number,
+    private readonly degreesOfFreedom: number,
+    private readonly unresolvedStd?: number,
+  ) {}
+
+  /** Returns the factor by which to multiply the observations' variances, and counts the analyses that it doubts. */
+  async review(proposal: Proposal, errors: ForecastErrors): Promise<number> {
+    const { priorVariance, overfitting } = this.state;
+    if (priorVariance === undefined) return 1;
+    const unresolved = this.unresolvedStd ?? largest(proposal.deviations);
+    const plausible = Math.max(priorVariance, this.degreesOfFreedom * unresolved ** 2);
+    const factor = await noiseFactor(proposal, errors.variance, plausible);
+    // More observations than directions cannot all be fitted, so they restrain the move themselves. Distrusting them
+    // keeps a lost filter from finding the truth again.
+    const isGuarded =
+      proposal.deviations.length <= this.rank && (factor > 1 || Boolean(overfitting?.widened));
+    const applied = isGuarded ? factorForShortMove(proposal, await errors.overlaps(), factor, plausible) : 1;
+    if (factor > 1 || applied > 1)
+      this.state = { priorVariance, overfitting: addOverfit(overfitting, applied) };
+    return applied;
+  }
+}
+
 /** The weights are suspect if their squares add up to this many times what the filter's covariance expects. */
 const SUSPECT = 2;
 
@@ -32,7 +73,7 @@ const SUSPECT = 2;
  * Large weights alone prove nothing, since a filter that is still closing in on the truth has them too, and needs
  * them. So the factor applies only if the weights also imply a total error variance above `plausibleVariance`.
  */
-export async function noiseFactor(
+async function noiseFactor(
   { observed, innovation, deviations, weights, transform }: Proposal,
   forecastVariance: () => Promise<number>,
   plausibleVariance: number,
@@ -49,7 +90,7 @@ const LONGEST_MOVE = 0.25;
  * Raises `factor` until the move Lw is short. A lost filter needs this too, because its linear forecast lets the spread
  * grow without limit, and a move that fits such a spread is not suspect. `overlaps` is L'L.
  */
-export function factorForShortMove(
+function factorForShortMove(
   { observed, innovation, deviations }: Proposal,
   overlaps: HostMatrix,
   factor: number,
