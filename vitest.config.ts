@@ -24,6 +24,12 @@ const PORTABLE = ["test/portable/*.test.ts"];
 /** This one runs for long enough to repay llvmpipe's optimizer. */
 const MAIN_JOB = ["test/hardware-kernels/main-job.test.ts"];
 
+/**
+ * `npm test` runs these on llvmpipe. The Vulkan driver takes minutes to compile them, and its random stencils and
+ * whole jobs use the same kernels.
+ */
+const NOT_ON_VULKAN = [...MAIN_JOB, "test/hardware-kernels/{chains,models}.test.ts"];
+
 /** The papers' scores are statistics of chaotic runs, and the precision does not change them. */
 const SCORES = ["test/experiments/*.test.ts"];
 
@@ -102,7 +108,7 @@ export default defineConfig({
         "vulkan",
         { adapter: "vulkan", kernels: "hardware" },
         [...KERNELS, ...HARDWARE, ...PORTABLE],
-        MAIN_JOB,
+        NOT_ON_VULKAN,
       ),
       // scripts/validate.js chooses the files and tags of each piece from these.
       project("validate:auto", threads, validations, ONCE, 180),

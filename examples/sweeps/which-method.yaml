@@ -7,9 +7,13 @@ grid:
       - { name: ekf }
       - { name: svkf, rank: 75 }
       - { name: lfkf, rank: 75 }
+      - { name: seek, rank: 75 }
       - { name: subspace-ekf, rank: 120 }
       - { name: subspace-enkf, rank: 120, members: 40 }
       - { name: etkf, members: 76 }
+      - { name: ienks, members: 76 }
+      - { name: 4denvar, members: 20, radius: 10 }
+      - { name: enoi, radius: 4 }
       - { name: letkf, members: 20 }
       - { name: 3dvar }
       - { name: 4dvar }
@@ -20,9 +24,13 @@ grid:
     method:
       - { name: svkf, rank: 48 }
       - { name: lfkf, rank: 48 }
+      - { name: seek, rank: 48 }
       - { name: subspace-ekf, rank: 48 }
       - { name: subspace-enkf, rank: 48, members: 20 }
       - { name: etkf, members: 49 }
+      - { name: ienks, members: 49 }
+      - { name: 4denvar, members: 20, radius: 20 }
+      - { name: enoi, radius: 20 }
       - { name: letkf, members: 20 }
       - { name: 3dvar }
       - { name: 4dvar }

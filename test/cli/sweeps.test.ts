@@ -155,7 +155,7 @@ describe("a sweep", () => {
 
   test.each([
     ["rank-study", 38, 10],
-    ["which-method", 30, 3],
+    ["which-method", 38, 3],
     ["targeting", 8, 6],
     ["inflation", 10, 3],
   ])("examples/sweeps/%s.yaml has %i settings of %i seeds", async (name, settings, seeds) => {

@@ -1,4 +1,6 @@
+import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { PIECES } from "../../scripts/validation-pieces.js";
 import { hidingAdapters, runNode, useFolder } from "../support/processes.ts";
 
 const folder = useFolder();
@@ -18,3 +20,12 @@ test("under CI a missing adapter fails the suite", async () => {
   const { code, stderr } = await runWithoutAdapter("true");
   expect([code, stderr]).toEqual([1, expect.stringContaining("No WebGPU adapter was found")]);
 });
+
+test.each(readdirSync("test/validation"))(
+  "a piece runs %s, and its tag keeps that piece from skipping it",
+  (name) => {
+    const path = `test/validation/${name}`;
+    expect(Object.values(PIECES).flatMap(({ runs }) => Object.values(runs).flat())).toContain(path);
+    expect(readFileSync(path, "utf8")).toContain("@module-tag validation");
+  },
+);

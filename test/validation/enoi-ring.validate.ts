@@ -1,3 +1,4 @@
+/** @module-tag validation */
 /** With the climatology as its ensemble, enoi must score as DAPPER's methods do that take the same covariance. */
 import { expect, test } from "vitest";
 import { median } from "../../src/support/arrays.ts";

@@ -1,3 +1,4 @@
+/** @module-tag validation */
 /** A field of inflation factors against one adaptive factor and the best fixed one, on an unevenly observed ring. */
 import { expect, test } from "vitest";
 import { resolveExperiment } from "../../src/config/config.ts";

@@ -1,36 +1,17 @@
-/** The kernels that a GPU gets, end to end against the cpu back end. They run on any adapter, a software one too. */
-import { expect, test } from "vitest";
+/** Every method on the kernels that a GPU gets, against the cpu back end. They run on any adapter, a software one too. */
+import { expect } from "vitest";
 import { resolveExperiment } from "../../src/config/config.ts";
-import { createModel, forecast, verifyModel } from "../../src/index.ts";
 import { runResolved } from "../../src/jobs/run.ts";
 import { useCpu, useDevice } from "../support/device.ts";
 import { sharedSpinUps } from "../support/experiments.ts";
 import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
-import { MODEL_CASES } from "../support/model-cases.ts";
-import { figures, randomValues, relativeError } from "../support/numbers.ts";
+import { figures, relativeError } from "../support/numbers.ts";
 import { SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
 
 const hardware = useDevice({ options: { kernels: "hardware" } });
 const cpu = useCpu();
 
-test.for(MODEL_CASES)(
-  "%s passes the adjoint identity, and forecasts as on cpu",
-  async ([_, settings], { annotate }) => {
-    const model = createModel(settings);
-    const { adjoint, passed } = await verifyModel(hardware.device, model);
-    const start = randomValues(3 * model.size, 1).map((value) => 0.1 * value);
-    const gap = relativeError(
-      await forecast(hardware.device, model, start, 1),
-      await forecast(cpu.device, model, start, 1),
-    );
-    await annotate(figures({ adjoint: adjoint.error, forecast: gap }));
-    expect(passed).toBe(true);
-    expect(adjoint.error).toBeLessThan(1e-5);
-    expect(gap).toBeLessThan(1e-5);
-  },
-);
-
-/** One method from each folder of src/methods. `npm run validate` has the others. */
+/** One method from each folder of src/methods. `npm run test:portable` has them all, on Vulkan. */
 const ONE_OF_EACH_FAMILY = ["svkf", "letkf", "rrkf", "subspace-enkf", "oi", "4dvar"];
 const isChosen = (row) =>
   ONE_OF_EACH_FAMILY.some((name) => row === METHOD_CASES.find(([method]) => method.name === name));

@@ -1,0 +1,26 @@
+/** Every model on the kernels that a GPU gets, against the cpu back end. They run on any adapter, a software one too. */
+import { expect, test } from "vitest";
+import { createModel, forecast, verifyModel } from "../../src/index.ts";
+import { useCpu, useDevice } from "../support/device.ts";
+import { MODEL_CASES } from "../support/model-cases.ts";
+import { figures, randomValues, relativeError } from "../support/numbers.ts";
+
+const hardware = useDevice({ options: { kernels: "hardware" } });
+const cpu = useCpu();
+
+test.for(MODEL_CASES)(
+  "%s passes the adjoint identity, and forecasts as on cpu",
+  async ([_, settings], { annotate }) => {
+    const model = createModel(settings);
+    const { adjoint, passed } = await verifyModel(hardware.device, model);
+    const start = randomValues(3 * model.size, 1).map((value) => 0.1 * value);
+    const gap = relativeError(
+      await forecast(hardware.device, model, start, 1),
+      await forecast(cpu.device, model, start, 1),
+    );
+    await annotate(figures({ adjoint: adjoint.error, forecast: gap }));
+    expect(passed).toBe(true);
+    expect(adjoint.error).toBeLessThan(1e-5);
+    expect(gap).toBeLessThan(1e-5);
+  },
+);
