@@ -8,11 +8,11 @@ import {
   TILE_THREADS,
   type Tile,
 } from "../src/stencil/chains.ts";
-import type { Axis, Grid } from "../src/stencil/grid.ts";
+import { type Axis, type Grid, levelCount } from "../src/stencil/grid.ts";
 import { sum } from "../src/support/arrays.ts";
 import { Arithmetic } from "./arithmetic.ts";
 import { at, groupCount, type Kernel, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
-import { type StencilInput, surroundingsOf, type TileInput } from "./stencil.ts";
+import { nodeAt, rowAndLevel, type StencilInput, surroundingsOf, type TileInput } from "./stencil.ts";
 
 export interface ChainLayout {
   readonly grid: Grid;
@@ -46,13 +46,13 @@ export function chainKernel(layout: ChainLayout, chain: Chain): Kernel {
   const body = wgsl`
     let firstGroup = workgroup % ${deep}u * ${tile.groups}u;
     let cornerX = i32(workgroup / ${deep}u % ${across}u) * ${tile.width};
-    let cornerY = i32(workgroup / ${deep * across}u) * ${tile.height};
+    ${rowAndLevel(grid, `workgroup / ${deep * across}u`, down, tile.height, "cornerY")}
     ${links.map(({ code }) => code).join("\nworkgroupBarrier();\n")}`;
   return {
     body,
     helpers: [...arrays, ...new Set(links.flatMap(({ helpers }) => helpers))].join("\n"),
     workgroupSize: TILE_THREADS,
-    threads: deep * across * down * TILE_THREADS,
+    threads: deep * across * down * levelCount(grid) * TILE_THREADS,
     cost: sum(links.map(({ cost }) => cost)),
   };
 }
@@ -116,7 +116,7 @@ function storesOf(
           : "",
         target === null
           ? ""
-          : `if (${isOwn}) { ${at(outputs[target], `u32(j * ${grid.x.size} + i)`, "group")} = ${value}; }`,
+          : `if (${isOwn}) { ${at(outputs[target], nodeAt(grid, "i", "j"), "group")} = ${value}; }`,
       ];
     })
     .join("\n");

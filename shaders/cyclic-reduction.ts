@@ -1,5 +1,5 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
-import { at, groupCount, type Kernel, MEMORY_COST, repeat, vectorType } from "./kernel.ts";
+import { at, groupCount, type Kernel, MEMORY_COST, repeat, startOfLine, vectorType } from "./kernel.ts";
 import type { TridiagonalLayout } from "./tridiagonal.ts";
 
 const MOST_THREADS = 128;
@@ -72,7 +72,7 @@ export function cyclicReductionKernel(layout: TridiagonalLayout, stretch: number
     let part = local / ${items}u;
     let wanted = workgroup * ${items}u + local % ${items}u;
     let item = min(wanted, ${all - 1}u);
-    let first = item / ${groups}u * ${lines.lineStep}u;
+    let first = ${startOfLine(lines, `item / ${groups}u`)};
     let group = item % ${groups}u;
     ${repeat(
       stretch,

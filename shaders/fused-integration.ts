@@ -1,6 +1,7 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
+import { nodeCount } from "../src/stencil/grid.ts";
 import { at, type Kernel, type Lanes, type Operand, repeat, vectorType, WORKGROUP_ARRAY } from "./kernel.ts";
-import { evaluatePatch, type StencilShape } from "./stencil.ts";
+import { evaluatePatch, rowAndLevel, type StencilShape } from "./stencil.ts";
 
 export interface FusedIntegrationLayout {
   /**
@@ -32,11 +33,11 @@ export function fusedIntegrationKernel(layout: FusedIntegrationLayout): Kernel {
     const { grid, inputs, outputs } = stages[index];
     return wgsl`case ${index}u: {
       ${repeat(inputs.length + outputs.length, (operand) => `let start${operand} = ${at(script, `line + ${operand + 1}u`)};`)}
-      for (var item = local; item < ${nodes * groupsPerWorkgroup}u; item += ${workgroupSize}u) {
+      for (var item = local; item < ${nodeCount(grid) * groupsPerWorkgroup}u; item += ${workgroupSize}u) {
         let ownGroup = item % ${groupsPerWorkgroup}u;
         let group = workgroup * ${groupsPerWorkgroup}u + ownGroup;
         let i = i32(item / ${groupsPerWorkgroup}u % ${grid.x.size}u);
-        let j = i32(item / ${groupsPerWorkgroup * grid.x.size}u);
+        ${rowAndLevel(grid, `item / ${groupsPerWorkgroup * grid.x.size}u`, grid.y.size, 1)}
         if (group < ${groups}u) {
           ${patches[index].shared}
           ${patches[index].varying}

@@ -1,5 +1,6 @@
 /** The frame that every kernel shares: bindings, the thread's number, and access to matrices. */
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
+import type { Lines } from "../src/stencil/grid.ts";
 
 /** How many consecutive columns one load or store moves. Those columns form a group. */
 export type Lanes = 1 | 2 | 4;
@@ -96,6 +97,11 @@ export function at(
   return binding === "workgroup"
     ? `${WORKGROUP_ARRAY}[${place} + ownGroup]`
     : `data${binding}[${place} + (${group})]`;
+}
+
+/** Returns the WGSL for the first node of a line. */
+export function startOfLine({ lineStep, levels }: Lines, line: string): string {
+  return `${line} * ${lineStep}u${levels ? ` + ${line} / ${levels.lines}u * ${levels.gap}u` : ""}`;
 }
 
 export function vectorType(lanes: Lanes, scalar: Binding["scalar"] = "f32"): string {

@@ -10,6 +10,7 @@ import {
   MEMORY_COST,
   type Operand,
   repeat,
+  startOfLine,
   vectorType,
 } from "./kernel.ts";
 
@@ -28,7 +29,7 @@ export function sineByThreadKernel(layout: SineLayout, { passes: [pass] }: SineP
   const groups = groupCount(layout.columns, target);
   const { code, cost } = writePass(layout, pass, 1);
   const body = wgsl`
-    let first = thread / ${groups}u * ${lines.lineStep}u;
+    let first = ${startOfLine(lines, `thread / ${groups}u`)};
     let group = thread % ${groups}u;
     let turn = 0u;
     ${code}`;
@@ -52,7 +53,7 @@ export function sineByWorkgroupKernel(layout: SineLayout, plan: SinePlan, items:
     let slot = local % ${items}u;
     let turn = local / ${items}u;
     let item = workgroup * ${items}u + slot;
-    let first = item / ${groups}u * ${lines.lineStep}u;
+    let first = ${startOfLine(lines, `item / ${groups}u`)};
     let group = item % ${groups}u;
     ${passes.map(({ code, turns }) => `if ((item < ${lines.count * groups}u) & (turn < ${turns}u)) {${code}}`).join("workgroupBarrier();")}`;
   return {
@@ -105,7 +106,7 @@ export function tabulatedSineKernel({ lines, source, target, columns, table }: S
   const body = wgsl`
     let group = thread % ${groups}u;
     let block = thread / ${groups}u % ${blocks}u;
-    let first = thread / ${groups * blocks}u * ${lines.lineStep}u;
+    let first = ${startOfLine(lines, `thread / ${groups * blocks}u`)};
     ${repeat(MODES, (mode) => `var sum${mode} = ${vectorType(target.lanes)}(0.0);`)}
     for (var position = 1u; position <= ${shape.rows}u; position++) {
       let near = ${at(source, node("position"), "group")};

@@ -1,8 +1,8 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
 import { termsOf } from "../src/stencil/expression.ts";
-import { type Axis, type Grid, nodeCount } from "../src/stencil/grid.ts";
+import { type Axis, type Grid, levelCount, nodeCount } from "../src/stencil/grid.ts";
 import type { Span } from "../src/stencil/region.ts";
-import type { Stencil } from "../src/stencil/stages.ts";
+import { partialStrides, type Stencil } from "../src/stencil/stages.ts";
 import { reachOf } from "../src/stencil/zones.ts";
 import { modulo, range } from "../src/support/arrays.ts";
 import { Arithmetic, type Load, type Surroundings, type Where } from "./arithmetic.ts";
@@ -59,7 +59,7 @@ export function stencilKernel(layout: StencilLayout): Kernel {
   const body = wgsl`
     let place = thread / ${threadsPerPatch}u;
     let i = i32(place % ${across}u) * ${width};
-    let j = i32(place / ${across}u) * ${height};
+    ${rowAndLevel(grid, `place / ${across}u`, down, height)}
     ${shared}
     #if ${threadsPerPatch < groups}
     for (var group = thread % ${threadsPerPatch}u; group < ${groups}u; group += ${threadsPerPatch}u) {
@@ -71,13 +71,28 @@ export function stencilKernel(layout: StencilLayout): Kernel {
   return {
     body,
     helpers: helpers.join("\n"),
-    threads: across * down * threadsPerPatch,
+    threads: across * down * levelCount(grid) * threadsPerPatch,
     cost: cost.shared + (cost.varying * groups) / threadsPerPatch,
   };
 }
 
+/**
+ * Returns WGSL that sets `j` and, on a grid with levels, `k`. `strip` counts strips of `height` rows, of which each
+ * level has `strips`.
+ */
+export function rowAndLevel({ z }: Grid, strip: string, strips: number, height: number, row = "j"): string {
+  return z
+    ? `let ${row} = i32(${strip} % ${strips}u) * ${height};\nlet k = i32(${strip} / ${strips}u);`
+    : `let ${row} = i32(${strip}) * ${height};`;
+}
+
+/** Returns the WGSL for the row in which a node is stored. */
+export function nodeAt({ x, y, z }: Grid, i: string, j: string, k = "k"): string {
+  return `u32(${z ? `(${k} * ${y.size} + ${j})` : j} * ${x.size} + ${i})`;
+}
+
 export interface PatchCode {
-  /** The code that all members share, for the patch whose corner is at the WGSL variables `i` and `j`. */
+  /** The code that all members share, for the patch whose corner is at the WGSL variables `i`, `j` and `k`. */
   readonly shared: string;
   /** The rest of the patch's code, for the members that the WGSL variable `group` selects. */
   readonly varying: string;
@@ -92,7 +107,7 @@ export function evaluatePatch(shape: StencilShape, { width, height }: Patch): Pa
   const stores = range(width * height).map((index) => {
     const [dx, dy] = [index % width, Math.floor(index / width)];
     const values = arithmetic.evaluate(stencil.expressions, surroundingsOf(shape, dx, dy));
-    const node = `u32((j + ${dy}) * ${grid.x.size} + i + ${dx})`;
+    const node = nodeAt(grid, `i + ${dx}`, `(j + ${dy})`);
     const code = values
       .map((value, output) => `${at(outputs[output], node, "group")} = ${value};`)
       .join("\n");
@@ -131,17 +146,25 @@ export function surroundingsOf(
   dy: number,
 ): Surroundings {
   const test = (term: Load | Where): string => {
-    const { x, y } = reachOf(grid, term);
-    return (
-      [...within(grid.x, "i", dx + term.dx, x), ...within(grid.y, "j", dy + term.dy, y)].join(" & ") || "true"
-    );
+    const { x, y, z } = reachOf(grid, term);
+    const conditions = [
+      ...within(grid.x, "i", dx + term.dx, x),
+      ...within(grid.y, "j", dy + term.dy, y),
+      ...(grid.z ? within(grid.z, "k", term.dz, z) : []),
+    ];
+    return conditions.join(" & ") || "true";
   };
   return {
     test,
     load: (term) => {
       const input = inputs[stencil.inputs.indexOf(term.field)];
       const sharedByMembers = "operand" in input && input.sharedByMembers;
-      const node = `u32(${onAxis(grid.y, "j", dy + term.dy)} * ${grid.x.size} + ${onAxis(grid.x, "i", dx + term.dx)})`;
+      const [i, j] = [onAxis(grid.x, "i", dx + term.dx), onAxis(grid.y, "j", dy + term.dy)];
+      const k = grid.z ? onAxis(grid.z, "k", term.dz) : "0";
+      const strides = partialStrides(stencil, term.field, grid);
+      const node = strides
+        ? `u32(${[i, j, k].flatMap((index, axis) => (strides[axis] ? [`${index} * ${strides[axis]}`] : [])).join(" + ")})`
+        : nodeAt(grid, i, j, k);
       const value =
         "operand" in input
           ? at(input.operand, input.sharedByNodes ? 0 : node, sharedByMembers ? 0 : "group")

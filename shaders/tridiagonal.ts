@@ -1,6 +1,6 @@
 import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";
 import type { Lines } from "../src/stencil/grid.ts";
-import { at, groupCount, type Kernel, MEMORY_COST, type Operand, vectorType } from "./kernel.ts";
+import { at, groupCount, type Kernel, MEMORY_COST, type Operand, startOfLine, vectorType } from "./kernel.ts";
 
 export interface TridiagonalLayout {
   readonly lines: Lines;
@@ -17,7 +17,7 @@ export function tridiagonalKernel({ lines, factors, source, target, columns }: T
   const [lower, pivot, upper] = factors;
   const last = lines.length - 1;
   const body = wgsl`
-    let first = thread / ${groups}u * ${lines.lineStep}u;
+    let first = ${startOfLine(lines, `thread / ${groups}u`)};
     let group = thread % ${groups}u;
     var value = ${zero};
     for (var position = 1u; position < ${last}u; position++) {

@@ -9,8 +9,11 @@ export type { BenchmarkReport, BenchmarkRow } from "./benchmark/results.ts";
 export type { Assimilation, Experiment, LiveAssimilation } from "./config/config.ts";
 export { type Preset, presets } from "./config/presets.ts";
 export type { AssimilationResult, RunResult } from "./driver/result.ts";
-export { type Clock, defineModel, type Fields, type ModelDefinition } from "./dynamics/define-model.ts";
+export { defineModel } from "./dynamics/define-model.ts";
+export { etdRk4 } from "./dynamics/exponential-stepper.ts";
+export { type Forcing, forcing } from "./dynamics/forcing.ts";
 export type { Model } from "./dynamics/model.ts";
+export type { Clock, Fields, ModelDefinition } from "./dynamics/model-definition.ts";
 export { euler, midpoint, rk4, type Stepper } from "./dynamics/steppers.ts";
 export type { Cache } from "./io/cache.ts";
 export { formatNpy, type NumericArray, parseNpy } from "./io/npy.ts";
@@ -25,6 +28,8 @@ export { type Verification, type VerifyOptions, verifyModel } from "./jobs/verif
 export { createModel, type ModelSettings } from "./models/catalogue.ts";
 export type { ObservationOperator } from "./observations/observations.ts";
 export type { CycleDiagnostics, CycleScores } from "./scores/scores.ts";
+export { diffuseVertically, solveColumns } from "./stencil/column-solve.ts";
+export { acrossLevels, atLevel, columnScan, columnSum } from "./stencil/columns.ts";
 export { arakawaJacobian, laplacian } from "./stencil/differences.ts";
 export {
   coefficient,
@@ -33,13 +38,15 @@ export {
   type Field,
   field,
   ifPositive,
+  parameter,
   total,
   type Value,
   where,
 } from "./stencil/expression.ts";
-export { channel, type Grid, periodic, point, walled } from "./stencil/grid.ts";
+export { channel, type Grid, layered, periodic, point, walled } from "./stencil/grid.ts";
 export { helmholtzInverse } from "./stencil/helmholtz.ts";
-export { box, interior, type Region } from "./stencil/region.ts";
+export { box, interior, masked, type Region } from "./stencil/region.ts";
+export { spectral } from "./stencil/spectral.ts";
 export { InputError, RunError } from "./support/errors.ts";
 export type { Values } from "./support/precision.ts";
 export type { JobOptions, Progress } from "./support/progress.ts";

@@ -3,6 +3,7 @@
 import type { ResolvedExperiment } from "../config/config.ts";
 import type { Cycling } from "../driver/cycling.ts";
 import { cycleLength } from "../dynamics/model.ts";
+import { fieldOf, gridDataset } from "../io/grid-datasets.ts";
 import { writeClassic, writeRecord } from "../io/netcdf/classic-writer.ts";
 import {
   attributesOf,
@@ -11,7 +12,6 @@ import {
   type Dimension,
   type PlainData,
 } from "../io/netcdf/dataset.ts";
-import { fieldOf, gridDataset } from "../io/state-files.ts";
 import type { Smoothed } from "../methods/core/filter.ts";
 import { range } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";

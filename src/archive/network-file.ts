@@ -1,8 +1,11 @@
 /** Encodes and decodes network.nc, which holds a run's observing sites and the model's climatology. */
+
 import type { Cycling } from "../driver/cycling.ts";
+import { partsOf } from "../dynamics/model.ts";
+import { gridDataset, type Quantity } from "../io/grid-datasets.ts";
 import { attributesOf, type Dataset, type DataVariable, textOf } from "../io/netcdf/dataset.ts";
-import { gridDataset, type Quantity } from "../io/state-files.ts";
-import { modelLayout } from "../observations/layout.ts";
+import { modelLayout, widestOf } from "../observations/layout.ts";
+import { levelOfSite } from "../observations/levels.ts";
 
 export const NETWORK_FILE = "network.nc";
 
@@ -12,6 +15,8 @@ export interface StoredSite {
   /** The site's indices along the grid's axes, which may be fractions. */
   readonly x: number;
   readonly y: number;
+  /** Its level, in a model that has levels. */
+  readonly z?: number;
   /** The standard deviation of its error. */
   readonly std: number;
 }
@@ -31,7 +36,7 @@ export async function networkDataset({
   experiment: { model },
   cycle: last,
 }: Cycling): Promise<Dataset | undefined> {
-  const { axes, points } = modelLayout(model).variables[0];
+  const { horizontal: axes, points } = widestOf(modelLayout(model).variables);
   const { cycle, sites: all } = world.network(last);
   const sites = axes.length > 0 && !points ? all.filter(({ position }) => position) : [];
   const quantities: Quantity[] = [];
@@ -60,6 +65,15 @@ export async function networkDataset({
         sites.map(({ position = [] }) => position[axis]),
       ),
     ),
+    ...(partsOf(model).grid.z
+      ? [
+          column(
+            "site_z",
+            "level of the site, counted from the top",
+            sites.map((site) => levelOfSite(model, site)),
+          ),
+        ]
+      : []),
     column(
       "site_std",
       "standard deviation of the observation's error",
@@ -86,12 +100,14 @@ export function networkIn({ variables }: Dataset): StoredNetwork {
   const [kinds = [], x = [], y = [], std = []] = ["variable", "x", "y", "std"].map((own) =>
     valuesOf(`site_${own}`),
   );
+  const levels = valuesOf("site_z");
   return {
     cycle: Number(attributes.get("cycle")?.data[0] ?? 0),
     sites: Array.from(kinds, (kind, site) => ({
       variable: names[kind],
       x: x[site],
       y: y[site] ?? 0,
+      ...(levels && { z: levels[site] }),
       std: std[site],
     })),
     variability: (stem) => valuesOf(`${stem}_climate_std`),

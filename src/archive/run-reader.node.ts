@@ -14,6 +14,7 @@ import {
   type DataVariable,
   type PlainType,
   swapBytes,
+  textOf,
 } from "../io/netcdf/dataset.ts";
 import { positionsIn } from "../io/netcdf/node-positions.ts";
 import { sum } from "../support/arrays.ts";
@@ -69,10 +70,20 @@ export async function readNetwork(folder: string): Promise<StoredNetwork | undef
   return bytes && networkIn(readClassic({ name, bytes }));
 }
 
+export interface StoredVariable {
+  readonly name: string;
+  /** The shape of one level of its grid. */
+  readonly shape: readonly number[];
+  /** Its number of levels, if its grid has any. */
+  readonly levels?: number;
+  /** If its field has a coast: 1 for each node at sea, and 0 on land. */
+  readonly mask?: ArrayLike<number>;
+}
+
 export interface StoredFields {
   readonly records: number;
-  /** The variables that have a value at each node, each with the shape of the grid. */
-  readonly variables: readonly { readonly name: string; readonly shape: readonly number[] }[];
+  /** The variables that have a value at each node. */
+  readonly variables: readonly StoredVariable[];
   /** If the nodes are scattered, a list of their coordinates for each of two or three axes. */
   readonly positions?: readonly ArrayLike<number>[];
   /** Reads one record of a variable. `name` is one of `variables`, or "cycle" or "time". */
@@ -106,10 +117,17 @@ export async function withFields<Result>(
       swapBytes(bytesOf(values), Numbers.BYTES_PER_ELEMENT);
       return values;
     };
-    const describe = ({ name, dimensions }: DataVariable): StoredFields["variables"][number] => ({
-      name,
-      shape: dimensions.slice(1).map((dimension) => dimension.size),
-    });
+    const describe = ({ name, dimensions, attributes }: DataVariable): StoredVariable => {
+      const shape = dimensions.slice(1).map((dimension) => dimension.size);
+      const mask = dataset.variables.find((own) => own.name === textOf(attributes, "ancillary_variables"));
+      return {
+        name,
+        ...(/^z\d*$/.test(dimensions[1]?.name ?? "")
+          ? { shape: shape.slice(1), levels: shape[0] }
+          : { shape }),
+        ...(mask && { mask: mask.read() as Int8Array }),
+      };
+    };
     const variables = growing.filter(({ name }) => name.includes("_")).map(describe);
     const positions = positionsIn(dataset)?.lists;
     return await use(records > 0 ? { records, variables, positions, read } : undefined);

@@ -1,6 +1,7 @@
 import type { LOCAL_TABLES, LocalProblem } from "../batched/local-problem.ts";
 import type { Routine } from "../batched/routine.ts";
 import type { Chain } from "../stencil/chains.ts";
+import type { Primitive, Spaces } from "../stencil/expression.ts";
 import type { AxisName, Grid } from "../stencil/grid.ts";
 import type { LineShape } from "../stencil/line-maps.ts";
 import type { Stencil } from "../stencil/stages.ts";
@@ -9,7 +10,7 @@ import type { Matrix } from "./matrix.ts";
 
 /**
  * Evaluates a stencil at every node and member. An input with one column is shared by all members, and
- * one with a single row by all nodes. An output may also be an input that is read at offset 0 only.
+ * one with a single row by all nodes. The stencil's `spaces` may repeat an input along some axes only. An output may also be an input that is read at offset 0 only.
  */
 export interface StencilOperation {
   readonly kind: "stencil";
@@ -180,15 +181,34 @@ export interface RoutineOperation {
   readonly target: Matrix;
 }
 
+/**
+ * Runs a primitive's kernel for every member. An input with one column is shared by all members. The first output is
+ * the result, and the others are the kernel's work arrays.
+ */
+export interface PrimitiveOperation {
+  readonly kind: "primitive";
+  readonly primitive: Primitive;
+  readonly spaces: Spaces;
+  readonly tables: Readonly<Record<string, Matrix>>;
+  readonly inputs: readonly Matrix[];
+  readonly outputs: readonly Matrix[];
+}
+
 export type MemberOperation =
-  StencilOperation | ChainOperation | SineOperation | TridiagonalOperation | LineOperation;
+  | PrimitiveOperation
+  | StencilOperation
+  | ChainOperation
+  | SineOperation
+  | TridiagonalOperation
+  | LineOperation;
 
 /**
- * A model's steps: operations on one grid in which no member depends on another, and nothing that the members
+ * A model's steps: operations in which no member depends on another, and nothing that the members
  * share is written. A back end may take a block of members through all of them before it starts the next.
  */
 export interface IntegrationOperation {
   readonly kind: "integration";
+  /** The rows of the tallest result. Every work array has that many, so that all are cut into the same blocks. */
   readonly nodes: number;
   readonly columns: number;
   readonly operations: readonly MemberOperation[];
@@ -215,7 +235,7 @@ export type Operation =
 export const LONGEST_SUM = 4096;
 
 export function isMemberOperation(operation: Operation): operation is MemberOperation {
-  return ["stencil", "chain", "sine", "tridiagonal", "line"].includes(operation.kind);
+  return ["stencil", "chain", "sine", "tridiagonal", "line", "primitive"].includes(operation.kind);
 }
 
 /** Returns the matrices that an operation reads and writes, apart from its constant tables. */

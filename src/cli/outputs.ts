@@ -5,8 +5,8 @@ import { extname, join } from "node:path";
 import type { Model } from "../dynamics/model.ts";
 import { datasetOf } from "../io/datasets.ts";
 import { fileIdentity } from "../io/file-identity.node.ts";
+import { stateDataset } from "../io/grid-datasets.ts";
 import type { Dataset } from "../io/netcdf/dataset.ts";
-import { stateDataset } from "../io/state-files.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 

@@ -3,8 +3,10 @@
  * field before it. This amounts to a regression for each wavenumber whose coefficients vary smoothly with the
  * wavenumber, and it also works beside walls and on staggered grids.
  */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
+import { partsOf } from "../dynamics/model.ts";
 import { combination, download } from "../linalg/exchange.ts";
 import { HostMatrix, inverseCholeskyFactor, tabulate } from "../linalg/host.ts";
 import { recordGram } from "../linalg/reductions.ts";
@@ -12,7 +14,10 @@ import type { Recorder } from "../scheduler/recorder.ts";
 import { expression, type Field, inputField, total, type Value, where } from "../stencil/expression.ts";
 import { type Axis, type Grid, nodeCount } from "../stencil/grid.ts";
 import type { Region, Span } from "../stencil/region.ts";
+import { isSameSpace } from "../stencil/spaces.ts";
 import { chunksOf, range } from "../support/arrays.ts";
+import { InputError } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
 import type { Covariance, Operator } from "./covariance.ts";
 import { compose } from "./covariance.ts";
 
@@ -44,7 +49,13 @@ export interface Balance {
  * it.
  */
 export function createBalance(dynamics: Dynamics, order: readonly number[]): Balance {
-  const { scheduler, grid, model } = dynamics;
+  const { scheduler, model } = dynamics;
+  const [{ grid, name }, ...others] = order.map((index) => partsOf(model).state[index]);
+  const odd = others.find((own) => !isSameSpace(own.grid, grid));
+  if (odd)
+    throw new InputError(
+      `method.balance links fields on one grid, and ${quote(name)} and ${quote(odd.name)} lie on different ones. List only fields that share a grid.`,
+    );
   const along = ({ size }: Axis): number[] => (size >= 3 ? [-1, 0, 1] : [0]);
   const offsets = along(grid.y).flatMap((dy) => along(grid.x).map((dx) => [dx, dy] as const));
   const links = order.flatMap((to, place) => order.slice(0, place).map((from) => ({ to, from })));

@@ -5,12 +5,12 @@
  */
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { isFree, partsOf } from "../dynamics/model.ts";
+import { isFree, partsOf, requireSheets } from "../dynamics/model.ts";
 import type { LinearMap } from "../dynamics/norm.ts";
 import type { SparseRow } from "../linalg/sparse.ts";
 import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
-import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { type Grid, nodesPerLevel } from "../stencil/grid.ts";
 import { type LineMap, sparseMap, transposeMap } from "../stencil/line-maps.ts";
 import { range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -18,7 +18,7 @@ import { ringBasis } from "./axis-basis.ts";
 import { type Correlation, correlationFunction } from "./correlation.ts";
 
 /**
- * A correlation matrix C that links the free elements within each field, and is 0 elsewhere. In its maps, the
+ * A correlation matrix C that links the free elements within each level of each field, and is 0 elsewhere. In its maps, the
  * target may be the source.
  */
 export interface Kernel {
@@ -75,7 +75,8 @@ export function stationaryKernel(
 ): Kernel {
   const { scheduler, model, grid } = dynamics;
   const { spacing = partsOf(model).spacing } = statement;
-  const nodes = nodeCount(grid);
+  requireSheets(model, statement.subject, "Leave it out.");
+  const nodes = nodesPerLevel(grid);
   const at = correlationFunction({ periods: [0, 0, 0] }, correlation);
   const lag = (dx: number, dy: number): number => at(spacing * Math.hypot(dx, dy));
   const { apply: confine } = whiteKernel(dynamics);
@@ -95,7 +96,7 @@ export function stationaryKernel(
         );
     };
   };
-  const rowsOf = ({ spectrum }: Embedding): number => model.fields.length * spectrum.length;
+  const rowsOf = ({ spectrum }: Embedding): number => (model.size / nodes) * spectrum.length;
   let widened: Embedding | undefined;
   const drawable = (): Embedding => {
     widened ??= PADDINGS.slice(1).reduce(
@@ -225,7 +226,7 @@ function embed(grid: Grid, padding: number, lag: (dx: number, dy: number) => num
     correlations(change) {
       const all = transform((dx, dy) => change(spectrum[dy * width + dx]) / spectrum.length);
       return Float64Array.from(
-        { length: nodeCount(grid) },
+        { length: nodesPerLevel(grid) },
         (_, node) => all[Math.floor(node / grid.x.size) * width + (node % grid.x.size)],
       );
     },

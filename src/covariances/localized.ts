@@ -1,11 +1,11 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { requireGrid } from "../dynamics/model.ts";
+import { requireGrid, requireSheets } from "../dynamics/model.ts";
 import { recordRowSquares } from "../linalg/reductions.ts";
 import { modelLayout, type Variable } from "../observations/layout.ts";
 import { recordLineSteps } from "../scheduler/lines.ts";
 import type { Pass } from "../scheduler/scheduler.ts";
-import { nodeCount } from "../stencil/grid.ts";
+import { nodesPerLevel } from "../stencil/grid.ts";
 import { denseMap, transposeMap } from "../stencil/line-maps.ts";
 import type { Covariance } from "./covariance.ts";
 import { spectralCovariance } from "./spectral.ts";
@@ -22,12 +22,13 @@ export function localizedCovariance(
 ): Covariance & { refresh: Pass } {
   const { scheduler, model } = dynamics;
   requireGrid(dynamics.model, "A localized covariance", "Use letkf, which localizes between any nodes.");
-  const [nodes, count] = [nodeCount(dynamics.grid), columns.columns];
+  requireSheets(model, "A localized covariance", "Use a global one, with no radius.");
+  const [nodes, count] = [nodesPerLevel(dynamics.grid), columns.columns];
   const controls = count * nodes;
-  const [{ axes, horizontal }] = modelLayout(model).variables;
+  const [{ horizontal }] = modelLayout(model).variables;
   const weights: Variable = {
     name: "weights",
-    axes: [{ name: "column", size: count }, ...axes],
+    axes: [{ name: "column", size: count }, ...horizontal],
     horizontal,
     first: 0,
   };
@@ -36,20 +37,20 @@ export function localizedCovariance(
     correlation: { radius },
     names: { length: "method.radius" },
   }).root;
-  const stacked = model.fields.map(() => scheduler.matrix("covariances", controls, 1));
+  const stacked = dynamics.sheetsOf(columns).map(() => scheduler.matrix("covariances", controls, 1));
   const summing = denseMap(1, count, () => 1);
   const [add, repeat] = [summing, transposeMap(summing)].map((map) => [{ map, inner: nodes }]);
   return {
     controls,
     refresh: scheduler.record("copy", (pass) => {
-      for (const [index, field] of dynamics.fieldsOf(columns).entries()) pass.restack(stacked[index], field);
+      for (const [index, field] of dynamics.sheetsOf(columns).entries()) pass.restack(stacked[index], field);
     }),
     root: {
       apply: (pass, target, source) =>
         pass.withScratch(controls, source.columns, (smooth) =>
           pass.withScratch(controls, source.columns, (terms) => {
             taper.apply(pass, smooth, source);
-            for (const [index, field] of dynamics.fieldsOf(target).entries()) {
+            for (const [index, field] of dynamics.sheetsOf(target).entries()) {
               pass.assign(terms, [smooth, stacked[index]], (weight, anomaly) => weight.mul(anomaly));
               recordLineSteps(pass, field, terms, add);
             }
@@ -59,7 +60,7 @@ export function localizedCovariance(
         pass.withScratch(controls, source.columns, (smooth) =>
           pass.withScratch(controls, source.columns, (terms) => {
             pass.clear(smooth);
-            for (const [index, field] of dynamics.fieldsOf(source).entries()) {
+            for (const [index, field] of dynamics.sheetsOf(source).entries()) {
               recordLineSteps(pass, terms, field, repeat);
               pass.assign(smooth, [smooth, terms, stacked[index]], (all, value, anomaly) =>
                 all.add(value.mul(anomaly)),

@@ -4,6 +4,7 @@ import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { imbalanceMeter } from "../dynamics/imbalance.ts";
 import { type Initializer, initializer } from "../dynamics/initialization.ts";
+import { scoredSize } from "../dynamics/model.ts";
 import { readStates } from "../dynamics/states.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
@@ -412,7 +413,7 @@ export class Cycling {
       return answer;
     };
     return {
-      spread: async () => Math.sqrt(Math.max(0, await variance()) / this.experiment.model.size),
+      spread: async () => Math.sqrt(Math.max(0, await variance()) / scoredSize(this.experiment.model)),
       prediction,
       async stage(scored, verifiers, { each }) {
         const { variances } = await prediction();

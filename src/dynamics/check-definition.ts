@@ -1,8 +1,10 @@
 import { z } from "zod";
 import { checkKeys } from "../stencil/calls.ts";
 import type { Field } from "../stencil/expression.ts";
-import { type Grid, isGrid, nodeCount } from "../stencil/grid.ts";
+import { flatOf, type Grid, isGrid, nodeCount } from "../stencil/grid.ts";
 import { checkRegion, type Region } from "../stencil/region.ts";
+import { describeSpace, fitsIn } from "../stencil/spaces.ts";
+import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import {
   isMapping,
@@ -12,6 +14,7 @@ import {
   wholeNumber,
 } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
+import type { Stepper } from "./steppers.ts";
 
 /**
  * Every step of a cycle is recorded as commands on the host, so the host's memory limits a cycle's length.
@@ -36,6 +39,9 @@ const areAll = (value: unknown, test: (item: unknown) => boolean): boolean =>
 const DEFINITION = z.strictObject({
   name: z.string({ error: "text" }).optional(),
   grid: z.custom<Grid>(isGrid, "a grid, such as periodic(40)"),
+  grids: z
+    .custom<Record<string, Grid>>((value) => areAll(value, isGrid), "grids by the names of fields")
+    .optional(),
   state: z.custom<string[]>(isNames, "a list of different field names"),
   stepped: z
     .custom<{ fields: string[] }>(
@@ -80,7 +86,7 @@ const DEFINITION = z.strictObject({
       (value) =>
         areAll(value, (own) => (own as Partial<Field>)?.definition?.kind === "coefficient") &&
         new Set(Object.values(value as object)).size === Object.keys(value as object).length,
-      "different fields from coefficient(), by name",
+      "different fields from coefficient() or parameter(), by name",
     )
     .optional(),
   norms: z
@@ -96,27 +102,52 @@ const DEFINITION = z.strictObject({
  * JavaScript.
  */
 export function checkDefinition(value: unknown): void {
-  const { grid, state, stepped, region, tendency, stepper, map, initial, norms } = parseSettings(
-    DEFINITION,
-    value,
-    "model",
-  );
+  const {
+    grid,
+    grids = {},
+    state,
+    stepped,
+    region,
+    tendency,
+    stepper,
+    map,
+    initial,
+    norms,
+  } = parseSettings(DEFINITION, value, "model");
   if (map ? tendency || stepper : !(tendency && stepper)) {
     throw new InputError("A model needs either a tendency with a stepper, or a map alone.");
   }
-  if (isMapping(region)) checkNames("the model's region", region, [...state, ...(stepped?.fields ?? [])]);
+  const names = [...state, ...(stepped?.fields ?? [])];
+  checkNames("model.grids", grids, names);
+  for (const [name, own] of Object.entries(grids)) checkOwnGrid(name, own, grid);
+  if (isMapping(region)) checkNames("the model's region", region, names);
   for (const own of isMapping(region) ? Object.values(region) : region ? [region] : [])
     checkRegion("model.region", own as Region, grid);
+  for (const name of (stepper as Stepper | undefined)?.exactFields ?? []) {
+    checkNames("the linear part of the stepper", { [name]: true }, stepped?.fields ?? state);
+    if (isMapping(region) ? region[name] : region)
+      throw new InputError(
+        `The stepper takes ${quote(name)} through its spectrum, so that field cannot be held at 0 outside a region. Leave it out of model.region.`,
+      );
+  }
   if (stepped) checkKeys("model.stepped", stepped, ["fields", "fromState", "toState"]);
   for (const [name, norm] of Object.entries(norms ?? {}))
     checkKeys(`model.norms.${name}`, norm as object, ["scale", "unscale"]);
   if (isMapping(initial)) checkNames("the model's initial values", initial, state);
-  const size = nodeCount(grid) * state.length;
+  const size = sum(state.map((name) => nodeCount(Object.hasOwn(grids, name) ? grids[name] : grid)));
   if (size > LARGEST_STATE) {
     throw new InputError(
       `The model has ${size} unknowns, and the limit is ${LARGEST_STATE}. Use a smaller grid.`,
     );
   }
+}
+
+function checkOwnGrid(name: string, own: Grid, grid: Grid): void {
+  if (fitsIn(flatOf(own), grid) && (grid.z || !own.z)) return;
+  throw new InputError(
+    `model.grids.${name} is ${describeSpace(own)}, and model.grid is ${describeSpace(grid)}. A field's grid may lack axes of the model's, ` +
+      "and may have another number of levels, but it cannot have other axes or edges. Make model.grid the grid that has every axis.",
+  );
 }
 
 export function checkNames(place: string, table: object, names: readonly string[]): void {

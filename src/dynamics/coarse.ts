@@ -11,7 +11,7 @@ import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { blowUpCheck, type Subject } from "./forecaster.ts";
-import { cycleLength, type Model, partsOf } from "./model.ts";
+import { cycleLength, type Model, partsOf, requireSheets } from "./model.ts";
 import type { LinearMap } from "./norm.ts";
 import type { AdjointPropagator } from "./propagator.ts";
 import { Trajectory } from "./trajectory.ts";
@@ -26,8 +26,18 @@ export function checkCoarseModel(fine: Model, coarse: Model, setting: string): v
   // A model that states no spacing has a spacing of 1, so the domains are compared only if one has another
   // value.
   const [ownSpacing, otherSpacing] = [partsOf(fine).spacing, partsOf(coarse).spacing];
+  for (const model of [fine, coarse]) requireSheets(model, setting, "Leave it out.");
+  const levelsOf = (model: Model): string =>
+    partsOf(model)
+      .state.map(({ grid }) => grid.z?.size)
+      .join();
   const faults: [boolean, string][] = [
+    [
+      [fine, coarse].some((model) => partsOf(model).state.some(({ mask }) => mask)),
+      "cannot truncate a field that has a coast",
+    ],
     [fine.fields.join() !== coarse.fields.join(), "has other fields than the model"],
+    [levelsOf(fine) !== levelsOf(coarse), "has other levels than the model"],
     [axes.some(([own, other]) => own.periodic !== other.periodic), "has other edges than the model"],
     [axes.some(([own, other]) => other.size > own.size), "has a finer grid than the model"],
     [
@@ -100,7 +110,7 @@ export function coarsePropagator(
 
 function resampling(from: Dynamics, to: Dynamics): { apply: LinearMap; adjoint: LinearMap } {
   const maps = new Map<string, LineMap>();
-  const steps = partsOf(from.model).bounds.map((bounds) =>
+  const steps = partsOf(from.model).state.map(({ bounds }) =>
     (["x", "y"] as const).flatMap((name): LineStep[] => {
       const [source, target] = [from.grid[name], to.grid[name]];
       if (source.size === target.size) return [];

@@ -7,151 +7,27 @@ import {
   expressionFor,
   type Field,
   field,
-  inputField,
+  fieldOn,
+  inputOn,
+  type NodeFunction,
   nameField,
   type Value,
-  where,
 } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
-import { type Grid, gridShape, nodeCount } from "../stencil/grid.ts";
-import { everywhere, type Region } from "../stencil/region.ts";
-import { areaOf } from "../stencil/zones.ts";
-import { sum } from "../support/arrays.ts";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { isSameSpace, spaceOf } from "../stencil/spaces.ts";
+import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { checkedPoints, type Points } from "../support/points.ts";
 import { isMapping } from "../support/settings.ts";
 import { quote } from "../support/words.ts";
 import { checkDefinition, checkNames } from "./check-definition.ts";
 import { checkFormulas } from "./check-formulas.ts";
-import { type Model, sealModel } from "./model.ts";
-import type { Slope, Stepper } from "./steppers.ts";
-
-/** The fields that a model's formulas can read, by name. */
-export type Fields<Name extends string> = Readonly<Record<Name, Field>>;
-/** A formula for each field, by name, which gives the field's value at one node. */
-export type Formulas<Name extends string> = Readonly<Record<Name, Value>>;
-
-/**
- * Turns a function of the model's time into a value that a formula can use. The host evaluates the function,
- * in float64.
- */
-export type Clock = (value: (time: number) => number) => Expression;
-
-type Rule<From extends string, To extends string> = (fields: Fields<From>) => Formulas<To>;
-type Evolution<Name extends string> = (fields: Fields<Name>, clock: Clock) => Formulas<Name>;
-type Tendency<Name extends string> = (
-  fields: Fields<Name>,
-  clock: Clock,
-  dissipation: number,
-) => Formulas<Name>;
-
-/** The description of a model that `defineModel` takes. Give either `tendency` and `stepper`, or `map`. */
-export interface ModelDefinition<Name extends string, Stepped extends string = Name> {
-  /** The name of the model in messages and results. The default is "model". */
-  readonly name?: string;
-  /** The grid on which every field lies, such as `periodic(40)` or `walled(65, 129)`. */
-  readonly grid: Grid;
-  /**
-   * The distance from one node to the next, in the model's units of length. It gives the unit of
-   * `errorCorrelation.length` and of the lengths of rays, and is used to check that a coarser model covers
-   * the same domain. The default is 1.
-   */
-  readonly spacing?: number;
-  /**
-   * For scattered nodes, in place of `spacing`: the position of each, as [x, y] or [x, y, z], in a list or as a
-   * function of the node's index. The grid must be `walled(count)`, and is then only a list of the nodes.
-   * Every length and radius is in the units of these positions.
-   */
-  readonly positions?: readonly ArrayLike<number>[] | ((node: number) => ArrayLike<number>);
-  /**
-   * Correlations besides the built-in ones, under the names by which a `shape` setting chooses them. Each is a
-   * function of the distance divided by the length scale. It must be 1 at 0, and positive definite.
-   */
-  readonly correlations?: Readonly<Record<string, (distance: number) => number>>;
-  /** The names of the state's fields, in the order in which they are stored. */
-  readonly state: readonly Name[];
-  /**
-   * Give this if the model steps other variables than those of its state. The state is converted to them at
-   * the start of each cycle, and back at its end.
-   */
-  readonly stepped?: {
-    /** The names of the variables that are stepped. */
-    readonly fields: readonly Stepped[];
-    /** Computes the stepped variables from the state. */
-    readonly fromState: NoInfer<Rule<Name, Stepped>>;
-    /** Computes the state from the stepped variables. */
-    readonly toState: NoInfer<Rule<Stepped, Name>>;
-  };
-  /**
-   * The nodes at which the fields are free to vary: one region for all fields, or a region for each by name.
-   * A field is held at 0 outside its region. By default every field is free everywhere.
-   */
-  readonly region?: Region | NoInfer<Readonly<Partial<Record<Name | Stepped, Region>>>>;
-  /**
-   * Gives the time derivative of each field, for `stepper` to integrate. Multiply friction and diffusion by
-   * the third argument, `dissipation`. It is normally 1, but is 0 in the runs of a digital filter, which also
-   * go back in time.
-   */
-  readonly tendency?: NoInfer<Tendency<Stepped>>;
-  /** The time scheme and time step with which `tendency` is integrated, such as `rk4(0.01)`. */
-  readonly stepper?: Stepper;
-  /** Replaces the fields at the end of each step, for example to relax them toward boundary values. */
-  readonly afterStep?: NoInfer<Evolution<Stepped>>;
-  /**
-   * For a discrete model, in place of `tendency` and `stepper`: gives the fields one step later. A step
-   * counts as one unit of time.
-   */
-  readonly map?: NoInfer<Evolution<Stepped>>;
-  /** The number of time steps from one analysis to the next. The default is 1. */
-  readonly stepsPerCycle?: number;
-  /**
-   * The state from which the spin-up starts, as a function of the node's x and y indices for each field. A
-   * field that is left out starts as small noise, which breaks any symmetry.
-   */
-  readonly initial?: NoInfer<Readonly<Partial<Record<Name, (i: number, j: number) => number>>>>;
-  /**
-   * For a model with no attractor: draws a random state, in the form that `initial` has. Each call of
-   * `uniform` gives a random number between 0 and 1. The climatology and a twin experiment's truth are then
-   * drawn with this function, and not taken from a spin-up.
-   */
-  readonly randomState?: NoInfer<
-    (uniform: () => number) => Readonly<Record<Name, (i: number, j: number) => number>>
-  >;
-  /**
-   * The time that the model takes to reach its attractor from `initial`, in its own units. The default is the
-   * length of 200 cycles.
-   */
-  readonly spinUp?: number;
-  /**
-   * The time between the snapshots of a climatology, in the model's units. The default is the length of 10
-   * cycles.
-   */
-  readonly decorrelation?: number;
-  /**
-   * Gives a field that is large where the state holds fast waves, such as the tendency of the surface height.
-   * A run reports the field's mean magnitude.
-   */
-  readonly imbalance?: NoInfer<(fields: Fields<Name>) => Value>;
-  /**
-   * Names for fields from `coefficient` that the formulas read. `linearize` and `gyre sensitivity` can then give
-   * the gradient with respect to them.
-   */
-  readonly coefficients?: Readonly<Record<string, Field>>;
-  /** Norms other than the Euclidean, under the names by which a `norm` setting chooses them. */
-  readonly norms?: NoInfer<
-    Readonly<
-      Record<
-        string,
-        {
-          /** The linear change of variables after which the norm is Euclidean. */
-          scale: Rule<Name, Name>;
-          /** The inverse of `scale`. */
-          unscale: Rule<Name, Name>;
-        }
-      >
-    >
-  >;
-}
+import { confiner, placeField } from "./confinement.ts";
+import { type Forcing, forcingAt, forcingsIn, isForcing } from "./forcing.ts";
+import { arrangeFields, type Model, sealModel } from "./model.ts";
+import type { Clock, Fields, Formulas, ModelDefinition, Rule, Tendency } from "./model-definition.ts";
+import type { Slope } from "./steppers.ts";
 
 /**
  * Makes a model from formulas for one node of its grid. The forecast of a batch of states, the tangent model
@@ -163,12 +39,17 @@ export function defineModel<const Name extends string, const Stepped extends str
   const definition = typed as unknown as ModelDefinition<string>;
   checkCallback("defineModel(definition)", arguments, 1, "Put every key in the one definition.");
   checkDefinition(definition);
-  const { grid, state, stepped, region, stepper, randomState, stepsPerCycle = 1 } = definition;
+  const { grid, state, stepped, stepper, randomState, stepsPerCycle = 1 } = definition;
   const steppedNames = stepped?.fields ?? state;
-  const regionOf = (name: string): Region =>
-    typeof region === "function" ? region : (region?.[name] ?? everywhere);
-  const confine = (names: readonly string[], values: readonly Value[]): Field[] =>
-    names.map((name, index) => field(where(regionOf(name), values[index])));
+  const placements = new Map([...state, ...steppedNames].map((name) => [name, placeField(definition, name)]));
+  const confiners = new Map([...placements].map(([name, own]) => [name, confiner(own, grid)]));
+  const gridOf = (name: string): Grid => placements.get(name)?.grid as Grid;
+  const inputsOf = (names: readonly string[]): Field[] => names.map((name) => inputOn(gridOf(name)));
+  const confine = (what: string, names: readonly string[], values: readonly Value[]): Field[] =>
+    names.map(
+      (name, index) =>
+        confiners.get(name)?.(values[index], `For ${quote(name)}, the model's ${what}`) as Field,
+    );
 
   const checked = (graph: Graph): Graph => {
     checkFormulas(grid, graph);
@@ -185,11 +66,11 @@ export function defineModel<const Name extends string, const Stepped extends str
     to: readonly string[],
     rule?: Rule<string, string>,
   ): Graph => {
-    const inputs = from.map(inputField);
-    const confined = confine(from, inputs);
+    const inputs = inputsOf(from);
+    const confined = confine(what, from, inputs);
     return checked({
       inputs,
-      outputs: rule ? confine(to, formulasOf(what, to, rule(byName(from, confined)))) : confined,
+      outputs: rule ? confine(what, to, formulasOf(what, to, rule(byName(from, confined)))) : confined,
     });
   };
   const dt = stepper?.dt ?? 1;
@@ -201,34 +82,39 @@ export function defineModel<const Name extends string, const Stepped extends str
   ): Field[] => {
     const clock = clockAt(later);
     const formulas = (definition[key] as Tendency<string>)(byName(steppedNames, fields), clock, dissipation);
-    return confine(steppedNames, formulasOf(key, steppedNames, formulas));
+    return confine(key, steppedNames, formulasOf(key, steppedNames, formulas));
   };
   const stepGraph = (direction: 1 | -1, dissipation: number): Graph => {
     const slope: Slope = (fields, elapsed) =>
       evaluate("tendency", fields, direction * elapsed, dissipation).map((own) =>
         direction > 0 ? own : field(own().neg()),
       );
-    const inputs = steppedNames.map(inputField);
-    const advanced = stepper ? stepper.advance(inputs, slope) : evaluate("map", inputs, 0, 1);
+    const inputs = inputsOf(steppedNames);
+    const onOwnGrid = (own: Field, index: number): Field => {
+      const space = gridOf(steppedNames[index]);
+      return isSameSpace(spaceOf(own, grid), space) ? own : fieldOn(space, own);
+    };
+    const advanced = stepper
+      ? stepper.advance(inputs, slope, { names: steppedNames, direction, dissipation }).map(onOwnGrid)
+      : evaluate("map", inputs, 0, 1);
     return {
       inputs,
       outputs: definition.afterStep ? evaluate("afterStep", advanced, direction * dt, dissipation) : advanced,
     };
   };
   const tendencyGraph = (): Graph => {
-    const inputs = state.map(inputField);
+    const inputs = inputsOf(state);
     return { inputs, outputs: evaluate("tendency", inputs, 0, 1) };
   };
   const imbalanceGraph = (rule: (fields: Fields<string>) => Value): Graph => {
-    const inputs = state.map(inputField);
+    const inputs = inputsOf(state);
     const formula = expressionFor("The model's imbalance gives", rule(byName(state, inputs)));
     return checked({ inputs, outputs: [field(formula.abs())] });
   };
 
-  const bounds = state.map((name) => regionOf(name)(grid));
-  const degreesOfFreedom = sum(bounds.map(areaOf));
-  if (degreesOfFreedom === 0) throw new InputError("The model's region holds no nodes. Use a larger grid.");
-  const shape = [...(state.length > 1 || grid.dimensions === 0 ? [state.length] : []), ...gridShape(grid)];
+  const { state: stateFields, ...arranged } = arrangeFields([...placements.values()].slice(0, state.length));
+  if (arranged.degreesOfFreedom === 0)
+    throw new InputError("The model's region holds no nodes. Use a larger grid.");
   const noise = new RandomStream(0, "restState");
   const norms = Object.entries(definition.norms ?? {}).map(([name, { scale, unscale }]) => [
     name,
@@ -242,21 +128,20 @@ export function defineModel<const Name extends string, const Stepped extends str
   return sealModel(
     {
       name: definition.name ?? "model",
-      fields: [...state],
-      shape,
-      size: state.length * nodeCount(grid),
-      degreesOfFreedom,
+      ...arranged,
       dt,
       stepsPerCycle,
     },
     {
       grid,
-      bounds,
+      state: stateFields,
+      forcings: forcingsIn(step),
       begin,
       step,
       end,
       isMap: !stepper,
-      tendency: stepper && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
+      tendency:
+        stepper && !stepper.exactFields && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
       spacing: definition.spacing ?? 1,
       points: pointsOf(definition),
       correlations: { ...definition.correlations },
@@ -266,7 +151,9 @@ export function defineModel<const Name extends string, const Stepped extends str
       norms: Object.fromEntries(norms),
       coefficients,
       initial: state.map(
-        (name, index) => definition.initial?.[name] ?? ((i, j) => 0.01 * noise.gaussian(index, j, i)),
+        (name, index) =>
+          definition.initial?.[name] ??
+          ((i, j, k = 0) => 0.01 * noise.gaussian(index, j + k * grid.y.size, i)),
       ),
       statesInitial: definition.initial !== undefined,
       spinUp: definition.spinUp ?? 200 * dt * stepsPerCycle,
@@ -283,7 +170,7 @@ function pointsOf({ positions, grid, spacing }: ModelDefinition<string>): Points
       "A model takes spacing for a regular grid, or positions for scattered nodes. Keep one.",
     );
   const isFunction = typeof positions === "function";
-  if (grid.dimensions !== 1 || grid.x.periodic || (!isFunction && positions.length !== count))
+  if (grid.dimensions !== 1 || grid.x.periodic || grid.z || (!isFunction && positions.length !== count))
     throw new InputError(
       `model.positions needs a grid that lists the nodes, with one for each position. Give the grid walled(${isFunction ? count : positions.length}).`,
     );
@@ -297,14 +184,16 @@ function byName(names: readonly string[], fields: readonly Field[]): Fields<stri
 /** Makes the clock of a stage that lies `later` time units into its step. */
 function clockAt(later: number): Clock {
   const call = "clock((time) => value)";
-  const clock: Clock = (...given) => {
+  const forced = new Map<Forcing, Field>();
+  const clock = (...given: [Forcing | ((time: number) => number)]): Expression | Field => {
     const [value] = given;
     checkCallback(call, given, 1);
+    if (isForcing(value)) return remember(forced, value, () => forcingAt(value, later));
     checkHostFunction(call, value, "For the time itself, write clock((time) => time).");
     return defineField({ kind: "signal", value: (time) => value(time + later) })();
   };
   // It is easily taken for the time itself, and a comparison with a function is silently false.
-  return Object.assign(clock, {
+  return Object.assign(clock as Clock, {
     valueOf(): never {
       throw new InputError(
         "The argument after the fields is the clock, and not the time. Write clock((time) => Math.sin(time)).",
@@ -317,7 +206,7 @@ function drawState(
   names: readonly string[],
   rule: NonNullable<ModelDefinition<string>["randomState"]>,
   uniform: () => number,
-): ((i: number, j: number) => number)[] {
+): NodeFunction[] {
   const draw = (...given: unknown[]): number => {
     checkCallback("uniform()", given, 0, "For another range, write low + (high - low) * uniform().");
     return uniform();

@@ -4,10 +4,12 @@ import type { Recorder } from "../scheduler/recorder.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Field } from "../stencil/expression.ts";
 import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
-import { type Grid, nodeCount } from "../stencil/grid.ts";
+import { type Grid, nodeCount, nodesPerLevel } from "../stencil/grid.ts";
+import { spaceOf } from "../stencil/spaces.ts";
 import type { StagedGraph } from "../stencil/stages.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { requireForcings } from "./forcing.ts";
 import { Link } from "./link.ts";
 import { isFree, type Model, partsOf } from "./model.ts";
 
@@ -48,8 +50,8 @@ export class Dynamics {
     private readonly startTime: number | readonly number[] = 0,
   ) {
     const { grid, begin, step, end, tendency } = partsOf(model);
-    const link = this.link(step);
     this.grid = grid;
+    const link = this.link(step);
     this.chain = [
       { link: this.link(begin) },
       ...range(model.stepsPerCycle).map((index) => ({ link, step: index })),
@@ -73,7 +75,7 @@ export class Dynamics {
   }
 
   link(graph: Graph): Link {
-    return new Link(graph, this.scheduler.backend.operandLimit);
+    return new Link(graph, this.scheduler.backend.operandLimit, this.grid);
   }
 
   states(label: string, columns = 1): Matrix {
@@ -81,8 +83,18 @@ export class Dynamics {
   }
 
   fieldsOf(states: Matrix): Matrix[] {
-    const nodes = nodeCount(this.grid);
-    return range(this.model.fields.length).map((index) => states.slice(index * nodes, nodes));
+    return partsOf(this.model).state.map(({ first, size }) => states.slice(first, size));
+  }
+
+  /** Returns each level of each field. Call `requireSheets` first. */
+  sheetsOf(states: Matrix): Matrix[] {
+    const nodes = nodesPerLevel(this.grid);
+    return range(this.model.size / nodes).map((index) => states.slice(index * nodes, nodes));
+  }
+
+  /** The number of rows that a field of one of the model's graphs takes. */
+  rowsOf(field: Field): number {
+    return nodeCount(spaceOf(field, this.grid));
   }
 
   /**
@@ -92,6 +104,10 @@ export class Dynamics {
   setCycle(cycle: number, stepsDone = 0): Promise<void> {
     const { dt, stepsPerCycle } = this.model;
     const { startTime } = this;
+    if (typeof startTime === "number" && stepsDone === 0) {
+      const [first, last] = [cycle - 1, cycle].map((own) => timeAfter(startTime, own * stepsPerCycle, dt));
+      requireForcings(partsOf(this.model).forcings, first, last, `cycle ${cycle}`, "stop before it");
+    }
     return this.setTimes(cycle, (step, column) => {
       const [start, lead] = typeof startTime === "number" ? [startTime, column] : [startTime[column], 0];
       return timeAfter(start, (cycle + lead - 1) * stepsPerCycle + stepsDone + step, dt);
@@ -132,14 +148,14 @@ export class Dynamics {
     sources: readonly Matrix[],
     legs: readonly Leg[],
   ): void {
-    const [nodes, { columns }] = [nodeCount(this.grid), sources[0]];
-    pass.integrate(nodes, columns, (integration) => {
+    const [{ columns }] = sources;
+    pass.integrate(columns, (integration) => {
       let carried = sources;
       for (const leg of legs) {
         const outputs =
           leg === legs.at(-1)
             ? targets
-            : leg.graph.outputs.map(() => integration.scratch.take(nodes, columns));
+            : leg.graph.outputs.map((output) => integration.scratch.take(this.rowsOf(output), columns));
         this.recordLeg(integration, leg, outputs, carried);
         if (carried !== sources) for (const matrix of carried) integration.scratch.give(matrix);
         carried = outputs;

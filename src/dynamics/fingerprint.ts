@@ -1,8 +1,8 @@
-import { evaluateOnGrid } from "../scheduler/graphs.ts";
 import { type Expression, type Field, fold } from "../stencil/expression.ts";
 import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
-import { type Grid, linesAlong } from "../stencil/grid.ts";
+import { type Grid, levelCount, linesAlong } from "../stencil/grid.ts";
 import type { LinearOperator } from "../stencil/operators.ts";
+import { coefficientValues, evaluateOnGrid, isSameSpace, spaceOf } from "../stencil/spaces.ts";
 import { range } from "../support/arrays.ts";
 import { readsClock } from "./linear.ts";
 import { type Model, partsOf, type Shape } from "./model.ts";
@@ -13,12 +13,12 @@ import { type Model, partsOf, type Shape } from "./model.ts";
  * one. Returns undefined if the model reads the clock, since a function of time has no finite description.
  */
 export function fingerprintOf(model: Model): (string | Float64Array)[] | undefined {
-  const { grid, begin, step, end, initial } = partsOf(model);
+  const { grid, begin, step, end, initial, state } = partsOf(model);
   if (readsClock(step)) return undefined;
   return [
     JSON.stringify([grid, model.stepsPerCycle]),
     ...[begin, step, end].flatMap((graph) => describeGraph(graph, grid)),
-    ...initial.map((value) => evaluateOnGrid(grid, value, "An initial value")),
+    ...initial.map((value, index) => evaluateOnGrid(state[index].grid, value, "An initial value", grid)),
     ...describeDistances(model),
   ];
 }
@@ -77,12 +77,29 @@ export function clockSamplesOf(model: Model, cycles: number): Float64Array {
 
 function describeGraph(graph: Graph, grid: Grid): (string | Float64Array)[] {
   const fields = [...graph.inputs, ...fieldsInOrder(graph)];
-  const parts = fields.map(({ definition }) => {
-    if (definition.kind === "stencil") return describeExpression(definition.expression, fields, grid);
-    if (definition.kind === "coefficient") return evaluateOnGrid(grid, definition.value, "A coefficient");
+  const tablesSeen: unknown[] = [];
+  const parts = fields.flatMap((own): (string | Float64Array)[] => {
+    const { definition } = own;
+    const space = spaceOf(own, grid);
+    // Only what differs from a flat model's fields is added, so that those keep the identity that their saved runs hold.
+    const isStated = definition.kind !== "signal" && (definition.kind !== "stencil" || definition.grid);
+    const unusual = isStated && !isSameSpace(space, grid) ? [JSON.stringify(space)] : [];
+    if (definition.kind === "stencil")
+      return [describeExpression(definition.expression, fields, space), ...unusual];
+    if (definition.kind === "coefficient") return [coefficientValues(own, grid), ...unusual];
     if (definition.kind === "operator")
-      return describeOperator(definition.operator, fields.indexOf(definition.source), grid);
-    return definition.kind;
+      return [describeOperator(definition.operator, fields.indexOf(definition.source), space), ...unusual];
+    if (definition.kind !== "primitive") return [definition.kind, ...unusual];
+    const { name, variant, tables = {} } = definition.primitive;
+    const sources = definition.sources.map((source) => fields.indexOf(source));
+    // A step reads one table at several stages, and it may be large.
+    const fresh = Object.values(tables).filter((table) => !tablesSeen.includes(table));
+    tablesSeen.push(...fresh);
+    const places = Object.values(tables).map((table) => tablesSeen.indexOf(table));
+    return [
+      JSON.stringify([name, variant, sources, places, space]),
+      ...fresh.map((table) => Float64Array.from(table)),
+    ];
   });
   return [...parts, graph.outputs.map((output) => fields.indexOf(output)).join()];
 }
@@ -92,22 +109,26 @@ function describeExpression(root: Expression, fields: readonly Field[], grid: Gr
   fold<number>(root, ({ term }, operands) => {
     const field = term.kind === "load" ? fields.indexOf(term.field) : undefined;
     const region = term.kind === "where" ? term.region(grid) : undefined;
-    return lines.push([{ ...term, field, region }, operands]);
+    return lines.push([{ ...term, field, region, dz: ("dz" in term && term.dz) || undefined }, operands]);
   });
   return JSON.stringify(lines);
 }
 
 function describeOperator(operator: LinearOperator, source: number, grid: Grid): Float64Array {
-  const header = [source, Number(operator.along === "x")];
+  const header = [source, { x: 1, y: 0, z: 2 }[operator.along]];
   if (operator.kind === "sine") return Float64Array.from(header);
   if (operator.kind === "line")
     return Float64Array.from([...header, ...operator.map.weights, ...(operator.map.indices ?? [])]);
   const { count, length } = linesAlong(grid, operator.along);
+  const each = count / levelCount(grid);
   const values = new Float64Array(3 + 3 * count * length);
   values.set([...header, Number(operator.transposed)]);
   for (let line = 0; line < count; line++) {
     for (let position = 1; position < length - 1; position++) {
-      values.set(operator.row(position, line) ?? [], 3 + 3 * (line * length + position));
+      values.set(
+        operator.row(position, line % each, Math.floor(line / each)) ?? [],
+        3 + 3 * (line * length + position),
+      );
     }
   }
   return values;

@@ -1,10 +1,10 @@
-import { type Field, inputField } from "../stencil/expression.ts";
+import { type Field, inputOn } from "../stencil/expression.ts";
 import { applyGraph, type Graph } from "../stencil/graph.ts";
-import { nodeCount } from "../stencil/grid.ts";
-import { everywhere } from "../stencil/region.ts";
+import type { Grid } from "../stencil/grid.ts";
+import { spaceOf } from "../stencil/spaces.ts";
 import { InputError } from "../support/errors.ts";
 import { quote, suggest } from "../support/words.ts";
-import { type Model, partsOf, sealModel } from "./model.ts";
+import { freeEverywhere, type Model, partsOf, withFields } from "./model.ts";
 
 /** Returns the coefficient that a model's definition lists under this name. */
 export function coefficientOf(model: Model, name: string): Field {
@@ -19,6 +19,10 @@ export function coefficientOf(model: Model, name: string): Field {
   );
 }
 
+export function gridOfCoefficient(model: Model, name: string): Grid {
+  return spaceOf(coefficientOf(model, name), partsOf(model).grid);
+}
+
 /**
  * Extends a model's state with some of its coefficients, which then stay as they are from step to step. The
  * derived adjoint of that model adds up the gradient with respect to them, and their values can change without
@@ -28,27 +32,17 @@ export function withFreeCoefficients(model: Model, names: readonly string[]): Mo
   if (names.length === 0) return model;
   const parts = partsOf(model);
   const coefficients = names.map((name) => coefficientOf(model, name));
+  const added = names.map((name) => freeEverywhere(name, gridOfCoefficient(model, name)));
   const freeing = (graph: Graph): Graph => {
-    const free = names.map(inputField);
+    const free = added.map(({ grid }) => inputOn(grid));
     const inputs = [...graph.inputs, ...free];
     const outputs = applyGraph({ ...graph, inputs: [...graph.inputs, ...coefficients] }, inputs);
     return { inputs, outputs: [...outputs, ...free] };
   };
-  const added = names.length * nodeCount(parts.grid);
-  return sealModel(
-    {
-      ...model,
-      fields: [...model.fields, ...names],
-      size: model.size + added,
-      degreesOfFreedom: model.degreesOfFreedom + added,
-    },
-    {
-      ...parts,
-      tendency: undefined,
-      bounds: [...parts.bounds, ...names.map(() => everywhere(parts.grid))],
-      begin: freeing(parts.begin),
-      step: freeing(parts.step),
-      end: freeing(parts.end),
-    },
-  );
+  return withFields(model, [...parts.state, ...added], {
+    tendency: undefined,
+    begin: freeing(parts.begin),
+    step: freeing(parts.step),
+    end: freeing(parts.end),
+  });
 }

@@ -2,7 +2,6 @@ import type { Matrix } from "../backend/matrix.ts";
 import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
 import { converted, type Question } from "../scheduler/later.ts";
-import { nodeCount } from "../stencil/grid.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { partsOf } from "./model.ts";
 
@@ -13,7 +12,7 @@ import { partsOf } from "./model.ts";
 export function imbalanceMeter(dynamics: Dynamics, state: Matrix): Question<[], number> | undefined {
   const { imbalance } = partsOf(dynamics.model);
   if (!imbalance) return undefined;
-  const nodes = nodeCount(dynamics.grid);
+  const nodes = dynamics.rowsOf(imbalance.outputs[0]);
   const measure = download(dynamics.scheduler, "imbalance", 1, 1, (pass, result) =>
     pass.withScratch(nodes, 1, (magnitudes) => {
       dynamics.recordLeg(

@@ -2,18 +2,21 @@
  * Support for linear models, whose tangent needs no stored trajectory. A forcing that does not depend on the
  * state is allowed: it moves the state, but never the state's errors.
  */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import { linearize } from "../stencil/derivatives.ts";
-import { type Expression, type Field, isConstant } from "../stencil/expression.ts";
+import { type Expression, type Field, isConstant, isHere } from "../stencil/expression.ts";
 import { fieldsInOrder, type Graph } from "../stencil/graph.ts";
+import type { Grid } from "../stencil/grid.ts";
+import { coefficientValues } from "../stencil/spaces.ts";
 import { InputError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
-import { type Model, partsOf } from "./model.ts";
+import { type Model, partsOf, type StateField } from "./model.ts";
 
 export function isLinear(model: Model): boolean {
-  const { begin, step, end } = partsOf(model);
-  return [begin, step, end].every((graph) => linearize(graph).saved.length === 0);
+  const { begin, step, end, grid } = partsOf(model);
+  return [begin, step, end].every((graph) => linearize(graph, grid).saved.length === 0);
 }
 
 /**
@@ -36,21 +39,27 @@ export function usesClock(model: Model): boolean {
 
 /** Whether the matrix A of a linear model, dx/dt = A x + f, changes with time. */
 export function driftVaries(model: Model): boolean {
-  return readsClock(linearize(partsOf(model).tendency as Graph).tangent);
+  const { tendency, grid } = partsOf(model);
+  return readsClock(linearize(tendency as Graph, grid).tangent);
 }
 
 /** Whether a cycle leaves every state as it is. */
 export function standsStill(model: Model): boolean {
-  const { begin, step, end, bounds, grid } = partsOf(model);
+  const { begin, step, end, state, grid } = partsOf(model);
   const keeps = ({ inputs, outputs }: Graph): boolean =>
     outputs.every((output, index) => {
       const isInput = (node: Field): boolean =>
         node === inputs[index] || (node.definition.kind === "stencil" && isCopy(node.definition.expression));
       const isCopy = ({ term, operands }: Expression): boolean => {
-        if (!("dx" in term) || term.dx !== 0 || term.dy !== 0) return false;
+        // A field is confined to its coast by a choice between itself and 0, on a mask.
+        if (term.kind === "ifPositive")
+          return (
+            isMaskOf(state[index], operands[0], grid) && isConstant(operands[2], 0) && isCopy(operands[1])
+          );
+        if (!("dx" in term) || !isHere(term)) return false;
         if (term.kind === "load") return isInput(term.field);
         return (
-          JSON.stringify(term.region(grid)) === JSON.stringify(bounds[index]) &&
+          JSON.stringify(term.region(state[index]?.grid ?? grid)) === JSON.stringify(state[index]?.bounds) &&
           isConstant(operands[1], 0) &&
           isCopy(operands[0])
         );
@@ -58,6 +67,13 @@ export function standsStill(model: Model): boolean {
       return isInput(output);
     });
   return [begin, step, end].every(keeps);
+}
+
+function isMaskOf(own: StateField | undefined, { term }: Expression, home: Grid): boolean {
+  if (!own?.mask || term.kind !== "load" || !isHere(term) || term.field.definition.kind !== "coefficient")
+    return false;
+  const values = coefficientValues(term.field, home);
+  return own.mask.every((isInside, node) => isInside === values[node % values.length]);
 }
 
 /**

@@ -2,6 +2,7 @@ import type { IntegrationKind } from "../scheduler/model-time.ts";
 import { linearize } from "../stencil/derivatives.ts";
 import type { Field } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
+import type { Grid } from "../stencil/grid.ts";
 import { type StagedGraph, stageGraph } from "../stencil/stages.ts";
 
 export interface LinkDerivatives {
@@ -26,8 +27,9 @@ export class Link {
   constructor(
     private readonly graph: Graph,
     private readonly operandLimit: number,
+    private readonly home: Grid,
   ) {
-    this.forward = stageGraph(graph, operandLimit);
+    this.forward = stageGraph(graph, operandLimit, home);
   }
 
   get derivatives(): LinkDerivatives {
@@ -43,14 +45,18 @@ export class Link {
 
   private derive(): LinkDerivatives {
     const { inputs, outputs } = this.graph;
-    const { saved, tangent, adjoint } = linearize(this.graph);
+    const { saved, tangent, adjoint } = linearize(this.graph, this.home);
     const intermediates = saved.filter((field) => !inputs.includes(field));
     return {
       saved,
       intermediates,
-      recording: stageGraph({ inputs, outputs: [...outputs, ...intermediates] }, this.operandLimit),
-      tangent: stageGraph(tangent, this.operandLimit),
-      adjoint: stageGraph(adjoint, this.operandLimit),
+      recording: stageGraph(
+        { inputs, outputs: [...outputs, ...intermediates] },
+        this.operandLimit,
+        this.home,
+      ),
+      tangent: stageGraph(tangent, this.operandLimit, this.home),
+      adjoint: stageGraph(adjoint, this.operandLimit, this.home),
     };
   }
 }

@@ -1,10 +1,20 @@
-import type { Field } from "../stencil/expression.ts";
+import type { Field, NodeFunction } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
-import { type Grid, nodeCount } from "../stencil/grid.ts";
-import { type Bounds, spanContains } from "../stencil/region.ts";
-import { range } from "../support/arrays.ts";
+import { AXES, flatOf, type Grid, gridShape, indicesOf, nodeCount } from "../stencil/grid.ts";
+import {
+  type Bounds,
+  everywhere,
+  type Region,
+  spanAlong,
+  spanContains,
+  spanLength,
+} from "../stencil/region.ts";
+import { isSameSpace } from "../stencil/spaces.ts";
+import { product, range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Points } from "../support/points.ts";
+import { quote } from "../support/words.ts";
+import type { Forcing } from "./forcing.ts";
 
 /**
  * A norm, given as the linear change of variables that makes it Euclidean, and the inverse of that change.
@@ -17,11 +27,69 @@ export interface NormGraphs {
 /** A correlation as a function of the distance divided by the length scale. It is 1 at 0. */
 export type Shape = (distance: number) => number;
 
+/** Where one field of the state lies, and at which of its nodes it is free to vary. At the others it is 0. */
+export interface Placement {
+  readonly name: string;
+  readonly grid: Grid;
+  readonly region: Region;
+  readonly bounds: Bounds;
+  /** For a region from `masked`: 1 at each node inside it, and 0 on land. */
+  readonly mask?: Uint8Array;
+}
+
+/** A field of the state, and the rows that it takes. */
+export interface StateField extends Placement {
+  readonly first: number;
+  readonly size: number;
+  /** The number of its nodes that are free to vary. */
+  readonly free: number;
+  /** The number of its nodes over which scores are averaged. Walls count, and land does not. */
+  readonly scored: number;
+}
+
+/** Stores the fields one after another, and returns what a `Model` says of them. */
+export function arrangeFields(
+  placements: readonly Placement[],
+): Pick<Model, "fields" | "shape" | "size" | "degreesOfFreedom"> & { readonly state: readonly StateField[] } {
+  let size = 0;
+  const state = placements.map(({ name, grid, region, bounds, mask }): StateField => {
+    const [first, nodes] = [size, nodeCount(grid)];
+    const free = mask ? sum(mask) : product(AXES.map((axis) => spanLength(spanAlong(bounds, grid, axis))));
+    size += nodes;
+    return { name, grid, region, bounds, mask, first, size: nodes, free, scored: mask ? free : nodes };
+  });
+  const each = gridShape(state[0].grid);
+  const isStack = state.every(({ grid }) => isSameSpace(grid, state[0].grid));
+  return {
+    state,
+    fields: state.map(({ name }) => name),
+    shape: isStack ? [...(state.length > 1 || each.length === 0 ? [state.length] : []), ...each] : [size],
+    size,
+    degreesOfFreedom: sum(state.map(({ free }) => free)),
+  };
+}
+
+export function freeEverywhere(name: string, grid: Grid): Placement {
+  return { name, grid, region: everywhere, bounds: everywhere(grid) };
+}
+
+/** Returns a model that has these fields and parts in place of its own. */
+export function withFields(
+  model: Model,
+  placements: readonly Placement[],
+  changes: Partial<ModelParts> = {},
+): Model {
+  const { state, ...facts } = arrangeFields(placements);
+  return sealModel({ ...model, ...facts }, { ...partsOf(model), ...changes, state });
+}
+
 /** What the engine needs to run a model. Users make one with `defineModel` and need not look inside. */
 export interface ModelParts {
+  /** The grid of every field that states no other. */
   readonly grid: Grid;
-  /** The nodes at which each field of the state is free to vary. Elsewhere the field is 0. */
-  readonly bounds: readonly Bounds[];
+  readonly state: readonly StateField[];
+  /** The forcings that a step reads. */
+  readonly forcings: readonly Forcing[];
   /** A cycle is `begin`, then `step` repeated, then `end`. */
   readonly begin: Graph;
   readonly step: Graph;
@@ -43,14 +111,14 @@ export interface ModelParts {
   readonly points?: Points;
   /** The correlations that the definition names. */
   readonly correlations: Readonly<Record<string, Shape>>;
-  readonly randomState?: (uniform: () => number) => readonly ((i: number, j: number) => number)[];
+  readonly randomState?: (uniform: () => number) => readonly NodeFunction[];
   /** Maps a state to one field, which is large where the state holds fast waves. */
   readonly imbalance?: Graph;
   readonly norms: Readonly<Record<string, NormGraphs>>;
   /** The coefficients that the definition names. */
   readonly coefficients: Readonly<Record<string, Field>>;
   /** Each field's value where a spin-up starts. */
-  readonly initial: readonly ((i: number, j: number) => number)[];
+  readonly initial: readonly NodeFunction[];
   /** Whether the model's definition gives any initial values. If not, they are all small noise. */
   readonly statesInitial: boolean;
   readonly spinUp: number;
@@ -64,11 +132,11 @@ export interface Model {
   /** The names of the state's fields, in the order in which they are stored. */
   readonly fields: readonly string[];
   /**
-   * The shape of one state as an array, such as [ny, nx]. An axis for the fields comes first if there are
-   * several, or if the grid is a single point.
+   * The shape of one state as an array, such as [ny, nx] or [nz, ny, nx]. An axis for the fields comes first if there
+   * are several, or if the grid is a single point. If the fields lie on different grids, it is just [size].
    */
   readonly shape: readonly number[];
-  /** How many numbers one state holds, including those on walls. */
+  /** How many numbers one state holds, including those on walls and on land. */
   readonly size: number;
   /** How many of a state's numbers are free to vary. The others are held at 0. */
   readonly degreesOfFreedom: number;
@@ -107,12 +175,41 @@ export function cycleLength({ dt, stepsPerCycle }: Model): number {
   return dt * stepsPerCycle;
 }
 
+/** Refuses `what`, which works level by level, unless every field covers the whole of the model's grid on each of its levels. */
+export function requireSheets(model: Model, what: string, remedy: string): void {
+  const { grid, state } = partsOf(model);
+  const odd = state.find((own) => !isSameSpace(flatOf(own.grid), flatOf(grid)));
+  if (odd)
+    throw new InputError(
+      `${what} needs fields that cover the grid, which ${quote(odd.name)} does not. ${remedy}`,
+    );
+}
+
+/** Refuses `what` unless every field is a rectangle with no levels and no coast. */
+export function requireRectangles(model: Model, what: string, remedy: string): void {
+  requireSheets(model, what, remedy);
+  const odd = partsOf(model).state.find(({ grid, mask }) => grid.z || mask);
+  if (odd)
+    throw new InputError(
+      `${what} needs flat rectangles, and ${quote(odd.name)} has ${odd.mask ? "a coast" : "levels"}. ${remedy}`,
+    );
+}
+
+export function fieldAt(model: Model, element: number): StateField {
+  return partsOf(model).state.findLast(({ first }) => first <= element) as StateField;
+}
+
+/** The number of a state's elements over which scores are averaged. */
+export function scoredSize(model: Model): number {
+  return sum(partsOf(model).state.map(({ scored }) => scored));
+}
+
 /** Whether an element of the state may differ from 0. */
 export function isFree(model: Model, index: number): boolean {
-  const { grid, bounds } = partsOf(model);
-  const node = index % nodeCount(grid);
-  const { x, y } = bounds[Math.floor(index / nodeCount(grid))];
-  return spanContains(x, node % grid.x.size) && spanContains(y, Math.floor(node / grid.x.size));
+  const { grid, first, bounds, mask } = fieldAt(model, index);
+  if (mask) return mask[index - first] === 1;
+  const [i, j, k] = indicesOf(grid, index - first);
+  return spanContains(bounds.x, i) && spanContains(bounds.y, j) && (!bounds.z || spanContains(bounds.z, k));
 }
 
 export function freeIndices(model: Model): number[] {

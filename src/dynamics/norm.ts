@@ -1,9 +1,8 @@
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
-import { coefficient, field, inputField } from "../stencil/expression.ts";
+import { coefficient, field, inputOn } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
-import { nodeCount } from "../stencil/grid.ts";
 import type { StagedGraph } from "../stencil/stages.ts";
 import { InputError } from "../support/errors.ts";
 import { choose } from "../support/settings.ts";
@@ -84,15 +83,15 @@ function weightedNorm(model: Model, weights: ArrayLike<number>, setting: string)
       `${setting} has the weight ${quote(weights[index])} at element ${index}. Weights must be above 0.`,
     );
   }
-  const { grid } = partsOf(model);
+  const { state } = partsOf(model);
   const toPower = (power: number): Graph => {
-    const inputs = model.fields.map(inputField);
-    const outputs = inputs.map((input, index) => {
-      const weight = coefficient((i, j) => {
-        const element = index * nodeCount(grid) + j * grid.x.size + i;
+    const inputs = state.map(({ grid }) => inputOn(grid));
+    const outputs = state.map(({ grid, first }, index) => {
+      const weight = coefficient((i, j, k) => {
+        const element = first + ((grid.z ? k : 0) * grid.y.size + j) * grid.x.size + i;
         return isFree(model, element) ? weights[element] ** power : 0;
-      });
-      return field(input().mul(weight));
+      }, grid);
+      return field(inputs[index]().mul(weight));
     });
     return { inputs, outputs };
   };

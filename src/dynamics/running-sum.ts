@@ -1,6 +1,6 @@
-import { defineField, field, inputField } from "../stencil/expression.ts";
+import { defineField, type Field, field, inputOn } from "../stencil/expression.ts";
 import { applyGraph, type Graph } from "../stencil/graph.ts";
-import { type Model, partsOf, sealModel } from "./model.ts";
+import { type Model, partsOf, sealModel, withFields } from "./model.ts";
 
 /**
  * Extends a model with a second set of fields that hold a running sum: each step adds the state that it
@@ -16,29 +16,21 @@ export function withRunningSum(
   }: { step?: Graph; stepsPerCycle?: number } = {},
 ): Model {
   const parts = partsOf(model);
+  const newSums = (): Field[] => parts.state.map(({ grid }) => inputOn(grid));
   const carrying = ({ inputs, outputs }: Graph): Graph => {
-    const sums = model.fields.map(inputField);
+    const sums = newSums();
     return { inputs: [...inputs, ...sums], outputs: [...outputs, ...sums] };
   };
-  const sums = model.fields.map(inputField);
+  const sums = newSums();
   const share = defineField({ kind: "signal", value: weight });
   const added = applyGraph(parts.end, step.inputs).map((state, index) =>
     field(sums[index]().add(state().mul(share))),
   );
-  return sealModel(
-    {
-      ...model,
-      fields: [...model.fields, ...model.fields.map((name) => `sum of ${name}`)],
-      size: 2 * model.size,
-      stepsPerCycle,
-    },
-    {
-      ...parts,
-      tendency: undefined,
-      bounds: [...parts.bounds, ...parts.bounds],
-      begin: carrying(parts.begin),
-      step: { inputs: [...step.inputs, ...sums], outputs: [...step.outputs, ...added] },
-      end: carrying(parts.end),
-    },
-  );
+  const summed = parts.state.map((own) => ({ ...own, name: `sum of ${own.name}` }));
+  return withFields(sealModel({ ...model, stepsPerCycle }, parts), [...parts.state, ...summed], {
+    tendency: undefined,
+    begin: carrying(parts.begin),
+    step: { inputs: [...step.inputs, ...sums], outputs: [...step.outputs, ...added] },
+    end: carrying(parts.end),
+  });
 }

@@ -52,7 +52,10 @@ export function warnOfHeldValues(model: Model, values: ArrayLike<number>, { onWa
     for (let index = element; index < values.length; index += model.size)
       ignored += Number(values[index] !== 0);
   }
-  if (ignored > 0) onWarning?.(`${ignored} values on walls are not 0. The model takes them as 0.`);
+  if (ignored > 0)
+    onWarning?.(
+      `${ignored} values on ${partsOf(model).state.some(({ mask }) => mask) ? "land" : "walls"} are not 0. The model takes them as 0.`,
+    );
 }
 
 export function writeStates(scheduler: Scheduler, states: Matrix, values: ArrayLike<number>): Promise<void> {

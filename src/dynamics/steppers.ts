@@ -6,12 +6,24 @@ import { type Field, field, total } from "../stencil/expression.ts";
 /** Gives the tendency of each field at a state, `elapsed` time units into the step. */
 export type Slope = (state: readonly Field[], elapsed: number) => Field[];
 
+/** What a scheme needs to know if it integrates a part of the equations itself. */
+export interface StepContext {
+  /** The names of the fields, in order. */
+  readonly names: readonly string[];
+  /** It is -1 in a step back in time, for which `slope` already has its sign reversed. */
+  readonly direction: 1 | -1;
+  /** The factor on friction and diffusion, as a tendency gets it. */
+  readonly dissipation: number;
+}
+
 /** A time scheme, written as stencils like the model itself, so that its adjoint is derived too. */
 export interface Stepper {
   /** The time step, in the model's units of time. */
   readonly dt: number;
   /** Builds the fields one step after `state`, calling `slope` for the tendency at each stage. */
-  advance(state: readonly Field[], slope: Slope): Field[];
+  advance(state: readonly Field[], slope: Slope, context: StepContext): Field[];
+  /** The fields whose equations have a part that the scheme integrates itself, and that the tendency leaves out. */
+  readonly exactFields?: readonly string[];
 }
 
 /** The forward Euler scheme, of first order, with the time step `dt` in the model's units. */

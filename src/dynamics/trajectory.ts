@@ -1,8 +1,8 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
 import type { Pass } from "../scheduler/scheduler.ts";
-import { nodeCount } from "../stencil/grid.ts";
-import { chunksOf } from "../support/arrays.ts";
+import type { Field } from "../stencil/expression.ts";
+import { chunksOf, remember, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatBytes } from "../support/words.ts";
 import { type LinkSize, planSegments, type SegmentPlan } from "./checkpointing.ts";
@@ -96,7 +96,9 @@ export class Trajectory implements AdjointPropagator {
       const outputs =
         index === segments.length - 1
           ? dynamics.fieldsOf(target)
-          : legs[legs.length - 1].graph.outputs.map(() => pass.scratch.take(carried[0].rows, source.columns));
+          : legs[legs.length - 1].graph.outputs.map((own) =>
+              pass.scratch.take(dynamics.rowsOf(own), source.columns),
+            );
       dynamics.recordIntegration(pass, outputs, carried, legs);
       if (index > 0) for (const matrix of carried) pass.scratch.give(matrix);
       carried = outputs;
@@ -104,7 +106,7 @@ export class Trajectory implements AdjointPropagator {
   }
 
   private recordSegment(pass: Recorder, segment: readonly StoredLink[]): void {
-    pass.integrate(nodeCount(this.dynamics.grid), this.end.columns, (integration) => {
+    pass.integrate(this.end.columns, (integration) => {
       for (const { link, step, inputs, intermediates, outputs } of segment) {
         this.dynamics.recordLeg(
           integration,
@@ -117,34 +119,37 @@ export class Trajectory implements AdjointPropagator {
   }
 
   private plan(budget: number | undefined): SegmentPlan {
-    const fieldBytes = bytesOfField(this.dynamics) * this.end.columns;
-    const { length, fields } = planSegments(
+    const rowBytes = this.dynamics.scheduler.precision.bytes * this.end.columns;
+    const { length, rows } = planSegments(
       linkSizes(this.dynamics),
-      (budget ?? defaultBudget(this.dynamics)) / fieldBytes,
+      (budget ?? defaultBudget(this.dynamics)) / rowBytes,
     );
-    if (budget !== undefined && fields * fieldBytes > budget) {
+    if (budget !== undefined && rows * rowBytes > budget) {
       throw new InputError(
         `trajectoryMemory is ${formatBytes(budget)}, and even with checkpoints one cycle's trajectory needs ` +
-          `${formatBytes(fields * fieldBytes)}. Raise it, or lower model.stepsPerCycle.`,
+          `${formatBytes(rows * rowBytes)}. Raise it, or lower model.stepsPerCycle.`,
       );
     }
-    return { length, fields };
+    return { length, rows };
   }
 
   /**
    * Assigns a matrix to every stored field. Each segment's inputs, its checkpoint, get matrices of their own.
-   * All other fields come from `shelf`, a set of matrices that every segment reuses.
+   * All other fields come from `shelves`, which hold matrices of each height that every segment reuses.
    */
-  private layOut(start: Matrix, { length, fields }: SegmentPlan): StoredLink[][] {
+  private layOut(start: Matrix, { length, rows }: SegmentPlan): StoredLink[][] {
     const { dynamics } = this;
-    const declare = fieldSupply(dynamics, fields - dynamics.model.fields.length, start.columns);
-    const shelf: Matrix[] = [];
+    const declare = fieldSupply(dynamics, rows - dynamics.model.size, start.columns);
+    const shelves = new Map<number, Matrix[]>();
     let inputs = dynamics.fieldsOf(start);
     return chunksOf(dynamics.chain, length).map((segment) => {
-      let used = 0;
-      const fromShelf = (): Matrix => {
-        shelf[used] ??= declare();
-        return shelf[used++];
+      const used = new Map<Matrix[], number>();
+      const fromShelf = (field: Field): Matrix => {
+        const shelf = remember(shelves, dynamics.rowsOf(field), () => []);
+        const place = used.get(shelf) ?? 0;
+        used.set(shelf, place + 1);
+        shelf[place] ??= declare(field);
+        return shelf[place];
       };
       return segment.map((entry) => {
         const { forward, derivatives } = entry.link;
@@ -169,36 +174,32 @@ export function defaultBudget({ scheduler }: Dynamics): number {
  * least that it can take.
  */
 export function trajectoryBytes(dynamics: Dynamics, budget: number): number {
-  const fieldBytes = bytesOfField(dynamics);
-  return planSegments(linkSizes(dynamics), budget / fieldBytes).fields * fieldBytes;
+  const rowBytes = dynamics.scheduler.precision.bytes;
+  return planSegments(linkSizes(dynamics), budget / rowBytes).rows * rowBytes;
 }
 
-function bytesOfField({ grid, scheduler }: Dynamics): number {
-  return nodeCount(grid) * scheduler.precision.bytes;
-}
-
-function linkSizes({ chain }: Dynamics): LinkSize[] {
-  return chain.map(({ link }) => ({
-    inputs: link.forward.inputs.length,
-    intermediates: link.derivatives.intermediates.length,
+function linkSizes(dynamics: Dynamics): LinkSize[] {
+  const rowsIn = (fields: readonly Field[]): number => sum(fields.map((field) => dynamics.rowsOf(field)));
+  return dynamics.chain.map(({ link }) => ({
+    inputs: rowsIn(link.forward.inputs),
+    intermediates: rowsIn(link.derivatives.intermediates),
   }));
 }
 
 /**
  * Returns a function that hands out a matrix for one field at each call. It declares the memory on demand, in
- * shared blocks that are sized for `count` fields in all.
+ * shared blocks that are sized for `total` rows in all.
  */
-function fieldSupply({ scheduler, grid }: Dynamics, count: number, columns: number): () => Matrix {
-  const nodes = nodeCount(grid);
-  const spare: Matrix[] = [];
-  let undeclared = count;
-  return () => {
-    if (spare.length === 0) {
-      const fields = Math.max(1, Math.min(undeclared, Math.floor(SHARED_ROWS / nodes)));
-      const matrix = scheduler.matrix("trajectory", fields * nodes, columns);
-      for (let index = fields - 1; index >= 0; index--) spare.push(matrix.slice(index * nodes, nodes));
-      undeclared -= fields;
+function fieldSupply(dynamics: Dynamics, total: number, columns: number): (field: Field) => Matrix {
+  let [spare, wanted]: [Matrix | undefined, number] = [undefined, total];
+  return (field) => {
+    const rows = dynamics.rowsOf(field);
+    if (!spare || spare.rows < rows) {
+      const height = Math.max(rows, Math.min(wanted, SHARED_ROWS - (SHARED_ROWS % rows)));
+      spare = dynamics.scheduler.matrix("trajectory", height, columns);
     }
-    return spare.pop() as Matrix;
+    const own = spare.slice(0, rows);
+    [spare, wanted] = [spare.slice(rows, spare.rows - rows), wanted - rows];
+    return own;
   };
 }

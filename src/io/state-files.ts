@@ -2,33 +2,18 @@
 
 import type { Model } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
-import { modelLayout } from "../observations/layout.ts";
+import { type Axis, modelLayout, sizeOf } from "../observations/layout.ts";
 import { product, range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { formatShape, quote, suggest } from "../support/words.ts";
 import { arrayOf, datasetOf, readDataset, requireValueCount } from "./datasets.ts";
 import { MEMBER_NAMES } from "./ensembles/choice.ts";
+import { fieldOf, MASK_SUFFIX, variableName } from "./grid-datasets.ts";
 import { coordinateOf, describingNames } from "./netcdf/coordinates.ts";
-import {
-  attributesOf,
-  type Dataset,
-  type DataVariable,
-  type Dimension,
-  isNumeric,
-  lengthOf,
-  type PlainData,
-} from "./netcdf/dataset.ts";
-import { positionVariables } from "./netcdf/node-positions.ts";
+import { type Dataset, type DataVariable, isNumeric, lengthOf, textOf } from "./netcdf/dataset.ts";
 import { unpack, withValues } from "./netcdf/packing.ts";
-import {
-  isTime,
-  type Lapse,
-  readTimes,
-  type StatedTimes,
-  timeVariable,
-  withEndTimes,
-} from "./state-times.ts";
+import { isTime, type Lapse, readTimes, type StatedTimes, withEndTimes } from "./state-times.ts";
 import type { InputFile } from "./text.ts";
 
 export interface StateFile {
@@ -85,57 +70,30 @@ function fromVariables(
   dataset: Dataset,
   chosen: readonly DataVariable[],
 ): StateFile {
-  const grid = modelLayout(model).variables[0].axes;
-  const gridShape = grid.map(({ size }) => size);
-  const nodes = product(gridShape);
-  const count = lengthOf(chosen[0]) / nodes;
-  for (const variable of chosen) {
-    const shape = variable.dimensions.map(({ size }) => size);
-    const [leading, trailing] = [
-      shape.slice(0, shape.length - grid.length),
-      variable.dimensions.slice(shape.length - grid.length),
-    ];
-    const fits =
-      trailing.map(({ size }) => size).join() === gridShape.join() &&
-      leading.filter((size) => size !== 1).length <= 1;
-    if (!fits || count === 0 || lengthOf(variable) !== count * nodes)
+  const { variables, land } = modelLayout(model);
+  const count = lengthOf(chosen[0]) / sizeOf(variables[0].axes);
+  for (const [field, variable] of chosen.entries()) {
+    const grid = variables[field].axes;
+    const [shape, gridShape] = [variable.dimensions, grid].map((axes) => axes.map(({ size }) => size));
+    if (!liesOn(variable, gridShape) || count === 0 || lengthOf(variable) !== count * sizeOf(grid))
       throw shapeFault(`${label}: ${variable.name}`, shape, gridShape);
-    const falling = trailing.find((dimension) => {
-      const coordinate = coordinateOf(dataset, dimension);
-      const [first, second] = coordinate ? unpack(coordinate) : [];
-      return second < first;
-    });
-    if (falling)
-      throw new InputError(
-        `${label}: the coordinate ${falling.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
-      );
-    // On a square grid, or with as many members as nodes, only the names reveal that axes are out of order.
-    const names = trailing.map(({ name }) => name);
-    if (
-      /^(x|lon|longitude),(y|lat|latitude)$/i.test(names.join()) ||
-      names.some((name) => MEMBER_NAMES.test(name))
-    ) {
-      throw new InputError(
-        `${label}: ${variable.name} ends in the dimensions (${names.join(", ")}), and the model needs (${grid.map(({ name }) => name).join(", ")}). Transpose it.`,
-      );
-    }
+    requireAxisOrder(label, dataset, variable, grid);
   }
   requireValueCount(count * model.size, label);
   const values = new Float64Array(count * model.size);
   for (const [field, variable] of chosen.entries()) {
-    const own = unpack(variable);
+    const [{ first }, nodes] = [variables[field], sizeOf(variables[field].axes)];
+    const stored = unpack(variable);
+    const own = land
+      ? stored.map((value, place) => (land[first + (place % nodes)] && Number.isNaN(value) ? 0 : value))
+      : stored;
     const missing = own.findIndex(Number.isNaN);
-    if (missing >= 0) {
-      const place = variable.dimensions.map(({ name }, axis) => {
-        const stride = lengthOf({ dimensions: variable.dimensions.slice(axis + 1) });
-        return `${name} ${Math.floor(missing / stride) % variable.dimensions[axis].size}`;
-      });
+    if (missing >= 0)
       throw new InputError(
-        `${label}: ${variable.name} has a missing value (NaN, a fill value, or one outside its valid range) at (${place.join(", ")}). A model needs every node: fill it in, with 0 on walls.`,
+        `${missingValueIn(label, variable, missing)} A model needs every node${land ? " at sea" : ""}: fill it in, with 0 on walls.`,
       );
-    }
     for (const state of range(count))
-      values.set(own.subarray(state * nodes, (state + 1) * nodes), state * model.size + field * nodes);
+      values.set(own.subarray(state * nodes, (state + 1) * nodes), state * model.size + first);
   }
   const leading = count > 1 ? chosen[0].dimensions.find(({ size }) => size > 1) : undefined;
   const holding: StateFile["holding"] = (fresh, lapse, onWarning) => {
@@ -156,6 +114,61 @@ function fromVariables(
   };
 }
 
+/** Whether a variable ends in this shape, with at most one longer axis before it. */
+export function liesOn({ dimensions }: DataVariable, shape: readonly number[]): boolean {
+  const sizes = dimensions.map(({ size }) => size);
+  const leading = sizes.splice(0, Math.max(0, sizes.length - shape.length));
+  return sizes.join() === shape.join() && leading.filter((size) => size !== 1).length <= 1;
+}
+
+/** Throws if a variable's last dimensions run the other way than the grid's axes, or come in another order. */
+export function requireAxisOrder(
+  label: string,
+  dataset: Dataset,
+  variable: DataVariable,
+  grid: readonly Pick<Axis, "name">[],
+): void {
+  const trailing = variable.dimensions.slice(variable.dimensions.length - grid.length);
+  for (const [axis, dimension] of trailing.entries()) {
+    const coordinate = coordinateOf(dataset, dimension);
+    const [first, second] = coordinate ? unpack(coordinate) : [];
+    if (!/^z\d*$/.test(grid[axis].name)) {
+      if (second < first)
+        throw new InputError(
+          `${label}: the coordinate ${dimension.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
+        );
+    } else if (coordinate && startsAtBottom(coordinate, first, second))
+      throw new InputError(
+        `${label}: the coordinate ${dimension.name} starts at the bottom, and the model's levels start at the top. Reverse the file along it.`,
+      );
+  }
+  // On a square grid, or with as many members as nodes, only the names reveal that axes are out of order.
+  const names = trailing.map(({ name }) => name);
+  const isSwapped = /(^|,)(x|lon|longitude),(y|lat|latitude)(,|$)/i.test(names.join());
+  const hasLevelsLast = /^z\d*$/.test(grid[0]?.name ?? "") && /,(z|depth|lev|level)$/i.test(names.join());
+  if (isSwapped || hasLevelsLast || names.some((name) => MEMBER_NAMES.test(name))) {
+    throw new InputError(
+      `${label}: ${variable.name} ends in the dimensions (${names.join(", ")}), and the model needs (${grid.map(({ name }) => name).join(", ")}). Transpose it.`,
+    );
+  }
+}
+
+/** Only a coordinate that says which way is up can be known to start at the bottom. */
+function startsAtBottom({ attributes }: DataVariable, first: number, second: number): boolean {
+  const isPressure = /^(h|k)?pa$|bars?$/i.test(textOf(attributes, "units") ?? "");
+  const positive = textOf(attributes, "positive")?.toLowerCase() ?? (isPressure ? "down" : undefined);
+  return positive === "down" ? second < first : positive === "up" && second > first;
+}
+
+/** Returns the sentence that says where a variable lacks a value. */
+export function missingValueIn(label: string, { name, dimensions }: DataVariable, place: number): string {
+  const indices = dimensions.map((own, axis) => {
+    const stride = lengthOf({ dimensions: dimensions.slice(axis + 1) });
+    return `${own.name} ${Math.floor(place / stride) % own.size}`;
+  });
+  return `${label}: ${name} has a missing value (NaN, a fill value, or one outside its valid range) at (${indices.join(", ")}).`;
+}
+
 function chooseFields(
   { fields }: Model,
   label: string,
@@ -173,7 +186,10 @@ function chooseFields(
   const candidates = dataset.variables.filter(
     (variable) => isNumeric(variable) && !describing.has(variable.name),
   );
-  const extended = candidates.filter((variable) => variable.dimensions.length > 0 && !isTime(variable));
+  const extended = candidates.filter(
+    (variable) =>
+      variable.dimensions.length > 0 && !isTime(variable) && !variable.name.endsWith(`_${MASK_SUFFIX}`),
+  );
   return (given ?? fields).map((name) => {
     const named = (wanted: string): DataVariable | undefined =>
       candidates.find((variable) => variable.name === wanted);
@@ -227,114 +243,4 @@ function shapeRemedy(shape: readonly number[], needed: readonly number[]): strin
   if (needed.length > 1 && shape.length <= 2 && shape.at(-1) === product(needed))
     return "Its states look flattened: reshape it, with the last axis varying fastest.";
   return "Check the file, or the model's size in the experiment.";
-}
-
-/** Extracts one field from each of the states, and returns them one after another. */
-export function fieldOf({ size, fields }: Model, states: Values, field: number): Values {
-  const nodes = size / fields.length;
-  const result = states.slice(0, states.length / fields.length);
-  for (const state of range(states.length / size))
-    result.set(
-      states.subarray(state * size + field * nodes, state * size + (field + 1) * nodes),
-      state * nodes,
-    );
-  return result;
-}
-
-/**
- * Makes the NetCDF name for a field. The suffix keeps a field called x from clashing with the dimension x,
- * and characters that CF does not allow are replaced.
- */
-function variableName(field: string, suffix: string): string {
-  return `${field.replace(/\W/g, "_").replace(/^(?![a-z])/i, "v")}_${suffix}`;
-}
-
-export interface Quantity {
-  readonly suffix: string;
-  readonly description: string;
-  /** The quantity's values in the layout of a state, one state after another. */
-  readonly values: Values;
-}
-
-/**
- * Builds a CF dataset on the model's grid, with a variable for each field of each quantity. If `leading` is
- * given, it is the first dimension of those variables.
- */
-export function gridDataset(
-  model: Model,
-  title: string,
-  quantities: readonly Quantity[],
-  leading?: Dimension,
-  extras: readonly DataVariable[] = [],
-): Dataset {
-  const [{ axes, points }] = modelLayout(model).variables;
-  const grid = axes.map(({ name, size }): Dimension => ({ name, size }));
-  const positions = points ? positionVariables(points, grid[0]) : [];
-  const dimensions = [...(leading ? [leading] : []), ...grid];
-  const coordinates = grid.map(
-    (dimension): DataVariable => ({
-      name: dimension.name,
-      dimensions: [dimension],
-      type: "i4",
-      attributes: attributesOf(
-        points
-          ? { long_name: "node index", units: "1" }
-          : {
-              long_name: `node index along ${dimension.name}`,
-              units: "1",
-              axis: dimension.name.toUpperCase(),
-            },
-      ),
-      read: () => Int32Array.from(range(dimension.size)),
-    }),
-  );
-  const areDistinct =
-    new Set(model.fields.map((field) => variableName(field, ""))).size === model.fields.length;
-  const fields = quantities.flatMap(({ suffix, description, values }) =>
-    model.fields.map(
-      (field, index): DataVariable => ({
-        name: variableName(areDistinct ? field : `field${index}`, suffix),
-        dimensions,
-        type: values instanceof Float32Array ? "f4" : "f8",
-        attributes: attributesOf({
-          long_name: `${description} of ${field}`,
-          ...(points && { coordinates: positions.map(({ name }) => name).join(" ") }),
-        }),
-        read: () => fieldOf(model, values, index) as PlainData,
-      }),
-    ),
-  );
-  const attributes = attributesOf({
-    Conventions: "CF-1.8",
-    title,
-    source: `Gyre, model ${model.name}`,
-    gyre_format_version: 1,
-  });
-  return {
-    format: "64-bit offset",
-    dimensions,
-    attributes,
-    variables: [...coordinates, ...positions, ...extras, ...fields],
-  };
-}
-
-/**
- * Builds a dataset of states that `readStateFile` can read. `counter` names the dimension that counts them,
- * and `times` gives the model's time, either one for all of them or one for each.
- */
-export function stateDataset(
-  model: Model,
-  title: string,
-  values: Values,
-  counter?: string,
-  times?: readonly number[],
-): Dataset {
-  const leading = counter === undefined ? undefined : { name: counter, size: values.length / model.size };
-  return gridDataset(
-    model,
-    title,
-    [{ suffix: "state", description: title, values }],
-    leading,
-    times ? [timeVariable(times, leading)] : [],
-  );
 }

@@ -3,14 +3,15 @@ import { z } from "zod";
 import type { BufferRange, Device } from "../backend/backend.ts";
 import { copyRange, countInRange, isBufferRange } from "../backend/user-buffers.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
+import { requireForcings } from "../dynamics/forcing.ts";
 import { GIVEN_STATE_ADVICE } from "../dynamics/forecaster.ts";
 import { coefficientOf, withFreeCoefficients } from "../dynamics/free-coefficients.ts";
 import { LinearBatch } from "../dynamics/linear-batch.ts";
-import { type Model, partsOf } from "../dynamics/model.ts";
+import { cycleLength, type Model, partsOf, type StateField } from "../dynamics/model.ts";
 import { countStates, requireFinite, requireOneState, warnOfHeldValues } from "../dynamics/states.ts";
 import { createWindow, type Window } from "../dynamics/window.ts";
-import { evaluateOnGrid } from "../scheduler/graphs.ts";
 import { Scheduler, toBackend } from "../scheduler/scheduler.ts";
+import { coefficientValues } from "../stencil/spaces.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import type { JobOptions } from "../support/progress.ts";
@@ -59,7 +60,7 @@ export const LINEAR_SETTINGS = z.strictObject({
 /** The options of `linearize`. */
 export interface LinearizeOptions extends z.input<typeof LINEAR_SETTINGS>, JobOptions {}
 
-/** Arrays by the name of their coefficient. Each holds a value for every node of the grid, for one vector after another. */
+/** Arrays by the name of their coefficient. Each holds a value for every node of its grid, for one vector after another. */
 type ByCoefficient<Array> = Readonly<Record<string, Array>>;
 
 /**
@@ -132,7 +133,8 @@ class LinearWindow {
   private readonly dynamics: Dynamics;
   private readonly window: Window;
   private readonly names: readonly string[];
-  private readonly nodes: number;
+  /** Where the chosen coefficients lie, after the state. */
+  private readonly added: readonly StateField[];
   private batches: LinearBatch[] = [];
   private isWhole = false;
 
@@ -142,10 +144,15 @@ class LinearWindow {
     { cycles, startTime, coefficients, trajectoryMemory }: z.output<typeof LINEAR_SETTINGS>,
     private readonly job: JobOptions,
   ) {
-    partsOf(model);
+    requireForcings(
+      partsOf(model).forcings,
+      startTime,
+      startTime + cycles * cycleLength(model),
+      "the window",
+    );
     this.names = coefficients;
-    this.nodes = model.size / model.fields.length;
     this.dynamics = new Dynamics(scheduler, withFreeCoefficients(model, coefficients), 1, startTime);
+    this.added = partsOf(this.dynamics.model).state.slice(model.fields.length);
     this.window = createWindow(this.dynamics, {
       cycles,
       subject: { name: () => "the forecast", advice: GIVEN_STATE_ADVICE },
@@ -156,14 +163,8 @@ class LinearWindow {
 
   start(state: ArrayLike<number> | BufferRange): Promise<Values> {
     const { model, names, dynamics } = this;
-    const valuesOf = (name: string): Float64Array => {
-      const { definition } = coefficientOf(model, name);
-      return evaluateOnGrid(
-        dynamics.grid,
-        (definition as { value(i: number, j: number): number }).value,
-        "A coefficient",
-      );
-    };
+    const valuesOf = (name: string): Float64Array =>
+      coefficientValues(coefficientOf(model, name), dynamics.grid);
     return this.moveTo(state, Object.fromEntries(names.map((name) => [name, valuesOf(name)])));
   }
 
@@ -183,7 +184,7 @@ class LinearWindow {
     }
     this.isWhole = false;
     for (const { firstRow, values } of changes)
-      await scheduler.write(window.states[0].slice(firstRow, this.nodes), values);
+      await scheduler.write(window.states[0].slice(firstRow, values.length), values);
     const total = window.states.length - 1;
     for (let done = 0; done <= total; done++) {
       if (done > 0) await window.advance(done - 1);
@@ -227,13 +228,13 @@ class LinearWindow {
   }
 
   gradient(vectors: ArrayLike<number>): ReturnType<Linearization["gradient"]> {
-    const { model, names, nodes } = this;
+    const { model, names, added } = this;
     return this.withBatch(countStates(model, vectors, "The batch of vectors"), async (batch) => {
       await batch.load(vectors);
       await batch.integrate("adjoint", this.job);
       const [state, ...others] = await Promise.all([
         batch.read(0, model.size),
-        ...names.map((_, index) => batch.read(model.size + index * nodes, nodes)),
+        ...added.map(({ first, size }) => batch.read(first, size)),
       ]);
       return { state, coefficients: Object.fromEntries(names.map((name, index) => [name, others[index]])) };
     });
@@ -272,7 +273,7 @@ class LinearWindow {
     given: unknown,
     count: number,
   ): { firstRow: number; values: ArrayLike<number> }[] {
-    const { model, names, nodes } = this;
+    const { names, added } = this;
     if (given === undefined) return [];
     if (!isMapping(given) || ArrayBuffer.isView(given))
       throw new InputError("Give the coefficients as arrays by name, such as { drag: values }.");
@@ -281,12 +282,13 @@ class LinearWindow {
         throw new InputError(
           `${quote(name)} is not among this linearization's coefficients. List it in the option coefficients.`,
         );
+      const { first, size: nodes } = added[names.indexOf(name)];
       if (values?.length !== count * nodes)
         throw new InputError(
           `The coefficient ${quote(name)} has ${values?.length ?? "no"} values, and needs ${count * nodes}: one for each node${count > 1 ? " and vector" : ""}.`,
         );
       requireFinite(values, [count * nodes], `The coefficient ${quote(name)}`);
-      return { firstRow: model.size + names.indexOf(name) * nodes, values };
+      return { firstRow: first, values };
     });
   }
 }

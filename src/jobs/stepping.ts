@@ -5,7 +5,7 @@ import type { Assimilation, Experiment, LiveAssimilation, ResolvedExperiment } f
 import { type AssimilationResult, type RunResult, resultOf } from "../driver/result.ts";
 import type { Model } from "../dynamics/model.ts";
 import type { TableSource } from "../io/tables/table.ts";
-import { modelLayout } from "../observations/layout.ts";
+import { indicesOfSite } from "../observations/levels.ts";
 import { toBackend } from "../scheduler/scheduler.ts";
 import type { CycleDiagnostics, CycleScores } from "../scores/scores.ts";
 import { InputError } from "../support/errors.ts";
@@ -24,7 +24,7 @@ import { Turns } from "./turns.ts";
 export interface UsedObservation {
   /** The name of the field or operator that was observed. */
   readonly variable: string;
-  /** The site's indices along the grid's axes, as `[y, x]` or `[x]`. They may be fractions. */
+  /** The site's indices along the grid's axes, as `[z, y, x]`, `[y, x]` or `[x]`. They may be fractions. */
   readonly at: readonly number[];
   /** The observed value. */
   readonly value: number;
@@ -134,7 +134,6 @@ export async function startCheckedRun(
     }),
   );
   const { model, cycles, burnIn } = own.cycling.experiment;
-  const dimensions = modelLayout(model).variables[0].axes.length;
   const advance = (): Promise<CycleDiagnostics> =>
     orEnd(async () => {
       const scores = await own.step();
@@ -173,11 +172,11 @@ export async function startCheckedRun(
       return advance();
     }),
     observations: () =>
-      own.cycling.used.map(({ variable, position = [], value, deviation }) => ({
-        variable,
-        at: position.slice(0, dimensions).reverse(),
-        value,
-        std: deviation,
+      own.cycling.used.map((site) => ({
+        variable: site.variable,
+        at: indicesOfSite(model, site),
+        value: site.value,
+        std: site.deviation,
       })),
     read: (field) =>
       turns.take(() => choose(readersOf(own), field, "field of this run")() as Promise<Values>),

@@ -1,7 +1,9 @@
 import type { z } from "zod";
 import { isModel, type Model } from "../dynamics/model.ts";
+import { type Field, parameter } from "../stencil/expression.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
 import { ADVECTION_SETTINGS, advection } from "./advection.ts";
+import { BAROTROPIC_SETTINGS, barotropic } from "./barotropic.ts";
 import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
 import {
   DECAY_SETTINGS,
@@ -13,27 +15,47 @@ import {
   WALK_SETTINGS,
 } from "./fields.ts";
 import { HENON_SETTINGS, henon } from "./henon.ts";
+import { KURAMOTO_SETTINGS, kuramotoSivashinsky } from "./kuramoto-sivashinsky.ts";
+import { LAYERED_OCEAN_SETTINGS, layeredOcean } from "./layered-ocean.ts";
 import { LORENZ2_SETTINGS, lorenz2 } from "./lorenz2.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
 import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
 import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
 import { SHALLOW_WATER_SETTINGS, shallowWater } from "./shallow-water.ts";
 import { TWO_LAYER_SETTINGS, twoLayerChannel } from "./two-layer-channel.ts";
+import { TRUNCATED_SETTINGS, TWO_SCALE_SETTINGS, truncated, twoScale } from "./two-scale.ts";
 
 const MODELS = {
-  lorenz96: { schema: LORENZ96_SETTINGS, build: lorenz96 },
-  lorenz63: { schema: LORENZ63_SETTINGS, build: lorenz63 },
-  henon: { schema: HENON_SETTINGS, build: henon },
-  qg: { schema: QG_SETTINGS, build: quasiGeostrophic },
+  lorenz96: { schema: LORENZ96_SETTINGS, build: lorenz96, estimable: ["forcing"] },
+  lorenz63: { schema: LORENZ63_SETTINGS, build: lorenz63, estimable: ["sigma", "rho", "beta"] },
+  henon: { schema: HENON_SETTINGS, build: henon, estimable: ["a", "b"] },
+  qg: {
+    schema: QG_SETTINGS,
+    build: quasiGeostrophic,
+    estimable: ["inertia", "viscosity", "hyperviscosity", "wind"],
+  },
   burgers: { schema: BURGERS_SETTINGS, build: burgers },
   "qg-channel": { schema: TWO_LAYER_SETTINGS, build: twoLayerChannel },
   "shallow-water": { schema: SHALLOW_WATER_SETTINGS, build: shallowWater },
-  lorenz2: { schema: LORENZ2_SETTINGS, build: lorenz2 },
+  lorenz2: { schema: LORENZ2_SETTINGS, build: lorenz2, estimable: ["forcing"] },
   advection: { schema: ADVECTION_SETTINGS, build: advection },
   decay: { schema: DECAY_SETTINGS, build: decay },
   "random-walk": { schema: WALK_SETTINGS, build: randomWalk },
   "scattered-walk": { schema: SCATTERED_WALK_SETTINGS, build: scatteredWalk },
   plume: { schema: WALK_SETTINGS, build: plume },
+  "kuramoto-sivashinsky": { schema: KURAMOTO_SETTINGS, build: kuramotoSivashinsky },
+  "lorenz96-two-scale": { schema: TWO_SCALE_SETTINGS, build: twoScale, estimable: ["forcing", "coupling"] },
+  "lorenz96-truncated": { schema: TRUNCATED_SETTINGS, build: truncated, estimable: ["forcing"] },
+  barotropic: {
+    schema: BAROTROPIC_SETTINGS,
+    build: barotropic,
+    estimable: ["beta", "viscosity", "drag", "forcing"],
+  },
+  "qg-layers": {
+    schema: LAYERED_OCEAN_SETTINGS,
+    build: layeredOcean,
+    estimable: ["wind", "viscosity", "drag"],
+  },
 } as const;
 
 export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(
@@ -56,17 +78,27 @@ export function createModel(settings: ModelSettings | Model): Model {
   return buildModel(settings).model;
 }
 
+interface Entry {
+  readonly schema: z.ZodObject;
+  /** The settings that `estimate` can name. */
+  readonly estimable?: readonly string[];
+  build(settings: Mapping, freed: Readonly<Record<string, Field>>): Model;
+}
+
 /**
- * Builds the model that a config's `model` section names, and gives its settings with the defaults filled in.
+ * Builds the model that a config's `model` section names, and gives its settings with the defaults filled in. Those of
+ * the `estimated` names that are estimable settings become parameters among the model's coefficients.
  */
-export function buildModel(section: unknown): { model: Model; settings: Mapping } {
-  if (isModel(section)) return { model: section, settings: { name: section.name } };
+export function buildModel(
+  section: unknown,
+  estimated: readonly string[] = [],
+): { model: Model; settings: Mapping; estimable: readonly string[] } {
+  if (isModel(section)) return { model: section, settings: { name: section.name }, estimable: [] };
   const { name, ...given } = requireMapping(section, "model");
-  const { schema, build } = choose<{ schema: z.ZodObject; build(settings: Mapping): Model }>(
-    MODELS,
-    name,
-    "model.name",
-  );
+  const { schema, build, estimable = [] } = choose<Entry>(MODELS, name, "model.name");
   const settings = parseSettings(schema, given, "model");
-  return { model: build(settings), settings: { name, ...settings } };
+  const freed = estimated
+    .filter((own) => estimable.includes(own))
+    .map((own) => [own, parameter(settings[own] as number)]);
+  return { model: build(settings, Object.fromEntries(freed)), settings: { name, ...settings }, estimable };
 }

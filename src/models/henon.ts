@@ -4,6 +4,7 @@ import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
 import { point } from "../stencil/grid.ts";
 import { realNumber, wholeNumber } from "../support/settings.ts";
+import type { Freed } from "./settings.ts";
 
 export const HENON_SETTINGS = z.strictObject({
   /** The constant a in the map (x, y) -> (a - x^2 + b y, x). */
@@ -15,10 +16,11 @@ export const HENON_SETTINGS = z.strictObject({
 });
 
 /** The map of Hénon (1976), in the scaling of Ahanin (2008, appendix A). */
-export function henon(settings: z.output<typeof HENON_SETTINGS>): Model {
-  const { a, b, stepsPerCycle } = settings;
+export function henon(settings: z.output<typeof HENON_SETTINGS>, freed: Freed<"a" | "b"> = {}): Model {
+  const { a, b, stepsPerCycle } = { ...settings, ...freed };
   return defineModel({
     name: "henon",
+    coefficients: freed,
     grid: point(),
     state: ["x", "y"],
     map: ({ x, y }) => ({ x: y().mul(b).sub(x().pow(2)).add(a), y: x }),

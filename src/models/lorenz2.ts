@@ -2,11 +2,12 @@ import { z } from "zod";
 import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { coefficient, type Expression, type Field, field, total } from "../stencil/expression.ts";
+import { coefficient, type Expression, type Field, field, total, type Value } from "../stencil/expression.ts";
 import { periodic } from "../stencil/grid.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
+import type { Freed } from "./settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const LORENZ2_SETTINGS = z.strictObject({
@@ -25,7 +26,7 @@ export const LORENZ2_SETTINGS = z.strictObject({
 });
 
 /** Model II of Lorenz (2005): a version of Lorenz-96 whose waves are smooth from node to node. */
-export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>): Model {
+export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>, freed: Freed<"forcing"> = {}): Model {
   const { size, smoothing, forcing, forcingSpread, ...time } = settings;
   if (3 * smoothing >= size)
     throw new InputError(
@@ -40,10 +41,12 @@ export function lorenz2(settings: z.output<typeof LORENZ2_SETTINGS>): Model {
       ),
     ).div(smoothing);
   const noise = new RandomStream(0, "restState");
-  const forcings =
-    forcingSpread > 0 ? coefficient((i) => forcing * (1 + forcingSpread * noise.gaussian(1, i))) : forcing;
+  const scaled = (mean: number): Value =>
+    forcingSpread > 0 ? coefficient((i) => mean * (1 + forcingSpread * noise.gaussian(1, i))) : mean;
+  const forcings = freed.forcing ? freed.forcing().mul(scaled(1)) : scaled(forcing);
   return defineModel({
     name: "lorenz2",
+    coefficients: freed,
     grid: periodic(size),
     state: ["x"],
     tendency({ x }) {

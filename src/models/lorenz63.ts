@@ -3,6 +3,7 @@ import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
 import { point } from "../stencil/grid.ts";
 import { realNumber } from "../support/settings.ts";
+import type { Freed } from "./settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
 export const LORENZ63_SETTINGS = z.strictObject({
@@ -16,10 +17,14 @@ export const LORENZ63_SETTINGS = z.strictObject({
 });
 
 /** Lorenz (1963): three modes of convection. */
-export function lorenz63(settings: z.output<typeof LORENZ63_SETTINGS>): Model {
-  const { sigma, rho, beta, ...time } = settings;
+export function lorenz63(
+  settings: z.output<typeof LORENZ63_SETTINGS>,
+  freed: Freed<"sigma" | "rho" | "beta"> = {},
+): Model {
+  const { sigma, rho, beta, ...time } = { ...settings, ...freed };
   return defineModel({
     name: "lorenz63",
+    coefficients: freed,
     grid: point(),
     state: ["x", "y", "z"],
     tendency: ({ x, y, z }) => ({

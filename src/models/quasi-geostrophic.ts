@@ -1,10 +1,12 @@
 import { z } from "zod";
-import { type Clock, defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
+import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
+import type { Clock, Fields, Formulas } from "../dynamics/model-definition.ts";
 import { arakawaJacobian, laplacian } from "../stencil/differences.ts";
 import {
   coefficient,
   type Expression,
+  expression,
   type Field,
   field,
   total,
@@ -15,6 +17,7 @@ import { walled } from "../stencil/grid.ts";
 import { helmholtzInverse, helmholtzPower } from "../stencil/helmholtz.ts";
 import { box, interior } from "../stencil/region.ts";
 import { nonNegativeNumber, realNumber, wholeNumber } from "../support/settings.ts";
+import type { Freed } from "./settings.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
 
 const SMALL_BASIN = basinInUnits({ width: 1024e3, stress: 0.1 / Math.PI });
@@ -67,13 +70,16 @@ export function basinInUnits({ width, stress }: { width: number; stress: number 
  *           - wind sin(2 pi y / height)
  *     q = lap psi - froude psi,   psi = 0 on the walls
  */
-export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model {
+export function quasiGeostrophic(
+  settings: z.output<typeof QG_SETTINGS>,
+  freed: Freed<"inertia" | "viscosity" | "hyperviscosity" | "wind"> = {},
+): Model {
   const { nx, ny, inertia, viscosity, hyperviscosity, froude, wind, walls, state, ...time } = settings;
   const grid = walled(nx, ny);
   const spacing = 1 / (nx - 1);
   const helmholtz = { spacing, screening: froude };
   const invert = helmholtzInverse(grid, helmholtz);
-  const curl = coefficient((_, j) => -wind * Math.sin((2 * Math.PI * j) / (ny - 1)));
+  const curl = coefficient((_, j) => -(freed.wind ? 1 : wind) * Math.sin((2 * Math.PI * j) / (ny - 1)));
 
   const tendency = ({ q }: Fields<"q">, _clock: Clock, dissipation: number): Formulas<"q"> => {
     const psi = invert(q);
@@ -82,14 +88,16 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
     const diffusion = laplacian(vorticity, spacing);
     return {
       q: total([
-        curl,
+        curl().mul(freed.wind ?? 1),
         psi(-1, 0)
           .sub(psi(1, 0))
           .div(2 * spacing),
         // J(psi, q) = J(psi, vorticity), and only the vorticity is known on the walls.
-        arakawaJacobian(psi, vorticity, spacing).mul(-inertia),
-        diffusion.mul(viscosity * dissipation),
-        laplacian(field(where(interior, diffusion)), spacing).mul(-hyperviscosity * dissipation),
+        arakawaJacobian(psi, vorticity, spacing).mul(expression(freed.inertia ?? inertia).neg()),
+        diffusion.mul(expression(freed.viscosity ?? viscosity).mul(dissipation)),
+        laplacian(field(where(interior, diffusion)), spacing).mul(
+          expression(freed.hyperviscosity ?? hyperviscosity).mul(-dissipation),
+        ),
       ]),
     };
   };
@@ -111,7 +119,7 @@ export function quasiGeostrophic(settings: z.output<typeof QG_SETTINGS>): Model 
     region: interior,
     tendency,
     ...timeStepping(time),
-    coefficients: { windCurl: curl },
+    coefficients: { windCurl: curl, ...freed },
     norms: { streamfunction: norm(0), energy: norm(1 / 2), enstrophy: norm(1) },
     spinUp: 4000,
     decorrelation: 50,

@@ -1,7 +1,11 @@
 import { z } from "zod";
 import { MOST_STEPS_PER_CYCLE } from "../dynamics/check-definition.ts";
 import { euler, midpoint, rk4, type Stepper } from "../dynamics/steppers.ts";
+import type { Field } from "../stencil/expression.ts";
 import { positiveNumber, wholeNumber } from "../support/settings.ts";
+
+/** The settings that are being estimated, as fields. The others stay numbers, and are compiled into the kernels. */
+export type Freed<Name extends string> = Readonly<Partial<Record<Name, Field>>>;
 
 const STEPPERS = { euler, midpoint, rk4 } as const;
 type StepperName = keyof typeof STEPPERS;

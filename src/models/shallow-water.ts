@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { type Clock, defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
+import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
+import type { Clock, Fields, Formulas } from "../dynamics/model-definition.ts";
 import { laplacian } from "../stencil/differences.ts";
 import { coefficient, type Expression, type Field, field, total, where } from "../stencil/expression.ts";
 import { periodic, walled } from "../stencil/grid.ts";

@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { defineModel, type Fields, type Formulas } from "../dynamics/define-model.ts";
+import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
+import type { Fields, Formulas } from "../dynamics/model-definition.ts";
 import { arakawaJacobian, laplacian } from "../stencil/differences.ts";
 import { type Expression, type Field, field, total, where } from "../stencil/expression.ts";
 import { channel } from "../stencil/grid.ts";

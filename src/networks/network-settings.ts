@@ -65,6 +65,20 @@ const COMMON = {
   directions: wholeNumber(1, 512).optional(),
   ...SCREENING,
 };
+const LEVELS = {
+  /** In a model with levels: those to observe, counted from 0 at the top. The default is all of them. */
+  levels: z
+    .array(wholeNumber(0, 2 ** 16), { error: "a list of levels, such as [0]" })
+    .min(1)
+    .readonly()
+    .optional(),
+};
+const ON_NODES = {
+  /** The names of the fields to observe. The default is every field. */
+  variables: names().optional(),
+  ...LEVELS,
+  ...COMMON,
+};
 const SITES = wholeNumber(1, 2 ** 28);
 const LISTS = { error: "a list of sites, each a list of indices, such as [[3, 5], [10, 2]]" };
 const INDEX_LISTS: z.ZodType<readonly (readonly number[])[], readonly (readonly number[])[]> = z
@@ -73,14 +87,14 @@ const INDEX_LISTS: z.ZodType<readonly (readonly number[])[], readonly (readonly 
 
 export const NETWORKS = {
   /** Observes every element of the state that is free to vary. */
-  all: z.strictObject(COMMON),
+  all: z.strictObject(ON_NODES),
   /** Observes elements that are drawn at random. */
   random: z.strictObject({
     /** The number of sites. */
     sites: SITES,
     /** Whether the sites are drawn afresh in each cycle. The default is false. */
     moving: flag().optional(),
-    ...COMMON,
+    ...ON_NODES,
   }),
   /** Observes the elements that vary most in the climatology. */
   "most-variable": z.strictObject({
@@ -88,7 +102,7 @@ export const NETWORKS = {
     sites: SITES,
     /** The least distance between two sites of the same field, in cells. */
     separation: nonNegativeNumber().default(4),
-    ...COMMON,
+    ...ON_NODES,
   }),
   /**
    * Observes elements that are evenly spaced through the flattened state, and shifted at random in each
@@ -97,7 +111,7 @@ export const NETWORKS = {
   track: z.strictObject({
     /** The number of sites. */
     sites: SITES,
-    ...COMMON,
+    ...ON_NODES,
   }),
   /** Observes the elements that best see the truth's leading singular vectors. */
   targeted: z.strictObject({
@@ -108,7 +122,7 @@ export const NETWORKS = {
      * of the climatology.
      */
     moving: flag().default(false),
-    ...COMMON,
+    ...ON_NODES,
   }),
   /** Observes the elements that lower a forecast's error variance most, each allowing for those before it. */
   greedy: z.strictObject({
@@ -116,7 +130,7 @@ export const NETWORKS = {
     sites: SITES,
     /** How many cycles after the analysis the forecast's error is judged. */
     lead: wholeNumber(1, 1000).default(3),
-    ...COMMON,
+    ...ON_NODES,
   }),
   /**
    * Observes the sums of the first field along straight rays from the left edge to the right. It needs `std`.
@@ -164,6 +178,7 @@ export const NETWORKS = {
     variables: names().optional(),
     /** Functions of the state, by name, that `variables` can list. Observing one needs `std`. */
     operators: OPERATORS.optional(),
+    ...LEVELS,
     ...COMMON,
   }),
 } as const;

@@ -1,11 +1,11 @@
 /** Where each kind of network puts its sites. */
 
-import { freeIndices, isFree, type Model, requireGrid } from "../dynamics/model.ts";
+import { isFree, type Model, requireGrid, requireRectangles } from "../dynamics/model.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import type { RandomStream } from "../linalg/random.ts";
 import { boxCox, crosswellRays, footprintSite } from "../observations/footprints.ts";
 import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
-import { type Layout, modelLayout } from "../observations/layout.ts";
+import { type Layout, modelLayout, sizeOf } from "../observations/layout.ts";
 import {
   fixedNetwork,
   mostVariableNetwork,
@@ -21,11 +21,12 @@ import {
   pointCapacity,
   type Site,
 } from "../observations/observations.ts";
-import { largest, lastResultOf, sum } from "../support/arrays.ts";
+import { largest, lastResultOf, range, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { choose } from "../support/settings.ts";
 import { formatShape, quote } from "../support/words.ts";
 import { isDesigned, type NetworkSettings } from "./network-settings.ts";
+import { checkLevels, observableIn } from "./observable.ts";
 
 /** A limit on the cells that all rays cross together, since the host keeps a list of them. */
 const MOST_RAY_ENTRIES = 2e7;
@@ -57,7 +58,7 @@ export function placementOf(model: Model, settings: NetworkSettings): Placement 
   if (settings.network === "most-variable" && settings.separation > 0)
     requireGrid(model, "observations.separation", "Set it to 0.");
   if (settings.network === "listed") return placeListed(model, layout, settings.at);
-  if (settings.network === "scattered") return placeScattered(layout, settings);
+  if (settings.network === "scattered") return placeScattered(model, layout, settings);
   if (settings.network === "rays" || settings.network === "footprints")
     return placeFootprints(model, layout, settings);
   return placeOnNodes(model, layout, settings);
@@ -68,23 +69,36 @@ function placeOnNodes(
   layout: Layout,
   settings: Exclude<NetworkSettings, { network: "listed" | "scattered" | "rays" | "footprints" }>,
 ): Placement {
-  const count = "sites" in settings ? settings.sites : model.degreesOfFreedom;
-  if (count > model.degreesOfFreedom) {
+  const isObservable = observableIn(model, settings);
+  const isSelective = Boolean(settings.variables ?? settings.levels);
+  let listed: number[] | undefined;
+  const candidates = (): number[] => {
+    listed ??= range(model.size).filter(isObservable);
+    return listed;
+  };
+  const most = isSelective ? candidates().length : model.degreesOfFreedom;
+  const count = "sites" in settings ? settings.sites : most;
+  if (most === 0)
     throw new InputError(
-      `observations.sites is ${count}, and the state has only ${model.degreesOfFreedom} unknowns. Lower it.`,
+      "observations.variables and observations.levels leave nothing to observe. Choose others.",
     );
+  if (count > most) {
+    const whole = isSelective ? "the chosen fields and levels have" : "the state has";
+    throw new InputError(`observations.sites is ${count}, and ${whole} only ${most} unknowns. Lower it.`);
   }
+  const skipsWalls = isSelective || layout.land !== undefined;
   const networkFrom = (stream: RandomStream, climate: ArrayLike<number>): Network => {
-    if (settings.network === "random") return randomNetwork(model, count, stream, settings.moving);
-    if (settings.network === "track") return trackNetwork(model, count, stream);
+    if (settings.network === "random") return randomNetwork(candidates(), count, stream, settings.moving);
+    if (settings.network === "track")
+      return trackNetwork(model, count, stream, skipsWalls ? candidates() : undefined);
     if (settings.network === "most-variable")
-      return mostVariableNetwork(model, count, settings.separation, climate);
-    return fixedNetwork(freeIndices(model));
+      return mostVariableNetwork(model, count, settings.separation, climate, isObservable);
+    return fixedNetwork(candidates());
   };
   return {
     capacity: pointCapacity(count),
-    variables: model.fields,
-    meetsWalls: settings.network === "track" && model.degreesOfFreedom < model.size,
+    variables: settings.variables ?? model.fields,
+    meetsWalls: settings.network === "track" && !skipsWalls && model.degreesOfFreedom < model.size,
     place(stream, climate, chosen) {
       const network = isDesigned(settings) && chosen ? chosen : networkFrom(stream, climate);
       const sitesOf = lastResultOf((elements: readonly number[]) =>
@@ -97,23 +111,34 @@ function placeOnNodes(
 
 /**
  * Places the sites that the user lists. Each is a list of indices into the state's shape, and those along the
- * grid's axes may be fractions.
+ * grid's axes may be fractions. If the fields lie on different grids, a site is a field's index and a place on its grid.
  */
 function placeListed(model: Model, layout: Layout, at: readonly (readonly number[])[]): Placement {
   const observables = observablesOf(layout);
-  const { axes } = layout.variables[0];
+  const namesField = model.fields.length > 1 || layout.variables[0].axes.length === 0;
+  const shapes = layout.variables.map(({ axes }, field) =>
+    formatShape([field, ...axes.map(({ size }) => size)]),
+  );
+  const isStack = layout.variables.every(
+    ({ axes }) =>
+      axes.length === model.shape.length - Number(namesField) &&
+      sizeOf(axes) * model.fields.length === model.size,
+  );
   const seen = new Set<string>();
   const sites = at.map((indices) => {
-    const fits = indices.length === model.shape.length;
-    const [field, place] = indices.length > axes.length ? [indices[0], indices.slice(1)] : [0, indices];
+    const [field, place] = namesField ? [indices[0], indices.slice(1)] : [0, indices];
+    const axes = layout.variables[field]?.axes;
     const site =
-      fits && observables[field]
+      axes?.length === place.length
         ? locate(layout, observables[field], (axis) => place[axes.indexOf(axis)])
         : "outside";
-    if (typeof site === "string") {
-      throw new InputError(
-        `observations.at holds ${quote(indices)}, which is not an index, from 0, into the shape ${formatShape(model.shape)}.`,
-      );
+    if (site === "onLand")
+      throw new InputError(`observations.at holds ${quote(indices)}, which is on land. Move it to the sea.`);
+    if (site === "outside") {
+      const wanted = isStack
+        ? `an index, from 0, into the shape ${formatShape(model.shape)}`
+        : `a field's index followed by a place within its grid. Those are ${shapes.join(", ")}`;
+      throw new InputError(`observations.at holds ${quote(indices)}, which is not ${wanted}.`);
     }
     if (seen.has(indices.join()))
       throw new InputError(`observations.at holds ${quote(indices)} twice. List each site once.`);
@@ -129,9 +154,11 @@ function placeListed(model: Model, layout: Layout, at: readonly (readonly number
 }
 
 function placeScattered(
+  model: Model,
   layout: Layout,
-  { sites, moving, variables, operators, std }: Extract<NetworkSettings, { network: "scattered" }>,
+  { sites, moving, variables, levels, operators, std }: Extract<NetworkSettings, { network: "scattered" }>,
 ): Placement {
+  checkLevels(model, levels);
   const known = Object.fromEntries(
     observablesOf(layout, operators).map((observable) => [observable.name, observable]),
   );
@@ -144,7 +171,7 @@ function placeScattered(
     );
   }
   const readings = largest(chosen.map((observable) => observable.variables.length));
-  const longestRow = readings * 2 ** layout.variables[0].axes.length;
+  const longestRow = readings * 2 ** largest(layout.variables.map(({ axes }) => axes.length));
   return {
     capacity: {
       sites,
@@ -157,7 +184,9 @@ function placeScattered(
     meetsWalls: false,
     operators,
     place(stream) {
-      const draw = lastResultOf((cycle: number) => scatteredSites(layout, chosen, sites, stream, cycle));
+      const draw = lastResultOf((cycle: number) =>
+        scatteredSites(layout, chosen, { count: sites, levels }, stream, cycle),
+      );
       return (cycle) => draw(moving ? cycle : 0);
     },
   };
@@ -182,6 +211,7 @@ function placeFootprints(
   if (settings.network === "footprints")
     return placed([...readFootprints(settings.footprints, layout).values()]);
   const { sources, receivers } = settings;
+  requireRectangles(model, "observations.network: rays", "Give the rays as footprints.");
   if (layout.variables[0].axes.length < 2)
     throw new InputError(
       `Rays need a grid of two dimensions, which ${model.name} does not have. Choose another network.`,

@@ -1,8 +1,8 @@
 /** Where each element of a state lies: on a model's grid, or on the coordinates of someone else's file. */
 import type { Space } from "../batched/local-problem.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
-import { nodeCount } from "../stencil/grid.ts";
-import { product } from "../support/arrays.ts";
+import { hasAxis } from "../stencil/spaces.ts";
+import { product, remember } from "../support/arrays.ts";
 import type { Points } from "../support/points.ts";
 
 export interface Axis {
@@ -90,21 +90,36 @@ export interface Layout {
 /** The Earth's mean radius, in km. */
 export const EARTH_RADIUS = 6371;
 
+const LAYOUTS = new WeakMap<Model, Layout>();
+
 export function modelLayout(model: Model): Layout {
-  const { grid, points } = partsOf(model);
-  const axes = (["y", "x"] as const)
-    .slice(2 - grid.dimensions)
-    .map((name): Axis => ({ name: points ? "node" : name, ...grid[name] }));
-  return {
-    variables: model.fields.map((name, index) => ({
-      name,
-      axes,
-      horizontal: axes,
-      first: index * nodeCount(grid),
-      ...(points && { points }),
-    })),
-    size: model.size,
-  };
+  return remember(LAYOUTS, model, () => {
+    const { grid: home, points, state } = partsOf(model);
+    const plane = (["y", "x"] as const)
+      .slice(2 - home.dimensions)
+      .map((name) => ({ name, axis: { name: points ? "node" : name, ...home[name] } }));
+    const levels = new Map<number, Axis>();
+    const variables = state.map(({ name, grid, first }): Variable => {
+      const horizontal = plane.flatMap((own) =>
+        hasAxis(grid, own.name) || !hasAxis(home, own.name) ? [own.axis] : [],
+      );
+      const size = grid.z?.size;
+      // A field with another number of levels than the model's has an axis of its own.
+      const z =
+        size && remember(levels, size, () => ({ name: size === home.z?.size ? "z" : `z${size}`, size }));
+      return {
+        name,
+        axes: z ? [z, ...horizontal] : horizontal,
+        horizontal,
+        first,
+        ...(points && horizontal.length > 0 && { points }),
+      };
+    });
+    if (!state.some(({ mask }) => mask)) return { variables, size: model.size };
+    const land = new Uint8Array(model.size);
+    for (const { mask, first } of state) land.set(mask?.map((isSea) => 1 - isSea) ?? [], first);
+    return { variables, size: model.size, land };
+  });
 }
 
 export function sizeOf(axes: readonly Axis[]): number {

@@ -3,6 +3,9 @@
 import { z } from "zod";
 import type { Space, Taper } from "../batched/local-problem.ts";
 import { EDGE_EPSILONS, INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
+import { type Model, partsOf } from "../dynamics/model.ts";
+import { levelCount } from "../stencil/grid.ts";
+import { largest } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import { formatShape, quote, suggest } from "../support/words.ts";
@@ -17,6 +20,7 @@ import {
   type Variable,
   widestOf,
 } from "./layout.ts";
+import { levelOfElement, levelOfSite } from "./levels.ts";
 import type { Site } from "./observations.ts";
 import { chordBetween } from "./spatial-index.ts";
 
@@ -93,12 +97,34 @@ export function taperAt(taper: Taper, share: number): number {
   return z > 1 ? ((2 - z) ** 4 * evaluate(OUTER_TAPER)) / z : evaluate(INNER_TAPER);
 }
 
-/** The horizontal positions at which local analyses are made. */
+/** The positions at which local analyses are made. */
 export interface AnalysisSites {
   readonly space: Space;
   readonly positions: Float64Array;
   /** For each element of the state, the index of its site, or -1 if the element is not to be updated. */
   readonly siteOf: Int32Array;
+  /** Gives an observation's position among the sites, if that is not just its horizontal one. */
+  readonly positionOf?: (observation: Site) => readonly number[];
+}
+
+/**
+ * Gives each level of each site an analysis of its own. The levels lie `stretch` apart along a third axis, so that one
+ * distance covers both directions.
+ */
+export function withLevelsApart(model: Model, flat: AnalysisSites, stretch: number): AnalysisSites {
+  const count = flat.positions.length / 3;
+  const levels = largest(partsOf(model).state.map(({ grid }) => levelCount(grid)));
+  return {
+    space: flat.space,
+    positions: new Float64Array(3 * count * levels).map((_, place) =>
+      place % 3 < 2 ? flat.positions[place % (3 * count)] : stretch * Math.floor(place / (3 * count)),
+    ),
+    siteOf: flat.siteOf.map((site, element) =>
+      site < 0 ? site : site + count * levelOfElement(model, element),
+    ),
+    positionOf: (observation) =>
+      (observation.position as number[]).with(2, stretch * levelOfSite(model, observation)),
+  };
 }
 
 /**

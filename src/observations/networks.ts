@@ -1,8 +1,9 @@
-import { freeIndices, isFree, type Model, partsOf } from "../dynamics/model.ts";
+import { fieldAt, type Model } from "../dynamics/model.ts";
 import type { RandomStream } from "../linalg/random.ts";
-import { type Axis, nodeCount } from "../stencil/grid.ts";
+import { type Axis, nodesPerLevel } from "../stencil/grid.ts";
 import { modulo, range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
+import { quote } from "../support/words.ts";
 import { locate, type Observable } from "./interpolation.ts";
 import type { Layout } from "./layout.ts";
 import type { Site } from "./observations.ts";
@@ -14,48 +15,72 @@ export function fixedNetwork(sites: readonly number[]): Network {
   return () => sites;
 }
 
-/**
- * Draws sites at random from the elements that are free to vary: once, or afresh in each cycle if `isMoving`.
- */
-export function randomNetwork(model: Model, count: number, stream: RandomStream, isMoving = false): Network {
-  const candidates = freeIndices(model);
+/** Draws sites at random from the `candidates`: once, or afresh in each cycle if `isMoving`. */
+export function randomNetwork(
+  candidates: readonly number[],
+  count: number,
+  stream: RandomStream,
+  isMoving = false,
+): Network {
   const draw: Network = (cycle) =>
     stream.sample(count, candidates.length, cycle).map((index) => candidates[index]);
   return isMoving ? draw : fixedNetwork(draw(0));
 }
 
 /**
- * Spaces sites evenly through the flattened state and shifts them at random in each cycle, like a satellite's
- * tracks (Sakov and Oke, 2008).
+ * Spaces sites evenly through the flattened state, or through a list of its elements, and shifts them at random in each
+ * cycle, like a satellite's tracks (Sakov and Oke, 2008).
  */
-export function trackNetwork(model: Model, count: number, stream: RandomStream): Network {
+export function trackNetwork(
+  model: Model,
+  count: number,
+  stream: RandomStream,
+  candidates?: readonly number[],
+): Network {
+  const length = candidates?.length ?? model.size;
   return (cycle) => {
-    const offset = stream.below(Math.floor(model.size / count), cycle);
-    return range(count).map((index) => Math.floor((index * model.size) / count) + offset);
+    const offset = stream.below(Math.floor(length / count), cycle);
+    const places = range(count).map((index) => Math.floor((index * length) / count) + offset);
+    return candidates ? places.map((place) => candidates[place]) : places;
   };
 }
 
-/** Draws sites anywhere on the grid, including between nodes. The sites take the observables in turn. */
+/** A site that falls on land is drawn again, at most this many times. */
+const MOST_DRAWS = 10_000;
+
+/**
+ * Draws sites anywhere at sea, including between nodes. The sites take the observables in turn. With `levels`, each
+ * lies on one of those.
+ */
 export function scatteredSites(
   layout: Layout,
   observables: readonly Observable[],
-  count: number,
+  { count, levels }: { readonly count: number; readonly levels?: readonly number[] },
   stream: RandomStream,
   draw: number,
 ): Site[] {
-  return range(count).map(
-    (index) =>
-      locate(layout, observables[index % observables.length], ({ name, size, periodic }) => {
-        const place = stream.uniform(draw, 2 * index + Number(name === "y")) * (periodic ? size : size - 1);
-        // Keep clear of a periodic axis's far end, where the place would be rounded onto a node past the
-        // last.
-        return Math.min(place, size - 1e-3);
-      }) as Site,
-  );
+  return range(count).map((index) => {
+    const observable = observables[index % observables.length];
+    for (let attempt = 0; attempt < MOST_DRAWS; attempt++) {
+      const site = locate(layout, observable, (axis, { horizontal }) => {
+        const { name, size, periodic } = axis;
+        const isLevel = !horizontal.includes(axis);
+        const number = isLevel ? 2 * count + index : 2 * index + Number(name === "y");
+        const share = stream.uniform(draw, (3 * count * attempt + number) % 2 ** 32);
+        if (isLevel && levels) return levels[Math.floor(share * levels.length)];
+        // Keep clear of a periodic axis's far end, where the place would be rounded onto a node past the last.
+        return Math.min(share * (periodic ? size : size - 1), size - 1e-3);
+      });
+      if (typeof site !== "string") return site;
+    }
+    throw new InputError(
+      `No place was found at sea for a site of ${quote(observable.name)}. Choose other observations.levels, or the network random.`,
+    );
+  });
 }
 
 /**
- * Picks the most variable element, rules out the elements of the same field that are under `separation` cells
+ * Picks the most variable element, rules out the elements of the same field and level that are under `separation` cells
  * from it, and repeats until there are `count` sites.
  */
 export function mostVariableNetwork(
@@ -63,14 +88,15 @@ export function mostVariableNetwork(
   count: number,
   separation: number,
   deviations: ArrayLike<number>,
+  isObservable: (element: number) => boolean,
 ): Network {
-  const { grid } = partsOf(model);
   const isBarred = new Uint8Array(model.size);
   const sites: number[] = [];
   for (const site of range(model.size).sort((left, right) => deviations[right] - deviations[left])) {
-    if (isBarred[site] || !isFree(model, site)) continue;
+    if (isBarred[site] || !isObservable(site)) continue;
     if (sites.push(site) === count) return fixedNetwork(sites);
-    const node = site % nodeCount(grid);
+    const { grid, first } = fieldAt(model, site);
+    const node = (site - first) % nodesPerLevel(grid);
     for (const [j, dy] of neighbours(grid.y, Math.floor(node / grid.x.size), separation)) {
       for (const [i, dx] of neighbours(grid.x, node % grid.x.size, separation)) {
         if (Math.hypot(dx, dy) < separation) isBarred[site - node + j * grid.x.size + i] = 1;

@@ -4,7 +4,6 @@ import type { Matrix } from "../backend/matrix.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { blowUpCheck, type Subject } from "../dynamics/forecaster.ts";
 import type { Later } from "../scheduler/later.ts";
-import { nodeCount } from "../stencil/grid.ts";
 import { range, remember } from "../support/arrays.ts";
 import type { Capacity, Site } from "./observations.ts";
 import { Observer, type Readings } from "./observer.ts";
@@ -110,8 +109,9 @@ function partialForecaster(
   const dynamics = new Dynamics(scheduler, model);
   const [begin, ...steps] = dynamics.chain.map(({ link, step }) => ({ graph: link.forward, step }));
   const end = steps.pop() as typeof begin;
-  const nodes = nodeCount(dynamics.grid);
-  const carried = begin.graph.outputs.map(() => scheduler.matrix("states", nodes, states.columns));
+  const carried = begin.graph.outputs.map((own) =>
+    scheduler.matrix("states", dynamics.rowsOf(own), states.columns),
+  );
   const fields = dynamics.fieldsOf(states);
   const [enter, leave] = [
     scheduler.record("forecast", (pass) => dynamics.recordIntegration(pass, carried, fields, [begin])),
@@ -120,7 +120,7 @@ function partialForecaster(
   // Any number of steps is a sum of a few of these powers of two.
   const strides = range(Math.floor(Math.log2(steps.length)) + 1).map((power) =>
     scheduler.record("forecast", (pass) => {
-      const results = carried.map(() => pass.scratch.take(nodes, states.columns));
+      const results = carried.map(({ rows }) => pass.scratch.take(rows, states.columns));
       dynamics.recordIntegration(pass, results, carried, steps.slice(0, 2 ** power));
       for (const [index, result] of results.entries()) {
         pass.copy(carried[index], result);

@@ -8,7 +8,7 @@ import { formatNumber } from "../support/words.ts";
 import { draw, tickText } from "./charts.ts";
 import type { Content } from "./page.ts";
 
-/** A field's values row by row, starting with the bottom row. */
+/** A field's values row by row, starting with the bottom row. Land is NaN. */
 export interface Raster {
   readonly width: number;
   readonly height: number;
@@ -28,14 +28,19 @@ export interface MapAxis {
  */
 export type Range = readonly [least: number, most: number];
 
-const SHADES = 256;
+/** A palette holds 256 colours, and the last of them is for land. */
+const SHADES = 255;
+export const LAND_COLOUR = "#968f82";
 
 /**
  * Chooses a colour range that leaves out the extreme half per cent of values at each end. In an ocean those
  * lie in a thin boundary current, which would wash out the rest of the map.
  */
 export function rangeOf(rasters: readonly Raster[], isSigned = false): Range {
-  const sorted = Float64Array.from(rasters.flatMap(({ values }) => Array.from(values))).sort();
+  const sorted = Float64Array.from(rasters.flatMap(({ values }) => Array.from(values)))
+    .filter((value) => !Number.isNaN(value))
+    .sort();
+  if (sorted.length === 0) return [0, 1];
   const [least, most] = [0.005, 0.995].map((share) => sorted[Math.round(share * (sorted.length - 1))]);
   const reach = Math.max(-least, most) || 1;
   return isSigned || (least < 0 && most > 0) ? [-reach, reach] : [least, most > least ? most : least + 1];
@@ -59,7 +64,7 @@ export function fieldMap(
     color: { type: "linear", scheme: least === -most ? "BuRd" : "viridis", domain: [0, SHADES - 1] },
   });
   const shades = range(SHADES).map((shade) => apply(shade) as string);
-  const palette = shades.map((colour) =>
+  const palette = [...shades, LAND_COLOUR].map((colour) =>
     colour.startsWith("#")
       ? [1, 3, 5].map((at) => Number.parseInt(colour.slice(at, at + 2), 16))
       : (colour.match(/\d+/g) ?? []).map(Number),
@@ -67,6 +72,7 @@ export function fieldMap(
   const { width, height, values } = raster;
   const data = Uint8Array.from(range(width * height), (pixel) => {
     const value = values[(height - 1 - Math.floor(pixel / width)) * width + (pixel % width)];
+    if (Number.isNaN(value)) return SHADES;
     return Math.max(0, Math.min(SHADES - 1, Math.round(((value - least) / (most - least)) * (SHADES - 1))));
   });
   const png = encode({
@@ -105,7 +111,7 @@ export function fieldMap(
         range(width * height).map((pixel) => ({
           column: pixel % width,
           row: Math.floor(pixel / width),
-          value: values[pixel],
+          value: Number.isNaN(values[pixel]) ? null : values[pixel],
         })),
     },
   );
@@ -127,10 +133,10 @@ export function fieldMap(
     },
     marks: [
       Plot.rect(
-        range(SHADES / 8).map((step) => 8 * step),
+        range(Math.ceil(SHADES / 8)).map((step) => 8 * step),
         {
           x1: edge,
-          x2: (shade) => edge(shade + 8),
+          x2: (shade) => edge(Math.min(SHADES, shade + 8)),
           fill: (shade) => shades[shade + 4],
           shapeRendering: "crispEdges",
         },

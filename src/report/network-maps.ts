@@ -1,10 +1,12 @@
 /** Draws the observing sites on the variability of each field that they observe. */
+
 import * as Plot from "@observablehq/plot";
 import type { StoredNetwork, StoredSite } from "../archive/network-file.ts";
-import type { StoredFields } from "../archive/run-reader.node.ts";
-import { largest, range } from "../support/arrays.ts";
+import type { StoredFields, StoredVariable } from "../archive/run-reader.node.ts";
+import { groupBy, largest, product, range } from "../support/arrays.ts";
 import { colourOf, draw, lineChart, tickText } from "./charts.ts";
 import type { LegendKey } from "./figure.ts";
+import { LAND_COLOUR } from "./maps.ts";
 import { type Content, figure, figures, heading, html } from "./page.ts";
 import { evenIndices, MOST_PIXELS, OPEN_FIELDS } from "./run-maps.ts";
 
@@ -30,32 +32,43 @@ export async function networkMaps(
   const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
   const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
   const stemOf = new Map(stems.map((stem) => [nameOf(stem), stem]));
-  const [{ shape }] = fields.variables;
-  const variables = [...new Set(network.sites.map(({ variable }) => variable))];
+  const isPlane = fields.variables.some(({ shape }) => shape.length === 2);
+  const groups = groupBy(network.sites, ({ variable, z = 0 }) => JSON.stringify([variable, Math.round(z)]));
   const maps: Content[] = [];
-  for (const variable of variables.slice(0, OPEN_FIELDS)) {
+  for (const all of [...groups.values()].slice(0, OPEN_FIELDS)) {
+    const [{ variable, z = 0 }] = all;
     // An operator or a sum along a ray is no field, so its sites are shown on the first one.
     const stem = stemOf.get(variable) ?? stems[0];
+    const { shape, levels, mask } = fields.variables.find(
+      ({ name }) => name === `${stem}_analysis`,
+    ) as StoredVariable;
     const variability = network.variability(stem);
-    const values = variability ?? (await fields.read(`${stem}_spread`, fields.records - 1));
+    const whole = variability ?? (await fields.read(`${stem}_spread`, fields.records - 1));
+    const first = Math.min(Math.round(z), (levels ?? 1) - 1) * product(shape);
+    const values = range(product(shape)).map((node) =>
+      mask?.[first + node] === 0 ? Number.NaN : whole[first + node],
+    );
     const quantity = variability ? "climatological standard deviation" : "last spread";
-    const all = network.sites.filter((site) => site.variable === variable);
     const sites = evenIndices(all.length, MOST_SITES).map((index) => all[index]);
     const count = sites.length < all.length ? `${sites.length} of the ${all.length}` : `The ${all.length}`;
     maps.push(
       figure(
-        `Sites of ${variable}`,
+        `Sites of ${variable}${levels ? ` on level ${Math.round(z)}` : ""}`,
         `${count} ${all.length > 1 ? "sites" : "site"} of cycle ${network.cycle}, on the ${quantity} of ${nameOf(stem)}.`,
         shape.length === 2
           ? onPlane(quantity, shape, (column, row) => values[row * shape[1] + column], sites)
-          : onLine(quantity, values, sites),
+          : onLine(
+              quantity,
+              values.map((value) => value || 0),
+              sites,
+            ),
       ),
     );
   }
-  return maps.length > 0 && [heading("The observing network"), figures(shape.length === 2 ? 260 : 420, maps)];
+  return maps.length > 0 && [heading("The observing network"), figures(isPlane ? 260 : 420, maps)];
 }
 
-/** The field is drawn as filled contours, in pale colours, so that the sites stand out. */
+/** The field is drawn as filled contours, in pale colours, so that the sites stand out. Land is NaN. */
 export function onPlane(
   quantity: string,
   [height, width]: readonly number[],
@@ -63,7 +76,11 @@ export function onPlane(
   sites: readonly Omit<StoredSite, "variable">[],
 ): Content {
   const [rows, columns] = [height, width].map((size) => evenIndices(size, MOST_CONTOURED));
-  const values = rows.flatMap((row) => columns.map((column) => valueAt(column, row)));
+  const given = rows.flatMap((row) => columns.map((column) => valueAt(column, row)));
+  const [values, _land] = [
+    given.map((value) => value || 0),
+    given.map((value) => Number(Number.isNaN(value))),
+  ];
   const most = largest(values) || 1;
   const step = Number((most / BANDS.length).toPrecision(2));
   const levels = BANDS.map((_, band) => Number((band * step).toPrecision(6)));
@@ -82,8 +99,18 @@ export function onPlane(
       colour: BANDS[band + 1],
       sign: "■",
     })),
+    ...(land.includes(1) ? [{ name: "land", colour: LAND_COLOUR, sign: "■" }] : []),
   ];
   const ticks = { ticks: 5, tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : "") };
+  const extent = {
+    width: columns.length,
+    height: rows.length,
+    x1: across[0],
+    x2: across[1],
+    y1: up[0],
+    y2: up[1],
+    value: Plot.identity,
+  };
   const map = draw(
     `The sites, on the ${quantity}`,
     {
@@ -95,17 +122,8 @@ export function onPlane(
       y: { label: "y", domain: up, ...ticks },
       color: { type: "ordinal", domain: levels, range: BANDS },
       marks: [
-        Plot.contour(values, {
-          width: columns.length,
-          height: rows.length,
-          x1: across[0],
-          x2: across[1],
-          y1: up[0],
-          y2: up[1],
-          value: Plot.identity,
-          fill: "value",
-          thresholds: levels,
-        }),
+        Plot.contour(values, { ...extent, fill: "value", thresholds: levels }),
+        land.includes(1) ? Plot.contour(land, { ...extent, fill: LAND_COLOUR, thresholds: [0.5] }) : null,
         Plot.frame({ stroke: "#c5ccd6" }),
         Plot.dot(sites, {
           x: "x",

@@ -1,9 +1,10 @@
 /**
  * Draws a run's fields. A two-dimensional model, or one on scattered nodes, gets maps of the last cycle. A
- * one-dimensional model gets maps of position against time, and a model with no grid gets curves against time.
+ * one-dimensional model gets maps of position against time, and a field with no grid gets curves against time.
+ * A field with levels is drawn at a few of them.
  */
-import type { StoredFields } from "../archive/run-reader.node.ts";
-import { range } from "../support/arrays.ts";
+import type { StoredFields, StoredVariable } from "../archive/run-reader.node.ts";
+import { product, range } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
@@ -34,57 +35,94 @@ export function evenIndices(size: number, most: number): number[] {
   );
 }
 
+/** Of a field's levels, this many are drawn, from the top to the bottom. */
+const MOST_LEVELS = 3;
+
+/** One level of one field. A single column is drawn whole, with its levels in place of x. */
+interface Sheet {
+  readonly stem: string;
+  readonly title: string;
+  readonly shape: readonly number[];
+  readonly across: string;
+  /** Where it starts among the field's nodes. */
+  readonly first: number;
+  readonly mask?: ArrayLike<number>;
+}
+
+function sheetsOf({ shape, levels, mask }: StoredVariable, stem: string, name: string): Sheet[] {
+  const own = { stem, title: name, shape, across: "x", first: 0, mask };
+  if (levels === undefined) return [own];
+  if (shape.length === 0) return [{ ...own, shape: [levels], across: "level" }];
+  return evenIndices(levels, MOST_LEVELS).map((level) => ({
+    ...own,
+    title: `${name} on level ${level}`,
+    first: level * product(shape),
+  }));
+}
+
 /** `names` gives the model's own name for the field in each analysis variable. */
 export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, string>): Promise<Content> {
-  const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
-  const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
-  const [{ shape }] = fields.variables;
+  const all = fields.variables.flatMap((variable) => {
+    const stem = /^(.*)_analysis$/.exec(variable.name)?.[1];
+    return stem === undefined ? [] : sheetsOf(variable, stem, names.get(variable.name) ?? stem);
+  });
   const scattered = fields.positions && nodePixels(fields.positions, SCATTERED_PIXELS);
-  const records = range(fields.records).slice(shape.length === 2 || scattered ? -1 : -MOST_RECORDS);
+  const latest = range(fields.records).slice(-MOST_RECORDS);
   const cycles: number[] = [];
-  for (const record of records) cycles.push((await fields.read("cycle", record))[0]);
-  const rasterOf = async (name: string, pixels: number): Promise<Raster | undefined> => {
+  for (const record of latest) cycles.push((await fields.read("cycle", record))[0]);
+  const rasterOf = async (
+    { stem, shape, first, mask }: Sheet,
+    suffix: string,
+    pixels: number,
+  ): Promise<Raster | undefined> => {
+    const name = `${stem}_${suffix}`;
     if (!fields.variables.some((variable) => variable.name === name)) return undefined;
-    if (scattered) {
-      const own = await fields.read(name, records[0]);
-      const values = Array.from(scattered.nodes, (node) => own[node]);
+    if (scattered && shape.length > 0) {
+      const own = await fields.read(name, fields.records - 1);
+      const values = Array.from(scattered.nodes, (node) => (mask?.[node] === 0 ? Number.NaN : own[node]));
       return { width: SCATTERED_PIXELS, height: SCATTERED_PIXELS, values };
     }
     const [height, width] = [1, 1, ...shape].slice(-2);
     const [rows, columns] = [height, width].map((size) => evenIndices(size, pixels));
+    const nodes = rows.flatMap((row) => columns.map((column) => first + row * width + column));
     const values: number[] = [];
-    for (const record of records) {
+    for (const record of shape.length === 2 ? latest.slice(-1) : latest) {
       const own = await fields.read(name, record);
-      for (const row of rows) for (const column of columns) values.push(own[row * width + column]);
+      for (const node of nodes) values.push(mask?.[node] === 0 ? Number.NaN : own[node]);
     }
     return { width: columns.length, height: values.length / columns.length, values };
   };
 
-  const sections: Content[] = [];
-  for (const stem of stems.slice(0, MOST_FIELDS)) {
+  const sections: { content: Content; isCurve: boolean }[] = [];
+  for (const sheet of all.slice(0, MOST_FIELDS)) {
     const pixels = sections.length < OPEN_FIELDS ? MOST_PIXELS : MOST_PIXELS / 2;
     const [estimate, spread, truth] = [
-      await rasterOf(`${stem}_analysis`, pixels),
-      await rasterOf(`${stem}_spread`, pixels),
-      await rasterOf(`${stem}_truth`, pixels),
+      await rasterOf(sheet, "analysis", pixels),
+      await rasterOf(sheet, "spread", pixels),
+      await rasterOf(sheet, "truth", pixels),
     ] as [Raster, Raster, Raster?];
-    sections.push(
-      shape.length === 0
-        ? curves(nameOf(stem), cycles, estimate, truth)
-        : maps(nameOf(stem), frameOf(shape, cycles, scattered), estimate, spread, truth),
-    );
+    const isCurve = sheet.shape.length === 0;
+    const content = isCurve
+      ? curves(sheet.title, cycles, estimate, truth)
+      : maps(sheet.title, frameOf(sheet, cycles, scattered), estimate, spread, truth);
+    sections.push({ content, isCurve });
   }
-  const laidOut = (own: Content[]): Content => (shape.length === 0 ? figures(340, own) : own);
+  const laidOut = (own: typeof sections, title?: string): Content => {
+    const [drawn, plotted] = [false, true].map((kind) =>
+      own.flatMap(({ content, isCurve }) => (isCurve === kind ? [content] : [])),
+    );
+    return [drawn, plotted.length > 0 && [title !== undefined && heading(title), figures(340, plotted)]];
+  };
   const folded = sections.slice(OPEN_FIELDS);
-  const undrawn = stems.slice(MOST_FIELDS).map(nameOf);
+  const titles = all.map(({ title }) => title);
+  const undrawn = titles.slice(MOST_FIELDS);
   return [
-    shape.length === 0 && heading("The state"),
-    laidOut(sections.slice(0, OPEN_FIELDS)),
+    laidOut(sections.slice(0, OPEN_FIELDS), "The state"),
     folded.length > 0 &&
-      html`<details><summary>Show ${folded.length} more of the ${stems.length} fields: ${stems.slice(OPEN_FIELDS, MOST_FIELDS).map(nameOf).join(", ")}</summary>${laidOut(folded)}</details>`,
+      html`<details><summary>Show ${folded.length} more of the ${all.length} fields: ${titles.slice(OPEN_FIELDS, MOST_FIELDS).join(", ")}</summary>${laidOut(folded)}</details>`,
     undrawn.length > 0 &&
       notice(
-        `Only the first ${MOST_FIELDS} of ${stems.length} fields are drawn. The file fields.nc also holds ${undrawn.join(", ")}.`,
+        `Only the first ${MOST_FIELDS} of ${all.length} fields are drawn. The file fields.nc also holds ${undrawn.join(", ")}.`,
       ),
   ];
 }
@@ -112,7 +150,7 @@ interface Frame {
   readonly cover: string;
 }
 
-function frameOf(shape: readonly number[], cycles: readonly number[], scattered?: NodePixels): Frame {
+function frameOf({ shape, across }: Sheet, cycles: readonly number[], scattered?: NodePixels): Frame {
   const last = cycles[cycles.length - 1];
   if (scattered) {
     const { x, y, z } = scattered;
@@ -120,7 +158,7 @@ function frameOf(shape: readonly number[], cycles: readonly number[], scattered?
     const cover = `at cycle ${last}, ${section}by the nearest node`;
     return { x, y, aspect: (y.last - y.first) / (x.last - x.first), cover };
   }
-  const x = { label: "x", first: 0, last: shape[shape.length - 1] - 1 };
+  const x = { label: across, first: 0, last: shape[shape.length - 1] - 1 };
   return shape.length === 2
     ? {
         x,

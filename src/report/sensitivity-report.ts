@@ -1,7 +1,8 @@
 /** The page of `gyre sensitivity`: the start, the forecast, the weights, and the gradient that joins them. */
+import { gridOfCoefficient } from "../dynamics/free-coefficients.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
 import type { Sensitivity } from "../jobs/sensitivity.ts";
-import { gridShape, nodeCount } from "../stencil/grid.ts";
+import { type Grid, nodeCount } from "../stencil/grid.ts";
 import { range } from "../support/arrays.ts";
 import { type Content, figures, heading, notice, page, tiles } from "./page.ts";
 import { type DrawnField, fieldFigure } from "./state-figures.ts";
@@ -20,14 +21,10 @@ export function sensitivityReport(
   { model, state, weights, cycles, title }: SensitivityInputs,
   { end, values, gradient, lengths, coefficients }: Sensitivity,
 ): string {
-  const { grid } = partsOf(model);
-  const [shape, nodes] = [gridShape(grid), nodeCount(grid)];
-  const part = (all: ArrayLike<number>, index: number): number[] =>
-    Array.prototype.slice.call(all, index * nodes, (index + 1) * nodes);
-  const row = (fields: readonly DrawnField[]): Content =>
+  const row = (grid: Grid, fields: readonly DrawnField[]): Content =>
     figures(
-      shape.length === 2 ? 230 : 340,
-      fields.map((own) => fieldFigure(shape, own)),
+      grid.dimensions === 2 ? 230 : 340,
+      fields.map((own) => fieldFigure(grid, own)),
     );
   const sections = range(Math.min(values.length, MOST_SETS)).map((set) => [
     values.length > 1 && heading(`Set ${set} of the weights`),
@@ -35,33 +32,39 @@ export function sensitivityReport(
       ["The weighted sum, J", values[set]],
       ["The length of its gradient", lengths[set]],
     ]),
-    model.fields.slice(0, MOST_FIELDS).map((name, field) => {
-      const own = set * model.fields.length + field;
-      return row([
-        {
-          title: `Gradient for ${name}`,
-          note: "The change in J for a unit change of the start at one node",
-          values: part(gradient, own),
-          isSigned: true,
-        },
-        {
-          title: `Weights of ${name}`,
-          note: "J sums these times the forecast",
-          values: part(weights, own),
-          isSigned: true,
-        },
-        { title: `${name} at the start`, note: "The state that was given", values: part(state, field) },
-        { title: `${name} at the end`, note: "The forecast that is weighted", values: part(end, field) },
-      ]);
+    partsOf(model)
+      .state.slice(0, MOST_FIELDS)
+      .map(({ name, grid, first, size, mask }) => {
+        const part = (all: ArrayLike<number>, vector: number): number[] =>
+          range(size).map((node) =>
+            mask?.[node] === 0 ? Number.NaN : all[vector * model.size + first + node],
+          );
+        return row(grid, [
+          {
+            title: `Gradient for ${name}`,
+            note: "The change in J for a unit change of the start at one node",
+            values: part(gradient, set),
+            isSigned: true,
+          },
+          {
+            title: `Weights of ${name}`,
+            note: "J sums these times the forecast",
+            values: part(weights, set),
+            isSigned: true,
+          },
+          { title: `${name} at the start`, note: "The state that was given", values: part(state, 0) },
+          { title: `${name} at the end`, note: "The forecast that is weighted", values: part(end, 0) },
+        ]);
+      }),
+    Object.entries(coefficients).map(([name, all]) => {
+      const grid = gridOfCoefficient(model, name);
+      const [title, note] = [
+        `Gradient for the coefficient ${name}`,
+        "The change in J for a unit change of it at one node",
+      ];
+      const values = all.subarray(set * nodeCount(grid), (set + 1) * nodeCount(grid));
+      return row(grid, [{ title, note, values, isSigned: true }]);
     }),
-    row(
-      Object.entries(coefficients).map(([name, all]) => ({
-        title: `Gradient for the coefficient ${name}`,
-        note: "The change in J for a unit change of it at one node",
-        values: part(all, set),
-        isSigned: true,
-      })),
-    ),
   ]);
   return page(
     title ?? `Sensitivity of ${model.name}`,

@@ -1,4 +1,5 @@
 /** Draws one field of a state: as a map on a plane, as a curve on a line, and as a number on a point. */
+import { flatOf, type Grid, gridShape, levelCount, nodesPerLevel } from "../stencil/grid.ts";
 import { range } from "../support/arrays.ts";
 import { lineChart } from "./charts.ts";
 import { fieldMap, type Raster, rangeOf } from "./maps.ts";
@@ -15,30 +16,43 @@ export interface DrawnField {
   readonly isSigned?: boolean;
 }
 
-/** `shape` is that of the grid: [ny, nx], [nx] or []. */
-export function fieldFigure(
-  shape: readonly number[],
-  { title, note, values, isSigned }: DrawnField,
-): Content {
+/** A plane with levels is shown by the value of largest magnitude in each column, and a line with levels as a section. */
+export function fieldFigure(grid: Grid, { title, note: given, values: all, isSigned }: DrawnField): Content {
+  const isProjected = grid.dimensions === 2 && levelCount(grid) > 1;
+  const [shape, plane] = [gridShape(grid.dimensions === 2 ? flatOf(grid) : grid), nodesPerLevel(grid)];
+  const note = isProjected ? `${given}. Each column shows its value of largest magnitude` : given;
+  const values = isProjected
+    ? range(plane).map((node) =>
+        range(levelCount(grid))
+          .map((level) => all[level * plane + node])
+          .reduce(stronger),
+      )
+    : all;
   if (shape.length === 0) return tiles([[title, values[0]]]);
   const [height, width] = [1, ...shape].slice(-2);
   const raster = reduced({ width, height, values });
   if (shape.length === 1) {
     const points = Array.from(raster.values, (y, index) => ({
       x: Math.floor((index * width) / raster.width),
-      y,
+      y: y || 0,
     }));
     return figure(
       title,
       note,
-      lineChart({ label: "x" }, { label: "value" }, [{ name: title, points }], { width: 380 }),
+      lineChart(
+        { label: grid.dimensions === 0 ? "level" : "x" },
+        { label: "value" },
+        [{ name: title, points }],
+        { width: 380 },
+      ),
     );
   }
   // A gradient is often confined to a few nodes, which the usual range would leave out as extremes.
-  const reach = Array.from(raster.values).reduce((most, value) => Math.max(most, Math.abs(value)), 0) || 1;
+  const reach =
+    Array.from(raster.values).reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0) || 1;
   const [x, y] = [
     { label: "x", first: 0, last: width - 1 },
-    { label: "y", first: 0, last: height - 1 },
+    { label: grid.dimensions === 2 ? "y" : "level", first: 0, last: height - 1 },
   ];
   return figure(
     title,
@@ -47,15 +61,19 @@ export function fieldFigure(
   );
 }
 
+/** Land, which is NaN, gives way to any value. */
+function stronger(first: number, second: number): number {
+  return Number.isNaN(first) || Math.abs(second) > Math.abs(first) ? second : first;
+}
+
 /** Each pixel takes the value of largest magnitude among its nodes, so that a narrow peak is not lost. */
 function reduced({ width, height, values }: Raster): Raster {
   const [across, up] = [width, height].map((size) => Math.min(size, MOST_PIXELS));
-  const pixels = new Float64Array(across * up).fill(0);
+  const pixels = new Float64Array(across * up).fill(Number.NaN);
   for (const row of range(height)) {
     for (let column = 0; column < width; column++) {
       const pixel = Math.floor((row * up) / height) * across + Math.floor((column * across) / width);
-      const value = values[row * width + column];
-      if (Math.abs(value) > Math.abs(pixels[pixel])) pixels[pixel] = value;
+      pixels[pixel] = stronger(pixels[pixel], values[row * width + column]);
     }
   }
   return { width: across, height: up, values: pixels };

@@ -7,6 +7,7 @@ import {
 } from "../backend/operations.ts";
 import { Signatures } from "../backend/signatures.ts";
 import { type Chain, planChain, type Source, type Wiring } from "../stencil/chains.ts";
+import { isSameSpace } from "../stencil/spaces.ts";
 import { remember } from "../support/arrays.ts";
 
 /** A longer chain would take too long to compile. */
@@ -68,7 +69,7 @@ export class Chaining {
     const key = wirings.map(({ stencil, ...rest }) => this.signatures.of(stencil, rest));
     const chain = remember(
       this.chains,
-      `${this.signatures.of(grid, null)}${key}`,
+      `${JSON.stringify(grid)}${key}`,
       () => planChain(grid, wirings) ?? null,
     );
     return chain ? { kind: "chain", grid, chain, inputs, outputs } : undefined;
@@ -79,7 +80,7 @@ export class Chaining {
 function stencilsFrom(operations: readonly MemberOperation[], first: number): StencilOperation[] {
   const run: StencilOperation[] = [];
   for (const operation of operations.slice(first, first + MOST_LINKS)) {
-    if (operation.kind !== "stencil" || (run.length > 0 && operation.grid !== run[0].grid)) break;
+    if (operation.kind !== "stencil" || (run.length > 0 && !isSameSpace(operation.grid, run[0].grid))) break;
     run.push(operation);
   }
   return run;

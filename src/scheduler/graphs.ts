@@ -1,13 +1,16 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Field } from "../stencil/expression.ts";
-import { type Grid, linesAlong, nodeCount } from "../stencil/grid.ts";
+import { type Grid, nodeCount, strideAlong } from "../stencil/grid.ts";
+import { coefficientValues, spaceOf } from "../stencil/spaces.ts";
 import type { Stage, StagedGraph } from "../stencil/stages.ts";
+import { range, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { recordLineSteps } from "./lines.ts";
 import type { Recorder } from "./recorder.ts";
 import { tridiagonalFactors } from "./tridiagonal-factors.ts";
 
 export interface GraphBindings {
+  /** The model's grid. */
   readonly grid: Grid;
   readonly inputs: readonly Matrix[];
   readonly outputs: readonly Matrix[];
@@ -17,7 +20,6 @@ export interface GraphBindings {
 
 /** Records a graph's stages. Each intermediate field holds a work array only until its last reader. */
 export function recordGraph(pass: Recorder, graph: StagedGraph, bindings: GraphBindings): void {
-  const { grid } = bindings;
   const { columns } = bindings.outputs[0];
   const given = new Map<Field, Matrix>([
     ...graph.inputs.map((field, index) => [field, bindings.inputs[index]] as const),
@@ -32,46 +34,37 @@ export function recordGraph(pass: Recorder, graph: StagedGraph, bindings: GraphB
 
   for (const stage of graph.stages) {
     for (const field of stage.outputs) {
-      if (!given.has(field)) borrowed.set(field, pass.scratch.take(nodeCount(grid), columns));
+      if (!given.has(field)) borrowed.set(field, pass.scratch.take(nodeCount(stage.spaces.result), columns));
     }
-    recordStage(pass, stage, grid, stage.inputs.map(matrixOf), stage.outputs.map(matrixOf));
-    for (const field of stage.inputs) {
+    recordStage(pass, stage, stage.inputs.map(matrixOf), stage.outputs.map(matrixOf));
+    for (const field of new Set(stage.inputs)) {
       const matrix = borrowed.get(field);
       if (matrix && lastReader.get(field) === stage) pass.scratch.give(matrix);
     }
   }
 }
 
-/** Evaluates a function at every node. If a value is not finite in float32, the error calls it `what`. */
-export function evaluateOnGrid(
-  grid: Grid,
-  value: (i: number, j: number) => number,
-  what: string,
-): Float64Array {
-  return Float64Array.from({ length: nodeCount(grid) }, (_, node) => {
-    const [i, j] = [node % grid.x.size, Math.floor(node / grid.x.size)];
-    const result = value(i, j);
-    if (Number.isFinite(Math.fround(result))) return result;
-    throw new InputError(
-      `${what} is ${result} at node (${i}, ${j}). It must be finite on every node, walls too.`,
-    );
-  });
-}
-
-function recordStage(pass: Recorder, stage: Stage, grid: Grid, inputs: Matrix[], outputs: Matrix[]): void {
+function recordStage(pass: Recorder, stage: Stage, inputs: Matrix[], outputs: Matrix[]): void {
+  const grid = stage.spaces.result;
   if (stage.kind === "stencil") {
     pass.add({ kind: "stencil", grid, stencil: stage, inputs, outputs });
     return;
   }
-  const { operator } = stage;
   const [target] = outputs;
+  if (stage.kind === "primitive") {
+    recordPrimitive(pass, stage, inputs, target);
+    return;
+  }
+  const { operator } = stage;
   const apply = (source: Matrix): void => {
+    if (operator.kind === "line") {
+      recordLineSteps(pass, target, source, [
+        { map: operator.map, inner: strideAlong(grid, operator.along) },
+      ]);
+      return;
+    }
     const line = { grid, along: operator.along, source, target };
     if (operator.kind === "sine") pass.add({ kind: "sine", ...line });
-    else if (operator.kind === "line")
-      recordLineSteps(pass, target, source, [
-        { map: operator.map, inner: linesAlong(grid, operator.along).positionStep },
-      ]);
     else
       pass.add({
         kind: "tridiagonal",
@@ -85,10 +78,36 @@ function recordStage(pass: Recorder, stage: Stage, grid: Grid, inputs: Matrix[],
   }
   // The source is one column that all members share, such as a coefficient. Only a stencil can read that, so
   // it is first copied to every column.
-  pass.withScratch(target.rows, target.columns, (repeated) => {
+  pass.withScratch(inputs[0].rows, target.columns, (repeated) => {
     pass.copy(repeated, inputs[0]);
     apply(repeated);
   });
+}
+
+function recordPrimitive(
+  pass: Recorder,
+  { primitive, spaces }: Extract<Stage, { kind: "primitive" }>,
+  inputs: readonly Matrix[],
+  target: Matrix,
+): void {
+  const { declarations, scratch } = pass;
+  const tables = Object.entries(primitive.tables ?? {}).map(([name, values]) => [
+    name,
+    declarations.constant(values, () =>
+      declarations[values instanceof Uint32Array ? "indices" : "matrix"](
+        primitive.name,
+        values.length,
+        1,
+        () => values,
+      ),
+    ),
+  ]);
+  const work = range(primitive.kernel(spaces).workArrays ?? 0).map(() =>
+    scratch.take(target.rows, target.columns),
+  );
+  const outputs = [target, ...work];
+  pass.add({ kind: "primitive", primitive, spaces, tables: Object.fromEntries(tables), inputs, outputs });
+  for (const matrix of work) scratch.give(matrix);
 }
 
 function fixedMatrix({ declarations }: Recorder, field: Field, { grid, signal }: GraphBindings): Matrix {
@@ -100,9 +119,11 @@ function fixedMatrix({ declarations }: Recorder, field: Field, { grid, signal }:
       "A stencil reads a field that was handed to another function. Use each function's own arguments.",
     );
   }
-  return declarations.constant(field, () =>
-    declarations.matrix("coefficients", nodeCount(grid), 1, () =>
-      evaluateOnGrid(grid, definition.value, "A coefficient"),
+  // Two models on different grids may share a coefficient, as a twin's truth and its model can.
+  const byGrid = declarations.constant(field, () => new Map<string, Matrix>());
+  return remember(byGrid, JSON.stringify(grid), () =>
+    declarations.matrix("coefficients", nodeCount(spaceOf(field, grid)), 1, () =>
+      coefficientValues(field, grid),
     ),
   );
 }

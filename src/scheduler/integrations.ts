@@ -31,16 +31,20 @@ export class Integrations {
     this.chaining = new Chaining(backend.operandLimit);
   }
 
-  of(nodes: number, columns: number, steps: readonly Operation[]): IntegrationOperation {
+  of(columns: number, steps: readonly Operation[]): IntegrationOperation {
     if (!steps.every(isMemberOperation)) throw new TypeError("An integration cannot combine its members.");
+    const nodes = steps.reduce((most, step) => Math.max(most, operandsOf(step).outputs[0].rows), 1);
     const { chainsStencils, mostFusedNodes } = this.backend.preferences;
     const isFusedWhole = nodes <= mostFusedNodes && steps.every(({ kind }) => kind === "stencil");
-    const operations = this.assignArrays(chainsStencils && !isFusedWhole ? this.chaining.join(steps) : steps);
+    const operations = this.assignArrays(
+      chainsStencils && !isFusedWhole ? this.chaining.join(steps) : steps,
+      nodes,
+    );
     return { kind: "integration", nodes, columns, operations };
   }
 
   /** Replaces each placeholder by a work array, which it holds from its first use to its last. */
-  private assignArrays(operations: readonly MemberOperation[]): MemberOperation[] {
+  private assignArrays(operations: readonly MemberOperation[], nodes: number): MemberOperation[] {
     const placeholdersIn = (operation: MemberOperation): Set<Matrix> => {
       const { inputs, outputs } = operandsOf(operation);
       return new Set([...inputs, ...outputs].filter(({ storage }) => storage.transient));
@@ -49,17 +53,18 @@ export class Integrations {
     for (const [index, operation] of operations.entries())
       for (const matrix of placeholdersIn(operation)) lastUses.set(matrix, index);
     const arrays = new Map<Matrix, Matrix>();
-    const arrayOf = (matrix: Matrix): Matrix =>
-      matrix.storage.transient
-        ? remember(arrays, matrix, () => this.transients.take(matrix.rows, matrix.columns))
-        : matrix;
+    const arrayOf = (matrix: Matrix): Matrix => {
+      if (!matrix.storage.transient) return matrix;
+      const whole = remember(arrays, matrix, () => this.transients.take(nodes, matrix.columns));
+      return matrix.rows === nodes ? whole : whole.slice(0, matrix.rows);
+    };
     return operations.map((operation, index) => {
       const assigned =
         "inputs" in operation
           ? { ...operation, inputs: operation.inputs.map(arrayOf), outputs: operation.outputs.map(arrayOf) }
           : { ...operation, source: arrayOf(operation.source), target: arrayOf(operation.target) };
       for (const matrix of placeholdersIn(operation))
-        if (lastUses.get(matrix) === index) this.transients.give(arrayOf(matrix));
+        if (lastUses.get(matrix) === index) this.transients.give(arrays.get(matrix) as Matrix);
       return assigned;
     });
   }

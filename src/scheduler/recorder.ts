@@ -33,10 +33,10 @@ export class Recorder {
    * Records an `IntegrationOperation`. The work arrays that `describe` borrows last only as long as the
    * integration.
    */
-  integrate(nodes: number, columns: number, describe: (integration: Recorder) => void): void {
+  integrate(columns: number, describe: (integration: Recorder) => void): void {
     const inner = new Recorder(this.declarations, PLACEHOLDERS, this.integrations, this.modelTime);
     describe(inner);
-    this.add(this.integrations.of(nodes, columns, inner.operations));
+    this.add(this.integrations.of(columns, inner.operations));
   }
 
   /** Lends a work array, whose contents are undefined, for the operations that `use` records. */

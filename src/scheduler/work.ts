@@ -45,6 +45,11 @@ function describe(
     });
     return [outputs[0].rows * sum(each), [...inputs, ...outputs]];
   }
+  if (operation.kind === "primitive") {
+    const { primitive, spaces, inputs, outputs } = operation;
+    const { items, operations } = primitive.kernel(spaces);
+    return [items * operations * outputs[0].columns, [...inputs, ...outputs]];
+  }
   if (operation.kind === "local") {
     // Only the device knows how many observations reach a site, so this counts just the factorizations and
     // the updates of the rows.

@@ -60,6 +60,6 @@ export function fieldScores(
 }
 
 function freeShareOf(model: Model, field: number): number {
-  const { x, y } = partsOf(model).bounds[field];
-  return ((x[1] - x[0] + 1) * (y[1] - y[0] + 1) * model.fields.length) / model.size;
+  const { free, scored } = partsOf(model).state[field];
+  return free / scored;
 }

@@ -1,6 +1,8 @@
 /** Compares states with the truth on the device, field by field. Only a few sums for each field reach the host. */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
+import { partsOf } from "../dynamics/model.ts";
 import { download } from "../linalg/exchange.ts";
 import { recordReduction } from "../linalg/reductions.ts";
 import { converted, type Question } from "../scheduler/later.ts";
@@ -64,7 +66,7 @@ export function skillMeter(
         );
         const scale = Math.sqrt(own * real);
         return {
-          rmse: Math.sqrt(errors / ((model.size / fields) * chosen.length)),
+          rmse: Math.sqrt(errors / sum(chosen.map((field) => partsOf(model).state[field].scored))),
           ...(mean &&
             climate() && {
               anomalyCorrelation: scale > 0 ? Math.max(-1, Math.min(1, products / scale)) : null,
@@ -85,7 +87,9 @@ export function fieldSpreadMeter(dynamics: Dynamics, anomalies: Matrix): Questio
       recordReduction(pass, "sumOfSquares", result.slice(index, 1), field);
   });
   return converted(sums, (all) =>
-    all.sum("row").map((squares) => Math.sqrt(squares / (members - 1) / (model.size / fields))),
+    all
+      .sum("row")
+      .map((squares, field) => Math.sqrt(squares / (members - 1) / partsOf(model).state[field].scored)),
   );
 }
 

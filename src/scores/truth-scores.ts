@@ -1,5 +1,6 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
+import { scoredSize } from "../dynamics/model.ts";
 import { squaredLengths } from "../linalg/reductions.ts";
 import type { Filter } from "../methods/core/filter.ts";
 import { pointCapacity, type Site } from "../observations/observations.ts";
@@ -42,8 +43,9 @@ export function truthScores(
 ): TruthScores {
   const { scheduler, model } = dynamics;
   const errorOf = (state: Matrix, reference: Matrix): (() => Promise<Later<number>>) =>
-    converted(squaredLengths(scheduler, state, reference), ([square]) => Math.sqrt(square / model.size))
-      .later;
+    converted(squaredLengths(scheduler, state, reference), ([square]) =>
+      Math.sqrt(square / scoredSize(model)),
+    ).later;
   const openLoopError = converted(skillMeter(dynamics, openLoop, truth), ([own]) => own).later;
   const lagged = smoother?.kind === "fixed-lag" ? smoother : undefined;
   const past = (lagged?.means ?? []).map((estimate) => {
@@ -68,7 +70,7 @@ export function truthScores(
           Math.sqrt(
             sum(
               Float64Array.from(own, (value, element) => (value - path[cycle * model.size + element]) ** 2),
-            ) / model.size,
+            ) / scoredSize(model),
           ),
         );
       }

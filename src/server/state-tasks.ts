@@ -1,7 +1,9 @@
 /** The service's jobs that run a model from a given state. Each leaves .npy files and a summary. */
+
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { type Device, provenance } from "../backend/backend.ts";
+import { gridOfCoefficient } from "../dynamics/free-coefficients.ts";
 import { cycleLength, partsOf } from "../dynamics/model.ts";
 import { formatNpy, type NumericArray, parseNpy } from "../io/npy.ts";
 import { forecast as advance } from "../jobs/forecast.ts";
@@ -84,12 +86,18 @@ export async function sensitivity(folder: string, { device: open, job }: TaskCon
     weights.values,
     { ...settings, ...options },
   );
-  const shape = [...weights.shape.slice(0, -model.shape.length), ...gridShape(partsOf(model).grid)];
+  const shapeOf = (name: string): number[] => [
+    ...weights.shape.slice(0, -model.shape.length),
+    ...gridShape(gridOfCoefficient(model, name)),
+  ];
   const arrays = {
     gradient: { shape: weights.shape, values: gradient },
     forecast: { shape: model.shape, values: end },
     ...Object.fromEntries(
-      Object.entries(coefficients).map(([name, own]) => [`gradient.${name}`, { shape, values: own }]),
+      Object.entries(coefficients).map(([name, own]) => [
+        `gradient.${name}`,
+        { shape: shapeOf(name), values: own },
+      ]),
     ),
   };
   await finish(folder, "sensitivity", device, arrays, {

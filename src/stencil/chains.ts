@@ -5,7 +5,7 @@
  */
 import { range, sum } from "../support/arrays.ts";
 import { termsOf } from "./expression.ts";
-import type { Grid } from "./grid.ts";
+import { type Grid, nodeCount } from "./grid.ts";
 import type { Stencil } from "./stages.ts";
 
 /** Where a link finds one of its inputs: among the chain's own inputs, or in a result of an earlier link. */
@@ -70,6 +70,8 @@ export function planChain(grid: Grid, wirings: readonly Wiring[]): Chain | undef
       if (term.kind !== "load") continue;
       const source = wiring.sources[wiring.stencil.inputs.indexOf(term.field)];
       if (!("link" in source)) continue;
+      // A tile lies within one level.
+      if (term.dz !== 0) return undefined;
       const results = kept[source.link];
       results[source.result] = covering(results[source.result] ?? NO_HALO, {
         left: halo.left - term.dx,
@@ -94,7 +96,7 @@ export function planChain(grid: Grid, wirings: readonly Wiring[]): Chain | undef
 
 /** Chooses the tile that does least work, for `groups` groups of members of `groupBytes` bytes each. */
 export function chooseTile(chain: Chain, grid: Grid, groups: number, groupBytes: number): Tile {
-  const items = grid.x.size * grid.y.size * groups;
+  const items = nodeCount(grid) * groups;
   const each = Math.max(1, Math.min(MOST_ITEMS_PER_THREAD, Math.floor(items / PLENTY_OF_THREADS)));
   const costOf = (tile: Tile): number => {
     const count =

@@ -9,8 +9,10 @@ import {
   meantArguments,
   wrongArgument,
 } from "./calls.ts";
+import { type Grid, isGrid, point } from "./grid.ts";
+import type { MemberKernel } from "./member-kernel.ts";
 import type { LinearOperator } from "./operators.ts";
-import { everywhere, type Region } from "./region.ts";
+import { everywhere, maskOf, type Region } from "./region.ts";
 
 const FUNCTIONS = {
   negate: (value: number): number => -value,
@@ -38,7 +40,18 @@ export interface Offset {
   readonly dx: number;
   /** The offset along y, in nodes. */
   readonly dy: number;
+  /** The offset downward, in levels. */
+  readonly dz: number;
 }
+
+export const HERE: Offset = { dx: 0, dy: 0, dz: 0 };
+
+export function isHere({ dx, dy, dz }: Offset): boolean {
+  return dx === 0 && dy === 0 && dz === 0;
+}
+
+/** A number for each node (i, j) of a grid. In a model with levels it is also given the level k. */
+export type NodeFunction = (i: number, j: number, k: number) => number;
 
 /** The outermost operation of an expression. Its arguments are in `Expression.operands`. */
 export type Term =
@@ -55,28 +68,58 @@ export type Term =
   /** The second operand if the first is above zero, else the third. */
   | { readonly kind: "ifPositive" };
 
-/** Where a field's values come from. */
+/**
+ * Where a field's values come from. `grid` states the field's space. Without it, `spaceOf` works the space out.
+ */
 export type Definition =
   /** Values supplied when the computation runs, such as a variable of the state. */
-  | { readonly kind: "input" }
+  | { readonly kind: "input"; readonly grid?: Grid }
   /** An expression, evaluated at every node. */
-  | { readonly kind: "stencil"; readonly expression: Expression }
+  | { readonly kind: "stencil"; readonly expression: Expression; readonly grid?: Grid }
   /** A linear operator that acts on whole lines of nodes, applied to another field. */
   | { readonly kind: "operator"; readonly operator: LinearOperator; readonly source: Field }
-  /** Fixed values, which the host computes once for each node (i, j). */
-  | { readonly kind: "coefficient"; readonly value: (i: number, j: number) => number }
+  /** An operation with a kernel and derivatives of its own, applied to any number of fields. */
+  | { readonly kind: "primitive"; readonly primitive: Primitive; readonly sources: readonly Field[] }
+  /** Fixed values, which the host computes once for each node. */
+  | { readonly kind: "coefficient"; readonly value: NodeFunction; readonly grid?: Grid }
   /**
    * One number for the whole grid, computed from the time at which a step begins and its place in the cycle.
    */
   | { readonly kind: "signal"; readonly value: (time: number, step: number) => number };
 
+/** The spaces on which a primitive reads its sources and writes its result. */
+export interface Spaces {
+  readonly sources: readonly Grid[];
+  readonly result: Grid;
+}
+
+/**
+ * An operation that no stencil can express, such as a scan or a gather. This is all that it has to bring: each back end
+ * compiles its kernel, and its derivatives are written in the model language.
+ */
+export interface Primitive {
+  /** The name under which messages and profiles show it. */
+  readonly name: string;
+  /** Everything that its kernel depends on, apart from its name, its spaces and its tables. It must suit JSON. */
+  readonly variant?: unknown;
+  /** Numbers from the host, which its kernel reads by name. Primitives that hold the same object share its memory. */
+  readonly tables?: Readonly<Record<string, Float64Array | Float32Array | Uint32Array>>;
+  /** Chooses its spaces, given those of its sources and the model's grid. A source is repeated to fill a wider one. */
+  spaces(given: readonly Grid[], home: Grid): Spaces;
+  kernel(spaces: Spaces): MemberKernel;
+  /** Returns the change of the result that these changes of the sources make. A source that never changes has a 0. */
+  tangent(changes: readonly Value[], sources: readonly Field[], result: Field): Value;
+  /** Returns what the adjoint of the result contributes to that of each source. */
+  adjoint(adjoint: Field, sources: readonly Field[], result: Field): readonly Value[];
+}
+
 /** Values on every node. Calling it reads the neighbour at an offset: `u(1)`, `psi(0, -1)`, `q()`. */
 export interface Field {
   /**
-   * Reads the field `dx` nodes along x and `dy` along y from the node being computed. Both are whole numbers,
-   * and 0 by default. A read wraps round a periodic axis, and gives 0 beyond a wall.
+   * Reads the field `dx` nodes along x, `dy` along y and `dz` levels down from the node being computed. All are whole
+   * numbers, and 0 by default. A read wraps round a periodic axis, and gives 0 beyond a wall, the top or the bottom.
    */
-  (dx?: number, dy?: number): Expression;
+  (dx?: number, dy?: number, dz?: number): Expression;
   /** Where the field's values come from. Gyre reads this to compile and differentiate a model. */
   readonly definition: Definition;
 }
@@ -190,17 +233,19 @@ export class Expression {
   }
 
   /**
-   * Returns this expression's value at the node `dx` along x and `dy` along y from here. Beyond a wall the
-   * value is 0, just as if the expression had been stored as a field.
+   * Returns this expression's value at the node `dx` along x, `dy` along y and `dz` levels down from here. Beyond a
+   * wall the value is 0, just as if the expression had been stored as a field.
    */
-  shift(dx: number, dy = 0): Expression {
+  shift(dx: number, dy = 0, dz = 0): Expression {
     if (dx === undefined) throw wrongArgument(".shift(dx, dy)", "an offset in nodes", dx);
-    [dx, dy] = offsetOf(".shift", arguments);
-    if (dx === 0 && dy === 0) return this;
+    ({ dx, dy, dz } = offsetOf(".shift", arguments));
+    if (isHere({ dx, dy, dz })) return this;
     const moved = rewrite(this, ({ term }, operands) =>
-      "dx" in term ? new Expression({ ...term, dx: term.dx + dx, dy: term.dy + dy }, operands) : undefined,
+      "dx" in term
+        ? new Expression({ ...term, dx: term.dx + dx, dy: term.dy + dy, dz: term.dz + dz }, operands)
+        : undefined,
     );
-    return build({ kind: "where", region: everywhere, dx, dy }, [moved, expression(0)]);
+    return build({ kind: "where", region: everywhere, dx, dy, dz }, [moved, expression(0)]);
   }
 
   /** Always throws, because `a + b` on expressions would otherwise silently give text or NaN. */
@@ -264,12 +309,20 @@ export function where(region: Region, inside: Value, outside: Value = 0): Expres
   meantArguments(call, arguments, 3);
   if (typeof region !== "function" || "definition" in region) {
     const advice =
-      "Give interior or box({ x: [first, last] }). To choose by a value, use ifPositive(test, a, b).";
+      "Give interior, box({ x: [first, last] }) or masked((i, j) => isInside). To choose by a value, use ifPositive(test, a, b).";
     throw wrongArgument(call, "a region first", region, advice);
   }
   const branches = [inside, outside].map((value) => expressionFor(`${call} was given`, value));
-  return region === everywhere ? branches[0] : build({ kind: "where", region, dx: 0, dy: 0 }, branches);
+  const mask = maskOf(region);
+  if (mask) {
+    const isInside = remember(MASK_FIELDS, region, () => defineField({ kind: "coefficient", value: mask }));
+    return build({ kind: "ifPositive" }, [isInside(), ...branches]);
+  }
+  return region === everywhere ? branches[0] : build({ kind: "where", region, ...HERE }, branches);
 }
+
+/** All uses of a masked region read one coefficient, which is 1 inside it and 0 outside. */
+const MASK_FIELDS = new WeakMap<Region, Field>();
 
 /**
  * Returns an expression that is `positive` where `test` is above 0 and `otherwise` elsewhere, as upwind
@@ -329,16 +382,34 @@ for (const method of Object.getOwnPropertyNames(Expression.prototype)) {
 export function defineField(definition: Definition): Field {
   const self: Field = Object.assign(
     (...given: unknown[]): Expression => {
-      const [dx, dy] = offsetOf(fieldName(self) ?? "A field's f", given);
-      return new Expression({ kind: "load", field: self, dx, dy });
+      const offset = offsetOf(fieldName(self) ?? "A field's f", given);
+      return new Expression({ kind: "load", field: self, ...offset });
     },
     { definition },
   );
   return Object.setPrototypeOf(self, UNREAD_FIELD);
 }
 
+/** Makes an input that lies on the model's whole grid. */
 export function inputField(): Field {
   return defineField({ kind: "input" });
+}
+
+export function inputOn(grid: Grid): Field {
+  return defineField({ kind: "input", grid });
+}
+
+/** Stores a value on a stated space, repeating it along any axis of that space on which it does not depend. */
+export function fieldOn(grid: Grid, value: Value): Field {
+  return defineField({ kind: "stencil", expression: expression(value), grid });
+}
+
+export function applyPrimitive(primitive: Primitive, sources: readonly Value[]): Field {
+  return defineField({ kind: "primitive", primitive, sources: sources.map((source) => field(source)) });
+}
+
+export function applyOperator(operator: LinearOperator, source: Value): Field {
+  return defineField({ kind: "operator", operator, source: field(source) });
 }
 
 /**
@@ -357,18 +428,31 @@ export function field(value: Value): Field {
 }
 
 /**
- * Makes a field that never changes, such as a wind, a depth or a Coriolis parameter. The host calls `value`
- * in float64 for each node (i, j), counted from 0 along x and y. It must be finite on every node, walls too.
+ * Makes a field that never changes, such as a wind, a depth or a Coriolis parameter. The host calls `value` in float64
+ * for each node (i, j), counted from 0 along x and y, and in a model with levels for each level k. It must be finite on
+ * every node, walls too. Give `grid` only if the field lies on other levels than the model's.
  */
-export function coefficient(value: (i: number, j: number) => number): Field {
+export function coefficient(value: NodeFunction, grid?: Grid): Field {
   const call = "coefficient((i, j) => value)";
-  checkCallback(call, arguments, 1);
+  if (isGrid(grid)) meantArguments(call, arguments, 2);
+  else checkCallback(call, arguments, 1);
   checkHostFunction(
     call,
     value,
     "A plain number needs no coefficient, and an array is read as (i) => array[i].",
   );
-  return defineField({ kind: "coefficient", value });
+  return defineField({ kind: "coefficient", value, ...(isGrid(grid) && { grid }) });
+}
+
+/**
+ * Makes a single number that can be estimated or differentiated for, such as a friction. Give it a name under the
+ * model's `coefficients`.
+ */
+export function parameter(value: number): Field {
+  checkCallback("parameter(value)", arguments, 1);
+  if (typeof value !== "number" || !Number.isFinite(Math.fround(value)))
+    throw wrongArgument("parameter(value)", "a finite number", value, "For a field, use coefficient().");
+  return defineField({ kind: "coefficient", value: () => value, grid: point() });
 }
 
 /** A symbol survives when a term is copied, and stays out of the JSON by which a model is identified. */
@@ -484,16 +568,15 @@ function areEqual(left: Expression, right: Expression): boolean {
 }
 
 /** Reads the offsets of a call such as `u(1, 0)`. `name` is what stands before its brackets. */
-function offsetOf(name: string, given: ArrayLike<unknown>): [dx: number, dy: number] {
-  // A third offset of 0 is the node's own level, and so is right on a flat grid too.
-  const most = given.length === 3 && given[2] === 0 ? 3 : 2;
-  const advice = "A grid has no third axis: give each level a field of its own.";
-  const [dx = 0, dy = 0] = meantArguments<number[]>(`${name}(dx, dy)`, given, most, advice);
-  if ([dx, dy].every((offset) => Number.isInteger(offset) && Math.abs(offset) < 2 ** 24)) return [dx, dy];
-  const isBetween = [dx, dy].every(Number.isFinite);
+function offsetOf(name: string, given: ArrayLike<unknown>): Offset {
+  const offsets = meantArguments<number[]>(`${name}(dx, dy, dz)`, given, 3, "A grid has at most three axes.");
+  const [dx = 0, dy = 0, dz = 0] = offsets;
+  if ([dx, dy, dz].every((offset) => Number.isInteger(offset) && Math.abs(offset) < 2 ** 24))
+    return { dx, dy, dz };
+  const shown = offsets.length > 2 ? [dx, dy, dz] : [dx, dy];
   throw new InputError(
-    `${name}(dx, dy) needs a whole number of nodes for each offset, not (${describeValue(dx)}, ${describeValue(dy)}). ` +
-      (isBetween
+    `${name}(${["dx", "dy", "dz"].slice(0, shown.length).join(", ")}) needs a whole number of nodes for each offset, not (${shown.map(describeValue).join(", ")}). ` +
+      (shown.every(Number.isFinite)
         ? "On a staggered grid, store the point at i + 1/2 under index i."
         : "Give plain numbers, as in (1, 0)."),
   );

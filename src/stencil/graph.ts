@@ -1,4 +1,4 @@
-import { defineField, type Field, field, fieldsOf, rewrite } from "./expression.ts";
+import { defineField, type Field, fieldsOf, rewrite } from "./expression.ts";
 
 /** A computation from fields to fields. The stages between are found through the outputs' definitions. */
 export interface Graph {
@@ -8,6 +8,7 @@ export interface Graph {
 
 export function sourcesOf({ definition }: Field): Field[] {
   if (definition.kind === "stencil") return fieldsOf([definition.expression]);
+  if (definition.kind === "primitive") return [...definition.sources];
   return definition.kind === "operator" ? [definition.source] : [];
 }
 
@@ -40,15 +41,13 @@ export function applyGraph(graph: Graph, inputs: readonly Field[]): Field[] {
     const { definition } = node;
     if (definition.kind === "operator")
       copies.set(node, defineField({ ...definition, source: copyOf(definition.source) }));
+    if (definition.kind === "primitive")
+      copies.set(node, defineField({ ...definition, sources: definition.sources.map(copyOf) }));
     if (definition.kind !== "stencil") continue;
-    copies.set(
-      node,
-      field(
-        rewrite(definition.expression, ({ term }) =>
-          term.kind === "load" ? copyOf(term.field)(term.dx, term.dy) : undefined,
-        ),
-      ),
+    const expression = rewrite(definition.expression, ({ term }) =>
+      term.kind === "load" ? copyOf(term.field)(term.dx, term.dy, term.dz) : undefined,
     );
+    copies.set(node, defineField({ ...definition, expression }));
   }
   return graph.outputs.map(copyOf);
 }

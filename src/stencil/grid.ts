@@ -4,6 +4,11 @@ import { meantArguments, wrongArgument } from "./calls.ts";
 
 export type AxisName = "x" | "y";
 
+/** The axes of a grid with levels, from the one whose index varies fastest. */
+export const AXES = ["x", "y", "z"] as const;
+
+export type AnyAxisName = (typeof AXES)[number];
+
 /** One direction of a grid. */
 export interface Axis {
   /** The number of nodes along the axis, including any on its walls. */
@@ -14,19 +19,27 @@ export interface Axis {
   readonly periodic: boolean;
 }
 
-/** A rectangle of nodes, numbered with x fastest. An axis that the grid lacks is periodic with one node. */
+/**
+ * A rectangle of nodes, or a stack of such levels, numbered with x fastest. A horizontal axis that the grid lacks is
+ * periodic with one node.
+ */
 export interface Grid {
-  /** How many axes the grid has: 0 for a single node, 1 for x alone, and 2 for x and y. */
+  /** How many horizontal axes the grid has: 0 for a single node, 1 for x alone, and 2 for x and y. */
   readonly dimensions: 0 | 1 | 2;
   /** The axis along which consecutive nodes of a field lie: node (i, j) has the index j * x.size + i. */
   readonly x: Axis;
   /** The second axis. It has a single node unless the grid has two dimensions. */
   readonly y: Axis;
+  /** The levels of a grid from `layered`. Level 0 is the top one, and is stored first. */
+  readonly z?: Axis;
 }
 
-const ABSENT: Axis = { size: 1, periodic: true };
+export const ABSENT: Axis = { size: 1, periodic: true };
 
-const TWO_AXES = "A grid has at most two axes: give each level a field of its own.";
+const TWO_AXES = "For a third axis, write layered(grid, nz).";
+
+/** One thread takes a whole column, which limits its length. */
+const MOST_LEVELS = 2048;
 
 function axis(call: string, size: number, periodic: boolean): Axis {
   if (!Number.isSafeInteger(size) || size < 1) {
@@ -79,30 +92,84 @@ export function channel(nx: number, ny: number): Grid {
   return { dimensions: 2, x: axis(call, nx, true), y: axis(call, ny, false) };
 }
 
+/**
+ * Stacks `nz` levels of a grid. `u(dx, dy, dz)` then reads another level, and gives 0 past the top and the bottom. A
+ * single column is `layered(point(), nz)`.
+ */
+export function layered(grid: Grid, nz: number): Grid {
+  const call = "layered(grid, nz)";
+  meantArguments(call, arguments, 2);
+  if (!isGrid(grid) || grid.z)
+    throw wrongArgument(call, "a grid without levels first, such as periodic(nx, ny)", grid);
+  if (!Number.isInteger(nz) || nz < 1 || nz > MOST_LEVELS)
+    throw wrongArgument(call, `a whole number of levels from 1 to ${MOST_LEVELS}`, nz);
+  return { ...grid, z: { size: nz, periodic: false } };
+}
+
+/** One level of a grid. */
+export function flatOf({ dimensions, x, y }: Grid): Grid {
+  return { dimensions, x, y };
+}
+
+export function axisOf(grid: Grid, name: AnyAxisName): Axis {
+  return grid[name] ?? ABSENT;
+}
+
+export function levelCount({ z }: Grid): number {
+  return z?.size ?? 1;
+}
+
 export function isGrid(value: unknown): value is Grid {
   const isAxis = (own: unknown): boolean => isMapping(own) && Number.isSafeInteger(own.size);
   return isMapping(value) && "dimensions" in value && isAxis(value.x) && isAxis(value.y);
 }
 
 export function nodeCount(grid: Grid): number {
-  return grid.x.size * grid.y.size;
+  return nodesPerLevel(grid) * levelCount(grid);
 }
 
-/** The grid's sizes as an array's shape: `[y, x]`, `[x]` or `[]`. */
+export function nodesPerLevel({ x, y }: Grid): number {
+  return x.size * y.size;
+}
+
+/** The grid's sizes as an array's shape: `[z, y, x]`, without the axes that it lacks. */
 export function gridShape(grid: Grid): number[] {
-  return [grid.y.size, grid.x.size].slice(2 - grid.dimensions);
+  return [...(grid.z ? [grid.z.size] : []), ...[grid.y.size, grid.x.size].slice(2 - grid.dimensions)];
 }
 
-/** The lines of nodes that run along one axis: node = line * lineStep + position * positionStep. */
+/** A node's indices along x, y and z. */
+export function indicesOf(grid: Grid, node: number): [i: number, j: number, k: number] {
+  const row = Math.floor(node / grid.x.size);
+  return [node % grid.x.size, row % grid.y.size, Math.floor(row / grid.y.size)];
+}
+
+/** The distance between consecutive nodes along an axis, in the order of storage. */
+export function strideAlong(grid: Grid, along: AnyAxisName): number {
+  return { x: 1, y: grid.x.size, z: nodesPerLevel(grid) }[along];
+}
+
+/** The lines of nodes that run along one axis. A line's nodes are `startOfLine` + position * positionStep. */
 export interface Lines {
   readonly count: number;
   readonly length: number;
   readonly lineStep: number;
   readonly positionStep: number;
+  /** Lines along y are evenly spaced only within a level. With several levels, each has `lines` and then a `gap`. */
+  readonly levels?: { readonly lines: number; readonly gap: number };
 }
 
-export function linesAlong({ x, y }: Grid, along: AxisName): Lines {
-  return along === "x"
-    ? { count: y.size, length: x.size, lineStep: x.size, positionStep: 1 }
-    : { count: x.size, length: y.size, lineStep: 1, positionStep: x.size };
+export function linesAlong(grid: Grid, along: AxisName): Lines {
+  const [{ x, y }, levels] = [grid, levelCount(grid)];
+  if (along === "x") return { count: y.size * levels, length: x.size, lineStep: x.size, positionStep: 1 };
+  return {
+    count: x.size * levels,
+    length: y.size,
+    lineStep: 1,
+    positionStep: x.size,
+    ...(levels > 1 && { levels: { lines: x.size, gap: nodesPerLevel(grid) - x.size } }),
+  };
+}
+
+export function startOfLine({ lineStep, levels }: Lines, line: number): number {
+  return line * lineStep + (levels ? Math.floor(line / levels.lines) * levels.gap : 0);
 }

@@ -39,9 +39,9 @@ export function partialsOf(root: Expression, isActive: (field: Field) => boolean
     const { term } = node;
     const result = new Map<string, Partial>();
     if (term.kind === "load" && isActive(term.field)) {
-      const { field, dx, dy } = term;
+      const { field, dx, dy, dz } = term;
       const number = remember(numbers, field, () => numbers.size);
-      result.set(`${number},${dx},${dy}`, { field, dx, dy, weight: expression(1) });
+      result.set(`${number},${dx},${dy},${dz}`, { field, dx, dy, dz, weight: expression(1) });
     }
     for (const [key, site] of operands.flatMap((operand) => [...operand])) {
       if (result.has(key)) continue;

@@ -1,15 +1,19 @@
 import { modulo } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { Expression, expression, rewrite, type Term, termsOf } from "./expression.ts";
-import type { Axis, AxisName, Grid } from "./grid.ts";
-import { type Bounds, everywhere, type Span, spanContains, spanLength } from "./region.ts";
+import { ABSENT, type AnyAxisName, AXES, type Axis, axisOf, type Grid } from "./grid.ts";
+import { type Bounds, everywhere, type Span, spanAlong, spanContains, spanLength } from "./region.ts";
+import { OFFSET_ALONG } from "./spaces.ts";
+
+/** A rectangle with its levels spelled out. */
+export type Block = Required<Bounds>;
 
 /**
  * A rectangle of nodes that all treat walls, periodic wrapping and regions alike, so that one set of formulas
  * holds throughout it without any test.
  */
 export interface Zone {
-  readonly bounds: Bounds;
+  readonly bounds: Block;
   /**
    * The zone's formulas. They contain no `where`, and their offsets stay on the grid from every node of the
    * zone.
@@ -27,9 +31,10 @@ export function findZones(
   termBudget: number,
 ): { zones: Zone[]; areAll: boolean } {
   const terms = termsOf(expressions);
-  const rectangles = plainSpans(grid, "y", terms)
-    .flatMap((y) => plainSpans(grid, "x", terms).map((x) => ({ x, y })))
-    .sort((left, right) => areaOf(right) - areaOf(left));
+  const [across, along, down] = AXES.map((name) => plainSpans(grid, name, terms));
+  const rectangles = down
+    .flatMap((z) => along.flatMap((y) => across.map((x) => ({ x, y, z }))))
+    .sort((left, right) => volumeOf(right) - volumeOf(left));
   const zones: Zone[] = [];
   let spent = 0;
   for (const bounds of rectangles) {
@@ -51,22 +56,24 @@ export function findZones(
  * Returns the rectangle against which a term tests its offset node: the region of a `where`, and the whole
  * grid for a load.
  */
-export function reachOf(grid: Grid, term: Term): Bounds {
-  return (term.kind === "where" ? term.region : everywhere)(grid);
+export function reachOf(grid: Grid, term: Term): Block {
+  const bounds = (term.kind === "where" ? term.region : everywhere)(grid);
+  return { ...bounds, z: spanAlong(bounds, grid, "z") };
 }
 
-export function areaOf({ x, y }: Bounds): number {
-  return spanLength(x) * spanLength(y);
+function volumeOf({ x, y, z }: Block): number {
+  return spanLength(x) * spanLength(y) * spanLength(z);
 }
 
-function specialize(root: Expression, grid: Grid, { x: [left], y: [bottom] }: Bounds): Expression {
+function specialize(root: Expression, grid: Grid, zone: Block): Expression {
   return rewrite(root, ({ term }, operands) => {
     if (!("dx" in term)) return undefined;
-    const [i, j] = [wrap(grid.x, left + term.dx), wrap(grid.y, bottom + term.dy)];
-    const { x, y } = reachOf(grid, term);
-    const isInside = spanContains(x, i) && spanContains(y, j);
+    const reach = reachOf(grid, term);
+    const node = AXES.map((name) => wrap(axisOf(grid, name), zone[name][0] + term[OFFSET_ALONG[name]]));
+    const isInside = AXES.every((name, axis) => spanContains(reach[name], node[axis]));
     if (term.kind === "where") return operands[isInside ? 0 : 1];
-    return isInside ? new Expression({ ...term, dx: i - left, dy: j - bottom }) : expression(0);
+    const [dx, dy, dz] = AXES.map((name, axis) => node[axis] - zone[name][0]);
+    return isInside ? new Expression({ ...term, dx, dy, dz }) : expression(0);
   });
 }
 
@@ -74,13 +81,14 @@ function wrap({ size, periodic }: Axis, index: number): number {
   return periodic ? modulo(index, size) : index;
 }
 
-function plainSpans(grid: Grid, name: AxisName, terms: readonly Term[]): Span[] {
-  const axis = grid[name];
+function plainSpans(grid: Grid, name: AnyAxisName, terms: readonly Term[]): Span[] {
+  const axis = axisOf(grid, name);
+  if (axis === ABSENT) return [[0, 0]];
   const edges = new Set([0, axis.size]);
   for (const term of terms) {
     if (!("dx" in term)) continue;
     const [first, last] = reachOf(grid, term)[name];
-    const offset = name === "x" ? term.dx : term.dy;
+    const offset = term[OFFSET_ALONG[name]];
     for (const edge of [first, last + 1])
       edges.add(Math.min(Math.max(wrap(axis, edge - offset), 0), axis.size));
   }

@@ -1,6 +1,9 @@
 /** Reduces a run's observing network, and the variability behind it, to what a map needs. */
+
 import type { Cycling } from "../driver/cycling.ts";
 import { partsOf } from "../dynamics/model.ts";
+import { levelOfSite } from "../observations/levels.ts";
+import { nodesPerLevel } from "../stencil/grid.ts";
 import { largest, range } from "../support/arrays.ts";
 import type { Network } from "./records.ts";
 
@@ -25,9 +28,10 @@ export async function networkOf({
   // An operator is no field, so its sites are shown on the first one.
   const field = Math.max(0, model.fields.indexOf(sites[0].variable));
   const [columns, rows] = [x, y].map(({ size }) => spreadOver(size, MOST_PIXELS));
-  const values = rows.flatMap((row) =>
-    columns.map((column) => climate[(field * y.size + row) * x.size + column] ?? 0),
-  );
+  const { grid, first } = partsOf(model).state[field];
+  if (nodesPerLevel(grid) !== x.size * y.size) return undefined;
+  const start = first + (grid.z ? Math.round(levelOfSite(model, sites[0])) * nodesPerLevel(grid) : 0);
+  const values = rows.flatMap((row) => columns.map((column) => climate[start + row * x.size + column] ?? 0));
   const most = largest(values);
   return {
     cycle,

@@ -1,12 +1,14 @@
 import type { Dynamics } from "../dynamics/dynamics.ts";
 import { fingerprintOf } from "../dynamics/fingerprint.ts";
+import { requireForcings } from "../dynamics/forcing.ts";
 import { forecaster } from "../dynamics/forecaster.ts";
-import { isFree, type Model, partsOf } from "../dynamics/model.ts";
+import { cycleLength, isFree, type Model, partsOf } from "../dynamics/model.ts";
 import { type Cache, sha256 } from "../io/cache.ts";
 import { formatNpy, parseNpy } from "../io/npy.ts";
 import { RandomStream } from "../linalg/random.ts";
-import { evaluateOnGrid } from "../scheduler/graphs.ts";
 import type { Later } from "../scheduler/later.ts";
+import type { NodeFunction } from "../stencil/expression.ts";
+import { evaluateOnGrid } from "../stencil/spaces.ts";
 import { messageOf } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
@@ -32,11 +34,11 @@ export function randomState(model: Model, stream: RandomStream, draw: number): F
   return state.map((value, element) => (isFree(model, element) ? value : 0));
 }
 
-function stateFrom(model: Model, fields: readonly ((i: number, j: number) => number)[]): Float64Array {
-  const state = new Float64Array(model.size);
+function stateFrom(model: Model, fields: readonly NodeFunction[]): Float64Array {
+  const [state, parts] = [new Float64Array(model.size), partsOf(model)];
   for (const [index, value] of fields.entries()) {
-    const field = evaluateOnGrid(partsOf(model).grid, value, "An initial value");
-    state.set(field, index * field.length);
+    const { grid, first } = parts.state[index];
+    state.set(evaluateOnGrid(grid, value, "An initial value", parts.grid), first);
   }
   return state;
 }
@@ -56,6 +58,8 @@ export function freeRun(
   const compute = async (stops: readonly number[], job: JobOptions): Promise<Values> => {
     const states = scheduler.values(stops.length * model.size);
     const total = stops[stops.length - 1];
+    const remedy = "lower climatology.spinUp, climatology.snapshots or climatology.spacing";
+    requireForcings(partsOf(model).forcings, 0, total * cycleLength(model), "the spin-up", remedy);
     await scheduler.write(state, initialState(model));
     let done = 0;
     const unread: { index: number; fetch: Later<Values> }[] = [];

@@ -2,6 +2,7 @@
  * Gives a twin experiment's instruments in each cycle. It computes the truth's singular vectors if the
  * network is targeted or its visibility is scored.
  */
+
 import type { Matrix } from "../backend/matrix.ts";
 import type { TwinExperiment } from "../config/config.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -10,6 +11,7 @@ import type { HostMatrix } from "../linalg/host.ts";
 import type { Resumable } from "../methods/core/filter.ts";
 import { greedyDesigner } from "../networks/greedy-design.ts";
 import { isDesigned } from "../networks/network-settings.ts";
+import { observableIn, type Selection } from "../networks/observable.ts";
 import type { Instrument } from "../networks/observing.ts";
 import { growingDirections, siteChooser, visibilityMeter } from "../networks/targeting.ts";
 import { range, sum } from "../support/arrays.ts";
@@ -78,7 +80,13 @@ export function twinNetwork(
       isFree(model, element) ? (std ?? relativeStd * deviation) : 0,
     );
     typicalError = Math.sqrt(sum(own.map((error) => error ** 2)) / model.degreesOfFreedom);
-    if (errors) await scheduler.write(errors, own);
+    if (!errors) return;
+    // A design never chooses an element whose error is 0.
+    const isObservable = observableIn(model, settings as Selection);
+    await scheduler.write(
+      errors,
+      own.map((error, element) => (isObservable(element) ? error : 0)),
+    );
   };
   return {
     state: {

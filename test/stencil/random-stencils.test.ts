@@ -1,10 +1,17 @@
 /** Random programs of the stencil language, against an interpreter that evaluates them node by node. */
+
 import fc from "fast-check";
 import { Matrix } from "ml-matrix";
-import { describe, expect } from "vitest";
+import { describe, expect, test } from "vitest";
 import * as gyre from "../../src/index.ts";
 import { modulo, range } from "../../src/support/arrays.ts";
 import { IS_DOUBLE, rounding, useDevice, VARIANTS } from "../support/device.ts";
+import {
+  EVERY_KIND,
+  layeredInterpreterOf,
+  layeredModelOf,
+  layeredProgram,
+} from "../support/layered-programs.ts";
 import { linearIntegrations } from "../support/linear-integrations.ts";
 import { dot, length, randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
 import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
@@ -145,63 +152,70 @@ function interpreterOf({ edges, size: [nx, ny], regions, trees }) {
   return (state) => step(step(each(state, (old) => old)));
 }
 
+/** Checks the forecast against the interpreter, the tangent against its differences, and the adjoint identity. */
+async function checkProgram(device, model, interpret, { members, seed }) {
+  const states = range(members).map((member) => randomValues(model.size, seed + member));
+  const expected = states.flatMap(interpret);
+  // Nested powers can explode, and no tolerance would then mean anything.
+  fc.pre(expected.every((value) => Math.abs(value) < 100));
+  const batch = await gyre.forecast(
+    device,
+    model,
+    states.flatMap((state) => [...state]),
+    1,
+  );
+  expect(relativeError(batch, expected)).toBeLessThan(rounding(1e-5));
+
+  const directions = randomMatrix(model.size, members, seed + 100);
+  const { end, tangent, adjoint } = await linearIntegrations(device, model, states[0], directions);
+  expect(relativeError(end, batch.subarray(0, model.size))).toBeLessThan(1e-6);
+
+  const [x, y] = [directions.getColumn(0), directions.getColumn(members - 1)];
+  const [plus, minus] = [1e-6, -1e-6].map((step) =>
+    interpret(x.map((value, index) => states[0][index] + step * value)),
+  );
+  const differences = plus.map((value, index) => (value - minus[index]) / 2e-6);
+  expect(relativeError(tangent.getColumn(0), differences)).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-4);
+
+  // Held to the size of one term, not of their sum, so that one wrong node shows.
+  const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
+  expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
+
+  const alone = await linearIntegrations(device, model, states[0], Matrix.columnVector(y));
+  expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
+  expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
+}
+
 describe.each(VARIANTS)("random stencils with %s", (name, options) => {
   const holder = useDevice(options);
-
   const runs = Number(process.env.GYRE_TEST_RUNS ?? 4);
+  const search = (programs, check, start, count) =>
+    fc.assert(fc.asyncProperty(programs, check), {
+      seed: name.length,
+      path: String(start),
+      numRuns: count,
+      endOnFailure: true,
+    });
 
   testEach([["first", 0, runs], ...tagged(SLOW_ON_WEBGPU, [["next", runs, 4]])])(
     "the forecast, tangent and adjoint of the %s programs are right, in a batch and alone",
     (_, start, count) =>
-      fc.assert(
-        fc.asyncProperty(program, async (settings) => {
-          const { members, seed } = settings;
-          const [model, interpret] = [modelOf(settings), interpreterOf(settings)];
-          const states = range(members).map((member) => randomValues(model.size, seed + member));
-          // Nested powers can explode, and no tolerance would then mean anything.
-          fc.pre(states.flatMap(interpret).every((value) => Math.abs(value) < 100));
-          const batch = await gyre.forecast(
-            holder.device,
-            model,
-            states.flatMap((state) => [...state]),
-            1,
-          );
-          expect(relativeError(batch, states.flatMap(interpret))).toBeLessThan(rounding(1e-5));
-
-          const directions = randomMatrix(model.size, members, seed + 100);
-          const { end, tangent, adjoint } = await linearIntegrations(
-            holder.device,
-            model,
-            states[0],
-            directions,
-          );
-          expect(relativeError(end, batch.subarray(0, model.size))).toBeLessThan(1e-6);
-
-          const [x, y] = [directions.getColumn(0), directions.getColumn(members - 1)];
-          const [plus, minus] = [1e-6, -1e-6].map((step) =>
-            interpret(x.map((value, index) => states[0][index] + step * value)),
-          );
-          expect(
-            relativeError(
-              tangent.getColumn(0),
-              plus.map((value, index) => (value - minus[index]) / 2e-6),
-            ),
-          ).toBeLessThan(IS_DOUBLE ? 1e-7 : 1e-4);
-
-          // Held to the size of one term, not of their sum, so that one wrong node shows.
-          const gap = dot(tangent.getColumn(0), y) - dot(x, adjoint.getColumn(members - 1));
-          expect(Math.abs(gap)).toBeLessThan(rounding(1e-5) * length(tangent.getColumn(0)));
-
-          const alone = await linearIntegrations(holder.device, model, states[0], Matrix.columnVector(y));
-          expect(relativeError(alone.tangent, tangent.getColumn(members - 1))).toBeLessThan(1e-6);
-          expect(relativeError(alone.adjoint, adjoint.getColumn(members - 1))).toBeLessThan(1e-6);
-        }),
-        {
-          seed: name.length,
-          path: String(start),
-          numRuns: count,
-          endOnFailure: true,
-        },
+      search(
+        program,
+        (own) => checkProgram(holder.device, modelOf(own), interpreterOf(own), own),
+        start,
+        count,
       ),
+  );
+
+  const checkLayered = (own) =>
+    checkProgram(holder.device, layeredModelOf(own), layeredInterpreterOf(own), own);
+
+  test("so are those of a program with levels, masks, scans and spectral nodes", () =>
+    checkLayered(EVERY_KIND));
+
+  testEach([["first", 0, 1], ...tagged(SLOW_ON_WEBGPU, [["next", 1, runs]])])(
+    "and those of the %s random programs with them",
+    (_, start, count) => search(layeredProgram, checkLayered, start, count),
   );
 });

@@ -11,7 +11,8 @@ import { jacobian } from "../support/reference.ts";
 import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
 
 const holder = useDevice();
-const kernelsInStep = (settings) => stageGraph(partsOf(createModel(settings)).step, 10).stages.length;
+const stagesOf = (model, limit) => stageGraph(partsOf(model).step, limit, partsOf(model).grid);
+const kernelsInStep = (settings) => stagesOf(createModel(settings), 10).stages.length;
 
 test("a Runge-Kutta update shares the kernel of its tendency", () => {
   expect(kernelsInStep({ name: "lorenz96" })).toBe(4);
@@ -35,7 +36,7 @@ testEach([11, ...tagged(SLOW_ON_WEBGPU, [20])])(
         );
       },
     });
-    for (const { inputs, outputs } of stageGraph(partsOf(model).step, 8).stages) {
+    for (const { inputs, outputs } of stagesOf(model, 8).stages) {
       expect(inputs.length + outputs.length).toBeLessThanOrEqual(8);
     }
     const reference = (state) =>

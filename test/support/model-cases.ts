@@ -22,4 +22,9 @@ export const MODEL_CASES = Object.entries({
     positions: Array.from({ length: 35 }, (_, node) => [Math.sin(node), Math.cos(3 * node), node / 35]),
   },
   plume: { nx: 7, ny: 5 },
+  "kuramoto-sivashinsky": { size: 32, length: 25 },
+  "lorenz96-two-scale": { size: 5, fast: 6, stepsPerCycle: 4 },
+  "lorenz96-truncated": {},
+  barotropic: { nx: 12, ny: 10, forcingWaves: 2, viscosity: 0.02, stepsPerCycle: 4 },
+  "qg-layers": { nx: 17, ny: 14, viscosity: 1e4, dt: 0.5, stepper: "midpoint", stepsPerCycle: 3 },
 }).map(([name, settings]) => [name, { name, ...settings }]);

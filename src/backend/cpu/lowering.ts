@@ -13,6 +13,7 @@ import {
   LONGEST_SUM,
   type LocalOperation,
   type Operation,
+  type PrimitiveOperation,
   type ProductOperation,
   type RandomOperation,
   type ReduceOperation,
@@ -28,6 +29,7 @@ import { type Assembler, type Kernel, type Operand, VECTOR } from "./kernels/ass
 import { batchedKernel } from "./kernels/batched.ts";
 import type { Width } from "./kernels/lanes.ts";
 import { lineKernel, restackKernel } from "./kernels/lines.ts";
+import { memberKernel } from "./kernels/member-kernel.ts";
 import { BLOCK_GROUPS, gramKernel, type PanelRun, productKernel } from "./kernels/products.ts";
 import { randomKernel } from "./kernels/random.ts";
 import { routineKernel } from "./kernels/routine.ts";
@@ -67,11 +69,16 @@ const TRIANGLE_STEP = 16;
 export class Lowering {
   private readonly signatures = new Signatures();
   private readonly sines = new Map<number, { plan?: SinePlan; table?: Matrix }>();
+  private block = Infinity;
 
   constructor(private readonly memory: Memory) {}
 
-  lower(operation: Exclude<Operation, IntegrationOperation>): Launch[] {
+  /** `block` is the most columns in a launch, which within an integration are those that one thread takes. */
+  lower(operation: Exclude<Operation, IntegrationOperation>, block = Infinity): Launch[] {
+    this.block = block;
     switch (operation.kind) {
+      case "primitive":
+        return this.primitive(operation);
       case "stencil":
         return this.stencil(operation);
       case "sine":
@@ -120,6 +127,23 @@ export class Lowering {
         outputs: outputs.map((output) => bind(output)),
       }),
       (code, layout) => stencilKernel(code, layout, stencil),
+    );
+  }
+
+  private primitive({ primitive, spaces, tables, inputs, outputs }: PrimitiveOperation): Launch[] {
+    const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
+    return this.launches(
+      { family: primitive.name, matrices: [...outputs, ...inputs.filter((input) => !isShared(input))] },
+      (bind) => ({
+        identity: [primitive.variant, spaces],
+        tables: Object.fromEntries(Object.entries(tables).map(([name, table]) => [name, bind(table, 0)])),
+        inputs: inputs.map((input) => ({
+          operand: isShared(input) ? bind(input, 0) : bind(input),
+          sharedByMembers: isShared(input),
+        })),
+        outputs: outputs.map((output) => bind(output)),
+      }),
+      (code, layout) => memberKernel(code, layout, primitive.kernel(spaces)),
     );
   }
 
@@ -333,7 +357,7 @@ export class Lowering {
     const { memory } = this;
     return slabsOf(
       matrices.map((matrix) => memory.panels(matrix)),
-      widest,
+      Math.min(widest, this.block),
     ).map(({ first, count, narrowest }) => {
       const words: number[] = [];
       const bind: Bind = (matrix, column = first) => {

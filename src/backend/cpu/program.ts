@@ -2,6 +2,7 @@ import { range, remember, sum } from "../../support/arrays.ts";
 import type { Precision } from "../../support/precision.ts";
 import type { Counters, Program } from "../backend.ts";
 import type { IntegrationOperation, Operation } from "../operations.ts";
+import type { Panel } from "../panels.ts";
 import type { Crew } from "./crew.ts";
 import { Assembler } from "./kernels/assembler.ts";
 import { type Launch, Lowering } from "./lowering.ts";
@@ -68,9 +69,12 @@ export class Compiler {
     const { crew, counters, families } = this;
     const kernels = new Map<string, CompiledKernel>();
     const words: number[] = [];
-    const bind = async (operation: Exclude<Operation, IntegrationOperation>): Promise<Bound[]> => {
+    const bind = async (
+      operation: Exclude<Operation, IntegrationOperation>,
+      block?: number,
+    ): Promise<Bound[]> => {
       const bound: Bound[] = [];
-      for (const launch of this.lowering.lower(operation)) {
+      for (const launch of this.lowering.lower(operation, block)) {
         const kernel = kernels.get(launch.signature) ?? (await this.build(launch));
         kernels.set(launch.signature, kernel);
         bound.push({ kernel, offset: 4 * words.length, firstColumn: launch.firstColumn });
@@ -81,8 +85,9 @@ export class Compiler {
     const phases: Phase[] = [];
     for (const operation of operations) {
       const steps: Bound[][] = [];
+      const block = operation.kind === "integration" ? this.blocksOf(operation)[0].columns : undefined;
       for (const step of operation.kind === "integration" ? operation.operations : [operation])
-        steps.push(await bind(step));
+        steps.push(await bind(step, block));
       const own =
         operation.kind === "integration"
           ? this.integrationPhases(operation, steps)
@@ -127,8 +132,8 @@ export class Compiler {
    * Gives each thread a block of members to take through the whole integration. If that would leave half of
    * the threads idle and the steps are large enough to split, the threads share each step instead.
    */
-  private integrationPhases({ nodes, columns }: IntegrationOperation, steps: readonly Bound[][]): Phase[] {
-    const blocks = this.memory.layOut({ rows: nodes, columns, type: "real" });
+  private integrationPhases(integration: IntegrationOperation, steps: readonly Bound[][]): Phase[] {
+    const blocks = this.blocksOf(integration);
     const shared = 2 * blocks.length <= this.crew.size ? steps.map((step) => this.split(step)) : [];
     if (shared.some((phase) => phase.length > blocks.length)) return shared;
     const tasks = blocks.map((): Call[] => []);
@@ -140,6 +145,10 @@ export class Compiler {
       });
     }
     return [tasks];
+  }
+
+  private blocksOf({ nodes, columns }: IntegrationOperation): Panel[] {
+    return this.memory.layOut({ rows: nodes, columns, type: "real" });
   }
 
   /** Cuts one operation's launches into tasks. Each task takes the same share of every launch's units. */

@@ -4,6 +4,7 @@ import { cyclicReductionKernel, stretchFor } from "../../../shaders/cyclic-reduc
 import { gatherKernel } from "../../../shaders/gather.ts";
 import type { Lanes } from "../../../shaders/kernel.ts";
 import { lineKernel, restackKernel } from "../../../shaders/lines.ts";
+import { memberKernel } from "../../../shaders/member-kernel.ts";
 import { gramKernel, productKernel } from "../../../shaders/products.ts";
 import { randomKernel } from "../../../shaders/random.ts";
 import { reduceKernel, treeReduceKernel } from "../../../shaders/reduce.ts";
@@ -30,6 +31,7 @@ import {
   type LineOperation,
   LONGEST_SUM,
   type Operation,
+  type PrimitiveOperation,
   type ProductOperation,
   type RandomOperation,
   type ReduceOperation,
@@ -70,19 +72,22 @@ export class Lowering {
     private readonly hasSubgroups: boolean,
   ) {}
 
-  async lower(operation: Operation): Promise<Launch[]> {
+  /** `block` is the most columns in a launch, which within an integration are those that its work arrays hold. */
+  async lower(operation: Operation, block = WIDEST_LAUNCH): Promise<Launch[]> {
     switch (operation.kind) {
+      case "primitive":
+        return this.primitive(operation, block);
       case "integration":
         return this.integration(operation);
       case "stencil":
       case "chain":
-        return this.stencil(operation);
+        return this.stencil(operation, block);
       case "sine":
-        return this.sine(operation);
+        return this.sine(operation, block);
       case "tridiagonal":
-        return this.tridiagonal(operation);
+        return this.tridiagonal(operation, block);
       case "line":
-        return this.line(operation);
+        return this.line(operation, block);
       case "restack":
         return this.restack(operation);
       case "product":
@@ -112,16 +117,16 @@ export class Lowering {
     const blocks = memory.layOut({ rows: operation.nodes, columns: operation.columns, transient: true });
     const launches = blocks.map((): Launch[] => []);
     for (const step of operation.operations) {
-      for (const launch of await this.lower(step))
+      for (const launch of await this.lower(step, Math.min(blocks[0].columns, WIDEST_LAUNCH)))
         launches[Math.floor(launch.firstColumn / blocks[0].columns)].push(launch);
     }
     return launches.flat();
   }
 
-  private stencil(operation: StencilOperation | ChainOperation): Launch[] {
+  private stencil(operation: StencilOperation | ChainOperation, block: number): Launch[] {
     const { grid, inputs, outputs } = operation;
     const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
-    return this.slabs([...outputs, ...inputs.filter((input) => !isShared(input))]).map(
+    return this.slabs([...outputs, ...inputs.filter((input) => !isShared(input))], block).map(
       ({ first, count, lanes }) => {
         const launch = new LaunchBuilder(this.memory);
         const layout = {
@@ -150,12 +155,37 @@ export class Lowering {
     );
   }
 
-  private async sine({ grid, along, source, target }: SineOperation): Promise<Launch[]> {
+  private primitive(
+    { primitive, spaces, tables, inputs, outputs }: PrimitiveOperation,
+    block: number,
+  ): Launch[] {
+    const isShared = (input: Matrix): boolean => input.columns < outputs[0].columns;
+    const own = [...outputs, ...inputs.filter((input) => !isShared(input))];
+    return this.slabs(own, block).map(({ first, count, lanes }) => {
+      const launch = new LaunchBuilder(this.memory);
+      const layout = {
+        tables: Object.fromEntries(
+          Object.entries(tables).map(([name, table]) => [name, launch.reads(table, 1)]),
+        ),
+        inputs: inputs.map((input) => ({
+          operand: isShared(input) ? launch.reads(input, 1) : launch.reads(input, lanes, first),
+          sharedByMembers: isShared(input),
+        })),
+        outputs: outputs.map((output) => launch.writes(output, lanes, first)),
+        columns: count,
+      };
+      return launch.finish(primitive.name, [primitive.variant, spaces, layout], () =>
+        memberKernel(layout, primitive.kernel(spaces)),
+      );
+    });
+  }
+
+  private async sine({ grid, along, source, target }: SineOperation, block: number): Promise<Launch[]> {
     const lines = linesAlong(grid, along);
     const method = this.sines.get(lines.length) ?? (await this.planSine(lines.length));
     this.sines.set(lines.length, method);
     const { plan, table } = method;
-    return this.slabs([source, target]).map((slab) => {
+    return this.slabs([source, target], block).map((slab) => {
       const room = plan?.workSize ? this.roomFor(plan) : 0;
       // A GPU is better off with more threads than with wider ones.
       const lanes = room > 0 && (this.tuning.cooperates || room < slab.lanes) ? 1 : slab.lanes;
@@ -176,8 +206,11 @@ export class Lowering {
     });
   }
 
-  private tridiagonal({ grid, along, factors, source, target }: TridiagonalOperation): Launch[] {
-    return this.slabs([source, target]).map(({ first, count, lanes }) => {
+  private tridiagonal(
+    { grid, along, factors, source, target }: TridiagonalOperation,
+    block: number,
+  ): Launch[] {
+    return this.slabs([source, target], block).map(({ first, count, lanes }) => {
       const launch = new LaunchBuilder(this.memory);
       const layout = {
         lines: linesAlong(grid, along),
@@ -193,8 +226,8 @@ export class Lowering {
     });
   }
 
-  private line({ shape, weights, indices, source, target }: LineOperation): Launch[] {
-    return this.slabs([source, target]).map(({ first, count, lanes }) => {
+  private line({ shape, weights, indices, source, target }: LineOperation, block: number): Launch[] {
+    return this.slabs([source, target], block).map(({ first, count, lanes }) => {
       const launch = new LaunchBuilder(this.memory);
       const layout = {
         shape,
@@ -360,7 +393,8 @@ export class Lowering {
     return slabs.map(({ first, count, narrowest }) => ({
       first,
       count,
-      lanes: Math.min(4, narrowest) as Lanes,
+      // A block of one or two columns may begin within a wider operand's group of four.
+      lanes: Math.min(4, narrowest, widest <= 2 ? widest : 4) as Lanes,
     }));
   }
 

@@ -3,14 +3,13 @@ import { provenance } from "../../backend/backend.ts";
 import { resolveModel } from "../../config/config.ts";
 import { loadStates } from "../../config/data-files.node.ts";
 import { loadExperiment } from "../../config/run-inputs.node.ts";
-import { coefficientOf } from "../../dynamics/free-coefficients.ts";
-import { type Model, partsOf, sealModel } from "../../dynamics/model.ts";
+import { coefficientOf, gridOfCoefficient } from "../../dynamics/free-coefficients.ts";
+import { freeEverywhere, type Model, withFields } from "../../dynamics/model.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
 import { LINEAR_SETTINGS } from "../../jobs/linearize.ts";
 import { findSensitivity, type Sensitivity } from "../../jobs/sensitivity.ts";
-import { gridShape, nodeCount } from "../../stencil/grid.ts";
 import { InputError } from "../../support/errors.ts";
 import { parseSettings } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
@@ -140,10 +139,5 @@ async function checkOutputs(
 
 /** Describes a single field on a model's grid, so that a coefficient can be written as a state is. */
 function oneFieldOf(model: Model, name: string): Model {
-  const parts = partsOf(model);
-  const shape = gridShape(parts.grid);
-  return sealModel(
-    { ...model, fields: [name], shape: shape.length > 0 ? shape : [1], size: nodeCount(parts.grid) },
-    parts,
-  );
+  return withFields(model, [freeEverywhere(name, gridOfCoefficient(model, name))]);
 }

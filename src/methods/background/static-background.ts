@@ -7,13 +7,13 @@ import { localizedCovariance } from "../../covariances/localized.ts";
 import { type SpectralOptions, spectralCovariance } from "../../covariances/spectral.ts";
 import type { Dynamics } from "../../dynamics/dynamics.ts";
 import { forecaster } from "../../dynamics/forecaster.ts";
-import { isFree, partsOf } from "../../dynamics/model.ts";
+import { fieldAt, isFree, partsOf } from "../../dynamics/model.ts";
 import { combination } from "../../linalg/exchange.ts";
 import { leadingColumns } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { recordCentring, squaredLengths } from "../../linalg/reductions.ts";
 import { modelLayout } from "../../observations/layout.ts";
-import { type AxisName, nodeCount } from "../../stencil/grid.ts";
+import type { AxisName } from "../../stencil/grid.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import type { FilterContext } from "../core/context.ts";
@@ -96,10 +96,12 @@ export function staticBackground(
     async start() {
       const shares = await calibrate?.();
       const whole = await deviationsOf(context, part.scale, part.deviations);
-      const nodes = nodeCount(dynamics.grid);
       await scheduler.write(
         deviations,
-        whole.map((own, element) => own * Math.sqrt(shares?.[Math.floor(element / nodes)] ?? 1)),
+        whole.map(
+          (own, element) =>
+            own * Math.sqrt(shares?.[model.fields.indexOf(fieldAt(model, element).name)] ?? 1),
+        ),
       );
     },
   };
@@ -114,8 +116,8 @@ export function modelCovariance(
 ): Covariance {
   const { scheduler, model } = dynamics;
   if (correlation.nugget === 1) return whiteCovariance(deviations);
-  const spanOf: SpectralOptions["spanOf"] = (field, { name }) =>
-    partsOf(model).bounds[field][name as AxisName];
+  const spanOf: SpectralOptions["spanOf"] = (field, { name, size }) =>
+    partsOf(model).state[field].bounds[name as AxisName] ?? [0, size - 1];
   return spectralCovariance(scheduler, {
     layout: modelLayout(model),
     spanOf,
@@ -155,18 +157,21 @@ export async function deviationsOf(
   given?: Deviations,
 ): Promise<Float64Array> {
   const { scheduler, model } = dynamics;
-  const nodes = nodeCount(dynamics.grid);
   const climate = given ? undefined : await scheduler.read(climatologyOf(prior).deviations);
-  const least = model.fields.map((name, field) => {
-    if (!climate) return typeof given === "number" ? given : (given?.[name] as number);
-    return (
-      LEAST_DEVIATION * Math.sqrt(sum(range(nodes).map((node) => climate[field * nodes + node] ** 2)) / nodes)
-    );
-  });
-  if (!least.some(Boolean)) throw new InputError(NO_VARIANCE);
+  const least = new Map(
+    partsOf(model).state.map(({ name, first, size, scored }) => {
+      if (!climate) return [name, typeof given === "number" ? given : (given?.[name] as number)];
+      return [
+        name,
+        LEAST_DEVIATION * Math.sqrt(sum(range(size).map((node) => climate[first + node] ** 2)) / scored),
+      ];
+    }),
+  );
+  if (![...least.values()].some(Boolean)) throw new InputError(NO_VARIANCE);
   return Float64Array.from({ length: model.size }, (_, element) =>
     isFree(model, element)
-      ? Math.sqrt(scale) * Math.max(least[Math.floor(element / nodes)], climate?.[element] ?? 0)
+      ? Math.sqrt(scale) *
+        Math.max(least.get(fieldAt(model, element).name) as number, climate?.[element] ?? 0)
       : 0,
   );
 }

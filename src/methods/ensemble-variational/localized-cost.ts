@@ -5,6 +5,7 @@
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { spectralCovariance } from "../../covariances/spectral.ts";
+import { requireSheets } from "../../dynamics/model.ts";
 import { download, upload } from "../../linalg/exchange.ts";
 import { flatten, HostMatrix } from "../../linalg/host.ts";
 import { recordGram, recordMean } from "../../linalg/reductions.ts";
@@ -13,7 +14,7 @@ import { modelLayout } from "../../observations/layout.ts";
 import type { Site } from "../../observations/observations.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import { ifPositive } from "../../stencil/expression.ts";
-import { nodeCount } from "../../stencil/grid.ts";
+import { nodesPerLevel } from "../../stencil/grid.ts";
 import { range, sum } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { Convergence, Minimization } from "../core/diagnostics.ts";
@@ -49,9 +50,11 @@ export function localizedSolver(
   { radius, window, iterations, tolerance }: LocalizedSettings,
 ): LocalizedSolver {
   const { scheduler, model } = dynamics;
-  const [nodes, members, rows] = [nodeCount(dynamics.grid), anomalies.columns, window * capacity.sites];
+  requireSheets(model, "method.radius", "Leave it out.");
+  const [first] = modelLayout(model).variables;
+  const [nodes, members, rows] = [nodesPerLevel(dynamics.grid), anomalies.columns, window * capacity.sites];
   const taper = spectralCovariance(scheduler, {
-    layout: { variables: modelLayout(model).variables.slice(0, 1), size: nodes },
+    layout: { variables: [{ ...first, axes: first.horizontal }], size: nodes },
     correlation: { radius },
     names: { length: "method.radius" },
   });
@@ -60,7 +63,7 @@ export function localizedSolver(
     columns: nodes,
     entries: window * capacity.terms,
     longestRow: capacity.longestRow,
-    longestColumn: window * model.fields.length * capacity.longestColumn,
+    longestColumn: window * (model.size / nodes) * capacity.longestColumn,
   });
   const observed = scheduler.matrix("observed vectors", rows, members);
   const [dual, residual, weighted, direction, image] = range(5).map(() =>

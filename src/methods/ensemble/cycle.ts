@@ -4,6 +4,7 @@ import { writeStates } from "../../dynamics/states.ts";
 import { singularValuesFrom } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { gram, recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
+import { largestRadius, withLevelsApart } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
 import { converted, type Later, type Question, question } from "../../scheduler/later.ts";
@@ -20,6 +21,7 @@ export interface EnsembleOptions extends UpdateSettings {
   readonly members: number;
   /** How many past cycles each analysis also updates (Evensen and van Leeuwen, 2000). */
   readonly lag: number;
+  readonly verticalRadius?: number;
 }
 
 /** The cycle that all the ensemble filters with a scheme share. */
@@ -30,7 +32,15 @@ export function ensembleFilter(
 ): Filter {
   const { capacity, modelError } = context;
   const { stack, predict, ...ensemble } = forecastEnsemble(context, options.members, options.lag);
-  const update = updateContextOf(context, stack);
+  const { radius = 0, verticalRadius } = options;
+  const flat = updateContextOf(context, stack);
+  const update = verticalRadius
+    ? {
+        ...flat,
+        sites: () =>
+          withLevelsApart(context.dynamics.model, flat.sites(), largestRadius(radius) / verticalRadius),
+      }
+    : flat;
   const { inflationStart = modelError || options.inflation !== "adaptive" ? 1 : scheme.inflation } = options;
   const { adaptive, field } = inflationEstimators(update, () => capacity, options, inflationStart);
   const analyse = ensembleUpdate({ ...update, adaptive, field }, scheme, options);

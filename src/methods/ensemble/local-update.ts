@@ -120,7 +120,7 @@ export function localUpdate(
   return async (observations, scaled) => {
     await clear.run();
     const reaches = observations.map((observation) => ({
-      position: observation.position as readonly number[],
+      position: sites.positionOf?.(observation) ?? (observation.position as readonly number[]),
       radius: radiusOf(radius, observation),
     }));
     const { ranges, candidates, offsets } = listCandidates(sites, tiling, reaches);

@@ -2,7 +2,8 @@ import { z } from "zod";
 import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
 import { modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
-import { nodeCount } from "../../stencil/grid.ts";
+import { nodesPerLevel } from "../../stencil/grid.ts";
+import { InputError } from "../../support/errors.ts";
 import { wholeNumber } from "../../support/settings.ts";
 import type { Circumstances, Method, MethodDefinition } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
@@ -16,6 +17,11 @@ export const ENSEMBLE_SETTINGS = z.strictObject({
   members: wholeNumber(2, 2 ** 31),
   ...FILTER_SETTINGS,
   ...UPDATE_SETTINGS,
+  /**
+   * In a model with levels: the number of levels beyond which an observation has no weight. It needs a horizontal
+   * radius, and shrinks with it for a kind of observation that has a smaller one. By default a column is analysed whole.
+   */
+  verticalRadius: z.number({ error: "a number of levels from 0.01 to 10000" }).min(0.01).max(1e4).optional(),
 });
 
 type Settings = z.output<typeof ENSEMBLE_SETTINGS> & { readonly lag?: number };
@@ -55,6 +61,12 @@ export function planEnsembleFilter(
   checkInflation(kind, { ...given, radius }, (key) => `method.${key}`);
   checkMembers(members, radius, `method.members is ${members}`);
   if (radius !== undefined) requirePositions(modelLayout(model).variables, "method.radius");
+  if (given.verticalRadius !== undefined && (radius === undefined || !partsOf(model).grid.z))
+    throw new InputError(
+      radius === undefined
+        ? "method.verticalRadius needs a local filter. Use letkf, or give method.radius."
+        : `method.verticalRadius needs a model with levels, and ${model.name} has none. Leave it out.`,
+    );
   const isRestoredOtherwise = modelError || relaxation || (priorInflation ?? 1) !== 1;
   const { inflation = isRestoredOtherwise ? 1 : scheme.inflation, taper = "gaspari-cohn" } = given;
   const settings = { ...given, inflation, ...(radius === undefined ? {} : { radius, taper }) };
@@ -73,7 +85,7 @@ export function planEnsembleFilter(
 function radiusHolding(model: Model, share: number): number {
   requireGrid(model, "The default of method.radius", "Give a radius, in the units of their positions.");
   const { grid } = partsOf(model);
-  const nodes = share * nodeCount(grid);
+  const nodes = share * nodesPerLevel(grid);
   const radius = grid.dimensions === 2 ? Math.sqrt(nodes / Math.PI) : nodes / 2;
   return Number(Math.max(2, Math.min(radius, Math.max(grid.x.size, grid.y.size) / 2)).toPrecision(3));
 }

@@ -3,7 +3,7 @@
  * a covariance that is fitted to them.
  */
 import type { Matrix } from "../../backend/matrix.ts";
-import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
+import { type Model, partsOf, requireGrid, requireRectangles } from "../../dynamics/model.ts";
 import { readStates, writeStates } from "../../dynamics/states.ts";
 import { combination } from "../../linalg/exchange.ts";
 import { leadingColumns, tabulate } from "../../linalg/host.ts";
@@ -49,6 +49,7 @@ export function checkBasis(model: Model, name: BasisName, rank: number, snapshot
     );
   }
   requireGrid(model, `A ${name} basis`, "Set method.basis to snapshots.");
+  requireRectangles(model, `A ${name} basis`, "Set method.basis to snapshots.");
   if (grid.dimensions === 0)
     throw new InputError(
       `A ${name} basis needs a grid, which ${model.name} does not have. Set method.basis to snapshots.`,
@@ -84,7 +85,7 @@ export function fixedBasis(
   const fit = async (): Promise<void> => {
     await take(tabulate(root.columns, FITTED_STATES, (row, column) => stream.gaussian(0, row, column)));
     const [states, nodes] = [await readStates(scheduler, sample), nodeCount(grid)];
-    const modes = partsOf(model).bounds.flatMap((bounds, field) => {
+    const modes = partsOf(model).state.flatMap(({ bounds }, field) => {
       const own: FieldSample = {
         grid,
         bounds,

@@ -56,9 +56,7 @@ export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan |
       const [source, target] = [layout.source, layout.target].map((operand) =>
         cursorAt(
           code,
-          lineNumbers.map((line) =>
-            add(code.row(operand, times(line, lines.lineStep)), times(group, VECTOR)),
-          ),
+          lineNumbers.map((line) => add(code.row(operand, startOf(lines, line)), times(group, VECTOR))),
           operand.rowBytes * lines.positionStep,
         ),
       );
@@ -73,6 +71,11 @@ export function sineKernel(code: Assembler, layout: SineLayout, plan: SinePlan |
     transform(unit);
   });
   return code.finish(isSingle ? Math.ceil(lines.count / code.lanes) : lines.count, groups * cost);
+}
+
+function startOf({ lineStep, levels }: Lines, line: string): string {
+  const start = times(line, lineStep);
+  return levels ? add(start, times(i32("div_u", line, levels.lines), levels.gap)) : start;
 }
 
 /**

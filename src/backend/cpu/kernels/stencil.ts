@@ -1,9 +1,10 @@
 import { type Expression, termsOf } from "../../../stencil/expression.ts";
-import type { Axis, Grid } from "../../../stencil/grid.ts";
+import { AXES, type Axis, axisOf, type Grid, nodeCount, strideAlong } from "../../../stencil/grid.ts";
 import { type Span, spanLength } from "../../../stencil/region.ts";
-import type { Stencil } from "../../../stencil/stages.ts";
+import { OFFSET_ALONG, type Strides } from "../../../stencil/spaces.ts";
+import { partialStrides, type Stencil } from "../../../stencil/stages.ts";
 import { findZones, reachOf } from "../../../stencil/zones.ts";
-import { chunksOf, modulo, remember } from "../../../support/arrays.ts";
+import { chunksOf, modulo, remember, sum } from "../../../support/arrays.ts";
 import { Arithmetic, type Load, type Surroundings, selectVector, type Where } from "./arithmetic.ts";
 import {
   type Assembler,
@@ -35,41 +36,68 @@ const TERM_BUDGET = 2500;
 export function stencilKernel(code: Assembler, layout: StencilLayout, stencil: Stencil): Kernel {
   const { grid, inputs, outputs } = layout;
   const width = grid.x.size;
-  const { zones, areAll } = findZones(grid, stencil.expressions, TERM_BUDGET);
+  // A grid with levels has up to three times as many zones, and its top and bottom are no small part of it.
+  const { zones, areAll } = findZones(grid, stencil.expressions, TERM_BUDGET * (grid.z ? 3 : 1));
   const perNode = [
     ...outputs,
     ...inputs.flatMap(({ operand, sharedByNodes }) => (sharedByNodes ? [] : [operand])),
   ];
-  const runOf = (expressions: readonly Expression[], first: string, end: string): void =>
+  const repeated = stencil.inputs.map((input) => partialStrides(stencil, input, grid));
+  const runOf = (expressions: readonly Expression[], first: string, end: string, rowOf: RowOf): void =>
     eachNode(code, layout, perNode, [first, end], (node, filling) =>
-      plainNode(code, layout, { ...stencil, expressions }, node, filling),
+      plainNode(code, layout, { ...stencil, expressions }, node, filling, rowOf),
     );
   const one = layout.isSingle ? "one" : "members";
 
-  if (areAll && zones.length === 1) runOf(zones[0].expressions, FIRST, END);
+  if (areAll && zones.length === 1 && !repeated.some(Boolean))
+    runOf(zones[0].expressions, FIRST, END, (_, node) => node);
   else {
     const next = code.keep(FIRST);
     code.emit("(loop");
     const node = code.keep(next);
-    const j = code.keep(i32("div_u", node, width));
-    const i = code.keep(i32("sub", node, times(j, width)));
+    const line = code.keep(i32("div_u", node, width));
+    const i = code.keep(i32("sub", node, times(line, width)));
+    const k = grid.z && code.keep(i32("div_u", line, grid.y.size));
+    const j = k ? code.keep(i32("sub", line, times(k, grid.y.size))) : line;
+    const indices = k ? [i, j, k] : [i, j];
+    // Along a line, a repeated input's row either stands still or keeps a fixed distance from the node.
+    const starts = repeated.map(
+      (strides) => strides && code.keep(i32("sub", rowAt(indices, strides), times(node, strides[0]))),
+    );
+    const rowOf: RowOf = (input, own) => {
+      const start = starts[input];
+      if (!start) return own;
+      return repeated[input]?.[0] ? add(start, own) : start;
+    };
     code.set(next, add(node, 1));
     code.emit("(block $found");
     for (const { bounds, expressions } of zones) {
-      code.when(i32("and", isWithin(i, bounds.x), isWithin(j, bounds.y)), () => {
-        if (spanLength(bounds.x) === 1) plainNode(code, layout, { ...stencil, expressions }, node, one);
+      code.when(i32("and", ...indices.map((index, axis) => isWithin(index, bounds[AXES[axis]]))), () => {
+        if (spanLength(bounds.x) === 1)
+          plainNode(code, layout, { ...stencil, expressions }, node, one, rowOf);
         else {
-          code.set(next, least(END, add(times(j, width), bounds.x[1] + 1)));
-          runOf(expressions, node, next);
+          code.set(next, least(END, add(times(line, width), bounds.x[1] + 1)));
+          runOf(expressions, node, next, rowOf);
         }
         code.emit("(br $found)");
       });
     }
-    if (!areAll) generalNode(code, layout, stencil, node, { i, j });
+    if (!areAll) generalNode(code, layout, stencil, node, indices);
     code.emit(`) (br_if 0 ${i32("lt_u", next, END)}))`);
   }
   const share = layout.isSingle ? 1 / code.lanes : groupsIn(code, layout);
-  return code.finish(width * grid.y.size, (termsOf(stencil.expressions).length / 2 + 2) * share);
+  return code.finish(nodeCount(grid), (termsOf(stencil.expressions).length / 2 + 2) * share);
+}
+
+/** Gives the row of the input with this index that belongs to a node of the present line. */
+type RowOf = (input: number, node: string) => string;
+
+function rowAt(indices: readonly string[], strides: Strides): string {
+  return add(...indices.map((index, axis) => times(index, strides[axis])));
+}
+
+function stridesIn(stencil: Stencil, input: Load["field"], grid: Grid): Strides {
+  return partialStrides(stencil, input, grid) ?? [1, strideAlong(grid, "y"), strideAlong(grid, "z")];
 }
 
 function plainNode(
@@ -78,8 +106,11 @@ function plainNode(
   stencil: Stencil,
   node: string,
   filling: Filling,
+  rowOf: RowOf,
 ): void {
-  const distanceOf = ({ dx, dy }: Load): number => dy * layout.grid.x.size + dx;
+  const strides = new Map(stencil.inputs.map((input) => [input, stridesIn(stencil, input, layout.grid)]));
+  const distanceOf = ({ field, dx, dy, dz }: Load): number =>
+    sum((strides.get(field) as Strides).map((stride, axis) => stride * [dx, dy, dz][axis]));
   // An instruction's own offset cannot be negative, so each input is addressed from its lowest neighbour.
   const lowest = new Map<Load["field"], number>();
   for (const term of termsOf(stencil.expressions)) {
@@ -89,11 +120,13 @@ function plainNode(
   evaluateNode(code, layout, stencil, node, filling, (moved, offset, keep) => ({
     test: () => "(i32.const 1)",
     load: (term) => {
-      const { operand, sharedByMembers, sharedByNodes } = layout.inputs[stencil.inputs.indexOf(term.field)];
+      const input = stencil.inputs.indexOf(term.field);
+      const { operand, sharedByMembers, sharedByNodes } = layout.inputs[input];
       const from = lowest.get(term.field) ?? 0;
-      const row = code.row(operand, sharedByNodes ? 0 : add(node, from));
+      const row = code.row(operand, sharedByNodes ? 0 : add(rowOf(input, node), from));
       const ahead = sharedByNodes ? 0 : (distanceOf(term) - from) * operand.rowBytes;
-      const isWhole = filling === "members" ? !sharedByMembers : filling === "nodes" && !sharedByNodes;
+      const variesAlongX = !sharedByNodes && strides.get(term.field)?.[0] !== 0;
+      const isWhole = filling === "members" ? !sharedByMembers : filling === "nodes" && variesAlongX;
       return sharedByMembers
         ? code.load(keep(row), ahead, isWhole)
         : code.load(keep(moved(row)), ahead + offset, isWhole);
@@ -106,28 +139,28 @@ function generalNode(
   layout: StencilLayout,
   stencil: Stencil,
   node: string,
-  { i, j }: { i: string; j: string },
+  indices: readonly string[],
 ): void {
   const { grid, isSingle } = layout;
+  const names = AXES.slice(0, indices.length);
   evaluateNode(code, layout, stencil, node, isSingle ? "one" : "members", (moved, offset, keep) => {
-    const neighbour = ({ dx, dy }: Load | Where): string[] => [
-      keep(along(grid.x, i, dx)),
-      keep(along(grid.y, j, dy)),
-    ];
+    const neighbour = (term: Load | Where): string[] =>
+      names.map((name, axis) => keep(along(axisOf(grid, name), indices[axis], term[OFFSET_ALONG[name]])));
     const test = (term: Load | Where): string => {
-      const [[x, y], reach] = [neighbour(term), reachOf(grid, term)];
-      return keep(i32("and", keep(isWithin(x, reach.x)), keep(isWithin(y, reach.y))));
+      const reach = reachOf(grid, term);
+      return keep(
+        i32("and", ...neighbour(term).map((index, axis) => keep(isWithin(index, reach[names[axis]])))),
+      );
     };
     return {
       test,
       load: (term) => {
         const { operand, sharedByMembers, sharedByNodes } = layout.inputs[stencil.inputs.indexOf(term.field)];
-        const [x, y] = neighbour(term);
-        const mayLeave = (!grid.x.periodic && term.dx !== 0) || (!grid.y.periodic && term.dy !== 0);
-        const wanted = add(times(y, grid.x.size), x);
+        const mayLeave = names.some((name) => !axisOf(grid, name).periodic && term[OFFSET_ALONG[name]] !== 0);
+        const wanted = rowAt(neighbour(term), stridesIn(stencil, term.field, grid));
         const row = code.row(
           operand,
-          sharedByNodes ? 0 : keep(mayLeave ? choose(test(term), wanted, node) : wanted),
+          sharedByNodes ? 0 : keep(mayLeave ? choose(test(term), wanted, 0) : wanted),
         );
         const value = sharedByMembers
           ? code.load(row, 0, false)

@@ -2,11 +2,13 @@ import type { Lines } from "../../../stencil/grid.ts";
 import {
   type Assembler,
   add,
+  choose,
   END,
   FIRST,
   type Integer,
   i32,
   type Kernel,
+  least,
   type Operand,
   times,
 } from "./assembler.ts";
@@ -32,9 +34,10 @@ export function tridiagonalKernel(code: Assembler, layout: TridiagonalLayout): K
     ...operand,
     rowBytes: operand.rowBytes * lines.lineStep,
   }));
+  let [first, end, gaps]: Integer[] = [FIRST, END, 0];
   const setAll = (position: Integer, value: (read: Reader) => string): void => {
-    const start = code.keep(times(position, lines.positionStep));
-    eachNode(code, layout, apart, [FIRST, END], (line, filling) => {
+    const start = code.keep(add(times(position, lines.positionStep), gaps));
+    eachNode(code, layout, apart, [first, end], (line, filling) => {
       const node = code.keep(add(start, times(line, lines.lineStep)));
       eachGroup(code, layout, (moved, offsets) => {
         for (const offset of offsets) {
@@ -50,21 +53,36 @@ export function tridiagonalKernel(code: Assembler, layout: TridiagonalLayout): K
     });
   };
   const last = lines.length - 1;
-  for (const wall of [0, last]) setAll(wall, () => code.constant(0));
-  code.loop(1, last, 1, (position) =>
-    setAll(position, (read) =>
-      code.real("sub", read(source), code.real("mul", read(lower), read(target, -1))),
-    ),
-  );
-  code.loop(1, last, 1, (step) =>
-    setAll(i32("sub", last, step), (read) =>
-      code.real(
-        "sub",
-        code.real("mul", read(pivot), read(target)),
-        code.real("mul", read(upper), read(target, 1)),
+  const solve = (): void => {
+    for (const wall of [0, last]) setAll(wall, () => code.constant(0));
+    code.loop(1, last, 1, (position) =>
+      setAll(position, (read) =>
+        code.real("sub", read(source), code.real("mul", read(lower), read(target, -1))),
       ),
-    ),
-  );
+    );
+    code.loop(1, last, 1, (step) =>
+      setAll(i32("sub", last, step), (read) =>
+        code.real(
+          "sub",
+          code.real("mul", read(pivot), read(target)),
+          code.real("mul", read(upper), read(target, 1)),
+        ),
+      ),
+    );
+  };
+  const { levels } = lines;
+  if (!levels) solve();
+  else {
+    // The lines of one level lie side by side, so a call takes its levels in turn.
+    const levelOf = (line: Integer): string => i32("div_u", line, levels.lines);
+    code.loop(levelOf(FIRST), levelOf(add(END, levels.lines - 1)), 1, (level) => {
+      const own = times(level, levels.lines);
+      first = code.keep(choose(i32("lt_u", FIRST, own), own, FIRST));
+      end = code.keep(least(END, add(own, levels.lines)));
+      gaps = code.keep(times(level, levels.gap));
+      solve();
+    });
+  }
   return code.finish(
     lines.count,
     16 * lines.length * (layout.isSingle ? 1 / code.lanes : groupsIn(code, layout)),
