@@ -1,4 +1,4 @@
-/** The library's public surface, but for the three functions that each platform's entry adds. */
+/** The library's public surface, but for the few functions that each platform's entry adds. */
 
 export type { AnalysisReport } from "./analysis/analysis.ts";
 export type { AdapterDescription, BufferRange, Counters, Device } from "./backend/backend.ts";

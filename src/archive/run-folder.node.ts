@@ -24,6 +24,7 @@ import { BEFORE_LAST, digestOfObservations, needsBeforeLast } from "./extension.
 import { type FieldSeries, fieldSeriesOf, modelTimeOf, smoothedDataset, timeOf } from "./field-series.ts";
 import { type Extent, GrowingFile, type Layout } from "./growing-file.node.ts";
 import { NETWORK_FILE, networkDataset } from "./network-file.ts";
+import { PARAMETER_FILE, parameterDataset } from "./parameter-file.ts";
 import { roundingOf } from "./run-identity.ts";
 import { areOwnRows, type ScoreTable, scoreTable } from "./score-table.node.ts";
 
@@ -41,6 +42,7 @@ const RUN_FILES: readonly string[] = [
   "ensemble.nc",
   "samples.nc",
   NETWORK_FILE,
+  PARAMETER_FILE,
   "summary.json",
   "report.html",
 ];
@@ -58,6 +60,7 @@ const ENDING_FILES: readonly string[] = [
   "ensemble.nc",
   "samples.nc",
   NETWORK_FILE,
+  PARAMETER_FILE,
 ];
 
 /** The settings that hold a real run's table. */
@@ -181,7 +184,11 @@ export class RunFolder implements Archive {
 
     // Any records past the checkpoint are those of a run of the former length.
     const [cycle, last] = [this.savedCycle, this.formerCycles ?? this.run.experiment.cycles];
-    this.table = await scoreTable(this.run.experiment.model.fields, progress && this.at("scores.csv"));
+    this.table = await scoreTable(
+      this.run.experiment.model.fields,
+      this.run.parameters?.names ?? [],
+      progress && this.at("scores.csv"),
+    );
     const scores: Layout = {
       header: Buffer.from(this.table.header),
       isOwnEnd: (before, after) => areOwnRows(before, after, cycle, last),
@@ -232,6 +239,7 @@ export class RunFolder implements Archive {
       "samples.nc":
         samples && stateDataset(experiment.model, "draws from the last analysis", samples, "member", times),
       "smoothed.nc": smoothed && smoothedDataset(experiment, smoothed),
+      [PARAMETER_FILE]: parameterDataset(experiment, result),
       [NETWORK_FILE]: await networkDataset(this.run),
     };
     for (const [name, dataset] of Object.entries(datasets))

@@ -21,6 +21,7 @@ import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { NETWORK_FILE, networkIn, type StoredNetwork } from "./network-file.ts";
+import { PARAMETER_FILE } from "./parameter-file.ts";
 import { FOLDER_VERSION } from "./run-folder.node.ts";
 
 export type StoredSummary = Omit<Outcome, "curve" | "estimate" | "truth"> &
@@ -64,10 +65,19 @@ export async function* readScores(folder: string, from = 0): AsyncGenerator<Scor
 
 /** Reads the sites and the climatology. Returns undefined if the folder has none, as until the run has finished. */
 export async function readNetwork(folder: string): Promise<StoredNetwork | undefined> {
-  const name = join(folder, NETWORK_FILE);
+  const dataset = await readWhole(join(folder, NETWORK_FILE));
+  return dataset && networkIn(dataset);
+}
+
+/** Reads the estimated coefficient fields. Returns undefined if the folder has none. */
+export function readParameters(folder: string): Promise<Dataset | undefined> {
+  return readWhole(join(folder, PARAMETER_FILE));
+}
+
+async function readWhole(name: string): Promise<Dataset | undefined> {
   const file = await openIfPresent(name);
   const bytes = await file?.readFile().finally(() => file.close());
-  return bytes && networkIn(readClassic({ name, bytes }));
+  return bytes && readClassic({ name, bytes });
 }
 
 export interface StoredVariable {

@@ -72,12 +72,35 @@ function fieldColumns(fields: readonly string[]): [string, Column][] {
   );
 }
 
+/** The columns that hold a parameter's estimate and its standard deviation. */
+export function parameterColumnsOf(names: readonly string[]): Map<string, { value: string; std: string }> {
+  return new Map(
+    Array.from(columnStemsOf(names), ([name, stem]) => [
+      name,
+      { value: `parameter_${stem}_value`, std: `parameter_${stem}_std` },
+    ]),
+  );
+}
+
+function parameterColumns(names: readonly string[]): [string, Column][] {
+  return Array.from(parameterColumnsOf(names)).flatMap(([name, columns]) =>
+    (["value", "std"] as const).map((key): [string, Column] => [
+      columns[key],
+      (scores) => scores.parameters?.[name][key],
+    ]),
+  );
+}
+
 /**
  * Lays out scores.csv. If the run goes on in the file at `resumed`, it keeps to the columns that the file has,
  * since an earlier release wrote fewer.
  */
-export async function scoreTable(fields: readonly string[], resumed?: string): Promise<ScoreTable> {
-  const all = [...Object.entries(COLUMNS), ...fieldColumns(fields)];
+export async function scoreTable(
+  fields: readonly string[],
+  parameters: readonly string[],
+  resumed?: string,
+): Promise<ScoreTable> {
+  const all = [...Object.entries(COLUMNS), ...fieldColumns(fields), ...parameterColumns(parameters)];
   const named = new Map(all);
   const names = (resumed && (await headerOf(resumed))?.slice(2)) || [...named.keys()];
   // A column that the user has renamed keeps its place.

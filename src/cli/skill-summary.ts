@@ -34,6 +34,27 @@ export function formatFields({ fields = {} }: Outcome): string {
   return table && left > 0 ? `${table}\nThe JSON has ${left} more.` : table;
 }
 
+export function formatLevels({ levels = {} }: Outcome): string {
+  const rows = Object.entries(levels).flatMap(([name, errors]) =>
+    Object.entries(errors).map(([level, { analysis, openLoop }]) => [
+      `${printable(name)}, level ${level}`,
+      ...[analysis, openLoop].map(formatScore),
+    ]),
+  );
+  const stride = Math.ceil(rows.length / MOST_ROWS);
+  const shown = rows.filter((_, index) => index % stride === 0 || index === rows.length - 1);
+  return withoutBlanks(["RMSE by level", "analysis", "open loop"], shown);
+}
+
+export function formatParameters({ parameters = {} }: Outcome): string {
+  const rows = Object.entries(parameters).map(([name, { value, std }]) => [
+    printable(name),
+    formatNumber(value, 4),
+    formatNumber(std, 2),
+  ]);
+  return withoutBlanks(["Parameter", "last estimate", "standard deviation"], rows);
+}
+
 export function formatLeads({ leads = [], innovations }: Outcome): string {
   const stride = Math.ceil((leads.length - 1) / (MOST_ROWS - 2));
   const shown = leads.filter(({ lead }) => lead <= 1 || lead % stride === 0 || lead === leads.length - 1);

@@ -8,7 +8,14 @@ import { range } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { formatDuration, formatNumber } from "../support/words.ts";
 import { formatCounts, formatInnovations } from "./diagnostics.ts";
-import { formatCorrelation, formatFields, formatLeads, formatScore } from "./skill-summary.ts";
+import {
+  formatCorrelation,
+  formatFields,
+  formatLeads,
+  formatLevels,
+  formatParameters,
+  formatScore,
+} from "./skill-summary.ts";
 import { drawHistogram, formatTable } from "./text.ts";
 
 const LABEL_WIDTH = 9;
@@ -33,6 +40,8 @@ export function formatSummary(result: Outcome, useColour: boolean, out?: string)
       `${title}\n${drawCurve(linesOf(points), points[0].cycle, points[points.length - 1].cycle, useColour)}`,
     formatMeans(result),
     formatFields(result),
+    formatLevels(result),
+    formatParameters(result),
     formatLeads(result),
     ...formatInnovations(result.innovations),
     result.profile && formatProfile(result.profile),

@@ -1,10 +1,12 @@
 import { z } from "zod";
 import { type ERROR_CORRELATION, type ErrorLaws, planErrors } from "../covariances/errors.ts";
+import { requireForcings } from "../dynamics/forcing.ts";
 import {
   type INITIALIZATION,
   type InitializationPlan,
   planInitialization,
 } from "../dynamics/initialization.ts";
+import { TRUTH_MAP, withMappedState } from "../dynamics/mapped-truth.ts";
 import { cycleLength, cyclesIn, isModel, type Model, partsOf } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
 import { LARGEST_DENSE, requireDenseSize } from "../linalg/limits.ts";
@@ -34,6 +36,7 @@ import {
   positiveNumber,
   wholeNumber,
 } from "../support/settings.ts";
+import { type EstimateSettings, type Estimation, estimating, planEstimation } from "./estimate.ts";
 
 export const MOST_CYCLES = 10_000_000;
 
@@ -85,7 +88,8 @@ export const EXPERIMENT = z.strictObject({
   model: z.custom<ModelSettings | Model>((value) => value !== undefined, "a model, such as {name: lorenz96}"),
   /**
    * A different model for a twin experiment's truth, which then gets no model error. Give the settings in
-   * which it differs from `model`, or a whole model. It must have the same shape and length of cycle.
+   * which it differs from `model`, or a whole model. It must have the same length of cycle and, without a
+   * `truthMap`, the same shape.
    */
   truthModel: z
     .custom<Mapping | Model>(
@@ -94,6 +98,10 @@ export const EXPERIMENT = z.strictObject({
     )
     .meta({ type: "object" })
     .optional(),
+  /** Says how the state of a `truthModel` with a finer grid or other fields becomes one of the model's. */
+  truthMap: z.custom<z.input<typeof TRUTH_MAP>>().optional(),
+  /** The model's settings or coefficients to estimate with the state, by name, as in `{ forcing: { std: 2 } }`. */
+  estimate: z.custom<EstimateSettings>().optional(),
   /**
    * The standard deviation of the model error over one cycle, in the state's units. Methods assume this
    * error, and a twin experiment adds it to the truth unless there is a `truthModel`.
@@ -182,6 +190,7 @@ interface Resolved {
   readonly capacity: Capacity;
   readonly truthStart?: "attractor" | "initial" | "drawn";
   readonly truthModel?: Model;
+  readonly estimation?: Estimation;
   readonly errors: ErrorLaws;
   readonly screening: Screening;
   readonly operators?: Operators;
@@ -243,10 +252,13 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
   const isOpenEnded = isLive && top.cycles === undefined;
   const errors = planErrors(model, top.errorCorrelation, top.modelErrorTiming);
   const truthModel = resolveTruth(model, top, world.kind);
+  const estimation = planEstimation(top.model, top.estimate);
+  for (const own of isOpenEnded ? [] : [model, truthModel ?? model])
+    requireForcings(partsOf(own).forcings, 0, cycles * cycleLength(model), "the run", "lower cycles");
   const variables = [...new Set(kinds.map(({ variable }) => variable))];
   const isNonlinear = variables.some((name) => operators && Object.hasOwn(operators, name));
   const isScreened = Object.keys(SCREENING).some((key) => (observing as Mapping)[key]);
-  const method = buildMethod(model, top.method, modelError, {
+  const plainMethod = buildMethod(model, top.method, modelError, {
     observations: capacity.sites,
     variables,
     operators: isNonlinear ? operators : undefined,
@@ -261,6 +273,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
     snapshots: climatology.inCycles.snapshots,
     variant: (changes, setting) => variantOf(top.model, changes, setting),
   });
+  const method = estimation ? estimating(plainMethod, estimation) : plainMethod;
   const initialization =
     top.initialization === undefined ? undefined : planInitialization(model, top.initialization);
   const radius = method.settings.radius as Radius | undefined;
@@ -289,6 +302,7 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
     climatology: climatology.inCycles,
     capacity,
     truthModel,
+    estimation,
     errors,
     screening: observing,
     operators,
@@ -304,6 +318,8 @@ export function resolveExperiment(experiment: unknown, network?: KnownNetwork): 
       modelErrorTiming: top.modelErrorTiming,
       model: modelSettings,
       truthModel: isModel(top.truthModel) ? { name: top.truthModel.name } : top.truthModel,
+      ...(top.truthMap && { truthMap: parseSettings(TRUTH_MAP, top.truthMap, "truthMap") }),
+      ...(estimation && { estimate: estimation.settings }),
       climatology: climatology.settings,
       observations: observing,
       method: method.settings,
@@ -329,7 +345,7 @@ function resolveTruth(
   top: z.output<typeof EXPERIMENT>,
   kind: "twin" | "real",
 ): Model | undefined {
-  const stray = (["truthModel", "truthStart", "relativeInitialError"] as const).find(
+  const stray = (["truthModel", "truthMap", "truthStart", "relativeInitialError"] as const).find(
     (key) => top[key] !== undefined,
   );
   if (stray && kind === "real")
@@ -341,15 +357,35 @@ function resolveTruth(
       "initialError and relativeInitialError both set the first estimate's error. Keep one, and set the other to null.",
     );
   const truth = top.truthModel && variantOf(top.model, top.truthModel, "truthModel");
-  if (
-    truth &&
-    (truth.shape.join() !== model.shape.join() ||
-      Math.abs(cycleLength(truth) / cycleLength(model) - 1) > 1e-6)
-  )
+  if (truth && Math.abs(cycleLength(truth) / cycleLength(model) - 1) > 1e-6)
     throw new InputError(
-      "truthModel must have the model's shape, and its length of a cycle (dt times stepsPerCycle). Change it to match.",
+      "truthModel must have the model's length of a cycle (dt times stepsPerCycle). Change it to match.",
     );
-  return truth;
+  if (top.truthMap === undefined) {
+    if (!truth || haveOneLayout(truth, model)) return truth;
+    throw new InputError(
+      "truthModel must have the model's shape, unless truthMap says how its state becomes the model's. " +
+        "For a finer grid, or for further fields, truthMap: {} will do.",
+    );
+  }
+  if (!truth)
+    throw new InputError(
+      "truthMap needs a truthModel, whose state it maps to the model's. Give one, or leave it out.",
+    );
+  if (top.truthStart === "drawn")
+    throw new InputError(
+      "truthStart: drawn draws the truth in the model's shape, so it cannot have a truthMap. Choose attractor or initial.",
+    );
+  return withMappedState(truth, model, parseSettings(TRUTH_MAP, top.truthMap, "truthMap"));
+}
+
+function haveOneLayout(first: Model, second: Model): boolean {
+  // A model whose fields lie on different grids has only its size for a shape.
+  const [own, other] = [first, second].map((model) => {
+    const sizes = partsOf(model).state.map(({ size }) => size);
+    return `${model.shape} ${new Set(sizes).size > 1 ? sizes : ""}`;
+  });
+  return own === other;
 }
 
 function variantOf(section: ModelSettings | Model, changes: Mapping | Model, setting: string): Model {

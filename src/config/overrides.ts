@@ -60,6 +60,7 @@ export function layerExperiment(
       "relativeInitialError",
       "truthStart",
       "truthModel",
+      "truthMap",
     ])
       if (!isChosen(key)) experiment = replaceAt(experiment, [key], null);
   }

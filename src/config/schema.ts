@@ -2,9 +2,11 @@
  * Generates the config's JSON Schema from the zod schemas that check a config. It leaves out rules that
  * involve several settings.
  */
+
 import { z } from "zod";
 import { ERROR_CORRELATION } from "../covariances/errors.ts";
 import { INITIALIZATION } from "../dynamics/initialization.ts";
+import { TRUTH_MAP } from "../dynamics/mapped-truth.ts";
 import { METHOD_SCHEMAS } from "../methods/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
 import { NETWORKS } from "../networks/network-settings.ts";
@@ -12,6 +14,7 @@ import { FEED } from "../networks/observation-feed.ts";
 import { RECORD } from "../networks/observation-record.ts";
 import type { Mapping } from "../support/settings.ts";
 import { CLIMATOLOGY, EXPERIMENT, FORECASTS, OUTPUT } from "./config.ts";
+import { PARAMETER } from "./estimate.ts";
 import { presets } from "./presets.ts";
 
 export function jsonSchemaOf(schema: z.ZodType, io: "input" | "output" = "input"): Mapping {
@@ -51,12 +54,14 @@ export function experimentSchema(): Mapping {
     errorCorrelation: [ERROR_CORRELATION],
     forecasts: [FORECASTS],
     output: [OUTPUT],
+    truthMap: [TRUTH_MAP],
   };
   const settings = (change: (branch: z.ZodObject) => z.ZodObject): z.ZodObject =>
     EXPERIMENT.extend({
       ...Object.fromEntries(
         Object.entries(sections).map(([key, branches]) => [key, z.union(branches.map(change)).optional()]),
       ),
+      estimate: z.record(z.string(), change(PARAMETER).nullable()).optional(),
       initial: z.union([z.array(z.number()), z.strictObject({ npy: z.number().int() })]).optional(),
     });
   // A config that extends a preset may leave out any setting, or remove it with null.

@@ -9,6 +9,7 @@ import { readStates } from "../dynamics/states.ts";
 import type { Cache } from "../io/cache.ts";
 import { RandomStream } from "../linalg/random.ts";
 import type { Analysis, Filter, Smoothed } from "../methods/core/filter.ts";
+import { Parameters } from "../methods/core/parameters.ts";
 import {
   addSums,
   inflatePredicted,
@@ -76,6 +77,7 @@ export class Cycling {
   readonly filter: Filter;
   readonly world: World;
   readonly keeper: ScoreKeeper;
+  readonly parameters: Parameters | undefined;
   private readonly truthScores: TruthScores | undefined;
   private readonly forecasts: FreeForecasts | undefined;
   private readonly fieldSpreads: Question<[], number[]> | undefined;
@@ -88,12 +90,15 @@ export class Cycling {
     readonly experiment: ResolvedExperiment,
   ) {
     const { model, method, modelError, seed, burnIn, operators, initialization, capacity: own } = experiment;
-    const dynamics = new Dynamics(scheduler, model);
-    const errors = new Errors(dynamics, experiment.errors);
+    const stated = new Dynamics(scheduler, model);
+    const errors = new Errors(stated, experiment.errors);
     const world =
       experiment.kind === "twin"
-        ? createTwin(dynamics, experiment, { laws: errors, hasOpenLoop: true })
-        : createRealWorld(dynamics, experiment);
+        ? createTwin(stated, experiment, { laws: errors, hasOpenLoop: true })
+        : createRealWorld(stated, experiment);
+    // The truth, the open loop and the climatology keep the stated parameters, and all else follows their estimates.
+    this.parameters = experiment.estimation && new Parameters(scheduler, experiment.estimation);
+    const dynamics = this.parameters?.dynamics ?? stated;
     // The probes, which are the sites at which calibration is scored, are predicted in the same call as the
     // observations, so that the device is asked only once.
     const extra = world.truth ? PROBES : 0;
@@ -112,9 +117,10 @@ export class Cycling {
       seed,
       operators,
       initialization,
+      parameters: this.parameters,
     });
     this.initializer =
-      initialization && initializer(scheduler, model, initialization, filter.mean, filter.anomalies);
+      initialization && initializer(scheduler, dynamics.model, initialization, filter.mean, filter.anomalies);
     this.ownTimes = own.offsets ? ownTimes(dynamics, own, filter) : undefined;
     this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
@@ -137,13 +143,14 @@ export class Cycling {
 
   /** The matrices that carry over from one cycle to the next. */
   private get matrices(): Readonly<Record<string, Matrix>> {
-    const { filter, world, truthScores, forecasts } = this;
+    const { filter, world, truthScores, forecasts, parameters } = this;
     const { mean } = world.climate();
     return {
       ...filter.state.matrices,
       ...world.state.matrices,
       ...truthScores?.matrices,
       ...(forecasts && { freeForecasts: forecasts.states }),
+      ...(parameters && { parameters: parameters.values, parameterVariances: parameters.variances }),
       ...(mean && { [CLIMATE_MEAN]: mean }),
     };
   }
@@ -173,6 +180,7 @@ export class Cycling {
   async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
     await this.world.start(cache, job);
     await this.filter.start();
+    await this.parameters?.publish();
     await this.scheduler.settle();
   }
 
@@ -213,6 +221,7 @@ export class Cycling {
       await this.scheduler.write(matrix, arrays[name]);
     }
     await this.filter.state.restore(rest.filter);
+    await this.parameters?.publish();
     await this.world.state.restore(rest.world);
     this.keeper.tally = rest.tally;
     this.cycle = cycle;
@@ -256,6 +265,7 @@ export class Cycling {
     const isLaunched = await this.forecasts?.launch(cycle);
     const used = passed.map((index) => offered[index]);
     const otherErrors = await twin?.otherErrors(cycle);
+    const [parameters, levels] = [await this.parameters?.summary.later(), await twin?.levelErrors?.()];
     const after = await this.assess([...used, ...probes.sites]);
     const [analysis, trueValues] = [await after.prediction(), await probes.values()];
 
@@ -303,6 +313,8 @@ export class Cycling {
       spread: { analysis: await after.spread(), forecast: await before.spread() },
       crps: { analysis: analysisFit.crps, forecast: forecastFit.crps },
       ...(model.fields.length > 1 && { fields: fieldScores(model, is, was, others?.openLoop) }),
+      ...(levels && { levels: await levels() }),
+      ...(parameters && { parameters: await parameters() }),
       growingDirections: growingDirections ?? null,
       inflation: inflation ?? null,
       modelRuns: modelRuns(),
@@ -382,6 +394,7 @@ export class Cycling {
       passed.map((index) => offered[index]),
       { cycle, isLast: cycle === experiment.cycles, background: selectPredicted(background, passed) },
     );
+    await this.parameters?.publish();
     const analysis = await this.imbalance?.later();
     if (changed) await initializer?.apply(cycle);
     const initialized = initializer && (await this.imbalance?.later());

@@ -26,6 +26,8 @@ export interface AssimilationResult extends RunDiagnostics {
   readonly spectrum: Spectrum;
   /** The state that the last analysis estimated, in the model's shape. */
   readonly estimate: Values;
+  /** For each field under `estimate`: its estimate and that estimate's standard deviation, at every node. */
+  readonly parameterFields?: Readonly<Record<string, { readonly values: Values; readonly std: Values }>>;
   /** Draws from the last analysis, one state after another, if the method was asked for them. */
   readonly samples?: Values;
   /** The estimates of all cycles from all observations, if the method was asked for them. */
@@ -64,12 +66,13 @@ export interface Outcome extends AssimilationResult, Partial<TwinErrors> {
 /** Leaves out a result's arrays, so that the rest can be printed. */
 export function withoutFields<Result extends AssimilationResult>(
   result: Result,
-): Omit<Result, "estimate" | "truth" | "samples" | "smoothed"> {
+): Omit<Result, "estimate" | "truth" | "samples" | "smoothed" | "parameterFields"> {
   const {
     estimate: _estimate,
     truth: _truth,
     samples: _samples,
     smoothed: _smoothed,
+    parameterFields: _parameterFields,
     ...rest
   } = result as Result & Pick<Outcome, "truth">;
   return rest;
@@ -89,11 +92,13 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
   if (summary.observations.used === 0)
     onWarning?.("No observation was used, so the run is a plain forecast.");
   const { smoothed, error } = (await run.smoothed()) ?? {};
+  const parameterFields = (await run.parameters?.readFields()) ?? {};
   return {
     ...summary,
     ...(smoothed && { smoothed }),
     ...(summary.rmse && error !== undefined && { rmse: { ...summary.rmse, smoothed: error } }),
     ...(samples && { samples }),
+    ...(Object.keys(parameterFields).length > 0 && { parameterFields }),
     ...(figures && { figures }),
     ...(outsideSubspace !== undefined && { outsideSubspace }),
     ...(notes.length > 0 && { notes }),

@@ -2,11 +2,11 @@
  * Runs a model's tangent and adjoint on a coarser grid. Vectors are truncated spectrally on the way to that
  * grid, and interpolated on the way back.
  */
+
 import type { Matrix } from "../backend/matrix.ts";
 import { type LineStep, recordLineSteps } from "../scheduler/lines.ts";
 import type { Recorder } from "../scheduler/recorder.ts";
-import type { Axis } from "../stencil/grid.ts";
-import { denseMap, type LineMap, LONGEST_DENSE_LINE, transposeMap } from "../stencil/line-maps.ts";
+import { type LineMap, LONGEST_DENSE_LINE, transposeMap } from "../stencil/line-maps.ts";
 import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Dynamics } from "./dynamics.ts";
@@ -14,6 +14,7 @@ import { blowUpCheck, type Subject } from "./forecaster.ts";
 import { cycleLength, type Model, partsOf, requireSheets } from "./model.ts";
 import type { LinearMap } from "./norm.ts";
 import type { AdjointPropagator } from "./propagator.ts";
+import { spectralMap } from "./resampling.ts";
 import { Trajectory } from "./trajectory.ts";
 
 /**
@@ -115,7 +116,7 @@ function resampling(from: Dynamics, to: Dynamics): { apply: LinearMap; adjoint: 
       const [source, target] = [from.grid[name], to.grid[name]];
       if (source.size === target.size) return [];
       const isHeld = bounds[name][0] > 0 && bounds[name][1] < source.size - 1;
-      const map = remember(maps, `${name}${isHeld}`, () => resamplingMap(source, target.size, isHeld));
+      const map = remember(maps, `${name}${isHeld}`, () => spectralMap(source, target.size, isHeld));
       return [{ map, inner: name === "x" ? 1 : to.grid.x.size }];
     }),
   );
@@ -130,25 +131,4 @@ function resampling(from: Dynamics, to: Dynamics): { apply: LinearMap; adjoint: 
     adjoint: (pass, target, source) =>
       eachField(pass, from.fieldsOf(target), to.fieldsOf(source), transposed),
   };
-}
-
-/**
- * Returns the map that resamples one axis to `length` nodes, keeping the waves that both grids can hold. On a
- * periodic axis the waves are Fourier modes. Between walls they are sines if the field is held at 0 on the
- * walls, and cosines otherwise.
- */
-function resamplingMap({ size, periodic }: Axis, length: number, isHeld: boolean): LineMap {
-  const [from, to] = periodic ? [size, length] : [2 * (size - 1), 2 * (length - 1)];
-  const waves = Math.floor((Math.min(from, to) - 1) / 2);
-  // This is the Dirichlet kernel. An axis with walls is treated as a ring that is mirrored at each wall.
-  const kernel = (turns: number): number =>
-    Math.abs(turns - Math.round(turns)) < 1e-12
-      ? (2 * waves + 1) / from
-      : Math.sin((2 * waves + 1) * Math.PI * turns) / (from * Math.sin(Math.PI * turns));
-  return denseMap(length, size, (row, column) => {
-    const [direct, mirrored] = [-1, 1].map((sign) => kernel(row / to + (sign * column) / from));
-    if (periodic) return direct;
-    if (isHeld) return row % (length - 1) === 0 ? 0 : direct - mirrored;
-    return column % (size - 1) === 0 ? direct : direct + mirrored;
-  });
 }

@@ -190,7 +190,7 @@ export function requireForcings(
   const slack = 1e-9 * Math.max(Math.abs(first), Math.abs(last));
   const short = forcings.find(({ span }) => first < span[0] - slack || last > span[1] + slack);
   if (!short) return;
-  const [from, to, start, end] = [...short.span, first, last].map((time) => formatNumber(time, 6));
+  const [from, to, start, end] = [...short.span, first, last].map((time) => Number(time.toPrecision(10)));
   throw new InputError(
     `${short.name} covers the model's times ${from} to ${to}, and ${user} needs ${start} to ${end}. ` +
       `Give the forcing more records, or a period after which it repeats, or ${remedy}.`,

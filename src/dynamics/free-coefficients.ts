@@ -1,7 +1,8 @@
-import { type Field, inputOn } from "../stencil/expression.ts";
+import { defineField, type Field, field, fieldOn, inputOn } from "../stencil/expression.ts";
 import { applyGraph, type Graph } from "../stencil/graph.ts";
-import type { Grid } from "../stencil/grid.ts";
-import { spaceOf } from "../stencil/spaces.ts";
+import { flatOf, type Grid, nodeCount } from "../stencil/grid.ts";
+import { completed, isSameSpace, spaceOf } from "../stencil/spaces.ts";
+import { sumOnto } from "../stencil/sums.ts";
 import { InputError } from "../support/errors.ts";
 import { quote, suggest } from "../support/words.ts";
 import { freeEverywhere, type Model, partsOf, withFields } from "./model.ts";
@@ -31,6 +32,7 @@ export function gridOfCoefficient(model: Model, name: string): Grid {
 export function withFreeCoefficients(model: Model, names: readonly string[]): Model {
   if (names.length === 0) return model;
   const parts = partsOf(model);
+  const { adiabaticStep } = parts;
   const coefficients = names.map((name) => coefficientOf(model, name));
   const added = names.map((name) => freeEverywhere(name, gridOfCoefficient(model, name)));
   const freeing = (graph: Graph): Graph => {
@@ -44,5 +46,59 @@ export function withFreeCoefficients(model: Model, names: readonly string[]): Mo
     begin: freeing(parts.begin),
     step: freeing(parts.step),
     end: freeing(parts.end),
+    adiabaticStep: adiabaticStep && ((direction) => freeing(adiabaticStep(direction))),
+    imbalance: undefined,
+  });
+}
+
+/** Returns the same model with copies of some coefficients, whose values on a device can then change for it alone. */
+export function withOwnCoefficients(model: Model, names: readonly string[]): Model {
+  const parts = partsOf(model);
+  const { adiabaticStep, imbalance, tendency } = parts;
+  const originals = names.map((name) => coefficientOf(model, name));
+  const copies = originals.map(({ definition }) => defineField(definition));
+  const copied = ({ inputs, outputs }: Graph): Graph => ({
+    inputs,
+    outputs: applyGraph({ inputs: [...inputs, ...originals], outputs }, [...inputs, ...copies]),
+  });
+  return withFields(model, parts.state, {
+    begin: copied(parts.begin),
+    step: copied(parts.step),
+    end: copied(parts.end),
+    adiabaticStep: adiabaticStep && ((direction) => copied(adiabaticStep(direction))),
+    imbalance: imbalance && copied(imbalance),
+    tendency: tendency && copied(tendency),
+    coefficients: {
+      ...parts.coefficients,
+      ...Object.fromEntries(names.map((name, index) => [name, copies[index]])),
+    },
+  });
+}
+
+/**
+ * Extends a model's state as `withFreeCoefficients` does, but holds a coefficient that lacks a horizontal axis once at
+ * every node. A local analysis can then update each copy, and a cycle begins from their mean (Aksoy, Zhang and
+ * Nielsen-Gammon, 2006).
+ */
+export function withLocalCoefficients(model: Model, names: readonly string[]): Model {
+  const freed = withFreeCoefficients(model, names);
+  const { grid: home, state, begin, end } = partsOf(freed);
+  const own = model.fields.length;
+  const held = state.map((place, index) =>
+    index < own ? place : freeEverywhere(place.name, completed(place.grid, flatOf(home))),
+  );
+  const inputs = held.map(({ grid }) => inputOn(grid));
+  const means = inputs.map((input, index) => {
+    const [from, to] = [held[index].grid, state[index].grid];
+    return isSameSpace(from, to)
+      ? input
+      : field(sumOnto(to, from, input)().mul(nodeCount(to) / nodeCount(from)));
+  });
+  const outputs = end.outputs.map((output, index) =>
+    index < own ? output : fieldOn(held[index].grid, output),
+  );
+  return withFields(freed, held, {
+    begin: { inputs, outputs: applyGraph(begin, means) },
+    end: { ...end, outputs },
   });
 }

@@ -1,9 +1,11 @@
 import type { Device } from "../backend/backend.ts";
 import { MOST_CYCLES } from "../config/config.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
+import { requireForcings } from "../dynamics/forcing.ts";
 import { forecaster, GIVEN_STATE_ADVICE, MEMBERS } from "../dynamics/forecaster.ts";
 import { usesClock } from "../dynamics/linear.ts";
 import type { Model } from "../dynamics/model.ts";
+import { cycleLength, partsOf } from "../dynamics/model.ts";
 import { countStates, readStates, warnOfHeldValues, writeStates } from "../dynamics/states.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { InputError } from "../support/errors.ts";
@@ -48,6 +50,8 @@ export async function forecast(
   checkCycles(cycles);
   const members = countStates(model, states, "The initial state");
   const starts = startTimesIn(job, members).slice(0, usesClock(model) ? members : 1);
+  for (const start of starts)
+    requireForcings(partsOf(model).forcings, start, start + cycles * cycleLength(model), "the forecast");
   warnOfHeldValues(model, states, job);
   return withScheduler(device, async (scheduler) => {
     const dynamics = new Dynamics(scheduler, model, starts.length, starts);

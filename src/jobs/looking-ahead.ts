@@ -1,7 +1,10 @@
 import type { Cycling } from "../driver/cycling.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
+import { requireForcings } from "../dynamics/forcing.ts";
 import { forecaster, MEMBERS } from "../dynamics/forecaster.ts";
+import { cycleLength, partsOf } from "../dynamics/model.ts";
 import { readStates } from "../dynamics/states.ts";
+import { Parameters } from "../methods/core/parameters.ts";
 import { withScheduler } from "../scheduler/scheduler.ts";
 import { range } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
@@ -17,7 +20,15 @@ export function forecastAhead(
   const { mean, anomalies } = run.filter;
   const parts = ofMembers && anomalies ? [anomalies, mean] : [mean];
   return withScheduler(run.scheduler.backend, async (scheduler) => {
-    const dynamics = new Dynamics(scheduler, run.experiment.model);
+    const { model, estimation } = run.experiment;
+    const ahead = [0, cycles].map((more) => (Math.max(run.cycle, 0) + more) * cycleLength(model));
+    requireForcings(partsOf(model).forcings, ahead[0], ahead[1], "the forecast");
+    const parameters = estimation && new Parameters(scheduler, estimation);
+    const dynamics = parameters?.dynamics ?? new Dynamics(scheduler, model);
+    if (parameters && run.parameters) {
+      await scheduler.copying(parameters.values, run.parameters.values).run();
+      await parameters.publish();
+    }
     const states = dynamics.states("ensemble", parts[0].columns);
     const advance = forecaster(dynamics, states, ofMembers ? MEMBERS : { name: () => "the forecast ahead" });
     await scheduler

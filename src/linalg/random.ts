@@ -36,6 +36,8 @@ const PURPOSES = {
   resampling: 40,
   jitter: 41,
   observationTimes: 42,
+  parameterStart: 43,
+  parameterDrift: 44,
   /** A user's method counts its own streams up from here. */
   users: 2 ** 16,
 } as const;

@@ -77,7 +77,7 @@ export function onPlane(
 ): Content {
   const [rows, columns] = [height, width].map((size) => evenIndices(size, MOST_CONTOURED));
   const given = rows.flatMap((row) => columns.map((column) => valueAt(column, row)));
-  const [values, _land] = [
+  const [values, land] = [
     given.map((value) => value || 0),
     given.map((value) => Number(Number.isNaN(value))),
   ];

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { stringify } from "yaml";
 import {
   readNetwork,
+  readParameters,
   readScores,
   readSummary,
   type ScoreRow,
@@ -20,8 +21,9 @@ import { fieldNamesIn } from "./field-names.ts";
 import type { Figure } from "./figure.ts";
 import { networkMaps } from "./network-maps.ts";
 import { type Content, figure, figures, heading, html, notice, page, table, tiles } from "./page.ts";
+import { parameterSection } from "./parameter-figures.ts";
 import { runMaps } from "./run-maps.ts";
-import { correlationFigure, fieldSection, leadSection, seriesOf } from "./skill-figures.ts";
+import { correlationFigure, fieldSection, leadSection, levelSection, seriesOf } from "./skill-figures.ts";
 
 /** The most points on a curve. In a longer run, each point is the root mean square over several cycles. */
 const MOST_POINTS = 250;
@@ -57,7 +59,8 @@ export async function runReport(
               "This run is still going, or has stopped or failed. The page shows it as far as it came.",
           ),
       figures(420, curves(rows, stretch)),
-      summary && [fieldSection(summary, rows), leadSection(summary)],
+      parameterSection(config, rows, await readParameters(folder)),
+      summary && [fieldSection(summary, rows), levelSection(summary), leadSection(summary)],
       summary?.minimizations && convergenceSection(summary.minimizations, rows),
       await withFields(folder, async (fields) => {
         if (!fields) return undefined;
@@ -71,8 +74,8 @@ export async function runReport(
   );
 }
 
-/** A correlation may be negative, so its cycles are joined by a plain mean. */
-const isSigned = (column: string): boolean => column.startsWith("anomaly_correlation_");
+/** A correlation or a parameter may be negative, so its cycles are joined by a plain mean. */
+const isSigned = (column: string): boolean => /^anomaly_correlation_|^parameter_.*_value$/.test(column);
 
 async function condense(rows: AsyncIterable<ScoreRow>, length: number): Promise<ScoreRow[]> {
   const stretches: Map<string, { total: number; count: number }>[] = [];

@@ -148,3 +148,25 @@ export function leadSection({ leads = [], rmse, fields, innovations }: StoredSum
     figures(420, charts),
   ];
 }
+
+export function levelSection({ levels }: StoredSummary): Content {
+  if (!levels) return undefined;
+  const charts = Object.entries(levels)
+    .slice(0, OPEN_FIELDS)
+    .map(([name, errors]) => {
+      const pointsOf = (key: "analysis" | "openLoop"): Series["points"] =>
+        Object.entries(errors).map(([level, own]) => ({ x: Number(level), y: own[key] }));
+      const series = [
+        { name: "analysis", points: pointsOf("analysis"), colour: colourOf(0) },
+        { name: "open loop", points: pointsOf("openLoop"), colour: GREY, isDashed: true },
+      ];
+      return figure(
+        `Error of ${name} by level`,
+        "The mean after the burn-in. Level 0 is the top one.",
+        lineChart({ label: "level" }, { label: "root-mean-square error", isLogarithmic: true }, series, {
+          dots: true,
+        }),
+      );
+    });
+  return [heading("Scores by level"), figures(420, charts)];
+}

@@ -6,7 +6,7 @@ import type { Stage, StagedGraph } from "../stencil/stages.ts";
 import { range, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { recordLineSteps } from "./lines.ts";
-import type { Recorder } from "./recorder.ts";
+import type { Declarations, Recorder } from "./recorder.ts";
 import { tridiagonalFactors } from "./tridiagonal-factors.ts";
 
 export interface GraphBindings {
@@ -119,11 +119,16 @@ function fixedMatrix({ declarations }: Recorder, field: Field, { grid, signal }:
       "A stencil reads a field that was handed to another function. Use each function's own arguments.",
     );
   }
+  return coefficientMatrix(declarations, field, grid);
+}
+
+/** Returns the column that holds a coefficient for the models on the grid `home`. */
+export function coefficientMatrix(declarations: Declarations, field: Field, home: Grid): Matrix {
   // Two models on different grids may share a coefficient, as a twin's truth and its model can.
   const byGrid = declarations.constant(field, () => new Map<string, Matrix>());
-  return remember(byGrid, JSON.stringify(grid), () =>
-    declarations.matrix("coefficients", nodeCount(spaceOf(field, grid)), 1, () =>
-      coefficientValues(field, grid),
+  return remember(byGrid, JSON.stringify(home), () =>
+    declarations.matrix("coefficients", nodeCount(spaceOf(field, home)), 1, () =>
+      coefficientValues(field, home),
     ),
   );
 }

@@ -24,6 +24,7 @@ const AVERAGED = [
   "modelRuns",
   "cost",
   "imbalance",
+  "levels",
   "visibility",
 ] as const;
 
@@ -158,6 +159,7 @@ export class ScoreKeeper {
       rankHistogram: [...histogram],
       diverged: this.divergence() !== undefined,
       ...(leads && { leads: leadScores(leads, this.fields) }),
+      ...(last?.parameters && { parameters: last.parameters }),
       ...(minimizations && { minimizations }),
       ...(logLikelihood !== undefined && { logLikelihood }),
       ...(last?.entropy !== undefined && { entropy: last.entropy }),

@@ -1,4 +1,5 @@
 import type { Evidence, Minimization, Minimizations } from "../methods/core/diagnostics.ts";
+import type { ParameterEstimate } from "../methods/core/parameters.ts";
 import type { InnovationStatistics, InnovationSums } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
 
@@ -70,6 +71,8 @@ export interface LeadScores extends Partial<Skill> {
  * the cycles after the burn-in.
  */
 export interface CycleDiagnostics extends Partial<Evidence> {
+  /** What is known of each parameter under `estimate`, by name. A run's result has what its last analysis left. */
+  readonly parameters?: Readonly<Record<string, ParameterEstimate>>;
   /** The number of the cycle. Cycle 0 is the analysis of the prior, before any forecast. */
   readonly cycle: number;
   /**
@@ -141,6 +144,8 @@ export interface CycleDiagnostics extends Partial<Evidence> {
 
 /** The scores that only a twin experiment has, because they need the truth. */
 export interface TwinErrors {
+  /** For each field that has levels: the root-mean-square error on each of them, under its number from 0 at the top. */
+  readonly levels?: Readonly<Record<string, Readonly<Record<number, LevelErrors>>>>;
   /** Root mean square errors against the truth, in the state's units, over the whole state with its walls. */
   readonly rmse: {
     /** The error of the estimate after the analysis. */
@@ -185,6 +190,7 @@ export interface RunDiagnostics
     | "modelRuns"
     | "cost"
     | "imbalance"
+    | "parameters"
     | "observations"
   > {
   /** The statistics of the innovations, for each observed variable. */
@@ -233,4 +239,12 @@ export interface CycleReport {
   readonly bins: readonly number[];
   readonly minimization?: Minimization;
   readonly leads?: readonly LeadSample[];
+}
+
+/** The root-mean-square errors on one level of a field. */
+export interface LevelErrors {
+  /** That of the analysis. */
+  readonly analysis: number;
+  /** That of the forecast that assimilates nothing. */
+  readonly openLoop: number;
 }

@@ -9,8 +9,9 @@ import { converted, type Later } from "../scheduler/later.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import { PROBES, probeSites } from "./calibration.ts";
+import { levelMeter } from "./level-errors.ts";
 import { outsideMeter } from "./outside-subspace.ts";
-import type { SkillByField } from "./scores.ts";
+import type { SkillByField, TwinErrors } from "./scores.ts";
 import { skillMeter } from "./skill.ts";
 
 /** Scores a filter in a twin experiment against the truth, and the open loop for comparison. */
@@ -28,6 +29,8 @@ export interface TruthScores {
    */
   pathError(path: Values, first: number): Promise<number>;
   otherErrors(cycle: number): Promise<Later<{ openLoop: SkillByField; smoothed?: number | null }>>;
+  /** Measures the present errors on each level, if any field has levels. */
+  readonly levelErrors?: () => Promise<Later<NonNullable<TwinErrors["levels"]>>>;
   /** Measures the share of the estimate's squared error that lies outside the filter's span, if it has one. */
   readonly outsideSubspace?: () => Promise<number | undefined>;
   /** A sample of the state's elements, with their true values. */
@@ -85,6 +88,7 @@ export function truthScores(
         ...(lagged && { smoothed: (await smoothed?.()) ?? null }),
       });
     },
+    levelErrors: levelMeter(dynamics, { analysis: mean, openLoop, truth })?.later,
     outsideSubspace: span && outsideMeter(scheduler, span, mean, truth),
     async probe(cycle) {
       const sites = probesAt(cycle);

@@ -54,7 +54,7 @@ export interface TwinStart {
  */
 function startsApart(truth: Model, model: Model): boolean {
   if (truth === model) return false;
-  if (partsOf(truth).randomState) return true;
+  if (partsOf(truth).randomState || truth.size !== model.size) return true;
   if (!partsOf(truth).statesInitial) return false;
   if (partsOf(model).randomState) return true;
   const usual = initialState(model);
@@ -66,7 +66,7 @@ export function twinStart(
   truthDynamics: Dynamics,
   errors: Errors,
   experiment: TwinExperiment,
-  truth: Matrix,
+  wholeTruth: Matrix,
   leadIn: (cycle: number) => Promise<void>,
 ): TwinStart {
   const { scheduler, model } = dynamics;
@@ -79,6 +79,8 @@ export function twinStart(
     method,
   } = experiment;
   const { spinUp, snapshots, spacing } = experiment.climatology;
+  const truth = wholeTruth.slice(0, model.size);
+  const isMapped = wholeTruth.rows > model.size;
   const isRandom = partsOf(model).randomState !== undefined;
   const origin = startsApart(truthDynamics.model, model) ? truthDynamics.model : model;
   const isSpunUp = truthStart === "attractor" && !partsOf(origin).randomState;
@@ -93,8 +95,15 @@ export function twinStart(
   const longer = longClimatology(dynamics, experiment);
   const mean = dynamics.states("states");
   const confine = scheduler.record("copy", (pass) => {
-    pass.assign(truth, [truth, truthDynamics.support], (value, free) => value.mul(free));
+    pass.assign(wholeTruth, [wholeTruth, truthDynamics.support], (value, free) => value.mul(free));
     pass.assign(mean, [mean, dynamics.support], (value, free) => value.mul(free));
+  });
+  // The change to the stepped variables and back applies the map, with no step between.
+  const applyMap = scheduler.record("copy", (pass) => {
+    if (!isMapped) return;
+    const [fields, { chain }] = [truthDynamics.fieldsOf(wholeTruth), truthDynamics];
+    const legs = [chain[0], chain[chain.length - 1]].map(({ link }) => ({ graph: link.forward }));
+    truthDynamics.recordIntegration(pass, fields, fields, legs);
   });
   const copyTruth = scheduler.copying(mean, truth);
   const nearRoot = share && climatology ? dynamics.states("climatology", snapshots) : undefined;
@@ -110,14 +119,14 @@ export function twinStart(
 
   let white = initialError ?? 0;
   let [states, starts]: Values[][] = [[], []];
-  const split = (all: Values): Values[] =>
-    range(all.length / model.size).map((index) => all.subarray(index * model.size, (index + 1) * model.size));
+  const split = (all: Values, size = model.size): Values[] =>
+    range(all.length / size).map((index) => all.subarray(index * size, (index + 1) * size));
   const placeOnAttractor = async (job: JobOptions): Promise<void> => {
     // Consecutive seeds take consecutive starts, so that a few seeds are as independent as can be.
     const [base, other] = [seed, seed + TRUTH_STARTS / 2].map((index) => starts[index % TRUTH_STARTS]);
     const nudge = NUDGE * choices.gaussian(0, 0);
     await scheduler.write(
-      truth,
+      wholeTruth,
       base.map((value, index) => value + nudge * (other[index] - value)),
     );
     for (let cycle = 1; cycle <= LEAD_SPACINGS * spacing; cycle++) {
@@ -152,7 +161,7 @@ export function twinStart(
       const startStops = range(TRUTH_STARTS).map(
         (index) => sampleStops[snapshots - 1] + (index + 1) * START_SPACING * spacing,
       );
-      if (runTruthFreely) starts = split(await runTruthFreely(startStops, cache, job));
+      if (runTruthFreely) starts = split(await runTruthFreely(startStops, cache, job), wholeTruth.rows);
       if (!runFreely || !climatology) return [];
       const all = await runFreely([...sampleStops, ...startStops], cache, job);
       states = split(all);
@@ -164,8 +173,13 @@ export function twinStart(
     },
     async place(job) {
       if (isSpunUp) await placeOnAttractor(job);
-      else if (truthStart === "attractor") await scheduler.write(truth, randomState(origin, choices, 2));
-      else await scheduler.write(truth, initialState(partsOf(origin).statesInitial ? origin : model));
+      else if (truthStart === "attractor") await scheduler.write(wholeTruth, randomState(origin, choices, 2));
+      else
+        await scheduler.write(
+          wholeTruth,
+          initialState(isMapped || partsOf(origin).statesInitial ? origin : model),
+        );
+      if (!isSpunUp) await applyMap.run();
       if (initialError === undefined) await scheduler.write(mean, await unrelatedState());
       else if (truthStart === "drawn") await scheduler.write(mean, initialState(model));
       else await copyTruth.run();

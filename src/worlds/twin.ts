@@ -25,13 +25,15 @@ export function createTwin(
 ): World {
   const { scheduler } = dynamics;
   const { seed, observations, truthModel, modelError } = experiment;
-  const truth = dynamics.states("states");
   const truthDynamics = truthModel ? new Dynamics(scheduler, truthModel) : dynamics;
-  const leadIn = forecaster(truthDynamics, truth, { name: () => "the truth's lead-in" });
+  // A truth of another shape holds its own fields below those that the model would see.
+  const wholeTruth = truthDynamics.states("states");
+  const truth = wholeTruth.slice(0, dynamics.model.size);
+  const leadIn = forecaster(truthDynamics, wholeTruth, { name: () => "the truth's lead-in" });
   const openLoop = hasOpenLoop ? dynamics.states("states") : undefined;
   const runs = [
     ...(openLoop ? [{ dynamics, state: openLoop, name: "the open loop" }] : []),
-    { dynamics: truthDynamics, state: truth, name: "the truth" },
+    { dynamics: truthDynamics, state: wholeTruth, name: "the truth" },
   ];
   const advances = Array.from(
     groupBy(runs, (run) => run.dynamics),
@@ -48,7 +50,7 @@ export function createTwin(
   const truthReader = timedReader(
     truthDynamics,
     { ...capacity, offsets: asynchronous ? capacity.sites : 0 },
-    truth,
+    wholeTruth,
     { name: () => "the truth" },
   );
   const { prior, climate, survey, place } = twinStart(
@@ -56,7 +58,7 @@ export function createTwin(
     truthDynamics,
     laws,
     experiment,
-    truth,
+    wholeTruth,
     leadIn,
   );
   let climateMean = prior.climatology && dynamics.states("climatology");
@@ -134,7 +136,7 @@ export function createTwin(
     openLoop,
     prior,
     state: {
-      matrices: { truth, climate, ...network.state.matrices, ...(openLoop && { openLoop }) },
+      matrices: { truth: wholeTruth, climate, ...network.state.matrices, ...(openLoop && { openLoop }) },
       save: network.state.save,
       restore: network.state.restore,
     },

@@ -4,9 +4,10 @@ import * as engine from "../../src/engine.ts";
 import * as gyre from "../../src/index.ts";
 
 test("the library exports these names and no others, since each is a promise", () => {
-  const promised = `InputError RunError analyseEnsemble arakawaJacobian assimilate benchmark box channel coefficient computeVectors createModel defineModel
-    diskCache euler expression field forecast formatNpy helmholtzInverse hessianVectors ifPositive interior laplacian linearize listAdapters
-    midpoint openDevice parseNpy periodic point presets rk4 runExperiment startRun total verifyModel walled where`;
+  const promised = `InputError RunError acrossLevels analyseEnsemble arakawaJacobian assimilate atLevel benchmark box channel coefficient columnScan
+    columnSum computeVectors createModel defineModel diffuseVertically diskCache etdRk4 euler expression field forcing forecast formatNpy
+    helmholtzInverse hessianVectors ifPositive interior laplacian layered linearize listAdapters masked midpoint openDevice parameter parseNpy
+    periodic point presets readField readForcing rk4 runExperiment solveColumns spectral startRun total verifyModel walled where`;
   for (const entry of [gyre, browser]) expect(Object.keys(entry).sort()).toEqual(promised.split(/\s+/));
 });
 

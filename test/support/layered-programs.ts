@@ -7,6 +7,7 @@ import { Matrix, solve } from "ml-matrix";
 import * as gyre from "../../src/index.ts";
 import { modulo, range, sum } from "../../src/support/arrays.ts";
 
+const GRIDS = { periodic: gyre.periodic, walled: gyre.walled, channel: gyre.channel };
 const terrain = (i, j, k) => Math.cos(i + 2 * j + 3 * k);
 const MASKS = {
   coast: (i, j) => (i + 2 * j) % 5 !== 1,
@@ -95,7 +96,7 @@ export function layeredModelOf(settings) {
     size: [nx, ny, nz],
     trees,
   } = settings;
-  const plane = ny === 1 ? gyre[edges === "walled" ? edges : "periodic"](nx) : gyre[edges](nx, ny);
+  const plane = ny === 1 ? GRIDS[edges === "walled" ? edges : "periodic"](nx) : GRIDS[edges](nx, ny);
   const grid = gyre.layered(plane, nz);
   const height = gyre.coefficient(terrain);
   const regions = {

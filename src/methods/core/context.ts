@@ -8,6 +8,7 @@ import type { Dynamics } from "../../dynamics/dynamics.ts";
 import type { Subject } from "../../dynamics/forecaster.ts";
 import type { InitializationPlan } from "../../dynamics/initialization.ts";
 import type { Capacity, Operators } from "../../observations/observations.ts";
+import type { Parameters } from "./parameters.ts";
 
 /**
  * The prior is what is known before the first observation. Its covariance is root root' + whiteDeviation^2 C,
@@ -52,6 +53,8 @@ export interface FilterContext {
    * starts a forecast from any other state must apply it to that state itself.
    */
   readonly initialization?: InitializationPlan;
+  /** What the run estimates besides the state. `dynamics` follows the estimates that the driver last published. */
+  readonly parameters?: Parameters;
 }
 
 /** A message about a forecast that blew up uses this to name a filter's estimate and to give advice. */

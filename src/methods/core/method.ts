@@ -85,5 +85,10 @@ export interface Method {
    * one would be lost. It says what the user can do instead, as a sentence.
    */
   readonly ignoresNewEstimate?: string;
+  /**
+   * Whether the filter estimates the context's `parameters` itself. If this is absent and the method has members,
+   * those carry them.
+   */
+  readonly estimatesParameters?: boolean;
   create(context: FilterContext): Filter;
 }

@@ -41,6 +41,7 @@ export const particle = defineMethod({
       width: members,
       integrations: members,
       followsErrorLaws: true,
+      estimatesParameters: false,
       create: (context) => particleFilter(context, { ...settings, bandwidth }),
     };
   },

@@ -21,6 +21,7 @@ import { unchanged, updated } from "../core/filter.ts";
 import { AdaptiveInflation, type Inflation } from "../core/inflation.ts";
 import { overfitWarnings, rankNotes } from "./advice.ts";
 import { FactoredCovariance, type SavedNoise } from "./factored-covariance.ts";
+import { parameterStage } from "./parameter-stage.ts";
 import { type GuardState, OverfitGuard, type Proposal } from "./unresolved-errors.ts";
 
 /** What sets one reduced-rank filter apart from another: the subspace in which it propagates the errors. */
@@ -117,7 +118,8 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
     if (!countGrowing) return rankNotes(rank, typical, "in a typical cycle");
     return hasEndedPoorly ? rankNotes(rank, await countGrowing(cycle), "at the run's end") : [];
   };
-  return {
+  const stage = context.parameters && parameterStage(context, context.parameters, estimate);
+  const filter: Filter = {
     mean,
     ...(isConfined && { span: root }),
 
@@ -176,7 +178,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
 
     async analyse(observations) {
       if (observations.length === 0) return unchanged({ growingDirections });
-      const { factor: before } = await estimate.update(observations, adaptive, review);
+      const { factor: before } = await estimate.update(observations, adaptive, review, stage?.learn);
       largestDeviation = largest(observations.map(({ deviation }) => deviation));
       pendingInflation = inflation === "adaptive" ? 1 : inflation;
       return updated({ inflation: before * pendingInflation, growingDirections });
@@ -199,6 +201,7 @@ export function reducedRankFilter(context: FilterContext, options: ReducedRankOp
       return async () => (await fetch()) * factor;
     }),
   };
+  return stage ? stage.around(filter) : filter;
 }
 
 /**

@@ -46,6 +46,7 @@ export const ekf = defineMethod({
     return {
       settings,
       width: rank,
+      estimatesParameters: true,
       create: (context) =>
         reducedRankFilter(context, { ...settings, rank, reduce: (mean) => reduce(context, mean) }),
     };

@@ -52,6 +52,15 @@ export interface Update {
   readonly logLikelihood: number;
 }
 
+/** An analysis that is about to be made, for whoever must apply its gain K = P H' (H P H' + R)^-1 to other vectors. */
+export interface Gain {
+  /** The rows of H. */
+  readonly rows: readonly SparseRow[];
+  readonly innovation: HostMatrix;
+  /** Gives K Y as L `alongRoot` + H' `atSites`, and (H P H' + R)^-1 Y as `weighted`. */
+  solve(columns: HostMatrix): { alongRoot: HostMatrix; atSites?: HostMatrix; weighted: HostMatrix };
+}
+
 /**
  * A mean and the covariance P = L L' + D, with L tall and D sparse, and their exact Kalman update. D is white
  * noise (the model error, or the prior's) until an analysis lowers it at the observed sites.
@@ -165,6 +174,7 @@ export class FactoredCovariance {
     observations: readonly Observation[],
     adaptive?: AdaptiveInflation,
     review?: (proposal: Proposal) => Promise<number>,
+    share?: (gain: Gain) => Promise<void>,
   ): Promise<Update> {
     const { values, observed, rows } = await (await this.linearize(observations))();
     const innovation = HostMatrix.columnVector(observations.map(({ value }, index) => value - values[index]));
@@ -179,6 +189,16 @@ export class FactoredCovariance {
       review && !this.hasDiagonal ? await review({ ...proposed, observed, innovation, deviations }) : 1;
     const { transform, weights } =
       widening === 1 ? proposed : solveInRoot(weighted.div(widening), observed, innovation);
+    await share?.({
+      rows,
+      innovation,
+      solve(columns) {
+        const own = transform.mmul(transform.transpose().mmul(times(weighted, columns)));
+        const solved = noise.solve(columns.clone().sub(times(observed, own))).div(widening);
+        const atSites = noise.variance > 0 ? solved.clone().mul(noise.variance) : undefined;
+        return { alongRoot: own.mul(factor), atSites, weighted: solved };
+      },
+    });
     await this.shiftMean(weights.clone().mul(factor));
     await this.transformRoot(transform.clone().mul(factor));
     const residual = innovation.sub(observed.mmul(weights));

@@ -101,6 +101,7 @@ export function iteratedBasisMethod<Kind extends Propagator>(
   return {
     settings,
     width: rank,
+    estimatesParameters: true,
     create: (context) =>
       reducedRankFilter(context, { ...settings, reduce: (mean, root) => reduce(context, mean, root) }),
   };

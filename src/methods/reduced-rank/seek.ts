@@ -30,6 +30,7 @@ export const seek = defineMethod({
     return {
       settings,
       width: rank,
+      estimatesParameters: true,
       integrations: rank + 1,
       create: (context) =>
         reducedRankFilter(context, {

@@ -15,6 +15,7 @@ import { LEAST_WEIGHT } from "./cost/quality-control.ts";
 import { covarianceAdapter } from "./covariance-adapter.ts";
 import type { Handover } from "./handover.ts";
 import { handoverOf } from "./handover.ts";
+import type { ParameterControls } from "./parameter-controls.ts";
 import type { VariationalPlan } from "./plan.ts";
 import { buildProblem, type Problem } from "./problem.ts";
 import { type Spread, trackSpread } from "./spread.ts";
@@ -55,6 +56,7 @@ export class VariationalFilter implements Filter {
   /** Entry n copies the state n cycles into the window to the estimate. */
   private readonly takeState: readonly Action[];
   private readonly keepSmoothed?: Action;
+  private readonly learn?: Action;
 
   private readonly waiting = new WaitingObservations();
   /** The cycle at which the open window starts. */
@@ -67,11 +69,12 @@ export class VariationalFilter implements Filter {
   constructor(
     private readonly context: FilterContext,
     private readonly plan: VariationalPlan,
+    controls?: ParameterControls,
   ) {
     const { dynamics, prior } = context;
     const { scheduler } = dynamics;
     const mean = dynamics.states("states");
-    const problem = buildProblem(context, plan, mean);
+    const problem = buildProblem(context, plan, mean, controls);
     const { cost } = problem;
     this.mean = mean;
     this.problem = problem;
@@ -88,7 +91,11 @@ export class VariationalFilter implements Filter {
       this.keepSmoothed = scheduler.copying(smoothed, cost.stateAt(0)).run;
       this.smoother = { kind: "fixed-lag", lag: plan.window, means: range(plan.window).map(() => smoothed) };
     }
-    const estimate = singleEstimate(context, mean, this.spread.variances);
+    this.learn = controls?.learner(cost, plan.minimizer.iterations);
+    // Any parameters lie below the state, and the driver hears of them otherwise.
+    const plain = controls?.plain ?? context;
+    const { size } = plain.dynamics.model;
+    const estimate = singleEstimate(plain, mean.slice(0, size), this.spread.variances.slice(0, size));
     this.predict = estimate.predict;
     this.totalVariance = estimate.totalVariance;
     this.varianceField = estimate.varianceField;
@@ -103,6 +110,11 @@ export class VariationalFilter implements Filter {
     await ensemble?.take(0, 0);
     await refresh();
     await this.spread.start();
+  }
+
+  /** Brings what depends on B up to date, after another has changed it. */
+  refresh(): Promise<void> {
+    return this.problem.refresh();
   }
 
   async forecast(cycle: number): Promise<void> {
@@ -177,6 +189,7 @@ export class VariationalFilter implements Filter {
     this.spectrum = form.pairs?.values ?? [];
     await this.takeState[cost.length]();
     await this.spread.afterAnalysis(cycle);
+    await this.learn?.();
     // An observation that an earlier window also held has been counted there.
     const rejected = cost.batches
       .slice(0, this.cyclesSinceWindowEnd(cycle))

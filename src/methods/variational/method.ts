@@ -1,6 +1,7 @@
 import type { Method } from "../core/method.ts";
 import { VariationalFilter } from "./cycle.ts";
 import { isTimeParallel } from "./form.ts";
+import { withParameterControls } from "./parameter-controls.ts";
 import type { VariationalPlan } from "./plan.ts";
 
 interface VariationalMethod extends Method {
@@ -17,7 +18,18 @@ export function variationalMethod(plan: VariationalPlan): VariationalMethod {
     needsClimatology: plan.background.needsClimatology,
     actsOnLastCycle: (cycle) =>
       cycle % plan.shift !== 0 || plan.window > plan.shift || plan.adaptation !== undefined,
-    create: (context) => new VariationalFilter(context, plan),
+    estimatesParameters:
+      plan.window > 0 &&
+      plan.form.kind === "strong" &&
+      !(plan.ensemble ?? plan.adaptation ?? plan.penalty ?? plan.coarse),
+    create: (context) =>
+      context.parameters
+        ? withParameterControls(
+            context,
+            context.parameters,
+            (longer, controls) => new VariationalFilter(longer, plan, controls),
+          )
+        : new VariationalFilter(context, plan),
   };
 }
 

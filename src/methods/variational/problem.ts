@@ -25,6 +25,7 @@ import { TimeParallel } from "./forms/time-parallel.ts";
 import { minimize } from "./minimizers/outer-loops.ts";
 import type { ModifiedCovariance } from "./modified-covariance.ts";
 import { modifiedCovariance } from "./modified-covariance.ts";
+import type { ParameterControls } from "./parameter-controls.ts";
 import type { VariationalPlan } from "./plan.ts";
 import { backgroundVariances } from "./variances.ts";
 
@@ -53,16 +54,21 @@ interface Solver {
 const MOST_ROUNDING = 0.01;
 
 /** If part of B comes from an ensemble, that ensemble is centred on `estimate`. */
-export function buildProblem(context: FilterContext, plan: VariationalPlan, estimate: Matrix): Problem {
+export function buildProblem(
+  context: FilterContext,
+  plan: VariationalPlan,
+  estimate: Matrix,
+  controls?: ParameterControls,
+): Problem {
   const { dynamics, capacity } = context;
   const { scheduler } = dynamics;
   const { form, adaptation } = plan;
-  const fixed = staticBackground(context, plan.background);
+  const fixed = staticBackground(controls?.plain ?? context, plan.background);
   const { ensembleWeight = 1 } = plan.background.settings;
   const ensemble = plan.ensemble && ensembleBackground(context, plan.ensemble, ensembleWeight, estimate);
   const whole = [fixed, ensemble].flatMap((part) => part?.covariance ?? []).reduce(sumOfCovariances);
   const modified = adaptation && modifiedCovariance(scheduler, whole, adaptation.rank);
-  const covariance = modified?.covariance ?? whole;
+  const covariance = modified?.covariance ?? controls?.extend(whole) ?? whole;
   const variances = dynamics.states("covariances");
   const findVariances = backgroundVariances(scheduler, covariance, variances);
   const penalty = plan.penalty && dynamics.states("covariances");
