@@ -11,6 +11,7 @@ import { choose } from "../src/support/settings.ts";
 import { measureCrosswell, measureFootprints, measureOcean } from "./cold-starts.ts";
 import { raceIterativeSmoother } from "./ienks.ts";
 import { raceIntegrations, raceSizes } from "./integration-races.ts";
+import { raceLevelsAndCoasts } from "./language.ts";
 import { measureLiveMemory, measureLiveRuns } from "./live.ts";
 import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-races.ts";
 import { PEER_NAMES, racePeers } from "./peers/races.ts";
@@ -23,6 +24,7 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   peers: (devices) => racePeers(devices, PEER_NAMES, ADAPTER),
   integrations: raceIntegrations,
   scaling: raceSizes,
+  language: raceLevelsAndCoasts,
   letkf: raceLetkf,
   ocean: measureOcean,
   variational: raceInnerIteration,

@@ -50,6 +50,12 @@ export const PIECES = {
     minutes: 6,
     runs: { auto: [validation("ensemble-ocean")] },
   },
+  "layered-ocean": {
+    checks:
+      "The three-layer ocean with a coast, whose deepest layer must gain from observations of the surface",
+    minutes: 2,
+    runs: { auto: [validation("layered-ocean")] },
+  },
   "large-ocean-svkf": {
     checks: "The thesis's ocean in full, with svkf",
     minutes: 45,
@@ -105,6 +111,12 @@ export const PIECES = {
     checks: "The variational and low-rank papers' scores on WebGPU",
     minutes: 20,
     runs: { webgpu: experiments("variational-scores", "low-rank-scores") },
+  },
+  "webgpu-language": {
+    checks:
+      "Estimated parameters, and the presets of the spectral, two-scale and barotropic models, on WebGPU",
+    minutes: 10,
+    runs: { webgpu: experiments("model-language") },
   },
   "webgpu-small-ocean": {
     checks: "The job of npm start on WebGPU, with svkf, lfkf, 3dvar and 4dvar",

@@ -8,6 +8,8 @@ import { colourOf, lineChart } from "./charts.ts";
 import { type Content, figure, figures, heading } from "./page.ts";
 import { fieldFigure } from "./state-figures.ts";
 
+const BAND = "#cfe3f1";
+
 export function parameterSection(
   config: Mapping,
   rows: readonly ScoreRow[],
@@ -27,7 +29,10 @@ export function parameterSection(
       lineChart(
         { label: "cycle" },
         { label: "value" },
-        [{ name: "estimate", points, colour: colourOf(0), isBand: true }],
+        [
+          { name: "uncertainty", points, colour: BAND, isBand: true },
+          { name: "estimate", points: points.map(({ x, y }) => ({ x, y })), colour: colourOf(0) },
+        ],
         {
           levels: typeof truth === "number" ? [{ name: "truth", y: truth }] : [],
         },

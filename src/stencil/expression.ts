@@ -369,7 +369,8 @@ for (const method of Object.getOwnPropertyNames(Expression.prototype)) {
   Object.defineProperty(UNREAD_FIELD, method, {
     value(this: Field): never {
       const name = fieldName(this) ?? "f";
-      const subject = fieldName(this) ?? "a value from field(), coefficient() or an inverse, here f,";
+      const subject =
+        fieldName(this) ?? "a value from field(), coefficient(), a forcing or an operator, here f,";
       throw new InputError(
         method === "valueOf"
           ? `Stencil expressions do not work with + - * /, comparisons or Math, and ${subject} is a field and not an expression. Read it first, as in ${name}().add(1).`
