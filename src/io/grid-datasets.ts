@@ -1,4 +1,5 @@
 /** Builds CF datasets of quantities that lie on a model's grids. */
+
 import { type Model, partsOf } from "../dynamics/model.ts";
 import { type Axis, modelLayout } from "../observations/layout.ts";
 import { range } from "../support/arrays.ts";
@@ -11,6 +12,7 @@ import {
   type PlainData,
 } from "./netcdf/dataset.ts";
 import { positionVariables } from "./netcdf/node-positions.ts";
+import { SEA_MASK } from "./netcdf/sea-masks.ts";
 import { timeVariable } from "./state-times.ts";
 
 /** Extracts one field from each of the states, and returns them one after another. */
@@ -93,6 +95,7 @@ export function gridDataset(
             attributes: attributesOf({
               long_name: `1 where ${name} is part of the state, and 0 on land`,
               units: "1",
+              ...SEA_MASK,
             }),
             read: () => Int8Array.from(mask),
           },

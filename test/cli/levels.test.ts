@@ -1,5 +1,5 @@
 /** A user's module with levels, a coast and a forcing from files, through the command. */
-import { readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test } from "vitest";
@@ -74,11 +74,37 @@ test("the run's files and report have its levels, its land and its parameter, an
   writeFileSync(at("real.json"), JSON.stringify(real));
   const again = await gyre("run real.json --json");
   expect(again.code, again.stderr).toBe(0);
-  expect(JSON.parse(again.stdout).observations).toMatchObject({ used: 1 });
+  expect(JSON.parse(again.stdout).observations).toMatchObject({ used: 1, onLand: 1 });
+
+  writeFileSync(at("now.csv"), "x,y,z,value,std\n3,1,1,2,0.5\n1,1,1,2,0.5\n");
+  const offline = await gyre(
+    "analyse --ensemble bay/ensemble.nc --observations now.csv --method etkf --out next.nc --json",
+  );
+  expect(offline.code, offline.stderr).toBe(0);
+  expect(JSON.parse(offline.stdout).observations).toMatchObject({ used: 1, onLand: 1 });
 });
 
 test("a forcing file that ends before the run does is refused before any work", async () => {
   const { code, stderr } = await gyre("run bay.json --set cycles=7 --out late");
   expect(code).toBe(2);
   expect(stderr).toMatch(/^error: .*bay\.nc: heating.*3\.5/);
+});
+
+test("the manual's bay passes its checks", async () => {
+  const variables = {
+    time: ["time", [0, 30], { units: "days since 2020-01-01" }],
+    levels: ["y x", ({ x }) => (x < 4 ? Number.NaN : Math.min(8, x - 3))],
+    heating: ["time y x", ({ time, y }) => time + y / 30],
+  };
+  mkdirSync(at("manual"));
+  writeFileSync(at("manual/bay.nc"), await writeDataset(datasetWith({ time: 2, y: 30, x: 40 }, variables)));
+  writeFileSync(
+    at("manual/bay.mjs"),
+    /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/levels-and-coasts.md"), "utf8"))[1],
+  );
+  writeFileSync(at("manual/bay.yaml"), "model: { module: bay.mjs }");
+  const { code, stdout, stderr } = await runNode([GYRE, "verify", "bay.yaml", "--backend", "cpu"], {
+    cwd: at("manual"),
+  });
+  expect([code, stdout], stderr).toEqual([0, expect.stringContaining("All checks passed")]);
 });

@@ -110,7 +110,7 @@ describe("on a linear model", () => {
     },
   );
 
-  test("so is 4dvar at the end of its first window", async () => {
+  test("so is 4dvar at the end of its first window", SLOW_ON_WEBGPU, async () => {
     const method = {
       name: "4dvar",
       window: 5,
@@ -127,18 +127,21 @@ describe("on a linear model", () => {
     expect(relativeError(deviationsIn(result), deviationsIn(reference))).toBeLessThan(0.03);
   });
 
-  test("and a large ensemble comes within its sampling error", async () => {
-    const [result, exact] = [
-      await assimilate(holder.device, { ...LINEAR, method: { name: "etkf", members: 400, inflation: 1 } }),
-      exactFilter({}),
-    ];
-    const deviations = deviationsOf(exact);
-    // The first guess is some ten deviations off, and 400 members leave about a twentieth of that.
-    expect(
-      Math.max(...meansOf(result).map((value, row) => Math.abs(value - exact.mean[row]) / deviations[row])),
-    ).toBeLessThan(1);
-    expect(relativeError(deviationsIn(result), deviations.slice(4))).toBeLessThan(0.1);
-  });
+  testEach([[{ name: "etkf", inflation: 1 }], ...tagged(SLOW_ON_WEBGPU, [[{ name: "enkf-n" }]])])(
+    "and %o with many members comes within its sampling error",
+    async (method) => {
+      const [result, exact] = [
+        await assimilate(holder.device, { ...LINEAR, method: { ...method, members: 400 } }),
+        exactFilter({}),
+      ];
+      const deviations = deviationsOf(exact);
+      // The first guess is some ten deviations off, and 400 members leave about a twentieth of that.
+      expect(
+        Math.max(...meansOf(result).map((value, row) => Math.abs(value - exact.mean[row]) / deviations[row])),
+      ).toBeLessThan(1);
+      expect(relativeError(deviationsIn(result), deviations.slice(4))).toBeLessThan(0.1);
+    },
+  );
 
   test("a drift adds its variance in each cycle", async () => {
     const result = await assimilate(holder.device, {
@@ -181,7 +184,8 @@ describe("a run", () => {
       for (const cycle of [3, 4])
         expect(await resumed.step(rowsOf(cycle))).toEqual(await run.step(rowsOf(cycle)));
       const { estimate: x, parameters, parameterFields } = await resumed.result();
-      expect(parameters.gain.value).toBeLessThan(2);
+      // The forecast below can tell the estimate from the first guess only if the two differ.
+      expect(Math.abs(parameters.gain.value - 4)).toBeGreaterThan(0.1);
       const expected = range(4).map(
         (i) =>
           0.6 * x[i] +

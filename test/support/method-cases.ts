@@ -37,6 +37,8 @@ const MESH = {
   observations: { network: "random", sites: 5, std: 0.5 },
 };
 
+const UNKNOWN_FORCING = { truthModel: { forcing: 9 }, estimate: { forcing: { std: 1, drift: 0.01 } } };
+
 /** Each case is a method, and what it changes in `TWIN`. */
 export const METHOD_CASES = [
   [
@@ -67,6 +69,7 @@ export const METHOD_CASES = [
     { name: "svkf", rank: 6, inflation: 1.1 },
     { modelError: 0, observations: { network: "most-variable", sites: 3, every: 2 } },
   ],
+  [{ name: "svkf", rank: 4 }, UNKNOWN_FORCING],
   [{ name: "lfkf", rank: 6, inflation: "adaptive" }],
   [{ name: "ekf" }, { initial: lorenz96State(12), initialError: 1, observations: { table } }],
   [{ name: "enkf", members: 6 }],
@@ -76,6 +79,7 @@ export const METHOD_CASES = [
   [{ name: "eakf", members: 6, radius: 4 }],
   [{ name: "letkf", members: 6 }],
   [{ name: "letkf", members: 6, inflation: "adaptive-field" }],
+  [{ name: "letkf", members: 6, radius: 4 }, UNKNOWN_FORCING],
   [{ name: "enkf-n", members: 14, rotate: true }],
   [{ name: "enks", members: 6, lag: 2 }],
   [{ name: "seek", rank: 6 }, { modelError: 0 }],
@@ -101,6 +105,7 @@ export const METHOD_CASES = [
     },
   ],
   [{ name: "4dvar", window: 4, shift: 2, form: "state", outerLoops: 2 }],
+  [{ name: "4dvar", window: 2, constraint: "strong" }, UNKNOWN_FORCING],
   [{ name: "ecmwf-rrkf", rank: 3, vectorIterations: 2 }],
   [{ name: "oi", radius: 4, leaveOneOut: 2 }],
   [{ name: "oi", length: 1, leaveOneOut: 2 }],

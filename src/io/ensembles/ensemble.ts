@@ -8,6 +8,7 @@ import { requireValueCount } from "../datasets.ts";
 import { type Dataset, type Dimension, lengthOf } from "../netcdf/dataset.ts";
 import { geometryReader } from "../netcdf/geometry.ts";
 import { fillValuesOf, isPacked, withValues } from "../netcdf/packing.ts";
+import { seaMaskOf } from "../netcdf/sea-masks.ts";
 import { disagreements, requireSamePlaces } from "./agreement.ts";
 import { chooseVariables, fieldNames, findMemberDimension, type NamedDataset } from "./choice.ts";
 import { unwrapMembers } from "./directions.ts";
@@ -124,8 +125,10 @@ export function readEnsemble(
   for (const mask of [choice.mask ?? []].flat()) applyMask(land, first, mask, variables, memberDimension);
   const wrappers = variables.map((variable, index) => {
     const own = land.subarray(variable.first, variable.first + sizeOf(variable.axes));
+    const stated = seaMaskOf(dataset, variable.name);
+    if (stated) applyMask(land, first, stated, [variable], memberDimension);
     // A mask has said where the land is, and a single bare array says too little to tell.
-    if (choice.mask === undefined && (!bare || members > 1))
+    if (choice.mask === undefined && !stated && (!bare || members > 1))
       markUnmarkedLand(variable, values[index], members, own).forEach(warn);
     const wrap = variable.turn ? unwrapMembers(values[index], members, variable.turn) : undefined;
     checkMembers(variable, values[index], members, own, memberNamer(files, chosen[index].parts))
