@@ -67,7 +67,7 @@ function project(name, device, include, exclude = [], minutes = 10) {
   const limit = minutes * MINUTE;
   const setupFiles = [
     "test/support/shaders.ts",
-    ...(/^(test|quick):/.test(name) ? ["test/support/skipping.ts"] : []),
+    ...(/^(test:|quick:|vulkan$)/.test(name) ? ["test/support/skipping.ts"] : []),
   ];
   const limits = { hookTimeout: limit, testTimeout: limit };
   return { test: { name, include, exclude, env, setupFiles, tags: TAGS, ...workers, ...limits } };

@@ -39,7 +39,8 @@ function contentsOf(name) {
 let count = 0;
 
 /** What a method saves is the same on every device, so `npm test` tries only one of each family on WebGPU. */
-const isTriedOnWebGpu = ([{ name }]) => ["rrkf", "svkf", "letkf", "3dvar"].includes(name);
+const isTriedOnWebGpu = (row) =>
+  ["rrkf", "svkf", "letkf", "3dvar"].some((name) => row === METHOD_CASES.find(([own]) => own.name === name));
 
 testEach(METHOD_CASES.flatMap((row) => (isTriedOnWebGpu(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
   "%o, stopped twice and resumed, gives the bits of an unbroken run",

@@ -279,21 +279,22 @@ describe("a report", () => {
     });
   });
 
-  test("draws a map with north at the top, and red above 0", () => {
+  test("draws a map with north at the top, red above 0 and land in grey", () => {
     const axis = { label: "", first: 0, last: 1 };
     const [{ text }] = fieldMap(
       "test",
-      { width: 2, height: 2, values: [-1, 0, 0.5, 1] },
+      { width: 3, height: 2, values: [-1, 0, Number.NaN, 0.5, 1, 1] },
       [-1, 1],
       axis,
       axis,
       1,
     );
     const { data, palette } = decode(Buffer.from(/base64,([^"]*)/.exec(text)[1], "base64"));
-    expect([[...data], palette[255][0] > palette[255][2], palette[0][0] < palette[0][2]]).toEqual([
-      [191, 255, 0, 128],
+    expect([[...data], palette[254][0] > palette[254][2], palette[0][0] < palette[0][2]]).toEqual([
+      [191, 254, 254, 0, 127, 255],
       true,
       true,
     ]);
+    expect(Math.max(...palette[255]) - Math.min(...palette[255])).toBeLessThan(32);
   });
 });

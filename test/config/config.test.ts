@@ -81,10 +81,7 @@ test.each([
   [["cylces=3"], /Unknown setting "cylces". Did you mean "cycles"/],
   [["method.rnak=3"], /Unknown setting "method.rnak". Did you mean "rank"/],
   [["method.members=3"], /"method.members". It belongs to other methods than svkf/],
-  [
-    ["observations.variables=[x]"],
-    /"observations.variables". It needs another observations.network: scattered/,
-  ],
+  [["observations.at=[[1]]"], /"observations.at". It needs another observations.network: listed/],
   [["model.Forcing=3"], /Unknown setting "model.Forcing". Did you mean "forcing"/],
   [["method.name=svfk"], /Unknown method.name "svfk". Did you mean "svkf"/],
   [["method.name=constructor"], /Unknown method.name "constructor". Choose from: svkf/],

@@ -30,7 +30,7 @@ describe("a mistake is refused, and the message names the call", () => {
     ["rk4(dt) takes 1 argument", () => rk4(0.1, 10)],
     ["euler(dt) needs a time step", () => euler("0.1")],
     ["midpoint(dt) needs a time step", () => midpoint()],
-    ['box({ x, y }) has no key "z"', () => box({ z: [0, 1] })],
+    ['box({ x, y }) has no key "w"', () => box({ w: [0, 1] })],
     ["box({ x, y }) needs two whole numbers for x", () => box({ x: [0, 1, 2] })],
     ["box({ x, y }) needs two whole numbers for y", () => box({ y: 3 })],
     ["box({ x, y }) needs the span", () => box([0, 1])],
@@ -46,7 +46,7 @@ describe("a mistake is refused, and the message names the call", () => {
     ["screening }) needs the model's grid", () => helmholtzInverse({ spacing: 1 })],
     ["screening }) takes at most 2", () => helmholtzInverse(torus, { spacing: 1 }, 2)],
     ["coefficient((i, j) => value) needs a function", () => coefficient([1, 2])],
-    ["coefficient((i, j) => value) takes 1", () => coefficient(Math.sin, torus)],
+    ["coefficient((i, j) => value) takes at most 2", () => coefficient(Math.sin, torus, 1)],
     ["expression(value) takes 1", () => expression(1, 100)],
     ["defineModel(definition) takes 1", () => defineModel({}, { stepsPerCycle: 2 })],
     ["model.region was given a function that is not a region", () => define({ region: (i, j) => i > j })],
@@ -74,9 +74,11 @@ describe("a mistake is refused, and the message names the call", () => {
   ])("%s", (text, action) => expectRefusal(action, text));
 
   test.each([
-    ["x(dx, dy) takes at most 2", (x) => x(0, 0, 1)],
+    ["x(dx, dy, dz) takes at most 3", (x) => x(0, 0, 0, 1)],
+    ["x(0, 0, 1) reads another level", (x) => x(0, 0, 1)],
     ["x(dx, dy) needs a whole number", (x) => x([1, 0])],
-    [".shift(dx, dy) takes at most 2", (x) => x().shift(0, 0, 1)],
+    [".shift(dx, dy, dz) takes at most 3", (x) => x().shift(0, 0, 0, 1)],
+    [".shift(0, 0, 1) reads another level", (x) => x().shift(0, 0, 1)],
     [".shift(dx, dy) needs an offset", (x) => x().shift()],
     ["x(0, 1) reads a neighbour along y", (x) => x(0, 1), periodic(4)],
     ["x(-1) reads a neighbour along x", (x) => x(-1), point()],

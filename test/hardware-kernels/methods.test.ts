@@ -11,7 +11,7 @@ import { SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
 const hardware = useDevice({ options: { kernels: "hardware" } });
 const cpu = useCpu();
 
-/** One method from each folder of src/methods. `npm run test:portable` has them all, on Vulkan. */
+/** One method from each folder of src/methods. test/budgets/shaders.test.ts compiles the kernels of all. */
 const ONE_OF_EACH_FAMILY = ["svkf", "letkf", "rrkf", "subspace-enkf", "oi", "4dvar"];
 const isChosen = (row) =>
   ONE_OF_EACH_FAMILY.some((name) => row === METHOD_CASES.find(([method]) => method.name === name));

@@ -37,7 +37,7 @@ const MESH = {
   observations: { network: "random", sites: 5, std: 0.5 },
 };
 
-const UNKNOWN_FORCING = { truthModel: { forcing: 9 }, estimate: { forcing: { std: 1, drift: 0.01 } } };
+const UNKNOWN_FORCING = { estimate: { forcing: { std: 1, drift: 0.01 } } };
 
 /** Each case is a method, and what it changes in `TWIN`. */
 export const METHOD_CASES = [
