@@ -22,7 +22,7 @@ export const PIECES = {
     minutes: 3,
     runs: {
       cpu: [...folders("backend", "models"), validation("singular-values")],
-      "cpu-f64": folders("backend", "benchmark", "driver", "models", "worlds"),
+      "cpu-f64": folders("archive", "backend", "benchmark", "driver", "methods", "models", "worlds"),
     },
   },
   "cpu-scores": {
@@ -97,7 +97,7 @@ export const PIECES = {
     runs: {
       webgpu: [
         ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
-        ...folders("models", "stencil", "variational", "vectors", "worlds"),
+        ...folders("models", "networks", "stencil", "variational", "vectors", "worlds"),
         validation("singular-values"),
       ],
     },
@@ -124,8 +124,8 @@ export const PIECES = {
     runs: { webgpu: experiments("small-ocean") },
   },
   "hardware-methods": {
-    checks: "Every method on the kernels for hardware, against cpu",
-    minutes: 5,
+    checks: "Every method and model on the kernels for hardware, against cpu",
+    minutes: 12,
     runs: { webgpu: folders("hardware-kernels") },
   },
   "hardware-kernels": {

@@ -54,7 +54,7 @@ describe("on nodes that happen to form a grid", () => {
     return relativeError(spreadsOf(found), spreadsOf(exact));
   };
 
-  test.each(["fkf", "hikf"])("%s agrees with its FFT version", async (name) => {
+  test.each(["fkf", "hikf"])("%s agrees with its FFT version", SLOW_ON_WEBGPU, async (name) => {
     expect(await agree({ name }, rough)).toBeLessThan(1e-4);
   });
 

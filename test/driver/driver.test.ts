@@ -40,12 +40,12 @@ describe("in steady cycling", () => {
   const cache = memoryCache();
 
   testEach([
-    [{ name: "svkf", rank: 6, tolerance: 1e-3, norm: "energy" }, 0],
-    [{ name: "lfkf", rank: 6 }, 0],
     [{ name: "letkf", members: 6, radius: 20, relaxation: 0.5 }, 0],
     [{ name: "cressman", passes: 2 }, 0],
     [{ name: "oi", length: 8 }, 0],
     ...tagged(SLOW_ON_WEBGPU, [
+      [{ name: "svkf", rank: 6, tolerance: 1e-3, norm: "energy" }, 0],
+      [{ name: "lfkf", rank: 6 }, 0],
       [{ name: "svkf", rank: 6, trajectoryMemory: 75_000 * BYTES }, 0.1],
       [{ name: "lfkf", rank: 6, tangent: true, warmStart: false }, 0.1],
       [{ name: "etkf", members: 6, rotate: true }, 0.1],

@@ -1,4 +1,7 @@
-/** Live runs, saved runs and forecasts ahead, each against the run that had its whole table from the start. */
+/**
+ * Live runs, saved runs and forecasts ahead, each against the run that had its whole table from the start.
+ * @module-tag any-precision
+ */
 import { describe, expect, test } from "vitest";
 import {
   assimilate,
@@ -56,7 +59,8 @@ async function stepThrough(run, table, last) {
   return scores;
 }
 
-const isQuick = ([{ name }]) => ["letkf", "hikf"].includes(name);
+const isQuick = (row) =>
+  ["letkf", "hikf"].some((name) => row === METHOD_CASES.find(([own]) => own.name === name));
 
 testEach(METHOD_CASES.flatMap((row) => (isQuick(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
   "a live run of %o, saved and restored half way, is the run that had the whole table",

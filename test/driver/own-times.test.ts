@@ -1,4 +1,5 @@
 /** Observations between two cycles, against forecasts that stop at their times and the dense Kalman filter. */
+
 import { inverse, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { assimilate, createModel, forecast, runExperiment, startRun } from "../../src/index.ts";
@@ -9,6 +10,7 @@ import { denseFilter, sampleCovariance } from "../support/kalman.ts";
 import { MODEL_CASES } from "../support/model-cases.ts";
 import { randomMatrix, randomValues, relativeError } from "../support/numbers.ts";
 import { lorenz96State, observationAt } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 import { drift, driftMatrix, SIZE, START } from "../support/variational.ts";
 
 const holder = useDevice();
@@ -81,7 +83,7 @@ describe("on a linear ring whose flow changes with time", () => {
     expect(warnings.join()).not.toMatch(/between cycles/);
   });
 
-  test("particle weighs each particle by what it predicts at the true times", async () => {
+  test("particle weighs each particle by what it predicts at the true times", SLOW_ON_WEBGPU, async () => {
     const rows = table.filter((row) => Math.round(row.cycle) === 1).map((row) => ({ ...row, std: 2 }));
     const { estimate } = await assimilate(holder.device, {
       model: drift,
@@ -114,20 +116,24 @@ describe("on a linear ring whose flow changes with time", () => {
     expect(warnings).toContain("24 observations fall between cycles, and are taken at the nearest.");
   });
 
-  test("a live run does the same, and gives back the values as they were measured", async () => {
-    const run = await startRun(holder.device, experiment({ name: "etkf" }, { live: true }));
-    try {
-      await run.step([]);
-      await run.step([{ cycle: 1, x: 0, value: 0, std: 1e6 }]);
-      const rows = table.filter((row) => Math.round(row.cycle) === 2);
-      await run.step(rows);
-      expect(run.observations().map(({ value }) => value)).toEqual(rows.map(({ value }) => value));
-      const tabled = await assimilate(holder.device, experiment({ name: "etkf" }, { table: rows }));
-      expect(relativeError(await run.read("estimate"), tabled.estimate)).toBeLessThan(EXACT);
-    } finally {
-      await run.dispose();
-    }
-  });
+  test(
+    "a live run does the same, and gives back the values as they were measured",
+    SLOW_ON_WEBGPU,
+    async () => {
+      const run = await startRun(holder.device, experiment({ name: "etkf" }, { live: true }));
+      try {
+        await run.step([]);
+        await run.step([{ cycle: 1, x: 0, value: 0, std: 1e6 }]);
+        const rows = table.filter((row) => Math.round(row.cycle) === 2);
+        await run.step(rows);
+        expect(run.observations().map(({ value }) => value)).toEqual(rows.map(({ value }) => value));
+        const tabled = await assimilate(holder.device, experiment({ name: "etkf" }, { table: rows }));
+        expect(relativeError(await run.read("estimate"), tabled.estimate)).toBeLessThan(EXACT);
+      } finally {
+        await run.dispose();
+      }
+    },
+  );
 
   test.each([
     { name: "ekf" },
@@ -198,19 +204,23 @@ test.each(["qg", "shallow-water", "lorenz96"])(
   },
 );
 
-test("in a twin whose observations are asynchronous, their own times halve the error", async () => {
-  const errorWith = async (timing) => {
-    const { rmse } = await runExperiment(holder.device, {
-      model: { name: "lorenz96", size: 12, dt: 0.025, stepsPerCycle: 4 },
-      cycles: 40,
-      burnIn: 15,
-      initialError: 0.3,
-      observations: { std: 0.1, asynchronous: true, timing },
-      method: { name: "etkf", members: 14, inflation: 1.1 },
-    });
-    return rmse.analysis;
-  };
-  const own = await errorWith("own");
-  expect(own).toBeLessThan(0.05);
-  expect(await errorWith("nearest")).toBeGreaterThan(2 * own);
-});
+test(
+  "in a twin whose observations are asynchronous, their own times halve the error",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const errorWith = async (timing) => {
+      const { rmse } = await runExperiment(holder.device, {
+        model: { name: "lorenz96", size: 12, dt: 0.025, stepsPerCycle: 4 },
+        cycles: 40,
+        burnIn: 15,
+        initialError: 0.3,
+        observations: { std: 0.1, asynchronous: true, timing },
+        method: { name: "etkf", members: 14, inflation: 1.1 },
+      });
+      return rmse.analysis;
+    };
+    const own = await errorWith("own");
+    expect(own).toBeLessThan(0.05);
+    expect(await errorWith("nearest")).toBeGreaterThan(2 * own);
+  },
+);

@@ -1,4 +1,8 @@
-/** The scores by field and by lead, against plain sums in float64 over the fields that a run gives back. */
+/**
+ * The scores by field and by lead, against plain sums in float64 over the fields that a run gives back.
+ * @module-tag any-precision
+ */
+
 import { describe, expect, test } from "vitest";
 import {
   assimilate,
@@ -15,6 +19,7 @@ import { initialState } from "../../src/worlds/free-run.ts";
 import { rounding, useDevice, VARIANTS } from "../support/device.ts";
 import { dot, length } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const mean = (values) => sum(values) / values.length;
@@ -151,25 +156,29 @@ test("an ensemble's CRPS by field is that of its members, before and after the a
   await run.dispose();
 });
 
-test("a method without members has its spread by field, and its forecast's skill is that of lead 1", async () => {
-  const run = await startRun(holder.device, {
-    ...BUTTERFLY,
-    method: { name: "ekf" },
-    forecasts: { cycles: 2 },
-  });
-  for await (const { fields } of run) {
-    const spread = await run.read("spread");
-    for (const [field, name] of FIELDS.entries()) expectNear(fields[name].spread.analysis, spread[field]);
-  }
-  const { leads, curve, rmse } = await run.result();
-  await run.dispose();
-  const later = curve.slice(2);
-  expectNear(leads[0].rmse, rmse.analysis);
-  expectNear(leads[1].rmse, mean(later.map((scores) => scores.rmse.forecast)));
-  expectNear(leads[1].anomalyCorrelation, mean(later.map((scores) => scores.anomalyCorrelation.forecast)));
-});
+test(
+  "a method without members has its spread by field, and its forecast's skill is that of lead 1",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const run = await startRun(holder.device, {
+      ...BUTTERFLY,
+      method: { name: "ekf" },
+      forecasts: { cycles: 2 },
+    });
+    for await (const { fields } of run) {
+      const spread = await run.read("spread");
+      for (const [field, name] of FIELDS.entries()) expectNear(fields[name].spread.analysis, spread[field]);
+    }
+    const { leads, curve, rmse } = await run.result();
+    await run.dispose();
+    const later = curve.slice(2);
+    expectNear(leads[0].rmse, rmse.analysis);
+    expectNear(leads[1].rmse, mean(later.map((scores) => scores.rmse.forecast)));
+    expectNear(leads[1].anomalyCorrelation, mean(later.map((scores) => scores.anomalyCorrelation.forecast)));
+  },
+);
 
-test("a spread that is sampled from 64 elements allows for the walls", async () => {
+test("a spread that is sampled from 64 elements allows for the walls", SLOW_ON_WEBGPU, async () => {
   // Nothing is observed, and the prior's error is white, so every free element has the same variance.
   const observations = { ...TWIN.observations, firstCycle: 5 };
   const run = await startRun(holder.device, { ...TWIN, observations, method: { name: "svkf", rank: 2 } });
@@ -180,7 +189,7 @@ test("a spread that is sampled from 64 elements allows for the walls", async () 
     expectNear(own.spread.analysis, rms(spread.slice(160 * field, 160 * (field + 1))));
 });
 
-test("with real observations, each lead is scored against those that were used", async () => {
+test("with real observations, each lead is scored against those that were used", SLOW_ON_WEBGPU, async () => {
   const table = range(9).flatMap((cycle) =>
     ["x", "z"].map((variable, index) => ({
       cycle,
@@ -230,13 +239,13 @@ describe("the forecasts for scoring", () => {
     return result;
   };
 
-  test("change nothing else, and are not charged to the method", async () => {
+  test("change nothing else, and are not charged to the method", SLOW_ON_WEBGPU, async () => {
     const { leads: _, config: __, ...scored } = await resultOf(await startRun(holder.device, TWIN));
     const plain = await resultOf(await startRun(holder.device, { ...TWIN, forecasts: undefined }));
     expect({ ...scored, config: plain.config }).toEqual(plain);
   });
 
-  test("go on after a restart to the same bits", async () => {
+  test("go on after a restart to the same bits", SLOW_ON_WEBGPU, async () => {
     const first = await startRun(holder.device, TWIN);
     for (const _ of range(6)) await first.step();
     const from = await first.save();
@@ -250,7 +259,7 @@ describe("the forecasts for scoring", () => {
   });
 });
 
-test("a twin without a climatology has no anomaly correlation", async () => {
+test("a twin without a climatology has no anomaly correlation", SLOW_ON_WEBGPU, async () => {
   const settings = { ...BUTTERFLY, truthStart: "drawn", method: { name: "ekf" }, forecasts: { cycles: 1 } };
   expect(JSON.stringify(await runExperiment(holder.device, settings))).not.toMatch(/anomalyCorrelation/);
 });

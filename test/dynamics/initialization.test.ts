@@ -3,6 +3,7 @@ import { initializer, planInitialization } from "../../src/dynamics/initializati
 import { assimilate, coefficient, defineModel, periodic, rk4 } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
 import { randomMatrix, relativeError, toDevice, toHost } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 
@@ -109,32 +110,36 @@ test("the runs back in time read the clock backward", () =>
     expect((await scheduler.read(state))[0]).toBeCloseTo(moment / 2, 4);
   }));
 
-test("the penalty Jc shrinks the increment of a fast wave, and spares a slow one", async () => {
-  const amplitudes = async (method, initialization) => {
-    const table = [0, 3].map((x) => ({ cycle: 2, x, variable: "a", value: 1, std: 1 }));
-    const settings = {
-      model: wavesOf(13, 0),
-      initial: new Array(8).fill(0),
-      initialError: 1,
-      observations: { table },
-      initialization,
+test(
+  "the penalty Jc shrinks the increment of a fast wave, and spares a slow one",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const amplitudes = async (method, initialization) => {
+      const table = [0, 3].map((x) => ({ cycle: 2, x, variable: "a", value: 1, std: 1 }));
+      const settings = {
+        model: wavesOf(13, 0),
+        initial: new Array(8).fill(0),
+        initialError: 1,
+        observations: { table },
+        initialization,
+      };
+      const { estimate } = await assimilate(holder.device, {
+        ...settings,
+        method: { name: "4dvar", window: 2, background: "white", backgroundStd: 1, ...method },
+      });
+      return [estimate[0], estimate[3]];
     };
-    const { estimate } = await assimilate(holder.device, {
-      ...settings,
-      method: { name: "4dvar", window: 2, background: "white", backgroundStd: 1, ...method },
-    });
-    return [estimate[0], estimate[3]];
-  };
-  expect(await amplitudes({})).toEqual([0.5, 0.5].map((own) => expect.closeTo(own, 2)));
-  // What the filter takes of a wave, 1 - gain, is penalized beside the background and the observation.
-  const edge = 1 / Math.cos(Math.PI / 12);
-  const gainAt = (period) =>
-    Math.cosh(24 * Math.acosh(Math.max(1, edge * Math.cos(Math.PI / (4 * period))))) /
-    Math.cosh(24 * Math.acosh(edge));
-  expect(await amplitudes({ penalty: 20 })).toEqual(
-    [3, 24].map((period) => expect.closeTo(1 / (2 + 20 * (1 - gainAt(period)) ** 2), 2.5)),
-  );
-  expect(await amplitudes({}, { cutoff: 6 })).toEqual(
-    [0.03494, 0.9634].map((gain) => expect.closeTo(gain / 2, 2.5)),
-  );
-});
+    expect(await amplitudes({})).toEqual([0.5, 0.5].map((own) => expect.closeTo(own, 2)));
+    // What the filter takes of a wave, 1 - gain, is penalized beside the background and the observation.
+    const edge = 1 / Math.cos(Math.PI / 12);
+    const gainAt = (period) =>
+      Math.cosh(24 * Math.acosh(Math.max(1, edge * Math.cos(Math.PI / (4 * period))))) /
+      Math.cosh(24 * Math.acosh(edge));
+    expect(await amplitudes({ penalty: 20 })).toEqual(
+      [3, 24].map((period) => expect.closeTo(1 / (2 + 20 * (1 - gainAt(period)) ** 2), 2.5)),
+    );
+    expect(await amplitudes({}, { cutoff: 6 })).toEqual(
+      [0.03494, 0.9634].map((gain) => expect.closeTo(gain / 2, 2.5)),
+    );
+  },
+);

@@ -50,7 +50,7 @@ test.for([
   { name: "eakf", members: 10, radius: 14 },
   { name: "ienks", members: 20 },
   { name: "4denvar", members: 10, radius: 14 },
-])("%o tracks the ring untuned, and knows its error", async (method, { annotate }) => {
+])("%o tracks the ring untuned, and knows its error", LONG, async (method, { annotate }) => {
   const { rmse, spread, innovations, diverged } = await ring(method);
   await annotate(`${rmse.analysis.toFixed(3)}, spread ${spread.analysis.toFixed(3)}`);
   // 3D-Var, with no flow-dependent covariance at all, scores 0.41.

@@ -33,7 +33,7 @@ test("on advection rank 51 equals kalman, and rank 50 does not", LONG, async ({ 
   );
 });
 
-test("solonen2016-lorenz2 scores at most 0.26", async ({ annotate }) => {
+test("solonen2016-lorenz2 scores at most 0.26", LONG, async ({ annotate }) => {
   const scores = [];
   for (const seed of [1, 2, 3]) scores.push((await run("solonen2016-lorenz2", { seed })).rmse.analysis);
   await annotate(scores.map((score) => score.toFixed(3)).join(", "));

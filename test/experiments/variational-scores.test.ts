@@ -73,24 +73,28 @@ testFor(["3dvar", ...tagged(LONG, ["4dvar"])])(
   },
 );
 
-test("quality control survives errors of ten thousand deviations, and counts them between minimizations", async () => {
-  const common = { cycles: 200, burnIn: 40 };
-  const clean = await run("sakov2008-l96", { ...common, method: { name: "3dvar" } });
-  const method = { name: "3dvar", qualityControl: true };
-  const wild = await run("sakov2008-l96", {
-    ...common,
-    method,
-    observations: { std: 1, grossErrors: 0.05, grossSize: 1e4 },
-  });
-  expect(wild.rmse.analysis).toBeLessThan(1.2 * clean.rmse.analysis);
-  const { diverged, observations, minimizations } = await run("sakov2008-l96", {
-    ...common,
-    method: { ...method, name: "4dvar", window: 4, shift: 4 },
-    observations: { std: 1, grossErrors: 0.05 },
-  });
-  expect(diverged).toBe(false);
-  expect(observations.rejected / minimizations.rejected).toBeCloseTo(1, 0.7);
-});
+test(
+  "quality control survives errors of ten thousand deviations, and counts them between minimizations",
+  LONG,
+  async () => {
+    const common = { cycles: 200, burnIn: 40 };
+    const clean = await run("sakov2008-l96", { ...common, method: { name: "3dvar" } });
+    const method = { name: "3dvar", qualityControl: true };
+    const wild = await run("sakov2008-l96", {
+      ...common,
+      method,
+      observations: { std: 1, grossErrors: 0.05, grossSize: 1e4 },
+    });
+    expect(wild.rmse.analysis).toBeLessThan(1.2 * clean.rmse.analysis);
+    const { diverged, observations, minimizations } = await run("sakov2008-l96", {
+      ...common,
+      method: { ...method, name: "4dvar", window: 4, shift: 4 },
+      observations: { std: 1, grossErrors: 0.05 },
+    });
+    expect(diverged).toBe(false);
+    expect(observations.rejected / minimizations.rejected).toBeCloseTo(1, 0.7);
+  },
+);
 
 test.each([
   [{ length: 8 }, 1, /not died away half way round/],

@@ -1,14 +1,16 @@
 /** Every model on the kernels that a GPU gets, against the cpu back end. They run on any adapter, a software one too. */
-import { expect, test } from "vitest";
+
+import { expect } from "vitest";
 import { createModel, forecast, verifyModel } from "../../src/index.ts";
 import { useCpu, useDevice } from "../support/device.ts";
-import { MODEL_CASES } from "../support/model-cases.ts";
+import { TAGGED_MODEL_CASES } from "../support/model-cases.ts";
 import { figures, randomValues, relativeError } from "../support/numbers.ts";
+import { testFor } from "../support/tags.ts";
 
 const hardware = useDevice({ options: { kernels: "hardware" } });
 const cpu = useCpu();
 
-test.for(MODEL_CASES)(
+testFor(TAGGED_MODEL_CASES)(
   "%s passes the adjoint identity, and forecasts as on cpu",
   async ([_, settings], { annotate }) => {
     const model = createModel(settings);

@@ -1,4 +1,7 @@
-/** What the driver relies on, checked for every method of the catalogue. */
+/**
+ * What the driver relies on, checked for every method of the catalogue.
+ * @module-tag any-precision
+ */
 import { expect, test } from "vitest";
 import { resolveExperiment } from "../../src/config/config.ts";
 import { Cycling } from "../../src/driver/cycling.ts";

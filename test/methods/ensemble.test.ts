@@ -208,7 +208,14 @@ describe("an analysis", () => {
     },
   );
 
-  testEach([[2, "letkf"], [2, "enkf"], [256, "letkf"], ...tagged(SLOW_ON_WEBGPU, [[256, "enkf"]])])(
+  testEach([
+    [2, "letkf"],
+    [2, "enkf"],
+    ...tagged(SLOW_ON_WEBGPU, [
+      [256, "letkf"],
+      [256, "enkf"],
+    ]),
+  ])(
     "of %i members and hundreds of observations in reach stays within a thread's loops, in the %s",
     async (members, method) => {
       const large = problem({ members, height: 2, width: 3, count: 300, std: 0.05 });

@@ -1,4 +1,7 @@
-/** The methods on a model with levels, a flat field and a coast. */
+/**
+ * The methods on a model with levels, a flat field and a coast.
+ * @module-tag any-precision
+ */
 import { expect, test } from "vitest";
 import {
   assimilate,

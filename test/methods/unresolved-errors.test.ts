@@ -1,4 +1,5 @@
 /** What a reduced-rank filter does, and says, about the error outside its subspace. */
+
 import { inverse, Matrix, SingularValueDecomposition } from "ml-matrix";
 import { expect, test } from "vitest";
 import { resolveExperiment } from "../../src/config/config.ts";
@@ -9,6 +10,7 @@ import { range } from "../../src/support/arrays.ts";
 import { useDevice } from "../support/device.ts";
 import { logDeterminant } from "../support/kalman.ts";
 import { length, randomMatrix, relativeError } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const RING = {
@@ -53,20 +55,25 @@ test("the share of the error outside the subspace is that of a dense projection"
     expect(await run.outsideSubspace()).toBeCloseTo(outside, 3);
   }));
 
-test("a rank below the number of growing directions is named, and so is the cause of the U", async () => {
-  const notesAt = async (method) =>
-    (await runExperiment(holder.device, { ...RING, initialError: 1, method })).notes?.join("\n") ?? "";
-  const low = await notesAt({ name: "svkf", rank: 3 });
-  expect(low).toMatch(
-    /All of the 3 leading singular vectors grew.*is below the number of growing directions.*raise method.rank/,
-  );
-  expect(low).toMatch(/histogram is a U.* \d+% of the error's variance lay outside the filter's subspace/);
-  expect(await notesAt({ name: "lfkf", rank: 3 })).toMatch(
-    /All of the 3 leading singular vectors grew at the run's end/,
-  );
-  // This ring has about 16 growing directions.
-  for (const name of ["svkf", "lfkf"]) expect(await notesAt({ name, rank: 34 })).not.toMatch(/vectors grew/);
-});
+test(
+  "a rank below the number of growing directions is named, and so is the cause of the U",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const notesAt = async (method) =>
+      (await runExperiment(holder.device, { ...RING, initialError: 1, method })).notes?.join("\n") ?? "";
+    const low = await notesAt({ name: "svkf", rank: 3 });
+    expect(low).toMatch(
+      /All of the 3 leading singular vectors grew.*is below the number of growing directions.*raise method.rank/,
+    );
+    expect(low).toMatch(/histogram is a U.* \d+% of the error's variance lay outside the filter's subspace/);
+    expect(await notesAt({ name: "lfkf", rank: 3 })).toMatch(
+      /All of the 3 leading singular vectors grew at the run's end/,
+    );
+    // This ring has about 16 growing directions.
+    for (const name of ["svkf", "lfkf"])
+      expect(await notesAt({ name, rank: 34 })).not.toMatch(/vectors grew/);
+  },
+);
 
 test("with a few precise sites the filter takes unresolved error for noise, warns, and restarts exactly", async () => {
   const experiment = {
@@ -93,47 +100,64 @@ test("with a few precise sites the filter takes unresolved error for noise, warn
   expect(resumed.warnings).toEqual(whole.warnings);
 });
 
-test("such a filter stays near the attractor on every truth, although its spread grows without limit", async () => {
-  const observations = { network: "random", sites: 6, std: 0.3 };
-  for (const seed of [1, 2, 3, 4, 5, 6]) {
-    const experiment = { ...RING, seed, observations, method: { name: "svkf", rank: 10 } };
-    const { rmse } = await runExperiment(holder.device, experiment);
-    expect(rmse.analysis).toBeLessThan(2 * rmse.openLoop);
-  }
-});
+test(
+  "such a filter stays near the attractor on every truth, although its spread grows without limit",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const observations = { network: "random", sites: 6, std: 0.3 };
+    for (const seed of [1, 2, 3, 4, 5, 6]) {
+      const experiment = { ...RING, seed, observations, method: { name: "svkf", rank: 10 } };
+      const { rmse } = await runExperiment(holder.device, experiment);
+      expect(rmse.analysis).toBeLessThan(2 * rmse.openLoop);
+    }
+  },
+);
 
-test("with more sites than directions it analyses as the thesis does, and names the fit if it ends poorly", async () => {
-  const { warnings } = await runExperiment(holder.device, {
-    ...RING,
-    cycles: 30,
-    initialError: 0.1,
-    method: { name: "svkf", rank: 2 },
-  });
-  expect(warnings).toEqual([
-    expect.stringMatching(/the filter fitted error from outside its subspace.*raise method.rank/),
-  ]);
-});
+test(
+  "with more sites than directions it analyses as the thesis does, and names the fit if it ends poorly",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const { warnings } = await runExperiment(holder.device, {
+      ...RING,
+      cycles: 30,
+      initialError: 0.1,
+      method: { name: "svkf", rank: 2 },
+    });
+    expect(warnings).toEqual([
+      expect.stringMatching(/the filter fitted error from outside its subspace.*raise method.rank/),
+    ]);
+  },
+);
 
-test("relativeInitialError puts the start, and its spread, that share of the way to an unrelated state", async () => {
-  const startWith = async (changes) => {
-    const observations = { std: 1, firstCycle: 1 };
-    const run = await startRun(holder.device, { ...RING, observations, method: { name: "ekf" }, ...changes });
-    await run.step();
-    const [estimate, truth, spread] = [
-      await run.read("estimate"),
-      await run.read("truth"),
-      await run.read("spread"),
-    ];
-    await run.dispose();
-    return { error: Array.from(estimate, (value, index) => value - truth[index]), spread: length(spread) };
-  };
-  const [far, near] = [await startWith({}), await startWith({ relativeInitialError: 0.1 })];
-  expect(
-    relativeError(
-      near.error,
-      far.error.map((own) => own / 10),
-    ),
-  ).toBeLessThan(1e-4);
-  expect(near.spread / far.spread).toBeCloseTo(0.1, 4);
-  await expect(startWith({ relativeInitialError: 0.1, initialError: 1 })).rejects.toThrow(/Keep one/);
-});
+test(
+  "relativeInitialError puts the start, and its spread, that share of the way to an unrelated state",
+  SLOW_ON_WEBGPU,
+  async () => {
+    const startWith = async (changes) => {
+      const observations = { std: 1, firstCycle: 1 };
+      const run = await startRun(holder.device, {
+        ...RING,
+        observations,
+        method: { name: "ekf" },
+        ...changes,
+      });
+      await run.step();
+      const [estimate, truth, spread] = [
+        await run.read("estimate"),
+        await run.read("truth"),
+        await run.read("spread"),
+      ];
+      await run.dispose();
+      return { error: Array.from(estimate, (value, index) => value - truth[index]), spread: length(spread) };
+    };
+    const [far, near] = [await startWith({}), await startWith({ relativeInitialError: 0.1 })];
+    expect(
+      relativeError(
+        near.error,
+        far.error.map((own) => own / 10),
+      ),
+    ).toBeLessThan(1e-4);
+    expect(near.spread / far.spread).toBeCloseTo(0.1, 4);
+    await expect(startWith({ relativeInitialError: 0.1, initialError: 1 })).rejects.toThrow(/Keep one/);
+  },
+);

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { createModel, forecast, presets, RunError, verifyModel } from "../../src/index.ts";
 import { MODEL_SCHEMAS } from "../../src/models/catalogue.ts";
 import { IS_DOUBLE, useDevice } from "../support/device.ts";
-import { MODEL_CASES } from "../support/model-cases.ts";
+import { MODEL_CASES, TAGGED_MODEL_CASES } from "../support/model-cases.ts";
 import { figures, fixture, relativeError } from "../support/numbers.ts";
 import { integrate, lorenz63Tendency, lorenz96State, lorenz96Tendency } from "../support/reference.ts";
 import { LONG, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
@@ -16,7 +16,7 @@ test("every built-in model has a case", () => {
 const ocean = (name) => [name, presets[name].experiment.model, fixture(`${name}.start`)];
 
 testFor([
-  ...MODEL_CASES,
+  ...TAGGED_MODEL_CASES,
   ...tagged(SLOW_ON_WEBGPU, [ocean("qg-small"), ocean("sakov2008-qg")]),
   ...tagged(LONG, [ocean("ahanin2008-qg")]),
 ])(

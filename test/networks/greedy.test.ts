@@ -1,4 +1,5 @@
 /** The greedy network, against a dense Kalman filter in float64 that tries every site at every step. */
+
 import { covariance, Matrix } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { coefficient, defineModel, periodic, startRun } from "../../src/index.ts";
@@ -9,6 +10,7 @@ import { randomState } from "../../src/worlds/free-run.ts";
 import { rounding, useDevice } from "../support/device.ts";
 import { randomValues } from "../support/numbers.ts";
 import { jacobian, kalmanUpdate, observationAt } from "../support/reference.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const carried = (step, prior) => step.mmul(prior).mmul(step.transpose());
@@ -151,7 +153,7 @@ describe("a greedy network", () => {
     expect(await sitesOf(model, settings)).toEqual(exhaustive(climate, stepsOf(lead), errors, 6).sites);
   });
 
-  test("depends neither on the seed, the method nor the model's units", async () => {
+  test("depends neither on the seed, the method nor the model's units", SLOW_ON_WEBGPU, async () => {
     const tiny = modelOf(changing, (uniform, i) => 1e-12 * (1 + (i % 3)) * uniform());
     const others = { seed: 5, method: { name: "etkf", members: 7 } };
     expect(await sitesOf(tiny, { std: 0.3e-12 }, others)).toEqual(
@@ -159,7 +161,7 @@ describe("a greedy network", () => {
     );
   });
 
-  test("warns only if its sample is too small for its sites", async () => {
+  test("warns only if its sample is too small for its sites", SLOW_ON_WEBGPU, async () => {
     const warnings = [];
     const job = { onWarning: (warning) => warnings.push(warning) };
     for (const snapshots of [7, 6]) await sitesOf(modelOf(changing), {}, { climatology: { snapshots } }, job);

@@ -1,4 +1,5 @@
 /** What the language does with levels and spectra that random programs do not reach, and what it refuses. */
+
 import { Matrix, solve } from "ml-matrix";
 import { describe, expect, test } from "vitest";
 import { formulasOf } from "../../src/dynamics/fingerprint.ts";
@@ -31,6 +32,7 @@ import {
 import { range, sum } from "../../src/support/arrays.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
+import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 
@@ -177,7 +179,7 @@ describe("the exponential stepper", () => {
     );
   });
 
-  test("is of fourth order, also for a field that has no linear part", async () => {
+  test("is of fourth order, also for a field that has no linear part", SLOW_ON_WEBGPU, async () => {
     const slope = spectral(grid, (k) => [0, k], { spacing });
     const stiff = spectral(grid, (k) => [-0.05 * k ** 2, 0.02 * k ** 3], { spacing });
     const start = [...wave(1), ...wave(2, 1)];

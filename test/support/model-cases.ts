@@ -1,3 +1,5 @@
+import { SLOW_ON_WEBGPU, tagged } from "./tags.ts";
+
 /** A small form of every built-in model, in the catalogue's order. The generic tests run them all, so a new model adds one here. */
 export const MODEL_CASES = Object.entries({
   lorenz96: { size: 144, dt: 0.01, stepsPerCycle: 10 },
@@ -28,3 +30,10 @@ export const MODEL_CASES = Object.entries({
   barotropic: { nx: 12, ny: 10, forcingWaves: 2, viscosity: 0.02, stepsPerCycle: 4 },
   "qg-layers": { nx: 17, ny: 14, viscosity: 1e4, dt: 0.5, stepper: "midpoint", stepsPerCycle: 3 },
 }).map(([name, settings]) => [name, { name, ...settings }]);
+
+/** A software adapter takes up to a minute and a half to compile each of these, or they add little to the others. */
+const SLOW_TO_COMPILE = ["lorenz63", "lorenz2", "qg-channel", "shallow-water", "lorenz96-truncated"];
+
+export const TAGGED_MODEL_CASES = MODEL_CASES.flatMap((row) =>
+  SLOW_TO_COMPILE.includes(row[0]) ? tagged(SLOW_ON_WEBGPU, [row]) : [row],
+);

@@ -12,7 +12,7 @@ const run = (changes) =>
     method: { ...experiment.method, variances: "none", ...changes },
   });
 
-test("the cost of Burgers' window falls from near 1.6e5 to between 40 and 130", async () => {
+test("the cost of Burgers' window falls from near 1.6e5 to between 40 and 130", SLOW_ON_WEBGPU, async () => {
   const forcing = await run({});
   expect(Math.abs(forcing.cost.initial / 1.6e5 - 1)).toBeLessThan(0.12);
   expect(forcing.cost.final).toBeGreaterThan(40);

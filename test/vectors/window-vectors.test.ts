@@ -53,8 +53,8 @@ describe("singular vectors", () => {
 
   testEach([
     ["q", "energy", -1],
-    ["psi", "enstrophy", 2],
     ...tagged(SLOW_ON_WEBGPU, [
+      ["psi", "enstrophy", 2],
       ["q", "streamfunction", -2],
       ["psi", "energy", 1],
     ]),
