@@ -21,14 +21,11 @@ const HARDWARE = ["test/hardware-kernels/*.test.ts"];
 
 const PORTABLE = ["test/portable/*.test.ts"];
 
-/** This one runs for long enough to repay llvmpipe's optimizer. */
-const MAIN_JOB = ["test/hardware-kernels/main-job.test.ts"];
-
 /**
  * `npm test` runs these on llvmpipe. The Vulkan driver takes minutes to compile them, and its random stencils and
  * whole jobs use the same kernels.
  */
-const NOT_ON_VULKAN = [...MAIN_JOB, "test/hardware-kernels/{chains,models}.test.ts"];
+const NOT_ON_VULKAN = ["test/hardware-kernels/{chains,models}.test.ts"];
 
 /** The papers' scores are statistics of chaotic runs, and the precision does not change them. */
 const SCORES = ["test/experiments/*.test.ts"];
@@ -67,7 +64,7 @@ function project(name, device, include, exclude = [], minutes = 10) {
   const limit = minutes * MINUTE;
   const setupFiles = [
     "test/support/shaders.ts",
-    ...(/^(test:|quick:|vulkan$)/.test(name) ? ["test/support/skipping.ts"] : []),
+    ...(/^(test:|quick:|vulkan$|swiftshader$)/.test(name) ? ["test/support/skipping.ts"] : []),
   ];
   const limits = { hookTimeout: limit, testTimeout: limit };
   return { test: { name, include, exclude, env, setupFiles, tags: TAGS, ...workers, ...limits } };
@@ -88,8 +85,7 @@ export default defineConfig({
     tags: TAGS,
     projects: [
       project("test:once", {}, ONCE),
-      project("test:webgpu", webgpu, all, [...ONCE, ...MAIN_JOB]),
-      project("test:webgpu:main-job", webgpu, MAIN_JOB, [], 30),
+      project("test:webgpu", webgpu, all, ONCE),
       // The two workers fill the cores. The kernels' tests and the commands' bring their own threads.
       project("test:cpu", { backend: "cpu", threads: 1 }, all, [...ONCE, ...HARDWARE]),
       project("test:cpu-f64", { precision: "f64", threads: 1 }, all, [...ONCE, ...HARDWARE, ...SCORES]),

@@ -93,7 +93,7 @@ export const PIECES = {
   },
   "webgpu-cases": {
     checks: "The engine's tests that a software adapter is slow to compile or to run",
-    minutes: 12,
+    minutes: 30,
     runs: {
       webgpu: [
         ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
@@ -104,7 +104,7 @@ export const PIECES = {
   },
   "webgpu-rings": {
     checks: "The thesis's and the ensemble papers' scores on the Lorenz models, on WebGPU",
-    minutes: 12,
+    minutes: 25,
     runs: { webgpu: experiments("thesis-ring", "ensemble-ring") },
   },
   "webgpu-scores": {
@@ -124,8 +124,8 @@ export const PIECES = {
     runs: { webgpu: experiments("small-ocean") },
   },
   "hardware-methods": {
-    checks: "Every method and model on the kernels for hardware, against cpu",
-    minutes: 12,
+    checks: "Every method and model, and two cycles of npm start, on the kernels for hardware against cpu",
+    minutes: 20,
     runs: { webgpu: folders("hardware-kernels") },
   },
   "hardware-kernels": {

@@ -1,3 +1,4 @@
+/** @module-tag slow-on-webgpu */
 import { expect, test } from "vitest";
 import { presets, runExperiment } from "../../src/index.ts";
 import { useCpu, useDevice } from "../support/device.ts";
