@@ -25,7 +25,7 @@ const PORTABLE = ["test/portable/*.test.ts"];
  * `npm test` runs these on llvmpipe. The Vulkan driver takes minutes to compile them, and its random stencils and
  * whole jobs use the same kernels.
  */
-const NOT_ON_VULKAN = ["test/hardware-kernels/{chains,models}.test.ts"];
+const NOT_ON_VULKAN = ["test/hardware-kernels/{chains,main-job,models,races}.test.ts"];
 
 /** The papers' scores are statistics of chaotic runs, and the precision does not change them. */
 const SCORES = ["test/experiments/*.test.ts"];
@@ -98,7 +98,7 @@ export default defineConfig({
         ...NOT_QUICK,
       ]),
       project("system", {}, ["test/system/*.test.ts"]),
-      project("swiftshader", { adapter: "swiftshader" }, KERNELS),
+      project("swiftshader", { adapter: "swiftshader" }, KERNELS, ["test/stencil/coast.test.ts"]),
       // scripts/test-portable.js installs this project's driver.
       project(
         "vulkan",

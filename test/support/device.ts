@@ -27,7 +27,7 @@ export const useCpu = () =>
   useDevice({ options: { backend: "cpu", adapter: undefined, kernels: undefined, threads: 1 } });
 
 /** Every way in which this back end deals out a kernel's work. */
-export const VARIANTS =
+const ALL_VARIANTS =
   DEVICE.backend === "cpu" || IS_DOUBLE
     ? [
         ["one thread", { options: { threads: 1 } }],
@@ -46,3 +46,8 @@ export const VARIANTS =
           },
         ],
       ];
+
+/** The Vulkan driver is slow to compile, and is there to check the kernels for hardware. */
+export const VARIANTS = ALL_VARIANTS.filter(
+  ([name]) => DEVICE.adapter !== "vulkan" || name === "hardware kernels",
+);
