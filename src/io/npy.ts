@@ -76,14 +76,11 @@ export function formatNpy({ shape, values }: NumericArray): Uint8Array {
     throw new InputError(`${values.length} values do not have the shape ${formatShape(shape)}.`);
   }
   const width = values instanceof Float32Array ? 4 : 8;
-  const tuple = `(${shape.join(", ")}${shape.length === 1 ? "," : ""})`;
-  const dictionary = `{'descr': '<f${width}', 'fortran_order': False, 'shape': ${tuple}, }`;
-  const start = Math.ceil((dictionary.length + 11) / 64) * 64;
+  const header = npyHeader(shape, width);
+  const start = header.length;
   const bytes = new Uint8Array(start + values.length * width);
   const view = new DataView(bytes.buffer);
-  bytes.set([...MAGIC, 1, 0]);
-  view.setUint16(8, start - 10, true);
-  bytes.set(new TextEncoder().encode(`${dictionary.padEnd(start - 11)}\n`), 10);
+  bytes.set(header);
   if (IS_LITTLE_ENDIAN) {
     (width === 4 ? new Float32Array(bytes.buffer, start) : new Float64Array(bytes.buffer, start)).set(values);
     return bytes;
@@ -93,6 +90,33 @@ export function formatNpy({ shape, values }: NumericArray): Uint8Array {
     else view.setFloat64(start + 8 * index, values[index], true);
   }
   return bytes;
+}
+
+/** Returns the header of an array of floats that are `width` bytes wide. */
+export function npyHeader(shape: readonly number[], width: number): Uint8Array {
+  const tuple = `(${shape.join(", ")}${shape.length === 1 ? "," : ""})`;
+  const dictionary = `{'descr': '<f${width}', 'fortran_order': False, 'shape': ${tuple}, }`;
+  const bytes = new Uint8Array(Math.ceil((dictionary.length + 11) / 64) * 64);
+  bytes.set([...MAGIC, 1, 0]);
+  new DataView(bytes.buffer).setUint16(8, bytes.length - 10, true);
+  bytes.set(new TextEncoder().encode(`${dictionary.padEnd(bytes.length - 11)}\n`), 10);
+  return bytes;
+}
+
+/**
+ * Describes a whole file of little-endian floats in C order, whose values can be read where they lie. For any other
+ * file it returns undefined. `head` is the file's beginning, and `size` its length.
+ */
+export function plainNpy(
+  head: Uint8Array,
+  size: number,
+  name: string,
+): { shape: readonly number[]; type: "f4" | "f8"; start: number } | undefined {
+  const view = new DataView(head.buffer, head.byteOffset, head.byteLength);
+  const { descriptor, isFortran, shape, start } = parseHeader(head, view, name);
+  if (isFortran || (descriptor !== "<f4" && descriptor !== "<f8")) return undefined;
+  const type = descriptor === "<f4" ? "f4" : "f8";
+  return size - start === product(shape) * Number(type[1]) ? { shape, type, start } : undefined;
 }
 
 /** Returns the length of the .npy file with which these bytes begin. It throws if they do not hold all of it. */

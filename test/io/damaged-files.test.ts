@@ -1,9 +1,11 @@
 /** A damaged file is refused as damaged, and leaves no trace on the files that are read after it. */
+
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import h5wasm from "h5wasm";
 import { describe, expect, test } from "vitest";
 import { formatNpy, InputError, parseNpy } from "../../src/index.ts";
+import { sourceOf } from "../../src/io/bytes.ts";
 import { readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { attributesOf } from "../../src/io/netcdf/dataset.ts";
 import { library } from "../../src/io/netcdf/hdf5/instance.ts";
@@ -64,7 +66,7 @@ describe("NetCDF-4", () => {
       watch.step(-0.8, () =>
         library.get_attached_scales(library.open("/unseen.nc", 0, false, -1, -1), "t", 0),
       );
-    expect(() => withFile(HEALTHY, "r", loop)).toThrow(StallError);
+    expect(() => withFile({ source: sourceOf({ name: "x.nc", bytes: HEALTHY }) }, loop)).toThrow(StallError);
     library.FS.unlink("/unseen.nc");
     expect(await valuesIn(HEALTHY)).toEqual(before);
   });
@@ -83,7 +85,9 @@ describe("NetCDF-4", () => {
 
   test("a file that overwrites the library's memory does not harm the next", async () => {
     const before = await valuesIn(HEALTHY);
-    expect(() => withFile(HEALTHY, "r", () => void library.HEAPU8.fill(0xff))).toThrow();
+    expect(() =>
+      withFile({ source: sourceOf({ name: "x.nc", bytes: HEALTHY }) }, () => void library.HEAPU8.fill(0xff)),
+    ).toThrow();
     expect(await valuesIn(HEALTHY)).toEqual(before);
   });
 

@@ -1,4 +1,5 @@
 import { InputError } from "../../support/errors.ts";
+import { type ByteSource, bytesAt, sourceOf } from "../bytes.ts";
 import type { InputFile } from "../text.ts";
 import { isRecord, padded, recordBytes, slabBytes, TAGS, TYPES, VERSIONS } from "./classic-format.ts";
 import {
@@ -10,15 +11,21 @@ import {
   lengthOf,
   type PlainData,
   type PlainType,
+  type Run,
   swapBytes,
 } from "./dataset.ts";
+
+/** Most headers are shorter than this, and more is fetched for the others. */
+const USUAL_HEADER_BYTES = 2 ** 16;
 
 /**
  * Reads the header of a classic NetCDF file, and checks that the file is long enough for every variable.
  * Values are decoded only when they are asked for.
  */
-export function readClassic({ name: file, bytes }: InputFile): Dataset {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+export function readClassic(input: InputFile | ByteSource): Dataset {
+  const source = sourceOf(input);
+  const { name: file, size: fileBytes } = source;
+  let bytes = bytesAt(source, 0, USUAL_HEADER_BYTES);
   const damaged = (): never => {
     throw new InputError(`${file} is truncated or damaged within its NetCDF header. Save or copy it again.`);
   };
@@ -27,22 +34,24 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
     (Object.keys(VERSIONS) as (keyof typeof VERSIONS)[]).find((key) => VERSIONS[key] === version) ??
     damaged();
   let cursor = 4;
-  const take = (length: number): number => {
-    if (cursor + length > bytes.length) damaged();
+  const take = (length: number): Uint8Array => {
+    if (cursor + length > fileBytes) damaged();
     cursor += length;
-    return cursor - length;
+    if (cursor > bytes.length) bytes = bytesAt(source, 0, 2 * cursor);
+    return bytes.subarray(cursor - length, cursor);
   };
   const word = (isLong = false): number =>
-    isLong ? Number(view.getBigUint64(take(8))) : view.getUint32(take(4));
+    take(isLong ? 8 : 4).reduce((value, byte) => 256 * value + byte, 0);
   const count = (): number => word(version === 5);
   const type = (): PlainType => TYPES[word() - 1] ?? damaged();
   const values = (kind: PlainType, length: number): PlainData => {
     const size = length * ARRAYS[kind].BYTES_PER_ELEMENT;
-    return decode(bytes, kind, length, take(padded(size)), size, 0);
+    const stored = sourceOf({ name: file, bytes: take(padded(size)) });
+    return decode(stored, kind, { first: 0, count: length }, { begin: 0, slab: size, step: 0 });
   };
   const name = (): string => new TextDecoder().decode(values("char", count()) as Uint8Array);
   const repeat = <Item>(length: number, item: () => Item): Item[] =>
-    4 * length > bytes.length - cursor ? damaged() : Array.from({ length }, item);
+    4 * length > fileBytes - cursor ? damaged() : Array.from({ length }, item);
   const list = <Item>(tag: number, item: () => Item): Item[] => {
     const [found, length] = [word(), count()];
     return found === tag || (found === 0 && length === 0) ? repeat(length, item) : damaged();
@@ -78,19 +87,20 @@ export function readClassic({ name: file, bytes }: InputFile): Dataset {
   const variables = headers.map(({ header, begin }) => {
     const slabs = isRecord(header) ? records : 1;
     const end = begin + (slabs - 1) * step + slabBytes(header);
-    if (slabs > 0 && end > bytes.length) {
+    if (slabs > 0 && end > fileBytes) {
       throw new InputError(
-        `${file} is truncated or damaged: its variable ${header.name} ends at byte ${end}, and the file has ${bytes.length}. Save or copy it again.`,
+        `${file} is truncated or damaged: its variable ${header.name} ends at byte ${end}, and the file has ${fileBytes}. Save or copy it again.`,
       );
     }
     return {
       ...header,
-      read: () => decode(bytes, header.type, lengthOf(header), begin, slabBytes(header), step),
+      read: (run = { first: 0, count: lengthOf(header) }) =>
+        decode(source, header.type, run, { begin, slab: slabBytes(header), step }),
     };
   });
   // A run of zeros reads as the end of the header, and leaves the values with no variable to claim them.
-  if (variables.length === 0 && bytes.subarray(cursor).some((byte) => byte !== 0)) damaged();
-  if (!isSoundLayout(headers, cursor, records, bytes.length)) damaged();
+  if (variables.length === 0 && bytesAt(source, cursor, 2 ** 24).some((byte) => byte !== 0)) damaged();
+  if (!isSoundLayout(headers, cursor, records, fileBytes)) damaged();
   return { format, dimensions, attributes: global, variables };
 }
 
@@ -131,21 +141,24 @@ function isSoundLayout(
   });
 }
 
-/**
- * Decodes `length` big-endian values, stored from `begin` in blocks of `slab` bytes, one every `step` bytes.
- */
+/** Decodes big-endian values, which are stored from `begin` in blocks of `slab` bytes, one every `step` bytes. */
 function decode(
-  bytes: Uint8Array,
+  source: ByteSource,
   type: PlainType,
-  length: number,
-  begin: number,
-  slab: number,
-  step: number,
+  { first, count }: Run,
+  { begin, slab, step }: Record<"begin" | "slab" | "step", number>,
 ): PlainData {
-  const data = new ARRAYS[type](length);
+  const data = new ARRAYS[type](count);
   const target = bytesOf(data);
-  for (let [from, to] = [begin, 0]; to < target.length; from += step, to += slab)
-    target.set(bytes.subarray(from, from + slab), to);
+  for (let done = 0; done < target.length; ) {
+    const offset = first * data.BYTES_PER_ELEMENT + done;
+    const length = Math.min(slab - (offset % slab), target.length - done);
+    source.read(
+      begin + Math.floor(offset / slab) * step + (offset % slab),
+      target.subarray(done, done + length),
+    );
+    done += length;
+  }
   swapBytes(target, data.BYTES_PER_ELEMENT);
   return data;
 }

@@ -1,26 +1,37 @@
 import { sum } from "../../support/arrays.ts";
+import { type ByteSink, MemorySink } from "../bytes.ts";
 import { isRecord, padded, recordBytes, slabBytes, TAGS, TYPES, VERSIONS } from "./classic-format.ts";
 import {
   type Attributes,
   bytesOf,
   type Dataset,
   type DataVariable,
+  lengthOf,
   type PlainData,
   type PlainType,
   swapBytes,
 } from "./dataset.ts";
+import { runOf, runsOf } from "./runs.ts";
 
 /** The byte offset of the number of records in the header, in the two formats with 32-bit counts. */
 export const RECORD_COUNT_OFFSET = 4;
 
 export function writeClassic(dataset: Dataset): Uint8Array {
+  const sink = new MemorySink();
+  streamClassic(dataset, sink);
+  return sink.contents();
+}
+
+export function streamClassic(dataset: Dataset, sink: ByteSink): void {
   const { variables } = dataset;
   const records = dataset.dimensions.find(({ unlimited }) => unlimited)?.size ?? 0;
   const [fixed, growing] = [variables.filter((variable) => !isRecord(variable)), variables.filter(isRecord)];
   const body = sum(fixed.map((variable) => padded(slabBytes(variable)))) + records * recordBytes(variables);
   const stated = VERSIONS[dataset.format as keyof typeof VERSIONS];
   // Unpacking can take a file past the first format's limit of 2 GB, and then 64-bit offsets are needed.
-  const version = stated === 1 && body > 2 ** 31 - 2 ** 24 ? 2 : stated;
+  // Only the third format has room for a variable, or a record of one, of over 4 GB.
+  const isHuge = variables.some((variable) => slabBytes(variable) > 2 ** 32 - 4);
+  const version = isHuge ? 5 : stated === 1 && body > 2 ** 31 - 2 ** 24 ? 2 : stated;
 
   const begins = new Map<DataVariable, number>();
   const { length } = headerOf(dataset, version, records, begins);
@@ -29,11 +40,23 @@ export function writeClassic(dataset: Dataset): Uint8Array {
     begins.set(variable, next);
     next += padded(slabBytes(variable));
   }
-  const bytes = new Uint8Array(length + body);
-  bytes.set(headerOf(dataset, version, records, begins));
-  for (const [variable, begin] of begins)
-    place(bytes, variable.read() as PlainData, begin, slabBytes(variable), recordBytes(variables));
-  return bytes;
+  sink.resize(length + body);
+  sink.write(0, Uint8Array.from(headerOf(dataset, version, records, begins)));
+  const step = recordBytes(variables);
+  for (const [variable, begin] of begins) {
+    const slab = slabBytes(variable);
+    for (const run of runsOf(lengthOf(variable))) {
+      const data = runOf(variable, run);
+      const encoded = new Uint8Array(data.byteLength);
+      place(encoded, data, 0);
+      for (let done = 0; done < encoded.length; ) {
+        const offset = run.first * data.BYTES_PER_ELEMENT + done;
+        const piece = encoded.subarray(done, done + slab - (offset % slab));
+        sink.write(begin + Math.floor(offset / slab) * step + (offset % slab), piece);
+        done += piece.length;
+      }
+    }
+  }
 }
 
 /**
@@ -44,18 +67,15 @@ export function writeRecord(slabs: readonly PlainData[]): Uint8Array {
   const bytes = new Uint8Array(sum(slabs.map(({ byteLength }) => byteLength)));
   let next = 0;
   for (const slab of slabs) {
-    place(bytes, slab, next, slab.byteLength, 0);
+    place(bytes, slab, next);
     next += slab.byteLength;
   }
   return bytes;
 }
 
-function place(bytes: Uint8Array, data: PlainData, begin: number, slab: number, step: number): void {
-  const source = bytesOf(data);
-  for (let [from, to] = [0, begin]; from < source.length; from += slab, to += step) {
-    bytes.set(source.subarray(from, from + slab), to);
-    swapBytes(bytes.subarray(to, to + slab), data.BYTES_PER_ELEMENT);
-  }
+function place(bytes: Uint8Array, data: PlainData, begin: number): void {
+  bytes.set(bytesOf(data), begin);
+  swapBytes(bytes.subarray(begin, begin + data.byteLength), data.BYTES_PER_ELEMENT);
 }
 
 function headerOf(
@@ -72,7 +92,7 @@ function headerOf(
     word(version === 5 ? value : Math.min(value, 2 ** 32 - 1), version === 5);
   const values = (data: PlainData): void => {
     const encoded = new Uint8Array(padded(data.byteLength));
-    place(encoded, data, 0, data.byteLength, 0);
+    place(encoded, data, 0);
     count(data.length);
     for (const byte of encoded) bytes.push(byte);
   };

@@ -1,5 +1,6 @@
 /** What an array file holds, whatever its format: NetCDF's model of dimensions, variables and attributes. */
 import { product } from "../../support/arrays.ts";
+import type { ByteSource } from "../bytes.ts";
 
 export const ARRAYS = {
   char: Uint8Array,
@@ -35,17 +36,26 @@ export interface Dimension {
   readonly unlimited?: boolean;
 }
 
+/** Values of a variable that follow one another in C order. */
+export interface Run {
+  readonly first: number;
+  readonly count: number;
+}
+
 export interface DataVariable {
   readonly name: string;
   readonly dimensions: readonly Dimension[];
   readonly type: DataType;
   readonly attributes: Attributes;
-  /** Returns the values as the file stores them: still packed, and with their fill values. */
-  read(): Data;
+  /**
+   * Returns the values as the file stores them: still packed, and with their fill values. Given a run, it may
+   * return that alone or still all the values, and `runOf` copes with both.
+   */
+  read(run?: Run): Data;
 }
 
 export interface Dataset {
-  readonly format: "npy" | "classic" | "64-bit offset" | "64-bit data" | "netcdf-4";
+  readonly format: "npy" | "classic" | "64-bit offset" | "64-bit data" | "netcdf-4" | "zarr";
   readonly dimensions: readonly Dimension[];
   readonly attributes: Attributes;
   readonly variables: readonly DataVariable[];
@@ -54,7 +64,7 @@ export interface Dataset {
    * this interface cannot describe, such as groups.
    */
   readonly original?: {
-    readonly bytes: Uint8Array;
+    readonly source: ByteSource;
     readonly variables: readonly DataVariable[];
     readonly hasGroups: boolean;
   };
@@ -119,6 +129,10 @@ export function bytesOf(data: PlainData): Uint8Array {
 
 /** Converts values of `width` bytes in place between big-endian and the host's little-endian order. */
 export function swapBytes(bytes: Uint8Array, width: number): void {
+  if (width >= 4 && bytes.byteOffset % 4 === 0) {
+    swapWords(new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4), width / 4);
+    return;
+  }
   for (let first = 0; width > 1 && first < bytes.length; first += width) {
     for (let low = first, high = first + width - 1; low < high; low++, high--) {
       const byte = bytes[low];
@@ -126,4 +140,17 @@ export function swapBytes(bytes: Uint8Array, width: number): void {
       bytes[high] = byte;
     }
   }
+}
+
+/** Whole words are several times quicker to turn than single bytes. Each value has one word or two. */
+function swapWords(words: Int32Array, perValue: number): void {
+  const view = new DataView(words.buffer, words.byteOffset, words.byteLength);
+  if (perValue === 1)
+    for (let index = 0; index < words.length; index++) words[index] = view.getInt32(4 * index);
+  else
+    for (let index = 0; index < words.length; index += 2) {
+      const high = view.getInt32(4 * index);
+      words[index] = view.getInt32(4 * index + 4);
+      words[index + 1] = high;
+    }
 }

@@ -1,12 +1,12 @@
 /**
- * Reads and writes NetCDF-4, which is HDF5 with extra conventions. The h5wasm library is large, so this
+ * Reads NetCDF-4, which is HDF5 with extra conventions. The h5wasm library is large, so this
  * module is loaded on first use.
  */
 import type { Filter, Dataset as Hdf5Dataset, File as Hdf5File, Metadata } from "h5wasm";
 import { chunksOf, product, remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatBytes } from "../../support/words.ts";
-import type { InputFile } from "../text.ts";
+import type { ByteSource, Stage } from "../bytes.ts";
 import {
   ARRAYS,
   type Attribute,
@@ -19,46 +19,30 @@ import {
   lengthOf,
   type PlainData,
   type PlainType,
+  type Run,
 } from "./dataset.ts";
-import { missingFilter, readingFault, writingFault } from "./hdf5/faults.ts";
+import { BARE_DIMENSION, NOT_A_COORDINATE, storedLengths, withMetadata } from "./hdf5/conventions.ts";
+import { missingFilter, readingFault } from "./hdf5/faults.ts";
 import { h5wasm } from "./hdf5/instance.ts";
 import { type Watch, withFile } from "./hdf5/open-file.ts";
 import { padded } from "./hdf5/unwritten.ts";
-import { isBrief, readBoxed, readPlain, writePlain } from "./hdf5/values.ts";
+import { isBrief, readBoxed, readPlain, stagePlain } from "./hdf5/values.ts";
+import { plainRun } from "./runs.ts";
 
-/** How NetCDF-4 marks the scale of a dimension that has no coordinates. */
-const BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.";
 const BOOKKEEPING =
   /^(CLASS|NAME|DIMENSION_LIST|DIMENSION_LABELS|REFERENCE_LIST|_Netcdf4\w+|_NCProperties|_nc3_strict)$/;
 
-/** A variable that has a dimension's name without being its coordinate is stored under this prefix. */
-const NOT_A_COORDINATE = "_nc4_non_coord_";
-
-const TYPE_CODES: Readonly<Record<PlainType, string>> = {
-  char: "S1",
-  i1: "<b",
-  u1: "<B",
-  i2: "<h",
-  u2: "<H",
-  i4: "<i",
-  u4: "<I",
-  i8: "<q",
-  u8: "<Q",
-  f4: "<f",
-  f8: "<d",
-};
-
 /** A small file can declare a variable of any size, and HDF5's memory ends here. */
 const LARGEST_VARIABLE_BYTES = 2 ** 31;
+
+/** A variable with no more values than this is simply read whole. */
+const MOST_UNSTAGED = 2 ** 16;
 
 /** Starting a step can mean waiting for the processor, so headers are read several at a time. */
 const HEADERS_PER_STEP = 32;
 
 /** To name a dimension HDF5 searches all the entries of the file, and this allows amply for each. */
 const SECONDS_PER_ENTRY = 0.002;
-
-/** The names of the files that were read, for damage that shows only when a copy is written. */
-const fileNames = new WeakMap<Uint8Array, string>();
 
 /** What HDF5 says about one of its datasets, which is a variable, a dimension or both. */
 interface Stored {
@@ -70,12 +54,21 @@ interface Stored {
   readonly attributes: Attributes;
 }
 
-/** The number of values that the file holds of each variable, which may be fewer than its dimensions allow. */
-const storedLengths = new WeakMap<DataVariable, number>();
+export function readNetcdf4(source: ByteSource, stage?: Stage): Dataset {
+  return readGroup(source, "", stage).dataset;
+}
 
-export function readNetcdf4(input: InputFile): Dataset {
-  const { name, bytes } = input;
-  const { stored, attributes, hasGroups } = readHeaders(input);
+/** Returns the groups at the top of the file, by name. */
+export function readGroups(source: ByteSource): Map<string, Dataset> {
+  return new Map(readGroup(source, "").groups.map((name) => [name, readGroup(source, `${name}/`).dataset]));
+}
+
+function readGroup(
+  source: ByteSource,
+  prefix: string,
+  stage?: Stage,
+): { dataset: Dataset; groups: string[] } {
+  const { stored, attributes, groups } = readHeaders(source, prefix);
   const dimensions = new Map<string, { name: string; size: number; unlimited: boolean }>();
   const dimensionsOf = ({ metadata, scales }: Stored): Dimension[] =>
     (metadata.shape ?? []).map((size, axis) => {
@@ -89,52 +82,57 @@ export function readNetcdf4(input: InputFile): Dataset {
   const variables = stored.flatMap((entry): DataVariable[] => {
     const header = { dimensions: dimensionsOf(entry), type: typeOf(entry.metadata) };
     if (entry.isBareDimension) return [];
-    const read = (): Data => {
-      const data = readValues(input, entry);
+    let copy: ByteSource | undefined;
+    const read = (run?: Run): Data => {
+      const length = product(entry.metadata.shape ?? []);
+      if (run && stage && length > MOST_UNSTAGED && length === lengthOf(header)) {
+        copy ??= stagedCopy(source, entry, stage);
+        return plainRun(copy, header.type as PlainType, run);
+      }
+      const data = readValues(source, entry);
       if (data.length === lengthOf(header)) return data;
       return padded(data, entry.metadata.shape ?? [], { ...header, attributes: entry.attributes });
     };
     const variable = {
       ...header,
-      name: entry.key.replace(NOT_A_COORDINATE, ""),
+      name: entry.key.slice(prefix.length).replace(NOT_A_COORDINATE, ""),
       attributes: entry.attributes,
       read,
     };
     storedLengths.set(variable, product(entry.metadata.shape ?? []));
     return [variable];
   });
-  fileNames.set(bytes, name);
+  const original = { source, variables, hasGroups: groups.length > 0 };
   return {
-    format: "netcdf-4",
-    dimensions: [...dimensions.values()],
-    attributes,
-    variables,
-    original: { bytes, variables, hasGroups },
+    dataset: { format: "netcdf-4", dimensions: [...dimensions.values()], attributes, variables, original },
+    groups,
   };
 }
 
-function readHeaders({ name, bytes }: InputFile): {
-  stored: Stored[];
-  attributes: Attributes;
-  hasGroups: boolean;
-} {
+function readHeaders(
+  source: ByteSource,
+  prefix: string,
+): { stored: Stored[]; attributes: Attributes; groups: string[] } {
   try {
-    return withFile(bytes, "r", (file, watch) => {
-      const [keys, attributes] = watch.step(0, () => [file.keys(), readAttributes(file, watch)] as const);
-      let hasGroups = false;
+    return withFile({ source }, (file, watch) => {
+      const [keys, attributes] = watch.step(0, () => {
+        const group = prefix ? (file.get(prefix.slice(0, -1)) as Hdf5File) : file;
+        return [group.keys(), readAttributes(group, watch)] as const;
+      });
+      const groups: string[] = [];
       const describe = (key: string): Stored[] => {
         watch.noteProgress();
-        const entry = file.get(key);
-        hasGroups ||= entry instanceof h5wasm.Group;
-        return entry instanceof h5wasm.Dataset ? [headerOf(key, entry, watch)] : [];
+        const entry = file.get(prefix + key);
+        if (entry instanceof h5wasm.Group) groups.push(key);
+        return entry instanceof h5wasm.Dataset ? [headerOf(prefix + key, entry, watch)] : [];
       };
       const stored = chunksOf(keys, HEADERS_PER_STEP).flatMap((batch) =>
         watch.step(keys.length * SECONDS_PER_ENTRY, () => batch.flatMap(describe)),
       );
-      return { stored, attributes, hasGroups };
-    }).result;
+      return { stored, attributes, groups };
+    });
   } catch (error) {
-    throw readingFault(error, name);
+    throw readingFault(error, source.name);
   }
 }
 
@@ -148,7 +146,8 @@ function headerOf(key: string, entry: Hdf5Dataset, watch: Watch): Stored {
   return { key, metadata: entry.metadata, scales, isBareDimension, attributes };
 }
 
-function readValues({ name, bytes }: InputFile, { key, metadata }: Stored): Data {
+function readValues(source: ByteSource, stored: Stored): Data {
+  const [{ name }, { key, metadata }] = [source, stored];
   const type = typeOf(metadata);
   const size = product(metadata.shape ?? []) * metadata.size;
   if (size > LARGEST_VARIABLE_BYTES) {
@@ -157,29 +156,40 @@ function readValues({ name, bytes }: InputFile, { key, metadata }: Stored): Data
         `${formatBytes(LARGEST_VARIABLE_BYTES)}. Copy it again, or take fewer levels or members at a time.`,
     );
   }
+  return withEntry(source, stored, (entry, watch) =>
+    type === "string" || type === "other"
+      ? dataOf(type, readBoxed(entry, watch))
+      : readPlain(entry, type, watch),
+  );
+}
+
+function stagedCopy(source: ByteSource, stored: Stored, stage: Stage): ByteSource {
+  const copy = stage.open(source.name, stored.key);
+  if (!("sink" in copy)) return copy;
+  const type = typeOf(stored.metadata) as PlainType;
+  withEntry(source, stored, (entry, watch) => stagePlain(entry, type, copy.sink, watch));
+  return copy.finish();
+}
+
+function withEntry<Result>(
+  source: ByteSource,
+  { key, metadata }: Stored,
+  use: (entry: Hdf5Dataset, watch: Watch) => Result,
+): Result {
   let filters: Filter[] = [];
-  const read = (file: Hdf5File, watch: Watch): Data => {
+  const read = (file: Hdf5File, watch: Watch): Result => {
     const entry = watch.step(0, () => {
       const found = withMetadata(file.get(key));
       filters = found.filters;
       return found;
     });
-    return type === "string" || type === "other"
-      ? dataOf(type, readBoxed(entry, watch))
-      : readPlain(entry, type, watch);
+    return use(entry, watch);
   };
   try {
-    return withFile(bytes, "r", read, isBrief(metadata)).result;
+    return withFile({ source }, read, isBrief(metadata));
   } catch (error) {
-    throw missingFilter(filters, name) ?? readingFault(error, name, key);
+    throw missingFilter(filters, source.name) ?? readingFault(error, source.name, key);
   }
-}
-
-/** Fetches a variable's metadata at once. h5wasm would wait for their first use, which is outside the step. */
-function withMetadata(found: unknown): Hdf5Dataset {
-  const entry = found as Hdf5Dataset;
-  void entry.metadata;
-  return entry;
 }
 
 function typeOf({ type, size, signed, vlen }: Metadata): DataType {
@@ -214,111 +224,4 @@ function readAttributes(owner: Hdf5Dataset | Hdf5File, watch: Watch): Attributes
       return [name, { type, data: type === "other" ? [] : dataOf(type, attribute.value) }];
     }),
   );
-}
-
-/**
- * If only values have changed, they are written into a copy of the original file, which preserves everything
- * else in it. Otherwise the file is built from scratch.
- */
-export function writeNetcdf4(dataset: Dataset): Uint8Array {
-  const { original, variables } = dataset;
-  const isLike = (variable: DataVariable, old?: DataVariable): boolean =>
-    variable.type === old?.type &&
-    variable.dimensions === old.dimensions &&
-    variable.attributes === old.attributes &&
-    (variable === old || storedLengths.get(old) === lengthOf(old));
-  if (original && variables.every((variable, index) => isLike(variable, original.variables[index]))) {
-    return writing(original, "a", (file, watch) => {
-      for (const variable of variables.filter((own, index) => own !== original.variables[index])) {
-        const { name, type } = variable;
-        const target = watch.step(0, () => withMetadata(file.get(NOT_A_COORDINATE + name) ?? file.get(name)));
-        const data = dataOf(type, variable.read());
-        if (Array.isArray(data)) watch.step(0, () => target.write_slice([], data));
-        else writePlain(target, data, watch);
-      }
-    });
-  }
-  if (original?.hasGroups || variables.some(({ type }) => type === "other")) {
-    throw new InputError(
-      "The output must be built anew, to unpack or stack its variables, and the input has groups or types of its own " +
-        "that would be lost. Unpack it first (ncpdq -U), or write a file for each member.",
-    );
-  }
-  return writing(original, "w", (file, watch) => build(file, dataset, watch));
-}
-
-function writing(
-  original: Dataset["original"],
-  mode: "a" | "w",
-  fill: (file: Hdf5File, watch: Watch) => void,
-): Uint8Array {
-  try {
-    return withFile(mode === "a" ? original?.bytes : undefined, mode, fill).bytes;
-  } catch (error) {
-    if (!original) throw error;
-    throw writingFault(error, fileNames.get(original.bytes) ?? "The input");
-  }
-}
-
-function build(file: Hdf5File, { dimensions, attributes, variables }: Dataset, watch: Watch): void {
-  const isCoordinate = ({ name, dimensions: own }: DataVariable): boolean =>
-    own.length === 1 && own[0].name === name;
-  const create = (name: string, own: readonly Dimension[], type: DataType, data: Data): Hdf5Dataset => {
-    const shape = own.map(({ size }) => size);
-    const growth = own.some(({ unlimited }) => unlimited) && {
-      maxshape: own.map(({ size, unlimited }) => (unlimited ? null : size)),
-      chunks: own.map(({ size }, axis) => (axis < own.length - 2 ? 1 : Math.max(size, 1))),
-    };
-    const values = type === "char" ? Array.from(data as Uint8Array, () => " ") : data;
-    const entry = file.create_dataset({
-      name,
-      shape,
-      data: values,
-      dtype: type === "string" ? "S" : TYPE_CODES[type as PlainType],
-      track_order: true,
-      ...growth,
-    });
-    if (type === "char") writePlain(withMetadata(entry), data as PlainData, watch);
-    return entry;
-  };
-  const created = new Map<DataVariable, Hdf5Dataset>();
-  for (const dimension of dimensions) {
-    const { name, size } = dimension;
-    const coordinate = variables.find((variable) => isCoordinate(variable) && variable.name === name);
-    const scale = create(
-      name,
-      [dimension],
-      coordinate?.type ?? "f4",
-      coordinate?.read() ?? new Float32Array(size),
-    );
-    scale.make_scale(coordinate ? name : `${BARE_DIMENSION}${String(size).padStart(10)}`);
-    if (coordinate) created.set(coordinate, scale);
-  }
-  for (const variable of variables.filter((own) => !isCoordinate(own))) {
-    const prefix = dimensions.some(({ name }) => name === variable.name) ? NOT_A_COORDINATE : "";
-    const entry = create(prefix + variable.name, variable.dimensions, variable.type, variable.read());
-    for (const [axis, { name }] of variable.dimensions.entries()) entry.attach_scale(axis, `/${name}`);
-    created.set(variable, entry);
-  }
-  for (const [variable, entry] of created) writeAttributes(entry, variable.attributes);
-  writeAttributes(file, attributes);
-}
-
-function writeAttributes(owner: Hdf5Dataset | Hdf5File, attributes: Attributes): void {
-  for (const [name, { type, data }] of attributes) {
-    if (type === "char")
-      owner.create_attribute(
-        name,
-        new TextDecoder().decode(data as Uint8Array),
-        [],
-        `S${Math.max(data.length, 1)}`,
-      );
-    else if (type !== "other")
-      owner.create_attribute(
-        name,
-        data as PlainData,
-        [data.length],
-        type === "string" ? "S" : TYPE_CODES[type],
-      );
-  }
 }

@@ -2,7 +2,17 @@
  * Converts between stored and physical values by the CF conventions: packing, fill values and valid ranges.
  */
 import { largest } from "../../support/arrays.ts";
-import { type Attribute, type DataVariable, numbersOf, type PlainData, textOf } from "./dataset.ts";
+import {
+  ARRAYS,
+  type Attribute,
+  type DataVariable,
+  lengthOf,
+  numbersOf,
+  type PlainData,
+  type Run,
+  textOf,
+} from "./dataset.ts";
+import { runOf, runsOf } from "./runs.ts";
 
 /** The value that NetCDF leaves in unwritten elements, by type. For bytes it does not count as missing. */
 export const DEFAULT_FILLS: Readonly<Record<string, number>> = {
@@ -61,23 +71,27 @@ function signReader({ attributes, type }: DataVariable): ((value: number) => num
 /**
  * Returns the valid range in stored units. The conventions ask for that, in the variable's own type, but files
  * that give another type mean either stored or physical units. The reading under which most values are valid
- * is taken, and if both fit, whole numbers are stored units.
+ * is taken, and if both fit, whole numbers are stored units. `pieces` goes through all the stored values.
  */
 function storedRangeOf(
   variable: DataVariable,
-  values: Float64Array,
+  pieces: () => Iterable<Float64Array>,
   scale: number,
   offset: number,
 ): number[] {
   const stated = validRangeOf(variable);
   const stored = stated.map(signReader(variable) ?? Number);
   const { type } = RANGE_ATTRIBUTES.map((name) => variable.attributes.get(name)).find(Boolean) ?? variable;
-  if (!isPacked(variable) || (type === variable.type && !isFloat(variable))) return stored;
+  if (!stated.some(Number.isFinite) || !isPacked(variable) || (type === variable.type && !isFloat(variable)))
+    return stored;
   const [low, high] = stated.map((limit) => (limit - offset) / scale).sort((left, right) => left - right);
   const slack = isFloat(variable) ? 1e-6 * largest([low, high].map(Math.abs).filter(Number.isFinite)) : 0.5;
   const physical = [low - slack, high + slack];
-  const countValid = ([least, most]: readonly number[]): number =>
-    values.reduce((count, value) => count + Number(value >= least && value <= most), 0);
+  const countValid = ([least, most]: readonly number[]): number => {
+    let count = 0;
+    for (const values of pieces()) for (const value of values) if (value >= least && value <= most) count++;
+    return count;
+  };
   const whole = [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY];
   const readings = type === variable.type || !type.startsWith("f") ? [stored, physical] : [physical, stored];
   const [likelier, other] = readings.map(countValid);
@@ -87,8 +101,13 @@ function storedRangeOf(
 
 /** Returns the variable's physical values, with NaN wherever a value is missing. */
 export function unpack(variable: DataVariable): Float64Array {
-  const { attributes, type } = variable;
   const stored = variable.read() as PlainData;
+  return unpacker({ ...variable, read: () => stored })(stored, new Float64Array(stored.length));
+}
+
+/** Returns a function that unpacks any part of the variable into an array of the same length. */
+export function unpacker(variable: DataVariable): (stored: PlainData, into: Float64Array) => Float64Array {
+  const { attributes, type } = variable;
   const [[scale = 1], [offset = 0]] = [
     numbersOf(attributes, "scale_factor"),
     numbersOf(attributes, "add_offset"),
@@ -99,45 +118,66 @@ export function unpack(variable: DataVariable): Float64Array {
   const fills = [...fillValuesOf(variable), ...defaults].map(
     withSign ?? (type === "f4" ? Math.fround : Number),
   );
-  const values =
-    type.endsWith("8") && type !== "f8"
-      ? Float64Array.from(stored as BigInt64Array, Number)
-      : new Float64Array(stored as Float64Array);
-  for (let index = 0; index < values.length; index++) {
-    if (withSign) values[index] = withSign(values[index]);
-    for (let fill = 0; fill < fills.length; fill++)
-      if (values[index] === fills[fill]) values[index] = Number.NaN;
+  const widen = (stored: PlainData, into: Float64Array): Float64Array => {
+    into.set(
+      type === "i8" || type === "u8"
+        ? Float64Array.from(stored as BigInt64Array, Number)
+        : (stored as Float64Array),
+    );
+    for (let index = 0; withSign && index < into.length; index++) into[index] = withSign(into[index]);
+    for (const fill of new Set(fills)) if (!Number.isNaN(fill)) erase(into, fill);
+    return into;
+  };
+  function* pieces(): Generator<Float64Array> {
+    for (const run of runsOf(lengthOf(variable)))
+      yield widen(runOf(variable, run), new Float64Array(run.count));
   }
-  const [least, most] = storedRangeOf(variable, values, scale, offset);
-  for (let index = 0; index < values.length; index++) {
-    const value = values[index];
-    values[index] = value < least || value > most ? Number.NaN : value * scale + offset;
-  }
-  return values;
+  const [least, most] = storedRangeOf(variable, pieces, scale, offset);
+  if (scale === 1 && offset === 0 && !Number.isFinite(least) && !Number.isFinite(most)) return widen;
+  return (stored, into) => {
+    widen(stored, into);
+    for (let index = 0; index < into.length; index++) {
+      const value = into[index];
+      into[index] = value < least || value > most ? Number.NaN : value * scale + offset;
+    }
+    return into;
+  };
 }
+
+/** Fill values are usually rare or come in stretches, and the array's own search is the quickest way to them. */
+function erase(values: Float64Array, fill: number): void {
+  const first = values.indexOf(fill);
+  for (let index = first; first >= 0 && index < values.length; index++)
+    if (values[index] === fill) values[index] = Number.NaN;
+}
+
+/** Gives new values of a variable. Like `DataVariable.read`, it may answer with all of them when asked for a run. */
+type NewValues = (run?: Run) => ArrayLike<number>;
 
 /**
  * Returns a copy of the variable that holds new values, in which NaN means missing. Packed and integer
  * variables become doubles, since new values may leave the packed range and small changes would be rounded
  * away.
  */
-export function withValues(variable: DataVariable, values: () => ArrayLike<number>): DataVariable {
-  if (isFloat(variable) && !isPacked(variable)) {
-    const read = (): PlainData => {
-      const [stored, fresh] = [(variable.read() as Float64Array).slice(), values()];
-      for (let index = 0; index < stored.length; index++)
-        if (!Number.isNaN(fresh[index])) stored[index] = fresh[index];
-      return stored;
-    };
-    return { ...variable, read };
-  }
-  return asDoubles(variable, values);
+export function withValues(variable: DataVariable, values: NewValues): DataVariable {
+  if (!isFloat(variable) || isPacked(variable)) return asDoubles(variable, values);
+  const read = (run?: Run): PlainData => {
+    const data = new ARRAYS[variable.type as "f8"](values(run));
+    let stored: PlainData | undefined;
+    for (let index = 0; index < data.length; index++) {
+      if (!Number.isNaN(data[index])) continue;
+      stored ??= run?.count === data.length ? runOf(variable, run) : (variable.read() as PlainData);
+      data[index] = stored[index] as number;
+    }
+    return data;
+  };
+  return { ...variable, read };
 }
 
 /** Returns a copy of the variable that stores these values as plain doubles, in which NaN means missing. */
 export function asDoubles(
   variable: DataVariable,
-  values: () => ArrayLike<number>,
+  values: NewValues,
   hasFill = fillValuesOf(variable).length > 0,
 ): DataVariable {
   // The original fill value is in packed units, so it could equal a real value once the data are unpacked.
@@ -154,6 +194,6 @@ export function asDoubles(
     ...variable,
     type: "f8",
     attributes,
-    read: () => Float64Array.from(values()).map((value) => (Number.isNaN(value) ? fill : value)),
+    read: (run) => new Float64Array(values(run)).map((value) => (Number.isNaN(value) ? fill : value)),
   };
 }

@@ -1,4 +1,4 @@
-import { product, range, sum } from "../../support/arrays.ts";
+import { product, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { isIdentity } from "../units/units.ts";
 import { conversionOfCopy, namesIn } from "./coordinates.ts";
@@ -9,11 +9,14 @@ import {
   type DataVariable,
   type Dimension,
   isNumeric,
+  lengthOf,
   numbersOf,
   type PlainType,
+  type Run,
   textOf,
 } from "./dataset.ts";
-import { asDoubles, fillValuesOf, unpack } from "./packing.ts";
+import { asDoubles, fillValuesOf, unpacker } from "./packing.ts";
+import { runOf, runsOf } from "./runs.ts";
 
 const ENCODING = [
   "scale_factor",
@@ -76,7 +79,7 @@ export function stackMembers(
       ...versions[0],
       type,
       dimensions: axis < 0 ? [joined, ...dimensions] : dimensions,
-      read: () => interleave(versions, type, outer),
+      read: (run) => interleave(versions, type, outer, run),
     };
   });
   return { ...first, dimensions: [...new Set([...(along ? [] : [joined]), ...renewed.values()])], variables };
@@ -115,35 +118,55 @@ function inOneEncoding(
   return versions.map((own, index) => {
     const conversion = conversions[index];
     if (!conversion || !isNumeric(own)) throw cannotShare(first);
-    return asDoubles(
-      own,
-      () => unpack(own).map((value) => value * conversion.factor + conversion.shift),
-      hasFill,
-    );
+    const unpack = unpacker(own);
+    const values = (run = { first: 0, count: lengthOf(own) }): Float64Array =>
+      unpack(runOf(own, run), new Float64Array(run.count)).map(
+        (value) => value * conversion.factor + conversion.shift,
+      );
+    return asDoubles(own, values, hasFill);
   });
+}
+
+function valuesIn(variable: DataVariable, run: Run): ArrayLike<unknown> {
+  if (Object.hasOwn(ARRAYS, variable.type)) return runOf(variable, run);
+  return variable.read().slice(run.first, run.first + run.count);
 }
 
 function differ([first, ...others]: readonly DataVariable[]): boolean {
   if (first.type === "other") return false;
-  const data = first.read();
-  return others.some((other) =>
-    (other.read() as unknown[]).some((value, index) => !Object.is(value, data[index])),
-  );
+  return [...runsOf(lengthOf(first))].some((run) => {
+    const data = valuesIn(first, run);
+    return others.some((other) =>
+      (valuesIn(other, run) as unknown[]).some((value, index) => !Object.is(value, data[index])),
+    );
+  });
 }
 
 /** Cuts each member's copy of a variable into `outer` pieces, and takes a piece from each copy in turn. */
-function interleave(versions: readonly DataVariable[], type: DataVariable["type"], outer: number): Data {
-  const all = versions.map((version) => version.read());
-  const length = sum(all.map((data) => data.length));
+function interleave(
+  versions: readonly DataVariable[],
+  type: DataVariable["type"],
+  outer: number,
+  { first, count }: Run = { first: 0, count: sum(versions.map(lengthOf)) },
+): Data {
+  const sizes = versions.map((version) => lengthOf(version) / outer);
+  const round = sum(sizes);
   const result = (
-    Object.hasOwn(ARRAYS, type) ? new ARRAYS[type as PlainType](length) : new Array(length)
+    Object.hasOwn(ARRAYS, type) ? new ARRAYS[type as PlainType](count) : new Array(count)
   ) as unknown[];
-  let next = 0;
-  for (const piece of range(outer)) {
-    for (const data of all) {
-      const size = data.length / outer;
-      for (let index = piece * size; index < (piece + 1) * size; index++) result[next++] = data[index];
+  let before = 0;
+  for (const [index, size] of sizes.entries()) {
+    // The values that one copy gives to a run follow one another in that copy.
+    const givenBefore = (place: number): number =>
+      Math.floor(place / round) * size + Math.min(size, Math.max(0, (place % round) - before));
+    const [from, to] = [givenBefore(first), givenBefore(first + count)];
+    const data = to > from ? valuesIn(versions[index], { first: from, count: to - from }) : [];
+    for (let own = from; own < to; ) {
+      const shift = Math.floor(own / size) * (round - size) + before - first;
+      for (const end = Math.min(to, own - (own % size) + size); own < end; own++)
+        result[own + shift] = data[own - from];
     }
+    before += size;
   }
   return result as Data;
 }

@@ -1,6 +1,7 @@
-/** Opens bytes as an HDF5 file, in such a way that a damaged one can neither hang nor harm later ones. */
+/** Opens an HDF5 file, in such a way that a damaged one can neither hang nor harm later ones. */
 import type { File as Hdf5File } from "h5wasm";
 import { host } from "#hdf5-host";
+import { type ByteSink, type ByteSource, copyBytes } from "../../bytes.ts";
 import { isEndlessHeap } from "./global-heap.ts";
 import { h5wasm, leavingNoTrace, library } from "./instance.ts";
 import { StallError, Watchdog } from "./watchdog.ts";
@@ -8,13 +9,24 @@ import { StallError, Watchdog } from "./watchdog.ts";
 /** Every call that makes HDF5 look at a user's file belongs in a `step`. */
 export type Watch = Pick<Watchdog, "step" | "noteProgress">;
 
-type Transfer = (stream: unknown, heap: unknown, address: number, length: number, position: number) => number;
+/** A file to read, or one to write, which starts as a copy of `source` or else empty. */
+export type Access =
+  | { readonly source: ByteSource; readonly sink?: undefined }
+  | { readonly source?: ByteSource; readonly sink: ByteSink };
+
+type Transfer = (
+  stream: unknown,
+  heap: Int8Array,
+  address: number,
+  length: number,
+  position: number,
+) => number;
 
 /** A file in the file system that h5wasm keeps in memory. */
 interface MemoryFile {
-  contents: Uint8Array | null;
   usedBytes: number;
   stream_ops: { read: Transfer; write: Transfer };
+  node_ops: { setattr(node: unknown, attributes: { size?: number }): void };
 }
 
 /** In bytes per second. */
@@ -24,47 +36,44 @@ let filesOpened = 0;
 let current: Watchdog | undefined;
 
 /**
- * Calls `use` on the file, and returns its result and the file's final bytes. `use` may be called again from
- * the start. If it `isBrief`, all of it runs as one step, since starting a step takes longer than a small read.
- * h5wasm works on a file system in its own memory, so links inside a file cannot reach any real file.
+ * Calls `use` on the file, and returns its result. `use` may be called again from the start. If it `isBrief`, all
+ * of it runs as one step, since starting a step takes longer than a small read. h5wasm works on a file system of
+ * its own, so links inside a file cannot reach any other real file.
  */
 export function withFile<Result>(
-  bytes: Uint8Array | undefined,
-  mode: "r" | "a" | "w",
+  access: Access,
   use: (file: Hdf5File, watch: Watch) => Result,
   isBrief = false,
-): { result: Result; bytes: Uint8Array } {
+): Result {
   // Writing one file reads others, and the library can only be put back when all of them are done with.
-  if (current) return attempt(bytes, mode, use, isBrief, current);
+  if (current) return attempt(access, use, isBrief, current);
   const watchdog = new Watchdog(host);
   current = watchdog;
   try {
-    return watchdog.complete(() => leavingNoTrace(() => attempt(bytes, mode, use, isBrief, watchdog)));
+    return watchdog.complete(() => leavingNoTrace(() => attempt(access, use, isBrief, watchdog)));
   } finally {
     current = undefined;
   }
 }
 
 function attempt<Result>(
-  bytes: Uint8Array | undefined,
-  mode: "r" | "a" | "w",
+  { source, sink }: Access,
   use: (file: Hdf5File, watch: Watch) => Result,
   isBrief: boolean,
   watchdog: Watchdog,
-): { result: Result; bytes: Uint8Array } {
+): Result {
   const path = `/gyre-${filesOpened++}.nc`;
   const { FS } = library;
-  // The copy is made here because the file system would call slice, which does not copy a Buffer.
-  const contents = mode === "r" ? (bytes as Uint8Array) : new Uint8Array(bytes ?? []);
-  FS.writeFile(path, contents, { canOwn: true } as object);
-  const stored = FS.lookupPath(path, {}).node as unknown as MemoryFile;
+  if (sink && source) copyBytes(source, sink);
+  else sink?.resize(0);
+  FS.writeFile(path, new Uint8Array(0));
   const watch: Watch = {
-    // Any write may make the file system copy the whole file, to give it room.
-    step: (seconds, work) =>
-      watchdog.step(seconds + (mode === "r" ? 0 : stored.usedBytes / SLOWEST_COPY), work),
+    // Any write may make a file in memory copy itself, to get room.
+    step: (seconds, work) => watchdog.step(seconds + (sink?.size ?? 0) / SLOWEST_COPY, work),
     noteProgress: () => watchdog.noteProgress(),
   };
   const work = (): Result => {
+    const mode = !sink ? "r" : source ? "a" : "w";
     const file = watch.step(0, () => new h5wasm.File(path, mode, { track_order: true, libver: "v108" }));
     // After a failure the file is not closed, since HDF5 is then in no state to be called.
     const result = use(file, watch);
@@ -72,23 +81,20 @@ function attempt<Result>(
     return result;
   };
   try {
-    if (bytes) observe(stored, contents, watch);
-    const result = isBrief ? watch.step(0, work) : work();
-    const final = stored.contents as Uint8Array;
-    return { result, bytes: final.length === stored.usedBytes ? final : final.slice(0, stored.usedBytes) };
+    redirect(FS.lookupPath(path, {}).node as unknown as MemoryFile, sink ?? source, sink, watch);
+    return isBrief ? watch.step(0, work) : work();
   } finally {
     FS.unlink(path);
-    stored.contents = null;
   }
 }
 
-/** Reaching a new place in the file is progress, because a file has only so many. */
-function observe(stored: MemoryFile, contents: Uint8Array, watch: Watch): void {
-  const { read, write } = stored.stream_ops;
-  const noting = (transfer: Transfer): Transfer => {
+/** Makes h5wasm's empty file stand for ours. Reaching a new place in it is progress, since it has only so many. */
+function redirect(stored: MemoryFile, file: ByteSource, sink: ByteSink | undefined, watch: Watch): void {
+  const noting = (transfer: (position: number, bytes: Uint8Array) => number): Transfer => {
     const visited = new Set<number>();
-    return (stream, heap, address, length, position) => {
-      const count = transfer(stream, heap, address, length, position);
+    return (_stream, heap, address, length, position) => {
+      const count = transfer(position, new Uint8Array(heap.buffer, address >>> 0, length));
+      stored.usedBytes = file.size;
       if (count > 0 && !visited.has(position)) {
         visited.add(position);
         watch.noteProgress();
@@ -96,9 +102,21 @@ function observe(stored: MemoryFile, contents: Uint8Array, watch: Watch): void {
       return count;
     };
   };
-  const checkedRead: Transfer = (stream, heap, address, length, position) => {
-    if (isEndlessHeap(stored.contents ?? contents, position)) throw new StallError();
-    return read(stream, heap, address, length, position);
+  const read = noting((position, room) => {
+    const bytes = room.subarray(0, Math.max(0, file.size - position));
+    file.read(position, bytes);
+    if (isEndlessHeap(file, position, bytes)) throw new StallError();
+    return bytes.length;
+  });
+  const write = noting((position, bytes) => {
+    sink?.write(position, bytes);
+    return bytes.length;
+  });
+  const setattr: MemoryFile["node_ops"]["setattr"] = (_node, { size }) => {
+    if (size !== undefined) sink?.resize(size);
+    stored.usedBytes = file.size;
   };
-  stored.stream_ops = { ...stored.stream_ops, read: noting(checkedRead), write: noting(write) };
+  stored.usedBytes = file.size;
+  stored.stream_ops = { ...stored.stream_ops, read, write };
+  stored.node_ops = { ...stored.node_ops, setattr };
 }

@@ -1,10 +1,12 @@
 /** Moves a variable's values out of an HDF5 file and into one. */
 import type { Dataset as Hdf5Dataset, Metadata } from "h5wasm";
 import { product } from "../../../support/arrays.ts";
-import { ARRAYS, bytesOf, type PlainData, type PlainType } from "../dataset.ts";
+import type { ByteSink } from "../../bytes.ts";
+import { ARRAYS, bytesOf, type DataVariable, lengthOf, type PlainData, type PlainType } from "../dataset.ts";
+import { type Box, boxesOf, gatherBox, stageBox } from "../runs.ts";
 import { library } from "./instance.ts";
 import type { Watch } from "./open-file.ts";
-import { costOf, type Slab, slabsOf } from "./slabs.ts";
+import { costOf, slabsOf } from "./slabs.ts";
 
 /** Bytes per second, some forty times slower than zlib unpacks and packs them on an ordinary machine. */
 const SLOWEST = { reading: 4e6, writing: 5e5 };
@@ -25,17 +27,36 @@ export function readPlain(entry: Hdf5Dataset, type: PlainType, watch: Watch): Pl
   const { shape, chunks, size } = entry.metadata;
   const data = new ARRAYS[type](shape ? product(shape) : 0);
   for (const slab of shape ? slabsOf(shape, chunks, size) : []) {
-    const target = bytesOf(data).subarray(slab.first * size, (slab.first + product(slab.counts)) * size);
-    watch.step(slab.cost / SLOWEST.reading, () =>
-      withBuffer(target.length, (address) => {
-        // HDF5 leaves the buffer as it is where a variable without a fill value has not been written.
-        library.HEAPU8.fill(0, address, address + target.length);
-        library.get_dataset_data(entry.file_id, entry.path, ...selectionOf(slab), BigInt(address));
-        target.set(library.HEAPU8.subarray(address, address + target.length));
-      }),
-    );
+    readBox(entry, slab, data.subarray(slab.first, slab.first + product(slab.counts)), watch);
   }
   return data;
+}
+
+/** Writes a plain copy of a variable, and never holds much of it. */
+export function stagePlain(entry: Hdf5Dataset, type: PlainType, sink: ByteSink, watch: Watch): void {
+  const shape = entry.metadata.shape ?? [];
+  for (const box of boxesIn(entry.metadata)) {
+    const data = new ARRAYS[type](product(box.counts));
+    readBox(entry, box, data, watch);
+    stageBox(sink, shape, box, data);
+  }
+}
+
+/** HDF5's overhead for small chunks counts towards the size of a box. */
+function boxesIn({ shape, chunks, size }: Metadata): Iterable<Box> {
+  return shape ? boxesOf(shape, chunks, chunks ? costOf(chunks, chunks, size) / product(chunks) : size) : [];
+}
+
+function readBox(entry: Hdf5Dataset, box: Box, into: PlainData, watch: Watch): void {
+  const [{ chunks, size }, target] = [entry.metadata, bytesOf(into)];
+  watch.step(costOf(box.counts, chunks, size) / SLOWEST.reading, () =>
+    withBuffer(target.length, (address) => {
+      // HDF5 leaves the buffer as it is where a variable without a fill value has not been written.
+      library.HEAPU8.fill(0, address, address + target.length);
+      library.get_dataset_data(entry.file_id, entry.path, ...selectionOf(box), BigInt(address));
+      target.set(library.HEAPU8.subarray(address, address + target.length));
+    }),
+  );
 }
 
 /** Reads strings, or values of a user's type, as h5wasm gives them. */
@@ -44,16 +65,16 @@ export function readBoxed(entry: Hdf5Dataset, watch: Watch): unknown {
   return watch.step((length * (size + STRING_OVERHEAD_BYTES)) / SLOWEST.reading, () => entry.value);
 }
 
-/** Overwrites all the values of a variable. `data` must have the variable's own type. */
-export function writePlain(entry: Hdf5Dataset, data: PlainData, watch: Watch): void {
-  const { shape, chunks, size, total_size: length } = entry.metadata;
-  if (data.byteLength !== length * size) throw new Error(`The values do not fit ${entry.path}.`);
-  for (const slab of shape ? slabsOf(shape, chunks, size) : []) {
-    const source = bytesOf(data).subarray(slab.first * size, (slab.first + product(slab.counts)) * size);
-    watch.step(slab.cost / SLOWEST.writing, () =>
+/** Overwrites all the values of an entry with those of a variable of the same type and shape. */
+export function writePlain(entry: Hdf5Dataset, variable: DataVariable, watch: Watch): void {
+  const { chunks, size, shape } = entry.metadata;
+  if (lengthOf(variable) !== product(shape ?? [])) throw new Error(`The values do not fit ${entry.path}.`);
+  for (const box of boxesIn(entry.metadata)) {
+    const source = bytesOf(gatherBox(variable, box));
+    watch.step(costOf(box.counts, chunks, size) / SLOWEST.writing, () =>
       withBuffer(source.length, (address) => {
         library.HEAPU8.set(source, address);
-        library.set_dataset_data(entry.file_id, entry.path, ...selectionOf(slab), BigInt(address));
+        library.set_dataset_data(entry.file_id, entry.path, ...selectionOf(box), BigInt(address));
       }),
     );
   }
@@ -61,7 +82,7 @@ export function writePlain(entry: Hdf5Dataset, data: PlainData, watch: Watch): v
 
 type Indices = bigint[] | null;
 
-function selectionOf({ starts, counts }: Slab): [counts: Indices, starts: Indices, strides: Indices] {
+function selectionOf({ starts, counts }: Box): [counts: Indices, starts: Indices, strides: Indices] {
   return counts.length > 0
     ? [counts.map(BigInt), starts.map(BigInt), counts.map(() => 1n)]
     : [null, null, null];
