@@ -1,4 +1,4 @@
-/** Tells a run, a sweep, spectra and benchmark results apart, and makes the page for each. */
+/** Tells a run, a sweep, feedback, spectra and benchmark results apart, and makes the page for each. */
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { z } from "zod";
@@ -11,6 +11,8 @@ import { type SweepTable, withErrorInterval } from "../sweep/table.ts";
 import { parseSpectra, SPECTRA_FORMAT, type SpectraFile } from "../vectors/spectra-file.ts";
 import { benchmarkReport } from "./benchmark-report.ts";
 import type { Measured } from "./benchmark-series.ts";
+import { isFeedbackFile } from "./feedback-file.ts";
+import { feedbackReport } from "./feedback-report.ts";
 import type { Figure } from "./figure.ts";
 import { runReport } from "./run-report.ts";
 import { spectraReport } from "./spectra-report.ts";
@@ -36,8 +38,8 @@ const SWEEP = z
   );
 
 /**
- * Builds the page for a run, a sweep, spectra or benchmark files. For a run or a sweep it also returns the `folder` in
- * which the page belongs.
+ * Builds the page for a run, a sweep, feedback files, spectra or benchmark files. For a run or a sweep it also returns
+ * the `folder` in which the page belongs.
  */
 export async function reportOn(
   paths: readonly string[],
@@ -47,16 +49,20 @@ export async function reportOn(
   const folder = ["sweep.json", "summary.json"].includes(basename(paths[0])) ? dirname(paths[0]) : paths[0];
   const names = await readdir(folder).catch(() => undefined);
   if (!names) {
-    const spectra = await readSpectra(paths);
-    if (spectra) return { page: spectraReport(spectra, title, onFigure) };
     // A page is passed around, so it shows the files' folders only if their names alone are not enough.
     const areDistinct = new Set(paths.map((path) => basename(path))).size === paths.length;
-    const files = paths.map((path) => readBenchmarks(path, areDistinct ? basename(path) : path));
+    const named = paths.map((path) => ({ path, name: areDistinct ? basename(path) : path }));
+    // A feedback file may be too large to read whole, so it is looked for first.
+    for (const path of paths)
+      if (await isFeedbackFile(path)) return { page: await feedbackReport(named, title, onFigure) };
+    const spectra = await readSpectra(paths);
+    if (spectra) return { page: spectraReport(spectra, title, onFigure) };
+    const files = named.map(({ path, name }) => readBenchmarks(path, name));
     return { page: benchmarkReport((await Promise.all(files)).flat(), title, onFigure) };
   }
   if (paths.length > 1)
     throw new InputError(
-      "A report is of one run, one sweep, or any number of benchmark files. To compare runs, sweep them.",
+      "A report is of one run, one sweep, or any number of feedback or benchmark files. To compare runs, sweep them.",
     );
   if (names.includes("sweep.json"))
     return { page: sweepReport(await readSweep(join(folder, "sweep.json")), title, onFigure), folder };

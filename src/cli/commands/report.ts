@@ -4,10 +4,10 @@ import { lazily } from "../flags.ts";
 export function addReport(program: Command): void {
   program
     .command("report")
-    .description("draw a run, a sweep, spectra or benchmark results as one HTML page")
+    .description("draw a run, a sweep, feedback, spectra or benchmark results as one HTML page")
     .argument(
       "<source...>",
-      "a run's or a sweep's folder, a file from gyre vectors --states, or files from gyre bench",
+      "a run's or a sweep's folder, feedback files from gyre analyse, a file from gyre vectors --states, or files from gyre bench",
     )
     .option("--out <file>", "the page (default: report.html, in the folder if there is one)")
     .option("--title <text>", "its heading")
