@@ -68,6 +68,16 @@ export interface Dataset {
     readonly variables: readonly DataVariable[];
     readonly hasGroups: boolean;
   };
+  /**
+   * For Zarr only: the store from which the dataset was read. Writing keeps its format, chunks and groups, and
+   * copies the variables that have not changed.
+   */
+  readonly store?: {
+    readonly path: string;
+    /** The text of its files of metadata, by their paths within it. */
+    readonly metadata: ReadonlyMap<string, string>;
+    readonly variables: readonly DataVariable[];
+  };
 }
 
 /** The name given to the only variable of a bare array, such as that of a .npy file. */
