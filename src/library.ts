@@ -1,6 +1,6 @@
 /** The library's public surface, but for the few functions that each platform's entry adds. */
 
-export type { AnalysisReport } from "./analysis/analysis.ts";
+export type { AnalysisReport } from "./analysis/analysis-report.ts";
 export type { AdapterDescription, BufferRange, Counters, Device } from "./backend/backend.ts";
 export type { DeviceOptions } from "./backend/options.ts";
 export type { AdapterReport } from "./backend/webgpu/devices.ts";

@@ -3,24 +3,6 @@
 /** Raise this when a column changes its meaning. Older versions must remain readable. */
 export const FEEDBACK_VERSION = 1;
 
-/** What can become of an observation, in the order in which that is decided, with the words for people. */
-export const STATUSES = {
-  unmatched: "matching no variable",
-  missing: "missing",
-  flagged: "flagged as bad",
-  outsideWindow: "outside the window",
-  outside: "outside the domain",
-  onLand: "on land",
-  blacklisted: "blacklisted",
-  rejected: "rejected",
-  duplicates: "duplicates",
-  withheld: "withheld",
-  thinned: "thinned out",
-  used: "used",
-} as const;
-
-export type Status = keyof typeof STATUSES;
-
 /**
  * A cell is empty if it does not apply or is not known. Values, errors, means and spreads are in the unit of the
  * state's variable. A depth or a height is in m, and a pressure in Pa. `y` and `x` place an observation on a grid

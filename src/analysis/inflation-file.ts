@@ -18,8 +18,8 @@ import {
   textOf,
 } from "../io/netcdf/dataset.ts";
 import type { InputFile } from "../io/text.ts";
-import type { HostStates } from "../methods/core/host-ensemble.ts";
 import { type InflationState, isEstimated, LARGEST_FACTOR } from "../methods/core/inflation.ts";
+import type { States } from "../methods/core/member-store.ts";
 import type { Spelling } from "../methods/core/offline.ts";
 import { type Axis, type Layout, sizeOf } from "../observations/layout.ts";
 import { sum } from "../support/arrays.ts";
@@ -43,7 +43,7 @@ type Identity = Record<(typeof IDENTITY)[number], string>;
 
 type Factors = Float64Array<ArrayBuffer>;
 
-type Ensemble = Pick<HostStates, "layout" | "members">;
+type Ensemble = Pick<States, "layout" | "members">;
 
 async function identityOf({ layout, members }: Ensemble, inflation: string): Promise<Identity> {
   const shapes = layout.variables.map(

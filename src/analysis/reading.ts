@@ -9,7 +9,7 @@ export interface Reading {
   readonly dimensions: Readonly<Record<string, string>>;
   /** What was done with each field of the state's file. */
   readonly variables: Readonly<Record<string, string>>;
-  /** What each column of the table was taken to be, by its heading, with any conversion of its units. */
+  /** What each column or variable of the observations was taken to be, with any conversion of its units. */
   readonly columns: Readonly<Record<string, string>>;
 }
 
@@ -31,12 +31,14 @@ export function readingOf(
   return { dimensions: Object.fromEntries(dimensions), variables: Object.fromEntries(variables), columns };
 }
 
-function describeVariable({ axes, units, turn, degrees }: Variable): string {
+function describeVariable({ axes, units, turn, degrees, triangles, levels }: Variable): string {
   return [
     `analysed${axes.length > 0 ? ` over (${axes.map(({ name }) => name).join(", ")})` : ""}`,
     units && `in ${units}`,
     turn && "as a direction that wraps round",
     degrees?.names && `placed by ${degrees.names.join(" and ")}`,
+    triangles && "interpolated within the triangles of its mesh",
+    levels && `with each node's ${levels.along.vertical} from ${levels.along.origin}`,
   ]
     .filter(Boolean)
     .join(", ");

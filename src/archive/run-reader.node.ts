@@ -139,7 +139,7 @@ export async function withFields<Result>(
       };
     };
     const variables = growing.filter(({ name }) => name.includes("_")).map(describe);
-    const positions = positionsIn(dataset)?.lists;
+    const positions = positionsIn(dataset, dataset.dimensions)?.lists;
     return await use(records > 0 ? { records, variables, positions, read } : undefined);
   } finally {
     await file?.close();

@@ -5,10 +5,11 @@
  *
  * - `quads`: for each quad its tile, its first level in `rows`, and its number of levels.
  * - `rows`: for each level of a quad, the four sites' rows of the state, counted from 1, or 0 for none.
- * - `sites`: each site's three coordinates, measured from the centre of its tile.
+ * - `sites`: each site's three coordinates, measured from the centre of its tile, and then any height.
  * - `ranges`: where each tile's list begins in `candidates`. A final entry says where the last list ends.
  * - `candidates`: the index of each candidate's observation.
- * - `offsets`: each candidate's three coordinates, measured from the tile's centre, and 1 / radius.
+ * - `offsets`: each candidate's three coordinates, measured from the tile's centre, and 1 / radius. With heights,
+ *   its height and 1 / its vertical radius follow.
  * - `observed`: for each observation, its members' anomalies y and its innovation d, in units of its error.
  *   In the "perturbed" and "serial" schemes, the increments e of the anomalies follow.
  * - `poles`: `poleCount` pairs of shift and weight, which approximate an inverse root (`inverse-root.ts`).
@@ -45,6 +46,8 @@ export interface LocalProblem {
   readonly members: number;
   readonly taper: Taper;
   readonly space: Space;
+  /** Whether the weights are also tapered by the difference in height. */
+  readonly hasHeights: boolean;
   readonly epsilon: number;
   /** The most candidate observations that any one tile may have. */
   readonly mostCandidates: number;
@@ -66,6 +69,11 @@ export const LOCAL_TABLES = [
 
 export function observedWidth({ scheme, members }: Pick<LocalProblem, "scheme" | "members">): number {
   return scheme === "perturbed" || scheme === "serial" ? 2 * members + 1 : members + 1;
+}
+
+/** The numbers that the tables `sites` and `offsets` hold for each site and each candidate. */
+export function entryWidths(hasHeights: boolean): { site: number; candidate: number } {
+  return hasHeights ? { site: 4, candidate: 6 } : { site: 3, candidate: 4 };
 }
 
 /** Observations join the factorization this many at a time, held in registers. */

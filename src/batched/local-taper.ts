@@ -1,5 +1,5 @@
 import { range } from "../support/arrays.ts";
-import type { LocalProblem } from "./local-problem.ts";
+import { entryWidths, type LocalProblem } from "./local-problem.ts";
 import { type Index, type LaneWriter, polynomial, type Real, sumOf } from "./writer.ts";
 
 /**
@@ -22,29 +22,40 @@ export const EDGE_EPSILONS = 8;
 
 /** Loads the sites' positions. The function returned gives a candidate's weight at each of them. */
 export function taperAtSites(code: LaneWriter, problem: LocalProblem): (candidate: Index) => string {
-  const { sub, mul, div, min, max, abs, sqrt, ifPositive, real, plus, times } = code;
-  const { space, taper, epsilon } = problem;
-  const positions = range(3).map((axis) => {
-    const rows = range(code.lanes).map((lane) => plus(times(code.firstProblem, 3), 3 * lane + axis));
+  const { sub, mul, min, abs, sqrt, real, plus, times } = code;
+  const { space, epsilon, hasHeights } = problem;
+  const widths = entryWidths(hasHeights);
+  const positions = range(widths.site).map((axis) => {
+    const rows = range(code.lanes).map((lane) =>
+      plus(times(code.firstProblem, widths.site), widths.site * lane + axis),
+    );
     return real(code.gather("sites", rows, 0));
   });
   return (candidate) => {
-    const entry = (word: number): string => code.shared("offsets", plus(times(candidate, 4), word));
-    const squares = positions.map((position, axis) => {
+    const entry = (word: number): string =>
+      code.shared("offsets", plus(times(candidate, widths.candidate), word));
+    const squares = positions.slice(0, 3).map((position, axis) => {
       const gap = real(abs(sub(position, entry(axis))));
       const shortest = space.periods[axis] ? real(min(gap, sub(space.periods[axis], gap))) : gap;
       return mul(shortest, shortest);
     });
     const straight = sqrt(sumOf(code, squares));
     const distance = space.sphereRadius ? arcOf(code, straight, space.sphereRadius, epsilon) : straight;
-    const share = mul(distance, entry(3));
-    if (taper === "uniform") return real(ifPositive(sub(1 + EDGE_EPSILONS * epsilon, share), 1, 0));
-    const z = real(min(mul(share, 2), 2));
-    const rest = real(max(sub(2 - 2 * EDGE_EPSILONS * epsilon, z), 0));
-    const square = real(mul(rest, rest));
-    const outer = div(mul(mul(square, square), polynomial(code, z, OUTER_TAPER)), max(z, 1));
-    return real(ifPositive(sub(z, 1), outer, polynomial(code, z, INNER_TAPER)));
+    const weight = taperOf(code, problem, mul(distance, entry(3)));
+    if (!hasHeights) return weight;
+    return real(mul(weight, taperOf(code, problem, mul(abs(sub(positions[3], entry(4))), entry(5)))));
   };
+}
+
+/** Returns the weight at a distance of `share` times the radius. */
+function taperOf(code: LaneWriter, { taper, epsilon }: LocalProblem, share: Real): string {
+  const { sub, mul, div, min, max, ifPositive, real } = code;
+  if (taper === "uniform") return real(ifPositive(sub(1 + EDGE_EPSILONS * epsilon, share), 1, 0));
+  const z = real(min(mul(share, 2), 2));
+  const rest = real(max(sub(2 - 2 * EDGE_EPSILONS * epsilon, z), 0));
+  const square = real(mul(rest, rest));
+  const outer = div(mul(mul(square, square), polynomial(code, z, OUTER_TAPER)), max(z, 1));
+  return real(ifPositive(sub(z, 1), outer, polynomial(code, z, INNER_TAPER)));
 }
 
 /**

@@ -2,25 +2,21 @@
 
 import type { InnovationStatistics } from "../observations/innovations.ts";
 import type { ObservationCounts } from "../observations/observations.ts";
+import { STATUSES, type Status } from "../observations/statuses.ts";
 import { formatNumber } from "../support/words.ts";
 import { formatTable, printable } from "./text.ts";
 
-const RARE = {
-  blacklisted: "blacklisted",
-  duplicates: "duplicates",
-  thinned: "thinned out",
-  outside: "outside the domain",
-  onLand: "on land",
-} as const;
-
 export function formatCounts({ used, missing, rejected, ...others }: ObservationCounts): string {
-  const rare = (Object.keys(RARE) as (keyof typeof RARE)[]).flatMap((key) =>
-    others[key] ? `${others[key]} ${RARE[key]}` : [],
+  const rare = Object.entries(others).flatMap(([key, count]) =>
+    count ? [`${count} ${STATUSES[key as Status]}`] : [],
   );
   return `Observations: ${[`${used} used`, `${missing} missing`, `${rejected} rejected`, ...rare].join(", ")}.`;
 }
 
-export function formatInnovations(innovations: Readonly<Record<string, InnovationStatistics>>): string[] {
+export function formatInnovations(
+  innovations: Readonly<Record<string, InnovationStatistics>>,
+  title = "Innovations",
+): string[] {
   const rows = Object.entries(innovations).map(
     ([variable, { count, forecast, analysis, expectedRms, statedStd, diagnosedStd }]) => [
       printable(variable),
@@ -31,7 +27,7 @@ export function formatInnovations(innovations: Readonly<Record<string, Innovatio
     ],
   );
   const heading = [
-    ["Innovations", "", "before:", "", "", "after:", "error:", ""],
+    [title, "", "before:", "", "", "after:", "error:", ""],
     ["", "count", "mean", "RMS", "expected", "RMS", "stated", "implied"],
   ];
   return rows.length > 0 ? [formatTable([...heading, ...rows])] : [];

@@ -5,10 +5,13 @@
 
 const FLAGS: Readonly<Record<string, string>> = {
   backend: "--backend",
+  bounds: "--bounds",
   fillValues: "--fill-value",
   force: "--force",
+  grid: "--grid",
   initial: "--initial",
   kernels: "--kernels",
+  map: "--map",
   mask: "--mask",
   memberDimension: "--member-dim",
   memoryLimit: "--memory",
@@ -16,11 +19,19 @@ const FLAGS: Readonly<Record<string, string>> = {
   out: "--out",
   periodic: "--periodic",
   precision: "--precision",
+  precomputed: "--precomputed",
+  radiusUnit: "--radius-unit",
   resume: "--resume",
   set: "--set",
   startTime: "--start-time",
+  std: "--std",
+  time: "--time",
   timeUnit: "--time-unit",
+  transform: "--transform",
   variables: "--variable",
+  verticalRadius: "--vertical-radius",
+  verticalUnit: "--vertical-unit",
+  window: "--window",
 };
 
 /**

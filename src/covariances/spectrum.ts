@@ -146,6 +146,9 @@ export function isRegular(variable: Variable): boolean {
       return Math.abs(gap - stepOf(axis)) > MOST_UNEVEN * Math.abs(stepOf(axis));
     });
   return (
-    !variable.degrees && !variable.points && !(isOnSphere(variable) && variable.horizontal.some(isUneven))
+    !variable.degrees &&
+    !variable.points &&
+    !variable.scales &&
+    !(isOnSphere(variable) && variable.horizontal.some(isUneven))
   );
 }

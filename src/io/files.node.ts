@@ -74,7 +74,7 @@ const HELD_CODES = ["EPERM", "EBUSY", "EACCES"];
 const RENAME_MILLISECONDS = process.platform === "win32" ? 30_000 : 2000;
 const RETRY_MILLISECONDS = 50;
 
-async function renamePatiently(source: string, target: string): Promise<void> {
+export async function renamePatiently(source: string, target: string): Promise<void> {
   for (let waited = 0; ; waited += RETRY_MILLISECONDS) {
     try {
       return await rename(source, target);

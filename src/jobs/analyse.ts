@@ -1,12 +1,15 @@
 import type { z } from "zod";
-import { type AnalysisReport, prepareAnalysis, runAnalysis } from "../analysis/analysis.ts";
+import { runAnalysis } from "../analysis/analysis.ts";
+import type { AnalysisReport } from "../analysis/analysis-report.ts";
 import { readInflationFile } from "../analysis/inflation-file.ts";
-import { type ANALYSIS_SETTINGS, parseAnalysis, singleness } from "../analysis/settings.ts";
-import { checkStaticEnsembleGiven, readWithStaticEnsemble } from "../analysis/static-ensemble.ts";
+import { prepareAnalysis } from "../analysis/preparation.ts";
+import { type ANALYSIS_SETTINGS, parseAnalysis } from "../analysis/settings.ts";
+import { checkStaticEnsembleGiven, readStates } from "../analysis/states.ts";
 import type { Device } from "../backend/backend.ts";
+import { MemorySink } from "../io/bytes.ts";
 import { arrayOf, datasetOf, readDataset, writeDataset } from "../io/datasets.ts";
 import type { NamedDataset } from "../io/ensembles/choice.ts";
-import { type EnsembleChoice, readEnsemble } from "../io/ensembles/ensemble.ts";
+import type { EnsembleChoice } from "../io/ensembles/ensemble.ts";
 import type { NumericArray } from "../io/npy.ts";
 import { isTableSource, type TableSource } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
@@ -30,8 +33,17 @@ export type AnalysisRequest<Source extends EnsembleSource> = z.input<typeof ANAL
   EnsembleChoice & {
     /** The ensemble to update, as `{ shape, values }` or as a list of files, each `{ name, bytes }`. */
     readonly ensemble: Source;
-    /** The table of observations, as a list of rows or as a text file's `{ name, bytes }`. */
-    readonly observations: TableSource;
+    /**
+     * The observations, as a list of rows, as a file's `{ name, bytes }`, or as a list of such files. A file may be a
+     * text table, NetCDF or a DART sequence.
+     */
+    readonly observations: TableSource | readonly InputFile[];
+    /** A table of the weights of observations that sum over many nodes. Rows name one in their column "footprint". */
+    readonly footprints?: TableSource;
+    /** A NetCDF file that holds the coordinates, masks or depths that the ensemble's files lack. */
+    readonly grid?: InputFile;
+    /** Whether the result is to hold a `feedback` file. */
+    readonly feedback?: boolean;
     /**
      * For enoi, the states whose scatter gives the covariance, in the same form as `ensemble`, which is then the one
      * state to update. They are not changed. `memberDimension` refers to them.
@@ -52,6 +64,8 @@ export interface AnalysisResult<Source extends EnsembleSource> extends AnalysisR
    * With `inflation: "adaptive"` or `"adaptive-field"`, the factors as a NetCDF file. Give it to the next analysis.
    */
   readonly inflationState?: InputFile;
+  /** On request, a CSV file that says what became of each observation, and what the members predict for it. */
+  readonly feedback?: InputFile;
 }
 
 /**
@@ -68,6 +82,9 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
   const {
     ensemble: source,
     observations,
+    footprints,
+    grid,
+    feedback = false,
     staticEnsemble,
     inflationState: carried,
     variables,
@@ -77,24 +94,38 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
     ...given
   } = request;
   const settings = parseAnalysis(given, String);
-  if (!isTableSource(observations))
-    throw new InputError("observations must be a list of rows, or { name, bytes } of a text file.");
+  const sources = areFiles(observations) ? observations : [observations];
+  if (!sources.every(isTableSource))
+    throw new InputError(
+      "observations must be a list of rows, { name, bytes } of a file, or a list of such files.",
+    );
+  if (footprints !== undefined && !isTableSource(footprints))
+    throw new InputError("footprints must be a list of rows, or { name, bytes } of a text file.");
+  if (grid !== undefined && !areFiles([grid]))
+    throw new InputError("grid must be { name, bytes } of a NetCDF file.");
+  if (typeof feedback !== "boolean")
+    throw new InputError("feedback must be true or false. The file comes in the result.");
   checkStaticEnsembleGiven(settings, staticEnsemble !== undefined, String);
   if (carried !== undefined && !(carried?.bytes instanceof Uint8Array))
     throw new InputError(
       "inflationState must be { name, bytes }, as the last analysis returned it. Leave it out at first.",
     );
   const files = await datasetsOf(source, "ensemble", staticEnsemble ? "The state" : "The ensemble");
-  const choice = { variables, memberDimension, mask, periodic };
-  const states =
+  const states = readStates(
+    files,
     staticEnsemble === undefined
-      ? { ensemble: readEnsemble(files, { ...choice, single: singleness(settings) }, job.onWarning) }
-      : readWithStaticEnsemble(
-          files,
-          await datasetsOf(staticEnsemble, "staticEnsemble", "staticEnsemble"),
-          choice,
-          job.onWarning,
-        );
+      ? undefined
+      : await datasetsOf(staticEnsemble, "staticEnsemble", "staticEnsemble"),
+    {
+      variables,
+      memberDimension,
+      mask,
+      periodic,
+      grid: grid && { name: grid.name, dataset: await readDataset(grid) },
+    },
+    settings,
+    job.onWarning,
+  );
   const { ensemble } = states;
   const inflationState =
     carried &&
@@ -104,12 +135,19 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
       settings,
       String,
     ));
-  const report = await runAnalysis(
-    device,
-    prepareAnalysis({ ...states, inflationState }, observations, settings, String, job.onWarning),
-    job,
+  const inputs = { sources, footprints, keepsFeedback: feedback };
+  const prepared = await prepareAnalysis(
+    { ...states, inflationState },
+    inputs,
+    settings,
+    String,
+    job.onWarning,
   );
-  const datasets = ensemble.rewritten();
+  const { onProgress, onWarning, signal } = job;
+  const finished = await runAnalysis(device, prepared, { onProgress, onWarning, signal });
+  const { report, datasets, inflationState: next } = finished;
+  const sink = new MemorySink();
+  if (feedback) await finished.writeFeedback(sink);
   const analysis = Array.isArray(source)
     ? await Promise.all(
         datasets.map(async (dataset, index) => ({
@@ -118,15 +156,20 @@ export async function analyseEnsemble<Source extends EnsembleSource>(
         })),
       )
     : arrayOf(datasets[0]);
-  return { ...report, ensemble: analysis as AnalysisResult<Source>["ensemble"] };
+  return {
+    ...report,
+    ensemble: analysis as AnalysisResult<Source>["ensemble"],
+    ...(next && { inflationState: next }),
+    ...(feedback && { feedback: { name: "feedback.csv", bytes: sink.contents() } }),
+  };
+}
+
+function areFiles(value: unknown): value is readonly InputFile[] {
+  return Array.isArray(value) && value.length > 0 && value.every((file) => file?.bytes instanceof Uint8Array);
 }
 
 async function datasetsOf(source: EnsembleSource, key: string, name: string): Promise<NamedDataset[]> {
-  if (
-    Array.isArray(source) &&
-    source.length > 0 &&
-    source.every((file) => file?.bytes instanceof Uint8Array)
-  ) {
+  if (areFiles(source)) {
     return Promise.all(source.map(async (file) => ({ name: file.name, dataset: await readDataset(file) })));
   }
   const { shape, values } = (isMapping(source) ? source : {}) as Partial<NumericArray>;

@@ -38,6 +38,7 @@ const PURPOSES = {
   observationTimes: 42,
   parameterStart: 43,
   parameterDrift: 44,
+  withholding: 45,
   /** A user's method counts its own streams up from here. */
   users: 2 ** 16,
 } as const;

@@ -1,9 +1,12 @@
 /**
  * Finds where a latitude and longitude fall on a grid that lists the latitude and longitude of every node.
  */
-import { largest, modulo, range } from "../support/arrays.ts";
+
+import { largest, modulo, range, remember } from "../support/arrays.ts";
+import type { Placement } from "./interpolation.ts";
 import type { Axis } from "./layout.ts";
 import { EARTH_RADIUS, nodePosition, onSphere, sizeOf, spaceOf, type Variable } from "./layout.ts";
+import { triangleFinder } from "./meshes.ts";
 import { nearestSearch } from "./nearest-node.ts";
 import { SpatialIndex } from "./spatial-index.ts";
 
@@ -21,14 +24,21 @@ type Vector = ArrayLike<number>;
 const dot = (left: Vector, right: Vector): number =>
   left[0] * right[0] + left[1] * right[1] + left[2] * right[2];
 
+type GridLocator = (latitude: number, longitude: number) => Placement[] | undefined;
+
+/** Indexing a large grid takes seconds, and every variable and file of observations can share the result. */
+const LOCATORS = new WeakMap<object, GridLocator>();
+
 /**
- * Returns a function that gives a place's fractional indices along the horizontal axes, or undefined if the
- * place is outside the grid. An unstructured list of nodes has no cells, so there it gives the nearest node,
- * provided that the place is no further from that node than the node's nearest neighbour is.
+ * Returns a function that places a latitude and longitude along each horizontal axis, or gives undefined if they
+ * are outside the grid. On a list of nodes, a place that lies in none of the mesh's triangles gets the nearest node,
+ * provided that it is no further from that node than the node's nearest neighbour is.
  */
-export function gridLocator(
-  variable: Variable,
-): (latitude: number, longitude: number) => number[] | undefined {
+export function gridLocator(variable: Variable): GridLocator {
+  return remember(LOCATORS, variable.degrees as object, () => newLocator(variable));
+}
+
+function newLocator(variable: Variable): GridLocator {
   const { horizontal } = variable;
   const count = sizeOf(horizontal);
   const positions = new Float64Array(3 * count);
@@ -38,12 +48,20 @@ export function gridLocator(
   const index = new SpatialIndex(spaceOf(variable), positions, placed, { side: 0, count: 16 });
   const nearest = nearestSearch(index, positions, { first: 0.1, last: 2 * EARTH_RADIUS });
 
+  const counters = horizontal.map(({ name, size, periodic }): Axis => ({ name, size, periodic }));
+  const placements = (...indices: number[]): Placement[] =>
+    indices.map((coordinate, axis) => ({ along: counters[axis], coordinate }));
+  const triangleAt = variable.triangles && triangleFinder(variable, variable.triangles);
+
   return (latitude, longitude) => {
     const position = onSphere(latitude, longitude);
     const { node, distance } = nearest(position);
     if (node < 0) return undefined;
-    if (horizontal.length === 1)
-      return distance <= nearest([...at(node)], node).distance ? [node] : undefined;
+    if (horizontal.length === 1) {
+      const nodes = triangleAt?.(position, node);
+      const isInside = nodes || distance <= nearest([...at(node)], node).distance;
+      return isInside ? [{ along: counters[0], coordinate: node, nodes }] : undefined;
+    }
     const [rows, columns] = horizontal.map(({ size }) => size);
     const [row, column] = [Math.floor(node / columns), node % columns];
     // On a sheared grid the nearest node need not be a corner of the cell.
@@ -56,7 +74,7 @@ export function gridLocator(
           longitude,
           ys.flatMap((y) => xs.map((x) => at(y * columns + x))),
         );
-        if (shares) return [(ys[0] + shares[1]) % rows, (xs[0] + shares[0]) % columns];
+        if (shares) return placements((ys[0] + shares[1]) % rows, (xs[0] + shares[0]) % columns);
       }
     }
     // A global grid has gaps between its cells, round a pole and along the fold of a tripolar grid.
@@ -71,7 +89,7 @@ export function gridLocator(
     index.near(position, 2.5 * spacing, ({ points }) => {
       for (const other of points) if (chord(position, at(other)) <= 2.5 * spacing) around.push(at(other));
     });
-    return isSurrounded(latitude, longitude, around) ? [row, column] : undefined;
+    return isSurrounded(latitude, longitude, around) ? placements(row, column) : undefined;
   };
 }
 

@@ -41,8 +41,22 @@ export interface Axis {
   readonly calendar?: string;
 }
 
+/** A vertical coordinate that differs from column to column, as on terrain-following or hybrid levels. */
+export interface Levels {
+  /** The index of the variable's axis along which the levels lie. */
+  readonly dimension: number;
+  /** Says what is measured, in m or in Pa, and holds a typical column. A depth counts down from the sea's surface. */
+  readonly along: Axis;
+  /** Gives the coordinate of an element, which is counted from the variable's first. */
+  at(element: number): number;
+  /** Gives the coordinate of the sea floor or the ground in an element's column, if the file tells it. */
+  floorAt?(element: number): number;
+}
+
 export interface Variable {
   readonly name: string;
+  /** The `standard_name` attribute of the CF conventions, if the file gives it. */
+  readonly standardName?: string;
   /** The `units` attribute of the CF conventions, if the file gives it. */
   readonly units?: string;
   /** The words by which its file describes the quantity. Some conversions of units depend on them. */
@@ -78,6 +92,14 @@ export interface Variable {
   };
   /** The positions of scattered nodes in a plane or in space. The one horizontal axis lists those nodes. */
   readonly points?: Points;
+  /** On an unstructured mesh, the three nodes of one triangle after another. */
+  readonly triangles?: Uint32Array;
+  readonly levels?: Levels;
+  /**
+   * If present, distances are not counted in cells but by the horizontal axes' coordinates, each times its factor
+   * here.
+   */
+  readonly scales?: readonly number[];
 }
 
 export interface Layout {
@@ -146,12 +168,31 @@ export function widestOf(variables: readonly Variable[]): Variable {
 
 /**
  * Returns the space in which a variable's distances are measured. They are in km on the sphere, in the
- * units of the positions between scattered nodes, and otherwise in cells.
+ * units of the positions between scattered nodes, and otherwise in cells or by the variable's `scales`.
  */
 export function spaceOf(variable: Variable): Space {
   if (isOnSphere(variable)) return { periods: [0, 0, 0], sphereRadius: EARTH_RADIUS };
-  const periods = variable.horizontal.map(({ size, periodic }) => (periodic ? size : 0)).reverse();
+  const periods = variable.horizontal
+    .map(({ size, periodic }, axis) =>
+      periodic ? Math.abs(placeAlong(variable, axis, size) - placeAlong(variable, axis, 0)) : 0,
+    )
+    .reverse();
   return { periods: [...periods, 0, 0, 0].slice(0, 3) };
+}
+
+/**
+ * Converts a fractional index along one of a flat grid's horizontal axes to a distance. The step from the last node
+ * of a periodic axis to the first is the mean of the others.
+ */
+export function placeAlong({ horizontal, scales }: Variable, axis: number, index: number): number {
+  const { coordinates, size } = horizontal[axis];
+  if (!scales || !coordinates) return index;
+  const below = Math.min(Math.floor(index), size - 1);
+  const step =
+    below < size - 1
+      ? coordinates[below + 1] - coordinates[below]
+      : (coordinates[below] - coordinates[0]) / Math.max(below, 1);
+  return scales[axis] * (coordinates[below] + (index - below) * step);
 }
 
 export function onSphere(latitude: number, longitude: number): number[] {
@@ -171,9 +212,25 @@ export function nodePosition(variable: Variable, node: number): number[] {
   if (horizontal.length === 0) return [0, 0, 0];
   const fastest = horizontal[horizontal.length - 1].size;
   const [x, y] = [node % fastest, Math.floor(node / fastest)];
-  if (!isOnSphere(variable)) return [x, y, 0];
+  if (!isOnSphere(variable))
+    return horizontal.length === 1
+      ? [placeAlong(variable, 0, x), 0, 0]
+      : [placeAlong(variable, 1, x), placeAlong(variable, 0, y), 0];
   const [slow, fast] = [y, x].map((index, axis) => horizontal[axis].coordinates?.[index] ?? index);
   return horizontal[0].role === "latitude" ? onSphere(slow, fast) : onSphere(fast, slow);
+}
+
+/** Whether two variables have the same horizontal nodes, numbered alike. */
+export function shareNodes(left: Variable, right: Variable): boolean {
+  return (
+    left.degrees === right.degrees &&
+    left.horizontal.length === right.horizontal.length &&
+    left.horizontal.every((axis, index) => axis === right.horizontal[index])
+  );
+}
+
+export function variableIndexOf({ variables }: Pick<Layout, "variables">, element: number): number {
+  return variables.findLastIndex(({ first }) => first <= element);
 }
 
 /** A function from an element of the variable, counted from its first, to its horizontal node. */
@@ -201,7 +258,7 @@ export function sheetFinder({ variables }: Layout): (element: number) => number 
     }),
   );
   return (element) => {
-    const index = variables.findLastIndex(({ first }) => first <= element);
+    const index = variableIndexOf({ variables }, element);
     return variables[index].first + levelOf[index](element - variables[index].first);
   };
 }

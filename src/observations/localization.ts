@@ -7,14 +7,14 @@ import { type Model, partsOf } from "../dynamics/model.ts";
 import { levelCount } from "../stencil/grid.ts";
 import { largest } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { isMapping } from "../support/settings.ts";
-import { formatShape, quote, suggest } from "../support/words.ts";
+import { formatShape, quote } from "../support/words.ts";
 import {
   type Axis,
   isOnSphere,
   type Layout,
   nodeFinder,
   nodePosition,
+  shareNodes,
   sizeOf,
   spaceOf,
   type Variable,
@@ -22,41 +22,18 @@ import {
 } from "./layout.ts";
 import { levelOfElement, levelOfSite } from "./levels.ts";
 import type { Site } from "./observations.ts";
+import { distancePerKind, type Labels, type PerKind, strayKind, valueFor } from "./per-kind.ts";
 import { chordBetween } from "./spatial-index.ts";
 
-/**
- * A localization radius: one number for all observations, or one for each kind or variable, with the key
- * "default" for the rest.
- */
-export type Radius = number | Readonly<Record<string, number>>;
+export type Radius = PerKind<number>;
 
-/** Stands for infinity, which JSON and float32 kernels cannot hold. */
-const UNBOUNDED = 1e30;
-
-const DISTANCE = { type: "number", minimum: 1e-6 };
-
-const isDistance = (value: unknown): boolean => typeof value === "number" && value >= DISTANCE.minimum;
-
-export const RADIUS: z.ZodType<Radius, Radius> = z
-  .custom<Radius>(
-    (value) =>
-      isDistance(value) ||
-      (isMapping(value) && Object.keys(value).length > 0 && Object.values(value).every(isDistance)),
-    "a distance above 0, or one for each kind of observation, as in {sst: 300, default: 800}",
-  )
-  .meta({ anyOf: [DISTANCE, { type: "object", additionalProperties: DISTANCE, minProperties: 1 }] })
-  .transform((radius) =>
-    typeof radius === "number"
-      ? Math.min(radius, UNBOUNDED)
-      : Object.fromEntries(Object.entries(radius).map(([kind, own]) => [kind, Math.min(own, UNBOUNDED)])),
-  );
+export const RADIUS: z.ZodType<Radius, Radius> = distancePerKind("{sst: 300, default: 800}");
 
 export const TAPER = z.enum(["gaspari-cohn", "uniform"]);
 
-export function radiusOf(radius: Radius, { kind, variable }: Pick<Site, "kind" | "variable">): number {
-  if (typeof radius === "number") return radius;
-  const key = [kind, variable, "default"].find((name) => name !== undefined && Object.hasOwn(radius, name));
-  if (key !== undefined) return radius[key];
+export function radiusOf(radius: Radius, { kind, variable }: Labels): number {
+  const own = valueFor(radius, { kind, variable });
+  if (own !== undefined) return own;
   throw new InputError(
     `The radius has no entry for observations of ${quote(kind ?? variable)}. Add one, or one named "default".`,
   );
@@ -66,15 +43,9 @@ export function radiusOf(radius: Radius, { kind, variable }: Pick<Site, "kind" |
  * Checks that every kind of observation has a radius, and that every key of the radius names a kind. A
  * misspelt key would otherwise be hidden by the default.
  */
-export function checkRadiusCovers(radius: Radius, kinds: readonly Pick<Site, "kind" | "variable">[]): void {
-  if (typeof radius === "number") return;
-  const known = [...new Set(kinds.flatMap(({ kind, variable }) => [kind ?? variable, variable]))];
-  const stray = Object.keys(radius).find((key) => key !== "default" && !known.includes(key));
-  if (stray !== undefined && known.length > 0) {
-    throw new InputError(
-      `The radius names ${quote(stray)}, and no observation is of that kind. ${suggest(stray, known.slice(0, 20))}`,
-    );
-  }
+export function checkRadiusCovers(radius: Radius, kinds: readonly Labels[]): void {
+  const stray = strayKind(radius, "The radius", kinds);
+  if (stray) throw new InputError(stray);
   for (const kind of kinds) radiusOf(radius, kind);
 }
 
@@ -103,8 +74,30 @@ export interface AnalysisSites {
   readonly positions: Float64Array;
   /** For each element of the state, the index of its site, or -1 if the element is not to be updated. */
   readonly siteOf: Int32Array;
+  /** The vertical coordinate of each site, if observations are also tapered by that. */
+  readonly heights?: Float64Array;
+  /** The group of each site. Sites of different groups are never analysed side by side. By default there is one. */
+  readonly groupOf?: Uint32Array;
   /** Gives an observation's position among the sites, if that is not just its horizontal one. */
   readonly positionOf?: (observation: Site) => readonly number[];
+}
+
+/** Where each observation lies, and how far it has weight. */
+export interface Reaches {
+  /** Three coordinates for each observation. */
+  readonly positions: Float64Array;
+  readonly radii: Float64Array;
+  /** Given if the sites have heights. The weight is then the product of a horizontal and a vertical taper. */
+  readonly vertical?: { readonly heights: Float64Array; readonly radii: Float64Array };
+  /** Observation i may reach the group of sites g only if `allowed[audienceOf[i]][g]`. By default it may reach all. */
+  readonly audiences?: {
+    readonly audienceOf: Uint32Array;
+    readonly allowed: readonly (readonly boolean[])[];
+  };
+}
+
+export function positionAt(positions: Float64Array, index: number): number[] {
+  return [positions[3 * index], positions[3 * index + 1], positions[3 * index + 2]];
 }
 
 /**
@@ -132,30 +125,40 @@ export function withLevelsApart(model: Model, flat: AnalysisSites, stretch: numb
  * in messages.
  */
 export function requirePositions(variables: readonly Variable[], setting: string): void {
-  const reference = variables.find(isOnSphere) ?? widestOf(variables);
-  const refuse = (variable: Variable, fault: string): InputError =>
-    new InputError(
-      `${setting} needs positions, and ${quote(variable.name)} ${fault}. Use a global filter, such as etkf with no radius, or leave that variable out.`,
+  const fault = faultOfPositions(variables);
+  if (fault)
+    throw new InputError(
+      `${setting} needs positions, and ${fault}. Use a global filter, such as etkf with no radius, or leave that variable out.`,
     );
+}
+
+/** Says why the variables have no common space, if they have none. */
+export function faultOfPositions(variables: readonly Variable[]): string | undefined {
+  const reference = variables.find(isOnSphere) ?? widestOf(variables);
+  const refuse = (variable: Variable, fault: string): string => `${quote(variable.name)} ${fault}`;
   const describe = ({ horizontal }: Variable): string =>
     formatShape(horizontal.map(({ name, size }) => `${name} ${size}`));
   for (const variable of variables) {
-    if (variable.horizontal.length === 0) throw refuse(variable, "has no extent in space");
+    if (variable.horizontal.length === 0) return refuse(variable, "has no extent in space");
     if (isOnSphere(variable)) continue;
     if (isOnSphere(reference))
-      throw refuse(variable, `has no latitude and longitude, as ${quote(reference.name)} has`);
+      return refuse(variable, `has no latitude and longitude, as ${quote(reference.name)} has`);
     // Distances in cells are comparable between two grids only if they are the same grid, or staggered
     // versions of it.
     const isAlike = (axis: Axis, index: number): boolean =>
       axis === reference.horizontal[index] ||
-      (!reference.horizontal.includes(axis) && Math.abs(axis.size - reference.horizontal[index].size) <= 1);
+      (!reference.horizontal.includes(axis) &&
+        (variable.scales !== undefined ||
+          variable.points !== undefined ||
+          Math.abs(axis.size - reference.horizontal[index].size) <= 1));
     if (variable.horizontal.length < reference.horizontal.length || !variable.horizontal.every(isAlike)) {
-      throw refuse(
+      return refuse(
         variable,
         `lies on ${describe(variable)}, whose cells are not those of ${describe(reference)}`,
       );
     }
   }
+  return undefined;
 }
 
 /**
@@ -170,13 +173,8 @@ export function analysisSites(
   const siteOf = new Int32Array(size).fill(-1);
   let count = 0;
   for (const variable of variables) {
-    const { horizontal, degrees, first, axes } = variable;
-    let grid = grids.find(
-      ({ variable: other }) =>
-        other.degrees === degrees &&
-        other.horizontal.length === horizontal.length &&
-        other.horizontal.every((axis, index) => axis === horizontal[index]),
-    );
+    const { horizontal, first, axes } = variable;
+    let grid = grids.find(({ variable: other }) => shareNodes(other, variable));
     if (!grid) {
       grid = { variable, first: count };
       grids.push(grid);

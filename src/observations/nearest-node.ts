@@ -35,10 +35,10 @@ export function nearestSearch(
 
 /**
  * Returns a function that gives the node nearest to a place. Scattered nodes have no cells and no edge, so a
- * place counts as outside, and gets undefined, if it is further from that node than the node's own nearest
+ * place counts as outside, and not as near, if it is further from that node than the node's own nearest
  * neighbour is.
  */
-export function nodeLocator(points: Points): (place: readonly number[]) => number | undefined {
+export function nodeLocator(points: Points): (place: readonly number[]) => { node: number; isNear: boolean } {
   const { count, coordinates } = points;
   const { extent } = boundsOf(points);
   const nodes = new Uint32Array(count).map((_, node) => node);
@@ -46,8 +46,8 @@ export function nodeLocator(points: Points): (place: readonly number[]) => numbe
   const nearest = nearestSearch(index, coordinates, { first: extent / count, last: 2 * extent });
   return ([x, y, z = 0]) => {
     const { node, distance } = nearest([x, y, z]);
-    if (node < 0) return undefined;
+    if (node < 0) return { node, isNear: false };
     const own = [...coordinates.subarray(3 * node, 3 * node + 3)];
-    return distance <= nearest(own, node).distance ? node : undefined;
+    return { node, isNear: distance <= nearest(own, node).distance };
   };
 }

@@ -68,6 +68,50 @@ export interface Observation extends Site {
    * The driver takes this from `value`, so that a method can treat the observation as one of the cycle's time.
    */
   readonly drift?: number;
+  /**
+   * What each member predicts, if the user's own operator has worked that out. Such an observation may have no
+   * readings, and then `height` may give its place in the unit of the vertical radius.
+   */
+  readonly memberValues?: ArrayLike<number>;
+  readonly height?: number;
+}
+
+/** Copies an offline analysis's observation, some of whose properties may be getters. */
+export function plainCopy(own: Observation): Observation {
+  const {
+    variable,
+    kind,
+    station,
+    readings,
+    operator,
+    summed,
+    position,
+    value,
+    deviation,
+    memberValues,
+    height,
+  } = own;
+  return {
+    variable,
+    kind,
+    station,
+    readings,
+    operator,
+    summed,
+    position,
+    value,
+    deviation,
+    memberValues,
+    height,
+  };
+}
+
+/** Returns the element that counts most in a site's first reading, or -1 if the site reads nothing. */
+export function heaviestElement({ readings: [terms = []] }: Pick<Site, "readings">): number {
+  let [heaviest, most] = [-1, -1];
+  for (const [element, weight] of terms)
+    if (Math.abs(weight) > most) [heaviest, most] = [element, Math.abs(weight)];
+  return heaviest;
 }
 
 /** Returns what was really measured, for comparison with a state of the observation's own time. */
@@ -99,6 +143,14 @@ export interface ObservationCounts extends Dropped {
   readonly duplicates?: number;
   /** The number that thinning removed. It is present only if `thinning` is set. */
   readonly thinned?: number;
+  /** In an offline analysis, the number that were kept back for scoring. It is present only if `withhold` is set. */
+  readonly withheld?: number;
+  /** In an offline analysis, the number that their file's quality flags reject. It is absent if there are none. */
+  readonly flagged?: number;
+  /** In an offline analysis, the number that measure no variable of the state. It is absent if there are none. */
+  readonly unmatched?: number;
+  /** In an offline analysis, the number whose time is too far off. It is present only if `window` is set. */
+  readonly outsideWindow?: number;
 }
 
 export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NONE_DROPPED };
@@ -107,9 +159,14 @@ export const NO_OBSERVATIONS: ObservationCounts = { used: 0, rejected: 0, ...NON
 export function kindsOf(
   sites: readonly Pick<Site, "kind" | "variable">[],
 ): Pick<Site, "kind" | "variable">[] {
-  return [
-    ...new Map(sites.map(({ kind, variable }) => [`${kind}\n${variable}`, { kind, variable }])).values(),
-  ];
+  const kinds = new Map<string, Pick<Site, "kind" | "variable">>();
+  let last: Pick<Site, "kind" | "variable"> | undefined;
+  for (const { kind, variable } of sites) {
+    if (kind === last?.kind && variable === last?.variable) continue;
+    last = { kind, variable };
+    kinds.set(`${kind}\n${variable}`, last);
+  }
+  return [...kinds.values()];
 }
 
 /** The observations offered to one analysis, with counts of those that were dropped on the way. */

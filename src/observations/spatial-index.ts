@@ -5,6 +5,8 @@ export interface Tile {
   /** The indices of the tile's points, in the order in which they were given. */
   readonly points: Uint32Array;
   readonly centre: readonly number[];
+  /** No point is further than this from the centre. */
+  readonly extent: number;
 }
 
 /**
@@ -95,7 +97,9 @@ export class SpatialIndex {
     if (below < points.length) {
       this.split(points.subarray(0, below));
       this.split(points.subarray(below));
-    } else boxes[box + TILE] = tiles.push({ index: tiles.length, points, centre }) - 1;
+    } else
+      boxes[box + TILE] =
+        tiles.push({ index: tiles.length, points, centre, extent: Math.hypot(...halfSides) }) - 1;
     boxes[box + NEXT] = boxes.length;
   }
 

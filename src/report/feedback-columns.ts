@@ -1,5 +1,5 @@
 /** Holds what a report needs of any number of feedback files, in about 50 bytes for each observation. */
-import type { Status } from "../analysis/feedback-format.ts";
+import type { Status } from "../observations/statuses.ts";
 import { groupBy } from "../support/arrays.ts";
 
 /** The statuses of the rows that are kept. Rows of any other status are only counted. */

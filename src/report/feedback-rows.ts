@@ -1,11 +1,7 @@
 /** Checks the cells of feedback files, and gathers their rows by variable and kind. */
-import {
-  FEEDBACK_COLUMNS,
-  FEEDBACK_VERSION,
-  type FeedbackColumn,
-  STATUSES,
-  type Status,
-} from "../analysis/feedback-format.ts";
+
+import { FEEDBACK_COLUMNS, FEEDBACK_VERSION, type FeedbackColumn } from "../analysis/feedback-format.ts";
+import { STATUSES, type Status } from "../observations/statuses.ts";
 import { remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { quote } from "../support/words.ts";

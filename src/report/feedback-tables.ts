@@ -1,6 +1,7 @@
 /** The tables of a feedback report: what became of the observations, how they fit, and the errors that they imply. */
-import { STATUSES, type Status } from "../analysis/feedback-format.ts";
+
 import { areTooLarge } from "../observations/innovations.ts";
+import { STATUSES, type Status } from "../observations/statuses.ts";
 import { sum } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
 import { type Compared, type Feedback, type Group, withStatus } from "./feedback-columns.ts";

@@ -45,7 +45,7 @@ export async function blamingAnalysis<Result>(
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     const [cause] = error.message.split(/\.\s/);
-    const isAboutFile = [request.ensemble, request.observations]
+    const isAboutFile = [request.ensemble, request.observations, request.grid, request.footprints]
       .flat()
       .some((file) => isMapping(file) && "base64" in file && cause.startsWith(String(file.name)));
     const setting = settingsIn(cause)

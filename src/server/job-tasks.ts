@@ -1,8 +1,10 @@
 /** The tasks that the service runs in child processes. Each is given the folder of one job. */
+
 import { join } from "node:path";
 import { runAnalysis } from "../analysis/analysis.ts";
 import { RunFolder } from "../archive/run-folder.node.ts";
 import { provenance } from "../backend/backend.ts";
+import { MemorySink } from "../io/bytes.ts";
 import { arrayOf, writeDataset } from "../io/datasets.ts";
 import { runResolved } from "../jobs/run.ts";
 import type { TaskContext } from "../runner/tasks.ts";
@@ -13,6 +15,8 @@ import type { Job, Limits } from "./schemas.ts";
 import { resolveForecast, resolveSensitivity, resolveVectors } from "./state-requests.ts";
 import { describeModel, forecast, sensitivity, sensitivityPage, vectors } from "./state-tasks.ts";
 import { OUTPUT, REQUEST, writeOutput } from "./store.ts";
+
+const FEEDBACK = "feedback.csv";
 
 async function check({
   folder,
@@ -62,15 +66,15 @@ async function run(folder: string, { device, job, emit }: TaskContext): Promise<
 }
 
 async function analysis(folder: string, { device: open, job }: TaskContext): Promise<void> {
-  const { prepared, isArray } = await resolveAnalysis(
+  const { prepared, isArray, feedback } = await resolveAnalysis(
     await readRequest(join(folder, REQUEST)),
     job.onWarning,
   );
   const device = await open();
-  const { inflationState, ...report } = await runAnalysis(device, prepared, job);
+  const { report, datasets, inflationState, writeFeedback } = await runAnalysis(device, prepared, job);
   const write = (name: string, content: Uint8Array | object): Promise<void> =>
     writeOutput(folder, name, content);
-  for (const [index, dataset] of prepared.ensemble.rewritten().entries()) {
+  for (const [index, dataset] of datasets.entries()) {
     if (isArray) {
       const { shape, values } = arrayOf(dataset);
       await write("analysis.json", { shape, values: Array.from(values) });
@@ -79,6 +83,11 @@ async function analysis(folder: string, { device: open, job }: TaskContext): Pro
         `analysis-${index}.${dataset.format === "npy" ? "npy" : "nc"}`,
         await writeDataset(dataset),
       );
+  }
+  if (feedback) {
+    const sink = new MemorySink();
+    await writeFeedback(sink);
+    await write(FEEDBACK, sink.bytes);
   }
   if (inflationState) await write(inflationState.name, inflationState.bytes);
   await write("summary.json", { format: "gyre-analysis", version: 1, ...provenance(device), ...report });

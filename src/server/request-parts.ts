@@ -1,7 +1,9 @@
 /** Checks the form of a request and of its parts, with a remedy for the forms that are often sent instead. */
+
 import type { z } from "zod";
 import { EXPERIMENT_KEYS } from "../config/config.ts";
 import { presets } from "../config/presets.ts";
+import type { TableSource } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
 import { product } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
@@ -117,14 +119,24 @@ export function checkInline({ model, truthModel, method, observations, initial }
   if (footprints !== undefined) parsePart(ROWS, footprints, "observations.footprints");
 }
 
-export function parseObservations(given: object): z.output<typeof ROWS> | InputFile {
+export function parseObservationFiles(given: object): TableSource[] {
+  if (Array.isArray(given) && given.some(isFile))
+    return given.map((file, index) => parseFile(file, `observations.${index}`));
+  return [parseTable(given, "observations")];
+}
+
+export function parseObservations(given: object): TableSource {
   if (Array.isArray(given) && given.some(isFile))
     throw new InputError(
       "observations is a list of files, and one table is needed. Send a single {name, base64}, without the list.",
       "observations",
     );
+  return parseTable(given, "observations");
+}
+
+export function parseTable(given: object, key: string): TableSource {
   const isMeantAsFile = isFile(given) || (isMapping(given) && "name" in given && !("value" in given));
-  return isMeantAsFile ? parseFile(given, "observations") : parsePart(ROWS, given, "observations");
+  return isMeantAsFile ? parseFile(given, key) : parsePart(ROWS, given, key);
 }
 
 export function parseEnsemble(given: object, key = "ensemble"): z.output<typeof ARRAY> | InputFile[] {

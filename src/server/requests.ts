@@ -1,13 +1,13 @@
 /** Turns a stored request into a run or an analysis. A request can never load a module or open a path. */
-import { type PreparedAnalysis, prepareAnalysis } from "../analysis/analysis.ts";
+
 import { readInflationFile } from "../analysis/inflation-file.ts";
-import { parseAnalysis, singleness } from "../analysis/settings.ts";
-import { checkStaticEnsembleGiven, readWithStaticEnsemble } from "../analysis/static-ensemble.ts";
+import { type PreparedAnalysis, prepareAnalysis } from "../analysis/preparation.ts";
+import { parseAnalysis } from "../analysis/settings.ts";
+import { checkStaticEnsembleGiven, readStates } from "../analysis/states.ts";
 import { type ResolvedExperiment, resolveExperiment } from "../config/config.ts";
 import { layerExperiment } from "../config/overrides.ts";
 import { datasetOf, readDataset } from "../io/datasets.ts";
 import type { NamedDataset } from "../io/ensembles/choice.ts";
-import { readEnsemble } from "../io/ensembles/ensemble.ts";
 import { lengthOf } from "../io/netcdf/dataset.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import { requireWhole } from "../jobs/run.ts";
@@ -26,8 +26,9 @@ import {
   parseAnalysisRequest,
   parseEnsemble,
   parseFile,
-  parseObservations,
+  parseObservationFiles,
   parseRunRequest,
+  parseTable,
 } from "./request-parts.ts";
 import { statesOf } from "./request-states.ts";
 import type { Limits } from "./schemas.ts";
@@ -154,13 +155,16 @@ export async function resolveAnalysis(
   request: Mapping,
   onWarning?: (message: string) => void,
   limits?: Limits,
-): Promise<{ title?: string; prepared: PreparedAnalysis; isArray: boolean }> {
+): Promise<{ title?: string; prepared: PreparedAnalysis; isArray: boolean; feedback: boolean }> {
   const {
     title,
     ensemble: source,
     staticEnsemble,
     inflationState: carried,
     observations,
+    footprints,
+    grid,
+    feedback = false,
     variables,
     memberDimension,
     mask,
@@ -173,8 +177,14 @@ export async function resolveAnalysis(
   );
   const files = await datasetsOf(source, "ensemble");
   const staticFiles = staticEnsemble && (await datasetsOf(staticEnsemble, "staticEnsemble"));
+  const gridFile = grid && parseFile(grid, "grid");
+  const gridFiles = gridFile
+    ? [{ name: gridFile.name, dataset: await blamingAnalysis(request, "grid", () => readDataset(gridFile)) }]
+    : [];
   const values = sum(
-    [...files, ...(staticFiles ?? [])].flatMap(({ dataset }) => dataset.variables.map(lengthOf)),
+    [...files, ...(staticFiles ?? []), ...gridFiles].flatMap(({ dataset }) =>
+      dataset.variables.map(lengthOf),
+    ),
   );
   if (limits)
     requireWithin(
@@ -184,22 +194,24 @@ export async function resolveAnalysis(
       "values in its ensemble",
       "Send fewer variables or members.",
     );
-  const choice = { variables, memberDimension, mask, periodic };
+  const choice = { variables, memberDimension, mask, periodic, grid: gridFiles[0] };
   const states = await blamingAnalysis(request, staticFiles ? "staticEnsemble" : "ensemble", () =>
-    staticFiles
-      ? readWithStaticEnsemble(files, staticFiles, choice, onWarning)
-      : { ensemble: readEnsemble(files, { ...choice, single: singleness(settings) }, onWarning) },
+    readStates(files, staticFiles, choice, checked, onWarning),
   );
   const inflationState =
     carried &&
     (await blamingAnalysis(request, "inflationState", () =>
       readInflationFile(parseFile(carried, "inflationState"), states.ensemble, checked, spell),
     ));
-  const table = parseObservations(observations);
+  const inputs = {
+    sources: parseObservationFiles(observations),
+    footprints: footprints && parseTable(footprints, "footprints"),
+    keepsFeedback: feedback,
+  };
   const prepared = await blamingAnalysis(request, "observations", () =>
-    prepareAnalysis({ ...states, inflationState }, table, checked, spell, onWarning),
+    prepareAnalysis({ ...states, inflationState }, inputs, checked, spell, onWarning),
   );
-  return { title, prepared, isArray: !Array.isArray(source) && !(source instanceof BinaryArray) };
+  return { title, prepared, feedback, isArray: !Array.isArray(source) && !(source instanceof BinaryArray) };
 }
 
 async function datasetsOf(given: object, key: string): Promise<NamedDataset[]> {

@@ -130,8 +130,14 @@ export const ANALYSIS_REQUEST = ANALYSIS_SETTINGS.omit({ operators: true }).exte
   ).optional(),
   /** The file inflation.nc of the last analysis, from which an estimated inflation goes on. */
   inflationState: either([FILE], "a file, as {name, base64}").optional(),
-  /** The table of observations: a list of rows keyed by column name, or a text file such as CSV. */
-  observations: either([ROWS, FILE], "a list of rows, or a file {name, base64}"),
+  /** The observations: a list of rows keyed by column name, or one or more files, each CSV, NetCDF or a DART sequence. */
+  observations: either([ROWS, FILE, FILES], "a list of rows, a file {name, base64}, or a list of files"),
+  /** A table of the weights of observations that sum over many nodes. */
+  footprints: either([ROWS, FILE], "a list of rows, or a file {name, base64}").optional(),
+  /** A NetCDF file that holds the coordinates, masks or depths that the ensemble's files lack. */
+  grid: either([FILE], "a file, as {name, base64}").optional(),
+  /** Whether to write feedback.csv among the job's files, with a row for each observation. */
+  feedback: z.boolean({ error: "true or false" }).optional(),
   /**
    * The NetCDF variables to analyse. By default, every floating-point or packed field that differs between
    * the members.

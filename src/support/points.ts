@@ -7,6 +7,8 @@ export interface Points {
   readonly dimensions: 2 | 3;
   /** Three coordinates for each point, one point after another. In a plane the third is 0. */
   readonly coordinates: Float64Array;
+  /** The unit of the coordinates, if a file states it. */
+  readonly units?: string;
 }
 
 /** The most scattered points. The host's lists of their neighbours take up to a gigabyte for each million. */

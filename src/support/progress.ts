@@ -3,7 +3,7 @@ export interface Progress {
   /**
    * What the job is doing: running the model up to a starting state ("spin-up"), assimilating ("cycling"),
    * running the model alone ("forecast") or its derivative ("tangent", "adjoint"), computing vectors ("iterating"), timing a benchmark ("measuring"),
-   * or running a grid of experiments ("sweeping").
+   * running a grid of experiments ("sweeping"), or updating an outside model's ensemble ("analysing").
    */
   readonly phase:
     | "spin-up"
@@ -13,10 +13,11 @@ export interface Progress {
     | "adjoint"
     | "iterating"
     | "measuring"
-    | "sweeping";
+    | "sweeping"
+    | "analysing";
   /**
-   * How far the phase has come, in its own unit: cycles, iterations, random starting states, benchmark cases
-   * or experiments.
+   * How far the phase has come, in its own unit: cycles, iterations, random starting states, benchmark cases,
+   * experiments or tiles.
    */
   readonly done: number;
   /** The value of `done` at the end of the phase. An iteration that converges may stop short of it. */

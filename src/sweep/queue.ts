@@ -22,7 +22,7 @@ export interface QueueOptions {
   readonly onWarning: (message: string) => void;
 }
 
-const POLL_MILLISECONDS = 200;
+export const POLL_MILLISECONDS = 200;
 
 /**
  * Pending jobs are added again this often, in case Redis has lost them, as in a restart. Their ids prevent
@@ -45,17 +45,10 @@ export async function runOnQueue(
   const queue = new Queue(title, { connection });
   // The connection reports its own faults, and every other one rejects a request below.
   queue.on("error", () => undefined);
-  const patiently = <Result>(request: Promise<Result>): Promise<Result> =>
-    unlessSilent(
-      request.catch((error) => {
-        throw new RunError(
-          `${explain(error)} Finished runs are kept, and the same command goes on with the rest.`,
-        );
-      }),
-    );
+  const patiently = patience(explain, "runs");
   const pending = new Map(runs.map((run) => [`${owner}-${run.key}`, run]));
-  const began = performance.now();
-  let [filledAt, hasLookedForWorkers] = [Number.NEGATIVE_INFINITY, false];
+  const lookForWorkers = workerWatch(() => patiently(queue.getWorkersCount().catch(() => 1)), onWarning);
+  let filledAt = Number.NEGATIVE_INFINITY;
   const withdraw = async (
     states: JobType[],
     isUnwanted: (id: string) => boolean = () => true,
@@ -102,14 +95,7 @@ export async function runOnQueue(
         pending.delete(id);
         await patiently(job.remove());
       }
-      if (!hasLookedForWorkers && performance.now() - began > WORKER_MILLISECONDS) {
-        hasLookedForWorkers = true;
-        const workers = await patiently(queue.getWorkersCount().catch(() => 1));
-        if (workers === 0)
-          onWarning(
-            `No worker has joined yet. Start "gyre worker --queue ..." with the same --name and --precision on each machine.`,
-          );
-      }
+      await lookForWorkers();
       if (pending.size > 0) await pause(POLL_MILLISECONDS);
     }
   } finally {
@@ -117,18 +103,40 @@ export async function runOnQueue(
   }
 }
 
-async function unlessSilent<Result>(request: Promise<Result>): Promise<Result> {
-  let timer: NodeJS.Timeout | undefined;
-  const silence = new Promise<never>((_, reject) => {
-    timer = setTimeout(
-      () =>
-        reject(
-          new RunError(
-            "Redis has not answered for a minute. Finished runs are kept: start the sweep again when it is back.",
-          ),
-        ),
-      PATIENCE_MILLISECONDS,
-    );
-  });
-  return Promise.race([request, silence]).finally(() => clearTimeout(timer));
+/** Returns a function to call while waiting. It warns once if no worker has joined after a while. */
+export function workerWatch(
+  count: () => Promise<number>,
+  onWarning: (message: string) => void,
+): () => Promise<void> {
+  const began = performance.now();
+  let hasLooked = false;
+  return async () => {
+    if (hasLooked || performance.now() - began <= WORKER_MILLISECONDS) return;
+    hasLooked = true;
+    if ((await count()) === 0)
+      onWarning(
+        `No worker has joined yet. Start "gyre worker --queue ..." with the same --name and --precision on each machine.`,
+      );
+  };
+}
+
+/** Returns a function that awaits a request to Redis, and words its failure or its silence. `work` names what is kept. */
+export function patience(
+  explain: (error: unknown) => string,
+  work: "runs" | "tiles",
+): <Result>(request: Promise<Result>) => Promise<Result> {
+  return (request) => {
+    let timer: NodeJS.Timeout | undefined;
+    const silence = new Promise<never>((_, reject) => {
+      const job = work === "runs" ? "sweep" : "analysis";
+      const fault = `Redis has not answered for a minute. Finished ${work} are kept: start the ${job} again when it is back.`;
+      timer = setTimeout(() => reject(new RunError(fault)), PATIENCE_MILLISECONDS);
+    });
+    const answer = request.catch((error) => {
+      throw new RunError(
+        `${explain(error)} Finished ${work} are kept, and the same command goes on with the rest.`,
+      );
+    });
+    return Promise.race([answer, silence]).finally(() => clearTimeout(timer));
+  };
 }

@@ -52,6 +52,17 @@ export function queueName(name: string, precision: Precision): string {
   return `${name}-v1-${precision}`;
 }
 
+/** The name of a job that solves a tile of an analysis. Any other job is a run of a sweep. */
+export const TILE_JOB = "tile";
+
+/** A tile whose analysis was killed is forgotten after this long. */
+export const TILE_KEY_SECONDS = 86_400;
+
+/** The keys lie among the queue's own, so that a user who may use the queue may use them. */
+export function tileKeys(queue: string, job: string): Record<"problem" | "solution", string> {
+  return { problem: `bull:${queue}:tiles:${job}:problem`, solution: `bull:${queue}:tiles:${job}:solution` };
+}
+
 /** Fails quickly if the first attempt to reach Redis fails. After that, a lost connection is retried. */
 export async function connect(address: string, onWarning: (message: string) => void): Promise<Connection> {
   const { host, url, options } = parseRedisAddress(address, process.env.GYRE_REDIS_PASSWORD);

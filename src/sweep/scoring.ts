@@ -126,4 +126,14 @@ function scoresByLead(leads: Outcome["leads"] = []): Score[] {
     ]);
 }
 
-export const SWEEP_TASKS = { score };
+/** Solves a tile of an analysis. Messages to this process are JSON, so the problem and its solution are in base64. */
+async function tile(message: string, context: TaskContext): Promise<string> {
+  const [{ decodeTile }, { solveTile }] = await Promise.all([
+    import("../analysis/tile-messages.ts"),
+    import("../methods/ensemble/offline/tile-solver.ts"),
+  ]);
+  const solution = await solveTile(await context.device(), decodeTile(Buffer.from(message, "base64")));
+  return Buffer.from(solution.buffer, solution.byteOffset, solution.byteLength).toString("base64");
+}
+
+export const SWEEP_TASKS = { score, tile };

@@ -1,4 +1,4 @@
-/** A worker, which takes runs from a Redis queue and performs them one at a time on one device. */
+/** A worker, which takes sweeps' runs and analyses' tiles from a Redis queue, and performs them one at a time on one device. */
 import { once } from "node:events";
 import { WaitingError, Worker } from "bullmq";
 import { InputError, messageOf, RunError } from "../support/errors.ts";
@@ -7,7 +7,7 @@ import { PATH_SETTINGS } from "./identity.ts";
 import type { SweepRunner } from "./local.ts";
 import type { QueueOptions } from "./queue.ts";
 import type { RunRecord } from "./records.ts";
-import { connect, queueName } from "./redis.ts";
+import { connect, queueName, TILE_JOB, TILE_KEY_SECONDS, tileKeys } from "./redis.ts";
 import type { ScoringInput } from "./scoring.ts";
 
 export interface WorkerOptions extends Omit<QueueOptions, "owner" | "signal"> {
@@ -44,12 +44,27 @@ export async function work(runner: SweepRunner, options: WorkerOptions): Promise
       waking = setTimeout(() => signal.aborted || worker.resume(), milliseconds).unref();
       await worker.pause(true);
     };
-    const worker: Worker<ScoringInput, RunRecord> = new Worker<ScoringInput, RunRecord>(
+    const solveTile = async (id: string): Promise<undefined> => {
+      const keys = tileKeys(title, id);
+      const problem = await connection.getBuffer(keys.problem);
+      // The analysis has withdrawn the tile, or will post it again.
+      if (!problem) return;
+      log(`Started ${id}`);
+      const solution = await runner.run("tile", problem.toString("base64"));
+      await connection.set(keys.solution, Buffer.from(solution, "base64"), "EX", TILE_KEY_SECONDS);
+      log(`Ended ${id}: solved`);
+      failures = 0;
+    };
+    const worker: Worker<ScoringInput, RunRecord | undefined> = new Worker<
+      ScoringInput,
+      RunRecord | undefined
+    >(
       title,
       async (job, token) => {
         try {
           // A job that was already on its way may arrive after the signal.
           signal.throwIfAborted();
+          if (job.name === TILE_JOB) return await solveTile(String(job.id));
           checkJob(job.data, options.allowModules);
           log(`Started ${job.id}`);
           const record = await runner.run("score", job.data);

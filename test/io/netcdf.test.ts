@@ -11,6 +11,7 @@ import { stackMembers } from "../../src/io/netcdf/stacking.ts";
 import { readStateFile } from "../../src/io/state-files.ts";
 import { readObservations } from "../../src/io/tables/observation-table.ts";
 import { readTable } from "../../src/io/tables/table.ts";
+import { altered } from "../../src/methods/core/member-store.ts";
 import { distanceBetween, requirePositions } from "../../src/observations/localization.ts";
 import { range } from "../../src/support/arrays.ts";
 import { datasetWith } from "../support/netcdf-files.ts";
@@ -84,10 +85,15 @@ test("a classic file cut anywhere, or with any byte of its header spoilt, is rea
 describe("an ensemble", () => {
   test("is unpacked, with its fill values and its mask as land, and written back as doubles", () => {
     const ensemble = ensembleOf(sample("classic"), { mask: "sea" });
-    expect([...ensemble.values[0].subarray(2, 6)]).toEqual([101, 101.5, Number.NaN, 102.5]);
+    const [store] = ensemble.stores;
+    const values = new Float64Array(4);
+    store.read({ first: 2, count: 4 }, { first: 0, count: 1 }, values);
+    expect([...values]).toEqual([101, 101.5, Number.NaN, 102.5]);
     expect([...ensemble.layout.land]).toEqual([0, 0, 1, 0, 1, 1, 0, 0, 1]);
-    ensemble.values[0][0] = 1e6;
-    const [sst, step] = ensemble.rewritten()[0].variables;
+    const changed = altered(store, (block, elements, members) => {
+      if (elements.first + members.first === 0) block[0] = 1e6;
+    });
+    const [sst, step] = ensemble.rewritten([changed])[0].variables;
     expect([sst.type, [...sst.attributes.keys()], [...sst.read().subarray(0, 5)], step.read()[1]]).toEqual([
       "f8",
       ["missing_value", "units"],

@@ -1,21 +1,23 @@
 /** Reads an ensemble from the files of an external model, and writes new values back in the same form. */
 
-import { type Layout, sizeOf, type Variable, widestOf } from "../../observations/layout.ts";
+import { type MemberStore, meanOfMembers, type States } from "../../methods/core/member-store.ts";
+import { type Axis, sizeOf, type Variable, widestOf } from "../../observations/layout.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote, suggest } from "../../support/words.ts";
 import { requireValueCount } from "../datasets.ts";
-import { type Dataset, type Dimension, lengthOf } from "../netcdf/dataset.ts";
+import { timeAxisOf } from "../netcdf/axes.ts";
+import { type Dataset, type DataVariable, type Dimension, lengthOf } from "../netcdf/dataset.ts";
 import { geometryReader } from "../netcdf/geometry.ts";
-import { fillValuesOf, isPacked, withValues } from "../netcdf/packing.ts";
+import { fillValuesOf, isFloat, isPacked, validRangeOf, withValues } from "../netcdf/packing.ts";
 import { seaMaskOf } from "../netcdf/sea-masks.ts";
 import { disagreements, requireSamePlaces } from "./agreement.ts";
 import { chooseVariables, fieldNames, findMemberDimension, type NamedDataset } from "./choice.ts";
-import { unwrapMembers } from "./directions.ts";
-import { applyMask, findLand } from "./land.ts";
-import { gatherMembers, type Part, partsOf, scatterMembers } from "./members.ts";
-import { checkMembers } from "./odd-members.ts";
-import { markUnmarkedLand } from "./unmarked-land.ts";
+import { unwrapped, wrapped } from "./directions.ts";
+import { withGrid } from "./grid-file.ts";
+import { applyMask } from "./land.ts";
+import { type Part, partsOf, runFrom, storeOf } from "./members.ts";
+import { type MemberNames, surveyMembers, type ValueRange, varies } from "./survey.ts";
 
 /** Says which parts of the files make up the ensemble, where the files alone do not settle it. */
 export interface EnsembleChoice {
@@ -42,27 +44,41 @@ export interface EnsembleChoice {
   readonly periodic?: readonly string[];
 }
 
-export interface FileEnsemble {
-  readonly layout: Layout;
-  readonly members: number;
+export interface FileEnsemble extends States {
   /** The dimension that counts the members. It is absent if each file holds one member. */
   readonly memberDimension?: string;
   /** The numeric fields of the first file that are not analysed, and are copied as they are. */
   readonly copied: readonly string[];
-  /** For each variable of the layout, its members one after another, with NaN where a value is missing. */
-  readonly values: readonly Float64Array[];
-  /** Returns the input datasets, with the current contents of `values` in place of the original ones. */
-  rewritten(): Dataset[];
+  /** The time or times for which the members hold, if the file says. */
+  readonly time?: Axis;
+  /** For each variable, the range of the members' values at sea. */
+  readonly ranges: readonly ValueRange[];
+  /** For each variable, the range outside which the output's readers would take a value as missing. */
+  readonly validRanges: readonly ValueRange[];
+  /** Returns the input datasets, with the values of these stores in place of the original ones. */
+  rewritten(stores: readonly MemberStore[]): Dataset[];
 }
 
-/**
- * `choice.single` is for methods that analyse one state. With "unless members", a file that shows no sign of
- * members is taken as one state; with "always", any file is. With `choice.isStatic` the members may be of any
- * times, and none is written back.
- */
+export interface ReadingOptions extends EnsembleChoice {
+  /**
+   * For methods that analyse one state. With "unless members", a file that shows no sign of members is taken as one
+   * state; with "always", any file is.
+   */
+  readonly single?: "unless members" | "always";
+  /** Whether the members may be of any times, as none is written back. */
+  readonly isStatic?: boolean;
+  /** A file that holds coordinates, masks or depths that the members' files lack. */
+  readonly grid?: NamedDataset;
+  /** Whether the values stay on disk, so that there may be any number of them. */
+  readonly isOnDisk?: boolean;
+}
+
+/** One member's elements are counted in 32 bits. */
+const MOST_ELEMENTS = 2 ** 32 - 1;
+
 export function readEnsemble(
   files: readonly NamedDataset[],
-  choice: EnsembleChoice & { readonly single?: "unless members" | "always"; readonly isStatic?: boolean },
+  choice: ReadingOptions,
   onWarning?: (message: string) => void,
 ): FileEnsemble {
   const [first] = files;
@@ -80,10 +96,15 @@ export function readEnsemble(
       `${first.name} holds ${members === 1 ? "one member" : "no members"}, and an ensemble needs at least 2. Give more files, or another \`memberDimension\`.${choice.isStatic ? "" : " A single state takes 3dvar, oi or cressman."}`,
     );
   }
-  requireValueCount(sum(parts.flat().map(({ variable }) => lengthOf(variable))), "The ensemble");
+  const count = sum(parts.flat().map(({ variable }) => lengthOf(variable)));
+  if (!choice.isOnDisk) requireValueCount(count, "The ensemble");
+  else if (count / members > MOST_ELEMENTS)
+    throw new InputError(
+      `Each member holds ${count / members} values, and the limit is ${MOST_ELEMENTS}. Take fewer variables at a time.`,
+    );
 
-  const all = parts.map((own) => ({ parts: own, values: gatherMembers(own, files) }));
-  const varying = all.filter(({ values }) => varies(values, members));
+  const all = parts.map((own) => ({ parts: own, store: storeOf(own) }));
+  const varying = all.filter(({ store }) => varies(store));
   if (varying.length === 0 && !choice.single)
     onWarning?.("The members are all the same, so no observation can change them.");
   const chosen = choice.variables || varying.length === 0 ? all : varying;
@@ -102,8 +123,22 @@ export function readEnsemble(
     if (!said.has(message)) onWarning?.(message);
     said.add(message);
   };
-  const { dataset, name: file } = first;
-  const describe = geometryReader({ dataset, file, periodic: choice.periodic ?? [], memberDimension, warn });
+  const placed = choice.grid ? withGrid(first, choice.grid, memberDimension) : first;
+  const { dataset, name: file } = placed;
+  // Levels may depend on a field that differs between the members, such as the surface pressure.
+  const meanOf = (variable: DataVariable): Float64Array =>
+    meanOfMembers(
+      all.find((own) => own.parts[0].variable === variable)?.store ??
+        storeOf(partsOf([placed], variable.name, memberDimension)),
+    );
+  const describe = geometryReader({
+    dataset,
+    file,
+    periodic: choice.periodic ?? [],
+    memberDimension,
+    meanOf,
+    warn,
+  });
   let size = 0;
   const described = chosen.map((own): Variable => {
     const stored = own.parts[0].variable;
@@ -120,57 +155,67 @@ export function readEnsemble(
       ? { ...variable, horizontal }
       : variable,
   );
-  const values = chosen.map((own) => own.values);
-  const land = findLand(variables, values, members, onWarning);
-  for (const mask of [choice.mask ?? []].flat()) applyMask(land, first, mask, variables, memberDimension);
-  const wrappers = variables.map((variable, index) => {
-    const own = land.subarray(variable.first, variable.first + sizeOf(variable.axes));
+  const land = new Uint8Array(size);
+  for (const mask of [choice.mask ?? []].flat()) applyMask(land, placed, mask, variables, memberDimension);
+  const ranges = variables.map((variable, index) => {
+    const { store, parts } = chosen[index];
     const stated = seaMaskOf(dataset, variable.name);
-    if (stated) applyMask(land, first, stated, [variable], memberDimension);
-    // A mask has said where the land is, and a single bare array says too little to tell.
-    if (choice.mask === undefined && !stated && (!bare || members > 1))
-      markUnmarkedLand(variable, values[index], members, own).forEach(warn);
-    const wrap = variable.turn ? unwrapMembers(values[index], members, variable.turn) : undefined;
-    checkMembers(variable, values[index], members, own, memberNamer(files, chosen[index].parts))
-      .slice(0, 5)
-      .forEach(warn);
-    return wrap;
+    if (stated) applyMask(land, placed, stated, [variable], memberDimension);
+    return surveyMembers(variable, store, land.subarray(variable.first, variable.first + store.size), {
+      // A mask has said where the land is, and a single bare array says too little to tell.
+      seeksUnmarkedLand: choice.mask === undefined && !stated && (!bare || members > 1),
+      names: memberNames(files, parts),
+      warn,
+    });
   });
+  const withDirections = (stores: readonly MemberStore[], change: typeof wrapped): MemberStore[] =>
+    stores.map((store, index) => {
+      const { turn } = variables[index];
+      return turn ? change(store, turn, ranges[index]) : store;
+    });
 
   return {
     layout: { variables, size, land },
     members,
     memberDimension,
-    copied: fieldNames(dataset).filter((name) => !variables.some((variable) => variable.name === name)),
-    values,
-    rewritten: () =>
-      files.map(({ dataset }, file) => ({
+    copied: fieldNames(first.dataset).filter((name) => !variables.some((variable) => variable.name === name)),
+    time: timeAxisOf(first.dataset, variables),
+    stores: withDirections(
+      chosen.map(({ store }) => store),
+      unwrapped,
+    ),
+    ranges,
+    validRanges: chosen.map(({ parts: [{ variable }] }) =>
+      isFloat(variable) && !isPacked(variable)
+        ? validRangeOf(variable)
+        : [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY],
+    ),
+    rewritten(fresh) {
+      const stores = withDirections(fresh, wrapped);
+      return files.map(({ dataset }, file) => ({
         ...dataset,
         variables: dataset.variables.map((variable) => {
           const index = chosen.findIndex((candidate) => candidate.parts[file].variable === variable);
           if (index < 0) return variable;
-          const [{ parts, values }, wrap] = [chosen[index], wrappers[index]];
-          return withValues(variable, () =>
-            scatterMembers(parts, file, wrap ? values.map(wrap) : values, onWarning),
-          );
+          return withValues(variable, (run) => runFrom(stores[index], chosen[index].parts, file, run));
         }),
-      })),
+      }));
+    },
   };
 }
 
-/** Returns a function that names a member for a message, by its file or by its place in that file. */
-function memberNamer(files: readonly NamedDataset[], parts: readonly Part[]): (member: number) => string {
-  const names = parts.flatMap(({ count }, file) =>
-    range(count).map((member) =>
-      count === 1 ? files[file].name : `Member ${member} (counting from 0) of ${files[file].name}`,
-    ),
+/** Names a member for a message, by its file or by its place in that file. */
+function memberNames(files: readonly NamedDataset[], parts: readonly Part[]): MemberNames {
+  const places = parts.flatMap(({ count }, file) =>
+    range(count).map((place) => ({ ...files[file], count, place })),
   );
-  return (member) => names[member];
-}
-
-function varies(values: Float64Array, members: number): boolean {
-  const size = values.length / members;
-  return values.some((value, index) => !Object.is(value, values[index % size]));
+  return {
+    file: (member) => places[member].name,
+    member(member) {
+      const { name, count, place } = places[member];
+      return count === 1 ? name : `Member ${place} (counting from 0) of ${name}`;
+    },
+  };
 }
 
 /** Names the dimensions of a bare array: the last is x, the one before it y, and the one before that z. */

@@ -2,44 +2,57 @@
  * Finds the "land" of an ensemble: the elements that are missing or masked, which an analysis leaves alone.
  */
 
+import type { Span } from "../../methods/core/member-store.ts";
 import { nodeFinder, sizeOf, type Variable } from "../../observations/layout.ts";
-import { range, sum } from "../../support/arrays.ts";
+import { range } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote, suggest } from "../../support/words.ts";
 import { isNumeric } from "../netcdf/dataset.ts";
 import type { NamedDataset } from "./choice.ts";
-import { gatherMembers, partsOf } from "./members.ts";
+import { partsOf, storeOf } from "./members.ts";
 
-export function findLand(
-  variables: readonly Variable[],
-  values: readonly Float64Array[],
-  members: number,
-  onWarning?: (message: string) => void,
-): Uint8Array {
-  const land = new Uint8Array(sum(values.map(({ length }) => length)) / members);
-  for (const [index, { first, name }] of variables.entries()) {
-    const size = values[index].length / members;
-    const gaps = new Uint16Array(size);
-    const own = values[index];
-    for (let place = 0; place < own.length; place++) if (Number.isNaN(own[place])) gaps[place % size]++;
-    land.set(
-      gaps.map((count) => Math.min(count, 1)),
-      first,
-    );
-    const partly = gaps.filter((count) => count > 0 && count < members).length;
-    if (partly > 0 && !gaps.includes(0)) {
-      const empty = range(members).find((member) =>
-        own.subarray(member * size, (member + 1) * size).every(Number.isNaN),
-      );
-      if (empty !== undefined)
-        throw new InputError(`Member ${empty} (counting from 0) has no values of ${name}. Leave it out.`);
-    }
-    if (partly > 0)
-      onWarning?.(
-        `${partly} points of ${name} are missing in some members only. They are left as they are, like land.`,
-      );
+/** Marks as land every element that is missing in any member, a block at a time. */
+export class GapSurvey {
+  private readonly missing: number[];
+  private partly = 0;
+
+  constructor(
+    private readonly members: number,
+    private readonly land: Uint8Array,
+    private readonly onInfinite: (member: number) => void,
+  ) {
+    this.missing = range(members).fill(0);
   }
-  return land;
+
+  add(values: Float64Array, { first, count }: Span): void {
+    const gaps = new Uint16Array(count);
+    for (let member = 0; member < this.members; member++) {
+      const own = values.subarray(member * count, (member + 1) * count);
+      for (let element = 0; element < count; element++) {
+        // The difference is 0 for every finite value, and so one test passes nearly all of them.
+        if (own[element] - own[element] === 0) continue;
+        if (!Number.isNaN(own[element])) this.onInfinite(member);
+        gaps[element]++;
+        this.missing[member]++;
+      }
+    }
+    for (let element = 0; element < count; element++) {
+      if (gaps[element] === 0) continue;
+      this.land[first + element] = 1;
+      if (gaps[element] < this.members) this.partly++;
+    }
+  }
+
+  /** Throws if a member has no values at all. */
+  remarks(name: string): string[] {
+    if (this.partly === 0) return [];
+    const empty = this.missing.indexOf(this.land.length);
+    if (empty >= 0)
+      throw new InputError(`Member ${empty} (counting from 0) has no values of ${name}. Leave it out.`);
+    return [
+      `${this.partly} points of ${name} are missing in some members only. They are left as they are, like land.`,
+    ];
+  }
 }
 
 /**
@@ -71,7 +84,9 @@ export function applyMask(
       `The mask ${quote(name)} has dimensions that no analysed variable has. Give one on the variables' grid.`,
     );
   // If each member has its own copy of the mask, the first member's copy is used.
-  const values = gatherMembers(parts, [{ name: file, dataset }]);
+  const store = storeOf(parts);
+  const values = new Float64Array(store.size);
+  store.read({ first: 0, count: store.size }, { first: 0, count: 1 }, values);
   for (const variable of covered) {
     const horizontal = dimensions.map(
       (dimension) => variable.axes.find((axis) => axis.name === dimension.name) as Variable["axes"][number],

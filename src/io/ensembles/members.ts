@@ -1,9 +1,20 @@
+/** Finds one variable's members in their files, and reads and writes them in the order in which the files hold them. */
+import { lender, type MemberStore } from "../../methods/core/member-store.ts";
 import { product, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { formatShape, quote } from "../../support/words.ts";
 import { quantityOf } from "../netcdf/coordinates.ts";
-import { type DataVariable, type Dimension, isNumeric, lengthOf, textOf } from "../netcdf/dataset.ts";
-import { isFloat, isPacked, unpack, validRangeOf } from "../netcdf/packing.ts";
+import {
+  type DataVariable,
+  type Dimension,
+  isNumeric,
+  lengthOf,
+  type Run,
+  textOf,
+} from "../netcdf/dataset.ts";
+import { isPacked, unpacker } from "../netcdf/packing.ts";
+import { runOf } from "../netcdf/runs.ts";
+import { timed } from "../stopwatch.ts";
 import { conversionBetween, isIdentity } from "../units/units.ts";
 import type { NamedDataset } from "./choice.ts";
 
@@ -66,65 +77,92 @@ export function partsOf(
   return parts;
 }
 
-/**
- * Visits each contiguous run of one member's values in a file, with the run's offset in that file and its
- * offset in the array that holds all members one after another.
- */
-function eachRun(
+/** If a member's runs in a file are shorter than this, all the members are read together and sorted out afterwards. */
+const SHORTEST_RUN = 256;
+
+const areInterleaved = ({ outer, count, inner }: Part): boolean =>
+  outer > 1 && count > 1 && inner < SHORTEST_RUN;
+
+export function storeOf(parts: readonly Part[]): MemberStore {
+  const unpackers = parts.map(({ variable }) => unpacker(variable));
+  const lend = lender();
+  const read: MemberStore["read"] = (elements, members, into) => {
+    const end = elements.first + elements.count;
+    let before = 0;
+    for (const [file, part] of parts.entries()) {
+      const { variable, outer, count, inner } = part;
+      const fill = (first: number, room: Float64Array): Float64Array =>
+        unpackers[file](runOf(variable, { first, count: room.length }), room);
+      const [from, to] = [
+        Math.max(members.first - before, 0),
+        Math.min(members.first + members.count - before, count),
+      ];
+      const rowOf = (member: number): Float64Array =>
+        into.subarray((before + member - members.first) * elements.count).subarray(0, elements.count);
+      if (from < to && areInterleaved(part)) {
+        const slow = Math.floor(elements.first / inner);
+        const all = fill(slow * count * inner, lend((Math.ceil(end / inner) - slow) * count * inner));
+        for (let member = from; member < to; member++) {
+          const row = rowOf(member);
+          for (let element = elements.first; element < end; element++)
+            row[element - elements.first] =
+              all[((Math.floor(element / inner) - slow) * count + member) * inner + (element % inner)];
+        }
+      } else {
+        const run = count === 1 ? outer * inner : inner;
+        for (let member = from; member < to; member++) {
+          for (let element = elements.first; element < end; element += run - (element % run)) {
+            const room = rowOf(member)
+              .subarray(element - elements.first)
+              .subarray(0, run - (element % run));
+            fill((Math.floor(element / run) * count + member) * run + (element % run), room);
+          }
+        }
+      }
+      before += count;
+    }
+  };
+  return {
+    members: sum(parts.map(({ count }) => count)),
+    size: parts[0].outer * parts[0].inner,
+    isSingle: parts.every(({ variable }) => variable.type === "f4" && !isPacked(variable)),
+    read: (elements, members, into) => timed("reading", () => read(elements, members, into)),
+  };
+}
+
+/** Returns a run of one file's copy of a variable, with the values that a store holds for that file's members. */
+export function runFrom(
+  store: MemberStore,
   parts: readonly Part[],
   file: number,
-  visit: (inFile: number, inMembers: number, length: number) => void,
-): void {
+  { first, count: length }: Run = { first: 0, count: lengthOf(parts[file].variable) },
+): Float64Array {
   const { outer, count, inner } = parts[file];
   const before = sum(parts.slice(0, file).map((part) => part.count));
-  for (let slow = 0; slow < outer; slow++) {
-    for (let member = 0; member < count; member++)
-      visit((slow * count + member) * inner, ((before + member) * outer + slow) * inner, inner);
-  }
-}
-
-/**
- * If the members are the fastest dimension, every run is one value, and a subarray for each would be slow.
- */
-function copyRun(target: Float64Array, to: number, source: Float64Array, from: number, length: number): void {
-  if (length === 1) target[to] = source[from];
-  else target.set(source.subarray(from, from + length), to);
-}
-
-export function gatherMembers(parts: readonly Part[], files: readonly NamedDataset[]): Float64Array {
-  const values = new Float64Array(sum(parts.map(({ variable }) => lengthOf(variable))));
-  for (const [file, { variable }] of parts.entries()) {
-    const own = unpack(variable);
-    if (own.includes(Number.POSITIVE_INFINITY) || own.includes(Number.NEGATIVE_INFINITY)) {
-      throw new InputError(
-        `${files[file].name} holds an infinite value in ${variable.name}. Leave that member out, or make the value NaN.`,
-      );
+  const values = new Float64Array(length);
+  if (areInterleaved(parts[file])) {
+    const slow = Math.floor(first / (count * inner));
+    const elements = {
+      first: slow * inner,
+      count: (Math.ceil((first + length) / (count * inner)) - slow) * inner,
+    };
+    const all = new Float64Array(count * elements.count);
+    store.read(elements, { first: before, count }, all);
+    for (let place = first; place < first + length; place++) {
+      const piece = Math.floor(place / inner);
+      values[place - first] =
+        all[(piece % count) * elements.count + (Math.floor(piece / count) - slow) * inner + (place % inner)];
     }
-    eachRun(parts, file, (from, to, length) => copyRun(values, to, own, from, length));
+    return values;
+  }
+  const run = count === 1 ? outer * inner : inner;
+  for (let place = first; place < first + length; place += run - (place % run)) {
+    const [piece, room] = [
+      Math.floor(place / run),
+      values.subarray(place - first).subarray(0, run - (place % run)),
+    ];
+    const elements = { first: Math.floor(piece / count) * run + (place % run), count: room.length };
+    store.read(elements, { first: before + (piece % count), count: 1 }, room);
   }
   return values;
-}
-
-export function scatterMembers(
-  parts: readonly Part[],
-  file: number,
-  values: Float64Array,
-  onWarning?: (message: string) => void,
-): Float64Array {
-  const { variable } = parts[file];
-  const own = new Float64Array(lengthOf(variable));
-  eachRun(parts, file, (to, from, length) => copyRun(own, to, values, from, length));
-  const [least, most] = validRangeOf(variable);
-  const isBounded = Number.isFinite(least) || Number.isFinite(most);
-  if (
-    isBounded &&
-    isFloat(variable) &&
-    !isPacked(variable) &&
-    own.some((value) => value < least || value > most)
-  ) {
-    onWarning?.(
-      `The analysis of ${variable.name} leaves its valid range of ${least} to ${most}, and readers will take those values as missing.`,
-    );
-  }
-  return own;
 }

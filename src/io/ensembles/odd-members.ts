@@ -1,4 +1,5 @@
 /** Finds members that cannot belong with the others, as when one member's job has crashed or blown up. */
+import type { Span } from "../../methods/core/member-store.ts";
 import type { Variable } from "../../observations/layout.ts";
 import { median, range } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
@@ -20,12 +21,77 @@ interface MemberSummary {
   squares: number;
 }
 
-function summarize(
-  values: Float64Array,
-  members: number,
-  land: Uint8Array,
-): { summaries: MemberSummary[]; isSparse: boolean } {
-  const size = land.length;
+/** Sums up each member's values at sea, a block at a time. */
+export class MemberSurvey {
+  private readonly summaries: MemberSummary[];
+  private seaNodes = 0;
+  private zeros = 0;
+
+  constructor(
+    private readonly members: number,
+    private readonly land: Uint8Array,
+  ) {
+    this.summaries = range(members).map(() => ({
+      least: Number.POSITIVE_INFINITY,
+      most: Number.NEGATIVE_INFINITY,
+      squares: 0,
+    }));
+  }
+
+  add(values: Float64Array, { first, count }: Span): void {
+    const land = this.land.subarray(first, first + count);
+    const middle = middleOf(values, this.members);
+    for (let element = 0; element < count; element++) {
+      if (land[element]) continue;
+      this.seaNodes++;
+      if (middle[element] === 0) this.zeros++;
+    }
+    for (const [member, summary] of this.summaries.entries())
+      addTo(summary, values.subarray(member * count, (member + 1) * count), middle, land);
+  }
+
+  range(): [least: number, most: number] {
+    const { summaries } = this;
+    return [Math.min(...summaries.map(({ least }) => least)), Math.max(...summaries.map(({ most }) => most))];
+  }
+
+  /** Throws for a member that has blown up, and returns a warning for each other odd one. */
+  remarks({ name, quantity = name }: Variable, nameOf: (member: number) => string): string[] {
+    const { members, summaries, seaNodes } = this;
+    if (members < 2 || seaNodes === 0) return [];
+    // In rain or cloud, one member may well have a storm that the others lack, or be dry.
+    const isPatchy = 2 * this.zeros >= seaNodes || /rain|precip|cloud|snow/i.test(quantity);
+    const peaks = summaries.map(({ least, most }) => Math.max(-least, most));
+    const usualPeak = median(peaks);
+    const blown = peaks.findIndex((peak) => peak > BLOWN_UP * Math.max(usualPeak, isPatchy ? 1e9 : 1));
+    if (blown >= 0) {
+      throw new InputError(
+        `${nameOf(blown)} has blown up, or holds a fill value that it does not declare: its ${name} reaches ${formatNumber(peaks[blown])}, ` +
+          `and most members stay within ${formatNumber(usualPeak)}. Leave that member out, or replace it.`,
+      );
+    }
+    if (isPatchy || seaNodes <= 3) return [];
+    const isFlat = ({ least, most }: MemberSummary): boolean => least === most;
+    const usualSquares = median(summaries.map(({ squares }) => squares));
+    const areFewFlat = summaries.filter(isFlat).length <= members / 2;
+    return summaries.flatMap((summary, member) => {
+      const remedy = "It will dominate the spread. If its job failed, leave it out.";
+      if (isFlat(summary) && areFewFlat)
+        return [
+          `${nameOf(member)} has the same ${name} everywhere, ${formatNumber(summary.most)}, unlike most. If its job failed, leave it out.`,
+        ];
+      const distance = Math.sqrt(summary.squares / usualSquares);
+      return members > 3 && distance > FAR_OUT && usualSquares > 0
+        ? [
+            `${nameOf(member)} has a ${name} that lies ${formatNumber(distance, 2)} times as far from the others as they do from each other. ${remedy}`,
+          ]
+        : [];
+    });
+  }
+}
+
+function middleOf(values: Float64Array, members: number): Float64Array {
+  const size = values.length / members;
   const count = Math.min(members, REFERENCE_MEMBERS);
   const [sample, middle] = [new Float64Array(count), new Float64Array(size)];
   for (let element = 0; element < size; element++) {
@@ -38,61 +104,17 @@ function summarize(
     }
     middle[element] = sample[count >> 1];
   }
-  const zeros = middle.reduce(
-    (count, value, element) => count + (land[element] ? 0 : value === 0 ? 1 : -1),
-    0,
-  );
-  const summaries = range(members).map((member) => {
-    let [least, most, squares] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0];
-    for (let element = 0; element < size; element++) {
-      if (land[element]) continue;
-      const value = values[member * size + element];
-      if (value < least) least = value;
-      if (value > most) most = value;
-      squares += (value - middle[element]) ** 2;
-    }
-    return { least, most, squares };
-  });
-  return { summaries, isSparse: zeros >= 0 };
+  return middle;
 }
 
-/** Throws for a member that has blown up, and returns a warning for each other odd one. */
-export function checkMembers(
-  { name, quantity = name }: Variable,
-  values: Float64Array,
-  members: number,
-  land: Uint8Array,
-  nameOf: (member: number) => string,
-): string[] {
-  if (members < 2 || !land.includes(0)) return [];
-  const { summaries, isSparse } = summarize(values, members, land);
-  // In rain or cloud, one member may well have a storm that the others lack, or be dry.
-  const isPatchy = isSparse || /rain|precip|cloud|snow/i.test(quantity);
-  const peaks = summaries.map(({ least, most }) => Math.max(-least, most));
-  const usualPeak = median(peaks);
-  const blown = peaks.findIndex((peak) => peak > BLOWN_UP * Math.max(usualPeak, isPatchy ? 1e9 : 1));
-  if (blown >= 0) {
-    throw new InputError(
-      `${nameOf(blown)} has blown up, or holds a fill value that it does not declare: its ${name} reaches ${formatNumber(peaks[blown])}, ` +
-        `and most members stay within ${formatNumber(usualPeak)}. Leave that member out, or replace it.`,
-    );
+function addTo(summary: MemberSummary, values: Float64Array, middle: Float64Array, land: Uint8Array): void {
+  let { least, most, squares } = summary;
+  for (let element = 0; element < values.length; element++) {
+    if (land[element]) continue;
+    const value = values[element];
+    if (value < least) least = value;
+    if (value > most) most = value;
+    squares += (value - middle[element]) ** 2;
   }
-  if (isPatchy) return [];
-  const isFlat = ({ least, most }: MemberSummary): boolean => least === most;
-  const usualSquares = median(summaries.map(({ squares }) => squares));
-  const areFewFlat = summaries.filter(isFlat).length <= members / 2;
-  const hasManyNodes = land.length - land.reduce((count, isLand) => count + isLand, 0) > 3;
-  return summaries.flatMap((summary, member) => {
-    const remedy = "It will dominate the spread. If its job failed, leave it out.";
-    if (isFlat(summary) && areFewFlat && hasManyNodes)
-      return [
-        `${nameOf(member)} has the same ${name} everywhere, ${formatNumber(summary.most)}, unlike most. If its job failed, leave it out.`,
-      ];
-    const distance = Math.sqrt(summary.squares / usualSquares);
-    return members > 3 && hasManyNodes && distance > FAR_OUT && usualSquares > 0
-      ? [
-          `${nameOf(member)} has a ${name} that lies ${formatNumber(distance, 2)} times as far from the others as they do from each other. ${remedy}`,
-        ]
-      : [];
-  });
+  Object.assign(summary, { least, most, squares });
 }

@@ -1,5 +1,5 @@
 /** Turns a dimension of a NetCDF file into an axis: its coordinates, their meaning, and how far its cells reach. */
-import type { Axis } from "../../observations/layout.ts";
+import type { Axis, Variable } from "../../observations/layout.ts";
 import { range } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote } from "../../support/words.ts";
@@ -27,6 +27,8 @@ export interface AxisSource {
   /** The dimensions that the user says wrap round. A longitude that covers the whole circle wraps anyway. */
   readonly periodic: readonly string[];
   readonly memberDimension?: string;
+  /** Returns a variable's values without the members' dimension, as their mean if it has that. */
+  meanOf(variable: DataVariable): Float64Array;
   warn(message: string): void;
 }
 
@@ -87,6 +89,27 @@ export function axisAlong(
       boundsOf(dataset, variable, coordinates) ??
       (vertical === "depth" ? upToSurface(coordinates) : undefined),
   };
+}
+
+/** Returns the time of the fields, or else the one time that their file holds without giving it to them. */
+export function timeAxisOf(dataset: Dataset, fields: readonly Variable[]): Axis | undefined {
+  const stated = fields
+    .flatMap(({ axes, scalars = [] }) => [
+      ...axes,
+      ...axes.flatMap(({ auxiliary = [] }) => auxiliary),
+      ...scalars,
+    ])
+    .find(({ role, coordinates }) => role === "time" && coordinates);
+  const loose = dataset.variables.filter(
+    (own) =>
+      isNumeric(own) &&
+      lengthOf(own) === 1 &&
+      roleOf(own) === "time" &&
+      /time/i.test(own.name) &&
+      !isReferenceTime(own),
+  );
+  const axis = stated ?? (loose.length === 1 ? axisAlong(dataset, loose[0]) : undefined);
+  return Number.isNaN(axis?.coordinates?.[0]) ? undefined : axis;
 }
 
 function isOrdered(coordinates: Float64Array): boolean {

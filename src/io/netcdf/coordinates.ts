@@ -10,17 +10,17 @@ import { isPacked, unpack } from "./packing.ts";
 
 const GEOGRAPHIC = {
   latitude: {
-    names: /^(lat|latitude|nav_lat|xlat|lat_rho)$/i,
+    names: /^(lat|latitude|nav_lat|xlat|lat_(rho|u|v|psi)|lat(Cell|Edge|Vertex)|gphi[tuvf])$/i,
     units: /^(deg(rees?)?|°)[ _]?(n|north|south)$|^(deg(rees?)?[ _]|°)s$/i,
   },
   longitude: {
-    names: /^(lon|long|longitude|nav_lon|xlong|lon_rho)$/i,
+    names: /^(lon|long|longitude|nav_lon|xlong|lon_(rho|u|v|psi)|lon(Cell|Edge|Vertex)|glam[tuvf])$/i,
     units: /^(deg(rees?)?|°)[ _]?(e|east|w|west)$/i,
   },
 } as const;
 
 const VERTICAL_NAMES =
-  /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w|isobaric\w*)$/i;
+  /^(depth\w?|lev|level|plev|height|altitude|layer|n?z|nlev|bottom_top\w*|s_rho|s_w|sigl(ay|ev)|nVertLevels\w*|isobaric\w*)$/i;
 const VERTICAL_STANDARD_NAMES =
   /^(depth|height|altitude|model_level_number|(air|sea_water)_pressure|(atmosphere|ocean)_\w+_coordinate\w*)$/;
 
@@ -80,7 +80,11 @@ export function calendarOf({ attributes }: DataVariable, dataset: Dataset): stri
 
 /** Returns the values of a coordinate or of its bounds. Latitudes and longitudes come in degrees north and east. */
 export function coordinatesIn(variable: DataVariable, source = variable): Float64Array {
-  const units = unitsOf(variable) ?? "";
+  // MPAS gives its positions in radians, and need not say so.
+  const isInRadians = (): boolean =>
+    /^l(at|on)(Cell|Edge|Vertex)$/.test(variable.name) &&
+    !unpack(variable).some((angle) => Math.abs(angle) > 6.3);
+  const units = unitsOf(variable) ?? (isInRadians() ? "rad" : "");
   if (!isGeographic(variable)) return unpack(source);
   if (/^rad/i.test(units)) return unpack(source).map((angle) => (angle * 180) / Math.PI);
   return /(rees?|deg|°)[ _]?(south|west|w)$|[ _°]s$/i.test(units)
@@ -191,6 +195,10 @@ export function describingNames({ variables, dimensions }: Dataset): Set<string>
   return new Set(
     variables.flatMap((variable) => [
       ...mentions.flatMap((name) => namesIn(variable, name)),
+      // Of the terms that give the levels, only the sea's surface and the pressure at the ground belong to the state.
+      ...namesIn(variable, "formula_terms").filter((_, place, all) =>
+        /^(?!(eta|ps):).*:$/.test(all[place - 1] ?? ""),
+      ),
       ...(dimensions.some(({ name }) => name === variable.name) || isGeographic(variable)
         ? [variable.name]
         : []),

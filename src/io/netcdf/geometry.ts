@@ -1,7 +1,8 @@
 /** Works out where each value of a field lies: its axes, which of them are horizontal, and its nodes' positions. */
+
 import { type Axis, type Variable, verticalAlong } from "../../observations/layout.ts";
 import { modulo, remember } from "../../support/arrays.ts";
-import { checkedPoints, type Points } from "../../support/points.ts";
+import { checkedPoints } from "../../support/points.ts";
 import { quote } from "../../support/words.ts";
 import { type AxisSource, afterPeriod, axisAlong, axisOf } from "./axes.ts";
 import {
@@ -10,12 +11,15 @@ import {
   isReferenceTime,
   namesIn,
   quantityOf,
+  standardNameOf,
   turnOf,
   unitsOf,
 } from "./coordinates.ts";
 import { type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
+import { levelsReader } from "./levels.ts";
 import { degreesReader, type NodeDegrees } from "./node-degrees.ts";
 import { positionsIn } from "./node-positions.ts";
+import { trianglesOn } from "./triangles.ts";
 
 /** Returns a function that describes a field. `dimensions` are the field's own, without that of the members. */
 export function geometryReader(
@@ -24,29 +28,40 @@ export function geometryReader(
   const [stated, indexed] = [new Map<Dimension, Axis>(), new Map<Dimension, Axis>()];
   const degreesOf = degreesReader(source);
   const scalarsOf = scalarReader(source);
-  const scattered = positionsIn(source.dataset);
-  let points: Points | undefined;
-  return (field, dimensions) => {
+  const levelsOf = levelsReader(source);
+  const listings = new Map<Dimension, Pick<Variable, "points" | "triangles"> & { axis: Axis }>();
+  const meshes = new Map<Dimension, Uint32Array | null>();
+  const trianglesOf = (nodes: Dimension): Uint32Array | undefined =>
+    remember(meshes, nodes, () => trianglesOn(source.dataset, nodes) ?? null) ?? undefined;
+  const place = (field: DataVariable, dimensions: readonly Dimension[]): Omit<Variable, "first"> => {
     const axes = dimensions.map((dimension) => remember(stated, dimension, () => axisOf(source, dimension)));
     const described = {
       name: field.name,
+      standardName: standardNameOf(field) || undefined,
       units: unitsOf(field),
       quantity: quantityOf(field),
       turn: turnOf(field),
       isComponent: isComponent(field),
       scalars: scalarsOf(field, axes),
     };
-    if (scattered && dimensions.includes(scattered.nodes)) {
-      const { nodes, lists } = scattered;
-      points ??= checkedPoints(nodes.size, (node) => lists.map((list) => list[node]), source.file);
-      const place = dimensions.indexOf(nodes);
-      // The positions are no longer coordinates to interpolate along, and z does not make the axis vertical.
-      const listing = remember(indexed, nodes, () => ({ ...axes[place], auxiliary: undefined }));
-      return { ...described, axes: axes.with(place, listing), horizontal: [listing], points };
+    const listed = degreesOf(field, dimensions);
+    const scattered = positionsIn(source.dataset, dimensions, !listed);
+    if (scattered) {
+      const { nodes, lists, units } = scattered;
+      const index = dimensions.indexOf(nodes);
+      const { axis, ...mesh } = remember(listings, nodes, () => ({
+        // The positions are no longer coordinates to interpolate along, and z does not make the axis vertical.
+        axis: { ...axes[index], auxiliary: undefined },
+        points: {
+          ...checkedPoints(nodes.size, (node) => lists.map((list) => list[node]), source.file),
+          units,
+        },
+        triangles: lists.length === 2 ? trianglesOf(nodes) : undefined,
+      }));
+      return { ...described, ...mesh, axes: axes.with(index, axis), horizontal: [axis] };
     }
     const geographic = axes.filter(({ role }) => role === "latitude" || role === "longitude");
     const isRegular = geographic.length === 2 && geographic[0].role !== geographic[1].role;
-    const listed = degreesOf(field, dimensions);
     warnOfAbsentCoordinates(source, field, listed !== undefined);
     const axisAt = (dimension: Dimension): Axis => axes[dimensions.indexOf(dimension)];
     if (
@@ -64,13 +79,18 @@ export function geometryReader(
       const own = dimensions.map(
         (dimension, index) => horizontal[listed.dimensions.indexOf(dimension)] ?? axes[index],
       );
-      return { ...described, axes: own, horizontal, degrees: listed.degrees };
+      const triangles = horizontal.length === 1 ? trianglesOf(listed.dimensions[0]) : undefined;
+      return { ...described, axes: own, horizontal, degrees: listed.degrees, triangles };
     }
     return {
       ...described,
       axes,
       horizontal: isRegular ? geographic : horizontalAmong(source, axes, dimensions),
     };
+  };
+  return (field, dimensions) => {
+    const placed = place(field, dimensions);
+    return { ...placed, levels: levelsOf({ ...placed, field, dimensions }) };
   };
 }
 
@@ -155,6 +175,6 @@ function warnOfAbsentCoordinates(
   if (absent.length === 0) return;
   warn(
     `${file} lacks ${absent.map(quote).join(" and ")}, which it names as coordinates. Its other coordinates place ` +
-      "the observations, and they may be only nominal. If so, copy the true ones into the file, as with ncks -A.",
+      "the observations, and they may be only nominal. If so, give the file that holds the true ones as `grid`.",
   );
 }

@@ -19,16 +19,36 @@ export function positionVariables(points: Points, nodes: Dimension): DataVariabl
   }));
 }
 
-/** Returns the positions that a dataset holds and the dimension that lists them, or undefined if it holds none. */
-export function positionsIn({
-  variables,
-}: Dataset): { nodes: Dimension; lists: ArrayLike<number>[] } | undefined {
-  const [x, y, z] = NAMES.map((name) =>
-    variables.find(
-      (own) =>
-        own.name === name && own.dimensions.length === 1 && textOf(own.attributes, ROLE.name) === ROLE.value,
-    ),
-  );
-  if (!x || !y) return undefined;
-  return { nodes: x.dimensions[0], lists: [x, y, ...(z ? [z] : [])].map((own) => unpack(own)) };
+interface ListedPositions {
+  readonly nodes: Dimension;
+  readonly lists: ArrayLike<number>[];
+  readonly units?: string;
+}
+
+/**
+ * Returns the positions that a dataset lists along one of these dimensions: Gyre's own, or those of a mesh on a map
+ * projection if `takesProjected`.
+ */
+export function positionsIn(
+  { variables }: Dataset,
+  dimensions: readonly Dimension[],
+  takesProjected = false,
+): ListedPositions | undefined {
+  for (const nodes of dimensions) {
+    const lists = variables.filter((own) => own.dimensions.length === 1 && own.dimensions[0] === nodes);
+    const [x, y, z] = NAMES.map((name) =>
+      lists.find(
+        (own) =>
+          (own.name === name && textOf(own.attributes, ROLE.name) === ROLE.value) ||
+          (takesProjected && textOf(own.attributes, "standard_name") === `projection_${name}_coordinate`),
+      ),
+    );
+    if (x && y)
+      return {
+        nodes,
+        lists: [x, y, ...(z ? [z] : [])].map((own) => unpack(own)),
+        units: textOf(x.attributes, "units"),
+      };
+  }
+  return undefined;
 }

@@ -38,6 +38,11 @@ export class TableAccount {
     this.warned.add(message);
   }
 
+  /** Returns an account of the same table that tells nobody anything. */
+  silent(): TableAccount {
+    return new TableAccount(this.table);
+  }
+
   /** Says, for each heading, what the column was taken for. */
   columns(): Record<string, string> {
     return Object.fromEntries(

@@ -11,7 +11,7 @@ import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
 import { cellAt, cellFault, findColumn, finiteReader, isUsualFill, requireColumn } from "./cells.ts";
 import { TableAccount } from "./column-units.ts";
-import { FOOTPRINT_NAMES, observableReader } from "./observation-table.ts";
+import { FOOTPRINT_NAMES, observableReader } from "./observation-rows.ts";
 import { placeReader } from "./places.ts";
 import { readTable, type TableSource } from "./table.ts";
 
@@ -51,9 +51,10 @@ export function readFootprints(
       );
     }
     const observable = observableAt?.(row);
-    const site = observable
-      ? locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable))
-      : "outside";
+    const site =
+      typeof observable === "object"
+        ? locate(layout, observable, (axis, variable) => coordinateAt(row, axis, variable))
+        : "outside";
     if (site === "outside")
       throw cellFault(
         table,

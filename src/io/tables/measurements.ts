@@ -12,12 +12,18 @@ import type { Table } from "./table.ts";
 
 export interface MeasurementColumns {
   readonly values: number;
-  readonly deviations: number;
+  readonly deviations?: number;
   /** What every row measures, if the column of values is named after it. */
   readonly named?: Observable;
 }
 
-export function measurementColumns(table: Table, observables: readonly Observable[]): MeasurementColumns {
+/** `alternative` follows the sentence that asks for a column of errors. */
+export function measurementColumns(
+  table: Table,
+  observables: readonly Observable[],
+  needsErrors: boolean,
+  alternative: string,
+): MeasurementColumns {
   const [named, ...others] =
     findColumn(table, VALUE_NAMES) === undefined
       ? observables.filter(({ name, variables }) => {
@@ -33,13 +39,16 @@ export function measurementColumns(table: Table, observables: readonly Observabl
     );
   }
   const ownErrors = named ? [...DEVIATION_NAMES, "error", "err"].map((word) => `${named.name}_${word}`) : [];
+  const errorNames = [...DEVIATION_NAMES, ...ownErrors];
   return {
     values: requireColumn(table, named ? [named.name] : VALUE_NAMES, "the observed value"),
-    deviations: requireColumn(
-      table,
-      [...DEVIATION_NAMES, ...ownErrors],
-      `the standard deviation of ${named ? `the error in each ${named.name}` : "its error"}`,
-    ),
+    deviations: needsErrors
+      ? requireColumn(
+          table,
+          errorNames,
+          `the standard deviation of ${named ? `the error in each ${named.name}` : "its error"}${alternative}`,
+        )
+      : findColumn(table, errorNames),
     named,
   };
 }
@@ -68,10 +77,12 @@ export function measurementConverter(
     const target = variable?.units ? variable : { name: "the value", units: unit };
     const where = isMissing(own) ? -1 : row;
     const forValues = account.conversion(values, unit, target, where);
-    const errorUnit = unitOf(table, deviations);
+    const errorUnit = deviations === undefined ? undefined : unitOf(table, deviations);
     return [
       forValues,
-      errorUnit && errorUnit !== unit ? account.conversion(deviations, errorUnit, target) : forValues,
+      errorUnit && errorUnit !== unit
+        ? account.conversion(deviations as number, errorUnit, target)
+        : forValues,
     ];
   };
   return (row, observable, value, deviation) => {

@@ -3,7 +3,8 @@
 import { isCovered } from "../../observations/axis-index.ts";
 import { gridLocator } from "../../observations/curvilinear.ts";
 import type { Placement } from "../../observations/interpolation.ts";
-import { type Axis, type Variable, verticalAlong } from "../../observations/layout.ts";
+import { type Axis, type Levels, type Variable, verticalAlong } from "../../observations/layout.ts";
+import { triangleFinder } from "../../observations/meshes.ts";
 import { nodeLocator } from "../../observations/nearest-node.ts";
 import { remember } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
@@ -24,12 +25,17 @@ import { isMissing, plainName, splitUnit } from "./header.ts";
 
 type RowPlacer = (row: number) => Placement;
 
-/** Returns a function that gives a row's place along an axis of a variable. Its coordinate is NaN if it is missing. */
+/**
+ * Returns a function that gives a row's place along an axis of a variable. Its coordinate is NaN if it is missing.
+ * `hasWindow` says that rows of other times than the state's are meant to be there.
+ */
 export function placeReader(
   account: TableAccount,
   fills: readonly number[] = [],
+  hasWindow = false,
 ): (row: number, axis: Axis, variable: Variable) => Placement {
   const byAxis = new Map<Axis, RowPlacer>();
+  const byLevels = new Map<Levels, RowPlacer | null>();
   const byDegrees = new Map<unknown, ((row: number) => Map<Axis, Placement>) | null>();
   return (row, axis, variable) => {
     const { degrees, horizontal } = variable;
@@ -40,7 +46,15 @@ export function placeReader(
     if (placesOf) return placesOf(row).get(axis) as Placement;
     const { points } = variable;
     if (points && axis === horizontal[0])
-      return remember(byAxis, axis, () => nodeReader(account, axis, points, fills))(row);
+      return remember(byAxis, axis, () => nodeReader(account, variable, points, fills))(row);
+    const { levels } = variable;
+    const byColumn =
+      levels &&
+      axis === variable.axes[levels.dimension] &&
+      remember(byLevels, levels, () => levelReader(account, axis, levels, fills));
+    if (byColumn) return byColumn(row);
+    const isTime = [axis, ...(axis.auxiliary ?? [])].some(({ role }) => role === "time");
+    if (hasWindow && isTime && axis.size === 1) return axis.coordinates?.[0] ?? 0;
     return remember(byAxis, axis, () =>
       axis.size === 1 ? onlyCoordinate(account, axis) : axisReader(account, axis, fills),
     )(row);
@@ -73,26 +87,56 @@ function curvilinearReader(
     return degreesReader(account, role, column, fills);
   });
   const locate = gridLocator(variable);
-  const counters = horizontal.map(({ name, size, periodic }): Axis => ({ name, size, periodic }));
   let last = { row: -1, places: new Map<Axis, Placement>() };
   return (row) => {
     if (row === last.row) return last.places;
     const [latitude, longitude] = [latitudeAt(row), longitudeAt(row)];
-    const indices = Number.isNaN(latitude + longitude)
-      ? [Number.NaN, Number.NaN]
-      : locate(latitude, longitude);
-    const places = horizontal.map(
-      (axis, index) =>
-        [axis, { along: counters[index], coordinate: indices?.[index] ?? Number.POSITIVE_INFINITY }] as const,
-    );
+    const isUnplaced = Number.isNaN(latitude + longitude);
+    const found = isUnplaced ? undefined : locate(latitude, longitude);
+    const places = horizontal.map(({ name, size }, index) => {
+      const nowhere = {
+        along: { name, size },
+        coordinate: isUnplaced ? Number.NaN : Number.POSITIVE_INFINITY,
+      };
+      return [horizontal[index], found?.[index] ?? nowhere] as const;
+    });
     last = { row, places: new Map(places) };
     return last.places;
   };
 }
 
-/** Places a row among scattered nodes: at the nearest to its coordinates or, if it has none, by the node's index. */
-function nodeReader(account: TableAccount, axis: Axis, points: Points, fills: readonly number[]): RowPlacer {
+/** Reads a row's depth, height or pressure on levels that follow the terrain. It returns null if the table gives none. */
+function levelReader(
+  account: TableAccount,
+  axis: Axis,
+  { along }: Levels,
+  fills: readonly number[],
+): RowPlacer | null {
   const { table } = account;
+  const [column, own] = [columnFor(table, along), columnFor(table, axis)];
+  if (column === undefined && own === undefined)
+    requireColumn(
+      table,
+      headingsOf(along),
+      `each row's ${along.vertical} in ${along.units}, unless a column ${quote(axis.name)} gives its level`,
+    );
+  // A table that gives the model's own level means that, whatever else it holds.
+  if (column === undefined || (own !== undefined && own !== column)) return null;
+  const read = coordinateReader(account, along, column, fills);
+  return (row) => ({ along, coordinate: read(row) });
+}
+
+/**
+ * Places a row among scattered nodes: in a triangle of their mesh, or else at the nearest node to its coordinates.
+ * A row without coordinates is placed by the node's index.
+ */
+function nodeReader(
+  account: TableAccount,
+  variable: Variable,
+  points: Points,
+  fills: readonly number[],
+): RowPlacer {
+  const [{ table }, [axis]] = [account, variable.horizontal];
   const names = ["x", "y", "z"].slice(0, points.dimensions);
   if (names.some((name) => findColumn(table, [name]) === undefined) && columnFor(table, axis) !== undefined)
     return axisReader(account, axis, fills);
@@ -103,11 +147,15 @@ function nodeReader(account: TableAccount, axis: Axis, points: Points, fills: re
     return column;
   });
   const [number, nearest] = [finiteReader(table), nodeLocator(points)];
+  const triangleAt = variable.triangles && triangleFinder(variable, variable.triangles);
   const along = { name: axis.name, size: axis.size };
   return (row) => {
     const place = columns.map((column) => number(row, column));
     const isUnplaced = place.some((own) => Number.isNaN(own) || isAmong(fills, own));
-    return { along, coordinate: isUnplaced ? Number.NaN : (nearest(place) ?? Number.POSITIVE_INFINITY) };
+    if (isUnplaced) return { along, coordinate: Number.NaN };
+    const { node, isNear } = nearest(place);
+    const nodes = node < 0 ? undefined : triangleAt?.(place, node);
+    return { along, coordinate: nodes || isNear ? node : Number.POSITIVE_INFINITY, nodes };
   };
 }
 
@@ -193,7 +241,7 @@ function onlyCoordinate(account: TableAccount, axis: Axis): () => number {
 }
 
 /** A sensor that is called a surface one may hang this many metres down. */
-const DEEPEST_SURFACE = 10;
+export const DEEPEST_SURFACE = 10;
 
 /** Warns if rows lie at depths or levels, and the variable that they measure has no such coordinate. */
 export function warnOfIgnoredLevels(

@@ -30,6 +30,8 @@ export interface Table {
   readonly warnings?: readonly string[];
   /** Names a row for use in a message, as in "obs.csv, line 5". Row -1 is the header. */
   place(row: number): string;
+  /** The line of a text file on which a row ends. */
+  lineOf?(row: number): number;
 }
 
 export function isTableSource(value: unknown): value is TableSource {
@@ -154,7 +156,15 @@ function parseTable({ name, bytes }: InputFile): Table {
     data[0][0] !== data[data.length - 1][0];
   if (hasTotals) data.pop();
   const place = (row: number): string => `${name}, line ${numbers[row + 1]}`;
-  const table = { name, columns, units, rows: data, delimiter, place };
+  const table = {
+    name,
+    columns,
+    units,
+    rows: data,
+    delimiter,
+    place,
+    lineOf: (row: number) => numbers[row + 1],
+  };
   const comments = `${name}: ${commented.length} rows begin with "#", from line ${commented[0]} on, and are left out as comments.`;
   return {
     ...table,

@@ -9,7 +9,14 @@ import type { Layout } from "../../observations/layout.ts";
 import { sizeOf } from "../../observations/layout.ts";
 import { varianceBound } from "../../observations/linearized.ts";
 import { requirePositions } from "../../observations/localization.ts";
-import { kindsOf, measure, type Observation, type Site } from "../../observations/observations.ts";
+import {
+  checkObservedValues,
+  kindsOf,
+  measure,
+  type Observation,
+  plainCopy,
+  type Site,
+} from "../../observations/observations.ts";
 import { type Scheduler, withScheduler } from "../../scheduler/scheduler.ts";
 import { groupBy, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
@@ -17,9 +24,10 @@ import type { JobOptions } from "../../support/progress.ts";
 import type { Mapping } from "../../support/settings.ts";
 import { quote } from "../../support/words.ts";
 import type { Minimization } from "../core/diagnostics.ts";
-import { HostEnsemble } from "../core/host-ensemble.ts";
+import { momentsOf, requireFinite, sameInAll } from "../core/member-store.ts";
 import type { Analyser, OfflineMethod, OfflineProblem, SettingsOf, Spelling } from "../core/offline.ts";
 import { OPTIONAL_RADIUS } from "../core/settings.ts";
+import { compareMoments } from "../core/state-changes.ts";
 import type { Deviations } from "./settings.ts";
 import { CORRELATION_SETTINGS, requireDeviations } from "./settings.ts";
 
@@ -92,6 +100,7 @@ export function offlineState<Shape extends typeof STATE_SETTINGS>(
       const problem = given as OfflineProblem<SettingsOf<Shape> & Settings>;
       const { states, observations, settings, spell } = problem;
       const { variables } = states.layout;
+      checkObservedValues(observations.length, states.members, "Thin them");
       // These methods never correlate two variables, so a variable with no extent is treated as one node.
       const placed = variables.filter(({ horizontal }) => horizontal.length > 0);
       if (placed.length > 0) requirePositions(placed, name);
@@ -148,38 +157,49 @@ function stateAnalyser<Own extends Settings>(
     shape: shape && checkedShape(shape, spell("shape")),
     radius: radius && Math.min(radius as number, ENDLESS),
   } as Correlation;
-  const host = new HostEnsemble(states);
-  const { means, deviations: spread } = host.moments();
+  const { means, deviations: spread } = momentsOf(states);
   const readingsOf = (site: Site): number[] => readingsIn(means, site);
   const values = offered.map((site) => measure(site, readingsOf(site)));
   const backgroundStd =
     settings.backgroundStd ?? (members > 1 ? undefined : estimateDeviations(problem, values));
   const deviations = backgroundStd === undefined ? spread : spreadOver(layout, backgroundStd);
-  const variances = offered.map((site) =>
-    varianceBound(site, readingsOf(site), readingsIn(deviations, site)),
-  );
+  const variancesBy = (errors: Float64Array): number[] =>
+    offered.map((site) => varianceBound(site, readingsOf(site), readingsIn(errors, site)));
   const warn = (message: string): void => job.onWarning?.(message);
   const common = { layout, deviations, correlation, settings, spell, readingsOf, warn };
 
   return {
-    background: { values, variances },
+    background: { values, variances: variancesBy(deviations) },
     remedy: `raise ${spell("backgroundStd")}`,
-    async analyse(passed) {
-      const observations = passed.map((index) => offered[index]);
+    async analyse(chosen) {
+      const observations = chosen.map((choice) =>
+        typeof choice === "number" ? plainCopy(offered[choice]) : choice,
+      );
       job.signal?.throwIfAborted();
       const found: Increment =
         observations.length > 0
           ? await withScheduler(device, (scheduler) => solve({ ...common, scheduler, observations }))
           : { increment: new Float64Array(layout.size), deviations, kept: [], settings: {} };
-      const { minimization, kept } = found;
-      host.shift(found.increment);
-      const after = host.moments().means;
+      const [{ minimization }, kept] = [found, new Set(found.kept)];
+      const increment = Float64Array.from(found.increment, (own, element) =>
+        layout.land?.[element] ? 0 : own,
+      );
+      requireFinite(sum(increment));
+      const after = {
+        means: means.map((mean, element) => mean + increment[element]),
+        deviations: found.deviations,
+      };
       return {
-        passed: kept.map((place) => passed[place]),
-        values: kept.map((place) => measure(observations[place], readingsIn(after, observations[place]))),
+        refused: [...chosen.keys()].filter((place) => !kept.has(place)),
+        changes: layout.variables.map(({ first, axes }) =>
+          sameInAll(increment.subarray(first, first + sizeOf(axes)), members),
+        ),
+        errors: {
+          variables: compareMoments(layout, { means, deviations }, after),
+          variances: () => variancesBy(found.deviations),
+        },
         settings: { backgroundStd, ...found.settings },
         inflation: observations.length > 0 ? 1 : null,
-        variables: host.compare({ means, deviations }, { means: after, deviations: found.deviations }),
         ...(minimization && { cost: minimization.cost, convergence: minimization.convergence }),
       };
     },

@@ -2,9 +2,12 @@
  * Guards an analysis against very precise observations that contradict each other. No member can explain their
  * difference, and rounding turns a little of it into a false increment.
  */
+import type { Layout } from "../../observations/layout.ts";
 import type { Observation } from "../../observations/observations.ts";
-import { groupBy, largest, sum } from "../../support/arrays.ts";
+import { averageOf } from "../../observations/superobservations.ts";
+import { groupBy, largest } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
+import type { Choice } from "../core/offline.ts";
 
 /**
  * The false increment is up to about a fortieth of the exposure times the precision's epsilon, in units of the
@@ -18,33 +21,46 @@ function exposureOf({ value, deviation }: Observation, variance: number, explain
 
 /**
  * Replaces observations of one and the same thing by their weighted mean, where their disagreement would do harm.
- * That leaves the exact analysis as it is. Each result holds the index of the first observation that it stands for.
+ * That leaves the exact analysis as it is. `variances` are the forecast's, at all the observations.
  */
 export function mergeRepeats(
   observations: readonly Observation[],
+  chosen: readonly Choice[],
   variances: readonly number[],
   epsilon: number,
-): { observation: Observation; index: number }[] {
-  const merged: (Observation | undefined)[] = [...observations];
-  const isPrecise = (index: number): boolean =>
-    (epsilon * variances[index]) / observations[index].deviation ** 2 > MERGING / 100;
-  const groups = groupBy([...observations.keys()].filter(isPrecise), (index) => {
+  layout: Layout,
+): readonly Choice[] {
+  const isPrecise = (choice: Choice): choice is number =>
+    typeof choice === "number" &&
+    !observations[choice].memberValues &&
+    (epsilon * variances[choice]) / observations[choice].deviation ** 2 > MERGING / 100;
+  const groups = groupBy(chosen.filter(isPrecise), (index) => {
     const { variable, kind, readings, position } = observations[index];
     return JSON.stringify([variable, kind, readings, position]);
   });
+  const replacements = new Map<Choice, Choice[]>();
   for (const indices of groups.values()) {
-    const group = indices.map((index) => observations[index]);
-    const precision = sum(group.map(({ deviation }) => deviation ** -2));
-    const value = sum(group.map((own) => own.value / own.deviation ** 2)) / precision;
-    if (
-      epsilon * largest(group.map((own) => exposureOf(own, variances[indices[0]], value))) <= MERGING ||
-      group.length < 2
-    )
-      continue;
-    for (const index of indices) merged[index] = undefined;
-    merged[indices[0]] = { ...group[0], value, deviation: precision ** -0.5 };
+    if (indices.length < 2) continue;
+    const mean = averageOf(observations, indices, layout);
+    const exposures = indices.map((index) => exposureOf(observations[index], variances[index], mean.value));
+    if (epsilon * largest(exposures) <= MERGING) continue;
+    for (const index of indices) replacements.set(index, index === indices[0] ? [mean] : []);
   }
-  return merged.flatMap((observation, index) => (observation ? [{ observation, index }] : []));
+  return replacements.size > 0 ? chosen.flatMap((choice) => replacements.get(choice) ?? choice) : chosen;
+}
+
+/** An analysis that moves a prediction by more than this many of its spreads has been warned of already. */
+const LARGEST_MOVE = 100;
+
+/** Whether an observation is precise enough for `checkMisfits` to find fault with it. */
+export function couldMislead(
+  observation: Observation,
+  variance: number,
+  forecast: number,
+  epsilon: number,
+): boolean {
+  const further = (LARGEST_MOVE * variance) / observation.deviation ** 2;
+  return epsilon * (exposureOf(observation, variance, forecast) + further) > WARNING;
 }
 
 /** Throws, or returns a warning, if observations miss the analysis by so much that rounding has spoilt it. */

@@ -24,9 +24,9 @@ export const enkf = ensembleMethod({ name: "enkf", scheme: ENKF, localization: "
 /** Draws the observations' perturbations. They are centred, so the mean gets exactly the Kalman update. */
 function perturbationsOf({
   observed: { rows, columns },
-  random: { stream, draw },
+  random: { stream, draw, rows: numbers },
 }: ScaledProblem): HostMatrix {
-  return tabulate(rows, columns, (row, column) => stream.gaussian(draw, row, column))
+  return tabulate(rows, columns, (row, column) => stream.gaussian(draw, numbers?.[row] ?? row, column))
     .center("row")
     .div(Math.sqrt(columns - 1));
 }

@@ -12,7 +12,7 @@ import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { type Expression, ifPositive } from "../../stencil/expression.ts";
 import { sum } from "../../support/arrays.ts";
 import { LARGEST_FACTOR } from "../core/inflation.ts";
-import { type Localization, type LocalMathematics, localUpdate } from "./local-update.ts";
+import { type Localization, type LocalMathematics, type LocalTargets, localUpdate } from "./local-update.ts";
 import type { ScaledProblem } from "./scheme.ts";
 
 export interface InflationField {
@@ -33,7 +33,7 @@ export interface FieldOptions extends Omit<Localization, "mostObservations"> {
 }
 
 /** The number of columns in the rows that collect the sums. */
-const COLUMNS = 3;
+export const SUM_COLUMNS = 3;
 
 /**
  * Adds up terms of the observations with the taper's weights w, at every site. The serial scheme does that for a row
@@ -41,10 +41,10 @@ const COLUMNS = 3;
  * becomes (1, the sum of w v, the sum of w s). Here v is the forecast's variance and s is the squared innovation less
  * 1, both in units of the observation's error.
  */
-const TAPERED_SUMS: LocalMathematics = {
+export const TAPERED_SUMS: LocalMathematics = {
   local: "serial",
   tabulate: ({ observed, innovation }) => [
-    tabulate(observed.rows, COLUMNS, (_, column) => Number(column === 0)),
+    tabulate(observed.rows, SUM_COLUMNS, (_, column) => Number(column === 0)),
     HostMatrix.ones(observed.rows, 1),
     HostMatrix.zeros(observed.rows, 1),
     HostMatrix.columnVector(observed.clone().mul(observed).sum("row")),
@@ -59,45 +59,80 @@ export function inflationField(
   { capacity, drift, start, ...localization }: FieldOptions,
 ): InflationField {
   const { rows } = anomalies;
-  const factors = scheduler.matrix("inflation", rows, 1, start);
-  const [weights, applied] = [0, 1].map(() => scheduler.matrix("inflation", rows, 1));
-  const sums = scheduler.matrix("inflation", rows, COLUMNS);
-  const firstRow = scheduler.matrix("small matrices", 1, COLUMNS, () => [1, 0, 0]);
+  const { factors, applied, targets, estimate } = factorEstimate(
+    scheduler,
+    rows,
+    start,
+    drift,
+    (pass, applied) => pass.assign(anomalies, [anomalies, applied], (anomaly, factor) => anomaly.mul(factor)),
+  );
   // Tiling takes time in proportion to the state's size, so a job too large for the device is refused first.
   scheduler.check();
-  const reset = scheduler.record("inflation", (pass) => pass.copy(sums, firstRow));
-  // The marks of reach are not needed, so they go to an array that is overwritten next.
-  const addUp = localUpdate(
-    scheduler,
-    TAPERED_SUMS,
-    { anomalies: sums, increment: weights, reach: applied },
-    { ...localization, mostObservations: capacity.sites },
-  );
-  const update = scheduler.record("inflation", (pass) => {
-    recordEstimate(pass, factors, weights, sums, drift);
-    // Where the observations in reach weigh less than one in all, the analysis takes little spread away. The whole
-    // factor would then pile up from cycle to cycle, so its excess over 1 fades with that weight.
-    pass.assign(applied, [factors, weights], (factor, weight) => factor.sub(1).mul(weight.min(1)).add(1));
-    pass.assign(anomalies, [anomalies, applied], (anomaly, factor) => anomaly.mul(factor));
+  const addUp = localUpdate(scheduler, TAPERED_SUMS, targets, {
+    ...localization,
+    mostObservations: capacity.sites,
   });
   const read = new Observer(scheduler, capacity, rows).reader(applied);
 
   return {
     factors,
     async inflate(observations, problem) {
-      await reset.run();
-      await addUp(observations, problem);
-      await update.run();
-      const averages = observations.map((site) => averageOver(site, localization.sites.siteOf));
+      await estimate(() => addUp(observations, problem));
+      const averages = observations.map((site) =>
+        averageOver(site, (element) => localization.sites.siteOf[element] >= 0),
+      );
       const values = await read(averages);
       return values.map((readings) => Math.max(1, sum(readings.map(([share]) => share))));
     },
   };
 }
 
+interface FactorEstimate {
+  readonly factors: Matrix;
+  /** The factors by which the anomalies are to be multiplied this time. */
+  readonly applied: Matrix;
+  /** What the local analyses that add up `TAPERED_SUMS` work on. */
+  readonly targets: LocalTargets;
+  /** Updates both kinds of factor. `addUp` runs those analyses. */
+  estimate(addUp: () => Promise<void>): Promise<void>;
+}
+
+/** `recordUse` may add steps that use the applied factors to the same pass. */
+export function factorEstimate(
+  scheduler: Scheduler,
+  rows: number,
+  start: () => ArrayLike<number>,
+  drift: number,
+  recordUse?: (pass: Recorder, applied: Matrix) => void,
+): FactorEstimate {
+  const factors = scheduler.matrix("inflation", rows, 1, start);
+  const [weights, applied] = [0, 1].map(() => scheduler.matrix("inflation", rows, 1));
+  const sums = scheduler.matrix("inflation", rows, SUM_COLUMNS);
+  const firstRow = scheduler.matrix("small matrices", 1, SUM_COLUMNS, () => [1, 0, 0]);
+  const reset = scheduler.record("inflation", (pass) => pass.copy(sums, firstRow));
+  const update = scheduler.record("inflation", (pass) => {
+    recordEstimate(pass, factors, weights, sums, drift);
+    // Where the observations in reach weigh less than one in all, the analysis takes little spread away. The whole
+    // factor would then pile up from cycle to cycle, so its excess over 1 fades with that weight.
+    pass.assign(applied, [factors, weights], (factor, weight) => factor.sub(1).mul(weight.min(1)).add(1));
+    recordUse?.(pass, applied);
+  });
+  return {
+    factors,
+    applied,
+    // The marks of reach are not needed, so they go to an array that is overwritten next.
+    targets: { anomalies: sums, increment: weights, reach: applied },
+    async estimate(addUp) {
+      await reset.run();
+      await addUp();
+      await update.run();
+    },
+  };
+}
+
 function recordEstimate(pass: Recorder, factors: Matrix, weights: Matrix, sums: Matrix, drift: number): void {
   const { rows } = factors;
-  pass.withScratch(COLUMNS * rows, 1, (stacked) => {
+  pass.withScratch(SUM_COLUMNS * rows, 1, (stacked) => {
     pass.restack(stacked, sums);
     const inputs = [factors, weights, stacked.slice(rows, rows), stacked.slice(2 * rows, rows)];
     pass.assign(factors, inputs, (factor, count, trace, excess) =>
@@ -133,9 +168,9 @@ function filtered(
  * Makes a site whose readings add up to a weighted mean of the elements that `site` reads. Elements with no spread,
  * such as walls, are left out, because their factor says nothing about the observation's anomalies.
  */
-function averageOver({ variable, readings }: Site, siteOf: Int32Array): Site {
+export function averageOver({ variable, readings }: Site, hasSpread: (element: number) => boolean): Site {
   const sizes = readings.map((terms) =>
-    terms.map(([element, weight]) => [element, siteOf[element] < 0 ? 0 : Math.abs(weight)] as const),
+    terms.map(([element, weight]) => [element, hasSpread(element) ? Math.abs(weight) : 0] as const),
   );
   const total = sum(sizes.flat().map(([, size]) => size)) || 1;
   return {

@@ -1,14 +1,28 @@
 import type { Matrix } from "../../backend/matrix.ts";
 import { inverseRootPoles, mostPoles } from "../../batched/inverse-root.ts";
-import { type LocalProblem, observedWidth, placesOf, type Taper } from "../../batched/local-problem.ts";
+import {
+  entryWidths,
+  type LocalProblem,
+  type LocalScheme,
+  observedWidth,
+  placesOf,
+  type Taper,
+} from "../../batched/local-problem.ts";
 import type { HostMatrix } from "../../linalg/host.ts";
-import { type AnalysisSites, largestRadius, type Radius, radiusOf } from "../../observations/localization.ts";
+import {
+  type AnalysisSites,
+  largestRadius,
+  type Radius,
+  type Reaches,
+  radiusOf,
+} from "../../observations/localization.ts";
 import type { Observation } from "../../observations/observations.ts";
 import type { Pass, Scheduler } from "../../scheduler/scheduler.ts";
 import { largest, range, sum } from "../../support/arrays.ts";
-import { neighbourhoodsOf } from "./neighbourhoods.ts";
+import type { Values } from "../../support/precision.ts";
+import { type Neighbourhoods, neighbourhoodsOf } from "./neighbourhoods.ts";
 import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
-import { listCandidates, tileSites } from "./tiling.ts";
+import { listCandidates, MOST_CANDIDATES, tileSites } from "./tiling.ts";
 
 export interface LocalTargets {
   /** The anomalies of one state, or of several states stacked one below another. */
@@ -40,16 +54,44 @@ interface Recorded {
   readonly pass: Pass;
 }
 
-/**
- * Records a local analysis at every site. The function returned lists the observations near each tile of
- * sites, and then runs the analyses.
- */
+/** Records a local analysis at every site of a model. The function returned runs it with some observations. */
 export function localUpdate(
   scheduler: Scheduler,
   scheme: LocalMathematics,
   targets: LocalTargets,
-  { radius, taper, sites, mostObservations }: Localization,
+  localization: Localization,
 ): (observations: readonly Observation[], scaled: ScaledProblem) => Promise<void> {
+  const { radius, taper, sites } = localization;
+  const run = localAnalyses(scheduler, scheme.local, targets, localization);
+  return (observations, scaled) => {
+    const positions = new Float64Array(3 * observations.length);
+    for (const [index, own] of observations.entries())
+      positions.set(sites.positionOf?.(own) ?? (own.position as readonly number[]), 3 * index);
+    const reaches = { positions, radii: Float64Array.from(observations, (own) => radiusOf(radius, own)) };
+    const neighbourhoods = (): Neighbourhoods => neighbourhoodsOf(sites.space, taper, reaches);
+    return run(reaches, observedTable(scheme, scaled, neighbourhoods));
+  };
+}
+
+/** Returns the table `observed` of batched/local-problem.ts. */
+export function observedTable(
+  scheme: LocalMathematics,
+  scaled: ScaledProblem,
+  neighbourhoods: () => Neighbourhoods,
+): Float64Array {
+  return sideBySide(scheme.tabulate?.(scaled, neighbourhoods) ?? [scaled.observed, scaled.innovation]);
+}
+
+/**
+ * Records a local analysis at every site. The function returned lists the observations near each tile of
+ * sites, and then runs the analyses.
+ */
+export function localAnalyses(
+  scheduler: Scheduler,
+  scheme: LocalScheme,
+  targets: LocalTargets,
+  { radius, taper, sites, mostObservations }: Localization,
+): (reaches: Reaches, observed: Values) => Promise<void> {
   const { anomalies, increment, reach } = targets;
   const { epsilon } = scheduler.precision;
   const tiling = tileSites(
@@ -59,20 +101,22 @@ export function localUpdate(
     mostObservations,
   );
   const shape = {
-    scheme: scheme.local,
+    scheme,
     members: anomalies.columns,
     taper,
     space: sites.space,
+    hasHeights: sites.heights !== undefined,
     epsilon,
     mostLevels: tiling.mostLevels,
   };
+  const widths = entryWidths(shape.hasHeights);
   const label = "local analyses";
   const indices = (values: Uint32Array): Matrix => scheduler.indices(label, values.length, 1, () => values);
   const tables = {
     quads: indices(tiling.tables.quads),
     rows: indices(tiling.tables.rows),
-    sites: scheduler.matrix(label, 3 * tiling.sites, 1, () => tiling.tables.sites),
-    ranges: scheduler.indices(label, tiling.index.tiles.length + 1, 1),
+    sites: scheduler.matrix(label, widths.site * tiling.sites, 1, () => tiling.tables.sites),
+    ranges: scheduler.indices(label, tiling.tiles + 1, 1),
     observed: scheduler.matrix("observed vectors", mostObservations * observedWidth(shape), 1),
     poles: scheduler.matrix(label, 2 * mostPoles(epsilon), 1),
     poleCount: scheduler.indices(label, 1, 1),
@@ -90,13 +134,13 @@ export function localUpdate(
   const withRoomFor = (total: number, longest: number): Recorded => {
     if (recorded && total <= recorded.candidates.rows && longest <= recorded.longest) return recorded;
     const [length, mostCandidates] = [
-      Math.max(total, Math.min(Math.ceil(1.5 * total), 2 ** 23), recorded?.candidates.rows ?? 0),
+      Math.max(total, Math.min(Math.ceil(1.5 * total), MOST_CANDIDATES), recorded?.candidates.rows ?? 0),
       Math.max(Math.min(Math.ceil(1.5 * longest), mostObservations), recorded?.longest ?? 0),
     ];
     const [candidates, offsets] =
       recorded && total <= recorded.candidates.rows
         ? [recorded.candidates, recorded.offsets]
-        : [scheduler.indices(label, length, 1), scheduler.matrix(label, 4 * length, 1)];
+        : [scheduler.indices(label, length, 1), scheduler.matrix(label, widths.candidate * length, 1)];
     const problem: LocalProblem = { ...shape, mostCandidates };
     const pass = scheduler.record(label, (recorder) =>
       recorder.add({
@@ -117,42 +161,43 @@ export function localUpdate(
   const fill = (table: Matrix, values: ArrayLike<number>): Promise<void> =>
     scheduler.write(table.slice(0, values.length), values);
 
-  return async (observations, scaled) => {
+  return async (reaches, observed) => {
     await clear.run();
-    const reaches = observations.map((observation) => ({
-      position: sites.positionOf?.(observation) ?? (observation.position as readonly number[]),
-      radius: radiusOf(radius, observation),
-    }));
-    const { ranges, candidates, offsets } = listCandidates(sites, tiling, reaches);
-    if (candidates.length === 0) return;
-    const lists = range(ranges.length - 1).map((tile) => candidates.subarray(ranges[tile], ranges[tile + 1]));
-    const room = withRoomFor(candidates.length, largest(lists.map(({ length }) => length)));
-    const parts = scheme.tabulate?.(scaled, () => neighbourhoodsOf(sites.space, taper, reaches)) ?? [
-      scaled.observed,
-      scaled.innovation,
-    ];
-    await fill(tables.ranges, ranges);
-    await fill(room.candidates, candidates);
-    await fill(room.offsets, offsets);
-    await fill(tables.observed, sideBySide(parts));
-    if (scheme.local === "transform") {
-      // The trace bounds the eigenvalues of I + Y'WY, and the narrower their range, the fewer poles the root
-      // needs.
-      const squares = range(observations.length).map((row) =>
-        sum(scaled.observed.getRow(row).map((value) => value ** 2)),
-      );
-      const poles = inverseRootPoles(
-        1 + largest(lists.map((list) => list.reduce((trace, row) => trace + squares[row], 0))),
-        epsilon,
-      );
-      await fill(
-        tables.poles,
-        poles.flatMap(({ shift, weight }) => [shift, weight]),
-      );
-      await fill(tables.poleCount, [poles.length]);
+    let squares: Float64Array | undefined;
+    const sets = listCandidates(sites, tiling, reaches, (length) => scheduler.values(length));
+    for (const { ranges, candidates, offsets } of sets) {
+      const lists = range(tiling.tiles).map((tile) => candidates.subarray(ranges[tile], ranges[tile + 1]));
+      const room = withRoomFor(candidates.length, largest(lists.map(({ length }) => length)));
+      await fill(tables.ranges, ranges);
+      await fill(room.candidates, candidates);
+      await fill(room.offsets, offsets);
+      if (!squares) await fill(tables.observed, observed);
+      squares ??= rowSquares(observed, observedWidth(shape), shape.members);
+      if (scheme === "transform") {
+        // The trace bounds the eigenvalues of I + Y'WY, and the narrower their range, the fewer poles the root
+        // needs.
+        const own = squares;
+        const poles = inverseRootPoles(
+          1 + largest(lists.map((list) => list.reduce((trace, row) => trace + own[row], 0))),
+          epsilon,
+        );
+        await fill(
+          tables.poles,
+          poles.flatMap(({ shift, weight }) => [shift, weight]),
+        );
+        await fill(tables.poleCount, [poles.length]);
+      }
+      await room.pass.run();
     }
-    await room.pass.run();
   };
+}
+
+/** Sums the squares of the first `columns` values in each row of a table. */
+function rowSquares(table: Values, width: number, columns: number): Float64Array {
+  const squares = new Float64Array(table.length / width);
+  for (let row = 0; row < squares.length; row++)
+    for (let column = 0; column < columns; column++) squares[row] += table[row * width + column] ** 2;
+  return squares;
 }
 
 function sideBySide(parts: readonly HostMatrix[]): Float64Array {

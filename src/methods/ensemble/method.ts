@@ -8,7 +8,7 @@ import { wholeNumber } from "../../support/settings.ts";
 import type { Circumstances, Method, MethodDefinition } from "../core/method.ts";
 import { FILTER_SETTINGS } from "../core/settings.ts";
 import { ensembleFilter } from "./cycle.ts";
-import { offlineEnsemble } from "./offline.ts";
+import { offlineEnsemble } from "./offline/analyser.ts";
 import type { EnsembleKind } from "./scheme.ts";
 import { checkInflation, checkLocalization, checkMembers, UPDATE_SETTINGS } from "./settings.ts";
 

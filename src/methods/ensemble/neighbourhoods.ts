@@ -1,13 +1,7 @@
 import type { Space, Taper } from "../../batched/local-problem.ts";
-import { distanceBetween, taperAt } from "../../observations/localization.ts";
+import { distanceBetween, positionAt, type Reaches, taperAt } from "../../observations/localization.ts";
 import { SpatialIndex } from "../../observations/spatial-index.ts";
 import { largest } from "../../support/arrays.ts";
-
-/** The position of an observation, and the distance beyond which it has no weight. */
-export interface Reach {
-  readonly position: readonly number[];
-  readonly radius: number;
-}
 
 /**
  * Visits each observation that comes later than observation `index` and lies within its radius, passing the
@@ -15,19 +9,31 @@ export interface Reach {
  */
 export type Neighbourhoods = (index: number, visit: (other: number, weight: number) => void) => void;
 
-export function neighbourhoodsOf(space: Space, taper: Taper, reaches: readonly Reach[]): Neighbourhoods {
-  const positions = Float64Array.from(reaches.flatMap(({ position }) => position));
-  const side = largest(reaches.map(({ radius }) => radius)) / 2;
-  const index = new SpatialIndex(space, positions, Uint32Array.from(reaches.keys()), { side, count: 16 });
+/** `mayChange` says whether one observation may change what another measures. By default it may. */
+export function neighbourhoodsOf(
+  space: Space,
+  taper: Taper,
+  { positions, radii, vertical }: Reaches,
+  mayChange?: (own: number, other: number) => boolean,
+): Neighbourhoods {
+  const all = Uint32Array.from(radii.keys());
+  const index = new SpatialIndex(space, positions, all, { side: largest(radii) / 2, count: 16 });
   return (own, visit) => {
-    const { position, radius } = reaches[own];
-    index.near(position, radius, ({ points }) => {
+    const position = positionAt(positions, own);
+    index.near(position, radii[own], ({ points }) => {
       for (let next = points.length - 1; next >= 0 && points[next] > own; next--) {
-        const weight = taperAt(
+        const other = points[next];
+        if (mayChange && !mayChange(own, other)) continue;
+        let weight = taperAt(
           taper,
-          distanceBetween(space, position, reaches[points[next]].position) / radius,
+          distanceBetween(space, position, positionAt(positions, other)) / radii[own],
         );
-        if (weight > 0) visit(points[next], weight);
+        if (vertical)
+          weight *= taperAt(
+            taper,
+            Math.abs(vertical.heights[own] - vertical.heights[other]) / vertical.radii[own],
+          );
+        if (weight > 0) visit(other, weight);
       }
     });
   };

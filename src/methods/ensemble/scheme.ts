@@ -12,7 +12,12 @@ export interface ScaledProblem {
   readonly observed: HostMatrix;
   /** d: the innovations, as a column. */
   readonly innovation: HostMatrix;
-  readonly random: { readonly stream: RandomStream; readonly draw: number };
+  /** `rows` numbers the observations, if they are only some of an analysis's. */
+  readonly random: {
+    readonly stream: RandomStream;
+    readonly draw: number;
+    readonly rows?: ArrayLike<number>;
+  };
 }
 
 /** The mathematics that sets one ensemble filter apart from another. */

@@ -13,7 +13,7 @@ import { modelLayout } from "../../observations/layout.ts";
 import { requirePlausible } from "../../observations/linearized.ts";
 import { type AnalysisSites, analysisSites } from "../../observations/localization.ts";
 import type { Observation } from "../../observations/observations.ts";
-import type { EnsemblePrediction } from "../../observations/observer.ts";
+import type { EnsemblePrediction, Prediction } from "../../observations/observer.ts";
 import type { Recorder } from "../../scheduler/recorder.ts";
 import type { Scheduler } from "../../scheduler/scheduler.ts";
 import { ifPositive } from "../../stencil/expression.ts";
@@ -22,7 +22,7 @@ import { BreakdownError } from "../../support/errors.ts";
 import type { FilterContext } from "../core/context.ts";
 import { type AdaptiveInflation, isEstimated } from "../core/inflation.ts";
 import type { InflationField } from "./inflation-field.ts";
-import { localUpdate } from "./local-update.ts";
+import { type LocalTargets, localUpdate } from "./local-update.ts";
 import { meanPreservingRotation } from "./rotation.ts";
 import type { EnsembleScheme, ScaledProblem } from "./scheme.ts";
 import type { UpdateSettings } from "./settings.ts";
@@ -83,45 +83,27 @@ export function ensembleUpdate(
   settings: UpdateSettings,
 ): EnsembleUpdate {
   const { scheduler, anomalies, seed, adaptive, field, mostObservations } = context;
-  const { radius, taper, rotate, relaxation, priorInflation = 1 } = settings;
+  const { radius, taper, rotate, relaxation } = settings;
   const members = anomalies.columns;
-  const increment = scheduler.matrix("states", anomalies.rows, 1);
-  const reach = radius === undefined ? undefined : scheduler.matrix("states", anomalies.rows, 1);
+  const { targets, apply } = updateSteps(context, { isLocal: radius !== undefined, rotate, relaxation });
   // Tiling takes time in proportion to the state's size, so a job too large for the device is refused first.
-  if (reach) scheduler.check();
+  if (targets) scheduler.check();
   const local =
-    reach &&
+    targets &&
     radius !== undefined &&
-    localUpdate(
-      scheduler,
-      scheme,
-      { anomalies, increment, reach },
-      { radius, taper, sites: context.sites(), mostObservations },
-    );
-  const findIncrement = local ? undefined : combination(scheduler, increment, anomalies);
-  const transform = local && !rotate ? undefined : combination(scheduler, anomalies, anomalies);
-  const priorSquares = relaxation ? scheduler.matrix("states", context.stateSize, 1) : undefined;
-  const measurePrior = scheduler.record("relaxation", (pass) => {
-    if (priorSquares) recordRowSquares(pass, priorSquares, anomalies.slice(0, context.stateSize));
-  });
-  const finish = upload(scheduler, "update", 2, 1, (pass, factors) =>
-    recordFinish(pass, context, { increment, reach, priorSquares, factors }, relaxation ?? 0),
-  );
+    localUpdate(scheduler, scheme, targets, { radius, taper, sites: context.sites(), mostObservations });
   const [perturbations, rotations] = [
     new RandomStream(seed, "perturbations"),
     new RandomStream(seed, "rotation"),
   ];
 
   return async (observations, prediction, draw) => {
-    const innovations = observations.map(
-      ({ value, deviation }, index) => (value - prediction.values[index]) / deviation,
+    const { innovations, before, after } = weigh(
+      observations,
+      prediction,
+      { ...settings, adaptive },
+      local ? scheduler.precision.epsilon : Number.EPSILON,
     );
-    const variances = observations.map(
-      ({ deviation }, index) => (priorInflation ** 2 * prediction.variances[index]) / deviation ** 2,
-    );
-    const before = priorInflation * (adaptive?.update(innovations, variances) ?? 1);
-    const after = isEstimated(settings.inflation) ? 1 : settings.inflation;
-    requireResolved(variances, innovations, local ? scheduler.precision.epsilon : Number.EPSILON);
     const root = Math.sqrt(members - 1);
     const problem: ScaledProblem = {
       observed: prediction.anomalies
@@ -133,17 +115,79 @@ export function ensembleUpdate(
     const factors = await field?.inflate(observations, problem);
     if (factors) problem.observed.mulColumnVector(factors);
     const rotation = rotate ? meanPreservingRotation(members, rotations, draw) : undefined;
-    await measurePrior.run();
-    if (local) {
-      await local(observations, problem);
-      if (rotation) await transform?.(rotation);
-    } else {
-      const update = scheme.global(problem);
-      await findIncrement?.(update.weights);
-      await transform?.(rotation ? times(update.transform, rotation) : update.transform);
-    }
-    await finish(HostMatrix.columnVector([before, before * after]));
+    await apply(
+      local ? () => local(observations, problem) : scheme.global(problem),
+      [before, after],
+      rotation,
+    );
     return before * after * (factors ? sum(factors) / factors.length : 1);
+  };
+}
+
+/**
+ * Returns the innovations in units of their errors, and the factors on the anomalies before and after the update. It
+ * throws if arithmetic with this epsilon cannot carry the observations.
+ */
+export function weigh(
+  observations: readonly Pick<Observation, "value" | "deviation">[],
+  prediction: Prediction,
+  { inflation, priorInflation = 1, adaptive }: UpdateSettings & Pick<UpdateContext, "adaptive">,
+  epsilon: number,
+): { innovations: number[]; before: number; after: number } {
+  const innovations = observations.map(
+    ({ value, deviation }, index) => (value - prediction.values[index]) / deviation,
+  );
+  const variances = observations.map(
+    ({ deviation }, index) => (priorInflation ** 2 * prediction.variances[index]) / deviation ** 2,
+  );
+  const before = priorInflation * (adaptive?.update(innovations, variances) ?? 1);
+  requireResolved(variances, innovations, epsilon);
+  return { innovations, before, after: isEstimated(inflation) ? 1 : inflation };
+}
+
+type UpdatedMatrices = Pick<UpdateContext, "scheduler" | "mean" | "anomalies" | "stateSize">;
+
+interface UpdateSteps {
+  /** What the local analyses work on. A global update has none. */
+  readonly targets?: LocalTargets;
+  /** `update` is the solution of a global analysis, or a function that runs the local ones. */
+  apply(
+    update: ReturnType<EnsembleScheme["global"]> | (() => Promise<void>),
+    inflation: readonly [before: number, after: number],
+    rotation?: HostMatrix,
+  ): Promise<void>;
+}
+
+/** Records what the device does in an analysis, apart from the local analyses themselves. */
+export function updateSteps(
+  context: UpdatedMatrices,
+  { isLocal, rotate, relaxation = 0 }: { isLocal: boolean; rotate: boolean; relaxation?: number },
+): UpdateSteps {
+  const { scheduler, anomalies, stateSize } = context;
+  const increment = scheduler.matrix("states", anomalies.rows, 1);
+  const reach = isLocal ? scheduler.matrix("states", anomalies.rows, 1) : undefined;
+  const findIncrement = isLocal ? undefined : combination(scheduler, increment, anomalies);
+  const transform = isLocal && !rotate ? undefined : combination(scheduler, anomalies, anomalies);
+  const priorSquares = relaxation ? scheduler.matrix("states", stateSize, 1) : undefined;
+  const measurePrior = scheduler.record("relaxation", (pass) => {
+    if (priorSquares) recordRowSquares(pass, priorSquares, anomalies.slice(0, stateSize));
+  });
+  const finish = upload(scheduler, "update", 2, 1, (pass, factors) =>
+    recordFinish(pass, context, { increment, reach, priorSquares, factors }, relaxation),
+  );
+  return {
+    targets: reach && { anomalies, increment, reach },
+    async apply(update, [before, after], rotation) {
+      await measurePrior.run();
+      if (typeof update === "function") {
+        await update();
+        if (rotation) await transform?.(rotation);
+      } else {
+        await findIncrement?.(update.weights);
+        await transform?.(rotation ? times(update.transform, rotation) : update.transform);
+      }
+      await finish(HostMatrix.columnVector([before, before * after]));
+    },
   };
 }
 
@@ -154,7 +198,7 @@ export function ensembleUpdate(
  */
 function recordFinish(
   pass: Recorder,
-  { mean, anomalies, stateSize }: UpdateContext,
+  { mean, anomalies, stateSize }: UpdatedMatrices,
   {
     increment,
     reach,

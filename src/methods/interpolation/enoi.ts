@@ -12,6 +12,7 @@ import { InputError } from "../../support/errors.ts";
 import { positiveNumber, wholeNumber } from "../../support/settings.ts";
 import { defineMethod } from "../core/method.ts";
 import { MODEL_ERROR, OPTIONAL_RADIUS } from "../core/settings.ts";
+import { checkReachSettings, horizontalRadius, REACH_SETTINGS } from "../ensemble/offline/settings.ts";
 import { checkLocalization, checkMembers, UPDATE_SETTINGS } from "../ensemble/settings.ts";
 import { enoiFilter } from "./enoi-cycle.ts";
 import { prepareEnoi } from "./enoi-offline.ts";
@@ -73,8 +74,11 @@ export const enoi = defineMethod({
   },
   offline: {
     takes: "both",
-    settings: ANALYSIS_SETTINGS,
-    check: (settings, spell) => checkLocalization(KIND, settings, spell),
+    settings: { ...ANALYSIS_SETTINGS, ...REACH_SETTINGS },
+    check(settings, spell) {
+      checkReachSettings(KIND, settings, spell);
+      checkLocalization(KIND, { ...settings, radius: horizontalRadius(settings) }, spell);
+    },
     prepare: prepareEnoi,
   },
 });

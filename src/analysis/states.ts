@@ -1,13 +1,13 @@
 /** Reads the files of an analysis: the states that it changes, and any static ensemble that gives their covariance. */
 
 import type { NamedDataset } from "../io/ensembles/choice.ts";
-import { type EnsembleChoice, type FileEnsemble, readEnsemble } from "../io/ensembles/ensemble.ts";
+import { type FileEnsemble, type ReadingOptions, readEnsemble } from "../io/ensembles/ensemble.ts";
 import { conversionBetween, isIdentity } from "../io/units/units.ts";
 import type { Spelling } from "../methods/core/offline.ts";
 import { type Axis, sizeOf, type Variable } from "../observations/layout.ts";
 import { InputError } from "../support/errors.ts";
 import { formatShape, quote } from "../support/words.ts";
-import { type AnalysisSettings, namesOfMethods, needsStaticEnsemble } from "./settings.ts";
+import { type AnalysisSettings, namesOfMethods, needsOneState, needsStaticEnsemble } from "./settings.ts";
 
 /** Throws unless a static ensemble is given exactly if the method needs one. */
 export function checkStaticEnsembleGiven(
@@ -25,14 +25,27 @@ export function checkStaticEnsembleGiven(
   );
 }
 
+/** Unless `choice` says otherwise, a method for one state takes a file that shows no sign of members as that. */
+export function readStates(
+  files: readonly NamedDataset[],
+  staticFiles: readonly NamedDataset[] | undefined,
+  choice: ReadingOptions,
+  settings: AnalysisSettings,
+  onWarning?: (message: string) => void,
+): { ensemble: FileEnsemble; staticEnsemble?: FileEnsemble } {
+  if (staticFiles) return readWithStaticEnsemble(files, staticFiles, choice, onWarning);
+  const single = choice.single ?? (needsOneState(settings) ? "unless members" : undefined);
+  return { ensemble: readEnsemble(files, { ...choice, single }, onWarning) };
+}
+
 /**
  * Reads one state and its static ensemble. The ensemble decides which variables are analysed, and the state decides
  * the land and the geometry.
  */
-export function readWithStaticEnsemble(
+function readWithStaticEnsemble(
   stateFiles: readonly NamedDataset[],
   staticFiles: readonly NamedDataset[],
-  { variables, memberDimension, mask, periodic }: EnsembleChoice,
+  { variables, memberDimension, mask, periodic, grid, isOnDisk }: ReadingOptions,
   onWarning?: (message: string) => void,
 ): { ensemble: FileEnsemble; staticEnsemble: FileEnsemble } {
   const [[state], [sample]] = [stateFiles, staticFiles];
@@ -44,7 +57,11 @@ export function readWithStaticEnsemble(
     throw new InputError(
       `${state.name} and ${sample.name} differ in format. Give both as bare arrays, or both as NetCDF.`,
     );
-  const staticEnsemble = readEnsemble(staticFiles, { variables, memberDimension, isStatic: true }, onWarning);
+  const staticEnsemble = readEnsemble(
+    staticFiles,
+    { variables, memberDimension, grid, isOnDisk, isStatic: true },
+    onWarning,
+  );
   const names = staticEnsemble.layout.variables.map(({ name }) => name);
   const missing = names.find((name) => !state.dataset.variables.some((variable) => variable.name === name));
   if (missing !== undefined)
@@ -53,7 +70,7 @@ export function readWithStaticEnsemble(
     );
   const ensemble = readEnsemble(
     stateFiles,
-    { variables: names, mask, periodic, single: "always" },
+    { variables: names, mask, periodic, grid, isOnDisk, single: "always" },
     onWarning,
   );
   for (const [index, variable] of ensemble.layout.variables.entries()) {
