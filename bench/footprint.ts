@@ -25,6 +25,8 @@ export interface Footprint {
    * The scores, if the command was a run. They are shown because speed counts only if the answer is right.
    */
   readonly scores: string;
+  /** All that the command printed as JSON. */
+  readonly result: unknown;
 }
 
 /**
@@ -42,11 +44,12 @@ export function footprintOf(argumentsIn: (folder: string) => string[]): Footprin
       stdio: ["ignore", "pipe", "pipe", "pipe"],
     });
     if (status !== 0) throw new Error(`gyre failed: ${output[2]}`);
-    const { rmse, observationStd } = JSON.parse(String(output[1]));
+    const result = JSON.parse(String(output[1]));
+    const { rmse, observationStd } = result;
     const scores = rmse
       ? `error ${rmse.analysis.toPrecision(3)}, noise ${observationStd.toPrecision(3)}, open loop ${rmse.openLoop.toPrecision(3)}`
       : "";
-    return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]), scores };
+    return { seconds: (performance.now() - began) / 1000, bytes: 1024 * Number(output[3]), scores, result };
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -3,6 +3,7 @@
  * Usage: npm run bench [-- SECTION...], with the sections below or the names of single peers.
  * docs/scaling.md lists the environment variables that choose the adapter, the Python and the compiler.
  */
+
 import type { Backend } from "../src/backend/backend.ts";
 import { openBackend } from "../src/backend/open.node.ts";
 import { describeDevice } from "../src/cli/shell.ts";
@@ -12,6 +13,7 @@ import { measureCrosswell, measureFootprints, measureOcean } from "./cold-starts
 import { raceIterativeSmoother } from "./ienks.ts";
 import { raceIntegrations, raceSizes } from "./integration-races.ts";
 import { raceLevelsAndCoasts } from "./language.ts";
+import { measureLargeAnalyses } from "./large-analysis.ts";
 import { measureLiveMemory, measureLiveRuns } from "./live.ts";
 import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-races.ts";
 import { PEER_NAMES, racePeers } from "./peers/races.ts";
@@ -26,6 +28,7 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   scaling: raceSizes,
   language: raceLevelsAndCoasts,
   letkf: raceLetkf,
+  analysis: measureLargeAnalyses,
   ocean: measureOcean,
   variational: raceInnerIteration,
   window: raceWindows,

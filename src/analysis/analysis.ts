@@ -61,8 +61,7 @@ export async function runAnalysis(
     throw noneUsable(ledger);
   const found = await analyser.analyse(
     chosen,
-    workplace ??
-      inMemory((done, total) => total > 1 && reportProgress(job, { phase: "analysing", done, total })),
+    workplace ?? inMemory((done, total) => reportProgress(job, { phase: "analysing", done, total })),
   );
   for (const choice of found.refused.map((place) => chosen[place]))
     for (const [index] of typeof choice === "number" ? [[choice]] : choice.parts)

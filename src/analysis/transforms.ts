@@ -36,6 +36,8 @@ export interface Transform {
   /** A value that is closer to a bound than the margin is taken to lie that far from it. */
   forward(value: number): number;
   inverse(transformed: number): number;
+  /** Returns the step either side of a transformed value whose two ends are, in real units, two `deviation`s apart. */
+  errorAt(transformed: number, deviation: number): number;
 }
 
 /** The default margins: for the logarithm as a share of the largest value, and for the logit of the whole range. */
@@ -67,6 +69,7 @@ export function transformsOf(
         bounds: [least, most],
         forward: (value) => Math.log(Math.max(value - least, gap)),
         inverse: (transformed) => least + Math.exp(transformed),
+        errorAt: (transformed, deviation) => Math.asinh(deviation * Math.exp(-transformed)),
       };
     if (gap >= width / 2)
       throw new InputError(
@@ -80,6 +83,11 @@ export function transformsOf(
         return Math.log(above / (width - above));
       },
       inverse: (transformed) => least + width / (1 + Math.exp(-transformed)),
+      errorAt(transformed, deviation) {
+        // An error of half the range or more says nothing, and would need an endless step.
+        const share = Math.min((2 * deviation) / width, 1 - 1e-9);
+        return Math.asinh((share * Math.cosh(transformed)) / Math.sqrt(1 - share ** 2)) + Math.atanh(share);
+      },
     };
   });
 }
@@ -107,8 +115,8 @@ export function transformOf(
 }
 
 /**
- * An observation of a transformed variable is transformed with it, and its error becomes half the transformed width
- * of the value plus and minus that error. An operator or a footprint reads the variable as it really is.
+ * An observation of a transformed variable is transformed with it, and so is its error. An operator or a footprint
+ * reads the variable as it really is.
  */
 export function transformedObservations(
   observations: readonly Observation[],
@@ -122,13 +130,8 @@ export function transformedObservations(
     const { value, deviation, operator, memberValues, variable } = observation;
     const transform = transformOf(layout, transforms, observation);
     if (transform) {
-      const { forward, inverse } = transform;
-      const centre = inverse(forward(value));
-      const own = withMeasurement(
-        observation,
-        forward(value),
-        (forward(centre + deviation) - forward(centre - deviation)) / 2,
-      );
+      const { forward, errorAt } = transform;
+      const own = withMeasurement(observation, forward(value), errorAt(forward(value), deviation));
       return memberValues ? { ...own, memberValues: Array.from(memberValues, forward) } : own;
     }
     if (!operator && variable !== "footprint") return observation;

@@ -250,16 +250,15 @@ function timeConverter(
   );
 }
 
-function placeOf(
-  { time, latitude, longitude, location, vertical }: ObservationRecord,
-  match: Match | undefined,
-): Place {
+function placeOf(record: ObservationRecord, match: Match | undefined): Place {
+  const { quantity, time, latitude, longitude, location, vertical } = record;
   const place = { time, latitude, longitude, x: location };
   if (!vertical) return place;
   const { measure, value } = vertical;
   if (measure !== "altitude") return { ...place, [measure]: value };
-  const variable = match?.observable.variables[0];
+  const { levels, axes = [] } = match?.observable.variables[0] ?? {};
   const isInSea =
-    variable && [variable.levels?.along, ...variable.axes].some((axis) => axis?.vertical === "depth");
+    quantity.standardName?.includes("sea_") ||
+    [levels?.along, ...axes].some((axis) => axis?.vertical === "depth");
   return isInSea ? { ...place, depth: Math.abs(value) } : { ...place, height: value };
 }

@@ -2,8 +2,10 @@
  * How an ensemble's analysis is shared out. The state is cut into tiles, and each tile's problem holds all that its
  * solution needs, so any process on any machine can solve it.
  */
+
 import type { LocalScheme, Taper } from "../../batched/local-problem.ts";
 import type { AnalysisSites, Reaches } from "../../observations/localization.ts";
+import { range, sum } from "../../support/arrays.ts";
 import type { Values } from "../../support/precision.ts";
 
 export interface GlobalUpdate {
@@ -81,9 +83,13 @@ export function inMemory(onDone: (done: number, total: number) => void, tileValu
     leastTiles: 1,
     async solve(tiles) {
       const changes: Values[] = [];
-      onDone(0, tiles.count);
-      while (changes.length < tiles.count)
-        onDone(changes.push(await changesOf(tiles, changes.length)), tiles.count);
+      // A small state has a tile for each of its grids, and no progress worth telling.
+      const isLarge = sum(range(tiles.count).map((tile) => tiles.shapeOf(tile).length)) > tileValues;
+      while (changes.length < tiles.count) {
+        if (isLarge) onDone(changes.length, tiles.count);
+        changes.push(await changesOf(tiles, changes.length));
+      }
+      if (isLarge) onDone(tiles.count, tiles.count);
       return (tile, first, into) => into.set(changes[tile].subarray(first, first + into.length));
     },
   };
