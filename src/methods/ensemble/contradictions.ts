@@ -34,7 +34,12 @@ export function mergeRepeats(
     typeof choice === "number" &&
     !observations[choice].memberValues &&
     (epsilon * variances[choice]) / observations[choice].deviation ** 2 > MERGING / 100;
-  const groups = groupBy(chosen.filter(isPrecise), (index) => {
+  const precise = chosen.filter(isPrecise);
+  // Repeats have the very same variance, which rules out most observations before any key is made for them.
+  const sorted = new Float64Array(precise.length).map((_, place) => variances[precise[place]]).sort();
+  const shared = new Set(sorted.filter((variance, place) => variance === sorted[place - 1]));
+  const suspects = precise.filter((index) => shared.has(variances[index]));
+  const groups = groupBy(suspects, (index) => {
     const { variable, kind, readings, position } = observations[index];
     return JSON.stringify([variable, kind, readings, position]);
   });

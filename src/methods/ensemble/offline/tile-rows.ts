@@ -76,18 +76,32 @@ function unscaler(
   return (solution) => {
     const changes = new (tile.isSingle ? Float32Array : Float64Array)(tile.size * members);
     if (!solution) return changes;
-    let total = 0;
     for (let first = 0; first < places.length; first += TRANSPOSED_ROWS) {
       const end = Math.min(places.length, first + TRANSPOSED_ROWS);
-      for (let member = 0, start = 0; member < members; member++, start += tile.size) {
-        for (let row = first; row < end; row++) {
-          const change = solution[row * members + member];
-          total += change;
-          changes[start + places[row]] = spreads[row] * change;
-        }
-      }
+      const [own, scales] = [places.subarray(first, end), spreads.subarray(first, end)];
+      requireFinite(transposeRows(solution.subarray(first * members), members, own, scales, changes));
     }
-    requireFinite(total);
     return changes;
   };
+}
+
+/** Returns the sum of the rows, which is finite only if all their values are. */
+function transposeRows(
+  rows: Values,
+  members: number,
+  places: Uint32Array,
+  scales: Float64Array,
+  into: Values,
+): number {
+  const size = (into.length / members) | 0;
+  let total = 0;
+  for (let member = 0; member < members; member++) {
+    const start = member * size;
+    for (let row = 0; row < places.length; row++) {
+      const change = rows[row * members + member];
+      total += change;
+      into[start + places[row]] = scales[row] * change;
+    }
+  }
+  return total;
 }
