@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .jobs import Job, open_dataset
 from .live import LiveRun
-from .states import Experiment, Model, Observations, dataset_of, is_dataset, is_labelled, like, model_of, table_of, values_of
+from .states import Experiment, Model, Observations, dataset_of, file_at, is_dataset, is_labelled, is_path, like, model_of, table_of, tables_of, values_of
 from .transport import Binary, Transport, array_of, file_of, warn_of
 
 
@@ -24,6 +24,8 @@ class Analysis:
     report: dict[str, Any]
     #: With an adaptive inflation, its factors as a NetCDF file. Give them to the next call as `inflation_state`.
     inflation_state: bytes | None = None
+    #: On request, a CSV file with a row for each observation. `pandas.read_csv(io.BytesIO(feedback))` reads it.
+    feedback: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -88,28 +90,40 @@ class Gyre:
     def analyse(
         self,
         ensemble: Any,
-        observations: Observations,
+        observations: Observations | Sequence[str | os.PathLike[str]],
         *,
         method: str = "letkf",
         static_ensemble: Any = None,
         inflation_state: bytes | None = None,
+        grid: Any = None,
+        footprints: Observations | None = None,
+        feedback: bool = False,
         **settings: Any,
     ) -> Analysis:
-        """Updates the ensemble or the state of any model: an array with the members first, or an xarray object."""
+        """Updates the ensemble or the state of any model: an array with the members first, or an xarray object.
+
+        `observations` is a table, the path of any file of observations, or a list of such paths. `grid` is a Dataset or
+        the path of a NetCDF file, with the coordinates, masks or depths that the ensemble lacks.
+        """
         name = None if not is_labelled(ensemble) or is_dataset(ensemble) else ensemble.name or "state"
-        request = {**_spelt(settings), "method": method, "ensemble": _source("ensemble.nc", ensemble, name), "observations": table_of(observations)}
+        request = {**_spelt(settings), "method": method, "ensemble": _source("ensemble.nc", ensemble, name), "observations": tables_of(observations)}
         if static_ensemble is not None:
             request["staticEnsemble"] = _source("static.nc", static_ensemble, name)
         if inflation_state is not None:
             request["inflationState"] = file_of("inflation_state", inflation_state)
-        with self._submit("/analyses", request) as job:
+        if grid is not None:
+            request["grid"] = _grid_file(grid)
+        if footprints is not None:
+            request["footprints"] = table_of(footprints)
+        with self._submit("/analyses", {**request, "feedback": feedback}) as job:
             report = job.wait()
             is_estimated = report["settings"].get("inflation") in ("adaptive", "adaptive-field")
             state = job.file("inflation.nc") if is_estimated else None
+            rows = job.file("feedback.csv") if feedback else None
             if not is_labelled(ensemble):
-                return Analysis(array_of(job.file("analysis-0.npy")), report, state)
+                return Analysis(array_of(job.file("analysis-0.npy")), report, state, rows)
             analysed = open_dataset(job.file("analysis-0.nc"))
-            return Analysis(analysed[name].rename(ensemble.name) if name else analysed, report, state)
+            return Analysis(analysed[name].rename(ensemble.name) if name else analysed, report, state, rows)
 
     def forecast(self, experiment: Experiment, initial: Any, cycles: int, *, start_time: float = 0) -> Any:
         """Advances one state, or several along a leading axis, and returns them in the same form."""
@@ -198,6 +212,14 @@ def _source(file: str, states: Any, name: str | None) -> Any:
         return Binary(states)
     dataset = states if is_dataset(states) else states.to_dataset(name=name or states.name or "state")
     return [file_of(file, bytes(dataset.to_netcdf(engine="scipy")))]
+
+
+def _grid_file(grid: Any) -> Any:
+    if is_path(grid):
+        return file_at(grid)
+    if not is_dataset(grid):
+        raise TypeError(f"grid must be an xarray Dataset or the path of a NetCDF file, not a {type(grid).__name__}.")
+    return _source("grid.nc", grid, None)[0]
 
 
 def _spelt(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from .transport import file_of
 #: A preset's name, or a config.
 Experiment = str | Mapping[str, Any]
 
-#: Rows as mappings, columns by name, a pandas DataFrame, an xarray Dataset, or the path of a text table.
+#: Rows as mappings, columns by name, a pandas DataFrame, an xarray Dataset, or the path of a file.
 Observations = Iterable[Mapping[str, Any]] | Mapping[str, Any] | str | PathLike[str]
 
 
@@ -104,10 +104,28 @@ def dataset_of(model: Model, values: NDArray[Any], counter: str = "member") -> A
     return xarray.Dataset({f"{name}_state" if name in dims else name: (dims, own) for name, own in zip(model.fields, parts)})
 
 
+def is_path(source: Any) -> bool:
+    return isinstance(source, (str, PathLike))
+
+
+def file_at(path: str | PathLike[str]) -> Any:
+    return file_of(Path(path).name, Path(path).read_bytes())
+
+
+def tables_of(observations: Any) -> Any:
+    """Returns an analysis's observations as the service takes them: one table, or a list of files."""
+    table = table_of(observations)
+    if not isinstance(table, list) or not any(is_path(own) for own in table):
+        return table
+    if not all(is_path(own) for own in table):
+        raise TypeError("A list of observations holds either rows or paths. Save each table as a file, and give its path.")
+    return [file_at(path) for path in table]
+
+
 def table_of(observations: Any) -> Any:
     """Returns observations as the service takes them: a list of rows, or a file."""
-    if isinstance(observations, (str, PathLike)):
-        return file_of(Path(observations).name, Path(observations).read_bytes())
+    if is_path(observations):
+        return file_at(observations)
     if is_dataset(observations):
         observations = observations.to_dataframe().reset_index()
     if hasattr(observations, "to_dict"):

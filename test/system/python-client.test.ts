@@ -49,7 +49,7 @@ describe("the Python package, installed by pip from its folder", () => {
 
   test("takes and returns arrays and datasets", async () => {
     expect((await python(join(ROOT, "test/system/python_client_cases.py"))).stderr).toMatch(
-      /Ran 6 tests.*\sOK\s*$/s,
+      /Ran 8 tests.*\sOK\s*$/s,
     );
   });
 

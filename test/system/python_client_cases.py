@@ -1,8 +1,12 @@
 """Uses the installed client as a user would. Each check is against NumPy, or against another route's answer."""
 
+import csv
+import io
 import sys
+import tempfile
 import unittest
 import warnings
+from pathlib import Path
 
 import numpy as np
 import xarray
@@ -23,6 +27,12 @@ def advance(x):
     second = slope(x + 0.025 * first)
     third = slope(x + 0.025 * second)
     return x + 0.05 / 6 * (first + 2 * second + 2 * third + slope(x + 0.05 * third))
+
+
+def kalman_mean(members, operator, values, std):
+    mean, covariance = members.mean(0), np.cov(members.T)
+    expected = operator @ covariance @ operator.T + std**2 * np.eye(len(values))
+    return mean + covariance @ operator.T @ np.linalg.solve(expected, values - operator @ mean)
 
 
 def rows_at(cycle):
@@ -83,6 +93,37 @@ class Client(unittest.TestCase):
             second = self.gyre.analyse(members, rows, inflation_state=first.inflation_state, inflation_drift=0, **settings)
         self.assertGreater(first.report["inflation"], 1.1)
         self.assertAlmostEqual(second.report["inflation"], first.report["inflation"])
+
+    def test_an_analysis_takes_a_grid_and_several_files_and_gives_feedback(self):
+        members = np.random.default_rng(3).normal(size=(8, 3, 4))
+        ensemble = xarray.Dataset({"sst": (("member", "j", "i"), members)})
+        latitudes, longitudes = np.meshgrid([10.0, 11, 12], [20.0, 21, 22, 23], indexing="ij")
+        grid = xarray.Dataset({"lat": (("j", "i"), latitudes, {"units": "degrees_north"}), "lon": (("j", "i"), longitudes, {"units": "degrees_east"})})
+        buoys = xarray.Dataset({"sst": ("obs", [0.5, 0.0])}, {"lat": ("obs", [12.0, 50.0]), "lon": ("obs", [23.0, 23.0])}, {"featureType": "point"})
+        expected = kalman_mean(members.reshape(8, 12), np.eye(12)[[5, 11]], [1.0, 0.5], 0.5)
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            (folder / "ship.csv").write_text("lat,lon,value\n11,21,1\n")
+            buoys.to_netcdf(folder / "buoys.nc")
+            grid.to_netcdf(folder / "grid.nc")
+            paths = [str(folder / "ship.csv"), folder / "buoys.nc"]
+            for given in (grid, folder / "grid.nc"):
+                analysis = self.gyre.analyse(ensemble, paths, method="etkf", grid=given, std=0.5, feedback=True)
+                np.testing.assert_allclose(analysis.ensemble["sst"].mean("member").values.ravel(), expected, atol=1e-8)
+            with self.assertRaisesRegex(TypeError, "either rows or paths"):
+                self.gyre.analyse(ensemble, [*paths, {"lat": 11, "lon": 21, "value": 1}])
+            with self.assertRaisesRegex(TypeError, "grid must be"):
+                self.gyre.analyse(ensemble, paths, grid=latitudes)
+        rows = list(csv.DictReader(io.StringIO(analysis.feedback.decode())))
+        self.assertEqual([(row["file"], row["status"]) for row in rows], [("ship.csv", "used"), ("buoys.nc", "used"), ("buoys.nc", "outside")])
+        np.testing.assert_allclose([float(row["posterior_mean"]) for row in rows[:2]], expected[[5, 11]], atol=1e-8)
+
+    def test_an_analysis_takes_footprints(self):
+        members = np.random.default_rng(4).normal(size=(6, 5))
+        footprints = {"footprint": "pair", "x": [1, 3], "weight": [0.25, 0.75]}
+        analysis = self.gyre.analyse(members, [{"footprint": "pair", "value": 1.0, "std": 0.5}], method="etkf", footprints=footprints)
+        np.testing.assert_allclose(analysis.ensemble.mean(0), kalman_mean(members, np.array([[0, 0.25, 0, 0.75, 0]]), [1.0], 0.5), atol=1e-10)
+        self.assertIsNone(analysis.feedback)
 
     def test_a_live_run_that_is_saved_half_way_is_the_whole_run(self):
         table = [row for cycle in range(6) for row in gyre_da.states.table_of(rows_at(cycle))]
