@@ -15,6 +15,7 @@ import type { SolvedTiles, Tiles } from "../methods/core/tiles.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
+import { GYRE_VERSION } from "../support/version.ts";
 
 /** The name holds the version of the folder's format. It is part of every digest, so another version's files are passed over. */
 const MARKER = "gyre-tiles-1";
@@ -35,8 +36,8 @@ export function isWorkFolder(path: string): boolean {
   );
 }
 
-function digestOf(parts: Iterable<string | ArrayBufferView>): string {
-  const hash = createHash("sha256").update(MARKER);
+export function digestOf(parts: Iterable<string | ArrayBufferView>): string {
+  const hash = createHash("sha256").update(`${MARKER} ${GYRE_VERSION}`);
   for (const part of parts)
     hash.update(typeof part === "string" ? `${part.length} ${part}` : (part as Uint8Array));
   return hash.digest("hex").slice(0, 24);
@@ -44,6 +45,8 @@ function digestOf(parts: Iterable<string | ArrayBufferView>): string {
 
 export class WorkFolder implements Stage {
   private readonly copies: DiskFile[] = [];
+  /** The copies that this process has begun and not finished, by their drafts' paths. */
+  private readonly unfinished = new Map<string, DiskFile>();
   private readonly openTiles = new Map<number, DiskFile>();
 
   /** `stamps` tells each input, by its name in messages, from any earlier version of it. */
@@ -74,8 +77,17 @@ export class WorkFolder implements Stage {
       if (DRAFT.test(name)) rmSync(join(this.path, name), { recursive: true, force: true });
   }
 
+  /** Removes this process's unfinished copies, for which other processes would otherwise wait. */
+  abandonCopies(): void {
+    for (const [draft, file] of this.unfinished) {
+      file.close();
+      rmSync(draft, { force: true });
+    }
+    this.unfinished.clear();
+  }
+
   get hasTiles(): boolean {
-    return existsSync(this.path) && readdirSync(this.path).some((name) => name.startsWith("tile-"));
+    return this.tileNames().length > 0;
   }
 
   open(file: string, variable: string): ReturnType<Stage["open"]> {
@@ -85,13 +97,17 @@ export class WorkFolder implements Stage {
       this.copies.push(DiskFile.open(path, path));
       return readOnly(this.copies[this.copies.length - 1]);
     };
+    // Copies are made one at a time, so an unfinished one was cut off, and this may be its second attempt.
+    this.abandonCopies();
     for (let draft = join(this.path, `.${name}`); !existsSync(path); ) {
       try {
         const sink = DiskFile.create(draft, path);
+        this.unfinished.set(draft, sink);
         return {
           sink,
-          finish() {
+          finish: () => {
             sink.flushNow();
+            this.unfinished.delete(draft);
             sink.close();
             renameSync(draft, path);
             return finished();
@@ -119,6 +135,7 @@ export class WorkFolder implements Stage {
     let room = new Float32Array(0);
     return {
       identity,
+      hasOthers: this.tileNames().some((name) => !name.startsWith(`tile-${identity}-`)),
       missing: () => range(tiles.count).filter((tile) => !has(tile)),
       async save(tile, changes) {
         await timedLater("writing", () => saving);
@@ -137,15 +154,23 @@ export class WorkFolder implements Stage {
           .finally(() => file.close())
           .then(() => rename(draft, pathOf(tile)))
           .catch((error) => {
+            rmSync(draft, { force: true });
             throw writingFault(pathOf(tile), error);
           });
         saving.catch(() => undefined);
       },
       settle: () => timedLater("writing", () => saving),
-      claim: async (owner) => {
-        const path = join(this.path, `writer-${identity}`);
-        await writeFile(path, owner, { flag: "wx" }).catch(() => undefined);
-        return (await readFile(path, "utf8").catch(() => undefined)) === owner;
+      claim: async (index, count) => {
+        // An array of another size is a later attempt, and must not wait for a writer that was killed.
+        const path = join(this.path, `writer-${identity}-${count}`);
+        await writeFile(path, String(index), { flag: "wx" }).catch((error) => {
+          // If the folder is gone, the writer has finished.
+          if (error.code === "EEXIST" || error.code === "ENOENT") return;
+          // A full disk leaves an empty claim, which would be nobody's.
+          rmSync(path, { force: true });
+          throw writingFault(path, error);
+        });
+        return (await readFile(path, "utf8").catch(() => undefined)) === String(index);
       },
       read: (tile, first, into) =>
         timed("reading", () => {
@@ -162,6 +187,15 @@ export class WorkFolder implements Stage {
     for (const file of [...this.copies.splice(0), ...this.openTiles.values()]) file.close();
     this.openTiles.clear();
     await rm(this.path, { recursive: true, force: true, maxRetries: 3 }).catch(() => undefined);
+  }
+
+  private tileNames(): string[] {
+    try {
+      return readdirSync(this.path).filter((name) => name.startsWith("tile-"));
+    } catch {
+      // The process that writes the output may remove the folder at any moment.
+      return [];
+    }
   }
 
   private tileFile(tile: number, path: string): DiskFile {
@@ -181,11 +215,13 @@ export class WorkFolder implements Stage {
 export interface SavedTiles {
   /** Tells these tiles from those of any other analysis. */
   readonly identity: string;
+  /** Whether the folder also held tiles of another analysis. */
+  readonly hasOthers: boolean;
   missing(): number[];
   /** The tile may not have its name until `settle` has resolved. */
   save(tile: number, changes: Values): Promise<void>;
   settle(): Promise<void>;
-  /** Resolves to true for only one owner, who is then the one to write the output. */
-  claim(owner: string): Promise<boolean>;
+  /** Resolves to true for only one of `count` shards, which is then the one to write the output. */
+  claim(index: number, count: number): Promise<boolean>;
   readonly read: SolvedTiles;
 }

@@ -11,9 +11,10 @@ import {
   statSync,
   writeSync,
 } from "node:fs";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, readdir, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { promisify } from "node:util";
+import { groupBy } from "../support/arrays.ts";
 import { InputError, RunError } from "../support/errors.ts";
 import type { ByteSink, ByteSource } from "./bytes.ts";
 import { reasonFor, renamePatiently } from "./files.node.ts";
@@ -123,6 +124,20 @@ export function readOnly(file: DiskFile): ByteSource {
   return { name: file.name, size: file.size, read: (position, into) => file.read(position, into) };
 }
 
+const draftPrefix = (path: string): string => `.${basename(path).slice(0, 100)}.`;
+
+/** Removes the drafts that a killed process left beside outputs. No other process may be writing those outputs. */
+export async function removeOldDrafts(paths: readonly string[]): Promise<void> {
+  for (const [folder, own] of groupBy(paths, dirname)) {
+    const prefixes = new Set(own.map(draftPrefix));
+    for (const name of await readdir(folder).catch(() => [])) {
+      const [, prefix] = /^(.+)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.exec(name) ?? [];
+      if (prefixes.has(prefix))
+        await rm(join(folder, name), { recursive: true, force: true }).catch(() => undefined);
+    }
+  }
+}
+
 /**
  * Writes several outputs under other names, and renames them when the last is complete. A full disk or a kill
  * therefore leaves nothing under a final name, and spoils no earlier output.
@@ -180,7 +195,7 @@ export class PendingOutputs {
   }
 
   private draftOf(path: string, isFolder: boolean, isKept: boolean): string {
-    const draft = join(this.scratch(path), `.${basename(path).slice(0, 100)}.${randomUUID()}`);
+    const draft = join(this.scratch(path), draftPrefix(path) + randomUUID());
     this.drafts.push({ draft, path: isKept ? path : undefined, isFolder });
     return draft;
   }

@@ -36,7 +36,7 @@ export async function analyse(given: AnalyseFlags, command: Command): Promise<vo
   const grids = await openArrays(flags.grid === undefined ? [] : [flags.grid], "--grid");
   const destinations = await checkDestinations(flags, members);
   const opened = [...members, ...(samples ?? []), ...grids];
-  const work = await planWork(flags, settings, opened);
+  const work = await planWork(flags, settings, opened, destinations);
   const { folder } = work;
   let isDone = false;
   try {
@@ -65,7 +65,7 @@ export async function analyse(given: AnalyseFlags, command: Command): Promise<vo
         : await readInflationFile(await loadInflation(inflationIn), ensemble, settings, spell);
     const prepared = await prepareAnalysis(
       { ...states, inflationState },
-      await loadObservations(flags),
+      work.noting(await loadObservations(flags)),
       settings,
       spell,
       warn,

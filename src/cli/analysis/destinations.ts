@@ -4,7 +4,7 @@ import { mkdir } from "node:fs/promises";
 import { basename, dirname, join, resolve, sep } from "node:path";
 import type { FinishedAnalysis } from "../../analysis/analysis.ts";
 import { streamDataset } from "../../io/datasets.ts";
-import { PendingOutputs } from "../../io/disk-files.node.ts";
+import { PendingOutputs, removeOldDrafts } from "../../io/disk-files.node.ts";
 import type { FileEnsemble } from "../../io/ensembles/ensemble.ts";
 import { checkOutput, reasonFor } from "../../io/files.node.ts";
 import type { Dataset } from "../../io/netcdf/dataset.ts";
@@ -143,6 +143,13 @@ export async function writeOutputs(
   const pending = new PendingOutputs((path) =>
     scratch && !folder && path === states[0].path ? scratch : dirname(path),
   );
+  // Whoever has the scratch folder is the only writer, and an earlier one's drafts may be as large as the state.
+  if (scratch)
+    await removeOldDrafts(
+      [...states.map(({ path }) => path), inflationOut, feedback, report].filter(
+        (path) => path !== undefined,
+      ),
+    );
   try {
     await timedLater("writing", async () => {
       for (const [index, { path, isZarr }] of states.entries()) {

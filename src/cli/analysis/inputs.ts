@@ -58,12 +58,14 @@ async function openOne(path: string, label: string): Promise<OpenedArrays> {
   }
   const source = readOnly(DiskFile.open(path, label));
   const dataset = await readDataset(source);
+  // A program may set a file's time of modification back, as cp -p does, but not its time of change.
+  const { mtimeMs, ctimeMs } = await stat(path);
   return {
     path,
     label,
     format: dataset.format === "npy" ? "npy" : "netcdf",
     values: sum(dataset.variables.map(lengthOf)),
-    stamp: JSON.stringify([resolve(path), source.size, (await stat(path)).mtimeMs]),
+    stamp: JSON.stringify([resolve(path), source.size, mtimeMs, ctimeMs]),
     load: (stage) =>
       named(async () => (stage && dataset.format === "netcdf-4" ? readDataset(source, stage) : dataset)),
   };
@@ -75,12 +77,17 @@ export async function loadAll(opened: readonly OpenedArrays[], stage?: Stage): P
   return files;
 }
 
+export interface ObservationFiles extends ObservationInputs {
+  readonly sources: readonly InputFile[];
+  readonly footprints?: InputFile;
+}
+
 export async function loadObservations({
   observations,
   footprints,
   feedback,
   report,
-}: AnalyseFlags): Promise<ObservationInputs> {
+}: AnalyseFlags): Promise<ObservationFiles> {
   const repeated = observations.find(
     (path, index) => observations.findIndex((other) => resolve(other) === resolve(path)) < index,
   );

@@ -1,11 +1,12 @@
 /** Decides whether `gyre analyse` works in memory or through a folder, and who solves its tiles. */
 import { createHash } from "node:crypto";
-import { statfs } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { access, constants, statfs } from "node:fs/promises";
 import { hostname } from "node:os";
-import { dirname, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { z } from "zod";
 import { type AnalysisSettings, needsOneState } from "../../analysis/settings.ts";
-import { isWorkFolder, WorkFolder } from "../../analysis/work-folder.node.ts";
+import { digestOf, isWorkFolder, WorkFolder } from "../../analysis/work-folder.node.ts";
 import type { Device } from "../../backend/backend.ts";
 import { lockFolder } from "../../io/folder-lock.node.ts";
 import { changesOf, inMemory, TILE_VALUES, type Workplace } from "../../methods/core/tiles.ts";
@@ -19,8 +20,9 @@ import { parseShard, type Shard, shardOf } from "../../sweep/shards.ts";
 import { checkSlurmShard, slurmShard, slurmTask } from "../../sweep/slurm.ts";
 import { catchInterrupts } from "../interrupts.ts";
 import { flagOf } from "../shell.ts";
+import type { Destinations } from "./destinations.ts";
 import type { AnalyseFlags } from "./flags.ts";
-import type { OpenedArrays } from "./inputs.ts";
+import type { ObservationFiles, OpenedArrays } from "./inputs.ts";
 
 const DEFAULT_BUDGET = 2e9;
 
@@ -53,6 +55,8 @@ export interface Work {
   readonly folder?: WorkFolder;
   /** Says how the state was cut, once the tiles are solved. */
   readonly counts: { tiles?: TileCounts };
+  /** Notes the observations' contents, on which saved tiles depend, and hands them back. */
+  noting(observations: ObservationFiles): ObservationFiles;
   workplace(device: Device, job: JobOptions): Workplace;
   /** After a failure, the folder is kept if another process or a later start could use it. */
   close(isDone: boolean): Promise<void>;
@@ -62,6 +66,7 @@ export async function planWork(
   flags: AnalyseFlags,
   settings: AnalysisSettings,
   inputs: readonly OpenedArrays[],
+  destinations: Destinations,
 ): Promise<Work> {
   const { tiles: leastTiles } = parseSettings(
     z.object({ tiles: wholeNumber(1, 100_000).optional() }),
@@ -86,7 +91,7 @@ export async function planWork(
     Math.min(TILE_VALUES, Math.floor(budget / 4 / BYTES_IN_TILE)),
   );
   const values = sum(inputs.map((own) => own.values));
-  const path = `${flags.out.replace(/(?<=.)[\\/]+$/, "").replace(/^\.{1,2}$/, (own) => resolve(own))}.tiles`;
+  const path = await workPath(flags.out, destinations);
   const isResumed = isWorkFolder(path);
   const counts: Work["counts"] = {};
   const progress = (job: JobOptions, done: number, total: number): void => {
@@ -98,7 +103,7 @@ export async function planWork(
         counts.tiles = { count, solved: done };
         progress(job, done, count);
       }, tileValues);
-    return { counts, workplace, close: async () => undefined };
+    return { counts, noting: (observations) => observations, workplace, close: async () => undefined };
   }
 
   if (!isResumed) await requireRoom(dirname(path), values);
@@ -108,11 +113,17 @@ export async function planWork(
     ? undefined
     : await lockFolder(path, `Another analysis is working in ${path}. Wait for it, or choose another --out.`);
   if (!shard) folder.sweepUp();
+  // These flags say how the members' files are read, and are not among the settings.
+  const causes: unknown[] = [settings, flags.variable, flags.memberDim, flags.mask, flags.periodic];
   const workplace = (device: Device, job: JobOptions): Workplace => ({
     tileValues,
     leastTiles: leastTiles ?? LEAST_TILES,
     async solve(tiles) {
-      const saved = folder.tilesOf(tiles, JSON.stringify(settings));
+      const saved = folder.tilesOf(tiles, JSON.stringify(causes));
+      if (saved.hasOthers)
+        job.onWarning?.(
+          `${path} holds tiles from other inputs or settings, and they are not used.${shard ? " Every shard must be given the same files and settings." : ""}`,
+        );
       const share = shard ? shardOf(range(tiles.count), shard) : range(tiles.count);
       const missing = new Set(saved.missing());
       const wanted = share.filter((tile) => missing.has(tile));
@@ -153,20 +164,38 @@ export async function planWork(
       await saved.settle();
       counts.tiles = { count: tiles.count, solved: wanted.length };
       const left = saved.missing().length;
-      if (shard && (left > 0 || !(await saved.claim(`${shard.index}/${shard.count}`))))
-        throw new LeftToOthers({ ...counts.tiles, left }, shard);
+      // The shard that writes the output removes the folder, and may have done so already.
+      if (shard && (left > 0 || !(await saved.claim(shard.index, shard.count))))
+        throw new LeftToOthers({ ...counts.tiles, left: existsSync(path) ? left : 0 }, shard);
       return saved.read;
     },
   });
   return {
     folder,
     counts,
+    noting(observations) {
+      const { sources, footprints } = observations;
+      for (const { bytes } of [...sources, ...(footprints ? [footprints] : [])])
+        causes.push(digestOf([bytes]));
+      return observations;
+    },
     workplace,
     async close(isDone) {
+      folder.abandonCopies();
       if (isDone || (!shard && !folder.hasTiles)) await folder.remove();
       await unlock?.();
     },
   };
+}
+
+/** The tiles lie beside --out, unless that is a folder whose parent is not the user's to write in, as /scratch is not. */
+async function workPath(out: string, { folder }: Destinations): Promise<string> {
+  const beside = `${out.replace(/(?<=.)[\\/]+$/, "").replace(/^\.{1,2}$/, (own) => resolve(own))}.tiles`;
+  if (folder === undefined || !existsSync(folder)) return beside;
+  return access(dirname(beside), constants.W_OK).then(
+    () => beside,
+    () => join(folder, "analysis.tiles"),
+  );
 }
 
 /** The changes alone take four bytes for each value, and a small compressed file can declare any number of those. */

@@ -73,6 +73,9 @@ export function stackMembers(
       return { ...variable, dimensions };
     if (first.format !== "npy" && stored.some((own) => shape(own) !== shape(variable)))
       throw cannotShare(variable);
+    // The first member's copy stands in for a missing one, and cannot if their files hold different numbers of members.
+    if (axis >= 0 && sum(stored.map((own) => own.dimensions[axis].size)) !== joined.size)
+      throw cannotShare(variable);
     const outer = product(dimensions.slice(0, Math.max(axis, 0)).map(({ size }) => size));
     const type = versions.every((version) => version.type === versions[0].type) ? versions[0].type : "f8";
     return {

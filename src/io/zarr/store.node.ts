@@ -10,6 +10,7 @@ export interface StoredFile {
   /** The file's path within the store, with "/" between folders. */
   readonly key: string;
   readonly bytes: number;
+  /** When it last changed, by the time that no program can set back. */
   readonly modified: number;
 }
 
@@ -48,7 +49,7 @@ export async function* filesIn(path: string, prefix = ""): AsyncGenerator<Stored
     const statuses = await Promise.all(keys.map((key) => stat(join(path, key)).catch(failing(key))));
     for (const [index, status] of statuses.entries()) {
       if (status.isDirectory()) yield* filesIn(path, `${keys[index]}/`);
-      else if (status.isFile()) yield { key: keys[index], bytes: status.size, modified: status.mtimeMs };
+      else if (status.isFile()) yield { key: keys[index], bytes: status.size, modified: status.ctimeMs };
     }
   }
 }
