@@ -110,7 +110,7 @@ describe("analyse", () => {
     ["--radius 3 --out start.npy", /already exists.*--force/],
     ["--radius 3 --out ensemble.npy --force", /would replace ensemble.npy/],
     ["--radius 3 --out . --force", /would replace ensemble.npy/],
-    ["--radius 3 --out a.zarr", /named as a .zarr file/],
+    ["--radius 3 --out a.csv", /named as a .csv file/],
   ])("refuses %s", async (line, message) => {
     expect(await refusal(`${ANALYSE} --ensemble ensemble.npy ${line}`)).toMatch(message);
     expect(existsSync(at("a.npy"))).toBe(false);

@@ -146,7 +146,7 @@ describe("a service", () => {
     ],
     ["ensemble.0.base64", /padding/, analysis({ ensemble: [{ ...NPY, base64: "kw==TlVNUFk=" }] })],
     ["observations", /object for each row/, analysis({ observations: { x: [0], value: [1], std: [1] } })],
-    ["observations", /without the list/, analysis({ observations: [fileOf("o.csv", "x,value,std\n0,1,1")] })],
+    ["observations.1", /file/, analysis({ observations: [fileOf("o.csv", "x,value,std\n0,1,1"), 3] })],
     ["observations", /std/, analysis({ observations: fileOf("radius", "x,value,std\n0,1,-1") })],
     ["observations.0.good", /not true/, analysis({ observations: [{ ...ROW, good: true }] })],
   ])("blames %s, with %s", async (field, message, submission) => {

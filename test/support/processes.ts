@@ -110,3 +110,43 @@ export function replacingDawn(folder, text) {
 
 export const hidingAdapters = (folder) =>
   replacingDawn(folder, "export const create = () => ({ requestAdapter: async () => null });");
+
+/**
+ * Gives the variables under which a process meets a fault at an exact point. A "kill" comes just before it gives a
+ * file a name that matches `pattern`, or just after it prints a match on stderr. On a "full disk", files whose paths
+ * match can be made, but not written to their end.
+ */
+export function withFault(folder, fault: "kill" | "full disk", pattern: RegExp) {
+  const kill = `
+    const die = (text) => ${pattern}.test(text) && process.kill(process.pid, "SIGKILL");
+    wrap(fs.promises, "rename", (next, from, to) => (die(to), next(from, to)));
+    wrap(process.stderr, "write", (next, text, done) => next(text, () => (done?.(), die(text))));`;
+  const full = `
+    const fail = () => { throw Object.assign(new Error("no space left on device"), { code: "ENOSPC" }); };
+    const opened = new Map();
+    wrap(fs, "openSync", (next, path, ...rest) => {
+      const file = next(path, ...rest);
+      opened.set(file, ${pattern}.test(path) ? { writes: 0 } : undefined);
+      return file;
+    });
+    wrap(fs, "writeSync", (next, file, ...rest) => {
+      if (!opened.get(file)) return next(file, ...rest);
+      const [bytes, offset, length, position] = rest;
+      return opened.get(file).writes++ ? fail() : next(file, bytes, offset, length - 1, position);
+    });
+    wrap(fs.promises, "writeFile", (next, path, data, options) =>
+      ${pattern}.test(path) ? next(path, "", options).then(fail) : next(path, data, options));`;
+  const loader = join(mkdtempSync(join(folder, "fault-")), "loader.mjs");
+  writeFileSync(
+    loader,
+    `import fs from "node:fs";
+    import { syncBuiltinESMExports } from "node:module";
+    const wrap = (owner, name, call) => {
+      const next = owner[name].bind(owner);
+      owner[name] = (...args) => call(next, ...args);
+    };
+    ${fault === "kill" ? kill : full}
+    syncBuiltinESMExports();`,
+  );
+  return { NODE_OPTIONS: `--import ${pathToFileURL(loader)}` };
+}
