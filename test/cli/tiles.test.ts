@@ -148,9 +148,12 @@ test("a full disk is named, spoils no earlier output, and loses no tile", async 
   };
   const withTiles = ["out.nc.tiles", "prior.nc"];
   await fails(TILED, /tiles.\.[\w-]{36}$/, String.raw`out\.nc\.tiles.tile-\w+-0`, ["prior.nc"]);
-  await fails("--ensemble prior.nc --out out.zarr", /out\.zarr.*b.0/, String.raw`out\.zarr.b.[\d.]+`, [
-    "prior.nc",
-  ]);
+  await fails(
+    "--ensemble prior.nc --out out.zarr",
+    /out\.zarr\.[\w-]{36}.b.0/,
+    String.raw`out\.zarr.b.[\d.]+`,
+    ["prior.nc"],
+  );
   await fails(`${TILED} --shard 1/1`, /writer-/, String.raw`writer-[\w-]+`, withTiles);
   await fails(TILED, /\.out\.nc\./, String.raw` out\.nc`, withTiles);
   await fails(`${TILED} --feedback fates.csv`, /\.fates\.csv\./, String.raw` fates\.csv`, withTiles);
