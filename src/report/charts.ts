@@ -266,12 +266,16 @@ export function lineChart(
     },
     { keys, data },
   );
-  return [html`<div class="legend">${keys.map(legendKey)}</div>`, chart];
+  return [legendOf(keys), chart];
 }
 
 function remarksOn({ error, interval, fault, details }: Omit<Point, "x">): DataRow {
   const bar = interval ? { low: interval[0], high: interval[1] } : error ? { "error bar": error } : {};
   return { ...bar, ...(fault ? { fault } : {}), ...details };
+}
+
+export function legendOf(keys: readonly LegendKey[]): Markup {
+  return html`<div class="legend">${keys.map(legendKey)}</div>`;
 }
 
 function legendKey({ name, colour, isDashed, sign }: LegendKey): Markup {

@@ -1,7 +1,7 @@
 /** Draws the innovations where they were observed, on a sphere or a plane. */
 import * as Plot from "@observablehq/plot";
 import { modulo, range } from "../support/arrays.ts";
-import { draw, tickText } from "./charts.ts";
+import { draw, legendOf, tickText } from "./charts.ts";
 import { cellPicture, colourAt, colourBar, GROUND, reachOf } from "./feedback-colours.ts";
 import { type Columns, type Selection, tidy, withStatus } from "./feedback-columns.ts";
 import {
@@ -16,7 +16,7 @@ import {
   spotsOf,
   unbrokenLongitudes,
 } from "./feedback-places.ts";
-import { counted, INK, legendOf, nameOf, withUnit } from "./feedback-style.ts";
+import { counted, INK, nameOf, withUnit } from "./feedback-style.ts";
 import type { DataRow, LegendKey } from "./figure.ts";
 import { shortened } from "./labels.ts";
 import { type Content, figure } from "./page.ts";

@@ -1,7 +1,7 @@
 /** Draws the bias and the RMS of the fit against depth, height, pressure or level. */
 import * as Plot from "@observablehq/plot";
 import { groupBy, median, range } from "../support/arrays.ts";
-import { draw, tickText } from "./charts.ts";
+import { draw, legendOf, tickText } from "./charts.ts";
 import {
   type Columns,
   type Selection,
@@ -13,7 +13,7 @@ import {
 import { type Bin, type Curve, curvesOf, type Statistic } from "./feedback-curves.ts";
 import { roundUp, spanOf } from "./feedback-places.ts";
 import { meanOver } from "./feedback-statistics.ts";
-import { counted, INK, legendOf, nameOf, withUnit } from "./feedback-style.ts";
+import { counted, INK, nameOf, withUnit } from "./feedback-style.ts";
 import { shortened } from "./labels.ts";
 import { type Content, figure } from "./page.ts";
 

@@ -1,7 +1,6 @@
-/** The names, legends and limits that the parts of a feedback report share. */
+/** The names and limits that the parts of a feedback report share. */
 import type { Selection, Variable } from "./feedback-columns.ts";
-import type { LegendKey } from "./figure.ts";
-import { type Content, html, type Markup, notice } from "./page.ts";
+import { type Content, notice } from "./page.ts";
 
 export const INK = "#1c2430";
 
@@ -38,17 +37,4 @@ export function largestOf<Item>(
         `Of ${countText(items.length)} ${what}, only the ${most} with the most observations are shown. The feedback holds the rest.`,
       ),
   };
-}
-
-export function legendOf(keys: readonly LegendKey[]): Markup {
-  const entries = keys.map(({ name, colour, isDashed, sign }) => {
-    const paint = isDashed
-      ? `repeating-linear-gradient(90deg, ${colour} 0 4px, transparent 4px 6px)`
-      : colour;
-    const key = sign
-      ? html`<em style="color: ${colour}">${sign}</em>`
-      : html`<i style="background: ${paint}"></i>`;
-    return html`<span>${key}${name}</span>`;
-  });
-  return html`<div class="legend">${entries}</div>`;
 }

@@ -116,7 +116,7 @@ export function fitTable(feedback: Feedback, status: keyof typeof FIT_WORDS): Co
     table([...names.header, ...header], rows, new Set(faulty)),
     faulty.length > 0 &&
       notice(
-        "In the tinted rows the innovations are over twice their expected size. The prior spread or the stated errors are too small, or there is a bias.",
+        "In the tinted rows the innovations are over twice their expected size, when each is set against its own spread and error. The prior spread or the stated errors are too small, or there is a bias.",
       ),
     remark,
   );
