@@ -1,4 +1,6 @@
 /** Builds small NetCDF files from formulas, and analyses them as a user would. */
+import { parse } from "csv-parse/sync";
+import { expect } from "vitest";
 import { analyseEnsemble } from "../../src/index.ts";
 import { readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { ARRAYS, attributesOf } from "../../src/io/netcdf/dataset.ts";
@@ -64,4 +66,22 @@ export async function analyseFiles({ device }, datasets, observations, settings 
     innovation: forecast?.mean,
     field: (name) => unpack(variables.find((own) => own.name === name)),
   };
+}
+
+/** As `analyseFiles`, with the feedback's `rows` too. A cell that holds a number is given as one. */
+export async function analyseWithFeedback(holder, datasets, observations, settings = {}) {
+  const result = await analyseFiles(holder, datasets, observations, { feedback: true, ...settings });
+  const rows = parse(Buffer.from(result.feedback.bytes), { columns: true, cast: true });
+  return { ...result, rows, column: (name) => rows.map((row) => row[name]) };
+}
+
+export const fileOf = async (name, dataset) => ({ name, bytes: await writeDataset(dataset) });
+
+/** Expects two lists of numbers to differ nowhere by more than the tolerance. */
+export function expectNear(actual, expected, tolerance) {
+  expect(
+    Array.from(actual, (own, index) =>
+      typeof own === "number" && Math.abs(own - expected[index]) <= tolerance ? expected[index] : own,
+    ),
+  ).toEqual([...expected]);
 }

@@ -126,11 +126,15 @@ export function readEnsemble(
   const placed = choice.grid ? withGrid(first, choice.grid, memberDimension) : first;
   const { dataset, name: file } = placed;
   // Levels may depend on a field that differs between the members, such as the surface pressure.
-  const meanOf = (variable: DataVariable): Float64Array =>
-    meanOfMembers(
+  const meanOf = (variable: DataVariable): Float64Array => {
+    const isInAll =
+      first.dataset.variables.includes(variable) &&
+      files.every((own) => own.dataset.variables.some(({ name }) => name === variable.name));
+    return meanOfMembers(
       all.find((own) => own.parts[0].variable === variable)?.store ??
-        storeOf(partsOf([placed], variable.name, memberDimension)),
+        storeOf(partsOf(isInAll ? files : [placed], variable.name, memberDimension)),
     );
+  };
   const describe = geometryReader({
     dataset,
     file,

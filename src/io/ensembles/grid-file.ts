@@ -1,6 +1,7 @@
 /** Adds what a separate grid file says, such as positions, depths and masks, to what the members' file does. */
+import { modulo } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
-import { isGeographic, roleOf } from "../netcdf/coordinates.ts";
+import { coordinatesIn, isGeographic, roleOf } from "../netcdf/coordinates.ts";
 import type { DataVariable, Dimension } from "../netcdf/dataset.ts";
 import type { NamedDataset } from "./choice.ts";
 
@@ -62,6 +63,9 @@ export function withGrid(
   const replaces = (variable: DataVariable): boolean =>
     isGeographic(variable) || !dataset.variables.some(({ name }) => name === variable.name);
   const taken = added.filter(replaces);
+  const positions = taken.filter(isGeographic);
+  requireFit(positions, members, grid.name);
+  for (const variable of positions) requireAgreement(variable, members, grid.name);
   return {
     name: `${members.name} with ${grid.name}`,
     dataset: {
@@ -73,4 +77,45 @@ export function withGrid(
       ],
     },
   };
+}
+
+/** A grid file also holds the positions of grids on which the members have no field, so one that fits is enough. */
+function requireFit(positions: readonly DataVariable[], members: NamedDataset, grid: string): void {
+  const { dimensions, variables } = members.dataset;
+  const strayIn = (variable: DataVariable): Dimension | undefined =>
+    variable.dimensions.find((own) => !dimensions.includes(own));
+  if (positions.length === 0 || !positions.every(strayIn) || variables.some(isGeographic)) return;
+  const { name, size } = strayIn(positions[0]) as Dimension;
+  throw new InputError(
+    `${positions[0].name} in ${grid} lies along ${name}, with ${size} nodes, and no dimension of ${members.name} is known to be that one. Give the \`grid\` of these members, or rename its dimensions to theirs.`,
+  );
+}
+
+/** Two copies of a position may differ by this many degrees, as they do if one is in float32. */
+const SAME_DEGREES = 1e-3;
+
+/** Models that skip their land write one of these as its positions. */
+const FILLERS = [0, -1];
+
+/** A grid of the same size that is shifted or turned over would otherwise misplace every observation. */
+function requireAgreement(variable: DataVariable, members: NamedDataset, grid: string): void {
+  const copy = members.dataset.variables.find(({ name }) => name === variable.name);
+  const along = copy?.dimensions.filter(({ size }) => size !== 1) ?? [];
+  const isAlike =
+    along.length === variable.dimensions.length &&
+    along.every((own, axis) => own === variable.dimensions[axis]);
+  if (!copy || !isAlike || !isGeographic(copy)) return;
+  const [theirs, own] = [coordinatesIn(variable), coordinatesIn(copy)];
+  let [known, differing, first] = [0, 0, -1];
+  for (const [node, angle] of own.entries()) {
+    if (!(Math.abs(angle) <= 720) || FILLERS.includes(angle) || Number.isNaN(theirs[node])) continue;
+    known++;
+    if (Math.abs(modulo(theirs[node] - angle + 180, 360) - 180) <= SAME_DEGREES) continue;
+    if (differing++ === 0) first = node;
+  }
+  if (2 * differing <= known) return;
+  const [stated, found] = [theirs, own].map((angles) => Number(angles[first].toPrecision(7)));
+  throw new InputError(
+    `${variable.name} is ${stated} in ${grid} where it is ${found} in ${members.name}, and most of its values differ. Give the \`grid\` of these members, or remove ${variable.name} from the file in which it is wrong.`,
+  );
 }

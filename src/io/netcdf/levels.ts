@@ -1,23 +1,14 @@
 /** Finds the depth, height or pressure of every element, where the levels follow the terrain. */
 import { type Axis, type Levels, sizeOf } from "../../observations/layout.ts";
 import { measuredAlong } from "../../observations/verticals.ts";
-import { median, product, range, remember } from "../../support/arrays.ts";
+import { median, range, remember } from "../../support/arrays.ts";
 import { quote } from "../../support/words.ts";
 import { conversionBetween } from "../units/units.ts";
 import type { AxisSource } from "./axes.ts";
 import { isVerticalName, namesIn, standardNameOf, unitsOf, verticalOf } from "./coordinates.ts";
 import { type DataVariable, type Dimension, isNumeric, textOf } from "./dataset.ts";
 import { LEVEL_FORMULAS, type LevelFormula } from "./level-formulas.ts";
-
-type ByElement = (element: number) => number;
-
-/** A field whose levels are sought. */
-interface Layered {
-  readonly field: DataVariable;
-  readonly dimensions: readonly Dimension[];
-  readonly axes: readonly Axis[];
-  readonly horizontal: readonly Axis[];
-}
+import { type ByElement, type Layered, onElements } from "./on-elements.ts";
 
 /** Models' own names for a field that holds the depth or height of every element. */
 const LEVEL_FIELD_NAMES = /^(z_\w+|zc|zmid|zgrid|z_?l|gdep[tuvw](_0)?|depth\w*)$/i;
@@ -100,15 +91,17 @@ function byFormula(
         `${own} is in ${quote(unitsOf(variable))}, and the levels ${coordinate.name} need it in ${unit}. Correct its units.`,
       );
     const at = onElements(source, variable, valuesOf(variable), layered, coordinate.dimensions[0]);
+    if (!at && term === "eta") continue;
     if (!at)
       return giveUp(
-        `${own}, which the levels ${coordinate.name} need, lies on another grid than ${field.name}.`,
+        `${own}, which the levels ${coordinate.name} need, lies on another grid than ${field.name}. Give it on that grid.`,
       );
+    // The conventions count `zlev` upwards, and some files give it as a depth.
+    const isDownwards = term === "zlev" && valuesOf(variable).some((level) => level > 0);
+    const factor = isDownwards ? -conversion.factor : conversion.factor;
     terms.set(
       term,
-      term === "eta"
-        ? (element) => conversion.factor * at(element) || 0
-        : (element) => conversion.factor * at(element),
+      term === "eta" ? (element) => factor * at(element) || 0 : (element) => factor * at(element),
     );
   }
   const dimension = dimensions.indexOf(coordinate.dimensions[0]);
@@ -198,46 +191,4 @@ function levelsOf(
   );
   const [name, units] = vertical === "air pressure" ? ["pressure", "Pa"] : [vertical, "m"];
   return { dimension, along: { name, size, vertical, units, coordinates, origin }, at, floorAt };
-}
-
-/**
- * Returns a function that gives a variable's value at each element of a field. If the field is staggered against it,
- * the values on either side are averaged. It returns undefined if their grids do not fit.
- */
-function onElements(
-  { memberDimension }: AxisSource,
-  variable: DataVariable,
-  values: Float64Array,
-  { dimensions, axes, horizontal }: Layered,
-  vertical: Dimension,
-): ByElement | undefined {
-  const own = variable.dimensions.filter(({ name, size }) => name !== memberDimension && size > 1);
-  const spare = dimensions.filter(
-    (other, axis) => other !== vertical && !own.includes(other) && horizontal.includes(axes[axis]),
-  );
-  const strideIn = (all: readonly Dimension[], one: Dimension): number =>
-    product(all.slice(all.indexOf(one) + 1).map(({ size }) => size));
-  const links: { size: number; step: number; count: number; stride: number }[] = [];
-  for (const dimension of own) {
-    const twin = dimensions.includes(dimension) ? dimension : spare.shift();
-    if (!twin || Math.abs(twin.size - dimension.size) > 1) return undefined;
-    links.push({
-      size: dimension.size,
-      step: strideIn(own, dimension),
-      count: twin.size,
-      stride: strideIn(dimensions, twin),
-    });
-  }
-  const valueAt = (element: number, link: number, place: number): number => {
-    if (link === links.length) return values[place];
-    const { size, step, count, stride } = links[link];
-    const index = Math.floor(element / stride) % count;
-    if (count === size) return valueAt(element, link + 1, place + index * step);
-    const lower = count < size ? index : index - 1;
-    const [left, right] = [Math.max(lower, 0), Math.min(lower + 1, size - 1)].map((side) =>
-      valueAt(element, link + 1, place + side * step),
-    );
-    return Number.isNaN(left) ? right : Number.isNaN(right) ? left : (left + right) / 2;
-  };
-  return (element) => valueAt(element, 0, 0);
 }
