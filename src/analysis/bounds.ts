@@ -2,7 +2,6 @@
 import { z } from "zod";
 import type { FileEnsemble } from "../io/ensembles/ensemble.ts";
 import { type Alteration, landIn } from "../methods/core/member-store.ts";
-import type { Variable } from "../observations/layout.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
 import { quote, suggest } from "../support/words.ts";
@@ -37,14 +36,17 @@ export interface Clamped {
   above: number;
 }
 
-/** Returns the entry of a setting for each variable, and refuses one that names no variable. */
+/**
+ * Returns the entry of a setting for each variable, and refuses one that names no field. It may name one that is only
+ * copied, since a cycle's settings must go on working when all members lose their ice.
+ */
 export function byVariable<Value>(
   setting: Readonly<Record<string, Value>> | undefined,
-  variables: readonly Variable[],
+  { layout: { variables }, copied }: FileEnsemble,
   key: string,
 ): (Value | undefined)[] {
   const names = variables.map(({ name }) => name);
-  const stray = Object.keys(setting ?? {}).find((name) => !names.includes(name));
+  const stray = Object.keys(setting ?? {}).find((name) => !names.includes(name) && !copied.includes(name));
   if (stray !== undefined)
     throw new InputError(
       `\`${key}\` names ${quote(stray)}, which is not a variable that is analysed. ${suggest(stray, names)}`,
@@ -59,13 +61,32 @@ export function byVariable<Value>(
   return names.map((name) => (setting && Object.hasOwn(setting, name) ? setting[name] : undefined));
 }
 
+/** Members that overshoot their bounds by this many times the width between them are probably in another unit. */
+const FAR_BEYOND = 10;
+
 export function statedBounds(
   setting: StatedBounds | undefined,
-  variables: readonly Variable[],
+  ensemble: FileEnsemble,
+  warn: (message: string) => void,
 ): (Bounds | undefined)[] {
-  return byVariable(setting, variables, "bounds").map(
-    (own) => own && [own[0] ?? Number.NEGATIVE_INFINITY, own[1] ?? Number.POSITIVE_INFINITY],
-  );
+  return byVariable(setting, ensemble, "bounds").map((own, index) => {
+    if (!own) return undefined;
+    const [least, most] = [own[0] ?? Number.NEGATIVE_INFINITY, own[1] ?? Number.POSITIVE_INFINITY];
+    const [{ name, units }, [lowest, highest]] = [ensemble.layout.variables[index], ensemble.ranges[index]];
+    const facts = `${name} runs from ${describeRange([lowest, highest])}${units ? ` ${units}` : ""}, and its \`bounds\` are ${least} to ${most}.`;
+    if (lowest < highest && (lowest > most || highest < least))
+      throw new InputError(
+        `${facts} Every value would be clamped. Give them in the variable's unit.`,
+        "bounds",
+      );
+    if (Math.max(least - lowest, highest - most) > FAR_BEYOND * (most - least))
+      warn(`${facts} Check that they are in the variable's unit.`);
+    return [least, most];
+  });
+}
+
+export function describeRange(ends: Bounds): string {
+  return ends.map((end) => Number(end.toPrecision(6))).join(" to ");
 }
 
 /** These quantities cannot be negative. */

@@ -4,7 +4,7 @@ import type { ByteSink } from "../io/bytes.ts";
 import type { Place } from "../io/observations/offers.ts";
 import { verticalPlaceOf } from "../io/observations/vertical-places.ts";
 import type { Choice } from "../methods/core/offline.ts";
-import { isOnSphere, type Layout, widestOf } from "../observations/layout.ts";
+import { isOnSphere, type Layout, nodeFinder, widestOf } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
 import { measureFinder, measureOf, verticalAxisOf } from "../observations/verticals.ts";
 import { remember, sum } from "../support/arrays.ts";
@@ -85,17 +85,15 @@ function placeCompleter(layout: Layout): (given: Place, observation?: Observatio
   const widest = widestOf(layout.variables);
   const verticals = new Map(
     layout.variables.map((variable) => {
-      const [along, at] = [
-        verticalAxisOf(variable, layout) && measureOf(variable, layout),
-        measureFinder(variable, layout),
-      ];
-      const placeOf = ({ readings }: Observation): Place =>
-        along && at && readings.length === 1
-          ? verticalPlaceOf(
-              along,
-              sum(readings[0].map(([element, weight]) => weight * at(element - variable.first))),
-            )
-          : {};
+      const axis = verticalAxisOf(variable, layout);
+      const [along, at] = [measureOf(variable, layout), measureFinder(variable, layout)];
+      const levelAt = axis && nodeFinder({ ...variable, horizontal: [axis] });
+      const placeOf = ({ readings }: Observation): Place => {
+        if (!levelAt || !along || !at || readings.length !== 1) return {};
+        const meanOf = (numberAt: typeof at): number =>
+          sum(readings[0].map(([element, weight]) => weight * numberAt(element - variable.first)));
+        return { level: meanOf(levelAt), ...verticalPlaceOf(along, meanOf(at)) };
+      };
       return [variable.name, placeOf];
     }),
   );
@@ -121,6 +119,8 @@ function placeCompleter(layout: Layout): (given: Place, observation?: Observatio
           ...(widest.points && { x, y }),
         };
     const isMeasured = (given.depth ?? given.height ?? given.pressure) !== undefined;
-    return isMeasured ? place : { ...place, ...verticals.get(observation.variable)?.(observation) };
+    if (isMeasured) return place;
+    const found = verticals.get(observation.variable)?.(observation);
+    return { ...place, ...found, level: given.level ?? found?.level };
   };
 }

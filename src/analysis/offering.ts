@@ -1,11 +1,11 @@
 /** Reads the files of observations, of whatever format, into a ledger. */
 import { z } from "zod";
-import { checkMap } from "../io/observations/matching.ts";
+import { checkMap, strayInMap } from "../io/observations/matching.ts";
 import type { OfferedFile, OfferOptions } from "../io/observations/offers.ts";
 import { offerRecords } from "../io/observations/record-offers.ts";
 import { offerRows } from "../io/observations/table-offers.ts";
 import { TIME_SETTINGS, timeFrameOf } from "../io/observations/time-frame.ts";
-import { heightInUnit, LEVELS } from "../io/observations/vertical-places.ts";
+import { heightOfPlaces, LEVELS } from "../io/observations/vertical-places.ts";
 import { timed, timedLater } from "../io/stopwatch.ts";
 import { FILL_VALUES } from "../io/tables/cells.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
@@ -74,13 +74,16 @@ export interface Offering {
 export async function offerObservations(
   { layout, members, time }: { readonly layout: Layout; readonly members: number; readonly time?: Axis },
   { sources, footprints, keepsFeedback = false }: ObservationInputs,
-  settings: SettingsOf<typeof OFFER_SETTINGS> & { readonly verticalUnit?: string },
+  settings: SettingsOf<typeof OFFER_SETTINGS> & {
+    readonly verticalRadius?: unknown;
+    readonly verticalUnit?: string;
+  },
   warn: (message: string) => void,
 ): Promise<Offering> {
   const { operators, fillValues, map, std, addedStd, precomputed, verticalUnit = LEVELS } = settings;
   checkMap({ layout, observables: observablesOf(layout, operators), map });
   const ledger = new Ledger(keepsFeedback);
-  const heightOf = heightInUnit(verticalUnit);
+  const [heightOf, levelOf] = [verticalUnit, LEVELS].map((unit) => heightOfPlaces(layout, unit));
   const common = {
     layout,
     frame: timeFrameOf(time, settings),
@@ -99,13 +102,18 @@ export async function offerObservations(
       const added = errorBy(addedStd, offer, offer.value);
       const { outcome } = offer;
       hasMemberValues ||= offer.memberValues !== undefined;
-      const height =
-        typeof outcome !== "string" && outcome.readings.length === 0 ? heightOf(offer.place()) : undefined;
-      ledger.add(
-        file,
-        added > 0 ? { ...offer, deviation: Math.hypot(offer.deviation, added) } : offer,
-        height,
-      );
+      const own = added > 0 ? { ...offer, deviation: Math.hypot(offer.deviation, added) } : offer;
+      if (typeof outcome === "string" || outcome.readings.length > 0) return ledger.add(file, own);
+      const place = offer.place();
+      const [height, level] = [heightOf(place), Math.round(levelOf(place))];
+      if (Number.isNaN(height) && settings.verticalRadius !== undefined)
+        warn(
+          `Some observations of ${offer.variable} have no depth, height or pressure that can be put in ${verticalUnit}, so they reach every level. Give them one of the kind that the state has.`,
+        );
+      const layer = Number.isNaN(level)
+        ? (place.depth ?? place.height ?? place.pressure ?? place.level)
+        : level;
+      ledger.add(file, { ...own, outcome: { ...outcome, layer } }, height);
     };
     const name = "bytes" in source ? source.name : "";
     files.push({ name, ...(await offerSource(source, { ...common, visit })) });
@@ -116,6 +124,8 @@ export async function offerObservations(
         'Give a table the columns "member_1", "member_2" and so on, or leave it out.',
       "precomputed",
     );
+  const stray = strayInMap(map, [...new Set(files.flatMap(({ names }) => names))]);
+  if (stray) warn(stray);
   return { ledger, files };
 }
 

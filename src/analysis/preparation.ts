@@ -6,6 +6,7 @@ import { heightFinders, LEVELS } from "../io/observations/vertical-places.ts";
 import { OFFLINE_METHODS } from "../methods/catalogue.ts";
 import type { InflationState } from "../methods/core/inflation.ts";
 import type { Analyser, Spelling } from "../methods/core/offline.ts";
+import { requirePoints } from "../methods/interpolation/cycle.ts";
 import type { Layout } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
 import { type Labels, type PerKind, strayKind } from "../observations/per-kind.ts";
@@ -44,6 +45,9 @@ export interface AnalysisInputs {
 /** These settings may name a kind that today's files happen to lack, so that is only remarked on. */
 const BY_KIND = ["verticalRadius", "updates", "std", "addedStd", "thinning", "superobservations"];
 
+/** These methods correlate observations by their positions alone, so they would misjudge a sum over many nodes. */
+const AT_POINTS = ["oi", "cressman"];
+
 export async function prepareAnalysis(
   { ensemble: given, staticEnsemble, inflationState }: AnalysisInputs,
   inputs: ObservationInputs,
@@ -59,7 +63,7 @@ export async function prepareAnalysis(
   const distances = settleDistances(given.layout, settings, warn);
   const { layout } = distances;
   const ensemble = { ...given, layout };
-  const bounds = statedBounds(settings.bounds, layout.variables);
+  const bounds = statedBounds(settings.bounds, ensemble, warn);
   const transforms = transformsOf(settings.transform, bounds, ensemble);
   const { verticalRadius, verticalUnit } = settings as {
     verticalRadius?: PerKind<number>;
@@ -72,6 +76,10 @@ export async function prepareAnalysis(
   const offering = await offerObservations(ensemble, inputs, settings, warn);
   const { ledger, files } = offering;
   checkKinds(settings, ledger.kinds, spell, warn);
+  if (AT_POINTS.includes(settings.method))
+    requirePoints(settings.method, {
+      hasFootprints: ledger.observations.some(({ variable }) => variable === "footprint"),
+    });
   const observations = alignDirections(ledger.observations, ensemble);
   const transformed = transformedObservations(observations, layout, transforms);
   const begin = OFFLINE_METHODS[settings.method].prepare({
@@ -84,9 +92,12 @@ export async function prepareAnalysis(
     spell,
   });
   strayNames(settings, ledger.kinds).forEach(warn);
-  const columns = files.flatMap(({ name, reading }) =>
+  // Whole paths would make the summary's table wider than any screen.
+  const shortNames = files.map(({ name }) => name.replace(/^.*[/\\]/, ""));
+  const areDistinct = new Set(shortNames).size === files.length;
+  const columns = files.flatMap(({ name, reading }, file) =>
     Object.entries(reading).map(([key, use]) => [
-      files.length > 1 && key !== name ? `${key} of ${name}` : key,
+      files.length > 1 && key !== name ? `${key} of ${areDistinct ? shortNames[file] : name}` : key,
       use,
     ]),
   );

@@ -16,7 +16,7 @@ import { type Layout, variableIndexOf } from "../observations/layout.ts";
 import { type Observation, plainCopy } from "../observations/observations.ts";
 import { InputError } from "../support/errors.ts";
 import { isMapping } from "../support/settings.ts";
-import { type Bounds, byVariable } from "./bounds.ts";
+import { type Bounds, byVariable, describeRange } from "./bounds.ts";
 import { withMeasurement } from "./ledger.ts";
 
 const SPELLING = /^(log|logit)(?::((?=[\d.]*[1-9])\d*\.?\d+(?:e[-+]?\d+)?))?$/i;
@@ -46,12 +46,13 @@ const MARGINS = { log: 1e-6, logit: 1e-3 };
 export function transformsOf(
   setting: StatedTransforms | undefined,
   stated: readonly (Bounds | undefined)[],
-  { layout: { variables }, ranges }: FileEnsemble,
+  ensemble: FileEnsemble,
 ): (Transform | undefined)[] {
-  return byVariable(setting, variables, "transform").map((text, index) => {
+  const { layout, ranges } = ensemble;
+  return byVariable(setting, ensemble, "transform").map((text, index) => {
     if (text === undefined) return undefined;
     const [, kind, margin] = SPELLING.exec(text.toLowerCase()) as string[];
-    const [{ name, units }, [lowest, highest]] = [variables[index], ranges[index]];
+    const [{ name, units }, [lowest, highest]] = [layout.variables[index], ranges[index]];
     const [below = Number.NEGATIVE_INFINITY, above = Number.POSITIVE_INFINITY] = stated[index] ?? [];
     const least = Number.isFinite(below) ? below : 0;
     const most =
@@ -61,7 +62,7 @@ export function transformsOf(
     // A model's numerics leave values a little out of bounds, but a field that is far out has other bounds.
     if (!(width > 0) || least - lowest > width / 10 || highest - most > width / 10)
       throw new InputError(
-        `The ${kind} of ${name} needs values ${kind === "log" ? `above ${least}` : `from ${least} to ${most}`}, and they run from ${lowest} to ${highest}. Give it other \`bounds\`, or leave it out of \`transform\`.`,
+        `The ${kind} of ${name} needs values ${kind === "log" ? `above ${least}` : `from ${least} to ${most}`}, and they run from ${describeRange([lowest, highest])}. Give it other \`bounds\`, or leave it out of \`transform\`.`,
         "transform",
       );
     if (kind === "log")

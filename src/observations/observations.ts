@@ -44,6 +44,8 @@ export interface Site {
    * otherwise one for each value that the operator reads.
    */
   readonly readings: readonly SparseRow[];
+  /** For a site with no readings, a number that is the same for all those at one level. */
+  readonly layer?: number;
   readonly operator?: ObservationOperator;
   /** If present, the operator acts on each reading, and the site measures the sum with these weights. */
   readonly summed?: readonly number[];
@@ -83,6 +85,7 @@ export function plainCopy(own: Observation): Observation {
     kind,
     station,
     readings,
+    layer,
     operator,
     summed,
     position,
@@ -96,6 +99,7 @@ export function plainCopy(own: Observation): Observation {
     kind,
     station,
     readings,
+    layer,
     operator,
     summed,
     position,

@@ -100,8 +100,13 @@ export function screen(
   }
   if (dropDuplicates) {
     const groups = groupBy(passed, (index) => {
-      const { variable, readings, value, offset, position, height } = observations[index];
-      return JSON.stringify([variable, readings.length > 0 ? readings : [position, height], value, offset]);
+      const { variable, readings, value, offset, position, height, layer } = observations[index];
+      return JSON.stringify([
+        variable,
+        readings.length > 0 ? readings : [position, height, layer],
+        value,
+        offset,
+      ]);
     });
     keep(
       "duplicates",
@@ -186,8 +191,8 @@ function thin(
   const placeOf = (index: number): readonly number[] => positionAt(positions, index);
   const barred = new Uint8Array(observations.length);
   const groups = groupBy(ranked, (index) => {
-    const [{ variable, kind, height }, element] = [observations[index], leadingElement(observations[index])];
-    return JSON.stringify([variable, kind, element < 0 ? height : sheetOf(element)]);
+    const [{ variable, kind, layer }, element] = [observations[index], leadingElement(observations[index])];
+    return JSON.stringify([variable, kind, element < 0 ? layer : sheetOf(element)]);
   });
   for (const group of groups.values()) {
     const distance = valueFor(distances, observations[group[0]]);

@@ -66,7 +66,7 @@ export function superobservationsOf(
     const box = sphereRadius
       ? boxOnSphere(position, side / sphereRadius)
       : position.map((coordinate) => Math.floor(coordinate / side));
-    return JSON.stringify([own.variable, own.kind, element < 0 ? own.height : sheetOf(element), box]);
+    return JSON.stringify([own.variable, own.kind, element < 0 ? own.layer : sheetOf(element), box]);
   });
   return Array.from(groups.values(), (group) =>
     group.length === 1 ? group[0] : averageOf(observations, group, layout),

@@ -18,6 +18,7 @@ const NUMBERS = [
   "across",
   "up",
   "vertical",
+  "level",
   "innovation",
   "residual",
   "std",

@@ -39,7 +39,9 @@ export function profilesOf(columns: Columns, selection: Selection): Profile[] {
   return VERTICALS.flatMap((coordinate, code) => {
     const rows = scored.filter((row) => columns.coordinate[row] === code);
     const [least, most] = spanOf(rows, (row) => columns.vertical[row]);
-    return most > least ? { ...selection, coordinate, rows } : [];
+    // The depth of one terrain-following level changes from place to place, and that makes no profile.
+    const isOneLevel = rows.every((row) => columns.level[row] === columns.level[rows[0]]);
+    return most > least && !isOneLevel ? { ...selection, coordinate, rows } : [];
   });
 }
 

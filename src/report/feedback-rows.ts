@@ -158,6 +158,7 @@ export class FeedbackRows {
         up,
         coordinate,
         vertical: coordinate < 0 ? Number.NaN : cells.number(VERTICALS[coordinate]),
+        level: cells.number("level"),
         innovation,
         residual: value - cells.number("posterior_mean"),
         std: cells.number("std"),

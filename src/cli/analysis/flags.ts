@@ -147,5 +147,10 @@ function pairsOf(
 function boundsIn(text: string): (number | null)[] | undefined {
   const ends = text.split(":").map((end) => (end.trim() === "" ? null : numberIn(end.trim())));
   if (ends.length !== 2 || ends.some((end) => typeof end === "string")) return undefined;
-  return ends as (number | null)[];
+  const [least, most] = ends as (number | null)[];
+  if (least !== null && most !== null && least >= most)
+    throw new InputError(
+      `--bounds needs the lower bound first and a greater one after it, not ${quote(text)}.`,
+    );
+  return [least, most];
 }

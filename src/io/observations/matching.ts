@@ -33,9 +33,11 @@ const FAMILIES: readonly Family[] = [
   ),
   family(
     "sea",
-    "sea_surface_(height|elevation)(_above_(geoid|mean_sea_level|sea_level))?",
+    "sea_surface_(height|elevation)(_above_(geoid|geopotential_datum))?",
     "zeta|ssh|zos|sossheig|sshn|etan|adt",
   ),
+  // An anomaly lacks the mean slope of the sea, which reaches a metre and which an ocean model's height holds.
+  family("sea", "sea_surface_(height|elevation)_above_(mean_)?sea_level", "sla|ssha"),
   family("sea", "(surface_)?eastward_sea_water_velocity|sea_water_x_velocity", "u|uo|uvel|vozocrtx"),
   family("sea", "(surface_)?northward_sea_water_velocity|sea_water_y_velocity", "v|vo|vvel|vomecrty"),
   family("sea", "sea_ice_area_fraction", "ice|aice|siconc|sic|iceconc"),
@@ -62,7 +64,12 @@ function familiesOf({ name, standardName }: Pick<Variable, "name" | "standardNam
 function familiesIn(variable: Variable, layout: Layout): Family[] {
   const vertical = measureOf(variable, layout)?.vertical;
   const medium = vertical === "depth" || vertical === "water pressure" ? "sea" : "air";
-  return familiesOf(variable).filter((own) => variable.standardName || !vertical || own.medium === medium);
+  if (variable.standardName) return familiesOf(variable);
+  // WRF's "T" is a potential temperature, less 300 K.
+  const isDerived = /potential|perturbation|virtual/i.test(variable.quantity ?? "");
+  return familiesOf(variable).filter(
+    (own) => (!vertical || own.medium === medium) && !(isDerived && own.medium === "air"),
+  );
 }
 
 export interface Match {
@@ -85,6 +92,13 @@ export function checkMap({ observables, map = {} }: Matching): void {
       `\`map\` names ${quote(stray)}, which is not a variable that is analysed. ${suggest(stray, names)}`,
       "map",
     );
+}
+
+/** Returns a warning if the map holds a name that no file uses, since its observations might match something else. */
+export function strayInMap(map: Matching["map"] = {}, used: readonly string[]): string | undefined {
+  const stray = Object.keys(map).find((name) => !used.includes(name));
+  if (stray === undefined || used.length === 0) return undefined;
+  return `\`map\` names ${quote(stray)}, and no observation is called so. ${suggest(stray, used.slice(0, 20))}`;
 }
 
 export function statedMatch(

@@ -56,6 +56,8 @@ export interface OfferOptions {
 export interface OfferedFile {
   /** What each of its columns or variables was taken for. */
   readonly reading: Readonly<Record<string, string>>;
+  /** The names by which a map can refer to its observations. */
+  readonly names: readonly string[];
   /** Writes the `time` of one of its places. */
   formatTime(time: number): string;
 }

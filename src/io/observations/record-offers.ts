@@ -22,6 +22,7 @@ import { levelTest, recordPlacer } from "./record-places.ts";
 import type { ObservationFile, ObservationRecord, Quantity } from "./records.ts";
 import { potentialTemperature, pressureOfDepth } from "./sea-water.ts";
 import { isOutsideWindow } from "./time-frame.ts";
+import { warningOfTurn } from "./turned-grids.ts";
 
 /** How one quantity's records become observations. */
 interface Treatment {
@@ -103,7 +104,7 @@ export function offerRecords(name: string, file: ObservationFile, options: Offer
       );
     if (typeof found !== "string" && time !== undefined && !Number.isNaN(time))
       [earliest, latest] = [Math.min(earliest, time), Math.max(latest, time)];
-    const place = (): Place => placeOf(record, treatment.match);
+    const place = (): Place => placeOf(record, treatment.match?.observable.variables ?? layout.variables);
     visit({
       ...labels,
       row,
@@ -136,7 +137,14 @@ export function offerRecords(name: string, file: ObservationFile, options: Offer
     key,
     [file.reading[key], reading[key]].filter(Boolean).join("; "),
   ]);
-  return { reading: { [name]: `${file.format}${unused}`, ...Object.fromEntries(both) }, formatTime };
+  const names = treatments.flatMap((own) =>
+    [...own.keys()].flatMap((quantity) => [
+      quantity.name,
+      quantity.kind,
+      quantity.standardName ?? quantity.name,
+    ]),
+  );
+  return { reading: { [name]: `${file.format}${unused}`, ...Object.fromEntries(both) }, names, formatTime };
 }
 
 function treatmentOf(
@@ -178,11 +186,14 @@ function treatmentOf(
     warn(`${facts} Gyre does not know both units, so it converts nothing. Check that they are the same.`);
     conversion = NO_CONVERSION;
   }
-  const toCelsius = quantity.units && conversionBetween(quantity.units, "degC");
+  const turned = warningOfTurn(file, quantity, variable);
+  if (turned && !observable.operator) warn(turned);
+  // Values without a unit are taken to be in the state's.
+  const toCelsius = conversionBetween(quantity.units ?? units ?? "degC", "degC");
   const isPotential =
     quantity.standardName === "sea_water_temperature" &&
     typeof toCelsius === "object" &&
-    first.vertical?.measure === "depth" &&
+    (first.vertical?.measure === "depth" || first.vertical?.measure === "altitude") &&
     !observable.operator &&
     /potential|conservative|^(thetao|votemper|ptemp)\b/i.test(variable.quantity ?? "");
   const isAbsolute =
@@ -208,10 +219,13 @@ function treatmentOf(
     factor,
     isAtLevel: levelTest({ ...options, file }, variable),
     convert(value, { vertical, latitude, salinity = USUAL_SALINITY }) {
-      if (!isPotential || !(vertical && vertical.value > 0)) return value * factor + shift;
+      const depth = vertical?.measure === "altitude" ? Math.abs(vertical.value) : vertical?.value;
+      if (!isPotential || !(depth && depth > 0)) return value * factor + shift;
       const celsius = value * toCelsius.factor + toCelsius.shift;
+      // No sea is this cold or warm, so the unit is wrong, and a later warning says that.
+      if (!(Math.abs(celsius) < 50)) return value * factor + shift;
       const cooling =
-        celsius - potentialTemperature(salinity, celsius, pressureOfDepth(vertical.value, latitude || 0));
+        celsius - potentialTemperature(salinity, celsius, pressureOfDepth(depth, latitude || 0));
       return (value - cooling / toCelsius.factor) * factor + shift;
     },
   };
@@ -250,15 +264,15 @@ function timeConverter(
   );
 }
 
-function placeOf(record: ObservationRecord, match: Match | undefined): Place {
+/** The levels of `variables` tell whether an altitude is a depth or a height. */
+function placeOf(record: ObservationRecord, variables: readonly Variable[]): Place {
   const { quantity, time, latitude, longitude, location, vertical } = record;
   const place = { time, latitude, longitude, x: location };
   if (!vertical) return place;
   const { measure, value } = vertical;
   if (measure !== "altitude") return { ...place, [measure]: value };
-  const { levels, axes = [] } = match?.observable.variables[0] ?? {};
   const isInSea =
     quantity.standardName?.includes("sea_") ||
-    [levels?.along, ...axes].some((axis) => axis?.vertical === "depth");
+    variables.some(({ levels, axes }) => [levels?.along, ...axes].some((axis) => axis?.vertical === "depth"));
   return isInSea ? { ...place, depth: Math.abs(value) } : { ...place, height: value };
 }

@@ -8,7 +8,7 @@ import {
 } from "../../observations/interpolation.ts";
 import { type Axis, isOnSphere, type Variable, widestOf } from "../../observations/layout.ts";
 import type { Site } from "../../observations/observations.ts";
-import { verticalAxisOf } from "../../observations/verticals.ts";
+import { measureOf, verticalAxisOf } from "../../observations/verticals.ts";
 import { InputError } from "../../support/errors.ts";
 import { quote, suggest } from "../../support/words.ts";
 import { findColumn, finiteReader, isAmong, requireColumn } from "../tables/cells.ts";
@@ -36,13 +36,14 @@ import {
   siteOfGiven,
 } from "./offers.ts";
 import { isOutsideWindow, withinTimes } from "./time-frame.ts";
-import { verticalPlaceOf } from "./vertical-places.ts";
+import { layeredIn, verticalPlaceOf } from "./vertical-places.ts";
 
 const MEMBER_COLUMN = /^(?:member|mem|hofx|prior)(\d+)$/;
 
 export function offerRows(table: Table, options: OfferOptions): OfferedFile {
   const { layout, frame, operators, footprints, fillValues, map, errorOf, members, warn, visit } = options;
   const observables = observablesOf(layout, operators);
+  const names: string[] = [];
   const rows = new RowReader(table, observables, {
     footprints,
     fillValues,
@@ -50,6 +51,7 @@ export function offerRows(table: Table, options: OfferOptions): OfferedFile {
     needsErrors: !errorOf,
     hasWindow: frame.window !== undefined,
     observableNamed(name, byName) {
+      names.push(name);
       const standard = observables.filter(
         ({ operator, variables }) => !operator && variables[0].standardName === name,
       );
@@ -68,7 +70,7 @@ export function offerRows(table: Table, options: OfferOptions): OfferedFile {
       return found;
     },
   });
-  if (table.rows.length === 0) return { reading: {}, formatTime: String };
+  if (table.rows.length === 0) return { reading: {}, names, formatTime: String };
   const { account } = rows;
   const timeAt =
     frame.window && frame.axis
@@ -82,6 +84,7 @@ export function offerRows(table: Table, options: OfferOptions): OfferedFile {
   const memberColumns = members === undefined ? [] : memberColumnsOf(table, members);
   for (const column of memberColumns) account.note(column, "a member's prediction");
   const { placeAt, formatTime } = placeFinder(rows, options);
+  const layered = memberColumns.length > 0 ? layeredFor(table, options) : undefined;
 
   const outcomeOf = (
     row: number,
@@ -152,7 +155,7 @@ export function offerRows(table: Table, options: OfferOptions): OfferedFile {
         isGiven && typeof found !== "string"
           ? given.map((member) => rows.convert(row, known, member, 1).value)
           : undefined,
-      place: () => placeAt(row, known?.variables[0]),
+      place: () => placeAt(row, known?.variables[0] ?? (isGiven ? layered : undefined)),
     });
   }
   if (
@@ -165,7 +168,7 @@ export function offerRows(table: Table, options: OfferOptions): OfferedFile {
     warn(
       `${table.name} holds several times, and the ensemble one. All its rows are taken as observations of that.`,
     );
-  return { reading: rows.finish(), formatTime };
+  return { reading: rows.finish(), names, formatTime };
 }
 
 const FOOTPRINT: Observable = { name: "footprint", variables: [] };
@@ -177,6 +180,13 @@ function memberColumnsOf({ columns, name }: Table, members: number): number[] {
   });
   if (numbered.length > 0) requireMemberCount(name, numbered.length, members);
   return numbered.sort(([left], [right]) => left - right).map(([, column]) => column);
+}
+
+/** A row that measures no variable is placed among the state's levels, if the table has a column for that. */
+function layeredFor(table: Table, { layout }: OfferOptions): Variable | undefined {
+  const variable = layeredIn(layout);
+  const axes = variable ? [verticalAxisOf(variable, layout), measureOf(variable, layout)] : [];
+  return axes.some((axis) => axis && columnFor(table, axis) !== undefined) ? variable : undefined;
 }
 
 function hasSeveralTimes({ columns, rows }: Table): boolean {

@@ -51,6 +51,11 @@ export function timeFrameOf(
       "A `window` lies round the state's time, and its file gives none. Give it as `time`.",
       "window",
     );
+  if (typeof window === "number" && typeof time === "string" && axis.units !== stated?.units)
+    throw new InputError(
+      `The \`window\` of ${window} has no unit, and the state's file has no dates to take one from. Give it one, as in "6h" or "10d".`,
+      "window",
+    );
   const unit = typeof window === "number" ? 1 : (timeScaleOf(axis)?.unit ?? unitLength(axis.units ?? ""));
   const half = ((0.5 + ON_EDGE) * (typeof window === "number" ? window : parseDuration(window))) / unit;
   if (Number.isNaN(half))

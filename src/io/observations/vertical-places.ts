@@ -1,4 +1,5 @@
 /** Converts between the vertical coordinates of a state, those of observations, and the unit of a vertical radius. */
+import { indexOn } from "../../observations/axis-index.ts";
 import { type Axis, type Layout, nodeFinder, shareNodes, type Variable } from "../../observations/layout.ts";
 import {
   type HeightFinder,
@@ -44,7 +45,7 @@ export function verticalPlaceOf(axis: Axis, coordinate: number): Place {
 export const [LEVELS, SCALE_HEIGHTS] = ["levels", "scale-heights"];
 
 /** Returns a function that gives a place's vertical coordinate in this unit, or NaN if the two do not go together. */
-export function heightInUnit(unit: string): (place: Place) => number {
+function heightInUnit(unit: string): (place: Place) => number {
   if (unit === SCALE_HEIGHTS) return ({ pressure = Number.NaN }) => -Math.log(pressure);
   const [perMetre, perPascal, perDecibar] = ["m", "Pa", "dbar"].map((base) => {
     const conversion = conversionBetween(base, unit);
@@ -56,6 +57,25 @@ export function heightInUnit(unit: string): (place: Place) => number {
       : height !== undefined
         ? -height * perMetre
         : pressure * perPascal;
+}
+
+/** The variable whose levels stand for the state's, where an observation measures none. */
+export function layeredIn(layout: Layout): Variable | undefined {
+  const layered = layout.variables.filter((variable) => verticalAxisOf(variable, layout));
+  return layered.find((variable) => measureOf(variable, layout)) ?? layered[0];
+}
+
+/** Returns a function that gives a place's vertical coordinate in the unit of a vertical radius, or NaN. */
+export function heightOfPlaces(layout: Layout, unit: string): (place: Place) => number {
+  if (unit !== LEVELS) return heightInUnit(unit);
+  const variable = layeredIn(layout);
+  const along = variable && measureOf(variable, layout);
+  if (!variable || !along) return () => Number.NaN;
+  // Levels that follow the terrain are counted in their typical column.
+  const endless: Axis = { ...along, extent: [Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY] };
+  const [key, factor] = [KEYS[along.vertical as keyof typeof KEYS], factorOf(along)];
+  const surface = surfaceLevelOf(variable, verticalAxisOf(variable, layout) as Axis);
+  return (place) => Math.abs(indexOn(endless, (place[key] ?? Number.NaN) / factor) - surface);
 }
 
 /** Gives each variable's elements a vertical coordinate in this unit. A variable without levels lies at the surface. */
