@@ -299,6 +299,27 @@ describe("bounds", () => {
     expect(warnings[0]).toMatch(/t runs from 0 to 100, and its `bounds` are 0 to 1. Check/);
   });
 
+  test("a logarithm is taken of the members' own predictions too", async () => {
+    const ensemble = mapped(NOISE, Math.exp);
+    const rows = ROWS.map((row) => ({
+      ...row,
+      value: Math.exp(row.value),
+      predict: (member) => member[0] + member[Math.floor(row.x)],
+    }));
+    const table = rows.map(({ predict, ...row }) => ({
+      ...row,
+      ...Object.fromEntries(
+        range(MEMBERS).map((member) => [`member_${member + 1}`, Math.exp(predict(NOISE.getRow(member)))]),
+      ),
+    }));
+    const { values } = await analyse(ensemble, table, { precomputed: true, transform: { t: "log" } });
+    const expected = reference(
+      NOISE,
+      rows.map((row) => transformedRow(row, Math.log, Math.exp)),
+    );
+    expectNear(values.map(Math.log), expected.to1DArray(), CLOSE);
+  });
+
   test("a logarithm leaves zeros that no observation reaches, and makes nothing negative", async () => {
     const ensemble = mapped(NOISE, (own) => Math.max(own, 0));
     const rows = [

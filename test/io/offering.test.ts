@@ -5,7 +5,7 @@ import { FeedbackRows } from "../../src/report/feedback-rows.ts";
 import { range } from "../../src/support/arrays.ts";
 import { useCpu } from "../support/device.ts";
 import { analyseWithFeedback, datasetWith, EAST, expectNear, NORTH } from "../support/netcdf-files.ts";
-import { argoFile, dartFile, netcdfFile, romsFile } from "../support/observation-files.ts";
+import { argoFile, dartFile, iodaFile, netcdfFile, romsFile } from "../support/observation-files.ts";
 
 const holder = useCpu();
 const analyse = (...args) => analyseWithFeedback(holder, ...args);
@@ -147,6 +147,64 @@ describe("matching", () => {
     ];
     // TEOS-10 gives 1.657 for sea water of practical salinity 35 at 4000 m and 11 degrees north.
     expectNear((await analyse(state, files, { std: 1 })).column("value"), [1.657, 1.657], 0.003);
+  });
+});
+
+describe("files as they come", () => {
+  test("a satellite's map of the surface meets the top level, in the state's unit", async () => {
+    const file = await netcdfFile(
+      { lat: 2, lon: 2 },
+      {
+        lat: ["lat", [10.5, 11.5], NORTH],
+        lon: ["lon", [20.5, 22], EAST],
+        analysed_sst: [
+          "lat lon",
+          [100, 200, -32768, 300],
+          {
+            ...named("sea_surface_foundation_temperature", "kelvin"),
+            scale_factor: 0.01,
+            add_offset: 273.15,
+            _FillValue: -32768,
+          },
+          "i2",
+        ],
+        analysis_error: ["lat lon", [0.5, 0.5, 0.5, 0.25], { units: "kelvin" }],
+      },
+    );
+    const state = ocean({
+      thetao: deep(({ depth, lat, lon }) => lat + 0.1 * lon - depth, { units: "degC" }),
+    });
+    const used = (await analyse(state, file)).rows.filter(({ status }) => status === "used");
+    expectNear(
+      used.flatMap((row) => [row.value, row.std, row.prior_mean]),
+      [1, 0.5, 0.55, 2, 0.5, 0.7, 3, 0.25, 1.7],
+      1e-9,
+    );
+  });
+
+  test("a radiosonde from IODA meets levels in hPa, by the logarithm of pressure", async () => {
+    const state = ocean({
+      depth: ["depth", [1000, 500, 250], { units: "hPa" }],
+      ta: deep(({ depth }) => 290 - 30 * depth, { units: "K" }),
+    });
+    const file = await iodaFile({
+      "MetaData/latitude": [11, 11],
+      "MetaData/longitude": [21, 21],
+      "MetaData/pressure": [[1e5 * Math.SQRT1_2, 1e4], { units: "Pa" }],
+      "ObsValue/airTemperature": [[276, 200], { units: "K" }],
+      "ObsError/airTemperature": [2, 2],
+    });
+    expect((await analyse(state, file)).rows).toMatchObject([
+      { variable: "ta", prior_mean: expect.closeTo(275, 8), std: 2, status: "used" },
+      { pressure: 1e4, status: "outside" },
+    ]);
+  });
+
+  test("if none can be used, the counts and a remedy are given", async () => {
+    const table = "variable,lat,lon,value,std\nq,11,21,1,1\nq,11,22,1,1\nt,50,21,1,1";
+    await expect(analyse(ocean({ t: flat(0) }), table)).rejects.toThrow(
+      /Of 3 offered: 2 matching no variable, 1 outside the domain. Name the variables that they measure with `map`/,
+    );
   });
 });
 
