@@ -42,7 +42,10 @@ export interface FinishedAnalysis {
 export interface AnalysisOptions extends JobOptions {
   /** By default the tiles are solved here, and their results kept in memory. */
   readonly workplace?: Workplace;
-  /** Whether to fail, and not just warn, if observations are offered and none can be used. */
+  /**
+   * Whether to fail, and not just warn, if observations are offered and none can be used. By default it then fails
+   * only if some of them match no variable.
+   */
   readonly needsObservations?: boolean;
 }
 
@@ -57,7 +60,7 @@ export async function runAnalysis(
   job.signal?.throwIfAborted();
   const analyser = prepared.begin(device, job);
   const chosen = choose(prepared, analyser);
-  if (chosen.length === 0 && (needsObservations ? ledger.offered > 0 : ledger.counts.unmatched > 0))
+  if (chosen.length === 0 && ledger.offered > 0 && (needsObservations ?? ledger.counts.unmatched > 0))
     throw noneUsable(ledger);
   const found = await analyser.analyse(
     chosen,

@@ -6,7 +6,6 @@ import { heightFinders, LEVELS } from "../io/observations/vertical-places.ts";
 import { OFFLINE_METHODS } from "../methods/catalogue.ts";
 import type { InflationState } from "../methods/core/inflation.ts";
 import type { Analyser, Spelling } from "../methods/core/offline.ts";
-import { requirePoints } from "../methods/interpolation/cycle.ts";
 import type { Layout } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
 import { type Labels, type PerKind, strayKind } from "../observations/per-kind.ts";
@@ -45,9 +44,6 @@ export interface AnalysisInputs {
 /** These settings may name a kind that today's files happen to lack, so that is only remarked on. */
 const BY_KIND = ["verticalRadius", "updates", "std", "addedStd", "thinning", "superobservations"];
 
-/** These methods correlate observations by their positions alone, so they would misjudge a sum over many nodes. */
-const AT_POINTS = ["oi", "cressman"];
-
 export async function prepareAnalysis(
   { ensemble: given, staticEnsemble, inflationState }: AnalysisInputs,
   inputs: ObservationInputs,
@@ -76,10 +72,6 @@ export async function prepareAnalysis(
   const offering = await offerObservations(ensemble, inputs, settings, warn);
   const { ledger, files } = offering;
   checkKinds(settings, ledger.kinds, spell, warn);
-  if (AT_POINTS.includes(settings.method))
-    requirePoints(settings.method, {
-      hasFootprints: ledger.observations.some(({ variable }) => variable === "footprint"),
-    });
   const observations = alignDirections(ledger.observations, ensemble);
   const transformed = transformedObservations(observations, layout, transforms);
   const begin = OFFLINE_METHODS[settings.method].prepare({
@@ -123,9 +115,10 @@ function checkKinds(
   spell: Spelling,
   warn: (message: string) => void,
 ): void {
-  // A default would hide the misspelling, and a wrong radius spoils the whole analysis.
+  // A default would hide a misspelling, and a wrong radius spoils the whole analysis. Any other kind may just be absent today.
   const fault = strayKind(settings.radius, "The radius", kinds);
-  if (fault) throw new InputError(fault);
+  if (fault?.includes("Did you mean")) throw new InputError(fault);
+  if (fault) warn(fault);
   for (const remark of BY_KIND.map((key) => strayKind(settings[key], spell(key), kinds)))
     if (remark) warn(remark);
 }

@@ -84,9 +84,9 @@ export function parseAnalysis(given: unknown, spell: Spelling): AnalysisSettings
     if (key in offline.settings) continue;
     // Another method's setting does no harm while it is off or at its default.
     if (![undefined, false, schema.parse(undefined)].includes(settings[key])) {
-      const owners = namesOfMethods((other) => key in other.settings).join(", ");
+      const owners = namesOfMethods((other) => key in other.settings && !other.refuses?.includes(key));
       throw new InputError(
-        `${spell(key)} is for ${owners}, and not for ${method}. Leave it out.`,
+        `${spell(key)} is for ${owners.join(", ")}, and not for ${method}. Leave it out.`,
         spell(key),
       );
     }

@@ -128,15 +128,17 @@ export class WorkFolder implements Stage {
   tilesOf(tiles: Tiles, settings: string): SavedTiles {
     const identity = digestOf([settings, ...this.stamps.values(), ...tiles.fingerprint()]);
     const pathOf = (tile: number): string => join(this.path, `tile-${identity}-${tile}`);
-    const widthOf = (tile: number): number => (tiles.shapeOf(tile).isSingle ? 4 : 8);
+    // The result must not hold on to `tiles`, which holds every member's predictions.
+    const shapes = range(tiles.count).map(tiles.shapeOf);
+    const widthOf = (tile: number): number => (shapes[tile].isSingle ? 4 : 8);
     const has = (tile: number): boolean =>
-      statSync(pathOf(tile), { throwIfNoEntry: false })?.size === tiles.shapeOf(tile).length * widthOf(tile);
+      statSync(pathOf(tile), { throwIfNoEntry: false })?.size === shapes[tile].length * widthOf(tile);
     let saving = Promise.resolve();
     let room = new Float32Array(0);
     return {
       identity,
       hasOthers: this.tileNames().some((name) => !name.startsWith(`tile-${identity}-`)),
-      missing: () => range(tiles.count).filter((tile) => !has(tile)),
+      missing: () => range(shapes.length).filter((tile) => !has(tile)),
       async save(tile, changes) {
         await timedLater("writing", () => saving);
         const draft = join(pathOf(tile), "..", `.${randomUUID()}`);

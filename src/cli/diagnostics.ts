@@ -15,7 +15,7 @@ export function formatCounts({ used, missing, rejected, ...others }: Observation
 
 export function formatInnovations(
   innovations: Readonly<Record<string, InnovationStatistics>>,
-  title = "Innovations",
+  areWithheld = false,
 ): string[] {
   const rows = Object.entries(innovations).map(
     ([variable, { count, forecast, analysis, expectedRms, statedStd, diagnosedStd }]) => [
@@ -27,8 +27,10 @@ export function formatInnovations(
     ],
   );
   const heading = [
-    [title, "", "before:", "", "", "after:", "error:", ""],
+    [areWithheld ? "Withheld" : "Innovations", "", "before:", "", "", "after:", "error:", ""],
     ["", "count", "mean", "RMS", "expected", "RMS", "stated", "implied"],
   ];
-  return rows.length > 0 ? [formatTable([...heading, ...rows])] : [];
+  // Only an analysis that used the observations implies anything about their errors.
+  const cells = [...heading, ...rows].map((row) => (areWithheld ? row.slice(0, -1) : row));
+  return rows.length > 0 ? [formatTable(cells)] : [];
 }

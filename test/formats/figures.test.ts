@@ -1,6 +1,8 @@
 /** The stored data behind figures, as version 1 wrote them, must go on opening. */
+
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
 import { reportOn } from "../../src/report/sources.ts";
 import { GYRE, ROOT, runNode, useFolder } from "../support/processes.ts";
@@ -34,4 +36,12 @@ test("a file of spectra has a report", async () => {
   expect([leading.low, leading["singular value"], leading.high]).toEqual(
     spectra.map(({ values }) => values[0]).sort((left, right) => left - right),
   );
+});
+
+test("a feedback file has a report, whose map holds the innovations of its rows", async () => {
+  const path = stored("feedback-v1/feedback.csv");
+  const used = parse(readFileSync(path), { columns: true }).filter(({ status }) => status === "used");
+  const rows = (await figuresOf(path)).flatMap(([, data]) => data);
+  const drawn = rows.flatMap((row) => row["observation minus prior"] ?? []);
+  expect(drawn).toEqual(used.map((row) => expect.closeTo(row.value - row.prior_mean, 5)));
 });

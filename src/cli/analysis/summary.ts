@@ -1,6 +1,8 @@
 /** The summary that `gyre analyse` prints. */
+
 import type { AnalysisReport } from "../../analysis/analysis-report.ts";
 import { groupBy } from "../../support/arrays.ts";
+import { isMapping } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
 import { formatCounts, formatInnovations } from "../diagnostics.ts";
 import { formatTable, printable } from "../text.ts";
@@ -8,7 +10,10 @@ import type { AnalyseFlags } from "./flags.ts";
 import type { LeftToOthers, TileCounts } from "./workplace.ts";
 
 /** A file may hold hundreds of fields that are only copied, and a table as many columns that are not used. */
-function formatReading({ dimensions, variables, columns }: AnalysisReport["reading"]): string {
+function formatReading(
+  { dimensions, variables, columns }: AnalysisReport["reading"],
+  files: readonly string[],
+): string {
   const rows = Object.entries({ dimension: dimensions, variable: variables, column: columns }).flatMap(
     ([kind, entries]) =>
       Array.from(
@@ -18,11 +23,19 @@ function formatReading({ dimensions, variables, columns }: AnalysisReport["readi
             names.length > 4
               ? `${names.slice(0, 3).join(", ")} and ${names.length - 3} more`
               : names.join(", ");
-          return [kind, printable(shown), printable(meaning)];
+          return [files.includes(names[0]) ? "file" : kind, printable(shown), printable(meaning)];
         },
       ),
   );
   return `The files were read so:\n${formatTable(rows, "  ")}`;
+}
+
+/** A distance may be one number, or one for each kind of observation. */
+function formatDistance(distance: unknown): string {
+  if (!isMapping(distance)) return String(distance);
+  return `(${Object.entries(distance)
+    .map(([kind, own]) => `${kind} ${own}`)
+    .join(", ")})`;
 }
 
 function headline({
@@ -35,7 +48,7 @@ function headline({
 }: AnalysisReport): string {
   const distances = ["length", "radius"]
     .filter((key) => settings[key] !== undefined)
-    .map((key) => `${key} ${JSON.stringify(settings[key])}`);
+    .map((key) => `${key} ${formatDistance(settings[key])}`);
   return printable(
     `${[
       `${settings.method} on ${members > 1 ? `${members} members` : "one state"} of ${unknowns} values`,
@@ -43,7 +56,7 @@ function headline({
       distances.length > 0 &&
         `${distances.join(" and ")} ${distanceUnit} along ${horizontal.join(", ")}${settings.taper ? ` (${settings.taper})` : ""}`,
       settings.verticalRadius &&
-        `vertical radius ${JSON.stringify(settings.verticalRadius)} ${settings.verticalUnit ?? "levels"}`,
+        `vertical radius ${formatDistance(settings.verticalRadius)} ${settings.verticalUnit ?? "levels"}`,
       (inflation ?? 1) !== 1 && `inflated by ${formatNumber(inflation as number)}`,
     ]
       .filter(Boolean)
@@ -82,11 +95,11 @@ export function describeAnalysis(
       `The cost fell from ${formatNumber(cost.initial, 4)} to ${formatNumber(cost.final, 4)} in ${report.convergence?.inner.length} iterations.`,
     field &&
       `The inflation field runs from ${formatNumber(field.least, 4)} to ${formatNumber(field.largest, 4)}, and its mean is ${formatNumber(field.mean, 4)}.`,
-    formatReading(report.reading),
+    formatReading(report.reading, flags.observations),
     formatCounts(observations) +
       (superobservations === undefined ? "" : ` Averaging left ${superobservations} of those used.`),
     ...formatInnovations(report.innovations),
-    ...formatInnovations(withheld ?? {}, "Withheld"),
+    ...formatInnovations(withheld ?? {}, true),
     formatTable([["State (RMS)", "change of the mean", "spread before", "spread after"], ...rows]),
     clamps.length > 0 &&
       formatTable([["Values clamped", "to the lower bound", "to the upper bound"], ...clamps]),

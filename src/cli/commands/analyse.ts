@@ -108,7 +108,7 @@ export function addAnalyse(program: Command): void {
       collect,
     )
     .option("--added-std <deviation>", "a further error for all, in the same form, added in squares", collect)
-    .option("--precomputed", "take the members' predictions from the observations' files")
+    .option("--precomputed", "take the members' predictions from the files, as from columns member_1...")
     .option("--footprints <file>", "a table of weights, for observations that sum over many nodes", onlyOne)
     .option("--window <span>", "use only those within a span centred on the state's time, such as 6h")
     .option("--time <date>", "the centre of the window, if the state's file lacks it")

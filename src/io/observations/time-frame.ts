@@ -95,8 +95,9 @@ function axisAt(time: number | string, stated: Axis | undefined): Axis {
   );
 }
 
+/** The window holds its end and not its start, so that no observation serves two analyses whose windows meet. */
 export function isOutsideWindow({ window }: TimeFrame, time: number): boolean {
-  return window !== undefined && (time < window[0] || time > window[1]);
+  return window !== undefined && time !== window[1] && (time <= window[0] || time > window[1]);
 }
 
 /** An observation within the window that comes before the state's first time, or after its last, is taken at that. */

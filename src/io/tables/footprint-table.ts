@@ -17,7 +17,7 @@ import { readTable, type TableSource } from "./table.ts";
 
 /**
  * Returns the footprints by name. A row locates its weight either by coordinates or by `element`, an index
- * into the flattened state. Weights on land are left out.
+ * into the flattened state. Weights on land are left out, with a warning.
  */
 export function readFootprints(
   source: TableSource,
@@ -64,7 +64,7 @@ export function readFootprints(
       );
     return site === "onLand" ? [] : site.readings[0];
   };
-  const rows = new Map<string, Map<number, number>>();
+  const [rows, onLand] = [new Map<string, Map<number, number>>(), [] as number[]];
   for (const row of table.rows.keys()) {
     const [weight, entries] = [
       number(row, weights),
@@ -74,9 +74,14 @@ export function readFootprints(
       throw cellFault(table, row, names, "is no name. Give every entry that of its footprint.");
     if (Number.isNaN(weight) || isUsualFill(weight))
       throw cellFault(table, row, weights, "is no weight. Give every entry one.");
-    for (const [element, share] of termsAt(row))
-      entries.set(element, (entries.get(element) ?? 0) + weight * share);
+    const terms = termsAt(row);
+    if (terms.length === 0 && weight !== 0) onLand.push(row);
+    for (const [element, share] of terms) entries.set(element, (entries.get(element) ?? 0) + weight * share);
   }
+  if (onLand.length > 0)
+    account.warn(
+      `${table.place(onLand[0])} puts a weight on land${onLand.length > 1 ? `, as do ${onLand.length - 1} more rows` : ""}. Such weights are left out and the others are not scaled up, so a footprint that is a mean should give all its weight to the sea.`,
+    );
   return new Map(
     Array.from(rows).flatMap(([name, entries]) =>
       entries.size > 0 ? [[name, footprintSite(layout, "footprint", [...entries])] as const] : [],

@@ -29,6 +29,8 @@ export interface OfflineMethod<Shape extends z.ZodRawShape = z.ZodRawShape> {
    * Two methods that use one key must share its schema, since a request has one set of keys for all methods.
    */
   readonly settings: Shape;
+  /** The keys among those that the method takes only to explain why it cannot use them. */
+  readonly refuses?: readonly string[];
   /** Refuses settings that contradict each other, before any file is read. */
   check?(settings: SettingsOf<Shape>, spell: Spelling): void;
   /**

@@ -84,11 +84,13 @@ export const cressman = defineMethod({
   offline: offlineState({
     name: "cressman",
     settings: OFFLINE_SETTINGS,
-    require: ({ variables }, observed) =>
+    require({ variables }, observed) {
+      requirePoints("cressman", { hasFootprints: observed.includes("footprint") });
       requireDirect(
         observed,
         variables.map(({ name }) => name),
-      ),
+      );
+    },
     solve: offlineIncrement,
   }),
 });

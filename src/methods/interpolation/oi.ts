@@ -70,7 +70,12 @@ export const oi = defineMethod({
         ),
     };
   },
-  offline: offlineState({ name: "oi", settings: OFFLINE_SETTINGS, solve: offlineIncrement }),
+  offline: offlineState({
+    name: "oi",
+    settings: OFFLINE_SETTINGS,
+    require: (_, observed) => requirePoints("oi", { hasFootprints: observed.includes("footprint") }),
+    solve: offlineIncrement,
+  }),
 });
 
 function correlatedInterpolation(

@@ -36,6 +36,7 @@ export function offlineEnsemble(kind: EnsembleKind): OfflineMethod<typeof SETTIN
   return {
     takes: "ensemble",
     settings: SETTINGS,
+    refuses: typeof kind.localization === "object" ? Object.keys(REACH_SETTINGS) : [],
     check(settings, spell) {
       checkReachSettings(kind, settings, spell);
       const local = { ...settings, radius: horizontalRadius(settings) };
