@@ -41,6 +41,7 @@ const LAYERS = [
   ["src/covariances"],
   ["src/vectors"],
   ["src/models", "src/observations"],
+  ["src/waves"],
   ["src/dynamics"],
   ["src/linalg"],
   ["src/scheduler"],

@@ -121,7 +121,8 @@ export function plainWriter(tables: StageLayout["tables"], lanes: Lanes, lines: 
       block(`for (var ${name} = ${index(first)}; ${name} < ${limit}; ${name} += ${step}u)`, () => body(name));
     },
     word: (table, row) => at(tables[table], index(row), "0u"),
-    shared: (table, row) => `${type}(${at(tables[table], index(row), "0u")})`,
+    shared: (table, row, offset) =>
+      `${type}(${at(tables[table], offset ? `(${index(row)} + ${offset}u)` : index(row), "0u")})`,
     gather: (table, rows, column) =>
       `${type}(${rows.map((row) => at(tables[table], index(row), index(column))).join(", ")})`,
     scatter: (table, row, column, value, which) =>

@@ -5,14 +5,14 @@ import { partsOf } from "../dynamics/model.ts";
 import { gridDataset, type Quantity } from "../io/grid-datasets.ts";
 import { attributesOf, type Dataset, type DataVariable, textOf } from "../io/netcdf/dataset.ts";
 import { modelLayout, widestOf } from "../observations/layout.ts";
-import { levelOfSite } from "../observations/levels.ts";
+import { degreesOfSite, levelOfSite } from "../observations/levels.ts";
 
 export const NETWORK_FILE = "network.nc";
 
 export interface StoredSite {
   /** The name of the field or operator that is observed. */
   readonly variable: string;
-  /** The site's indices along the grid's axes, which may be fractions. */
+  /** The site's indices along the grid's axes, which may be fractions. On the sphere they are its longitude and latitude. */
   readonly x: number;
   readonly y: number;
   /** Its level, in a model that has levels. */
@@ -57,14 +57,24 @@ export async function networkDataset({
     attributes: attributesOf({ long_name: meaning, ...extra }),
     read: () => Float64Array.from(values),
   });
+  const { sphere } = partsOf(model);
   const columns = [
-    ...axes.toReversed().map(({ name }, axis) =>
-      column(
-        `site_${name}`,
-        `node index of the site along ${name}`,
-        sites.map(({ position = [] }) => position[axis]),
-      ),
-    ),
+    ...(sphere
+      ? (["latitude", "longitude"] as const).map((role, axis) =>
+          column(
+            `site_${role.slice(0, 3)}`,
+            `${role} of the site`,
+            sites.map((site) => degreesOfSite(sphere, site)[axis]),
+            { units: ["degrees_north", "degrees_east"][axis] },
+          ),
+        )
+      : axes.toReversed().map(({ name }, axis) =>
+          column(
+            `site_${name}`,
+            `node index of the site along ${name}`,
+            sites.map(({ position = [] }) => position[axis]),
+          ),
+        )),
     ...(partsOf(model).grid.z
       ? [
           column(
@@ -97,9 +107,9 @@ export function networkIn({ variables }: Dataset): StoredNetwork {
   const valuesOf = (name: string): ArrayLike<number> | undefined => named(name)?.read() as Float64Array;
   const attributes = named("site_variable")?.attributes ?? new Map();
   const names: string[] = JSON.parse(textOf(attributes, "names") ?? "[]");
-  const [kinds = [], x = [], y = [], std = []] = ["variable", "x", "y", "std"].map((own) =>
-    valuesOf(`site_${own}`),
-  );
+  const [kinds = [], x = [], y = [], std = []] = (
+    named("site_lon") ? ["variable", "lon", "lat", "std"] : ["variable", "x", "y", "std"]
+  ).map((own) => valuesOf(`site_${own}`));
   const levels = valuesOf("site_z");
   return {
     cycle: Number(attributes.get("cycle")?.data[0] ?? 0),

@@ -88,6 +88,8 @@ export interface StoredVariable {
   readonly levels?: number;
   /** If its field has a coast: 1 for each node at sea, and 0 on land. */
   readonly mask?: ArrayLike<number>;
+  /** If it lies on the sphere: the latitude of each row, and the longitude of each column. */
+  readonly degrees?: readonly ArrayLike<number>[];
 }
 
 export interface StoredFields {
@@ -130,8 +132,13 @@ export async function withFields<Result>(
     const describe = ({ name, dimensions, attributes }: DataVariable): StoredVariable => {
       const shape = dimensions.slice(1).map((dimension) => dimension.size);
       const mask = dataset.variables.find((own) => own.name === textOf(attributes, "ancillary_variables"));
+      const axes = dimensions
+        .slice(-2)
+        .map((axis) => dataset.variables.find((own) => own.name === axis.name));
+      const isOnSphere = axes[0] && textOf(axes[0].attributes, "standard_name") === "latitude";
       return {
         name,
+        ...(isOnSphere && { degrees: axes.map((axis) => axis?.read() as Float64Array) }),
         ...(/^z\d*$/.test(dimensions[1]?.name ?? "")
           ? { shape: shape.slice(1), levels: shape[0] }
           : { shape }),

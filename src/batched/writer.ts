@@ -68,8 +68,8 @@ export interface LaneWriter {
 
   /** Reads an entry of a table of indices. */
   word(table: string, row: Index): string;
-  /** Reads one entry of a table of reals into every lane. */
-  shared(table: string, row: Index): string;
+  /** Reads the entry at `row` + `offset` of a table of reals into every lane. */
+  shared(table: string, row: Index, offset?: number): string;
   /** Reads one column of a table of reals, taking a different row for each lane. */
   gather(table: string, rows: readonly Index[], column: Index): string;
   scatter(table: string, row: Index, column: Index, value: Real, lane: number): void;

@@ -7,6 +7,8 @@ import { addAnalyse } from "./commands/analyse.ts";
 import { addBench } from "./commands/bench.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addForecast } from "./commands/forecast.ts";
+import { addInitialize } from "./commands/initialize.ts";
+import { addModes } from "./commands/modes.ts";
 import { addPresets } from "./commands/presets.ts";
 import { addReport } from "./commands/report.ts";
 import { addRun } from "./commands/run.ts";
@@ -30,6 +32,8 @@ for (const add of [
   addRun,
   addAnalyse,
   addForecast,
+  addInitialize,
+  addModes,
   addVectors,
   addSensitivity,
   addVerify,

@@ -5,7 +5,15 @@
 
 const FLAGS: Readonly<Record<string, string>> = {
   backend: "--backend",
+  background: "--background",
+  beta: "--beta",
   bounds: "--bounds",
+  frequency: "--frequency",
+  geopotential: "--geopotential",
+  method: "--method",
+  terms: "--terms",
+  verticalMode: "--vertical-mode",
+  wavenumber: "--wavenumber",
   fillValues: "--fill-value",
   force: "--force",
   grid: "--grid",

@@ -1,11 +1,8 @@
 import { z } from "zod";
 import { type ERROR_CORRELATION, type ErrorLaws, planErrors } from "../covariances/errors.ts";
 import { requireForcings } from "../dynamics/forcing.ts";
-import {
-  type INITIALIZATION,
-  type InitializationPlan,
-  planInitialization,
-} from "../dynamics/initialization.ts";
+import type { InitializationPlan } from "../dynamics/initialization/contract.ts";
+import { type InitializationSettings, planInitialization } from "../dynamics/initialization/initializer.ts";
 import { TRUTH_MAP, withMappedState } from "../dynamics/mapped-truth.ts";
 import { cycleLength, cyclesIn, isModel, type Model, partsOf } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
@@ -141,8 +138,8 @@ export const EXPERIMENT = z.strictObject({
   observations: z.custom<ObservationSettings>().optional(),
   /** The assimilation method's `name` and settings. Every run needs one. */
   method: z.custom<MethodSettings>().optional(),
-  /** A digital filter that removes fast waves after each analysis. By default there is none. */
-  initialization: z.custom<z.input<typeof INITIALIZATION>>().optional(),
+  /** A digital filter or a normal-mode initialization, which removes fast waves after each analysis. By default there is none. */
+  initialization: z.custom<InitializationSettings>().optional(),
   /** The state, or the ensemble, from which a run on real observations starts. */
   initial: z.custom<ArrayLike<number>>().optional(),
   /** Free forecasts from the analyses, which are scored by their lead. By default there are none. */

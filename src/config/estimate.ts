@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { smoothModes } from "../covariances/parameter-modes.ts";
 import { coefficientOf, gridOfCoefficient, withOwnCoefficients } from "../dynamics/free-coefficients.ts";
-import { type Model, partsOf, requireGrid } from "../dynamics/model.ts";
+import { type Model, partsOf, requirePlane } from "../dynamics/model.ts";
 import type { Method } from "../methods/core/method.ts";
 import type { EstimationPlan, ParameterPlan } from "../methods/core/parameters.ts";
 import { carryingParameters, WHO_ESTIMATES } from "../methods/ensemble/carried-parameters.ts";
@@ -108,7 +108,7 @@ function planParameter(
       );
     return { name, modes: [Float64Array.of(std)], drift: drift / std, settings: { std, drift } };
   }
-  requireGrid(model, place, "Estimate single numbers from parameter() instead.");
+  requirePlane(model, place, "Estimate single numbers from parameter() instead.");
   const {
     length = (spacing * Math.max(grid.x.size, grid.y.size, grid.z?.size ?? 1)) / 4,
     modes: count = DEFAULT_MODES,

@@ -1,4 +1,5 @@
 /** Builds an experiment from layers: a preset, a file that extends it, and single settings. */
+import { isModeFilter } from "../dynamics/initialization/initializer.ts";
 import { isRecord, RECORD_KEYS } from "../networks/observation-record.ts";
 import { InputError } from "../support/errors.ts";
 import { choose, isMapping, type Mapping } from "../support/settings.ts";
@@ -30,6 +31,7 @@ export function layerExperiment(
     const isSameKind =
       isMapping(value) &&
       isMapping(inherited) &&
+      isModeFilter(value.filter ?? inherited.filter) === isModeFilter(inherited.filter) &&
       KIND_KEYS.every((kind) => (value[kind] ?? inherited[kind]) === inherited[kind]);
     if (!isSameKind) experiment = replaceAt(experiment, [key], value);
     else
@@ -37,6 +39,15 @@ export function layerExperiment(
         experiment = replaceAt(experiment, [key, inner], item);
   }
   const changes = assignments.map(parseAssignment);
+  // A digital filter's settings mean nothing to a normal-mode initialization, nor the other way round.
+  const filter = changes.findLast(({ path }) => path.join(".") === "initialization.filter");
+  const { initialization } = experiment;
+  if (
+    filter &&
+    isMapping(initialization) &&
+    isModeFilter(filter.value) !== isModeFilter(initialization.filter)
+  )
+    experiment = replaceAt(experiment, ["initialization"], null);
   for (const { path, value } of changes) {
     const { observations } = experiment;
     if (path.join(".") === "observations.file" && isMapping(observations) && !isRecord(observations)) {

@@ -369,6 +369,80 @@ const PRESETS = {
       method: { name: "letkf", members: 24, radius: 14 },
     },
   },
+  "temperton1977-global": {
+    description:
+      "Shallow water on a global grid of 5 degrees, with normal-mode initialization after each analysis",
+    citation: "after Temperton (1977, 1980)",
+    experiment: {
+      cycles: 40,
+      burnIn: 20,
+      model: { name: "global-shallow-water" },
+      climatology: { snapshots: 60 },
+      observations: { network: "soundings", stations: 400, std: { h: 10, default: 2 } },
+      method: { name: "letkf", members: 32, radius: 3500 },
+      initialization: { filter: "machenhauer" },
+    },
+  },
+  "barotropic-sphere": {
+    description: "The barotropic vorticity equation in spherical harmonics (T21), observed at 300 sites",
+    citation: "after Holton (2004)",
+    experiment: {
+      cycles: 60,
+      burnIn: 30,
+      model: { name: "barotropic-sphere" },
+      climatology: { snapshots: 60 },
+      observations: { network: "scattered", sites: 300, std: 1 },
+      method: { name: "letkf", members: 24, radius: 4000 },
+    },
+  },
+  "hirlam-baroclinic": {
+    description: "Baroclinic waves in a limited area (49 x 33 x 8), seen by soundings and surface pressures",
+    citation: "after the HIRLAM 2.5 manual",
+    experiment: {
+      cycles: 12,
+      burnIn: 4,
+      model: { name: "primitive-equations" },
+      observations: {
+        network: "soundings",
+        stations: 60,
+        surfaceStations: 140,
+        std: { T: 1, ps: 0.7, default: 2 },
+      },
+      method: { name: "letkf", members: 32, radius: 2000 },
+      initialization: { filter: "implicit" },
+    },
+  },
+  "bijlsma1991-area": {
+    description:
+      "Five levels over western Europe (23 x 22), initialized by the area's modes with all their beta terms",
+    citation: "after Bijlsma (1991)",
+    experiment: {
+      cycles: 6,
+      burnIn: 2,
+      model: {
+        name: "primitive-equations",
+        nx: 23,
+        ny: 22,
+        south: 45,
+        west: -22,
+        latitudeStep: 1,
+        longitudeStep: 2,
+        levels: 5,
+        radius: 6367e3,
+        rotation: 7.29e-5,
+        jet: 20,
+        relaxationWidth: 6,
+      },
+      observations: {
+        network: "soundings",
+        stations: 30,
+        surfaceStations: 60,
+        std: { T: 0.5, ps: 0.3, default: 1 },
+      },
+      method: { name: "letkf", members: 24, radius: 1200 },
+      initialization: { filter: "limited-area" },
+    },
+  },
 } as const satisfies Record<string, Preset>;
 
 /**

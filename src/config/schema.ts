@@ -5,7 +5,8 @@
 
 import { z } from "zod";
 import { ERROR_CORRELATION } from "../covariances/errors.ts";
-import { INITIALIZATION } from "../dynamics/initialization.ts";
+import { DIGITAL_FILTER } from "../dynamics/initialization/digital-filter.ts";
+import { NORMAL_MODES } from "../dynamics/initialization/normal-modes.ts";
 import { TRUTH_MAP } from "../dynamics/mapped-truth.ts";
 import { METHOD_SCHEMAS } from "../methods/catalogue.ts";
 import { MODEL_SCHEMAS } from "../models/catalogue.ts";
@@ -50,7 +51,7 @@ export function experimentSchema(): Mapping {
       FEED.omit({ operators: true }),
     ],
     climatology: [CLIMATOLOGY],
-    initialization: [INITIALIZATION],
+    initialization: [DIGITAL_FILTER, NORMAL_MODES],
     errorCorrelation: [ERROR_CORRELATION],
     forecasts: [FORECASTS],
     output: [OUTPUT],

@@ -2,6 +2,7 @@
  * The errors that an experiment states: the error of its first estimate, and the model error that is added as
  * it runs.
  */
+
 import { z } from "zod";
 import type { Matrix } from "../backend/matrix.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
@@ -25,13 +26,14 @@ import {
 } from "./correlation.ts";
 import { iteratedRoot } from "./iterated-root.ts";
 import { type Kernel, OF_ERRORS, type Statement, stationaryKernel, whiteKernel } from "./kernel.ts";
+import { sphericalKernel } from "./on-sphere.ts";
 import { scatteredKernel } from "./scattered.ts";
 
 export const SHAPE_NAME: z.ZodString = z.string({ error: "the name of one of the model's correlations" });
 
 export const ERROR_CORRELATION = z.strictObject({
   /**
-   * The length scale, in the same units as the model's `spacing` or `positions`. The correlation at a
+   * The length scale, in the same units as the model's `spacing` or `positions`, or in km on the sphere. The correlation at a
    * distance r is exp(-r^2 / (2 length^2)), unless one of `smoothness`, `power` and `shape` is set.
    */
   length: DISTANCE,
@@ -83,9 +85,10 @@ export function shapeNamed(model: Model, name: string | undefined, setting: stri
   return checkedShape(choose(correlations, name, setting), `The correlation ${quote(name)}`);
 }
 
-/** Returns the kernel of a correlation between a model's nodes, whether they form a grid or are scattered. */
+/** Returns the kernel of a correlation between a model's nodes, whether they form a grid, lie on the sphere or are scattered. */
 export function modelKernel(dynamics: Dynamics, correlation: Correlation, statement: Statement): Kernel {
-  const { points } = partsOf(dynamics.model);
+  const { points, sphere } = partsOf(dynamics.model);
+  if (sphere) return sphericalKernel(dynamics, correlation, statement.length);
   return points
     ? scatteredKernel(dynamics, points, correlation, statement.subject)
     : stationaryKernel(dynamics, correlation, statement);

@@ -8,7 +8,7 @@ import type { Pass } from "../scheduler/scheduler.ts";
 import { nodesPerLevel } from "../stencil/grid.ts";
 import { denseMap, transposeMap } from "../stencil/line-maps.ts";
 import type { Covariance } from "./covariance.ts";
-import { spectralCovariance } from "./spectral.ts";
+import { gridCovariance } from "./on-sphere.ts";
 
 /**
  * Returns a sample's covariance multiplied, element by element, by a Gaspari-Cohn taper. The control vector
@@ -24,7 +24,7 @@ export function localizedCovariance(
   requireGrid(dynamics.model, "A localized covariance", "Use letkf, which localizes between any nodes.");
   requireSheets(model, "A localized covariance", "Use a global one, with no radius.");
   const [nodes, count] = [nodesPerLevel(dynamics.grid), columns.columns];
-  const controls = count * nodes;
+  const size = count * nodes;
   const [{ horizontal }] = modelLayout(model).variables;
   const weights: Variable = {
     name: "weights",
@@ -32,12 +32,12 @@ export function localizedCovariance(
     horizontal,
     first: 0,
   };
-  const taper = spectralCovariance(scheduler, {
-    layout: { variables: [weights], size: controls },
+  const { controls, root: taper } = gridCovariance(scheduler, {
+    layout: { variables: [weights], size },
     correlation: { radius },
     names: { length: "method.radius" },
-  }).root;
-  const stacked = dynamics.sheetsOf(columns).map(() => scheduler.matrix("covariances", controls, 1));
+  });
+  const stacked = dynamics.sheetsOf(columns).map(() => scheduler.matrix("covariances", size, 1));
   const summing = denseMap(1, count, () => 1);
   const [add, repeat] = [summing, transposeMap(summing)].map((map) => [{ map, inner: nodes }]);
   return {
@@ -47,8 +47,8 @@ export function localizedCovariance(
     }),
     root: {
       apply: (pass, target, source) =>
-        pass.withScratch(controls, source.columns, (smooth) =>
-          pass.withScratch(controls, source.columns, (terms) => {
+        pass.withScratch(size, source.columns, (smooth) =>
+          pass.withScratch(size, source.columns, (terms) => {
             taper.apply(pass, smooth, source);
             for (const [index, field] of dynamics.sheetsOf(target).entries()) {
               pass.assign(terms, [smooth, stacked[index]], (weight, anomaly) => weight.mul(anomaly));
@@ -57,8 +57,8 @@ export function localizedCovariance(
           }),
         ),
       adjoint: (pass, target, source) =>
-        pass.withScratch(controls, source.columns, (smooth) =>
-          pass.withScratch(controls, source.columns, (terms) => {
+        pass.withScratch(size, source.columns, (smooth) =>
+          pass.withScratch(size, source.columns, (terms) => {
             pass.clear(smooth);
             for (const [index, field] of dynamics.sheetsOf(source).entries()) {
               recordLineSteps(pass, terms, field, repeat);

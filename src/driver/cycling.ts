@@ -3,7 +3,8 @@ import type { ResolvedExperiment } from "../config/config.ts";
 import { Errors } from "../covariances/errors.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { imbalanceMeter } from "../dynamics/imbalance.ts";
-import { type Initializer, initializer } from "../dynamics/initialization.ts";
+import type { Convergence } from "../dynamics/initialization/contract.ts";
+import { type Initializer, initializer } from "../dynamics/initialization/initializer.ts";
 import { scoredSize } from "../dynamics/model.ts";
 import { readStates } from "../dynamics/states.ts";
 import type { Cache } from "../io/cache.ts";
@@ -259,7 +260,11 @@ export class Cycling {
     const plain = { offered: observations, background: await before.prediction() };
     const { offered, background } = (await atOwnTimes?.(plain)) ?? plain;
 
-    const { passed, counts, diagnostics, imbalance } = await this.analyse(offered, background, cycle);
+    const { passed, counts, diagnostics, imbalance, convergence } = await this.analyse(
+      offered,
+      background,
+      cycle,
+    );
     if (filter.smoother?.kind === "fixed-interval") await filter.smoother.keep(cycle);
     await twin?.close(cycle);
     const isLaunched = await this.forecasts?.launch(cycle);
@@ -336,6 +341,7 @@ export class Cycling {
       innovations,
       bins: forecastFit.bins,
       minimization: minimization ?? undefined,
+      hasInitializationDiverged: Boolean((await convergence?.())?.diverged),
       leads,
     });
     this.cycle = cycle;
@@ -372,14 +378,17 @@ export class Cycling {
   }
 
   /**
-   * Screens the observations, analyses those that pass, and applies any digital filter to the result.
+   * Screens the observations, analyses those that pass, and applies any initialization to the result.
    * `passed` lists the observations that neither the screening nor the method rejected.
    */
   private async analyse(
     offered: readonly Observation[],
     background: Prediction,
     cycle: number,
-  ): Promise<Screened & Pick<Analysis, "diagnostics"> & { imbalance?: Later<Imbalance> }> {
+  ): Promise<
+    Screened &
+      Pick<Analysis, "diagnostics"> & { imbalance?: Later<Imbalance>; convergence?: Later<Convergence> }
+  > {
     const { filter, initializer, experiment } = this;
     const { passed, counts } = screen(
       offered,
@@ -396,7 +405,7 @@ export class Cycling {
     );
     await this.parameters?.publish();
     const analysis = await this.imbalance?.later();
-    if (changed) await initializer?.apply(cycle);
+    const convergence = changed ? await initializer?.apply(cycle) : undefined;
     const initialized = initializer && (await this.imbalance?.later());
 
     const refused = new Set(rejected);
@@ -404,6 +413,7 @@ export class Cycling {
       passed: passed.filter((_, place) => !refused.has(place)),
       counts: { ...counts, rejected: counts.rejected + refused.size },
       diagnostics,
+      convergence,
       imbalance:
         forecast &&
         analysis &&

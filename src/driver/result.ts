@@ -1,5 +1,6 @@
 /** What a run gives back at its end. */
 
+import { divergenceWarning } from "../dynamics/initialization/initializer.ts";
 import type { Report, Spectrum } from "../methods/core/diagnostics.ts";
 import type { Smoothed } from "../methods/core/filter.ts";
 import type { ProfileReport } from "../scheduler/profile.ts";
@@ -84,7 +85,12 @@ export async function resultOf(run: Cycling, { onWarning }: JobOptions): Promise
   const { minimizations, growingDirections } = summary;
   const hasEndedPoorly = cycle === experiment.cycles && isPoor(summary);
   const report = await filter.report({ cycle, minimizations, growingDirections, hasEndedPoorly });
-  const { remedy, warnings = [], spectrum = { of: "covariance", values: [] }, samples, figures } = report;
+  const { remedy, spectrum = { of: "covariance", values: [] }, samples, figures } = report;
+  const { divergedInitializations: failed } = keeper.tally;
+  const warnings = [
+    ...(report.warnings ?? []),
+    ...(failed ? [divergenceWarning(`${failed} of the ${cycle + 1} cycles`)] : []),
+  ];
   for (const message of [...spreadWarnings(run, summary, remedy), ...warnings]) onWarning?.(message);
   const outsideSubspace = await run.outsideSubspace();
   const histogram = explainHistogram({ ...summary, outsideSubspace });

@@ -72,6 +72,16 @@ const DEFINITION = z.strictObject({
       "a list with [x, y] or [x, y, z] for each node, or a function of the node that gives it",
     )
     .optional(),
+  sphere: z
+    .strictObject({
+      latitudes: z.unknown(),
+      longitudes: z.unknown(),
+      staggered: z.record(z.string(), z.enum(["east", "north"])).optional(),
+    })
+    .optional(),
+  quantities: z
+    .record(z.string(), z.strictObject({ units: z.string(), standardName: z.string().optional() }))
+    .optional(),
   correlations: z
     .custom((value) => areAll(value, isHostFunction), "functions of the distance, by name")
     .optional(),
@@ -113,13 +123,23 @@ export function checkDefinition(value: unknown): void {
     map,
     initial,
     norms,
+    sphere,
+    quantities = {},
+    spacing,
+    positions,
   } = parseSettings(DEFINITION, value, "model");
   if (map ? tendency || stepper : !(tendency && stepper)) {
     throw new InputError("A model needs either a tendency with a stepper, or a map alone.");
   }
   const names = [...state, ...(stepped?.fields ?? [])];
   checkNames("model.grids", grids, names);
-  for (const [name, own] of Object.entries(grids)) checkOwnGrid(name, own, grid);
+  for (const [name, own] of Object.entries(grids)) if (state.includes(name)) checkOwnGrid(name, own, grid);
+  if (sphere && (spacing !== undefined || positions))
+    throw new InputError(
+      "A model on the sphere takes its distances from that. Leave out spacing and positions.",
+    );
+  checkNames("model.sphere.staggered", sphere?.staggered ?? {}, state);
+  checkNames("model.quantities", quantities, state);
   if (isMapping(region)) checkNames("the model's region", region, names);
   for (const own of isMapping(region) ? Object.values(region) : region ? [region] : [])
     checkRegion("model.region", own as Region, grid);

@@ -1,4 +1,5 @@
 // biome-ignore-all lint/complexity/noArguments: A rest parameter would put the surplus into the public types.
+
 import { RandomStream } from "../linalg/random.ts";
 import { checkCallback, checkHostFunction } from "../stencil/calls.ts";
 import {
@@ -25,6 +26,7 @@ import { checkDefinition, checkNames } from "./check-definition.ts";
 import { checkFormulas } from "./check-formulas.ts";
 import { confiner, placeField } from "./confinement.ts";
 import { type Forcing, forcingAt, forcingsIn, isForcing } from "./forcing.ts";
+import { checkedSphere } from "./geography.ts";
 import { arrangeFields, type Model, sealModel } from "./model.ts";
 import type { Clock, Fields, Formulas, ModelDefinition, Rule, Tendency } from "./model-definition.ts";
 import type { Slope } from "./steppers.ts";
@@ -144,6 +146,8 @@ export function defineModel<const Name extends string, const Stepped extends str
         stepper && !stepper.exactFields && !stepped && !definition.afterStep ? tendencyGraph() : undefined,
       spacing: definition.spacing ?? 1,
       points: pointsOf(definition),
+      sphere: definition.sphere && checkedSphere(definition.sphere, grid),
+      quantities: new Map(Object.entries(definition.quantities ?? {})),
       correlations: { ...definition.correlations },
       randomState: randomState && ((uniform) => drawState(state, randomState, uniform)),
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),

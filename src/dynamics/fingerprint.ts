@@ -41,7 +41,7 @@ const CORRELATION_SAMPLES = [0.01, 0.1, 0.3, 0.7, 1.3, 3, 10];
 
 /** Lists the model's positions and its own correlations. A model with neither gets an empty list. */
 function describeDistances(model: Model): (string | Float64Array)[] {
-  const { points, correlations } = partsOf(model);
+  const { points, sphere, correlations } = partsOf(model);
   const sample = (shape: Shape, distance: number): number => {
     try {
       return Number(shape(distance));
@@ -53,6 +53,13 @@ function describeDistances(model: Model): (string | Float64Array)[] {
   return [
     // Digests round to float32, which could not tell apart the nodes of a small region far from the origin.
     ...(points ? [points.coordinates.map((own, place) => own - points.coordinates[place % 3])] : []),
+    ...(sphere
+      ? [
+          Float64Array.from(sphere.latitudes),
+          Float64Array.from(sphere.longitudes),
+          JSON.stringify(sphere.staggered),
+        ]
+      : []),
     ...Object.entries(correlations).flatMap(([name, shape]) => [
       name,
       Float64Array.from(CORRELATION_SAMPLES, (distance) => sample(shape, distance)),

@@ -32,7 +32,7 @@ export function gridOfCoefficient(model: Model, name: string): Grid {
 export function withFreeCoefficients(model: Model, names: readonly string[]): Model {
   if (names.length === 0) return model;
   const parts = partsOf(model);
-  const { adiabaticStep } = parts;
+  const { adiabaticStep, waves } = parts;
   const coefficients = names.map((name) => coefficientOf(model, name));
   const added = names.map((name) => freeEverywhere(name, gridOfCoefficient(model, name)));
   const freeing = (graph: Graph): Graph => {
@@ -48,13 +48,14 @@ export function withFreeCoefficients(model: Model, names: readonly string[]): Mo
     end: freeing(parts.end),
     adiabaticStep: adiabaticStep && ((direction) => freeing(adiabaticStep(direction))),
     imbalance: undefined,
+    waves: waves && { ...waves, adiabatic: freeing(waves.adiabatic), whole: freeing(waves.whole) },
   });
 }
 
 /** Returns the same model with copies of some coefficients, whose values on a device can then change for it alone. */
 export function withOwnCoefficients(model: Model, names: readonly string[]): Model {
   const parts = partsOf(model);
-  const { adiabaticStep, imbalance, tendency } = parts;
+  const { adiabaticStep, imbalance, tendency, waves } = parts;
   const originals = names.map((name) => coefficientOf(model, name));
   const copies = originals.map(({ definition }) => defineField(definition));
   const copied = ({ inputs, outputs }: Graph): Graph => ({
@@ -68,6 +69,7 @@ export function withOwnCoefficients(model: Model, names: readonly string[]): Mod
     adiabaticStep: adiabaticStep && ((direction) => copied(adiabaticStep(direction))),
     imbalance: imbalance && copied(imbalance),
     tendency: tendency && copied(tendency),
+    waves: waves && { ...waves, adiabatic: copied(waves.adiabatic), whole: copied(waves.whole) },
     coefficients: {
       ...parts.coefficients,
       ...Object.fromEntries(names.map((name, index) => [name, copies[index]])),
@@ -82,7 +84,7 @@ export function withOwnCoefficients(model: Model, names: readonly string[]): Mod
  */
 export function withLocalCoefficients(model: Model, names: readonly string[]): Model {
   const freed = withFreeCoefficients(model, names);
-  const { grid: home, state, begin, end } = partsOf(freed);
+  const { grid: home, state, begin, end, waves } = partsOf(freed);
   const own = model.fields.length;
   const held = state.map((place, index) =>
     index < own ? place : freeEverywhere(place.name, completed(place.grid, flatOf(home))),
@@ -97,8 +99,10 @@ export function withLocalCoefficients(model: Model, names: readonly string[]): M
   const outputs = end.outputs.map((output, index) =>
     index < own ? output : fieldOn(held[index].grid, output),
   );
+  const fromMeans = (graph: Graph): Graph => ({ inputs, outputs: applyGraph(graph, means) });
   return withFields(freed, held, {
-    begin: { inputs, outputs: applyGraph(begin, means) },
+    begin: fromMeans(begin),
+    waves: waves && { ...waves, adiabatic: fromMeans(waves.adiabatic), whole: fromMeans(waves.whole) },
     end: { ...end, outputs },
   });
 }

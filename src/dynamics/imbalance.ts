@@ -6,15 +6,15 @@ import type { Dynamics } from "./dynamics.ts";
 import { partsOf } from "./model.ts";
 
 /**
- * Returns a function that measures the mean magnitude of the state's imbalance, or undefined if the model
+ * Returns a function that measures the mean magnitude of the states' imbalance, or undefined if the model
  * defines no imbalance.
  */
 export function imbalanceMeter(dynamics: Dynamics, state: Matrix): Question<[], number> | undefined {
   const { imbalance } = partsOf(dynamics.model);
   if (!imbalance) return undefined;
   const nodes = dynamics.rowsOf(imbalance.outputs[0]);
-  const measure = download(dynamics.scheduler, "imbalance", 1, 1, (pass, result) =>
-    pass.withScratch(nodes, 1, (magnitudes) => {
+  const measure = download(dynamics.scheduler, "imbalance", 1, state.columns, (pass, result) =>
+    pass.withScratch(nodes, state.columns, (magnitudes) => {
       dynamics.recordLeg(
         pass,
         { graph: dynamics.link(imbalance).forward },
@@ -24,5 +24,5 @@ export function imbalanceMeter(dynamics: Dynamics, state: Matrix): Question<[], 
       recordReduction(pass, "sum", result, magnitudes);
     }),
   );
-  return converted(measure, (total) => total.get(0, 0) / nodes);
+  return converted(measure, (total) => total.sum() / (nodes * state.columns));
 }

@@ -61,6 +61,11 @@ export function withMappedState(truth: Model, model: Model, { fields = {}, coars
         "truthMap",
       );
   }
+  if (JSON.stringify(parts.sphere) !== JSON.stringify(partsOf(model).sphere))
+    throw new InputError(
+      "truthMap cannot move a field between grids on the sphere. Give the truth the model's latitudes and longitudes.",
+      "truthMap",
+    );
   const own = Object.fromEntries(
     truth.fields.map((name, index) => [name, nameField(parts.end.outputs[index], name)]),
   );

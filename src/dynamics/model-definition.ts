@@ -1,8 +1,10 @@
 /** The description of a model, as its author writes it. */
+
 import type { Expression, Field, NodeFunction, Value } from "../stencil/expression.ts";
 import type { Grid } from "../stencil/grid.ts";
 import type { Region } from "../stencil/region.ts";
 import type { Forcing } from "./forcing.ts";
+import type { Quantity, Sphere } from "./geography.ts";
 import type { Stepper } from "./steppers.ts";
 
 /** The fields that a model's formulas can read, by name. */
@@ -34,7 +36,8 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
   readonly grid: Grid;
   /**
    * The grids of the fields that lie on another one, by name. Such a grid may lack any of the axes, as a flat field in
-   * a model with levels does, and it may have another number of levels.
+   * a model with levels does, and it may have another number of levels. A field that is only stepped may lie on any
+   * grid, such as a spectrum.
    */
   readonly grids?: NoInfer<Readonly<Partial<Record<Name | Stepped, Grid>>>>;
   /**
@@ -49,6 +52,13 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
    * Every length and radius is in the units of these positions.
    */
   readonly positions?: readonly ArrayLike<number>[] | ((node: number) => ArrayLike<number>);
+  /**
+   * For a grid of longitudes and latitudes, in place of `spacing`: where it lies on the Earth. Every length and radius
+   * is then in km, and observations and files give degrees.
+   */
+  readonly sphere?: NoInfer<Sphere<Name>>;
+  /** The unit and the standard name of each field of the state, which files and observations then use. */
+  readonly quantities?: NoInfer<Readonly<Partial<Record<Name, Quantity>>>>;
   /**
    * Correlations besides the built-in ones, under the names by which a `shape` setting chooses them. Each is a
    * function of the distance divided by the length scale. It must be 1 at 0, and positive definite.

@@ -15,6 +15,8 @@ import { InputError } from "../support/errors.ts";
 import type { Points } from "../support/points.ts";
 import { quote } from "../support/words.ts";
 import type { Forcing } from "./forcing.ts";
+import type { Quantity, Sphere } from "./geography.ts";
+import type { Waves } from "./wave-contract.ts";
 
 /**
  * A norm, given as the linear change of variables that makes it Euclidean, and the inverse of that change.
@@ -109,6 +111,11 @@ export interface ModelParts {
   readonly spacing: number;
   /** Where the nodes lie, if they are scattered. The grid is then only a list of them. */
   readonly points?: Points;
+  /** Where the grid lies, if it is one of longitudes and latitudes. */
+  readonly sphere?: Sphere;
+  readonly quantities?: ReadonlyMap<string, Quantity | undefined>;
+  /** It is absent if the model's normal modes are not known. */
+  readonly waves?: Waves;
   /** The correlations that the definition names. */
   readonly correlations: Readonly<Record<string, Shape>>;
   readonly randomState?: (uniform: () => number) => readonly NodeFunction[];
@@ -169,6 +176,13 @@ export function requireGrid(model: Model, what: string, remedy: string): void {
     throw new InputError(
       `${what} needs a regular grid, and the nodes of ${model.name} are scattered. ${remedy}`,
     );
+}
+
+/** Refuses `what`, which takes all cells to be alike, if the model lies on the sphere or its nodes are scattered. */
+export function requirePlane(model: Model, what: string, remedy: string): void {
+  requireGrid(model, what, remedy);
+  if (partsOf(model).sphere)
+    throw new InputError(`${what} needs a plane grid, and ${model.name} lies on the sphere. ${remedy}`);
 }
 
 export function cycleLength({ dt, stepsPerCycle }: Model): number {

@@ -1,7 +1,7 @@
 /** Builds CF datasets of quantities that lie on a model's grids. */
 
 import { type Model, partsOf } from "../dynamics/model.ts";
-import { type Axis, modelLayout } from "../observations/layout.ts";
+import { type Axis, modelLayout, type Variable } from "../observations/layout.ts";
 import { range } from "../support/arrays.ts";
 import type { Values } from "../support/precision.ts";
 import {
@@ -42,6 +42,14 @@ export interface Quantity {
   readonly values: Values;
 }
 
+/** A spread has its field's unit, but is not that quantity. */
+function describeQuantity({ units, standardName }: Variable, suffix: string): Record<string, string> {
+  return {
+    ...(units && { units }),
+    ...(standardName && !/spread$|std$/.test(suffix) && { standard_name: standardName }),
+  };
+}
+
 /**
  * Builds a CF dataset on the model's grid, with a variable for each field of each quantity. If `leading` is
  * given, it is the first dimension of those variables.
@@ -54,7 +62,7 @@ export function gridDataset(
   extras: readonly DataVariable[] = [],
 ): Dataset {
   const { variables } = modelLayout(model);
-  const { points, state } = partsOf(model);
+  const { points, sphere, state } = partsOf(model);
   const axes = [...new Set(variables.flatMap((own) => own.axes))];
   const isLevel = (axis: Axis): boolean => !variables.some(({ horizontal }) => horizontal.includes(axis));
   const grid = axes.map(({ name, size }): Dimension => ({ name, size }));
@@ -62,7 +70,7 @@ export function gridDataset(
     variables[field].axes.map((axis) => grid[axes.indexOf(axis)]);
   const positions = points ? positionVariables(points, grid[0]) : [];
   const first = leading ? [leading] : [];
-  const coordinates = grid.map(
+  const indices = grid.map(
     (dimension, axis): DataVariable => ({
       name: dimension.name,
       dimensions: [dimension],
@@ -81,6 +89,17 @@ export function gridDataset(
       read: () => Int32Array.from(range(dimension.size)),
     }),
   );
+  const coordinates = indices.map((own, axis): DataVariable => {
+    const { role, units = "", coordinates: degrees } = axes[axis];
+    if (!role || !degrees) return own;
+    const attributes = attributesOf({
+      standard_name: role,
+      long_name: role,
+      units,
+      axis: role === "latitude" ? "Y" : "X",
+    });
+    return { ...own, type: "f8", attributes, read: () => Float64Array.from(degrees) };
+  });
   const areDistinct =
     new Set(model.fields.map((field) => variableName(field, ""))).size === model.fields.length;
   const nameOf = (field: number, suffix: string): string =>
@@ -93,7 +112,7 @@ export function gridDataset(
             dimensions: dimensionsOf(field),
             type: "i1",
             attributes: attributesOf({
-              long_name: `1 where ${name} is part of the state, and 0 on land`,
+              long_name: `1 where ${name} is part of the state, and 0 ${sphere ? "where it has no value" : "on land"}`,
               units: "1",
               ...SEA_MASK,
             }),
@@ -110,6 +129,7 @@ export function gridDataset(
         type: values instanceof Float32Array ? "f4" : "f8",
         attributes: attributesOf({
           long_name: `${description} of ${field}`,
+          ...describeQuantity(variables[index], suffix),
           ...(state[index].mask && { ancillary_variables: nameOf(index, MASK_SUFFIX) }),
           ...(variables[index].points && { coordinates: positions.map(({ name }) => name).join(" ") }),
         }),

@@ -3,10 +3,10 @@
 import type { Model } from "../dynamics/model.ts";
 import { countStates } from "../dynamics/states.ts";
 import { type Axis, modelLayout, sizeOf } from "../observations/layout.ts";
-import { product, range } from "../support/arrays.ts";
+import { modulo, product, range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
-import { formatShape, quote, suggest } from "../support/words.ts";
+import { formatNumber, formatShape, quote, suggest } from "../support/words.ts";
 import { arrayOf, datasetOf, readDataset, requireValueCount } from "./datasets.ts";
 import { MEMBER_NAMES } from "./ensembles/choice.ts";
 import { fieldOf, MASK_SUFFIX, variableName } from "./grid-datasets.ts";
@@ -126,7 +126,7 @@ export function requireAxisOrder(
   label: string,
   dataset: Dataset,
   variable: DataVariable,
-  grid: readonly Pick<Axis, "name">[],
+  grid: readonly Pick<Axis, "name" | "coordinates">[],
 ): void {
   const trailing = variable.dimensions.slice(variable.dimensions.length - grid.length);
   for (const [axis, dimension] of trailing.entries()) {
@@ -137,6 +137,8 @@ export function requireAxisOrder(
         throw new InputError(
           `${label}: the coordinate ${dimension.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
         );
+      if (coordinate && /^degree/.test(textOf(coordinate.attributes, "units") ?? ""))
+        requirePlaces(label, coordinate, grid[axis].coordinates);
     } else if (coordinate && startsAtBottom(coordinate, first, second))
       throw new InputError(
         `${label}: the coordinate ${dimension.name} starts at the bottom, and the model's levels start at the top. Reverse the file along it.`,
@@ -151,6 +153,19 @@ export function requireAxisOrder(
       `${label}: ${variable.name} ends in the dimensions (${names.join(", ")}), and the model needs (${grid.map(({ name }) => name).join(", ")}). Transpose it.`,
     );
   }
+}
+
+/** A file may put the winds of a C grid at their nodes' coordinates, so half a cell is let pass. */
+function requirePlaces(label: string, coordinate: DataVariable, wanted: ArrayLike<number> = []): void {
+  const given = unpack(coordinate);
+  const off = range(wanted.length).find(
+    (node) =>
+      !(Math.abs(modulo(given[node] - wanted[node] + 180, 360) - 180) < 0.6 * (wanted[1] - wanted[0])),
+  );
+  if (off !== undefined)
+    throw new InputError(
+      `${label}: node ${off} of ${coordinate.name} lies at ${formatNumber(given[off], 6)} degrees, and the model's at ${formatNumber(wanted[off], 6)}. Roll or interpolate the file to the model's grid.`,
+    );
 }
 
 /** Only a coordinate that says which way is up can be known to start at the bottom. */

@@ -4,6 +4,7 @@ import { type Field, parameter } from "../stencil/expression.ts";
 import { choose, type Mapping, parseSettings, requireMapping } from "../support/settings.ts";
 import { ADVECTION_SETTINGS, advection } from "./advection.ts";
 import { BAROTROPIC_SETTINGS, barotropic } from "./barotropic.ts";
+import { BAROTROPIC_SPHERE_SETTINGS, barotropicSphere } from "./barotropic-sphere.ts";
 import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
 import {
   DECAY_SETTINGS,
@@ -14,12 +15,15 @@ import {
   scatteredWalk,
   WALK_SETTINGS,
 } from "./fields.ts";
+import { GLOBAL_WATER_SETTINGS, globalShallowWater } from "./global-shallow-water.ts";
 import { HENON_SETTINGS, henon } from "./henon.ts";
 import { KURAMOTO_SETTINGS, kuramotoSivashinsky } from "./kuramoto-sivashinsky.ts";
 import { LAYERED_OCEAN_SETTINGS, layeredOcean } from "./layered-ocean.ts";
 import { LORENZ2_SETTINGS, lorenz2 } from "./lorenz2.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
 import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
+import { primitiveEquations } from "./primitive-equations/model.ts";
+import { PRIMITIVE_SETTINGS } from "./primitive-equations/settings.ts";
 import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
 import { SHALLOW_WATER_SETTINGS, shallowWater } from "./shallow-water.ts";
 import { TWO_LAYER_SETTINGS, twoLayerChannel } from "./two-layer-channel.ts";
@@ -56,6 +60,13 @@ const MODELS = {
     build: layeredOcean,
     estimable: ["wind", "viscosity", "drag"],
   },
+  "global-shallow-water": { schema: GLOBAL_WATER_SETTINGS, build: globalShallowWater },
+  "barotropic-sphere": {
+    schema: BAROTROPIC_SPHERE_SETTINGS,
+    build: barotropicSphere,
+    estimable: ["drag", "diffusion"],
+  },
+  "primitive-equations": { schema: PRIMITIVE_SETTINGS, build: primitiveEquations },
 } as const;
 
 export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(

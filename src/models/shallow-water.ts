@@ -2,16 +2,17 @@ import { z } from "zod";
 import { defineModel } from "../dynamics/define-model.ts";
 import type { Model } from "../dynamics/model.ts";
 import type { Clock, Fields, Formulas } from "../dynamics/model-definition.ts";
+import { withWaves } from "../dynamics/waves.ts";
 import { laplacian } from "../stencil/differences.ts";
 import { coefficient, type Expression, type Field, field, total, where } from "../stencil/expression.ts";
 import { periodic, walled } from "../stencil/grid.ts";
 import { box, everywhere, type Region } from "../stencil/region.ts";
 import { InputError } from "../support/errors.ts";
 import { nonNegativeNumber, positiveNumber, realNumber, wholeNumber } from "../support/settings.ts";
-import { daviesWeight } from "./davies.ts";
+import { describePlaneModes, planeScheme } from "../waves/implicit.ts";
+import { DAY } from "./atmosphere.ts";
+import { checkRelaxation, edgeTapers, edgeWeights, STAGGERS } from "./davies.ts";
 import { timeSettings, timeStepping } from "./settings.ts";
-
-const DAY = 86_400;
 
 /** All settings are in SI units, so `dt` is in seconds. */
 export const SHALLOW_WATER_SETTINGS = z.strictObject({
@@ -65,9 +66,6 @@ type Flow = Record<Name, (i: number, j: number) => number>;
 
 const NAMES = ["h", "u", "v"] as const;
 
-/** Where each field's point (i, j) lies, in cells from the node. */
-const STAGGER = { h: [0, 0], u: [0.5, 0], v: [0, 0.5] } as const;
-
 /**
  * One layer on a C grid and an f-plane, in the form that conserves mass and potential enstrophy (Sadourny,
  * 1975). h is the height of the surface above its level of rest.
@@ -118,7 +116,7 @@ export function shallowWater(settings: Settings): Model {
   const convergence = ([east, north]: readonly Field[]): Expression =>
     where(inside("h"), east(-1, 0).sub(east).add(north(0, -1).sub(north)).div(spacing));
 
-  const tendency = (fields: Fields<Name>, _clock: Clock, dissipation: number): Formulas<Name> => {
+  const tendency = (fields: Fields<Name>, dissipation: number): Formulas<Name> => {
     const { h, u, v } = fields;
     const [east, north] = fluxes(fields);
     const corners = total([0, 1].flatMap((dx) => [0, 1].map((dy) => thickness(h, dx, dy)))).div(4);
@@ -163,14 +161,15 @@ export function shallowWater(settings: Settings): Model {
     };
   };
 
-  return defineModel({
+  const grid = isLimited ? walled(nx, ny) : periodic(nx, ny);
+  const model = defineModel({
     coefficients: { restingDepth },
     name: "shallow-water",
-    grid: isLimited ? walled(nx, ny) : periodic(nx, ny),
+    grid,
     spacing,
     state: NAMES,
     region: isLimited ? { u: box({ x: [0, -2] }), v: box({ y: [0, -2] }) } : everywhere,
-    tendency,
+    tendency: (fields, _clock, dissipation) => tendency(fields, dissipation),
     afterStep: isLimited ? relaxation(settings) : undefined,
     imbalance: (fields) => convergence(fluxes(fields)),
     ...timeStepping({ stepper, dt, stepsPerCycle }),
@@ -182,6 +181,22 @@ export function shallowWater(settings: Settings): Model {
     spinUp: 20 * settings.wavePeriod,
     decorrelation: settings.wavePeriod,
   });
+  const plane = { grid, spacing, coriolis, gravity, depth };
+  const scheme = { plan: () => () => planeScheme(plane, isLimited ? edgeTapers(grid) : undefined) };
+  return withWaves(
+    model,
+    ([h, u, v], dissipation) => {
+      const formulas = tendency({ h, u, v }, dissipation);
+      return NAMES.map((name) => formulas[name]);
+    },
+    // On a periodic f-plane the implicit scheme is exactly Machenhauer's.
+    isLimited
+      ? { schemes: { implicit: scheme } }
+      : {
+          schemes: { explicit: scheme, implicit: scheme },
+          modes: (request) => describePlaneModes(plane, request),
+        },
+  );
 }
 
 /** The jets, and a wave at a given phase, each in geostrophic balance. */
@@ -206,18 +221,12 @@ function balancedFlows(settings: Settings): { jets: Flow; wave: (phase: number) 
   };
 }
 
-/**
- * Returns the rule that relaxes a limited area toward the jets and their travelling wave after each step. The
- * edge is taken to lie on the outermost points of the wind that is normal to it.
- */
+/** Returns the rule that relaxes a limited area toward the jets and their travelling wave after each step. */
 function relaxation(settings: Settings): (fields: Fields<Name>, clock: Clock) => Formulas<Name> {
   const { nx, ny, relaxation: shape, relaxationWidth, wavePeriod } = settings;
   const { jets, wave } = balancedFlows(settings);
-  const parts = NAMES.map((name) => {
-    const weight = coefficient((i, j) => {
-      const [x, y] = [i + STAGGER[name][0], j + STAGGER[name][1]];
-      return daviesWeight(shape, relaxationWidth, Math.min(x - 0.5, nx - 1.5 - x, y - 0.5, ny - 1.5 - y));
-    });
+  const parts = NAMES.map((name, index) => {
+    const weight = coefficient(edgeWeights(walled(nx, ny), shape, relaxationWidth, STAGGERS[index]));
     return [weight, ...[jets, wave(0), wave(Math.PI / 2)].map((flow) => coefficient(flow[name]))];
   });
   return (fields, clock) => {
@@ -235,14 +244,5 @@ function relaxation(settings: Settings): (fields: Fields<Name>, clock: Clock) =>
 function check({ nx, ny, depth, mountain, boundary, relaxation: shape, relaxationWidth }: Settings): void {
   if (mountain >= depth)
     throw new InputError(`model.mountain is ${mountain} m, and would pierce a depth of ${depth}. Lower it.`);
-  if (boundary === "periodic") return;
-  if (shape === "tanh" && relaxationWidth <= 4)
-    throw new InputError(
-      "model.relaxationWidth must be above 4 for the tanh shape. Raise it, or set model.relaxation to cosine.",
-    );
-  if (Math.min(nx, ny) < 2 * relaxationWidth + 3) {
-    throw new InputError(
-      `model.relaxationWidth is ${relaxationWidth}, which leaves no free points in ${nx} x ${ny}. Lower it, or use a larger grid.`,
-    );
-  }
+  if (boundary !== "periodic") checkRelaxation(walled(nx, ny), shape, relaxationWidth);
 }

@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import { OPERATORS } from "../observations/observations.ts";
+import { perKind } from "../observations/per-kind.ts";
 import { SCREENING } from "../observations/screening.ts";
 import { InputError } from "../support/errors.ts";
 import {
@@ -20,10 +21,14 @@ import { TIMING } from "./timing.ts";
 
 const COMMON = {
   /**
-   * The standard deviation of every observation's error, in the units of what is observed. Set this or
-   * `relativeStd`, but not both.
+   * The standard deviation of every observation's error, in the units of what is observed: one number, or one
+   * for each variable, as in {h: 10, default: 2}. Set this or `relativeStd`, but not both.
    */
-  std: positiveNumber().optional(),
+  std: perKind<number>(
+    (value) => positiveNumber().safeParse(value).success,
+    { type: "number", exclusiveMinimum: 0 },
+    "a number above 0, or one for each variable, as in {h: 10, default: 2}",
+  ).optional(),
   /**
    * The standard deviation of each observation's error, as a multiple of the climatology's at its site. The
    * default is 0.1 unless `std` is set.
@@ -180,6 +185,16 @@ export const NETWORKS = {
     operators: OPERATORS.optional(),
     ...LEVELS,
     ...COMMON,
+  }),
+  /** Observes every field on every level above some stations, which lie at random places between the nodes. */
+  soundings: z.strictObject({
+    /** The number of stations. */
+    stations: SITES,
+    /** The number of further stations, which observe only the fields without levels, such as the surface pressure. */
+    surfaceStations: wholeNumber(0, 2 ** 28).default(0),
+    /** Whether the stations are drawn afresh in each cycle. */
+    moving: flag().default(false),
+    ...ON_NODES,
   }),
 } as const;
 

@@ -5,9 +5,11 @@ import { requireRank } from "../dynamics/states.ts";
 import { RandomStream } from "../linalg/random.ts";
 import type { Network } from "../observations/networks.ts";
 import type { Capacity, Operators, Site } from "../observations/observations.ts";
+import { strayKind, valueFor } from "../observations/per-kind.ts";
 import { lastResultOf, sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { choose } from "../support/settings.ts";
+import { quote } from "../support/words.ts";
 import { MOST_NUMBERED } from "./best-element.ts";
 import { isDesigned, type NetworkSettings, parseObservations } from "./network-settings.ts";
 import { placementOf } from "./placements.ts";
@@ -61,6 +63,17 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
       "These sites include walls, which never vary, so an error relative to that is 0. Set observations.std.",
     );
   }
+  const kinds = variables.map((variable) => ({ variable }));
+  const lacking = settings.std && kinds.find((kind) => valueFor(settings.std, kind) === undefined);
+  if (lacking)
+    throw new InputError(
+      `observations.std has no entry for ${quote(lacking.variable)}. Add one, or one named "default".`,
+    );
+  const stray = strayKind(settings.std, "observations.std", [
+    ...kinds,
+    ...model.fields.map((variable) => ({ variable })),
+  ]);
+  if (stray) throw new InputError(stray);
   for (const name of settings.blacklist ?? [])
     choose(Object.fromEntries(variables.map((own) => [own, true])), name, "observations.blacklist entry");
   return {
@@ -69,7 +82,7 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
       settings.asynchronous && settings.timing !== "nearest"
         ? { ...capacity, offsets: capacity.sites }
         : capacity,
-    kinds: variables.map((variable) => ({ variable })),
+    kinds,
     operators,
     isFixed: () => !isMoving && !settings.missing,
     hasFootprints,
@@ -85,11 +98,13 @@ export function planObservations(model: Model, section: unknown): ObservingPlan 
 }
 
 function deviationAt(
-  { readings: [terms] }: Site,
+  { variable, readings: [terms] }: Site,
   { std, relativeStd = 0 }: NetworkSettings,
   climate: ArrayLike<number>,
 ): number {
-  const deviation = std ?? relativeStd * sum(terms.map(([element, weight]) => weight * climate[element]));
+  const deviation =
+    valueFor(std, { variable }) ??
+    relativeStd * sum(terms.map(([element, weight]) => weight * climate[element]));
   if (deviation > 0) return deviation;
   throw new InputError(
     `observations.relativeStd gives no error at element ${terms[0][0]}, which never varies in the model's ` +

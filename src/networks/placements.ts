@@ -1,8 +1,16 @@
 /** Where each kind of network puts its sites. */
 
-import { isFree, type Model, requireGrid, requireRectangles } from "../dynamics/model.ts";
+import {
+  isFree,
+  type Model,
+  requireGrid,
+  requirePlane,
+  requireRectangles,
+  requireSheets,
+} from "../dynamics/model.ts";
 import { readFootprints } from "../io/tables/footprint-table.ts";
 import type { RandomStream } from "../linalg/random.ts";
+import { coordinateAt } from "../observations/axis-index.ts";
 import { boxCox, crosswellRays, footprintSite } from "../observations/footprints.ts";
 import { elementSite, locate, type Observable, observablesOf } from "../observations/interpolation.ts";
 import { type Layout, modelLayout, sizeOf } from "../observations/layout.ts";
@@ -11,7 +19,9 @@ import {
   mostVariableNetwork,
   type Network,
   randomNetwork,
+  type Sensor,
   scatteredSites,
+  stationSites,
   trackNetwork,
 } from "../observations/networks.ts";
 import {
@@ -49,7 +59,7 @@ interface Placement {
 
 export function placementOf(model: Model, settings: NetworkSettings): Placement {
   const layout = modelLayout(model);
-  if (settings.network === "scattered" || settings.network === "rays")
+  if (settings.network === "scattered" || settings.network === "soundings" || settings.network === "rays")
     requireGrid(
       model,
       `observations.network: ${settings.network}`,
@@ -59,6 +69,7 @@ export function placementOf(model: Model, settings: NetworkSettings): Placement 
     requireGrid(model, "observations.separation", "Set it to 0.");
   if (settings.network === "listed") return placeListed(model, layout, settings.at);
   if (settings.network === "scattered") return placeScattered(model, layout, settings);
+  if (settings.network === "soundings") return placeSoundings(model, layout, settings);
   if (settings.network === "rays" || settings.network === "footprints")
     return placeFootprints(model, layout, settings);
   return placeOnNodes(model, layout, settings);
@@ -67,7 +78,10 @@ export function placementOf(model: Model, settings: NetworkSettings): Placement 
 function placeOnNodes(
   model: Model,
   layout: Layout,
-  settings: Exclude<NetworkSettings, { network: "listed" | "scattered" | "rays" | "footprints" }>,
+  settings: Exclude<
+    NetworkSettings,
+    { network: "listed" | "scattered" | "soundings" | "rays" | "footprints" }
+  >,
 ): Placement {
   const isObservable = observableIn(model, settings);
   const isSelective = Boolean(settings.variables ?? settings.levels);
@@ -130,7 +144,7 @@ function placeListed(model: Model, layout: Layout, at: readonly (readonly number
     const axes = layout.variables[field]?.axes;
     const site =
       axes?.length === place.length
-        ? locate(layout, observables[field], (axis) => place[axes.indexOf(axis)])
+        ? locate(layout, observables[field], (axis) => coordinateAt(axis, place[axes.indexOf(axis)]))
         : "outside";
     if (site === "onLand")
       throw new InputError(`observations.at holds ${quote(indices)}, which is on land. Move it to the sea.`);
@@ -170,16 +184,8 @@ function placeScattered(
       "An operator has no climatology for its error to be relative to. Set observations.std.",
     );
   }
-  const readings = largest(chosen.map((observable) => observable.variables.length));
-  const longestRow = readings * 2 ** largest(layout.variables.map(({ axes }) => axes.length));
   return {
-    capacity: {
-      sites,
-      readings: sites * readings,
-      terms: sites * longestRow,
-      longestRow,
-      longestColumn: sites * longestRow,
-    },
+    capacity: capacityBetweenNodes(layout, sites, largest(chosen.map((own) => own.variables.length))),
     variables: chosen.map(({ name }) => name),
     meetsWalls: false,
     operators,
@@ -187,6 +193,55 @@ function placeScattered(
       const draw = lastResultOf((cycle: number) =>
         scatteredSites(layout, chosen, { count: sites, levels }, stream, cycle),
       );
+      return (cycle) => draw(moving ? cycle : 0);
+    },
+  };
+}
+
+function capacityBetweenNodes({ variables }: Layout, sites: number, readings: number): Capacity {
+  const corners = readings * 2 ** largest(variables.map(({ axes }) => axes.length));
+  const terms = sites * corners;
+  return { sites, readings: sites * readings, terms, longestRow: corners, longestColumn: terms };
+}
+
+function placeSoundings(
+  model: Model,
+  layout: Layout,
+  {
+    stations,
+    surfaceStations,
+    moving,
+    variables,
+    levels,
+  }: Extract<NetworkSettings, { network: "soundings" }>,
+): Placement {
+  requireSheets(model, "observations.network: soundings", "Use scattered.");
+  checkLevels(model, levels);
+  const known = Object.fromEntries(observablesOf(layout).map((observable) => [observable.name, observable]));
+  const chosen = (variables ?? model.fields).map((name) =>
+    choose<Observable>(known, name, "observations.variables entry"),
+  );
+  const isFlat = ({ variables: [{ axes, horizontal }] }: Observable): boolean =>
+    axes.length === horizontal.length;
+  const sounding = chosen.flatMap((own) =>
+    range(isFlat(own) ? 1 : own.variables[0].axes[0].size)
+      .filter((level) => isFlat(own) || !levels || levels.includes(level))
+      .map((level): Sensor => [own, level]),
+  );
+  const surface = sounding.filter(([own]) => isFlat(own));
+  if (sounding.length === 0 || (surfaceStations > 0 && surface.length === 0))
+    throw new InputError(
+      sounding.length > 0
+        ? "observations.surfaceStations observe the fields without levels, and none is chosen. Leave it out."
+        : "observations.variables and observations.levels leave nothing to observe. Choose others.",
+    );
+  return {
+    capacity: capacityBetweenNodes(layout, stations * sounding.length + surfaceStations * surface.length, 1),
+    variables: chosen.map(({ name }) => name),
+    meetsWalls: false,
+    place(stream) {
+      const all = range(stations + surfaceStations).map((index) => (index < stations ? sounding : surface));
+      const draw = lastResultOf((cycle: number) => stationSites(layout, all, stream, cycle));
       return (cycle) => draw(moving ? cycle : 0);
     },
   };
@@ -211,6 +266,7 @@ function placeFootprints(
   if (settings.network === "footprints")
     return placed([...readFootprints(settings.footprints, layout).values()]);
   const { sources, receivers } = settings;
+  requirePlane(model, "observations.network: rays", "Give the rays as footprints.");
   requireRectangles(model, "observations.network: rays", "Give the rays as footprints.");
   if (layout.variables[0].axes.length < 2)
     throw new InputError(

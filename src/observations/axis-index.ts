@@ -56,6 +56,14 @@ export function indexOn(axis: Axis, coordinate: number): number {
   return !isCovered(axis, sign * sought) ? Number.NaN : share < 0 ? 0 : size - 1;
 }
 
+/** The reverse of `indexOn`. It gives NaN for an index that is off the axis. */
+export function coordinateAt({ coordinates, size, periodic }: Axis, index: number): number {
+  if (!coordinates) return index;
+  if (!(index >= 0 && (periodic ? index < size : index <= size - 1))) return Number.NaN;
+  const below = Math.min(Math.floor(index), size - 2);
+  return coordinates[below] + (index - below) * (coordinates[below + 1] - coordinates[below]);
+}
+
 /** Whether a coordinate lies within the bounds of the axis's cells. They are often stored in float32. */
 export function isCovered({ extent, role }: Axis, coordinate: number): boolean {
   if (!extent) return false;

@@ -1,6 +1,9 @@
 /** Where each element of a state lies: on a model's grid, or on the coordinates of someone else's file. */
+
 import type { Space } from "../batched/local-problem.ts";
+import type { Sphere } from "../dynamics/geography.ts";
 import { type Model, partsOf } from "../dynamics/model.ts";
+import type { AxisName } from "../stencil/grid.ts";
 import { hasAxis } from "../stencil/spaces.ts";
 import { product, remember } from "../support/arrays.ts";
 import type { Points } from "../support/points.ts";
@@ -116,14 +119,17 @@ const LAYOUTS = new WeakMap<Model, Layout>();
 
 export function modelLayout(model: Model): Layout {
   return remember(LAYOUTS, model, () => {
-    const { grid: home, points, state } = partsOf(model);
-    const plane = (["y", "x"] as const)
-      .slice(2 - home.dimensions)
-      .map((name) => ({ name, axis: { name: points ? "node" : name, ...home[name] } }));
+    const { grid: home, points, sphere, quantities, state } = partsOf(model);
+    const plane = (["y", "x"] as const).slice(2 - home.dimensions).map((name) => {
+      const axis: Axis = { name: points ? "node" : name, ...home[name] };
+      const [own, between] = sphere ? geographicAxes(sphere, name, axis) : [axis];
+      const side = name === "x" ? "east" : "north";
+      return { name, axisOf: (field: string): Axis => (sphere?.staggered?.[field] === side ? between : own) };
+    });
     const levels = new Map<number, Axis>();
     const variables = state.map(({ name, grid, first }): Variable => {
       const horizontal = plane.flatMap((own) =>
-        hasAxis(grid, own.name) || !hasAxis(home, own.name) ? [own.axis] : [],
+        hasAxis(grid, own.name) || !hasAxis(home, own.name) ? [own.axisOf(name)] : [],
       );
       const size = grid.z?.size;
       // A field with another number of levels than the model's has an axis of its own.
@@ -134,6 +140,8 @@ export function modelLayout(model: Model): Layout {
         axes: z ? [z, ...horizontal] : horizontal,
         horizontal,
         first,
+        ...quantities?.get(name),
+        ...(/^(east|north)ward_/.test(quantities?.get(name)?.standardName ?? "") && { isComponent: true }),
         ...(points && horizontal.length > 0 && { points }),
       };
     });
@@ -142,6 +150,35 @@ export function modelLayout(model: Model): Layout {
     for (const { mask, first } of state) land.set(mask?.map((isSea) => 1 - isSea) ?? [], first);
     return { variables, size: model.size, land };
   });
+}
+
+/** Returns an axis of a model on the sphere, and the axis of the points half a cell further on. */
+function geographicAxes({ latitudes, longitudes }: Sphere, along: AxisName, axis: Axis): Axis[] {
+  const nodes = Array.from(along === "x" ? longitudes : latitudes);
+  const between = nodes.map((own, node) => (own + (nodes[node + 1] ?? 2 * own - nodes[node - 1])) / 2);
+  return along === "x"
+    ? [nodes, between].map((coordinates, index) => ({
+        ...axis,
+        name: ["lon", "lon_u"][index],
+        role: "longitude",
+        units: "degrees_east",
+        coordinates,
+      }))
+    : [nodes, between.map((own) => Math.min(own, 90))].map((coordinates, index) => ({
+        ...axis,
+        name: ["lat", "lat_v"][index],
+        role: "latitude",
+        units: "degrees_north",
+        coordinates,
+      }));
+}
+
+/** The length of a cell from south to north, in the unit of a method's distances: km on the sphere, and otherwise 1. */
+export function cellLength(model: Model): number {
+  const { latitudes } = partsOf(model).sphere ?? {};
+  if (!latitudes) return 1;
+  const step = (latitudes[latitudes.length - 1] - latitudes[0]) / (latitudes.length - 1);
+  return (EARTH_RADIUS * step * Math.PI) / 180;
 }
 
 export function sizeOf(axes: readonly Axis[]): number {

@@ -3,9 +3,9 @@
 import { z } from "zod";
 import type { Space, Taper } from "../batched/local-problem.ts";
 import { EDGE_EPSILONS, INNER_TAPER, OUTER_TAPER } from "../batched/local-taper.ts";
-import { type Model, partsOf } from "../dynamics/model.ts";
+import { fieldAt, type Model, partsOf } from "../dynamics/model.ts";
 import { levelCount } from "../stencil/grid.ts";
-import { largest } from "../support/arrays.ts";
+import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { formatShape, quote } from "../support/words.ts";
 import {
@@ -22,7 +22,7 @@ import {
 } from "./layout.ts";
 import { levelOfElement, levelOfSite } from "./levels.ts";
 import type { Site } from "./observations.ts";
-import { distancePerKind, type Labels, type PerKind, strayKind, valueFor } from "./per-kind.ts";
+import { distancePerKind, type Labels, type PerKind, strayKind, UNBOUNDED, valueFor } from "./per-kind.ts";
 import { chordBetween } from "./spatial-index.ts";
 
 export type Radius = PerKind<number>;
@@ -80,6 +80,8 @@ export interface AnalysisSites {
   readonly groupOf?: Uint32Array;
   /** Gives an observation's position among the sites, if that is not just its horizontal one. */
   readonly positionOf?: (observation: Site) => readonly number[];
+  /** If the sites have heights, gives that of an observation and its vertical radius. */
+  readonly verticalOf?: (observation: Site) => readonly [height: number, radius: number];
 }
 
 /** Where each observation lies, and how far it has weight. */
@@ -117,6 +119,33 @@ export function withLevelsApart(model: Model, flat: AnalysisSites, stretch: numb
     ),
     positionOf: (observation) =>
       (observation.position as number[]).with(2, stretch * levelOfSite(model, observation)),
+  };
+}
+
+/**
+ * Does the same on the sphere, which has no third axis to spare, so the two tapers are multiplied. An observation of a flat
+ * field reaches every level, since a surface pressure weighs the whole column. In the air such a field lies at the bottom.
+ */
+export function withLevelHeights(model: Model, flat: AnalysisSites, radius: number): AnalysisSites {
+  const { state, quantities = new Map() } = partsOf(model);
+  const levels = largest(state.map(({ grid }) => levelCount(grid)));
+  const isAir = [...quantities.values()].some((own) => /(^|_)air_/.test(own?.standardName ?? ""));
+  const [sites, numbers] = [[] as [site: number, level: number][], new Map<number, number>()];
+  const siteOf = flat.siteOf.map((site, element) => {
+    if (site < 0) return site;
+    const level = isAir && !fieldAt(model, element).grid.z ? levels - 1 : levelOfElement(model, element);
+    return remember(numbers, site * levels + level, () => sites.push([site, level]) - 1);
+  });
+  return {
+    space: flat.space,
+    positions: Float64Array.from(sites.flatMap(([site]) => positionAt(flat.positions, site))),
+    siteOf,
+    heights: Float64Array.from(sites, ([, level]) => level),
+    groupOf: Uint32Array.from(sites, ([, level]) => level),
+    verticalOf: (observation) => [
+      levelOfSite(model, observation),
+      observation.readings.flat().some(([element]) => fieldAt(model, element).grid.z) ? radius : UNBOUNDED,
+    ],
   };
 }
 

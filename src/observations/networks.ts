@@ -1,11 +1,13 @@
 import { fieldAt, type Model } from "../dynamics/model.ts";
 import type { RandomStream } from "../linalg/random.ts";
+import { RADIANS } from "../stencil/c-grid.ts";
 import { type Axis, nodesPerLevel } from "../stencil/grid.ts";
 import { modulo, range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { quote } from "../support/words.ts";
+import { coordinateAt } from "./axis-index.ts";
 import { locate, type Observable } from "./interpolation.ts";
-import type { Layout } from "./layout.ts";
+import type { Layout, Axis as LayoutAxis } from "./layout.ts";
 import type { Site } from "./observations.ts";
 
 /** The sites of each cycle, as indices into the state. A fixed network returns the same array every time. */
@@ -48,6 +50,47 @@ export function trackNetwork(
 /** A site that falls on land is drawn again, at most this many times. */
 const MOST_DRAWS = 10_000;
 
+const isNorthward = ({ name, role }: LayoutAxis): boolean => name === "y" || role === "latitude";
+
+/** Turns a share from 0 to 1 into a place along an axis. On the sphere, equal shares cover equal areas. */
+function placeAt(axis: LayoutAxis, share: number): number {
+  const { size, periodic, role, coordinates = [] } = axis;
+  if (role === "latitude") {
+    const [south, north] = [0, size - 1].map((row) => Math.sin(coordinates[row] * RADIANS));
+    return Math.asin(south + share * (north - south)) / RADIANS;
+  }
+  // Keep clear of a periodic axis's far end, where the place would be rounded onto a node past the last.
+  return coordinateAt(axis, Math.min(share * (periodic ? size : size - 1), size - 1e-3));
+}
+
+/** What one station observes: a variable, on one level if it has any. */
+export type Sensor = readonly [observable: Observable, level: number];
+
+/** Draws a place for each station, at which every one of its sensors is at sea. */
+export function stationSites(
+  layout: Layout,
+  stations: readonly (readonly Sensor[])[],
+  stream: RandomStream,
+  draw: number,
+): Site[] {
+  return stations.flatMap((sensors, index) => {
+    const { horizontal } = sensors[0][0].variables[0];
+    for (let attempt = 0; attempt < MOST_DRAWS; attempt++) {
+      const first = 2 * (stations.length * attempt + index);
+      const places = horizontal.map((axis, along) =>
+        placeAt(axis, stream.uniform(draw, (first + along) % 2 ** 32)),
+      );
+      const sites = sensors.map(([observable, level]) =>
+        locate(layout, observable, (axis, variable) => places[variable.horizontal.indexOf(axis)] ?? level),
+      );
+      if (sites.every((site) => typeof site !== "string")) return sites;
+    }
+    throw new InputError(
+      "No place was found at which every field and level of a sounding is at sea. Choose other observations.levels, or the network scattered.",
+    );
+  });
+}
+
 /**
  * Draws sites anywhere at sea, including between nodes. The sites take the observables in turn. With `levels`, each
  * lies on one of those.
@@ -63,13 +106,10 @@ export function scatteredSites(
     const observable = observables[index % observables.length];
     for (let attempt = 0; attempt < MOST_DRAWS; attempt++) {
       const site = locate(layout, observable, (axis, { horizontal }) => {
-        const { name, size, periodic } = axis;
         const isLevel = !horizontal.includes(axis);
-        const number = isLevel ? 2 * count + index : 2 * index + Number(name === "y");
+        const number = isLevel ? 2 * count + index : 2 * index + Number(isNorthward(axis));
         const share = stream.uniform(draw, (3 * count * attempt + number) % 2 ** 32);
-        if (isLevel && levels) return levels[Math.floor(share * levels.length)];
-        // Keep clear of a periodic axis's far end, where the place would be rounded onto a node past the last.
-        return Math.min(share * (periodic ? size : size - 1), size - 1e-3);
+        return isLevel && levels ? levels[Math.floor(share * levels.length)] : placeAt(axis, share);
       });
       if (typeof site !== "string") return site;
     }

@@ -21,6 +21,8 @@ export interface MapAxis {
   readonly last: number;
   /** Whether it measures a distance. Otherwise it counts nodes or cycles, and only whole numbers are labelled. */
   readonly isContinuous?: boolean;
+  /** Where to draw the lines of a graticule. Without it the map has none. */
+  readonly ticks?: readonly number[];
 }
 
 /**
@@ -46,10 +48,13 @@ export function rangeOf(rasters: readonly Raster[], isSigned = false): Range {
   return isSigned || (least < 0 && most > 0) ? [-reach, reach] : [least, most > least ? most : least + 1];
 }
 
-function scaleOf({ label, first, last, isContinuous }: MapAxis, ticks: number): Plot.ScaleOptions {
+function scaleOf(
+  { label, first, last, isContinuous, ticks: own }: MapAxis,
+  ticks: number,
+): Plot.ScaleOptions {
   const tickFormat = (value: number): string =>
     isContinuous || Number.isInteger(value) ? tickText(value) : "";
-  return { label, domain: [first, last], ticks, tickFormat };
+  return { label, domain: [first, last], ticks: own ?? ticks, tickFormat };
 }
 
 export function fieldMap(
@@ -59,6 +64,7 @@ export function fieldMap(
   x: MapAxis,
   y: MapAxis,
   aspect: number,
+  across = 200,
 ): Content {
   const { apply } = Plot.scale({
     color: { type: "linear", scheme: least === -most ? "BuRd" : "viridis", domain: [0, SHADES - 1] },
@@ -85,7 +91,7 @@ export function fieldMap(
   });
   const source = `data:image/png;base64,${btoa(Array.from(png, (byte) => String.fromCharCode(byte)).join(""))}`;
 
-  const [across, margins] = [200, { marginLeft: 46, marginRight: 12, marginTop: 24, marginBottom: 36 }];
+  const margins = { marginLeft: 46, marginRight: 12, marginTop: 24, marginBottom: 36 };
   const up = Math.round(across * Math.min(2, Math.max(0.4, aspect)));
   const sized = { width: across + margins.marginLeft + margins.marginRight, ...margins };
   const picture = draw(
@@ -103,6 +109,8 @@ export function fieldMap(
           height: up,
           preserveAspectRatio: "none",
         }),
+        Plot.ruleX(x.ticks ?? [], { strokeOpacity: 0.15 }),
+        Plot.ruleY(y.ticks ?? [], { strokeOpacity: 0.15 }),
         Plot.frame({ stroke: "#c5ccd6" }),
       ],
     },

@@ -6,6 +6,7 @@ import type { StoredFields, StoredVariable } from "../archive/run-reader.node.ts
 import { groupBy, largest, product, range } from "../support/arrays.ts";
 import { colourOf, draw, lineChart, tickText } from "./charts.ts";
 import type { LegendKey } from "./figure.ts";
+import { type GeographicFrame, geographicFrame } from "./geographic-frames.ts";
 import { LAND_COLOUR } from "./maps.ts";
 import { type Content, figure, figures, heading, html } from "./page.ts";
 import { evenIndices, MOST_PIXELS, OPEN_FIELDS } from "./run-maps.ts";
@@ -32,14 +33,14 @@ export async function networkMaps(
   const stems = fields.variables.flatMap(({ name }) => /^(.*)_analysis$/.exec(name)?.[1] ?? []);
   const nameOf = (stem: string): string => names.get(`${stem}_analysis`) ?? stem;
   const stemOf = new Map(stems.map((stem) => [nameOf(stem), stem]));
-  const isPlane = fields.variables.some(({ shape }) => shape.length === 2);
+  const isPlane = fields.variables.some(({ shape, degrees }) => shape.length === 2 && !degrees);
   const groups = groupBy(network.sites, ({ variable, z = 0 }) => JSON.stringify([variable, Math.round(z)]));
   const maps: Content[] = [];
   for (const all of [...groups.values()].slice(0, OPEN_FIELDS)) {
     const [{ variable, z = 0 }] = all;
     // An operator or a sum along a ray is no field, so its sites are shown on the first one.
     const stem = stemOf.get(variable) ?? stems[0];
-    const { shape, levels, mask } = fields.variables.find(
+    const { shape, levels, mask, degrees } = fields.variables.find(
       ({ name }) => name === `${stem}_analysis`,
     ) as StoredVariable;
     const variability = network.variability(stem);
@@ -56,7 +57,13 @@ export async function networkMaps(
         `Sites of ${variable}${levels ? ` on level ${Math.round(z)}` : ""}`,
         `${count} ${all.length > 1 ? "sites" : "site"} of cycle ${network.cycle}, on the ${quantity} of ${nameOf(stem)}.`,
         shape.length === 2
-          ? onPlane(quantity, shape, (column, row) => values[row * shape[1] + column], sites)
+          ? onPlane(
+              quantity,
+              shape,
+              (column, row) => values[row * shape[1] + column],
+              sites,
+              geographicFrame({ degrees, mask }),
+            )
           : onLine(
               quantity,
               values.map((value) => value || 0),
@@ -74,8 +81,11 @@ export function onPlane(
   [height, width]: readonly number[],
   valueAt: (column: number, row: number) => number,
   sites: readonly Omit<StoredSite, "variable">[],
+  geography?: GeographicFrame,
 ): Content {
-  const [rows, columns] = [height, width].map((size) => evenIndices(size, MOST_CONTOURED));
+  const [rows, columns] = [geography?.rows ?? range(height), geography?.columns ?? range(width)].map((all) =>
+    evenIndices(all.length, MOST_CONTOURED).map((index) => all[index]),
+  );
   const given = rows.flatMap((row) => columns.map((column) => valueAt(column, row)));
   const [values, land] = [
     given.map((value) => value || 0),
@@ -88,7 +98,9 @@ export function onPlane(
   const [across, up] = [
     [width, columns.length],
     [height, rows.length],
-  ].map(([size, count]) => {
+  ].map(([size, count], axis) => {
+    const degrees = geography?.[axis === 0 ? "x" : "y"];
+    if (degrees) return [degrees.first, degrees.last];
     const half = (size - 1) / Math.max(1, count - 1) / 2 || 0.5;
     return [-half, size - 1 + half];
   });
@@ -101,7 +113,7 @@ export function onPlane(
     })),
     ...(land.includes(1) ? [{ name: "land", colour: LAND_COLOUR, sign: "■" }] : []),
   ];
-  const ticks = { ticks: 5, tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : "") };
+  const ticks = { tickFormat: (value: number) => (Number.isInteger(value) ? tickText(value) : "") };
   const extent = {
     width: columns.length,
     height: rows.length,
@@ -111,15 +123,16 @@ export function onPlane(
     y2: up[1],
     value: Plot.identity,
   };
+  const side = geography ? 1.5 * SIDE : SIDE;
   const map = draw(
     `The sites, on the ${quantity}`,
     {
-      width: SIDE + 60,
-      height: Math.round(SIDE * Math.min(2, Math.max(0.4, height / width))) + 66,
+      width: side + 60,
+      height: Math.round(side * Math.min(2, Math.max(0.4, geography?.aspect ?? height / width))) + 66,
       marginLeft: 46,
       marginRight: 14,
-      x: { label: "x", domain: across, ...ticks },
-      y: { label: "y", domain: up, ...ticks },
+      x: { label: geography?.x.label ?? "x", domain: across, ...ticks, ticks: geography?.x.ticks ?? 5 },
+      y: { label: geography?.y.label ?? "y", domain: up, ...ticks, ticks: geography?.y.ticks ?? 5 },
       color: { type: "ordinal", domain: levels, range: BANDS },
       marks: [
         Plot.contour(values, { ...extent, fill: "value", thresholds: levels }),

@@ -3,10 +3,12 @@
  * one-dimensional model gets maps of position against time, and a field with no grid gets curves against time.
  * A field with levels is drawn at a few of them.
  */
+
 import type { StoredFields, StoredVariable } from "../archive/run-reader.node.ts";
 import { product, range } from "../support/arrays.ts";
 import { formatNumber } from "../support/words.ts";
 import { lineChart } from "./charts.ts";
+import { type GeographicFrame, geographicFrame } from "./geographic-frames.ts";
 import { fieldMap, type MapAxis, type Raster, rangeOf } from "./maps.ts";
 import { type NodePixels, nodePixels } from "./node-pixels.ts";
 import { type Content, figure, figures, heading, html, notice } from "./page.ts";
@@ -47,10 +49,19 @@ interface Sheet {
   /** Where it starts among the field's nodes. */
   readonly first: number;
   readonly mask?: ArrayLike<number>;
+  readonly geography?: GeographicFrame;
 }
 
-function sheetsOf({ shape, levels, mask }: StoredVariable, stem: string, name: string): Sheet[] {
-  const own = { stem, title: name, shape, across: "x", first: 0, mask };
+function sheetsOf({ shape, levels, mask, degrees }: StoredVariable, stem: string, name: string): Sheet[] {
+  const own = {
+    stem,
+    title: name,
+    shape,
+    across: "x",
+    first: 0,
+    mask,
+    geography: geographicFrame({ degrees, mask }),
+  };
   if (levels === undefined) return [own];
   if (shape.length === 0) return [{ ...own, shape: [levels], across: "level" }];
   return evenIndices(levels, MOST_LEVELS).map((level) => ({
@@ -71,7 +82,7 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
   const cycles: number[] = [];
   for (const record of latest) cycles.push((await fields.read("cycle", record))[0]);
   const rasterOf = async (
-    { stem, shape, first, mask }: Sheet,
+    { stem, shape, first, mask, geography }: Sheet,
     suffix: string,
     pixels: number,
   ): Promise<Raster | undefined> => {
@@ -83,7 +94,9 @@ export async function runMaps(fields: StoredFields, names: ReadonlyMap<string, s
       return { width: SCATTERED_PIXELS, height: SCATTERED_PIXELS, values };
     }
     const [height, width] = [1, 1, ...shape].slice(-2);
-    const [rows, columns] = [height, width].map((size) => evenIndices(size, pixels));
+    const [rows, columns] = [geography?.rows ?? range(height), geography?.columns ?? range(width)].map(
+      (all) => evenIndices(all.length, pixels).map((index) => all[index]),
+    );
     const nodes = rows.flatMap((row) => columns.map((column) => first + row * width + column));
     const values: number[] = [];
     for (const record of shape.length === 2 ? latest.slice(-1) : latest) {
@@ -148,10 +161,17 @@ interface Frame {
   readonly y: MapAxis;
   readonly aspect: number;
   readonly cover: string;
+  /** The width of a map in pixels, if the usual one is too narrow. */
+  readonly across?: number;
 }
 
-function frameOf({ shape, across }: Sheet, cycles: readonly number[], scattered?: NodePixels): Frame {
+function frameOf(
+  { shape, across, geography }: Sheet,
+  cycles: readonly number[],
+  scattered?: NodePixels,
+): Frame {
   const last = cycles[cycles.length - 1];
+  if (geography) return { ...geography, cover: `at cycle ${last}`, across: 420 };
   if (scattered) {
     const { x, y, z } = scattered;
     const section = z === undefined ? "" : `in the plane z = ${formatNumber(z)}, `;
@@ -176,7 +196,7 @@ function frameOf({ shape, across }: Sheet, cycles: readonly number[], scattered?
 
 function maps(
   name: string,
-  { x, y, aspect, cover }: Frame,
+  { x, y, aspect, cover, across }: Frame,
   estimate: Raster,
   spread: Raster,
   truth: Raster | undefined,
@@ -192,10 +212,10 @@ function maps(
     raster: Raster | undefined,
     own = raster && rangeOf([raster], raster === error),
   ): Content =>
-    raster && own && figure(title, note, fieldMap(`${title} of ${name}`, raster, own, x, y, aspect));
+    raster && own && figure(title, note, fieldMap(`${title} of ${name}`, raster, own, x, y, aspect, across));
   return [
     heading(`${name}, ${cover}`),
-    figures(230, [
+    figures(across ?? 230, [
       panel("Truth", "What the filter never sees", truth, common),
       panel("Estimate", "The analysis", estimate, common),
       panel("Error", "Estimate minus truth", error),

@@ -56,6 +56,8 @@ export interface Tally {
   totals: Record<string, [number, number]>;
   observations: { -readonly [Key in keyof ObservationCounts]: number };
   minimizations?: Minimizations;
+  /** The number of cycles in which the iteration of an initialization diverged. */
+  divergedInitializations?: number;
   logLikelihood?: number;
   innovations: [string, InnovationSums][];
   histogram: number[];
@@ -87,7 +89,7 @@ export class ScoreKeeper {
     };
   }
 
-  add({ scores, innovations, bins, minimization, leads = [] }: CycleReport): void {
+  add({ scores, innovations, bins, minimization, hasInitializationDiverged, leads = [] }: CycleReport): void {
     const { tally } = this;
     const { cycle, observations } = scores;
     tally.last = scores;
@@ -100,6 +102,7 @@ export class ScoreKeeper {
       tally.observations[key] = (tally.observations[key] ?? 0) + (observations[key] ?? 0);
     if (scores.logLikelihood !== undefined)
       tally.logLikelihood = (tally.logLikelihood ?? 0) + scores.logLikelihood;
+    if (hasInitializationDiverged) tally.divergedInitializations = (tally.divergedInitializations ?? 0) + 1;
     if (minimization) {
       const { outcome, convergence: last, rejected } = minimization;
       const counts = tally.minimizations ?? {

@@ -126,9 +126,9 @@ export interface CycleDiagnostics extends Partial<Evidence> {
   readonly imbalance?: {
     /** The imbalance before the analysis. */
     readonly forecast: number;
-    /** The imbalance after the analysis, and before any digital filter. */
+    /** The imbalance after the analysis, and before any initialization. */
     readonly analysis: number;
-    /** The imbalance after the digital filter. It is null if the experiment has no `initialization`. */
+    /** The imbalance after the initialization. It is null if the experiment has no `initialization`. */
     readonly initialized: number | null;
   };
   /**
@@ -238,6 +238,7 @@ export interface CycleReport {
   readonly innovations: ReadonlyMap<string, InnovationSums>;
   readonly bins: readonly number[];
   readonly minimization?: Minimization;
+  readonly hasInitializationDiverged?: boolean;
   readonly leads?: readonly LeadSample[];
 }
 

@@ -2,7 +2,7 @@
 
 import type { Cycling } from "../driver/cycling.ts";
 import { partsOf } from "../dynamics/model.ts";
-import { levelOfSite } from "../observations/levels.ts";
+import { indicesOfSite, levelOfSite } from "../observations/levels.ts";
 import { nodesPerLevel } from "../stencil/grid.ts";
 import { largest, range } from "../support/arrays.ts";
 import type { Network } from "./records.ts";
@@ -38,8 +38,8 @@ export async function networkOf({
     nodes: [x.size, y.size],
     count: sites.length,
     sites: spreadOver(sites.length, MOST_SITES).map((index) => {
-      const { position = [], deviation } = sites[index];
-      return [position[0], position[1], deviation];
+      const [row, column] = indicesOfSite(model, sites[index]).slice(-2);
+      return [column, row, sites[index].deviation];
     }),
     ...(most > 0 && {
       variability: {

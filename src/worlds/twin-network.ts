@@ -6,7 +6,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { TwinExperiment } from "../config/config.ts";
 import type { Dynamics } from "../dynamics/dynamics.ts";
-import { isFree } from "../dynamics/model.ts";
+import { fieldAt, isFree } from "../dynamics/model.ts";
 import type { HostMatrix } from "../linalg/host.ts";
 import type { Resumable } from "../methods/core/filter.ts";
 import { greedyDesigner } from "../networks/greedy-design.ts";
@@ -14,6 +14,7 @@ import { isDesigned } from "../networks/network-settings.ts";
 import { observableIn, type Selection } from "../networks/observable.ts";
 import type { Instrument } from "../networks/observing.ts";
 import { growingDirections, siteChooser, visibilityMeter } from "../networks/targeting.ts";
+import { valueFor } from "../observations/per-kind.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { JobOptions } from "../support/progress.ts";
 
@@ -77,7 +78,9 @@ export function twinNetwork(
     network = observations.deploy(seed, deviations, () => chosen);
     if (!growing && !design) return;
     const own = Float64Array.from(deviations, (deviation, element) =>
-      isFree(model, element) ? (std ?? relativeStd * deviation) : 0,
+      isFree(model, element)
+        ? (valueFor(std, { variable: fieldAt(model, element).name }) ?? relativeStd * deviation)
+        : 0,
     );
     typicalError = Math.sqrt(sum(own.map((error) => error ** 2)) / model.degreesOfFreedom);
     if (!errors) return;

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { initializer, planInitialization } from "../../src/dynamics/initialization.ts";
+import { initializer, planInitialization } from "../../src/dynamics/initialization/initializer.ts";
 import { assimilate, coefficient, defineModel, periodic, rk4 } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
 import { randomMatrix, relativeError, toDevice, toHost } from "../support/numbers.ts";

@@ -29,6 +29,9 @@ export const MODEL_CASES = Object.entries({
   "lorenz96-truncated": {},
   barotropic: { nx: 12, ny: 10, forcingWaves: 2, viscosity: 0.02, stepsPerCycle: 4 },
   "qg-layers": { nx: 17, ny: 14, viscosity: 1e4, dt: 0.5, stepper: "midpoint", stepsPerCycle: 3 },
+  "global-shallow-water": { nx: 16, ny: 9, stepsPerCycle: 3 },
+  "barotropic-sphere": { truncation: 7, stepsPerCycle: 3 },
+  "primitive-equations": { nx: 15, ny: 13, levels: 3, mountain: 500, relaxationWidth: 5, stepsPerCycle: 3 },
 }).map(([name, settings]) => [name, { name, ...settings }]);
 
 /** A software adapter takes up to a minute and a half to compile each of these, or they add little to the others. */

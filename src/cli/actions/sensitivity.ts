@@ -4,7 +4,7 @@ import { resolveModel } from "../../config/config.ts";
 import { loadStates } from "../../config/data-files.node.ts";
 import { loadExperiment } from "../../config/run-inputs.node.ts";
 import { coefficientOf, gridOfCoefficient } from "../../dynamics/free-coefficients.ts";
-import { freeEverywhere, type Model, withFields } from "../../dynamics/model.ts";
+import { freeEverywhere, type Model, partsOf, withFields } from "../../dynamics/model.ts";
 import { requireOneState } from "../../dynamics/states.ts";
 import { writeDataset } from "../../io/datasets.ts";
 import { checkOutput, writeAtomically } from "../../io/files.node.ts";
@@ -65,9 +65,11 @@ export async function writeSensitivity(source: string, flags: Flags): Promise<vo
     const sets = weights.shape.slice(0, weights.shape.length - model.shape.length);
     const write = async (path: string, own: Model, values: Sensitivity["gradient"]): Promise<void> => {
       const array = { shape: [...sets, ...own.shape], values };
+      // A gradient does not have its field's unit.
+      const bare = withFields(own, partsOf(own).state, { quantities: undefined });
       await writeAtomically(
         path,
-        await writeDataset(freshStates(own, isNetcdf, "gradient of a weighted forecast", array, "set")),
+        await writeDataset(freshStates(bare, isNetcdf, "gradient of a weighted forecast", array, "set")),
       );
     };
     await write(out, model, result.gradient);

@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { type Correlation, DISTANCE, SMOOTHNESS } from "../../covariances/correlation.ts";
 import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
-import { modelLayout } from "../../observations/layout.ts";
+import { cellLength, modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
 import { InputError } from "../../support/errors.ts";
 import {
@@ -64,7 +64,7 @@ export const STATIC_SETTINGS = {
   backgroundScale: positiveNumber().optional(),
   ...CORRELATION_SETTINGS,
   /**
-   * The distance, in grid cells, at which a Gaspari-Cohn taper brings the background covariance to 0. By
+   * The distance, in grid cells or in km on the sphere, at which a Gaspari-Cohn taper brings the background covariance to 0. By
    * default a static covariance has no taper. With an ensemble or hybrid background it localizes the ensemble
    * instead, and has the same default as for letkf.
    */
@@ -206,7 +206,9 @@ export function planBackground(
       backgroundScale: given.backgroundScale ?? (backgroundStd ? 1 : defaultScale),
     }),
     ...(isSpectral &&
-      !ownRadius && { length: given.length ?? Math.max(1, grid.x.size / 32, grid.y.size / 32) }),
+      !ownRadius && {
+        length: given.length ?? cellLength(model) * Math.max(1, grid.x.size / 32, grid.y.size / 32),
+      }),
     ...(kind === "matern" && { smoothness: given.smoothness ?? 1.5 }),
     ...(isSpectral && inverseFor && { nugget: given.nugget ?? 0.01 }),
     ...(balance && { balanceLead: given.balanceLead ?? 2 }),

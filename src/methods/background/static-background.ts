@@ -4,7 +4,8 @@ import { type Balance, balancedCovariance, createBalance } from "../../covarianc
 import type { Correlation } from "../../covariances/correlation.ts";
 import { type Covariance, sampledCovariance, whiteCovariance } from "../../covariances/covariance.ts";
 import { localizedCovariance } from "../../covariances/localized.ts";
-import { type SpectralOptions, spectralCovariance } from "../../covariances/spectral.ts";
+import { gridCovariance } from "../../covariances/on-sphere.ts";
+import type { SpectralOptions } from "../../covariances/spectral.ts";
 import type { Dynamics } from "../../dynamics/dynamics.ts";
 import { forecaster } from "../../dynamics/forecaster.ts";
 import { fieldAt, isFree, partsOf } from "../../dynamics/model.ts";
@@ -116,9 +117,12 @@ export function modelCovariance(
 ): Covariance {
   const { scheduler, model } = dynamics;
   if (correlation.nugget === 1) return whiteCovariance(deviations);
-  const spanOf: SpectralOptions["spanOf"] = (field, { name, size }) =>
-    partsOf(model).state[field].bounds[name as AxisName] ?? [0, size - 1];
-  return spectralCovariance(scheduler, {
+  const spanOf: SpectralOptions["spanOf"] = (field, { name, role, size }) =>
+    partsOf(model).state[field].bounds[role ? (role === "latitude" ? "y" : "x") : (name as AxisName)] ?? [
+      0,
+      size - 1,
+    ];
+  return gridCovariance(scheduler, {
     layout: modelLayout(model),
     spanOf,
     correlation,

@@ -6,7 +6,7 @@ import type { Matrix } from "../../backend/matrix.ts";
 import type { Errors } from "../../covariances/errors.ts";
 import type { Dynamics } from "../../dynamics/dynamics.ts";
 import type { Subject } from "../../dynamics/forecaster.ts";
-import type { InitializationPlan } from "../../dynamics/initialization.ts";
+import type { InitializationPlan } from "../../dynamics/initialization/contract.ts";
 import type { Capacity, Operators } from "../../observations/observations.ts";
 import type { Parameters } from "./parameters.ts";
 

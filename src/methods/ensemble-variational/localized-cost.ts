@@ -4,7 +4,7 @@
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
-import { spectralCovariance } from "../../covariances/spectral.ts";
+import { gridCovariance } from "../../covariances/on-sphere.ts";
 import { requireSheets } from "../../dynamics/model.ts";
 import { download, upload } from "../../linalg/exchange.ts";
 import { flatten, HostMatrix } from "../../linalg/host.ts";
@@ -53,7 +53,7 @@ export function localizedSolver(
   requireSheets(model, "method.radius", "Leave it out.");
   const [first] = modelLayout(model).variables;
   const [nodes, members, rows] = [nodesPerLevel(dynamics.grid), anomalies.columns, window * capacity.sites];
-  const taper = spectralCovariance(scheduler, {
+  const taper = gridCovariance(scheduler, {
     layout: { variables: [{ ...first, axes: first.horizontal }], size: nodes },
     correlation: { radius },
     names: { length: "method.radius" },

@@ -2,7 +2,7 @@
 
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, MEMBERS, type Subject } from "../../dynamics/forecaster.ts";
-import { initializer } from "../../dynamics/initialization.ts";
+import { initializer } from "../../dynamics/initialization/initializer.ts";
 import { upload } from "../../linalg/exchange.ts";
 import { HostMatrix, times } from "../../linalg/host.ts";
 import { RandomStream } from "../../linalg/random.ts";

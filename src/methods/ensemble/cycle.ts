@@ -1,10 +1,11 @@
 import type { Matrix } from "../../backend/matrix.ts";
 import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
+import { partsOf } from "../../dynamics/model.ts";
 import { writeStates } from "../../dynamics/states.ts";
 import { singularValuesFrom } from "../../linalg/host.ts";
 import { RandomStream, withNoise } from "../../linalg/random.ts";
 import { gram, recordCentring, rowSquares, squaredLengths } from "../../linalg/reductions.ts";
-import { largestRadius, withLevelsApart } from "../../observations/localization.ts";
+import { largestRadius, withLevelHeights, withLevelsApart } from "../../observations/localization.ts";
 import type { Site } from "../../observations/observations.ts";
 import { type EnsemblePrediction, Observer, predictFromMembers } from "../../observations/observer.ts";
 import { converted, type Later, type Question, question } from "../../scheduler/later.ts";
@@ -30,7 +31,7 @@ export function ensembleFilter(
   scheme: EnsembleScheme,
   options: EnsembleOptions,
 ): Filter {
-  const { capacity, modelError } = context;
+  const [{ capacity, modelError }, { model }] = [context, context.dynamics];
   const { stack, predict, ...ensemble } = forecastEnsemble(context, options.members, options.lag);
   const { radius = 0, verticalRadius } = options;
   const flat = updateContextOf(context, stack);
@@ -38,7 +39,9 @@ export function ensembleFilter(
     ? {
         ...flat,
         sites: () =>
-          withLevelsApart(context.dynamics.model, flat.sites(), largestRadius(radius) / verticalRadius),
+          partsOf(model).sphere
+            ? withLevelHeights(model, flat.sites(), verticalRadius)
+            : withLevelsApart(model, flat.sites(), largestRadius(radius) / verticalRadius),
       }
     : flat;
   const { inflationStart = modelError || options.inflation !== "adaptive" ? 1 : scheme.inflation } = options;

@@ -67,7 +67,15 @@ export function localUpdate(
     const positions = new Float64Array(3 * observations.length);
     for (const [index, own] of observations.entries())
       positions.set(sites.positionOf?.(own) ?? (own.position as readonly number[]), 3 * index);
-    const reaches = { positions, radii: Float64Array.from(observations, (own) => radiusOf(radius, own)) };
+    const verticals = sites.verticalOf && observations.map(sites.verticalOf);
+    const reaches = {
+      positions,
+      radii: Float64Array.from(observations, (own) => radiusOf(radius, own)),
+      vertical: verticals && {
+        heights: Float64Array.from(verticals, ([height]) => height),
+        radii: Float64Array.from(verticals, ([, own]) => own),
+      },
+    };
     const neighbourhoods = (): Neighbourhoods => neighbourhoodsOf(sites.space, taper, reaches);
     return run(reaches, observedTable(scheme, scaled, neighbourhoods));
   };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type Model, partsOf, requireGrid } from "../../dynamics/model.ts";
-import { modelLayout } from "../../observations/layout.ts";
+import { cellLength, modelLayout } from "../../observations/layout.ts";
 import { requirePositions } from "../../observations/localization.ts";
 import { nodesPerLevel } from "../../stencil/grid.ts";
 import { InputError } from "../../support/errors.ts";
@@ -87,5 +87,9 @@ function radiusHolding(model: Model, share: number): number {
   const { grid } = partsOf(model);
   const nodes = share * nodesPerLevel(grid);
   const radius = grid.dimensions === 2 ? Math.sqrt(nodes / Math.PI) : nodes / 2;
-  return Number(Math.max(2, Math.min(radius, Math.max(grid.x.size, grid.y.size) / 2)).toPrecision(3));
+  return Number(
+    (cellLength(model) * Math.max(2, Math.min(radius, Math.max(grid.x.size, grid.y.size) / 2))).toPrecision(
+      3,
+    ),
+  );
 }

@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { Matrix } from "../../backend/matrix.ts";
 import { DISTANCE } from "../../covariances/correlation.ts";
 import { partsOf, requireGrid } from "../../dynamics/model.ts";
-import { modelLayout } from "../../observations/layout.ts";
+import { cellLength, modelLayout } from "../../observations/layout.ts";
 import { capacityOf } from "../../observations/observations.ts";
 import { nodeCount } from "../../stencil/grid.ts";
 import type { Increment, IncrementProblem } from "../background/offline.ts";
@@ -20,7 +20,7 @@ import { CORRECTION_SETTINGS, requireDirect, successiveCorrection } from "./succ
 
 const SETTINGS = z.strictObject({
   /**
-   * The distance, in grid cells, beyond which an observation has no weight in the first pass. The default is
+   * The distance, in grid cells or in km on the sphere, beyond which an observation has no weight in the first pass. The default is
    * about the spacing of the observations.
    */
   radius: DISTANCE.optional(),
@@ -53,7 +53,11 @@ export const cressman = defineMethod({
     const { grid } = partsOf(model);
     const each = (nodeCount(grid) * new Set(circumstances.variables).size) / circumstances.observations;
     const spacing = grid.dimensions === 2 ? 1.5 * Math.sqrt(each) : each;
-    const { radius = Number(Math.max(1, spacing).toPrecision(3)), passes = 1, backgroundWeight = 1 } = given;
+    const {
+      radius = Number((cellLength(model) * Math.max(1, spacing)).toPrecision(3)),
+      passes = 1,
+      backgroundWeight = 1,
+    } = given;
     const settings = { ...given, radius, passes, backgroundWeight, backgroundScale };
     const build = (context: FilterContext, mean: Matrix, variances: Matrix): StaticAnalysis => {
       const { dynamics, capacity } = context;

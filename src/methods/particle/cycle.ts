@@ -1,5 +1,5 @@
 import { forecaster, MEMBERS } from "../../dynamics/forecaster.ts";
-import { initializer } from "../../dynamics/initialization.ts";
+import { initializer } from "../../dynamics/initialization/initializer.ts";
 import { readStates } from "../../dynamics/states.ts";
 import { download } from "../../linalg/exchange.ts";
 import { RandomStream } from "../../linalg/random.ts";

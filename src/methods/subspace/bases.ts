@@ -3,7 +3,7 @@
  * a covariance that is fitted to them.
  */
 import type { Matrix } from "../../backend/matrix.ts";
-import { type Model, partsOf, requireGrid, requireRectangles } from "../../dynamics/model.ts";
+import { type Model, partsOf, requirePlane, requireRectangles } from "../../dynamics/model.ts";
 import { readStates, writeStates } from "../../dynamics/states.ts";
 import { combination } from "../../linalg/exchange.ts";
 import { leadingColumns, tabulate } from "../../linalg/host.ts";
@@ -48,7 +48,7 @@ export function checkBasis(model: Model, name: BasisName, rank: number, snapshot
       `method.rank is ${rank}, and ${snapshots} snapshots hold at most ${snapshots - 1} directions. Lower it, raise climatology.snapshots, set method.basis to kernel, ${OTHERWISE}.`,
     );
   }
-  requireGrid(model, `A ${name} basis`, "Set method.basis to snapshots.");
+  requirePlane(model, `A ${name} basis`, "Set method.basis to snapshots.");
   requireRectangles(model, `A ${name} basis`, "Set method.basis to snapshots.");
   if (grid.dimensions === 0)
     throw new InputError(

@@ -11,7 +11,7 @@
  */
 
 import type { Matrix } from "../../backend/matrix.ts";
-import { initializer } from "../../dynamics/initialization.ts";
+import { initializer } from "../../dynamics/initialization/initializer.ts";
 import { range } from "../../support/arrays.ts";
 import type { FilterContext } from "../core/context.ts";
 import type { VariationalPlan } from "./plan.ts";

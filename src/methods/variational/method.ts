@@ -21,7 +21,7 @@ export function variationalMethod(plan: VariationalPlan): VariationalMethod {
     estimatesParameters:
       plan.window > 0 &&
       plan.form.kind === "strong" &&
-      !(plan.ensemble ?? plan.adaptation ?? plan.penalty ?? plan.coarse),
+      !(plan.ensemble ?? plan.adaptation ?? plan.penalty ?? plan.modePenalty ?? plan.coarse),
     create: (context) =>
       context.parameters
         ? withParameterControls(

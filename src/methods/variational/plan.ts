@@ -5,8 +5,9 @@
 
 import type { z } from "zod";
 import { checkCoarseModel } from "../../dynamics/coarse.ts";
-import { isModel, type Model, requireGrid } from "../../dynamics/model.ts";
+import { isModel, type Model, requireGrid, requirePlane } from "../../dynamics/model.ts";
 import type { NORM } from "../../dynamics/norm.ts";
+import type { WaveScheme } from "../../dynamics/wave-contract.ts";
 import { InputError } from "../../support/errors.ts";
 import type { Mapping } from "../../support/settings.ts";
 import { formatNumber } from "../../support/words.ts";
@@ -14,6 +15,7 @@ import { planEnsemble } from "../background/ensemble-background.ts";
 import type { BackgroundPlan } from "../background/settings.ts";
 import { planBackground, refuseUnless } from "../background/settings.ts";
 import type { Circumstances, Method } from "../core/method.ts";
+import { planModePenalty } from "./cost/mode-penalty.ts";
 import { FEWEST_PENALIZED_STEPS, SHORTEST_CUTOFF_STEPS } from "./cost/wave-penalty.ts";
 import type { Form } from "./form.ts";
 import { checkForm, isTimeParallel, resolveForm } from "./form.ts";
@@ -66,6 +68,7 @@ export interface VariationalPlan extends Omit<Outline, "form" | "shown"> {
   readonly ensemble?: Method;
   readonly coarse?: Model;
   readonly penalty?: { readonly weight: number; readonly cutoff?: number };
+  readonly modePenalty?: { readonly weight: number; scheme(): WaveScheme };
   readonly trajectoryMemory?: number;
 }
 
@@ -98,7 +101,7 @@ export function planVariational(
     : undefined;
   const coarse = given.innerModel && circumstances.variant(given.innerModel, "method.innerModel");
   if (coarse) checkCoarseModel(model, coarse, "method.innerModel");
-  const penalty = planPenalty(window, given, model, coarse);
+  const penalties = planPenalty(window, given, model, coarse);
 
   const settings = {
     ...given,
@@ -122,7 +125,7 @@ export function planVariational(
     background,
     ensemble,
     coarse,
-    penalty,
+    ...penalties,
     adaptation,
     trajectoryMemory: given.trajectoryMemory,
   };
@@ -137,8 +140,9 @@ function requireRoots(model: Model, given: GivenSettings, { settings }: Backgrou
       `This method's ${background === "climatology" ? "localized" : background} background`,
       "Use 3dvar with a gaussian or matern background, or set method.background to white, or to climatology with no radius.",
     );
-  for (const key of ["balance", "modelErrorLength", "innerModel"] as const)
+  for (const key of ["balance", "modelErrorLength"] as const)
     if (given[key]) requireGrid(model, `method.${key}`, "Leave it out.");
+  if (given.innerModel) requirePlane(model, "method.innerModel", "Leave it out.");
 }
 
 export function planMinimizer(
@@ -183,10 +187,15 @@ function planPenalty(
   given: GivenSettings,
   model: Model,
   coarse: Model | undefined,
-): VariationalPlan["penalty"] {
+): Pick<VariationalPlan, "penalty" | "modePenalty"> {
   const { penalty: weight, penaltyCutoff: cutoff } = given;
   refuseUnless(Boolean(weight), given, ["penaltyCutoff"], "method.penalty");
-  if (!weight) return undefined;
+  refuseUnless(weight !== undefined, given, ["penaltyKind"], "method.penalty");
+  if (!weight) return {};
+  if (given.penaltyKind === "normal-modes") {
+    refuseUnless(false, given, ["penaltyCutoff"], "the penalty of a digital filter");
+    return { modePenalty: { weight, scheme: planModePenalty(model) } };
+  }
   if (window * Math.min(model.stepsPerCycle, (coarse ?? model).stepsPerCycle) < FEWEST_PENALIZED_STEPS)
     throw new InputError(
       `method.penalty filters the window's steps, and needs ${FEWEST_PENALIZED_STEPS} or more${coarse ? ", of method.innerModel too" : ""}. Raise method.window.`,
@@ -196,5 +205,5 @@ function planPenalty(
     throw new InputError(
       `method.penaltyCutoff is ${cutoff}, and the shortest period that the steps can filter is ${formatNumber(shortest)}. Raise it.`,
     );
-  return { weight, cutoff };
+  return { penalty: { weight, cutoff } };
 }

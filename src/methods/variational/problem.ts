@@ -13,6 +13,7 @@ import { type Filled, modelCovariance, staticBackground } from "../background/st
 import type { FilterContext } from "../core/context.ts";
 import type { Minimization } from "../core/diagnostics.ts";
 import { WindowCost } from "./cost/cost.ts";
+import { modePenalty } from "./cost/mode-penalty.ts";
 import { errorLawOf } from "./cost/quality-control.ts";
 import { penaltyFactors, withHighPass } from "./cost/wave-penalty.ts";
 import { type FirstGuess, firstGuess } from "./first-guess.ts";
@@ -83,6 +84,8 @@ export function buildProblem(
     covariance,
     modelError: form.kind === "strong" ? undefined : modelErrorCovariance(context, form, plan.handover),
     penalty,
+    modePenalty:
+      plan.modePenalty && modePenalty(dynamics, plan.modePenalty.scheme(), plan.modePenalty.weight),
     slots: plan.handover === "moving-horizon" ? plan.window : plan.shift,
     capacity,
     law: errorLawOf(plan.minimizer),

@@ -56,6 +56,11 @@ const WINDOW_SETTINGS = {
   /** The weight of Jc, the term of the cost that penalizes fast waves. The default is 0, for no penalty. */
   penalty: nonNegativeNumber().optional(),
   /**
+   * How Jc finds the fast waves: by a digital filter over the window, which is the default, or through the model's normal
+   * modes at the window's start.
+   */
+  penaltyKind: z.enum(["digital-filter", "normal-modes"]).optional(),
+  /**
    * The period below which a wave is penalized, in the model's unit of time. The default is half the window.
    */
   penaltyCutoff: positiveNumber().optional(),
@@ -86,7 +91,7 @@ export const FOUR_D_SETTINGS = THREE_D_SETTINGS.extend({
    */
   form: z.enum(["forcing", "state", "saddle"]).optional(),
   /**
-   * Gives the weak constraint's model errors a Gaussian correlation of this length, in grid cells. By default
+   * Gives the weak constraint's model errors a Gaussian correlation of this length, in the unit of `length`. By default
    * they are uncorrelated.
    */
   modelErrorLength: DISTANCE.optional(),

@@ -124,7 +124,8 @@ export function plainWriter(code: Assembler, tables: BatchedLayout["tables"]): P
       }),
     loop: (first, end, body, step = 1) => void code.loop(first, add(end, step - 1), step, body),
     word: (table, row) => `(i32.load ${code.row(tables[table], row)})`,
-    shared: (table, row) => code.load(code.row(tables[table], row), 0, false),
+    shared: (table, row, offset = 0) =>
+      code.load(code.row(tables[table], row), offset * tables[table].rowBytes, false),
     gather: (table, rows, column) =>
       rows.reduce<string>(
         (vector, row, lane) =>

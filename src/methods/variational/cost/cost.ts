@@ -4,6 +4,7 @@
  * roots. The vector d holds the observations' departures divided by their errors, followed by those of the
  * fast waves if there is a penalty on them.
  */
+
 import type { Matrix } from "../../../backend/matrix.ts";
 import type { Covariance } from "../../../covariances/covariance.ts";
 import type { Window } from "../../../dynamics/window.ts";
@@ -15,6 +16,7 @@ import type { Capacity, Observation, Site } from "../../../observations/observat
 import { firstColumnOf, Observer, type Readings } from "../../../observations/observer.ts";
 import type { Pass, Scheduler } from "../../../scheduler/scheduler.ts";
 import { range, sum } from "../../../support/arrays.ts";
+import type { ModePenalty } from "./mode-penalty.ts";
 import type { ErrorLaw } from "./quality-control.ts";
 
 export interface CostParts {
@@ -28,6 +30,8 @@ export interface CostParts {
    * carries its fast waves as running sums, in the rows below its own fields.
    */
   readonly penalty?: Matrix;
+  /** In its place, a penalty on the first state's gravity waves. */
+  readonly modePenalty?: ModePenalty;
   /** How many of the window's last cycles can have observations. Each of them is called a slot. */
   readonly slots: number;
   /** The most observations that one slot can hold. */
@@ -53,13 +57,15 @@ export class WindowCost {
   batches: readonly (readonly Observation[])[] = [];
   private readonly begin: Pass;
   private readonly force: Pass[];
+  private readonly weighModes: Pass;
   private readonly keepWaves: Pass[];
   private readonly compareWaves: Pass[];
   private readonly read: (sites: readonly Site[]) => Promise<Readings>;
   private readonly squares: () => Promise<number>;
 
   constructor(readonly parts: CostParts) {
-    const { scheduler, window, background, covariance, modelError, penalty, slots, capacity } = parts;
+    const { scheduler, window, background, covariance, modelError, penalty, modePenalty, slots, capacity } =
+      parts;
     const [size, cycles] = [background.rows, window.states.length - 1];
     this.size = size;
     this.control = scheduler.matrix(
@@ -68,7 +74,8 @@ export class WindowCost {
       1,
     );
     this.misfits = new Float64Array(slots * capacity.sites);
-    this.departures = scheduler.matrix("observed vectors", this.misfits.length + (penalty ? size : 0), 1);
+    const waveRows = penalty ? size : (modePenalty?.rows ?? 0);
+    this.departures = scheduler.matrix("observed vectors", this.misfits.length + waveRows, 1);
     const { sites: rows, terms: entries, longestRow, longestColumn } = capacity;
     this.operators = range(slots).map(
       () => new SparseOperator(scheduler, { rows, columns: size, entries, longestRow, longestColumn }),
@@ -89,9 +96,11 @@ export class WindowCost {
       ? range(cycles).map((index) => adding(index + 1, this.stateAt(index + 1), modelError))
       : [];
 
-    const [waves, reference] = penalty
-      ? [this.departures.slice(this.misfits.length, size), scheduler.matrix("states", size, 1)]
-      : [];
+    const waves = waveRows > 0 ? this.departures.slice(this.misfits.length, waveRows) : undefined;
+    const reference = penalty && scheduler.matrix("states", size, 1);
+    this.weighModes = scheduler.record("cost", (pass) =>
+      modePenalty?.recordDepartures(pass, waves as Matrix, background, this.stateAt(0)),
+    );
     const sums = penalty ? window.states.map((state) => state.slice(size, size)) : [];
     this.keepWaves = sums.map((own) => scheduler.copying(reference as Matrix, own));
     this.compareWaves = sums.map((own) =>
@@ -127,6 +136,7 @@ export class WindowCost {
    */
   async run(isFirst = false): Promise<void> {
     await this.begin.run();
+    await this.weighModes.run();
     for (const index of range(this.length)) {
       await this.parts.window.advance(index);
       await this.force[index]?.run();

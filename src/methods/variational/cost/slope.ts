@@ -22,7 +22,7 @@ export interface WindowSlope {
 }
 
 export function windowSlope(cost: WindowCost, width: number): WindowSlope {
-  const { scheduler, window, covariance, modelError, penalty, capacity } = cost.parts;
+  const { scheduler, window, covariance, modelError, penalty, modePenalty, capacity } = cost.parts;
   const { size, operators, misfits } = cost;
   const [input, output] = range(2).map(() => scheduler.matrix("control vectors", cost.control.rows, width));
   const residual = scheduler.matrix("observed vectors", cost.departures.rows, width);
@@ -36,7 +36,11 @@ export function windowSlope(cost: WindowCost, width: number): WindowSlope {
     covariance.root.apply(pass, change, cost.blockOf(input, 0));
     if (sums) pass.clear(sums);
     if (operators.length > 1) pass.clear(residual);
+    modePenalty?.tangent(pass, residual.slice(misfits.length, modePenalty.rows), change);
   });
+  const exciteModes = scheduler.record("cost", (pass) =>
+    modePenalty?.addAdjoint(pass, change, residual.slice(misfits.length, modePenalty.rows)),
+  );
   const leave = scheduler.record("control transform", (pass) =>
     covariance.root.adjoint(pass, cost.blockOf(output, 0), change),
   );
@@ -76,6 +80,7 @@ export function windowSlope(cost: WindowCost, width: number): WindowSlope {
     await (isObserved ? turn : turnAtEnd).run();
     for (let index = cost.length; ; index--) {
       if (isObserved) await excite[cost.length - index]?.run();
+      if (index === 0 && isObserved) await exciteModes.run();
       if (index === 0) return leave.run();
       await errors[index - 1]?.collect.run();
       await cycle.adjoint(index - 1);

@@ -3,19 +3,19 @@
  * mean of those states, which lacks the fast waves, replaces the analysis.
  */
 import { z } from "zod";
-import type { Matrix } from "../backend/matrix.ts";
-import { recordCentring } from "../linalg/reductions.ts";
-import type { Scheduler } from "../scheduler/scheduler.ts";
-import { InputError } from "../support/errors.ts";
-import { flag, type Mapping, parseSettings, positiveNumber } from "../support/settings.ts";
-import { MOST_STEPS_PER_CYCLE } from "./check-definition.ts";
-import { dolphChebyshevFilter, lanczosFilter, recursiveFilter, type TimeFilter } from "./digital-filters.ts";
-import { Dynamics } from "./dynamics.ts";
-import { blowUpCheck, type Subject } from "./forecaster.ts";
-import { cycleLength, type Model, partsOf } from "./model.ts";
-import { withRunningSum } from "./running-sum.ts";
+import type { Matrix } from "../../backend/matrix.ts";
+import type { Scheduler } from "../../scheduler/scheduler.ts";
+import { InputError } from "../../support/errors.ts";
+import { flag, parseSettings, positiveNumber } from "../../support/settings.ts";
+import { MOST_STEPS_PER_CYCLE } from "../check-definition.ts";
+import { dolphChebyshevFilter, lanczosFilter, recursiveFilter, type TimeFilter } from "../digital-filters.ts";
+import { Dynamics } from "../dynamics.ts";
+import { blowUpCheck, type Subject } from "../forecaster.ts";
+import { cycleLength, type Model, partsOf } from "../model.ts";
+import { withRunningSum } from "../running-sum.ts";
+import type { InitializationPlan } from "./contract.ts";
 
-export const INITIALIZATION = z.strictObject({
+export const DIGITAL_FILTER = z.strictObject({
   /** The low-pass filter whose weights are used. "recursive" is the second-order Quick-Start filter. */
   filter: z.enum(["lanczos", "dolph-chebyshev", "recursive"]).default("lanczos"),
   /** The period below which waves are removed, in the model's time units. */
@@ -32,20 +32,8 @@ export const INITIALIZATION = z.strictObject({
   incremental: flag().default(true),
 });
 
-export interface InitializationPlan extends TimeFilter {
-  readonly incremental: boolean;
-  readonly settings: Mapping;
-}
-
-export interface Initializer {
-  /** Saves the states for the incremental form. Call it before the analysis. */
-  keep(): Promise<void>;
-  /** Replaces the states by their filtered values, taking them to be valid at the end of `cycle`. */
-  apply(cycle: number): Promise<void>;
-}
-
-export function planInitialization(model: Model, section: unknown): InitializationPlan {
-  const given = parseSettings(INITIALIZATION, section, "initialization");
+export function planDigitalFilter(model: Model, section: unknown): InitializationPlan {
+  const given = parseSettings(DIGITAL_FILTER, section, "initialization");
   const { filter, cutoff, span = filter === "dolph-chebyshev" ? 2 * cutoff : cutoff, incremental } = given;
   if (partsOf(model).isMap)
     throw new InputError("initialization runs the model back in time, which a map cannot do. Leave it out.");
@@ -65,7 +53,11 @@ export function planInitialization(model: Model, section: unknown): Initializati
     filter === "recursive"
       ? recursiveFilter(steps, period)
       : (filter === "lanczos" ? lanczosFilter : dolphChebyshevFilter)(reach, period);
-  return { ...weights, incremental, settings: { ...given, span } };
+  return {
+    incremental,
+    settings: { ...given, span },
+    record: (scheduler, own, states) => ({ run: timeFiltering(scheduler, own, weights, states) }),
+  };
 }
 
 const FILTER_RUN: Subject = {
@@ -73,55 +65,6 @@ const FILTER_RUN: Subject = {
   advice:
     "Those runs go back in time too, where friction amplifies: shorten initialization.span, or multiply the model's friction by its tendency's third argument.",
 };
-
-/** Records the initialization of one state or, if `anomalies` is given, of every member of an ensemble. */
-export function initializer(
-  scheduler: Scheduler,
-  model: Model,
-  plan: InitializationPlan,
-  mean: Matrix,
-  anomalies?: Matrix,
-): Initializer {
-  const { size } = model;
-  const columns = anomalies?.columns ?? 1;
-  const states = scheduler.matrix("initialization", size, columns);
-  const filter = timeFiltering(scheduler, model, plan, states);
-  const take = scheduler.record("initialization", (pass) =>
-    anomalies
-      ? pass.assign(states, [mean, anomalies], (middle, anomaly) => middle.add(anomaly))
-      : pass.copy(states, mean),
-  );
-  // The incremental form adds back what the filter would have taken from the background.
-  const kept = plan.incremental ? scheduler.matrix("initialization", size, columns) : undefined;
-  const keep = scheduler.record("initialization", (pass) => kept && pass.copy(kept, states));
-  const recall = scheduler.record("initialization", (pass) => kept && pass.copy(states, kept));
-  const subtract = scheduler.record(
-    "initialization",
-    (pass) => kept && pass.assign(kept, [kept, states], (whole, slow) => whole.sub(slow)),
-  );
-  const give = scheduler.record("initialization", (pass) => {
-    if (kept) pass.assign(states, [states, kept], (slow, fast) => slow.add(fast));
-    pass.copy(anomalies ?? mean, states);
-    if (anomalies) recordCentring(pass, anomalies, mean);
-  });
-  return {
-    async keep() {
-      if (!kept) return;
-      await take.run();
-      await keep.run();
-    },
-    async apply(cycle) {
-      if (kept) {
-        await recall.run();
-        await filter(cycle);
-        await subtract.run();
-      }
-      await take.run();
-      await filter(cycle);
-      await give.run();
-    },
-  };
-}
 
 /** Records passes that replace each state by a weighted sum over the runs backward and forward from it. */
 function timeFiltering(
