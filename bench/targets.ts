@@ -9,6 +9,7 @@ import { openBackend } from "../src/backend/open.node.ts";
 import { describeDevice } from "../src/cli/shell.ts";
 import { InputError, RunError } from "../src/support/errors.ts";
 import { choose } from "../src/support/settings.ts";
+import { raceInitializations, raceSpectralTransform } from "./atmosphere.ts";
 import { measureCrosswell, measureFootprints, measureOcean } from "./cold-starts.ts";
 import { raceIterativeSmoother } from "./ienks.ts";
 import { raceIntegrations, raceSizes } from "./integration-races.ts";
@@ -27,6 +28,8 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   integrations: raceIntegrations,
   scaling: raceSizes,
   language: raceLevelsAndCoasts,
+  initialization: raceInitializations,
+  harmonics: raceSpectralTransform,
   letkf: raceLetkf,
   analysis: measureLargeAnalyses,
   ocean: measureOcean,

@@ -56,6 +56,11 @@ export const PIECES = {
     minutes: 2,
     runs: { auto: [validation("layered-ocean")] },
   },
+  atmospheres: {
+    checks: "The LETKF and 4D-Var on the global atmosphere and the layered one",
+    minutes: 8,
+    runs: { auto: [validation("atmospheres")] },
+  },
   "large-ocean-svkf": {
     checks: "The thesis's ocean in full, with svkf",
     minutes: 45,
@@ -97,7 +102,7 @@ export const PIECES = {
     runs: {
       webgpu: [
         ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
-        ...folders("models", "networks", "stencil", "variational", "vectors", "worlds"),
+        ...folders("models", "networks", "stencil", "variational", "vectors", "waves", "worlds"),
         validation("singular-values"),
       ],
     },

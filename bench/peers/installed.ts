@@ -14,7 +14,7 @@ function firstThatRuns(commands: readonly string[], ...trial: string[]): string 
   return commands.find((command) => spawnSync(command, trial, { stdio: "ignore" }).status === 0);
 }
 
-function inPython(
+export function inPython(
   peer: Omit<PeerProgram, "commandIn">,
   script: string,
   modules: string,

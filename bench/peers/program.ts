@@ -17,7 +17,6 @@ import { RunError } from "../../src/support/errors.ts";
 import { formatNumber } from "../../src/support/words.ts";
 import type { Kind } from "../contenders.ts";
 import type { Contender } from "../race.ts";
-import type { OceanProblem } from "./problem.ts";
 
 export interface PeerProgram {
   readonly name: string;
@@ -26,11 +25,19 @@ export interface PeerProgram {
   commandIn(folder: string): readonly string[];
 }
 
+/** The work that a peer is given, and Gyre's answers to it. Each array holds one column after another. */
+export interface PeerProblem {
+  readonly columns: number;
+  readonly units: number;
+  readonly inputs: Readonly<Record<string, Float32Array>>;
+  readonly answers: Readonly<Partial<Record<Kind, ArrayLike<number>>>>;
+}
+
 /** Two float32 programs differ by far less than this over one cycle, and a wrong term by far more. */
 const TOLERANCE = 1e-4;
 
 /** Starts the peer, and checks every number of its result against Gyre's before it may be timed. */
-export async function startPeer(program: PeerProgram, kind: Kind, problem: OceanProblem): Promise<Contender> {
+export async function startPeer(program: PeerProgram, kind: Kind, problem: PeerProblem): Promise<Contender> {
   const { name } = program;
   const folder = mkdtempSync(join(tmpdir(), "gyre-peer-"));
   let close = (): void => undefined;
@@ -54,7 +61,7 @@ export async function startPeer(program: PeerProgram, kind: Kind, problem: Ocean
     };
     const remark = await ask("check");
     const result = new Float32Array(Uint8Array.from(readFileSync(join(folder, "result.f32"))).buffer);
-    const difference = worstDifference(result, problem.answers[kind], problem.columns);
+    const difference = worstDifference(result, problem.answers[kind] as ArrayLike<number>, problem.columns);
     if (!(difference < TOLERANCE)) {
       throw new RunError(
         `The ${kind} of ${name} differs from Gyre's by ${formatNumber(difference, 2)} of its length, and the limit is ${TOLERANCE}. The two do not do the same work, so they are not timed.`,

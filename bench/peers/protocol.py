@@ -10,8 +10,8 @@ SIDE = 129
 FOLDER, COLUMNS, THREADS = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 
 
-def load(name):
-    return np.fromfile(FOLDER / f"{name}.f32", np.float32).reshape(-1, SIDE, SIDE)
+def load(name, shape=(SIDE, SIDE)):
+    return np.fromfile(FOLDER / f"{name}.f32", np.float32).reshape(-1, *shape)
 
 
 def seconds_of(work):

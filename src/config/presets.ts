@@ -409,7 +409,7 @@ const PRESETS = {
         std: { T: 1, ps: 0.7, default: 2 },
       },
       method: { name: "letkf", members: 32, radius: 2000 },
-      initialization: { filter: "implicit" },
+      initialization: { filter: "implicit", incremental: true },
     },
   },
   "bijlsma1991-area": {
@@ -440,7 +440,7 @@ const PRESETS = {
         std: { T: 0.5, ps: 0.3, default: 1 },
       },
       method: { name: "letkf", members: 24, radius: 1200 },
-      initialization: { filter: "limited-area" },
+      initialization: { filter: "limited-area", incremental: true },
     },
   },
 } as const satisfies Record<string, Preset>;

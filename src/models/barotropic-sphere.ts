@@ -19,9 +19,9 @@ export const BAROTROPIC_SPHERE_SETTINGS = z.strictObject({
   /** The planet's rate of rotation, in radians a second. */
   rotation: realNumber().default(EARTH_ROTATION),
   /** The peak speed of the two unstable jets toward which the drag pulls the wind, in m/s. */
-  jet: realNumber().default(60),
+  jet: realNumber().default(80),
   /** The rate at which the wind is pulled toward the jets, in 1/s. */
-  drag: nonNegativeNumber().default(1 / (6 * DAY)),
+  drag: nonNegativeNumber().default(1 / (10 * DAY)),
   /** The rate at which fourth-order diffusion damps the highest degree, in 1/s. */
   diffusion: nonNegativeNumber().default(0.5 / DAY),
   /** The time step of the classical Runge-Kutta scheme, in seconds. */

@@ -48,15 +48,15 @@ export const GLOBAL_WATER_SETTINGS = z.strictObject({
   /** The height of a round mountain at 35 degrees north and 90 east, in metres. */
   mountain: realNumber().default(2000),
   /** The peak speed of the two unstable jets toward which the drag pulls the wind, in m/s. */
-  jet: realNumber().default(60),
+  jet: realNumber().default(80),
   /** The rate at which the wind is pulled toward the jets, in 1/s. */
-  drag: nonNegativeNumber().default(1 / (6 * DAY)),
+  drag: nonNegativeNumber().default(1 / (10 * DAY)),
   /** The rate at which fourth-order diffusion damps the wind's shortest waves, in 1/s. */
-  diffusion: nonNegativeNumber().default(4 / DAY),
+  diffusion: nonNegativeNumber().default(2 / DAY),
   /** The time step of the classical Runge-Kutta scheme, in seconds. */
-  dt: positiveNumber().default(1200),
+  dt: positiveNumber().default(1080),
   /** The number of time steps from one analysis to the next. */
-  stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(18),
+  stepsPerCycle: wholeNumber(1, MOST_STEPS_PER_CYCLE).default(20),
 });
 
 type Settings = z.output<typeof GLOBAL_WATER_SETTINGS>;

@@ -55,9 +55,12 @@ export interface Calibration {
   readonly crps: number | null;
   /** The score of each verifier. */
   readonly each: readonly number[];
-  /** The histogram's bin for each verifier. */
+  /** The histogram's bin for each verifier that has a rank. */
   readonly bins: readonly number[];
 }
+
+/** A few times the spacing of float32 numbers, as a share of their size. */
+const ROUNDING = 5e-7;
 
 export function calibrate(
   { values, variances, anomalies, weights }: Prediction,
@@ -86,7 +89,16 @@ export function calibrate(
     each.push(ensembleCrps(error, members.sort()));
     return rank;
   });
-  return { crps: verifiers.length > 0 ? sum(each) / each.length : null, each, bins };
+  // At a given edge the truth and all the members agree but for rounding, and so have no order.
+  const isTie = ({ site, value, deviation }: Verifier, index: number): boolean =>
+    deviation === 0 &&
+    each[index] <= ROUNDING * Math.abs(value) &&
+    variances[site] <= (ROUNDING * value) ** 2;
+  return {
+    crps: verifiers.length > 0 ? sum(each) / each.length : null,
+    each,
+    bins: bins.filter((_, index) => !isTie(verifiers[index], index)),
+  };
 }
 
 /**

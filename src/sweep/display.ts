@@ -18,6 +18,7 @@ const SHOWN_SCORES = [
   "spread_analysis",
   "crps_analysis",
   "anomaly_correlation_analysis",
+  "imbalance_forecast",
   "model_runs",
   "seconds",
   "bytes",

@@ -33,6 +33,9 @@ export const FURTHER_SCORES = [
   "runs_forecast",
   "runs_tangent",
   "runs_adjoint",
+  "imbalance_forecast",
+  "imbalance_analysis",
+  "imbalance_initialized",
 ];
 
 /** The scores of one field start with its name, and those of the free forecasts end with their lead. */

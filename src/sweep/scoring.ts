@@ -69,7 +69,7 @@ async function score(
 }
 
 function scoresOf(
-  { rmse, spread, crps, anomalyCorrelation, fields, leads, growingDirections, modelRuns }: Outcome,
+  { rmse, spread, crps, anomalyCorrelation, fields, leads, growingDirections, modelRuns, imbalance }: Outcome,
   { cost, means }: RunWatcher,
 ): RunRecord["scores"] {
   return {
@@ -93,6 +93,11 @@ function scoresOf(
       runs_forecast: modelRuns.forecast,
       runs_tangent: modelRuns.tangent,
       runs_adjoint: modelRuns.adjoint,
+    }),
+    ...(imbalance && {
+      imbalance_forecast: imbalance.forecast,
+      imbalance_analysis: imbalance.analysis,
+      imbalance_initialized: imbalance.initialized ?? null,
     }),
     ...Object.fromEntries([...scoresByField(fields), ...scoresByLead(leads)]),
   };

@@ -2,6 +2,7 @@
 
 import { expect } from "vitest";
 import { createModel, forecast, verifyModel } from "../../src/index.ts";
+import { initialState } from "../../src/worlds/free-run.ts";
 import { useCpu, useDevice } from "../support/device.ts";
 import { TAGGED_MODEL_CASES } from "../support/model-cases.ts";
 import { figures, randomValues, relativeError } from "../support/numbers.ts";
@@ -15,7 +16,11 @@ testFor(TAGGED_MODEL_CASES)(
   async ([_, settings], { annotate }) => {
     const model = createModel(settings);
     const { adjoint, passed } = await verifyModel(hardware.device, model);
-    const start = randomValues(3 * model.size, 1).map((value) => 0.1 * value);
+    // Temperatures and pressures cannot lie near 0.
+    const base = model.fields.includes("ps") ? initialState(model) : [0];
+    const start = randomValues(3 * model.size, 1).map(
+      (value, index) => base[index % base.length] + 0.1 * value,
+    );
     const gap = relativeError(
       await forecast(hardware.device, model, start, 1),
       await forecast(cpu.device, model, start, 1),

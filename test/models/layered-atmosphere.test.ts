@@ -4,7 +4,7 @@ import { createModel, forecast, InputError, normalModes } from "../../src/index.
 import { range } from "../../src/support/arrays.ts";
 import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
-import { rounding, useDevice } from "../support/device.ts";
+import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { figures, relativeError } from "../support/numbers.ts";
 import { SLOW_ON_WEBGPU } from "../support/tags.ts";
 
@@ -79,7 +79,8 @@ describe("the dynamics", SLOW_ON_WEBGPU, () => {
     );
     await annotate(figures({ net, moved }));
     expect(moved).toBeGreaterThan(10);
-    expect(Math.abs(net)).toBeLessThan(2e-4 * moved);
+    // Near 1000 hPa, float32 numbers lie 6e-5 apart.
+    expect(Math.abs(net)).toBeLessThan(IS_DOUBLE ? 1e-5 * moved : 6e-5 * nx * ny);
   });
 
   test("the semi-implicit step agrees with the explicit one, and is stable far past that one's limit", async () => {

@@ -37,6 +37,14 @@ const MESH = {
   observations: { network: "random", sites: 5, std: 0.5 },
 };
 
+const GLOBE = {
+  model: { name: "global-shallow-water", nx: 12, ny: 7, diffusion: 0, dt: 3600, stepsPerCycle: 2 },
+  modelError: 0,
+  climatology: { spinUp: 86_400, snapshots: 8, spacing: 7200 },
+  observations: { network: "soundings", stations: 5, moving: true, std: { h: 20, default: 3 } },
+  initialization: { filter: "incremental" },
+};
+
 const UNKNOWN_FORCING = { estimate: { forcing: { std: 1, drift: 0.01 } } };
 
 /** Each case is a method, and what it changes in `TWIN`. */
@@ -80,6 +88,7 @@ export const METHOD_CASES = [
   [{ name: "letkf", members: 6 }],
   [{ name: "letkf", members: 6, inflation: "adaptive-field" }],
   [{ name: "letkf", members: 6, radius: 4 }, UNKNOWN_FORCING],
+  [{ name: "letkf", members: 6, radius: 9000 }, GLOBE],
   [{ name: "enkf-n", members: 14, rotate: true }],
   [{ name: "enks", members: 6, lag: 2 }],
   [{ name: "seek", rank: 6 }, { modelError: 0 }],

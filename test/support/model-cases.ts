@@ -35,7 +35,15 @@ export const MODEL_CASES = Object.entries({
 }).map(([name, settings]) => [name, { name, ...settings }]);
 
 /** A software adapter takes up to a minute and a half to compile each of these, or they add little to the others. */
-const SLOW_TO_COMPILE = ["lorenz63", "lorenz2", "qg-channel", "shallow-water", "lorenz96-truncated"];
+const SLOW_TO_COMPILE = [
+  "lorenz63",
+  "lorenz2",
+  "qg-channel",
+  "shallow-water",
+  "lorenz96-truncated",
+  "global-shallow-water",
+  "primitive-equations",
+];
 
 export const TAGGED_MODEL_CASES = MODEL_CASES.flatMap((row) =>
   SLOW_TO_COMPILE.includes(row[0]) ? tagged(SLOW_ON_WEBGPU, [row]) : [row],
