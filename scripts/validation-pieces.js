@@ -58,7 +58,7 @@ export const PIECES = {
   },
   atmospheres: {
     checks: "The LETKF and 4D-Var on the global atmosphere and the layered one",
-    minutes: 8,
+    minutes: 3,
     runs: { auto: [validation("atmospheres")] },
   },
   "large-ocean-svkf": {

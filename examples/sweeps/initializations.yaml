@@ -5,15 +5,10 @@ experiment:
   cycles: 24
   burnIn: 12
   method: { name: letkf, members: 12, radius: 2000 }
+  initialization: null
 seeds: 3
 grid:
-  initialization:
-    - null
-    - { filter: linear }
-    - { filter: difference }
-    - { filter: machenhauer }
-    - { filter: incremental }
-    - { filter: diabatic }
-    - { filter: variational }
-    - { filter: implicit }
-    - { filter: lanczos, cutoff: 43200 }
+  - label: none
+  - initialization.filter: [linear, difference, machenhauer, incremental, diabatic, variational, implicit]
+  - initialization.filter: [lanczos]
+    initialization.cutoff: [43200]
