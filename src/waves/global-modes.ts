@@ -63,7 +63,7 @@ function couplingOf(globe: Globe, wavenumber: number): (left: Unknown, right: Un
       return (-mean * cosine * (2 * coriolisAt(second.place) + coriolisAt(first.place - side))) / 6;
     const isBesidePole = first.place === 0.5 || first.place === grid.y.size - 1.5;
     return isBesidePole && wavenumber > 0
-      ? (-mean * Math.abs(coriolisAt(first.place)) * cosine ** 2) / (slope * latitudeStep)
+      ? (-mean * coriolisAt(grid.y.size - 1.5) * cosine ** 2) / (slope * latitudeStep)
       : 0;
   };
   return (left, right) =>

@@ -1,6 +1,7 @@
 /** Sorts the eigenvectors of a wave problem into the three kinds of mode. */
 import type { ModeKind, ModeStructure, ModesRequest, NormalModes } from "../dynamics/wave-contract.ts";
 import { type HostMatrix, symmetricEigensystem } from "../linalg/host.ts";
+import { sum } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 
 export interface Mode {
@@ -34,10 +35,11 @@ export function ofKind<Own extends Pick<Mode, "kind" | "frequency">>(
   modes: readonly Own[],
   kind: ModeKind,
 ): Own[] {
-  const sign = kind === "westward" ? 1 : -1;
-  return modes
-    .filter((mode) => mode.kind === kind)
-    .sort((left, right) => sign * (left.frequency - right.frequency));
+  const own = modes.filter((mode) => mode.kind === kind);
+  // Rossby waves travel east on a planet that turns the other way. Most of them decide, as chopping leaves a stray one.
+  const travelsWest = sum(own.map(({ frequency }) => Math.sign(frequency))) >= 0;
+  const sign = kind === "westward" || (kind === "rossby" && !travelsWest) ? 1 : -1;
+  return own.sort((left, right) => sign * (left.frequency - right.frequency));
 }
 
 export function listModes<Own extends Omit<Mode, "vector">>(

@@ -21,25 +21,100 @@ describe("Temperton (1977)", () => {
     ]);
   });
 
+  // A row holds the mode's index, and its frequency plain, filtered and, unless that removes it, chopped.
   test.each([
-    [7, "westward", 0, [3.76e-4, 3.76e-4, 3.76e-4]],
-    [7, "westward", 34, [4.0e-3, 1.78e-3]],
-    [7, "rossby", 28, [5.13e-7, 5.08e-7, 4.55e-7]],
-    [18, "westward", 24, [1.82e-3, 1.62e-3, 1.77e-3]],
-    [18, "rossby", 18, [8.82e-7, 8.58e-7, 8.0e-7]],
-  ])(
-    "Tables 3 and 4: wavenumber %i, %s mode %i, plain, filtered and chopped",
-    (wavenumber, kind, index, printed) => {
-      for (const [column, frequency] of printed.entries()) {
-        const modes = normalModes(globe({ polarFilter: ["none", "smooth", "chop"][column] }), { wavenumber });
-        const symmetry = kind === "rossby" ? "antisymmetric" : "symmetric";
-        const own = modes.frequencies[kind].filter(
-          (_, rank) => modes.structures[kind][rank].symmetry === symmetry,
-        );
-        expect(Math.abs(own[index / 2] / frequency - 1)).toBeLessThan(0.005);
-      }
-    },
-  );
+    [
+      7,
+      "westward",
+      [
+        [0, 3.76e-4, 3.76e-4, 3.76e-4],
+        [2, 4.74e-4, 4.74e-4, 4.74e-4],
+        [28, 1.34e-3, 1.34e-3, 1.34e-3],
+        [30, 1.57e-3, 1.55e-3, 1.58e-3],
+        [32, 2.13e-3, 1.64e-3],
+        [34, 4e-3, 1.78e-3],
+      ],
+    ],
+    [
+      7,
+      "rossby",
+      [
+        [0, 1.74e-5, 1.74e-5, 1.74e-5],
+        [2, 1.04e-5, 1.04e-5, 1.04e-5],
+        [14, 1.66e-6, 1.66e-6, 1.65e-6],
+        [16, 1.33e-6, 1.33e-6, 1.31e-6],
+        [18, 1.08e-6, 1.08e-6, 1.05e-6],
+        [20, 8.92e-7, 8.9e-7, 8.61e-7],
+        [22, 7.5e-7, 7.47e-7, 7.18e-7],
+        [24, 6.46e-7, 6.43e-7, 6.18e-7],
+        [26, 5.75e-7, 5.73e-7, 5.54e-7],
+        [28, 5.13e-7, 5.08e-7, 4.55e-7],
+        [30, 3.77e-7, 3.61e-7],
+        [32, 1.77e-7, 1.13e-7],
+        [34, 2.26e-8, 4.71e-9],
+      ],
+    ],
+    [
+      18,
+      "westward",
+      [
+        [0, 8.32e-4, 8.32e-4, 8.32e-4],
+        [2, 9.28e-4, 9.28e-4, 9.28e-4],
+        [20, 1.53e-3, 1.53e-3, 1.52e-3],
+        [22, 1.64e-3, 1.61e-3, 1.62e-3],
+        [24, 1.82e-3, 1.62e-3, 1.77e-3],
+        [26, 2.08e-3, 1.63e-3],
+        [28, 2.49e-3, 1.65e-3],
+        [30, 3.21e-3, 1.69e-3],
+        [32, 4.7e-3, 1.76e-3],
+        [34, 9.26e-3, 1.87e-3],
+      ],
+    ],
+    [
+      18,
+      "rossby",
+      [
+        [0, 5.92e-6, 5.92e-6, 5.92e-6],
+        [2, 4.53e-6, 4.53e-6, 4.53e-6],
+        [10, 1.83e-6, 1.83e-6, 1.82e-6],
+        [12, 1.5e-6, 1.49e-6, 1.47e-6],
+        [14, 1.24e-6, 1.23e-6, 1.18e-6],
+        [16, 1.04e-6, 1.02e-6, 9.63e-7],
+        [18, 8.82e-7, 8.58e-7, 8e-7],
+        [20, 7.65e-7, 7.42e-7, 6.87e-7],
+        [22, 6.74e-7, 6.46e-7, 5.47e-7],
+        [24, 5.69e-7, 5.21e-7],
+        [26, 4.38e-7, 3.53e-7],
+        [28, 2.97e-7, 1.86e-7],
+        [30, 1.65e-7, 7.34e-8],
+        [32, 6.3e-8, 1.68e-8],
+        [34, 7.21e-9, 6.36e-10],
+      ],
+    ],
+  ])("Tables 3 and 4: wavenumber %i, the %s modes", (wavenumber, kind, printed) => {
+    const symmetry = kind === "rossby" ? "antisymmetric" : "symmetric";
+    const columns = ["none", "smooth", "chop"].map((polarFilter) => {
+      const { frequencies, structures } = normalModes(globe({ polarFilter }), { wavenumber });
+      // Chopping at wavenumber 7 leaves one Rossby mode that travels east, which the paper does not list.
+      return frequencies[kind].filter((own, rank) => own > 0 && structures[kind][rank].symmetry === symmetry);
+    });
+    const found = printed.map(([index]) => [
+      index,
+      ...threeDigits(columns.flatMap((own) => own[index / 2] ?? [])),
+    ]);
+    expect(found).toEqual(printed);
+  });
+
+  test("on a planet that turns the other way, every mode travels the other way", () => {
+    const [usual, mirrored] = [7e-5, -7e-5].map(
+      (rotation) => normalModes(globe({ nx: 16, ny: 9, rotation }), { wavenumber: 1 }).frequencies,
+    );
+    expect([mirrored.westward, mirrored.rossby, mirrored.eastward]).toEqual(
+      [usual.eastward, usual.rossby, usual.westward].map((list) =>
+        list.map((own) => expect.closeTo(-own, 15)),
+      ),
+    );
+  });
 
   test.each([
     [36, "none", 303],
@@ -79,17 +154,48 @@ describe("Bijlsma (1991)", () => {
 
   // The paper counts eastward frequencies as positive, so its first of each pair travels west.
   test.each([
-    [91932.53, 0, [0.42185, 0.42185, 0.42233, 0.42233, 0.4218, 0.4218]],
-    [91932.53, 1, [0.80627, 0.80196, 0.80664, 0.80233, 0.80625, 0.80195]],
-    [12478.39, 0, [0.19038, 0.19038, 0.19154, 0.19154, 0.19036, 0.19036]],
-    [12478.39, 1, [0.31819, 0.31339, 0.31916, 0.31434, 0.31818, 0.31337]],
-  ])("Tables 1 and 2: the geopotential %f at wavenumber %i", (geopotential, wavenumber, printed) => {
-    const found = ["all", "constant", "diagonal"].flatMap((beta) => {
-      const { westward, eastward } = normalModes(area, { wavenumber, geopotential, beta }).frequencies;
-      return [westward[0], -eastward[0]];
-    });
-    for (const [index, own] of found.entries())
-      expect(Math.abs(Math.round(1e8 * own) - Math.round(1e5 * printed[index]))).toBeLessThanOrEqual(1);
+    [
+      91932.53,
+      [
+        [0.42185, 0.42185, 0.42233, 0.42233, 0.4218, 0.4218],
+        [0.80627, 0.80196, 0.80664, 0.80233, 0.80625, 0.80195],
+        [1.3745, 1.3717, 1.375, 1.3722, 1.3745, 1.3717],
+        [1.9191, 1.9172, 1.9196, 1.9176, 1.9191, 1.9172],
+        [2.425, 2.4235, 2.4254, 2.4239, 2.425, 2.4235],
+        [2.8838, 2.8826, 2.8841, 2.883, 2.8838, 2.8826],
+        [3.2874, 3.2866, 3.2878, 3.2869, 3.2874, 3.2866],
+        [3.6286, 3.6279, 3.6289, 3.6283, 3.6286, 3.6279],
+        [3.9009, 3.9004, 3.9012, 3.9008, 3.9009, 3.9004],
+        [4.0992, 4.0989, 4.0995, 4.0992, 4.0992, 4.0989],
+        [4.2197, 4.2195, 4.22, 4.2198, 4.2197, 4.2195],
+        [4.26, 4.26, 4.2603, 4.2603, 4.26, 4.26],
+      ],
+    ],
+    [
+      12478.39,
+      [
+        [0.19038, 0.19038, 0.19154, 0.19154, 0.19036, 0.19036],
+        [0.31819, 0.31339, 0.31916, 0.31434, 0.31818, 0.31337],
+        [0.51843, 0.51556, 0.51968, 0.5168, 0.51842, 0.51555],
+        [0.71541, 0.71341, 0.71663, 0.71463, 0.7154, 0.7134],
+        [0.89987, 0.89838, 0.901, 0.89951, 0.89987, 0.89838],
+        [1.0678, 1.0666, 1.0688, 1.0677, 1.0678, 1.0666],
+        [1.2157, 1.2149, 1.2167, 1.2158, 1.2157, 1.2149],
+        [1.3409, 1.3403, 1.3418, 1.3412, 1.3409, 1.3403],
+        [1.4409, 1.4404, 1.4418, 1.4413, 1.4409, 1.4404],
+        [1.5137, 1.5134, 1.5146, 1.5143, 1.5137, 1.5134],
+        [1.558, 1.5578, 1.5588, 1.5586, 1.558, 1.5578],
+        [1.5728, 1.5728, 1.5736, 1.5736, 1.5728, 1.5728],
+      ],
+    ],
+  ])("Tables 1 and 2: the geopotential %f at wavenumbers 0 to 11", (geopotential, printed) => {
+    const found = range(12).map((wavenumber) =>
+      ["all", "constant", "diagonal"].flatMap((beta) => {
+        const { westward, eastward } = normalModes(area, { wavenumber, geopotential, beta }).frequencies;
+        return [westward[0], -eastward[0]].map((own) => Number((1e3 * own).toPrecision(5)));
+      }),
+    );
+    expect(found).toEqual(printed);
   });
 
   test("without the beta terms the Rossby modes stand still", () => {
