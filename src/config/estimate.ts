@@ -71,14 +71,18 @@ export function planEstimation(modelSection: unknown, section: unknown): Estimat
 }
 
 function requireEstimable(model: Model, name: string, estimable: readonly string[]): void {
-  const { coefficients, begin, step, end } = partsOf(model);
+  const { coefficients, sphere, begin, step, end } = partsOf(model);
   const known = [...new Set([...estimable, ...Object.keys(coefficients)])];
   const refuse = (message: string): InputError => new InputError(message, `estimate.${name}`);
+  // A field on the sphere would be refused in its turn, so it is no remedy.
+  const offered = known.filter(
+    (own) => !sphere || estimable.includes(own) || nodeCount(gridOfCoefficient(model, own)) === 1,
+  );
   if (!known.includes(name))
     throw refuse(
       `estimate names ${quote(name)}, which is not among what ${model.name} can estimate. ` +
-        (known.length > 0
-          ? suggest(name, known)
+        (offered.length > 0
+          ? suggest(name, offered)
           : "In a model of your own, make it with parameter() or coefficient(), and list it under coefficients."),
     );
   if (model.fields.includes(name))

@@ -15,6 +15,7 @@ import { type Dataset, type DataVariable, isNumeric, lengthOf, textOf } from "./
 import { unpack, withValues } from "./netcdf/packing.ts";
 import { isTime, type Lapse, readTimes, type StatedTimes, withEndTimes } from "./state-times.ts";
 import type { InputFile } from "./text.ts";
+import { conversionBetween, isIdentity } from "./units/units.ts";
 
 export interface StateFile {
   readonly format: Dataset["format"];
@@ -78,6 +79,7 @@ function fromVariables(
     if (!liesOn(variable, gridShape) || count === 0 || lengthOf(variable) !== count * sizeOf(grid))
       throw shapeFault(`${label}: ${variable.name}`, shape, gridShape);
     requireAxisOrder(label, dataset, variable, grid);
+    requireUnits(label, variable, variables[field].units);
   }
   requireValueCount(count * model.size, label);
   const values = new Float64Array(count * model.size);
@@ -114,6 +116,17 @@ function fromVariables(
   };
 }
 
+/** A unit that is absent or not known says nothing against the values. */
+function requireUnits(label: string, { name, attributes }: DataVariable, wanted: string | undefined): void {
+  const given = textOf(attributes, "units");
+  if (!given || !wanted) return;
+  const conversion = conversionBetween(given, wanted, name);
+  if (conversion !== "unknown" && !isIdentity(conversion))
+    throw new InputError(
+      `${label}: ${name} is in ${quote(given)}, and the model needs ${quote(wanted)}. Convert its values, and change its attribute units.`,
+    );
+}
+
 /** Whether a variable ends in this shape, with at most one longer axis before it. */
 export function liesOn({ dimensions }: DataVariable, shape: readonly number[]): boolean {
   const sizes = dimensions.map(({ size }) => size);
@@ -137,8 +150,7 @@ export function requireAxisOrder(
         throw new InputError(
           `${label}: the coordinate ${dimension.name} falls, and the model's nodes are numbered upward. Sort the file along it.`,
         );
-      if (coordinate && /^degree/.test(textOf(coordinate.attributes, "units") ?? ""))
-        requirePlaces(label, coordinate, grid[axis].coordinates);
+      if (coordinate && holdsDegrees(coordinate)) requirePlaces(label, coordinate, grid[axis].coordinates);
     } else if (coordinate && startsAtBottom(coordinate, first, second))
       throw new InputError(
         `${label}: the coordinate ${dimension.name} starts at the bottom, and the model's levels start at the top. Reverse the file along it.`,
@@ -153,6 +165,15 @@ export function requireAxisOrder(
       `${label}: ${variable.name} ends in the dimensions (${names.join(", ")}), and the model needs (${grid.map(({ name }) => name).join(", ")}). Transpose it.`,
     );
   }
+}
+
+/** Arithmetic in xarray drops a coordinate's units, so its name counts too, unless it only numbers the nodes. */
+function holdsDegrees(coordinate: DataVariable): boolean {
+  const units = textOf(coordinate.attributes, "units");
+  if (units) return /^degree/.test(units);
+  const values = unpack(coordinate);
+  const isCount = [0, 1].some((first) => values.every((value, node) => value === first + node));
+  return /^(lon|lat)/i.test(coordinate.name) && !isCount;
 }
 
 /** A file may put the winds of a C grid at their nodes' coordinates, so half a cell is let pass. */

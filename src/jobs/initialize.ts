@@ -48,17 +48,24 @@ export interface Initialized {
   readonly diverged?: number;
 }
 
+/** The kinds that are incremental by definition, each with its counterpart that is not. */
+const WHOLE_STATE_KINDS = new Map<unknown, string>([
+  ["difference", "linear"],
+  ["incremental", "machenhauer"],
+]);
+
 /** Without a background, a digital filter takes the whole state, unless it is told to be incremental. */
 export function planForStates(model: Model, settings: unknown, hasBackground: boolean): InitializationPlan {
   const usual = planInitialization(model, settings);
   const isStated = (settings as { incremental?: boolean }).incremental !== undefined;
   if (usual.incremental === hasBackground) return usual;
-  if (!isStated && !["difference", "incremental"].includes(usual.settings.filter as string))
+  const whole = WHOLE_STATE_KINDS.get(usual.settings.filter);
+  if (!isStated && !whole)
     return planInitialization(model, { ...(settings as object), incremental: hasBackground });
   throw new InputError(
     hasBackground
       ? "`background` is for an incremental initialization. Leave it out, or set initialization.incremental to true."
-      : "An incremental initialization needs `background`, the forecast from which the state was analysed. Give that, or choose a kind that takes the whole state, such as machenhauer.",
+      : `An incremental initialization needs \`background\`, the forecast from which the state was analysed. Give that, or ${whole ? `use ${whole}` : "set initialization.incremental to false"} to take the whole state.`,
   );
 }
 

@@ -87,7 +87,11 @@ export function globalShallowWater(settings: Settings): Model {
   const areas = range(ny).map((row) => areaAt(globe, row));
   const weights = coefficient((_, j) => (areas[j] * ny) / sum(areas));
   const heights = balancedHeights(globe, jetAt, areas);
-  const isChopped = settings.polarFilter === "chop";
+  // A forecast drops the waves round a pole and those that are chopped, so an initialization must not balance them.
+  const admitted = ([h, u, v]: readonly Field[]): Field[] =>
+    settings.polarFilter === "chop"
+      ? [h, u, v].map((own, index) => field(filters[index](own)))
+      : [field(withOnePole(h)), u, v];
 
   const model = defineModel({
     name: "global-shallow-water",
@@ -102,10 +106,10 @@ export function globalShallowWater(settings: Settings): Model {
     region: { u: masked((_, j) => j > 0 && j < ny - 1), v: masked((_, j) => j < ny - 1) },
     stepped: {
       fields: ["height", "east", "north"],
-      fromState: ({ h, u, v }) =>
-        isChopped
-          ? { height: filters[0](h), east: filters[1](u), north: filters[2](v) }
-          : { height: withOnePole(h), east: u, north: v },
+      fromState({ h, u, v }) {
+        const [height, east, north] = admitted([h, u, v]);
+        return { height, east, north };
+      },
       toState: ({ height, east, north }) => ({ h: height, u: east, v: north }),
     },
     tendency(fields, _clock, dissipation) {
@@ -114,7 +118,7 @@ export function globalShallowWater(settings: Settings): Model {
     },
     stepper: rk4(dt),
     stepsPerCycle,
-    imbalance: ({ h, u, v }) => expression(filters[0](convergence(h, u, v))).mul(weights),
+    imbalance: ({ h, u, v }) => expression(filters[0](convergence(admitted([h, u, v])))).mul(weights),
     coefficients: { restingDepth },
     initial: {
       h: (i, j) =>
@@ -126,7 +130,7 @@ export function globalShallowWater(settings: Settings): Model {
     decorrelation: 2 * DAY,
   });
   const explicit = explicitModes(globe);
-  return withWaves(model, tendency, {
+  return withWaves(model, (state, dissipation) => tendency(admitted(state), dissipation), {
     schemes: {
       explicit,
       diabatic: explicit,
@@ -139,7 +143,7 @@ export function globalShallowWater(settings: Settings): Model {
 
 interface Equations {
   tendency(state: readonly Field[], dissipation: number): Value[];
-  convergence(h: Field, u: Field, v: Field): Expression;
+  convergence(state: readonly Field[]): Expression;
   /** The polar filter of each field. */
   readonly filters: readonly ((value: Value) => Value)[];
   withOnePole(value: Value): Value;
@@ -181,7 +185,7 @@ function equations(
   return {
     filters,
     withOnePole,
-    convergence(h, u, v) {
+    convergence([h, u, v]) {
       const [east, north] = fluxes(h, u, v);
       return differences.divergence(east, north).neg();
     },

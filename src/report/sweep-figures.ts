@@ -57,11 +57,11 @@ function namer(
     kinds.some((own) => own.some((row) => row[column] !== own[0][column]));
   const spell = (row: Row, columns: readonly string[]): string[] =>
     columns.flatMap((column) =>
-      row[column] === null ? [] : `${column.replace(/^method\./, "")} ${row[column]}`,
+      row[column] === null ? [] : `${column.replace(/^(method|initialization)\./, "")} ${row[column]}`,
     );
   const own = ["method", ...settings].filter((column) => column !== along && differsWithinLabel(column));
   const ofWorld = settings.filter(
-    (column) => column !== along && !/^method\b/.test(column) && varies(compared, column),
+    (column) => column !== along && !/^(method|initialization)\b/.test(column) && varies(compared, column),
   );
   const worldOf = (row: Row, name: string): string => [name, ...spell(row, ofWorld)].join(", ");
   return {
@@ -117,7 +117,7 @@ function means(sweep: DetailedSweep, { x, y, rows: indices }: Request): Drawn {
   }));
   const isLevel = ({ own }: Group): boolean => own.length === 1 && (isOptimal(own[0]) || own[0][x] === null);
   const openLoops =
-    isSetting && !x.startsWith("method.")
+    isSetting && !/^(method|initialization)\./.test(x)
       ? []
       : Array.from(
           groupBy(rows, (row) => worldOf(row, "open loop")),

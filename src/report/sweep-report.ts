@@ -49,7 +49,7 @@ export function sweepReport(
     compared.every((row) => typeof row[column] !== "string") && !variesWithinMethod(kinds(column), column);
   const along = variesWithinMethod(compared, "size") ? "size" : varying.find(isNumeric);
   const others = varying.filter((column) => column !== along);
-  const sharesPanel = along ? /^method\./ : /^(method|observations)\./;
+  const sharesPanel = along ? /^(method|initialization)\./ : /^(method|initialization|observations)\./;
   const [ofMethod, ofWorld] = [true, false].map((wanted) =>
     others.filter((column) => sharesPanel.test(column) === wanted),
   );
@@ -174,7 +174,8 @@ function chartsOfMeans(groups: readonly Group[], along: string | undefined): Con
   const unplaced = groups.filter(({ own: [row] }) => row[along] === null);
   const isSize = along === "size";
   const against = (title: string, note: string, y: string, x = along): Content => {
-    const openLoop = y === "err" && (isSize || along.startsWith("method.")) ? [openLoopOf(rows)] : [];
+    const openLoop =
+      y === "err" && (isSize || /^(method|initialization)\./.test(along)) ? [openLoopOf(rows)] : [];
     const levels = [...levelsOf(unplaced, y), ...openLoop];
     return (
       rows.some((row) => row[along] !== null && typeof row[y] === "number") &&

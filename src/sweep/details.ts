@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { remember } from "../support/arrays.ts";
 import { CHOSEN_FIGURE, type ChosenFigure, runsDrawnBy } from "./figures.ts";
+import { hashOf } from "./identity.ts";
 import type { PlannedRun, SweepPlan } from "./plan.ts";
 import { CURVE, NETWORK, RUN_RECORD, type RunRecord } from "./records.ts";
 
@@ -36,7 +37,10 @@ export function detailsOf(
   records: ReadonlyMap<string, RunRecord>,
 ): SweepDetails {
   const numbers = new Map<string, number>();
-  const worlds = plan.settings.map(({ world }) => remember(numbers, world, () => numbers.size));
+  // An initialization acts on the estimate alone, so it leaves the truths and the observations as they are.
+  const worlds = plan.settings.map(({ config: { method: _method, initialization: _own, ...world } }) =>
+    remember(numbers, hashOf(world), () => numbers.size),
+  );
   const details: SweepDetails = {
     worlds,
     seed: plan.seeds[0],

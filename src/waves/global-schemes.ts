@@ -53,9 +53,11 @@ function schemeOf(globe: Globe, settings: SchemeSettings): WaveScheme {
 function blockOf(globe: Globe, wavenumber: number, settings: SchemeSettings): WaveBlock {
   const [unknowns, modes] = [unknownsOf(globe, wavenumber), globalModes(globe, wavenumber)];
   const gravity = modes.filter(({ kind }) => kind !== "rossby");
+  // Chopping may leave a short wave no Rossby mode.
+  const rossby = ofKind(modes, "rossby");
   const changes =
-    wavenumber <= (settings.wavenumbers ?? -1)
-      ? compensated(globe, wavenumber, unknowns, gravity, ofKind(modes, "rossby"), settings)
+    wavenumber <= (settings.wavenumbers ?? -1) && rossby.length > 0
+      ? compensated(globe, wavenumber, unknowns, gravity, rossby, settings)
       : gravity.map(({ vector }) => vector);
   return {
     wavenumber,

@@ -54,7 +54,11 @@ test.each([
   ["initialize qg-small --initial none.npy --out out.npy", /has no initialization. Choose one with --filter/],
   [
     "initialize temperton1977-global --filter difference --initial none.npy --out out.npy",
-    /needs --background/,
+    /needs --background.* or use linear/,
+  ],
+  [
+    "initialize bijlsma1991-area --initial none.npy --out out.npy",
+    /or set initialization.incremental to false/,
   ],
 ])("gyre %s is refused", async (line, message) => {
   expect(await gyre(line)).toMatchObject({ code: 2, stderr: expect.stringMatching(message) });

@@ -10,6 +10,7 @@ import { fieldMap } from "../../src/report/maps.ts";
 import { html } from "../../src/report/page.ts";
 import { reportOn } from "../../src/report/sources.ts";
 import { sweepReport } from "../../src/report/sweep-report.ts";
+import { detailsOf } from "../../src/sweep/details.ts";
 import { spellCell } from "../../src/sweep/display.ts";
 import { GYRE, runNode, useFolder } from "../support/processes.ts";
 import { benchmarkOf, LABELS, sweepOf } from "../support/report-samples.ts";
@@ -128,6 +129,22 @@ describe("a sweep's bad runs", () => {
       [1, 1],
     ]);
   });
+});
+
+test("a sweep's initializations share one ranking, and one truth", () => {
+  const rows = ["linear", "implicit"].map((filter, index) => ({
+    "initialization.filter": filter,
+    err: 2 - index,
+  }));
+  const page = sweepReport(sweepOf(rows, ["initialization.filter"]));
+  expect(ticksOf(documentOf(page).querySelector("figure"), "y")).toEqual([
+    "etkf, filter implicit",
+    "etkf, filter linear",
+  ]);
+  const settings = [{}, { initialization: { filter: "linear" } }, { cycles: 2 }].map((config) => ({
+    config,
+  }));
+  expect(detailsOf({ settings, seeds: [1], runs: [] }, [], new Map()).worlds).toEqual([0, 0, 1]);
 });
 
 describe("labels", () => {

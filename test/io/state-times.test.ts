@@ -1,6 +1,6 @@
 /** The time in a file of states, and the faults of such files. */
 import { describe, expect, test } from "vitest";
-import { defineModel, periodic } from "../../src/index.ts";
+import { channel, defineModel, periodic } from "../../src/index.ts";
 import { datasetOf, readDataset, writeDataset } from "../../src/io/datasets.ts";
 import { ARRAYS, attributesOf } from "../../src/io/netcdf/dataset.ts";
 import { readStateFile } from "../../src/io/state-files.ts";
@@ -121,4 +121,37 @@ describe("a faulty file of states is blamed for its true fault", () => {
     [/no variable with numbers/, () => open([variable("x", [grid[1]], [0, 1, 2])])],
     [/holds "u" as a coordinate/, () => open([variable("u", [{ name: "u", size: 2 }], [0, 1])])],
   ])("%s", (message, attempt) => expect(attempt()).rejects.toThrow(message));
+});
+
+describe("a state on the sphere", () => {
+  const globe = defineModel({
+    grid: channel(4, 3),
+    sphere: { latitudes: [-60, 0, 60], longitudes: [0, 90, 180, 270] },
+    quantities: { ps: { units: "hPa" } },
+    state: ["ps"],
+    map: (fields) => fields,
+  });
+  const dimensions = [
+    { name: "lat", size: 3 },
+    { name: "lon", size: 4 },
+  ];
+  async function attempt(units, longitudes) {
+    const variables = [
+      variable("lon", [dimensions[1]], longitudes),
+      variable("ps", dimensions, Array(12).fill(0), { units }),
+    ];
+    const bytes = await writeDataset({ format: "classic", variables, attributes: new Map(), dimensions });
+    return readStateFile(globe, { name: "file", bytes }, "`variables`");
+  }
+
+  test("may spell its unit in another way, and number its nodes", async () => {
+    expect((await attempt("mbar", [0, 1, 2, 3])).shape).toEqual([3, 4]);
+  });
+
+  test.each([
+    ["Pa", [0, 90, 180, 270], /ps is in "Pa", and the model needs "hPa". Convert/],
+    ["hPa", [-180, -90, 0, 90], /node 0 of lon lies at -180.* Roll/],
+  ])("in %s at the longitudes %j is refused", async (units, longitudes, message) => {
+    await expect(attempt(units, longitudes)).rejects.toThrow(message);
+  });
 });

@@ -26,6 +26,12 @@ describe("on a periodic f-plane", () => {
     });
   }
 
+  test("a state whose tendency is mere rounding is not said to diverge", async () => {
+    const calm = createModel({ name: "shallow-water", nx: 16, ny: 16, coriolis: 0 });
+    const { diverged } = await initialize(holder.device, calm, initialState(calm), { filter: "implicit" });
+    expect(diverged).toBe(0);
+  });
+
   test("one implicit iteration stops small waves, as the linear kind does, and keeps the potential vorticity", async () => {
     const { states, history, imbalance } = await initialize(holder.device, model, random, {
       filter: "implicit",

@@ -1,7 +1,17 @@
 /** The global model's waves, and every initialization of it. */
 import { describe, expect, test } from "vitest";
-import { createModel, forecast, initialize, linearize, normalModes } from "../../src/index.ts";
-import { range } from "../../src/support/arrays.ts";
+import {
+  channel,
+  createModel,
+  defineModel,
+  forecast,
+  initialize,
+  linearize,
+  masked,
+  normalModes,
+} from "../../src/index.ts";
+import { polarFilter as filterOf } from "../../src/models/polar-filter.ts";
+import { range, sum } from "../../src/support/arrays.ts";
 import { globeOf, minus } from "../support/atmospheres.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { figures, relativeError } from "../support/numbers.ts";
@@ -166,6 +176,23 @@ describe("on a grid of 15 degrees", () => {
     },
   );
 
+  test("waves round a pole, which a forecast drops, do not change what the initialization does", async () => {
+    const ripple = raw.map((_, node) => (node < 24 ? 50 * Math.cos(node * globe.step) : 0));
+    const both = [...raw, ...minus(raw, ripple)];
+    const { states } = await run(both, { filter: "machenhauer" });
+    const [plain, rippled] = [0, 1].map((own) => states.subarray(own * model.size, (own + 1) * model.size));
+    expect(relativeError(minus(plain, rippled), ripple)).toBeLessThan(1e-4);
+  });
+
+  test("the variational kind takes a grid on which chopping leaves a wave no Rossby mode", async () => {
+    const small = globeOf(12);
+    const chopped = createModel({ ...small.settings, polarFilter: "chop", filterLatitude: 0 });
+    const { history } = await initialize(holder.device, chopped, small.bumped(1500, 2, 3e6), {
+      filter: "variational",
+    });
+    expect(history[2]).toBeLessThan(0.01 * history[0]);
+  });
+
   test("an iteration that diverges keeps its best iterate, and says so", async () => {
     const shallow = modelWith({ geopotential: 2000 });
     const wild = globe.stateOf({
@@ -222,4 +249,38 @@ test("a flow across the poles stays steady, to second order in the grid", SLOW_O
   }
   expect(errors[0]).toBeLessThan(0.02);
   expect(errors[1]).toBeLessThan(errors[0] / 2.5);
+});
+
+test("the polar filter damps each zonal wave by its factor, by matrices or by Fourier transforms", async () => {
+  for (const nx of [144, 150]) {
+    const [ny, waves] = [7, [0, 1, 20, nx / 2]];
+    const [latitudeStep, longitudeStep] = [Math.PI / (ny - 1), (2 * Math.PI) / nx];
+    const grid = channel(nx, ny);
+    const globe = {
+      grid,
+      south: -Math.PI / 2,
+      latitudeStep,
+      longitudeStep,
+      polarFilter: "smooth",
+      filterLatitude: 45,
+    };
+    const model = defineModel({
+      grid,
+      state: ["h", "v"],
+      region: masked(() => true),
+      map: ({ h, v }) => ({ h: filterOf(globe, 0)(h), v: filterOf(globe, 0.5)(v) }),
+    });
+    const stateOf = (isFiltered) =>
+      range(model.size).map((node) => {
+        const row = (Math.floor(node / nx) % ny) + (node < nx * ny ? 0 : 0.5);
+        const cosine = Math.sin(row * latitudeStep);
+        const gainAt = (wave) =>
+          isFiltered && wave > 0 && row < ny - 0.5
+            ? Math.min(1, cosine / (Math.SQRT1_2 * Math.sin((wave * longitudeStep) / 2)))
+            : 1;
+        return sum(waves.map((wave) => gainAt(wave) * Math.cos(wave * (node % nx) * longitudeStep + row)));
+      });
+    const filtered = await forecast(holder.device, model, stateOf(false), 1);
+    expect(relativeError(filtered, stateOf(true))).toBeLessThan(1e-5);
+  }
 });

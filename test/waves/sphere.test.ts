@@ -1,5 +1,6 @@
 /** Assimilation on the sphere: its distances across the poles and the date line, and the normal-mode penalty. */
 import { expect, test } from "vitest";
+import { planEstimation } from "../../src/config/estimate.ts";
 import { assimilate, createModel, defineModel, initialize, sphericalHarmonics } from "../../src/index.ts";
 import { windowSlope } from "../../src/methods/variational/cost/slope.ts";
 import { range } from "../../src/support/arrays.ts";
@@ -42,6 +43,12 @@ test.each(["3dvar", "oi"])("%s spreads one observation by its distance, over the
     Math.exp(-((2 * 6371 * Math.sin(angle / 2)) ** 2) / (2 * 2000 ** 2)),
   );
   expect(relativeError(estimate, expected)).toBeLessThan(2e-3);
+});
+
+test("estimate does not offer a field of the sphere, which it would then refuse", () => {
+  expect(() => planEstimation({ name: "global-shallow-water", nx: 8, ny: 7 }, { drag: { std: 1 } })).toThrow(
+    /not among what global-shallow-water can estimate. In a model of your own/,
+  );
 });
 
 test("the LETKF changes just the nodes within its radius", async () => {

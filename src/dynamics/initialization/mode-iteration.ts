@@ -109,7 +109,7 @@ export function modeIteration(
     },
     async convergence() {
       const fetch = await scheduler.readLater(history);
-      return async () => convergenceOf(await fetch(), columns);
+      return async () => convergenceOf(await fetch(), columns, rows * STILL ** 2);
     },
   };
 }
@@ -120,11 +120,14 @@ const RISE = 1.1;
 /** Below this share of its start, BAL may be mere rounding, which can rise as well as fall. */
 const ROUNDING = 1e-6;
 
-function convergenceOf(history: Values, columns: number): Convergence {
+/** A tendency below this, in m/s², is rounding too. It is all that a state has if it starts in balance. */
+const STILL = 1e-9;
+
+function convergenceOf(history: Values, columns: number, floor: number): Convergence {
   const rows = range(history.length / columns);
   const hasDiverged = (column: number): boolean => {
     const own = rows.map((row) => history[row * columns + column]);
-    return !(own[own.length - 1] <= Math.max(RISE * Math.min(...own), ROUNDING * own[0]));
+    return !(own[own.length - 1] <= Math.max(RISE * Math.min(...own), ROUNDING * own[0], floor));
   };
   return {
     history: rows.map((row) => sum(history.subarray(row * columns, (row + 1) * columns)) / columns),
