@@ -20,6 +20,7 @@ import { raceInnerIteration, raceLetkf, raceRrkf, raceWindows } from "./method-r
 import { PEER_NAMES, racePeers } from "./peers/races.ts";
 import { measureScattered } from "./scattered.ts";
 import { measureService, measureSweep } from "./service.ts";
+import { raceTransport } from "./transport.ts";
 
 const ADAPTER = process.env.GYRE_BENCH_ADAPTER;
 
@@ -30,6 +31,7 @@ const SECTIONS: Readonly<Record<string, (devices: readonly Backend[]) => Promise
   language: raceLevelsAndCoasts,
   initialization: raceInitializations,
   harmonics: raceSpectralTransform,
+  transport: raceTransport,
   letkf: raceLetkf,
   analysis: measureLargeAnalyses,
   ocean: measureOcean,

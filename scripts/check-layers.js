@@ -47,6 +47,7 @@ const LAYERS = [
   ["src/scheduler"],
   ["src/backend"],
   ["shaders"],
+  ["src/transport"],
   ["src/stencil", "src/batched"],
   ["src/support"],
 ];

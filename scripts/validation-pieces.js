@@ -21,8 +21,17 @@ export const PIECES = {
     checks: "The largest models and ensembles on cpu, and the driver's tests in f64",
     minutes: 3,
     runs: {
-      cpu: [...folders("backend", "models"), validation("singular-values")],
-      "cpu-f64": folders("archive", "backend", "benchmark", "driver", "methods", "models", "worlds"),
+      cpu: [...folders("backend", "models", "transport"), validation("singular-values")],
+      "cpu-f64": folders(
+        "archive",
+        "backend",
+        "benchmark",
+        "driver",
+        "methods",
+        "models",
+        "transport",
+        "worlds",
+      ),
     },
   },
   "cpu-scores": {
@@ -102,7 +111,7 @@ export const PIECES = {
     runs: {
       webgpu: [
         ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
-        ...folders("models", "networks", "stencil", "variational", "vectors", "waves", "worlds"),
+        ...folders("models", "networks", "stencil", "transport", "variational", "vectors", "waves", "worlds"),
         validation("singular-values"),
       ],
     },

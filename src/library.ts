@@ -54,5 +54,14 @@ export { sphericalHarmonics } from "./stencil/spherical-harmonics.ts";
 export { InputError, RunError } from "./support/errors.ts";
 export type { Values } from "./support/precision.ts";
 export type { JobOptions, Progress } from "./support/progress.ts";
+export { type AdvectionOptions, limitedAdvection } from "./transport/advection.ts";
+export {
+  type DepartureOptions,
+  departurePoints,
+  type InterpolationOptions,
+  interpolate,
+} from "./transport/interpolation.ts";
+export type { Limiter } from "./transport/limiters.ts";
+export { type MovingElementsRequest, movingElements, type Polygon } from "./transport/moving-elements.ts";
 export type { VectorsResult } from "./vectors/request.ts";
 export { type HoughFunctions, type HoughRequest, houghFunctions } from "./waves/hough/hough.ts";

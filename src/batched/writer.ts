@@ -132,7 +132,7 @@ export function sumOf(code: PlainWriter, terms: readonly Real[]): Real {
  * Evaluates a polynomial by Horner's rule, with the coefficients listed from the constant term up. `variable`
  * is repeated in the code, so it must be a variable and not a formula.
  */
-export function polynomial(code: LaneWriter, variable: string, coefficients: readonly number[]): Real {
+export function polynomial(code: PlainWriter, variable: string, coefficients: readonly number[]): Real {
   return coefficients.reduceRight<Real>(
     (higher, coefficient) => code.add(code.mul(higher, variable), coefficient),
     0,

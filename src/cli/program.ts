@@ -12,6 +12,7 @@ import { addModes } from "./commands/modes.ts";
 import { addPresets } from "./commands/presets.ts";
 import { addReport } from "./commands/report.ts";
 import { addRun } from "./commands/run.ts";
+import { addSchemes } from "./commands/schemes.ts";
 import { addSensitivity } from "./commands/sensitivity.ts";
 import { addServe } from "./commands/serve.ts";
 import { addSweep } from "./commands/sweep.ts";
@@ -44,6 +45,7 @@ for (const add of [
   addPresets,
   addDoctor,
   addBench,
+  addSchemes,
 ])
   add(program);
 

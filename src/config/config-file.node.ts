@@ -20,6 +20,7 @@ const LARGEST_CONFIG = 1e6;
 const FILE_SETTINGS = [
   ["model", "module"],
   ["model", "positions"],
+  ["model", "winds"],
   ["truthModel", "module"],
   ["method", "module"],
   ["observations", "file"],
@@ -122,6 +123,7 @@ function withFullPaths(config: Mapping, folder: string): Mapping {
     if (inner === "footprints" && Array.isArray(section[inner])) continue;
     // The settings of a user's model are its own affair.
     if (inner === "positions" && ("module" in section || Array.isArray(section[inner]))) continue;
+    if (inner === "winds" && ("module" in section || isMapping(section[inner]))) continue;
     if (typeof section[inner] !== "string")
       throw new InputError(`${key}.${inner} must be a file's path, not ${quote(section[inner])}.`);
     (result as Mapping)[key] = { ...section, [inner]: resolve(folder, section[inner]) };

@@ -70,6 +70,35 @@ function fairOcean(sites: number): Experiment {
   };
 }
 
+/** The first guess lies 12 cells from the release, and has half its strength. Nothing is in the air at the start. */
+const RELEASE = {
+  cycles: 20,
+  burnIn: 19,
+  model: {
+    name: "tracer",
+    nx: 48,
+    ny: 48,
+    flow: "veering",
+    scheme: "linear",
+    shape: "none",
+    diffusivity: 30,
+    dt: 0.0025,
+    stepsPerCycle: 20,
+    releaseX: 24,
+    releaseY: 24,
+    releaseStrength: 500,
+  },
+  truthModel: { releaseX: 33, releaseY: 16, releaseStrength: 1000 },
+  truthStart: "initial",
+  initialError: 1e-4,
+  estimate: { releaseX: { std: 8 }, releaseY: { std: 8 }, releaseStrength: { std: 400 } },
+  observations: {
+    network: "listed",
+    at: [9, 19, 29, 39].flatMap((row) => [9, 19, 29, 39].map((column) => [row, column])),
+    std: 0.05,
+  },
+} as const;
+
 const PRESETS = {
   "qg-small": {
     description: "The thesis's ocean in a basin half as wide (65 x 129): a quick start",
@@ -441,6 +470,73 @@ const PRESETS = {
       },
       method: { name: "letkf", members: 24, radius: 1200 },
       initialization: { filter: "limited-area", incremental: true },
+    },
+  },
+  "tracer-release": {
+    description: "Finds the place and strength of a release from 16 sensors in a veering wind, by 4D-Var",
+    citation: "with the advection of Heitlager, van Engelen and Wolters (1997)",
+    experiment: {
+      ...RELEASE,
+      method: {
+        name: "4dvar",
+        window: 20,
+        shift: 20,
+        constraint: "strong",
+        backgroundStd: 1e-4,
+        outerLoops: 8,
+        iterations: 6,
+      },
+    },
+  },
+  "tracer-release-ensemble": {
+    description: "The same release, found by an ensemble",
+    citation: "with the advection of Heitlager, van Engelen and Wolters (1997)",
+    experiment: { ...RELEASE, method: { name: "etkf", members: 64, inflation: 1.05 } },
+  },
+  "unstable-jet": {
+    description: "Two unstable jets on a periodic plane (128 x 128), with semi-Lagrangian exponential steps",
+    citation: "after Peixoto and Schreiber (2019)",
+    experiment: {
+      cycles: 8,
+      burnIn: 4,
+      model: { name: "spectral-shallow-water", dt: 2700, stepsPerCycle: 8, viscosity: 1e5 },
+      climatology: { snapshots: 40 },
+      observations: { network: "soundings", stations: 600, std: { h: 10, default: 1 } },
+      method: { name: "letkf", members: 20, radius: 16 },
+    },
+  },
+  "dam-break": {
+    description:
+      "A dam break of unknown height and place, followed by an ensemble from eight water-level gauges",
+    citation: "after García-Navarro and Priestley (1994)",
+    experiment: {
+      cycles: 24,
+      burnIn: 8,
+      model: { name: "dam-break", downstreamDepth: 0.5, ends: "closed", courant: 0.75, stepsPerCycle: 4 },
+      observations: {
+        network: "listed",
+        at: [10, 22, 34, 45, 56, 67, 78, 90].map((node) => [0, node]),
+        std: 0.1,
+      },
+      method: { name: "etkf", members: 40, inflation: 1.05 },
+    },
+  },
+  "water-hammer": {
+    description: "Pressure waves in a pipe whose valve has shut, followed from two gauges",
+    citation: "after García-Navarro and Priestley (1994)",
+    experiment: {
+      cycles: 36,
+      burnIn: 18,
+      model: { name: "water-hammer", size: 37, scheme: "in-phase" },
+      observations: {
+        network: "listed",
+        at: [
+          [0, 18],
+          [0, 36],
+        ],
+        std: 0.05,
+      },
+      method: { name: "etkf", members: 24, inflation: 1.02 },
     },
   },
 } as const satisfies Record<string, Preset>;

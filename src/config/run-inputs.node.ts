@@ -10,6 +10,7 @@ import { LARGEST_TABLE_BYTES } from "../io/tables/table.ts";
 import type { InputFile } from "../io/text.ts";
 import { isUsersMethod } from "../methods/engine/define-method.ts";
 import { buildModel } from "../models/catalogue.ts";
+import { TRACER_SETTINGS } from "../models/tracer/settings.ts";
 import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { positionIn } from "../support/points.ts";
@@ -73,6 +74,19 @@ async function loadSetUp(config: Mapping, onWarning?: (message: string) => void)
     const points = readPositions(file);
     const positions = range(points.count).map((node) => positionIn(points, node));
     [loaded.model, named.model] = [{ ...config.model, positions }, config.model];
+  }
+  if (isMapping(config.model) && config.model.name === "tracer" && typeof config.model.winds === "string") {
+    const { winds: path, name: _name, ...others } = config.model;
+    const { nx, ny, geometry, windVariables: variables } = parseSettings(TRACER_SETTINGS, others, "model");
+    const file = await loadFile(path, path);
+    digests["model.winds"] = await sha256(file.bytes);
+    const { readWinds } = await import("../io/wind-files.ts");
+    const winds = await readWinds(file, {
+      isSphere: geometry === "sphere",
+      shape: ny > 1 ? [ny, nx] : [nx],
+      variables,
+    });
+    [loaded.model, named.model] = [{ ...config.model, winds }, config.model];
   }
   const { truthModel } = config;
   const truth =

@@ -1,6 +1,7 @@
 import type { Matrix } from "../backend/matrix.ts";
 import type { ResolvedExperiment } from "../config/config.ts";
 import { Errors } from "../covariances/errors.ts";
+import { clamper } from "../dynamics/bounds.ts";
 import { Dynamics } from "../dynamics/dynamics.ts";
 import { imbalanceMeter } from "../dynamics/imbalance.ts";
 import type { Convergence } from "../dynamics/initialization/contract.ts";
@@ -23,7 +24,7 @@ import { checkObservedValues, type Observation, type Site } from "../observation
 import type { Prediction } from "../observations/observer.ts";
 import { type Screened, screen } from "../observations/screening.ts";
 import { ask, type Later, type Question } from "../scheduler/later.ts";
-import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Pass, Scheduler } from "../scheduler/scheduler.ts";
 import { type Calibration, calibrate, GAUSSIAN_BINS, PROBES, type Verifier } from "../scores/calibration.ts";
 import { fieldScores, type Stage } from "../scores/field-scores.ts";
 import { type FreeForecasts, freeForecasts } from "../scores/free-forecasts.ts";
@@ -84,6 +85,7 @@ export class Cycling {
   private readonly fieldSpreads: Question<[], number[]> | undefined;
   private readonly ownTimes: OwnTimes | undefined;
   private readonly initializer: Initializer | undefined;
+  private readonly clamp: Pass | undefined;
   private readonly imbalance: Question<[], number> | undefined;
 
   constructor(
@@ -122,6 +124,7 @@ export class Cycling {
     });
     this.initializer =
       initialization && initializer(scheduler, dynamics.model, initialization, filter.mean, filter.anomalies);
+    this.clamp = clamper(dynamics, filter.mean, filter.anomalies);
     this.ownTimes = own.offsets ? ownTimes(dynamics, own, filter) : undefined;
     this.imbalance = imbalanceMeter(dynamics, filter.mean);
     this.world = world;
@@ -181,6 +184,7 @@ export class Cycling {
   async start(cache: Cache | undefined, job: JobOptions): Promise<void> {
     await this.world.start(cache, job);
     await this.filter.start();
+    await this.clamp?.run();
     await this.parameters?.publish();
     await this.scheduler.settle();
   }
@@ -406,6 +410,7 @@ export class Cycling {
     await this.parameters?.publish();
     const analysis = await this.imbalance?.later();
     const convergence = changed ? await initializer?.apply(cycle) : undefined;
+    await this.clamp?.run();
     const initialized = initializer && (await this.imbalance?.later());
 
     const refused = new Set(rejected);

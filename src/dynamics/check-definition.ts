@@ -53,6 +53,20 @@ const DEFINITION = z.strictObject({
   region: z
     .custom((value) => isHostFunction(value) || areAll(value, isHostFunction), "a region, or one a field")
     .optional(),
+  bounds: z
+    .custom<object>(
+      (value) =>
+        areAll(
+          value,
+          (own) =>
+            Array.isArray(own) &&
+            own.length === 2 &&
+            own.every((end) => typeof end === "number") &&
+            own[0] < own[1],
+        ),
+      "[least, most] for some of the fields, as in { h: [0, Infinity] }",
+    )
+    .optional(),
   tendency: z.custom(isFunction, "a function").optional(),
   stepper: z
     .custom(
@@ -125,6 +139,7 @@ export function checkDefinition(value: unknown): void {
     norms,
     sphere,
     quantities = {},
+    bounds = {},
     spacing,
     positions,
   } = parseSettings(DEFINITION, value, "model");
@@ -139,6 +154,7 @@ export function checkDefinition(value: unknown): void {
       "A model on the sphere takes its distances from that. Leave out spacing and positions.",
     );
   checkNames("model.sphere.staggered", sphere?.staggered ?? {}, state);
+  checkNames("model.bounds", bounds, state);
   checkNames("model.quantities", quantities, state);
   if (isMapping(region)) checkNames("the model's region", region, names);
   for (const own of isMapping(region) ? Object.values(region) : region ? [region] : [])

@@ -148,6 +148,7 @@ export function defineModel<const Name extends string, const Stepped extends str
       points: pointsOf(definition),
       sphere: definition.sphere && checkedSphere(definition.sphere, grid),
       quantities: new Map(Object.entries(definition.quantities ?? {})),
+      valueBounds: new Map(Object.entries(definition.bounds ?? {})),
       correlations: { ...definition.correlations },
       randomState: randomState && ((uniform) => drawState(state, randomState, uniform)),
       adiabaticStep: stepper && ((direction) => stepGraph(direction, 0)),
@@ -186,7 +187,7 @@ function byName(names: readonly string[], fields: readonly Field[]): Fields<stri
 }
 
 /** Makes the clock of a stage that lies `later` time units into its step. */
-function clockAt(later: number): Clock {
+export function clockAt(later: number): Clock {
   const call = "clock((time) => value)";
   const forced = new Map<Forcing, Field>();
   const clock = (...given: [Forcing | ((time: number) => number)]): Expression | Field => {

@@ -11,7 +11,7 @@ import { range } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
 import { requireForcings } from "./forcing.ts";
 import { Link } from "./link.ts";
-import { isFree, type Model, partsOf } from "./model.ts";
+import { isFree, type Model, partsOf, requireAdjoint } from "./model.ts";
 
 /** One part of an integration: a single run of one graph. */
 export interface Leg {
@@ -75,7 +75,7 @@ export class Dynamics {
   }
 
   link(graph: Graph): Link {
-    return new Link(graph, this.scheduler.backend.operandLimit, this.grid);
+    return new Link(graph, this.scheduler.backend.operandLimit, this.grid, () => requireAdjoint(this.model));
   }
 
   states(label: string, columns = 1): Matrix {

@@ -135,7 +135,7 @@ function weightsAt(z: ComplexNumber, dt: number): ComplexNumber[] {
 const SERIES_TERMS = 20;
 
 /** Returns phi_0 to phi_3, where phi_0(z) = exp(z) and phi_n(z) = 1 / n! + z phi_(n+1)(z). */
-function phiFunctions([x, y]: ComplexNumber): ComplexNumber[] {
+export function phiFunctions([x, y]: ComplexNumber): ComplexNumber[] {
   const factorial = (count: number): number => range(count).reduce((product, own) => product * (own + 1), 1);
   const square = x * x + y * y;
   // The upward recurrence cancels near 0, where the downward one sums the series.

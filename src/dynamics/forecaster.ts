@@ -46,6 +46,11 @@ export function blowUpCheck(
     const failed = range(largest.length).filter((column) => largest[column] > BLOWN_UP);
     if (failed.length === 0) return;
     const others = failed.length > 1 ? `, and in ${failed.length - 1} more` : "";
+    const fault = partsOf(dynamics.model).explainFault?.(largest[failed[0]]);
+    if (fault)
+      throw new BreakdownError(
+        `The model stopped in cycle ${cycle}, in ${subject.name(failed[0])}${others}. ${fault}`,
+      );
     throw new BreakdownError(
       `The model blew up in cycle ${cycle}, in ${subject.name(failed[0])}${others}. ` +
         [likelyCause(dynamics.model), domainAdvice(dynamics.model), subject.advice].filter(Boolean).join(" "),

@@ -15,8 +15,8 @@ import type { Dynamics } from "./dynamics.ts";
 import { type Model, partsOf, type StateField } from "./model.ts";
 
 export function isLinear(model: Model): boolean {
-  const { begin, step, end, grid } = partsOf(model);
-  return [begin, step, end].every((graph) => linearize(graph, grid).saved.length === 0);
+  const { begin, step, end, grid, withoutAdjoint } = partsOf(model);
+  return !withoutAdjoint && [begin, step, end].every((graph) => linearize(graph, grid).saved.length === 0);
 }
 
 /**

@@ -28,6 +28,8 @@ export class Link {
     private readonly graph: Graph,
     private readonly operandLimit: number,
     private readonly home: Grid,
+    /** Throws if the graph must not be differentiated. */
+    private readonly checkDerivable?: () => void,
   ) {
     this.forward = stageGraph(graph, operandLimit, home);
   }
@@ -44,6 +46,7 @@ export class Link {
   }
 
   private derive(): LinkDerivatives {
+    this.checkDerivable?.();
     const { inputs, outputs } = this.graph;
     const { saved, tangent, adjoint } = linearize(this.graph, this.home);
     const intermediates = saved.filter((field) => !inputs.includes(field));

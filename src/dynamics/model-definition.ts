@@ -84,6 +84,11 @@ export interface ModelDefinition<Name extends string, Stepped extends string = N
    */
   readonly region?: Region | NoInfer<Readonly<Partial<Record<Name | Stepped, Region>>>>;
   /**
+   * The least and the largest value of some fields, as in `{ h: [0, Infinity] }`. A run moves its estimate, or each of
+   * its members, within them at the start and after every analysis. A forecast is not changed.
+   */
+  readonly bounds?: NoInfer<Readonly<Partial<Record<Name, readonly [least: number, most: number]>>>>;
+  /**
    * Gives the time derivative of each field, for `stepper` to integrate. Multiply friction and diffusion by
    * the third argument, `dissipation`. It is normally 1, but is 0 in the runs of a digital filter, which also
    * go back in time.

@@ -85,6 +85,10 @@ export function withFields(
   return sealModel({ ...model, ...facts }, { ...partsOf(model), ...changes, state });
 }
 
+export function withParts(model: Model, changes: Partial<ModelParts>): Model {
+  return sealModel({ ...model }, { ...partsOf(model), ...changes });
+}
+
 /** What the engine needs to run a model. Users make one with `defineModel` and need not look inside. */
 export interface ModelParts {
   /** The grid of every field that states no other. */
@@ -116,6 +120,12 @@ export interface ModelParts {
   readonly quantities?: ReadonlyMap<string, Quantity | undefined>;
   /** It is absent if the model's normal modes are not known. */
   readonly waves?: Waves;
+  /** The least and the largest value that an estimate of a field may hold. */
+  readonly valueBounds?: ReadonlyMap<string, readonly [least: number, most: number] | undefined>;
+  /** If the model has no tangent and no adjoint: why not, and what to use in its place. */
+  readonly withoutAdjoint?: string;
+  /** Says what went wrong, if the largest value of a state that has blown up marks a fault that the model has found. */
+  readonly explainFault?: (largest: number) => string | undefined;
   /** The correlations that the definition names. */
   readonly correlations: Readonly<Record<string, Shape>>;
   readonly randomState?: (uniform: () => number) => readonly NodeFunction[];
@@ -183,6 +193,15 @@ export function requirePlane(model: Model, what: string, remedy: string): void {
   requireGrid(model, what, remedy);
   if (partsOf(model).sphere)
     throw new InputError(`${what} needs a plane grid, and ${model.name} lies on the sphere. ${remedy}`);
+}
+
+export function requireAdjoint(model: Model): void {
+  const { withoutAdjoint } = partsOf(model);
+  if (withoutAdjoint)
+    throw new InputError(
+      `This needs the tangent or the adjoint of ${model.name}. ${withoutAdjoint}`,
+      "model.scheme",
+    );
 }
 
 export function cycleLength({ dt, stepsPerCycle }: Model): number {

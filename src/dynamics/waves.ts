@@ -1,7 +1,7 @@
 /** Gives a model its `Waves`, and builds the graphs that use them. */
 import { type Field, field, inputOn, type Value } from "../stencil/expression.ts";
 import type { Graph } from "../stencil/graph.ts";
-import { type Model, partsOf, sealModel } from "./model.ts";
+import { type Model, partsOf, withParts } from "./model.ts";
 import type { Waves } from "./wave-contract.ts";
 
 /** `tendency` gives the time derivatives of a state's fields, with friction and forcing multiplied by `dissipation`. */
@@ -13,7 +13,7 @@ export function withWaves(
   const [adiabatic, whole] = [0, 1].map((dissipation) =>
     graphOver(model, (state) => tendency(state, dissipation)),
   );
-  return sealModel({ ...model }, { ...partsOf(model), waves: { ...waves, adiabatic, whole } });
+  return withParts(model, { waves: { ...waves, adiabatic, whole } });
 }
 
 /** Builds a graph whose inputs are the fields of one state, or of several in turn. */

@@ -7,6 +7,13 @@ import { BAROTROPIC_SETTINGS, barotropic } from "./barotropic.ts";
 import { BAROTROPIC_SPHERE_SETTINGS, barotropicSphere } from "./barotropic-sphere.ts";
 import { BURGERS_SETTINGS, burgers } from "./burgers.ts";
 import {
+  DAM_BREAK_SETTINGS,
+  damBreak,
+  WATER_HAMMER_SETTINGS,
+  waterHammer,
+} from "./conservation-laws/hydraulics.ts";
+import { SCALAR_LAW_SETTINGS, scalarLaw } from "./conservation-laws/scalar.ts";
+import {
   DECAY_SETTINGS,
   decay,
   plume,
@@ -19,6 +26,8 @@ import { GLOBAL_WATER_SETTINGS, globalShallowWater } from "./global-shallow-wate
 import { HENON_SETTINGS, henon } from "./henon.ts";
 import { KURAMOTO_SETTINGS, kuramotoSivashinsky } from "./kuramoto-sivashinsky.ts";
 import { LAYERED_OCEAN_SETTINGS, layeredOcean } from "./layered-ocean.ts";
+import { spectralShallowWater } from "./long-steps/model.ts";
+import { SPECTRAL_WATER_SETTINGS } from "./long-steps/settings.ts";
 import { LORENZ2_SETTINGS, lorenz2 } from "./lorenz2.ts";
 import { LORENZ63_SETTINGS, lorenz63 } from "./lorenz63.ts";
 import { LORENZ96_SETTINGS, lorenz96 } from "./lorenz96.ts";
@@ -26,6 +35,8 @@ import { primitiveEquations } from "./primitive-equations/model.ts";
 import { PRIMITIVE_SETTINGS } from "./primitive-equations/settings.ts";
 import { QG_SETTINGS, quasiGeostrophic } from "./quasi-geostrophic.ts";
 import { SHALLOW_WATER_SETTINGS, shallowWater } from "./shallow-water.ts";
+import { TRACER_ESTIMABLE, tracer } from "./tracer/model.ts";
+import { TRACER_SETTINGS } from "./tracer/settings.ts";
 import { TWO_LAYER_SETTINGS, twoLayerChannel } from "./two-layer-channel.ts";
 import { TRUNCATED_SETTINGS, TWO_SCALE_SETTINGS, truncated, twoScale } from "./two-scale.ts";
 
@@ -67,6 +78,11 @@ const MODELS = {
     estimable: ["drag", "diffusion"],
   },
   "primitive-equations": { schema: PRIMITIVE_SETTINGS, build: primitiveEquations },
+  tracer: { schema: TRACER_SETTINGS, build: tracer, estimable: TRACER_ESTIMABLE },
+  "spectral-shallow-water": { schema: SPECTRAL_WATER_SETTINGS, build: spectralShallowWater },
+  "dam-break": { schema: DAM_BREAK_SETTINGS, build: damBreak },
+  "water-hammer": { schema: WATER_HAMMER_SETTINGS, build: waterHammer },
+  "conservation-law": { schema: SCALAR_LAW_SETTINGS, build: scalarLaw },
 } as const;
 
 export const MODEL_SCHEMAS: Readonly<Record<string, z.ZodObject>> = Object.fromEntries(

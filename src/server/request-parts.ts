@@ -101,6 +101,8 @@ export function checkInline({ model, truthModel, method, observations, initial }
       );
   if (isMapping(model) && typeof model.positions === "string")
     refuse("model.positions", "Send them, as a list.");
+  if (isMapping(model) && typeof model.winds === "string")
+    refuse("model.winds", "Send them, as {u, v, times}.");
   const { table, file, footprints } = isMapping(observations) ? observations : ({} as Mapping);
   if (file !== undefined) refuse("observations.file", "Send its rows as observations.table.");
   if (typeof footprints === "string") refuse("observations.footprints", "Send its rows, as a list.");

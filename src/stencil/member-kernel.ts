@@ -13,6 +13,10 @@ export interface MemberWriter extends PlainWriter {
   stored(array: number, row: Index): string;
   /** Returns one lane of a variable, rounded down, as an index. A negative number gives 0. */
   whole(variable: string, lane: number): Index;
+  floor(value: Real): string;
+  /** These two are slow on the CPU. Each takes a variable. */
+  exp(variable: string): string;
+  log(variable: string): string;
 }
 
 export interface MemberKernel {
@@ -27,5 +31,22 @@ export interface MemberKernel {
    * all items. With a single member, the lanes can then hold consecutive items.
    */
   readonly isRegular?: boolean;
+  /**
+   * The sources whose values decide which rows the code reads, and which way it branches. The code may then look at lane
+   * 0 alone: unless all members share those sources, it runs for one member at a time.
+   */
+  readonly steering?: readonly number[];
   write(code: MemberWriter, item: Index): void;
+}
+
+export function takesMembersSingly(
+  { steering = [] }: MemberKernel,
+  inputs: readonly { readonly sharedByMembers: boolean }[],
+): boolean {
+  return steering.some((place) => !inputs[place].sharedByMembers);
+}
+
+/** The remainder of a division by a constant. `value` is repeated in the code, so it should be short. */
+export function remainder(code: MemberWriter, value: Index, divisor: number): string {
+  return code.minus(value, code.times(code.quotient(value, divisor), divisor));
 }

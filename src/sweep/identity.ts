@@ -18,6 +18,7 @@ export function hashOf(value: unknown): string {
 export const PATH_SETTINGS = [
   "model.module",
   "model.positions",
+  "model.winds",
   "truthModel.module",
   "method.module",
   "observations.footprints",
@@ -27,8 +28,8 @@ export function withoutPaths(config: Mapping, settings: readonly string[] = PATH
   const result = { ...config };
   for (const [section, key] of settings.map((setting) => setting.split("."))) {
     const own = result[section];
-    // A user's model may mean anything by a setting named positions.
-    if (key === "positions" && isMapping(own) && "module" in own) continue;
+    // A user's model may mean anything by a setting named positions or winds.
+    if ((key === "positions" || key === "winds") && isMapping(own) && "module" in own) continue;
     if (isMapping(own) && typeof own[key] === "string") result[section] = { ...own, [key]: undefined };
   }
   return result;

@@ -32,6 +32,11 @@ export const MODEL_CASES = Object.entries({
   "global-shallow-water": { nx: 16, ny: 9, stepsPerCycle: 3 },
   "barotropic-sphere": { truncation: 7, stepsPerCycle: 3 },
   "primitive-equations": { nx: 15, ny: 13, levels: 3, mountain: 500, relaxationWidth: 5, stepsPerCycle: 3 },
+  tracer: { nx: 14, ny: 11, flow: "rotating", scheme: "linear", stepsPerCycle: 3 },
+  "spectral-shallow-water": { size: 16, jet: 5, scheme: "etd2rk", stepsPerCycle: 2 },
+  "dam-break": { size: 21, scheme: "roe", ends: "closed" },
+  "water-hammer": { size: 13, scheme: "roe" },
+  "conservation-law": { size: 24, scheme: "linear-elements", stepsPerCycle: 3 },
 }).map(([name, settings]) => [name, { name, ...settings }]);
 
 /** A software adapter takes up to a minute and a half to compile each of these, or they add little to the others. */
