@@ -8,6 +8,7 @@ const ONCE = [
   "test/backend/{device,cpu}.test.ts",
   "test/linalg/host.test.ts",
   "test/variational/quality.test.ts",
+  "test/transport/splitting.test.ts",
   "test/waves/{modes,hough}.test.ts",
   "test/{config,scores}/*.test.ts",
 ];

@@ -68,7 +68,7 @@ async function raceAdvection(devices: readonly Backend[]): Promise<void> {
 }
 
 async function raceLongSteps(device: Backend): Promise<void> {
-  const day = (scheme: "rk4" | "sl-etd2rk" | "sl-etd2rk-symmetric", steps: number): Model =>
+  const day = (scheme: "rk4" | "sl-etd2rk" | "sl-etd2rk-centred", steps: number): Model =>
     createModel({ name: "spectral-shallow-water", scheme, dt: 86_400 / steps, stepsPerCycle: steps });
   const heightOf = async (model: Model): Promise<Float64Array> =>
     Float64Array.from((await forecast(device, model, initialState(model), 1)).subarray(0, SIDE * SIDE));
@@ -77,7 +77,7 @@ async function raceLongSteps(device: Backend): Promise<void> {
   for (const [scheme, steps] of [
     ["rk4", 97],
     ["sl-etd2rk", 32],
-    ["sl-etd2rk-symmetric", 32],
+    ["sl-etd2rk-centred", 32],
   ] as const) {
     const model = day(scheme, steps);
     const error =

@@ -41,7 +41,7 @@ const JET_STEPS = {
   "sl-si-settls": [3600, 1800, 900],
   "sl-exp-settls": [3600, 1800, 900],
   "sl-etd2rk": [3600, 1800, 900],
-  "sl-etd2rk-symmetric": [3600, 1800, 900],
+  "sl-etd2rk-centred": [3600, 1800, 900],
   "lagrange-laplace": [1800, 900, 450],
 };
 

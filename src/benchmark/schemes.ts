@@ -65,8 +65,9 @@ export async function compareSchemes(
 }
 
 /** Builds the model whose one cycle is the whole problem. */
-function lasting({ courant, ...settings }: Mapping, duration: number): Model {
-  const steps = Math.ceil(duration / buildModel({ ...settings, courant }).model.dt - 1e-9);
+function lasting(given: Mapping, duration: number): Model {
+  const { courant: _courant, ...settings } = given;
+  const steps = Math.ceil(duration / buildModel(given).model.dt - 1e-9);
   return buildModel({ ...settings, dt: duration / steps, stepsPerCycle: steps }).model;
 }
 

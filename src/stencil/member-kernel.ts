@@ -36,6 +36,11 @@ export interface MemberKernel {
    * 0 alone: unless all members share those sources, it runs for one member at a time.
    */
   readonly steering?: readonly number[];
+  /**
+   * Promises that only the whole parts of those sources, in the item's own row, steer the code. Members that agree in
+   * those may then run together.
+   */
+  readonly isSteeredByWholeParts?: boolean;
   write(code: MemberWriter, item: Index): void;
 }
 

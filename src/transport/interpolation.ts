@@ -85,6 +85,7 @@ function gather(flat: Grid, interpolant: Interpolant, slope?: number): Primitive
       items: nodeCount(result),
       operations: 30 * axes.length + 3 * interpolant.taps ** axes.length,
       steering: axes.map((_, index) => index + 1),
+      isSteeredByWholeParts: true,
       write(code, node) {
         let rest = code.index(node);
         const [across, down] = axes.map((axis, index) => {

@@ -18,7 +18,7 @@ test("gyre schemes measures and plots each scheme's error against its cost", asy
     (await gyre("schemes --problem burgers --report schemes.html --json")).stdout,
   );
   const errors = problems[0].results
-    .filter(({ scheme }) => scheme === "shock-recovery")
+    .filter(({ scheme }) => scheme === "linear-elements")
     .map(({ error }) => error);
   expect([errors[1] < errors[0] / 2, errors[2] < errors[1] / 2]).toEqual([true, true]);
   expect(readFileSync(at("schemes.html"), "utf8")).toMatch(/<svg.*milliseconds for each member/s);

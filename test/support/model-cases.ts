@@ -48,6 +48,9 @@ const SLOW_TO_COMPILE = [
   "lorenz96-truncated",
   "global-shallow-water",
   "primitive-equations",
+  "spectral-shallow-water",
+  "dam-break",
+  "water-hammer",
 ];
 
 export const TAGGED_MODEL_CASES = MODEL_CASES.flatMap((row) =>

@@ -1,6 +1,6 @@
 /** The jobs that use the transport schemes: finding a release, and following a dam break within bounds. */
 import { expect, test } from "vitest";
-import { defineModel, periodic, presets, runExperiment, startRun } from "../../src/index.ts";
+import { assimilate, defineModel, periodic, presets, runExperiment, startRun } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
 import { figures } from "../support/numbers.ts";
 import { LONG, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
@@ -38,7 +38,7 @@ test(
       const run = await startRun(holder.device, { ...presets["dam-break"].experiment, seed });
       let least = Number.POSITIVE_INFINITY;
       while (await run.step())
-        least = Math.min(least, ...(await run.members()).filter((_, index) => index % 202 < 101));
+        least = Math.min(least, ...(await run.read("members")).filter((_, index) => index % 202 < 101));
       const { rmse } = await run.result();
       await run.dispose();
       await annotate(figures({ least, ...rmse }));
@@ -48,7 +48,7 @@ test(
   },
 );
 
-test.each([[{ name: "etkf", members: 5 }], [{ name: "3dvar", backgroundStd: 3, background: "white" }]])(
+test.each([[{ name: "etkf", members: 12 }], [{ name: "3dvar", backgroundStd: 3, background: "white" }]])(
   "bounds hold the estimate of %o, whatever the observations say",
   async (method) => {
     const definition = { grid: periodic(3), state: ["a", "b"], map: (fields) => fields };
@@ -61,13 +61,9 @@ test.each([[{ name: "etkf", members: 5 }], [{ name: "3dvar", backgroundStd: 3, b
         initial: [0.5, 0.5, 0.5, 0, 0, 0],
         initialError: 3,
         observations: { table },
-        method: { ...method, ...(method.members && { members: 12 }) },
+        method,
       };
-      const run = await startRun(holder.device, settings);
-      while (await run.step());
-      const { estimate } = await run.result();
-      await run.dispose();
-      return [...estimate];
+      return [...(await assimilate(holder.device, settings)).estimate];
     };
     expect(await estimateOf({ a: [0, 1] })).toEqual(
       [0, 0.5, 1, -5, 0.5, 5].map((own) => expect.closeTo(own, 0.3)),

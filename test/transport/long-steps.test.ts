@@ -1,19 +1,7 @@
 /** The time schemes of the spectral shallow water, against values that were computed apart from Gyre in float64. */
 import { describe, expect, test } from "vitest";
-import {
-  coefficient,
-  createModel,
-  defineModel,
-  forecast,
-  InputError,
-  interpolate,
-  periodic,
-  spectral,
-  verifyModel,
-} from "../../src/index.ts";
-import { adjusted, laplaceWeights } from "../../src/models/long-steps/laplace.ts";
+import { createModel, forecast, InputError, verifyModel } from "../../src/index.ts";
 import { LONG_STEP_SCHEMES } from "../../src/models/long-steps/settings.ts";
-import { Spectra } from "../../src/models/long-steps/spectra.ts";
 import { range } from "../../src/support/arrays.ts";
 import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
@@ -73,8 +61,9 @@ describe("after one day of the unstable jet", SLOW_ON_WEBGPU, () => {
   )("%s at %i s is %s m from that", async ([scheme, dt, printed], { annotate }) => {
     const error = rms(minus(heightOf(await run({ scheme, dt }, 86_400)), await referenceHeight()));
     await annotate(error.toPrecision(5));
+    // Near 1300 m, float32 numbers lie 1.2e-4 apart, and the reference takes 360 steps.
     expect(Math.abs(error - Number(printed))).toBeLessThan(
-      0.5 * 10 ** (2 - printed.length) + (IS_DOUBLE ? 0 : 1e-4),
+      0.5 * 10 ** (2 - printed.length) + (IS_DOUBLE ? 0 : 1e-3),
     );
   });
 });
@@ -90,7 +79,7 @@ const SMOOTH = [
 ].flatMap((own) => range(576).map(own));
 
 const bySpeed = (rows) =>
-  rows.flatMap((row) => (row[0] === "sl-etd2rk-symmetric" ? [row] : tagged(SLOW_ON_WEBGPU, [row])));
+  rows.flatMap((row) => (row[0] === "sl-etd2rk-centred" ? [row] : tagged(SLOW_ON_WEBGPU, [row])));
 
 testFor(bySpeed(LONG_STEP_SCHEMES.map((scheme) => [scheme])))(
   "%s keeps a balanced jet steady, and follows a flow that is out of balance",
@@ -118,7 +107,7 @@ testFor(
     ["sl-si-settls", 2],
     ["sl-exp-settls", 1],
     ["sl-etd2rk", 1],
-    ["sl-etd2rk-symmetric", 2],
+    ["sl-etd2rk-centred", 2],
     ["lagrange-laplace", 2],
   ]),
 )("%s is of order %i in time", async ([scheme, order], { annotate }) => {
@@ -196,111 +185,9 @@ describe("a small gravity wave of 8.3 hours", SLOW_ON_WEBGPU, () => {
   });
 });
 
-describe("gravity waves of speed 1 in the flow 0.5 + 0.3 sin x", SLOW_ON_WEBGPU, () => {
-  const size = 384;
-  const [grid, spacing] = [periodic(size), (2 * Math.PI) / size];
-  const flow = (x) => 0.5 + 0.3 * Math.sin(x);
-  const start = [
-    ...range(size).map((node) => Math.exp(Math.cos(node * spacing))),
-    ...range(size).map(() => 0),
-  ];
-  const operator = (factor) => spectral(grid, factor, { spacing, dealias: true });
-  const spectra = new Spectra(grid, spacing);
-  const [slope, curvature] = [operator((k) => [0, k]), operator((k) => -k * k)];
-  const onGrid = (value) => coefficient((node) => value(node * spacing));
-  const offsetsOver = (span) => [
-    onGrid(
-      (x) =>
-        (range(200).reduce((place) => place - (span / 200) * flow(place - (span / 400) * flow(place)), x) -
-          x) /
-        spacing,
-    ),
-  ];
-  const stepped = (steps, map) =>
-    forecast(
-      holder.device,
-      defineModel({ grid, state: ["height", "divergence"], map, stepsPerCycle: steps }),
-      start,
-      1,
-    );
-  const largestGap = (left, right) => Math.max(...minus(left, right).map(Math.abs));
-
-  /** The waves alone, over a span of time. */
-  function waves(span) {
-    const [cosine, sine] = [(k) => Math.cos(k * span), (k) => (k ? Math.sin(k * span) / k : span)].map(
-      operator,
-    );
-    return ({ height, divergence }) => ({
-      height: cosine(height)().sub(sine(divergence)),
-      divergence: cosine(divergence)().sub(sine(curvature(height))),
-    });
-  }
-  const carried =
-    (offsets) =>
-    ({ height, divergence }) => ({
-      height: interpolate(grid, height, offsets),
-      divergence: interpolate(grid, divergence, offsets),
-    });
-  const split = (steps, early) => {
-    const [before, depart, after] = [
-      waves(early / steps),
-      carried(offsetsOver(1 / steps)),
-      waves((1 - early) / steps),
-    ];
-    return stepped(steps, (fields) => after(depart(before(fields))));
-  };
-
-  test("taking the waves after the interpolation is of first order, and half before it of second", async () => {
-    for (const [early, order] of [
-      [0, 1],
-      [0.5, 2],
-    ]) {
-      const [coarse, middle, fine] = [await split(10, early), await split(20, early), await split(40, early)];
-      expect(Math.log2(largestGap(coarse, middle) / largestGap(middle, fine))).toBeCloseTo(order, 1);
-    }
-  });
-
-  test("the Laplace scheme needs its commutator, with the sign corrected", async ({ annotate }) => {
-    // Richardson's extrapolation removes the error of the splitting.
-    const [coarse, fine, span] = [await split(40, 0.5), await split(80, 0.5), 1 / 80];
-    const exact = fine.map((own, index) => (4 * own - coarse[index]) / 3);
-    const weights = range(4).map((index) =>
-      spectra.factor((square) => laplaceWeights(Math.sqrt(square), span, 0)[index]),
-    );
-    const [square, depart] = [spectra.factor((own) => own), carried(offsetsOver(span))];
-    const errors = [];
-    for (const sign of [0, -1, 1]) {
-      const end = await stepped(80, (fields) => {
-        const { height, divergence } = depart(fields);
-        const commutator = curvature(fields.height)()
-          .mul(onGrid((x) => -0.6 * Math.cos(x)))
-          .add(slope(fields.height)().mul(onGrid((x) => 0.3 * Math.sin(x))));
-        const terms = {
-          divergence: spectra.of(divergence),
-          geopotential: spectra.of(height),
-          divergenceForcing: 0,
-          geopotentialForcing: 0,
-          commutator: spectra.of(commutator.mul(sign)),
-        };
-        const [next, mass] = adjusted(terms, weights, square, span, 1).map((own) => spectra.onGrid(own));
-        return { height: mass, divergence: next };
-      });
-      errors.push(largestGap(end, exact));
-    }
-    await annotate(figures({ ...errors }));
-    expect(errors.slice(0, 2)).toEqual(
-      [2.3e-3, 4.5e-3].map((own) => expect.closeTo(own, IS_DOUBLE ? 4 : 3.5)),
-    );
-    expect(errors[2]).toBeCloseTo(3.6e-5, IS_DOUBLE ? 6 : 3.7);
-  });
-});
-
 test.each([
-  [
-    { scheme: "rk4", dt: 1200 },
-    /with rk4 the gravity waves are unstable beyond 8\d\d s.* sl-etd2rk-symmetric/,
-  ],
-  [{ scheme: "etd2rk", dt: 3600 }, /advection by the jets is unstable.* sl-etd2rk-symmetric/],
+  [{ scheme: "rk4", dt: 1200 }, /with rk4 the gravity waves are unstable beyond 8\d\d s.* sl-etd2rk-centred/],
+  [{ scheme: "etd2rk", dt: 3600 }, /advection by the jets is unstable.* sl-etd2rk-centred/],
   [{ scheme: "lagrange-laplace", dt: 7200 }, /Coriolis force is unstable beyond 6856 s/],
   [{ dt: 30_000 }, /trajectories in the jets cross/],
   [{ dt: 900, cutoff: 3600 }, /model.cutoff does not apply/],

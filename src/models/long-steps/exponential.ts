@@ -59,23 +59,35 @@ function trajectories(
 
 /**
  * The semi-Lagrangian ETD2RK. The paper's lets the waves travel after the interpolation, which is of first order where the
- * wind varies. The symmetric one lets them travel half of the step before it, and is of second order.
+ * wind varies. For second order they must travel half of the step before it. `early` gives that share for the state and for
+ * the nonlinear term, which can share one interpolation if the two are equal.
  */
-export function semiLagrangianEtd(equations: Equations, dt: number, isSymmetric: boolean): Stepping {
+export function semiLagrangianEtd(
+  equations: Equations,
+  dt: number,
+  early: readonly [state: number, slope: number],
+): Stepping {
   const { courantOf, nonlinear, departing } = trajectories(equations, dt);
-  const early = isSymmetric ? 0.5 : 0;
-  const [before, after] = [early, 1 - early].map((share) => phi(equations, share * dt, 0));
-  const [first, second] = [1, 2].map((order) => phi(equations, dt, order, dt, early - 1));
+  const [before, after, afterSlope] = [early[0], 1 - early[0], 1 - early[1]].map((share) =>
+    phi(equations, share * dt, 0),
+  );
+  const [first, second] = [1, 2].map((order) => phi(equations, dt, order, dt, early[1] - 1));
   const arriving = phi(equations, dt, 2, dt);
   return {
     remember: courantOf,
     advance(state, earlier) {
       const [courant, slope] = [courantOf(state), nonlinear(state)];
       const depart = departing(courant, earlier);
-      const guess = equations.apply([after, depart(equations.apply([before, state], [first, slope]))]);
+      const guess =
+        early[0] === early[1]
+          ? equations.apply([after, depart(equations.apply([before, state], [first, slope]))])
+          : equations.apply(
+              [after, depart(equations.apply([before, state]))],
+              [afterSlope, depart(equations.apply([first, slope]))],
+            );
       const left = combined([-1, depart(equations.apply([second, slope]))]);
       return [
-        ...combined([1, guess], [1, equations.apply([arriving, nonlinear(guess)], [after, left])]),
+        ...combined([1, guess], [1, equations.apply([arriving, nonlinear(guess)], [afterSlope, left])]),
         ...courant,
       ];
     },

@@ -26,8 +26,9 @@ const SCHEMES: Readonly<Record<Settings["scheme"], Scheme>> = {
   etd2rk: { memory: [], stepping: etd2rk },
   "sl-si-settls": { memory: [...COURANT, "earlierSlope"], stepping: (own, dt) => settls(own, dt, true) },
   "sl-exp-settls": { memory: [...COURANT, "earlierSlope"], stepping: (own, dt) => settls(own, dt, false) },
-  "sl-etd2rk": { memory: COURANT, stepping: (own, dt) => semiLagrangianEtd(own, dt, false) },
-  "sl-etd2rk-symmetric": { memory: COURANT, stepping: (own, dt) => semiLagrangianEtd(own, dt, true) },
+  "sl-etd2rk": { memory: COURANT, stepping: (own, dt) => semiLagrangianEtd(own, dt, [0, 0]) },
+  "sl-etd2rk-symmetric": { memory: COURANT, stepping: (own, dt) => semiLagrangianEtd(own, dt, [0.5, 0]) },
+  "sl-etd2rk-centred": { memory: COURANT, stepping: (own, dt) => semiLagrangianEtd(own, dt, [0.5, 0.5]) },
   "lagrange-laplace": { memory: ["earlierHeight", ...COURANT, "hasStepped"], stepping: lagrangeLaplace },
 };
 
@@ -206,9 +207,7 @@ function check(equations: Equations): void {
           : [(isLaplace ? 2 : 1) * shear, "the trajectories in the jets cross"];
   if (rate * dt <= 1) return;
   const other =
-    scheme === "rk4" || scheme === "etd2rk" || isLaplace
-      ? ", or set model.scheme to sl-etd2rk-symmetric"
-      : "";
+    scheme === "rk4" || scheme === "etd2rk" || isLaplace ? ", or set model.scheme to sl-etd2rk-centred" : "";
   throw new InputError(
     `model.dt is ${dt} s, and with ${scheme} ${cause} beyond ${Math.floor(1 / rate)} s. Lower it and raise model.stepsPerCycle to match${other}.`,
     "model.dt",

@@ -10,6 +10,7 @@ export const LONG_STEP_SCHEMES = [
   "sl-exp-settls",
   "sl-etd2rk",
   "sl-etd2rk-symmetric",
+  "sl-etd2rk-centred",
   "lagrange-laplace",
 ] as const;
 
@@ -30,7 +31,7 @@ export const SPECTRAL_WATER_SETTINGS = z.strictObject({
   /** The height of the bumps that disturb them. */
   bump: realNumber().default(100),
   /** The time scheme. */
-  scheme: z.enum(LONG_STEP_SCHEMES).default("sl-etd2rk-symmetric"),
+  scheme: z.enum(LONG_STEP_SCHEMES).default("sl-etd2rk-centred"),
   /** For the semi-Lagrangian schemes: the number of iterations that find the departure points. */
   iterations: wholeNumber(0, 10).default(3),
   /** The coefficient of the diffusion of every field, in m^2/s. */

@@ -88,8 +88,28 @@ export class Arithmetic {
       case "where":
         return selectVector(surroundings.test(term), first, second);
       case "ifPositive":
-        return `(v128.bitselect ${second} ${third} ${code.real("gt", first, code.constant(0))})`;
+        return this.choice(first, second, third);
     }
+  }
+
+  /** The language writes min, max and abs as choices. One instruction gives each of them the same bits. */
+  private choice(test: string, taken: string, otherwise: string): string {
+    const { code } = this;
+    const is = (value: string, text: string): boolean => value === this.known.get(text);
+    const isNegationOf = (value: string, other: string): boolean =>
+      is(value, code.real("mul", other, code.constant(-1)));
+    const isZero = (value: string): boolean => is(value, code.constant(0));
+    const isLarger =
+      is(test, code.real("sub", taken, otherwise)) ||
+      (test === taken && isNegationOf(otherwise, taken)) ||
+      (isZero(taken) && isNegationOf(test, otherwise));
+    if (isLarger) return code.real("pmax", otherwise, taken);
+    if (is(test, code.real("sub", otherwise, taken)) || (isZero(taken) && test === otherwise))
+      return code.real("pmin", otherwise, taken);
+    const mask = code.real("gt", test, code.constant(0));
+    return isZero(otherwise)
+      ? `(v128.and ${taken} ${mask})`
+      : `(v128.bitselect ${taken} ${otherwise} ${mask})`;
   }
 }
 

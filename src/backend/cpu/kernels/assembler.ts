@@ -58,7 +58,7 @@ export class Assembler {
   readonly lanes: number;
   /** The instructions written so far, for estimates of cost. */
   length = 0;
-  private readonly shape: string;
+  readonly shape: string;
   private readonly locals: string[] = [];
   private readonly prologue = new Map<number, string>();
   private readonly lines: string[] = [];
