@@ -30,6 +30,7 @@ export const PIECES = {
         "methods",
         "models",
         "transport",
+        "waves",
         "worlds",
       ),
     },

@@ -71,7 +71,11 @@ const MODELS = {
     build: layeredOcean,
     estimable: ["wind", "viscosity", "drag"],
   },
-  "global-shallow-water": { schema: GLOBAL_WATER_SETTINGS, build: globalShallowWater },
+  "global-shallow-water": {
+    schema: GLOBAL_WATER_SETTINGS,
+    build: globalShallowWater,
+    estimable: ["drag", "diffusion"],
+  },
   "barotropic-sphere": {
     schema: BAROTROPIC_SPHERE_SETTINGS,
     build: barotropicSphere,

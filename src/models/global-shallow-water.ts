@@ -26,6 +26,7 @@ import { explicitModes, VARIATIONAL_DEFAULTS } from "../waves/global-schemes.ts"
 import { implicitOnSphere } from "../waves/spectral-scheme.ts";
 import { DAY, EARTH_RADIUS_IN_METRES, hill, jetShape, WINDS } from "./atmosphere.ts";
 import { polarFilter, polarSums } from "./polar-filter.ts";
+import type { Freed } from "./settings.ts";
 
 /** All settings are in SI units, so `dt` is in seconds. */
 export const GLOBAL_WATER_SETTINGS = z.strictObject({
@@ -67,7 +68,7 @@ const [OFF_POLES, BETWEEN_POLES] = [box({ y: [1, -2] }), box({ y: [0, -2] })];
  * Shallow water on the global C grid of Temperton (1977), which conserves mass. h is the height of the surface above its
  * level of rest. Every node of a pole's row holds that pole's one height.
  */
-export function globalShallowWater(settings: Settings): Model {
+export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "diffusion"> = {}): Model {
   const { nx, ny, jet, dt, stepsPerCycle } = settings;
   const globe: Globe = {
     ...settings,
@@ -83,7 +84,12 @@ export function globalShallowWater(settings: Settings): Model {
     (i, j) =>
       settings.geopotential / settings.gravity - settings.mountain * hill(degreesAt(i, j), [35, 90], 1.5e6),
   );
-  const { tendency, filters, convergence, withOnePole } = equations(globe, settings, restingDepth, jetAt);
+  const { tendency, filters, convergence, withOnePole } = equations(
+    globe,
+    { ...settings, ...freed },
+    restingDepth,
+    jetAt,
+  );
   const areas = range(ny).map((row) => areaAt(globe, row));
   const weights = coefficient((_, j) => (areas[j] * ny) / sum(areas));
   const heights = balancedHeights(globe, jetAt, areas);
@@ -119,7 +125,7 @@ export function globalShallowWater(settings: Settings): Model {
     stepper: rk4(dt),
     stepsPerCycle,
     imbalance: ({ h, u, v }) => expression(filters[0](convergence(admitted([h, u, v])))).mul(weights),
-    coefficients: { restingDepth },
+    coefficients: { restingDepth, ...freed },
     initial: {
       h: (i, j) =>
         heights[j] + 50 * (hill(degreesAt(i, j), [45, 200], 1e6) + hill(degreesAt(i, j), [-45, 300], 1e6)),
@@ -151,7 +157,7 @@ interface Equations {
 
 function equations(
   globe: Globe,
-  { drag, diffusion }: Settings,
+  { drag, diffusion }: Record<"drag" | "diffusion", Value>,
   restingDepth: Field,
   jetAt: (row: number) => number,
 ): Equations {
@@ -224,7 +230,7 @@ function equations(
           .add(meanEast(potential().mul(cap().add(cap(0, 1))), -1).div(2))
           .neg(),
       ];
-      const rough = dissipation * diffusion > 0 ? smoothing(smoothing([u, v]).map(field)) : [0, 0];
+      const rough = dissipation > 0 && diffusion !== 0 ? smoothing(smoothing([u, v]).map(field)) : [0, 0];
       const friction = [u().sub(jetWind), v()].map((excess, index) =>
         excess.mul(drag).add(expression(rough[index]).mul(diffusion)).mul(dissipation),
       );

@@ -6,7 +6,7 @@ import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { figures, relativeError } from "../support/numbers.ts";
-import { SLOW_ON_WEBGPU } from "../support/tags.ts";
+import { SLOW_IN_ANY_PRECISION, SLOW_ON_WEBGPU } from "../support/tags.ts";
 
 const holder = useDevice();
 const [nx, ny, levels] = [27, 25, 5];
@@ -83,28 +83,32 @@ describe("the dynamics", SLOW_ON_WEBGPU, () => {
     expect(Math.abs(net)).toBeLessThan(IS_DOUBLE ? 1e-5 * moved : 6e-5 * nx * ny);
   });
 
-  test("the semi-implicit step agrees with the explicit one, and is stable far past that one's limit", async () => {
-    const limit = Number(
-      /beyond (\d+) s/.exec(
-        await run({ ...AREA, semiImplicit: false }, 0).catch(({ message }) => message),
-      )[1],
-    );
-    const over = (dt, semiImplicit, seconds) =>
-      run({ ...AREA, dt, semiImplicit, stepsPerCycle: Math.round(seconds / dt) }, 1);
-    const [explicit, implicit] = [
-      await over(limit / 2, false, 400 * limit),
-      await over(4 * limit, true, 400 * limit),
-    ];
-    expect(
-      relativeError(minus(implicit.end.v, implicit.start.v), minus(explicit.end.v, explicit.start.v)),
-    ).toBeLessThan(0.1);
-    const { end } = await run(
-      { ...CALM, ...FRICTIONLESS, asselin: 0.01, dt: 4 * limit, stepsPerCycle: 1000 },
-      1,
-      lifted,
-    );
-    expect(peak(end.ps.map((own) => own - 1000))).toBeLessThan(3);
-  });
+  test(
+    "the semi-implicit step agrees with the explicit one, and is stable far past that one's limit",
+    SLOW_IN_ANY_PRECISION,
+    async () => {
+      const limit = Number(
+        /beyond (\d+) s/.exec(
+          await run({ ...AREA, semiImplicit: false }, 0).catch(({ message }) => message),
+        )[1],
+      );
+      const over = (dt, semiImplicit, seconds) =>
+        run({ ...AREA, dt, semiImplicit, stepsPerCycle: Math.round(seconds / dt) }, 1);
+      const [explicit, implicit] = [
+        await over(limit / 2, false, 400 * limit),
+        await over(4 * limit, true, 400 * limit),
+      ];
+      expect(
+        relativeError(minus(implicit.end.v, implicit.start.v), minus(explicit.end.v, explicit.start.v)),
+      ).toBeLessThan(0.1);
+      const { end } = await run(
+        { ...CALM, ...FRICTIONLESS, asselin: 0.01, dt: 4 * limit, stepsPerCycle: 1000 },
+        1,
+        lifted,
+      );
+      expect(peak(end.ps.map((own) => own - 1000))).toBeLessThan(3);
+    },
+  );
 
   test("a gravity wave of an isothermal atmosphere has the speed of its vertical mode", async ({
     annotate,
@@ -138,7 +142,7 @@ describe("the dynamics", SLOW_ON_WEBGPU, () => {
     expect(relativeError(middle, mode(1.1 * cells))).toBeGreaterThan(0.04);
   });
 
-  test("a cyclone deepens in the jet, and not without it", async ({ annotate }) => {
+  test("a cyclone deepens in the jet, and not without it", SLOW_IN_ANY_PRECISION, async ({ annotate }) => {
     const [grown, calm] = [
       await run({ ...AREA, nx: 49, levels: 8 }, 10),
       await run({ ...AREA, nx: 49, levels: 8, jet: 0 }, 10),

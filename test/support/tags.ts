@@ -7,6 +7,9 @@ export const LONG = { tags: ["long"] };
 /** A software adapter is slow to compile or to run the test's kernels. */
 export const SLOW_ON_WEBGPU = { tags: ["slow-on-webgpu"] };
 
+/** What the test checks does not depend on the precision, and it is also slow on a software adapter. */
+export const SLOW_IN_ANY_PRECISION = { tags: ["slow-on-webgpu", "any-precision"] };
+
 /** The test opens a WebGPU adapter of its own, so `npm test` skips it, and says so, on a machine that has none. */
 export const NEEDS_ADAPTER = { tags: ["needs-adapter"] };
 

@@ -37,7 +37,7 @@ test(
     for (const seed of SEEDS) {
       const run = await startRun(holder.device, { ...presets["dam-break"].experiment, seed });
       let least = Number.POSITIVE_INFINITY;
-      while (await run.step())
+      for await (const _ of run)
         least = Math.min(least, ...(await run.read("members")).filter((_, index) => index % 202 < 101));
       const { rmse } = await run.result();
       await run.dispose();

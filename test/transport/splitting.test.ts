@@ -11,7 +11,7 @@ import { figures } from "../support/numbers.ts";
 const holder = useDevice({ options: { precision: "f64", threads: 1 } });
 
 describe("gravity waves of speed 1 in the flow 0.5 + 0.3 sin x", () => {
-  const size = 384;
+  const size = 1024;
   const [grid, spacing] = [periodic(size), (2 * Math.PI) / size];
   const flow = (x) => 0.5 + 0.3 * Math.sin(x);
   const start = [

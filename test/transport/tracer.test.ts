@@ -7,7 +7,7 @@ import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { figures, randomValues, relativeError } from "../support/numbers.ts";
-import { SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
+import { SLOW_IN_ANY_PRECISION, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 
@@ -95,7 +95,7 @@ testFor([
   expect(relativeError(end, start)).toBeGreaterThan(0.2);
 });
 
-describe("accuracy", SLOW_ON_WEBGPU, () => {
+describe("accuracy", SLOW_IN_ANY_PRECISION, () => {
   /** The error of a smooth wave that has gone once through the swirl and back. */
   async function errorOf(settings, size, stepsPerCell) {
     const steps = stepsPerCell * size;

@@ -6,7 +6,7 @@ import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
 import { rounding, useDevice } from "../support/device.ts";
 import { figures, randomValues, relativeError } from "../support/numbers.ts";
-import { SLOW_ON_WEBGPU, testFor } from "../support/tags.ts";
+import { SLOW_IN_ANY_PRECISION, SLOW_ON_WEBGPU, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 
@@ -81,7 +81,7 @@ test(
   },
 );
 
-describe("in the layered model", SLOW_ON_WEBGPU, () => {
+describe("in the layered model", SLOW_IN_ANY_PRECISION, () => {
   const [nx, ny, levels] = [25, 23, 4];
   const model = createModel({
     name: "primitive-equations",

@@ -46,8 +46,8 @@ test.each(["3dvar", "oi"])("%s spreads one observation by its distance, over the
 });
 
 test("estimate does not offer a field of the sphere, which it would then refuse", () => {
-  expect(() => planEstimation({ name: "global-shallow-water", nx: 8, ny: 7 }, { drag: { std: 1 } })).toThrow(
-    /not among what global-shallow-water can estimate. In a model of your own/,
+  expect(() => planEstimation({ name: "global-shallow-water", nx: 8, ny: 7 }, { jet: { std: 1 } })).toThrow(
+    /not among what global-shallow-water can estimate. Choose from: drag, diffusion\./,
   );
 });
 
