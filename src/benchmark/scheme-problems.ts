@@ -1,6 +1,6 @@
 /** The problems on which `gyre schemes` compares the schemes. Each has a known answer. */
 import { middleState } from "../models/conservation-laws/hydraulics.ts";
-import { LAWS } from "../models/conservation-laws/scalar.ts";
+import { LAWS } from "../models/conservation-laws/laws.ts";
 import { range, sum } from "../support/arrays.ts";
 import type { Mapping } from "../support/settings.ts";
 import { movingElements } from "../transport/moving-elements.ts";
@@ -120,10 +120,14 @@ export const SCHEME_PROBLEMS: Readonly<Record<string, SchemeProblem>> = {
     title: "A shock and a fan of Burgers' equation",
     measure: "The error is that at the time 2, from the solution by moving elements.",
     duration: 2,
-    trials: bySize(["engquist-osher", "shock-recovery", "linear-elements"], [80, 320, 1280], (_, size) => ({
-      name: "conservation-law",
-      size,
-    })),
+    trials: bySize(
+      ["engquist-osher", "shock-recovery", "linear-elements", "linear-shock-recovery"],
+      [80, 320, 1280],
+      (_, size) => ({
+        name: "conservation-law",
+        size,
+      }),
+    ),
     answer: burgersMeans,
   },
 };

@@ -77,16 +77,23 @@ async function loadSetUp(config: Mapping, onWarning?: (message: string) => void)
   }
   if (isMapping(config.model) && config.model.name === "tracer" && typeof config.model.winds === "string") {
     const { winds: path, name: _name, ...others } = config.model;
-    const { nx, ny, geometry, windVariables: variables } = parseSettings(TRACER_SETTINGS, others, "model");
+    const {
+      nx,
+      ny,
+      geometry,
+      spacing,
+      windVariables: variables,
+    } = parseSettings(TRACER_SETTINGS, others, "model");
     const file = await loadFile(path, path);
     digests["model.winds"] = await sha256(file.bytes);
     const { readWinds } = await import("../io/wind-files.ts");
-    const winds = await readWinds(file, {
+    const read = await readWinds(file, {
       isSphere: geometry === "sphere",
       shape: ny > 1 ? [ny, nx] : [nx],
       variables,
+      spacing,
     });
-    [loaded.model, named.model] = [{ ...config.model, winds }, config.model];
+    [loaded.model, named.model] = [{ ...config.model, ...read }, config.model];
   }
   const { truthModel } = config;
   const truth =

@@ -6,6 +6,7 @@ import { type Pass, Scheduler } from "../scheduler/scheduler.ts";
 import { BreakdownError } from "../support/errors.ts";
 import type { Values } from "../support/precision.ts";
 import { type JobOptions, reportProgress } from "../support/progress.ts";
+import { adjointAdvice } from "./adjoint-advice.ts";
 import type { Dynamics } from "./dynamics.ts";
 import { readStates, writeStates } from "./states.ts";
 import type { LinearCycles, Window } from "./window.ts";
@@ -28,7 +29,7 @@ export class LinearBatch {
 
   /** The first `stateSize` rows of a vector belong to the state, and any others to free coefficients. */
   constructor(
-    dynamics: Dynamics,
+    private readonly dynamics: Dynamics,
     private readonly window: Window,
     readonly count: number,
     private readonly stateSize: number,
@@ -81,9 +82,11 @@ export class LinearBatch {
     await this.scheduler.watch(this.sizes, (sizes) => {
       const vector = sizes.findIndex((size) => size >= OVERFLOW);
       if (vector < 0) return;
-      throw new BreakdownError(
+      const message =
         `The ${kind} of vector ${vector} (counting from 0) is not finite after ${total} cycles. Either it grew past 3e38, ` +
-          "as it does in a chaotic model over a long window, or the model has no derivative on this forecast. Take fewer cycles.",
+        "as it does in a chaotic model over a long window, or the model has no derivative on this forecast. Take fewer cycles.";
+      throw new BreakdownError(
+        [message, ...(kind === "adjoint" ? adjointAdvice(this.dynamics.model) : [])].join(" "),
       );
     });
   }

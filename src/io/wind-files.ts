@@ -29,13 +29,18 @@ export interface WindGrid {
   /** The model's sizes, as [ny, nx] or for a line [nx]. On the sphere the file may have others. */
   readonly shape: readonly number[];
   readonly variables?: readonly string[];
+  /** The side of the model's cells on a plane, if the user has given one. */
+  readonly spacing?: number;
 }
 
-/** Times with a unit become seconds from the first record, and winds with a unit become m/s. */
+/**
+ * Times with a unit become seconds from the first record, and winds with a unit become m/s. The `spacing` returned is the
+ * one given, or else that of the file's coordinates on a plane.
+ */
 export async function readWinds(
   file: InputFile,
-  { isSphere, shape, variables }: WindGrid,
-): Promise<GivenWinds> {
+  { isSphere, shape, variables, spacing }: WindGrid,
+): Promise<{ winds: GivenWinds; spacing?: number }> {
   const refuse = (fault: string): never => {
     throw new InputError(`${file.name} ${fault}`, "model.winds");
   };
@@ -112,7 +117,40 @@ export async function readWinds(
   const [latitudes, longitudes] = isSphere
     ? orders.map((order, axis) => order.map((index) => places[axis][index]))
     : [];
-  return { u, v, times: time && secondsIn(time, dataset), latitudes, longitudes };
+  const steps = isSphere ? [] : coordinates.flatMap((own) => (own && stepOf(own, winds[0], refuse)) ?? []);
+  const side = spacing ?? steps[0];
+  if (steps.some((step) => Math.abs(step / side - 1) > 1e-3))
+    refuse(
+      steps.some((step) => Math.abs(step / steps[0] - 1) > 1e-3)
+        ? `has cells of ${steps[1]} by ${steps[0]}, and the model's are square. Interpolate the winds to square cells.`
+        : `has its nodes ${steps[0]} apart, and model.spacing is ${side}. Leave model.spacing out, to take the file's.`,
+    );
+  return { winds: { u, v, times: time && secondsIn(time, dataset), latitudes, longitudes }, spacing: side };
+}
+
+const hasUnits = (variable: DataVariable): boolean => !["", "1"].includes(unitsOf(variable) ?? "");
+
+/** The distance between a coordinate's nodes, in metres if the wind has a unit. Mere indices give none. */
+function stepOf(
+  coordinate: DataVariable,
+  wind: DataVariable,
+  refuse: (fault: string) => never,
+): number | undefined {
+  const places = Float64Array.from(unpack(coordinate)).sort();
+  const step = (places[places.length - 1] - places[0]) / (places.length - 1);
+  // Map coordinates in float32 are good only to about a metre.
+  if (!places.every((place, node) => Math.abs(place - places[0] - node * step) < 0.02 * step))
+    refuse(`has an uneven ${coordinate.name}. Interpolate the winds to evenly spaced nodes.`);
+  if (!hasUnits(coordinate) && step === 1) return undefined;
+  const conversion =
+    hasUnits(coordinate) && hasUnits(wind)
+      ? conversionBetween(unitsOf(coordinate) ?? "", "m")
+      : { factor: 1 };
+  if (typeof conversion === "string")
+    return refuse(
+      `gives ${coordinate.name} in ${quote(unitsOf(coordinate) ?? "")}, which is no known length. Correct that, or project the winds onto a plane.`,
+    );
+  return Number((step * conversion.factor).toPrecision(7));
 }
 
 function speedsIn(label: string, variable: DataVariable): Float64Array {
@@ -120,8 +158,8 @@ function speedsIn(label: string, variable: DataVariable): Float64Array {
   const gap = values.findIndex(Number.isNaN);
   if (gap >= 0)
     throw new InputError(`${missingValueIn(label, variable, gap)} Fill such gaps, as with 0 on land.`);
-  const units = unitsOf(variable);
-  if (!units || units === "1") return values;
+  if (!hasUnits(variable)) return values;
+  const units = unitsOf(variable) ?? "";
   const conversion = conversionBetween(units, "m s-1");
   if (typeof conversion === "string")
     throw new InputError(

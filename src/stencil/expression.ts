@@ -111,6 +111,8 @@ export interface Primitive {
   tangent(changes: readonly Value[], sources: readonly Field[], result: Field): Value;
   /** Returns what the adjoint of the result contributes to that of each source. */
   adjoint(adjoint: Field, sources: readonly Field[], result: Field): readonly Value[];
+  /** If its adjoint can fail by itself: the sentences that tell the user why, and what to do. */
+  readonly adjointAdvice?: string;
 }
 
 /** Values on every node. Calling it reads the neighbour at an offset: `u(1)`, `psi(0, -1)`, `q()`. */

@@ -20,7 +20,7 @@ import { joinSpaces, withAxisOf } from "../stencil/spaces.ts";
 import { range } from "../support/arrays.ts";
 import { isMapping, parseSettings, wholeNumber } from "../support/settings.ts";
 import { axesWith } from "./axes.ts";
-import { scatter } from "./scatter.ts";
+import { scatter, TOO_SPREAD } from "./scatter.ts";
 import { footOf, type Interpolant, tapsOf } from "./taps.ts";
 
 const OPTIONS = z.strictObject({
@@ -74,6 +74,7 @@ function gather(flat: Grid, interpolant: Interpolant, slope?: number): Primitive
   return {
     name: "interpolation",
     variant: [interpolant, slope],
+    adjointAdvice: TOO_SPREAD,
     spaces(given) {
       const result = joinSpaces(
         [flat, ...given],

@@ -20,12 +20,12 @@ interface Cut extends Axis {
 
 /**
  * An item's loops must stay short, so it gives up if a window along either axis is longer than the first of these at the
- * start, or than the second at the end. That takes neighbouring trajectories that cross by dozens of cells.
+ * start, or than the second at the end. That takes nearby offsets that differ by dozens of cells.
  */
 const LONGEST_WINDOWS = { 1: [100_000, 8000], 2: [400, 96] } as const;
 
-/** What such a tile gets, which no one can take for an answer. */
-const GIVEN_UP = 1e30;
+export const TOO_SPREAD =
+  "The adjoint of an interpolation also fails where nearby offsets differ by more than about 80 cells. Shorten the time step.";
 
 export function scatter(
   flat: Grid,
@@ -208,8 +208,10 @@ function sender(flat: Grid, cuts: readonly Cut[], interpolant: Interpolant): Pri
           });
         });
 
-        const [window, start] = [windowOf(), code.real(GIVEN_UP)];
-        code.when(fits(window, longest[1]), () => code.setReal(start, 0));
+        // A tile that gives up holds 1 / 0, which stays infinite through any later step, and so ends the job.
+        const [window, fitting] = [windowOf(), code.real(0)];
+        code.when(fits(window, longest[1]), () => code.setReal(fitting, 1));
+        const start = code.real(code.div(code.sub(1, fitting), fitting));
         eachIn(code, sizes, tile, level, (row) => code.store(0, row, start));
         code.when(fits(window, longest[1]), () =>
           eachIn(code, sizes, window, level, (row, places) => {

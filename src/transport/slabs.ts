@@ -12,9 +12,11 @@ import {
   ifPositive,
   type Primitive,
   type Value,
+  where,
 } from "../stencil/expression.ts";
 import { type AxisName, type Grid, nodeCount, strideAlong } from "../stencil/grid.ts";
 import { type MemberWriter, remainder } from "../stencil/member-kernel.ts";
+import { box } from "../stencil/region.ts";
 import { product, range, sum } from "../support/arrays.ts";
 import { NO_DERIVATIVES } from "./no-adjoint.ts";
 
@@ -25,6 +27,8 @@ export interface Sweep {
   readonly reach: number;
   /** The volume of each cell along an axis that is closed at both ends. Without it they are 1, and any wall is open. */
   readonly volumes?: readonly number[];
+  /** The mass in each unit of the volume that flows in through an open wall. What flows out through one is lost. */
+  readonly inflow: Value;
 }
 
 export interface Slabs {
@@ -46,17 +50,32 @@ export function slabMover(sweep: Sweep): (slabs: Slabs, flux: Value) => Slabs {
     edgeTracer(sweep),
     [false, true].map((isMoment) => collector(sweep, isMoment)),
   ];
-  const own = sweep.along === "x" ? 0 : 1;
+  const { grid, along, volumes, inflow } = sweep;
+  const own = along === "x" ? 0 : 1;
+  const isOpen = !grid[along].periodic && !volumes;
+  const atWalls = (first: Value, last: Value, inside: Value): Value =>
+    isOpen ? where(box({ [along]: [0, 0] }), first, where(box({ [along]: [-1, -1] }), last, inside)) : inside;
   return ({ mass, centroids }, flux) => {
-    const [amount, wind, twice] = [field(mass), field(flux), centroids[own]().mul(2)];
-    const edges = [twice.max(0), twice.min(0).add(1)].map((share) => applyPrimitive(tracer, [share, wind]));
+    // A wall's cell stands for all that flows in: a slab from the wall's face to where the wind takes that face.
+    const wind = field(flux);
+    const entering = [wind(), wind(own - 1, -own).neg()].map((volume) => volume.max(0).mul(inflow));
+    const [amount, twice] = [field(atWalls(entering[0], entering[1], mass)), centroids[own]().mul(2)];
+    const [left, right] = [twice.max(0), twice.min(0).add(1)].map((share) =>
+      applyPrimitive(tracer, [atWalls(1, 0, share), wind]),
+    );
+    const edges = [atWalls(left().min(1), left, left), atWalls(right, right().max(0), right)].map((edge) =>
+      field(edge),
+    );
     const collect = (value: Value, isMoment = false): Field =>
       applyPrimitive(collectors[Number(isMoment)], [value, ...edges]);
     const moved = collect(amount);
     return {
       mass: moved,
       centroids: centroids.map((centroid, index) =>
-        centroidOf(collect(index === own ? amount : centroid().mul(amount), index === own)(), moved()),
+        centroidOf(
+          collect(index === own ? amount : atWalls(0, 0, centroid().mul(amount)), index === own)(),
+          moved(),
+        ),
       ),
     };
   };

@@ -86,3 +86,47 @@ test.each([
   );
   await expect(attempt).rejects.toThrow(message);
 });
+
+/** A steady wind of 10 m/s along x, on a projected grid. */
+function regional({
+  x = range(20).map((node) => 500 + 2 * node),
+  y = range(6).map((node) => 2 * node),
+  units = "km",
+} = {}) {
+  return writeDataset(
+    datasetWith(
+      { y: 6, x: 20 },
+      {
+        x: ["x", x, { units }],
+        y: ["y", y, { units }],
+        u: ["y x", range(120).map(() => 10), { units: "m/s" }],
+        v: ["y x", range(120).map(() => 0), { units: "m/s" }],
+      },
+    ),
+  );
+}
+
+test("on a plane the cells take their size from the file of winds", async () => {
+  writeFileSync(at("region.nc"), await regional());
+  writeFileSync(
+    at("region.yaml"),
+    "model: {name: tracer, nx: 20, ny: 6, winds: region.nc, scheme: galperin, dt: 600, stepsPerCycle: 2}",
+  );
+  const start = Float32Array.from(range(120), (node) => Number(node === 64));
+  writeFileSync(at("puff.npy"), formatNpy({ shape: [6, 20], values: start }));
+  expect((await gyre("forecast region.yaml --initial puff.npy --cycles 1 --out moved.npy")).code).toBe(0);
+  expect(parseNpy(readFileSync(at("moved.npy"))).values[70]).toBeCloseTo(1, 5);
+});
+
+test.each([
+  [{}, 2, /nodes 2000 apart, and model.spacing is 2\./],
+  [{ y: range(6) }, undefined, /cells of 2000 by 1000, and the model's are square/],
+  [{ y: [0, 2, 4, 6, 8, 11] }, undefined, /has an uneven y/],
+  [{ units: "K" }, undefined, /gives y in "K", which is no known length/],
+])("winds on a plane with %o are refused for the spacing %o", async (file, spacing, message) => {
+  const attempt = readWinds(
+    { name: "region.nc", bytes: await regional(file) },
+    { isSphere: false, shape: [6, 20], spacing },
+  );
+  await expect(attempt).rejects.toThrow(message);
+});

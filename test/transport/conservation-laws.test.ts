@@ -6,6 +6,7 @@ import {
   forecast,
   InputError,
   movingElements,
+  periodic,
   RunError,
   runExperiment,
   verifyModel,
@@ -13,6 +14,8 @@ import {
 } from "../../src/index.ts";
 import { hermiteSlope } from "../../src/models/conservation-laws/characteristics.ts";
 import { middleState } from "../../src/models/conservation-laws/hydraulics.ts";
+import { LAWS } from "../../src/models/conservation-laws/laws.ts";
+import { shocksIn } from "../../src/models/conservation-laws/linear-elements.ts";
 import { modulo, range, sum } from "../../src/support/arrays.ts";
 import { initialState } from "../../src/worlds/free-run.ts";
 import { minus } from "../support/atmospheres.ts";
@@ -168,20 +171,21 @@ describe("the dam break", () => {
   });
 });
 
-test("the Hermite slope is exact on a quartic that rises", async () => {
-  const model = defineModel({ grid: walled(9), state: ["q"], map: ({ q }) => ({ q: hermiteSlope(q) }) });
+test("the Hermite slope is exact on a quartic that rises, also at the two ends", async () => {
+  const model = defineModel({
+    grid: walled(9),
+    state: ["q"],
+    map: ({ q }) => ({ q: hermiteSlope(walled(9), q, [0, 8]) }),
+  });
+  const nodes = range(9).map((node) => node + 3);
   const end = await forecast(
     holder.device,
     model,
-    range(9).map((node) => (node + 3) ** 4),
+    nodes.map((x) => x ** 4),
     1,
   );
-  expect(
-    relativeError(
-      end.subarray(2, 7),
-      range(5).map((node) => 4 * (node + 5) ** 3),
-    ),
-  ).toBeLessThan(rounding(1e-6));
+  for (const [node, x] of nodes.entries())
+    expect(Math.abs(end[node] / (4 * x ** 3) - 1)).toBeLessThan(rounding(1e-5));
 });
 
 describe("the water hammer", SLOW_ON_WEBGPU, () => {
@@ -268,6 +272,63 @@ describe("the scalar laws", () => {
       expect(gain).toBeCloseTo(0.999167, IS_DOUBLE ? 6 : 5);
     },
   );
+
+  /** The best fit by linear elements to a jump at `place`, in a ring that has a jump back at node 0. */
+  function fitToJump(left, right, place) {
+    const hatBefore = (gap) => (gap < 0 ? Math.max(0, 1 + gap) ** 2 / 2 : 1 - Math.max(0, 1 - gap) ** 2 / 2);
+    const moments = range(80).map(
+      (node) => right + (left - right) * (hatBefore(place - node) - hatBefore(-node)),
+    );
+    let fit = moments;
+    for (const _ of range(60))
+      fit = fit.map((_, node) => (6 * moments[node] - fit[modulo(node - 1, 80)] - fit[(node + 1) % 80]) / 4);
+    return fit;
+  }
+
+  test("the ripples of linear elements give back a jump at 0.300 of its element", async () => {
+    const model = defineModel({
+      grid: periodic(80),
+      state: ["place", "jump"],
+      map({ place: u }) {
+        const { place, jump } = shocksIn(LAWS.burgers, u, 0.8, 10);
+        return { place, jump };
+      },
+    });
+    const end = await forecast(holder.device, model, [...fitToJump(1, 0.2, 40.3), ...range(80)], 1);
+    expect([end[40], end[120]]).toEqual([0.3, 0.8].map((own) => expect.closeTo(own, IS_DOUBLE ? 12 : 5)));
+    expect(end.subarray(90, 150).filter(Boolean)).toHaveLength(1);
+  });
+
+  test("with recovery, linear elements stay the best fit to a moving shock", SLOW_ON_WEBGPU, async () => {
+    for (const [left, right, place] of [
+      [1, 0.2, 38.3],
+      [-0.1, -0.9, 42.6],
+      [0.7, -0.7, 40.5],
+    ]) {
+      const near = (state) => Array.from(state).slice(32, 50);
+      const errors = [];
+      for (const scheme of ["linear-shock-recovery", "linear-elements"]) {
+        const settings = {
+          name: "conservation-law",
+          size: 80,
+          length: 80,
+          scheme,
+          dt: 0.7,
+          stepsPerCycle: 10,
+        };
+        const end = await run(settings, fitToJump(left, right, place));
+        errors.push(relativeError(near(end), near(fitToJump(left, right, place + 3.5 * (left + right)))));
+      }
+      expect([errors[0] < 1e-5, errors[1] > 1e-2], String(errors)).toEqual([true, true]);
+    }
+  });
+
+  test("a state whose waves are too fast for the step is reported with its place", async () => {
+    const state = range(40).map((node) => (node === 17 ? -1.3 : 0.5));
+    await expect(run({ ...LAW, scheme: "engquist-osher" }, state)).rejects.toThrow(
+      /At node 17 the value is beyond ±1.25.* Lower model.courant/,
+    );
+  });
 
   test("linear recovery sharpens the upwind scheme", SLOW_ON_WEBGPU, async () => {
     const ring = {
@@ -356,7 +417,8 @@ describe("the scalar laws", () => {
     async ({ annotate }) => {
       const exact = burgers(2);
       const errors = {};
-      for (const scheme of ["engquist-osher", "shock-recovery", "linear-elements"])
+      const SCHEMES = ["engquist-osher", "shock-recovery", "linear-elements", "linear-shock-recovery"];
+      for (const scheme of SCHEMES)
         for (const size of [80, 320]) {
           const end = await run(until(2, { name: "conservation-law", size, scheme, courant: 0.8 }));
           const means = range(size).map(
@@ -366,8 +428,7 @@ describe("the scalar laws", () => {
           errors[`${scheme} ${size}`] = sum(minus(end, means).map(Math.abs)) / size;
         }
       await annotate(figures(errors));
-      for (const scheme of ["engquist-osher", "shock-recovery", "linear-elements"])
-        expect(errors[`${scheme} 320`]).toBeLessThan(errors[`${scheme} 80`] / 2);
+      for (const scheme of SCHEMES) expect(errors[`${scheme} 320`]).toBeLessThan(errors[`${scheme} 80`] / 2);
       expect(errors["shock-recovery 320"]).toBeLessThan(errors["engquist-osher 320"]);
     },
   );

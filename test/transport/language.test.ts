@@ -224,6 +224,22 @@ testFor(CASES)(
 
 const devices = VARIANTS.map(([, settings]) => useDevice(settings));
 
+test("an adjoint whose offsets differ too much fails, and gives no number", async () => {
+  const grid = periodic(120, 120);
+  const wild = coefficient((i) => (i % 2) * 100.5);
+  const model = defineModel({
+    grid,
+    state: ["q"],
+    map: ({ q }) => ({ q: interpolate(grid, q, [wild, 0], { order: "linear" })().mul(1e-20) }),
+  });
+  const values = randomValues(model.size, 1);
+  const linear = await linearize(holder.device, model, values);
+  await expect(linear.adjoint(values)).rejects.toThrow(
+    /adjoint .* is not finite.* offsets .* Shorten the time step/,
+  );
+  await linear.dispose();
+});
+
 test("the adjoint gives the same bits in every run, however its work is dealt out", async () => {
   const { model, stateOf } = mover(periodic(21, 13), {});
   const vectors = randomValues(5 * model.size, 3);

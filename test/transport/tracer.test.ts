@@ -219,6 +219,35 @@ describe("sources", () => {
   );
 });
 
+testFor([
+  [{ scheme: "galperin", dt: 2.5 }],
+  ...tagged(SLOW_ON_WEBGPU, [
+    [{ scheme: "galperin", dt: 0.5, smoothing: 0.01 }],
+    [{ scheme: "koren", dt: 0.25, diffusivity: 0.01 }],
+    [{ scheme: "semi-lagrangian", dt: 2.5 }],
+  ]),
+])("with %o the inflow keeps an even background, and fills an empty plane", async ([settings]) => {
+  const [nx, ny] = [30, 8];
+  const inside = (value) =>
+    range(nx * ny).map((node) =>
+      node % nx === 0 || node % nx === nx - 1 || node < nx || node >= nx * (ny - 1) ? 0 : value,
+    );
+  const blowing = (u, v) => ({
+    ...settings,
+    nx,
+    ny,
+    inflow: 3,
+    stepsPerCycle: 5 / settings.dt,
+    winds: { u: range(nx * ny).map(() => u), v: range(nx * ny).map(() => v) },
+  });
+  expect(relativeError(await run(blowing(-1.3, 0.7), inside(3)), inside(3))).toBeLessThan(rounding(1e-6));
+  for (const u of [1.3, -1.3]) {
+    const row = (await run({ ...blowing(u, 0), diffusivity: 0 }, inside(0))).subarray(4 * nx, 5 * nx);
+    expect(sum(row)).toBeCloseTo(3 * 1.3 * 5, 4);
+    expect(row[u > 0 ? 1 : nx - 2]).toBeCloseTo(3, 1);
+  }
+});
+
 test(
   "winds that vary in time, on a global grid of their own, give the built-in flow's result",
   SLOW_ON_WEBGPU,
@@ -250,7 +279,7 @@ test(
 );
 
 testFor([
-  [{ scheme: "semi-lagrangian", flow: "veering", courant: 3.3 }],
+  [{ scheme: "semi-lagrangian", flow: "veering", courant: 3.3, inflow: 0.5 }],
   ...tagged(SLOW_ON_WEBGPU, [
     ...["koren", "van-albada", "ospre"].map((scheme) => [{ scheme, flow: "deforming" }]),
     [{ scheme: "semi-lagrangian", geometry: "sphere", flow: "deforming", courant: 2 }],
@@ -270,6 +299,8 @@ test.each([
   [{ courant: 0.5, dt: 0.01 }, /cannot both be given/],
   [{ flow: "rotating", ny: 1 }, /needs two dimensions/],
   [{ flow: "veering", geometry: "sphere" }, /needs a plane/],
+  [{ inflow: 1 }, /model.inflow needs a plane with open edges/],
+  [{ inflow: -1, edges: "open", scheme: "galperin" }, /model.inflow is negative/],
   [{ kappa: 0 }, /kappa is for linear/],
   [{ smoothing: 0.01 }, /does not apply to the scheme koren/],
   [{ diffusivity: 100 }, /model.diffusivity and model.decay allow at most/],

@@ -98,7 +98,9 @@ export function characteristicScheme(
   ratio: number,
   reach: number,
 ): (state: readonly Field[]) => Step {
-  const { pad, crop } = padding(line, system, reach + 3);
+  const width = reach + 3;
+  const { ring, pad, crop } = padding(line, system, width);
+  const openEnds = system.mirrors.map((signs, end) => (signs ? undefined : width + end * (line.x.size - 1)));
   const weights = coefficient((i) => (i === 0 || i === line.x.size - 1 ? 0.5 : 1));
   const over = (value: Value): Expression => sumOnto(point(), line, value)();
   return (state) => {
@@ -107,7 +109,7 @@ export function characteristicScheme(
     const tooFast = left.max(right).sub(reach);
     const roe = (): Field[] => largeStepRoe(system, padded, ratio, reach).map(crop);
     if (scheme === "roe") return { next: roe(), tooFast, infeasible: 0 };
-    const feet = feetOf(system, padded, ratio, reach);
+    const feet = feetOf(system, padded, ratio, reach, (own) => hermiteSlope(ring, own, openEnds));
     const high = feet.cubic.map(crop);
     if (scheme === "monotone") return { next: high, tooFast, infeasible: 0 };
 
@@ -150,7 +152,7 @@ function padding(
   line: Grid,
   { mirrors }: WaveSystem,
   width: number,
-): { pad(own: Field, index: number): Field; crop(value: Value): Field } {
+): { ring: Grid; pad(own: Field, index: number): Field; crop(value: Value): Field } {
   const { size } = line.x;
   if (width >= size)
     throw new InputError(
@@ -167,6 +169,7 @@ function padding(
   );
   const back = tabulatedMap(size, ring.x.size, 1, (row) => [[row + width, 1]]);
   return {
+    ring,
     pad: (own, index) =>
       applyOperator({ kind: "line", along: "x", map: maps[index], on: line, onto: ring }, own),
     crop: (value) => applyOperator({ kind: "line", along: "x", map: back, on: ring, onto: line }, value),
@@ -207,16 +210,44 @@ function largeStepRoe(
   return state.map((own, index) => own().add(total(changes.map((change) => change[index]))));
 }
 
-/** The fourth-order slope at a node, limited so that the cubic between two nodes is monotone. */
-export function hermiteSlope(own: Field): Expression {
-  const [far, before, after, beyond] = [-2, -1, 0, 1].map((offset) => own(offset + 1).sub(own(offset)));
-  return before
-    .add(after)
-    .mul(7)
-    .sub(far.add(beyond))
-    .div(12)
-    .min(before.min(after).max(0).mul(3))
-    .max(before.max(after).min(0).mul(3));
+/** Twelve times the weights of the four differences nearest to an end, for the slope on the end and one node further in. */
+const END_WEIGHTS = [
+  [25, -23, 13, -3],
+  [3, 13, -5, 1],
+];
+
+/**
+ * The fourth-order slope at a node, limited so that the cubic between two nodes is monotone. `ends` gives the node of the
+ * left and of the right end, where nothing is known of what lies beyond it.
+ */
+export function hermiteSlope(grid: Grid, own: Field, ends: readonly (number | undefined)[]): Expression {
+  const rise = (offset: number): Expression => own(offset + 1).sub(own(offset));
+  const limited = (
+    weights: readonly number[],
+    first: number,
+    side: number,
+    beside: readonly number[],
+  ): Expression => {
+    const [before, after] = beside.map(rise);
+    return total(weights.map((weight, index) => rise(first + side * index).mul(weight / 12)))
+      .min(before.min(after).max(0).mul(3))
+      .max(before.max(after).min(0).mul(3));
+  };
+  let slope = limited([-1, 7, 7, -1], -2, 1, [-1, 0]);
+  for (const [index, end] of ends.entries()) {
+    if (end === undefined) continue;
+    const side = index === 0 ? 1 : -1;
+    for (const [inward, weights] of END_WEIGHTS.entries()) {
+      const [node, first] = [end + side * inward, -index - side * inward];
+      const near = limited(weights, first, side, inward === 0 ? [first, first] : [-1, 0]);
+      slope = ifPositive(
+        coefficient((i) => Number(i === node), grid),
+        near,
+        slope,
+      );
+    }
+  }
+  return slope;
 }
 
 /** Evaluates a formula for the interval into which an offset leads, which starts so many nodes away. */
@@ -236,6 +267,7 @@ function feetOf(
   state: readonly Field[],
   ratio: number,
   reach: number,
+  slopeOf: (own: Field) => Value,
 ): { cubic: Pair; linear: Pair; ranges: Pair[] } {
   const here = state.map((own) => own());
   const invariants = system.invariants(here).map((own) => field(own));
@@ -252,9 +284,16 @@ function feetOf(
               .add(arriving(start)),
           );
     const pick = (at: (start: number) => Value): Expression => atFoot(offset, reach, at);
-    const [own, slope] = [invariants[family], field(hermiteSlope(invariants[family]))];
+    const [own, slope] = [invariants[family], field(slopeOf(invariants[family]))];
     const [value, rise] = [pick((start) => own(start)), pick((start) => own(start + 1).sub(own(start)))];
-    const [near, far] = [0, 1].map((side) => pick((start) => slope(start + side)));
+    // The line is flat beyond an open end, whatever the slope on that end.
+    const [near, far] = [0, 1].map((side) =>
+      ifPositive(
+        rise.abs(),
+        pick((start) => slope(start + side)),
+        0,
+      ),
+    );
     const share = offset.sub(pick((start) => start));
     const bend = near.add(far).sub(rise.mul(2));
     return {

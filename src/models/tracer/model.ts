@@ -2,7 +2,7 @@ import { defineModel } from "../../dynamics/define-model.ts";
 import { type Model, withParts } from "../../dynamics/model.ts";
 import type { Fields, Formulas } from "../../dynamics/model-definition.ts";
 import { laplacian } from "../../stencil/differences.ts";
-import { expression, type NodeFunction, total, type Value } from "../../stencil/expression.ts";
+import { expression, field, type NodeFunction, total, type Value, where } from "../../stencil/expression.ts";
 import { interior } from "../../stencil/region.ts";
 import { range, sum } from "../../support/arrays.ts";
 import { InputError } from "../../support/errors.ts";
@@ -16,7 +16,7 @@ import { schemeOf } from "./schemes.ts";
 import type { TracerSettings } from "./settings.ts";
 import { pointEmission, releaseRate } from "./sources.ts";
 
-export const TRACER_ESTIMABLE = ["releaseStrength", "releaseX", "releaseY", "decay"] as const;
+export const TRACER_ESTIMABLE = ["releaseStrength", "releaseX", "releaseY", "decay", "inflow"] as const;
 
 /** A concentration q that a given wind carries:  q_t = -div(wind q) + diffusivity lap q - decay q + sources. */
 export function tracer(
@@ -33,9 +33,15 @@ export function tracer(
   const isGalperin = name === "galperin";
   checkStep(settings, cells, dt);
   const emission = pointEmission(cells, settings.sources, dt, isGalperin);
-  const scheme = schemeOf({ settings, cells, flow, speeds, dt, emission });
-
   const values = { ...settings, ...freed };
+  const { inflow } = values;
+  if (inflow !== 0 && !isOpen)
+    throw new InputError(
+      "model.inflow needs a plane with open edges. Set model.edges to open, or leave it out.",
+      "model.inflow",
+    );
+  const scheme = schemeOf({ settings, cells, flow, speeds, dt, emission, inflow });
+
   const centroids = isGalperin ? ["sx", "sy"].slice(0, grid.dimensions) : [];
   const state = ["q", ...(keepCentroids ? centroids : [])];
   // The release's bell takes an exponential at every node, so it is found once in a cycle.
@@ -62,10 +68,11 @@ export function tracer(
         }
       : undefined,
     tendency({ q, release = 0 }: Fields<string> & { release?: Value }, clock, dissipation) {
-      const loss = expression(diffusivity > 0 ? laplacian(q, spacing).mul(diffusivity) : 0).sub(
+      const edged = inflow === 0 ? q : field(where(interior, q, inflow));
+      const loss = expression(diffusivity > 0 ? laplacian(edged, spacing).mul(diffusivity) : 0).sub(
         q().mul(values.decay),
       );
-      const change = total([scheme.advection(q, clock), loss.mul(dissipation), emission.rate, release]);
+      const change = total([scheme.advection(edged, clock), loss.mul(dissipation), emission.rate, release]);
       return named(fields, (own) => (own === "q" ? change : 0));
     },
     stepper: scheme.stepper,
@@ -121,6 +128,11 @@ function checkSettings(settings: TracerSettings): void {
     throw new InputError(`model.${conflict} cannot both be given. Keep one; null removes a setting.`);
   const isSlab = scheme === "galperin";
   const isFlux = !isSlab && scheme !== "semi-lagrangian";
+  if (isSlab && settings.inflow < 0)
+    throw new InputError(
+      "model.inflow is negative, and galperin needs a positive mass. Raise it, or choose another scheme.",
+      "model.inflow",
+    );
   const uses = {
     kappa: isFlux,
     ceiling: isFlux,

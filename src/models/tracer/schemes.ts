@@ -12,7 +12,7 @@ import {
   where,
 } from "../../stencil/expression.ts";
 import { point } from "../../stencil/grid.ts";
-import { box } from "../../stencil/region.ts";
+import { box, interior } from "../../stencil/region.ts";
 import { withAxisOf } from "../../stencil/spaces.ts";
 import { sumOnto } from "../../stencil/sums.ts";
 import { InputError } from "../../support/errors.ts";
@@ -33,12 +33,14 @@ export interface Transport {
   readonly speeds: Speeds;
   readonly dt: number;
   readonly emission: Emission;
+  /** The concentration beyond the open edges. */
+  readonly inflow: Value;
 }
 
 /** The tracer is the first of the stepped fields, and any centroids follow it. The stepper leaves the rest as they are. */
 export interface TracerScheme {
   readonly stepper: Stepper;
-  /** The part of the tendency that the stepper does not take care of itself. */
+  /** The part of the tendency that the stepper does not take care of itself. The walls of `tracer` hold the inflow. */
   advection(tracer: Field, clock: Clock): Value;
 }
 
@@ -87,7 +89,7 @@ function fluxForm(transport: Transport, limiter: FluxScheme): TracerScheme {
 
 /** It carries the tracer as a mixing ratio, which a divergent wind does not thin out. */
 function semiLagrangian(transport: Transport): TracerScheme {
-  const { cells, flow, speeds, dt } = transport;
+  const { cells, flow, speeds, dt, inflow } = transport;
   if (speeds.shear * dt > 1)
     refuseStep(
       transport,
@@ -95,12 +97,14 @@ function semiLagrangian(transport: Transport): TracerScheme {
       " in this flow, beyond which its trajectories would cross",
       ", or set model.scheme to galperin, which has no such limit",
     );
-  const { grid, sphere } = cells;
+  const { grid, sphere, isOpen } = cells;
   const area = areaOf(cells);
   const courantAt = (later: number, step: number): Expression[] =>
     flow.at(clockAt(later)).map((flux, axis) => {
       const own = field(flux);
-      const before = typeof flux === "number" ? flux : own(axis === 0 ? -1 : 0, -axis);
+      const shifted = typeof flux === "number" ? flux : own(axis === 0 ? -1 : 0, -axis);
+      // The first wall of an open axis has no face before it.
+      const before = isOpen ? where(box({ [axis === 0 ? "x" : "y"]: [0, 0] }), own, shifted) : shifted;
       return own()
         .add(before)
         .mul(step / 2)
@@ -121,10 +125,9 @@ function semiLagrangian(transport: Transport): TracerScheme {
           ...rest,
         ];
         const [leaving, ...rest] = forced(state);
-        return forced([
-          interpolate(grid, leaving, offsets, { outside: sphere ? "nearest" : "zero" }),
-          ...rest,
-        ]);
+        const excess = inflow === 0 ? leaving : where(interior, leaving().sub(inflow), 0);
+        const arrived = interpolate(grid, excess, offsets, { outside: sphere ? "nearest" : "zero" });
+        return forced([field(arrived().add(inflow)), ...rest]);
       },
     },
     advection: () => 0,
@@ -136,15 +139,15 @@ const MOST_CELLS = 1000;
 
 /** The sweeps along x take half a step each, before and after that along y. */
 function galperin(transport: Transport): TracerScheme {
-  const { settings, cells, flow, speeds, dt, emission } = transport;
+  const { settings, cells, flow, speeds, dt, emission, inflow } = transport;
   if (speeds.courant * dt > MOST_CELLS) refuseStep(transport, MOST_CELLS / speeds.courant, "", "");
-  const { grid, sphere, areas } = cells;
+  const { grid, sphere, areas, isOpen } = cells;
   const { smoothing = 0 } = settings;
   const area = areaOf(cells);
   const reach = Math.ceil(1.1 * speeds.courant * dt) + 1;
   const movers = [
-    slabMover({ grid, along: "x", reach }),
-    slabMover({ grid, along: "y", reach, volumes: sphere && areas }),
+    slabMover({ grid, along: "x", reach, inflow }),
+    slabMover({ grid, along: "y", reach, inflow, volumes: sphere && areas }),
   ];
   const sweeps =
     grid.dimensions > 1
@@ -157,7 +160,8 @@ function galperin(transport: Transport): TracerScheme {
   const filtered = (mass: Value, flux: Expression, axis: number): Value => {
     if (smoothing === 0) return mass;
     const [own, dx, dy] = [field(mass), 1 - axis, axis];
-    const share = flux.div(area).mul(Math.PI).sin().pow(2).mul(smoothing);
+    const strength = flux.div(area).mul(Math.PI).sin().pow(2).mul(smoothing);
+    const share = isOpen ? where(box({ [axis === 0 ? "x" : "y"]: [1, -3] }), strength, 0) : strength;
     const tracer = own().div(area);
     const passed = field(
       share.mul(tracer.sub(tracer.shift(dx, dy))).mul(expression(area).min(expression(area).shift(dx, dy))),

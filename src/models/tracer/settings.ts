@@ -60,7 +60,7 @@ export const TRACER_SETTINGS = z.strictObject({
   ny: wholeNumber(1, 2 ** 14).default(64),
   /** Whether the cells cover a plane, or the globe by longitude and latitude. */
   geometry: z.enum(["plane", "sphere"]).default("plane"),
-  /** On a plane: the side of a cell. The default is 1. */
+  /** On a plane: the side of a cell. The default is that of a file of winds, or else 1. */
   spacing: positiveNumber().optional(),
   /** The built-in flow. The default is "uniform", unless `winds` is given. */
   flow: z.enum(["uniform", "rotating", "deforming", "veering"]).optional(),
@@ -72,6 +72,8 @@ export const TRACER_SETTINGS = z.strictObject({
   windPeriod: positiveNumber().optional(),
   /** On a plane: whether the tracer leaves at the edges, or wraps round. Only uniform and deforming wrap by default. */
   edges: z.enum(["open", "periodic"]).optional(),
+  /** With open edges: the concentration of the air that flows in. */
+  inflow: realNumber().default(0),
   /** The scheme of advection. */
   scheme: z.enum([...FLUX_SCHEMES, "semi-lagrangian", "galperin"]).default("koren"),
   /** For linear, limited-kappa and r-kappa: van Leer's kappa. */
