@@ -8,7 +8,7 @@ import type { InflationState } from "../methods/core/inflation.ts";
 import type { Analyser, Spelling } from "../methods/core/offline.ts";
 import type { Layout } from "../observations/layout.ts";
 import type { Observation } from "../observations/observations.ts";
-import { type Labels, type PerKind, strayKind } from "../observations/per-kind.ts";
+import { type Labels, type PerKind, strayKind, valueFor } from "../observations/per-kind.ts";
 import { strayNames } from "../observations/screening.ts";
 import { verticalAxisOf } from "../observations/verticals.ts";
 import { largest } from "../support/arrays.ts";
@@ -117,7 +117,8 @@ function checkKinds(
 ): void {
   // A default would hide a misspelling, and a wrong radius spoils the whole analysis. Any other kind may just be absent today.
   const fault = strayKind(settings.radius, "The radius", kinds);
-  if (fault?.includes("Did you mean")) throw new InputError(fault);
+  const isCovered = kinds.every((kind) => valueFor(settings.radius, kind) !== undefined);
+  if (fault && (!isCovered || fault.includes("Did you mean"))) throw new InputError(fault);
   if (fault) warn(fault);
   for (const remark of BY_KIND.map((key) => strayKind(settings[key], spell(key), kinds)))
     if (remark) warn(remark);

@@ -20,6 +20,7 @@ import {
   sumInnovations,
 } from "../observations/innovations.ts";
 import { modelLayout } from "../observations/layout.ts";
+import { shortDistanceWarnings } from "../observations/localization.ts";
 import { checkObservedValues, type Observation, type Site } from "../observations/observations.ts";
 import type { Prediction } from "../observations/observer.ts";
 import { type Screened, screen } from "../observations/screening.ts";
@@ -175,6 +176,7 @@ export class Cycling {
     await scheduler.prepare();
     for (const warning of experiment.kind === "real" ? experiment.record.warnings : []) onWarning?.(warning);
     const { errors, method } = experiment;
+    for (const warning of shortDistanceWarnings(experiment.model, method.settings)) onWarning?.(warning);
     if ((errors.correlation || errors.isContinuous) && !method.followsErrorLaws)
       onWarning?.(
         `${method.settings.name} does not read errorCorrelation or modelErrorTiming, and keeps its own idea of the errors. The ensemble filters, kalman, rrkf, fkf and hikf do.`,

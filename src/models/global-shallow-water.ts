@@ -80,10 +80,9 @@ export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "di
   check(settings, globe);
   const degreesAt = (i: number, j: number): [number, number] => [(180 * j) / (ny - 1) - 90, (360 * i) / nx];
   const jetAt = (row: number): number => jet * jetShape(degreesAt(0, row)[0]);
-  const restingDepth = coefficient(
-    (i, j) =>
-      settings.geopotential / settings.gravity - settings.mountain * hill(degreesAt(i, j), [35, 90], 1.5e6),
-  );
+  const depthAt = (i: number, j: number): number =>
+    settings.geopotential / settings.gravity - settings.mountain * hill(degreesAt(i, j), [35, 90], 1.5e6);
+  const restingDepth = coefficient(depthAt);
   const { tendency, filters, convergence, withOnePole } = equations(
     globe,
     { ...settings, ...freed },
@@ -93,6 +92,13 @@ export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "di
   const areas = range(ny).map((row) => areaAt(globe, row));
   const weights = coefficient((_, j) => (areas[j] * ny) / sum(areas));
   const heights = balancedHeights(globe, jetAt, areas);
+  // The mountain stands at a quarter of the longitudes, so that is where each row is shallowest.
+  const dryRow = heights.findIndex((height, row) => height + depthAt(Math.round(nx / 4), row) <= 0);
+  if (dryRow >= 0)
+    throw new InputError(
+      `The jets lower the surface by ${formatNumber(-heights[dryRow])} m at the latitude ${formatNumber(degreesAt(0, dryRow)[0])}, which leaves no water there. Weaken model.jet, or raise model.geopotential.`,
+      "model.jet",
+    );
   // A forecast drops the waves round a pole and those that are chopped, so an initialization must not balance them.
   const admitted = ([h, u, v]: readonly Field[]): Field[] =>
     settings.polarFilter === "chop"

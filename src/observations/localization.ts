@@ -7,9 +7,10 @@ import { fieldAt, type Model, partsOf } from "../dynamics/model.ts";
 import { levelCount } from "../stencil/grid.ts";
 import { largest, remember } from "../support/arrays.ts";
 import { InputError } from "../support/errors.ts";
-import { formatShape, quote } from "../support/words.ts";
+import { formatNumber, formatShape, quote } from "../support/words.ts";
 import {
   type Axis,
+  cellLength,
   isOnSphere,
   type Layout,
   nodeFinder,
@@ -47,6 +48,18 @@ export function checkRadiusCovers(radius: Radius, kinds: readonly Labels[]): voi
   const stray = strayKind(radius, "The radius", kinds);
   if (stray) throw new InputError(stray);
   for (const kind of kinds) radiusOf(radius, kind);
+}
+
+/** On the sphere a method's distances are in km, so one that is far below a cell was probably meant in cells. */
+export function shortDistanceWarnings(model: Model, settings: object): string[] {
+  if (!partsOf(model).sphere) return [];
+  const cell = cellLength(model);
+  return Object.entries(settings).flatMap(([key, value]) => {
+    const distance = key === "radius" || key === "length" ? RADIUS.safeParse(value).data : undefined;
+    return distance !== undefined && largestRadius(distance) < cell / 4
+      ? `method.${key} is ${largestRadius(distance)} km, and the rows of ${model.name} lie ${formatNumber(cell)} km apart, so an observation will hardly spread. On the sphere, give distances in km and not in cells.`
+      : [];
+  });
 }
 
 export function largestRadius(radius: Radius): number {

@@ -3,6 +3,7 @@
  * @module-tag any-precision
  */
 import { describe, expect, test } from "vitest";
+import { partsOf } from "../../src/dynamics/model.ts";
 import {
   assimilate,
   coefficient,
@@ -45,8 +46,12 @@ function realCase(method, changes = {}) {
         (1.7 * index + 0.3 * moved) % (width - 1),
         (0.9 * index + moved) % Math.max(height - 1, 1),
       ];
-      const place = config.model.positions ? { node: Math.round(x) } : { x, ...(height > 1 && { y }) };
-      return { cycle, ...place, value: 2 + noise[10 * cycle + index], std: 1 };
+      const onGrid = partsOf(model).sphere
+        ? { lon: 30 * x, lat: 25 * y - 70 }
+        : { x, ...(height > 1 && { y }) };
+      const place = config.model.positions ? { node: Math.round(x) } : onGrid;
+      const variable = model.fields.length > 1 && { variable: model.fields[0] };
+      return { cycle, ...place, ...variable, value: 2 + noise[10 * cycle + index], std: 1 };
     }),
   );
   const initial = height > 1 ? new Float32Array(model.size) : lorenz96State(model.size);

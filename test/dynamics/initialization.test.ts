@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { lanczosFilter } from "../../src/dynamics/digital-filters.ts";
 import { initializer, planInitialization } from "../../src/dynamics/initialization/initializer.ts";
 import { assimilate, coefficient, defineModel, periodic, rk4 } from "../../src/index.ts";
 import { useDevice } from "../support/device.ts";
@@ -103,8 +104,8 @@ test("the runs back in time read the clock backward", () =>
     const plan = planInitialization(model, { cutoff: 4, incremental: false });
     const state = scheduler.matrix("test", 4, 1);
     await initializer(scheduler, model, plan, state).apply(5);
-    const moment = plan.weights.reduce(
-      (all, weight, index) => all + weight * (0.5 * (index - plan.before)) ** 2,
+    const moment = lanczosFilter(4, 8).weights.reduce(
+      (all, weight, index) => all + weight * (0.5 * (index - 4)) ** 2,
       0,
     );
     expect((await scheduler.read(state))[0]).toBeCloseTo(moment / 2, 4);

@@ -37,6 +37,24 @@ const analysed = async (method, initial) =>
     })
   ).estimate;
 
+test("a radius that was meant in cells draws a warning, and one in km does not", SLOW_ON_WEBGPU, async () => {
+  const warned = [];
+  for (const radius of [4, 4000]) {
+    const config = {
+      model: still,
+      initial: angles,
+      initialError: 1,
+      cycles: 1,
+      observations: { table: [{ cycle: 0, ...site, value: 2, std: 1 }] },
+      method: { name: "letkf", members: 4, radius },
+    };
+    await assimilate(holder.device, config, { onWarning: (message) => warned.push(message) });
+  }
+  expect(warned.filter((own) => own.includes("in km"))).toEqual([
+    expect.stringMatching(/^method.radius is 4 km/),
+  ]);
+});
+
 test.each(["3dvar", "oi"])("%s spreads one observation by its distance, over the pole too", async (name) => {
   const estimate = await analysed({ name, length: 2000, backgroundStd: 1 }, new Float64Array(still.size));
   const expected = angles.map((angle) =>
