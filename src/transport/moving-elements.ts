@@ -67,7 +67,7 @@ export function movingElements(request: MovingElementsRequest): Polygon {
     const own = given(value);
     if (Number.isFinite(own)) return own;
     throw new InputError(
-      `\`speed\` gives ${own} at ${value}. It must be finite between the least and the largest value.`,
+      `The function for the speed gives ${own} at ${value}. It must be finite between the least and the largest value.`,
     );
   };
   const [least, most] = [-largest(values.map((own) => -own)), largest(values)];

@@ -8,9 +8,9 @@ import { openDevice } from "../../src/index.ts";
 import { runResolved } from "../../src/jobs/run.ts";
 import { DEVICE, useDevice } from "../support/device.ts";
 import { memoryCache } from "../support/experiments.ts";
-import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
+import { methodCasesTrying, TWIN } from "../support/method-cases.ts";
 import { useFolder } from "../support/processes.ts";
-import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
+import { testEach } from "../support/tags.ts";
 
 const holder = useDevice();
 const folder = useFolder();
@@ -39,11 +39,8 @@ function contentsOf(name) {
 
 let count = 0;
 
-/** What a method saves is the same on every device, so `npm test` tries only one of each family on WebGPU. */
-const isTriedOnWebGpu = (row) =>
-  ["rrkf", "svkf", "letkf", "3dvar"].some((name) => row === METHOD_CASES.find(([own]) => own.name === name));
-
-testEach(METHOD_CASES.flatMap((row) => (isTriedOnWebGpu(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
+// What a method saves is the same on every device, so `npm test` tries only one of each family on WebGPU.
+testEach(methodCasesTrying("rrkf", "svkf", "letkf", "3dvar"))(
   "%o, stopped twice and resumed, gives the bits of an unbroken run",
   async (method, changes) => {
     const [whole, broken] = [`whole${count}`, `broken${count++}`];

@@ -19,10 +19,10 @@ import {
 } from "../../src/index.ts";
 import { range } from "../../src/support/arrays.ts";
 import { DEVICE, rounding, useDevice } from "../support/device.ts";
-import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
+import { METHOD_CASES, methodCasesTrying, TWIN } from "../support/method-cases.ts";
 import { randomValues, relativeError } from "../support/numbers.ts";
 import { lorenz96State } from "../support/reference.ts";
-import { SLOW_ON_WEBGPU, tagged, testEach } from "../support/tags.ts";
+import { testEach } from "../support/tags.ts";
 
 const holder = useDevice();
 const QUIET = { onWarning() {} };
@@ -64,10 +64,7 @@ async function stepThrough(run, table, last) {
   return scores;
 }
 
-const isQuick = (row) =>
-  ["letkf", "hikf"].some((name) => row === METHOD_CASES.find(([own]) => own.name === name));
-
-testEach(METHOD_CASES.flatMap((row) => (isQuick(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
+testEach(methodCasesTrying("letkf", "hikf"))(
   "a live run of %o, saved and restored half way, is the run that had the whole table",
   async (method, changes) => {
     const { config, table } = realCase(method, changes);

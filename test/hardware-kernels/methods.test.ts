@@ -4,19 +4,17 @@ import { resolveExperiment } from "../../src/config/config.ts";
 import { runResolved } from "../../src/jobs/run.ts";
 import { useCpu, useDevice } from "../support/device.ts";
 import { sharedSpinUps } from "../support/experiments.ts";
-import { METHOD_CASES, TWIN } from "../support/method-cases.ts";
+import { methodCasesTrying, TWIN } from "../support/method-cases.ts";
 import { figures, relativeError } from "../support/numbers.ts";
-import { SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
+import { testFor } from "../support/tags.ts";
 
 const hardware = useDevice({ options: { kernels: "hardware" } });
 const cpu = useCpu();
 
 /** One method from each folder of src/methods. test/budgets/shaders.test.ts compiles the kernels of all. */
 const ONE_OF_EACH_FAMILY = ["svkf", "letkf", "rrkf", "subspace-enkf", "oi", "4dvar"];
-const isChosen = (row) =>
-  ONE_OF_EACH_FAMILY.some((name) => row === METHOD_CASES.find(([method]) => method.name === name));
 
-testFor(METHOD_CASES.flatMap((row) => (isChosen(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row]))))(
+testFor(methodCasesTrying(...ONE_OF_EACH_FAMILY))(
   "%o gives the analyses of cpu",
   async ([method, changes], { annotate }) => {
     const experiment = resolveExperiment({ ...TWIN, ...changes, method, cycles: 4 });

@@ -1,6 +1,8 @@
 /** A small experiment for every method and each of its forms. The generic tests run them all, so a new method adds one here. */
+
 import { range } from "../../src/support/arrays.ts";
 import { lorenz96State } from "./reference.ts";
+import { SLOW_ON_WEBGPU, tagged } from "./tags.ts";
 
 export const TWIN = {
   cycles: 7,
@@ -124,3 +126,9 @@ export const METHOD_CASES = [
     { initial: lorenz96State(12), observations: { table, thinning: 1 } },
   ],
 ];
+
+/** Gives the cases, of which `npm test` tries on WebGPU only the first of each method that is named. */
+export function methodCasesTrying(...names) {
+  const firsts = names.map((name) => METHOD_CASES.find(([method]) => method.name === name));
+  return METHOD_CASES.flatMap((row) => (firsts.includes(row) ? [row] : tagged(SLOW_ON_WEBGPU, [row])));
+}
