@@ -68,21 +68,30 @@ async function raceAdvection(devices: readonly Backend[]): Promise<void> {
 }
 
 async function raceLongSteps(device: Backend): Promise<void> {
-  const day = (scheme: "rk4" | "sl-etd2rk" | "sl-etd2rk-centred", steps: number): Model =>
-    createModel({ name: "spectral-shallow-water", scheme, dt: 86_400 / steps, stepsPerCycle: steps });
+  const day = (scheme: "rk4" | "etd2rk" | "sl-etd2rk-centred", steps: number, smoothing?: number): Model =>
+    createModel({
+      name: "spectral-shallow-water",
+      scheme,
+      smoothing,
+      dt: 86_400 / steps,
+      stepsPerCycle: steps,
+    });
   const heightOf = async (model: Model): Promise<Float64Array> =>
     Float64Array.from((await forecast(device, model, initialState(model), 1)).subarray(0, SIDE * SIDE));
   const reference = await heightOf(day("rk4", 360));
   const contenders: Contender[] = [];
-  for (const [scheme, steps] of [
-    ["rk4", 97],
-    ["sl-etd2rk", 32],
-    ["sl-etd2rk-centred", 32],
+  for (const [scheme, steps, smoothing] of [
+    ["rk4", 97, undefined],
+    ["etd2rk", 87, undefined],
+    ["sl-etd2rk-centred", 32, 0],
+    ["sl-etd2rk-centred", 32, undefined],
+    ["sl-etd2rk-centred", 72, undefined],
   ] as const) {
-    const model = day(scheme, steps);
+    const model = day(scheme, steps, smoothing);
+    const name = `${scheme}, ${Math.round(model.dt)} s${smoothing === 0 ? ", no smoothing" : ""}`;
     const error =
       Math.sqrt(sum((await heightOf(model)).map((own, node) => (own - reference[node]) ** 2))) / SIDE;
-    const contender = await timed(`${scheme}, ${Math.round(model.dt)} s`, device, model, "forecast", 1);
+    const contender = await timed(name, device, model, "forecast", 1);
     contenders.push({ ...contender, note: `an error of ${formatNumber(error)} m` });
   }
   await race(`${nameOf(device)}: one day of the jet`, "ms", contenders, 3);

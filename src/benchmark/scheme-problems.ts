@@ -37,9 +37,9 @@ const JET = { name: "spectral-shallow-water" };
 
 const JET_STEPS = {
   rk4: [864, 432],
-  etd2rk: [1800, 900, 450],
+  etd2rk: [900, 450],
   "sl-si-settls": [3600, 1800, 900],
-  "sl-exp-settls": [3600, 1800, 900],
+  "sl-exp-settls": [900, 450],
   "sl-etd2rk": [3600, 1800, 900],
   "sl-etd2rk-centred": [3600, 1800, 900],
   "lagrange-laplace": [1800, 900, 450],

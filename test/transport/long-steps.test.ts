@@ -7,7 +7,7 @@ import { initialState } from "../../src/worlds/free-run.ts";
 import { minus, rms } from "../support/atmospheres.ts";
 import { IS_DOUBLE, rounding, useDevice } from "../support/device.ts";
 import { figures, relativeError } from "../support/numbers.ts";
-import { LONG, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
+import { LONG, SLOW_IN_ANY_PRECISION, SLOW_ON_WEBGPU, tagged, testFor } from "../support/tags.ts";
 
 const holder = useDevice();
 const [LENGTH, SPEED] = [2 * Math.PI * 6371.22e3, Math.sqrt(9.80616e4)];
@@ -59,7 +59,9 @@ describe("after one day of the unstable jet", SLOW_ON_WEBGPU, () => {
       errors.flatMap((error, index) => tagged(index === 0 ? {} : LONG, [[scheme, 3600 / 2 ** index, error]])),
     ),
   )("%s at %i s is %s m from that", async ([scheme, dt, printed], { annotate }) => {
-    const error = rms(minus(heightOf(await run({ scheme, dt }, 86_400)), await referenceHeight()));
+    const error = rms(
+      minus(heightOf(await run({ scheme, dt, smoothing: 0 }, 86_400)), await referenceHeight()),
+    );
     await annotate(error.toPrecision(5));
     // Near 1300 m, float32 numbers lie 1.2e-4 apart, and the reference takes 360 steps.
     expect(Math.abs(error - Number(printed))).toBeLessThan(
@@ -67,6 +69,21 @@ describe("after one day of the unstable jet", SLOW_ON_WEBGPU, () => {
     );
   });
 });
+
+test(
+  "with its default smoothing the default scheme follows six days of the jet, and without it does not",
+  SLOW_IN_ANY_PRECISION,
+  async ({ annotate }) => {
+    const days = async (settings) => heightOf(await run(settings, 6 * 86_400));
+    const reference = await days({ scheme: "etd2rk", dt: 900 });
+    const [smoothed, bare] = [await days({ dt: 1800 }), await days({ dt: 1800, smoothing: 0 })].map((own) =>
+      rms(minus(own, reference)),
+    );
+    await annotate(figures({ smoothed, bare }));
+    // The surface drops by 1315 m across a jet.
+    expect([smoothed < 13, bare > 130]).toEqual([true, true]);
+  },
+);
 
 /** A smooth flow that is far from balance, on 24 x 24 nodes. */
 const SMALL = { size: 24, jet: 20 };
@@ -187,8 +204,14 @@ describe("a small gravity wave of 8.3 hours", SLOW_ON_WEBGPU, () => {
 
 test.each([
   [{ scheme: "rk4", dt: 1200 }, /with rk4 the gravity waves are unstable beyond 8\d\d s.* sl-etd2rk-centred/],
-  [{ scheme: "etd2rk", dt: 3600 }, /advection by the jets is unstable.* sl-etd2rk-centred/],
-  [{ scheme: "lagrange-laplace", dt: 7200 }, /Coriolis force is unstable beyond 6856 s/],
+  [{ scheme: "etd2rk", dt: 900, jet: 150 }, /advection by the jets is unstable.* sl-etd2rk-centred/],
+  [{ scheme: "etd2rk", dt: 1200 }, /gravity waves resonate beyond 10\d\d s.* sl-etd2rk-centred/],
+  [{ scheme: "sl-exp-settls", dt: 1200 }, /gravity waves resonate/],
+  [
+    { scheme: "lagrange-laplace", dt: 3600 },
+    /model.cutoff below 14400 s the Coriolis force is unstable beyond 1851 s/,
+  ],
+  [{ scheme: "lagrange-laplace", dt: 5400, cutoff: 21_600 }, /Coriolis force is unstable beyond 3702 s/],
   [{ dt: 30_000 }, /trajectories in the jets cross/],
   [{ dt: 900, cutoff: 3600 }, /model.cutoff does not apply/],
 ])("%o is refused", (settings, message) => {

@@ -4,6 +4,7 @@ import { expression, type Field, type Value } from "../../stencil/expression.ts"
 import type { ComplexNumber } from "../../stencil/spectral.ts";
 import { departurePoints } from "../../transport/interpolation.ts";
 import { combined, type Equations, type State, type Stepping, type WaveFunction } from "./equations.ts";
+import { smoothingOf } from "./stability.ts";
 
 /** Tabulates factor exp(turns z) phi_order(z), where z is dt L. */
 function phi(equations: Equations, dt: number, order: number, factor = 1, turns = 0): WaveFunction {
@@ -41,7 +42,7 @@ function trajectories(
   departing(courant: readonly Value[], earlier: readonly Field[]): (state: State) => Value[];
 } {
   const { spectra, settings } = equations;
-  const { smoothing = 0, iterations } = settings;
+  const [{ iterations }, smoothing] = [settings, smoothingOf(equations)];
   const filter = smoothing > 0 ? spectra.factor((square) => 1 / (1 + Math.abs(dt) * smoothing * square)) : 1;
   return {
     courantOf: ([, ...winds]) =>

@@ -15,6 +15,7 @@ import { nodeCount, point } from "../../stencil/grid.ts";
 import { sumOnto } from "../../stencil/sums.ts";
 import { departurePoints, interpolate } from "../../transport/interpolation.ts";
 import type { Equations, Stepping } from "./equations.ts";
+import { CUTOFF } from "./settings.ts";
 import type { Spectra } from "./spectra.ts";
 
 /** The inverse Laplace transforms of s^n / (s² + frequency²) after `span`, for n from 1 down to -2, with the filter. */
@@ -62,7 +63,7 @@ export function adjusted(
 
 export function lagrangeLaplace(equations: Equations, dt: number): Stepping {
   const { spectra, settings } = equations;
-  const { gravity, depth, coriolis, iterations, cutoff = 3600, asselin = 0.03 } = settings;
+  const { gravity, depth, coriolis, iterations, cutoff = CUTOFF, asselin = 0.03 } = settings;
   const { grid, east, north } = spectra;
   const [short, long] = [dt, 2 * dt].map((span) =>
     [0, 1, 2, 3].map((index) =>

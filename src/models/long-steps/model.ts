@@ -5,13 +5,13 @@ import { rk4, type Stepper } from "../../dynamics/steppers.ts";
 import { expression, field, type NodeFunction, type Value } from "../../stencil/expression.ts";
 import { periodic, point } from "../../stencil/grid.ts";
 import { range, remember, sum } from "../../support/arrays.ts";
-import { InputError } from "../../support/errors.ts";
 import { DAY } from "../atmosphere.ts";
 import { Equations, fieldsIn, type Stepping } from "./equations.ts";
 import { etd2rk, semiLagrangianEtd, settls } from "./exponential.ts";
 import { lagrangeLaplace } from "./laplace.ts";
-import type { SpectralWaterSettings as Settings } from "./settings.ts";
+import { type SpectralWaterSettings as Settings, SHARPNESS } from "./settings.ts";
 import { Spectra } from "./spectra.ts";
+import { checkScheme } from "./stability.ts";
 
 interface Scheme {
   /** The names of what it remembers from step to step. */
@@ -32,15 +32,12 @@ const SCHEMES: Readonly<Record<Settings["scheme"], Scheme>> = {
   "lagrange-laplace": { memory: ["earlierHeight", ...COURANT, "hasStepped"], stepping: lagrangeLaplace },
 };
 
-/** The jets follow this power of the sine of y. */
-const SHARPNESS = 81;
-
 /** Shallow water on a doubly periodic f-plane, in Fourier spectra, with time schemes that take long steps. */
 export function spectralShallowWater(settings: Settings): Model {
   const { size, length, viscosity, dt, stepsPerCycle } = settings;
   const spectra = new Spectra(periodic(size, size), length / size);
   const equations = new Equations(settings, spectra);
-  check(equations);
+  checkScheme(equations);
   const { memory, stepping } = SCHEMES[settings.scheme];
   const fields = ["height", "east", "north", ...memory];
   const named = (values: readonly Value[]): Formulas<string> =>
@@ -175,41 +172,4 @@ class Jets {
       v: (i, j) => over(i, j, ([x]) => -wind * x),
     };
   }
-}
-
-function check(equations: Equations): void {
-  const { settings, spectra } = equations;
-  const { scheme, dt, jet, coriolis, length, viscosity } = settings;
-  const isLaplace = scheme === "lagrange-laplace";
-  for (const [key, isUsed] of [
-    ["smoothing", scheme.startsWith("sl")],
-    ["cutoff", isLaplace],
-    ["asselin", isLaplace],
-  ] as const)
-    if (!isUsed && settings[key] !== undefined)
-      throw new InputError(
-        `model.${key} does not apply to the scheme ${scheme}. Leave it out.`,
-        `model.${key}`,
-      );
-  const [advection, square] = [Math.abs(jet) * spectra.shortest, 2 * spectra.shortest ** 2];
-  const shear = (Math.abs(jet) * 2 * Math.PI * Math.sqrt(SHARPNESS / Math.E)) / length;
-  const [rate, cause] =
-    scheme === "rk4"
-      ? [
-          Math.max(equations.frequencyAt(square) + advection / Math.SQRT2, viscosity * square) / Math.sqrt(8),
-          "the gravity waves are unstable",
-        ]
-      : scheme === "etd2rk"
-        ? // The paper's runs hold at 0.45 radians of the shortest wave in a step, and fail at 0.9.
-          [advection / 0.6, "the advection by the jets is unstable"]
-        : isLaplace && Math.abs(coriolis) > 2 * shear
-          ? [Math.abs(coriolis), "the Coriolis force is unstable"]
-          : [(isLaplace ? 2 : 1) * shear, "the trajectories in the jets cross"];
-  if (rate * dt <= 1) return;
-  const other =
-    scheme === "rk4" || scheme === "etd2rk" || isLaplace ? ", or set model.scheme to sl-etd2rk-centred" : "";
-  throw new InputError(
-    `model.dt is ${dt} s, and with ${scheme} ${cause} beyond ${Math.floor(1 / rate)} s. Lower it and raise model.stepsPerCycle to match${other}.`,
-    "model.dt",
-  );
 }

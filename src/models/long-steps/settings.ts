@@ -14,6 +14,12 @@ export const LONG_STEP_SCHEMES = [
   "lagrange-laplace",
 ] as const;
 
+/** The jets follow this power of the sine of y. */
+export const SHARPNESS = 81;
+
+/** For lagrange-laplace: the default of `cutoff`, in seconds. */
+export const CUTOFF = 3600;
+
 /** All settings are in SI units. The defaults are those of the unstable jet of Peixoto and Schreiber (2019). */
 export const SPECTRAL_WATER_SETTINGS = z.strictObject({
   /** The number of nodes along each side. The waves that are longer than three nodes are kept. */
@@ -36,7 +42,10 @@ export const SPECTRAL_WATER_SETTINGS = z.strictObject({
   iterations: wholeNumber(0, 10).default(3),
   /** The coefficient of the diffusion of every field, in m^2/s. */
   viscosity: nonNegativeNumber().default(0),
-  /** For the schemes whose names start with sl: the coefficient of a diffusion of the nonlinear term alone, in m^2/s. */
+  /**
+   * For the schemes whose names start with sl: the coefficient of a diffusion of the nonlinear term alone, in m^2/s. The
+   * default is 0, but for the three sl-etd2rk schemes at a long step it is enough to keep them stable.
+   */
   smoothing: nonNegativeNumber().optional(),
   /** For lagrange-laplace: gravity waves of a shorter period than this are removed. The default is an hour. */
   cutoff: positiveNumber().optional(),
