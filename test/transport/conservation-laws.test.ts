@@ -330,6 +330,12 @@ describe("the scalar laws", () => {
     );
   });
 
+  test("the ripples of linear elements do not count as waves that are too fast", SLOW_ON_WEBGPU, async () => {
+    const settings = { name: "conservation-law", scheme: "linear-elements", size: 640 };
+    const end = await run(settings, undefined, 60);
+    expect(sum(end)).toBeCloseTo(sum(initialState(createModel(settings))), 3);
+  });
+
   test("linear recovery sharpens the upwind scheme", SLOW_ON_WEBGPU, async () => {
     const ring = {
       name: "conservation-law",
@@ -469,6 +475,10 @@ test.each([
   [{ name: "dam-break", size: 8, courant: 5 }, /cross the whole line/],
   [{ name: "dam-break", downstreamDepth: 0 }, /model.downstreamDepth must be a number above 0/],
   [{ name: "water-hammer", scheme: "roe", lowOrder: "linear" }, /does not apply to the scheme roe/],
+  [
+    { name: "conservation-law", flux: "buckley-leverett", scheme: "linear-elements" },
+    /not convex.* engquist-osher/,
+  ],
   [{ name: "conservation-law", courant: 1.2 }, /can take at most 1.* galperin/],
   [{ name: "conservation-law", scheme: "engquist-osher", recovery: 0.5 }, /needs the flux advection/],
   [

@@ -72,14 +72,16 @@ export function scalarLaw(settings: Settings): Model {
       `At node ${node} the value is beyond ±${formatNumber(1 / ratio)}, so a wave crosses more than one cell in a step. Lower model.${settings.dt ? "dt" : "courant"}.`,
   ]);
   // A conservation law makes no new extremum, so it is enough to judge the start of a cycle.
-  const codesOf = (u: Field): Expression =>
-    faults.note(field(0), [
-      law
-        .speed(u())
+  const codesOf = (u: Field): Expression => {
+    // A linear element travels at its middle's speed, which a shock's ripples hardly raise.
+    const speed = law.speed(isLinear ? u().add(u(1)).div(2) : u());
+    return faults.note(field(0), [
+      speed
         .abs()
         .mul(ratio)
         .sub(1 + ROUNDING),
     ]);
+  };
   const model = defineModel<"u", string>({
     name: "conservation-law",
     grid,
@@ -132,6 +134,11 @@ function check(
   if (courant > 1 + 1e-9)
     throw new InputError(
       `The Courant number is ${formatNumber(courant)}, and ${scheme} can take at most 1. Lower model.${dt ? "dt" : "courant"}. For plain advection at a longer step, use the model tracer with the scheme galperin.`,
+    );
+  if (flux === "buckley-leverett" && scheme.startsWith("linear"))
+    throw new InputError(
+      `The flux buckley-leverett is not convex, so the ripples of ${scheme} would settle on a front of the wrong height and speed. Set model.scheme to shock-recovery or engquist-osher.`,
+      "model.scheme",
     );
   if (shockSteps && !scheme.endsWith("shock-recovery"))
     throw new InputError(`model.shockSteps does not apply to the scheme ${scheme}. Leave it out.`);
