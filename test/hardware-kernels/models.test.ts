@@ -16,8 +16,8 @@ testFor(TAGGED_MODEL_CASES)(
   async ([_, settings], { annotate }) => {
     const model = createModel(settings);
     const { adjoint, passed } = await verifyModel(hardware.device, model);
-    // Temperatures and pressures cannot lie near 0.
-    const base = model.fields.includes("ps") ? initialState(model) : [0];
+    // Temperatures, pressures and a channel's depths cannot lie near 0.
+    const base = ["primitive-equations", "dam-break"].includes(model.name) ? initialState(model) : [0];
     const start = randomValues(3 * model.size, 1).map(
       (value, index) => base[index % base.length] + 0.1 * value,
     );
