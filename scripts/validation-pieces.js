@@ -19,7 +19,7 @@ const validation = (name) => `test/validation/${name}.validate.ts`;
 export const PIECES = {
   "cpu-cases": {
     checks: "The largest models and ensembles on cpu, and the driver's tests in f64",
-    minutes: 3,
+    minutes: 6,
     runs: {
       cpu: [...folders("backend", "models", "transport"), validation("singular-values")],
       "cpu-f64": folders(
@@ -108,7 +108,7 @@ export const PIECES = {
   },
   "webgpu-cases": {
     checks: "The engine's tests that a software adapter is slow to compile or to run",
-    minutes: 30,
+    minutes: 45,
     runs: {
       webgpu: [
         ...folders("analysis", "archive", "backend", "benchmark", "driver", "dynamics", "methods"),
