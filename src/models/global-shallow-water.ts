@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MOST_STEPS_PER_CYCLE } from "../dynamics/check-definition.ts";
 import { defineModel } from "../dynamics/define-model.ts";
-import type { Model } from "../dynamics/model.ts";
+import { type Model, withParts } from "../dynamics/model.ts";
 import { rk4 } from "../dynamics/steppers.ts";
 import { withWaves } from "../dynamics/waves.ts";
 import { areaAt, CGrid, cosineAt, latitudeAt, meanEast, meanNorth, RADIANS } from "../stencil/c-grid.ts";
@@ -94,11 +94,11 @@ export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "di
   const heights = balancedHeights(globe, jetAt, areas);
   // The mountain stands at a quarter of the longitudes, so that is where each row is shallowest.
   const dryRow = heights.findIndex((height, row) => height + depthAt(Math.round(nx / 4), row) <= 0);
-  if (dryRow >= 0)
-    throw new InputError(
-      `The jets lower the surface by ${formatNumber(-heights[dryRow])} m at the latitude ${formatNumber(degreesAt(0, dryRow)[0])}, which leaves no water there. Weaken model.jet, or raise model.geopotential.`,
-      "model.jet",
-    );
+  // The modes and the initialization of a shallow layer do not need the jets, so only a blow-up is blamed on them.
+  const explainFault = (): string | undefined =>
+    dryRow < 0
+      ? undefined
+      : `The jets lower the surface by ${formatNumber(-heights[dryRow])} m at the latitude ${formatNumber(degreesAt(0, dryRow)[0])}, which leaves no water there. Weaken model.jet, or raise model.geopotential.`;
   // A forecast drops the waves round a pole and those that are chopped, so an initialization must not balance them.
   const admitted = ([h, u, v]: readonly Field[]): Field[] =>
     settings.polarFilter === "chop"
@@ -142,15 +142,19 @@ export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "di
     decorrelation: 2 * DAY,
   });
   const explicit = explicitModes(globe);
-  return withWaves(model, (state, dissipation) => tendency(admitted(state), dissipation), {
-    schemes: {
-      explicit,
-      diabatic: explicit,
-      variational: explicitModes(globe, VARIATIONAL_DEFAULTS),
-      implicit: implicitOnSphere(globe),
+  return withWaves(
+    withParts(model, { explainFault }),
+    (state, dissipation) => tendency(admitted(state), dissipation),
+    {
+      schemes: {
+        explicit,
+        diabatic: explicit,
+        variational: explicitModes(globe, VARIATIONAL_DEFAULTS),
+        implicit: implicitOnSphere(globe),
+      },
+      modes: (request) => describeGlobalModes(globe, request),
     },
-    modes: (request) => describeGlobalModes(globe, request),
-  });
+  );
 }
 
 interface Equations {

@@ -242,11 +242,6 @@ test.each([
   [{ name: "global-shallow-water" }, { wavenumber: 37 }, /holds only those up to 36. Lower it/],
   [{ name: "global-shallow-water" }, { wavenumber: -1 }, /`wavenumber` must be a whole number/],
   [{ name: "global-shallow-water" }, { wavenumber: 1, beta: "all" }, /`beta` is for a limited area/],
-  [
-    { name: "global-shallow-water", geopotential: 1e4, mountain: 0 },
-    { wavenumber: 1 },
-    /no water.* model.jet/,
-  ],
   [{ name: "primitive-equations" }, { wavenumber: 1, verticalMode: 8 }, /`verticalMode` is 8.* 7/],
 ])("the modes of %o with %o are refused", (model, request, message) => {
   const attempt = () => normalModes(createModel(model), request);

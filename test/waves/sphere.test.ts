@@ -1,9 +1,17 @@
 /** Assimilation on the sphere: its distances across the poles and the date line, and the normal-mode penalty. */
 import { expect, test } from "vitest";
 import { planEstimation } from "../../src/config/estimate.ts";
-import { assimilate, createModel, defineModel, initialize, sphericalHarmonics } from "../../src/index.ts";
+import {
+  assimilate,
+  createModel,
+  defineModel,
+  forecast,
+  initialize,
+  sphericalHarmonics,
+} from "../../src/index.ts";
 import { windowSlope } from "../../src/methods/variational/cost/slope.ts";
 import { range } from "../../src/support/arrays.ts";
+import { initialState } from "../../src/worlds/free-run.ts";
 import { globeOf, minus } from "../support/atmospheres.ts";
 import { IS_DOUBLE, useDevice } from "../support/device.ts";
 import { dot, figures, randomValues, relativeError } from "../support/numbers.ts";
@@ -53,6 +61,19 @@ test("a radius that was meant in cells draws a warning, and one in km does not",
   expect(warned.filter((own) => own.includes("in km"))).toEqual([
     expect.stringMatching(/^method.radius is 4 km/),
   ]);
+});
+
+test("a layer that is too shallow for its jets blames them when it blows up", SLOW_ON_WEBGPU, async () => {
+  const model = createModel({
+    name: "global-shallow-water",
+    nx: 24,
+    ny: 13,
+    geopotential: 3000,
+    mountain: 0,
+  });
+  await expect(forecast(holder.device, model, initialState(model), 100)).rejects.toThrow(
+    /no water.* Weaken model.jet/,
+  );
 });
 
 test.each(["3dvar", "oi"])("%s spreads one observation by its distance, over the pole too", async (name) => {
