@@ -184,6 +184,12 @@ test("the Hermite slope is exact on a quartic that rises, also at the two ends",
     nodes.map((x) => x ** 4),
     1,
   );
+  expect(
+    relativeError(
+      end.subarray(2, 7),
+      range(5).map((node) => 4 * (node + 5) ** 3),
+    ),
+  ).toBeLessThan(rounding(1e-6));
   for (const [node, x] of nodes.entries())
     expect(Math.abs(end[node] / (4 * x ** 3) - 1)).toBeLessThan(rounding(1e-5));
 });
