@@ -128,7 +128,11 @@ export async function readWinds(
   return { winds: { u, v, times: time && secondsIn(time, dataset), latitudes, longitudes }, spacing: side };
 }
 
-const hasUnits = (variable: DataVariable): boolean => !["", "1"].includes(unitsOf(variable) ?? "");
+/** A unit of "1" says no more than none. */
+function statedUnits(variable: DataVariable): string | undefined {
+  const units = unitsOf(variable);
+  return units && units !== "1" ? units : undefined;
+}
 
 /** The distance between a coordinate's nodes, in metres if the wind has a unit. Mere indices give none. */
 function stepOf(
@@ -141,14 +145,12 @@ function stepOf(
   // Map coordinates in float32 are good only to about a metre.
   if (!places.every((place, node) => Math.abs(place - places[0] - node * step) < 0.02 * step))
     refuse(`has an uneven ${coordinate.name}. Interpolate the winds to evenly spaced nodes.`);
-  if (!hasUnits(coordinate) && step === 1) return undefined;
-  const conversion =
-    hasUnits(coordinate) && hasUnits(wind)
-      ? conversionBetween(unitsOf(coordinate) ?? "", "m")
-      : { factor: 1 };
+  const units = statedUnits(coordinate);
+  if (!units && step === 1) return undefined;
+  const conversion = units && statedUnits(wind) ? conversionBetween(units, "m") : { factor: 1 };
   if (typeof conversion === "string")
     return refuse(
-      `gives ${coordinate.name} in ${quote(unitsOf(coordinate) ?? "")}, which is no known length. Correct that, or project the winds onto a plane.`,
+      `gives ${coordinate.name} in ${quote(units)}, which is no known length. Correct that, or project the winds onto a plane.`,
     );
   return Number((step * conversion.factor).toPrecision(7));
 }
@@ -158,8 +160,8 @@ function speedsIn(label: string, variable: DataVariable): Float64Array {
   const gap = values.findIndex(Number.isNaN);
   if (gap >= 0)
     throw new InputError(`${missingValueIn(label, variable, gap)} Fill such gaps, as with 0 on land.`);
-  if (!hasUnits(variable)) return values;
-  const units = unitsOf(variable) ?? "";
+  const units = statedUnits(variable);
+  if (!units) return values;
   const conversion = conversionBetween(units, "m s-1");
   if (typeof conversion === "string")
     throw new InputError(

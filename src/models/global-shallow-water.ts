@@ -92,13 +92,13 @@ export function globalShallowWater(settings: Settings, freed: Freed<"drag" | "di
   const areas = range(ny).map((row) => areaAt(globe, row));
   const weights = coefficient((_, j) => (areas[j] * ny) / sum(areas));
   const heights = balancedHeights(globe, jetAt, areas);
-  // The mountain stands at a quarter of the longitudes, so that is where each row is shallowest.
-  const dryRow = heights.findIndex((height, row) => height + depthAt(Math.round(nx / 4), row) <= 0);
   // The modes and the initialization of a shallow layer do not need the jets, so only a blow-up is blamed on them.
-  const explainFault = (): string | undefined =>
-    dryRow < 0
-      ? undefined
-      : `The jets lower the surface by ${formatNumber(-heights[dryRow])} m at the latitude ${formatNumber(degreesAt(0, dryRow)[0])}, which leaves no water there. Weaken model.jet, or raise model.geopotential.`;
+  const explainFault = (): string | undefined => {
+    // The mountain stands at a quarter of the longitudes, so that is where each row is shallowest.
+    const dryRow = heights.findIndex((height, row) => height + depthAt(Math.round(nx / 4), row) <= 0);
+    if (dryRow < 0) return undefined;
+    return `The jets lower the surface by ${formatNumber(-heights[dryRow])} m at the latitude ${formatNumber(degreesAt(0, dryRow)[0])}, which leaves no water there. Weaken model.jet, or raise model.geopotential.`;
+  };
   // A forecast drops the waves round a pole and those that are chopped, so an initialization must not balance them.
   const admitted = ([h, u, v]: readonly Field[]): Field[] =>
     settings.polarFilter === "chop"

@@ -14,6 +14,21 @@ export interface Law {
   start(x: number): number;
 }
 
+/**
+ * Gives the speed of a jump between two values, times `scale`. `runningIn` is above 0 only for a true shock, whose
+ * characteristics run into it from both sides.
+ */
+export function shockBetween(
+  { flux, speed }: Law,
+  left: Expression,
+  right: Expression,
+  scale = 1,
+): { speed: Expression; runningIn: Expression } {
+  const own = flux(left).sub(flux(right)).div(left.sub(right)).mul(scale);
+  const [behind, ahead] = [left, right].map((side) => speed(side).mul(scale));
+  return { speed: own, runningIn: behind.sub(own).min(own.sub(ahead)) };
+}
+
 const mobility = (u: Expression): Expression => u.pow(2).add(expression(1).sub(u).pow(2).div(2));
 
 export const LAWS: Readonly<Record<"burgers" | "buckley-leverett" | "advection", Law>> = {

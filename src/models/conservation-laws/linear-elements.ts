@@ -13,7 +13,7 @@ import {
   type Value,
 } from "../../stencil/expression.ts";
 import { range } from "../../support/arrays.ts";
-import type { Law } from "./laws.ts";
+import { type Law, shockBetween } from "./laws.ts";
 
 /** Gives the nodal values that have these moments, a moment being the integral against a node's hat. */
 export type MassSolver = (moments: Value) => Field;
@@ -35,7 +35,8 @@ const RIPPLES = 3;
  * Finds the elements whose characteristics would cross within so many `steps`, and the jump whose best fit has the moments
  * seen there. This is the paper's (2.27), with the two sides taken one node further out, so that they miss the jump.
  */
-export function shocksIn({ flux, speed }: Law, u: Field, ratio: number, steps: number): Shocks {
+export function shocksIn(law: Law, u: Field, ratio: number, steps: number): Shocks {
+  const { speed } = law;
   const moment = field(u(-1).add(u(1)).add(u().mul(4)).div(6));
   const [left, right] = [-2, 2].map((node) =>
     moment(node)
@@ -52,11 +53,7 @@ export function shocksIn({ flux, speed }: Law, u: Field, ratio: number, steps: n
     closing().sub(1 / steps),
   );
   const jump = left.sub(right);
-  // A true shock has characteristics that run into it from both sides.
-  const shock = flux(left).sub(flux(right)).div(jump);
-  const runningIn = speed(left)
-    .sub(shock)
-    .min(shock.sub(speed(right)));
+  const { runningIn } = shockBetween(law, left, right);
   const isShock = field(ifPositive(jump.mul(u().sub(u(1))), ifPositive(runningIn, isSteepest, 0), 0));
   const place = moment().add(moment(1)).sub(right.mul(2)).div(jump).sub(0.5).max(0).min(1);
   return {

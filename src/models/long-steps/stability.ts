@@ -72,9 +72,10 @@ export function checkScheme(equations: Equations): void {
         `model.${key} does not apply to the scheme ${scheme}. Leave it out.`,
         `model.${key}`,
       );
-  const [[longest, cause], ...others] = limitsOf(equations).sort(([left], [right]) => left - right);
+  const [[longest, cause]] = limitsOf(equations).sort(([left], [right]) => left - right);
   if (dt <= longest) return;
-  const other = others.length > 0 || scheme === "rk4" ? ", or set model.scheme to sl-etd2rk-centred" : "";
+  const takesLongest = scheme.startsWith("sl-etd2rk") || scheme === "sl-si-settls";
+  const other = takesLongest ? "" : ", or set model.scheme to sl-etd2rk-centred";
   throw new InputError(
     `model.dt is ${dt} s, and with ${scheme} ${cause} beyond ${Math.floor(longest)} s. Lower it and raise model.stepsPerCycle to match${other}.`,
     "model.dt",
